@@ -1,0 +1,31 @@
+import { define, setOwn } from "./door";
+
+function errorClass(name: string): ErrorConstructor {
+  const made = function (...args: unknown[]): Error {
+    return Reflect.construct(Error, args, new.target ?? made);
+  };
+  Object.defineProperty(made, "name", { value: name });
+  Object.setPrototypeOf(made.prototype, Error.prototype);
+  define(made.prototype, { name });
+  return made as ErrorConstructor;
+}
+
+/** Python's errors, for the collections. */
+export const errorClasses: Record<string, ErrorConstructor> = Object.create(null);
+for (const name of ["IndexError", "KeyError", "ValueError", "RuntimeError"]) errorClasses[name] = errorClass(name);
+
+const builtIn: Record<string, ErrorConstructor> = { TypeError, SyntaxError, RangeError };
+const PlainError = Error;
+
+/** For each error that the host raised, the handle of the host's own record, which decides the result's code. */
+const records = new WeakMap<object, unknown>();
+export const recordOf = records.get.bind(records);
+const setRecord = records.set.bind(records);
+
+export function makeError(name: string, code: string, message: string, record: unknown): Error {
+  const error = new (errorClasses[name] ?? builtIn[name] ?? PlainError)(message);
+  if (error.name !== name) define(error, { name });
+  setOwn(error, "code", code);
+  setRecord(error, record);
+  return error;
+}

@@ -1,0 +1,36 @@
+import { classes } from "./classes";
+import { define, internal, operations } from "./door";
+import { done } from "./wire";
+
+/** Makes iterators and collections work with `for…of`. The host counts changes to collections in `changes[0]`. */
+export function installIteration(changes: Int32Array): void {
+  const pull = operations["internal.next"];
+
+  // One item at a time: nothing is read, and no callback runs, ahead of the loop.
+  define(classes.FunctionalIterator.prototype, {
+    next(): IteratorResult<unknown> {
+      const value = pull.call(this);
+      return value === done ? { done: true, value: undefined } : { done: false, value };
+    },
+    [Symbol.iterator](): unknown {
+      return this;
+    },
+  });
+
+  // In batches. The rest of a batch is given back as soon as a collection that is being iterated changes.
+  function* inBatches(cursor: unknown): Generator<unknown> {
+    for (let used = 0; ;) {
+      const batch = internal("batch", cursor, used) as unknown[];
+      const seen = changes[0];
+      if (batch.length === 0) return;
+      for (used = 0; used < batch.length && seen === changes[0];) yield batch[used++];
+    }
+  }
+  for (const { prototype } of [classes.Collection, classes.DictView]) {
+    define(prototype, {
+      [Symbol.iterator](): Generator<unknown> {
+        return inBatches(internal("cursor", undefined, this));
+      },
+    });
+  }
+}

@@ -1,0 +1,132 @@
+/** What the host and the guest agree on. This is the only part of `guest-api/` that the host imports. */
+
+/** Each kind of handle, with the kind that it extends. A kind is a class in the guest. */
+export const KINDS = {
+  Opaque: null,
+  FileLike: null,
+  Dir: "FileLike",
+  File: "FileLike",
+  TextFile: "File",
+  SymLink: "FileLike",
+  FileSize: null,
+  Table: null,
+  FunctionalIterator: null,
+  FileIterator: "FunctionalIterator",
+  TextFileIterator: "FileIterator",
+  DictView: "FunctionalIterator",
+  Collection: null,
+  Sequence: "Collection",
+  fluentlist: "Sequence",
+  fluenttuple: "Sequence",
+  range: "Sequence",
+  deque: "Sequence",
+  AbstractSet: "Collection",
+  fluentset: "AbstractSet",
+  frozenset: "AbstractSet",
+  dict: "Collection",
+  defaultdict: "dict",
+  OrderedDict: "dict",
+  Counter: "dict",
+  ChainMap: "dict",
+} as const;
+
+export type Kind = keyof typeof KINDS;
+
+/** Whether `kind` is `ancestor` or extends it. */
+export function extendsKind(kind: Kind | null, ancestor: Kind): boolean {
+  return kind !== null && (kind === ancestor || extendsKind(KINDS[kind], ancestor));
+}
+
+/**
+ * How the guest API installs an operation. Its name is `owner.member`, where the owner is a kind, a namespace such as
+ * `fs` or `console`, `global`, `new` (constructors) or `internal` (for the guest API's own use).
+ */
+export interface Signature {
+  readonly name: string;
+  readonly isGetter: boolean;
+  /** Its first argument is read at once and only for its items, so an array there may arrive as a copy. */
+  readonly takesItems: boolean;
+}
+
+/** What a guest object is. The comments give the parts that follow the shape when an object is taken apart. */
+export const Shape = {
+  /** key, value, key, value… */
+  Object: 0,
+  Array: 1,
+  /** key, value, key, value… */
+  Map: 2,
+  Set: 3,
+  /** time */
+  Date: 4,
+  /** length */
+  Bytes: 5,
+  /** source, flags */
+  RegExp: 6,
+  /** name, message, stack, and the handle of the host's own record if the host raised it */
+  Error: 7,
+  /** name */
+  Function: 8,
+  Iterable: 9,
+  /** A description of something that cannot be copied: a promise, a symbol, a weak collection. */
+  Foreign: 10,
+} as const;
+
+/** A primitive, a {@link HostObject}, a {@link GuestObject}, or data that is copied when it crosses. */
+export type Value = unknown;
+
+/** Ends an iteration. It cannot be an item, because a guest's symbols arrive as {@link GuestObject}s. */
+export const DONE: unique symbol = Symbol("done");
+
+/** Something that the host holds and the guest reaches through a handle. The wire owns all fields but `kind`. */
+export abstract class HostObject {
+  abstract readonly kind: Kind;
+  /** Where its handle is in the guest's memory, or 0 while the guest has none. */
+  address = 0;
+  /** The prototype for a new handle, if it is not that of the kind. */
+  prototype: GuestObject | undefined = undefined;
+  /** Set when the handle has state of its own, so it must live for as long as a collection may hold this object. */
+  hasGuestState = false;
+}
+
+/** An object, function or symbol that stays in the guest. Every method may run the script's code, and may throw. */
+export abstract class GuestObject {
+  abstract call(...args: Value[]): Value;
+  /** Calls it, and keeps only whether the result was truthy. */
+  abstract test(argument: Value): boolean;
+  /** Its {@link Shape}, then its parts. The guest may lie about both. */
+  abstract unpack(): Value[];
+  /** Starts iterating. The function gives the next item or {@link DONE}. */
+  abstract iterate(): () => Value;
+  abstract copyBytes(length: number): Uint8Array;
+}
+
+/** The functions that the guest API lends to the host. They run in the guest, so no answer of theirs is trusted. */
+export const HELPERS = [
+  "unpack",
+  "pack",
+  "push",
+  "sliceBytes",
+  "startIteration",
+  "step",
+  "parseJson",
+  "toText",
+  "toBigInt",
+  "setPrototype",
+  "prototypeOf",
+  "attribute",
+  "makeError",
+  "setGlobal",
+  "grantFunctions",
+  "grantStorage",
+  "settle",
+  "importModule",
+  "exportsOf",
+  "callExport",
+  "complete",
+  "done",
+] as const;
+
+export type Helper = (typeof HELPERS)[number];
+
+/** The file name of the guest API in stack traces. */
+export const API_FILENAME = "fluentbox:api";

@@ -1,0 +1,253 @@
+import type { FileIterator, FunctionalIterator, TextFileIterator } from "./iterators";
+import type { FileSize, FileSizeClass, FileSizeUnits, TableClass } from "./values";
+
+/** A class that is called with or without `new`, and can be extended. */
+export interface Class<Instance, Arguments extends unknown[]> {
+  (...args: Arguments): Instance;
+  new (...args: Arguments): Instance;
+  readonly prototype: Instance;
+}
+
+export type OneOrMany<T> = T | Iterable<T>;
+
+/** A path, or something that has one. */
+export type PathLike = string | FileLike;
+
+/** A regular expression. A string is the source of one. */
+export type Pattern = string | RegExp;
+
+export interface ConflictOptions {
+  /**
+   * What to do if the destination exists: throw `CONFLICT` (the default), skip, overwrite, take the next free name
+   * (`a 2.txt`), or deduplicate: drop the source if the contents are the same, and otherwise rename.
+   */
+  onConflict?: "error" | "skip" | "overwrite" | "rename" | "deduplicate";
+}
+
+export interface DeleteOptions {
+  /** Needed for a directory that is not empty. */
+  recursive?: boolean;
+}
+
+export interface WalkOptions {
+  /** How many levels to list. 1 is the directory's own files. */
+  maxDepth?: number;
+  /** Leave out `.git` and what `.gitignore` files name. Needs read access. */
+  gitignore?: boolean;
+  /** `false` leaves out names that start with a dot. */
+  hidden?: boolean;
+  /** `"skip"` logs a warning for a directory that cannot be read, and goes on. */
+  onError?: "throw" | "skip";
+}
+
+/** A file, a directory or a link. Changes need write access, and are committed only if the script succeeds. */
+export interface FileLike {
+  /** Absolute and normalised. */
+  readonly path: string;
+  /** The last part of the path. */
+  readonly name: string;
+  /** The path from the working directory. */
+  readonly relativePath: string;
+  /** Short for {@link relativePath}. */
+  readonly relpath: string;
+  /** Whether `other` is the same kind of thing at the same path. */
+  equals(other: unknown): boolean;
+  /** Moves it, and gives it at its new place. A `Dir`, or a path that ends in `/`, means "into". Missing parents are made. */
+  moveTo(destination: PathLike, options?: ConflictOptions): this;
+  /** Copies it with its mode and times, and gives the copy. The destination is as for {@link moveTo}. */
+  copyTo(destination: PathLike, options?: ConflictOptions): this;
+  /** Gives it another name in its directory. */
+  rename(name: string, options?: ConflictOptions): this;
+  /** Deletes it. It is kept for undo. */
+  delete(options?: DeleteOptions): void;
+}
+
+/** A directory. Walks give its files in code-point order, then its subdirectories, and never follow a link. */
+export interface Dir extends FileLike {
+  /** Every regular file beneath it, hidden ones included. */
+  readonly files: FileIterator;
+  /** Itself, then every directory beneath it. */
+  readonly dirs: FileIterator<Dir>;
+  /** Itself, then every file, link and directory beneath it. */
+  readonly fileLikes: FileIterator<File | Dir | SymLink>;
+  /** What is directly in it. */
+  readonly children: FileIterator<File | Dir | SymLink>;
+  /** The directory that holds it. */
+  readonly parent: Dir;
+  /** The file at a path from here, which is never expanded. Throws `NOT_FOUND`. */
+  file(name: string): File;
+  /** The same as {@link file}. */
+  File(name: string): File;
+  /** The directory at a path from here, which is never expanded. Throws `NOT_FOUND`. */
+  dir(name: string): Dir;
+  /** The same as {@link dir}. */
+  Dir(name: string): Dir;
+  /** The files that fast-glob finds from here, dotfiles included. `*.md` is only this level; `**` goes deeper. */
+  glob(patterns: OneOrMany<string>): FileIterator;
+  /** {@link files}, with options. */
+  walk(options?: WalkOptions): FileIterator;
+  /** Makes a directory and any missing parents. One that exists is given as it is. */
+  makeDir(name: string): Dir;
+  /** Makes a file, and any missing parents. Text is written as UTF-8. */
+  writeFile(name: string, data: string | Uint8Array, options?: ConflictOptions): File;
+}
+
+/** A regular file. Its properties are read anew each time. */
+export interface File extends FileLike {
+  /** All of its contents. */
+  readonly bytes: Uint8Array;
+  /** Its size as a number. */
+  readonly byteCount: number;
+  /** Its size, which prints as `1.536KB`. */
+  readonly size: FileSize;
+  /** Without the dot. `.env` has none. */
+  readonly extension: string;
+  /** Short for {@link extension}. */
+  readonly ext: string;
+  /** The name without its extension. */
+  readonly stem: string;
+  /** The directory that holds it. */
+  readonly dir: Dir;
+  /** When it was last read. */
+  readonly accessTime: Date;
+  /** Short for {@link accessTime}. */
+  readonly atime: Date;
+  /** When its contents last changed. */
+  readonly modTime: Date;
+  /** Short for {@link modTime}. */
+  readonly mtime: Date;
+  /** When it was made, or {@link modTime} where the file system does not say. */
+  readonly createTime: Date;
+  /** Whether its first 8 KiB look like text, in any encoding. */
+  readonly isText: boolean;
+  /** A digest of its contents in hexadecimal. Default: `"sha256"`. */
+  hash(algorithm?: string): string;
+  /**
+   * The file as text. Nothing is read yet.
+   * @param encoding Any that iconv-lite has, or `"auto"`. Default: UTF-8, or what a byte-order mark says.
+   * @param raiseOnDecodeError With `false`, a file that does not decode reads as empty.
+   */
+  textFile(encoding?: string | null, raiseOnDecodeError?: boolean): TextFile;
+  /** Short for {@link textFile}. */
+  t(encoding?: string | null, raiseOnDecodeError?: boolean): TextFile;
+}
+
+/** A file as text. Every line end reads as `\n`, and bytes that do not decode are a `DECODE_ERROR`. */
+export interface TextFile extends File {
+  /** All of the text, without a byte-order mark. */
+  readonly content: string;
+  /** The encoding that it is read in. */
+  readonly encoding: string;
+  /** The number of code points. */
+  readonly charCount: number;
+  /** Short for {@link charCount}. */
+  readonly cc: number;
+  /** What lies between white space. */
+  readonly words: FunctionalIterator<string>;
+  /** The number of {@link words}. */
+  readonly wordCount: number;
+  /** Short for {@link wordCount}. */
+  readonly wc: number;
+  /** Each line, without its end. */
+  readonly lines: FunctionalIterator<string>;
+  /** The number of lines. A last one without an end counts. */
+  readonly lineCount: number;
+  /** Short for {@link lineCount}. */
+  readonly lc: number;
+  /** The length of each line, in code points. */
+  readonly lineLens: FunctionalIterator<number>;
+  /** The length of the longest line, or 0. */
+  readonly maxLineLen: number;
+  /** The lines that have only white space. */
+  readonly emptyLines: FunctionalIterator<string>;
+  /** The number of {@link emptyLines}. */
+  readonly emptyLineCount: number;
+  /** The lines that have more than white space. */
+  readonly nonEmptyLines: FunctionalIterator<string>;
+  /** The number of {@link nonEmptyLines}. */
+  readonly nonEmptyLineCount: number;
+  /** The text, parsed as JSON. */
+  // As with JSON.parse, only the author knows the type.
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any
+  json<T = any>(): T;
+  /** Replaces the text. The file keeps its encoding, mark, line ends and mode. */
+  write(text: string): this;
+  /** Adds to the text, in the file's own encoding and line ends. */
+  append(text: string): this;
+}
+
+/** A symbolic link. A target outside its mount is `PERMISSION_DENIED`. */
+export interface SymLink extends FileLike {
+  /** What it points to, which may be another link. */
+  readonly target: File | Dir | SymLink;
+  /** What is at the end of the chain of links. */
+  readonly finalTarget: File | Dir;
+}
+
+export interface FunctionalIteratorClass {
+  <T>(items: Iterable<T>): FunctionalIterator<T>;
+  new <T>(items: Iterable<T>): FunctionalIterator<T>;
+  readonly prototype: FunctionalIterator<unknown>;
+}
+
+/** The script's files. A path is relative to the working directory, and may use `~` and `$NAME` from the policy. */
+export interface Fs {
+  /** Whatever is at a path. It is also the base class of the others. */
+  readonly FileLike: Class<FileLike, [path: PathLike]>;
+  /** The directory at a path. Throws `NOT_FOUND`. */
+  readonly Dir: Class<Dir, [path: PathLike]>;
+  /** The file at a path. Throws `NOT_FOUND`. */
+  readonly File: Class<File, [path: PathLike]>;
+  /** The file at a path, as text. */
+  readonly TextFile: Class<TextFile, [path: PathLike, encoding?: string | null, raiseOnDecodeError?: boolean]>;
+  /** The link at a path. Throws `NOT_FOUND`. */
+  readonly SymLink: Class<SymLink, [path: PathLike]>;
+  /** A size, from bytes or from text such as `"10MB"`. */
+  readonly FileSize: FileSizeClass;
+  /** The units of a {@link FileSize}. */
+  readonly FileSizeUnit: FileSizeUnits;
+  /** What {@link fileLikeKind} gives. */
+  readonly FileLikeKind: { readonly DIR: "dir"; readonly FILE: "file"; readonly SYMLINK: "symlink" };
+  /** A table, from column names or from `{ name: values }`. */
+  readonly Table: TableClass;
+  /** Wraps any iterable. */
+  readonly FunctionalIterator: FunctionalIteratorClass;
+  /** Wraps an iterable of files. */
+  readonly FileIterator: Class<FileIterator, [files: Iterable<File>]>;
+  /** Wraps an iterable of text files. */
+  readonly TextFileIterator: Class<TextFileIterator, [files: Iterable<TextFile>]>;
+  /** Whether a regular file is there. A link to one is a link. */
+  fileExists(path: PathLike): boolean;
+  /** Whether a directory is there. A link to one is a link. */
+  dirExists(path: PathLike): boolean;
+  /** Whether a symbolic link is there. */
+  symlinkExists(path: PathLike): boolean;
+  /** Whether a file, a directory or a link is there. */
+  fileLikeExists(path: PathLike): boolean;
+  /** What is there. Throws `NOT_FOUND`. */
+  fileLikeKind(path: PathLike): "dir" | "file" | "symlink";
+  /** Absolute and normalised, with `~` and variables expanded. */
+  expandPath(path: PathLike): string;
+  /** The last part of a path. */
+  baseName(path: PathLike): string;
+  /** The way to `path` from `base`, which defaults to the working directory. */
+  relativePath(path: PathLike, base?: PathLike): string;
+  /** The working directory. */
+  currentPath(): string;
+  /** Whether it starts with `/`. */
+  pathIsAbsolute(path: PathLike): boolean;
+  /** Whether it does not start with `/`. */
+  pathIsRelative(path: PathLike): boolean;
+  /** Whether `path` is one of `bases` or lies beneath one. */
+  matchesBasePath(path: PathLike, bases: OneOrMany<PathLike>): boolean;
+  /** Whether a glob matches, as in `filterGlob` on a walk of the working directory. */
+  matchesGlob(path: PathLike, patterns: OneOrMany<string>): boolean;
+  /** Whether a regular expression matches the whole of `path`. */
+  matchesRegex(path: PathLike, patterns: OneOrMany<Pattern>): boolean;
+  /** The text without one line end at its end. */
+  chomp(text: string): string;
+  /** Whether the text has only white space. */
+  isEmpty(text: string): boolean;
+  /** What this script has been granted. */
+  mounts(): { path: string; access: "list" | "read" | "write" }[];
+}

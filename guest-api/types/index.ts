@@ -1,0 +1,193 @@
+/**
+ * What a script sees. Start a script with `/// <reference types="fluentbox/guest" />`, or list `fluentbox/guest` under
+ * `types` in tsconfig.json.
+ */
+import type { Class, Fs } from "./files";
+import type { FunctionalIterator } from "./iterators";
+import type { ChainMapClass, CounterClass, DefaultDictClass, DictClass, OrderedDictClass } from "./mappings";
+import type { DequeClass, FieldsOf, ListClass, NamedTupleClass, Range, TupleClass, TupleOf } from "./sequences";
+import type { FrozenSetClass, SetClass } from "./sets";
+
+export type {
+  ConflictOptions,
+  DeleteOptions,
+  Dir,
+  File,
+  FileLike,
+  Fs,
+  PathLike,
+  Pattern,
+  SymLink,
+  TextFile,
+  WalkOptions,
+} from "./files";
+export type { FileIterator, FunctionalIterator, Match, TextFileIterator } from "./iterators";
+export type { ChainMap, Counter, Dict, DictView, OrderedDict, Pair } from "./mappings";
+export type { Collection, Deque, FluentList, FluentTuple, NamedTuple, Range, Sequence } from "./sequences";
+export type { FluentSet, FrozenSet } from "./sets";
+export type { FileSize, FileSizeUnit, Table } from "./values";
+
+// What the app passes in has a type that only the app knows.
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+type Given = any;
+
+type ItemsOf<Sources extends Iterable<unknown>[], Fill = never> = TupleOf<{
+  [I in keyof Sources]: (Sources[I] extends Iterable<infer T> ? T : never) | Fill;
+}>;
+
+/** A plugin's own data, for one tenant. It is saved only if the call succeeds. */
+export interface PluginStorage {
+  /** A copy of what is stored, or `undefined`. */
+  get<T = Given>(key: string): T | undefined;
+  /** Stores a copy of any value that can leave the sandbox. */
+  set(key: string, value: unknown): void;
+  /** Removes a key, and tells whether it was there. */
+  delete(key: string): boolean;
+  /** The keys, oldest first. */
+  keys(): string[];
+}
+
+interface Encoder {
+  readonly encoding: string;
+  encode(text?: string): Uint8Array;
+  encodeInto(text: string, target: Uint8Array): { read: number; written: number };
+}
+
+interface Decoder {
+  readonly encoding: string;
+  decode(bytes?: ArrayBuffer | ArrayBufferView, options?: { stream?: boolean }): string;
+}
+
+type DecoderClass = new (encoding?: string, options?: { fatal?: boolean; ignoreBOM?: boolean }) => Decoder;
+
+interface Random {
+  randomUUID(): string;
+  getRandomValues<T extends ArrayBufferView>(array: T): T;
+}
+
+declare global {
+  /** The script's files. */
+  var fs: Fs;
+  /** The data that the app passed to this run. */
+  var input: Given;
+  /** The app's functions. Each takes one argument: `await host.notify({ text })`. */
+  var host: Record<string, (argument?: unknown) => Promise<Given>>;
+  /** A plugin's settings, with the defaults of its manifest. */
+  var config: Given;
+  /** A plugin's storage, if its manifest asks for it. */
+  var storage: PluginStorage;
+
+  /** Python's list, with fluent methods. */
+  var fluentlist: ListClass;
+  /** Short for `fluentlist`. */
+  var flulist: ListClass;
+  /** Short for `fluentlist`. */
+  var flist: ListClass;
+  /** Python's tuple, with fluent methods. */
+  var fluenttuple: TupleClass;
+  /** Short for `fluenttuple`. */
+  var flutuple: TupleClass;
+  /** Short for `fluenttuple`. */
+  var ftuple: TupleClass;
+  /** Python's set, with fluent methods. */
+  var fluentset: SetClass;
+  /** Short for `fluentset`. */
+  var fluset: SetClass;
+  /** Short for `fluentset`. */
+  var fset: SetClass;
+  /** A set that never changes, and can be a key. */
+  var frozenset: FrozenSetClass;
+  /** The integers from `start` up to but not including `stop`. With one argument, they start from 0. */
+  var range: Class<Range, [startOrStop: number, stop?: number, step?: number]>;
+  /** A sequence that takes constant time at both ends, and may have a greatest length. */
+  var deque: DequeClass;
+  /** Python's dict, from an object, a Map or pairs. */
+  var dict: DictClass;
+  /** A dict whose `at` calls `factory` to make the value of a missing key. */
+  var defaultdict: DefaultDictClass;
+  /** A dict whose order can be changed. */
+  var OrderedDict: OrderedDictClass;
+  /** Several dicts seen as one. */
+  var ChainMap: ChainMapClass;
+  /** Counts the items of an iterable. */
+  var Counter: CounterClass;
+  /** Thrown for an index that is out of range. */
+  var IndexError: ErrorConstructor;
+  /** Thrown for a key that is missing. */
+  var KeyError: ErrorConstructor;
+  /** Thrown for a value of the right type that will not do. */
+  var ValueError: ErrorConstructor;
+  /** Thrown when a dict, a set or a deque changes size during a loop over it. */
+  var RuntimeError: ErrorConstructor;
+
+  /** A tuple class with named fields. `defaults` belong to the last fields. */
+  function namedtuple<const Field extends string, T = Given>(
+    name: string,
+    fields: Field | readonly Field[],
+    defaults?: Iterable<NoInfer<T>>,
+  ): NamedTupleClass<FieldsOf<Field>, T>;
+  /** Each item with its number, counting from `start`. */
+  function enumerate<T>(items: Iterable<T>, start?: number): FunctionalIterator<TupleOf<[number, T]>>;
+  /** Tuples of one item from each, until the shortest ends. */
+  function zip<Sources extends Iterable<unknown>[]>(...sources: Sources): FunctionalIterator<ItemsOf<Sources>>;
+  /** With `strict`, iterables of different lengths are a `ValueError`. */
+  function zip<Sources extends Iterable<unknown>[]>(
+    ...args: [...Sources, { strict?: boolean }]
+  ): FunctionalIterator<ItemsOf<Sources>>;
+  /** Tuples of one item from each, until the longest ends. */
+  function zipLongest<Sources extends Iterable<unknown>[]>(
+    ...sources: Sources
+  ): FunctionalIterator<ItemsOf<Sources, undefined>>;
+  /** `fill` stands in for the items of those that have ended. */
+  function zipLongest<Sources extends Iterable<unknown>[], Fill>(
+    ...args: [...Sources, { fill: Fill }]
+  ): FunctionalIterator<ItemsOf<Sources, Fill>>;
+
+  /**
+   * A date as text.
+   * @param format `YYYY YY MMMM MMM MM M DD D dddd ddd HH H hh h mm m ss s SSS A Z`; `[text]` is kept as it is.
+   * Default: `"YYYY-MM-DD HH:mm:ss"`.
+   * @param timeZone Such as `"Europe/Paris"`. Default: the app's.
+   */
+  function formatDate(date: Date | number, format?: string, timeZone?: string): string;
+
+  /** Calls `fn` later. The run waits for it. */
+  function setTimeout<Arguments extends unknown[]>(
+    fn: (...args: Arguments) => unknown,
+    delayMs?: number,
+    ...args: Arguments
+  ): number;
+  /** Cancels a timer. */
+  function clearTimeout(id: number | undefined): void;
+  /** Calls `fn` once the code that is running has finished. */
+  function queueMicrotask(fn: () => void): void;
+  /** A deep copy of plain data. */
+  function structuredClone<T>(value: T): T;
+  /** Decodes base64 into one character for each byte. */
+  function atob(data: string): string;
+  /** Encodes characters up to U+00FF as base64. */
+  function btoa(data: string): string;
+
+  interface Console {
+    log(...values: unknown[]): void;
+    info(...values: unknown[]): void;
+    warn(...values: unknown[]): void;
+    error(...values: unknown[]): void;
+    debug(...values: unknown[]): void;
+    assert(condition?: unknown, ...values: unknown[]): void;
+  }
+
+  /** Its lines are the run's logs. */
+  var console: Console;
+  // Where the DOM's or Node's types are loaded too, theirs stand, so that the two do not clash.
+  /** Random values. */
+  var crypto: typeof globalThis extends { AbortController: unknown; crypto: infer Theirs } ? Theirs : Random;
+  /** Text to UTF-8. */
+  var TextEncoder: typeof globalThis extends { AbortController: unknown; TextEncoder: infer Theirs }
+    ? Theirs
+    : new () => Encoder;
+  /** Bytes to text. */
+  var TextDecoder: typeof globalThis extends { AbortController: unknown; TextDecoder: infer Theirs }
+    ? Theirs
+    : DecoderClass;
+}

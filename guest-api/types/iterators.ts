@@ -1,0 +1,181 @@
+import type { ConflictOptions, DeleteOptions, File, FileLike, OneOrMany, PathLike, Pattern, TextFile } from "./files";
+import type { Counter, Dict } from "./mappings";
+import type { FluentList } from "./sequences";
+import type { FileSize, Row, SizeLike, Table } from "./values";
+
+/** Gives what an item sorts by: a number, a string, a Date, a size, or a tuple or an array of those. */
+export type Key<T> = (item: T) => unknown;
+
+/** The ends of a chain. Iterators and collections both have them. */
+export interface Reducible<T> extends Iterable<T> {
+  /** Calls `fn` with each item. */
+  forEach(fn: (item: T) => unknown): void;
+  /** Folds the items, starting from the first. */
+  reduce(fn: (total: T, item: T) => T): T;
+  /** Folds the items, starting from `start`. */
+  reduce<Total>(fn: (total: Total, item: T) => Total, start: Total): Total;
+  /** Whether `fn` holds for any item. It stops at the first. */
+  some(fn?: (item: T) => unknown): boolean;
+  /** Whether `fn` holds for every item. */
+  every(fn?: (item: T) => unknown): boolean;
+  /** The least item. Files compare by size. Throws `ValueError` if there is none. */
+  min(key?: Key<T>): T;
+  /** The greatest item. Files compare by size. Throws `ValueError` if there is none. */
+  max(key?: Key<T>): T;
+  /** The sum of numbers, BigInts or sizes. */
+  sum(): T extends FileSize ? FileSize : T extends bigint ? bigint : number;
+  /** The mean. Throws `ValueError` if there are no items. */
+  mean(): T extends FileSize ? FileSize : number;
+  /** The items as one text. A file gives its path. Default separator: `","`. */
+  join(separator?: string): string;
+  /** A table with a row for each item. */
+  table(names: Iterable<string>, rowFn?: (item: T) => Row): Table;
+  /** The items as a plain array. */
+  toArray(): T[];
+}
+
+/** Lazy and single-use. The chain runs on the host, and no callback runs for an item that nobody asked for. */
+export interface FunctionalIterator<T> extends Reducible<T> {
+  /** The next item, as for any iterator. */
+  next(): IteratorResult<T, undefined>;
+  /** The remaining items as a plain array. */
+  list(): T[];
+  /** The remaining items as a list that stays on the host. */
+  toList(): FluentList<T>;
+  /** Counts the remaining items, and so uses them up. */
+  len(): number;
+  /** The next item, or the next for which `fn` holds, or `undefined`. */
+  first(fn?: (item: T) => unknown): T | undefined;
+  /** Keeps the items for which `fn` holds. */
+  filter(fn: (item: T) => unknown): this;
+  /** Gives what `fn` makes of each item. */
+  map<U>(fn: (item: T) => U): FunctionalIterator<U>;
+  /** {@link map}, but the iterator keeps its class. */
+  mapSelf(fn: (item: T) => T): this;
+  /** Gives the items of each iterable that `fn` returns. */
+  flatMap<U>(fn: (item: T) => Iterable<U>): FunctionalIterator<U>;
+  /** The first `count` items. */
+  take(count: number): this;
+  /** All but the first `count` items. */
+  drop(count: number): this;
+  /** The first of each set of equal items, or of items with equal keys. */
+  unique(key?: Key<T>): this;
+  /** Least first. The sort is stable. */
+  sortAsc(key?: Key<T>): this;
+  /** Short for {@link sortAsc}. */
+  sort(key?: Key<T>): this;
+  /** Greatest first. The sort is stable. */
+  sortDesc(key?: Key<T>): this;
+  /** The `count` greatest, greatest first. Only that many are held. Files compare by size. */
+  topN(count: number, key?: Key<T>): this;
+  /** A dict of lists, by what `key` gives. */
+  groupBy<K>(key: (item: T) => K): Dict<K, FluentList<T>>;
+  /** Counts the items by what `key` gives. */
+  countBy<K = T>(key?: (item: T) => K): Counter<K>;
+}
+
+/** An age such as `"30d"`, `"12h"` or `"2w"`, or a Date. */
+export type Moment = string | Date;
+
+export type Destination<T> = PathLike | ((file: T) => PathLike);
+
+/** Each filter, by the words that can follow `filter`, `include`, `filterNot` and `exclude`, with what it takes. */
+interface Filters {
+  Extension: string;
+  Ext: string;
+  BasePath: PathLike;
+  Base: PathLike;
+  Glob: string;
+  NameRegex: Pattern;
+  PathRegex: Pattern;
+}
+
+type FilterForms = {
+  /** `filter…` and `include…` keep what matches. `filterNot…` and `exclude…` leave it out. */
+  [
+    Name in keyof Filters as Exclude<
+      `${"filter" | "include" | "filterNot" | "exclude"}${Name}`,
+      `filter${Exclude<keyof Filters, "Ext" | "Base">}`
+    >
+  ]: <Self>(this: Self, values: OneOrMany<Filters[Name]>) => Self;
+};
+
+/** Files, with filters that run on the host. Each filter takes one value or a list. */
+export interface FileIterator<T extends FileLike = File> extends FunctionalIterator<T>, FilterForms {
+  /** Keeps these extensions. Letter case and a leading dot are ignored. */
+  filterExtension(extensions: OneOrMany<string>): this;
+  /** Keeps what is beneath these directories, and walks nothing else. */
+  filterBasePath(bases: OneOrMany<PathLike>): this;
+  /** Keeps what a glob matches: the name at any depth, or with a slash, the path from the walked directory. */
+  filterGlob(patterns: OneOrMany<string>): this;
+  /** Keeps the names that a regular expression matches whole. */
+  filterNameRegex(patterns: OneOrMany<Pattern>): this;
+  /** Keeps the paths that a regular expression matches whole. */
+  filterPathRegex(patterns: OneOrMany<Pattern>): this;
+  /** {@link filterExtension} if `include` is true, and otherwise its opposite. */
+  includeOrExcludeExtension(extensions: OneOrMany<string>, include: boolean): this;
+  /** {@link filterBasePath} if `include` is true, and otherwise its opposite. */
+  includeOrExcludeBasePath(bases: OneOrMany<PathLike>, include: boolean): this;
+  /** {@link filterGlob} if `include` is true, and otherwise its opposite. */
+  includeOrExcludeGlob(patterns: OneOrMany<string>, include: boolean): this;
+  /** {@link filterNameRegex} if `include` is true, and otherwise its opposite. */
+  includeOrExcludeNameRegex(patterns: OneOrMany<Pattern>, include: boolean): this;
+  /** {@link filterPathRegex} if `include` is true, and otherwise its opposite. */
+  includeOrExcludePathRegex(patterns: OneOrMany<Pattern>, include: boolean): this;
+  /** Keeps the files that look like text. */
+  filterText(): this;
+  /** Keeps the files from `min` to `max` bytes, both included. */
+  filterSize(range: { min?: SizeLike; max?: SizeLike }): this;
+  /** Keeps the files that were last changed before `olderThan` and after `newerThan`. */
+  filterModified(range: { olderThan?: Moment; newerThan?: Moment }): this;
+  /** Each path. */
+  mapPath(): FunctionalIterator<string>;
+  /** Each name. */
+  mapName(): FunctionalIterator<string>;
+  /** Each size in bytes. */
+  mapByteCount(): FunctionalIterator<number>;
+  /** Groups of files with the same contents, each with the oldest first. */
+  duplicates(): FunctionalIterator<T[]>;
+  /** The files as text. The arguments are those of `File.textFile`. */
+  textFileIterator(encoding?: string | null, raiseOnDecodeError?: boolean): TextFileIterator;
+  /** Short for {@link textFileIterator}. */
+  t(encoding?: string | null, raiseOnDecodeError?: boolean): TextFileIterator;
+  /** Moves each, and gives how many were moved. */
+  moveTo(destination: Destination<T>, options?: ConflictOptions): number;
+  /** Copies each, and gives how many were copied. */
+  copyTo(destination: Destination<T>, options?: ConflictOptions): number;
+  /** Deletes each, and gives how many there were. */
+  delete(options?: DeleteOptions): number;
+}
+
+/** A line that `grep` found. */
+export interface Match {
+  file: TextFile;
+  /** From 1. */
+  lineNumber: number;
+  text: string;
+}
+
+/** Text files. Their contents stay on the host. */
+export interface TextFileIterator extends FileIterator<TextFile> {
+  /** Each file's number of code points. */
+  mapCharCount(): FunctionalIterator<number>;
+  /** Short for {@link mapCharCount}. */
+  mapCc(): FunctionalIterator<number>;
+  /** Each file's number of words. */
+  mapWordCount(): FunctionalIterator<number>;
+  /** Short for {@link mapWordCount}. */
+  mapWc(): FunctionalIterator<number>;
+  /** Each file's number of lines. */
+  mapLineCount(): FunctionalIterator<number>;
+  /** Short for {@link mapLineCount}. */
+  mapLc(): FunctionalIterator<number>;
+  /** Each file's number of lines with only white space. */
+  mapEmptyLineCount(): FunctionalIterator<number>;
+  /** Each file's number of lines with more than white space. */
+  mapNonEmptyLineCount(): FunctionalIterator<number>;
+  /** Keeps the files in whose text a regular expression finds a match. */
+  filterContent(pattern: Pattern): this;
+  /** Each line in which a regular expression finds a match. */
+  grep(pattern: Pattern): FunctionalIterator<Match>;
+}

@@ -1,0 +1,101 @@
+/** Takes objects apart and puts them together for the host, one level at a time. */
+import { setOwn } from "./door";
+import { recordOf } from "./errors";
+import { Shape } from "./protocol";
+
+// Captured now, so that a script that shadows or patches these names still gets its values across.
+const { Array, ArrayBuffer, Date, Error, Map, Promise, RegExp, Set, String, Uint8Array } = globalThis;
+const { BigInt, DataView, WeakMap, WeakRef, WeakSet } = globalThis;
+const { keys, getPrototypeOf, prototype: plainPrototype } = Object;
+const { isArray } = Array;
+const ITERATOR: typeof Symbol.iterator = Symbol.iterator;
+
+/** What `step` gives at the end of an iteration. */
+export const done = {};
+
+const PRIMITIVE_BOXES = [String, Number, Boolean];
+const UNCOPYABLE = [Promise, WeakMap, WeakSet, WeakRef];
+
+function unpackSpecial(value: object): unknown[] | undefined {
+  if (value instanceof Date) return [Shape.Date, value.getTime()];
+  if (value instanceof Error) return [Shape.Error, `${value.name}`, `${value.message}`, value.stack, recordOf(value)];
+  if (value instanceof RegExp) return [Shape.RegExp, value.source, value.flags];
+  if (value instanceof Set) return [Shape.Set];
+  if (value instanceof Uint8Array || value instanceof ArrayBuffer || value instanceof DataView) {
+    return [Shape.Bytes, value.byteLength];
+  }
+  if (value instanceof Map) {
+    const parts: unknown[] = [Shape.Map];
+    value.forEach((item, key) => {
+      parts[parts.length] = key;
+      parts[parts.length] = item;
+    });
+    return parts;
+  }
+  for (const type of UNCOPYABLE) if (value instanceof type) return [Shape.Foreign, `a ${type.name}`];
+  for (const type of PRIMITIVE_BOXES) if (value instanceof type) return [Shape.Foreign, `a boxed ${type.name}`];
+  return undefined;
+}
+
+export function unpack(value: object | symbol): unknown[] {
+  if (typeof value === "function") return [Shape.Function, value.name];
+  if (typeof value === "symbol") return [Shape.Foreign, "a symbol"];
+  if (isArray(value)) return [Shape.Array];
+  const special = getPrototypeOf(value) === plainPrototype ? undefined : unpackSpecial(value);
+  if (special) return special;
+  if (ITERATOR in value) return [Shape.Iterable];
+  const names = keys(value);
+  const parts: unknown[] = [Shape.Object];
+  for (let i = 0; i < names.length; i++) {
+    parts[2 * i + 1] = names[i];
+    parts[2 * i + 2] = (value as Record<string, unknown>)[names[i]];
+  }
+  return parts;
+}
+
+export function pack(shape: number, parts: unknown): unknown {
+  if (shape === Shape.Date) return new Date(parts as number);
+  if (shape === Shape.Bytes) return new Uint8Array(parts as ArrayBuffer);
+  const list = parts as unknown[];
+  if (shape === Shape.Set) return new Set(list);
+  if (shape === Shape.Map) {
+    const map = new Map();
+    for (let i = 0; i < list.length; i += 2) map.set(list[i], list[i + 1]);
+    return map;
+  }
+  const object: Record<string, unknown> = {};
+  for (let i = 0; i < list.length; i += 2) {
+    const key = list[i] as string;
+    if (key in object) setOwn(object, key, list[i + 1]);
+    else object[key] = list[i + 1];
+  }
+  return object;
+}
+
+export function sliceBytes(bytes: ArrayBuffer | ArrayBufferView, start: number, end: number): ArrayBufferLike {
+  if (bytes instanceof ArrayBuffer) return bytes.slice(start, end);
+  return bytes.buffer.slice(bytes.byteOffset + start, bytes.byteOffset + end);
+}
+
+export function startIteration(iterable: Iterable<unknown>): unknown {
+  return iterable[ITERATOR]();
+}
+
+export function step(iterator: Iterator<unknown>): unknown {
+  const result = iterator.next();
+  return result.done ? done : result.value;
+}
+
+/** Hexadecimal for a BigInt, which takes linear time. */
+export function toText(value: unknown): string {
+  return typeof value === "bigint" ? value.toString(16) : String(value);
+}
+
+export function toBigInt(hex: string): bigint {
+  return hex[0] === "-" ? -BigInt(`0x${hex.slice(1)}`) : BigInt(`0x${hex}`);
+}
+
+/** `[value]`, or `[]` if there is no such attribute. */
+export function attribute(target: unknown, key: string): unknown[] {
+  return target != null && key in Object(target) ? [(target as Record<string, unknown>)[key]] : [];
+}

@@ -1,0 +1,111 @@
+/** How an operation is declared. It cannot be declared without its receiver, its capability and its argument checks. */
+import {
+  extendsKind,
+  KINDS,
+  type GuestObject,
+  type HostObject,
+  type Kind,
+  type Signature,
+  type Value,
+} from "../../guest-api/protocol";
+import type { Plan } from "../changes/plan";
+import type { Workspace } from "../engine/fs/workspace";
+import type { Access } from "../policy/access";
+import type { Storage } from "../state/storage";
+import type { Log } from "../types";
+import type { Check, Checked, Checks } from "./checks";
+
+/** What a run must have been granted. Access to files is checked again for each path, by the view. */
+export type Capability = "nothing" | Access | "functions" | "storage";
+
+/** All that an operation can reach. */
+export interface Services {
+  readonly workspace: Workspace;
+  readonly plan: Plan;
+  readonly storage: Storage | undefined;
+  /** The names of the host functions that are granted. */
+  readonly functions: readonly string[];
+  readonly events: {
+    setTimer(delayMs: number, fire: () => void): number;
+    clearTimer(id: number): void;
+    callHost(name: string, args: Value[], resolve: GuestObject, reject: GuestObject): void;
+  };
+  log(level: Log["level"], text: string): void;
+  /** `[value]` if the guest sees such a property on `target`, or else `[]`. */
+  attribute(target: Value, name: string): Value[];
+}
+
+type Type<Self> = abstract new (...args: never[]) => Self;
+
+export interface Operation extends Signature {
+  /** The kind of handle that it takes, if it takes one. */
+  readonly receiver: { kind: Kind; kinds: ReadonlySet<Kind>; type: Type<HostObject> } | undefined;
+  readonly needs: Capability;
+  readonly parameters: readonly (readonly [name: string, check: Check<unknown>])[];
+  run(self: never, args: never, services: Services): Value;
+}
+
+export type Member<Self> = Pick<Operation, "isGetter" | "needs" | "parameters"> & {
+  run(self: Self, args: never, services: Services): Value;
+};
+
+export interface Builders<Self> {
+  method<C extends Checks>(
+    needs: Capability,
+    checks: C,
+    run: (self: Self, args: Checked<C>, services: Services) => Value,
+  ): Member<Self>;
+  getter(needs: Capability, run: (self: Self, services: Services) => Value): Member<Self>;
+}
+
+export type Declare<Self> = (builders: Builders<Self>) => Record<string, Member<Self>>;
+
+function declareAll<Self>(owner: string, receiver: Operation["receiver"], declare: Declare<Self>): Operation[] {
+  const declared = declare({
+    method: (needs, checks, run) => ({ isGetter: false, needs, parameters: Object.entries(checks), run }),
+    getter: (needs, run) => ({
+      isGetter: true,
+      needs,
+      parameters: [],
+      run: (self, _args, services) => run(self, services),
+    }),
+  });
+  return Object.entries(declared).map(([member, { isGetter, needs, parameters, run }]) => {
+    return {
+      name: `${owner}.${member}`,
+      isGetter,
+      takesItems: parameters[0]?.[1].takesItems ?? false,
+      receiver,
+      needs,
+      parameters,
+      run,
+    };
+  });
+}
+
+/** Operations on handles of one kind, or of the kinds that extend it. */
+export function members<Self extends HostObject>(
+  kind: Kind,
+  type: Type<Self>,
+  declare: Declare<Self>,
+  owner: Kind | "internal" = kind,
+): Operation[] {
+  const kinds = new Set((Object.keys(KINDS) as Kind[]).filter((other) => extendsKind(other, kind)));
+  return declareAll(owner, { kind, kinds, type }, declare);
+}
+
+export type Define = <C extends Checks>(
+  needs: Capability,
+  checks: C,
+  run: (args: Checked<C>, services: Services) => Value,
+) => Member<unknown>;
+
+/** Operations that take no handle. */
+export function functions(
+  owner: "new" | "global" | "internal" | "fs" | "console" | "crypto" | "storage",
+  declare: (define: Define) => Record<string, Member<unknown>>,
+): Operation[] {
+  return declareAll<unknown>(owner, undefined, ({ method }) =>
+    declare((needs, checks, run) => method(needs, checks, (_self, args, services) => run(args, services))),
+  );
+}

@@ -1,0 +1,115 @@
+import type { Value } from "../../../guest-api/protocol";
+import type { Entry } from "../../engine/fs/entry";
+import {
+  byBasePath,
+  byExtension,
+  byGlob,
+  duplicates,
+  mapEntries,
+  select,
+  type Selector,
+} from "../../engine/iterators/files";
+import { Iteration, iterationOf } from "../../engine/iterators/iteration";
+import { flatMap } from "../../engine/iterators/stages";
+import { wholeMatcher, type Pattern } from "../../engine/text/patterns";
+import { isText } from "../../engine/text/reader";
+import { contentMatcher, lineMatcher } from "../../engine/text/search";
+import { lineCount, statistics } from "../../engine/text/statistics";
+import { deferred, pullFrom } from "../../engine/values/iterate";
+import type { Pull } from "../../engine/values/object";
+import { flag, moment, oneOrMany, optional, options, path, pattern, size, text, type Check } from "../checks";
+import { members, type Builders, type Capability, type Member, type Services } from "../operation";
+import { textChecks, textOptions } from "./files";
+import { normalized } from "./paths";
+
+/** `filterX`, `filterNotX` and `includeOrExcludeX`. The guest API adds the `include…` and `exclude…` names. */
+function filters<T>(
+  { method }: Builders<Iteration>,
+  name: string,
+  check: Check<T>,
+  selectorFor: (values: T[], services: Services) => Selector,
+): Record<string, Member<Iteration>> {
+  const values = oneOrMany(check);
+  const apply = (self: Iteration, given: T[], include: boolean, services: Services): Iteration =>
+    self.derive(select(self.items(), selectorFor(given, services), include));
+  return {
+    [`filter${name}`]: method("nothing", { values }, (self, args, services) =>
+      apply(self, args.values, true, services),
+    ),
+    [`filterNot${name}`]: method("nothing", { values }, (self, args, services) =>
+      apply(self, args.values, false, services),
+    ),
+    [`includeOrExclude${name}`]: method("nothing", { values, include: flag }, (self, args, services) =>
+      apply(self, args.values, args.include, services),
+    ),
+  };
+}
+
+function byRegex(patterns: Pattern[], part: "name" | "path"): Selector {
+  const matches = wholeMatcher(patterns);
+  return { matches: (entry) => matches(entry[part]) };
+}
+
+/** Directories and links, which `fileLikes` gives, never pass. */
+const where = (self: Iteration, test: (file: Entry) => boolean): Iteration =>
+  self.derive(select(self.items(), { matches: (entry) => entry.isFile && test(entry) }));
+
+const mapping = ({ method }: Builders<Iteration>, needs: Capability, read: (file: Entry) => Value): Member<Iteration> =>
+  method(needs, {}, (self) => iterationOf(mapEntries(self.items(), read)));
+
+export const fileIteratorOperations = [
+  ...members("FileIterator", Iteration, (builders) => ({
+    ...filters(builders, "Extension", text, byExtension),
+    ...filters(builders, "BasePath", path, (paths, services) =>
+      byBasePath(paths.map((base) => normalized(base, services))),
+    ),
+    ...filters(builders, "Glob", text, (patterns, { workspace }) => byGlob(patterns, workspace.cwd)),
+    ...filters(builders, "NameRegex", pattern, (patterns) => byRegex(patterns, "name")),
+    ...filters(builders, "PathRegex", pattern, (patterns) => byRegex(patterns, "path")),
+    mapPath: mapping(builders, "nothing", (entry) => entry.path),
+    mapName: mapping(builders, "nothing", (entry) => entry.name),
+    mapByteCount: mapping(builders, "list", (file) => file.stats().size),
+  })),
+
+  ...members("FileIterator", Iteration, ({ method }) => ({
+    textFileIterator: method("nothing", textChecks, (self, args) => {
+      const given = textOptions(args);
+      return new Iteration(
+        "TextFileIterator",
+        mapEntries(self.items(), (file) => file.asText(given)),
+      );
+    }),
+    filterText: method("read", {}, (self) => where(self, isText)),
+    filterSize: method(
+      "list",
+      { range: options({ min: optional(size, 0), max: optional(size, Infinity) }) },
+      (self, { range }) =>
+        where(self, (file) => {
+          const bytes = file.stats().size;
+          return bytes >= range.min && bytes <= range.max;
+        }),
+    ),
+    filterModified: method(
+      "list",
+      { range: options({ olderThan: optional(moment, Infinity), newerThan: optional(moment, -Infinity) }) },
+      (self, { range }) =>
+        where(self, (file) => {
+          const time = file.stats().mtime.getTime();
+          return time < range.olderThan && time > range.newerThan;
+        }),
+    ),
+    duplicates: method("read", {}, (self) => iterationOf(deferred(() => pullFrom(duplicates(self.items()))))),
+  })),
+
+  ...members("TextFileIterator", Iteration, (builders) => ({
+    mapLineCount: mapping(builders, "read", lineCount),
+    mapCharCount: mapping(builders, "read", (file) => statistics(file).charCount),
+    mapWordCount: mapping(builders, "read", (file) => statistics(file).wordCount),
+    mapEmptyLineCount: mapping(builders, "read", (file) => statistics(file).emptyLineCount),
+    mapNonEmptyLineCount: mapping(builders, "read", (file) => statistics(file).nonEmptyLineCount),
+    filterContent: builders.method("read", { pattern }, (self, args) => where(self, contentMatcher(args.pattern))),
+    grep: builders.method("read", { pattern }, (self, args) =>
+      iterationOf(flatMap(mapEntries(self.items(), lineMatcher(args.pattern)), (pull) => pull as Pull)),
+    ),
+  })),
+];

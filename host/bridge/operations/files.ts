@@ -1,0 +1,130 @@
+import { posix } from "node:path";
+import { FileSize } from "../../engine/file-size";
+import { Content } from "../../engine/fs/content";
+import { absolute, Entry, entryAt, type TextOptions } from "../../engine/fs/entry";
+import { glob } from "../../engine/fs/glob";
+import { hashFile } from "../../engine/fs/hash";
+import { targetOf } from "../../engine/fs/links";
+import type { NodeKind } from "../../engine/fs/pinned";
+import { Walk, type WalkOptions } from "../../engine/fs/walk";
+import { Iteration, iterationOf } from "../../engine/iterators/iteration";
+import { filter, map } from "../../engine/iterators/stages";
+import { canonicalEncoding } from "../../engine/text/encodings";
+import { parseJsonFile } from "../../engine/text/json";
+import { isText, pieces, readText, encodingOf } from "../../engine/text/reader";
+import { countCodePoints, isBlank, lines, words } from "../../engine/text/split";
+import { lineCount, statistics } from "../../engine/text/statistics";
+import { equal } from "../../engine/values/equality";
+import { deferred, pullFrom } from "../../engine/values/iterate";
+import { parentPath, splitName } from "../../paths";
+import { anything, count, flag, maybe, oneOf, oneOrMany, optional, options, path, text, type Checked } from "../checks";
+import { functions, members, type Services } from "../operation";
+import { expanded } from "./paths";
+
+export const textChecks = { encoding: optional(text), raiseOnDecodeError: optional(flag, true) };
+
+export function textOptions({ encoding, raiseOnDecodeError }: Checked<typeof textChecks>): TextOptions {
+  if (encoding !== undefined) canonicalEncoding(encoding);
+  return { encoding, lenient: !raiseOnDecodeError };
+}
+
+const open = (given: string | Entry, kind: NodeKind | undefined, services: Services): Entry =>
+  entryAt(services.workspace.view, expanded(given, services), kind);
+
+function walk(directory: Entry, walkOptions: WalkOptions): Iteration {
+  const walker = new Walk(directory, walkOptions);
+  return new Iteration("FileIterator", (prune) => walker.next(prune));
+}
+
+const linesWhere = (file: Entry, blank: boolean): Iteration =>
+  iterationOf(filter(lines(pieces(file)), (line) => isBlank(line as string) === blank));
+
+const walkChecks = options({
+  maxDepth: optional(count),
+  gitignore: optional(flag),
+  hidden: optional(flag),
+  onError: optional(oneOf(["throw", "error", "skip"])),
+});
+
+export const fileOperations = [
+  ...functions("new", (define) => ({
+    FileLike: define("list", { path }, (args, services) => open(args.path, undefined, services)),
+    Dir: define("list", { path }, (args, services) => open(args.path, "dir", services)),
+    File: define("list", { path }, (args, services) => open(args.path, "file", services)),
+    SymLink: define("list", { path }, (args, services) => open(args.path, "link", services)),
+    TextFile: define("list", { path, ...textChecks }, (args, services) =>
+      open(args.path, "file", services).asText(textOptions(args)),
+    ),
+  })),
+
+  ...members("FileLike", Entry, ({ method, getter }) => ({
+    path: getter("nothing", (entry) => entry.path),
+    name: getter("nothing", (entry) => entry.name),
+    relativePath: getter("nothing", (entry, { workspace }) => posix.relative(workspace.cwd, entry.path) || "."),
+    equals: method("nothing", { other: anything }, (entry, { other }) => equal(entry, other)),
+    toString: method("nothing", {}, (entry) => entry.repr()),
+    toJSON: method("nothing", { key: maybe }, (entry) => entry.path),
+  })),
+
+  ...members("Dir", Entry, ({ method, getter }) => ({
+    files: getter("list", (dir) => walk(dir, { kinds: ["file"] })),
+    dirs: getter("list", (dir) => walk(dir, { kinds: ["dir"] })),
+    fileLikes: getter("list", (dir) => walk(dir, { kinds: ["file", "link", "dir"] })),
+    children: getter("list", (dir) => walk(dir, { kinds: ["file", "link", "dir"], maxDepth: 1, withoutRoot: true })),
+    parent: getter("list", (dir) => entryAt(dir.view, parentPath(dir.path), "dir")),
+    file: method("list", { name: text }, (dir, { name }) => entryAt(dir.view, absolute(dir.path, name), "file")),
+    dir: method("list", { name: text }, (dir, { name }) => entryAt(dir.view, absolute(dir.path, name), "dir")),
+    glob: method("list", { patterns: oneOrMany(text) }, (dir, { patterns }) => {
+      return new Iteration(
+        "FileIterator",
+        deferred(() => pullFrom(glob(dir, patterns))),
+      );
+    }),
+    walk: method("list", { options: walkChecks }, (dir, { options: { onError, ...rest } }, services) => {
+      const warn = (error: Error): void => services.log("warn", `Skipped: ${error.message}`);
+      return walk(dir, { kinds: ["file"], ...rest, onUnreadable: onError === "skip" ? warn : undefined });
+    }),
+  })),
+
+  ...members("File", Entry, ({ method, getter }) => ({
+    extension: getter("nothing", (file) => splitName(file.name)[1]),
+    stem: getter("nothing", (file) => splitName(file.name)[0]),
+    dir: getter("list", (file) => entryAt(file.view, parentPath(file.path), "dir")),
+    byteCount: getter("list", (file) => file.stats().size),
+    size: getter("list", (file) => new FileSize(file.stats().size)),
+    accessTime: getter("list", (file) => file.stats().atime),
+    modTime: getter("list", (file) => file.stats().mtime),
+    createTime: getter("list", (file) => {
+      const stats = file.stats();
+      return stats.birthtimeMs > 0 ? stats.birthtime : stats.mtime;
+    }),
+    bytes: getter("read", (file) => new Content(file).bytes()),
+    isText: getter("read", isText),
+    hash: method("read", { algorithm: optional(text) }, (file, { algorithm }) => hashFile(file, algorithm)),
+    textFile: method("nothing", textChecks, (file, args) => file.asText(textOptions(args))),
+  })),
+
+  ...members("TextFile", Entry, ({ method, getter }) => ({
+    encoding: getter("list", encodingOf),
+    content: getter("read", readText),
+    json: method("read", {}, parseJsonFile),
+    lines: getter("read", (file) => iterationOf(lines(pieces(file)))),
+    words: getter("read", (file) => iterationOf(words(pieces(file)))),
+    lineLens: getter("read", (file) =>
+      iterationOf(map(lines(pieces(file)), (line) => countCodePoints(line as string))),
+    ),
+    emptyLines: getter("read", (file) => linesWhere(file, true)),
+    nonEmptyLines: getter("read", (file) => linesWhere(file, false)),
+    lineCount: getter("read", lineCount),
+    charCount: getter("read", (file) => statistics(file).charCount),
+    wordCount: getter("read", (file) => statistics(file).wordCount),
+    maxLineLen: getter("read", (file) => statistics(file).maxLineLen),
+    emptyLineCount: getter("read", (file) => statistics(file).emptyLineCount),
+    nonEmptyLineCount: getter("read", (file) => statistics(file).nonEmptyLineCount),
+  })),
+
+  ...members("SymLink", Entry, ({ getter }) => ({
+    target: getter("list", (link) => targetOf(link, "first")),
+    finalTarget: getter("list", (link) => targetOf(link, "all")),
+  })),
+];

@@ -1,0 +1,33 @@
+import type { Operation } from "../operation";
+import { changeOperations } from "./changes";
+import { collectionOperations } from "./collections";
+import { fileIteratorOperations } from "./file-iterators";
+import { fileOperations } from "./files";
+import { globalOperations } from "./globals";
+import { iteratorOperations } from "./iterators";
+import { mappingOperations } from "./mappings";
+import { namedTupleOperations } from "./named-tuples";
+import { pathOperations } from "./paths";
+import { sequenceOperations } from "./sequences";
+import { setOperations } from "./sets";
+import { sizeOperations } from "./sizes";
+import { tableOperations } from "./tables";
+import { webOperations } from "./web";
+
+/** Everything that a script can ask of the host. An operation's number is its place in this list. */
+export const OPERATIONS: readonly Operation[] = [
+  fileOperations,
+  pathOperations,
+  sizeOperations,
+  tableOperations,
+  iteratorOperations,
+  fileIteratorOperations,
+  changeOperations,
+  collectionOperations,
+  sequenceOperations,
+  namedTupleOperations,
+  setOperations,
+  mappingOperations,
+  globalOperations,
+  webOperations,
+].flat();

@@ -1,0 +1,175 @@
+import { DONE, type GuestObject, type Value } from "../../../guest-api/protocol";
+import { Counter } from "../../engine/collections/counter";
+import { ABSENT, Dict } from "../../engine/collections/mapping";
+import { listOf, tupleOf, type StoredSequence } from "../../engine/collections/stored-sequence";
+import { Iteration, iterationOf, type IterationKind } from "../../engine/iterators/iteration";
+import * as reductions from "../../engine/iterators/reductions";
+import * as stages from "../../engine/iterators/stages";
+import { Table } from "../../engine/table";
+import { describe } from "../../engine/values/describe";
+import { append, collect, deferred, each, itemsOf, pullFrom } from "../../engine/values/iterate";
+import type { Pull } from "../../engine/values/object";
+import { keyFunction, sorted } from "../../engine/values/order";
+import { plainText, repr } from "../../engine/values/print";
+import { typeError } from "../../errors";
+import * as checks from "../checks";
+import {
+  anything,
+  callback,
+  count,
+  flag,
+  integer,
+  lazyIterable,
+  maybe,
+  optional,
+  options,
+  rest,
+  text,
+} from "../checks";
+import { functions, members, type Declare, type Define, type Member } from "../operation";
+import { addRow } from "./tables";
+
+type Iterable = { items(): Pull };
+
+const key = optional(callback);
+const through =
+  (fn: GuestObject | undefined) =>
+  (item: Value): Value =>
+    fn ? fn.call(item) : item;
+const passes =
+  (fn: GuestObject | undefined) =>
+  (item: Value): boolean =>
+    fn ? fn.test(item) : Boolean(item);
+const all = (self: Iterable): Value[] => collect({ pull: self.items() });
+
+/** The ends of a chain, which collections have too. */
+export const reducers: Declare<Iterable> = ({ method }) => ({
+  forEach: method("nothing", { fn: callback }, (self, { fn }) => each(self.items(), (item) => fn.test(item))),
+  reduce: method("nothing", { fn: callback, start: rest(anything, 1) }, (self, { fn, start }) =>
+    reductions.reduce(self.items(), fn, start),
+  ),
+  some: method("nothing", { fn: key }, (self, { fn }) => reductions.some(self.items(), passes(fn))),
+  every: method("nothing", { fn: key }, (self, { fn }) => !reductions.some(self.items(), (item) => !passes(fn)(item))),
+  min: method("nothing", { key }, (self, args) => reductions.extreme(self.items(), keyFunction(args.key), "min")),
+  max: method("nothing", { key }, (self, args) => reductions.extreme(self.items(), keyFunction(args.key), "max")),
+  sum: method("nothing", {}, (self) => reductions.sum(self.items(), "sum")),
+  mean: method("nothing", {}, (self) => reductions.mean(self.items())),
+  join: method("nothing", { separator: optional(text, ",") }, (self, { separator }) => {
+    return reductions.joinText(stages.map(self.items(), plainText), separator);
+  }),
+  table: method("nothing", { names: checks.listOf(text), rowFn: key }, (self, { names, rowFn }) => {
+    const table = new Table(names);
+    each(self.items(), (item) => addRow(table, through(rowFn)(item)));
+    return table;
+  }),
+});
+
+function sortedLazily(self: Iteration, fn: GuestObject | undefined, descending: boolean): Iteration {
+  return self.derive(deferred(() => pullFrom(sorted(all(self), keyFunction(fn), descending))));
+}
+
+function expand(fn: GuestObject, item: Value): Pull {
+  const result = fn.call(item);
+  const items = itemsOf(result);
+  if (!items)
+    throw typeError(`flatMap: the function must return an iterable, such as an array, not ${describe(result)}.`);
+  return items.pull;
+}
+
+function groupBy(pull: Pull, keyOf: (item: Value) => Value): Dict {
+  const groups = new Dict();
+  each(pull, (item) => {
+    const name = keyOf(item);
+    if (groups.get(name) === ABSENT) groups.set(name, listOf([]));
+    (groups.get(name) as StoredSequence).pushLast(item);
+  });
+  return groups;
+}
+
+/** Splits off the options object that may follow any number of iterables. */
+function zipArguments<Options>(method: string, values: Value[], check: checks.Check<Options>): [Pull[], Options] {
+  const sources = values.map(itemsOf);
+  const hasOptions = values.length > 0 && !sources.at(-1) && describe(values.at(-1)) === "an object";
+  const pulls = (hasOptions ? sources.slice(0, -1) : sources).map((items, index) => {
+    if (!items)
+      throw typeError(`${method}: argument ${index + 1} must be an iterable, not ${describe(values[index])}.`);
+    return items.pull;
+  });
+  try {
+    return [pulls, check.read(hasOptions ? values.at(-1) : undefined)];
+  } catch (error) {
+    throw error instanceof checks.Mismatch
+      ? typeError(`${method}: "options${error.field}" must be ${error.expected}.`)
+      : error;
+  }
+}
+
+const constructorOf = (define: Define, kind: IterationKind): Member<unknown> =>
+  define("nothing", { items: lazyIterable }, ({ items }) => new Iteration(kind, items.pull));
+
+export const iteratorOperations = [
+  ...functions("new", (define) => ({
+    FunctionalIterator: constructorOf(define, "FunctionalIterator"),
+    FileIterator: constructorOf(define, "FileIterator"),
+    TextFileIterator: constructorOf(define, "TextFileIterator"),
+  })),
+
+  ...functions("global", (define) => ({
+    enumerate: define("nothing", { items: lazyIterable, start: optional(integer, 0) }, ({ items, start }) => {
+      return iterationOf(
+        stages.map(items.pull, (item) => {
+          const pair: Value[] = [start++];
+          append(pair, item);
+          return tupleOf(pair);
+        }),
+      );
+    }),
+    zip: define("nothing", { iterables: rest(anything) }, ({ iterables }) => {
+      const [pulls, { strict }] = zipArguments("zip", iterables, options({ strict: optional(flag, false) }));
+      return iterationOf(stages.zip(pulls, strict));
+    }),
+    zipLongest: define("nothing", { iterables: rest(anything) }, ({ iterables }) => {
+      const [pulls, { fill }] = zipArguments("zipLongest", iterables, options({ fill: maybe }));
+      return iterationOf(stages.zipLongest(pulls, fill));
+    }),
+  })),
+
+  ...members(
+    "FunctionalIterator",
+    Iteration,
+    ({ method }) => ({ next: method("nothing", {}, (self) => self.items()()) }),
+    "internal",
+  ),
+  ...members("FunctionalIterator", Iteration, reducers),
+  ...members("FunctionalIterator", Iteration, ({ method }) => ({
+    filter: method("nothing", { fn: callback }, (self, { fn }) => self.derive(stages.filter(self.items(), passes(fn)))),
+    map: method("nothing", { fn: callback }, (self, { fn }) => iterationOf(stages.map(self.items(), through(fn)))),
+    mapSelf: method("nothing", { fn: callback }, (self, { fn }) => self.derive(stages.map(self.items(), through(fn)))),
+    flatMap: method("nothing", { fn: callback }, (self, { fn }) =>
+      iterationOf(stages.flatMap(self.items(), (item) => expand(fn, item))),
+    ),
+    take: method("nothing", { count }, (self, args) => self.derive(stages.take(self.items(), args.count))),
+    drop: method("nothing", { count }, (self, args) => self.derive(stages.drop(self.items(), args.count))),
+    unique: method("nothing", { key }, (self, args) => self.derive(stages.unique(self.items(), through(args.key)))),
+    sortAsc: method("nothing", { key }, (self, args) => sortedLazily(self, args.key, false)),
+    sortDesc: method("nothing", { key }, (self, args) => sortedLazily(self, args.key, true)),
+    topN: method("nothing", { count, key }, (self, args) => {
+      return self.derive(deferred(() => pullFrom(reductions.largest(self.items(), args.count, keyFunction(args.key)))));
+    }),
+    first: method("nothing", { fn: key }, (self, { fn }) => {
+      const item = (fn ? stages.filter(self.items(), passes(fn)) : self.items())();
+      return item === DONE ? undefined : item;
+    }),
+    len: method("nothing", {}, (self) => reductions.count(self.items())),
+    list: method("nothing", {}, all),
+    toList: method("nothing", {}, (self) => listOf(all(self))),
+    groupBy: method("nothing", { key: callback }, (self, args) => groupBy(self.items(), through(args.key))),
+    countBy: method("nothing", { key }, (self, args) => {
+      const counter = new Counter();
+      each(self.items(), (item) => counter.add(through(args.key)(item), 1));
+      return counter;
+    }),
+    toString: method("nothing", {}, (self) => repr(self)),
+    toJSON: method("nothing", { key: maybe }, all),
+  })),
+];

@@ -1,0 +1,67 @@
+import { posix } from "node:path";
+import { Entry, entryAt } from "../../engine/fs/entry";
+import { compose } from "../../engine/fs/names";
+import type { NodeKind } from "../../engine/fs/pinned";
+import { resolve } from "../../engine/fs/resolver";
+import { filterGlobs } from "../../engine/iterators/files";
+import { wholeMatcher } from "../../engine/text/patterns";
+import { isBlank } from "../../engine/text/split";
+import { hasCode } from "../../errors";
+import { isWithin } from "../../paths";
+import { oneOrMany, optional, path, pattern, text } from "../checks";
+import { functions, type Services } from "../operation";
+
+const spelled = (given: string | Entry): string => (given instanceof Entry ? given.path : given);
+
+/** Absolute. The path of a file that the script already holds is never expanded. */
+export const expanded = (given: string | Entry, { workspace }: Services): string =>
+  given instanceof Entry ? given.path : workspace.expand(given);
+
+/** The same, normalised without a look at the disk. */
+export const normalized = (given: string | Entry, services: Services): string =>
+  posix.resolve(expanded(given, services));
+
+/** A link is a link, whatever it points to. What is hidden is refused, not reported absent. */
+function exists(given: string | Entry, kinds: NodeKind[], services: Services): boolean {
+  try {
+    const { node } = resolve(services.workspace.view, expanded(given, services), { links: "parents" });
+    return node !== undefined && kinds.includes(node.kind);
+  } catch (error) {
+    if (hasCode(error, "NOT_FOUND")) return false;
+    throw error;
+  }
+}
+
+export const pathOperations = functions("fs", (define) => ({
+  fileExists: define("list", { path }, (args, services) => exists(args.path, ["file"], services)),
+  dirExists: define("list", { path }, (args, services) => exists(args.path, ["dir"], services)),
+  symlinkExists: define("list", { path }, (args, services) => exists(args.path, ["link"], services)),
+  fileLikeExists: define("list", { path }, (args, services) => exists(args.path, ["file", "dir", "link"], services)),
+  fileLikeKind: define("list", { path }, (args, services) => {
+    return entryAt(services.workspace.view, expanded(args.path, services)).kind.toLowerCase();
+  }),
+  mounts: define("nothing", {}, (_args, { workspace }) => {
+    return [...workspace.view.table.mounts.values()].map((mount) => ({ path: mount.path, access: mount.access }));
+  }),
+  currentPath: define("nothing", {}, (_args, { workspace }) => workspace.cwd),
+  expandPath: define("nothing", { path }, (args, services) => normalized(args.path, services)),
+  baseName: define("nothing", { path }, (args) => posix.basename(spelled(args.path))),
+  relativePath: define("nothing", { path, base: optional(path, ".") }, (args, { workspace: { cwd } }) => {
+    return posix.relative(posix.resolve(cwd, spelled(args.base)), posix.resolve(cwd, spelled(args.path))) || ".";
+  }),
+  pathIsAbsolute: define("nothing", { path }, (args) => spelled(args.path).startsWith("/")),
+  pathIsRelative: define("nothing", { path }, (args) => !spelled(args.path).startsWith("/")),
+  matchesBasePath: define("nothing", { path, bases: oneOrMany(path) }, (args, services) => {
+    return args.bases.some((base) =>
+      isWithin(compose(normalized(args.path, services)), compose(normalized(base, services))),
+    );
+  }),
+  matchesGlob: define("nothing", { path, patterns: oneOrMany(text) }, (args, { workspace: { cwd } }) => {
+    return filterGlobs(args.patterns).matches(compose(posix.resolve(cwd, spelled(args.path))), compose(cwd));
+  }),
+  matchesRegex: define("nothing", { path, patterns: oneOrMany(pattern) }, (args) =>
+    wholeMatcher(args.patterns)(spelled(args.path)),
+  ),
+  chomp: define("nothing", { text }, (args) => args.text.replace(/\r?\n$/, "")),
+  isEmpty: define("nothing", { text }, (args) => isBlank(args.text)),
+}));

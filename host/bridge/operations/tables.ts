@@ -1,0 +1,86 @@
+import type { Value } from "../../../guest-api/protocol";
+import { pairsOfMapping, type Pair } from "../../engine/collections/mapping";
+import { Table } from "../../engine/table";
+import { describe } from "../../engine/values/describe";
+import { equal } from "../../engine/values/equality";
+import { collect, each, itemsOf } from "../../engine/values/iterate";
+import { repr } from "../../engine/values/print";
+import { invalidArgument, quote, typeError } from "../../errors";
+import { anything, check, either, flag, integer, iterable, listOf, maybe, optional, text } from "../checks";
+import { functions, members } from "../operation";
+
+const column = either(text, integer);
+
+const columns = check("{ name: values }", (value) => {
+  const pairs = pairsOfMapping(value);
+  return (
+    pairs &&
+    new Map(
+      (collect({ pull: pairs }) as Pair[]).map(([name, cells]) => [text.read(name), listOf(anything).read(cells)]),
+    )
+  );
+});
+
+function fromColumns(given: Map<string, Value[]>): Table {
+  const table = new Table([...given.keys()]);
+  const lists = [...given.values()];
+  if (lists.some((list) => list.length !== lists[0].length))
+    throw invalidArgument("A table's columns must all have one length.");
+  lists[0].forEach((_, index) => table.addRow(lists.map((list) => list[index])));
+  return table;
+}
+
+/** A row is a list of cells, or an object with one for each column. */
+export function addRow(table: Table, row: Value): void {
+  const pairs = pairsOfMapping(row);
+  const items = pairs || typeof row === "string" ? undefined : itemsOf(row);
+  if (items) return table.addRow(collect(items));
+  if (!pairs) throw typeError(`A table's row must be an array or an object, not ${describe(row)}.`);
+  const cells = new Map(collect({ pull: pairs }) as Pair[]);
+  if (cells.size !== table.names.length || !table.names.every((name) => cells.has(name))) {
+    throw invalidArgument(`A row's keys must be exactly the column names: ${table.names.map(quote).join(", ")}.`);
+  }
+  table.addRow(table.names.map((name) => cells.get(name)));
+}
+
+export const tableOperations = [
+  ...functions("new", (define) => ({
+    Table: define(
+      "nothing",
+      { columns: either(columns, listOf(text), "a list of column names, or { name: values }") },
+      (args) => {
+        return Array.isArray(args.columns) ? new Table(args.columns) : fromColumns(args.columns);
+      },
+    ),
+  })),
+
+  ...members("Table", Table, ({ method, getter }) => ({
+    colNames: getter("nothing", (table) => table.names),
+    nRows: getter("nothing", (table) => table.rows.length),
+    nCols: getter("nothing", (table) => table.names.length),
+    colName: method("nothing", { index: integer }, (table, { index }) => table.names[table.columnIndex(index)]),
+    col: method("nothing", { column }, (table, args) => {
+      const index = table.columnIndex(args.column);
+      return table.rows.map((row) => row[index]);
+    }),
+    row: method("nothing", { index: integer, asObject: optional(flag) }, (table, { index, asObject }) => {
+      return asObject ? table.record(table.row(index)) : table.row(index);
+    }),
+    value: method(
+      "nothing",
+      { row: integer, column },
+      (table, args) => table.row(args.row)[table.columnIndex(args.column)],
+    ),
+    addRow: method("nothing", { row: anything }, (table, { row }) => (addRow(table, row), table)),
+    addRows: method(
+      "nothing",
+      { rows: iterable },
+      (table, { rows }) => (each(rows.pull, (row) => addRow(table, row)), table),
+    ),
+    equals: method("nothing", { other: anything }, (table, { other }) => equal(table, other)),
+    toCSV: method("nothing", {}, (table) => table.toCsv()),
+    toMarkdown: method("nothing", {}, (table) => table.toMarkdown()),
+    toString: method("nothing", {}, (table) => repr(table)),
+    toJSON: method("nothing", { key: maybe }, (table) => table.toData()),
+  })),
+];

@@ -1,0 +1,123 @@
+/** Where a change lands, and what happens if something is there already. */
+import { FluentboxError, invalidArgument, quote } from "../errors";
+import { Entry, shownPath } from "../engine/fs/entry";
+import { hashFile } from "../engine/fs/hash";
+import { encodeName } from "../engine/fs/names";
+import type { Node } from "../engine/fs/overlay";
+import { folderAt, resolve, type Resolved } from "../engine/fs/resolver";
+import { pathOf, type Place, type View } from "../engine/fs/view";
+import { meter } from "../engine/meter";
+import { joinPath, parentPath, splitName } from "../paths";
+import type { Plan } from "./plan";
+
+export const ON_CONFLICT = ["error", "skip", "overwrite", "rename", "deduplicate"] as const;
+export type OnConflict = (typeof ON_CONFLICT)[number];
+
+const MAX_NAME_BYTES = 255;
+
+export interface Destination extends Resolved {
+  /** Its path as the script spelled it, normalised. */
+  readonly shown: string;
+}
+
+/** What is on its way. */
+export interface Arrival {
+  isDirectory: boolean;
+  /** For a regular file. */
+  contents?: { size: number; sha256(): string };
+}
+
+export const conflict = (message: string): FluentboxError => new FluentboxError("CONFLICT", message);
+
+export function refuseMount(view: View, path: string): FluentboxError {
+  view.audit?.({ action: "change", allowed: false, path });
+  return new FluentboxError(
+    "PERMISSION_DENIED",
+    `${quote(path)} is or holds a mount or something that is denied, so it cannot be moved, copied, replaced or deleted as a whole. Work on its files instead.`,
+  );
+}
+
+/** Checks that something can be made at an absolute path. A link there is a thing in the way, and is not followed. */
+export function locate(view: View, path: string): Destination {
+  const found = resolve(view, path, { links: "parents", access: "write" });
+  const shown = shownPath(path, found);
+  view.require(found.mount, "write", shown);
+  if (found.blocked)
+    throw conflict(`Nothing can be made at ${quote(shown)}: part of that path is not a directory. Choose another.`);
+  for (const { name } of [...found.missing, found]) {
+    if (name.length * 3 <= MAX_NAME_BYTES || Buffer.byteLength(encodeName(name)) <= MAX_NAME_BYTES) continue;
+    throw invalidArgument(
+      `The name ${quote(name)} is too long. A name may have at most ${MAX_NAME_BYTES} bytes: shorten it.`,
+    );
+  }
+  const holder = found.missing[0]?.parent ?? found.folder;
+  // A directory that is shown only because it leads to a mount is not on any disk.
+  if (!found.node && !holder.disk && holder.junctions) throw view.refuse(shown, "write");
+  return { ...found, shown };
+}
+
+export const fileAt = (place: Place, path = pathOf(place)): Entry => new Entry("File", path, place.name, place);
+
+function holdsSame(plan: Plan, at: Destination, { contents }: Arrival): boolean {
+  if (!contents || at.node?.kind !== "file" || fileAt(at).stats().size !== contents.size) return false;
+  return hashFile(fileAt(at, at.shown)) === contents.sha256();
+}
+
+function numbered(view: View, { shown, name }: Destination, number: number, isDirectory: boolean): Destination {
+  const [, bare, archive] = /^(.+)(\.tar\.\w+)$/is.exec(name) ?? [];
+  const [stem, extension] = isDirectory ? [name, ""] : splitName(name);
+  const numberedName = archive ? `${bare} ${number}${archive}` : `${stem} ${number}${extension && "."}${extension}`;
+  meter.tick();
+  return locate(view, joinPath(parentPath(shown), numberedName));
+}
+
+function checkReplaceable(view: View, at: Destination, node: Node, { isDirectory }: Arrival): void {
+  if ((node.kind === "dir") !== isDirectory) {
+    const advice = isDirectory ? "Delete it first." : 'To move into it, end the destination with "/".';
+    throw conflict(
+      `${quote(at.shown)} is ${isDirectory ? "not " : ""}a directory, so it cannot be overwritten by this. ${advice}`,
+    );
+  }
+  if (at.folder.junctions?.has(at.name)) throw refuseMount(view, at.shown);
+  if (isDirectory && view.listUnchecked(folderAt(at)).length > 0) {
+    throw conflict(
+      `${quote(at.shown)} is not empty. Delete it first with { recursive: true }, or move the files one by one.`,
+    );
+  }
+}
+
+export type Settled = { outcome: "skipped" } | { outcome: "place" | "duplicate"; at: Destination };
+
+/** Decides, and stages nothing. If the outcome is `place` and `at.node` is set, that is to be overwritten. */
+export function settleConflict(plan: Plan, wanted: Destination, arrival: Arrival, onConflict: OnConflict): Settled {
+  const { view } = plan;
+  if (!wanted.node) return { outcome: "place", at: wanted };
+  if (onConflict === "skip") return { outcome: "skipped" };
+  if (onConflict === "error") {
+    const into = wanted.node.kind === "dir" ? ' To go into it, end the destination with "/".' : "";
+    throw conflict(
+      `${quote(wanted.shown)} already exists.${into} Pass { onConflict: "skip" }, or "overwrite", "rename" or "deduplicate".`,
+    );
+  }
+  if (onConflict === "overwrite") {
+    checkReplaceable(view, wanted, wanted.node, arrival);
+    return { outcome: "place", at: wanted };
+  }
+  let number = onConflict === "rename" ? (plan.numbers.get(pathOf(wanted)) ?? 1) : 1;
+  let at = wanted;
+  while (at.node) {
+    if (onConflict === "deduplicate" && holdsSame(plan, at, arrival)) return { outcome: "duplicate", at };
+    at = numbered(view, wanted, ++number, arrival.isDirectory);
+  }
+  plan.numbers.set(pathOf(wanted), number);
+  return { outcome: "place", at };
+}
+
+/** Stages the directories on the way that do not exist. */
+export function makeParents(plan: Plan, { missing }: Destination): void {
+  for (const { parent, name, path } of missing) {
+    plan.charge();
+    plan.makeDirectory({ folder: parent!, name });
+    plan.report("mkdir", path);
+  }
+}

@@ -1,0 +1,128 @@
+import fs from "node:fs";
+import type { MountPoint } from "../engine/fs/mounts";
+import { notFound } from "../engine/fs/os-errors";
+import type { Node, Sighting } from "../engine/fs/overlay";
+import { PinnedDirectory } from "../engine/fs/pinned";
+import { pathOf, type Place, type View } from "../engine/fs/view";
+import { heap } from "../engine/heap";
+import { meter } from "../engine/meter";
+import type { TextFormat } from "../engine/text/writer";
+import { rebase } from "../paths";
+import type { Change } from "../types";
+import { sha256Of, Slots } from "./slots";
+import { markOf, type Mark, type Step } from "./steps";
+
+const STEP_BYTES = 320;
+const NEW_DIRECTORY: Node = { kind: "dir", holder: undefined, name: "" };
+
+/** What one run has staged. Each method changes the script's view, and records the step that will change the disk. */
+export class Plan {
+  /** As the app is told. */
+  readonly changes: Change[] = [];
+  readonly steps: Step[] = [];
+  readonly slots: Slots;
+  /** What must still be on disk, as the script first saw it, when the commit begins. */
+  readonly expected = new Map<Sighting, { node: Node; path: string }>();
+  /** The mounts that are changed. */
+  readonly mounts = new Set<MountPoint>();
+  /** The real directories whose entries change, by the guest path that they had before the run. */
+  readonly directories = new Map<string, PinnedDirectory>();
+  /** The formats of text files that were written, by slot, so that each append need not read the file again. */
+  readonly formats = new Map<string, { named: string | undefined; format: TextFormat }>();
+  /** The slots that have been reported as written. */
+  readonly written = new Set<string>();
+  /** For each name that `onConflict: "rename"` has met, the last number that it gave. */
+  readonly numbers = new Map<string, number>();
+  /** By slot. They are filled in at the end, when the contents are final. */
+  readonly #newMarks = new Map<string, Mark>();
+  readonly #seenDirectories = new WeakSet<PinnedDirectory>();
+
+  constructor(
+    readonly view: View,
+    stateDirectory: string,
+  ) {
+    this.slots = new Slots(stateDirectory);
+  }
+
+  /** `count` is how many files and directories it makes or removes. It is charged before anything is staged. */
+  charge(count = 1): void {
+    meter.charge("changes", count);
+  }
+
+  report(op: Change["op"], path: string, to?: string): void {
+    this.changes.push(to === undefined ? { op, path } : { op, path, to });
+    if (op !== "copy") this.view.audit?.({ action: "change", allowed: true, path });
+    if (to !== undefined) this.view.audit?.({ action: "change", allowed: true, path: to });
+  }
+
+  /** Makes the commit depend on `node` being as the script saw it, and gives its mark. */
+  expect(place: Place, node: Node): Mark {
+    if (this.slots.holds(node)) return this.#newMarks.get(node.name)!;
+    if (!node.holder) return { mode: fs.constants.S_IFDIR | 0o755, size: 0, mtimeMs: Date.now() };
+    const stats = this.view.statsOf(place, node);
+    if (!stats) throw notFound("file", pathOf(place));
+    const sighting = this.view.overlay.sight(node.holder, node.name, stats);
+    this.expected.set(sighting, {
+      node: { kind: node.kind, holder: node.holder, name: node.name },
+      path: pathOf(place),
+    });
+    return markOf(sighting);
+  }
+
+  #record(step: Step, ...places: Place[]): void {
+    meter.tick();
+    heap.reserve(STEP_BYTES);
+    for (const { folder } of places) this.#note(folder.mount!, folder.disk);
+    this.steps.push(step);
+  }
+
+  #note(mount: MountPoint, disk: PinnedDirectory | undefined): void {
+    this.mounts.add(mount);
+    if (!disk || this.#seenDirectories.has(disk)) return;
+    this.#seenDirectories.add(disk);
+    this.directories.set(rebase(disk.hostPath, mount.spec.source, mount.path), disk);
+  }
+
+  move(from: Place, node: Node, to: Place): void {
+    this.#record({ op: "move", from: pathOf(from), to: pathOf(to), is: this.expect(from, node) }, from, to);
+    this.view.stage(node, from, to);
+  }
+
+  /** A file is kept in a slot, for undo. A directory must have been emptied. */
+  remove(place: Place, node: Node): void {
+    const is = this.expect(place, node);
+    const path = pathOf(place);
+    if (node.kind === "dir") this.#record({ op: "rmdir", path, mode: node.holder && is.mode }, place);
+    else this.#record({ op: "move", from: path, to: this.slots.next(), is }, place);
+    if (node.kind === "dir" && node.holder)
+      this.#note(place.folder.mount!, new PinnedDirectory(node.name, node.holder));
+    this.view.stage(node, place, undefined);
+  }
+
+  /** `node` is in a slot. If it takes the place of `old`, a walk that is under way still meets it. */
+  put(place: Place, node: Node, old?: Node): void {
+    if (old) this.remove(place, old);
+    const is = { mode: 0, size: 0, mtimeMs: 0 };
+    this.#newMarks.set(node.name, is);
+    this.#record({ op: "move", from: Number(node.name), to: pathOf(place), is }, place);
+    this.view.stage(node, undefined, place);
+    if (old) this.view.overlay.set(place.folder.path, place.name, node, old.arrived ?? 0);
+  }
+
+  makeDirectory(place: Place, mode?: number): void {
+    this.#record({ op: "mkdir", path: pathOf(place), mode }, place);
+    this.view.stage(NEW_DIRECTORY, undefined, place);
+  }
+
+  seal(place: Place, { mode, mtimeMs }: Mark): void {
+    this.#record({ op: "seal", path: pathOf(place), mode, mtimeMs });
+  }
+
+  /** Takes the marks of what the script wrote. */
+  finish(): void {
+    for (const [name, mark] of this.#newMarks) {
+      const stats = this.slots.directory.lstat(name)!;
+      Object.assign(mark, markOf(stats), stats.isFile() && { sha256: sha256Of(this.slots.directory, name, () => {}) });
+    }
+  }
+}

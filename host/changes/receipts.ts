@@ -1,0 +1,20 @@
+/** What a run with an idempotency key answered, kept so that a repeat of it commits nothing. */
+import { join } from "node:path";
+import type { StateLocation } from "../state/directory";
+import { FORMAT_VERSION, parseStored, readIfPresent } from "../state/files";
+import { parseTagged, stringifyTagged } from "../tagged-json";
+import type { Result } from "../types";
+
+export const RECEIPT_LIFE_MS = 86_400_000;
+
+export const receiptPath = (state: StateLocation, name: string): string => join(state.directory, "receipts", name);
+
+export const receiptText = (result: Result): string => stringifyTagged({ formatVersion: FORMAT_VERSION, result });
+
+/** It can be believed only while no commit is pending in the run's trees. */
+export function readReceipt(state: StateLocation, name: string): Result | undefined {
+  const text = readIfPresent(receiptPath(state, name));
+  return text === undefined
+    ? undefined
+    : parseStored<{ result: Result }>(text, "The receipt of this run", parseTagged).result;
+}

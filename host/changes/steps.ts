@@ -1,0 +1,47 @@
+/** What a commit is made of. Every step has an exact inverse, and none destroys anything. */
+import type { Stats } from "node:fs";
+
+/** Enough to know a file again after it has been moved, even to another device. */
+export interface Mark extends Pick<Stats, "mode" | "size" | "mtimeMs"> {
+  /** Of contents that the script wrote. */
+  sha256?: string;
+}
+
+/** A guest path, or the number of a slot in the change's own directory, where new and removed files are kept. */
+export type Location = string | number;
+
+export type Step =
+  | { op: "move"; from: Location; to: Location; is: Mark }
+  /** With no `mode`, the umask decides. */
+  | { op: "mkdir" | "rmdir"; path: string; mode?: number }
+  /** Gives a directory that was rebuilt elsewhere its mode and time, once it is full. `unseal` makes it writable again. */
+  | { op: "seal" | "unseal"; path: string; mode: number; mtimeMs: number };
+
+export function inverse(step: Step): Step {
+  if (step.op === "move") return { ...step, from: step.to, to: step.from };
+  if ("mtimeMs" in step) return { ...step, op: step.op === "seal" ? "unseal" : "seal" };
+  return { ...step, op: step.op === "mkdir" ? "rmdir" : "mkdir" };
+}
+
+/** The guest path to name when a step fails. */
+export function subjectOf(step: Step): string {
+  return step.op !== "move" ? step.path : String(typeof step.from === "string" ? step.from : step.to);
+}
+
+export const markOf = ({ mode, size, mtimeMs }: Mark): Mark => ({ mode, size, mtimeMs });
+
+const TYPE_BITS = 0o170000;
+const REGULAR = 0o100000;
+/** A time that has been set again is exact only to the microsecond. */
+const TIME_TOLERANCE_MS = 0.005;
+/** FAT keeps times to two seconds, and has no modes. */
+const COARSEST_TIME_MS = 2000;
+
+export function fitsMark(stats: Stats | undefined, mark: Mark): boolean {
+  if (!stats || (stats.mode & TYPE_BITS) !== (mark.mode & TYPE_BITS)) return false;
+  if ((mark.mode & TYPE_BITS) !== REGULAR) return true;
+  if (stats.size !== mark.size) return false;
+  const drift = Math.abs(stats.mtimeMs - mark.mtimeMs);
+  const wasRounded = stats.mtimeMs % 10 === 0 && mark.mtimeMs % 10 !== 0 && drift <= COARSEST_TIME_MS;
+  return wasRounded || (drift <= TIME_TOLERANCE_MS && (stats.mode & 0o777) === (mark.mode & 0o777));
+}

@@ -1,0 +1,200 @@
+/** Moving, copying and deleting. Each checks all that it can before it stages anything. */
+import fs from "node:fs";
+import { FluentboxError, invalidArgument, quote } from "../errors";
+import { Content } from "../engine/fs/content";
+import { Entry } from "../engine/fs/entry";
+import { hashFile } from "../engine/fs/hash";
+import { fold } from "../engine/fs/names";
+import { ioError, notFound } from "../engine/fs/os-errors";
+import type { Node } from "../engine/fs/overlay";
+import { pathOf, type Folder, type Place } from "../engine/fs/view";
+import { isWithin } from "../paths";
+import {
+  conflict,
+  fileAt,
+  locate,
+  makeParents,
+  refuseMount,
+  settleConflict,
+  type Arrival,
+  type Destination,
+  type OnConflict,
+} from "./destination";
+import type { Plan } from "./plan";
+import { survey, type Member } from "./subtree";
+
+/** What an entry names, once it is known that the script may do `access` to all of it. */
+function sourceOf(plan: Plan, entry: Entry, place: Place, access: "read" | "write"): Node {
+  const { view } = plan;
+  view.require(place.folder.junctions?.has(place.name) ? entry.mount : place.folder.mount, access, entry.path);
+  const isMount = view.table.mounts.has(pathOf(place));
+  if (place.folder.junctions?.has(place.name) && !(isMount && access === "read")) throw refuseMount(view, entry.path);
+  const node = view.lookUp(place);
+  const kind = entry.isFile ? "file" : entry.kind === "Dir" ? "dir" : "link";
+  if (!node || (node.kind !== kind && !(entry.isAlias && node.kind === "link"))) throw notFound(entry.noun, entry.path);
+  return node;
+}
+
+function arrivalOf(entry: Entry, node: Node): Arrival {
+  if (node.kind !== "file") return { isDirectory: node.kind === "dir" };
+  let sha256: string | undefined;
+  const contents = {
+    get size(): number {
+      return entry.stats().size;
+    },
+    sha256: (): string => (sha256 ??= hashFile(entry)),
+  };
+  return { isDirectory: false, contents };
+}
+
+function entryLike(entry: Entry, at: Destination, isAlias = false): Entry {
+  const made = new Entry(entry.kind, at.shown, at.name, { folder: at.folder, name: at.name });
+  made.text = entry.text;
+  made.isAlias = isAlias;
+  return made;
+}
+
+function refuseNesting(verb: string, from: Place, to: Destination): void {
+  if (!isWithin(to.folder.path, pathOf(from))) return;
+  throw invalidArgument(
+    `Cannot ${verb} ${quote(pathOf(from))} into itself, to ${quote(to.shown)}. Choose a destination outside it.`,
+  );
+}
+
+/** Two mounts can show one file under two paths. */
+const isSameNode = (a: Node, b: Node | undefined): boolean =>
+  a.holder !== undefined && a.holder.hostPath === b?.holder?.hostPath && a.name === b.name;
+
+function clear(plan: Plan, at: Destination): void {
+  makeParents(plan, at);
+  if (!at.node) return;
+  plan.charge();
+  plan.remove(at, at.node);
+  plan.report("delete", at.shown);
+}
+
+function deviceOf(folder: Folder): number {
+  try {
+    return folder.disk ? fs.fstatSync(folder.disk.fd).dev : deviceOf(folder.parent!);
+  } catch (error) {
+    throw ioError(error, "look at", folder.path);
+  }
+}
+
+/** Makes a tree again at its destination, with `transfer` placing all that is not a directory. */
+function rebuild(plan: Plan, members: Member[], transfer: (member: Member) => void): void {
+  const marks = new Map(
+    members.flatMap((member) => {
+      const stats = member.node.kind === "dir" ? plan.view.statsOf(member.from, member.node) : undefined;
+      return stats ? [[member, stats] as const] : [];
+    }),
+  );
+  for (const member of members) {
+    if (member.node.kind === "dir") plan.makeDirectory(member.to!, marks.get(member)?.mode);
+    else transfer(member);
+  }
+  for (const [{ to }, mark] of [...marks].reverse()) plan.seal(to!, mark);
+}
+
+/** Where a file system ignores letter case, the new name finds the file itself. It goes by way of a third name. */
+function renameCase(plan: Plan, from: Place, node: Node, to: Destination): boolean {
+  const { view } = plan;
+  if (!to.node || from.folder.path !== to.folder.path || fold(from.name) !== fold(to.name)) return false;
+  if (view.listUnchecked(to.folder).some(({ name }) => name === to.name)) return false;
+  const interim = { folder: to.folder, name: `.fluentbox-${plan.slots.next()}` };
+  if (view.hides(interim)) throw view.refuse(pathOf(interim), "write");
+  survey(view, from, node);
+  plan.charge();
+  plan.move(from, node, interim);
+  plan.move(interim, node, to);
+  return true;
+}
+
+/** The entry at its new place, or `undefined` if nothing was done. */
+export function move(plan: Plan, entry: Entry, path: string, onConflict: OnConflict): Entry | undefined {
+  const from = entry.ownPlace;
+  const node = sourceOf(plan, entry, from, "write");
+  const wanted = locate(plan.view, path);
+  if (pathOf(wanted) === pathOf(from) || isSameNode(node, wanted.node)) return undefined;
+  if (node.kind === "dir") refuseNesting("move", from, wanted);
+  if (renameCase(plan, from, node, wanted)) {
+    plan.report("move", entry.path, wanted.shown);
+    return entryLike(entry, wanted, entry.isAlias);
+  }
+  const settled = settleConflict(plan, wanted, arrivalOf(entry, node), onConflict);
+  if (settled.outcome === "skipped") return undefined;
+  const { at } = settled;
+  if (settled.outcome === "duplicate") {
+    // "a 2.txt" on its way to "a.txt" meets itself among the numbered names.
+    if (isSameNode(node, at.node)) return undefined;
+    plan.expect(at, at.node!);
+    remove(plan, entry, false);
+    return entryLike(entry, at);
+  }
+  const members = node.kind === "dir" ? survey(plan.view, from, node, at) : [];
+  const directories = members.filter((member) => member.node.kind === "dir");
+  const isOneRename =
+    node.kind !== "dir" || (from.folder.mount === at.mount && deviceOf(from.folder) === deviceOf(at.folder));
+  for (const member of isOneRename ? directories : members) plan.expect(member.from, member.node);
+  plan.charge(isOneRename ? 1 : members.length);
+  clear(plan, at);
+  if (isOneRename) plan.move(from, node, at);
+  else {
+    rebuild(plan, members, (member) => plan.move(member.from, member.node, member.to!));
+    for (const member of directories.reverse()) plan.remove(member.from, member.node);
+  }
+  plan.report("move", entry.path, at.shown);
+  return entryLike(entry, at, entry.isAlias);
+}
+
+function copyToSlot(plan: Plan, { from, node }: Member): Node {
+  const path = pathOf(from);
+  if (node.kind === "link") return plan.slots.link(path, plan.view.readLink(from, node));
+  if (node.kind === "other")
+    throw new FluentboxError(
+      "IO_ERROR",
+      `${quote(path)} is a pipe, socket or device, which cannot be copied. Copy the files one by one.`,
+    );
+  const content = new Content(fileAt(from));
+  if (from.folder.mount!.access === "write") plan.expect(from, node);
+  return plan.slots.write(path, (write) => content.forEachChunk(write), { mode: content.stats, times: content.stats });
+}
+
+/** The copy, or `undefined` if it was skipped. `made` is false if one with the same contents was there already. */
+export function copy(
+  plan: Plan,
+  entry: Entry,
+  path: string,
+  onConflict: OnConflict,
+): { copy: Entry; made: boolean } | undefined {
+  const from = entry.place;
+  const node = sourceOf(plan, entry, from, "read");
+  const wanted = locate(plan.view, path);
+  if (node.kind === "dir") refuseNesting("copy", from, wanted);
+  if (onConflict === "overwrite" && pathOf(wanted) === pathOf(from)) return { copy: entry, made: false };
+  const settled = settleConflict(plan, wanted, arrivalOf(entry, node), onConflict);
+  if (settled.outcome === "skipped") return undefined;
+  const { at } = settled;
+  if (settled.outcome === "duplicate") return { copy: entryLike(entry, at), made: false };
+  const members = survey(plan.view, from, node, at);
+  plan.charge(members.length);
+  const copies = new Map(
+    members.filter((member) => member.node.kind !== "dir").map((member) => [member, copyToSlot(plan, member)]),
+  );
+  clear(plan, at);
+  rebuild(plan, members, (member) => plan.put(member.to!, copies.get(member)!));
+  plan.report("copy", entry.path, at.shown);
+  return { copy: entryLike(entry, at), made: true };
+}
+
+export function remove(plan: Plan, entry: Entry, recursive: boolean): void {
+  const place = entry.ownPlace;
+  const members = survey(plan.view, place, sourceOf(plan, entry, place, "write"));
+  if (members.length > 1 && !recursive) {
+    throw conflict(`${quote(entry.path)} is not empty. To delete it with all that it holds, pass { recursive: true }.`);
+  }
+  if (members.length > 1) for (const { from, node } of members) plan.expect(from, node);
+  plan.charge(members.length);
+  for (const { from, node } of members.reverse()) plan.remove(from, node);
+  plan.report("delete", entry.path);
+}

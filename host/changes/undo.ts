@@ -1,0 +1,104 @@
+import fs from "node:fs";
+import { join } from "node:path";
+import { isAbsence } from "../engine/fs/os-errors";
+import type { Node } from "../engine/fs/overlay";
+import { kindOf, PinnedDirectory } from "../engine/fs/pinned";
+import { pathOf, type Place } from "../engine/fs/view";
+import { FluentboxError, quote } from "../errors";
+import { withOutcome } from "./commit";
+import { conflict } from "./destination";
+import { CHANGE_ID, Journal, readSummary } from "./journal";
+import { recover, withTrees, type Keeper } from "./recovery";
+import { sha256Of } from "./slots";
+import { fitsMark, inverse, subjectOf, type Step } from "./steps";
+import { Tree } from "./tree";
+
+/** Tries a step in the overlay. It gives the path that stands in its way, if one does. */
+function rehearse(tree: Tree, step: Step, keepAlive: () => void): string | undefined {
+  const { view } = tree;
+  const isFree = (place: Place): boolean => {
+    const { parent, name } = place.folder;
+    return !view.lookUp(place) && view.lookUp({ folder: parent!, name })?.kind === "dir";
+  };
+  if (step.op !== "move") {
+    const place = tree.place(step.path);
+    const node = view.lookUp(place);
+    if (step.op === "mkdir" ? !isFree(place) : node?.kind !== "dir") return step.path;
+    const left = step.op === "rmdir" ? view.listUnchecked(tree.folder(step.path)).at(0) : undefined;
+    if (left) return `${step.path}/${left.name}`;
+    if (step.op === "rmdir") view.stage(node!, place, undefined);
+    if (step.op === "mkdir") view.stage({ kind: "dir", holder: undefined, name: "" }, undefined, place);
+    if (step.op === "mkdir") view.invalidate();
+    return undefined;
+  }
+  const [from, to] = [step.from, step.to].map((location) =>
+    typeof location === "string" ? tree.place(location) : undefined,
+  );
+  const slot = from ? undefined : tree.slots.lstat(String(step.from));
+  const node: Node | undefined = from
+    ? view.lookUp(from)
+    : slot && { kind: kindOf(slot), holder: tree.slots, name: String(step.from) };
+  if (!node || (node.holder && !fitsMark(from ? view.statsOf(from, node) : slot, step.is))) return subjectOf(step);
+  if (step.is.sha256 && !to && sha256Of(node.holder!, node.name, keepAlive) !== step.is.sha256) return subjectOf(step);
+  if (to && !isFree(to)) return pathOf(to);
+  view.stage(node, from, to);
+  return undefined;
+}
+
+function refuseIfEdited({ state }: Keeper, journal: Journal): void {
+  const { mounts, changeId } = journal.summary;
+  const tree = new Tree(mounts, state.privateDirectories, journal.tree.slots);
+  for (const step of journal.body.steps.toReversed()) {
+    journal.keepAlive();
+    const path = rehearse(tree, inverse(step), journal.keepAlive);
+    if (path === undefined) continue;
+    throw conflict(
+      `Cannot undo ${changeId}: ${quote(path)} has been changed since, so nothing was undone. Undo later changes first, or put it back as the run left it.`,
+    );
+  }
+}
+
+/** The directories that others have changed since the commit. Their times are theirs to keep. */
+function changedByOthers(journal: Journal): Set<string> {
+  const committedAt = fs.statSync(journal.pathOf("progress")).mtimeMs;
+  const isLater = (path: string): boolean => {
+    try {
+      return fs.fstatSync(journal.tree.folder(path).disk!.fd).mtimeMs > committedAt;
+    } catch (error) {
+      if (isAbsence(error)) return false;
+      throw error;
+    }
+  };
+  return new Set(journal.body.directories.map(({ path }) => path).filter(isLater));
+}
+
+export function undo(keeper: Keeper, changeId: string): void {
+  const { state } = keeper;
+  const find = (): ReturnType<typeof readSummary> =>
+    CHANGE_ID.test(changeId) ? readSummary(join(state.directory, "history", changeId), changeId) : undefined;
+  const unknown = new FluentboxError(
+    "NOT_FOUND",
+    `There is no change ${quote(changeId)} to undo. It may have been undone or pruned: the history lists those that are left.`,
+  );
+  recover(keeper, []);
+  const summary = find();
+  if (!summary) throw unknown;
+  withTrees(keeper, summary.roots, (lock) => {
+    if (!find()) throw unknown;
+    const journal = Journal.open(state, lock, "history", summary);
+    refuseIfEdited(keeper, journal);
+    const theirs = changedByOthers(journal);
+    PinnedDirectory.closeAll();
+    journal.begin("undo");
+    try {
+      journal.run("back");
+    } catch (error) {
+      journal.settle(error);
+      journal.run("forward");
+      journal.shelve("history");
+      throw withOutcome(error, "Nothing was undone.");
+    }
+    journal.restoreDirectories(theirs);
+    journal.discard();
+  });
+}

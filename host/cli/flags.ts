@@ -1,0 +1,134 @@
+/** The flags that say what a script may do, and the policy that they add up to. */
+import { statSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import { InvalidArgumentError, type Command } from "commander";
+import { quote } from "../errors";
+import { parseJson } from "../json";
+import type { Access } from "../policy/access";
+import { checkPolicy, type Mount, type Policy } from "../policy/policy";
+import { parseDuration, parseSize } from "../quantities";
+import { readSavedJson } from "./read-file";
+import { UsageError } from "./usage-error";
+
+export interface StateFlags {
+  stateDir?: string;
+  json?: boolean;
+}
+
+export interface Flags extends StateFlags {
+  /** `--list`, `--read` and `--write`, in the order given. */
+  mounts?: Mount[];
+  deny?: string[];
+  env?: [string, string][];
+  input?: { value: unknown };
+  policy?: string;
+  timeout?: number;
+  memory?: number;
+  dryRun?: boolean;
+  audit?: boolean;
+}
+
+function parsed<T>(value: T | undefined, remedy: string): T {
+  if (value === undefined) throw new InvalidArgumentError(remedy);
+  return value;
+}
+
+/** A bare number is refused, but for 0: it could be seconds or milliseconds. */
+export const duration = (text: string): number =>
+  parsed(text === "0" ? 0 : parseDuration(text), "Give a number with a unit, such as 500ms, 30s, 5m or 30d.");
+
+export const whole = (text: string): number =>
+  parsed(/^\d{1,9}$/.test(text) ? Number(text) : undefined, "Give a whole number.");
+
+export const json = (text: string): { value: unknown } => ({
+  value: parseJson(
+    text,
+    (reason) => new InvalidArgumentError(`It is not JSON: ${reason}. A string needs its own quotes: '"text"'.`),
+  ),
+});
+
+function variable(text: string, earlier: [string, string][] = []): [string, string][] {
+  const [, name, value] = parsed(/^([^=]+)=(.*)$/s.exec(text) ?? undefined, "Write it as NAME=VALUE.");
+  return [...earlier, [name, value]];
+}
+
+function mountOf(text: string, access: Access): Mount {
+  const split = text.lastIndexOf("::");
+  const isDirectory = (path: string): boolean => {
+    try {
+      return statSync(path).isDirectory();
+    } catch {
+      return false;
+    }
+  };
+  const [directory, path] =
+    split < 0 || isDirectory(text) ? [text, resolve(text)] : [text.slice(0, split), text.slice(split + 2)];
+  if (!isDirectory(directory))
+    throw new UsageError(`--${access} ${quote(directory)}: there is no such directory. Name a directory, not a file.`);
+  if (!path.startsWith("/"))
+    throw new UsageError(`--${access} ${quote(text)}: the guest path after "::" must start with "/".`);
+  return { path, source: resolve(directory), access };
+}
+
+export function withStateFlags(command: Command): Command {
+  return command.option("--state-dir <DIR>", "where undo journals and plugin storage are kept");
+}
+
+export function withGrantFlags(command: Command): Command {
+  const ACCESS = { list: "names and metadata in DIR", read: "contents too", write: "changes too" } as const;
+  command.optionsGroup("What the script may do (nothing, unless it is given here):");
+  for (const [access, help] of Object.entries(ACCESS) as [Access, string][]) {
+    command.option(`--${access} <DIR>`, help).on(`option:${access}`, (text: string) => {
+      command.setOptionValue("mounts", [...(command.getOptionValue("mounts") ?? []), mountOf(text, access)]);
+    });
+  }
+  command
+    .option("--deny <GLOB>", "hide what matches, in every mount", (glob: string, earlier: string[] = []) => [
+      ...earlier,
+      glob,
+    ])
+    .option("--env <NAME=VALUE>", "a variable for paths; HOME is what ~ means", variable)
+    .option("--policy <FILE>", "a policy in JSON, which the other flags add to")
+    .option("--timeout <TIME>", "the time limit, such as 500ms or 5m (default: 30s)", duration)
+    .option("--memory <SIZE>", "the guest's memory (default: 128MiB)", (text) =>
+      parsed(parseSize(text), "Give a size such as 64MiB or 1GiB."),
+    )
+    .optionsGroup("Options:")
+    .option("--input <JSON>", "the script's input", json)
+    .option("--dry-run", "show the changes, and make none")
+    .option("--audit", "show each path that is listed, read, changed or refused");
+  return withStateFlags(command).addHelpText(
+    "after",
+    "\nMounts can be repeated. DIR appears at its own absolute path, or elsewhere as DIR::/guest/path.\nThe first mount is the script's working directory.",
+  );
+}
+
+/** A stored policy, with its sources taken from the directory of the file that it is in. */
+export function anchorPolicy(policy: unknown, file: string, label: string): Policy {
+  checkPolicy(policy, label);
+  return {
+    ...policy,
+    mounts: policy.mounts?.map((mount) => ({ ...mount, source: resolve(dirname(file), mount.source) })),
+  };
+}
+
+export async function policyFrom(flags: Flags): Promise<Policy> {
+  const stored =
+    flags.policy === undefined
+      ? {}
+      : anchorPolicy(await readSavedJson(flags.policy, "policy"), flags.policy, `${flags.policy}: policy`);
+  const mounts: Mount[] = [];
+  for (const mount of [...(stored.mounts ?? []), ...(flags.mounts ?? [])]) {
+    // A directory that is named again has the access given last, and keeps its deny rules.
+    const same = mounts.find(({ path, source }) => path === mount.path && source === mount.source);
+    if (same) same.access = mount.access;
+    else mounts.push({ ...mount, deny: [...(mount.deny ?? []), ...(flags.deny ?? [])] });
+  }
+  const { timeout: timeoutMs = stored.limits?.timeoutMs, memory: memoryBytes = stored.limits?.memoryBytes } = flags;
+  return {
+    ...stored,
+    mounts,
+    env: { ...stored.env, ...Object.fromEntries(flags.env ?? []) },
+    limits: { ...stored.limits, timeoutMs, memoryBytes },
+  };
+}

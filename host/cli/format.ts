@@ -1,0 +1,119 @@
+/** Values, changes and errors as text that is safe on a terminal. */
+import { posix } from "node:path";
+import { inspect } from "node:util";
+import { escapeJson, escapeLine, escapeText } from "../escape";
+import { isWithin, parentPath, pathFrom } from "../paths";
+import type { Mount } from "../policy/policy";
+import type { Change, RunError } from "../types";
+import { plural, shellWord } from "./terminal";
+
+const WIDEST_SOURCE = 120;
+
+/** What JSON has no form for gets the nearest one. */
+function jsonForm(_key: string, value: unknown): unknown {
+  if (typeof value === "bigint") return value.toString();
+  return value instanceof Map || value instanceof Set || value instanceof Uint8Array ? [...value] : value;
+}
+
+export const formatJson = (value: unknown): string => escapeJson(JSON.stringify(value, jsonForm, 2));
+
+function isJson(value: unknown): boolean {
+  if (typeof value === "number") return Number.isFinite(value);
+  if (typeof value !== "object" || value === null) return value !== undefined && typeof value !== "bigint";
+  return (
+    (Array.isArray(value) || Object.getPrototypeOf(value) === Object.prototype) && Object.values(value).every(isJson)
+  );
+}
+
+/** `undefined` if there is nothing to print. */
+export function formatValue(value: unknown): string | undefined {
+  if (value === undefined) return undefined;
+  if (typeof value === "string") return escapeText(value);
+  if (Array.isArray(value) && value.every((item) => typeof item === "string")) {
+    return value.length > 0
+      ? `${value.map((item) => item.split("\t").map(escapeLine).join("\t")).join("\n")}\n`
+      : undefined;
+  }
+  if (typeof value === "bigint") return String(value);
+  return isJson(value)
+    ? formatJson(value)
+    : escapeText(inspect(value, { depth: null, maxArrayLength: null, maxStringLength: null }));
+}
+
+const NOUNS = {
+  write: ["write"],
+  mkdir: ["new directory", "new directories"],
+  move: ["move"],
+  copy: ["copy", "copies"],
+  delete: ["deletion"],
+} as const;
+
+/** Such as "3 changes (2 moves, 1 deletion)". */
+export function summarize(changes: Change[]): string {
+  const kinds = Object.entries(NOUNS).flatMap(([op, [noun, nouns]]) => {
+    const count = changes.filter((change) => change.op === op).length;
+    return count > 0 ? plural(count, noun, nouns) : [];
+  });
+  return `${plural(changes.length, "change")} (${kinds.join(", ")})`;
+}
+
+/** One a line, with paths from the directory that holds them all. */
+export function formatChanges(changes: Change[]): string {
+  let base = parentPath(changes[0].path);
+  for (const { path, to = path } of changes)
+    while (![path, to].every((each) => isWithin(parentPath(each), base))) base = parentPath(base);
+  const show = (path: string): string => escapeLine(base === "/" ? path : pathFrom(base, path));
+  const lines = changes.map(
+    ({ op, path, to }) => `  ${op.padEnd(6)}  ${show(path)}${to === undefined ? "" : ` -> ${show(to)}`}`,
+  );
+  return [`Changes in ${escapeLine(base)}:`, ...lines].join("\n");
+}
+
+function excerpt(source: string, line: number, column: number): string[] {
+  const characters = [...(source.split(/\r\n?|\n/)[line - 1] ?? "")];
+  const start = Math.max(0, Math.min(column - WIDEST_SOURCE / 2, characters.length - WIDEST_SOURCE));
+  const show = (part: string[]): string => escapeLine(part.join("").replaceAll("\t", "  "));
+  const before = show(characters.slice(start, column - 1));
+  // Marks take no room, and the wide characters of East Asia and emoji take two columns.
+  const width = [
+    ...before
+      .replace(/\p{M}/gu, "")
+      .replace(/[\u1100-\u115f\u2e80-\ud7a3\uff00-\uff60]|\p{Emoji_Presentation}/gu, ".."),
+  ].length;
+  return [
+    `${line} | ${show(characters.slice(start, start + WIDEST_SOURCE))}`,
+    `${" ".repeat(String(line).length)} | ${" ".repeat(width)}^`,
+  ];
+}
+
+/** The flag that would have allowed what was refused, or raised the limit. */
+function remedyFor({ code, message, refused }: RunError, mounts: Mount[]): string | undefined {
+  if (code === "TIME_LIMIT" && message.includes("timeoutMs"))
+    return "On the command line, that is --timeout, as in: --timeout 5m";
+  if (code === "MEMORY_LIMIT" && message.includes("limits.memoryBytes"))
+    return "On the command line, that is --memory, as in: --memory 512MiB";
+  if (!refused)
+    return code === "QUOTA_EXCEEDED" && message.includes("limits.")
+      ? "On the command line, give a policy with --policy FILE."
+      : undefined;
+  const path = posix.resolve("/", refused.path ?? mounts[0]?.path ?? "/");
+  const flag = refused.access === "write" ? "--write" : "--read";
+  const mount = mounts.filter((each) => isWithin(path, each.path)).sort((a, b) => b.path.length - a.path.length)[0];
+  if (mounts.length === 0) return `No directory is mounted. To allow it, add ${flag} DIR, as in: ${flag} .`;
+  if (!mount) return `To allow it, add ${flag} with a directory that holds ${shellWord(path)}`;
+  if (/needs "\w+" access/.test(message)) {
+    return `To allow it, add: ${flag} ${shellWord(mount.source === mount.path ? mount.source : `${mount.source}::${mount.path}`)}`;
+  }
+  return `To allow it, drop the --deny rule that matches it; or, if it is a link, use ${flag} on a directory that holds its target too.`;
+}
+
+/** `source` is that of the file that the error is in. */
+export function formatError(error: RunError, source: string | undefined, mounts: Mount[]): string {
+  const { code, name, message, filename, line, column = 1, stack } = error;
+  const isScripts = code === "SCRIPT_ERROR" && name !== "ScriptError";
+  const lines = [escapeText(`${code}: ${isScripts ? `${name}: ` : ""}${message}`)];
+  if (line) lines.push(escapeText(stack ?? `    at ${filename}:${line}:${column}`));
+  if (line && source !== undefined) lines.push("", ...excerpt(source, line, column));
+  const remedy = remedyFor(error, mounts);
+  return [...lines, ...(remedy ? ["", escapeLine(remedy)] : [])].join("\n");
+}

@@ -1,0 +1,131 @@
+#!/usr/bin/env node
+/** The `fluentbox` command. What only some commands need is loaded by them, so that `run` and `eval` start quickly. */
+import { Command, CommanderError } from "commander";
+import version from "virtual:version";
+import { FluentboxError } from "../errors";
+import { escapeText } from "../escape";
+import { duration, json, whole, withGrantFlags, withStateFlags } from "./flags";
+import { historyCommand, pruneCommand, undoCommand } from "./history";
+import { readScript, runOnce } from "./run";
+import { tell } from "./terminal";
+import { UsageError } from "./usage-error";
+
+const EXAMPLES = `
+Examples:
+  fluentbox eval 'fs.Dir(".").files.filterExtension("md").t().mapLineCount().sum()' --read .
+  fluentbox run tidy.js --write ~/Downloads --dry-run
+  fluentbox undo
+
+A script can reach nothing unless a flag allows it. "fluentbox COMMAND --help" lists the flags.
+Exit status: 0; 1 if the script failed; 2 for a wrong call.`;
+
+const program = new Command("fluentbox")
+  .description("Run a script that you do not trust over real files, with preview and undo.")
+  .version(version)
+  .addHelpText("after", EXAMPLES)
+  .showHelpAfterError("(add --help for the usage)")
+  .configureOutput({ outputError: (text, write) => write(escapeText(text)) })
+  .exitOverride();
+
+const JSON_RESULT = ["--json", "print the whole result as one JSON document"] as const;
+const JSON_OUTPUT = ["--json", "print JSON"] as const;
+
+withGrantFlags(
+  program.command("run").description("run a script").argument("<SCRIPT>", "a .js or .ts file, or - for standard input"),
+)
+  .option(...JSON_RESULT)
+  .action(async (path, flags) => runOnce(await readScript(path), flags));
+
+withGrantFlags(
+  program
+    .command("eval")
+    .description("run code that is given inline")
+    .argument("<SOURCE>", "its last expression is printed"),
+)
+  .option(...JSON_RESULT)
+  .action((source, flags) => runOnce({ source, filename: "(eval)" }, flags));
+
+withGrantFlags(program.command("repl").description("try the guest API at a prompt")).action(async (flags) =>
+  (await import("./repl")).replCommand(flags),
+);
+
+withGrantFlags(
+  program
+    .command("watch")
+    .description("run a script, and again whenever mounted files change")
+    .argument("<SCRIPT>", "a .js or .ts file"),
+)
+  .option(...JSON_RESULT)
+  .option("--settle <TIME>", "how long files must be still before a run (default: 1s)", duration)
+  .action(async (path, flags) => (await import("./watch")).watchCommand(path, { settle: 1000, ...flags }));
+
+withStateFlags(
+  program.command("undo").description("restore what a run changed").argument("[ID]", "default: the latest"),
+)
+  .option(...JSON_OUTPUT)
+  .action(undoCommand);
+
+withStateFlags(program.command("history").description("list what can be undone, newest first"))
+  .option(...JSON_OUTPUT)
+  .action(historyCommand);
+
+withStateFlags(program.command("prune").description("give up old changes, and free the space that their undo takes"))
+  .option("--older-than <AGE>", "such as 7d, or 0 for all (default: 30d)", duration)
+  .option("--keep <COUNT>", "also keep no more than this many", whole)
+  .action(pruneCommand);
+
+const plugin = program.command("plugin").description("make, inspect or call a plugin");
+
+plugin
+  .command("init")
+  .description("write a new plugin")
+  .argument("[DIR]", "its folder", ".")
+  .action(async (directory) => (await import("./plugin-init")).initPlugin(directory));
+
+plugin
+  .command("inspect")
+  .description("say what a plugin asks for, without running it")
+  .argument("[DIR]", "its folder", ".")
+  .option(...JSON_OUTPUT)
+  .action(async (directory, flags) => (await import("./plugin")).inspectPlugin(directory, flags));
+
+withGrantFlags(
+  plugin
+    .command("call")
+    .description("call one of a plugin's exports")
+    .argument("<DIR>", "its folder")
+    .argument("<EXPORT>"),
+)
+  .argument("[JSON]", "the argument, as with --input", json)
+  .option("--config <JSON>", "the plugin's settings", json)
+  .option("--tenant <NAME>", "whose storage to use")
+  .option(...JSON_RESULT)
+  .action(async (directory, name, argument, flags) =>
+    (await import("./plugin")).callPlugin(directory, name, argument, flags),
+  );
+
+withStateFlags(program.command("worker").description("serve tenants' scripts from a queue in Redis"))
+  .requiredOption("--redis <URL>", "such as redis://localhost:6379")
+  .requiredOption("--tenants <FILE>", "JSON of { tenant: policy }")
+  .option("--queue <NAME>", "default: fluentbox")
+  .option("--runners <COUNT>", "how many scripts run at once (default: the cores)", whole)
+  .option("--stalled-after <TIME>", "how soon a dead worker's job is retried (default: 30s)", duration)
+  .action(async (flags) => (await import("./worker")).workerCommand(flags));
+
+// A reader that has seen enough, such as `head`, is no error.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on("error", (error: NodeJS.ErrnoException) => {
+    if (error.code !== "EPIPE") throw error;
+  });
+}
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
+  else if (error instanceof UsageError || error instanceof FluentboxError) {
+    const isWrongCall = error instanceof UsageError || error.code === "INVALID_POLICY";
+    tell(escapeText(`${isWrongCall ? "fluentbox" : error.code}: ${error.message}`));
+    process.exitCode = isWrongCall ? 2 : 1;
+  } else throw error;
+}

@@ -1,0 +1,49 @@
+import { lstatSync, readdirSync } from "node:fs";
+import { join } from "node:path";
+import { isWithin, parentPath, rebase } from "../paths";
+import type { Mount } from "../policy/policy";
+import { realPath } from "../state/directory";
+import type { Change } from "../types";
+
+/** What tells one state of a path from another, or `""` if nothing is there. A directory has only one state. */
+export function signatureOf(path: string): string {
+  try {
+    const stats = lstatSync(path);
+    return stats.isDirectory() ? "directory" : `${stats.ino} ${stats.size} ${stats.mtimeMs}`;
+  } catch {
+    return "";
+  }
+}
+
+/** How the last run that changed anything left the files, so that `watch` can tell its own changes from others'. */
+export class OwnChanges {
+  readonly #left = new Map<string, string>();
+
+  constructor(changes: Change[], mounts: Mount[]) {
+    const innermostFirst = mounts.toSorted((a, b) => b.path.length - a.path.length);
+    for (const { op, path, to } of changes) {
+      for (const changed of op === "copy" ? [to!] : [path, to ?? path]) {
+        const mount = innermostFirst.find((candidate) => isWithin(changed, candidate.path))!;
+        this.#note(realPath(rebase(changed, mount.path, mount.source)));
+      }
+    }
+  }
+
+  #note(path: string): void {
+    if (this.#left.has(path)) return;
+    const signature = signatureOf(path);
+    this.#left.set(path, signature);
+    try {
+      if (signature === "directory") for (const name of readdirSync(path)) this.#note(join(path, name));
+    } catch {
+      // Whoever removed it just now has made a change of their own.
+    }
+  }
+
+  /** Whether `path` is still as that run left it. What has gone with a directory that it removed counts too. */
+  explains(path: string, signature: string): boolean {
+    if (this.#left.has(path) || signature !== "") return this.#left.get(path) === signature;
+    for (let above = parentPath(path); above !== "/"; above = parentPath(above)) if (this.#left.has(above)) return true;
+    return false;
+  }
+}

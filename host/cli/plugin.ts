@@ -1,0 +1,96 @@
+import { join } from "node:path";
+import { FluentboxError } from "../errors";
+import { escapeLine } from "../escape";
+import { readManifest, type Manifest } from "../plugins/manifest";
+import { failure } from "../pool/supervise";
+import type { HostFunctions, Result, RunError } from "../types";
+import { policyFrom, type Flags, type StateFlags } from "./flags";
+import { formatJson } from "./format";
+import { readSaved } from "./read-file";
+import { follow, report } from "./report";
+import { print, tell } from "./terminal";
+import { withHost } from "./with-host";
+
+const ACCESS = {
+  list: "list the names, sizes and dates of the files in",
+  read: "read the files in",
+  write: "read, write, move and delete the files in",
+};
+
+function describe({ name, version, description, permissions, config }: Manifest): string[] {
+  const asks = [
+    ...Object.entries(permissions.mounts).map(([path, access]) => `${ACCESS[access]} ${path}`),
+    ...permissions.functions.map((wanted) => `call the app's function ${wanted}`),
+    ...(permissions.storage ? ["keep data of its own between calls (storage)"] : []),
+  ];
+  const settings = Object.entries(config?.properties ?? {}).map(([key, schema]) => {
+    const notes = [
+      schema.type,
+      config?.required?.includes(key) && "required",
+      "default" in schema && `default ${JSON.stringify(schema.default)}`,
+    ];
+    return `  - ${key} (${notes.filter(Boolean).join(", ") || "any value"})${schema.description ? `: ${schema.description}` : ""}`;
+  });
+  return [
+    `${name} ${version}`,
+    ...(description ? [`Its author says: ${description}`] : []),
+    "",
+    ...(asks.length > 0
+      ? ["It asks to:", ...asks.map((ask) => `  - ${ask}`), "It can do nothing else."]
+      : ["It asks for nothing: it can only compute."]),
+    ...(settings.length > 0 ? ["", "Its settings:", ...settings] : []),
+  ];
+}
+
+/** None of the plugin's code runs. */
+export async function inspectPlugin(directory: string, { json }: StateFlags): Promise<void> {
+  const manifest = await readManifest(directory);
+  print(json ? formatJson(manifest) : describe(manifest).map(escapeLine).join("\n"));
+}
+
+/** There is no app here, so each function that the plugin asks for shows its argument and answers nothing. */
+function standIns({ permissions }: Manifest): HostFunctions {
+  const standIn =
+    (name: string) =>
+    (argument: unknown): void =>
+      tell(escapeLine(`host.${name}(${formatJson(argument ?? null).replace(/\n */g, " ")})`));
+  return Object.fromEntries(permissions.functions.map((name) => [name, standIn(name)]));
+}
+
+export type CallFlags = Flags & { config?: { value: unknown }; tenant?: string };
+
+export async function callPlugin(
+  directory: string,
+  name: string,
+  argument: Flags["input"],
+  flags: CallFlags,
+): Promise<void> {
+  const [policy, manifest] = [await policyFrom(flags), await readManifest(directory)];
+  await withHost({ stateDir: flags.stateDir }, async (host, signal) => {
+    let result: Result;
+    try {
+      const plugin = await host.loadPlugin(directory, {
+        policy,
+        functions: standIns(manifest),
+        config: flags.config?.value,
+        tenant: flags.tenant,
+      });
+      result = await follow(flags, signal, (options) => plugin.call(name, (argument ?? flags.input)?.value, options));
+    } catch (error) {
+      if (!(error instanceof FluentboxError) || error.code === "INVALID_POLICY") throw error;
+      const wanted = Object.entries(manifest.permissions.mounts).map(([path, access]) => `--${access} DIR::${path}`);
+      error.message = error.message.replace(/Offer that in .*$/, `Offer it with: ${wanted.join(" ")}`);
+      const { filename, line, column } = error as Partial<RunError>;
+      result = failure(error);
+      if (!result.ok) Object.assign(result.error, line && { filename, line, column });
+    }
+    const filename = result.ok ? undefined : result.error.filename;
+    report(
+      result,
+      flags,
+      policy,
+      filename && (await readSaved(join(directory, filename), "module").catch(() => undefined)),
+    );
+    return result.ok ? 0 : 1;
+  });
+}

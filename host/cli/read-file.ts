@@ -1,0 +1,40 @@
+import { createReadStream } from "node:fs";
+import { hasCode, quote } from "../errors";
+import { parseJson } from "../json";
+import { decodeSaved } from "../saved-text";
+import { UsageError } from "./usage-error";
+
+const MOST_BYTES = 64 * 2 ** 20;
+
+/** A file that the user names, or `-` for standard input, in any form that an editor saves. */
+export async function readSaved(path: string, what: string): Promise<string> {
+  const name = path === "-" ? `The ${what} on standard input` : `The ${what} ${quote(path)}`;
+  const chunks: Buffer[] = [];
+  let size = 0;
+  try {
+    for await (const chunk of path === "-" ? process.stdin : createReadStream(path)) {
+      chunks.push(chunk);
+      if ((size += chunk.length) > MOST_BYTES) break;
+    }
+  } catch (error) {
+    if (hasCode(error, "ENOENT"))
+      throw new UsageError(
+        `${name} does not exist.${what === "script" ? " To run code that is given inline, use: fluentbox eval" : ""}`,
+      );
+    throw new UsageError(
+      hasCode(error, "EISDIR")
+        ? `${name} is a directory. Name a file.`
+        : `${name} cannot be read: ${(error as Error).message}`,
+    );
+  }
+  if (size > MOST_BYTES)
+    throw new UsageError(`${name} is larger than 64 MiB, which is the most that the command reads.`);
+  return decodeSaved(Buffer.concat(chunks), (problem) => new UsageError(`${name} ${problem}`));
+}
+
+export async function readSavedJson(path: string, what: string): Promise<unknown> {
+  return parseJson(
+    await readSaved(path, what),
+    (reason) => new UsageError(`The ${what} ${quote(path)} is not valid JSON: ${reason}.`),
+  );
+}

@@ -1,0 +1,50 @@
+/** Follows a run on the terminal, and prints how it ended. */
+import { escapeLine, escapeText } from "../escape";
+import type { Policy } from "../policy/policy";
+import { PRESENTATION, type Presented } from "../pool/assignments";
+import type { AuditEvent, CallOptions, Result } from "../types";
+import type { Flags } from "./flags";
+import { formatChanges, formatError, formatJson, formatValue, summarize } from "./format";
+import { print, shellWord, startProgress, tell } from "./terminal";
+
+const showAudit = ({ action, allowed, path, name }: AuditEvent): void =>
+  tell(escapeLine(`audit: ${allowed ? "" : "refused "}${action} ${path ?? name}`));
+
+/** Calls `start` with the options that put a run's logs, audit and progress on standard error. */
+export async function follow(
+  flags: Flags,
+  signal: AbortSignal,
+  start: (options: CallOptions & Presented) => Promise<Result>,
+): Promise<Result> {
+  const progress = startProgress();
+  try {
+    return await start({
+      signal,
+      dryRun: flags.dryRun,
+      onLog: flags.json ? undefined : ({ text }) => tell(`${escapeText(text)}\n`),
+      onAudit: flags.audit ? showAudit : undefined,
+      onProgress: progress.update,
+      [PRESENTATION]: flags.json ? "data" : "terminal",
+    });
+  } finally {
+    progress.stop();
+  }
+}
+
+export function reportChanges({ changes, changeId }: Result & { ok: true }, { dryRun, stateDir }: Flags): void {
+  if (changes.length === 0) return dryRun ? tell("Dry run: there is nothing to change.") : undefined;
+  tell(formatChanges(changes));
+  if (changeId === undefined) return tell(`Dry run: ${summarize(changes)} would be made. Nothing was changed.`);
+  tell(
+    `Made ${summarize(changes)}. To undo: fluentbox undo ${changeId}${stateDir ? escapeLine(` --state-dir ${shellWord(stateDir)}`) : ""}`,
+  );
+}
+
+/** `source` is that of the file in which an error lies, if it is at hand. */
+export function report(result: Result, flags: Flags, policy: Policy, source: string | undefined): void {
+  if (flags.json) return print(formatJson(result.ok ? { ...result, value: result.value ?? null } : result));
+  if (!result.ok) return tell(formatError(result.error, source, policy.mounts ?? []));
+  const text = formatValue(result.value);
+  if (text !== undefined) print(text);
+  reportChanges(result, flags);
+}

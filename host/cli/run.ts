@@ -1,0 +1,38 @@
+import { escapeLine } from "../escape";
+import type { Host } from "../host";
+import type { Policy } from "../policy/policy";
+import type { Result } from "../types";
+import { policyFrom, type Flags } from "./flags";
+import { readSaved } from "./read-file";
+import { follow, report } from "./report";
+import { withHost } from "./with-host";
+
+export interface Script {
+  source: string;
+  filename: string;
+}
+
+export async function readScript(path: string): Promise<Script> {
+  return { source: await readSaved(path, "script"), filename: path === "-" ? "(stdin)" : escapeLine(path) };
+}
+
+export async function runAndReport(
+  host: Host,
+  { source, filename }: Script,
+  policy: Policy,
+  flags: Flags,
+  signal: AbortSignal,
+): Promise<Result> {
+  const result = await follow(flags, signal, (options) =>
+    host.run(source, { ...options, policy, filename, input: flags.input?.value }),
+  );
+  report(result, flags, policy, source);
+  return result;
+}
+
+export async function runOnce(script: Script, flags: Flags): Promise<void> {
+  const policy = await policyFrom(flags);
+  await withHost({ stateDir: flags.stateDir }, async (host, signal) =>
+    (await runAndReport(host, script, policy, flags, signal)).ok ? 0 : 1,
+  );
+}

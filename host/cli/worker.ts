@@ -1,0 +1,60 @@
+import { quote } from "../errors";
+import { escapeLine } from "../escape";
+import { isRecord } from "../policy/options";
+import { resolvePolicy, type Policy } from "../policy/policy";
+import { createQueueWorker } from "../queue/worker";
+import { anchorPolicy, type StateFlags } from "./flags";
+import { readSavedJson } from "./read-file";
+import { plural, tell } from "./terminal";
+import { UsageError } from "./usage-error";
+import { untilAborted, withHost } from "./with-host";
+
+export interface WorkerFlags extends StateFlags {
+  redis: string;
+  tenants: string;
+  queue?: string;
+  runners?: number;
+  stalledAfter?: number;
+}
+
+async function readTenants(file: string): Promise<Map<string, Policy>> {
+  const stored = await readSavedJson(file, "tenants file");
+  if (!isRecord(stored))
+    throw new UsageError(`The tenants file ${quote(file)} must be an object of { tenant: policy }.`);
+  const tenants = new Map<string, Policy>();
+  for (const [tenant, given] of Object.entries(stored)) {
+    try {
+      tenants.set(tenant, anchorPolicy(given, file, "policy"));
+      resolvePolicy(tenants.get(tenant), undefined);
+    } catch (error) {
+      throw new UsageError(`${file}: the tenant ${quote(tenant)}: ${(error as Error).message}`);
+    }
+  }
+  return tenants;
+}
+
+export async function workerCommand({
+  redis,
+  tenants: file,
+  queue,
+  runners,
+  stalledAfter,
+  stateDir,
+}: WorkerFlags): Promise<void> {
+  const tenants = await readTenants(file);
+  await withHost({ stateDir, runners }, async (host, signal) => {
+    const worker = createQueueWorker({
+      redis,
+      host,
+      queue,
+      concurrency: runners,
+      stalledAfterMs: stalledAfter,
+      resolveTenant: (tenant) => (tenants.has(tenant) ? { policy: tenants.get(tenant) } : undefined),
+      onError: (error) => tell(escapeLine(`fluentbox worker: ${error.message}`)),
+    });
+    void worker.ready.then(() => tell(`The worker is ready, for ${plural(tenants.size, "tenant")}.`));
+    await untilAborted(signal);
+    tell("Finishing the jobs under way. Signal again to stop at once.");
+    await worker.close();
+  });
+}

@@ -1,0 +1,45 @@
+import { FluentboxError } from "./errors";
+import { checkOptions, GRANT_RULES, SCRIPT_RULES } from "./policy/options";
+import { resolveGrant, runScript, type HostParts } from "./pool/assignments";
+import { closedError } from "./pool/executor";
+import type { Residences } from "./pool/residence";
+import type { Grant, Result, ScriptOptions } from "./types";
+
+/** The options of a script are defaults for each run, but for `input`, which is set once, and `signal`, which is for the opening. */
+export interface ContextOptions extends Grant, ScriptOptions {}
+
+/** A guest that keeps its variables from one script to the next, on a runner of its own. */
+export interface Context {
+  /** Runs are taken in order. Each has the policy's limits anew, and commits its own changes. */
+  run(source: string, options?: ScriptOptions): Promise<Result>;
+  close(): Promise<void>;
+}
+
+export async function openContext(parts: HostParts, residences: Residences, options: ContextOptions): Promise<Context> {
+  checkOptions(options, { ...GRANT_RULES, ...SCRIPT_RULES });
+  const grant = resolveGrant(parts, options);
+  const residence = residences.open("context", grant.tenant, grant.policy.limits.engineMemoryBytes);
+  const run = (source: string, given: ScriptOptions): Promise<Result> =>
+    runScript(parts.executor, grant, source, given, residence, { persistent: true });
+  try {
+    const opened = await run("", { input: options.input, signal: options.signal, filename: "(context)" });
+    if (!opened.ok) throw new FluentboxError(opened.error.code, opened.error.message);
+  } catch (error) {
+    await residence.close();
+    throw error;
+  }
+  const defaults = { ...options, input: undefined, signal: undefined };
+  let isClosed = false;
+  return {
+    async run(source, given = {}) {
+      if (isClosed || parts.executor.isClosed) throw closedError(isClosed ? "context" : "host");
+      checkOptions(given, SCRIPT_RULES);
+      // A context that was opened for dry runs never commits.
+      return run(source, { ...defaults, ...given, dryRun: options.dryRun || given.dryRun });
+    },
+    close() {
+      isClosed = true;
+      return residence.close();
+    },
+  };
+}

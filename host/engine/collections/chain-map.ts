@@ -1,0 +1,106 @@
+import { DONE, type Value } from "../../../guest-api/protocol";
+import { typeError } from "../../errors";
+import { meter } from "../meter";
+import { describe } from "../values/describe";
+import { deeper } from "../values/object";
+import type { Cursor } from "./collection";
+import { ABSENT, Dict, keyError, Mapping, type Pair, type Projection } from "./mapping";
+import { ItemSet } from "./set";
+import { listOf, type StoredSequence } from "./stored-sequence";
+
+/** How many chains are being searched, one within another. A chain can be made to contain itself. */
+let depth = 0;
+
+/** Several mappings seen as one. Look-ups try each in turn, and changes go to the first. */
+export class ChainMap extends Mapping {
+  readonly kind = "ChainMap";
+  /** A list that the script can change, as in Python. */
+  readonly maps: StoredSequence;
+
+  constructor(maps: Value[]) {
+    super();
+    this.maps = listOf(maps.length > 0 ? maps : [new Dict()]);
+  }
+
+  #use<T>(index: number, use: (map: Mapping) => T): T {
+    meter.tick();
+    const map = this.maps.at(this.maps.position(index));
+    if (!(map instanceof Mapping)) throw typeError(`ChainMap.maps[${index}] must be a dict, not ${describe(map)}.`);
+    depth = deeper(depth);
+    try {
+      return use(map);
+    } finally {
+      depth--;
+    }
+  }
+
+  #keys(): ItemSet {
+    const keys = new ItemSet("frozenset");
+    for (let i = this.maps.length - 1; i >= 0; i--)
+      this.#use(i, (map) => keys.update({ source: map, pull: map.items() }));
+    return keys;
+  }
+
+  get length(): number {
+    return this.#keys().length;
+  }
+
+  get(key: Value): Value {
+    let value: Value = ABSENT;
+    for (let i = 0; i < this.maps.length && value === ABSENT; i++) value = this.#use(i, (map) => map.get(key));
+    return value;
+  }
+
+  /** A defaultdict or a Counter in the chain answers for every key that reaches it. */
+  override at(key: Value): Value {
+    const ask = (map: Mapping): Value =>
+      map instanceof Dict && (map.factory || map.kind === "Counter") ? map.at(key) : map.get(key);
+    for (let i = 0; i < this.maps.length; i++) {
+      const value = this.#use(i, ask);
+      if (value !== ABSENT) return value;
+    }
+    throw keyError(key);
+  }
+
+  set(key: Value, value: Value): void {
+    this.#use(0, (map) => map.set(key, value));
+  }
+
+  take(key: Value): Value {
+    return this.#use(0, (map) => map.take(key));
+  }
+
+  popItem(last: boolean): Pair {
+    return this.#use(0, (map) => map.popItem(last));
+  }
+
+  clear(): void {
+    this.#use(0, (map) => map.clear());
+  }
+
+  /** The keys are those at the start; each value is looked up when its turn comes. */
+  project(projection: Projection): Cursor {
+    const cursor = this.#keys().cursor();
+    const { next } = cursor;
+    cursor.next = (): Value => {
+      const key = next();
+      if (key === DONE) return DONE;
+      const value = this.get(key);
+      return projection(key, value === ABSENT ? undefined : value);
+    };
+    return cursor;
+  }
+
+  override watch(): void {
+    this.maps.watch();
+    for (let i = 0; i < this.maps.length; i++) this.#use(i, (map) => map.watch());
+  }
+
+  clone(): ChainMap {
+    return new ChainMap([this.#use(0, (map) => map.clone()), ...this.maps.toArray().slice(1)]);
+  }
+
+  override repr(show: (value: Value) => string): string {
+    return `ChainMap(${this.maps.toArray().map(show).join(", ")})`;
+  }
+}

@@ -1,0 +1,116 @@
+import type { Value } from "../../../guest-api/protocol";
+import { pythonError } from "../../errors";
+import { some } from "../iterators/reductions";
+import { hashOf, mix } from "../values/equality";
+import { collect, each, type Items } from "../values/iterate";
+import type { EngineObject, Pull } from "../values/object";
+import { Collection, type Cursor } from "./collection";
+import { KeyTable } from "./key-table";
+
+export type SetKind = "fluentset" | "frozenset";
+
+/** A set, in the order that its items were added. A frozen one is changed only while it is being made. */
+export class ItemSet extends Collection {
+  readonly #table = new KeyTable();
+  #hash: number | undefined;
+
+  constructor(
+    readonly kind: SetKind,
+    items?: Pull,
+  ) {
+    super();
+    if (items) each(items, (item) => this.add(item));
+  }
+
+  static from(items: Items): ItemSet {
+    return items.source instanceof ItemSet ? items.source : new ItemSet("frozenset", items.pull);
+  }
+
+  get length(): number {
+    return this.#table.size;
+  }
+
+  contains(item: Value): boolean {
+    return this.#table.find(item) !== undefined;
+  }
+
+  /** Whether the item is new. */
+  add(item: Value): boolean {
+    const before = this.length;
+    this.#table.ensure(item);
+    if (this.length > before) this.changed();
+    return this.length > before;
+  }
+
+  /** Whether the item was there. */
+  discard(item: Value): boolean {
+    const slot = this.#table.find(item);
+    if (!slot) return false;
+    this.#table.remove(slot);
+    this.changed();
+    return true;
+  }
+
+  pop(): Value {
+    const slot = this.#table.edge(false);
+    if (!slot) throw pythonError("KeyError", "pop from an empty set");
+    this.discard(slot.key);
+    return slot.key;
+  }
+
+  clear(): void {
+    this.#table.clear();
+    this.changed();
+  }
+
+  update(items: Items): void {
+    each(items.pull, (item) => this.add(item));
+  }
+
+  intersectionUpdate(items: Items): void {
+    const other = ItemSet.from(items);
+    for (const item of collect({ pull: this.items() })) if (!other.contains(item)) this.discard(item);
+  }
+
+  differenceUpdate(items: Items): void {
+    if (items.source === this) this.clear();
+    else each(items.pull, (item) => this.discard(item));
+  }
+
+  symmetricDifferenceUpdate(items: Items): void {
+    if (items.source === this) this.clear();
+    else each(ItemSet.from(items).items(), (item) => this.discard(item) || this.add(item));
+  }
+
+  isSubset(other: ItemSet): boolean {
+    return this.length <= other.length && !some(this.items(), (item) => !other.contains(item));
+  }
+
+  clone(): ItemSet {
+    return new ItemSet(this.kind, this.items());
+  }
+
+  cursor(): Cursor {
+    return this.#table.cursor("Set", (slot) => slot.key);
+  }
+
+  override equals(other: EngineObject): boolean {
+    return other instanceof ItemSet && other.length === this.length && this.isSubset(other);
+  }
+
+  override get isHashable(): boolean {
+    return this.kind === "frozenset";
+  }
+
+  override hash(depth: number): number {
+    if (this.#hash !== undefined) return this.#hash;
+    let hash = 0;
+    each(this.items(), (item) => (hash = (hash + mix(7, hashOf(item, depth))) | 0));
+    return (this.#hash = hash);
+  }
+
+  override repr(show: (value: Value) => string): string {
+    const items = this.length > 0 ? `{${this.joinItems(show)}}` : "";
+    return this.kind === "frozenset" ? `frozenset(${items})` : items || "set()";
+  }
+}

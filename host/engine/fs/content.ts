@@ -1,0 +1,116 @@
+import fs, { type Stats } from "node:fs";
+import { FluentboxError, quote } from "../../errors";
+import { heap } from "../heap";
+import { meter } from "../meter";
+import type { Entry } from "./entry";
+import { ioError, isAbsence, notFound } from "./os-errors";
+import type { PinnedDirectory } from "./pinned";
+
+const CHUNK_BYTES = 1 << 18;
+/** Every read lands here, so streaming allocates nothing. A chunk is valid until the next read of any file. */
+const scratch = Buffer.allocUnsafeSlow(CHUNK_BYTES);
+
+/** At most one file is open. Another reader closes it, and it is opened again if it is needed again. */
+let open: { content: Content; fd: number } | undefined;
+
+/** The bytes of a regular file, up to the size that it had when it was opened. A script reads in no other way. */
+export class Content {
+  readonly path: string;
+  readonly stats: Stats;
+  /** Where the next chunk starts. */
+  position = 0;
+  readonly #holder: PinnedDirectory;
+  readonly #name: string;
+
+  constructor(file: Entry) {
+    const { place, view } = file;
+    const { folder } = place;
+    this.path = file.path;
+    view.require(folder.mount, "read", file.path);
+    const staged = view.staged(place);
+    const holder = staged === undefined ? folder.disk : staged?.holder;
+    if (!holder) throw notFound("file", file.path);
+    this.#holder = holder;
+    this.#name = staged?.name ?? place.name;
+    view.audit?.({ action: "read", allowed: true, path: file.path });
+    this.stats = this.#open();
+    if (folder.mount!.access === "write") view.overlay.sight(holder, this.#name, this.stats);
+  }
+
+  static closeAll(): void {
+    if (open) fs.closeSync(open.fd);
+    open = undefined;
+  }
+
+  #open(): Stats {
+    Content.closeAll();
+    let stats: Stats;
+    try {
+      open = { content: this, fd: this.#holder.openFile(this.#name) };
+      stats = fs.fstatSync(open.fd);
+    } catch (error) {
+      throw isAbsence(error) ? notFound("file", this.path) : ioError(error, "read", this.path);
+    }
+    if (stats.isFile()) return stats;
+    Content.closeAll();
+    throw notFound("file", this.path);
+  }
+
+  /** A size of 0 proves nothing: some file systems do not know one. */
+  get isAtEnd(): boolean {
+    return this.stats.size > 0 && this.position >= this.stats.size;
+  }
+
+  /** The next bytes, or `undefined` at the end. */
+  chunk(most = CHUNK_BYTES): Buffer | undefined {
+    if (this.isAtEnd) return undefined;
+    meter.poll();
+    if (open?.content !== this && this.#open().ino !== this.stats.ino) {
+      Content.closeAll();
+      throw new FluentboxError("IO_ERROR", `${quote(this.path)} was replaced while it was being read. Read it again.`);
+    }
+    let size: number;
+    try {
+      size = fs.readSync(
+        open!.fd,
+        scratch,
+        0,
+        this.stats.size > 0 ? Math.min(most, this.stats.size - this.position) : most,
+        this.position,
+      );
+    } catch (error) {
+      throw ioError(error, "read", this.path);
+    }
+    meter.charge("readBytes", size);
+    this.position += size;
+    return size > 0 ? scratch.subarray(0, size) : undefined;
+  }
+
+  forEachChunk(visit: (chunk: Buffer) => void): void {
+    for (let chunk = this.chunk(); chunk; chunk = this.chunk()) visit(chunk);
+  }
+
+  bytes(): Buffer {
+    heap.reserve(this.stats.size);
+    let bytes = Buffer.allocUnsafeSlow(this.stats.size);
+    this.forEachChunk((chunk) => {
+      if (this.position <= bytes.length) return void chunk.copy(bytes, this.position - chunk.length);
+      heap.reserve(this.position);
+      bytes = Buffer.concat([bytes, chunk]);
+    });
+    return bytes.subarray(0, this.position);
+  }
+}
+
+/** For the host's own reads, such as a commit's: no access is checked and no quota is charged. Errors are Node's. */
+export function readUnmetered(holder: PinnedDirectory, name: string, visit: (chunk: Buffer) => void): void {
+  const fd = holder.openFile(name);
+  try {
+    if (!fs.fstatSync(fd).isFile())
+      throw Object.assign(new Error("Not a regular file."), { code: "ENOENT", errno: -2 });
+    for (let size = fs.readSync(fd, scratch); size > 0; size = fs.readSync(fd, scratch))
+      visit(scratch.subarray(0, size));
+  } finally {
+    fs.closeSync(fd);
+  }
+}

@@ -1,0 +1,158 @@
+import type { Stats } from "node:fs";
+import { posix } from "node:path";
+import { FluentboxError, quote } from "../../errors";
+import { baseName, joinPath } from "../../paths";
+import type { Access } from "../../policy/access";
+import { hashOf } from "../values/equality";
+import { EngineObject } from "../values/object";
+import type { MountPoint } from "./mounts";
+import { checkPath } from "./names";
+import { notFound } from "./os-errors";
+import type { NodeKind } from "./pinned";
+import { folderAt, resolve, type Resolved } from "./resolver";
+import { pathOf, type Folder, type Place, type View } from "./view";
+
+export type EntryKind = "File" | "TextFile" | "Dir" | "SymLink";
+
+/** How a text file is read. */
+export interface TextOptions {
+  /** As the script named it; `undefined` for UTF-8 or what a mark says. */
+  readonly encoding: string | undefined;
+  /** Read a file that does not decode as empty. */
+  readonly lenient: boolean;
+}
+
+export const ENTRY_KINDS: Partial<Record<NodeKind, EntryKind>> = { file: "File", dir: "Dir", link: "SymLink" };
+const NOUNS: Record<NodeKind, string> = {
+  file: "file",
+  dir: "directory",
+  link: "symbolic link",
+  other: "pipe, socket or device",
+};
+
+/** A file, directory or link that a script holds. It keeps no descriptor open. */
+export class Entry extends EngineObject {
+  text: TextOptions | undefined = undefined;
+  /** Whether `path` ends in a link, which was followed. */
+  isAlias = false;
+
+  constructor(
+    readonly kind: EntryKind,
+    /** As the script sees it: absolute and normalised, with any links that it was reached through. */
+    readonly path: string,
+    readonly name: string,
+    private resolved: Place,
+    /** The directory whose walk found it. */
+    readonly root?: string,
+  ) {
+    super();
+  }
+
+  get view(): View {
+    return this.resolved.folder.view;
+  }
+
+  get isFile(): boolean {
+    return this.kind === "File" || this.kind === "TextFile";
+  }
+
+  /** Where it is, with every link followed. */
+  get place(): Place {
+    if (this.resolved.folder.epoch !== this.view.epoch) {
+      const found = resolve(this.view, this.path, { links: this.kind === "SymLink" ? "parents" : "all" });
+      if (!found.node) throw notFound(this.noun, this.path);
+      this.resolved = found;
+    }
+    return this.resolved;
+  }
+
+  /** Where its own name is: the link, if it was reached through one. This is what a move or a delete acts on. */
+  get ownPlace(): Place {
+    const isCurrent = !this.isAlias && this.resolved.folder.epoch === this.view.epoch;
+    return isCurrent ? this.resolved : resolve(this.view, this.path, { links: "parents", access: "write" });
+  }
+
+  get mount(): MountPoint | undefined {
+    const { place } = this;
+    return place.folder.junctions?.has(place.name) ? folderAt(place).mount : place.folder.mount;
+  }
+
+  get noun(): string {
+    return NOUNS[this.isFile ? "file" : this.kind === "Dir" ? "dir" : "link"];
+  }
+
+  require(access: Access): void {
+    this.view.require(this.mount, access, this.path);
+  }
+
+  /** The metadata of a file, as it is now. */
+  stats(): Stats {
+    const { place, view } = this;
+    const stats = view.statsOf(place, view.lookUp(place));
+    if (!stats?.isFile()) throw notFound("file", this.path);
+    return stats;
+  }
+
+  /** The folder of a directory. */
+  folder(): Folder {
+    const { place } = this;
+    if (this.view.lookUp(place)?.kind !== "dir") throw notFound("directory", this.path);
+    return folderAt(place);
+  }
+
+  asText(text: TextOptions): Entry {
+    const made = new Entry("TextFile", this.path, this.name, this.resolved, this.root);
+    made.text = text;
+    made.isAlias = this.isAlias;
+    return made;
+  }
+
+  override repr(): string {
+    return `${this.kind}(${JSON.stringify(this.path)})`;
+  }
+
+  override equals(other: EngineObject): boolean {
+    return other instanceof Entry && other.path === this.path && other.noun === this.noun;
+  }
+
+  override hash(): number {
+    return hashOf(this.path, 0);
+  }
+
+  override orderKey(): number | string {
+    return this.isFile ? this.stats().size : this.path;
+  }
+
+  override toData(): string {
+    return this.path;
+  }
+}
+
+/** `path` made absolute. It is not normalised, because `..` after a link is the resolver's to handle. */
+export const absolute = (base: string, path: string): string =>
+  checkPath(path.startsWith("/") ? path : joinPath(base, path));
+
+/** The path to show for what `path` resolved to. After `..`, only the resolved one is sure to be right. */
+export function shownPath(path: string, found: Resolved): string {
+  return /(^|\/)\.\.(\/|$)/.test(path) ? pathOf(found) : posix.resolve(path);
+}
+
+/** The entry at an absolute path. With a `kind` other than a link, a link there is followed. */
+export function entryAt(view: View, path: string, kind?: NodeKind): Entry {
+  const own = resolve(view, path, { links: "parents" });
+  const isAlias = own.node?.kind === "link" && kind !== undefined && kind !== "link";
+  const found = isAlias ? resolve(view, path, { links: "all" }) : own;
+  const shown = shownPath(own.node ? path : posix.resolve(path), own);
+  const wanted = kind ? NOUNS[kind] : "file, directory or link";
+  if (!found.node) throw notFound(wanted, shown);
+  const made = ENTRY_KINDS[found.node.kind];
+  if (!made || (kind && kind !== found.node.kind)) {
+    throw new FluentboxError(
+      "NOT_FOUND",
+      `There is no ${wanted} at ${quote(shown)}: it is a ${NOUNS[found.node.kind]}.`,
+    );
+  }
+  const entry = new Entry(made, shown, baseName(shown), found);
+  entry.isAlias = isAlias;
+  return entry;
+}

@@ -1,0 +1,19 @@
+import { getSystemErrorMap } from "node:util";
+import { FluentboxError, hasCode, quote } from "../../errors";
+
+export const isSystemError = (error: unknown): error is NodeJS.ErrnoException =>
+  error instanceof Error && typeof (error as NodeJS.ErrnoException).errno === "number";
+
+/** Nothing is there; or a link is, where none is followed; or it is a socket. */
+export const isAbsence = (error: unknown): boolean =>
+  hasCode(error, "ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "ENXIO");
+
+export const notFound = (what: string, path: string): FluentboxError =>
+  new FluentboxError("NOT_FOUND", `There is no ${what} at ${quote(path)}.`);
+
+/** A system error in the script's terms. Node's own message is dropped, because it can hold a real path. */
+export function ioError(error: unknown, action: string, path: string): unknown {
+  if (!isSystemError(error)) return error;
+  const reason = getSystemErrorMap().get(error.errno!)?.[1] ?? "system error";
+  return new FluentboxError("IO_ERROR", `Cannot ${action} ${quote(path)}: ${reason} (${error.code}).`);
+}

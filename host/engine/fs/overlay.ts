@@ -1,0 +1,78 @@
+import type { Stats } from "node:fs";
+import { baseName, joinPath, parentPath } from "../../paths";
+import { heap } from "../heap";
+import type { NodeKind, PinnedDirectory } from "./pinned";
+
+/** Where something is on disk now, whatever a script has done to its name. */
+export interface Node {
+  readonly kind: NodeKind;
+  /** `undefined` for a directory that exists only in the script's view. */
+  readonly holder: PinnedDirectory | undefined;
+  readonly name: string;
+  /** Its metadata, if it was only just looked up. */
+  readonly stats?: Stats;
+  /** The overlay's clock when it came to its name. A walk skips what has come since it began. */
+  readonly arrived?: number;
+}
+
+/** What tells one state of a file from another. */
+export type Sighting = Pick<Stats, "ino" | "mode" | "size" | "mtimeMs" | "ctimeMs">;
+
+const NAME_BYTES = 240;
+
+/** What a script has changed and not yet committed, by guest path. `null` marks a name that it has removed. */
+export class Overlay {
+  clock = 0;
+  /** The directories that were moved, in order, so that a walk can follow one that it is in. */
+  readonly moves: [from: string, to: string][] = [];
+  /** The directories that have edits, and those above them, each with the names of such directories in it. */
+  readonly #directories = new Map<string, { edits: Map<string, Node | null>; children: Set<string> }>();
+  readonly #sightings = new Map<string, Sighting>();
+
+  editsIn(directory: string): ReadonlyMap<string, Node | null> | undefined {
+    const edits = this.clock === 0 ? undefined : this.#directories.get(directory)?.edits;
+    return edits?.size ? edits : undefined;
+  }
+
+  #editsToChange(directory: string): Map<string, Node | null> {
+    if (!this.#directories.has(directory)) {
+      heap.reserve(2 * NAME_BYTES + directory.length);
+      this.#directories.set(directory, { edits: new Map(), children: new Set() });
+      if (directory !== "/") {
+        this.#editsToChange(parentPath(directory));
+        this.#directories.get(parentPath(directory))!.children.add(baseName(directory));
+      }
+    }
+    return this.#directories.get(directory)!.edits;
+  }
+
+  /** `arrived` is given for new contents under a name that was there already. */
+  set(directory: string, name: string, node: Node | null, arrived = this.clock + 1): void {
+    heap.reserve(NAME_BYTES + name.length);
+    this.#editsToChange(directory).set(
+      name,
+      node && { kind: node.kind, holder: node.holder, name: node.name, arrived },
+    );
+    this.clock++;
+  }
+
+  /** Takes what was changed beneath a directory along to its new path, or forgets it if there is none. */
+  carry(from: string, to: string | undefined): void {
+    const found = this.#directories.get(from);
+    if (!found) return;
+    this.#directories.delete(from);
+    if (to !== undefined) found.edits.forEach((node, name) => this.#editsToChange(to).set(name, node));
+    for (const name of found.children) this.carry(joinPath(from, name), to && joinPath(to, name));
+  }
+
+  /** The state in which the script first saw a file of a writable mount. A commit compares the disk with it. */
+  sight(holder: PinnedDirectory, name: string, { ino, mode, size, mtimeMs, ctimeMs }: Stats): Sighting {
+    const key = joinPath(holder.hostPath, name);
+    let sighting = this.#sightings.get(key);
+    if (!sighting) {
+      heap.reserve(NAME_BYTES + key.length);
+      this.#sightings.set(key, (sighting = { ino, mode, size, mtimeMs, ctimeMs }));
+    }
+    return sighting;
+  }
+}

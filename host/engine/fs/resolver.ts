@@ -1,0 +1,115 @@
+/** Turns a script's path into a place in the view, one component at a time. The kernel never sees the path. */
+import { FluentboxError, quote } from "../../errors";
+import { isWithin, pathFrom } from "../../paths";
+import type { Access } from "../../policy/access";
+import type { MountPoint } from "./mounts";
+import type { Node } from "./overlay";
+import { pathOf, type Folder, type Place, type View } from "./view";
+
+const MOST_LINKS = 40;
+
+export interface Resolved extends Place {
+  /** `undefined` if nothing is there. */
+  readonly node: Node | undefined;
+  readonly mount: MountPoint;
+  /** The folders on the way that do not exist, outermost first. */
+  readonly missing: readonly Folder[];
+  /** The way leads through something that is no directory and cannot be made one. */
+  readonly blocked: boolean;
+  readonly followedLinks: number;
+}
+
+export interface ResolveOptions {
+  /** Which links to follow: all; all but the last component; those and the first one met there; or none. */
+  links: "all" | "parents" | "first" | "none";
+  /** What the caller is about to do, for the refusal. */
+  access?: Access;
+}
+
+/** A component, and the mount that it must stay in if it came from a link. */
+type Step = [name: string, confinedTo?: MountPoint];
+
+/** Last first. A trailing slash becomes `.`, which makes the component before it a directory, as in POSIX. */
+function stepsOf(path: string, confinedTo?: MountPoint): Step[] {
+  const names = path.split("/").filter(Boolean);
+  if (path.endsWith("/") || names.length === 0) names.push(".");
+  return names.reverse().map((name) => [name, confinedTo]);
+}
+
+/** An absolute target is a real path. It is followed only if it is spelled as a path into the link's own mount. */
+function fromMountRoot(target: string, { spec }: MountPoint): string | undefined {
+  const source = [spec.source, spec.spelledSource].find((directory) => isWithin(target, directory));
+  return source && pathFrom(source, target);
+}
+
+/** `path` is absolute and has been through `checkPath`. What is hidden is refused, whether or not it exists. */
+export function resolve(view: View, path: string, { links, access = "list" }: ResolveOptions): Resolved {
+  const steps = stepsOf(path);
+  const missing: Folder[] = [];
+  let folder = view.known("/") ?? view.remember(view.descend({ folder: view.top, name: "" }));
+  let blocked = false;
+  let followedLinks = 0;
+
+  const arrive = (place: Place, node: Node | undefined, mount: MountPoint | undefined): Resolved => {
+    if (!mount) throw view.refuse(path, access);
+    return {
+      folder: place.folder,
+      name: place.name,
+      node: blocked ? undefined : node,
+      mount,
+      missing,
+      blocked,
+      followedLinks,
+    };
+  };
+
+  for (let step = steps.pop(); step; step = steps.pop()) {
+    const [name, confinedTo] = step;
+    if (name === ".") continue;
+    if (name === "..") {
+      if (confinedTo?.path === folder.path) throw view.refuse(path, access);
+      if (missing.pop()) blocked = true;
+      if (folder.path !== "/") folder = folder.parent!;
+      continue;
+    }
+    const place = { folder, name };
+    const known = steps.length > 0 && missing.length === 0 ? view.known(pathOf(place)) : undefined;
+    if (known) {
+      folder = known;
+      continue;
+    }
+    if (view.hides(place)) throw view.refuse(path, access);
+    const node = missing.length === 0 ? view.lookUp(place) : undefined;
+    const follows = steps.length > 0 ? links !== "none" : links === "all" || (links === "first" && followedLinks === 0);
+    if (node?.kind === "link" && follows) {
+      if (++followedLinks > MOST_LINKS) {
+        throw new FluentboxError(
+          "NOT_FOUND",
+          `${quote(path)} leads through more than ${MOST_LINKS} links. They may form a loop.`,
+        );
+      }
+      const mount = folder.mount!;
+      const target = view.readLink(place, node);
+      const relative = target.startsWith("/") ? fromMountRoot(target, mount) : target;
+      if (relative === undefined) throw view.refuse(path, access);
+      while (target.startsWith("/") && folder.path !== mount.path) folder = folder.parent!;
+      steps.push(...stepsOf(relative, mount));
+    } else if (steps.length === 0) {
+      return arrive(place, node, folder.junctions?.has(name) ? view.descend(place).mount : folder.mount);
+    } else if (node?.kind === "dir") {
+      folder = view.remember(view.descend(place));
+    } else {
+      // The rest is still checked against the deny rules, so that a refusal does not depend on what exists.
+      blocked ||= node !== undefined;
+      missing.push((folder = view.descend(place, false)));
+    }
+  }
+  const place = { folder: folder.parent!, name: folder.name };
+  return arrive(place, missing.pop() ? undefined : view.lookUp(place), folder.mount);
+}
+
+/** The folder of a directory that was resolved. */
+export function folderAt(place: Place): Folder {
+  const { view } = place.folder;
+  return view.known(pathOf(place)) ?? view.remember(view.descend(place));
+}

@@ -1,0 +1,228 @@
+/** The tree that a script sees: its mounts, less what they deny, with its own changes laid over them. */
+import type { Stats } from "node:fs";
+import { FluentboxError, quote } from "../../errors";
+import { joinPath } from "../../paths";
+import { allows, type Access } from "../../policy/access";
+import type { ResolvedMount } from "../../policy/policy";
+import type { AuditEvent } from "../../types";
+import { heap } from "../heap";
+import { meter } from "../meter";
+import { compareText } from "../values/text-order";
+import { MountTable, type MountPoint } from "./mounts";
+import { ioError, isAbsence, notFound } from "./os-errors";
+import { Overlay, type Node } from "./overlay";
+import { kindOf, PinnedDirectory, type Listed } from "./pinned";
+
+/** A directory of the view. Only `View.descend` makes one, so holding one shows that the way to it is allowed. */
+export interface Folder {
+  readonly view: View;
+  /** The view's epoch when it was made. In a later one, the path may mean something else. */
+  readonly epoch: number;
+  /** The guest path, with no links in it. */
+  readonly path: string;
+  readonly parent: Folder | undefined;
+  readonly name: string;
+  /** `undefined` if it only leads to mounts, and nothing else in it may be seen. */
+  readonly mount: MountPoint | undefined;
+  readonly disk: PinnedDirectory | undefined;
+  readonly junctions: ReadonlySet<string> | undefined;
+}
+
+/** A name in a folder. Nothing need be there. */
+export interface Place {
+  readonly folder: Folder;
+  readonly name: string;
+}
+
+const JUNCTION: Node = { kind: "dir", holder: undefined, name: "" };
+const ACTIONS = { list: "list", read: "read", write: "change" } as const;
+const MOST_CACHED_FOLDERS = 4096;
+
+export const pathOf = ({ folder, name }: Place): string => joinPath(folder.path, name);
+
+export class View {
+  readonly table: MountTable;
+  overlay = new Overlay();
+  epoch = 0;
+  /** How often the run has waited. Others may have changed the disk meanwhile. */
+  waits = 0;
+  audit: ((event: AuditEvent) => void) | undefined;
+  readonly #folders = new Map<string, Folder>();
+
+  constructor(mounts: readonly ResolvedMount[], privateDirectories: readonly string[]) {
+    this.table = new MountTable(mounts, privateDirectories);
+  }
+
+  /** What holds `/`. */
+  get top(): Folder {
+    return this.#folder(undefined, "", undefined, undefined);
+  }
+
+  /** Makes every folder be looked up again, after a directory or a link has changed. */
+  invalidate(): void {
+    this.epoch++;
+    this.#folders.clear();
+  }
+
+  /** The one refusal for all that is hidden, so that it says nothing of what exists. */
+  refuse(path: string, access: Access): FluentboxError {
+    const message = `${quote(path)} is outside what this script may access: it is in no mount, is denied, or is reached by a link that leaves its mount. Use a path under one of fs.mounts().`;
+    return this.#refusal(message, path, access);
+  }
+
+  #refusal(message: string, path: string, access: Access): FluentboxError {
+    this.audit?.({ action: ACTIONS[access], allowed: false, path });
+    return Object.assign(new FluentboxError("PERMISSION_DENIED", message), { refused: { path, access } });
+  }
+
+  require(mount: MountPoint | undefined, access: Access, path: string): void {
+    if (!mount) throw this.refuse(path, access);
+    if (allows(mount.access, access)) return;
+    const action = access === "read" ? "Reading" : "Changing";
+    const message = `${action} ${quote(path)} needs "${access}" access, and the mount ${quote(mount.path)} has only "${mount.access}".`;
+    throw this.#refusal(message, path, access);
+  }
+
+  hides({ folder, name }: Place): boolean {
+    if (folder.junctions?.has(name)) return false;
+    if (!folder.mount || (folder.junctions && this.table.imitatesJunction(folder.path, name))) return true;
+    return folder.mount.hidesAnything && folder.mount.denies(joinPath(folder.path, name));
+  }
+
+  /** What the script has put at a place: `null` if it has removed what was there, `undefined` if it has done nothing. */
+  staged({ folder, name }: Place): Node | null | undefined {
+    return this.overlay.editsIn(folder.path)?.get(name);
+  }
+
+  /** Moves a node within the overlay. With no `from` it is new, and with no `to` it is removed. */
+  stage(node: Node, from: Place | undefined, to: Place | undefined): void {
+    if (from) this.overlay.set(from.folder.path, from.name, null);
+    if (to) this.overlay.set(to.folder.path, to.name, node);
+    if (from && node.kind === "dir") {
+      this.overlay.carry(pathOf(from), to && pathOf(to));
+      if (to) this.overlay.moves.push([pathOf(from), pathOf(to)]);
+    }
+    if (node.kind === "link" || (from && node.kind === "dir")) this.invalidate();
+  }
+
+  /** What is at a place that is not hidden. */
+  lookUp(place: Place): Node | undefined {
+    if (place.folder.junctions?.has(place.name)) return JUNCTION;
+    const staged = this.staged(place);
+    return staged === undefined ? this.#onDisk(place) : (staged ?? undefined);
+  }
+
+  #onDisk({ folder, name }: Place): Node | undefined {
+    const stats = folder.disk && this.#lstat(folder, folder.disk, name, name);
+    return stats && { kind: kindOf(stats), holder: folder.disk, name, stats };
+  }
+
+  #lstat(folder: Folder, holder: PinnedDirectory, name: string, shownName: string): Stats | undefined {
+    meter.tick();
+    try {
+      const stats = holder.lstat(name);
+      if (stats && folder.mount?.access === "write") this.overlay.sight(holder, name, stats);
+      return stats;
+    } catch (error) {
+      if (isAbsence(error)) return undefined;
+      throw ioError(error, "look at", joinPath(folder.path, shownName));
+    }
+  }
+
+  /** The metadata of what `lookUp` found at `place`. */
+  statsOf(place: Place, node: Node | undefined): Stats | undefined {
+    return node?.stats ?? (node?.holder && this.#lstat(place.folder, node.holder, node.name, place.name));
+  }
+
+  readLink(place: Place, node: Node): string {
+    try {
+      return node.holder!.readLink(node.name);
+    } catch {
+      throw notFound("link", pathOf(place));
+    }
+  }
+
+  /** The folder at a place that is not hidden. Nothing is opened yet, and a link there will not be followed. */
+  descend(place: Place, exists = true): Folder {
+    const { folder, name } = place;
+    if (!folder.junctions?.has(name)) {
+      const staged = this.staged(place);
+      const [holder, diskName] = staged === undefined ? [folder.disk, name] : [staged?.holder, staged?.name];
+      return this.#folder(
+        folder,
+        name,
+        folder.mount,
+        exists && holder ? new PinnedDirectory(diskName!, holder) : undefined,
+      );
+    }
+    const path = pathOf(place);
+    const mount = this.table.mounts.get(path);
+    if (mount)
+      return mount.isDenied
+        ? this.#folder(folder, name, undefined, undefined)
+        : this.#folder(folder, name, mount, mount.root);
+    if (!folder.mount || folder.mount.denies(path)) return this.#folder(folder, name, undefined, undefined);
+    const isReal = this.#onDisk(place)?.kind === "dir";
+    return this.#folder(folder, name, folder.mount, isReal ? new PinnedDirectory(name, folder.disk) : undefined);
+  }
+
+  #folder(
+    parent: Folder | undefined,
+    name: string,
+    mount: MountPoint | undefined,
+    disk: PinnedDirectory | undefined,
+  ): Folder {
+    const path = parent ? joinPath(parent.path, name) : "";
+    return {
+      view: this,
+      epoch: this.epoch,
+      path,
+      parent,
+      name,
+      mount,
+      disk,
+      junctions: this.table.junctions.get(path),
+    };
+  }
+
+  /** A folder that the resolver has been through before. */
+  known(path: string): Folder | undefined {
+    return this.#folders.get(path);
+  }
+
+  remember(folder: Folder): Folder {
+    if (this.#folders.size >= MOST_CACHED_FOLDERS) this.#folders.clear();
+    this.#folders.set(folder.path, folder);
+    return folder;
+  }
+
+  /** Everything in a folder, hidden or not, in code-point order. `NOT_FOUND` if it is no longer a directory. */
+  listUnchecked(folder: Folder): Listed[] {
+    meter.poll();
+    let listed: Listed[];
+    try {
+      listed = folder.disk?.list() ?? [];
+    } catch (error) {
+      throw isAbsence(error) ? notFound("directory", folder.path) : ioError(error, "list", folder.path);
+    }
+    const edits = this.overlay.editsIn(folder.path);
+    if (edits || folder.junctions) {
+      const merged = new Map(listed.map((entry) => [entry.name, entry.kind]));
+      edits?.forEach((node, name) => (node ? merged.set(name, node.kind) : merged.delete(name)));
+      folder.junctions?.forEach((name) => merged.set(name, "dir"));
+      listed = [...merged].map(([name, kind]) => ({ name, kind })).sort((a, b) => compareText(a.name, b.name));
+    }
+    return listed;
+  }
+
+  /** What a script may see in a folder. Hidden entries are not even counted. */
+  list(folder: Folder): Listed[] {
+    if (folder.mount) this.audit?.({ action: "list", allowed: true, path: folder.path });
+    let listed = this.listUnchecked(folder);
+    if (folder.junctions || folder.mount?.hidesAnything)
+      listed = listed.filter(({ name }) => !this.hides({ folder, name }));
+    meter.charge("entries", listed.length);
+    heap.reserve(listed.length * 32);
+    return listed;
+  }
+}

@@ -1,0 +1,145 @@
+import { DONE, type Value } from "../../../guest-api/protocol";
+import { FluentboxError, hasCode } from "../../errors";
+import { baseName, isWithin, joinPath, rebase } from "../../paths";
+import { meter } from "../meter";
+import type { Prune } from "../values/object";
+import { Entry, ENTRY_KINDS } from "./entry";
+import { isIgnored, rulesAbove, rulesIn, type IgnoreRules } from "./gitignore";
+import type { Listed, NodeKind } from "./pinned";
+import { folderAt, resolve } from "./resolver";
+import type { Folder, Place, View } from "./view";
+
+export interface WalkOptions {
+  /** What to give. Directories begin with the walked one, unless `withoutRoot` is set. */
+  kinds: readonly NodeKind[];
+  withoutRoot?: boolean;
+  /** 1 is the directory's own entries. */
+  maxDepth?: number;
+  gitignore?: boolean;
+  hidden?: boolean;
+  /** If given, it hears of each directory that cannot be read, and the walk goes on. */
+  onUnreadable?: (error: Error) => void;
+}
+
+/** A directory that the walk is in. */
+interface Frame {
+  folder: Folder;
+  /** Its path as the script sees it. */
+  shown: string;
+  /** Read at the first step in it: other entries first, then directories. */
+  pending: Listed[] | undefined;
+  next: number;
+  /** The view's count of waits when it was read. */
+  waits: number;
+  rules: IgnoreRules | undefined;
+}
+
+/** Depth first, holding only the listings of the directories that it is in. Links are never followed. */
+export class Walk {
+  readonly #view: View;
+  readonly #frames: Frame[] = [];
+  #started = false;
+  #overlay: View["overlay"];
+  #startedAt = 0;
+  #movesSeen = 0;
+
+  constructor(
+    private readonly root: Entry,
+    private readonly options: WalkOptions,
+  ) {
+    this.#view = root.view;
+    this.#overlay = root.view.overlay;
+  }
+
+  next(prune?: Prune): Value {
+    const { root, options } = this;
+    if (!this.#started) {
+      const folder = root.folder();
+      this.#started = true;
+      this.#overlay = this.#view.overlay;
+      this.#startedAt = this.#overlay.clock;
+      this.#movesSeen = this.#overlay.moves.length;
+      this.#push(folder, root.path, options.gitignore ? rulesAbove(folder) : undefined);
+      if (options.kinds.includes("dir") && !options.withoutRoot) return root;
+    }
+    for (let frame = this.#frames.at(-1); frame; frame = this.#frames.at(-1)) {
+      meter.tick();
+      if (frame.folder.epoch !== this.#view.epoch) this.#refresh(frame);
+      const listed = (frame.pending ??= this.#read(frame))[frame.next++];
+      if (!listed) {
+        this.#frames.pop();
+        if (frame.folder.disk?.parent) frame.folder.disk.close();
+        continue;
+      }
+      const { name, kind } = listed;
+      const place = { folder: frame.folder, name };
+      if (!this.#isStillThere(frame, place, kind)) continue;
+      const path = joinPath(frame.shown, name);
+      if (kind === "dir") {
+        if (prune?.(path, root.path)) continue;
+        const folder = this.#view.descend(place);
+        this.#push(folder, path, frame.rules);
+        if (!folder.mount || !options.kinds.includes("dir")) continue;
+      }
+      return new Entry(ENTRY_KINDS[kind]!, path, name, place, root.path);
+    }
+    return DONE;
+  }
+
+  #push(folder: Folder, shown: string, rules: IgnoreRules | undefined): void {
+    if (this.#frames.length >= (this.options.maxDepth ?? Infinity)) return;
+    this.#frames.push({ folder, shown, pending: undefined, next: 0, waits: 0, rules });
+  }
+
+  #read(frame: Frame): Listed[] {
+    const { kinds, hidden = true, gitignore, onUnreadable } = this.options;
+    let listed: Listed[];
+    try {
+      listed = this.#view.list(frame.folder);
+    } catch (error) {
+      if (hasCode(error, "IO_ERROR") && !onUnreadable) {
+        frame.pending = [];
+        throw new FluentboxError(
+          "IO_ERROR",
+          `${(error as Error).message} To go on without it, use walk({ onError: "skip" }).`,
+        );
+      }
+      if (hasCode(error, "IO_ERROR")) onUnreadable!(error as Error);
+      else if (!hasCode(error, "NOT_FOUND")) throw error;
+      return [];
+    }
+    frame.waits = this.#view.waits;
+    if (!hidden) listed = listed.filter(({ name }) => !name.startsWith("."));
+    if (gitignore) {
+      const rules = (frame.rules = rulesIn(frame.folder, frame.rules));
+      listed = listed.filter(
+        ({ name, kind }) => name !== ".git" && !isIgnored(rules, joinPath(frame.folder.path, name), kind === "dir"),
+      );
+    }
+    const pending = listed.filter(({ kind }) => kind !== "dir" && kinds.includes(kind));
+    for (const entry of listed) if (entry.kind === "dir") pending.push(entry);
+    return pending;
+  }
+
+  /** What the script has removed since the listing is skipped, and so is what it has put here since the walk began. */
+  #isStillThere(frame: Frame, place: Place, kind: NodeKind): boolean {
+    const staged = this.#view.staged(place);
+    if (staged === undefined) return frame.waits === this.#view.waits || this.#view.lookUp(place)?.kind === kind;
+    return staged?.kind === kind && (this.#overlay !== this.#view.overlay || staged.arrived! <= this.#startedAt);
+  }
+
+  /** After a directory has changed. If the script has moved one that the walk is in, the walk goes on in it. */
+  #refresh(frame: Frame): void {
+    for (const [from, to] of this.#overlay.moves.slice(this.#movesSeen)) {
+      for (const moved of this.#frames.filter(({ folder }) => isWithin(folder.path, from))) {
+        moved.shown = rebase(moved.folder.path, from, to);
+        moved.folder = { ...moved.folder, path: moved.shown, name: baseName(moved.shown) };
+      }
+    }
+    this.#movesSeen = this.#overlay.moves.length;
+    if (!frame.folder.mount) return;
+    const found = resolve(this.#view, frame.folder.path, { links: "none" });
+    if (found.node?.kind === "dir") frame.folder = folderAt(found);
+    else frame.pending = [];
+  }
+}

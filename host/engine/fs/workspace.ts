@@ -1,0 +1,55 @@
+import type { ResolvedPolicy } from "../../policy/policy";
+import { Content } from "./content";
+import { absolute } from "./entry";
+import { checkPath } from "./names";
+import { Overlay } from "./overlay";
+import { PinnedDirectory } from "./pinned";
+import { View } from "./view";
+
+/** A script's files: its view, its working directory and its variables. */
+export class Workspace {
+  readonly view: View;
+  readonly cwd: string;
+  readonly #env: Record<string, string>;
+
+  constructor({ mounts, cwd, env }: ResolvedPolicy, privateDirectories: readonly string[]) {
+    this.view = new View(mounts, privateDirectories);
+    this.cwd = cwd;
+    this.#env = env;
+  }
+
+  #variable(name: string): string | undefined {
+    return Object.hasOwn(this.#env, name) ? this.#env[name] : undefined;
+  }
+
+  /** Absolute, with a leading `~` expanded. A name that came from a file cannot be mistaken for a variable. */
+  destination(path: string): string {
+    return absolute(
+      this.cwd,
+      checkPath(path).replace(/^~(?=\/|$)/, (tilde) => this.#variable("HOME") ?? tilde),
+    );
+  }
+
+  /** Absolute, with `~`, `$NAME` and `${NAME}` expanded. A name that the policy does not set stays as it is. */
+  expand(path: string): string {
+    const expanded = checkPath(path).replace(
+      /^~(?=\/|$)|\$(\w+)|\$\{([^}]*)\}/g,
+      (match, bare?: string, braced?: string) => this.#variable(bare ?? braced ?? "HOME") ?? match,
+    );
+    return absolute(this.cwd, expanded);
+  }
+
+  /** Closes every descriptor. Others may change the disk before the script goes on, so nothing is taken as known. */
+  release(): void {
+    Content.closeAll();
+    PinnedDirectory.closeAll();
+    this.view.waits++;
+    this.view.invalidate();
+  }
+
+  /** Drops the changes that were staged. */
+  reset(): void {
+    this.release();
+    this.view.overlay = new Overlay();
+  }
+}

@@ -1,0 +1,138 @@
+/** Stages over files. They run on the host, and those that need only a path tell the walk what it can leave out. */
+import { DONE, type Value } from "../../../guest-api/protocol";
+import { hasCode, typeError } from "../../errors";
+import { isWithin, overlaps, splitName } from "../../paths";
+import { Entry } from "../fs/entry";
+import { GlobSet } from "../fs/globs";
+import { hashFile } from "../fs/hash";
+import { compose, fold } from "../fs/names";
+import { pathOf } from "../fs/view";
+import { heap } from "../heap";
+import { describe } from "../values/describe";
+import { each } from "../values/iterate";
+import type { Prune, Pull } from "../values/object";
+
+/** What a stage gives for a file that it leaves out. */
+export const SKIP: unique symbol = Symbol("skip");
+
+export function asEntry(item: Value): Entry {
+  if (item instanceof Entry) return item;
+  throw typeError(
+    `A FileIterator must hold files, but this one gave ${describe(item)}. Use map, not mapSelf, for other values.`,
+  );
+}
+
+/** Maps entries, passing `prune` up the chain. An entry that has vanished since its walk listed it is skipped. */
+export function mapEntries(pull: Pull, transform: (entry: Entry) => Value): Pull {
+  return (prune) => {
+    for (let item = pull(prune); item !== DONE; item = pull(prune)) {
+      const entry = asEntry(item);
+      try {
+        const result = transform(entry);
+        if (result !== SKIP) return result;
+      } catch (error) {
+        if (entry.root === undefined || !hasCode(error, "NOT_FOUND")) throw error;
+      }
+    }
+    return DONE;
+  };
+}
+
+/** A test of entries, and of whole directories where it can tell. */
+export interface Selector {
+  matches(entry: Entry): boolean;
+  matchesAllUnder?: Prune;
+  matchesNoneUnder?: Prune;
+}
+
+export function select(pull: Pull, selector: Selector, include = true): Pull {
+  const selected = mapEntries(pull, (entry) => (selector.matches(entry) === include ? entry : SKIP));
+  const own = include ? selector.matchesNoneUnder : selector.matchesAllUnder;
+  if (!own) return selected;
+  return (later) => selected(later ? (path, root) => own(path, root) || later(path, root) : own);
+}
+
+/** `"tar.gz"` works too, and `""` matches a name with no extension. */
+export function byExtension(extensions: string[]): Selector {
+  const wanted = new Set(extensions.map((extension) => fold(extension).replace(/^\./, "")));
+  const compound = [...wanted].filter((extension) => extension.includes("."));
+  const endsWith = (name: string, extension: string): boolean => fold(name).slice(1).endsWith(`.${extension}`);
+  return {
+    matches: ({ name }) =>
+      wanted.has(fold(splitName(name)[1])) || compound.some((extension) => endsWith(name, extension)),
+  };
+}
+
+export function byBasePath(paths: string[]): Selector {
+  const bases = paths.map(compose);
+  const isUnder = (path: string): boolean => bases.some((base) => isWithin(compose(path), base));
+  return {
+    matches: ({ path }) => isUnder(path),
+    matchesAllUnder: isUnder,
+    matchesNoneUnder: (path) => !bases.some((base) => overlaps(compose(path), base)),
+  };
+}
+
+/** A trailing slash means all that is in such a directory. */
+export function filterGlobs(patterns: string[]): GlobSet {
+  const widen = (pattern: string): string => pattern.replace(/^(!?)([^/]+)\/$/, "$1**/$2/").replace(/\/$/, "/**");
+  return new GlobSet(patterns.map((pattern) => widen(compose(pattern))));
+}
+
+/** `cwd` stands in for the walked directory of an entry that no walk found. */
+export function byGlob(patterns: string[], cwd: string): Selector {
+  const globs = filterGlobs(patterns);
+  return {
+    matches: ({ path, root }) => globs.matches(compose(path), compose(root ?? cwd)),
+    matchesAllUnder: (path, root) => globs.matchesAllUnder(compose(path), compose(root)),
+    matchesNoneUnder: (path, root) => globs.matchesNoneUnder(compose(path), compose(root)),
+  };
+}
+
+interface Candidate {
+  file: Entry;
+  size: number;
+  mtimeMs: number;
+  arrival: number;
+}
+
+function groupsOf(candidates: Candidate[], keyOf: (candidate: Candidate) => Value): Candidate[][] {
+  const groups = new Map<Value, Candidate[]>();
+  for (const candidate of candidates) {
+    const key = keyOf(candidate);
+    heap.reserve(160);
+    if (!groups.get(key)?.push(candidate)) groups.set(key, [candidate]);
+  }
+  return [...groups.values()].filter((group) => group.length > 1);
+}
+
+/** Files with the same contents, oldest first. Ties, and the groups themselves, keep the order of arrival. */
+export function duplicates(pull: Pull): Entry[][] {
+  const candidates: Candidate[] = [];
+  const seen = new Set<string>();
+  const add = (file: Entry): void => {
+    file.require("read");
+    // One file that is met twice, or through a link, is not a copy of itself.
+    const real = file.place.folder.disk?.hostPath
+      ? `${file.place.folder.disk.hostPath}/${file.place.name}`
+      : pathOf(file.place);
+    if (seen.has(real)) return;
+    const { size, mtimeMs } = file.stats();
+    heap.reserve(400 + real.length);
+    seen.add(real);
+    candidates.push({ file, size, mtimeMs, arrival: candidates.length });
+  };
+  each(mapEntries(pull, add), () => {});
+  const hashOrSelf = (candidate: Candidate): Value => {
+    try {
+      return hashFile(candidate.file);
+    } catch (error) {
+      if (hasCode(error, "NOT_FOUND")) return candidate;
+      throw error;
+    }
+  };
+  return groupsOf(candidates, ({ size }) => size)
+    .flatMap((sameSize) => groupsOf(sameSize, hashOrSelf))
+    .sort((a, b) => a[0].arrival - b[0].arrival)
+    .map((group) => group.sort((a, b) => a.mtimeMs - b.mtimeMs).map(({ file }) => file));
+}

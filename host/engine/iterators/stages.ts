@@ -1,0 +1,94 @@
+/** Lazy stages. None pulls an item before it is asked for one. */
+import { DONE, type Value } from "../../../guest-api/protocol";
+import { pythonError } from "../../errors";
+import { ItemSet } from "../collections/set";
+import { StoredSequence, tupleOf } from "../collections/stored-sequence";
+import { equal } from "../values/equality";
+import { append, latched } from "../values/iterate";
+import { deeper, EngineObject, type Pull } from "../values/object";
+
+export function map(pull: Pull, transform: (item: Value) => Value): Pull {
+  return () => {
+    const item = pull();
+    return item === DONE ? DONE : transform(item);
+  };
+}
+
+export function filter(pull: Pull, keep: (item: Value) => boolean): Pull {
+  return () => {
+    let item = pull();
+    while (item !== DONE && !keep(item)) item = pull();
+    return item;
+  };
+}
+
+export function flatMap(pull: Pull, expand: (item: Value) => Pull): Pull {
+  let inner: Pull = () => DONE;
+  return () => {
+    for (;;) {
+      const item = inner();
+      if (item !== DONE) return item;
+      const outer = pull();
+      if (outer === DONE) return DONE;
+      inner = expand(outer);
+    }
+  };
+}
+
+export function take(pull: Pull, count: number): Pull {
+  return () => (count-- > 0 ? pull() : DONE);
+}
+
+export function drop(pull: Pull, count: number): Pull {
+  return filter(pull, () => count-- <= 0);
+}
+
+function canBeKey(value: Value, depth: number): boolean {
+  if (!(value instanceof EngineObject)) return true;
+  if (!value.isHashable || !(value instanceof StoredSequence)) return value.isHashable;
+  return value.toArray().every((item) => canBeKey(item, deeper(depth)));
+}
+
+/** The first item for each key. Keys that cannot be hashed are compared one by one. */
+export function unique(pull: Pull, keyOf: (item: Value) => Value = (item) => item): Pull {
+  const seen = new ItemSet("fluentset");
+  const unhashable: Value[] = [];
+  return filter(pull, (item) => {
+    const key = keyOf(item);
+    if (canBeKey(key, 0)) return seen.add(key);
+    const isNew = !unhashable.some((other) => equal(other, key));
+    if (isNew) append(unhashable, key);
+    return isNew;
+  });
+}
+
+export function zip(pulls: Pull[], strict: boolean): Pull {
+  const mismatch = (index: number, word: string): Error =>
+    pythonError(
+      "ValueError",
+      `zip: argument ${index + 1} is ${word} than ${index > 1 ? "the ones before it" : "argument 1"}`,
+    );
+  return latched(() => {
+    const row: Value[] = [];
+    for (const pull of pulls) {
+      const item = pull();
+      if (item === DONE) break;
+      append(row, item);
+    }
+    if (row.length === pulls.length) return row.length > 0 ? tupleOf(row) : DONE;
+    if (strict && row.length > 0) throw mismatch(row.length, "shorter");
+    const longer = strict ? pulls.findIndex((pull, index) => index > 0 && pull() !== DONE) : -1;
+    if (longer > 0) throw mismatch(longer, "longer");
+    return DONE;
+  });
+}
+
+export function zipLongest(pulls: Pull[], fill: Value): Pull {
+  return () => {
+    const items = pulls.map((pull) => pull());
+    if (items.every((item) => item === DONE)) return DONE;
+    const row: Value[] = [];
+    for (const item of items) append(row, item === DONE ? fill : item);
+    return tupleOf(row);
+  };
+}

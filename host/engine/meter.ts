@@ -1,0 +1,103 @@
+import { FluentboxError } from "../errors";
+import { emptyUsage, limitError, resolveLimits, type Limits } from "../policy/limits";
+import type { Usage } from "../types";
+
+export type Quota = "sourceBytes" | "outputBytes" | "entries" | "readBytes" | "writeBytes" | "changes" | "hostCalls";
+
+export interface Supervisor {
+  isCancelled(): boolean;
+  progress(): void;
+}
+
+const TICKS_PER_POLL = 512;
+const PROGRESS_MS = 100;
+
+/** Holds a run to its time limits and quotas. Once it has stopped a run, that stands, whatever the script catches. */
+class Meter {
+  limits: Limits = resolveLimits();
+  usage: Usage = emptyUsage();
+  stopped: FluentboxError | undefined;
+  #supervisor: Supervisor | undefined;
+  #started = 0;
+  #waitedMs = 0;
+  #waitingSince: number | undefined;
+  #nextProgress = 0;
+  #ticks = 0;
+
+  begin(limits: Limits, supervisor: Supervisor): void {
+    this.limits = limits;
+    this.usage = emptyUsage();
+    this.stopped = undefined;
+    this.#supervisor = supervisor;
+    this.#started = performance.now();
+    this.#waitedMs = 0;
+    this.#nextProgress = this.#started + PROGRESS_MS;
+  }
+
+  /** Ends the run's clock: a commit is outside the deadline. */
+  end(): void {
+    this.#readClock();
+    this.#supervisor = undefined;
+  }
+
+  stop(reason: FluentboxError): never {
+    throw (this.stopped ??= reason);
+  }
+
+  charge(quota: Quota, amount: number): void {
+    if (this.usage[quota] + amount > this.limits[quota]) this.stop(limitError(quota, this.limits));
+    this.usage[quota] += amount;
+  }
+
+  /** For each cheap step of a loop. */
+  tick(): void {
+    if (++this.#ticks >= TICKS_PER_POLL) this.poll();
+  }
+
+  /** For each step that may take long. */
+  poll(): void {
+    this.#ticks = 0;
+    if (this.shouldStop()) throw this.stopped;
+  }
+
+  shouldStop(): boolean {
+    if (this.stopped || !this.#supervisor) return this.stopped !== undefined;
+    const now = this.#readClock();
+    const { limits, usage } = this;
+    if (usage.wallMs >= limits.timeoutMs) this.stopped = limitError("timeoutMs", limits);
+    else if (usage.cpuMs >= limits.cpuMs) this.stopped = limitError("cpuMs", limits);
+    else if (this.#supervisor.isCancelled()) this.stopped = new FluentboxError("ABORTED", "The run was cancelled.");
+    else if (now >= this.#nextProgress) {
+      this.#nextProgress = now + PROGRESS_MS;
+      this.#supervisor.progress();
+    }
+    return this.stopped !== undefined;
+  }
+
+  /** Which time limit comes first from here, and in how long. */
+  nextDeadline(): { limit: "timeoutMs" | "cpuMs"; inMs: number } {
+    this.#readClock();
+    const wall = this.limits.timeoutMs - this.usage.wallMs;
+    const cpu = this.#waitingSince === undefined ? this.limits.cpuMs - this.usage.cpuMs : Infinity;
+    return cpu < wall ? { limit: "cpuMs", inMs: cpu } : { limit: "timeoutMs", inMs: wall };
+  }
+
+  /** Time from `setWaiting(true)` to `setWaiting(false)` does not count towards `cpuMs`. */
+  setWaiting(waiting: boolean): void {
+    const now = performance.now();
+    this.#waitedMs += now - (this.#waitingSince ?? now);
+    this.#waitingSince = waiting ? now : undefined;
+  }
+
+  #readClock(): number {
+    const now = performance.now();
+    if (this.#supervisor) {
+      this.usage.wallMs = now - this.#started;
+      this.usage.cpuMs = (this.#waitingSince ?? now) - this.#started - this.#waitedMs;
+    }
+    return now;
+  }
+}
+
+/** A runner has one run at a time, so it has one meter. */
+export const meter = new Meter();

@@ -1,0 +1,120 @@
+import type { Value } from "../../guest-api/protocol";
+import { setOwn } from "../data";
+import { invalidArgument, pythonError, quote } from "../errors";
+import { escapeLine } from "../escape";
+import { FileSize } from "./file-size";
+import { heap } from "./heap";
+import { joinText } from "./iterators/reductions";
+import { stringWidth } from "./libraries";
+import { meter } from "./meter";
+import { equal } from "./values/equality";
+import { append, pullFrom } from "./values/iterate";
+import { EngineObject } from "./values/object";
+import { plainText } from "./values/print";
+
+const isNumeric = (cell: Value): boolean =>
+  typeof cell === "number" || typeof cell === "bigint" || cell instanceof FileSize;
+const widthOf = (text: string): number => (/^[ -~]*$/.test(text) ? text.length : stringWidth()(text));
+
+function csvCell(cell: Value): string {
+  let text = cell instanceof FileSize ? String(cell.bytes) : plainText(cell);
+  // A spreadsheet would take it for a formula.
+  if (!isNumeric(cell) && /^[\t\r\n]|^\s*[=+\-@＝＋－＠]/.test(text)) text = `'${text}`;
+  return /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
+function markdownCell(cell: Value): string {
+  const lines = plainText(cell).split(/\r\n?|\n/);
+  return lines
+    .map((line) => escapeLine(line.replace(/[\\|`*[\]<>&~]|(?<![a-z\d])_|_(?![a-z\d])/gi, "\\$&")))
+    .join("<br>");
+}
+
+export class Table extends EngineObject {
+  readonly kind = "Table";
+  readonly rows: Value[][] = [];
+
+  constructor(readonly names: readonly string[]) {
+    super();
+    if (names.length === 0) throw invalidArgument("A table needs at least one column name.");
+    if (new Set(names).size < names.length) throw invalidArgument("A table's column names must all differ.");
+  }
+
+  addRow(cells: Value[]): void {
+    if (cells.length !== this.names.length) {
+      throw invalidArgument(`A row needs one value for each of the ${this.names.length} columns, not ${cells.length}.`);
+    }
+    append(this.rows, cells);
+  }
+
+  columnIndex(column: string | number): number {
+    const index =
+      typeof column === "string" ? this.names.indexOf(column) : column < 0 ? column + this.names.length : column;
+    if (index >= 0 && index < this.names.length) return index;
+    const columns = `The columns are ${this.names.map(quote).join(", ")}.`;
+    if (typeof column === "string") throw pythonError("KeyError", `There is no column ${quote(column)}. ${columns}`);
+    throw pythonError("IndexError", `There is no column ${column}. ${columns}`);
+  }
+
+  row(index: number): Value[] {
+    const row = this.rows.at(index);
+    if (!row) throw pythonError("IndexError", `There is no row ${index}: the table has ${this.rows.length}.`);
+    return row;
+  }
+
+  record(row: Value[]): object {
+    heap.reserve(row.length * 32);
+    const record = {};
+    this.names.forEach((name, index) => setOwn(record, name, row[index]));
+    return record;
+  }
+
+  /** The header and the rows as text. */
+  #cells(format: (cell: Value) => string): string[][] {
+    return [this.names, ...this.rows].map((row) => row.map((cell) => (meter.tick(), heap.keep(format(cell)))));
+  }
+
+  toCsv(): string {
+    // A lone empty cell is quoted, or its row would read as a blank line.
+    return `${joinText(pullFrom(this.#cells(csvCell).map((row) => row.join(",") || '""')), "\n")}\n`;
+  }
+
+  toMarkdown(): string {
+    const [header, ...rows] = this.#cells(markdownCell);
+    const lines = [header, header.map(() => "---"), ...rows].map((row) => `| ${row.join(" | ")} |`);
+    return joinText(pullFrom(lines), "\n");
+  }
+
+  /** Aligned for a terminal, with columns of numbers to the right. */
+  override repr(): string {
+    const cells = this.#cells((cell) => escapeLine(plainText(cell)));
+    const widths = this.names.map((_, i) => cells.reduce((most, row) => Math.max(most, widthOf(row[i])), 0));
+    const numeric = this.names.map((_, i) => this.rows.length > 0 && this.rows.every((row) => isNumeric(row[i])));
+    heap.reserve(2 * cells.length * widths.reduce((total, width) => total + width + 2));
+    cells.splice(
+      1,
+      0,
+      widths.map((width) => "-".repeat(width)),
+    );
+    const pad = (text: string, i: number): string => {
+      const padding = " ".repeat(widths[i] - widthOf(text));
+      return numeric[i] ? padding + text : text + padding;
+    };
+    return cells.map((row) => row.map(pad).join("  ").trimEnd()).join("\n");
+  }
+
+  override get isHashable(): boolean {
+    return false;
+  }
+
+  override equals(other: EngineObject, depth: number): boolean {
+    if (!(other instanceof Table) || other.rows.length !== this.rows.length) return false;
+    const same = (a: readonly Value[], b: readonly Value[]): boolean =>
+      a.length === b.length && a.every((cell, index) => equal(cell, b[index], depth));
+    return same(this.names, other.names) && this.rows.every((row, index) => same(row, other.rows[index]));
+  }
+
+  override toData(): Value {
+    return this.rows.map((row) => this.record(row));
+  }
+}

@@ -1,0 +1,108 @@
+/** What a file's first bytes say about its encoding. */
+import { isUtf8 } from "node:buffer";
+import { invalidArgument, quote } from "../../errors";
+import { chardet, iconv } from "../libraries";
+
+/** UTF-32LE comes before UTF-16LE, whose mark begins its own. */
+export const MARKS: Record<string, Buffer> = {
+  "utf-8": Buffer.from([0xef, 0xbb, 0xbf]),
+  "utf-32le": Buffer.from([0xff, 0xfe, 0, 0]),
+  "utf-32be": Buffer.from([0, 0, 0xfe, 0xff]),
+  "utf-16le": Buffer.from([0xff, 0xfe]),
+  "utf-16be": Buffer.from([0xfe, 0xff]),
+};
+
+export const SAMPLE_BYTES = 8192;
+
+/** One spelling for each Unicode encoding, `"auto"`, or a name that iconv-lite knows. */
+export function canonicalEncoding(name: string): string {
+  const bare = name.toLowerCase().replace(/[^a-z0-9]/g, "");
+  const [, bits, order] = /^utf(8(?=(?:sig|bom)?$)|16|32)(le|be)?/.exec(bare.replace(/^ucs2$/, "utf16le")) ?? [];
+  if (bits && bare.length <= 7) return `utf-${bits}${order ?? ""}`;
+  if (bare === "auto") return bare;
+  if (
+    name.length < 64 &&
+    !/^(hex|base64|__proto__)$/.test(bare) &&
+    bare !== "constructor" &&
+    iconv().encodingExists(name)
+  )
+    return name;
+  throw invalidArgument(
+    `${quote(name)} is not an encoding. Use a name such as "utf-8", "utf-16le" or "windows-1252", or "auto".`,
+  );
+}
+
+export function markedEncoding(head: Buffer): string | undefined {
+  if (head[0] !== 0xef && head[0] !== 0 && head[0] < 0xfe) return undefined;
+  return Object.keys(MARKS).find((encoding) => MARKS[encoding].equals(head.subarray(0, MARKS[encoding].length)));
+}
+
+/**
+ * UTF-16 with no mark, which in Latin, Greek, Cyrillic, Hebrew and Arabic is often valid UTF-8 as well. Every other
+ * byte is then a small number, and spaces and line ends give zeros there.
+ */
+export function unmarkedUtf16(head: Buffer): string | undefined {
+  const firstZero = head.indexOf(0);
+  if (firstZero < 0 || firstZero >= SAMPLE_BYTES || head.length < 4 || head.length % 2 === 1) return undefined;
+  const units = Math.min(head.length, SAMPLE_BYTES) / 2;
+  const fits = (high: number): boolean => {
+    let plausible = 0;
+    for (let at = 0; at < 2 * units; at += 2) {
+      const low = head[at + 1 - high];
+      if (head[at + high] === 0 ? low >= 32 || (low >= 9 && low <= 13) : head[at + high] <= 6) plausible++;
+    }
+    return plausible >= 0.7 * units;
+  };
+  return fits(1) ? "utf-16le" : fits(0) ? "utf-16be" : undefined;
+}
+
+/** How many bytes at the end belong to a UTF-8 character that the next chunk completes. */
+export function unfinishedUtf8(chunk: Buffer): number {
+  for (let back = 1; back <= 3 && back <= chunk.length; back++) {
+    const byte = chunk[chunk.length - back];
+    if ((byte & 0xc0) !== 0x80) return (byte >= 0xf0 ? 4 : byte >= 0xe0 ? 3 : byte >= 0xc0 ? 2 : 1) > back ? back : 0;
+  }
+  return 0;
+}
+
+/** The offset of the first byte that is not UTF-8, in bytes that have one. */
+export function firstInvalidUtf8(chunk: Buffer): number {
+  for (let at = 0; ;) {
+    const size = chunk[at] < 0x80 ? 1 : [2, 3, 4].find((length) => isUtf8(chunk.subarray(at, at + length)));
+    if (!size || at >= chunk.length) return at;
+    at += size;
+  }
+}
+
+const CONTROLS = /[\0-\x06\x0e-\x19]/g;
+
+/** By its first 8 KiB, as git and grep judge. Text in a legacy code page is text. */
+export function looksLikeText(head: Buffer): boolean {
+  const sample = head.subarray(0, SAMPLE_BYTES);
+  const encoding = markedEncoding(head) ?? unmarkedUtf16(head) ?? "utf-8";
+  const text = encoding === "utf-8" ? sample.toString("latin1") : iconv().decode(sample, encoding);
+  if (text.includes("\0") || (text.match(CONTROLS)?.length ?? 0) > text.length / 10) return false;
+  if (encoding !== "utf-8") return sample.length % 2 === 0;
+  return /[\t\n\r -~]/.test(text) || isUtf8(sample.subarray(0, sample.length - unfinishedUtf8(sample)));
+}
+
+/** The likeliest encoding of bytes that are not UTF-8, or `undefined` if they do not look like text. */
+export function guessEncoding(sample: Buffer): string | undefined {
+  const unicode = markedEncoding(sample) ?? unmarkedUtf16(sample);
+  if (unicode && unicode !== "utf-8") return unicode;
+  const candidates = chardet()
+    .analyse(sample.subarray(0, 8 * SAMPLE_BYTES))
+    .map(({ name, confidence }) => ({ name: name.toLowerCase().replace(/^iso-8859-1$/, "windows-1252"), confidence }))
+    .filter(({ name }) => !/^(utf-8|ascii|utf-32)/.test(name) && name.startsWith("utf-16") === sample.includes(0))
+    .filter(
+      ({ name }) => iconv().encodingExists(name) && !iconv().decode(sample, name).slice(0, -1).includes("\ufffd"),
+    );
+  if (sample.includes(0)) return candidates.find(({ confidence }) => confidence >= 50)?.name;
+  // A few accents tell little. Western European is the commonest, so it wins unless another is clearly better.
+  const western = candidates.find(({ name }) => name === "windows-1252")?.confidence ?? 0;
+  const highBytes = sample.filter((byte, at) => byte >= 0x80 && sample[at + 1] >= 0x80).length;
+  const best = candidates.at(0);
+  return best && (best.confidence > western + 25 || (highBytes >= 4 && best.confidence > western))
+    ? best.name
+    : "windows-1252";
+}

@@ -1,0 +1,208 @@
+/** Strict, streaming decoding. Nothing is replaced: a byte that does not decode is an error with its offset. */
+import { isAscii, isUtf8 } from "node:buffer";
+import { DONE } from "../../../guest-api/protocol";
+import { FluentboxError, hasCode, quote } from "../../errors";
+import { Content } from "../fs/content";
+import type { Entry, TextOptions } from "../fs/entry";
+import { heap } from "../heap";
+import { joinText } from "../iterators/reductions";
+import { iconv } from "../libraries";
+import { deferred, latched } from "../values/iterate";
+import type { Pull } from "../values/object";
+import {
+  canonicalEncoding,
+  firstInvalidUtf8,
+  guessEncoding,
+  looksLikeText,
+  markedEncoding,
+  MARKS,
+  SAMPLE_BYTES,
+  unfinishedUtf8,
+  unmarkedUtf16,
+} from "./encodings";
+
+export const DEFAULT_TEXT: TextOptions = { encoding: undefined, lenient: false };
+
+const EMPTY = Buffer.alloc(0);
+const LONE_SURROGATE = /\p{Cs}/u;
+
+/** One pass over a file. It reads at once, to find the encoding, so it must be used before any other file is read. */
+export class TextReader {
+  readonly encoding: string;
+  /** The length of the byte-order mark, or 0. */
+  readonly markBytes: number = 0;
+  readonly #content: Content;
+  #first: Buffer | undefined;
+  #legacy: ReturnType<ReturnType<typeof iconv>["getDecoder"]> | undefined;
+
+  constructor(file: Entry) {
+    const named = file.text?.encoding === undefined ? undefined : canonicalEncoding(file.text.encoding);
+    this.#content = new Content(file);
+    let head = this.#content.chunk() ?? EMPTY;
+    const marked = markedEncoding(head);
+    if (marked && (named === undefined || named === "auto" || marked.startsWith(named))) {
+      this.encoding = marked;
+      this.markBytes = MARKS[marked].length;
+    } else if (named === "auto") {
+      this.encoding = unmarkedUtf16(head) ?? this.#detect(head);
+      this.#content.position = 0;
+      head = this.#content.chunk() ?? EMPTY;
+    } else if (named === "utf-16" || named === "utf-32") {
+      this.encoding = (named === "utf-16" && unmarkedUtf16(head)) || `${named}le`;
+    } else {
+      this.encoding = named ?? "utf-8";
+    }
+    if (this.markBytes === 0) {
+      const contradiction = marked && (marked === "utf-8" || this.encoding in MARKS) ? marked : undefined;
+      const likely = contradiction ?? (this.encoding === "utf-8" ? unmarkedUtf16(head) : undefined);
+      if (likely) throw this.#error(contradiction ? 0 : head.indexOf(0), likely);
+    }
+    this.#first = head.subarray(this.markBytes);
+  }
+
+  /** UTF-8 if the whole file is, or else a guess from the first part that is not. */
+  #detect(head: Buffer): string {
+    for (let chunk: Buffer | undefined = head; chunk; chunk = this.#content.chunk()) {
+      if (!isUtf8(this.#holdBack(chunk, unfinishedUtf8(chunk)))) return guessEncoding(chunk) ?? "utf-8";
+    }
+    return "utf-8";
+  }
+
+  #error(offset: number, likely: string | undefined): FluentboxError {
+    const remedy =
+      likely && likely !== this.encoding
+        ? `It looks like ${likely}: read it with t("${likely}") or t("auto"), or skip such files with t(undefined, false).`
+        : "It may be binary or damaged: leave such files out with filterText(), or read them as empty with t(undefined, false).";
+    return new FluentboxError(
+      "DECODE_ERROR",
+      `${quote(this.#content.path)} is not valid ${this.encoding} at byte offset ${offset}. ${remedy}`,
+    );
+  }
+
+  #fail(chunk: Buffer, offsetInChunk: number): never {
+    const offset = this.#content.position - chunk.length + offsetInChunk;
+    const sample = chunk.subarray(Math.max(0, offsetInChunk - 4096) & ~1);
+    if (this.markBytes > 0) throw this.#error(offset, undefined);
+    throw this.#error(offset, isUtf8(chunk) && !chunk.includes(0) ? "utf-8" : guessEncoding(sample));
+  }
+
+  #raw(): Buffer | undefined {
+    const first = this.#first;
+    this.#first = undefined;
+    return first?.length ? first : this.#content.chunk();
+  }
+
+  /** Leaves the start of a character that the chunk cuts in two to be read again. */
+  #holdBack(chunk: Buffer, bytes: number): Buffer {
+    if (bytes === 0 || bytes === chunk.length || this.#content.isAtEnd) return chunk;
+    this.#content.position -= bytes;
+    return chunk.subarray(0, -bytes);
+  }
+
+  /** For UTF-8 only: the next whole characters, validated and not decoded. */
+  nextBytes(): Buffer | undefined {
+    const raw = this.#raw();
+    const chunk = raw && this.#holdBack(raw, unfinishedUtf8(raw));
+    if (chunk && !isUtf8(chunk)) this.#fail(chunk, firstInvalidUtf8(chunk));
+    return chunk;
+  }
+
+  /** The next whole characters, with their line ends as they are. */
+  next(): string | undefined {
+    if (this.encoding === "utf-8") {
+      const bytes = this.nextBytes();
+      return bytes?.toString(isAscii(bytes) ? "latin1" : "utf8");
+    }
+    const chunk = this.#raw();
+    if (!(this.encoding in MARKS)) return this.#decodeLegacy(chunk);
+    return chunk && (this.encoding.startsWith("utf-16") ? this.#decodeUtf16(chunk) : this.#decodeUtf32(chunk));
+  }
+
+  #decodeUtf16(raw: Buffer): string {
+    const isBigEndian = this.encoding === "utf-16be";
+    const endsInHalf = raw.length % 2 === 0 && (raw[raw.length - (isBigEndian ? 2 : 1)] & 0xfc) === 0xd8;
+    const chunk = this.#holdBack(raw, endsInHalf ? 2 : 0);
+    if (chunk.length % 2 === 1) this.#fail(chunk, chunk.length - 1);
+    const text = (isBigEndian ? chunk.swap16() : chunk).toString("utf16le");
+    if (!text.isWellFormed()) this.#fail(chunk, 2 * text.search(LONE_SURROGATE));
+    return text;
+  }
+
+  #decodeUtf32(chunk: Buffer): string {
+    let text = "";
+    for (let at = 0; at < chunk.length; at += 4) {
+      const point =
+        at + 4 > chunk.length
+          ? Infinity
+          : this.encoding === "utf-32le"
+            ? chunk.readUInt32LE(at)
+            : chunk.readUInt32BE(at);
+      if (point > 0x10ffff || (point & ~0x7ff) === 0xd800) this.#fail(chunk, at);
+      text += String.fromCodePoint(point);
+    }
+    return text;
+  }
+
+  /** iconv-lite writes U+FFFD for what it cannot decode. Of its legacy encodings, only GB18030 has that character. */
+  #decodeLegacy(chunk: Buffer | undefined): string | undefined {
+    const decoder = (this.#legacy ??= iconv().getDecoder(this.encoding, { stripBOM: false }));
+    const text = chunk ? decoder.write(chunk) : decoder.end();
+    const bad = text?.indexOf("\ufffd") ?? -1;
+    if (bad < 0) return chunk ? text : text || undefined;
+    if (!chunk) throw this.#error(this.#content.position - 1, undefined);
+    const replacement = iconv().encode("\ufffd", this.encoding);
+    if (replacement.length > 1 && chunk.includes(replacement)) return text;
+    return this.#fail(chunk, iconv().encode(text!.slice(0, bad), this.encoding).length);
+  }
+
+  /** Reads to the end, to see that all of it decodes. */
+  validate(): void {
+    while ((this.encoding === "utf-8" ? this.nextBytes() : this.next()) !== undefined);
+  }
+}
+
+/** Gives `empty` in place of a decoding error, if the file was opened that way. */
+export function orEmpty<T>(file: Entry, empty: T, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    if (file.text?.lenient && hasCode(error, "DECODE_ERROR")) return empty;
+    throw error;
+  }
+}
+
+/** The text in pieces that are never empty, with every line end as `\n`. */
+export function strictPieces(file: Entry): Pull {
+  let reader: TextReader | undefined;
+  let afterReturn = false;
+  return latched(() => {
+    for (let raw = (reader ??= new TextReader(file)).next(); raw !== undefined; raw = reader.next()) {
+      heap.reserve(raw.length);
+      const piece = afterReturn && raw[0] === "\n" ? raw.slice(1) : raw;
+      if (raw !== "") afterReturn = raw.endsWith("\r");
+      if (piece !== "") return piece.includes("\r") ? piece.replace(/\r\n?/g, "\n") : piece;
+    }
+    return DONE;
+  });
+}
+
+/** The same, for a reader that hands pieces on before it has seen the last: a lenient file is checked first. */
+export function pieces(file: Entry): Pull {
+  if (!file.text?.lenient) return strictPieces(file);
+  const decodes = (): boolean => orEmpty(file, false, () => (new TextReader(file).validate(), true));
+  return deferred(() => (decodes() ? strictPieces(file) : () => DONE));
+}
+
+export function readText(file: Entry): string {
+  return orEmpty(file, "", () => joinText(strictPieces(file), ""));
+}
+
+export const isText = (file: Entry): boolean => looksLikeText(new Content(file).chunk(SAMPLE_BYTES) ?? EMPTY);
+
+/** The one that was named, or else the one that the file is read with. That is content, and needs read access. */
+export function encodingOf(file: Entry): string {
+  const named = file.text?.encoding;
+  if (named === undefined)
+    return (file.mount?.access !== "list" && markedEncoding(new Content(file).chunk(4) ?? EMPTY)) || "utf-8";
+  return canonicalEncoding(named) === "auto" ? new TextReader(file).encoding : named;
+}

@@ -1,0 +1,54 @@
+/** Encodes text as the file that it goes into was saved. */
+import { invalidArgument, quote } from "../../errors";
+import type { Entry } from "../fs/entry";
+import { heap } from "../heap";
+import { iconv } from "../libraries";
+import { MARKS } from "./encodings";
+import { TextReader } from "./reader";
+
+export interface TextFormat {
+  encoding: string;
+  marked: boolean;
+  /** `undefined` leaves line ends as they are given. */
+  lineEnd: string | undefined;
+}
+
+/** It reads the whole file strictly: writing to one that does not decode would mix or change its encoding. */
+export function formatOf(file: Entry): TextFormat {
+  const reader = new TextReader(file);
+  const counts = new Map<string, number>();
+  for (let text = reader.next(); text !== undefined; text = reader.next()) {
+    if (counts.size > 0) continue;
+    for (const [end] of text.matchAll(/\r\n?|\n/g)) counts.set(end, (counts.get(end) ?? 0) + 1);
+  }
+  const commonest = [...counts].sort((a, b) => b[1] - a[1]).at(0);
+  return { encoding: reader.encoding, marked: reader.markBytes > 0, lineEnd: commonest?.[0] };
+}
+
+function refuse(character: string, encoding: string, path: string): never {
+  const code = character.codePointAt(0)!.toString(16).toUpperCase().padStart(4, "0");
+  throw invalidArgument(
+    `Cannot write ${quote(character)} (U+${code}) to ${quote(path)}: ${encoding} has no such character. Remove it, or save the file anew with writeFile.`,
+  );
+}
+
+/** The mark is written only `atStart`. */
+export function encodeText(
+  text: string,
+  { encoding, marked, lineEnd }: TextFormat,
+  path: string,
+  atStart: boolean,
+): Buffer {
+  heap.reserve(text.length * 4);
+  const body = lineEnd ? text.replace(/\r\n?|\n/g, lineEnd) : text;
+  if (!body.isWellFormed()) refuse(/\p{Cs}/u.exec(body)![0], encoding, path);
+  const encode = (part: string): Buffer => (encoding === "utf-8" ? Buffer.from(part) : iconv().encode(part, encoding));
+  const bytes = encode(body);
+  if (encoding in MARKS) return marked && atStart ? Buffer.concat([MARKS[encoding], bytes]) : bytes;
+  // iconv-lite writes "?" for what it cannot encode.
+  const survives = (part: string, encoded = encode(part)): boolean =>
+    !part.includes("\ufffd") && iconv().decode(encoded, encoding, { stripBOM: false }) === part;
+  if (!survives(body, bytes))
+    refuse([...new Set(body)].find((character) => !survives(character)) ?? body[0], encoding, path);
+  return bytes;
+}

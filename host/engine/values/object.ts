@@ -1,0 +1,58 @@
+import { HostObject, type Value } from "../../../guest-api/protocol";
+import { FluentboxError } from "../../errors";
+
+/** Whether nothing under the directory at `path` can be wanted by whoever is pulling. `root` is where the walk began. */
+export type Prune = (path: string, root: string) => boolean;
+
+/** Gives the next item, or `DONE` from then on. Only a walk makes use of `prune`. */
+export type Pull = (prune?: Prune) => Value;
+
+const MAX_DEPTH = 1000;
+
+/** The depth one level further into a value that is being compared, hashed or printed. */
+export function deeper(depth: number): number {
+  if (depth < MAX_DEPTH) return depth + 1;
+  throw new FluentboxError(
+    "STACK_LIMIT",
+    `The value contains itself, or is nested more than ${MAX_DEPTH} levels deep, so it cannot be compared, printed or used as a key. Flatten it.`,
+    "RecursionError",
+  );
+}
+
+/** Something that the engine holds for a script. By default it is equal only to itself, and has no order. */
+export abstract class EngineObject extends HostObject {
+  /** How it prints. `show` prints what it holds. */
+  repr(_show: (value: Value) => string): string {
+    return `<${this.kind}>`;
+  }
+
+  /** Called only with another object than this one. */
+  equals(_other: EngineObject, _depth: number): boolean {
+    return false;
+  }
+
+  /** Whether it can be a key. */
+  get isHashable(): boolean {
+    return true;
+  }
+
+  /** The same for equal objects, or `undefined` if it is equal only to itself. */
+  hash(_depth: number): number | undefined {
+    return undefined;
+  }
+
+  /** What it sorts by. */
+  orderKey(): Value {
+    return this;
+  }
+
+  /** Starts an iteration, if it is iterable. */
+  items(): Pull | undefined {
+    return undefined;
+  }
+
+  /** What it becomes on the way out, one level deep. `undefined` means an array of its items. */
+  toData(): Value {
+    return undefined;
+  }
+}

@@ -1,0 +1,132 @@
+/** Values as text. The engine's objects print as Python's do, and the language's own as Node prints them. */
+import { formatWithOptions, inspect } from "node:util";
+import { DONE, GuestObject, Shape, type Value } from "../../../guest-api/protocol";
+import { setOwn } from "../../data";
+import { heap } from "../heap";
+import { meter } from "../meter";
+import { deeper, EngineObject } from "./object";
+
+const DEPTH = 6;
+const MOST_ITEMS = 100;
+const OPTIONS = { depth: DEPTH, breakLength: 100, maxArrayLength: MOST_ITEMS + 1 };
+const ESCAPES: Record<string, string> = { "\n": "\\n", "\r": "\\r", "\t": "\\t", "\\": "\\\\" };
+
+/** The objects that are being printed, to notice one that contains itself. */
+const printing = new Set<object>();
+
+function within<T>(value: object, print: () => T): T {
+  deeper(printing.size);
+  printing.add(value);
+  try {
+    return print();
+  } finally {
+    printing.delete(value);
+  }
+}
+
+function reprText(text: string): string {
+  const mark = text.includes("'") && !text.includes('"') ? '"' : "'";
+  const escape = (character: string): string => {
+    const code = character.codePointAt(0)!;
+    const [prefix, digits] = code < 0x100 ? ["x", 2] : code < 0x10000 ? ["u", 4] : ["U", 8];
+    return ESCAPES[character] ?? `\\${prefix}${code.toString(16).padStart(digits, "0")}`;
+  };
+  heap.reserve(text.length * 6);
+  return mark + text.replace(/\\|(?! )[\p{C}\p{Z}]/gu, escape).replaceAll(mark, `\\${mark}`) + mark;
+}
+
+function reprOnce(value: Value): string {
+  if (typeof value === "string") return reprText(value);
+  if (typeof value === "boolean") return value ? "True" : "False";
+  if (value === null) return "None";
+  if (typeof value === "number" && !Number.isFinite(value)) return value > 0 ? "inf" : value < 0 ? "-inf" : "nan";
+  if (typeof value !== "object") return Object.is(value, -0) ? "-0.0" : String(value);
+  if (!(value instanceof EngineObject))
+    return inspect(sketch(value, 0), { ...OPTIONS, breakLength: Infinity, compact: true });
+  if (!printing.has(value)) return within(value, () => value.repr(repr));
+  return value.kind === "fluenttuple"
+    ? "(...)"
+    : value.kind === "fluentlist" || value.kind === "deque"
+      ? "[...]"
+      : "{...}";
+}
+
+/** As Python's `repr`. */
+export function repr(value: Value): string {
+  meter.tick();
+  const text = reprOnce(value);
+  heap.reserve(text.length + 32);
+  return text;
+}
+
+/** `repr`, cut short for an error message. */
+export function brief(value: Value): string {
+  const text = repr(value);
+  return text.length > 200 ? `${text.slice(0, 200)}…` : text;
+}
+
+const verbatim = (text: string): object => ({ [inspect.custom]: () => text, toString: () => text });
+
+function sketchItems(value: GuestObject, depth: number): Value[] {
+  const pull = value.iterate();
+  const items: Value[] = [];
+  for (let item = pull(); item !== DONE; item = pull()) {
+    if (items.length === MOST_ITEMS) return [...items, verbatim("... more items")];
+    items.push(sketch(item, depth));
+  }
+  return items;
+}
+
+function sketchGuestObject(value: GuestObject, depth: number): Value {
+  const [shape, ...parts] = value.unpack();
+  const [first, second] = parts.slice(0, 2).map((part) => (typeof part === "object" ? "" : part));
+  if (shape === Shape.Date) return new Date(Number(first));
+  if (shape === Shape.Bytes) return value.copyBytes(Math.max(0, Number(first) | 0));
+  if (shape === Shape.RegExp) return verbatim(`/${first}/${second}`);
+  if (shape === Shape.Error) return verbatim(`${first}: ${second}`);
+  if (shape === Shape.Function) return verbatim(first ? `[Function: ${first}]` : "[Function (anonymous)]");
+  // Reading an iterator would use it up.
+  if (shape === Shape.Iterable) return verbatim("[Iterable]");
+  if (shape === Shape.Foreign) return verbatim(`[${String(first).replace(/^a /, "")}]`);
+  if (depth > DEPTH) return verbatim(shape === Shape.Array ? "[Array]" : "[Object]");
+  if (shape === Shape.Array) return sketchItems(value, depth + 1);
+  if (shape === Shape.Set) return new Set(sketchItems(value, depth + 1));
+  const made = shape === Shape.Map ? new Map() : {};
+  for (let i = 0; i < parts.length; i += 2) {
+    const [key, item] = [sketch(parts[i], depth + 1), sketch(parts[i + 1], depth + 1)];
+    if (made instanceof Map) made.set(key, item);
+    else if (typeof key === "string") setOwn(made, key, item);
+  }
+  return made;
+}
+
+/** A likeness of `value` that Node's formatter can print. */
+function sketch(value: Value, depth: number): Value {
+  meter.tick();
+  heap.reserve(typeof value === "string" ? 64 + value.length : 64);
+  if (value instanceof EngineObject) return verbatim(repr(value));
+  if (value instanceof GuestObject) {
+    return printing.has(value) ? verbatim("[Circular]") : within(value, () => sketchGuestObject(value, depth));
+  }
+  if (typeof value !== "object" || value === null || value instanceof Date) return value;
+  if (Array.isArray(value)) return value.map((item) => sketch(item, depth + 1));
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, sketch(item, depth + 1)]));
+}
+
+/** As `console.log` joins its arguments. */
+export function formatLog(values: Value[]): string {
+  return formatWithOptions(OPTIONS, ...values.map((value) => sketch(value, 0)));
+}
+
+/** As a prompt shows a value: strings are quoted. */
+export function formatValue(value: Value): string {
+  return inspect(sketch(value, 0), OPTIONS);
+}
+
+/** As a cell or a joined item: a file is its path, and nothing is empty. */
+export function plainText(value: Value): string {
+  if (value === null || value === undefined) return "";
+  if (typeof value !== "object") return String(value);
+  if (value instanceof EngineObject) return "path" in value ? (value.path as string) : repr(value);
+  return repr(value);
+}

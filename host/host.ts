@@ -1,0 +1,112 @@
+import { availableParallelism } from "node:os";
+import { openContext, type Context, type ContextOptions } from "./context";
+import { PluginLoader, type Plugin, type PluginOptions } from "./plugins/loader";
+import { Schemas } from "./policy/app-schemas";
+import { resolveLimits, type Limits } from "./policy/limits";
+import { checkOptions, GRANT_RULES, RULES, SCRIPT_RULES } from "./policy/options";
+import { checkLimits, invalidPolicy } from "./policy/policy";
+import type { HostStats } from "./pool/accounts";
+import { resolveGrant, runScript } from "./pool/assignments";
+import { closedError, Executor } from "./pool/executor";
+import { locateRunner } from "./pool/locate-runner";
+import { Residences } from "./pool/residence";
+import type { Chore } from "./runner/messages";
+import { locateState } from "./state/directory";
+import type { HistoryEntry, Result, Retention, RunOptions } from "./types";
+
+export interface HostOptions {
+  /** The most scripts that run at once, each in a process. Default: the number of cores. */
+  runners?: number;
+  /** The most waiting runs of one tenant. More are `BUSY`. Default: 1,000. */
+  maxQueued?: number;
+  /** The most open contexts and stateful plugins, each with a process of its own. Default: 16. */
+  maxContexts?: number;
+  /** Where journals and plugin storage live. Default: `fluentbox` in the user's state directory. */
+  stateDir?: string;
+  /** Defaults for every policy. */
+  limits?: Partial<Limits>;
+  /** How long changes stay undoable. */
+  retention?: Retention;
+  /** The path of `dist/fluentbox-runner.js`, for a bundled app that cannot find the installed package. */
+  runnerPath?: string;
+}
+
+/** Runs scripts. While it is idle, it does not keep the app alive. */
+export interface Host {
+  /** Whatever the script does, this resolves. It rejects only for a bad policy or option, or a closed host. */
+  run(source: string, options?: RunOptions): Promise<Result>;
+  /** Opens a guest that keeps its variables between scripts. */
+  openContext(options?: ContextOptions): Promise<Context>;
+  /** Loads the plugin in a directory, with what its manifest asks for out of what `options` offers. */
+  loadPlugin(directory: string, options?: PluginOptions): Promise<Plugin>;
+  /** Restores what a run changed. It rejects with `CONFLICT`, changing nothing, if any of that has been changed since. */
+  undo(changeId: string): Promise<void>;
+  /** What can be undone, newest first. */
+  history(): Promise<HistoryEntry[]>;
+  /** Gives up old changes, and the files that were kept for them. It resolves to their ids. Default: the host's retention. */
+  prune(retention?: Retention): Promise<string[]>;
+  stats(): HostStats;
+  /** Cancels what is waiting or running, lets commits finish, and ends every runner. */
+  close(): Promise<void>;
+}
+
+const RETENTION_RULES = { maxAgeMs: RULES.count, maxEntries: RULES.count };
+const RUN_RULES = { ...GRANT_RULES, ...SCRIPT_RULES, idempotencyKey: RULES.text };
+const HOST_RULES = {
+  runners: RULES.positive,
+  maxQueued: RULES.count,
+  maxContexts: RULES.count,
+  stateDir: RULES.text,
+  limits: RULES.record,
+  retention: RULES.record,
+  runnerPath: RULES.text,
+};
+
+/** Makes a host. Runners are started as they are needed. It throws `INVALID_POLICY` for a bad option. */
+export function createHost(options: HostOptions = {}): Host {
+  checkOptions(options, HOST_RULES);
+  const { runners = availableParallelism(), maxQueued = 1000, maxContexts = 16 } = options;
+  const [limits, retention] = [{ ...options.limits }, { ...options.retention }];
+  checkLimits(limits);
+  checkOptions(retention, RETENTION_RULES, "options.retention");
+
+  const path = locateRunner(options.runnerPath);
+  const capacity = { runners, maxQueued, engineMemoryBytes: resolveLimits(limits).engineMemoryBytes };
+  const executor = new Executor({ path, state: locateState(options.stateDir), retention }, capacity);
+  const parts = { executor, schemas: new Schemas(path), limits };
+  const residences = new Residences(executor, maxContexts);
+  const plugins = new PluginLoader(parts, residences);
+
+  async function chore<Answer>(given: Chore): Promise<Answer> {
+    if (executor.isClosed) throw closedError("host");
+    return (await executor.chore(given)) as Answer;
+  }
+
+  return {
+    async run(source, given = {}) {
+      checkOptions(given, RUN_RULES);
+      return runScript(
+        executor,
+        resolveGrant(parts, given),
+        source,
+        given,
+        {},
+        { idempotencyKey: given.idempotencyKey },
+      );
+    },
+    openContext: (given = {}) => openContext(parts, residences, given),
+    loadPlugin: (directory, given = {}) => plugins.load(directory, given),
+    async undo(changeId) {
+      if (typeof changeId !== "string")
+        throw invalidPolicy("changeId must be a string: the changeId of a result or of the history.");
+      return chore({ kind: "undo", changeId });
+    },
+    history: () => chore({ kind: "history" }),
+    async prune(given = retention) {
+      checkOptions(given, RETENTION_RULES, "retention");
+      return chore({ kind: "prune", retention: { ...retention, ...given } });
+    },
+    stats: () => ({ ...executor.stats(), contexts: residences.count }),
+    close: () => executor.close(),
+  };
+}

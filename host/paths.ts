@@ -1,0 +1,32 @@
+/** Absolute, normalised POSIX paths as strings. Nothing here touches a disk. */
+
+export const joinPath = (directory: string, name: string): string =>
+  directory === "/" ? `/${name}` : `${directory}/${name}`;
+
+export const baseName = (path: string): string => path.slice(path.lastIndexOf("/") + 1);
+
+export const parentPath = (path: string): string => path.slice(0, path.lastIndexOf("/")) || "/";
+
+/** Whether `path` is `directory` or lies beneath it. */
+export function isWithin(path: string, directory: string): boolean {
+  return directory === "/" || (path.startsWith(directory) && (path[directory.length] ?? "/") === "/");
+}
+
+export const overlaps = (a: string, b: string): boolean => isWithin(a, b) || isWithin(b, a);
+
+/** The rest of a `path` that is within `directory`, with no leading slash. */
+export const pathFrom = (directory: string, path: string): string =>
+  path.slice(directory === "/" ? 1 : directory.length + 1);
+
+/** `path`, which is within `from`, at the same place within `to`. */
+export function rebase(path: string, from: string, to: string): string {
+  return path === from ? to : joinPath(to, pathFrom(from, path));
+}
+
+/** A name's stem and its extension without the dot. Leading dots belong to the stem: `.env` has no extension. */
+export function splitName(name: string): [stem: string, extension: string] {
+  const dot = name.lastIndexOf(".");
+  let first = 0;
+  while (name[first] === ".") first++;
+  return dot < first || dot === name.length - 1 ? [name, ""] : [name.slice(0, dot), name.slice(dot + 1)];
+}

@@ -1,0 +1,181 @@
+import { realpath } from "node:fs/promises";
+import { FluentboxError, invalidArgument, quote } from "../errors";
+import type { Validator } from "../policy/app-schemas";
+import { CALL_RULES, checkOptions, GRANT_RULES, RULES } from "../policy/options";
+import { invalidPolicy } from "../policy/policy";
+import { assign, copyInput, resolveGrant, unlessOverQuota, type HostParts, type Presented } from "../pool/assignments";
+import { closedError, type Placement } from "../pool/executor";
+import type { Residences } from "../pool/residence";
+import { Scheduler, type Cancellation } from "../pool/scheduler";
+import { failure } from "../pool/supervise";
+import type { Bundle, PluginProgram } from "../runner/messages";
+import type { CallOptions, Grant, Observers, Result, RunError, Schema } from "../types";
+import { readManifest, type Manifest } from "./manifest";
+import { narrowGrant } from "./permissions";
+
+/** What the app offers. The plugin gets only what its manifest asks for. The callbacks are defaults for each call. */
+export interface PluginOptions extends Grant, Observers {
+  /** The plugin's settings. They get the defaults of the manifest's schema, and are checked against it. */
+  config?: unknown;
+  /** The app's schemas for the argument and the value of each export. */
+  hooks?: Record<string, { input?: Schema; output?: Schema }>;
+  /** Keep the plugin's memory between calls, on a runner of its own. */
+  stateful?: boolean;
+  /** `false` refuses a plugin that asks for storage. */
+  storage?: boolean;
+}
+
+export interface Plugin {
+  readonly manifest: Manifest;
+  /** The names of its exported functions. */
+  readonly exports: string[];
+  /** Whatever the plugin does, this resolves. */
+  call(name: string, argument?: unknown, options?: CallOptions): Promise<Result>;
+  /** Cancels its calls, and frees what runners hold for it. */
+  close(): Promise<void>;
+}
+
+type Hook = { input?: Validator; output?: Validator };
+
+const { onLog, onProgress, onAudit } = CALL_RULES;
+const PLUGIN_RULES = {
+  ...GRANT_RULES,
+  onLog,
+  onProgress,
+  onAudit,
+  config: RULES.anything,
+  hooks: RULES.record,
+  stateful: RULES.flag,
+  storage: RULES.flag,
+};
+
+let lastId = 0;
+
+/** It carries the file, line and column too. */
+function loadError(name: string, error: RunError): FluentboxError {
+  const place = error.line ? ` (${error.filename}:${error.line}:${error.column})` : "";
+  const { filename, line, column } = error;
+  return Object.assign(
+    new FluentboxError(error.code, `The plugin ${quote(name)} did not load: ${error.message}${place}`, error.name),
+    { filename, line, column },
+  );
+}
+
+export class PluginLoader {
+  /** Calls that share a storage take turns here, so that none holds a runner only to wait for its lock. */
+  readonly #storageTurns = new Map<string, { scheduler: Scheduler; plugins: number }>();
+
+  constructor(
+    private readonly parts: HostParts,
+    private readonly residences: Residences,
+  ) {}
+
+  #configOf({ config: schema }: Manifest, given: unknown): unknown {
+    const config = copyInput(given ?? schema?.default ?? {}, "config");
+    const options = { useDefaults: true, strictSchema: false };
+    const problem = schema && this.parts.schemas.compile(schema, "plugin.json: config", options)(config, "config");
+    if (problem) throw invalidPolicy(problem);
+    return config;
+  }
+
+  #compileHooks(hooks: NonNullable<PluginOptions["hooks"]>): Map<string, Hook> {
+    const compile = ([name, hook]: [string, (typeof hooks)[string]]): [string, Hook] => {
+      const field = `options.hooks.${name}`;
+      checkOptions(hook, { input: RULES.anything, output: RULES.anything }, field);
+      const [input, output] = (["input", "output"] as const).map((side) =>
+        hook[side] === undefined ? undefined : this.parts.schemas.compile(hook[side], `${field}.${side}`),
+      );
+      return [name, { input, output }];
+    };
+    return new Map(Object.entries(hooks).map(compile));
+  }
+
+  /** A stateless plugin's place: the ordinary pool. */
+  #inPool(id: number, { name, permissions }: Manifest, tenant: string): Placement & { close(): Promise<void> } {
+    const { executor } = this.parts;
+    const owner = new Set<Cancellation>();
+    const key = JSON.stringify([name, tenant]);
+    const turns = this.#storageTurns.get(key) ?? {
+      scheduler: new Scheduler(1, executor.capacity.maxQueued),
+      plugins: 0,
+    };
+    this.#storageTurns.set(key, turns);
+    turns.plugins++;
+    const close = async (): Promise<void> => {
+      for (const cancellation of owner) cancellation.cancel(closedError("plugin"));
+      if (--turns.plugins === 0) this.#storageTurns.delete(key);
+      executor.pool.forgetPlugin(id);
+    };
+    return { owner, gate: permissions.storage ? { scheduler: turns.scheduler, key: tenant } : undefined, close };
+  }
+
+  async load(directory: string, options: PluginOptions): Promise<Plugin> {
+    const { executor } = this.parts;
+    checkOptions(options, PLUGIN_RULES);
+    const offer = resolveGrant(this.parts, options);
+    const hooks = this.#compileHooks(options.hooks ?? {});
+    const manifest = await readManifest(directory);
+    const grant = narrowGrant(manifest, offer, options.storage ?? true);
+    const { name, main, permissions } = manifest;
+    const config = this.#configOf(manifest, options.config);
+    const program: PluginProgram = {
+      kind: "plugin",
+      id: ++lastId,
+      name,
+      main,
+      config,
+      hasStorage: permissions.storage,
+      directory: await realpath(directory),
+    };
+    if (executor.isClosed) throw closedError("host");
+
+    const persistent = options.stateful ?? false;
+    const placement = persistent
+      ? this.residences.open("plugin", grant.tenant, grant.policy.limits.engineMemoryBytes)
+      : this.#inPool(program.id, manifest, grant.tenant);
+    // A stateless plugin's top level is part of each call, so what it changes is committed with the calls.
+    const loaded = await executor.execute(
+      assign(grant, program, { ...options, dryRun: !persistent }, { persistent }),
+      placement,
+    );
+    if (!loaded.ok) {
+      await placement.close();
+      throw loadError(name, loaded.error);
+    }
+    const { exports, bundle } = loaded.value as { exports: string[]; bundle: Bundle };
+    let closing: Promise<void> | undefined;
+
+    async function call(exported: string, given?: unknown, callOptions: CallOptions & Presented = {}): Promise<Result> {
+      if (closing || executor.isClosed) throw closedError(closing ? "plugin" : "host");
+      checkOptions(callOptions, CALL_RULES);
+      const refuse = (error: FluentboxError): Result => executor.account(grant.tenant, failure(error));
+      if (!exports.includes(exported)) {
+        return refuse(
+          new FluentboxError(
+            "NOT_FOUND",
+            `The plugin ${quote(name)} exports no function ${quote(String(exported))}. It exports: ${exports.join(", ") || "none"}.`,
+          ),
+        );
+      }
+      const hook = hooks.get(exported);
+      const approve = (value: unknown): void => {
+        const problem = hook?.output?.(value, "output");
+        if (problem) throw invalidArgument(`${exported} returned what the app does not accept: ${problem}`);
+      };
+      return unlessOverQuota(executor, grant.tenant, () => {
+        const argument = copyInput(given, "argument");
+        const problem = hook?.input?.(argument, "input");
+        if (problem) return refuse(invalidArgument(`${exported} was given what its hook does not allow: ${problem}`));
+        const assignment = assign(
+          grant,
+          { ...program, call: { name: exported, argument } },
+          { ...options, ...callOptions },
+          { persistent },
+        );
+        return executor.execute({ ...assignment, approve, bundle }, { ...placement, signal: callOptions.signal });
+      });
+    }
+
+    return { manifest, exports: [...exports], call, close: () => (closing ??= placement.close()) };
+  }
+}

@@ -1,0 +1,113 @@
+/** A manifest comes from the plugin's author, so it is untrusted input that the app's own process reads. */
+import { constants } from "node:fs";
+import { open } from "node:fs/promises";
+import { join } from "node:path";
+import { validateManifest } from "virtual:validators";
+import { FluentboxError, hasCode, quote } from "../errors";
+import { parseJson } from "../json";
+import type { Access } from "../policy/access";
+import { invalidPolicy } from "../policy/policy";
+import { explainSchemaError } from "../policy/schema-errors";
+import { decodeSaved } from "../saved-text";
+
+/** A plugin's `plugin.json`. */
+export interface Manifest {
+  /** Default: 1. */
+  formatVersion?: 1;
+  /** With the tenant, it is the key of the plugin's storage. */
+  name: string;
+  version: string;
+  description?: string;
+  author?: string;
+  license?: string;
+  homepage?: string;
+  /** The module whose exported functions can be called. */
+  main: string;
+  /** What it asks for. `readManifest` fills in what the file leaves out. */
+  permissions: { mounts: Record<string, Access>; functions: string[]; storage: boolean };
+  /** A schema for its settings, in a small subset of JSON Schema. */
+  config?: ConfigSchema;
+}
+
+export interface ConfigSchema {
+  type?: string | string[];
+  description?: string;
+  default?: unknown;
+  required?: string[];
+  properties?: Record<string, ConfigSchema>;
+  additionalProperties?: boolean | ConfigSchema;
+  items?: ConfigSchema;
+  [keyword: string]: unknown;
+}
+
+const FILE = "plugin.json";
+const MOST_BYTES = 65536;
+const MOST_DEPTH = 24;
+const MOST_SCHEMAS = 256;
+
+async function readBounded(directory: string): Promise<Buffer> {
+  try {
+    const file = await open(join(directory, FILE), constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
+    try {
+      if (!(await file.stat()).isFile()) throw invalidPolicy(`${FILE} must be a regular file.`);
+      const { buffer, bytesRead } = await file.read(Buffer.alloc(MOST_BYTES + 1));
+      if (bytesRead > MOST_BYTES)
+        throw invalidPolicy(`${FILE} is too large: a manifest may have at most ${MOST_BYTES} bytes.`);
+      return buffer.subarray(0, bytesRead);
+    } finally {
+      await file.close();
+    }
+  } catch (error) {
+    if (error instanceof FluentboxError) throw error;
+    if (hasCode(error, "ELOOP")) throw invalidPolicy(`${FILE} must be a regular file, not a link.`);
+    if (!hasCode(error, "ENOENT", "ENOTDIR"))
+      throw new FluentboxError("IO_ERROR", `Cannot read ${FILE}: ${(error as Error).message}`);
+    throw new FluentboxError(
+      "NOT_FOUND",
+      `There is no ${FILE} in ${quote(directory)}. Name a plugin's folder, or make one with: fluentbox plugin init DIR`,
+    );
+  }
+}
+
+function checkDepth(value: unknown, field: string, depth: number): void {
+  if (typeof value !== "object" || value === null) return;
+  if (depth > MOST_DEPTH)
+    throw invalidPolicy(`${FILE}: ${field} is nested more than ${MOST_DEPTH} levels deep. Flatten it.`);
+  for (const [key, item] of Object.entries(value)) checkDepth(item, depth === 0 ? key.slice(0, 80) : field, depth + 1);
+}
+
+/** ajv makes code of a schema and fills in its defaults, so the time for both is bounded here. */
+function checkConfigSchema(root: ConfigSchema): void {
+  const pending: [schema: ConfigSchema, field: string, isRepeated: boolean][] = [[root, "config", false]];
+  for (const [schema, field, isRepeated] of pending) {
+    const refuse = (problem: string): Error => invalidPolicy(`${FILE}: ${field} ${problem}.`);
+    if (pending.length > MOST_SCHEMAS) throw refuse(`is too large: config may describe at most ${MOST_SCHEMAS} values`);
+    if (isRepeated && typeof schema.default === "object" && schema.default !== null) {
+      throw refuse(
+        "cannot have an object or an array as its default, because it is within items or additionalProperties",
+      );
+    }
+    for (const [name, property] of Object.entries(schema.properties ?? {})) {
+      if (name in Object.prototype) throw refuse(`cannot have a property named ${quote(name)}`);
+      pending.push([property, `${field}.properties.${name.slice(0, 80)}`, isRepeated]);
+    }
+    for (const keyword of ["items", "additionalProperties"] as const) {
+      if (typeof schema[keyword] === "object") pending.push([schema[keyword], `${field}.${keyword}`, true]);
+    }
+  }
+}
+
+/** Reads and checks the manifest of the plugin in a directory, so that an app can ask its user before loading it. */
+export async function readManifest(directory: string): Promise<Manifest> {
+  if (typeof directory !== "string" || directory.includes("\0"))
+    throw invalidPolicy("The plugin's directory must be a path.");
+  const text = decodeSaved(await readBounded(directory), (problem) => invalidPolicy(`${FILE} ${problem}`));
+  const parsed = parseJson(text, (reason) => invalidPolicy(`${FILE} is not valid JSON: ${reason}.`));
+  checkDepth(parsed, "the manifest", 0);
+  if (!validateManifest(parsed)) {
+    throw invalidPolicy(`${FILE}: ${explainSchemaError("manifest", validateManifest.errors).replace("manifest.", "")}`);
+  }
+  const manifest = parsed as Omit<Manifest, "permissions"> & { permissions?: Partial<Manifest["permissions"]> };
+  if (manifest.config) checkConfigSchema(manifest.config);
+  return { ...manifest, permissions: { mounts: {}, functions: [], storage: false, ...manifest.permissions } };
+}

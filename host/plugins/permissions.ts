@@ -1,0 +1,64 @@
+import { FluentboxError, quote } from "../errors";
+import { isWithin, rebase } from "../paths";
+import { allows, type Access } from "../policy/access";
+import { normalizeGuestPath, type ResolvedMount } from "../policy/policy";
+import type { ResolvedGrant } from "../pool/assignments";
+import type { Manifest } from "./manifest";
+
+/** Of things with a path, the innermost that holds `path`. */
+function innermost<T extends { path: string }>(candidates: T[], path: string): T | undefined {
+  return candidates
+    .filter((candidate) => isWithin(path, candidate.path))
+    .sort((a, b) => b.path.length - a.path.length)[0];
+}
+
+/** Part of a mount. Its source is not resolved again, so a link there leads nowhere, and its deny rules keep their root. */
+function narrowed(mount: ResolvedMount, path: string, access: Access): ResolvedMount {
+  const source = rebase(path, mount.path, mount.source);
+  return { ...mount, path, access, source, spelledSource: rebase(path, mount.path, mount.spelledSource) };
+}
+
+/** What a plugin asks for out of what the app offers, and no more. It throws if anything is missing. */
+export function narrowGrant(
+  { name, permissions }: Manifest,
+  offer: ResolvedGrant,
+  offersStorage: boolean,
+): ResolvedGrant {
+  const asked = Object.entries(permissions.mounts).map(([path, access]) => ({
+    path: normalizeGuestPath(path),
+    access,
+  }));
+  const mounts = new Map<string, ResolvedMount>();
+  const missing: string[] = [];
+  for (const { path, access } of asked) {
+    const mount = innermost(offer.policy.mounts, path);
+    if (mount && allows(mount.access, access)) mounts.set(path, narrowed(mount, path, access));
+    else missing.push(`${access} access to ${quote(path)}`);
+  }
+  // A mount within one that is granted still decides there, or its stricter rules would be lost.
+  for (const mount of offer.policy.mounts) {
+    const around = mounts.has(mount.path) ? undefined : innermost(asked, mount.path);
+    if (around)
+      mounts.set(mount.path, { ...mount, access: allows(mount.access, around.access) ? around.access : mount.access });
+  }
+  for (const wanted of permissions.functions)
+    if (!offer.functions.has(wanted)) missing.push(`the function ${quote(wanted)}`);
+  if (permissions.storage && !offersStorage) missing.push("storage");
+  if (missing.length > 0) {
+    throw new FluentboxError(
+      "PERMISSION_DENIED",
+      `The plugin ${quote(name)} asks for more than the app offers: ${missing.join("; ")}. Offer that in loadPlugin's options, or do not load it.`,
+    );
+  }
+  const { cwd, limits } = offer.policy;
+  return {
+    tenant: offer.tenant,
+    functions: new Map([...offer.functions].filter(([offered]) => permissions.functions.includes(offered))),
+    policy: {
+      mounts: [...mounts.values()],
+      cwd: innermost(asked, cwd) ? cwd : (asked[0]?.path ?? "/"),
+      env: {},
+      limits,
+    },
+  };
+}

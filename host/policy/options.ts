@@ -1,0 +1,53 @@
+/** Checks on what an app passes. A mistake here is the app's, so it is thrown and is never a result. */
+import { quote } from "../errors";
+import { invalidPolicy } from "./policy";
+
+export type Rule = readonly [expected: string, test: (value: unknown) => boolean];
+
+export const isRecord = (value: unknown): value is Record<string, unknown> =>
+  typeof value === "object" && value !== null && !Array.isArray(value) && !(Symbol.iterator in value);
+
+const isName = (value: unknown): boolean => typeof value === "string" && /^\P{Cc}{1,4096}$/u.test(value);
+
+export const RULES = {
+  /** For what has a check of its own. */
+  anything: ["any value", () => true],
+  flag: ["true or false", (value) => typeof value === "boolean"],
+  callback: ["a function", (value) => typeof value === "function"],
+  record: ["an object", isRecord],
+  text: ["a string that is not empty", (value) => typeof value === "string" && value !== ""],
+  name: ["a string of 1 to 4096 characters, with no control characters", isName],
+  signal: ["an AbortSignal", (value) => value instanceof AbortSignal],
+  count: [
+    "a whole number of 0 or more",
+    (value) => value === Infinity || (Number.isSafeInteger(value) && (value as number) >= 0),
+  ],
+  positive: ["a whole number of 1 or more", (value) => Number.isSafeInteger(value) && (value as number) >= 1],
+  modules: [
+    "an object of { specifier: source }, all strings",
+    (value) =>
+      isRecord(value) && Object.entries(value).every(([name, source]) => isName(name) && typeof source === "string"),
+  ],
+} as const satisfies Record<string, Rule>;
+
+export const CALL_RULES = {
+  signal: RULES.signal,
+  dryRun: RULES.flag,
+  onLog: RULES.callback,
+  onProgress: RULES.callback,
+  onAudit: RULES.callback,
+};
+export const SCRIPT_RULES = { ...CALL_RULES, input: RULES.anything, filename: RULES.name, modules: RULES.modules };
+export const GRANT_RULES = { policy: RULES.anything, functions: RULES.record, tenant: RULES.text };
+
+/** An option that is `undefined` counts as left out. One that is not known is refused: it may be a misspelled guard. */
+export function checkOptions(options: unknown, rules: Record<string, Rule>, label = "options"): void {
+  if (!isRecord(options)) throw invalidPolicy(`${label} must be an object.`);
+  for (const [name, value] of Object.entries(options)) {
+    if (!Object.hasOwn(rules, name)) {
+      throw invalidPolicy(`${label} has no field ${quote(name)}. The fields are ${Object.keys(rules).join(", ")}.`);
+    }
+    if (value !== undefined && !rules[name][1](value))
+      throw invalidPolicy(`${label}.${name} must be ${rules[name][0]}.`);
+  }
+}

@@ -1,0 +1,94 @@
+import { realpathSync, statSync } from "node:fs";
+import { posix, resolve } from "node:path";
+import { validatePolicy } from "virtual:validators";
+import { FluentboxError, hasCode, quote } from "../errors";
+import { overlaps } from "../paths";
+import type { Access } from "./access";
+import { resolveLimits, type Limits } from "./limits";
+import { explainSchemaError } from "./schema-errors";
+
+/** A real directory, as a script sees it. */
+export interface Mount {
+  /** Where the script sees it: an absolute guest path. Mounts may nest, and the innermost decides. */
+  path: string;
+  /** The real directory. A relative one is taken from the app's working directory. */
+  source: string;
+  /** Default: `"read"`. */
+  access?: Access;
+  /** Globs, relative to the mount, that ignore letter case and Unicode form. A denied directory hides all in it. */
+  deny?: string[];
+}
+
+/** All that a script may do. */
+export interface Policy {
+  $schema?: string;
+  /** The format of a policy that is stored. Default: 1. */
+  formatVersion?: 1;
+  mounts?: Mount[];
+  /** The guest path that relative paths start from. Default: the first mount. */
+  cwd?: string;
+  /** All that `~` (as `HOME`) and `$NAME` expand from. */
+  env?: Record<string, string>;
+  limits?: Partial<Limits>;
+}
+
+export interface ResolvedMount extends Required<Mount> {
+  /** The source as the policy spelled it. `source` has no links in it. */
+  spelledSource: string;
+  /** The guest path that `deny` is relative to. It is above `path` if a plugin was given only part of a mount. */
+  denyRoot: string;
+}
+
+/** A policy that has been checked, with its defaults filled in. It shares nothing with the app's object. */
+export interface ResolvedPolicy {
+  mounts: ResolvedMount[];
+  cwd: string;
+  env: Record<string, string>;
+  limits: Limits;
+}
+
+export const invalidPolicy = (message: string): FluentboxError => new FluentboxError("INVALID_POLICY", message);
+
+export function checkPolicy(policy: unknown, label = "policy"): asserts policy is Policy {
+  if (!validatePolicy(policy)) throw invalidPolicy(explainSchemaError(label, validatePolicy.errors));
+}
+
+export function checkLimits(limits: unknown): void {
+  checkPolicy({ limits }, "options");
+}
+
+export const normalizeGuestPath = (path: string): string => posix.resolve("/", path);
+
+function resolveMount({ path, source, access = "read", deny = [] }: Mount, index: number): ResolvedMount {
+  const field = `policy.mounts[${index}].source`;
+  const spelledSource = resolve(source);
+  let real: string | undefined;
+  try {
+    real = realpathSync.native(spelledSource);
+    if (!statSync(real).isDirectory()) real = undefined;
+  } catch (error) {
+    const cause = hasCode(error, "ENOENT")
+      ? "does not exist"
+      : `cannot be opened (${(error as { code?: string }).code})`;
+    throw invalidPolicy(`${field}: ${quote(source)} ${cause}. Name a directory that the app can read.`);
+  }
+  if (!real) throw invalidPolicy(`${field}: ${quote(source)} is not a directory. Mount the directory that holds it.`);
+  const guestPath = normalizeGuestPath(path);
+  return { path: guestPath, source: real, spelledSource, denyRoot: guestPath, access, deny: [...deny] };
+}
+
+export function resolvePolicy(policy: unknown = {}, defaults: Partial<Limits> | undefined): ResolvedPolicy {
+  checkPolicy(policy);
+  const mounts = (policy.mounts ?? []).map(resolveMount);
+  const repeated = mounts.findIndex(({ path }, index) => mounts.findIndex((other) => other.path === path) < index);
+  if (repeated >= 0) {
+    throw invalidPolicy(`policy.mounts[${repeated}].path: ${quote(mounts[repeated].path)} is mounted twice. Keep one.`);
+  }
+  const cwd = policy.cwd === undefined ? (mounts[0]?.path ?? "/") : normalizeGuestPath(policy.cwd);
+  if (mounts.length > 0 && !mounts.some(({ path }) => overlaps(cwd, path))) {
+    throw invalidPolicy(
+      `policy.cwd: ${quote(cwd)} is in no mount. Give a guest path, such as ${quote(mounts[0].path)}.`,
+    );
+  }
+  return { mounts, cwd, env: { ...policy.env }, limits: resolveLimits(defaults, policy.limits) };
+}

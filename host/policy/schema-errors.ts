@@ -1,0 +1,26 @@
+import type { ErrorObject } from "ajv";
+import { quote } from "../errors";
+
+function fieldName(label: string, pointer: string): string {
+  const step = (raw: string): string => {
+    const key = raw.replaceAll("~1", "/").replaceAll("~0", "~");
+    return /^\d+$/.test(key) ? `[${key}]` : /^[\w$]{1,80}$/.test(key) ? `.${key}` : `[${quote(key)}]`;
+  };
+  return label + pointer.split("/").slice(1).map(step).join("");
+}
+
+/** One sentence that names the field. A schema's `$comment` says in words what a pattern or a range means. */
+export function explainSchemaError(label: string, errors: ErrorObject[] | null | undefined): string {
+  const [{ instancePath, keyword, params, message, parentSchema, propertyName }] = errors!;
+  const field = fieldName(label, instancePath);
+  if (keyword === "additionalProperties") {
+    const known = Object.keys(parentSchema?.properties ?? {}).join(", ");
+    const name = fieldName(field, `/${params.additionalProperty.replaceAll("~", "~0").replaceAll("/", "~1")}`);
+    return `${name} is not a known field.${known && ` The fields are ${known}.`}`;
+  }
+  if (keyword === "required") return `${fieldName(field, `/${params.missingProperty}`)} is required.`;
+  if (keyword === "enum")
+    return `${field} must be one of ${params.allowedValues.map((v: unknown) => JSON.stringify(v)).join(", ")}.`;
+  const subject = propertyName === undefined ? field : `The key ${quote(propertyName)} of ${field}`;
+  return `${subject} ${parentSchema?.$comment ?? message}.`;
+}

@@ -1,0 +1,112 @@
+/** From an app's options to a job. */
+import { copyData } from "../data";
+import { hasCode, type FluentboxError } from "../errors";
+import type { Schemas } from "../policy/app-schemas";
+import { limitError, type Limits } from "../policy/limits";
+import { invalidPolicy, resolvePolicy, type ResolvedPolicy } from "../policy/policy";
+import type { Job, Presentation, ScriptProgram } from "../runner/messages";
+import type { CallOptions, Grant, Result, ScriptOptions } from "../types";
+import { closedError, type Executor, type Placement } from "./executor";
+import { callFunction, compileFunctions, type Functions } from "./host-functions";
+import { failure, type Assignment } from "./supervise";
+
+/** The command line's own option, under a key that apps do not have. */
+export const PRESENTATION = Symbol("presentation");
+export type Presented = { [PRESENTATION]?: Presentation };
+
+/** What a host's runs, contexts and plugins share. */
+export interface HostParts {
+  executor: Executor;
+  schemas: Schemas;
+  limits: Partial<Limits> | undefined;
+}
+
+export interface ResolvedGrant {
+  policy: ResolvedPolicy;
+  functions: Functions;
+  tenant: string;
+}
+
+export function resolveGrant(
+  { executor, schemas, limits }: HostParts,
+  { policy, functions = {}, tenant = "default" }: Grant,
+): ResolvedGrant {
+  if (executor.isClosed) throw closedError("host");
+  return { policy: resolvePolicy(policy, limits), functions: compileFunctions(functions, schemas), tenant };
+}
+
+export function assign(
+  { policy, functions, tenant }: ResolvedGrant,
+  program: Job["program"],
+  options: CallOptions & Presented,
+  extra?: Partial<Job>,
+): Assignment {
+  const job: Job = {
+    program,
+    policy,
+    tenant,
+    functions: [...functions.keys()],
+    persistent: false,
+    dryRun: options.dryRun ?? false,
+    audits: options.onAudit !== undefined,
+    presentation: options[PRESENTATION] ?? "data",
+    ...extra,
+  };
+  return {
+    job,
+    observers: options,
+    callHost: (name, argument, signal) => callFunction(functions, name, argument, { tenant, signal }),
+  };
+}
+
+/** A copy of data that the app passes in. What cannot cross is the app's mistake; only too much of it is a quota. */
+export function copyInput(value: unknown, label: string): unknown {
+  try {
+    return copyData(value, label);
+  } catch (error) {
+    throw hasCode(error, "INVALID_ARGUMENT") ? invalidPolicy((error as Error).message) : error;
+  }
+}
+
+/** Gives `make`'s result, or the failure if the app's data is past a quota. */
+export function unlessOverQuota(
+  executor: Executor,
+  tenant: string,
+  make: () => Promise<Result> | Result,
+): Promise<Result> | Result {
+  try {
+    return make();
+  } catch (error) {
+    if (!hasCode(error, "QUOTA_EXCEEDED")) throw error;
+    return executor.account(tenant, failure(error as FluentboxError));
+  }
+}
+
+export async function runScript(
+  executor: Executor,
+  grant: ResolvedGrant,
+  source: unknown,
+  options: ScriptOptions & Presented,
+  placement: Placement,
+  extra?: Partial<Job>,
+): Promise<Result> {
+  if (typeof source !== "string") throw invalidPolicy("source must be a string. Read a script's file as text first.");
+  const { limits } = grant.policy;
+  const modules = new Map(Object.entries(options.modules ?? {}));
+  const sourceBytes = [source, ...modules.values()].reduce((total, text) => total + Buffer.byteLength(text), 0);
+  return unlessOverQuota(executor, grant.tenant, () => {
+    if (sourceBytes > limits.sourceBytes) throw limitError("sourceBytes", limits);
+    const input = options.input === undefined ? undefined : { value: copyInput(options.input, "options.input") };
+    const program: ScriptProgram = {
+      kind: "script",
+      source,
+      filename: options.filename ?? "script.js",
+      modules,
+      input,
+    };
+    return executor.execute(
+      { ...assign(grant, program, options, extra), sourceBytes },
+      { ...placement, signal: options.signal },
+    );
+  });
+}

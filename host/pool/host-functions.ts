@@ -1,0 +1,56 @@
+import { copyData } from "../data";
+import { FluentboxError, HostError } from "../errors";
+import type { Schemas, Validator } from "../policy/app-schemas";
+import { checkOptions, RULES } from "../policy/options";
+import { invalidPolicy } from "../policy/policy";
+import type { Answer } from "../runner/messages";
+import type { Handler, HostCall, HostFunctions } from "../types";
+
+export type Functions = ReadonlyMap<string, { handler: Handler; validate?: Validator }>;
+
+export function compileFunctions(functions: HostFunctions, schemas: Schemas): Functions {
+  return new Map(
+    Object.entries(functions).map(([name, given]) => {
+      if (typeof given === "function") return [name, { handler: given }];
+      const field = `options.functions.${name}`;
+      if (typeof given?.handler !== "function")
+        throw invalidPolicy(`${field} must be a function, or { handler, input }.`);
+      checkOptions(given, { handler: RULES.callback, input: RULES.anything }, field);
+      return [
+        name,
+        {
+          handler: given.handler,
+          validate: given.input === undefined ? undefined : schemas.compile(given.input, `${field}.input`),
+        },
+      ];
+    }),
+  );
+}
+
+/** Never rejects. */
+export async function callFunction(
+  functions: Functions,
+  name: string,
+  argument: unknown,
+  call: HostCall,
+): Promise<Answer> {
+  let returned: unknown;
+  try {
+    const { handler, validate } = functions.get(name)!;
+    const problem = validate?.(argument, "argument");
+    if (problem) return { code: "INVALID_ARGUMENT", message: `host.${name}: ${problem}` };
+    returned = await handler(argument, call);
+  } catch (error) {
+    return {
+      code: "HOST_ERROR",
+      message: error instanceof HostError ? String(error.message) : `host.${name} failed in the app.`,
+    };
+  }
+  try {
+    return { value: copyData(returned, `The result of host.${name}`) };
+  } catch (error) {
+    return error instanceof FluentboxError
+      ? { code: error.code, message: error.message }
+      : { code: "HOST_ERROR", message: `host.${name} failed in the app.` };
+  }
+}

@@ -1,0 +1,28 @@
+import { existsSync } from "node:fs";
+import { createRequire } from "node:module";
+import { resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { quote } from "../errors";
+import { invalidPolicy } from "../policy/policy";
+
+/** The name is unusual on purpose: a bundled app must never start some other `runner.js` of its own. */
+const FILE = "fluentbox-runner.js";
+
+/** Beside this module; or, if this module has been bundled into an app, in the installed package. */
+export function locateRunner(given: string | undefined): string {
+  const places = [
+    (): string => fileURLToPath(new URL(FILE, import.meta.url)),
+    (): string => createRequire(import.meta.url).resolve("fluentbox/runner"),
+  ];
+  for (const place of given === undefined ? places : [(): string => resolve(given)]) {
+    try {
+      if (existsSync(place())) return place();
+    } catch {
+      // The next place may have it.
+    }
+  }
+  throw invalidPolicy(
+    `${given === undefined ? `Cannot find ${FILE}, the program that runs scripts. It cannot be bundled.` : `runnerPath: ${quote(given)} does not exist.`} ` +
+      `Keep the fluentbox package installed where the app runs, or pass createHost({ runnerPath: "…/node_modules/fluentbox/dist/${FILE}" }).`,
+  );
+}

@@ -1,0 +1,2 @@
+export { createQueueClient, type QueueClient, type QueueClientOptions, type QueueRunOptions } from "./client";
+export { createQueueWorker, type QueueWorker, type QueueWorkerOptions, type TenantGrant } from "./worker";

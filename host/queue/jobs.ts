@@ -1,0 +1,95 @@
+/** What a client and a worker put in Redis. */
+import { FluentboxError, invalidArgument } from "../errors";
+import { MiB } from "../policy/limits";
+import { checkOptions, RULES, type Rule } from "../policy/options";
+import { parseTagged, stringifyTagged } from "../tagged-json";
+import type { RunOptions } from "../types";
+
+const FORMAT_VERSION = 1;
+const MOST_JOB_BYTES = 8 * MiB;
+
+/** How long an answer waits for a client that has gone, and a cancellation for its job. */
+export const KEEP_MS = 3_600_000;
+export const DEFAULT_QUEUE = "fluentbox";
+
+/** All that a job can say. It has no policy. */
+export interface Request extends Pick<
+  RunOptions,
+  "tenant" | "input" | "filename" | "modules" | "dryRun" | "idempotencyKey"
+> {
+  source: string;
+}
+
+export interface JobData {
+  formatVersion: number;
+  /** The client that is waiting. */
+  replyTo: string;
+  /** A {@link Request}, as tagged JSON. */
+  request: string;
+}
+
+export const REQUEST_RULES = {
+  tenant: RULES.name,
+  input: RULES.anything,
+  filename: RULES.name,
+  modules: RULES.modules,
+  dryRun: RULES.flag,
+  idempotencyKey: RULES.name,
+};
+
+const STRING: Rule = ["a string", (value) => typeof value === "string"];
+
+export const isClientId = (value: unknown): value is string =>
+  typeof value === "string" && /^[0-9a-f-]{36}$/.test(value);
+
+/** The keys beside BullMQ's own. */
+export function keysOf(queue: string): {
+  turns: string;
+  cancellations: string;
+  cancelled(job: string): string;
+  replies(client: string): string;
+} {
+  const prefix = `fluentbox:${queue}`;
+  return {
+    turns: `${prefix}:turns`,
+    cancellations: `${prefix}:cancellations`,
+    cancelled: (job) => `${prefix}:cancelled:${job}`,
+    replies: (client) => `${prefix}:replies:${client}`,
+  };
+}
+
+function checkSize(request: string): void {
+  if (Buffer.byteLength(request) <= MOST_JOB_BYTES) return;
+  throw new FluentboxError(
+    "QUOTA_EXCEEDED",
+    `A job's script, modules and input may together have at most ${MOST_JOB_BYTES} bytes (8 MiB). That limit is fixed: put large data in a mounted file.`,
+  );
+}
+
+export function toJobData(request: Request, replyTo: string): JobData {
+  const data = { formatVersion: FORMAT_VERSION, replyTo, request: stringifyTagged(request) };
+  checkSize(data.request);
+  return data;
+}
+
+/** Anyone who can write to Redis can make a job, so a worker believes nothing about one. */
+export function fromJobData(data: JobData): Request {
+  try {
+    checkOptions(
+      data,
+      { formatVersion: RULES.anything, replyTo: ["a client's id", isClientId], request: STRING },
+      "job",
+    );
+    if (data.formatVersion !== FORMAT_VERSION)
+      throw new Error(`This worker reads format version ${FORMAT_VERSION}. Upgrade workers before clients.`);
+    checkSize(data.request);
+    const request = parseTagged(data.request) as Request;
+    checkOptions(request, { ...REQUEST_RULES, source: STRING }, "job");
+    if (request.source === undefined) throw new Error("job.source is required.");
+    return request;
+  } catch (error) {
+    throw error instanceof FluentboxError && error.code === "QUOTA_EXCEEDED"
+      ? error
+      : invalidArgument(`The job is not valid. ${(error as Error).message}`);
+  }
+}

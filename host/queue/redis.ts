@@ -1,0 +1,79 @@
+/** BullMQ and ioredis are optional peers, loaded when a client or a worker is made. */
+import { createRequire } from "node:module";
+import type * as BullMQ from "bullmq";
+import type { Redis, RedisOptions } from "ioredis";
+import { hasCode } from "../errors";
+import type { Rule } from "../policy/options";
+import { invalidPolicy } from "../policy/policy";
+
+export const CONNECTION_RULES = {
+  redis: [
+    'a URL such as "redis://localhost:6379"',
+    (value) => typeof value === "string" && /^rediss?:\/\//.test(value) && URL.canParse(value),
+  ],
+  queue: [
+    "a name of letters, digits, dashes and underscores",
+    (value) => typeof value === "string" && /^[\w-]{1,128}$/.test(value),
+  ],
+} satisfies Record<string, Rule>;
+
+function peer<Library>(name: string): Library {
+  try {
+    return createRequire(import.meta.url)(name);
+  } catch (error) {
+    if (!hasCode(error, "MODULE_NOT_FOUND")) throw error;
+    throw invalidPolicy(
+      `The queue needs two packages that fluentbox does not install by itself. Run: npm install bullmq ioredis`,
+    );
+  }
+}
+
+export const bullmq = (): typeof BullMQ => peer("bullmq");
+
+/** The connections of one client or worker. Each reconnects, once a second at the slowest, until `close`. */
+export class Connections {
+  /** For messages. It has no password in it. */
+  readonly address: string;
+  readonly #Redis: typeof Redis;
+  readonly #open: Redis[] = [];
+  #isClosed = false;
+
+  constructor(
+    private readonly url: string,
+    private readonly onError: (error: Error) => void,
+  ) {
+    if (url === undefined) throw invalidPolicy(`options.redis is required: ${CONNECTION_RULES.redis[0]}.`);
+    bullmq();
+    this.#Redis = peer<{ Redis: typeof Redis }>("ioredis").Redis;
+    this.address = new URL(url).host;
+  }
+
+  open(
+    options: Pick<RedisOptions, "enableOfflineQueue" | "autoResendUnfulfilledCommands" | "maxRetriesPerRequest"> = {},
+  ): Redis {
+    const retryStrategy = (attempt: number): number | null => (this.#isClosed ? null : Math.min(100 * attempt, 1000));
+    const connection = new this.#Redis(this.url, {
+      maxRetriesPerRequest: null,
+      disconnectTimeout: 100,
+      retryStrategy,
+      ...options,
+    });
+    connection.on("error", this.onError);
+    this.#open.push(connection);
+    return connection;
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    for (const connection of this.#open) connection.disconnect();
+  }
+}
+
+/** Rejects if `work` takes longer than `ms`. */
+export function within<T>(ms: number, work: Promise<T>): Promise<T> {
+  let timer: NodeJS.Timeout;
+  const late = new Promise<never>(
+    (_resolve, reject) => (timer = setTimeout(() => reject(new Error(`no answer in ${ms} ms`)), ms)),
+  );
+  return Promise.race([work, late]).finally(() => clearTimeout(timer));
+}

@@ -1,0 +1,198 @@
+import { availableParallelism } from "node:os";
+import type { Job } from "bullmq";
+import { FluentboxError, hasCode, quote } from "../errors";
+import type { Host } from "../host";
+import { checkOptions, RULES } from "../policy/options";
+import { invalidPolicy } from "../policy/policy";
+import { cancelled } from "../pool/scheduler";
+import { failure } from "../pool/supervise";
+import { stringifyTagged } from "../tagged-json";
+import type { Grant, Observers, Result } from "../types";
+import { DEFAULT_QUEUE, fromJobData, isClientId, KEEP_MS, keysOf, type JobData, type Request } from "./jobs";
+import { bullmq, CONNECTION_RULES, Connections, within } from "./redis";
+import { serveTurn } from "./turns";
+
+/** What a tenant's scripts may do on this worker, and the worker's own callbacks for them. */
+export interface TenantGrant extends Omit<Grant, "tenant">, Observers {}
+
+export interface QueueWorkerOptions {
+  /** A `redis://` or `rediss://` URL. */
+  redis: string;
+  /** It runs the scripts. Close the worker first, then the host. */
+  host: Host;
+  /** The only source of policies. With nothing for a tenant, its result is `PERMISSION_DENIED`. */
+  resolveTenant(tenant: string): TenantGrant | undefined | null | Promise<TenantGrant | undefined | null>;
+  /** Default: `"fluentbox"`. */
+  queue?: string;
+  /** How many jobs it takes at once. Match the host's `runners`. Default: the number of cores. */
+  concurrency?: number;
+  /** A dead worker's job is retried within about this time. Default: 30,000. */
+  stalledAfterMs?: number;
+  /** Hears of trouble with Redis, and with `resolveTenant` or its policies. Default: a process warning. */
+  onError?(error: Error): void;
+}
+
+export interface QueueWorker {
+  /** Resolves once it has reached Redis. */
+  readonly ready: Promise<void>;
+  /** Takes no more jobs, finishes those that it has, and disconnects. */
+  close(): Promise<void>;
+}
+
+const WORKER_RULES = {
+  ...CONNECTION_RULES,
+  host: RULES.record,
+  resolveTenant: RULES.callback,
+  concurrency: RULES.positive,
+  stalledAfterMs: RULES.positive,
+  onError: RULES.callback,
+};
+
+const REPEAT_ERRORS_AFTER_MS = 10_000;
+/** How long closing waits for Redis to take the last answers. */
+const FAREWELL_MS = 5000;
+
+/** While Redis is down, every connection fails in the same way once a second. */
+function withoutRepeats(report: (error: Error) => void): (error: Error) => void {
+  let last = { message: "", at: 0 };
+  return (error) => {
+    if (error.message === last.message && Date.now() - last.at < REPEAT_ERRORS_AFTER_MS) return;
+    last = { message: error.message, at: Date.now() };
+    report(error);
+  };
+}
+
+/** Serves a queue. It throws `INVALID_POLICY` for a bad option, or if BullMQ is not installed. */
+export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
+  checkOptions(options, WORKER_RULES);
+  const {
+    host,
+    resolveTenant,
+    queue = DEFAULT_QUEUE,
+    concurrency = availableParallelism(),
+    stalledAfterMs = 30_000,
+  } = options;
+  const onError = withoutRepeats(
+    options.onError ?? ((error) => process.emitWarning(error.message, "FluentboxWarning")),
+  );
+  if (!host || !resolveTenant) throw invalidPolicy(`options.${host ? "resolveTenant" : "host"} is required.`);
+  const connections = new Connections(options.redis, onError);
+  const keys = keysOf(queue);
+  const [redis, subscriber] = [connections.open(), connections.open()];
+  const running = new Set<{ id: string; controller: AbortController; result: Promise<unknown> }>();
+
+  async function runRequest(
+    { source, tenant = "default", ...request }: Request,
+    id: string,
+    signal: AbortSignal,
+  ): Promise<Result> {
+    try {
+      const grant = await resolveTenant(tenant);
+      if (!grant)
+        return failure(
+          new FluentboxError(
+            "PERMISSION_DENIED",
+            `The worker does not know the tenant ${quote(tenant)}. Add it to the worker's configuration.`,
+          ),
+        );
+      const { policy, functions, onLog, onProgress, onAudit } = grant;
+      const idempotencyKey = request.idempotencyKey ?? `job ${id}`;
+      return await host.run(source, {
+        ...request,
+        policy,
+        functions,
+        onLog,
+        onProgress,
+        onAudit,
+        tenant,
+        signal,
+        idempotencyKey,
+      });
+    } catch (error) {
+      if (hasCode(error, "ABORTED")) return failure(error as FluentboxError);
+      // The details may hold real paths, so they stay on the worker.
+      onError(new Error(`The tenant ${quote(tenant)}: ${(error as Error | undefined)?.message}`, { cause: error }));
+      return failure(
+        new FluentboxError(
+          "HOST_ERROR",
+          `The worker could not work out the policy of the tenant ${quote(tenant)}. Its log says why.`,
+        ),
+      );
+    }
+  }
+
+  async function reply({ id, data }: Job<JobData>, result: Result): Promise<void> {
+    if (!isClientId(data?.replyTo)) return;
+    const key = keys.replies(data.replyTo);
+    await redis
+      .multi()
+      .rpush(key, `${id}\n${stringifyTagged(result)}`)
+      .pexpire(key, KEEP_MS)
+      .exec();
+  }
+
+  async function serve(job: Job<JobData>): Promise<void> {
+    const id = job.id!;
+    let request: Request;
+    try {
+      request = fromJobData(job.data);
+    } catch (error) {
+      onError(error as Error);
+      return reply(job, failure(error as FluentboxError));
+    }
+    const run = { id, controller: new AbortController(), result: Promise.resolve() as Promise<unknown> };
+    const { signal } = run.controller;
+    running.add(run);
+    try {
+      const [isCancelled] = await Promise.all([
+        redis.exists(keys.cancelled(id)),
+        serveTurn(redis, keys.turns, job.opts.priority ?? 1),
+      ]);
+      const result = await (run.result = isCancelled
+        ? Promise.resolve(failure(cancelled()))
+        : runRequest(request, id, signal));
+      // The host was closed under it. That is not the script's result, so BullMQ gives the job to another worker.
+      if (!result.ok && result.error.code === "ABORTED" && !isCancelled && !signal.aborted)
+        throw new Error(result.error.message);
+      await reply(job, result);
+    } finally {
+      running.delete(run);
+    }
+  }
+
+  subscriber.on("message", (_channel, id) => running.forEach((run) => run.id === id && run.controller.abort()));
+  subscriber.subscribe(keys.cancellations).catch(() => {});
+
+  const worker = new (bullmq().Worker)<JobData>(queue, serve, {
+    connection: redis,
+    concurrency,
+    lockDuration: Math.ceil(stalledAfterMs / 2),
+    stalledInterval: Math.ceil(stalledAfterMs / 6),
+    maxStalledCount: 2,
+    runRetryDelay: 1000,
+  });
+  worker.on("error", onError).on("failed", (job, error) => {
+    if (!job?.finishedOn) return;
+    const message = `No worker could finish the job (${error.message}). If it killed them, run it on a local host to see why.`;
+    reply(job, failure(new FluentboxError("RUNNER_CRASHED", message))).catch(onError);
+  });
+
+  let closing: Promise<void> | undefined;
+  async function close(): Promise<void> {
+    const closed = worker.close();
+    // With Redis down, BullMQ would wait for it without end. The scripts are waited for in any case.
+    for (let isClosed = false, waited = new Set<unknown>(); !isClosed;) {
+      const results = [...running].map(({ result }) => result).filter((result) => !waited.has(result));
+      await Promise.allSettled(results);
+      waited = new Set([...waited, ...results]);
+      isClosed = await within(FAREWELL_MS, closed).then(
+        () => true,
+        () => [...running].every(({ result }) => waited.has(result)),
+      );
+    }
+    connections.close();
+  }
+
+  const ready = new Promise<void>((resolve) => void worker.waitUntilReady().then(resolve, () => {}));
+  return { ready, close: () => (closing ??= close()) };
+}

@@ -1,0 +1,120 @@
+/** Turns whatever ended a run into its error. The code is the host's decision, never the script's. */
+import { GuestObject, Shape, type Value } from "../../guest-api/protocol";
+import { Thrown, type Trap } from "../../sandbox/embedder";
+import type { Guest } from "../../sandbox/guest";
+import { stateError } from "../changes/commit";
+import { heap } from "../engine/heap";
+import { meter } from "../engine/meter";
+import { EngineObject } from "../engine/values/object";
+import { formatLog } from "../engine/values/print";
+import { FluentboxError, toRunError } from "../errors";
+import { limitError } from "../policy/limits";
+import type { RunError } from "../types";
+import { send } from "./channel";
+import { improve } from "./hints";
+import type { Session } from "./session";
+import { locate } from "./stack";
+import { CompileError } from "./unit";
+
+const MOST_TEXT = 16384;
+
+/** The host's own copy of an error that it raised in the guest. */
+export class ErrorRecord extends EngineObject {
+  readonly kind = "Opaque";
+
+  constructor(readonly error: FluentboxError) {
+    super();
+    if (!meter.stopped) heap.reserve(1024 + error.message.length);
+  }
+}
+
+/** The guest threw this while compiling, so it is a `SYNTAX_ERROR`. */
+export class NotCompiled extends Thrown {}
+
+/** A promise was rejected with this, and nothing handled it. */
+export class Unhandled extends Thrown {}
+
+const stackLimit = (): FluentboxError =>
+  new FluentboxError(
+    "STACK_LIMIT",
+    "The script overflowed its stack, which holds a few thousand calls and cannot be raised. End the recursion sooner, or use a loop.",
+  );
+
+/** Any error of the host's as one with a code, and with no real path in it. */
+export function coded(error: unknown): FluentboxError {
+  const known = stateError(error);
+  if (known instanceof FluentboxError) return known;
+  if (error instanceof RangeError && /length|size|allocation/i.test(error.message)) {
+    return (meter.stopped ??= limitError("engineMemoryBytes", meter.limits));
+  }
+  send({ type: "warning", text: `A runner met an unexpected error: ${(error as Error | undefined)?.stack ?? error}` });
+  return new FluentboxError(
+    "IO_ERROR",
+    "fluentbox met an unexpected error in this call. The app was given the details as a process warning.",
+  );
+}
+
+function trapError({ cause, detail }: Trap): FluentboxError {
+  if (cause === "memory") return limitError("memoryBytes", meter.limits);
+  return cause === "stack"
+    ? stackLimit()
+    : new FluentboxError("RUNNER_CRASHED", `QuickJS failed (${detail}). Its instance was discarded.`);
+}
+
+const shorten = (text: Value): string =>
+  typeof text !== "string" ? "" : text.length > MOST_TEXT ? `${text.slice(0, MOST_TEXT)}…` : text;
+
+function describeThrown(session: Session, thrown: Thrown): RunError {
+  const { value } = thrown;
+  const [shape, name, message, stack, record] = value instanceof GuestObject ? value.unpack() : [];
+  const prefix = thrown instanceof Unhandled ? "Unhandled promise rejection: " : "";
+  if (shape !== Shape.Error)
+    return { code: "SCRIPT_ERROR", name: "Error", message: prefix + shorten(formatLog([value])) };
+  const place = locate(session.sources, shorten(stack));
+  if (record instanceof ErrorRecord) {
+    const { error } = record;
+    return { ...toRunError(error), ...place, ...(error instanceof CompileError && error.position) };
+  }
+  // A script can make an error with this text, but the stack shows whether it really ran deep.
+  if (message === "stack overflow" && session.guest.stackRanDeep) return { ...toRunError(stackLimit()), ...place };
+  const code = thrown instanceof NotCompiled ? "SYNTAX_ERROR" : "SCRIPT_ERROR";
+  const error = improve(session, { code, name: shorten(name), message: shorten(message), ...place });
+  return { ...error, message: prefix + error.message };
+}
+
+/** Where the guest was when it was stopped, if it still can be told. No code of the script's gets to run. */
+function stackAtStop(guest: Guest, error: unknown): string {
+  try {
+    const isObject = error instanceof Thrown && error.value instanceof GuestObject;
+    return shorten(guest.stoppedAt ?? (isObject ? guest.property(error.value, "stack") : ""));
+  } catch (failure) {
+    guest.trapped(failure);
+    return "";
+  }
+}
+
+export function describeFailure(session: Session | undefined, error: unknown): RunError {
+  let described: RunError | undefined;
+  if (session && error instanceof Thrown && !session.guest.trapped() && !meter.stopped) {
+    try {
+      described = describeThrown(session, error);
+    } catch (failure) {
+      session.guest.trapped(failure);
+      described = {
+        code: "SCRIPT_ERROR",
+        name: "Error",
+        message: "The script threw a value that cannot be read: reading it throws too.",
+      };
+    }
+  }
+  const trap = session?.guest.trapped(error);
+  if (meter.stopped || (!trap && meter.shouldStop())) {
+    return {
+      ...toRunError(meter.stopped!),
+      ...(session && !trap && locate(session.sources, stackAtStop(session.guest, error))),
+    };
+  }
+  return described && !trap
+    ? described
+    : { ...toRunError(trap ? trapError(trap) : coded(error)), ...(error instanceof CompileError && error.position) };
+}

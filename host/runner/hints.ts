@@ -1,0 +1,51 @@
+/** Better words for the errors that newcomers meet most. */
+import type { RunError } from "../types";
+import type { Session } from "./session";
+
+const NETWORK =
+  "There is no network in the sandbox. Have the app give the script a host function, and call it with await host.name(argument).";
+const MODULES = "Use import for the modules that the app provides, and the global fs for files.";
+
+const INSTEAD: Record<string, string> = {
+  Intl: "Use formatDate(date, format, timeZone) for dates, and toFixed or fs.FileSize for numbers.",
+  process: "Use input for arguments, fs.currentPath() for the working directory and console.log for output.",
+  require: MODULES,
+  module: "Use export default, or end the script with its value.",
+  __dirname: "Use fs.currentPath().",
+  fetch: NETWORK,
+  XMLHttpRequest: NETWORK,
+  WebSocket: NETWORK,
+  Buffer: "Use Uint8Array, with TextEncoder, TextDecoder, atob and btoa.",
+  setInterval: "Use setTimeout in a loop.",
+  setImmediate: "Use setTimeout or queueMicrotask.",
+  performance: "Use Date.now().",
+  window: "Use globalThis.",
+  global: "Use globalThis.",
+  storage: 'Only a plugin has storage, if its manifest asks for it with "permissions": { "storage": true }.',
+};
+
+/** The dotted name that a failed call at this column was made on. */
+function calleeAt(line: string, column: number): string | undefined {
+  const before = [...line].slice(Math.max(0, column - 201), column - 1).join("");
+  return /(?:^|[^\w$.])(\.?[\w$]+(?:\.[\w$]+)*)\s*$/.exec(before)?.[1].replace(/^\./, "");
+}
+
+export function improve(session: Session, error: RunError): RunError {
+  const missing = error.name === "ReferenceError" ? /^'?(\w+)'? is not defined$/.exec(error.message)?.[1] : undefined;
+  if (missing && Object.hasOwn(INSTEAD, missing))
+    return { ...error, message: `${missing} is not defined. ${INSTEAD[missing]}` };
+  if (error.name !== "TypeError" || error.message !== "not a function" || !error.line) return error;
+  const unit = [...session.sources.units.values()].findLast(({ filename }) => filename === error.filename);
+  const callee = calleeAt(unit?.lineAt(error.line) ?? "", error.column!);
+  const wanted = callee && /^host\.([\w$]+)$/.exec(callee)?.[1];
+  if (!wanted || session.functions.includes(wanted))
+    return callee ? { ...error, message: `${callee} is not a function` } : error;
+  session.auditCall(wanted, false);
+  const granted =
+    session.functions.length > 0 ? `It may call ${session.functions.join(", ")}.` : "It was granted none.";
+  return {
+    ...error,
+    code: "PERMISSION_DENIED",
+    message: `${callee} is not a function that this script was granted. ${granted}`,
+  };
+}

@@ -1,0 +1,62 @@
+/** The runner process. Its app starts it, gives it one job at a time, and may kill it at any moment. */
+import { writeSync } from "node:fs";
+import { Socket } from "node:net";
+import { Machine } from "../../sandbox/machine";
+import { OPERATIONS } from "../bridge/operations";
+import { sweepStaging } from "../changes/history";
+import { stuck } from "../state/lock";
+import { die, send } from "./channel";
+import { doChore, unmetered } from "./chores";
+import { coded } from "./failure";
+import { frameReader } from "./frames";
+import type { Answer, Chore, ToRunner } from "./messages";
+import { Runner } from "./runner";
+import { startWatchdog } from "./watchdog";
+
+function crash(error: unknown): void {
+  writeSync(2, `${(error as Error | undefined)?.stack ?? error}\n`);
+  die();
+}
+
+function answerChore(runner: Runner, chore: Chore): Answer {
+  try {
+    return { value: unmetered(() => doChore(runner, chore)) };
+  } catch (error) {
+    const { code, message } = coded(error);
+    return { code, message };
+  }
+}
+
+process.on("uncaughtException", crash);
+// A service manager signals every process of an app at once. The app decides when its runners end.
+for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => {});
+
+const isCancelled = startWatchdog();
+const machine = Machine.start(OPERATIONS);
+let runner: Runner | undefined;
+let queue = Promise.resolve();
+
+async function work(message: ToRunner): Promise<void> {
+  if (message.type === "configure") {
+    runner = new Runner(await machine, message.state, message.retention);
+    try {
+      sweepStaging(message.state);
+    } catch {
+      // Whatever needs the state directory will say what is wrong with it.
+    }
+  } else if (message.type === "job") await runner!.run(message.job, () => isCancelled(message.serial));
+  else if (message.type === "chore") {
+    send({ type: "clock", limit: "timeoutMs", inMs: Infinity });
+    send({ type: "chore-done", answer: answerChore(runner!, message.chore) });
+  } else if (message.type === "forget") runner!.images.forget(message.plugin);
+  if (stuck.release) die();
+}
+
+function receive(message: ToRunner): void {
+  if (message.type === "answer") runner?.session?.events.answer(message.call, message.answer);
+  else if (message.type === "wake") runner?.session?.events.wake();
+  else if (message.type === "verdict") runner?.onVerdict?.(message.commit);
+  else queue = queue.then(() => work(message)).catch(crash);
+}
+
+new Socket({ fd: 0, readable: true, writable: false }).on("data", frameReader(receive)).on("close", die);

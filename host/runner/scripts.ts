@@ -1,0 +1,40 @@
+import type { Value } from "../../guest-api/protocol";
+import { Thrown } from "../../sandbox/embedder";
+import { meter } from "../engine/meter";
+import { NotCompiled } from "./failure";
+import { resolved, settled } from "./loop";
+import type { ScriptProgram } from "./messages";
+import { MAY_NEED_REWRITING, rewrite } from "./script-form";
+import type { Session } from "./session";
+import { libraryOf } from "./sources";
+
+export function compiling<T>(compile: () => T): T {
+  try {
+    return compile();
+  } catch (error) {
+    throw error instanceof Thrown ? new NotCompiled(error.value) : error;
+  }
+}
+
+/** The value of a script: its last expression, what it returns, or its default export. */
+export async function runScript(session: Session, { source, filename, modules, input }: ScriptProgram): Promise<Value> {
+  const { guest, sources } = session;
+  if (input) guest.ask("setGlobal", "input", input.value);
+  sources.library = libraryOf(modules);
+  const [name, unit] = sources.addMain(filename, source);
+  let evaluation: Value;
+  try {
+    evaluation = compiling(() => guest.evaluateScript(unit.code(), name));
+  } catch (error) {
+    const mayHelp = error instanceof NotCompiled && !meter.stopped && MAY_NEED_REWRITING.test(unit.plain);
+    // In a context, a name that an earlier script declared is an error that wrapping would only hide.
+    if (!mayHelp || /^redeclaration|^stack overflow/.test(String(guest.property(error.value, "message")))) throw error;
+    const { isModule, insertions } = rewrite(unit);
+    if (isModule) {
+      compiling(() => guest.compileModule(unit.code(insertions), name));
+      return resolved(session, guest.ask("importModule", name, true));
+    }
+    evaluation = compiling(() => guest.evaluateScript(unit.code(insertions), name));
+  }
+  return settled(session, guest.property(await resolved(session, evaluation), "value"));
+}

@@ -1,0 +1,123 @@
+import type { HostObject, Value } from "../../guest-api/protocol";
+import type { Embedder, Raised } from "../../sandbox/embedder";
+import type { Guest } from "../../sandbox/guest";
+import type { Machine } from "../../sandbox/machine";
+import type { Snapshot } from "../../sandbox/snapshot";
+import { dispatch } from "../bridge/dispatch";
+import type { Services } from "../bridge/operation";
+import { Plan } from "../changes/plan";
+import { batches } from "../engine/collections/collection";
+import { Workspace } from "../engine/fs/workspace";
+import { collectGarbage, heap } from "../engine/heap";
+import { meter } from "../engine/meter";
+import type { StateLocation } from "../state/directory";
+import { Storage } from "../state/storage";
+import type { AuditEvent, Log } from "../types";
+import { send } from "./channel";
+import { Events, type Listener } from "./events";
+import { coded, ErrorRecord } from "./failure";
+import type { Job } from "./messages";
+import type { Sources } from "./sources";
+
+const LOG_BYTES = 32;
+
+const sendAudit = (event: AuditEvent): void => send({ type: "audit", event });
+
+/** One guest and all that the host holds for it. It lasts for one run, or for the life of a context. */
+export class Session implements Embedder, Services, Listener {
+  readonly guest: Guest;
+  readonly workspace: Workspace;
+  readonly functions: readonly string[];
+  events = new Events(this);
+  storage: Storage | undefined;
+  /** Kept only for a receipt. The app collects its own copy. */
+  logs: Log[] | undefined;
+  /** A plugin's loaded module. */
+  module: Value;
+  #plan: Plan | undefined;
+
+  constructor(
+    machine: Machine,
+    private readonly state: StateLocation,
+    readonly sources: Sources,
+    { policy, functions }: Job,
+    snapshot?: Snapshot,
+  ) {
+    heap.open(() => this.guest.sweep());
+    this.functions = functions;
+    this.workspace = new Workspace(policy, state.privateDirectories);
+    this.guest = machine.open(this, policy.limits.memoryBytes, snapshot);
+    batches.invalidate = () => this.guest.invalidateBatches();
+  }
+
+  begin({ audits, idempotencyKey, program, tenant }: Job): void {
+    this.guest.resume();
+    this.workspace.view.audit = audits ? sendAudit : undefined;
+    this.logs = idempotencyKey === undefined ? undefined : [];
+    const hasStorage = program.kind === "plugin" && program.hasStorage;
+    this.storage = hasStorage ? new Storage(this.state, program.name, tenant) : undefined;
+  }
+
+  /** Leaves no timer, descriptor, lock or staged file of the run. */
+  end(): void {
+    this.events.close();
+    this.workspace.reset();
+    this.storage?.close();
+    const plan = this.#plan;
+    this.#plan = undefined;
+    plan?.slots.discard();
+  }
+
+  get plan(): Plan {
+    return (this.#plan ??= new Plan(this.workspace.view, this.state.directory));
+  }
+
+  get stagedPlan(): Plan | undefined {
+    return this.#plan?.steps.length ? this.#plan : undefined;
+  }
+
+  log(level: Log["level"], text: string): void {
+    meter.charge("outputBytes", Buffer.byteLength(text) + LOG_BYTES);
+    this.logs?.push({ level, text });
+    send({ type: "log", log: { level, text } });
+  }
+
+  attribute = (target: Value, name: string): Value[] => this.guest.askList("attribute", target, name);
+
+  auditCall(name: string, allowed: boolean): void {
+    this.workspace.view.audit?.({ action: "call", allowed, name });
+  }
+
+  toGuestError(error: unknown): Value {
+    return this.guest.toGuestError(error);
+  }
+
+  dispatch(operation: number, receiver: HostObject | undefined, args: Value[]): Value {
+    return dispatch(this, operation, receiver, args);
+  }
+
+  explain(error: unknown): Raised {
+    const known = coded(error);
+    return { name: known.name, code: known.code, message: known.message, record: new ErrorRecord(known) };
+  }
+
+  shouldStop(): boolean {
+    return meter.shouldStop();
+  }
+
+  /** Once the run has been stopped, only its last error is still made, and that must not fail. */
+  reserve(bytes: number): void {
+    if (!meter.stopped || bytes > 65536) heap.reserve(bytes);
+  }
+
+  collectGarbage = collectGarbage;
+
+  resolveModule(importer: string, specifier: string): string {
+    meter.poll();
+    return this.sources.resolve(importer, specifier);
+  }
+
+  loadModule(name: string): string {
+    return this.sources.load(name);
+  }
+}

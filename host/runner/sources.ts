@@ -1,0 +1,90 @@
+import { posix } from "node:path";
+import { API_FILENAME } from "../../guest-api/protocol";
+import { heap } from "../engine/heap";
+import { FluentboxError, quote } from "../errors";
+import type { Bundle } from "./messages";
+import { Unit } from "./unit";
+
+/** Where a script's imports come from. */
+export interface Library {
+  /** The name of the module at a relative path, if there is one. */
+  find(path: string): string | undefined;
+  read(name: string): string;
+  /** Whether names are only ever paths. A key of `modules` may also be a specifier just as it is written. */
+  readonly isFolder: boolean;
+  /** What to say when an import leads nowhere. */
+  readonly remedy: string;
+}
+
+/** It has only types, so importing it gives nothing. */
+const TYPES = "fluentbox/guest";
+const ENDINGS = ["", ".ts", ".js", ".mjs", ".mts", "/index.ts", "/index.js"];
+
+/** The app's `modules`. A key is matched as it is, or as a path. */
+export function libraryOf(modules: ReadonlyMap<string, string>): Library {
+  const names = [...modules.keys()];
+  return {
+    find: (path) => (modules.has(path) ? path : names.find((name) => posix.normalize(name) === posix.normalize(path))),
+    read: (name) => modules.get(name)!,
+    isFolder: false,
+    remedy: `A script can import only what the app gives it as modules${names.length > 0 ? `: ${names.slice(0, 20).map(quote).join(", ")}` : ", and it gave none"}.`,
+  };
+}
+
+/** The code of one guest, by the names that QuickJS knows it by. */
+export class Sources {
+  readonly units = new Map<string, Unit>();
+  #isTypeScript = false;
+
+  constructor(
+    public library: Library,
+    readonly bundle: Bundle = { texts: new Map(), links: new Map() },
+  ) {}
+
+  #add(name: string, filename: string, source: string): Unit {
+    heap.reserve(3 * source.length);
+    const extension = posix.extname(filename).toLowerCase();
+    const isTypeScript = /^\.[cm]?ts$/.test(extension) || (this.#isTypeScript && !/^\.[cm]?js$/.test(extension));
+    const unit = new Unit(filename, source, extension === ".json" ? "json" : isTypeScript ? "ts" : "js");
+    this.units.set(name, unit);
+    return unit;
+  }
+
+  /** Gives it a name that nothing else has: a context runs many scripts under one file name. */
+  addMain(filename: string, source: string): [name: string, unit: Unit] {
+    const isTaken = this.units.has(filename) || filename === API_FILENAME || this.library.find(filename) !== undefined;
+    const name = isTaken ? `${filename}#${this.units.size + 1}` : filename;
+    this.#isTypeScript = /\.[cm]?ts$/i.test(filename);
+    return [name, this.#add(name, filename, source)];
+  }
+
+  resolve(importer: string, specifier: string): string {
+    if (specifier === TYPES || (importer === API_FILENAME && this.units.has(specifier))) return specifier;
+    const link = `${importer}\0${specifier}`;
+    let name = this.bundle.links.get(link);
+    if (name !== undefined) return name;
+    const isRelative = /^\.\.?(\/|$)/.test(specifier);
+    const paths = isRelative ? [`./${posix.join(posix.dirname(importer), specifier)}`, specifier] : [specifier];
+    // TypeScript has its authors name "./a.ts" as "./a.js".
+    const candidates = (path: string): string[] => [
+      ...ENDINGS.map((ending) => path + ending),
+      path.replace(/js$/, "ts"),
+    ];
+    for (const path of this.library.isFolder ? paths.slice(0, 1) : paths) {
+      for (const candidate of candidates(path)) name ??= this.library.find(candidate);
+    }
+    if (name === undefined)
+      throw new FluentboxError("NOT_FOUND", `Cannot import ${quote(specifier)}. ${this.library.remedy}`);
+    heap.reserve(link.length + 100);
+    this.bundle.links.set(link, name);
+    return name;
+  }
+
+  load(name: string): string {
+    if (name === TYPES) return "export {};";
+    const { texts } = this.bundle;
+    if (!this.units.has(name) && !texts.has(name)) texts.set(name, this.library.read(name));
+    // QuickJS takes a module as a C string.
+    return (this.units.get(name) ?? this.#add(name, name, texts.get(name)!)).code().replaceAll("\0", "\\x00");
+  }
+}

@@ -1,0 +1,24 @@
+import type { RunError } from "../types";
+import type { Sources } from "./sources";
+
+const MOST_FRAMES = 12;
+
+/** A QuickJS stack trace in the author's own lines and columns, without the frames of the guest API. */
+export function locate({ units }: Sources, stack: string): Pick<RunError, "filename" | "line" | "column" | "stack"> {
+  const frames: string[] = [];
+  let first;
+  for (const frame of stack.split("\n")) {
+    const [, start, line, column] = /^ {4}at (.*):(\d{1,9}):(\d{1,9})\)?$/.exec(frame) ?? [];
+    const name = start && [...units.keys()].find((known) => start === known || start.endsWith(` (${known}`));
+    if (!name) continue;
+    const position = units.get(name)!.position(Number(line), Number(column));
+    const place = `${position.filename}:${position.line}:${position.column}`;
+    const caller = start.slice(0, -name.length - 2);
+    frames.push(
+      start === name || /^<(eval|anonymous)>$/.test(caller) ? `    at ${place}` : `    at ${caller} (${place})`,
+    );
+    first ??= position;
+    if (frames.length === MOST_FRAMES) break;
+  }
+  return first ? { ...first, stack: frames.join("\n") } : {};
+}

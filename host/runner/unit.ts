@@ -1,0 +1,121 @@
+import { sucrase, traceMapping } from "../engine/libraries";
+import { FluentboxError } from "../errors";
+import { parseJson } from "../json";
+
+/** From 1. Columns count code points. */
+export interface Position {
+  filename: string;
+  line: number;
+  column: number;
+}
+
+/** A source that does not compile, by the host's own parsers. */
+export class CompileError extends FluentboxError {
+  constructor(
+    message: string,
+    readonly position: Position | undefined,
+  ) {
+    super("SYNTAX_ERROR", message);
+  }
+}
+
+/** Text to add at an offset. It has no line break in it, unless it goes at the very end. */
+export type Insertion = [offset: number, text: string];
+
+const STRIP = { transforms: ["typescript" as const], disableESTransforms: true };
+
+/** One script or module: the author's text, the code that is made of it, and the way back from a place in that code. */
+export class Unit {
+  readonly text: string;
+  /** The text without types. */
+  readonly plain: string;
+  #insertions: Insertion[] = [];
+
+  constructor(
+    readonly filename: string,
+    source: string,
+    private readonly language: "js" | "ts" | "json",
+  ) {
+    // QuickJS counts only line feeds, and takes UTF-8, which has no lone surrogates.
+    this.text = source
+      .replace(/^\ufeff/, "")
+      .replace(/\r\n?/g, "\n")
+      .replace(/^#!/, "//");
+    if (!this.text.isWellFormed())
+      this.text = this.text.replace(/\p{Cs}/gu, (unit) => `\\u${unit.charCodeAt(0).toString(16)}`);
+    this.plain = language === "js" ? this.text : language === "ts" ? this.#strip() : this.#wrapJson();
+  }
+
+  #strip(): string {
+    try {
+      return sucrase().transform(this.text, STRIP).code;
+    } catch (error) {
+      if (!(error instanceof Error) || error instanceof RangeError) throw error;
+      const { pos } = error as { pos?: number };
+      const position = pos === undefined ? undefined : this.#inText(...lineAndUnit(this.text, pos));
+      throw new CompileError(error.message.replace(/ \(\d+:\d+\)$/, ""), position);
+    }
+  }
+
+  #wrapJson(): string {
+    parseJson(this.text, (reason) => {
+      const [, line, column] = /line (\d+), column (\d+)$/.exec(reason) ?? [];
+      return new CompileError(
+        `${this.filename} is not valid JSON: ${reason}.`,
+        line ? this.#inText(Number(line), Number(column) - 1) : undefined,
+      );
+    });
+    return `export default JSON.parse(${JSON.stringify(this.text)});`;
+  }
+
+  /** The code for QuickJS, after these insertions. They are in order. */
+  code(insertions = this.#insertions): string {
+    this.#insertions = insertions;
+    let code = "";
+    let copied = 0;
+    for (const [offset, text] of insertions) {
+      code += this.plain.slice(copied, offset) + text;
+      copied = offset;
+    }
+    return code + this.plain.slice(copied);
+  }
+
+  lineAt(line: number): string {
+    return this.text.split("\n", line)[line - 1] ?? "";
+  }
+
+  #inText(line: number, unit: number): Position {
+    return { filename: this.filename, line, column: [...this.lineAt(line).slice(0, unit)].length + 1 };
+  }
+
+  /** Where an offset in {@link plain} is in the author's text. */
+  positionOfOffset(offset: number): Position {
+    const [line, unit] = lineAndUnit(this.plain, offset);
+    if (this.language !== "ts") return this.#inText(line, unit);
+    // Only a failure needs the map, so only a failure pays for it.
+    const { sourceMap } = sucrase().transform(this.text, {
+      ...STRIP,
+      filePath: "a",
+      sourceMapOptions: { compiledFilename: "b" },
+    });
+    const { TraceMap, traceSegment } = traceMapping();
+    const segment = traceSegment(new TraceMap(JSON.stringify(sourceMap)), line - 1, unit);
+    return segment && segment.length > 1
+      ? this.#inText(segment[2]! + 1, segment[3]! + unit - segment[0])
+      : this.#inText(line, unit);
+  }
+
+  /** Where a place that QuickJS names is in the author's text. */
+  position(line: number, column: number): Position {
+    const lines = this.code().split("\n", Math.max(1, line));
+    let offset = [...lines.pop()!].slice(0, Math.max(0, column - 1)).join("").length;
+    for (const before of lines) offset += before.length + 1;
+    for (const [at, text] of this.#insertions) if (offset > at) offset = Math.max(at, offset - text.length);
+    return this.positionOfOffset(offset);
+  }
+}
+
+function lineAndUnit(text: string, offset: number): [line: number, unit: number] {
+  const lines = text.slice(0, offset).split("\n");
+  return [lines.length, lines.at(-1)!.length];
+}

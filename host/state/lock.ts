@@ -1,0 +1,125 @@
+/**
+ * Locks on trees, between processes and machines. Each contender writes a claim under a name of its own, and holds the
+ * lock once it sees no other live claim that overlaps. Nobody takes over another's file, so a dead holder needs no
+ * race to replace it.
+ */
+import fs from "node:fs";
+import { join } from "node:path";
+import { FluentboxError, hasCode } from "../errors";
+import { overlaps } from "../paths";
+import type { StateLocation } from "./directory";
+import { makePrivateDirectory, namesIn, readIfPresent } from "./files";
+import { isOwnerAlive, ownerName } from "./owner";
+
+interface Claim {
+  roots: readonly string[];
+  /** How long a holder on another machine may be silent. */
+  leaseMs: number;
+}
+
+const LEASE_MS = 20_000;
+const LONGEST_WAIT_MS = 600_000;
+const sleeper = new Int32Array(new SharedArrayBuffer(4));
+let serial = 0;
+
+function readClaim(path: string): Claim | undefined {
+  const text = readIfPresent(path);
+  try {
+    return text === undefined ? undefined : (JSON.parse(text) as Claim);
+  } catch {
+    // It is still being written, so it could be for anything.
+    return { roots: ["/"], leaseMs: LEASE_MS };
+  }
+}
+
+/** `/tmp` is everyone's, so the shared directory is used only if it is this user's own. */
+function directoriesOf({ directory, sharedLocks }: StateLocation): string[] {
+  const own = join(directory, "locks");
+  makePrivateDirectory(own);
+  try {
+    makePrivateDirectory(sharedLocks);
+    const stats = fs.lstatSync(sharedLocks);
+    return stats.isDirectory() && stats.uid === process.getuid?.() ? [own, sharedLocks] : [own];
+  } catch {
+    return [own];
+  }
+}
+
+export class Lock {
+  readonly #directories: string[];
+  /** Names sort by age, and the younger of two contenders steps back. */
+  readonly #name = `${Date.now()}-${++serial}.${ownerName()}`;
+  readonly #claim: Claim;
+  #renewAt = 0;
+
+  constructor(state: StateLocation, roots: readonly string[], extraLeaseMs = 0) {
+    this.#directories = directoriesOf(state);
+    this.#claim = { roots, leaseMs: LEASE_MS + extraLeaseMs };
+  }
+
+  #rivals(): string[] {
+    return this.#directories.flatMap((directory) =>
+      namesIn(directory).filter((name) => {
+        const path = join(directory, name);
+        const claim = name === this.#name ? undefined : readClaim(path);
+        if (!claim) return false;
+        if (isOwnerAlive(path, claim.leaseMs))
+          return claim.roots.some((a) => this.#claim.roots.some((b) => overlaps(a, b)));
+        fs.rmSync(path, { force: true });
+        return false;
+      }),
+    );
+  }
+
+  /** Waits for as long as `keepWaiting` says, and tells whether the lock is now held. */
+  acquire(keepWaiting: () => boolean): boolean {
+    let held = false;
+    try {
+      for (
+        const giveUpAt = Date.now() + LONGEST_WAIT_MS;
+        Date.now() < giveUpAt;
+        Atomics.wait(sleeper, 0, 0, 2 + 6 * Math.random())
+      ) {
+        for (const directory of this.#directories)
+          fs.writeFileSync(join(directory, this.#name), JSON.stringify(this.#claim));
+        this.#renewAt = Date.now() + 1000;
+        const rivals = this.#rivals();
+        if (rivals.length === 0) return (held = true);
+        if (!keepWaiting()) return false;
+        if (rivals.some((name) => name < this.#name)) this.release();
+      }
+      throw new FluentboxError(
+        "BUSY",
+        "Another process has been committing to these files for ten minutes. Try again when it has ended.",
+      );
+    } finally {
+      if (!held) this.release();
+    }
+  }
+
+  /** Called often by a holder, to show other machines that it is alive. */
+  renew(): void {
+    const now = Date.now();
+    if (now < this.#renewAt) return;
+    this.#renewAt = now + 1000;
+    try {
+      fs.utimesSync(join(this.#directories[0], this.#name), now / 1000, now / 1000);
+    } catch (error) {
+      // Another machine has taken this process for dead, and is rolling its work back. It must touch nothing more.
+      if (hasCode(error, "ENOENT")) process.kill(process.pid, "SIGKILL");
+    }
+  }
+
+  release(): void {
+    for (const directory of this.#directories) {
+      try {
+        fs.rmSync(join(directory, this.#name), { force: true });
+      } catch {
+        stuck.release = true;
+      }
+    }
+  }
+}
+
+/** Set if a claim could not be removed. The runner then retires, which makes the claim a dead one. */
+export const stuck = { release: false };

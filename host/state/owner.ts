@@ -1,0 +1,52 @@
+/** Names a process in a file name, so that another can tell whether it has died. */
+import { createHash } from "node:crypto";
+import fs from "node:fs";
+import { hostname } from "node:os";
+import { hasCode } from "../errors";
+
+function attempt(read: () => string): string {
+  try {
+    return read();
+  } catch {
+    return "";
+  }
+}
+
+/** The state letter and the start time, where `/proc` has them. */
+function statusOf(pid: number): [state: string | undefined, started: string] {
+  const stat = attempt(() => fs.readFileSync(`/proc/${pid}/stat`, "latin1"));
+  const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+  return [fields[0], fields[19] ?? "0"];
+}
+
+let machine: string | undefined;
+
+/** The same for processes that can see each other's ids. */
+function thisMachine(): string {
+  const describe = (): string[] => [
+    hostname(),
+    attempt(() => fs.readFileSync("/proc/sys/kernel/random/boot_id", "latin1")),
+    attempt(() => fs.readlinkSync("/proc/self/ns/pid")),
+  ];
+  return (machine ??= createHash("sha256").update(describe().join()).digest("hex").slice(0, 12));
+}
+
+export const ownerName = (): string => `${thisMachine()}-${process.pid}-${statusOf(process.pid)[1]}`;
+
+/**
+ * Whether the owner of a file named `….owner` is alive. One on another machine is taken to be if it has touched the
+ * file within `leaseMs`.
+ */
+export function isOwnerAlive(path: string, leaseMs: number): boolean {
+  const [where, pid, started] = path.slice(path.lastIndexOf(".") + 1).split("-");
+  if (where !== thisMachine()) {
+    return Date.now() - (fs.statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? -Infinity) < leaseMs;
+  }
+  try {
+    process.kill(Number(pid), 0);
+  } catch (error) {
+    if (!hasCode(error, "EPERM")) return false;
+  }
+  const [state, nowStarted] = statusOf(Number(pid));
+  return state !== "Z" && (nowStarted === started || nowStarted === "0");
+}

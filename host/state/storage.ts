@@ -1,0 +1,98 @@
+import { createHash } from "node:crypto";
+import { join } from "node:path";
+import { heap } from "../engine/heap";
+import { meter } from "../engine/meter";
+import { limitError } from "../policy/limits";
+import { parseTagged, stringifyTagged } from "../tagged-json";
+import type { StateLocation } from "./directory";
+import { FORMAT_VERSION, moveInto, parseStored, readIfPresent, writeDurably } from "./files";
+import { Lock } from "./lock";
+
+interface Stored {
+  formatVersion: number;
+  plugin: string;
+  tenant: string;
+  /** Each key with its value as tagged JSON. */
+  entries: [string, string][];
+}
+
+const sizeOf = (key: string, text: string | undefined): number =>
+  text === undefined ? 0 : Buffer.byteLength(key) + Buffer.byteLength(text);
+
+/** A file name for any names at all. */
+export const digest = (...names: string[]): string => createHash("sha256").update(JSON.stringify(names)).digest("hex");
+
+/** One plugin's storage for one tenant, during one call. It is locked from its first use until the call ends. */
+export class Storage {
+  isChanged = false;
+  readonly #path: string;
+  #lock: Lock | undefined;
+  #loaded: Map<string, string> | undefined;
+
+  constructor(
+    private readonly state: StateLocation,
+    private readonly plugin: string,
+    private readonly tenant: string,
+  ) {
+    this.#path = join(state.directory, "storage", `${digest(plugin, tenant)}.json`);
+  }
+
+  get #entries(): Map<string, string> {
+    if (this.#loaded) return this.#loaded;
+    // Not a path in any tree, so that it never waits for a commit.
+    this.#lock ??= new Lock(this.state, [`storage:${this.#path}`], meter.limits.timeoutMs);
+    this.#lock.acquire(() => !meter.shouldStop());
+    meter.poll();
+    const text = readIfPresent(this.#path);
+    heap.reserve(2 * (text?.length ?? 0));
+    const entries = text === undefined ? [] : parseStored<Stored>(text, "This plugin's storage").entries;
+    meter.usage.storageBytes = entries.reduce((total, [key, value]) => total + sizeOf(key, value), 0);
+    return (this.#loaded = new Map(entries));
+  }
+
+  get(key: string): unknown {
+    const text = this.#entries.get(key);
+    return text === undefined ? undefined : parseTagged(text);
+  }
+
+  keys(): string[] {
+    return [...this.#entries.keys()];
+  }
+
+  set(key: string, value: unknown): void {
+    const text = stringifyTagged(value);
+    const growth = sizeOf(key, text) - sizeOf(key, this.#entries.get(key));
+    if (growth > 0 && meter.usage.storageBytes + growth > meter.limits.storageBytes) {
+      meter.stop(limitError("storageBytes", meter.limits));
+    }
+    this.#entries.set(heap.keep(key), heap.keep(text));
+    meter.usage.storageBytes += growth;
+    this.isChanged = true;
+  }
+
+  delete(key: string): boolean {
+    const size = sizeOf(key, this.#entries.get(key));
+    meter.usage.storageBytes -= size;
+    this.isChanged ||= size > 0;
+    return this.#entries.delete(key);
+  }
+
+  /** Writes the new contents beside the old. `publish` then cannot fail for want of space. */
+  prepare(): void {
+    const stored: Stored = {
+      formatVersion: FORMAT_VERSION,
+      plugin: this.plugin,
+      tenant: this.tenant,
+      entries: [...this.#entries],
+    };
+    writeDurably(`${this.#path}.new`, JSON.stringify(stored));
+  }
+
+  publish(): void {
+    moveInto(`${this.#path}.new`, this.#path);
+  }
+
+  close(): void {
+    this.#lock?.release();
+  }
+}

@@ -1,0 +1,161 @@
+/** The shapes that an app gives to a run and gets back from it. */
+import type { ErrorCode, Refusal } from "./errors";
+import type { Policy } from "./policy/policy";
+
+/** One line from the script's `console`, or a warning from the engine. */
+export interface Log {
+  level: "log" | "info" | "warn" | "error" | "debug";
+  text: string;
+}
+
+/** What a run used. A field that is named after a limit is what that limit counts. */
+export interface Usage {
+  /** Time spent waiting for a runner. */
+  queuedMs: number;
+  /** Wall time from the start of execution: what `timeoutMs` limits. */
+  wallMs: number;
+  /** Wall time, less waiting for timers and host functions. */
+  cpuMs: number;
+  /** The peak size of the guest's memory. */
+  memoryBytes: number;
+  /** The peak of what the host was charged with holding for the script. */
+  engineMemoryBytes: number;
+  /** Calls from the guest to the host. */
+  bridgeCalls: number;
+  sourceBytes: number;
+  outputBytes: number;
+  entries: number;
+  readBytes: number;
+  writeBytes: number;
+  changes: number;
+  hostCalls: number;
+  storageBytes: number;
+}
+
+/** One change that a script asked for. Paths are the script's. */
+export interface Change {
+  op: "write" | "mkdir" | "move" | "copy" | "delete";
+  path: string;
+  /** The destination of a move or a copy. */
+  to?: string;
+}
+
+/** Why a run failed. The host decides `code`; `name` and `message` are the script's if the code is `SCRIPT_ERROR`. */
+export interface RunError {
+  code: ErrorCode;
+  name: string;
+  message: string;
+  /** The script or module that `line` and `column` are in. */
+  filename?: string;
+  /** From 1, in the author's own source. */
+  line?: number;
+  /** From 1, in code points. */
+  column?: number;
+  stack?: string;
+  /** Set when a mount with more access would have allowed the operation. */
+  refused?: Refusal;
+}
+
+/** How a run ended. */
+export type Result = { logs: Log[]; usage: Usage } & (
+  | {
+      ok: true;
+      value: unknown;
+      /** What was changed, in order; after a dry run, what would have been. */
+      changes: Change[];
+      /** For `host.undo`. Present only if something was changed. */
+      changeId?: string;
+    }
+  | { ok: false; error: RunError }
+);
+
+/** One thing that a script did or was refused. */
+export interface AuditEvent {
+  /** `list` a directory, `read` a file, `change` a path (staged, not yet committed), or `call` a host function. */
+  action: "list" | "read" | "change" | "call";
+  allowed: boolean;
+  /** The guest path. */
+  path?: string;
+  /** The host function. */
+  name?: string;
+}
+
+/** What a host function is told about the run that called it. */
+export interface HostCall {
+  tenant: string;
+  /** Fires when the run ends, however it ends. */
+  signal: AbortSignal;
+}
+
+/** A JSON Schema. The app's schemas are trusted, as its code is. */
+export type Schema = object | boolean;
+
+// The argument is `any` so that a handler can declare the type that its schema guarantees.
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+export type Handler = (argument: any, call: HostCall) => unknown;
+
+/** Functions of the app's that a script may call as `await host.name(argument)`. */
+export type HostFunctions = Record<string, Handler | { handler: Handler; input?: Schema }>;
+
+/** What a script can reach. */
+export interface Grant {
+  /** What the script may do. Without one it can only compute. */
+  policy?: Policy;
+  functions?: HostFunctions;
+  /** The key for fair scheduling and accounting. Default: `"default"`. */
+  tenant?: string;
+}
+
+/** Callbacks that follow a run. What they throw is ignored, with a process warning. */
+export interface Observers {
+  /** Each console line, as it comes. */
+  onLog?: (log: Log) => void;
+  /** The usage so far, about ten times a second during a long run. */
+  onProgress?: (usage: Usage) => void;
+  /** Each path opened, listed, changed or refused, and each host function called. */
+  onAudit?: (event: AuditEvent) => void;
+}
+
+/** What can differ from one call of a plugin or a context to the next. */
+export interface CallOptions extends Observers {
+  /** Cancels a waiting or running script. A commit that has begun is finished. */
+  signal?: AbortSignal;
+  /** Report the changes without making them. */
+  dryRun?: boolean;
+}
+
+/** The options of a script, wherever it runs. */
+export interface ScriptOptions extends CallOptions {
+  /** The script's global `input`. */
+  input?: unknown;
+  /** The name in stack traces. If it ends in `.ts`, the source is TypeScript. */
+  filename?: string;
+  /** All that the script can import, as `{ specifier: source }`. */
+  modules?: Record<string, string>;
+}
+
+export interface RunOptions extends Grant, ScriptOptions {
+  /**
+   * Of the runs with one key, tenant and state directory, only one commits changes, and the others give its result.
+   * The key is remembered for a day.
+   */
+  idempotencyKey?: string;
+}
+
+/** A run whose changes can be undone. */
+export interface HistoryEntry {
+  changeId: string;
+  /** When it was committed. */
+  time: Date;
+  tenant: string;
+  filename: string;
+  changes: Change[];
+}
+
+/** How long changes stay undoable. */
+export interface Retention {
+  /** Default: 30 days. */
+  maxAgeMs?: number;
+  /** The most runs to keep, of all tenants together. Default: no limit. */
+  maxEntries?: number;
+}

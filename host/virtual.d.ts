@@ -1,0 +1,12 @@
+/** The package's own schemas, compiled by ajv during the build, so that an app does not pay for loading ajv. */
+declare module "virtual:validators" {
+  import type { ValidateFunction } from "ajv";
+
+  export const validatePolicy: ValidateFunction;
+  export const validateManifest: ValidateFunction;
+}
+
+declare module "virtual:version" {
+  const version: string;
+  export default version;
+}

@@ -1,0 +1,110 @@
+import type { Helper, Kind } from "../guest-api/protocol";
+import { Trap } from "./embedder";
+import { Tag, type Pointer, type QuickJS } from "./quickjs";
+
+/** The most arguments of one call into the guest. */
+export const MAX_ARGUMENTS = 512;
+export const TEXT_BYTES = 16384;
+
+/** What was allocated before the snapshot, and so is at the same address in every instance. */
+export interface Roots {
+  runtime: Pointer;
+  context: Pointer;
+  undefined: Pointer;
+  /** Room for one value, for an argument list, and for a short C string. QuickJS copies all three at once. */
+  value: Pointer;
+  argumentList: Pointer;
+  text: Pointer;
+  /** A counter that the guest API watches while it iterates. */
+  changes: Pointer;
+  lengthKey: Pointer;
+  helpers: Record<Helper, Pointer>;
+  prototypes: Record<Kind, Pointer>;
+}
+
+/** The QuickJS context as raw pointers. It knows who owns a value, but not what the value means. */
+export class Context {
+  /** Set once the instance cannot be trusted to be consistent. From then on nothing calls into it. */
+  trap: Trap | undefined;
+
+  constructor(
+    readonly quickjs: QuickJS,
+    readonly roots: Roots,
+  ) {}
+
+  copy(value: Pointer): Pointer {
+    return this.quickjs.c._QTS_DupValuePointer(this.roots.context, value);
+  }
+
+  /** A new reference to the value with this tag and payload. */
+  make(tag: number, payload: number): Pointer {
+    this.quickjs.setValue(this.roots.value, tag, payload);
+    return this.copy(this.roots.value);
+  }
+
+  free(value: Pointer): void {
+    if (!this.trap) this.quickjs.c._QTS_FreeValuePointer(this.roots.context, value);
+  }
+
+  /** Calls `target`, and frees the arguments. The result may be an exception. */
+  call(target: Pointer, args: Pointer[], self = this.roots.undefined): Pointer {
+    if (this.trap) throw this.trap;
+    const { quickjs, roots } = this;
+    for (let i = 0; i < args.length; i++) quickjs.words[(roots.argumentList >> 2) + i] = args[i];
+    const result = quickjs.c._QTS_Call(roots.context, target, self, args.length, roots.argumentList);
+    for (let i = 0; i < args.length; i++) this.free(args[i]);
+    return result;
+  }
+
+  /** If `result` is an exception, frees it and gives what was thrown. Otherwise 0. */
+  takeException(result: Pointer): Pointer {
+    if (this.quickjs.tag(result) !== Tag.Exception) return 0;
+    const thrown = this.quickjs.c._QTS_ResolveException(this.roots.context, result);
+    this.free(result);
+    return thrown;
+  }
+
+  /** Memory for the caller to release with `_free`. */
+  allocate(bytes: number): Pointer {
+    const address = this.quickjs.c._malloc(bytes);
+    if (address === 0) throw (this.trap ??= new Trap("memory"));
+    return address;
+  }
+
+  /** A NUL-terminated UTF-8 copy for the caller to release with `_free`. */
+  cString(text: string): Pointer {
+    const size = Buffer.byteLength(text);
+    const address = this.allocate(size + 1);
+    this.quickjs.bytes[address + this.quickjs.bytes.write(text, address, size)] = 0;
+    return address;
+  }
+
+  /** `text` must be well formed and free of NUL. */
+  newString(text: string): Pointer {
+    const { quickjs, roots } = this;
+    if (text.length * 3 < TEXT_BYTES) {
+      quickjs.bytes[roots.text + quickjs.bytes.write(text, roots.text, TEXT_BYTES)] = 0;
+      return quickjs.c._QTS_NewString(roots.context, roots.text);
+    }
+    const address = this.cString(text);
+    const made = quickjs.c._QTS_NewString(roots.context, address);
+    quickjs.c._free(address);
+    return made;
+  }
+
+  property(target: Pointer, name: string): Pointer {
+    const key = this.newString(name);
+    const value = this.quickjs.c._QTS_GetProp(this.roots.context, target, key);
+    this.free(key);
+    return value;
+  }
+
+  evaluate(source: string, filename: string, flags: number): Pointer {
+    const { c } = this.quickjs;
+    const [code, name] = [this.cString(source), this.cString(filename)];
+    const result = c._QTS_Eval(this.roots.context, code, Buffer.byteLength(source), name, 0, flags);
+    c._free(code);
+    c._free(name);
+    return result;
+  }
+}

@@ -1,0 +1,233 @@
+/**
+ * One instance of QuickJS in WebAssembly, driven through its C interface.
+ *
+ * Everything that depends on the exact build is in this file: the memory layout of values, strings, the runtime and the
+ * context. The build's version is pinned, and `test/running/quickjs.test.js` fails if any of these assumptions stops holding.
+ */
+import { readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+
+/** An address in the guest's memory. Unless stated otherwise, it is that of a value, and the receiver must free it. */
+export type Pointer = number;
+
+/** The tags of NaN-boxed values. Any other tag is part of a float. */
+export const Tag = {
+  BigInt: -9,
+  Symbol: -8,
+  String: -7,
+  Rope: -6,
+  Object: -1,
+  Int: 0,
+  Bool: 1,
+  Null: 2,
+  Undefined: 3,
+  Exception: 6,
+  ShortBigInt: 7,
+} as const;
+
+export const VALUE_BYTES = 8;
+export const PAGE_BYTES = 65536;
+export const INITIAL_BYTES = 256 * PAGE_BYTES;
+
+/** Offsets in 32-bit words. */
+const RUNTIME = { collectionThreshold: 27, stackLimit: 32, rejectionTracker: 40 };
+const CONTEXT = { randomState: 56, interruptCounter: 58 };
+const STRING_HEADER_BYTES = 16;
+/** An object's class is in the upper half of its second word. */
+const ARRAY_CLASS = 2;
+
+/** Node keeps longer strings outside the heap, where the engine's memory limit would not see them. */
+const STRING_PIECE = 1 << 18;
+
+type CFunction = (...args: number[]) => number;
+
+/** The exports of the build that are used here. */
+export type CInterface = Record<
+  | "_malloc"
+  | "_free"
+  | `_QTS_${"NewRuntime" | "NewContext" | "Eval" | "Call" | "Throw" | "ResolveException" | "ExecutePendingJob"}`
+  | `_QTS_${"NewFloat64" | "NewString" | "NewArray" | "NewArrayBuffer" | "NewFunction" | "NewHostRef"}`
+  | `_QTS_Get${"Float64" | "HostRefId" | "Prop" | "PropNumber" | "Length" | "ArrayBuffer" | "ArrayBufferLength"}`
+  | `_QTS_${"DupValuePointer" | "FreeValuePointer" | "PromiseState" | "PromiseResult" | "IsJobPending"}`
+  | `_QTS_Runtime${"SetMaxStackSize" | "EnableInterruptHandler" | "EnableModuleLoader"}`,
+  CFunction
+>;
+
+/** What QuickJS asks of its embedder. Pointers passed in are borrowed. */
+export interface Hooks {
+  call(operation: number, receiver: Pointer, count: number, args: Pointer): Pointer;
+  shouldInterrupt(): boolean;
+  dropHandle(id: number): void;
+  /** Both give a C string, or 0 with an exception pending. */
+  resolveModule(importer: string, specifier: string): Pointer;
+  loadModule(name: string): Pointer;
+  /** `promise` identifies it; `reason` is the bits of a borrowed value. */
+  trackRejection(promise: number, reason: bigint, handled: boolean): void;
+  /** The most bytes that the memory may have, asked when it needs `bytes`. Less than `bytes` refuses. */
+  allowGrowth(bytes: number): number;
+}
+
+const require = createRequire(import.meta.url);
+const BUILD = "@jitl/quickjs-wasmfile-release-sync";
+
+function leb128(value: number): number[] {
+  return value < 128 ? [value] : [(value & 127) | 128, ...leb128(value >>> 7)];
+}
+
+/** Adds an export of the function table, so that QuickJS can be given a rejection tracker to call. */
+function exportTable(binary: Buffer): Uint8Array<ArrayBuffer> {
+  const EXPORT_SECTION = 7;
+  let at = 8;
+  const readNumber = (shift = 0): number => {
+    const byte = binary[at++];
+    return ((byte & 127) << shift) | (byte & 128 ? readNumber(shift + 7) : 0);
+  };
+  for (;;) {
+    const start = at++;
+    const size = readNumber();
+    const end = at + size;
+    if (binary[start] === EXPORT_SECTION) {
+      const body = [...leb128(readNumber() + 1), ...binary.subarray(at, end), 5, ...Buffer.from("table"), 1, 0];
+      const section = Buffer.from([EXPORT_SECTION, ...leb128(body.length), ...body]);
+      return Buffer.concat([binary.subarray(0, start), section, binary.subarray(end)]);
+    }
+    at = end;
+  }
+}
+
+/** A table holds only WebAssembly functions. This module is `(func (export "f") (import "a" "f") (param i32 i64 i64 i32 i32))`. */
+const TRACKER_ADAPTER = "0061736d01000000" + "01090160057f7e7e7f7f00" + "020701016101660000" + "07050101660000";
+
+let compiled: { quickjs: WebAssembly.Module; adapter: WebAssembly.Module } | undefined;
+
+export class QuickJS {
+  c!: CInterface;
+  hooks: Hooks | undefined;
+  /** Views of the memory. They are replaced when it grows, so none may be kept across a call into the guest. */
+  bytes!: Buffer;
+  words!: Int32Array;
+  readonly #memory = new WebAssembly.Memory({ initial: INITIAL_BYTES / PAGE_BYTES, maximum: 32768 });
+  #resize!: CFunction;
+  #trackerSlot = 0;
+
+  static async create(): Promise<QuickJS> {
+    compiled ??= {
+      quickjs: new WebAssembly.Module(exportTable(readFileSync(require.resolve(`${BUILD}/wasm`)))),
+      adapter: new WebAssembly.Module(Buffer.from(TRACKER_ADAPTER, "hex")),
+    };
+    const instance = new QuickJS();
+    await instance.#instantiate(compiled.quickjs, compiled.adapter);
+    return instance;
+  }
+
+  async #instantiate(quickjs: WebAssembly.Module, adapter: WebAssembly.Module): Promise<void> {
+    const track = (_context: number, promise: bigint, reason: bigint, handled: number): void =>
+      this.hooks!.trackRejection(Number(promise & 0xffffffffn), reason, handled !== 0);
+    const glue = await require(`${BUILD}/emscripten-module`)({
+      wasmMemory: this.#memory,
+      instantiateWasm: (imports: { a: Record<string, CFunction> }, ready: (made: WebAssembly.Instance) => void) => {
+        this.#guardGrowth(imports.a);
+        const made = new WebAssembly.Instance(quickjs, imports);
+        const tracker = new WebAssembly.Instance(adapter, { a: { f: track } }).exports.f;
+        this.#trackerSlot = (made.exports.table as WebAssembly.Table).grow(1, tracker);
+        ready(made);
+      },
+    });
+    glue.callbacks = {
+      callFunction: (_: never, _context: number, self: Pointer, count: number, args: Pointer, id: number) =>
+        this.hooks!.call(~id, self, count, args),
+      shouldInterrupt: () => (this.hooks!.shouldInterrupt() ? 1 : 0),
+      freeHostRef: (_: never, _runtime: number, id: number) => this.hooks!.dropHandle(id),
+      normalizeModule: (_: never, _runtime: number, _context: number, importer: string, specifier: string) =>
+        this.hooks!.resolveModule(importer, specifier),
+      loadModuleSource: (_: never, _runtime: number, _context: number, name: string) => this.hooks!.loadModule(name),
+    };
+    this.c = glue;
+    this.#refreshViews();
+  }
+
+  /** The module cannot grow its own memory: it calls one import, and that is where the cap is held. */
+  #guardGrowth(imports: Record<string, CFunction>): void {
+    const name = Object.keys(imports).find((key) => String(imports[key]).includes(".grow("))!;
+    const resize = imports[name];
+    const grow = this.#memory.grow.bind(this.#memory);
+    let cap = 0;
+    // The import asks for a fifth more than it needs.
+    this.#memory.grow = (pages) => grow(Math.min(pages, Math.floor((cap - this.bytes.length) / PAGE_BYTES)));
+    this.#resize = (bytes, most) => {
+      cap = most;
+      const grown = bytes <= most - (most % PAGE_BYTES) && resize(bytes);
+      this.#refreshViews();
+      return Number(grown);
+    };
+    imports[name] = (bytes) => this.#resize(bytes >>> 0, this.hooks!.allowGrowth(bytes >>> 0));
+  }
+
+  #refreshViews(): void {
+    this.bytes = Buffer.from(this.#memory.buffer);
+    this.words = new Int32Array(this.#memory.buffer);
+  }
+
+  growTo(bytes: number): void {
+    if (bytes > this.bytes.length) this.#resize(bytes, bytes);
+  }
+
+  tag(value: Pointer): number {
+    return this.words[(value >> 2) + 1];
+  }
+
+  /** An integer's value, or the address of an object, string or symbol. */
+  payload(value: Pointer): number {
+    return this.words[value >> 2];
+  }
+
+  /** A plain array, not a proxy for one. */
+  isArray(value: Pointer): boolean {
+    return this.tag(value) === Tag.Object && this.words[(this.payload(value) >> 2) + 1] >>> 16 === ARRAY_CLASS;
+  }
+
+  setValue(value: Pointer, tag: number, payload: number): void {
+    this.words[value >> 2] = payload;
+    this.words[(value >> 2) + 1] = tag;
+  }
+
+  /** Reads a flat string unit for unit, so NUL, lone surrogates and U+FEFF survive. `account` hears its size first. */
+  readString(value: Pointer, account?: { reserve(bytes: number): void }): string {
+    const address = this.payload(value);
+    const header = this.words[(address >> 2) + 1];
+    const encoding = header < 0 ? "utf16le" : "latin1";
+    const size = (header & 0x7fffffff) * (header < 0 ? 2 : 1);
+    const start = address + STRING_HEADER_BYTES;
+    if (size <= 1024) return this.bytes.toString(encoding, start, start + size);
+    account?.reserve(size);
+    const pieces: string[] = [];
+    for (let at = 0; at < size; at += STRING_PIECE) {
+      pieces.push(this.bytes.toString(encoding, start + at, start + Math.min(size, at + STRING_PIECE)));
+    }
+    return pieces.join("");
+  }
+
+  trackRejections(runtime: Pointer): void {
+    this.words[(runtime >> 2) + RUNTIME.rejectionTracker] = this.#trackerSlot;
+  }
+
+  /** This build counts allocations but not their sizes, so by itself it collects large cycles too late. */
+  collectCyclesSoon(runtime: Pointer): void {
+    this.words[(runtime >> 2) + RUNTIME.collectionThreshold] = 0;
+  }
+
+  /** Whether the stack has come near its limit. It is all zeros after a reset. */
+  stackRanDeep(runtime: Pointer): boolean {
+    const limit = this.words[(runtime >> 2) + RUNTIME.stackLimit] >> 2;
+    return this.words.subarray(limit, limit + PAGE_BYTES / 4).some((word) => word !== 0);
+  }
+
+  seedRandom(context: Pointer, high: number, low: number): void {
+    this.setValue(context + 4 * CONTEXT.randomState, high, low | 1);
+  }
+
+  /** Makes the very next call or loop in the guest ask whether to stop. */
+  pollAtOnce(context: Pointer): void {
+    this.words[(context >> 2) + CONTEXT.interruptCounter] = 0;
+  }
+}

@@ -1,0 +1,66 @@
+import type { GuestObject } from "../guest-api/protocol";
+import type { Context } from "./context";
+import type { Embedder } from "./embedder";
+import type { Pointer } from "./quickjs";
+
+const REFERENCE_BYTES = 200;
+const SMALLEST_HEADROOM = 1 << 16;
+
+/**
+ * The guest's objects that the host can reach. The table owns one count on each, and holds its stand-in weakly: the
+ * engine treats stand-ins as ordinary values, and an object is released once the host's collector finds no use of it.
+ */
+export class References {
+  /** Set while looking for free space, so that the search does not grow the memory. */
+  probing = false;
+  readonly #entries = new Map<number, { value: Pointer; standIn: WeakRef<GuestObject> }>();
+  #headroom = 0;
+  #memoryBytes = 0;
+
+  constructor(
+    private readonly context: Context,
+    private readonly embedder: Embedder,
+    private readonly makeStandIn: (value: Pointer) => GuestObject,
+  ) {}
+
+  /** The same stand-in for as long as the host holds it, so that identity means the same on both sides. */
+  standInFor(borrowed: Pointer): GuestObject {
+    const address = this.context.quickjs.payload(borrowed);
+    const known = this.#entries.get(address)?.standIn.deref();
+    if (known) return known;
+    this.embedder.reserve(REFERENCE_BYTES);
+    this.#relievePressure();
+    const value = this.#entries.get(address)?.value ?? this.context.copy(borrowed);
+    const standIn = this.makeStandIn(value);
+    this.#entries.set(address, { value, standIn: new WeakRef(standIn) });
+    return standIn;
+  }
+
+  /** Releases the objects whose stand-ins have been collected. */
+  sweep(): void {
+    for (const [address, { value, standIn }] of this.#entries) {
+      if (standIn.deref()) continue;
+      this.#entries.delete(address);
+      this.context.free(value);
+    }
+  }
+
+  /** Collects when the guest runs short of room. If that does not help, the next attempt waits until it is shorter. */
+  #relievePressure(): void {
+    const { length } = this.context.quickjs.bytes;
+    if (length !== this.#memoryBytes) [this.#memoryBytes, this.#headroom] = [length, length / 4];
+    if (this.#headroom < SMALLEST_HEADROOM || this.#entries.size === 0 || this.#hasRoom(this.#headroom)) return;
+    this.embedder.collectGarbage();
+    this.sweep();
+    while (this.#headroom >= SMALLEST_HEADROOM && !this.#hasRoom(this.#headroom * 1.5)) this.#headroom /= 4;
+  }
+
+  #hasRoom(bytes: number): boolean {
+    const { c } = this.context.quickjs;
+    this.probing = true;
+    const block = c._malloc(bytes);
+    this.probing = false;
+    c._free(block);
+    return block !== 0;
+  }
+}

@@ -1,0 +1,75 @@
+import { DONE, GuestObject, Shape, type Value } from "../guest-api/protocol";
+import { Tag, type Pointer } from "./quickjs";
+import type { Wire } from "./wire";
+
+const SLICE_BYTES = 1 << 18;
+
+/**
+ * The host's stand-in for an object in the guest. `value` belongs to the table of references, which frees it once this
+ * object is collected. That can happen in the middle of a method, so each method takes a count of its own.
+ */
+export class StandIn extends GuestObject {
+  constructor(
+    private readonly wire: Wire,
+    readonly value: Pointer,
+  ) {
+    super();
+  }
+
+  #invoke(args: Value[]): Pointer {
+    const { wire } = this;
+    const target = wire.write(this);
+    const result = wire.context.call(target, wire.writeAll(args));
+    wire.context.free(target);
+    return wire.check(result);
+  }
+
+  call(...args: Value[]): Value {
+    return this.wire.take(this.#invoke(args));
+  }
+
+  test(argument: Value): boolean {
+    const { context } = this.wire;
+    const result = this.#invoke([argument]);
+    if (context.quickjs.tag(result) !== Tag.Object) return Boolean(this.wire.take(result));
+    context.free(result);
+    return true;
+  }
+
+  unpack(): Value[] {
+    return this.wire.context.quickjs.isArray(this.value) ? [Shape.Array] : this.wire.askList("unpack", [this]);
+  }
+
+  iterate(): () => Value {
+    const { wire } = this;
+    const { quickjs, roots } = wire.context;
+    if (quickjs.isArray(this.value)) {
+      let index = 0;
+      const next = (array: Pointer): Value => (index < wire.lengthOf(array) ? wire.itemAt(array, index++) : DONE);
+      return () => wire.use(wire.write(this), next);
+    }
+    const iterator = wire.take(wire.callHelper("startIteration", [wire.write(this)]));
+    const isDone = (item: Pointer): boolean =>
+      quickjs.tag(item) === Tag.Object && quickjs.payload(item) === quickjs.payload(roots.helpers.done);
+    const read = (item: Pointer): Value => (isDone(item) ? DONE : wire.read(item));
+    return () => wire.use(wire.callHelper("step", [wire.write(iterator)]), read);
+  }
+
+  /** In slices, so that the guest never needs room for a second copy. */
+  copyBytes(length: number): Uint8Array {
+    const { wire } = this;
+    const { quickjs, roots } = wire.context;
+    wire.embedder.reserve(length);
+    const bytes = new Uint8Array(length);
+    for (let at = 0; at < length; at += SLICE_BYTES) {
+      const end = Math.min(length, at + SLICE_BYTES);
+      wire.use(wire.callHelper("sliceBytes", wire.writeAll([this, at, end])), (slice) => {
+        const size = Math.min(end - at, quickjs.c._QTS_GetArrayBufferLength(roots.context, slice));
+        const copy = quickjs.c._QTS_GetArrayBuffer(roots.context, slice);
+        if (copy !== 0) quickjs.bytes.copy(bytes, at, copy, copy + size);
+        quickjs.c._free(copy);
+      });
+    }
+    return bytes;
+  }
+}

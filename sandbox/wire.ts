@@ -1,0 +1,211 @@
+/**
+ * Values as they cross. Primitives are read and written in place, objects cross as references in both directions, and
+ * the host's plain data is rebuilt in the guest. Nothing is serialised, so nothing is lost.
+ */
+import { DONE, GuestObject, HostObject, Shape, type Helper, type Value } from "../guest-api/protocol";
+import { MAX_ARGUMENTS, type Context } from "./context";
+import { Thrown, type Embedder } from "./embedder";
+import { Handles } from "./handles";
+import { Tag, type Pointer } from "./quickjs";
+import { References } from "./references";
+import { StandIn } from "./stand-in";
+
+const PART_BYTES = 48;
+const LONGEST_COPIED = 64;
+
+export class Wire {
+  readonly handles: Handles;
+  readonly references: References;
+
+  constructor(
+    readonly context: Context,
+    readonly embedder: Embedder,
+  ) {
+    this.handles = new Handles(context, embedder);
+    this.references = new References(context, embedder, (value) => new StandIn(this, value));
+  }
+
+  /** Reads a borrowed value. */
+  read(value: Pointer): Value {
+    const { quickjs, roots } = this.context;
+    switch (quickjs.tag(value)) {
+      case Tag.Int:
+        return quickjs.payload(value);
+      case Tag.String:
+        return quickjs.readString(value, this.embedder);
+      case Tag.Object:
+        return this.#readObject(value);
+      case Tag.Undefined:
+        return undefined;
+      case Tag.Bool:
+        return quickjs.payload(value) !== 0;
+      case Tag.Null:
+        return null;
+      case Tag.Symbol:
+        return this.references.standInFor(value);
+      case Tag.Rope:
+        return this.#readText(value);
+      case Tag.BigInt:
+      case Tag.ShortBigInt: {
+        const hex = this.#readText(value);
+        return hex[0] === "-" ? -BigInt(`0x${hex.slice(1)}`) : BigInt(`0x${hex}`);
+      }
+      default:
+        return quickjs.c._QTS_GetFloat64(roots.context, value);
+    }
+  }
+
+  /** The same, but a short array is copied, which costs less than keeping track of it. */
+  readItems(value: Pointer): Value {
+    const length = this.context.quickjs.isArray(value) ? this.lengthOf(value) : Infinity;
+    if (length > LONGEST_COPIED) return this.read(value);
+    const items: Value[] = [];
+    for (let i = 0; i < length; i++) items.push(this.itemAt(value, i));
+    return items;
+  }
+
+  #readObject(value: Pointer): Value {
+    const object = this.handles.find(value);
+    if (!object) return this.references.standInFor(value);
+    if (object.hasGuestState) {
+      // A collection may outlive the script's own reference, so this count is never given back.
+      object.hasGuestState = false;
+      this.context.copy(value);
+    }
+    return object;
+  }
+
+  /** The guest flattens it, so its memory cap bounds the size. */
+  #readText(value: Pointer): string {
+    const { quickjs } = this.context;
+    return this.use(this.callHelper("toText", [this.context.copy(value)]), (text) =>
+      quickjs.tag(text) === Tag.String ? quickjs.readString(text, this.embedder) : "0",
+    );
+  }
+
+  /** Lends an owned value to `reader`, then frees it. */
+  use<T>(value: Pointer, reader: (value: Pointer) => T): T {
+    try {
+      return reader(value);
+    } finally {
+      this.context.free(value);
+    }
+  }
+
+  /** Reads an owned value, and frees it. */
+  take(value: Pointer): Value {
+    try {
+      return this.read(value);
+    } finally {
+      this.context.free(value);
+    }
+  }
+
+  /** Gives `result` back, or throws what the guest threw. */
+  check(result: Pointer): Pointer {
+    const thrown = this.context.takeException(result);
+    if (thrown) throw new Thrown(this.take(thrown));
+    return result;
+  }
+
+  callHelper(helper: Helper, args: Pointer[]): Pointer {
+    return this.check(this.context.call(this.context.roots.helpers[helper], args));
+  }
+
+  /** The length of a borrowed array, or -1 if it has none. */
+  lengthOf(array: Pointer): number {
+    const { quickjs, roots } = this.context;
+    const length = this.take(this.check(quickjs.c._QTS_GetProp(roots.context, array, roots.lengthKey)));
+    return typeof length === "number" ? length : -1;
+  }
+
+  itemAt(array: Pointer, index: number): Value {
+    const { quickjs, roots } = this.context;
+    return this.take(this.check(quickjs.c._QTS_GetPropNumber(roots.context, array, index)));
+  }
+
+  /** Calls a helper that answers with a list. */
+  askList(helper: Helper, args: Value[]): Value[] {
+    return this.use(this.callHelper(helper, this.writeAll(args)), (list) => {
+      const length = Math.max(0, this.lengthOf(list) || 0);
+      this.embedder.reserve(length * PART_BYTES);
+      const parts: Value[] = [];
+      for (let i = 0; i < length; i++) {
+        const part = this.itemAt(list, i);
+        if (typeof part === "string") this.embedder.reserve(part.length);
+        parts.push(part);
+      }
+      return parts;
+    });
+  }
+
+  writeAll(values: readonly Value[]): Pointer[] {
+    const pointers: Pointer[] = [];
+    for (let i = 0; i < values.length; i++) pointers.push(this.write(values[i]));
+    return pointers;
+  }
+
+  /** Makes a value in the guest, for the caller to free. */
+  write(value: Value): Pointer {
+    const { context } = this;
+    if (context.trap) throw context.trap;
+    switch (typeof value) {
+      case "number":
+        return context.quickjs.c._QTS_NewFloat64(context.roots.context, value);
+      case "object":
+        return value === null ? context.make(Tag.Null, 0) : this.#writeObject(value);
+      case "string":
+        if (value.isWellFormed() && !value.includes("\0")) return this.check(context.newString(value));
+        this.embedder.reserve(value.length * 6);
+        return this.callHelper("parseJson", [context.newString(JSON.stringify(value))]);
+      case "boolean":
+        return context.make(Tag.Bool, Number(value));
+      case "bigint":
+        return this.callHelper("toBigInt", [context.newString(value.toString(16))]);
+      default:
+        return context.copy(value === DONE ? context.roots.helpers.done : context.roots.undefined);
+    }
+  }
+
+  #writeObject(value: object): Pointer {
+    const { context } = this;
+    if (value instanceof HostObject) {
+      if (value.address !== 0) return context.make(Tag.Object, value.address);
+      const prototype = value.prototype
+        ? this.write(value.prototype)
+        : context.copy(context.roots.prototypes[value.kind]);
+      const handle = this.handles.create(value);
+      return this.callHelper("setPrototype", [handle, prototype]);
+    }
+    if (value instanceof GuestObject) return context.copy((value as StandIn).value);
+    if (Array.isArray(value)) return this.#writeArray(value);
+    if (value instanceof Date) return this.#pack(Shape.Date, this.write(value.getTime()));
+    if (value instanceof Uint8Array) return this.#pack(Shape.Bytes, this.#writeBuffer(value));
+    if (value instanceof Set) return this.#pack(Shape.Set, this.#writeArray([...value]));
+    const parts: Value[] = [];
+    for (const [key, item] of value instanceof Map ? value : Object.entries(value)) parts.push(key, item);
+    return this.#pack(value instanceof Map ? Shape.Map : Shape.Object, this.#writeArray(parts));
+  }
+
+  #pack(shape: number, parts: Pointer): Pointer {
+    return this.callHelper("pack", [this.write(shape), parts]);
+  }
+
+  #writeArray(items: readonly Value[]): Pointer {
+    const { context } = this;
+    const array = context.quickjs.c._QTS_NewArray(context.roots.context);
+    for (let at = 0; at < items.length; at += MAX_ARGUMENTS) {
+      const args = this.writeAll(items.length <= MAX_ARGUMENTS ? items : items.slice(at, at + MAX_ARGUMENTS));
+      context.free(this.check(context.call(context.roots.helpers.push, args, array)));
+    }
+    return array;
+  }
+
+  /** The new ArrayBuffer owns the allocation. */
+  #writeBuffer(bytes: Uint8Array): Pointer {
+    const { quickjs, roots } = this.context;
+    const address = this.context.allocate(bytes.length || 1);
+    quickjs.bytes.set(bytes, address);
+    return this.check(quickjs.c._QTS_NewArrayBuffer(roots.context, address, bytes.length));
+  }
+}

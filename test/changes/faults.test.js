@@ -1,0 +1,163 @@
+/** The real runner, with a fault put into the nth call by which a commit or an undo changes the disk. */
+import fs from "node:fs";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { failed, newHost, succeeded, writable } from "../support/host.js";
+import { isRunning, LIBRARY, runnersOf, runnerWith, startNode } from "../support/processes.js";
+import { age, contents, fill, link, OTHER_DEVICE, scratch, snapshot, until } from "../support/scratch.js";
+
+const TREE = { a: "A", b: "B", "d/c": "C", "d/l": link("c"), "e/f": "F" };
+const SCRIPT = `
+  const t = fs.File("a").rename("t"); fs.File("b").rename("a"); t.rename("b");
+  fs.File("e/f").t().append("!"); fs.Dir("e").moveTo("n/"); fs.Dir("d").copyTo("g"); fs.Dir("d").delete({ recursive: true }); "done"`;
+const AFTER = { a: "B", b: "A", "g/": "", "g/c": "C", "g/l": "-> c", "n/": "", "n/e/": "", "n/e/f": "F!" };
+
+/** `arm(n, how)` makes the nth such call from then on fail, or kill the runner. `fired()` tells whether one did. */
+function faultyRunner() {
+  const control = join(scratch(), "fault");
+  const runnerPath = runnerWith(`
+    import fs from "node:fs";
+    const real = { ...fs };
+    let depth = 0;
+    for (const name of ["link", "unlink", "rename", "mkdir", "rmdir", "symlink", "write", "writeFile", "fsync", "fchmod"]) {
+      fs[name + "Sync"] = (...args) => {
+        depth++;
+        try {
+          const [left, how] = depth === 1 && real.existsSync(${JSON.stringify(control)}) ? real.readFileSync(${JSON.stringify(control)}, "utf8").split(" ") : [];
+          if (left > 0) real.writeFileSync(${JSON.stringify(control)}, left - 1 + " " + how);
+          if (left === "1" && how === "kill") process.kill(process.pid, "SIGKILL");
+          if (left === "1") throw Object.assign(new Error("injected"), { code: "ENOSPC", errno: -28 });
+          return real[name + "Sync"](...args);
+        } finally {
+          depth--;
+        }
+      };
+    }`);
+  return {
+    runnerPath,
+    arm: (nth, how) => fs.writeFileSync(control, `${nth} ${how}`),
+    fired() {
+      const [left] = fs.readFileSync(control, "utf8").split(" ");
+      fs.rmSync(control);
+      return left === "0";
+    },
+  };
+}
+
+const leftovers = (stateDir) =>
+  ["pending", "kept"].flatMap((shelf) =>
+    fs.existsSync(join(stateDir, shelf)) ? fs.readdirSync(join(stateDir, shelf)) : [],
+  );
+
+describe.each([["the same device", undefined], ...(OTHER_DEVICE ? [["another device", OTHER_DEVICE]] : [])])(
+  "with the state directory on %s",
+  (_name, device) => {
+    test.each(["fail", "kill"])(
+      "a commit is all or nothing, whichever of its calls is made to %s",
+      { timeout: 240_000 },
+      async (how) => {
+        const [{ runnerPath, arm, fired }, stateDir] = [faultyRunner(), scratch({}, device)];
+        const host = newHost({ runnerPath, stateDir });
+        let rolledBack = 0;
+        for (let nth = 1, wasFired = true; wasFired; nth++) {
+          const root = age(scratch(TREE));
+          const before = snapshot(root);
+          arm(nth, how);
+          const result = await host.run(SCRIPT, writable(root));
+          wasFired = fired();
+          if (result.ok) expect([result.value, contents(root)], `call ${nth}`).toEqual(["done", AFTER]);
+          else
+            expect([result.error.code, snapshot(root)], `call ${nth}`).toEqual([
+              how === "kill" ? "RUNNER_CRASHED" : "IO_ERROR",
+              before,
+            ]);
+          expect(leftovers(stateDir)).toEqual([]);
+          rolledBack += Number(!result.ok);
+        }
+        expect(rolledBack).toBeGreaterThan(40);
+      },
+    );
+
+    test.each(["fail", "kill"])(
+      "and so is an undo, whichever of its calls is made to %s",
+      { timeout: 240_000 },
+      async (how) => {
+        const [{ runnerPath, arm, fired }, stateDir] = [faultyRunner(), scratch({}, device)];
+        const host = newHost({ runnerPath, stateDir });
+        for (let nth = 1, wasFired = true; wasFired; nth += how === "kill" ? 2 : 1) {
+          const root = age(scratch(TREE));
+          const before = contents(root);
+          const { changeId } = succeeded(await host.run(SCRIPT, writable(root)));
+          arm(nth, how);
+          await host.undo(changeId).catch(({ code }) => expect(["IO_ERROR", "RUNNER_CRASHED"]).toContain(code));
+          wasFired = fired();
+          if ((await host.history()).some((entry) => entry.changeId === changeId)) {
+            expect(contents(root), `call ${nth}`).toEqual(AFTER);
+            await host.undo(changeId);
+          }
+          expect([contents(root), leftovers(stateDir)], `call ${nth}`).toEqual([before, []]);
+        }
+      },
+    );
+  },
+);
+
+describe("after an app is killed in the middle of a commit", () => {
+  const FILES = Object.fromEntries(
+    Array.from({ length: 6000 }, (_, i) => [`from/${String(i).padStart(4, "0")}`, `${i}`]),
+  );
+
+  async function killedInCommit() {
+    const [root, stateDir] = [scratch(FILES), scratch()];
+    const before = contents(root);
+    const run = `createHost({ stateDir: ${JSON.stringify(stateDir)} }).run('fs.Dir("from").files.moveTo("to/")', ${JSON.stringify(writable(root))})`;
+    const app = startNode(["--input-type=module", "-e", `import { createHost } from "${LIBRARY}"; await ${run}`]);
+    await until(() => runnersOf(app.child.pid).length > 0);
+    const [runner] = runnersOf(app.child.pid);
+    for (const giveUpAt = Date.now() + 30_000; !fs.existsSync(join(root, "to/0100")) && Date.now() < giveUpAt;);
+    app.child.kill("SIGKILL");
+    await until(() => !isRunning(runner));
+    expect(fs.readdirSync(join(root, "from")).length).toBeGreaterThan(0);
+    return { root, stateDir, before };
+  }
+
+  test("the next host rolls back before it runs anything", async () => {
+    const { root, stateDir, before } = await killedInCommit();
+    const next = newHost({ stateDir });
+    expect(succeeded(await next.run(`fs.Dir("from").files.len()`, writable(root))).value).toBe(6000);
+    expect([contents(root), leftovers(stateDir), await next.history()]).toEqual([before, [], []]);
+  });
+
+  test("a file that was edited meanwhile is left as it is", async () => {
+    const { root, stateDir } = await killedInCommit();
+    fill(root, { "to/0001": "edited since" });
+    succeeded(await newHost({ stateDir }).run("1"));
+    expect([contents(join(root, "to")), fs.readdirSync(join(root, "from")).length]).toEqual([
+      { "0001": "edited since" },
+      5999,
+    ]);
+  });
+
+  test("a tree that is out of reach is rolled back when it returns", async () => {
+    const { root, stateDir, before } = await killedInCommit();
+    const next = newHost({ stateDir });
+    fs.renameSync(root, `${root}-away`);
+    succeeded(await next.run("1"));
+    fs.renameSync(`${root}-away`, root);
+    succeeded(await next.run("1"));
+    expect(contents(root)).toEqual(before);
+  });
+});
+
+test("what a killed run had staged is swept away", async () => {
+  const stateDir = scratch();
+  const host = newHost({ stateDir, limits: { timeoutMs: 200 } });
+  failed(
+    await host.run(
+      `fs.Dir(".").writeFile("f", "x"); Array.prototype.indexOf.call({ length: 2 ** 50 }, 1)`,
+      writable(scratch()),
+    ),
+  );
+  expect(fs.existsSync(join(stateDir, "staging"))).toBe(true);
+  await until(() => fs.readdirSync(join(stateDir, "staging")).length === 0);
+});

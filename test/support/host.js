@@ -1,0 +1,35 @@
+import { createHost } from "fluentbox";
+import { afterAll, expect } from "vitest";
+import { scratch } from "./scratch.js";
+
+const hosts = [];
+afterAll(() => Promise.all(hosts.map((host) => host.close())));
+
+/** A host with a state directory of its own, closed when the test file ends. */
+export function newHost(options = {}) {
+  hosts.push(createHost({ runners: 1, stateDir: scratch(), ...options }));
+  return hosts.at(-1);
+}
+
+export const host = newHost();
+
+/** Options that mount one directory at /m. */
+export const mounted = (source, mount = {}, policy = {}) => ({
+  policy: { mounts: [{ path: "/m", source, ...mount }], ...policy },
+});
+export const writable = (source, mount = {}, policy = {}) => mounted(source, { access: "write", ...mount }, policy);
+export const limited = (limits, options = {}) => ({ ...options, policy: { ...options.policy, limits } });
+
+export function succeeded(result) {
+  expect(result.error).toBeUndefined();
+  return result;
+}
+
+export function failed(result) {
+  expect(result, "the run should have failed").toMatchObject({ ok: false });
+  return result.error;
+}
+
+export const valueOf = async (source, options) => succeeded(await host.run(source, options)).value;
+export const errorOf = async (source, options) => failed(await host.run(source, options));
+export const codeOf = async (source, options) => (await errorOf(source, options)).code;

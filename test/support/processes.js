@@ -1,0 +1,56 @@
+import { execFileSync, spawn } from "node:child_process";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { afterAll } from "vitest";
+import { PROJECT, scratch } from "./scratch.js";
+
+export const CLI = join(PROJECT, "dist/cli.js");
+export const LIBRARY = pathToFileURL(join(PROJECT, "dist/index.js")).href;
+
+const started = new Set();
+afterAll(() => started.forEach((child) => child.kill("SIGKILL")));
+
+const stateHome = scratch();
+
+/** Starts a program. `stdout` and `stderr` fill as it runs, and `ended` resolves to it with its `status`. */
+export function start(command, args, { input, env, ...options } = {}) {
+  const child = spawn(command, args, { env: { ...process.env, XDG_STATE_HOME: stateHome, ...env }, ...options });
+  const run = { child, stdout: "", stderr: "" };
+  started.add(child);
+  for (const name of ["stdout", "stderr"]) child[name].setEncoding("utf8").on("data", (text) => (run[name] += text));
+  child.stdin.on("error", () => {});
+  if (input !== undefined) child.stdin.end(input);
+  run.ended = new Promise((resolve) =>
+    child.on("close", (status) => (started.delete(child), resolve(Object.assign(run, { status })))),
+  );
+  return run;
+}
+
+export const startNode = (args, options) => start(process.execPath, args, options);
+export const cli = (args, options) => startNode([CLI, ...args], { input: "", ...options }).ended;
+
+function processes() {
+  const lines = execFileSync("ps", ["-A", "-o", "pid=,ppid=,stat=,args="], { encoding: "utf8" }).trim().split("\n");
+  return lines
+    .map((line) => /^ *(\d+) +(\d+) +(\S+) +(.*)/.exec(line))
+    .filter((match) => match && !match[3].startsWith("Z"));
+}
+
+/** The runners that a process has started, whose program is at `path`. */
+export const runnersOf = (parent, path = "fluentbox-runner.js") =>
+  processes()
+    .filter(([, , ppid, , args]) => Number(ppid) === parent && args.endsWith(path))
+    .map(([, pid]) => Number(pid));
+
+export const isRunning = (pid) => processes().some(([, other]) => Number(other) === pid);
+
+/** A `runnerPath` for the real runner, with some code run before it. */
+export function runnerWith(prelude = "") {
+  const path = join(scratch(), "runner.mjs");
+  writeFileSync(
+    path,
+    `${prelude}\nawait import(${JSON.stringify(pathToFileURL(join(PROJECT, "dist/fluentbox-runner.js")).href)});\n`,
+  );
+  return path;
+}

@@ -1,0 +1,78 @@
+import fs from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { afterAll } from "vitest";
+
+export const PROJECT = fileURLToPath(new URL("../..", import.meta.url));
+
+const made = [];
+afterAll(() => made.forEach((directory) => fs.rmSync(directory, { recursive: true, force: true })));
+
+export class Link {
+  constructor(target) {
+    this.target = target;
+  }
+}
+
+export const link = (target) => new Link(target);
+
+/** Fills a directory from `{ path: contents }`. A path that ends in a slash is a directory. */
+export function fill(root, files) {
+  for (const [name, contents] of Object.entries(files)) {
+    const path = join(root, name);
+    fs.mkdirSync(name.endsWith("/") ? path : dirname(path), { recursive: true });
+    if (contents instanceof Link) fs.symlinkSync(contents.target, path);
+    else if (!name.endsWith("/")) fs.writeFileSync(path, contents);
+  }
+  return root;
+}
+
+/** A new directory that is removed when the test file ends. */
+export function scratch(files = {}, parent = tmpdir()) {
+  made.push(fs.realpathSync(fs.mkdtempSync(join(parent, "fluentbox-test-"))));
+  return fill(made.at(-1), files);
+}
+
+/** A scratch directory on another device than the others. */
+export const OTHER_DEVICE =
+  fs.existsSync("/dev/shm") && fs.statSync("/dev/shm").dev !== fs.statSync(tmpdir()).dev ? "/dev/shm" : undefined;
+
+function describeTree(root, describe, prefix = "") {
+  return fs.readdirSync(join(root, prefix)).flatMap((name) => {
+    const path = join(root, prefix, name);
+    const stats = fs.lstatSync(path);
+    const text = stats.isFile()
+      ? fs.readFileSync(path, "latin1")
+      : stats.isSymbolicLink()
+        ? `-> ${fs.readlinkSync(path)}`
+        : "";
+    if (!stats.isDirectory()) return [[prefix + name, describe(text, stats)]];
+    return [[`${prefix}${name}/`, describe(text, stats)], ...describeTree(root, describe, `${prefix}${name}/`)];
+  });
+}
+
+/** A tree as `fill` takes it, with every directory listed. */
+export const contents = (root) => Object.fromEntries(describeTree(root, (text) => text));
+
+/** The same, with modes and modification times. */
+export const snapshot = (root) =>
+  Object.fromEntries(
+    describeTree(root, (text, { mode, mtimeMs }) => `${mode.toString(8)} ${Math.round(mtimeMs)} ${text}`),
+  );
+
+/** Gives everything a whole second in the past, so that a time that is set anew cannot pass for the old one. */
+export function age(root) {
+  Object.keys(contents(root)).forEach((name, index) =>
+    fs.lutimesSync(join(root, name.replace(/\/$/, "")), 1e9, 1e9 + index),
+  );
+  return root;
+}
+
+export async function until(condition, what = String(condition)) {
+  for (const giveUpAt = Date.now() + 30_000; !(await condition()); await sleep(10)) {
+    if (Date.now() > giveUpAt) throw new Error(`Gave up waiting for ${what}`);
+  }
+}
+
+export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));

@@ -1,0 +1,18 @@
+import { defineConfig } from "vitest/config";
+
+// One file at a time: several tests hold a run to its deadline, which other runners on the same cores would upset.
+const shared = {
+  testTimeout: 60_000,
+  hookTimeout: 120_000,
+  fileParallelism: false,
+  server: { deps: { external: [/\/dist\//] } },
+};
+
+export default defineConfig({
+  test: {
+    projects: [
+      { test: { ...shared, name: "main", include: ["test/**/*.test.js"], exclude: ["test/queue", "test/bench"] } },
+      { test: { ...shared, name: "queue", include: ["test/queue/*.test.js"] } },
+    ],
+  },
+});
