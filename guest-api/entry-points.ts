@@ -1,7 +1,7 @@
 /** How the host starts the script's code, and gives it the globals that differ from run to run. */
 import { define, internal, setOwn } from "./door";
 
-const { Promise, Object } = globalThis;
+const { Error, Object, Promise } = globalThis;
 const world: object = globalThis;
 
 export function setGlobal(name: string, value: unknown): void {
@@ -13,7 +13,12 @@ export function grantFunctions(names: string[]): void {
   const host = Object.create(null);
   for (const name of names) {
     const call = (...args: unknown[]): Promise<unknown> =>
-      new Promise((resolve, reject) => void internal("host", undefined, name, resolve, reject, ...args));
+      new Promise((resolve, reject) => {
+        // The answer comes when the script's frames are gone, so a failure takes the stack of the call.
+        const { stack } = new Error();
+        const fail = (error: Error): void => (define(error, { stack }), reject(error));
+        internal("host", undefined, name, resolve, fail, ...args);
+      });
     setOwn(host, name, call);
   }
   setGlobal("host", host);

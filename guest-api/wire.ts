@@ -8,6 +8,7 @@ const { Array, ArrayBuffer, Date, Error, Map, Promise, RegExp, Set, String, Uint
 const { BigInt, DataView, WeakMap, WeakRef, WeakSet } = globalThis;
 const { keys, getPrototypeOf, prototype: plainPrototype } = Object;
 const { isArray } = Array;
+const bigIntToText = Function.call.bind(BigInt.prototype.toString);
 const ITERATOR: typeof Symbol.iterator = Symbol.iterator;
 
 /** What `step` gives at the end of an iteration. */
@@ -88,7 +89,7 @@ export function step(iterator: Iterator<unknown>): unknown {
 
 /** Hexadecimal for a BigInt, which takes linear time. */
 export function toText(value: unknown): string {
-  return typeof value === "bigint" ? value.toString(16) : String(value);
+  return typeof value === "bigint" ? bigIntToText(value, 16) : String(value);
 }
 
 export function toBigInt(hex: string): bigint {

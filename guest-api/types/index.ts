@@ -179,15 +179,13 @@ declare global {
 
   /** Its lines are the run's logs. */
   var console: Console;
-  // Where the DOM's or Node's types are loaded too, theirs stand, so that the two do not clash.
+  // Where the DOM's types are loaded too, theirs stand, so that the two do not clash.
   /** Random values. */
-  var crypto: typeof globalThis extends { AbortController: unknown; crypto: infer Theirs } ? Theirs : Random;
+  var crypto: typeof globalThis extends { onmessage: unknown; crypto: infer Theirs } ? Theirs : Random;
   /** Text to UTF-8. */
-  var TextEncoder: typeof globalThis extends { AbortController: unknown; TextEncoder: infer Theirs }
+  var TextEncoder: typeof globalThis extends { onmessage: unknown; TextEncoder: infer Theirs }
     ? Theirs
     : new () => Encoder;
   /** Bytes to text. */
-  var TextDecoder: typeof globalThis extends { AbortController: unknown; TextDecoder: infer Theirs }
-    ? Theirs
-    : DecoderClass;
+  var TextDecoder: typeof globalThis extends { onmessage: unknown; TextDecoder: infer Theirs } ? Theirs : DecoderClass;
 }

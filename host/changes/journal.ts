@@ -11,7 +11,7 @@ import type { StateLocation } from "../state/directory";
 import { moveInto, parseStored, readIfPresent, writeDurably } from "../state/files";
 import type { Lock } from "../state/lock";
 import type { Change } from "../types";
-import { apply, removePart, setDirectory, settle, type Applying } from "./apply";
+import { abandon, apply, setDirectory, settle, type Applying } from "./apply";
 import { scratchName } from "./slots";
 import { inverse, type Step } from "./steps";
 import { Tree } from "./tree";
@@ -142,7 +142,7 @@ export class Journal implements Applying {
   settle(error?: unknown): void {
     const step = this.#nextStep;
     try {
-      if (step && hasCode(error, "CONFLICT", "PERMISSION_DENIED")) removePart(this, step);
+      if (step && hasCode(error, "CONFLICT", "PERMISSION_DENIED")) abandon(this, step);
       else if (step && settle(this, step)) this.#advance();
     } catch (failure) {
       if (!hasCode(failure, "CONFLICT", "PERMISSION_DENIED")) throw failure;

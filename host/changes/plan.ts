@@ -101,10 +101,14 @@ export class Plan {
 
   /** `node` is in a slot. If it takes the place of `old`, a walk that is under way still meets it. */
   put(place: Place, node: Node, old?: Node): void {
-    if (old) this.remove(place, old);
-    const is = { mode: 0, size: 0, mtimeMs: 0 };
+    const [path, from, is] = [pathOf(place), Number(node.name), { mode: 0, size: 0, mtimeMs: 0 }];
+    if (old?.kind === "file") {
+      this.#record({ op: "replace", path, from, is, keep: this.slots.next(), was: this.expect(place, old) }, place);
+    } else {
+      if (old) this.remove(place, old);
+      this.#record({ op: "move", from, to: path, is }, place);
+    }
     this.#newMarks.set(node.name, is);
-    this.#record({ op: "move", from: Number(node.name), to: pathOf(place), is }, place);
     this.view.stage(node, undefined, place);
     if (old) this.view.overlay.set(place.folder.path, place.name, node, old.arrived ?? 0);
   }

@@ -12,6 +12,8 @@ export type Location = string | number;
 
 export type Step =
   | { op: "move"; from: Location; to: Location; is: Mark }
+  /** Puts the file in the slot `from` in the place of the one at `path`, which goes to the slot `keep`. */
+  | { op: "replace"; path: string; from: number; is: Mark; keep: number; was: Mark }
   /** With no `mode`, the umask decides. */
   | { op: "mkdir" | "rmdir"; path: string; mode?: number }
   /** Gives a directory that was rebuilt elsewhere its mode and time, once it is full. `unseal` makes it writable again. */
@@ -19,6 +21,7 @@ export type Step =
 
 export function inverse(step: Step): Step {
   if (step.op === "move") return { ...step, from: step.to, to: step.from };
+  if (step.op === "replace") return { ...step, from: step.keep, is: step.was, keep: step.from, was: step.is };
   if ("mtimeMs" in step) return { ...step, op: step.op === "seal" ? "unseal" : "seal" };
   return { ...step, op: step.op === "mkdir" ? "rmdir" : "mkdir" };
 }

@@ -20,6 +20,10 @@ function rehearse(tree: Tree, step: Step, keepAlive: () => void): string | undef
     const { parent, name } = place.folder;
     return !view.lookUp(place) && view.lookUp({ folder: parent!, name })?.kind === "dir";
   };
+  if (step.op === "replace") {
+    const out = rehearse(tree, { op: "move", from: step.path, to: step.keep, is: step.was }, keepAlive);
+    return out ?? rehearse(tree, { op: "move", from: step.from, to: step.path, is: step.is }, keepAlive);
+  }
   if (step.op !== "move") {
     const place = tree.place(step.path);
     const node = view.lookUp(place);

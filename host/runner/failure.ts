@@ -14,7 +14,7 @@ import { send } from "./channel";
 import { improve } from "./hints";
 import type { Session } from "./session";
 import { locate } from "./stack";
-import { CompileError } from "./unit";
+import { SourceError } from "./unit";
 
 const MOST_TEXT = 16384;
 
@@ -73,7 +73,7 @@ function describeThrown(session: Session, thrown: Thrown): RunError {
   const place = locate(session.sources, shorten(stack));
   if (record instanceof ErrorRecord) {
     const { error } = record;
-    return { ...toRunError(error), ...place, ...(error instanceof CompileError && error.position) };
+    return { ...toRunError(error), ...place, ...(error instanceof SourceError && error.position) };
   }
   // A script can make an error with this text, but the stack shows whether it really ran deep.
   if (message === "stack overflow" && session.guest.stackRanDeep) return { ...toRunError(stackLimit()), ...place };
@@ -116,5 +116,5 @@ export function describeFailure(session: Session | undefined, error: unknown): R
   }
   return described && !trap
     ? described
-    : { ...toRunError(trap ? trapError(trap) : coded(error)), ...(error instanceof CompileError && error.position) };
+    : { ...toRunError(trap ? trapError(trap) : coded(error)), ...(error instanceof SourceError && error.position) };
 }

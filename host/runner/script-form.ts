@@ -1,7 +1,7 @@
 /** Scripts that QuickJS cannot compile as they stand: modules, and those with a top-level `return`. */
 import type { AnyNode, Program } from "acorn";
 import { acorn } from "../engine/libraries";
-import { CompileError, type Insertion, type Unit } from "./unit";
+import { SourceError, type Insertion, type Unit } from "./unit";
 
 export const MAY_NEED_REWRITING = /\b(import|export|return)\b/;
 
@@ -16,7 +16,7 @@ function parse(unit: Unit): Program {
   } catch (error) {
     if (!(error instanceof SyntaxError)) throw error;
     const position = unit.positionOfOffset((error as SyntaxError & { pos: number }).pos);
-    throw new CompileError(error.message.replace(/ \(\d+:\d+\)$/, ""), position);
+    throw new SourceError(error.message.replace(/ \(\d+:\d+\)$/, ""), position);
   }
 }
 

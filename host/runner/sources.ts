@@ -1,9 +1,9 @@
 import { posix } from "node:path";
 import { API_FILENAME } from "../../guest-api/protocol";
 import { heap } from "../engine/heap";
-import { FluentboxError, quote } from "../errors";
+import { FluentboxError, hasCode, quote } from "../errors";
 import type { Bundle } from "./messages";
-import { Unit } from "./unit";
+import { SourceError, Unit } from "./unit";
 
 /** Where a script's imports come from. */
 export interface Library {
@@ -61,23 +61,30 @@ export class Sources {
   resolve(importer: string, specifier: string): string {
     if (specifier === TYPES || (importer === API_FILENAME && this.units.has(specifier))) return specifier;
     const link = `${importer}\0${specifier}`;
-    let name = this.bundle.links.get(link);
-    if (name !== undefined) return name;
+    try {
+      if (!this.bundle.links.has(link)) this.bundle.links.set(link, this.#find(importer, specifier));
+    } catch (error) {
+      if (!hasCode(error, "NOT_FOUND", "PERMISSION_DENIED")) throw error;
+      const { message, code } = error as FluentboxError;
+      throw new SourceError(message, this.units.get(importer)?.positionOfImport(specifier), code);
+    }
+    heap.reserve(link.length + 100);
+    return this.bundle.links.get(link)!;
+  }
+
+  #find(importer: string, specifier: string): string {
     const isRelative = /^\.\.?(\/|$)/.test(specifier);
-    const paths = isRelative ? [`./${posix.join(posix.dirname(importer), specifier)}`, specifier] : [specifier];
+    const paths = isRelative ? [`./${posix.join(posix.dirname(importer), specifier)}`] : [];
+    if (!isRelative || !this.library.isFolder) paths.push(specifier);
     // TypeScript has its authors name "./a.ts" as "./a.js".
-    const candidates = (path: string): string[] => [
+    for (const candidate of paths.flatMap((path) => [
       ...ENDINGS.map((ending) => path + ending),
       path.replace(/js$/, "ts"),
-    ];
-    for (const path of this.library.isFolder ? paths.slice(0, 1) : paths) {
-      for (const candidate of candidates(path)) name ??= this.library.find(candidate);
+    ])) {
+      const name = this.library.find(candidate);
+      if (name !== undefined) return name;
     }
-    if (name === undefined)
-      throw new FluentboxError("NOT_FOUND", `Cannot import ${quote(specifier)}. ${this.library.remedy}`);
-    heap.reserve(link.length + 100);
-    this.bundle.links.set(link, name);
-    return name;
+    throw new FluentboxError("NOT_FOUND", `Cannot import ${quote(specifier)}. ${this.library.remedy}`);
   }
 
   load(name: string): string {

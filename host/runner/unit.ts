@@ -1,5 +1,5 @@
 import { sucrase, traceMapping } from "../engine/libraries";
-import { FluentboxError } from "../errors";
+import { FluentboxError, type ErrorCode } from "../errors";
 import { parseJson } from "../json";
 
 /** From 1. Columns count code points. */
@@ -9,13 +9,14 @@ export interface Position {
   column: number;
 }
 
-/** A source that does not compile, by the host's own parsers. */
-export class CompileError extends FluentboxError {
+/** A fault that the host has found in a source: by default, that it does not parse. */
+export class SourceError extends FluentboxError {
   constructor(
     message: string,
     readonly position: Position | undefined,
+    code: ErrorCode = "SYNTAX_ERROR",
   ) {
-    super("SYNTAX_ERROR", message);
+    super(code, message);
   }
 }
 
@@ -53,14 +54,14 @@ export class Unit {
       if (!(error instanceof Error) || error instanceof RangeError) throw error;
       const { pos } = error as { pos?: number };
       const position = pos === undefined ? undefined : this.#inText(...lineAndUnit(this.text, pos));
-      throw new CompileError(error.message.replace(/ \(\d+:\d+\)$/, ""), position);
+      throw new SourceError(error.message.replace(/ \(\d+:\d+\)$/, ""), position);
     }
   }
 
   #wrapJson(): string {
     parseJson(this.text, (reason) => {
       const [, line, column] = /line (\d+), column (\d+)$/.exec(reason) ?? [];
-      return new CompileError(
+      return new SourceError(
         `${this.filename} is not valid JSON: ${reason}.`,
         line ? this.#inText(Number(line), Number(column) - 1) : undefined,
       );
@@ -86,6 +87,12 @@ export class Unit {
 
   #inText(line: number, unit: number): Position {
     return { filename: this.filename, line, column: [...this.lineAt(line).slice(0, unit)].length + 1 };
+  }
+
+  /** Where a specifier is first written. */
+  positionOfImport(specifier: string): Position | undefined {
+    const offset = Math.max(this.text.indexOf(`"${specifier}"`), this.text.indexOf(`'${specifier}'`));
+    return offset < 0 ? undefined : this.#inText(...lineAndUnit(this.text, offset));
   }
 
   /** Where an offset in {@link plain} is in the author's text. */

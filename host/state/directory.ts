@@ -29,6 +29,6 @@ export function realPath(path: string): string {
 
 export function locateState(stateDir = defaultDirectory()): StateLocation {
   const directory = realPath(resolve(stateDir));
-  const sharedLocks = join(realPath("/tmp"), `.fluentbox-locks-${process.getuid?.()}`);
+  const sharedLocks = join(realPath("/tmp"), `.fluentbox-locks-${process.geteuid?.()}`);
   return { directory, sharedLocks, privateDirectories: [...new Set([directory, resolve(stateDir), sharedLocks])] };
 }

@@ -39,7 +39,7 @@ function directoriesOf({ directory, sharedLocks }: StateLocation): string[] {
   try {
     makePrivateDirectory(sharedLocks);
     const stats = fs.lstatSync(sharedLocks);
-    return stats.isDirectory() && stats.uid === process.getuid?.() ? [own, sharedLocks] : [own];
+    return stats.isDirectory() && stats.uid === process.geteuid?.() ? [own, sharedLocks] : [own];
   } catch {
     return [own];
   }

@@ -10,9 +10,10 @@ const FILES = { "dir/file.txt": "one two\n", link: link("dir/file.txt") };
 const PRELUDE = `
   const operations = globalThis[Symbol.for("fluentbox.operations")];
   const Point = namedtuple("Point", "x y");
+  const [root, ...entries] = fs.mounts().length ? [fs.Dir("."), fs.Dir("dir"), fs.File("link"), fs.File("dir/file.txt").t(), fs.SymLink("link")] : [];
   const handles = () => [
-    fs.Dir("dir"), fs.File("link"), fs.File("dir/file.txt").t(), fs.SymLink("link"), fs.FileSize(1), fs.Table({ a: [1] }),
-    fs.FunctionalIterator([1, 2]), fs.Dir(".").fileLikes, fs.Dir(".").files.t(), dict({ a: 1 }).items(), flist([2, 1]), ftuple([1]), Point(1, 2), range(3), deque([1], 2),
+    ...entries, fs.FileSize(1), fs.Table({ a: [1] }),
+    fs.FunctionalIterator([1, 2]), root.fileLikes, root.files.t(), dict({ a: 1 }).items(), flist([2, 1]), ftuple([1]), Point(1, 2), range(3), deque([1], 2),
     fset([1]), frozenset([1]), dict({ a: 1 }), defaultdict(() => 1), OrderedDict({ a: 1 }), Counter("ab"), ChainMap({ a: 1 }),
     operations["internal.cursor"](flist([1])), operations["internal.newDecoder"]("utf-8", true, false), operations["internal.namedtuple"]("T", "a", {}),
   ];
@@ -85,9 +86,9 @@ describe("every operation in the table", () => {
   test("refuses a wrong value for each argument that has a type, and names it", async () => {
     const body = `
       const candidates = ["a", 1, true, () => 1, [], {}, ["a"], new Date(), Uint8Array.of(1), flist()];
-      const accepted = [];
+      const accepted = [], self = receiverFor(name);
       return operation.parameters.flatMap(({ parameter, expected }, index) => {
-        const blames = (value) => outcome(name, receiverFor(name), [...accepted, value]).includes('argument "' + parameter);
+        const blames = (value) => outcome(name, self, [...accepted, value]).includes('argument "' + parameter);
         const wrong = expected === "any value" ? [] : [[parameter, blames(expected === "an object" ? 1 : Symbol())]];
         accepted.push(candidates.find((value) => !blames(value)));
         return wrong;

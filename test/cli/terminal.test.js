@@ -1,0 +1,74 @@
+/** The command on a real pseudo-terminal, which util-linux's `script` provides. */
+import { spawnSync } from "node:child_process";
+import { describe, expect, test } from "vitest";
+import { CLI, cli, start } from "../support/processes.js";
+import { contents, scratch, until } from "../support/scratch.js";
+
+const hasScript = /util-linux/.test(spawnSync("script", ["--version"], { encoding: "utf8" }).stdout ?? "");
+
+function onTerminal(args) {
+  const run = start("script", ["-qefc", `stty cols 120; exec '${process.execPath}' '${CLI}' ${args}`, "/dev/null"], {
+    env: { TERM: "xterm" },
+  });
+  let read = 0;
+  const screen = () => run.stdout.slice(read).replace(/\x1b\[\d*[A-Z]/g, "");
+  /** Types, then waits for new output that matches. */
+  async function type(keys, expected) {
+    read = run.stdout.length;
+    run.child.stdin.write(keys);
+    await until(() => expected.test(screen()), `${expected} after ${JSON.stringify(keys)}`);
+  }
+  return { run, type };
+}
+
+describe.runIf(hasScript)("on a terminal", () => {
+  test("a long run shows a progress line, and clears it", async () => {
+    const { run } = onTerminal(`eval 'for (const end = Date.now() + 1000; Date.now() < end; ); 42'`);
+    expect((await run.ended).stdout).toMatch(/Running for \d\.\d s\r\x1b\[K42\r\n$/);
+  });
+
+  test("the REPL completes, continues lines, stops at Ctrl-C, and has history", async () => {
+    const args = `repl --state-dir '${scratch()}'`;
+    const { run, type } = onTerminal(args);
+    await type("", /> $/);
+    await type("const harvest = flist([\r", /\.\.\. $/);
+    await type("1, 2])\r", /undefined\s+> $/);
+    await type("harv\t", /est/);
+    await type(".rever\t", /se/);
+    await type("().leng\t", /th/);
+    await type("()\r", /\n2\s+> $/);
+    await type("console.log('loop' + 'ing'); for (;;);\r", /looping/);
+    await type("\x03", /ABORTED[^]*> $/);
+    await type("harvest\r", /\[2, 1\]\s+> $/);
+    await type("new ArrayBuffer(1e9)\r", /variables are lost[^]*> $/);
+    await type("'typed' + 'before'\r", /'typedbefore'\s+> $/);
+    run.child.stdin.write("\x04");
+    expect((await run.ended).status).toBe(0);
+
+    const again = onTerminal(args);
+    await again.type("", /> $/);
+    await again.type("\x1b[A\r", /'typedbefore'/);
+    again.run.child.stdin.write("\x04");
+    await again.run.ended;
+  });
+});
+
+test("the REPL reads a pipe, shows values readably, and commits each entry", async () => {
+  const root = scratch();
+  const input = [
+    "{ a: 1,",
+    "f() {} }",
+    "null.a",
+    "const d = fs.Dir('.')",
+    "d.writeFile('f', `x",
+    "y`)",
+    "d.files",
+    "Counter('aab')",
+  ].join("\n");
+  const { status, stdout, stderr } = await cli(["repl", "--write", `${root}::/m`], { input });
+  expect([status, stdout]).toEqual([
+    0,
+    `{ a: 1, f: [Function: f] }\nundefined\nFile("/m/f")\n<FileIterator>\nCounter({'a': 2, 'b': 1})\n`,
+  ]);
+  expect([stderr, contents(root)]).toEqual([expect.stringMatching(/TypeError[^]*To undo/), { f: "x\ny" }]);
+});

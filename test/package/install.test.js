@@ -1,0 +1,89 @@
+/** The package as its users get it. npm takes the dependencies from its cache, which `npm ci` has filled. */
+import fs from "node:fs";
+import { join } from "node:path";
+import { publint } from "publint";
+import { rollup } from "rollup";
+import { beforeAll, describe, expect, test } from "vitest";
+import { start, startNode } from "../support/processes.js";
+import { fill, PROJECT, scratch } from "../support/scratch.js";
+
+const APP = `import { createHost } from "fluentbox";
+  const host = createHost();
+  const functions = { twice: { input: { type: "number" }, handler: (n) => 2 * n } };
+  host.run("const n: number = 21; await host.twice(n)", { filename: "a.ts", functions }).then(({ value }) => console.log(value));`;
+
+async function shell(cwd, command, ...args) {
+  const ended = await start(command, args, { cwd }).ended;
+  expect(ended.status, ended.stderr).toBe(0);
+  return ended.stdout;
+}
+
+/** What git would have of the working tree, so that building it disturbs nothing here. */
+let checkout;
+beforeAll(async () => {
+  const wanted = (path) => !/^(node_modules|dist|\.git)$/.test(path.slice(PROJECT.length));
+  fs.cpSync(PROJECT, (checkout = scratch()), { recursive: true, filter: wanted });
+  await shell(checkout, "git", "init", "-q");
+  await shell(checkout, "git", "add", ".");
+  await shell(checkout, "git", "-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-qm", "test");
+});
+
+async function install(specifier) {
+  const app = scratch({ "package.json": '{ "type": "module" }', "app.js": APP });
+  await shell(app, "npm", "install", "--prefer-offline", "--no-audit", specifier);
+  expect([
+    await shell(app, "node", "app.js"),
+    await shell(app, "node_modules/.bin/fluentbox", "eval", "6 * 7"),
+  ]).toEqual(["42\n", "42\n"]);
+  return app;
+}
+
+test("it installs from a git URL", { timeout: 300_000 }, async () => void (await install(`git+file://${checkout}`)));
+
+describe("installed from a tarball", () => {
+  let app, tarball;
+  beforeAll(async () => {
+    fs.symlinkSync(join(PROJECT, "node_modules"), join(checkout, "node_modules"));
+    tarball = join(checkout, (await shell(checkout, "npm", "pack", "--silent")).trim());
+    app = await install(tarball);
+  }, 300_000);
+
+  test("publint has nothing to say", async () => {
+    const bytes = fs.readFileSync(tarball);
+    expect((await publint({ pack: { tarball: new Uint8Array(bytes).buffer }, strict: true })).messages).toEqual([]);
+  });
+
+  test("the queue says what to install", async () => {
+    const source = `import { createQueueClient } from "fluentbox/queue"; createQueueClient({ redis: "redis://127.0.0.1:1" })`;
+    expect((await startNode(["--input-type=module", "-e", source], { cwd: app }).ended).stderr).toContain(
+      "npm install bullmq ioredis",
+    );
+  });
+
+  test.each(["es", "cjs"])(
+    "an app bundled with rollup as %s works, or says at once what is missing",
+    async (format) => {
+      const resolver = {
+        name: "fluentbox",
+        resolveId: (id) => (id === "fluentbox" ? join(app, "node_modules/fluentbox/dist/index.js") : null),
+      };
+      const bundle = await rollup({ input: join(app, "app.js"), external: /^node:/, plugins: [resolver] });
+      const { code } = (await bundle.generate({ format })).output[0];
+      const name = format === "es" ? "bundle.mjs" : "bundle.cjs";
+      const run = (directory, text) =>
+        startNode([join(fill(directory, { [name]: text, "runner.js": "for (;;);" }), name)]).ended;
+
+      expect((await run(join(app, "build"), code)).stdout).toBe("42\n");
+      expect((await run(scratch(), code)).stderr).toMatch(/Cannot find fluentbox-runner\.js.*runnerPath/);
+      const runnerPath = join(app, "node_modules/fluentbox/dist/fluentbox-runner.js");
+      expect(
+        (
+          await run(
+            scratch(),
+            code.replace("host = createHost()", `host = createHost(${JSON.stringify({ runnerPath })})`),
+          )
+        ).stdout,
+      ).toBe("42\n");
+    },
+  );
+});

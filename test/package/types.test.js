@@ -1,0 +1,107 @@
+import { join } from "node:path";
+import ts from "typescript";
+import { expect, test } from "vitest";
+import { valueOf } from "../support/host.js";
+import { link, PROJECT, scratch } from "../support/scratch.js";
+
+const GUEST = `/// <reference types="fluentbox/guest" />
+  import type { File, FluentList } from "fluentbox/guest";
+  const lines: number = fs.Dir(".").files.excludeGlob("a").filterExt(["md"]).t().includeBase("b").mapLc().sum();
+  const groups: FluentList<File> = fs.Dir(".").files.groupBy((file) => file.ext).at("md");
+  const word: string = Counter(fs.File("a").t().words).mostCommon(1)[0][0];
+  const sizes: number[] = dict({ a: 1 }).items().map(([, n]) => Number(n)).list();
+  const [key, count] = dict({ a: 1 }).popItem();
+  const total: number = count + key.length + zip("a", [1], { strict: true }).map((pair) => pair[1]).sum();
+  const x: number = namedtuple("Point", "x, y")(1, 2).x;
+  class Stack<T> extends flist<T> { peek(): T { return this[-1]; } }
+  console.log(new Stack([1]).append(2).peek().toFixed(), new TextDecoder().decode(), crypto.randomUUID(), await host.ask(input));
+  setTimeout(() => {}, 1);
+  // @ts-expect-error -- only text files have lines
+  fs.Dir(".").files.mapLineCount();
+  // @ts-expect-error -- the list holds numbers
+  flist([1]).append("a");
+  // @ts-expect-error -- there is no such field
+  namedtuple("Point", ["x"])(1).y;
+  // @ts-expect-error -- a tuple cannot be changed
+  ftuple([1])[0] = 2;`;
+
+const HOST = `import { createHost, HostError, type Policy } from "fluentbox";
+  import { createQueueClient } from "fluentbox/queue";
+  const policy: Policy = { mounts: [{ path: "/a", source: ".", access: "list" }] };
+  const result = await createHost().run("1", { policy, functions: { f: (n: number, { signal }) => { throw new HostError(n + signal.reason); } } });
+  const shown: string | undefined = result.ok ? result.changeId : result.error.code;
+  // @ts-expect-error -- a result may be a failure
+  result.value;
+  // @ts-expect-error -- a job has no policy
+  createQueueClient({ redis: "" }).run("1", { policy });`;
+
+function compile(source, lib, types = []) {
+  const directory = scratch({ "a.mts": source, "node_modules/fluentbox": link(PROJECT) });
+  const options = {
+    strict: true,
+    noEmit: true,
+    target: ts.ScriptTarget.ES2023,
+    module: ts.ModuleKind.NodeNext,
+    lib,
+    types,
+    typeRoots: [join(PROJECT, "node_modules/@types")],
+  };
+  const program = ts.createProgram([join(directory, "a.mts")], options);
+  const ours = program.getSourceFiles().filter(({ fileName }) => !/node_modules/.test(fileName));
+  const errors = ours
+    .flatMap((file) => program.getSemanticDiagnostics(file))
+    .map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, "\n"));
+  return { program, errors };
+}
+
+test.each([
+  ["alone", ["lib.es2023.d.ts"], []],
+  ["beside the DOM's", ["lib.es2023.d.ts", "lib.dom.d.ts"], []],
+  ["beside Node's", ["lib.es2023.d.ts"], ["node"]],
+])("the guest's types accept what is right and refuse what is wrong, %s", (_name, lib, types) =>
+  expect(compile(GUEST, lib, types).errors).toEqual([]),
+);
+
+test("and so do the host's", () => expect(compile(HOST, ["lib.es2023.d.ts"], ["node"]).errors).toEqual([]));
+
+test("every member that is declared exists, and has editor help", async () => {
+  const samples = [
+    "fs",
+    "fs.Dir.prototype",
+    "fs.TextFile.prototype",
+    "fs.SymLink.prototype",
+    "fs.TextFileIterator.prototype",
+    "fs.FileSize(1)",
+    `fs.Table(["a"])`,
+    "flist()",
+    "ftuple()",
+    "range(1)",
+    "deque()",
+    "fset()",
+    "frozenset()",
+    "OrderedDict()",
+    "ChainMap()",
+    "Counter()",
+    "dict().keys()",
+  ];
+  const { program } = compile(
+    `/// <reference types="fluentbox/guest" />\n${samples.map((sample) => `${sample};`).join("\n")}`,
+    ["lib.es2023.d.ts"],
+  );
+  const checker = program.getTypeChecker();
+  const declared = program.getSourceFile(program.getRootFileNames()[0]).statements.map(({ expression }) => {
+    return checker
+      .getTypeAtLocation(expression)
+      .getProperties()
+      .filter(({ name }) => !name.startsWith("__@"));
+  });
+  const undocumented = declared
+    .flat()
+    .filter((member) => member.declarations && member.getDocumentationComment(checker).length === 0);
+  expect(undocumented.map(({ name }) => name)).toEqual([]);
+  const input = declared.map((members) => members.map(({ name }) => name));
+  expect(input.flat().length).toBeGreaterThan(500);
+  expect(
+    await valueOf(`[${samples}].flatMap((sample, i) => input[i].filter((name) => !(name in sample)))`, { input }),
+  ).toEqual([]);
+});

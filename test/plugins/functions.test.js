@@ -1,0 +1,149 @@
+import { HostError } from "fluentbox";
+import { describe, expect, test } from "vitest";
+import { failsWith, givesValues } from "../support/cases.js";
+import { errorOf, failed, host, limited, succeeded, valueOf } from "../support/host.js";
+import { sleep } from "../support/scratch.js";
+
+describe("host functions", () => {
+  const functions = {
+    whoAsks: (_argument, { tenant }) => tenant,
+    double: {
+      handler: async ({ n }) => 2 * n,
+      input: { type: "object", required: ["n"], properties: { n: { type: "number" } } },
+    },
+    refuse: () => Promise.reject(new HostError("No such order.")),
+    crash() {
+      throw new Error("password=hunter2");
+    },
+    leak: () => ({ secret() {} }),
+  };
+  const options = { functions, tenant: "acme" };
+
+  givesValues(
+    [
+      ["[await host.whoAsks(), await host.double({ n: 2 })]", ["acme", 4]],
+      ["[Object.keys(host), typeof host.toString]", [Object.keys(functions), "undefined"]],
+      ["host.refuse().catch((error) => [error.code, error.message])", ["HOST_ERROR", "No such order."]],
+    ],
+    options,
+  );
+
+  failsWith(
+    [
+      ["await host.double({ n: '2' })", "INVALID_ARGUMENT", /^host\.double: argument\.n must be number/],
+      ["await host.double(() => 1)", "INVALID_ARGUMENT", /is a function/],
+      ["await host.double(1, 2)", "INVALID_ARGUMENT", /one argument/],
+      ["await host.refuse()", "HOST_ERROR", /^No such order\.$/],
+      ["await host.crash()", "HOST_ERROR", /^host\.crash failed in the app\.$/],
+      ["await host.leak()", "INVALID_ARGUMENT", /result of host\.leak\.secret is a function/],
+      ["await host.other()", "PERMISSION_DENIED", /host\.other/],
+      [
+        `globalThis[Symbol.for("fluentbox.operations")]["internal.host"]("constructor", Date, Date)`,
+        "PERMISSION_DENIED",
+      ],
+    ],
+    options,
+  );
+
+  test("a failure is placed at the call", async () => {
+    expect(await errorOf("1;\nawait host.refuse()", options)).toMatchObject({ line: 2, column: 18 });
+  });
+
+  test("they run concurrently", async () => {
+    const waiting = [];
+    const meet = (n) =>
+      new Promise((resolve) => waiting.push(() => resolve(n)) === 3 && waiting.reverse().forEach((go) => go()));
+    expect(await valueOf("Promise.all([1, 2, 3].map((n) => host.meet(n)))", { functions: { meet } })).toEqual([
+      1, 2, 3,
+    ]);
+  });
+
+  test("the signal fires when the run ends, and a late answer reaches no other run", async () => {
+    const signals = [];
+    const late = (_argument, { signal }) => (signals.push(signal), sleep(150).then(() => "late"));
+    failed(await host.run("await host.late()", limited({ timeoutMs: 50 }, { functions: { late } })));
+    succeeded(await host.run("host.late(); 1", { functions: { late } }));
+    expect(signals.map(({ aborted }) => aborted)).toEqual([true, true]);
+    expect(await valueOf("await host.late()", { functions: { late: () => sleep(300).then(() => "mine") } })).toBe(
+      "mine",
+    );
+  });
+});
+
+describe("modules", () => {
+  const modules = {
+    maths: "export const square = (n) => n * n",
+    "lib/a.ts": "import { b } from './b.js'; export const a: number = b + 1",
+    "./lib/b.ts": "export const b = 1 as number",
+    "data.json": '\ufeff{ "__proto__": 3 }',
+    "throws.js": "\nthrow new Error('at load')",
+    "broken.js": "\nexport const = 1",
+    "broken.json": "{\n  a }",
+  };
+
+  givesValues(
+    [
+      ["import { square } from 'maths'; export default square(3)", 9],
+      ["import { a } from './lib/a'; a * 10", 20],
+      ["import data from './data.json' with { type: 'json' }; Object.entries(data)", [["__proto__", 3]]],
+      ["(await import('maths')).square(2)", 4],
+      ["import('throws.js').catch((error) => error.message)", "at load"],
+      ["import 'fluentbox/guest'; 1", 1],
+    ],
+    { modules },
+  );
+
+  test.each(["node:fs", "../maths", "/etc/passwd", "constructor", "os"])("%s cannot be imported", async (specifier) => {
+    for (const source of [`import "${specifier}"`, `await import("${specifier}")`]) {
+      expect(await errorOf(source, { modules })).toMatchObject({
+        code: "NOT_FOUND",
+        message: expect.stringContaining(`Cannot import "${specifier}"`),
+      });
+    }
+  });
+
+  test.each([
+    ["throws.js", "SCRIPT_ERROR", 2, 16],
+    ["broken.js", "SYNTAX_ERROR", 2, 14],
+    ["broken.json", "SYNTAX_ERROR", 2, 3],
+  ])("an error in %s is placed in it", async (filename, code, line, column) => {
+    expect(await errorOf(`import "${filename}"`, { modules })).toMatchObject({ code, filename, line, column });
+  });
+
+  test("an import that leads nowhere is placed too", async () => {
+    expect(await errorOf(`1;\n  import a from "nowhere"`, { modules })).toMatchObject({ line: 2, column: 17 });
+  });
+});
+
+describe("TypeScript", () => {
+  const options = { filename: "rule.ts" };
+
+  givesValues(
+    [
+      [
+        "interface A { n: number }; enum E { One = 1 }; class B { constructor(private n: number) {} }; const a = { n: E.One } satisfies A; [a.n!, new B(2)]",
+        [1, { n: 2 }],
+      ],
+      [
+        "import type { File } from 'fluentbox/guest'; const f = <T,>(x: T): T => x; if (input) return 0; f<number>(5)",
+        5,
+      ],
+      ["export default (await 3) as number", 3],
+    ],
+    options,
+  );
+
+  test.each([
+    ["const é: Array<string> = ['😀'], b: any = null; b.c", "SCRIPT_ERROR", 1, 49],
+    ["type T = {\n a: 1 }\nfunction f(x: T | null): void { return (x as T).a }\nreturn f(null)", "SCRIPT_ERROR", 3, 48],
+    ["const a: number = 1;\nconst b: = 2", "SYNTAX_ERROR", 2, 10],
+    ["let a: number; let a: string", "SYNTAX_ERROR", 1, 21],
+  ])("%j fails at the author's own line and column", async (source, code, line, column) => {
+    expect(await errorOf(source, options)).toMatchObject({ code, line, column });
+  });
+
+  test("types are stripped under the deadline", async () => {
+    const slow = `${"async <T>(a = ".repeat(40)}1${")".repeat(40)}`;
+    expect((await errorOf(slow, limited({ timeoutMs: 300 }, options))).code).toBe("TIME_LIMIT");
+  });
+});

@@ -1,0 +1,329 @@
+import { randomUUID } from "node:crypto";
+import { join } from "node:path";
+import { Queue } from "bullmq";
+import { createQueueClient, createQueueWorker } from "fluentbox/queue";
+import { Redis } from "ioredis";
+import { afterAll, describe, expect, onTestFinished, test } from "vitest";
+import { failed, host, newHost, succeeded, writable } from "../support/host.js";
+import { CLI, LIBRARY, startNode } from "../support/processes.js";
+import { startRedis } from "../support/redis.js";
+import { contents, PROJECT, scratch, sleep, until } from "../support/scratch.js";
+import { snippetsIn } from "../support/snippets.js";
+
+const redis = await startRedis();
+afterAll(() => redis.stop());
+
+const wait = (ms) => `await new Promise((resolve) => setTimeout(resolve, ${ms}));`;
+const APPEND = `fs.File("log").t().append("x");`;
+
+function closedLater(closable) {
+  onTestFinished(() => closable.close());
+  return closable;
+}
+
+/** A queue of its own, with a folder for the tenant `acme`. */
+function setUp({ url } = redis, clientOptions = {}) {
+  const [queue, root, stateDir] = [randomUUID(), scratch({ log: "" }), scratch()];
+  const client = closedLater(createQueueClient({ redis: url, queue, ...clientOptions }));
+  const tenants = join(
+    scratch({ "tenants.json": `\ufeff${JSON.stringify({ acme: writable(root).policy, other: {} })}` }),
+    "tenants.json",
+  );
+  return {
+    queue,
+    root,
+    stateDir,
+    client,
+    run: (source, options) => client.run(source, { tenant: "acme", ...options }),
+    /** A worker in this process. */
+    serve(grant = {}, options = {}) {
+      const resolveTenant = (tenant) => (tenant === "stranger" ? undefined : { ...writable(root), ...grant });
+      return closedLater(
+        createQueueWorker({
+          redis: url,
+          queue,
+          host: newHost({ stateDir }),
+          concurrency: 1,
+          resolveTenant,
+          onError() {},
+          ...options,
+        }),
+      );
+    },
+    /** `fluentbox worker`. */
+    async spawn() {
+      const flags = [
+        "--redis",
+        url,
+        "--tenants",
+        tenants,
+        "--queue",
+        queue,
+        "--state-dir",
+        stateDir,
+        "--runners",
+        "1",
+        "--stalled-after",
+        "2s",
+      ];
+      const worker = startNode([CLI, "worker", ...flags]);
+      onTestFinished(() => worker.child.kill("SIGKILL"));
+      await until(() => worker.stderr.includes("ready"));
+      return worker;
+    },
+  };
+}
+
+function inspect(queue) {
+  const connection = new Redis(redis.url, { maxRetriesPerRequest: null });
+  const bull = new Queue(queue, { connection });
+  onTestFinished(async () => (await bull.close(), connection.disconnect()));
+  return { connection, bull, active: (count) => until(async () => (await bull.getActiveCount()) === count) };
+}
+
+describe("a run through the queue", () => {
+  test.each([
+    ["console.warn('hi'); [input, undefined, -0, NaN, new Set(['\\ud800\\0'])]"],
+    ["import n from 'm'; const a: any = null;\nexport default a.b + n"],
+    ["fs.File('/etc/passwd')"],
+    [`${APPEND} fs.File("log").t().content`],
+  ])("gives the same result as a local one: %s", async (source) => {
+    const { run, serve, root } = setUp();
+    serve();
+    const input = {
+      when: new Date(1),
+      big: -5n,
+      bytes: Uint8Array.of(1),
+      map: new Map([[[1], ["date", 2]]]),
+      ["__proto__"]: 1,
+    };
+    const options = { input, filename: "a.ts", modules: { m: "export default 1" }, dryRun: true };
+    const [remote, local] = [await run(source, options), await host.run(source, { ...options, ...writable(root) })];
+    expect({ ...remote, usage: Object.keys(remote.usage) }).toEqual({ ...local, usage: Object.keys(local.usage) });
+    expect(contents(root)).toEqual({ log: "" });
+  });
+
+  test("has the worker's policy and no other", async () => {
+    const { run, serve } = setUp();
+    serve();
+    expect(failed(await run("1", { tenant: "stranger" })).code).toBe("PERMISSION_DENIED");
+    await expect(run("1", writable("/"))).rejects.toMatchObject({ code: "INVALID_POLICY" });
+    expect(failed(await run("1", { input: "x".repeat(9e6) })).code).toBe("QUOTA_EXCEEDED");
+  });
+
+  test("is not retried if the script fails, and leaves nothing in Redis that does not expire", async () => {
+    const { run, serve, queue } = setUp();
+    let calls = 0;
+    serve({ functions: { count: () => ++calls } });
+    expect(failed(await run("await host.count(); throw new Error('private words')")).message).toBe("private words");
+    await sleep(1500);
+    const { connection } = inspect(queue);
+    const lasting = [];
+    for (const key of await connection.keys(`*${queue}*`))
+      if ((await connection.pttl(key)) < 0) lasting.push(key.split(":").at(-1));
+    expect([calls, lasting.filter((name) => !["meta", "id", "events", "pc", "marker"].includes(name))]).toEqual([
+      1,
+      [],
+    ]);
+    expect(JSON.stringify(await connection.xrange(`bull:${queue}:events`, "-", "+"))).not.toContain("private words");
+  });
+
+  test("is cancelled while it waits, and while it runs", async () => {
+    const { run, serve, root } = setUp();
+    const [early, late] = [new AbortController(), new AbortController()];
+    const waiting = run(APPEND, { signal: early.signal });
+    await sleep(200);
+    early.abort();
+    expect(failed(await waiting).code).toBe("ABORTED");
+    serve({ onLog: () => late.abort() });
+    expect(await run(`${APPEND} console.log("on"); for (;;);`, { signal: late.signal })).toMatchObject({
+      error: { code: "ABORTED" },
+      logs: [{ text: "on" }],
+    });
+    expect([succeeded(await run("1")).value, contents(root)]).toEqual([1, { log: "" }]);
+  });
+
+  test("does not wait behind another tenant's backlog", async () => {
+    const { run, serve } = setUp();
+    const order = [];
+    serve();
+    const submit = (tenant) => run(wait(15), { tenant }).then(() => order.push(tenant));
+    const backlog = Array.from({ length: 60 }, () => submit("busy"));
+    await until(() => order.length >= 10);
+    const before = order.length;
+    await Promise.all([submit("quiet"), ...backlog]);
+    expect(order.indexOf("quiet") - before).toBeLessThanOrEqual(4);
+  });
+
+  test("says so if the worker cannot work out the policy, and keeps the details there", async () => {
+    const { run, serve } = setUp();
+    const errors = [];
+    serve(writable("/no/such/place"), { onError: ({ message }) => errors.push(message) });
+    expect(failed(await run("1"))).toMatchObject({
+      code: "HOST_ERROR",
+      message: expect.not.stringContaining("/no/such"),
+    });
+    expect(errors).toEqual([expect.stringContaining("/no/such/place")]);
+  });
+});
+
+test("a worker refuses jobs that no client would make, and goes on", async () => {
+  const { run, serve, queue } = setUp();
+  const errors = [];
+  serve({}, { onError: ({ message }) => errors.push(message) });
+  const { bull } = inspect(queue);
+  const job = (request, extra) => ({
+    formatVersion: 1,
+    replyTo: randomUUID(),
+    request: JSON.stringify(request),
+    ...extra,
+  });
+  const forged = [
+    null,
+    job({ source: "1", policy: { cwd: "/" } }),
+    job({ source: "1" }, { policy: {} }),
+    job({ source: 1 }),
+    job({}, { formatVersion: 2 }),
+    job({ source: "1".repeat(9e6) }),
+  ];
+  for (const data of forged) await bull.add("run", data);
+  succeeded(await run("1"));
+  expect(errors).toEqual(
+    [
+      /not valid/,
+      /job has no field "policy". The fields are tenant/,
+      /no field "policy"/,
+      /source must be/,
+      /format version/,
+      /8 MiB/,
+    ].map((text) => expect.stringMatching(text)),
+  );
+});
+
+describe("worker processes", () => {
+  test("two share the work", async () => {
+    const { run, spawn, queue } = setUp();
+    await Promise.all([spawn(), spawn()]);
+    const results = Promise.all(Array.from({ length: 6 }, (_, input) => run(`${wait(200)} input`, { input })));
+    await inspect(queue).active(2);
+    expect((await results).map(({ value }) => value)).toEqual([0, 1, 2, 3, 4, 5]);
+  });
+
+  test("a killed worker's job is run by another", async () => {
+    const { run, spawn, queue, root } = setUp();
+    const doomed = await spawn();
+    const result = run(`${APPEND} ${wait(1000)} "done"`);
+    await inspect(queue).active(1);
+    doomed.child.kill("SIGKILL");
+    await spawn();
+    expect([succeeded(await result).value, contents(root)]).toEqual(["done", { log: "x" }]);
+  });
+
+  test("a job that was committed but not answered is not committed again, and gives its first result", async () => {
+    const { run, spawn, queue, root, stateDir } = setUp();
+    const doomed = startNode([
+      "--input-type=module",
+      "-e",
+      `
+      import { createHost } from "${LIBRARY}";
+      import { createQueueWorker } from "${LIBRARY.replace("index.js", "queue.js")}";
+      const real = createHost({ stateDir: ${JSON.stringify(stateDir)} });
+      const host = { run: (...args) => real.run(...args).then(({ value }) => { console.log(value); process.kill(process.pid, "SIGKILL") }) };
+      createQueueWorker({ redis: "${redis.url}", queue: "${queue}", host, stalledAfterMs: 2000, resolveTenant: () => (${JSON.stringify(writable(root))}) });`,
+    ]);
+    const result = run(`${APPEND} crypto.randomUUID()`);
+    await doomed.ended;
+    await spawn();
+    expect([succeeded(await result).value, contents(root)]).toEqual([doomed.stdout.trim(), { log: "x" }]);
+  });
+
+  test("a job that kills every worker ends as RUNNER_CRASHED", async () => {
+    const { run, spawn, queue } = setUp();
+    const { bull } = inspect(queue);
+    const result = run(wait(20_000));
+    for (let attempt = 1; attempt <= 3; attempt++) {
+      const worker = await spawn();
+      await until(async () => (await bull.getActive())[0]?.attemptsStarted === attempt);
+      worker.child.kill("SIGKILL");
+    }
+    await spawn();
+    expect(failed(await result).code).toBe("RUNNER_CRASHED");
+  });
+
+  test("SIGTERM lets a worker finish its job, and it takes no other", async () => {
+    const { run, spawn, queue } = setUp();
+    const worker = await spawn();
+    const { bull, active } = inspect(queue);
+    const result = run(`${wait(800)} "finished"`);
+    await active(1);
+    void run("1");
+    worker.child.kill("SIGTERM");
+    expect([succeeded(await result).value, (await worker.ended).status, await bull.getPrioritizedCount()]).toEqual([
+      "finished",
+      0,
+      1,
+    ]);
+  });
+});
+
+describe("when Redis is down", () => {
+  async function ownRedis() {
+    const own = await startRedis();
+    onTestFinished(() => own.stop());
+    return own;
+  }
+
+  test("callers get a clear error, and after a restart both sides carry on", async () => {
+    const own = await ownRedis();
+    const { run, spawn, root } = setUp(own, { redisTimeoutMs: 1500 });
+    await spawn();
+    succeeded(await run("1"));
+    await own.stop();
+    expect(failed(await run(APPEND))).toMatchObject({
+      code: "IO_ERROR",
+      message: expect.stringMatching(/Cannot reach Redis at 127\.0\.0\.1.*was not run/),
+    });
+    await own.start();
+    expect([succeeded(await run("2")).value, contents(root)]).toEqual([2, { log: "" }]);
+  });
+
+  test("jobs that it lost are submitted again, and committed once", async () => {
+    const own = await ownRedis();
+    const { run, spawn, root } = setUp(own);
+    await spawn();
+    const results = Promise.all([run(`${APPEND} ${wait(700)} 1`), run(`${APPEND} 2`)]);
+    await sleep(400);
+    await own.stop();
+    await own.start();
+    expect([(await results).map((result) => succeeded(result).value), contents(root)]).toEqual([[1, 2], { log: "xx" }]);
+  });
+
+  test.each(["SIGKILL", "SIGSTOP"])(
+    "a run that is waiting fails after %s, and a worker can still stop",
+    async (signal) => {
+      const own = await ownRedis();
+      const { run, spawn } = setUp(own, { redisTimeoutMs: 1000 });
+      const worker = await spawn();
+      const result = run(wait(1000));
+      await sleep(300);
+      own.signal(signal);
+      expect(failed(await result).message).toMatch(/Cannot reach Redis.*may have run/);
+      worker.child.kill("SIGTERM");
+      expect((await worker.ended).status).toBe(0);
+    },
+  );
+});
+
+test("the multi-tenant example keeps its tenants apart", async () => {
+  const { stdout } = await startNode([join(PROJECT, "examples/multi-tenant/service.js"), redis.url]).ended;
+  expect(stdout).toBe(
+    'north: 1\nnorth: PERMISSION_DENIED\nsouth: ["south-orders.csv"]\nsouth: TIME_LIMIT\nwest: PERMISSION_DENIED\n',
+  );
+});
+
+test("the manual's worker and client run", async () => {
+  const [{ code }] = snippetsIn("docs/scaling.md").filter(({ language }) => language === "ts");
+  const ended = await startNode(["--input-type=module", "-e", code], { cwd: PROJECT, env: { REDIS_URL: redis.url } })
+    .ended;
+  expect(ended).toMatchObject({ status: 0, stdout: "42\n", stderr: "" });
+});
