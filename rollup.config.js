@@ -1,51 +1,72 @@
 import { readFileSync, rmSync } from "node:fs";
 import { isAbsolute } from "node:path";
+import { pathToFileURL } from "node:url";
 import Ajv from "ajv";
 import standalone from "ajv/dist/standalone/index.js";
 import { rollup } from "rollup";
 import { dts } from "rollup-plugin-dts";
-import esbuild, { minify } from "rollup-plugin-esbuild";
+import esbuild from "rollup-plugin-esbuild";
 
 const SCHEMAS = { Policy: "host/policy/policy.schema.json", Manifest: "host/plugins/manifest.schema.json" };
-const read = (path) => readFileSync(path, "utf8");
+const ENTRIES = { index: "./host/index.ts", queue: "./host/queue/index.ts", guest: "./guest-api/types/index.ts" };
+const PROGRAMS = { cli: "./host/cli/main.ts", "fluentbox-runner": "./host/runner/main.ts" };
 
-/** The modules that `virtual.d.ts` declares. */
+const read = (path) => readFileSync(path, "utf8");
+const external = (id) => !id.startsWith(".") && !isAbsolute(id) && !id.startsWith("virtual:");
+const typescript = esbuild({ target: "node20" });
+
+/** Loads the guest API into QuickJS now, so that no runner has to. */
+async function bootGuest() {
+  const api = await rollup({ input: "./guest-api/index.ts", plugins: [typescript] });
+  const { output } = await api.generate({ format: "iife", name: "boot" });
+  const input = { boot: "./sandbox/boot.ts", operations: "./host/bridge/operations/index.ts" };
+  const dir = "dist/booting";
+  await (await rollup({ input, external, plugins: [typescript] })).write({ dir });
+  const [{ boot }, { OPERATIONS }] = await Promise.all(
+    Object.keys(input).map((name) => import(pathToFileURL(`${dir}/${name}.js`))),
+  );
+  rmSync(dir, { recursive: true });
+  return boot(`(() => { ${output[0].code} return boot; })()`, OPERATIONS);
+}
+
+/** The modules that the `virtual.d.ts` files declare. */
 const VIRTUAL = {
-  async "virtual:guest-api"() {
-    const bundle = await rollup({ input: "guest-api/index.ts", plugins: [esbuild({ target: "es2023" })] });
-    const plugins = [minify({ minifyWhitespace: true, minifySyntax: true, minifyIdentifiers: false })];
-    const { output } = await bundle.generate({ format: "iife", name: "boot", plugins });
-    return `export default ${JSON.stringify(`(() => { ${output[0].code} return boot; })()`)};`;
+  async "virtual:guest-image"(build) {
+    const { roots, snapshot } = await bootGuest();
+    build.emitFile({ type: "asset", fileName: "guest.snapshot", source: snapshot.bytes });
+    return `export const roots = ${JSON.stringify(roots)}, layout = ${JSON.stringify(snapshot.layout)};`;
   },
-  "virtual:validators"() {
+  "virtual:validators"(build) {
     const ajv = new Ajv({ code: { source: true, esm: true }, verbose: true, strictTypes: false });
-    for (const [name, path] of Object.entries(SCHEMAS)) ajv.addSchema(JSON.parse(read(path)), name);
+    for (const [name, path] of Object.entries(SCHEMAS)) {
+      ajv.addSchema(JSON.parse(read(path)), name);
+      build.emitFile({ type: "asset", fileName: path.split("/").at(-1), source: read(path) });
+    }
     return standalone(ajv, Object.fromEntries(Object.keys(SCHEMAS).map((name) => [`validate${name}`, name])));
   },
   "virtual:version": () => `export default ${JSON.stringify(JSON.parse(read("package.json")).version)};`,
 };
 
-const virtual = { name: "virtual", resolveId: (id) => (id in VIRTUAL ? id : null), load: (id) => VIRTUAL[id]?.() };
-
-const schemas = {
-  name: "schemas",
-  generateBundle() {
-    for (const path of Object.values(SCHEMAS)) {
-      this.emitFile({ type: "asset", fileName: path.split("/").at(-1), source: read(path) });
-    }
+const virtual = {
+  name: "virtual",
+  resolveId: (id) => (id in VIRTUAL ? id : null),
+  load(id) {
+    return VIRTUAL[id]?.(this);
   },
 };
 
-const external = (id) => !id.startsWith(".") && !isAbsolute(id) && !(id in VIRTUAL);
-const plugins = [virtual, esbuild({ target: "node20" })];
-const output = { dir: "dist", chunkFileNames: "[name]-[hash].js" };
-const entries = { index: "./host/index.ts", queue: "./host/queue/index.ts", guest: "./guest-api/types/index.ts" };
+const plugins = [virtual, typescript];
 
 rmSync("dist", { recursive: true, force: true });
 
 export default [
-  { input: { ...entries, cli: "./host/cli/main.ts" }, external, plugins: [...plugins, schemas], output },
-  // One file, because a runner's start is on the path of every first run.
-  { input: { "fluentbox-runner": "./host/runner/main.ts" }, external, plugins, output },
-  { input: entries, external, plugins: [dts()], output: { ...output, chunkFileNames: "[name]-[hash].d.ts" } },
+  { input: ENTRIES, external, plugins, output: { dir: "dist" } },
+  { input: ENTRIES, external, plugins: [dts()], output: { dir: "dist", chunkFileNames: "[name]-[hash].d.ts" } },
+  // The two programs are CommonJS, which Node starts sooner.
+  ...Object.entries(PROGRAMS).map(([name, path]) => ({
+    input: { [name]: path },
+    external,
+    plugins,
+    output: { dir: "dist", format: "cjs", entryFileNames: "[name].cjs", chunkFileNames: "cli-[name]-[hash].cjs" },
+  })),
 ];

@@ -79,7 +79,6 @@ export default function boot(signatures: string, natives: Operation[], changes: 
     makeError,
     push: Array.prototype.push,
     parseJson: JSON.parse,
-    setPrototype: Object.setPrototypeOf,
     prototypeOf: (kind: Kind): object => classes[kind].prototype,
     grantStorage: (): void => entryPoints.setGlobal("storage", storage),
   };

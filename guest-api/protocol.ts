@@ -111,7 +111,6 @@ export const HELPERS = [
   "parseJson",
   "toText",
   "toBigInt",
-  "setPrototype",
   "prototypeOf",
   "attribute",
   "makeError",

@@ -27,7 +27,7 @@ export interface HostOptions {
   limits?: Partial<Limits>;
   /** How long changes stay undoable. */
   retention?: Retention;
-  /** The path of `dist/fluentbox-runner.js`, for a bundled app that cannot find the installed package. */
+  /** The path of `dist/fluentbox-runner.cjs`, for a bundled app that cannot find the installed package. */
   runnerPath?: string;
 }
 

@@ -23,10 +23,15 @@ export function rebase(path: string, from: string, to: string): string {
   return path === from ? to : joinPath(to, pathFrom(from, path));
 }
 
-/** A name's stem and its extension without the dot. Leading dots belong to the stem: `.env` has no extension. */
-export function splitName(name: string): [stem: string, extension: string] {
+/** Without the dot. Leading dots belong to the stem: `.env` has no extension. */
+export function extensionOf(name: string): string {
   const dot = name.lastIndexOf(".");
   let first = 0;
   while (name[first] === ".") first++;
-  return dot < first || dot === name.length - 1 ? [name, ""] : [name.slice(0, dot), name.slice(dot + 1)];
+  return dot < first ? "" : name.slice(dot + 1);
+}
+
+export function stemOf(name: string): string {
+  const { length } = extensionOf(name);
+  return length === 0 ? name : name.slice(0, -length - 1);
 }

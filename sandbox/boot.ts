@@ -1,13 +1,18 @@
-import guestApi from "virtual:guest-api";
+/** This runs during the build, and not in a runner. */
 import { API_FILENAME, HELPERS, KINDS, type Signature } from "../guest-api/protocol";
 import { Context, MAX_ARGUMENTS, TEXT_BYTES, type Roots } from "./context";
-import { Tag, VALUE_BYTES, type Pointer, type QuickJS } from "./quickjs";
+import { QuickJS, Tag, VALUE_BYTES, type Pointer } from "./quickjs";
+import { Snapshot } from "./snapshot";
 
 /** About 6,000 plain calls. The runner's native stack is sized to hold that many. */
 const STACK_BYTES = 1 << 20;
 
-/** Makes the runtime and the context in a new instance, and evaluates the guest API there. */
-export function boot(quickjs: QuickJS, signatures: readonly Signature[]): Roots {
+/** Loads the guest API into a new instance, and gives its image. `guestApi` is an expression for its `boot` function. */
+export async function boot(
+  guestApi: string,
+  signatures: readonly Signature[],
+): Promise<{ roots: Roots; snapshot: Snapshot }> {
+  const quickjs = await QuickJS.create();
   const { c } = quickjs;
   const runtime = c._QTS_NewRuntime();
   const roots = {
@@ -50,9 +55,12 @@ export function boot(quickjs: QuickJS, signatures: readonly Signature[]): Roots 
     context.call(roots.helpers.prototypeOf, [context.newString(kind)]),
   );
 
+  // One handle of each kind is kept, or QuickJS would make and free that kind's shape along with every handle.
+  for (const prototype of Object.values(roots.prototypes)) quickjs.newHostRef(roots.context, -1, prototype);
+
   c._QTS_RuntimeSetMaxStackSize(runtime, STACK_BYTES);
   c._QTS_RuntimeEnableInterruptHandler(runtime);
   c._QTS_RuntimeEnableModuleLoader(runtime, 1);
   quickjs.trackRejections(runtime);
-  return roots;
+  return { roots, snapshot: Snapshot.take(quickjs) };
 }

@@ -25,12 +25,12 @@ export class Handles {
     return quickjs.tag(value) === Tag.Object ? this.#objects.get(quickjs.c._QTS_GetHostRefId(value)) : undefined;
   }
 
-  /** A handle without a prototype yet. */
-  create(object: HostObject): Pointer {
+  /** `prototype` is borrowed. */
+  create(object: HostObject, prototype: Pointer): Pointer {
     if (this.#lastId === LAST_ID) this.embedder.reserve(Infinity);
     this.embedder.reserve(HANDLE_BYTES);
     const { quickjs, roots } = this.context;
-    const handle = quickjs.c._QTS_NewHostRef(roots.context, ++this.#lastId);
+    const handle = quickjs.newHostRef(roots.context, ++this.#lastId, prototype);
     this.#objects.set(this.#lastId, object);
     object.address = quickjs.payload(handle);
     return handle;

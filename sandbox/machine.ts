@@ -1,6 +1,8 @@
+import { randomFillSync } from "node:crypto";
+import { readFileSync } from "node:fs";
+import { layout, roots } from "virtual:guest-image";
 import type { Signature } from "../guest-api/protocol";
-import { boot } from "./boot";
-import { Context, type Roots } from "./context";
+import { Context } from "./context";
 import type { Embedder } from "./embedder";
 import { Guest } from "./guest";
 import { INITIAL_BYTES, QuickJS } from "./quickjs";
@@ -8,45 +10,44 @@ import { Snapshot } from "./snapshot";
 
 /** Gives out guests, one at a time, each from a snapshot in memory that has been wiped. */
 export class Machine {
-  readonly #roots: Roots;
-  readonly #base: Snapshot;
+  /** QuickJS with the guest API loaded, as the build left it. */
+  readonly #base = new Snapshot(layout, readFileSync(new URL("guest.snapshot", import.meta.url)));
   readonly #seeds = new Int32Array(512);
   #seedsLeft = 0;
-  #quickjs: QuickJS;
   #guest: Guest | undefined;
 
+  /** `signatures` must be those that the build was given. */
   static async start(signatures: readonly Signature[]): Promise<Machine> {
     return new Machine(await QuickJS.create(), signatures);
   }
 
   private constructor(
-    quickjs: QuickJS,
+    private quickjs: QuickJS,
     private readonly signatures: readonly Signature[],
   ) {
-    this.#quickjs = quickjs;
-    this.#roots = boot(quickjs, signatures);
-    this.#base = new Snapshot(quickjs.bytes);
+    quickjs.wipeNew();
   }
 
   /** The last guest must have been wiped. */
   open(embedder: Embedder, memoryLimit: number, snapshot = this.#base): Guest {
-    snapshot.restore(this.#quickjs);
-    if (this.#seedsLeft === 0) this.#seedsLeft = crypto.getRandomValues(this.#seeds).length;
-    this.#quickjs.seedRandom(this.#roots.context, this.#seeds[--this.#seedsLeft], this.#seeds[--this.#seedsLeft]);
-    return (this.#guest = new Guest(new Context(this.#quickjs, this.#roots), this.signatures, embedder, memoryLimit));
+    snapshot.restore(this.quickjs);
+    if (this.#seedsLeft === 0) this.#seedsLeft = randomFillSync(this.#seeds).length;
+    this.quickjs.seedRandom(roots.context, this.#seeds[--this.#seedsLeft], this.#seeds[--this.#seedsLeft]);
+    return (this.#guest = new Guest(new Context(this.quickjs, roots), this.signatures, embedder, memoryLimit));
   }
 
   /** A snapshot of the open guest. It holds no handles, so it is right only for a guest that has none. */
   snapshot(): Snapshot {
-    return new Snapshot(this.#quickjs.bytes, this.#base);
+    return Snapshot.take(this.quickjs, this.#base);
   }
 
   /** Leaves nothing of the last guest. An instance that trapped or grew is replaced. */
   async wipe(): Promise<void> {
     if (!this.#guest) return;
-    if (this.#guest.trapped() || this.#quickjs.bytes.length > INITIAL_BYTES) this.#quickjs = await QuickJS.create();
-    this.#quickjs.bytes.fill(0);
-    this.#quickjs.hooks = undefined;
-    this.#guest = undefined;
+    if (this.#guest.trapped() || this.quickjs.bytes.length > INITIAL_BYTES) {
+      this.quickjs = await QuickJS.create();
+      this.quickjs.wipeNew();
+    } else this.quickjs.wipe(roots.runtime);
+    this.quickjs.hooks = this.#guest = undefined;
   }
 }

@@ -30,11 +30,16 @@ export const PAGE_BYTES = 65536;
 export const INITIAL_BYTES = 256 * PAGE_BYTES;
 
 /** Offsets in 32-bit words. */
+const HEAP_END = 21716;
 const RUNTIME = { collectionThreshold: 27, stackLimit: 32, rejectionTracker: 40 };
-const CONTEXT = { randomState: 56, interruptCounter: 58 };
+const CONTEXT = { classPrototypes: 14, randomState: 56, interruptCounter: 58 };
 const STRING_HEADER_BYTES = 16;
 /** An object's class is in the upper half of its second word. */
 const ARRAY_CLASS = 2;
+const HOST_REF_CLASS = 62;
+/** The memory is static data up to here, then 5 MiB of stack that grows downwards, then the heap. */
+const STATIC_BYTES = 2 * PAGE_BYTES;
+const UNTOUCHED = Buffer.alloc(PAGE_BYTES);
 
 /** Node keeps longer strings outside the heap, where the engine's memory limit would not see them. */
 const STRING_PIECE = 1 << 18;
@@ -205,6 +210,36 @@ export class QuickJS {
       pieces.push(this.bytes.toString(encoding, start + at, start + Math.min(size, at + STRING_PIECE)));
     }
     return pieces.join("");
+  }
+
+  /** An object whose `id` scripts cannot see, and which reports its end. It is born with its prototype, which is borrowed. */
+  newHostRef(context: Pointer, id: number, prototype: Pointer): Pointer {
+    const slot = this.words[(context >> 2) + CONTEXT.classPrototypes] + HOST_REF_CLASS * VALUE_BYTES;
+    this.setValue(slot, this.tag(prototype), this.payload(prototype));
+    const made = this.c._QTS_NewHostRef(context, id);
+    this.setValue(slot, Tag.Null, 0);
+    return made;
+  }
+
+  /** The allocator has never touched what is beyond this. It does not move back. */
+  get heapEnd(): number {
+    return this.words[HEAP_END];
+  }
+
+  /**
+   * Zeros all that the guest can have written: the static data, the stack down to its limit, and the heap. The few
+   * recursions that QuickJS does not check would have marked the page below that limit, and then all of it goes.
+   */
+  wipe(runtime: Pointer): void {
+    const limit = this.words[(runtime >> 2) + RUNTIME.stackLimit];
+    const overran = UNTOUCHED.compare(this.bytes, limit - PAGE_BYTES, limit) !== 0;
+    this.bytes.fill(0, overran ? 0 : limit, this.heapEnd);
+    this.wipeNew();
+  }
+
+  /** An instance that has run nothing has only its static data, and the start of a stack that a snapshot overwrites. */
+  wipeNew(): void {
+    this.bytes.fill(0, 0, STATIC_BYTES);
   }
 
   trackRejections(runtime: Pointer): void {

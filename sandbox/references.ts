@@ -56,7 +56,8 @@ export class References {
   }
 
   #hasRoom(bytes: number): boolean {
-    const { c } = this.context.quickjs;
+    const { c, heapEnd, bytes: memory } = this.context.quickjs;
+    if (memory.length - heapEnd >= bytes) return true;
     this.probing = true;
     const block = c._malloc(bytes);
     this.probing = false;

@@ -1,5 +1,5 @@
-/** The bundled guest API as text: an expression whose value is its `boot` function. Made by the build. */
-declare module "virtual:guest-api" {
-  const source: string;
-  export default source;
+/** What goes with `guest.snapshot`. The build makes both, by calling `boot`. */
+declare module "virtual:guest-image" {
+  export const roots: import("./context").Roots;
+  export const layout: import("./snapshot").Layout;
 }

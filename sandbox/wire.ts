@@ -171,11 +171,8 @@ export class Wire {
     const { context } = this;
     if (value instanceof HostObject) {
       if (value.address !== 0) return context.make(Tag.Object, value.address);
-      const prototype = value.prototype
-        ? this.write(value.prototype)
-        : context.copy(context.roots.prototypes[value.kind]);
-      const handle = this.handles.create(value);
-      return this.callHelper("setPrototype", [handle, prototype]);
+      if (!value.prototype) return this.handles.create(value, context.roots.prototypes[value.kind]);
+      return this.use(this.write(value.prototype), (prototype) => this.handles.create(value, prototype));
     }
     if (value instanceof GuestObject) return context.copy((value as StandIn).value);
     if (Array.isArray(value)) return this.#writeArray(value);

@@ -7,7 +7,7 @@ import type { Node } from "../engine/fs/overlay";
 import { folderAt, resolve, type Resolved } from "../engine/fs/resolver";
 import { pathOf, type Place, type View } from "../engine/fs/view";
 import { meter } from "../engine/meter";
-import { joinPath, parentPath, splitName } from "../paths";
+import { joinPath, parentPath, stemOf } from "../paths";
 import type { Plan } from "./plan";
 
 export const ON_CONFLICT = ["error", "skip", "overwrite", "rename", "deduplicate"] as const;
@@ -64,9 +64,8 @@ function holdsSame(plan: Plan, at: Destination, { contents }: Arrival): boolean 
 }
 
 function numbered(view: View, { shown, name }: Destination, number: number, isDirectory: boolean): Destination {
-  const [, bare, archive] = /^(.+)(\.tar\.\w+)$/is.exec(name) ?? [];
-  const [stem, extension] = isDirectory ? [name, ""] : splitName(name);
-  const numberedName = archive ? `${bare} ${number}${archive}` : `${stem} ${number}${extension && "."}${extension}`;
+  const stem = isDirectory ? name : stemOf(name).replace(/(?<=.)\.tar$/i, "");
+  const numberedName = `${stem} ${number}${name.slice(stem.length)}`;
   meter.tick();
   return locate(view, joinPath(parentPath(shown), numberedName));
 }

@@ -119,13 +119,11 @@ for (const stream of [process.stdout, process.stderr]) {
   });
 }
 
-try {
-  await program.parseAsync();
-} catch (error) {
+program.parseAsync().catch((error) => {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
   else if (error instanceof UsageError || error instanceof FluentboxError) {
     const isWrongCall = error instanceof UsageError || error.code === "INVALID_POLICY";
     tell(escapeText(`${isWrongCall ? "fluentbox" : error.code}: ${error.message}`));
     process.exitCode = isWrongCall ? 2 : 1;
   } else throw error;
-}
+});

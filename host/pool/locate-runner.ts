@@ -6,7 +6,7 @@ import { quote } from "../errors";
 import { invalidPolicy } from "../policy/policy";
 
 /** The name is unusual on purpose: a bundled app must never start some other `runner.js` of its own. */
-const FILE = "fluentbox-runner.js";
+const FILE = "fluentbox-runner.cjs";
 
 /** Beside this module; or, if this module has been bundled into an app, in the installed package. */
 export function locateRunner(given: string | undefined): string {

@@ -18,7 +18,7 @@ export interface Image {
   bytes: number;
 }
 
-const MOST_BYTES = 256 * MiB;
+const MOST_BYTES = 512 * MiB;
 
 /** The least recently used come first, and go first. */
 export class Images {
@@ -73,8 +73,8 @@ export async function runPlugin(
   const remember = (main: string): void => {
     if (job.persistent) return;
     const snapshot = machine.snapshot();
-    const textBytes = [...sources.bundle.texts.values()].reduce((total, text) => total + 3 * text.length, 0);
-    images.keep(program.id, { snapshot, sources, main, bytes: snapshot.keptBytes + textBytes });
+    const textBytes = [...sources.bundle.texts.values()].reduce((total, text) => total + 2 * text.length, 0);
+    images.keep(program.id, { snapshot, sources, main, bytes: snapshot.bytes.length + textBytes });
   };
   session.module ??= await (image
     ? resolved(session, guest.ask("importModule", image.main, false))

@@ -11,7 +11,11 @@ const WORK = [
   ["dict: `get`", "dict(enumerate(range(n)))", repeated("c.get((i * 7919) % n)")],
   ["set: `contains`", "fset(range(n))", repeated("c.contains((i * 7919) % n)")],
   ["range: `contains` and `at`", "range(n)", repeated("c.contains(c.at((i * 7919) % n))")],
-  ["list: one item of `for…of`", "flist(range(n))", `let left = ${STEPS}; for (const item of c) if (--left === 0) break;`],
+  [
+    "list: one item of `for…of`",
+    "flist(range(n))",
+    `let left = ${STEPS}; for (const item of c) if (--left === 0) break;`,
+  ],
 ];
 
 export default async function collections() {
@@ -28,10 +32,18 @@ export default async function collections() {
     }
   });
 
-  heading("Short-lived tuples, one in ten holding a guest object", "Tuples", "Time", "Guest memory", "Memory added to the runner");
+  heading(
+    "Short-lived tuples, one in ten holding a guest object",
+    "Tuples",
+    "Time",
+    "Guest memory",
+    "Memory added to the runner",
+  );
   for (const input of [1e6, 1e7]) {
     const source = "for (let i = 0; i < input; i++) ftuple([i, i % 10 ? i : { i }]); 1";
-    const { answer, ms, addedMiB } = await onNewRunner((host) => host.run(source, { input, policy: { limits: { timeoutMs: 600_000 } } }));
+    const { answer, ms, addedMiB } = await onNewRunner((host) =>
+      host.run(source, { input, policy: { limits: { timeoutMs: 600_000 } } }),
+    );
     await valueOf(answer);
     row(round(input), `${round(ms)} ms`, `${answer.usage.memoryBytes / 2 ** 20} MiB`, `${round(addedMiB)} MiB`);
   }

@@ -14,7 +14,10 @@ export const mounted = (source, access = "read", limits = {}) => ({
 });
 
 const EXTENSIONS = ["txt", "js", "md", "json"];
-const TEXT = Array.from({ length: 200 }, (_, i) => `${i % 41 === 7 ? "needle" : "line"} ${i} ${"of some plain words ".repeat(1 + (i % 3))}\n`);
+const TEXT = Array.from(
+  { length: 200 },
+  (_, i) => `${i % 41 === 7 ? "needle" : "line"} ${i} ${"of some plain words ".repeat(1 + (i % 3))}\n`,
+);
 
 /** Twenty files in each directory, ten directories in each above them. A quarter are `.txt`; each has 1 to 100 lines. */
 export function generateTree(count) {

@@ -24,7 +24,9 @@ export default async function limits() {
   const block = Buffer.from("a line of forty bytes, with é and an end\n".repeat(25_000));
   const blocks = Math.ceil(2e9 / block.length);
   for (let i = 0; i < blocks; i++) fs.appendFileSync(join(directory, "big.txt"), block);
-  const { answer, ms, addedMiB } = await onNewRunner((host) => valueOf(host.run(`fs.Dir(".").files.t().mapLineCount().sum()`, mounted(directory))));
+  const { answer, ms, addedMiB } = await onNewRunner((host) =>
+    valueOf(host.run(`fs.Dir(".").files.t().mapLineCount().sum()`, mounted(directory))),
+  );
   assert.equal(answer, blocks * 25_000);
   row(`${round(ms)} ms`, `${round(addedMiB)} MiB`, `64 MiB, ${addedMiB < 64 ? "met" : "MISSED"}`);
   fs.rmSync(directory, { recursive: true });

@@ -52,17 +52,28 @@ export function compare(work, ours, against, theirs, target, unit = "ms") {
   const show = (times) => `${round(median(times) * (unit === "µs" ? 1000 : 1))} ${unit}`;
   if (!theirs) return row(work, show(ours), against, "absent", "", target ? `${target}×` : "");
   const ratio = median(ours.map((time, turn) => time / theirs[turn]));
-  row(work, show(ours), against, show(theirs), `${round(ratio)}×`, target ? `${target}×, ${ratio <= target ? "met" : "MISSED"}` : "");
+  row(
+    work,
+    show(ours),
+    against,
+    show(theirs),
+    `${round(ratio)}×`,
+    target ? `${target}×, ${ratio <= target ? "met" : "MISSED"}` : "",
+  );
 }
 
 /** The ids of this process's runners, and their memory and descriptors, all from Linux's /proc. */
 export function runners() {
-  const children = fs.readFileSync(`/proc/${process.pid}/task/${process.pid}/children`, "utf8").split(" ").filter(Boolean);
+  const children = fs
+    .readFileSync(`/proc/${process.pid}/task/${process.pid}/children`, "utf8")
+    .split(" ")
+    .filter(Boolean);
   return children.filter((pid) => fs.readFileSync(`/proc/${pid}/cmdline`, "utf8").includes("fluentbox-runner"));
 }
 
 /** In MiB. `VmRSS` is the resident memory now, and `VmHWM` its peak. */
-export const memoryOf = (pid, field) => Number(new RegExp(`${field}:\\s*(\\d+)`).exec(fs.readFileSync(`/proc/${pid}/status`, "utf8"))[1]) / 1024;
+export const memoryOf = (pid, field) =>
+  Number(new RegExp(`${field}:\\s*(\\d+)`).exec(fs.readFileSync(`/proc/${pid}/status`, "utf8"))[1]) / 1024;
 
 export const descriptorsOf = (pid) => fs.readdirSync(`/proc/${pid}/fd`).length;
 

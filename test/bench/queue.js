@@ -8,7 +8,7 @@ import { startRedis } from "../support/redis.js";
 import { scratch } from "./fixtures.js";
 import { heading, inTurns, median, round, row, valueOf } from "./measure.js";
 
-const CLI = fileURLToPath(new URL("../../dist/cli.js", import.meta.url));
+const CLI = fileURLToPath(new URL("../../dist/cli.cjs", import.meta.url));
 
 export default async function queue() {
   heading("The queue", "Workers, with one runner each", "Jobs a second: `1 + 1`", "Jobs a second: a 20 ms wait");
@@ -19,14 +19,34 @@ export default async function queue() {
   const client = createQueueClient({ redis: redis.url });
   const workers = [];
   const rate = async (source, length) => {
-    const { batch } = await inTurns({ batch: () => Promise.all(Array.from({ length }, () => valueOf(client.run(source)))) }, { rounds: 3 });
+    const { batch } = await inTurns(
+      { batch: () => Promise.all(Array.from({ length }, () => valueOf(client.run(source)))) },
+      { rounds: 3 },
+    );
     return round((1000 * length) / median(batch));
   };
   try {
     while (workers.length < 2) {
-      workers.push(spawn(process.execPath, [CLI, "worker", "--redis", redis.url, "--tenants", tenants, "--runners", "1", "--state-dir", scratch()]));
+      workers.push(
+        spawn(process.execPath, [
+          CLI,
+          "worker",
+          "--redis",
+          redis.url,
+          "--tenants",
+          tenants,
+          "--runners",
+          "1",
+          "--state-dir",
+          scratch(),
+        ]),
+      );
       await once(workers.at(-1).stderr, "data");
-      row(workers.length, await rate("1 + 1", 1000), await rate("await new Promise((resolve) => setTimeout(resolve, 20))", 100));
+      row(
+        workers.length,
+        await rate("1 + 1", 1000),
+        await rate("await new Promise((resolve) => setTimeout(resolve, 20))", 100),
+      );
     }
   } finally {
     for (const worker of workers) worker.kill("SIGKILL");

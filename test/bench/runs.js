@@ -5,9 +5,21 @@ import { fileURLToPath } from "node:url";
 import variant from "@jitl/quickjs-wasmfile-release-sync";
 import { newQuickJSWASMModuleFromVariant } from "quickjs-emscripten-core";
 import { scratch, withHost } from "./fixtures.js";
-import { compare, comparisons, heading, inTurns, median, memoryOf, round, row, runners, sleep, valueOf } from "./measure.js";
+import {
+  compare,
+  comparisons,
+  heading,
+  inTurns,
+  median,
+  memoryOf,
+  round,
+  row,
+  runners,
+  sleep,
+  valueOf,
+} from "./measure.js";
 
-const CLI = fileURLToPath(new URL("../../dist/cli.js", import.meta.url));
+const CLI = fileURLToPath(new URL("../../dist/cli.cjs", import.meta.url));
 
 async function peer(name, use) {
   const library = await import(name).catch(() => undefined);
@@ -18,7 +30,12 @@ async function freshRuns(host) {
   const times = await inTurns(
     {
       ours: () => valueOf(host.run("1 + 1")),
-      run: await peer("run", ({ run }) => async () => (await run({ source: "return 1 + 1" })).value),
+      run: await peer(
+        "run",
+        ({ run }) =>
+          async () =>
+            (await run({ source: "return 1 + 1" })).value,
+      ),
       isolate: await peer("isolated-vm", ({ default: { Isolate } }) => () => {
         const isolate = new Isolate({ memoryLimit: 128 });
         const value = isolate.createContextSync().evalSync("1 + 1");
@@ -43,15 +60,30 @@ async function crossings(host) {
   const context = (await newQuickJSWASMModuleFromVariant(variant)).newContext();
   context.newFunction("empty", () => {}).consume((empty) => context.setProp(context.global, "empty", empty));
   const times = await inTurns({
-    ours: () => valueOf(host.run(`{ const list = flist(); for (let i = 0; i < ${COUNT}; i++) list.append(i); list.length() }`)),
-    empty: () => context.unwrapResult(context.evalCode(`{ let i = 0; for (; i < ${COUNT}; i++) empty(); i }`)).consume(context.getNumber.bind(context)),
+    ours: () =>
+      valueOf(host.run(`{ const list = flist(); for (let i = 0; i < ${COUNT}; i++) list.append(i); list.length() }`)),
+    empty: () =>
+      context
+        .unwrapResult(context.evalCode(`{ let i = 0; for (; i < ${COUNT}; i++) empty(); i }`))
+        .consume(context.getNumber.bind(context)),
   });
   const each = (total) => total.map((ms) => ms / COUNT);
-  compare("`list.append(i)` across the bridge", each(times.ours), "an empty `newFunction` call", each(times.empty), 0.5, "µs");
+  compare(
+    "`list.append(i)` across the bridge",
+    each(times.ours),
+    "an empty `newFunction` call",
+    each(times.empty),
+    0.5,
+    "µs",
+  );
 }
 
+/** With no environment: a variable such as NODE_EXTRA_CA_CERTS slows every start of Node, and would flatter the ratio. */
 async function command() {
-  const node = (...args) => () => execFileSync(process.execPath, args, { encoding: "utf8" });
+  const node =
+    (...args) =>
+    () =>
+      execFileSync(process.execPath, args, { encoding: "utf8", env: {} });
   const times = await inTurns({ ours: node(CLI, "eval", "1 + 1"), node: node("-p", "1 + 1") }, { rounds: 15 });
   compare('`fluentbox eval "1 + 1"`', times.ours, '`node -p "1 + 1"`', times.node, 6);
 }
@@ -59,9 +91,13 @@ async function command() {
 function plugin(bytes) {
   const directory = scratch();
   let source = "export const call = () => 1 + 1;\n";
-  for (let i = 0; source.length < bytes; i++) source += `export function helper${i}(a: number, b: string): string { return b.repeat(a) + "${i}"; }\n`;
+  for (let i = 0; source.length < bytes; i++)
+    source += `export function helper${i}(a: number, b: string): string { return b.repeat(a) + "${i}"; }\n`;
   fs.writeFileSync(join(directory, "index.ts"), source);
-  fs.writeFileSync(join(directory, "plugin.json"), JSON.stringify({ name: "large", version: "1.0.0", main: "index.ts" }));
+  fs.writeFileSync(
+    join(directory, "plugin.json"),
+    JSON.stringify({ name: "large", version: "1.0.0", main: "index.ts" }),
+  );
   return directory;
 }
 
@@ -71,8 +107,12 @@ async function plugins(host) {
   while (loaded.length < 200) loaded.push(await host.loadPlugin(directory));
   let next = 0;
   const times = await inTurns(
-    { one: () => valueOf(loaded[0].call("call")), many: () => valueOf(loaded[next++ % 200].call("call")), empty: () => valueOf(host.run("1 + 1")) },
-    { repeat: 400 },
+    {
+      one: () => valueOf(loaded[0].call("call")),
+      many: () => valueOf(loaded[next++ % 200].call("call")),
+      empty: () => valueOf(host.run("1 + 1")),
+    },
+    { repeat: 200 },
   );
   compare("A call of a 200 KB plugin", times.one, "an empty run", times.empty, 2);
   compare("The same, 200 such plugins in turn on one runner", times.many, "an empty run", times.empty);
@@ -85,7 +125,10 @@ export default async function runs() {
   heading("Throughput", "Runners", "Runs a second", "Memory of an idle runner");
   for (const count of [1, 2]) {
     await withHost({ runners: count }, async (host) => {
-      const { batch } = await inTurns({ batch: () => Promise.all(Array.from({ length: 1000 }, () => valueOf(host.run("1 + 1")))) }, { rounds: 5 });
+      const { batch } = await inTurns(
+        { batch: () => Promise.all(Array.from({ length: 1000 }, () => valueOf(host.run("1 + 1")))) },
+        { rounds: 5 },
+      );
       await sleep(500);
       row(count, round(1e6 / median(batch)), `${round(memoryOf(runners()[0], "VmRSS"))} MiB`);
     });

@@ -34,9 +34,22 @@ const tenants = Array.from({ length: TENANTS }, (_, i) => {
 async function check(host, { tenant, mounts }, serial) {
   const input = `${tenant}:${serial}`;
   // One run in a hundred, spread over the tenants.
-  const [source, code] = serial % 100 === Math.floor(serial / 100) % 100 ? RUNAWAY[serial % RUNAWAY.length] : [ORDINARY[Math.floor(serial / TENANTS) % ORDINARY.length]];
-  const limits = { timeoutMs: code === "TIME_LIMIT" ? 30 : 30_000, memoryBytes: 2 ** 25, engineMemoryBytes: 2 ** 24, outputBytes: 1e5 };
-  const result = await host.run(source, { tenant, input, policy: { mounts, limits }, functions: { echo: (argument) => argument } });
+  const [source, code] =
+    serial % 100 === Math.floor(serial / 100) % 100
+      ? RUNAWAY[serial % RUNAWAY.length]
+      : [ORDINARY[Math.floor(serial / TENANTS) % ORDINARY.length]];
+  const limits = {
+    timeoutMs: code === "TIME_LIMIT" ? 30 : 30_000,
+    memoryBytes: 2 ** 25,
+    engineMemoryBytes: 2 ** 24,
+    outputBytes: 1e5,
+  };
+  const result = await host.run(source, {
+    tenant,
+    input,
+    policy: { mounts, limits },
+    functions: { echo: (argument) => argument },
+  });
   assert.deepEqual(result.ok ? result.value : result.error.code, code ?? input, source);
   return Number(code !== undefined);
 }
@@ -58,14 +71,25 @@ await withHost({ runners: 2 }, async (host) => {
     await Promise.all([host.run("1"), host.run("1")]);
     await sleep(300);
     const most = (measure) => Math.max(...runners().map(measure));
-    samples.push([memoryOf(process.pid, "VmRSS"), descriptorsOf(process.pid), most((pid) => memoryOf(pid, "VmRSS")), most(descriptorsOf)]);
+    samples.push([
+      memoryOf(process.pid, "VmRSS"),
+      descriptorsOf(process.pid),
+      most((pid) => memoryOf(pid, "VmRSS")),
+      most(descriptorsOf),
+    ]);
     row(...[to, runaway, (performance.now() - started) / 1000, ...samples.at(-1)].map(round));
   }
-  const { runs } = Object.entries(host.stats().tenants).reduce((total, [name, each]) => ({ runs: total.runs + (name === "default" ? 0 : each.runs) }), { runs: 0 });
+  const { runs } = Object.entries(host.stats().tenants).reduce(
+    (total, [name, each]) => ({ runs: total.runs + (name === "default" ? 0 : each.runs) }),
+    { runs: 0 },
+  );
   assert.equal(runs, RUNS);
   for (const [column, allowance] of [1.25, 1, 1.25, 1].entries()) {
     const peak = (part) => Math.max(...part.map((sample) => sample[column]));
-    assert.ok(peak(samples.slice(STAGES / 2)) <= allowance * peak(samples.slice(0, STAGES / 2)), `column ${column + 4} grew`);
+    assert.ok(
+      peak(samples.slice(STAGES / 2)) <= allowance * peak(samples.slice(0, STAGES / 2)),
+      `column ${column + 4} grew`,
+    );
   }
   console.log("\nEvery answer was right, and memory and descriptors stayed flat.");
 });

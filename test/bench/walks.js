@@ -18,7 +18,10 @@ function loop(directory, measure) {
 }
 
 function ripgrep(cwd, pattern) {
-  const { stdout } = spawnSync("rg", ["--no-ignore", "--no-filename", "--count", "--glob", "*.txt", pattern, "."], { cwd, encoding: "utf8" });
+  const { stdout } = spawnSync("rg", ["--no-ignore", "--no-filename", "--count", "--glob", "*.txt", pattern, "."], {
+    cwd,
+    encoding: "utf8",
+  });
   return sum(stdout.split("\n").map(Number));
 }
 
@@ -26,10 +29,35 @@ export default function walks() {
   const cwd = tree();
   const txt = `files.filterExtension("txt")`;
   const WORK = [
-    { name: "Count the `.txt` files", chain: `${txt}.len()`, target: 1, glob: ["**/*.txt", {}, (paths) => paths.length], each: (path) => Number(path.endsWith(".txt")) },
-    { name: "Sum all sizes", chain: "files.mapByteCount().sum()", target: 0.7, glob: ["**", { stats: true }, (found) => sum(found.map(({ stats }) => stats.size))], each: (path) => fs.lstatSync(path).size },
-    { name: "Count the lines of the `.txt` files", chain: `${txt}.t().mapLineCount().sum()`, target: 1, glob: ["**/*.txt", {}, (paths) => sum(paths.map((path) => linesIn(`${cwd}/${path}`)))], each: (path) => (path.endsWith(".txt") ? linesIn(path) : 0), rg: "" },
-    { name: "`filter(f => f.byteCount > 3000).len()`", chain: "files.filter((f) => f.byteCount > 3000).len()", target: 1, glob: ["**", { stats: true }, (found) => found.filter(({ stats }) => stats.size > 3000).length], each: (path) => Number(fs.lstatSync(path).size > 3000) },
+    {
+      name: "Count the `.txt` files",
+      chain: `${txt}.len()`,
+      target: 1,
+      glob: ["**/*.txt", {}, (paths) => paths.length],
+      each: (path) => Number(path.endsWith(".txt")),
+    },
+    {
+      name: "Sum all sizes",
+      chain: "files.mapByteCount().sum()",
+      target: 0.7,
+      glob: ["**", { stats: true }, (found) => sum(found.map(({ stats }) => stats.size))],
+      each: (path) => fs.lstatSync(path).size,
+    },
+    {
+      name: "Count the lines of the `.txt` files",
+      chain: `${txt}.t().mapLineCount().sum()`,
+      target: 1,
+      glob: ["**/*.txt", {}, (paths) => sum(paths.map((path) => linesIn(`${cwd}/${path}`)))],
+      each: (path) => (path.endsWith(".txt") ? linesIn(path) : 0),
+      rg: "",
+    },
+    {
+      name: "`filter(f => f.byteCount > 3000).len()`",
+      chain: "files.filter((f) => f.byteCount > 3000).len()",
+      target: 1,
+      glob: ["**", { stats: true }, (found) => found.filter(({ stats }) => stats.size > 3000).length],
+      each: (path) => Number(fs.lstatSync(path).size > 3000),
+    },
     { name: "`grep` in the `.txt` files", chain: `${txt}.t().grep("needle").len()`, rg: "needle" },
   ];
   const hasRipgrep = !spawnSync("rg", ["--version"]).error;

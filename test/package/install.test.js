@@ -74,8 +74,8 @@ describe("installed from a tarball", () => {
         startNode([join(fill(directory, { [name]: text, "runner.js": "for (;;);" }), name)]).ended;
 
       expect((await run(join(app, "build"), code)).stdout).toBe("42\n");
-      expect((await run(scratch(), code)).stderr).toMatch(/Cannot find fluentbox-runner\.js.*runnerPath/);
-      const runnerPath = join(app, "node_modules/fluentbox/dist/fluentbox-runner.js");
+      expect((await run(scratch(), code)).stderr).toMatch(/Cannot find fluentbox-runner\.cjs.*runnerPath/);
+      const runnerPath = join(app, "node_modules/fluentbox/dist/fluentbox-runner.cjs");
       expect(
         (
           await run(

@@ -1,7 +1,9 @@
 /** sandbox/quickjs.ts reads and writes QuickJS's memory directly. Each test here fails if one of its offsets is wrong. */
+import { once } from "node:events";
 import { createRequire } from "node:module";
 import { expect, test } from "vitest";
-import { codeOf, host, limited, succeeded, valueOf } from "../support/host.js";
+import { codeOf, host, limited, newHost, succeeded, valueOf } from "../support/host.js";
+import { runnersOf, runnerWith } from "../support/processes.js";
 
 test("the build is the one whose layout is known, and is pinned", () => {
   const require = createRequire(import.meta.url);
@@ -26,6 +28,27 @@ test("only a real array is read as one", async () => {
 test("a handle is made with its prototype, and is dropped the moment that nothing refers to it", async () => {
   const source = `for (let i = 0; i < 60; i++) flist([0]).repeat(2e5); [Object.getPrototypeOf(range(1)) === range.prototype, Object.getPrototypeOf({}) === Object.prototype]`;
   expect(await valueOf(source, limited({ engineMemoryBytes: 2 ** 23 }))).toEqual([true, true]);
+});
+
+test.each([
+  ["the heap", "const kept = Array.from({ length: 9000 }, (_, i) => input.repeat(50) + i); 1"],
+  [
+    "the stack",
+    "const [mark] = new Float64Array(new TextEncoder().encode(input).buffer), f = (n, m) => n && f(n - 1, m); f(4000, mark)",
+  ],
+  ["the stack below its limit", "try { JSON.parse('['.repeat(12000) + JSON.stringify(input)) } catch {}"],
+])("after a run that used %s, the memory is all zeros", async (_part, source) => {
+  const spy = `
+    const { Memory } = WebAssembly;
+    let memory;
+    WebAssembly.Memory = function (options) { return (memory = new Memory(options)) };
+    process.on("SIGUSR2", () => process.stderr.write(String(new Uint8Array(memory.buffer).findIndex(Boolean))) && process.kill(process.pid, "SIGKILL"));`;
+  const runnerPath = runnerWith(spy);
+  const own = newHost({ runnerPath });
+  await own.run(source, { input: "A SECRET" });
+  const warned = once(process, "warning");
+  process.kill(runnersOf(process.pid, runnerPath)[0], "SIGUSR2");
+  expect((await warned)[0].message).toBe("A runner ended: -1");
 });
 
 test("the rejection tracker is called", async () => expect(await codeOf("Promise.reject(); 1")).toBe("SCRIPT_ERROR"));

@@ -5,7 +5,7 @@ import { pathToFileURL } from "node:url";
 import { afterAll } from "vitest";
 import { PROJECT, scratch } from "./scratch.js";
 
-export const CLI = join(PROJECT, "dist/cli.js");
+export const CLI = join(PROJECT, "dist/cli.cjs");
 export const LIBRARY = pathToFileURL(join(PROJECT, "dist/index.js")).href;
 
 const started = new Set();
@@ -38,7 +38,7 @@ function processes() {
 }
 
 /** The runners that a process has started, whose program is at `path`. */
-export const runnersOf = (parent, path = "fluentbox-runner.js") =>
+export const runnersOf = (parent, path = "fluentbox-runner.cjs") =>
   processes()
     .filter(([, , ppid, , args]) => Number(ppid) === parent && args.endsWith(path))
     .map(([, pid]) => Number(pid));
@@ -50,7 +50,7 @@ export function runnerWith(prelude = "") {
   const path = join(scratch(), "runner.mjs");
   writeFileSync(
     path,
-    `${prelude}\nawait import(${JSON.stringify(pathToFileURL(join(PROJECT, "dist/fluentbox-runner.js")).href)});\n`,
+    `${prelude}\nawait import(${JSON.stringify(pathToFileURL(join(PROJECT, "dist/fluentbox-runner.cjs")).href)});\n`,
   );
   return path;
 }

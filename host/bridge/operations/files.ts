@@ -16,7 +16,7 @@ import { countCodePoints, isBlank, lines, words } from "../../engine/text/split"
 import { lineCount, statistics } from "../../engine/text/statistics";
 import { equal } from "../../engine/values/equality";
 import { deferred, pullFrom } from "../../engine/values/iterate";
-import { parentPath, splitName } from "../../paths";
+import { extensionOf, parentPath, stemOf } from "../../paths";
 import { anything, count, flag, maybe, oneOf, oneOrMany, optional, options, path, text, type Checked } from "../checks";
 import { functions, members, type Services } from "../operation";
 import { expanded } from "./paths";
@@ -87,8 +87,8 @@ export const fileOperations = [
   })),
 
   ...members("File", Entry, ({ method, getter }) => ({
-    extension: getter("nothing", (file) => splitName(file.name)[1]),
-    stem: getter("nothing", (file) => splitName(file.name)[0]),
+    extension: getter("nothing", (file) => extensionOf(file.name)),
+    stem: getter("nothing", (file) => stemOf(file.name)),
     dir: getter("list", (file) => entryAt(file.view, parentPath(file.path), "dir")),
     byteCount: getter("list", (file) => file.stats().size),
     size: getter("list", (file) => new FileSize(file.stats().size)),

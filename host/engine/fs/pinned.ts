@@ -1,6 +1,7 @@
 /**
- * Directories held by descriptor. The kernel is only ever given one bare name within one of them, and never follows it,
- * so swapping a directory for a link cannot redirect anything. Errors here are Node's own.
+ * Directories that are pinned, as the working directory or by a descriptor, before anything in them is touched. The
+ * kernel is then given one bare name, and never follows it, so swapping a directory for a link cannot redirect
+ * anything. Errors here are Node's own.
  */
 import fs, { type Dirent, type Stats } from "node:fs";
 import { joinPath } from "../../paths";
@@ -33,6 +34,22 @@ interface Platform {
   pair(first: PinnedDirectory, firstName: string, second: PinnedDirectory, secondName: string): [string, string];
 }
 
+/**
+ * Enters a directory by its path, then asks the kernel where it has arrived. The answer has no links in it, so it is
+ * the same path only if none was followed, and from then on the working directory is the pin. It costs a third of
+ * what opening a descriptor through /proc does.
+ */
+function tryToEnter(path: string): boolean {
+  // Two different names that are not UTF-8 could read the same.
+  if (!path.isWellFormed() || path.includes("\ufffd")) return false;
+  try {
+    process.chdir(path);
+    return process.cwd() === path;
+  } catch {
+    return false;
+  }
+}
+
 const linux: Platform = {
   openRoot(path) {
     const fd = fs.openSync(path, O_PATH | O_DIRECTORY | O_NOFOLLOW);
@@ -42,7 +59,9 @@ const linux: Platform = {
   },
   openChild: (parent, name) =>
     fs.openSync(encodeName(`/proc/self/fd/${parent.fd}/${name}`), O_PATH | O_DIRECTORY | O_NOFOLLOW),
-  enter: (directory) => process.chdir(`/proc/self/fd/${directory.fd}`),
+  enter(directory) {
+    if (!tryToEnter(directory.hostPath)) process.chdir(`/proc/self/fd/${directory.fd}`);
+  },
   pair(first, firstName, second, secondName) {
     first.enter();
     return [firstName, first === second ? secondName : `/proc/self/fd/${second.fd}/${secondName}`];
@@ -57,7 +76,6 @@ const portable: Platform = {
   openChild: (parent, name) => fs.openSync(parent.address(name), O_RDONLY | O_DIRECTORY | O_NOFOLLOW),
   enter(directory) {
     const pinned = fs.fstatSync(directory.fd, { bigint: true });
-    current = undefined;
     process.chdir(directory.hostPath);
     const entered = fs.statSync(".", { bigint: true });
     if (entered.dev !== pinned.dev || entered.ino !== pinned.ino) throw gone();
@@ -74,10 +92,11 @@ const platform = process.platform === "linux" && fs.existsSync("/proc/self/fd") 
 
 /** Descriptors are a cache, oldest first: a closed directory is opened again from its parent. */
 const open = new Set<PinnedDirectory>();
-let current: PinnedDirectory | undefined;
+const UNKNOWN = {};
+let current: PinnedDirectory | typeof UNKNOWN | undefined;
 
 export class PinnedDirectory {
-  /** For messages to the app and as a key. Never for the script, and never opened but by the platform above. */
+  /** Its real path. It is never shown to a script, and only the platforms above hand it to the kernel. */
   readonly hostPath: string;
   #fd = -1;
 
@@ -127,6 +146,8 @@ export class PinnedDirectory {
 
   enter(): void {
     if (current === this) return;
+    // If entering fails halfway, the working directory could be anywhere.
+    current = UNKNOWN;
     platform.enter(this);
     // eslint-disable-next-line @typescript-eslint/no-this-alias -- it is the process's working directory
     current = this;

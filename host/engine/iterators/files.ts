@@ -1,7 +1,7 @@
 /** Stages over files. They run on the host, and those that need only a path tell the walk what it can leave out. */
 import { DONE, type Value } from "../../../guest-api/protocol";
 import { hasCode, typeError } from "../../errors";
-import { isWithin, overlaps, splitName } from "../../paths";
+import { extensionOf, isWithin, overlaps } from "../../paths";
 import { Entry } from "../fs/entry";
 import { GlobSet } from "../fs/globs";
 import { hashFile } from "../fs/hash";
@@ -55,12 +55,9 @@ export function select(pull: Pull, selector: Selector, include = true): Pull {
 /** `"tar.gz"` works too, and `""` matches a name with no extension. */
 export function byExtension(extensions: string[]): Selector {
   const wanted = new Set(extensions.map((extension) => fold(extension).replace(/^\./, "")));
-  const compound = [...wanted].filter((extension) => extension.includes("."));
-  const endsWith = (name: string, extension: string): boolean => fold(name).slice(1).endsWith(`.${extension}`);
-  return {
-    matches: ({ name }) =>
-      wanted.has(fold(splitName(name)[1])) || compound.some((extension) => endsWith(name, extension)),
-  };
+  const compound = [...wanted].filter((extension) => extension.includes(".")).map((extension) => `.${extension}`);
+  const hasCompound = (name: string): boolean => compound.some((ending) => fold(name).slice(1).endsWith(ending));
+  return { matches: ({ name }) => wanted.has(fold(extensionOf(name))) || (compound.length > 0 && hasCompound(name)) };
 }
 
 export function byBasePath(paths: string[]): Selector {

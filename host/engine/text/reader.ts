@@ -57,7 +57,7 @@ export class TextReader {
       const likely = contradiction ?? (this.encoding === "utf-8" ? unmarkedUtf16(head) : undefined);
       if (likely) throw this.#error(contradiction ? 0 : head.indexOf(0), likely);
     }
-    this.#first = head.subarray(this.markBytes);
+    this.#first = this.markBytes > 0 ? head.subarray(this.markBytes) : head;
   }
 
   /** UTF-8 if the whole file is, or else a guess from the first part that is not. */

@@ -50,16 +50,23 @@ function measure(file: Entry): Statistics {
 
 export const statistics = (file: Entry): Statistics => orEmpty(file, none(), () => measure(file));
 
-/** Four bytes at a time: the sum has a byte's top bit set unless that byte of `word` is zero. */
+/** Four bytes at a time, into four counters of a byte each, which are added up before any can overflow. */
 function countFeeds(chunk: Buffer): number {
-  const view = new DataView(chunk.buffer, chunk.byteOffset, chunk.length);
+  const skipped = Math.min(chunk.length, -chunk.byteOffset & 3);
+  const length = (chunk.length - skipped) >> 2;
+  const words = new Int32Array(chunk.buffer, (chunk.byteOffset + skipped) & ~3, length);
   let count = 0;
-  let at = 0;
-  for (const last = chunk.length - 4; at <= last; at += 4) {
-    const word = view.getInt32(at, true) ^ 0x0a0a0a0a;
-    count += Math.imul((~(((word & 0x7f7f7f7f) + 0x7f7f7f7f) | word) >>> 7) & 0x01010101, 0x01010101) >>> 24;
+  for (let at = 0; at < length;) {
+    let counters = 0;
+    for (const end = Math.min(length, at + 63); at < end; at++) {
+      const word = words[at] ^ 0x0a0a0a0a;
+      // The sum has the top bit of a byte set unless that byte is zero.
+      counters = (counters + ((~(((word & 0x7f7f7f7f) + 0x7f7f7f7f) | word) >>> 7) & 0x01010101)) | 0;
+    }
+    count += Math.imul(counters, 0x01010101) >>> 24;
   }
-  for (; at < chunk.length; at++) if (chunk[at] === LF) count++;
+  for (let at = 0; at < skipped; at++) if (chunk[at] === LF) count++;
+  for (let at = skipped + 4 * length; at < chunk.length; at++) if (chunk[at] === LF) count++;
   return count;
 }
 
