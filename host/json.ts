@@ -1,12 +1,43 @@
-/** Parses JSON, and on failure gives `fail` a reason with the line and column where V8 says one. */
+const LONGEST_SEARCHED = 2 ** 20;
+const UNEXPECTED = /^Unexpected token|is not valid JSON$/;
+
+function problemIn(text: string): string {
+  try {
+    return (JSON.parse(text), "");
+  } catch (error) {
+    return (error as Error).message;
+  }
+}
+
+/** V8 does not say where an unexpected token is. It ends the shortest start of the text that has one. */
+function findUnexpected(text: string): number {
+  let [low, high] = [0, text.length - 1];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (UNEXPECTED.test(problemIn(text.slice(0, middle + 1)))) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
+function explain(text: string, message: string): string {
+  const at = (reason: string, offset: number): string => {
+    const before = text.slice(0, offset).split(/\r\n?|\n/);
+    return `${reason} at line ${before.length}, column ${before.at(-1)!.length + 1}`;
+  };
+  const [, reason, position] = /^([^"]*?)(?: in JSON)? at position (\d+)/.exec(message) ?? [];
+  if (position) return at(reason, Number(position));
+  if (!UNEXPECTED.test(message)) return text.trim() === "" ? "it is empty" : "it ends too soon";
+  if (text.length > LONGEST_SEARCHED) return message.replace(/\s+/g, " ").replace(/ is not valid JSON$/, "");
+  const offset = findUnexpected(text);
+  return at(`Unexpected ${JSON.stringify(/^(\w{1,20}|[^])/u.exec(text.slice(offset))![0])}`, offset);
+}
+
+/** Parses JSON, and on failure gives `fail` a reason with its line and column. */
 export function parseJson(text: string, fail: (reason: string) => Error): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
-    if (!(error instanceof SyntaxError)) throw error;
-    const [, reason, position] = /^(.*?)(?: in JSON)? at position (\d+)/s.exec(error.message) ?? [];
-    if (!position) throw fail(text.trim() === "" ? "it is empty" : error.message.replace(/ is not valid JSON$/, ""));
-    const before = text.slice(0, Number(position)).split(/\r\n?|\n/);
-    throw fail(`${reason} at line ${before.length}, column ${before.at(-1)!.length + 1}`);
+    throw error instanceof SyntaxError ? fail(explain(text, error.message)) : error;
   }
 }

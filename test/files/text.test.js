@@ -55,7 +55,10 @@ describe("a file reads the same however it was saved", () => {
   test.each([
     ["shift_jis", "これは日本語の文章です。ファイルを読み込んで、行の数を数えます。\n".repeat(4)],
     ["windows-1251", "Это обычный русский текст, который сохранили в старой кодировке.\n".repeat(4)],
+    ["gbk", "这是一个用旧编码保存的中文文件，我们要读取它并且统计行数。\n".repeat(2)],
+    ["iso-8859-2", "Příliš žluťoučký kůň úpěl ďábelské ódy, a pak se na to podíval ještě jednou.\n".repeat(2)],
     ["windows-1252", "café\n"],
+    ["windows-1252", "ação, “Größe”, 5 €\n"],
   ])("auto finds %s", async (encoding, text) =>
     expect(await read(iconv.encode(text, encoding), `"auto"`, "f.content")).toBe(text),
   );
@@ -112,6 +115,12 @@ describe("what does not decode", () => {
     ["UTF-16 with no mark", iconv.encode("plain\n", "utf-16le"), "", /offset 1\. It looks like utf-16le/],
     ["Cyrillic UTF-16 with no mark", iconv.encode("два слова\n", "utf-16be"), "", /utf-16be/],
     ["a mark that contradicts the name", marked(CLEAN, "utf-8"), `"latin1"`, /It looks like utf-8/],
+    [
+      "UTF-8 with a stray byte, which auto must not take for a code page",
+      Buffer.concat([Buffer.from(CLEAN), Buffer.of(0xe9)]),
+      `"auto"`,
+      /not valid utf-8.*damaged/,
+    ],
     ["a character cut off at the end", Buffer.from("ab€").subarray(0, 4), "", /offset 2/],
     ["a bad byte far into the file", Buffer.concat([Buffer.alloc(600_000, "a"), Buffer.of(0xff)]), "", /offset 600000/],
     ["half a UTF-16 pair", Buffer.from("\ufeffa\ud800b", "utf16le"), "", /utf-16le at byte offset 4/],
@@ -149,6 +158,9 @@ test("JSON is read through a mark, and a mistake in it is placed", async () => {
   ]);
   expect((await errorOf(`fs.File("f").t().json()`, withFile('{"a": 1,\n}'))).message).toMatch(
     /"\/m\/f" is not valid JSON.*line 2, column 1/,
+  );
+  expect((await errorOf(`fs.File("f").t().json()`, withFile("[1,\n  NaN]"))).message).toMatch(
+    /"NaN" at line 2, column 3/,
   );
 });
 

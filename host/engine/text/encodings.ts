@@ -86,23 +86,42 @@ export function looksLikeText(head: Buffer): boolean {
   return /[\t\n\r -~]/.test(text) || isUtf8(sample.subarray(0, sample.length - unfinishedUtf8(sample)));
 }
 
-/** The likeliest encoding of bytes that are not UTF-8, or `undefined` if they do not look like text. */
-export function guessEncoding(sample: Buffer): string | undefined {
+/** UTF-8 with a few stray bytes. In a legacy code page, bytes seldom form UTF-8 characters by chance. */
+function isDamagedUtf8(sample: Buffer): boolean {
+  const text = sample.toString();
+  return (text.match(/[^\0-\x7f\ufffd]/g)?.length ?? 0) >= 2 * (text.match(/\ufffd/g)?.length ?? 1);
+}
+
+/** In a Latin script, bytes above 127 are single accents and signs. Other scripts give runs of them, or pairs of signs. */
+function looksLatin(sample: Buffer): boolean {
+  const bytes = sample.toString("latin1");
+  const count = (pattern: RegExp): number => (bytes.match(pattern) ?? []).join("").length;
+  return count(/[\x80-\xff]{4,}|[\xa1-\xbf]{2}|[\x81-\x83\x8d\x8f\x90\x9d]./g) < count(/[\x80-\xff]/g) / 3;
+}
+
+const LATIN = /^(iso-8859-[129]|windows-125[02478])$/;
+
+/** The likeliest encoding of bytes that are not valid UTF-8, or `undefined` if there is no telling. */
+export function guessEncoding(bytes: Buffer): string | undefined {
+  const sample = bytes.subarray(0, 8 * SAMPLE_BYTES);
   const unicode = markedEncoding(sample) ?? unmarkedUtf16(sample);
-  if (unicode && unicode !== "utf-8") return unicode;
+  if (unicode || isDamagedUtf8(sample)) return unicode ?? "utf-8";
   const candidates = chardet()
-    .analyse(sample.subarray(0, 8 * SAMPLE_BYTES))
+    .analyse(sample)
     .map(({ name, confidence }) => ({ name: name.toLowerCase().replace(/^iso-8859-1$/, "windows-1252"), confidence }))
     .filter(({ name }) => !/^(utf-8|ascii|utf-32)/.test(name) && name.startsWith("utf-16") === sample.includes(0))
     .filter(
       ({ name }) => iconv().encodingExists(name) && !iconv().decode(sample, name).slice(0, -1).includes("\ufffd"),
     );
   if (sample.includes(0)) return candidates.find(({ confidence }) => confidence >= 50)?.name;
+  if (!looksLatin(sample)) {
+    const [best, next] = candidates.filter(({ name }) => !LATIN.test(name));
+    // On a few words chardet is little better than chance, so only a clear winner counts.
+    return best && (best.confidence >= 40 || best.confidence > 3 * (next?.confidence ?? 0)) ? best.name : undefined;
+  }
   // A few accents tell little. Western European is the commonest, so it wins unless another is clearly better.
   const western = candidates.find(({ name }) => name === "windows-1252")?.confidence ?? 0;
-  const highBytes = sample.filter((byte, at) => byte >= 0x80 && sample[at + 1] >= 0x80).length;
-  const best = candidates.at(0);
-  return best && (best.confidence > western + 25 || (highBytes >= 4 && best.confidence > western))
-    ? best.name
-    : "windows-1252";
+  return (
+    candidates.find(({ name, confidence }) => LATIN.test(name) && confidence > western + 25)?.name ?? "windows-1252"
+  );
 }

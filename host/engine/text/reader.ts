@@ -26,6 +26,9 @@ export const DEFAULT_TEXT: TextOptions = { encoding: undefined, lenient: false }
 const EMPTY = Buffer.alloc(0);
 const LONE_SURROGATE = /\p{Cs}/u;
 
+/** From an even offset, to keep UTF-16 in step. */
+const sampleAround = (chunk: Buffer, offset: number): Buffer => chunk.subarray(Math.max(0, offset - 4096) & ~1);
+
 /** One pass over a file. It reads at once, to find the encoding, so it must be used before any other file is read. */
 export class TextReader {
   readonly encoding: string;
@@ -60,10 +63,12 @@ export class TextReader {
     this.#first = this.markBytes > 0 ? head.subarray(this.markBytes) : head;
   }
 
-  /** UTF-8 if the whole file is, or else a guess from the first part that is not. */
+  /** UTF-8 if the file starts as that and stays so, or else a guess from where it stops. With no guess, reading fails. */
   #detect(head: Buffer): string {
-    for (let chunk: Buffer | undefined = head; chunk; chunk = this.#content.chunk()) {
-      if (!isUtf8(this.#holdBack(chunk, unfinishedUtf8(chunk)))) return guessEncoding(chunk) ?? "utf-8";
+    for (let raw: Buffer | undefined = head; raw; raw = this.#content.chunk()) {
+      const chunk = this.#holdBack(raw, unfinishedUtf8(raw));
+      if (!isUtf8(chunk)) return guessEncoding(sampleAround(chunk, firstInvalidUtf8(chunk))) ?? "utf-8";
+      if (!isAscii(chunk)) break;
     }
     return "utf-8";
   }
@@ -72,7 +77,7 @@ export class TextReader {
     const remedy =
       likely && likely !== this.encoding
         ? `It looks like ${likely}: read it with t("${likely}") or t("auto"), or skip such files with t(undefined, false).`
-        : "It may be binary or damaged: leave such files out with filterText(), or read them as empty with t(undefined, false).";
+        : "It may be damaged, binary, or in another encoding: name that in t(encoding), leave binary files out with filterText(), or read such files as empty with t(undefined, false).";
     return new FluentboxError(
       "DECODE_ERROR",
       `${quote(this.#content.path)} is not valid ${this.encoding} at byte offset ${offset}. ${remedy}`,
@@ -81,9 +86,11 @@ export class TextReader {
 
   #fail(chunk: Buffer, offsetInChunk: number): never {
     const offset = this.#content.position - chunk.length + offsetInChunk;
-    const sample = chunk.subarray(Math.max(0, offsetInChunk - 4096) & ~1);
     if (this.markBytes > 0) throw this.#error(offset, undefined);
-    throw this.#error(offset, isUtf8(chunk) && !chunk.includes(0) ? "utf-8" : guessEncoding(sample));
+    throw this.#error(
+      offset,
+      isUtf8(chunk) && !chunk.includes(0) ? "utf-8" : guessEncoding(sampleAround(chunk, offsetInChunk)),
+    );
   }
 
   #raw(): Buffer | undefined {

@@ -1,0 +1,66 @@
+/** In the manual, `js` is a script, `ts` is an app, `json` is a policy or a manifest, and `sh` is commands. */
+import fs from "node:fs";
+import { dirname, join } from "node:path";
+import { readManifest } from "fluentbox";
+import { expect, test } from "vitest";
+import { valueOf, writable } from "../support/host.js";
+import { CLI, cli, start, startNode } from "../support/processes.js";
+import { fill, link, PROJECT, scratch } from "../support/scratch.js";
+import { snippetsIn } from "../support/snippets.js";
+
+const PAGES = ["README.md", ...fs.readdirSync(join(PROJECT, "docs")).map((name) => `docs/${name}`)];
+
+function workplace() {
+  const root = scratch({ "docs/a.md": "a\n", "inbox/invoice-1.pdf": "1", "Downloads/a.pdf": "1" });
+  fs.cpSync(join(PROJECT, "examples/notes-app/notes"), join(root, "notes"), { recursive: true });
+  return fill(root, { examples: link(join(PROJECT, "examples")), "node_modules/fluentbox": link(PROJECT) });
+}
+
+function expectClean({ status, stdout, stderr }) {
+  expect(status, stderr).toBe(0);
+  expect(stdout).not.toMatch(/code: '|^[A-Z_]+: /m);
+}
+
+const RUN = {
+  async js(code) {
+    const value = await valueOf(code, writable(workplace()));
+    const [, shown] = /^\/\/ → (.*)$/m.exec(code) ?? [];
+    if (shown) expect(value).toEqual(JSON.parse(shown));
+    else expect(value).toBeDefined();
+  },
+  ts: async (code) => expectClean(await startNode(["--input-type=module", "-e", code], { cwd: workplace() }).ended),
+  async json(code) {
+    const cwd = fill(workplace(), { "plugin.json": code });
+    if ("main" in JSON.parse(code)) expect(await readManifest(cwd)).toMatchObject(JSON.parse(code));
+    else expectClean(await cli(["eval", "fs.Dir('.')", "--policy", "plugin.json"], { cwd }));
+  },
+  async sh(code) {
+    const script = `fluentbox() { '${process.execPath}' '${CLI}' "$@"; }\n${code}`;
+    expectClean(await start("sh", ["-ec", script], { cwd: workplace(), env: { XDG_STATE_HOME: scratch() } }).ended);
+  },
+};
+
+// The queue's page is run by the queue's tests, and npm's commands by the tests of installing.
+const snippets = PAGES.filter((page) => page !== "docs/scaling.md")
+  .flatMap(snippetsIn)
+  .filter(({ language, code }) => language !== "text" && !code.startsWith("npm "));
+
+test.each(snippets)("the $language at $page:$line works", ({ language, code }) => RUN[language](code));
+
+test.each(PAGES)("the links in %s lead somewhere", (page) => {
+  const read = (path) => fs.readFileSync(path, "utf8");
+  const anchorsIn = (path) =>
+    [...read(path).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, "")
+        .replaceAll(" ", "-"),
+    );
+  const broken = [...read(join(PROJECT, page)).matchAll(/\]\((?!http)([^)#]*)#?([^)]*)\)/g)].filter(
+    ([, file, anchor]) => {
+      const path = join(PROJECT, file ? join(dirname(page), file) : page);
+      return !fs.existsSync(path) || (anchor && !anchorsIn(path).includes(anchor));
+    },
+  );
+  expect(broken.map(([text]) => text)).toEqual([]);
+});
