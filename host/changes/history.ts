@@ -13,15 +13,15 @@ import { scratchName } from "./slots";
 const DAY_MS = 86_400_000;
 
 /** Newest first. */
-const changeIds = ({ directory }: StateLocation): string[] =>
-  namesIn(join(directory, "history"))
+const changeIds = ({ directory }: StateLocation, shelf: "history" | "undone"): string[] =>
+  namesIn(join(directory, shelf))
     .filter((name) => CHANGE_ID.test(name))
     .sort()
     .reverse();
 
 /** Newest first. A journal that this release cannot read is left out; undoing it says why. */
 export function history(state: StateLocation): HistoryEntry[] {
-  const entries = changeIds(state).flatMap((changeId) => {
+  const entries = changeIds(state, "history").flatMap((changeId) => {
     const directory = join(state.directory, "history", changeId);
     try {
       const summary = readSummary(directory, changeId);
@@ -45,6 +45,19 @@ export function history(state: StateLocation): HistoryEntry[] {
 const timeOf = (changeId: string): number =>
   Date.parse(changeId.replace(/^(....)(..)(..)-(..)(..)(..)(...).*/, "$1-$2-$3T$4:$5:$6.$7Z"));
 
+/** False if another process has just taken it. */
+function remove({ directory }: StateLocation, shelf: string, changeId: string): boolean {
+  const scratch = join(directory, "staging", scratchName());
+  try {
+    moveInto(join(directory, shelf, changeId), scratch);
+  } catch (error) {
+    if (hasCode(error, "ENOENT")) return false;
+    throw error;
+  }
+  fs.rmSync(scratch, { recursive: true, force: true });
+  return true;
+}
+
 /** Gives the ids of the changes that can no longer be undone. */
 export function prune(state: StateLocation, { maxAgeMs = 30 * DAY_MS, maxEntries = Infinity }: Retention): string[] {
   const now = Date.now();
@@ -53,20 +66,13 @@ export function prune(state: StateLocation, { maxAgeMs = 30 * DAY_MS, maxEntries
     if (now - (fs.statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? now) > RECEIPT_LIFE_MS)
       fs.rmSync(path, { force: true });
   }
-  const expired = changeIds(state).filter(
-    (changeId, index) => index >= maxEntries || now - timeOf(changeId) >= maxAgeMs,
-  );
-  return expired.filter((changeId) => {
-    const scratch = join(state.directory, "staging", scratchName());
-    try {
-      moveInto(join(state.directory, "history", changeId), scratch);
-    } catch (error) {
-      if (hasCode(error, "ENOENT")) return false;
-      throw error;
-    }
-    fs.rmSync(scratch, { recursive: true, force: true });
-    return true;
-  });
+  const clear = (shelf: "history" | "undone"): string[] =>
+    changeIds(state, shelf).filter(
+      (changeId, index) =>
+        (index >= maxEntries || now - timeOf(changeId) >= maxAgeMs) && remove(state, shelf, changeId),
+    );
+  clear("undone");
+  return clear("history");
 }
 
 /** Removes what runners that have died had staged. Another machine's is given a day. */

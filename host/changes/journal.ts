@@ -13,7 +13,7 @@ import type { Lock } from "../state/lock";
 import type { Change } from "../types";
 import { abandon, apply, setDirectory, settle, type Applying } from "./apply";
 import { scratchName } from "./slots";
-import { inverse, type Step } from "./steps";
+import { fitsMark, inverse, markOf, type Step } from "./steps";
 import { Tree } from "./tree";
 
 export interface Summary {
@@ -122,7 +122,7 @@ export class Journal implements Applying {
     this.shelve("pending");
   }
 
-  shelve(shelf: Shelf | "kept" | "staging"): void {
+  shelve(shelf: Shelf | "kept" | "undone" | "staging"): void {
     const directory = join(this.state.directory, shelf, shelf === "staging" ? scratchName() : this.summary.changeId);
     moveInto(this.directory, directory);
     this.directory = directory;
@@ -167,6 +167,21 @@ export class Journal implements Applying {
     });
   }
 
+  /** A removed file can still change, through an open descriptor or another hard link. Undo restores it as it now is. */
+  acceptKeptFiles(): void {
+    let hasChanged = false;
+    for (const step of this.body.steps) {
+      const [slot, mark] = step.op === "move" ? [step.to, step.is] : step.op === "replace" ? [step.keep, step.was] : [];
+      const stats = typeof slot === "number" ? this.tree.slots.lstat(String(slot)) : undefined;
+      if (!stats || fitsMark(stats, mark!)) continue;
+      Object.assign(mark!, markOf(stats));
+      hasChanged = true;
+    }
+    if (!hasChanged) return;
+    writeDurably(this.pathOf("steps.new"), JSON.stringify(this.body));
+    moveInto(this.pathOf("steps.new"), this.pathOf("steps.json"));
+  }
+
   /** Gives directories their old times back, and their modes to those that were made again. Best effort. */
   restoreDirectories(except: ReadonlySet<string> = new Set()): void {
     const remade = new Set(this.body.steps.map((step) => (step.op === "rmdir" ? step.path : "")));
@@ -180,8 +195,12 @@ export class Journal implements Applying {
     }
   }
 
-  /** It leaves its shelf in one step, so no one ever finds half of it. */
-  discard(): void {
+  /**
+   * After all its steps have been taken back. What an undo has removed may be the last copy of something, so that is
+   * kept until it is pruned. Either way it leaves `pending/` in one step, so no one ever finds half of it.
+   */
+  retire(): void {
+    if (this.phase === "undo") return this.shelve("undone");
     this.shelve("staging");
     try {
       fs.rmSync(this.directory, { recursive: true, force: true });

@@ -1,4 +1,5 @@
 import fs from "node:fs";
+import type { Entry } from "../engine/fs/entry";
 import type { MountPoint } from "../engine/fs/mounts";
 import { notFound } from "../engine/fs/os-errors";
 import type { Node, Sighting } from "../engine/fs/overlay";
@@ -67,6 +68,12 @@ export class Plan {
       path: pathOf(place),
     });
     return markOf(sighting);
+  }
+
+  /** The same, for a file that the script only looks at. */
+  rely({ place }: Entry): void {
+    const node = this.view.lookUp(place);
+    if (node) this.expect(place, node);
   }
 
   #record(step: Step, ...places: Place[]): void {

@@ -28,7 +28,7 @@ export function rollBack({ state, warn }: Keeper, journal: Journal, error?: unkn
   journal.restoreDirectories();
   if (receipt && journal.phase === "commit") fs.rmSync(receiptPath(state, receipt), { force: true });
   if (conflicts === 0) {
-    journal.discard();
+    journal.retire();
     return true;
   }
   journal.shelve("kept");

@@ -34,17 +34,18 @@ export function subjectOf(step: Step): string {
 export const markOf = ({ mode, size, mtimeMs }: Mark): Mark => ({ mode, size, mtimeMs });
 
 const TYPE_BITS = 0o170000;
-const REGULAR = 0o100000;
-/** A time that has been set again is exact only to the microsecond. */
+/** A time that has been set again is exact only to the microsecond, and before 1970 to the millisecond. */
 const TIME_TOLERANCE_MS = 0.005;
 /** FAT keeps times to two seconds, and has no modes. */
 const COARSEST_TIME_MS = 2000;
 
 export function fitsMark(stats: Stats | undefined, mark: Mark): boolean {
   if (!stats || (stats.mode & TYPE_BITS) !== (mark.mode & TYPE_BITS)) return false;
-  if ((mark.mode & TYPE_BITS) !== REGULAR) return true;
+  if (!stats.isFile() && !stats.isSymbolicLink()) return true;
   if (stats.size !== mark.size) return false;
   const drift = Math.abs(stats.mtimeMs - mark.mtimeMs);
   const wasRounded = stats.mtimeMs % 10 === 0 && mark.mtimeMs % 10 !== 0 && drift <= COARSEST_TIME_MS;
-  return wasRounded || (drift <= TIME_TOLERANCE_MS && (stats.mode & 0o777) === (mark.mode & 0o777));
+  return (
+    wasRounded || (drift <= (mark.mtimeMs < 0 ? 1 : TIME_TOLERANCE_MS) && (stats.mode & 0o777) === (mark.mode & 0o777))
+  );
 }

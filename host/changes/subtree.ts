@@ -12,6 +12,11 @@ export interface Member {
   readonly to: Place | undefined;
 }
 
+/** It may be mounted at some other guest path, with other rules. */
+function isAnotherMount({ view, mount, disk }: Folder): boolean {
+  return [...view.table.mounts.values()].some((other) => other !== mount && other.spec.source === disk?.hostPath);
+}
+
 /**
  * A node and all beneath it, each directory before what it holds. It refuses if any of that is hidden or is a mount,
  * or would land on a hidden name. Nothing is staged.
@@ -26,7 +31,7 @@ export function survey(view: View, from: Place, node: Node, to?: Place): Member[
     if (member.node.kind !== "dir") continue;
     const folder = view.descend(member.from);
     const target: Folder | undefined = member.to && view.descend(member.to, false);
-    if (folder.junctions) throw refuseMount(view, pathOf(from));
+    if (folder.junctions || isAnotherMount(folder)) throw refuseMount(view, pathOf(from));
     const listed = view.listUnchecked(folder);
     meter.charge("entries", listed.length);
     heap.reserve(listed.length * 240);

@@ -1,12 +1,13 @@
 /** Moving, copying and deleting. Each checks all that it can before it stages anything. */
 import fs from "node:fs";
-import { FluentboxError, invalidArgument, quote } from "../errors";
+import { FluentboxError, hasCode, invalidArgument, quote } from "../errors";
 import { Content } from "../engine/fs/content";
 import { Entry } from "../engine/fs/entry";
 import { hashFile } from "../engine/fs/hash";
 import { fold } from "../engine/fs/names";
 import { ioError, notFound } from "../engine/fs/os-errors";
 import type { Node } from "../engine/fs/overlay";
+import { resolve } from "../engine/fs/resolver";
 import { pathOf, type Folder, type Place } from "../engine/fs/view";
 import { isWithin } from "../paths";
 import {
@@ -65,6 +66,16 @@ function refuseNesting(verb: string, from: Place, to: Destination): void {
 const isSameNode = (a: Node, b: Node | undefined): boolean =>
   a.holder !== undefined && a.holder.hostPath === b?.holder?.hostPath && a.name === b.name;
 
+/** Moving a link onto its own target would leave only a loop. */
+function leadsTo(link: Place, target: Place): boolean {
+  try {
+    return pathOf(resolve(link.folder.view, pathOf(link), { links: "all" })) === pathOf(target);
+  } catch (error) {
+    if (hasCode(error, "NOT_FOUND", "PERMISSION_DENIED")) return false;
+    throw error;
+  }
+}
+
 function clear(plan: Plan, at: Destination): void {
   makeParents(plan, at);
   if (!at.node) return;
@@ -116,6 +127,7 @@ export function move(plan: Plan, entry: Entry, path: string, onConflict: OnConfl
   const node = sourceOf(plan, entry, from, "write");
   const wanted = locate(plan.view, path);
   if (pathOf(wanted) === pathOf(from) || isSameNode(node, wanted.node)) return undefined;
+  if (node.kind === "link" && onConflict === "overwrite" && leadsTo(from, wanted)) return undefined;
   if (node.kind === "dir") refuseNesting("move", from, wanted);
   if (renameCase(plan, from, node, wanted)) {
     plan.report("move", entry.path, wanted.shown);

@@ -90,6 +90,7 @@ export function undo(keeper: Keeper, changeId: string): void {
   withTrees(keeper, summary.roots, (lock) => {
     if (!find()) throw unknown;
     const journal = Journal.open(state, lock, "history", summary);
+    journal.acceptKeptFiles();
     refuseIfEdited(keeper, journal);
     const theirs = changedByOthers(journal);
     PinnedDirectory.closeAll();
@@ -103,6 +104,6 @@ export function undo(keeper: Keeper, changeId: string): void {
       throw withOutcome(error, "Nothing was undone.");
     }
     journal.restoreDirectories(theirs);
-    journal.discard();
+    journal.retire();
   });
 }

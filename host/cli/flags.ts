@@ -5,6 +5,7 @@ import { InvalidArgumentError, type Command } from "commander";
 import { quote } from "../errors";
 import { parseJson } from "../json";
 import type { Access } from "../policy/access";
+import { isWithin, joinPath } from "../paths";
 import { checkPolicy, type Mount, type Policy } from "../policy/policy";
 import { parseDuration, parseSize } from "../quantities";
 import { readSavedJson } from "./read-file";
@@ -112,6 +113,18 @@ export function anchorPolicy(policy: unknown, file: string, label: string): Poli
   };
 }
 
+/** The innermost mount alone decides, so what `--deny` means in the mounts around it is spelled out for it too. */
+function inheritedDenials({ path }: Mount, mounts: Mount[], globs: string[]): string[] {
+  return mounts
+    .filter((outer) => outer.path !== path && isWithin(path, outer.path))
+    .map((outer) => outer.path.replace(/[\\*?[\]{}()!+@|]/g, "\\$&"))
+    .flatMap((root) =>
+      globs
+        .filter((glob) => glob[0] !== "/")
+        .map((glob) => joinPath(root, /\/./.test(glob) ? glob.replace(/^\.\//, "") : `**/${glob}`)),
+    );
+}
+
 export async function policyFrom(flags: Flags): Promise<Policy> {
   const stored =
     flags.policy === undefined
@@ -124,6 +137,7 @@ export async function policyFrom(flags: Flags): Promise<Policy> {
     if (same) same.access = mount.access;
     else mounts.push({ ...mount, deny: [...(mount.deny ?? []), ...(flags.deny ?? [])] });
   }
+  for (const mount of mounts) mount.deny!.push(...inheritedDenials(mount, mounts, flags.deny ?? []));
   const { timeout: timeoutMs = stored.limits?.timeoutMs, memory: memoryBytes = stored.limits?.memoryBytes } = flags;
   return {
     ...stored,

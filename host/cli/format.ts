@@ -104,7 +104,7 @@ function remedyFor({ code, message, refused }: RunError, mounts: Mount[]): strin
   if (/needs "\w+" access/.test(message)) {
     return `To allow it, add: ${flag} ${shellWord(mount.source === mount.path ? mount.source : `${mount.source}::${mount.path}`)}`;
   }
-  return `To allow it, drop the --deny rule that matches it; or, if it is a link, use ${flag} on a directory that holds its target too.`;
+  return `To allow it, drop the --deny rule that matches it; or, if it is a link, use ${flag} on a directory that holds its target too. The state directory is never allowed.`;
 }
 
 /** `source` is that of the file that the error is in. */

@@ -1,6 +1,6 @@
-import { lstatSync, readdirSync } from "node:fs";
+import { fstatSync, lstatSync, readdirSync } from "node:fs";
 import { join } from "node:path";
-import { isWithin, parentPath, rebase } from "../paths";
+import { baseName, isWithin, parentPath, rebase } from "../paths";
 import type { Mount } from "../policy/policy";
 import { realPath } from "../state/directory";
 import type { Change } from "../types";
@@ -15,6 +15,16 @@ export function signatureOf(path: string): string {
   }
 }
 
+/** Whether the command's own output has been redirected to this file. */
+export function isOwnOutput(path: string): boolean {
+  try {
+    const { dev, ino } = lstatSync(path);
+    return [1, 2].map((fd) => fstatSync(fd)).some((output) => output.dev === dev && output.ino === ino);
+  } catch {
+    return false;
+  }
+}
+
 /** How the last run that changed anything left the files, so that `watch` can tell its own changes from others'. */
 export class OwnChanges {
   readonly #left = new Map<string, string>();
@@ -24,7 +34,10 @@ export class OwnChanges {
     for (const { op, path, to } of changes) {
       for (const changed of op === "copy" ? [to!] : [path, to ?? path]) {
         const mount = innermostFirst.find((candidate) => isWithin(changed, candidate.path))!;
-        this.#note(realPath(rebase(changed, mount.path, mount.source)));
+        const spelled = rebase(changed, mount.path, mount.source);
+        // If it is a link, either the link itself or its target has changed.
+        for (const real of [join(realPath(parentPath(spelled)), baseName(spelled)), realPath(spelled)])
+          this.#note(real);
       }
     }
   }

@@ -9,11 +9,13 @@ import { isWithin, pathFrom } from "../paths";
 import { resolvePolicy, type Mount } from "../policy/policy";
 import { locateState } from "../state/directory";
 import { policyFrom, type Flags } from "./flags";
-import { OwnChanges, signatureOf } from "./own-changes";
+import { isOwnOutput, OwnChanges, signatureOf } from "./own-changes";
 import { readScript, runAndReport } from "./run";
 import { tell } from "./terminal";
 import { UsageError } from "./usage-error";
 import { withHost } from "./with-host";
+
+const PATIENT_ROUNDS = 5;
 
 /** Only to spare needless runs. What a script can see is decided in its runner. */
 function ignoring(mounts: Required<Mount>[], stateDir: string | undefined): (path: string) => boolean {
@@ -42,15 +44,18 @@ export async function watchCommand(path: string, flags: Flags & { settle: number
   /** The paths that have changed since the last run, each as it was when it was last looked at. */
   const changed = new Map<string, string | undefined>();
   let wake = (): void => {};
-  watcher.on("all", (_event, changedPath) => (changed.set(changedPath, undefined), wake()));
+  watcher.on("all", (_event, changedPath) => isOwnOutput(changedPath) || (changed.set(changedPath, undefined), wake()));
   watcher.on("error", (error) => tell(escapeLine(`Some changes may be missed: ${(error as Error).message}`)));
 
   /** Waits until nothing has changed, and so nothing has grown, for a whole settling time. */
   async function settle(signal: AbortSignal): Promise<void> {
-    for (let isStill = false; !isStill && !signal.aborted;) {
+    for (let round = 1; !signal.aborted; round++) {
       for (const each of changed.keys()) changed.set(each, signatureOf(each));
       await sleep(flags.settle, undefined, { signal }).catch(() => {});
-      isStill = [...changed].every(([each, signature]) => signature === signatureOf(each));
+      const [moving] = [...changed].find(([each, signature]) => signature !== signatureOf(each)) ?? [];
+      if (moving === undefined) return;
+      if (round === PATIENT_ROUNDS)
+        tell(escapeLine(`Waiting for ${moving} to stop changing. If it never does, leave it out with --deny.`));
     }
   }
 

@@ -1,7 +1,7 @@
 import { FluentboxError, quote } from "../errors";
 import { isWithin, rebase } from "../paths";
 import { allows, type Access } from "../policy/access";
-import { normalizeGuestPath, type ResolvedMount } from "../policy/policy";
+import { isRealDirectory, normalizeGuestPath, type ResolvedMount } from "../policy/policy";
 import type { ResolvedGrant } from "../pool/assignments";
 import type { Manifest } from "./manifest";
 
@@ -32,8 +32,9 @@ export function narrowGrant(
   const missing: string[] = [];
   for (const { path, access } of asked) {
     const mount = innermost(offer.policy.mounts, path);
-    if (mount && allows(mount.access, access)) mounts.set(path, narrowed(mount, path, access));
-    else missing.push(`${access} access to ${quote(path)}`);
+    const part = mount && allows(mount.access, access) ? narrowed(mount, path, access) : undefined;
+    if (part && isRealDirectory(part.source)) mounts.set(path, part);
+    else missing.push(`${access} access to ${quote(path)}${part ? ", which is not a directory that exists" : ""}`);
   }
   // A mount within one that is granted still decides there, or its stricter rules would be lost.
   for (const mount of offer.policy.mounts) {

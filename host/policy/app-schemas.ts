@@ -18,6 +18,16 @@ const OPTIONS: Options = {
   logger: false,
 };
 
+/** ajv would take a Map or a Set for an empty object, whatever is in it. In its place it sees what has no JSON type. */
+function withoutCollections(value: unknown): unknown {
+  if (value instanceof Map || value instanceof Set) return Symbol();
+  if (typeof value !== "object" || value === null || value instanceof Uint8Array) return value;
+  const entries = Object.entries(value);
+  const seen = entries.map(([key, item]) => [key, withoutCollections(item)] as const);
+  if (seen.every(([, item], index) => Object.is(item, entries[index][1]))) return value;
+  return Array.isArray(value) ? seen.map(([, item]) => item) : Object.fromEntries(seen);
+}
+
 export class Schemas {
   readonly #compiled = new Map<string, ValidateFunction>();
 
@@ -47,8 +57,13 @@ export class Schemas {
       if (this.#compiled.size >= MOST_CACHED) this.#compiled.clear();
       this.#compiled.set(key, validate);
     } catch (error) {
-      throw invalidPolicy(`${field} is not a valid JSON Schema: ${(error as Error).message}.`);
+      const reason = (error as Error).message.replace(
+        /^unknown format (".*?") ignored.*/,
+        "the format $1 is not supported; use a pattern",
+      );
+      throw invalidPolicy(`${field} is not a valid JSON Schema: ${reason}.`);
     }
-    return (value, label) => (validate(value) ? undefined : explainSchemaError(label, validate.errors));
+    return (value, label) =>
+      validate(withoutCollections(value)) ? undefined : explainSchemaError(label, validate.errors);
   }
 }

@@ -59,20 +59,29 @@ export function checkLimits(limits: unknown): void {
 
 export const normalizeGuestPath = (path: string): string => posix.resolve("/", path);
 
+/** Whether it is a directory, with no link on the way to it. */
+export function isRealDirectory(path: string): boolean {
+  try {
+    return realpathSync.native(path) === path && statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
+}
+
 function resolveMount({ path, source, access = "read", deny = [] }: Mount, index: number): ResolvedMount {
   const field = `policy.mounts[${index}].source`;
   const spelledSource = resolve(source);
-  let real: string | undefined;
+  let real: string;
   try {
     real = realpathSync.native(spelledSource);
-    if (!statSync(real).isDirectory()) real = undefined;
   } catch (error) {
     const cause = hasCode(error, "ENOENT")
       ? "does not exist"
       : `cannot be opened (${(error as { code?: string }).code})`;
     throw invalidPolicy(`${field}: ${quote(source)} ${cause}. Name a directory that the app can read.`);
   }
-  if (!real) throw invalidPolicy(`${field}: ${quote(source)} is not a directory. Mount the directory that holds it.`);
+  if (!statSync(real).isDirectory())
+    throw invalidPolicy(`${field}: ${quote(source)} is not a directory. Mount the directory that holds it.`);
   const guestPath = normalizeGuestPath(path);
   return { path: guestPath, source: real, spelledSource, denyRoot: guestPath, access, deny: [...deny] };
 }

@@ -105,7 +105,11 @@ class Client implements QueueClient {
     if (!waiting) return;
     const fate = waiting.submissions === 0 ? "The script was not run." : "The script may have run, or may still.";
     if (waiting.submissions > 0) this.#abandoned.add(id);
-    const message = `Cannot reach Redis at ${this.#connections.address} (${(cause as Error).message}). ${fate} Check that Redis is running, and the redis URL.`;
+    const [{ address }, reason] = [this.#connections, (cause as Error).message];
+    // Redis starts each of its own refusals with a word in capitals, such as OOM or WRONGPASS.
+    const message = /^[A-Z]{3,} /.test(reason)
+      ? `Redis at ${address} refused: ${reason} ${fate}`
+      : `Cannot reach Redis at ${address} (${reason}). ${fate} Check that Redis is running, and the redis URL.`;
     waiting.resolve(failure(new FluentboxError("IO_ERROR", message)));
   }
 

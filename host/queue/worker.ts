@@ -20,7 +20,7 @@ export interface QueueWorkerOptions {
   redis: string;
   /** It runs the scripts. Close the worker first, then the host. */
   host: Host;
-  /** The only source of policies. With nothing for a tenant, its result is `PERMISSION_DENIED`. */
+  /** The only source of policies. It has `stalledAfterMs` to answer. With nothing for a tenant, its result is `PERMISSION_DENIED`. */
   resolveTenant(tenant: string): TenantGrant | undefined | null | Promise<TenantGrant | undefined | null>;
   /** Default: `"fluentbox"`. */
   queue?: string;
@@ -87,7 +87,7 @@ export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
     signal: AbortSignal,
   ): Promise<Result> {
     try {
-      const grant = await resolveTenant(tenant);
+      const grant = await within(stalledAfterMs, Promise.resolve(resolveTenant(tenant)));
       if (!grant)
         return failure(
           new FluentboxError(

@@ -23,6 +23,7 @@ export class SourceError extends FluentboxError {
 /** Text to add at an offset. It has no line break in it, unless it goes at the very end. */
 export type Insertion = [offset: number, text: string];
 
+const NAMESPACE = /(?<=^|[;}] ?)(?:export )?(namespace [\w$.]+)\s*\{/gm;
 const STRIP = { transforms: ["typescript" as const], disableESTransforms: true };
 
 /** One script or module: the author's text, the code that is made of it, and the way back from a place in that code. */
@@ -44,7 +45,21 @@ export class Unit {
       .replace(/^#!/, "//");
     if (!this.text.isWellFormed())
       this.text = this.text.replace(/\p{Cs}/gu, (unit) => `\\u${unit.charCodeAt(0).toString(16)}`);
-    this.plain = language === "js" ? this.text : language === "ts" ? this.#strip() : this.#wrapJson();
+    this.plain =
+      language === "js" ? this.text : language === "ts" ? this.#refuseNamespaces(this.#strip()) : this.#wrapJson();
+  }
+
+  /** The stripper drops a namespace with all the code in it. One in a string or a comment is still there. */
+  #refuseNamespaces(stripped: string): string {
+    for (const { 1: keywords, index } of this.text.matchAll(NAMESPACE)) {
+      const [line, unit] = lineAndUnit(this.text, index);
+      if (stripped.split("\n", line)[line - 1]?.includes(keywords)) continue;
+      throw new SourceError(
+        'A namespace cannot hold code here. Use a module or an object; for types alone, write "declare namespace".',
+        this.#inText(line, unit),
+      );
+    }
+    return stripped;
   }
 
   #strip(): string {

@@ -50,6 +50,16 @@ describe("a commit checks that what it touches is as the script saw it", () => {
       (root) => fill(root, { "d/.env": "" }),
     ],
     [
+      "a duplicate's original has changed",
+      `fs.Dir(".").files.duplicates().first()[1].delete(); await host.meddle()`,
+      (root) => fill(root, { a: "other" }),
+    ],
+    [
+      "a directory that was walked has gained a file",
+      `fs.Dir(".").files.len(); await host.meddle(); fs.Dir("e").delete({ recursive: true })`,
+      (root) => fill(root, { "e/new": "" }),
+    ],
+    [
       "the copy that was kept has changed",
       `a.moveTo("twin", { onConflict: "deduplicate" }); await host.meddle()`,
       (root) => fill(root, { twin: "other" }),
@@ -166,6 +176,32 @@ describe("undo", () => {
     });
     expect(snapshot(root)).toEqual(edited);
     expect((await host.history())[0].changeId).toBe(changeId);
+  });
+
+  test("keeps what it removes, and leaves a link that has been changed", async () => {
+    const [root, stateDir] = [scratch({ a: "LAST COPY", "d/l": link("x") }), scratch()];
+    const own = newHost({ stateDir });
+    const [copied, linked] = [
+      await own.run(`fs.File("a").copyTo("b")`, writable(root)),
+      await own.run(`fs.Dir("d").copyTo("e")`, writable(root)),
+    ];
+    for (const name of ["a", "e/l"]) fs.rmSync(join(root, name));
+    fill(root, { "e/l": link("elsewhere") });
+    await expect(own.undo(linked.changeId)).rejects.toMatchObject({ code: "CONFLICT" });
+    await own.undo(copied.changeId);
+    expect(Object.values(contents(stateDir))).toContain("LAST COPY");
+    await own.prune({ maxAgeMs: 0 });
+    expect(Object.values(contents(stateDir))).not.toContain("LAST COPY");
+  });
+
+  test("restores a deleted file that someone went on writing to", async () => {
+    const root = scratch({ log: "1" });
+    const fd = fs.openSync(join(root, "log"), "a");
+    const { changeId } = succeeded(await host.run(`fs.File("log").delete()`, writable(root)));
+    fs.writeSync(fd, "2");
+    fs.closeSync(fd);
+    await host.undo(changeId);
+    expect(contents(root)).toEqual({ log: "12" });
   });
 
   test("goes back through several runs, from another host, and only once", async () => {

@@ -71,6 +71,7 @@ describe("each change is previewed, made and undone", () => {
       { "a.txt": "new", l: null },
     ],
     [`a.moveTo("a.txt"); a.moveTo(root)`, "/m/a.txt", "", {}],
+    [`fs.File("l").moveTo("a.txt", { onConflict: "overwrite" })`, "/m/l", "", {}],
     [`a.moveTo("b.txt", { onConflict: "skip" })`, "/m/a.txt", "", {}],
     [
       `a.moveTo("b.txt", { onConflict: "overwrite" })`,
@@ -263,6 +264,13 @@ describe("writes are confined", () => {
     for (const name of ["x", "y"]) fs.linkSync(join(outer, "shared"), join(outer, "box", name));
     await valueOf(`fs.File("x").t().write("new"); fs.File("y").t().append("er")`, writable(join(outer, "box")));
     expect(contents(outer)).toEqual({ shared: "old", "box/": "", "box/x": "new", "box/y": "older" });
+  });
+
+  test("a directory that is mounted elsewhere too is not deleted with the one that holds it", async () => {
+    const root = scratch({ "d/out/f": "" });
+    const options = writable(root);
+    options.policy.mounts.push({ path: "/elsewhere", source: join(root, "d/out") });
+    expect((await errorOf(`fs.Dir("d").delete({ recursive: true })`, options)).code).toBe("PERMISSION_DENIED");
   });
 
   test("a file that two mounts show is no duplicate of itself", async () => {

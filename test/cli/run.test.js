@@ -82,6 +82,8 @@ describe("failures", () => {
     [`fs.File("a.txt").bytes`, ["--list", "."], `--read ${root}`],
     [`fs.Dir(".").files.delete()`, ["--read", ".::/m"], `--write ${root}::/m`],
     [`fs.File(".env")`, ["--read", ".", "--deny", ".*"], "--deny"],
+    [`fs.File("sub/b.txt")`, ["--read", ".", "--write", "sub", "--deny", "sub/*.txt"], "--deny"],
+    [`fs.File("sub/b.txt")`, ["--read", ".", "--write", "sub", "--deny", "sub"], "--deny"],
     [`for (;;);`, ["--timeout", "100ms"], "--timeout"],
     [`new ArrayBuffer(4e7)`, ["--memory", "32MiB"], "--memory"],
   ])("%s names the flag that would allow it", async (source, args, flag) => {

@@ -2,7 +2,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { CLI, startNode } from "../support/processes.js";
-import { contents, fill, scratch, sleep, until } from "../support/scratch.js";
+import { contents, fill, link, scratch, sleep, until } from "../support/scratch.js";
 
 const RULE = `
   console.log("RUN");
@@ -10,10 +10,11 @@ const RULE = `
   if (fs.fileExists("poison")) throw new Error("poisoned");
   for (const file of root.walk({ maxDepth: 1 }).filterExt("in")) file.moveTo("done/" + file.stem + "-" + file.byteCount);
   if (fs.dirExists("box")) root.dir("box").moveTo("done/");
+  root.children.filterGlob("link*").moveTo((entry) => entry.name + "+");
   root.writeFile("stamp", String(Math.random()), { onConflict: "overwrite" }); undefined`;
 
 test("watch waits for files to stop growing, never triggers itself, and survives a failing run", async () => {
-  const root = scratch({ "first.in": "1", "box/deep/f": "" });
+  const root = scratch({ "first.in": "1", "box/deep/f": "", target: "", link: link("target") });
   const args = ["--write", root, "--deny", "*.log", "--settle", "300ms", "--state-dir", join(root, ".state")];
   const watcher = startNode([CLI, "watch", join(scratch({ "rule.js": RULE }), "rule.js"), ...args]);
   const runs = () => watcher.stderr.match(/^RUN$/gm)?.length ?? 0;

@@ -31,6 +31,7 @@ describe("host functions", () => {
   failsWith(
     [
       ["await host.double({ n: '2' })", "INVALID_ARGUMENT", /^host\.double: argument\.n must be number/],
+      ["await host.double(new Map([['n', 1]]))", "INVALID_ARGUMENT", /argument must be object/],
       ["await host.double(() => 1)", "INVALID_ARGUMENT", /is a function/],
       ["await host.double(1, 2)", "INVALID_ARGUMENT", /one argument/],
       ["await host.refuse()", "HOST_ERROR", /^No such order\.$/],
@@ -137,6 +138,7 @@ describe("TypeScript", () => {
     ["const é: Array<string> = ['😀'], b: any = null; b.c", "SCRIPT_ERROR", 1, 49],
     ["type T = {\n a: 1 }\nfunction f(x: T | null): void { return (x as T).a }\nreturn f(null)", "SCRIPT_ERROR", 3, 48],
     ["const a: number = 1;\nconst b: = 2", "SYNTAX_ERROR", 2, 10],
+    ["// namespace A {\ndeclare namespace B { type T = 1 }\nnamespace C { export const c = 1 }", "SYNTAX_ERROR", 3, 1],
     ["let a: number; let a: string", "SYNTAX_ERROR", 1, 21],
   ])("%j fails at the author's own line and column", async (source, code, line, column) => {
     expect(await errorOf(source, options)).toMatchObject({ code, line, column });

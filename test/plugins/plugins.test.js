@@ -103,13 +103,14 @@ describe("a plugin has exactly what it asks for", () => {
 
   test("asking for a link or a denied directory gains nothing", async () => {
     const root = scratch({ "hidden/in/f": "", out: link(notes) });
-    for (const path of ["/m/out", "/m/out/drafts", "/m/hidden/in"]) {
-      const plugin = await host.loadPlugin(
+    const load = (path) =>
+      host.loadPlugin(
         folder(EVALUATE, { permissions: { mounts: { [path]: "read" } } }),
         mounted(root, { deny: ["hidden"] }),
       );
-      expect((await plugin.call("run", `fs.Dir(".").files`)).value ?? []).toEqual([]);
-    }
+    for (const path of ["/m/out", "/m/out/drafts", "/m/gone"])
+      await expect(load(path)).rejects.toThrow(/not a directory that exists/);
+    expect(failed(await (await load("/m/hidden/in")).call("run", `fs.File("f")`)).code).toBe("PERMISSION_DENIED");
   });
 
   test("if it asks for more than is offered, loading lists what is missing", async () => {

@@ -98,7 +98,15 @@ export const fileIteratorOperations = [
           return time < range.olderThan && time > range.newerThan;
         }),
     ),
-    duplicates: method("read", {}, (self) => iterationOf(deferred(() => pullFrom(duplicates(self.items()))))),
+    duplicates: method("read", {}, (self, _args, services) => {
+      const find = (): Pull => {
+        const groups = duplicates(self.items());
+        // A script that deletes one file of a group relies on the others still being the same.
+        for (const group of groups) for (const file of group) services.plan.rely(file);
+        return pullFrom(groups);
+      };
+      return iterationOf(deferred(find));
+    }),
   })),
 
   ...members("TextFileIterator", Iteration, (builders) => ({

@@ -201,7 +201,10 @@ export class View {
     meter.poll();
     let listed: Listed[];
     try {
-      listed = folder.disk?.list() ?? [];
+      const { disk, mount } = folder;
+      // If the script then deletes it for what it saw in it, the commit must know of anything that came later.
+      if (disk?.parent && mount?.access === "write") this.overlay.sight(disk.parent, disk.name, disk.lstat(".")!);
+      listed = disk?.list() ?? [];
     } catch (error) {
       throw isAbsence(error) ? notFound("directory", folder.path) : ioError(error, "list", folder.path);
     }
