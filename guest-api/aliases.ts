@@ -22,8 +22,8 @@ const ALIASES: Partial<Record<Kind, Record<string, string>>> = {
   FunctionalIterator: { sort: "sortAsc", toArray: "list" },
   FileIterator: fileIteratorAliases,
   TextFileIterator: { mapCc: "mapCharCount", mapWc: "mapWordCount", mapLc: "mapLineCount" },
-  fluentlist: { removeall: "removeAll", any: "contains" },
-  fluenttuple: { removeall: "removeAll", any: "contains", add: "append" },
+  fluentlist: { removeall: "removeAll" },
+  fluenttuple: { removeall: "removeAll", add: "append" },
 };
 
 /** Gives members their short forms. */

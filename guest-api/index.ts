@@ -9,6 +9,7 @@ import { define, operations, type Operation } from "./door";
 import * as entryPoints from "./entry-points";
 import { errorClasses, makeError } from "./errors";
 import { installIteration } from "./iteration";
+import { installProperties } from "./properties";
 import type { Helper, Kind, Signature } from "./protocol";
 import { webCrypto, webGlobals } from "./web";
 import * as wire from "./wire";
@@ -66,6 +67,7 @@ export default function boot(signatures: string, natives: Operation[], changes: 
   installIteration(new Int32Array(changes));
   installCollections();
   installAliases();
+  installProperties();
   define(classes.FileSize.prototype, {
     // `"" + size` and `size + 1` ask alike, so both get the number.
     [Symbol.toPrimitive](this: object, hint: string): unknown {

@@ -46,6 +46,8 @@ export interface Signature {
   readonly isGetter: boolean;
   /** Its first argument is read at once and only for its items, so an array there may arrive as a copy. */
   readonly takesItems: boolean;
+  /** A bit for each argument that is not kept after the call, so that it can be lent and need not be tracked. */
+  readonly lent: number;
 }
 
 /** What a guest object is. The comments give the parts that follow the shape when an object is taken apart. */
@@ -64,7 +66,7 @@ export const Shape = {
   RegExp: 6,
   /** name, message, stack, and the handle of the host's own record if the host raised it */
   Error: 7,
-  /** name */
+  /** name, number of parameters */
   Function: 8,
   Iterable: 9,
   /** A description of something that cannot be copied: a promise, a symbol, a weak collection. */
@@ -91,8 +93,8 @@ export abstract class HostObject {
 /** An object, function or symbol that stays in the guest. Every method may run the script's code, and may throw. */
 export abstract class GuestObject {
   abstract call(...args: Value[]): Value;
-  /** Calls it, and keeps only whether the result was truthy. */
-  abstract test(argument: Value): boolean;
+  /** Calls it, and keeps only whether the result was truthy. A promise gives `undefined`: it is not known yet. */
+  abstract test(argument: Value): boolean | undefined;
   /** Its {@link Shape}, then its parts. The guest may lie about both. */
   abstract unpack(): Value[];
   /** Starts iterating. The function gives the next item or {@link DONE}. */

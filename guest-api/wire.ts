@@ -8,7 +8,7 @@ const { Array, ArrayBuffer, Date, Error, Map, Promise, RegExp, Set, String, Uint
 const { BigInt, DataView, WeakMap, WeakRef, WeakSet } = globalThis;
 const { keys, getPrototypeOf, prototype: plainPrototype } = Object;
 const { isArray } = Array;
-const bigIntToText = Function.call.bind(BigInt.prototype.toString);
+const bigIntToText: (value: bigint, radix: number) => string = Function.call.bind(BigInt.prototype.toString) as never;
 const ITERATOR: typeof Symbol.iterator = Symbol.iterator;
 
 /** What `step` gives at the end of an iteration. */
@@ -39,7 +39,7 @@ function unpackSpecial(value: object): unknown[] | undefined {
 }
 
 export function unpack(value: object | symbol): unknown[] {
-  if (typeof value === "function") return [Shape.Function, value.name];
+  if (typeof value === "function") return [Shape.Function, value.name, value.length];
   if (typeof value === "symbol") return [Shape.Foreign, "a symbol"];
   if (isArray(value)) return [Shape.Array];
   const special = getPrototypeOf(value) === plainPrototype ? undefined : unpackSpecial(value);

@@ -3,6 +3,7 @@ import type { Context } from "./context";
 import { Thrown, Trap, type Embedder } from "./embedder";
 import { PAGE_BYTES, VALUE_BYTES, type Hooks, type Pointer } from "./quickjs";
 import { Rejections } from "./rejections";
+import { StandIn } from "./stand-in";
 import { Wire } from "./wire";
 
 const EVAL = { module: 1, compileOnly: 1 << 5, topLevelAwait: 1 << 7 };
@@ -91,9 +92,14 @@ export class Guest implements Hooks {
     this.context.quickjs.words[this.context.roots.changes >> 2]++;
   }
 
-  /** Releases the objects that the host's last garbage collection found unused. */
+  /** Releases the objects that the host's last garbage collection found unused, and the handles in dead cycles. */
   sweep(): void {
-    if (!this.context.trap) this.#wire.references.sweep();
+    const { quickjs, roots, trap } = this.context;
+    if (trap) return;
+    this.#wire.references.sweep();
+    quickjs.collectCyclesSoon(roots.runtime);
+    // Making an object is what starts a collection.
+    this.context.free(quickjs.c._QTS_NewArray(roots.context));
   }
 
   /** Readies a guest that was stopped for another run. */
@@ -110,14 +116,26 @@ export class Guest implements Hooks {
 
   call(operation: number, receiver: Pointer, count: number, args: Pointer): Pointer {
     const wire = this.#wire;
+    const { takesItems, lent = 0 } = this.signatures[operation] ?? {};
+    const values: Value[] = [];
     try {
-      const values: Value[] = [];
-      if (count > 0) values.push(this.signatures[operation]?.takesItems ? wire.readItems(args) : wire.read(args));
-      for (let i = 1; i < count; i++) values.push(wire.read(args + i * VALUE_BYTES));
+      for (let i = 0; i < count; i++) {
+        const value = args + i * VALUE_BYTES;
+        values.push(
+          i < 31 && lent & (1 << i)
+            ? wire.borrow(value)
+            : i === 0 && takesItems
+              ? wire.readItems(value)
+              : wire.read(value),
+        );
+      }
       const result = this.embedder.dispatch(operation, wire.handles.find(receiver), values);
       return result === undefined ? 0 : wire.write(result);
     } catch (error) {
       return this.#raise(error);
+    } finally {
+      for (let i = 0; lent >> i !== 0; i++)
+        if (lent & (1 << i) && values[i] instanceof StandIn) (values[i] as StandIn).revoke();
     }
   }
 

@@ -11,9 +11,14 @@ const SLICE_BYTES = 1 << 18;
 export class StandIn extends GuestObject {
   constructor(
     private readonly wire: Wire,
-    readonly value: Pointer,
+    public value: Pointer,
   ) {
     super();
+  }
+
+  /** For one that was only lent: from now on it stands for `undefined`. */
+  revoke(): void {
+    this.value = this.wire.context.roots.undefined;
   }
 
   #invoke(args: Value[]): Pointer {
@@ -28,12 +33,13 @@ export class StandIn extends GuestObject {
     return this.wire.take(this.#invoke(args));
   }
 
-  test(argument: Value): boolean {
+  test(argument: Value): boolean | undefined {
     const { context } = this.wire;
     const result = this.#invoke([argument]);
     if (context.quickjs.tag(result) !== Tag.Object) return Boolean(this.wire.take(result));
+    const isPromise = context.quickjs.c._QTS_PromiseState(context.roots.context, result) >= 0;
     context.free(result);
-    return true;
+    return isPromise ? undefined : true;
   }
 
   unpack(): Value[] {

@@ -64,6 +64,14 @@ export class Wire {
     return items;
   }
 
+  /** The same, but an object is not tracked, so its stand-in must be revoked before `value` is gone. */
+  borrow(value: Pointer): Value {
+    const tag = this.context.quickjs.tag(value);
+    return tag === Tag.Object || tag === Tag.Symbol
+      ? (this.handles.find(value) ?? new StandIn(this, value))
+      : this.read(value);
+  }
+
   #readObject(value: Pointer): Value {
     const object = this.handles.find(value);
     if (!object) return this.references.standInFor(value);

@@ -26,6 +26,8 @@ export interface Check<T> {
   readonly arity?: "optional" | "rest";
   /** Whether an array is read at once and not kept. */
   readonly takesItems?: boolean;
+  /** Whether the operation is done with it when it returns. The guest can then free it at once. */
+  readonly isLent?: boolean;
   /** For `rest`: the most arguments. */
   readonly most?: number;
 }
@@ -66,6 +68,14 @@ export const count = check("an integer of 0 or more", (value) =>
   typeof value === "number" && value >= 0 && Math.trunc(value) === value ? value : undefined,
 );
 export const callback = check("a function", (value) => partsOf(value, Shape.Function) && (value as GuestObject));
+/** `(a, b) => a - b` would give the same key for every item, and so leave them unsorted with no error. */
+export const keyCallback = check("a function of one item that gives its key (not a comparison of two)", (value) => {
+  const parts = partsOf(value, Shape.Function);
+  return parts && parts[2] !== 2 ? (value as GuestObject) : undefined;
+});
+
+export const lent = <T>(inner: Check<T>): Check<T> => ({ ...inner, isLent: true });
+
 export const guestObject = check("an object", (value) => (value instanceof GuestObject ? value : undefined));
 /** For an operation that may read it later, and must then see what it has become. */
 export const lazyIterable: Check<Items> = check("an iterable, such as an array", itemsOf);

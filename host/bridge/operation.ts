@@ -75,6 +75,7 @@ function declareAll<Self>(owner: string, receiver: Operation["receiver"], declar
       name: `${owner}.${member}`,
       isGetter,
       takesItems: parameters[0]?.[1].takesItems ?? false,
+      lent: parameters.reduce((bits, [, { isLent }], index) => bits | (Number(isLent ?? false) << index), 0),
       receiver,
       needs,
       parameters,

@@ -5,7 +5,7 @@ import { InvalidArgumentError, type Command } from "commander";
 import { quote } from "../errors";
 import { parseJson } from "../json";
 import type { Access } from "../policy/access";
-import { isWithin, joinPath } from "../paths";
+import { isWithin, joinPath, pathFrom } from "../paths";
 import { checkPolicy, type Mount, type Policy } from "../policy/policy";
 import { parseDuration, parseSize } from "../quantities";
 import { readSavedJson } from "./read-file";
@@ -113,16 +113,17 @@ export function anchorPolicy(policy: unknown, file: string, label: string): Poli
   };
 }
 
-/** The innermost mount alone decides, so what `--deny` means in the mounts around it is spelled out for it too. */
-function inheritedDenials({ path }: Mount, mounts: Mount[], globs: string[]): string[] {
-  return mounts
-    .filter((outer) => outer.path !== path && isWithin(path, outer.path))
-    .map((outer) => outer.path.replace(/[\\*?[\]{}()!+@|]/g, "\\$&"))
-    .flatMap((root) =>
-      globs
-        .filter((glob) => glob[0] !== "/")
-        .map((glob) => joinPath(root, /\/./.test(glob) ? glob.replace(/^\.\//, "") : `**/${glob}`)),
-    );
+/** What else `--deny` can mean in a mount: what it means in those around it, and a path as the shell completes it. */
+function otherReadings({ path, source }: Mount, mounts: Mount[], globs: string[]): string[] {
+  const around = mounts.filter((outer) => outer.path !== path && isWithin(path, outer.path));
+  return globs
+    .filter((glob) => !glob.startsWith("/"))
+    .flatMap((glob) => {
+      const anchored = /\/./.test(glob) ? glob.replace(/^\.\//, "") : `**/${glob}`;
+      const inherited = around.map((outer) => joinPath(outer.path.replace(/[\\*?[\]{}()!+@|]/g, "\\$&"), anchored));
+      const isCompleted = resolve(glob) !== source && isWithin(resolve(glob), source);
+      return isCompleted ? [...inherited, `./${pathFrom(source, resolve(glob))}`] : inherited;
+    });
 }
 
 export async function policyFrom(flags: Flags): Promise<Policy> {
@@ -137,7 +138,7 @@ export async function policyFrom(flags: Flags): Promise<Policy> {
     if (same) same.access = mount.access;
     else mounts.push({ ...mount, deny: [...(mount.deny ?? []), ...(flags.deny ?? [])] });
   }
-  for (const mount of mounts) mount.deny!.push(...inheritedDenials(mount, mounts, flags.deny ?? []));
+  for (const mount of mounts) mount.deny!.push(...otherReadings(mount, mounts, flags.deny ?? []));
   const { timeout: timeoutMs = stored.limits?.timeoutMs, memory: memoryBytes = stored.limits?.memoryBytes } = flags;
   return {
     ...stored,

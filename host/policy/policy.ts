@@ -2,7 +2,7 @@ import { realpathSync, statSync } from "node:fs";
 import { posix, resolve } from "node:path";
 import { validatePolicy } from "virtual:validators";
 import { FluentboxError, hasCode, quote } from "../errors";
-import { overlaps } from "../paths";
+import { isWithin, overlaps, pathFrom } from "../paths";
 import type { Access } from "./access";
 import { resolveLimits, type Limits } from "./limits";
 import { explainSchemaError } from "./schema-errors";
@@ -68,6 +68,17 @@ export function isRealDirectory(path: string): boolean {
   }
 }
 
+/** A rule that starts with a slash and is not about this mount would hide nothing. It is read as its author must have meant. */
+function readingsOf(rule: string, mountPath: string, sources: string[]): string[] {
+  const fixedPart = rule
+    .replace(/[^/]*[*?[{(\\].*/s, "")
+    .replace(/(?<=.)\/$/, "")
+    .toLowerCase();
+  if (!rule.startsWith("/") || overlaps(fixedPart, mountPath.toLowerCase())) return [rule];
+  const source = sources.find((directory) => rule !== directory && isWithin(rule, directory));
+  return [rule, `./${pathFrom(source ?? "/", rule)}`];
+}
+
 function resolveMount({ path, source, access = "read", deny = [] }: Mount, index: number): ResolvedMount {
   const field = `policy.mounts[${index}].source`;
   const spelledSource = resolve(source);
@@ -83,7 +94,14 @@ function resolveMount({ path, source, access = "read", deny = [] }: Mount, index
   if (!statSync(real).isDirectory())
     throw invalidPolicy(`${field}: ${quote(source)} is not a directory. Mount the directory that holds it.`);
   const guestPath = normalizeGuestPath(path);
-  return { path: guestPath, source: real, spelledSource, denyRoot: guestPath, access, deny: [...deny] };
+  return {
+    path: guestPath,
+    source: real,
+    spelledSource,
+    denyRoot: guestPath,
+    access,
+    deny: deny.flatMap((rule) => readingsOf(rule, guestPath, [real, spelledSource])),
+  };
 }
 
 export function resolvePolicy(policy: unknown = {}, defaults: Partial<Limits> | undefined): ResolvedPolicy {

@@ -1,3 +1,4 @@
+import type { TraceMap } from "@jridgewell/trace-mapping";
 import { sucrase, traceMapping } from "../engine/libraries";
 import { FluentboxError, type ErrorCode } from "../errors";
 import { parseJson } from "../json";
@@ -32,6 +33,7 @@ export class Unit {
   /** The text without types. */
   readonly plain: string;
   #insertions: Insertion[] = [];
+  #map: TraceMap | undefined;
 
   constructor(
     readonly filename: string,
@@ -114,17 +116,20 @@ export class Unit {
   positionOfOffset(offset: number): Position {
     const [line, unit] = lineAndUnit(this.plain, offset);
     if (this.language !== "ts") return this.#inText(line, unit);
-    // Only a failure needs the map, so only a failure pays for it.
+    const segment = traceMapping().traceSegment((this.#map ??= this.#makeMap()), line - 1, unit);
+    return segment && segment.length > 1
+      ? this.#inText(segment[2]! + 1, segment[3]! + unit - segment[0])
+      : this.#inText(line, unit);
+  }
+
+  /** Only a failure needs the map, so only a failure pays for it. */
+  #makeMap(): TraceMap {
     const { sourceMap } = sucrase().transform(this.text, {
       ...STRIP,
       filePath: "a",
       sourceMapOptions: { compiledFilename: "b" },
     });
-    const { TraceMap, traceSegment } = traceMapping();
-    const segment = traceSegment(new TraceMap(JSON.stringify(sourceMap)), line - 1, unit);
-    return segment && segment.length > 1
-      ? this.#inText(segment[2]! + 1, segment[3]! + unit - segment[0])
-      : this.#inText(line, unit);
+    return new (traceMapping().TraceMap)(JSON.stringify(sourceMap));
   }
 
   /** Where a place that QuickJS names is in the author's text. */

@@ -84,6 +84,7 @@ describe("failures", () => {
     [`fs.File(".env")`, ["--read", ".", "--deny", ".*"], "--deny"],
     [`fs.File("sub/b.txt")`, ["--read", ".", "--write", "sub", "--deny", "sub/*.txt"], "--deny"],
     [`fs.File("sub/b.txt")`, ["--read", ".", "--write", "sub", "--deny", "sub"], "--deny"],
+    [`fs.File("b.txt")`, ["--read", "sub", "--deny", "sub/b.txt"], "--deny"],
     [`for (;;);`, ["--timeout", "100ms"], "--timeout"],
     [`new ArrayBuffer(4e7)`, ["--memory", "32MiB"], "--memory"],
   ])("%s names the flag that would allow it", async (source, args, flag) => {

@@ -20,6 +20,8 @@ describe("sets", () => {
       [2, 5],
     ],
     ["const s = fset([1]); [s.update(s).length(), s.differenceUpdate(s).length()]", [1, 0]],
+    ["fset([frozenset([1])]).contains(fset([1]))", true],
+    ["const long = 'x'.repeat(2e4); fset([long + 1, long + 2, long + 1]).discard(long + 2).length()", 1],
     ["typeof frozenset().add", "undefined"],
   ]);
   failsWith([
@@ -86,7 +88,7 @@ describe("dicts", () => {
       ],
     ],
     [
-      "class Settings extends dict { get theme() { return this.get('theme', 'light') } }; new Settings({ size: 1 }).theme",
+      "class Base extends dict {}; Base.prototype.kind = 1; class Settings extends Base { get theme() { return this.get('theme', 'light') } }; new Settings({ size: 1 }).theme",
       "light",
     ],
   ]);

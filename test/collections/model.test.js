@@ -118,7 +118,7 @@ const SET = {
   add: [[item], (list, value) => replace(list, new Set([...list, value]))],
   remove: [[item], (list, value) => (list.includes(value) ? replace(list, without(list, [value])) : fail("KeyError"))],
   update: [[items], (list, values) => replace(list, new Set([...list, ...values]))],
-  intersection: [[items], (list, values) => without(list, without(list, values))],
+  intersectionUpdate: [[items], (list, values) => replace(list, without(list, without(list, values)))],
   differenceUpdate: [[items], (list, values) => replace(list, without(list, values))],
   symmetricDifferenceUpdate: [
     [items],

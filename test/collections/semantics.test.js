@@ -107,6 +107,17 @@ describe("a loop sees changes as it would in Python", () => {
   });
 });
 
+describe("a habit that would give a wrong answer is an error", () => {
+  failsWith([
+    ["flist([2, 1]).sort((a, b) => a - b)", "TypeError", /not a comparison/],
+    ["fs.FunctionalIterator([2, 1]).sort((a, b) => a - b)", "TypeError", /not a comparison/],
+    ["Counter().a = 1", "TypeError", /set\(key, value\)/],
+    ["flist([1]).any((n) => n > 0)", "TypeError", /some\(fn\)/],
+    ["fs.FunctionalIterator([]).length", "TypeError", /len\(\)/],
+    ["flist([1]).filter(async () => false)", "TypeError", /promise/],
+  ]);
+});
+
 describe("hard cases", () => {
   const nest = (depth) =>
     `(() => { let t = ftuple(); for (let i = 0; i < ${depth}; i++) t = ftuple([t]); return t })()`;
@@ -157,6 +168,21 @@ describe("the items live on the host", () => {
       expect((await host.run(source)).usage.engineMemoryBytes).toBeLessThan(MiB);
     },
   );
+
+  givesValues([
+    [
+      "function sum() { const l = flist(range(1e6)), at = (n) => (n ? at(n - 1) : l[1]); return at(2) }; Array.from(range(100), sum).length",
+      100,
+    ],
+    [
+      "function sum() { const b = new Uint8Array(70 << 20); return range(3).reduce((total, i) => total + b[i] + 1, 0) }; sum() + sum()",
+      6,
+    ],
+    [
+      "const l = flist([fset(), ftuple(), fs.FileSize(1)]); for (const item of l) item.score = 1; l.map((item) => item.score)",
+      [1, 1, 1],
+    ],
+  ]);
 
   test("short-lived tuples, and the guest objects in them, are released on both sides", async () => {
     const source = `

@@ -163,7 +163,7 @@ describe("namedtuple", () => {
     ],
     [`${P} flist([P(1, 2)]).at(0).y`, 2],
     [
-      `class V extends namedtuple("V", ["x"]) { get twice() { return 2 * this.x } }; new V(2).replace({ x: 4 }).twice`,
+      `class V extends namedtuple("V", ["x"]) { get twice() { return 2 * this.x } }; V.make([2]).replace({ x: 4 }).twice`,
       8,
     ],
   ]);

@@ -293,6 +293,20 @@ test("a deny rule with an absolute path, or a trailing slash, hides what it name
   expect(await codeOf(`fs.File("f")`, mounted(root, { deny: ["/M"] }))).toBe("PERMISSION_DENIED");
 });
 
+test("a deny rule hides what its author plainly meant", async () => {
+  const root = scratch({
+    "keys (old)/k": "",
+    "app/(auth)/k": "",
+    "a/b": "",
+    "a/c": "",
+    top: "",
+    real: "",
+    "a/top": "",
+  });
+  const deny = ["keys (old)/**", "app/(auth)/*", "a//b", "a/./c", "/top", join(root, "real")];
+  expect(await valueOf(`fs.Dir(".").files`, mounted(root, { deny }))).toEqual(["/m/a/top"]);
+});
+
 test("the state directory is denied where a mount covers it", async () => {
   const root = scratch({ "app/state/history/x": "", "app/other": "" });
   const own = newHost({ stateDir: join(root, "app/state") });

@@ -104,6 +104,7 @@ describe("walks", () => {
         `fs.Dir("grove").fileLikes.map(String)`,
         ['Dir("/m/grove")', 'File("/m/grove/elm.txt")', 'Dir("/m/grove/deep")', 'File("/m/grove/deep/seed.bin")'],
       ],
+      [`fs.Dir("grove").fileLikes.mapByteCount()`, [14, 4]],
       [names("children"), ".moss Ash.TXT oak.txt path zeal.py cafe\u0301 grove grove-two"],
       [names("walk({ maxDepth: 1, hidden: false })"), "Ash.TXT oak.txt zeal.py"],
       [names(`glob(["**/*.txt", ".m*", "!grove-two"])`), ".moss oak.txt grove/elm.txt"],

@@ -114,6 +114,9 @@ describe("what does not decode", () => {
     ],
     ["UTF-16 with no mark", iconv.encode("plain\n", "utf-16le"), "", /offset 1\. It looks like utf-16le/],
     ["Cyrillic UTF-16 with no mark", iconv.encode("два слова\n", "utf-16be"), "", /utf-16be/],
+    ["Chinese UTF-16 with no mark", iconv.encode("你好世界\r\n你好世界\r\n", "utf-16le"), "", /utf-16le/],
+    ["Thai UTF-16 with no mark", iconv.encode("สวัสดี โลก", "utf-16le"), "", /utf-16le/],
+    ["UTF-32 with no mark", iconv.encode("plain\n", "utf-32be"), "", /utf-32be/],
     ["a mark that contradicts the name", marked(CLEAN, "utf-8"), `"latin1"`, /It looks like utf-8/],
     [
       "UTF-8 with a stray byte, which auto must not take for a code page",
@@ -165,6 +168,16 @@ test("JSON is read through a mark, and a mistake in it is placed", async () => {
 });
 
 describe("odd names", () => {
+  test("one with decomposed accents is named as the cause, if it is asked for composed", async () => {
+    const error = await errorOf(`fs.File("caf\u00e9")`, mounted(scratch({ "cafe\u0301": "" })));
+    expect(error.message).toMatch(/accents are decomposed/);
+  });
+
+  test("a .gitignore that is not UTF-8 still applies", async () => {
+    const root = scratch({ ".gitignore": Buffer.from("# café\n*.log\n", "latin1"), "a.log": "" });
+    expect(await valueOf(`fs.Dir(".").walk({ gitignore: true }).mapName()`, mounted(root))).toEqual([".gitignore"]);
+  });
+
   test.each(["a [1] (copy)", "back\\slash", "$HOME", "{a,b}", "!x", "line\nbreak"])(
     "a folder named %j is walked and globbed",
     async (name) => {

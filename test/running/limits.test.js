@@ -128,6 +128,7 @@ describe("what the host holds", () => {
     "const kept = dict(); for (let i = 0; ; i++) try { kept.set(i, i) } catch {}",
     "let t = ftuple([1]); for (let i = 0; i < 40; i++) t = ftuple([t, t]); String(t)",
     "range(1e9).join('x')",
+    "const kept = []; for (let i = 0; i < 60; i++) kept.push(fs.Dir('.').files.filterGlob('{1..99}{1..99}*' + i))",
     "for (;;) setTimeout(Date, 1e9)",
   ])("%s", async (source) => {
     expect(await errorOf(source, options)).toMatchObject({

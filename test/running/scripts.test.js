@@ -176,6 +176,7 @@ describe("globals", () => {
       "const d = new TextDecoder(); d.decode(Uint8Array.of(0xc3), { stream: true }) + d.decode(Uint8Array.of(0xa9).buffer)",
       "é",
     ],
+    ["new TextDecoder('latin1').decode(Uint8Array.of(0x80, 0x81, 0xe9))", "€\x81é"],
     ["[btoa('\\xe9a'), atob('6WE=')]", ["6WE=", "éa"]],
     [
       "[/^[0-9a-f-]{36}$/.test(crypto.randomUUID()), crypto.getRandomValues(new Uint32Array(8)).some(Boolean)]",

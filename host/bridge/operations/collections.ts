@@ -9,7 +9,7 @@ import { ItemSet } from "../../engine/collections/set";
 import { equal } from "../../engine/values/equality";
 import { collect, itemsOf } from "../../engine/values/iterate";
 import { repr } from "../../engine/values/print";
-import { anything, count, either, guestObject, instance, maybe, optional } from "../checks";
+import { anything, count, either, guestObject, instance, maybe } from "../checks";
 import { functions, members } from "../operation";
 import { reducers } from "./iterators";
 
@@ -62,10 +62,10 @@ export const collectionOperations = [
     ),
     keepHandle: define(
       "nothing",
-      { handle: instance(HostObject, "a handle"), prototype: optional(guestObject) },
+      { handle: instance(HostObject, "a handle"), prototype: guestObject },
       ({ handle, prototype }) => {
         handle.hasGuestState = true;
-        handle.prototype = prototype ?? handle.prototype;
+        handle.prototype = prototype;
       },
     ),
   })),

@@ -7,6 +7,7 @@ import {
   duplicates,
   mapEntries,
   select,
+  SKIP,
   type Selector,
 } from "../../engine/iterators/files";
 import { Iteration, iterationOf } from "../../engine/iterators/iteration";
@@ -68,7 +69,7 @@ export const fileIteratorOperations = [
     ...filters(builders, "PathRegex", pattern, (patterns) => byRegex(patterns, "path")),
     mapPath: mapping(builders, "nothing", (entry) => entry.path),
     mapName: mapping(builders, "nothing", (entry) => entry.name),
-    mapByteCount: mapping(builders, "list", (file) => file.stats().size),
+    mapByteCount: mapping(builders, "list", (file) => (file.isFile ? file.stats().size : SKIP)),
   })),
 
   ...members("FileIterator", Iteration, ({ method }) => ({
@@ -76,7 +77,7 @@ export const fileIteratorOperations = [
       const given = textOptions(args);
       return new Iteration(
         "TextFileIterator",
-        mapEntries(self.items(), (file) => file.asText(given)),
+        mapEntries(self.items(), (file) => (file.isFile ? file.asText(given) : SKIP)),
       );
     }),
     filterText: method("read", {}, (self) => where(self, isText)),

@@ -5,6 +5,7 @@ import { listOf, tupleOf, type StoredSequence } from "../../engine/collections/s
 import { Iteration, iterationOf, type IterationKind } from "../../engine/iterators/iteration";
 import * as reductions from "../../engine/iterators/reductions";
 import * as stages from "../../engine/iterators/stages";
+import { unique } from "../../engine/iterators/unique";
 import { Table } from "../../engine/table";
 import { describe } from "../../engine/values/describe";
 import { append, collect, deferred, each, itemsOf, pullFrom } from "../../engine/values/iterate";
@@ -19,6 +20,8 @@ import {
   count,
   flag,
   integer,
+  keyCallback,
+  lent,
   lazyIterable,
   maybe,
   optional,
@@ -31,33 +34,49 @@ import { addRow } from "./tables";
 
 type Iterable = { items(): Pull };
 
-const key = optional(callback);
+const key = optional(keyCallback);
+/** For the ends of a chain, which use their functions at once. */
+const now = { fn: lent(callback), test: lent(optional(callback)), key: lent(key) };
+function refuseAsync(): never {
+  throw typeError(
+    "The function returned a promise, which would pass every item. To await in a test, use a for…of loop.",
+  );
+}
+
 const through =
   (fn: GuestObject | undefined) =>
   (item: Value): Value =>
     fn ? fn.call(item) : item;
-const passes =
+export const passes =
   (fn: GuestObject | undefined) =>
   (item: Value): boolean =>
-    fn ? fn.test(item) : Boolean(item);
+    fn ? (fn.test(item) ?? refuseAsync()) : Boolean(item);
 const all = (self: Iterable): Value[] => collect({ pull: self.items() });
 
 /** The ends of a chain, which collections have too. */
 export const reducers: Declare<Iterable> = ({ method }) => ({
-  forEach: method("nothing", { fn: callback }, (self, { fn }) => each(self.items(), (item) => fn.test(item))),
-  reduce: method("nothing", { fn: callback, start: rest(anything, 1) }, (self, { fn, start }) =>
+  forEach: method("nothing", { fn: now.fn }, (self, { fn }) => each(self.items(), (item) => fn.test(item))),
+  reduce: method("nothing", { fn: now.fn, start: rest(anything, 1) }, (self, { fn, start }) =>
     reductions.reduce(self.items(), fn, start),
   ),
-  some: method("nothing", { fn: key }, (self, { fn }) => reductions.some(self.items(), passes(fn))),
-  every: method("nothing", { fn: key }, (self, { fn }) => !reductions.some(self.items(), (item) => !passes(fn)(item))),
-  min: method("nothing", { key }, (self, args) => reductions.extreme(self.items(), keyFunction(args.key), "min")),
-  max: method("nothing", { key }, (self, args) => reductions.extreme(self.items(), keyFunction(args.key), "max")),
+  some: method("nothing", { fn: now.test }, (self, { fn }) => reductions.some(self.items(), passes(fn))),
+  every: method(
+    "nothing",
+    { fn: now.test },
+    (self, { fn }) => !reductions.some(self.items(), (item) => !passes(fn)(item)),
+  ),
+  min: method("nothing", { key: now.key }, (self, args) =>
+    reductions.extreme(self.items(), keyFunction(args.key), "min"),
+  ),
+  max: method("nothing", { key: now.key }, (self, args) =>
+    reductions.extreme(self.items(), keyFunction(args.key), "max"),
+  ),
   sum: method("nothing", {}, (self) => reductions.sum(self.items(), "sum")),
   mean: method("nothing", {}, (self) => reductions.mean(self.items())),
   join: method("nothing", { separator: optional(text, ",") }, (self, { separator }) => {
     return reductions.joinText(stages.map(self.items(), plainText), separator);
   }),
-  table: method("nothing", { names: checks.listOf(text), rowFn: key }, (self, { names, rowFn }) => {
+  table: method("nothing", { names: checks.listOf(text), rowFn: now.test }, (self, { names, rowFn }) => {
     const table = new Table(names);
     each(self.items(), (item) => addRow(table, through(rowFn)(item)));
     return table;
@@ -150,21 +169,21 @@ export const iteratorOperations = [
     ),
     take: method("nothing", { count }, (self, args) => self.derive(stages.take(self.items(), args.count))),
     drop: method("nothing", { count }, (self, args) => self.derive(stages.drop(self.items(), args.count))),
-    unique: method("nothing", { key }, (self, args) => self.derive(stages.unique(self.items(), through(args.key)))),
+    unique: method("nothing", { key }, (self, args) => self.derive(unique(self.items(), through(args.key)))),
     sortAsc: method("nothing", { key }, (self, args) => sortedLazily(self, args.key, false)),
     sortDesc: method("nothing", { key }, (self, args) => sortedLazily(self, args.key, true)),
     topN: method("nothing", { count, key }, (self, args) => {
       return self.derive(deferred(() => pullFrom(reductions.largest(self.items(), args.count, keyFunction(args.key)))));
     }),
-    first: method("nothing", { fn: key }, (self, { fn }) => {
+    first: method("nothing", { fn: now.test }, (self, { fn }) => {
       const item = (fn ? stages.filter(self.items(), passes(fn)) : self.items())();
       return item === DONE ? undefined : item;
     }),
     len: method("nothing", {}, (self) => reductions.count(self.items())),
     list: method("nothing", {}, all),
     toList: method("nothing", {}, (self) => listOf(all(self))),
-    groupBy: method("nothing", { key: callback }, (self, args) => groupBy(self.items(), through(args.key))),
-    countBy: method("nothing", { key }, (self, args) => {
+    groupBy: method("nothing", { key: now.fn }, (self, args) => groupBy(self.items(), through(args.key))),
+    countBy: method("nothing", { key: now.key }, (self, args) => {
       const counter = new Counter();
       each(self.items(), (item) => counter.add(through(args.key)(item), 1));
       return counter;

@@ -1,10 +1,11 @@
-import { DONE, GuestObject, type Value } from "../../../guest-api/protocol";
+import { DONE, GuestObject, Shape, type Value } from "../../../guest-api/protocol";
 import { Range } from "../../engine/collections/range";
 import { Sequence } from "../../engine/collections/sequence";
 import * as edits from "../../engine/collections/sequence-edits";
 import { StoredSequence, type StoredKind } from "../../engine/collections/stored-sequence";
-import { extreme } from "../../engine/iterators/reductions";
+import { extreme, some } from "../../engine/iterators/reductions";
 import * as stages from "../../engine/iterators/stages";
+import { unique } from "../../engine/iterators/unique";
 import { equal } from "../../engine/values/equality";
 import { build, collect, entriesOf, type Items } from "../../engine/values/iterate";
 import type { Pull } from "../../engine/values/object";
@@ -18,24 +19,34 @@ import {
   flag,
   integer,
   iterable,
+  keyCallback,
+  lent,
   optional,
   whole,
   type Checked,
   type Checks,
 } from "../checks";
 import { functions, members, type Builders, type Declare, type Member, type Services } from "../operation";
+import { passes } from "./iterators";
 
 const bound = optional(whole);
 const slice = { start: bound, stop: bound, step: bound };
 const raises = optional(flag, true);
-const key = optional(callback);
+const key = lent(optional(keyCallback));
 const ordering = { key, reversed: optional(flag, false) };
-const condition = optional(either(callback, check("{ attribute: value }", entriesOf)));
+const condition = lent(optional(either(callback, check("{ attribute: value }", entriesOf))));
 
 function testFor(given: ReturnType<typeof condition.read>, { attribute }: Services): (item: Value) => boolean {
-  if (given instanceof GuestObject) return (item) => given.test(item);
+  if (given instanceof GuestObject) return passes(given);
   return (item) =>
     (given ?? []).every(([name, wanted]) => attribute(item, String(name)).some((value) => equal(value, wanted)));
+}
+
+/** `any` and `all` look for an item. A function, in a list that has none, was surely meant as a test. */
+function sought(self: Sequence, item: Value, instead: string): Value {
+  const isFunction = (value: Value): boolean => value instanceof GuestObject && value.unpack()[0] === Shape.Function;
+  if (!isFunction(item) || self.length === 0 || some(self.items(), isFunction)) return item;
+  throw typeError(`any and all look for an item. To test each item with a function, use ${instead}(fn).`);
 }
 
 function backwards(sequence: Sequence): Pull {
@@ -95,9 +106,14 @@ const fluent: Declare<StoredSequence> = (builders) => {
     times: method("nothing", { count: whole }, (self, args) => self.with(edits.repeated(self, args.count))),
     take: method("nothing", { index: whole }, (self, { index }) => self.slice(self.span(0, index))),
     drop: method("nothing", { index: whole }, (self, { index }) => self.slice(self.span(index, undefined))),
-    unique: method("nothing", {}, (self) => from(self, stages.unique(self.items()))),
-    all: method("nothing", { item: anything }, (self, { item }) => self.count(item) === self.length),
-    map: method("nothing", { fn: callback }, (self, { fn }) =>
+    unique: method("nothing", {}, (self) => from(self, unique(self.items()))),
+    any: method("nothing", { item: anything }, (self, { item }) => self.contains(sought(self, item, "some"))),
+    all: method(
+      "nothing",
+      { item: anything },
+      (self, { item }) => self.count(sought(self, item, "every")) === self.length,
+    ),
+    map: method("nothing", { fn: lent(callback) }, (self, { fn }) =>
       from(
         self,
         stages.map(self.items(), (item) => fn.call(item)),

@@ -22,7 +22,9 @@ export const setOperations = [
 
   ...members("AbstractSet", ItemSet, (builders) => ({
     union: combining(builders, "update", true),
-    intersection: combining(builders, "intersectionUpdate", true),
+    intersection: builders.method("nothing", { others: rest(iterable) }, (self, { others }) => {
+      return others.length > 0 ? others.reduce((common, other) => common.intersection(other), self) : self.clone();
+    }),
     difference: combining(builders, "differenceUpdate", true),
     symmetricDifference: combining(builders, "symmetricDifferenceUpdate", true),
     isSubset: builders.method("nothing", { other: iterable }, (self, { other }) => self.isSubset(ItemSet.from(other))),

@@ -1,5 +1,6 @@
 /** What the web platform's globals need from the host. */
 import { heap } from "../../engine/heap";
+import { iconv } from "../../engine/libraries";
 import { EngineObject } from "../../engine/values/object";
 import { FluentboxError, hasCode, invalidArgument, quote } from "../../errors";
 import { bytes, check, count, flag, text } from "../checks";
@@ -80,6 +81,11 @@ export const webOperations = [
       decoderEncoding: method("nothing", {}, ({ native }) => native.encoding),
       decodeText: method("nothing", { bytes, stream: flag }, ({ native }, args) => {
         heap.reserve(args.bytes.length * 2);
+        // Node 20 takes this one for Latin-1. The web maps its five unassigned bytes to themselves.
+        if (native.encoding === "windows-1252")
+          return iconv()
+            .decode(args.bytes, "cp1252")
+            .replace(/\ufffd/g, (_, at) => String.fromCharCode(args.bytes[at]));
         try {
           return native.decode(args.bytes, { stream: args.stream });
         } catch (error) {

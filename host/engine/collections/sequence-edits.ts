@@ -83,11 +83,8 @@ export function rotate(sequence: StoredSequence, count: number): void {
 }
 
 export function setSlice(sequence: StoredSequence, { start, step, length }: Span, items: Value[]): void {
-  if (step === 1) {
-    const end = start + items.length;
-    const itemAt = (i: number): Value =>
-      i < start ? sequence.at(i) : i < end ? items[i - start] : sequence.at(i - items.length + length);
-    sequence.assign(build(sequence.length - length + items.length, itemAt));
+  if (step === 1 && items.length !== length) {
+    sequence.splice(start, length, items);
   } else if (items.length === length) {
     items.forEach((item, i) => sequence.set(start + i * step, item));
   } else {
@@ -96,6 +93,7 @@ export function setSlice(sequence: StoredSequence, { start, step, length }: Span
 }
 
 export function deleteSlice(sequence: StoredSequence, { start, step, length }: Span): void {
+  if (step === 1) return sequence.splice(start, length, []);
   const isDeleted = (nth: number): boolean => Number.isInteger(nth) && nth >= 0 && nth < length;
   sequence.assign(sequence.toArray().filter((_, position) => !isDeleted((position - start) / step)));
 }

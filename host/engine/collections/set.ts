@@ -1,11 +1,12 @@
 import type { Value } from "../../../guest-api/protocol";
 import { pythonError } from "../../errors";
 import { some } from "../iterators/reductions";
+import { filter } from "../iterators/stages";
 import { hashOf, mix } from "../values/equality";
 import { collect, each, type Items } from "../values/iterate";
 import type { EngineObject, Pull } from "../values/object";
 import { Collection, type Cursor } from "./collection";
-import { KeyTable } from "./key-table";
+import { KeyTable, type Slot } from "./key-table";
 
 export type SetKind = "fluentset" | "frozenset";
 
@@ -30,8 +31,15 @@ export class ItemSet extends Collection {
     return this.#table.size;
   }
 
+  /** As in Python, a set can be looked for as the frozenset that it equals. */
+  #find(item: Value): Slot | undefined {
+    return this.#table.find(
+      item instanceof ItemSet && !item.isHashable ? new ItemSet("frozenset", item.items()) : item,
+    );
+  }
+
   contains(item: Value): boolean {
-    return this.#table.find(item) !== undefined;
+    return this.#find(item) !== undefined;
   }
 
   /** Whether the item is new. */
@@ -44,7 +52,7 @@ export class ItemSet extends Collection {
 
   /** Whether the item was there. */
   discard(item: Value): boolean {
-    const slot = this.#table.find(item);
+    const slot = this.#find(item);
     if (!slot) return false;
     this.#table.remove(slot);
     this.changed();
@@ -72,8 +80,20 @@ export class ItemSet extends Collection {
     for (const item of collect({ pull: this.items() })) if (!other.contains(item)) this.discard(item);
   }
 
+  /** It goes through the smaller of the two, and has that one's order. */
+  intersection(items: Items): ItemSet {
+    const other = ItemSet.from(items);
+    const [smaller, larger] = other.length < this.length ? [other, this] : [this, other];
+    return new ItemSet(
+      this.kind,
+      filter(smaller.items(), (item) => larger.contains(item)),
+    );
+  }
+
   differenceUpdate(items: Items): void {
-    if (items.source === this) this.clear();
+    const { source } = items;
+    if (source === this) this.clear();
+    else if (source instanceof ItemSet) each(this.intersection(items).items(), (item) => this.discard(item));
     else each(items.pull, (item) => this.discard(item));
   }
 

@@ -102,6 +102,14 @@ export class StoredSequence extends Sequence {
     return item;
   }
 
+  /** Replaces `count` items with ones that have been charged for. It moves only what comes after them. */
+  splice(position: number, count: number, items: Value[]): void {
+    const after = build(this.length - position - count, (index) => this.at(position + count + index));
+    this.#slots.length = this.#head + position;
+    for (const part of [items, after]) for (const item of part) this.#slots.push(item);
+    this.#reshaped();
+  }
+
   #regap(gap: number): void {
     this.#slots = build(gap + this.length, (index) => (index < gap ? undefined : this.at(index - gap)));
     this.#head = gap;

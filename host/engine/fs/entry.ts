@@ -3,6 +3,7 @@ import { posix } from "node:path";
 import { FluentboxError, quote } from "../../errors";
 import { baseName, joinPath } from "../../paths";
 import type { Access } from "../../policy/access";
+import { meter } from "../meter";
 import { hashOf } from "../values/equality";
 import { EngineObject } from "../values/object";
 import type { MountPoint } from "./mounts";
@@ -137,6 +138,21 @@ export function shownPath(path: string, found: Resolved): string {
   return /(^|\/)\.\.(\/|$)/.test(path) ? pathOf(found) : posix.resolve(path);
 }
 
+/** A name from macOS often has its accents decomposed, and then looks just like the one that was typed. */
+function accentHint(view: View, path: string): string {
+  const exists = (spelling: string): boolean =>
+    spelling !== path && resolve(view, spelling, { links: "parents" }).node !== undefined;
+  try {
+    const form = ["NFD", "NFC"].find((each) => exists(path.normalize(each)));
+    return form
+      ? ` There is one whose accents are ${form === "NFD" ? "de" : ""}composed: use path.normalize("${form}"), or filterGlob, which takes both.`
+      : "";
+  } catch (error) {
+    if (error instanceof FluentboxError && !meter.stopped) return "";
+    throw error;
+  }
+}
+
 /** The entry at an absolute path. With a `kind` other than a link, a link there is followed. */
 export function entryAt(view: View, path: string, kind?: NodeKind): Entry {
   const own = resolve(view, path, { links: "parents" });
@@ -144,7 +160,7 @@ export function entryAt(view: View, path: string, kind?: NodeKind): Entry {
   const found = isAlias ? resolve(view, path, { links: "all" }) : own;
   const shown = shownPath(own.node ? path : posix.resolve(path), own);
   const wanted = kind ? NOUNS[kind] : "file, directory or link";
-  if (!found.node) throw notFound(wanted, shown);
+  if (!found.node) throw new FluentboxError("NOT_FOUND", notFound(wanted, shown).message + accentHint(view, path));
   const made = ENTRY_KINDS[found.node.kind];
   if (!made || (kind && kind !== found.node.kind)) {
     throw new FluentboxError(

@@ -2,8 +2,10 @@ import type { Ignore } from "ignore";
 import { joinPath, pathFrom } from "../../paths";
 import { heap } from "../heap";
 import { ignore } from "../libraries";
-import { DEFAULT_TEXT, readText } from "../text/reader";
+import { readText } from "../text/reader";
+import { Content } from "./content";
 import { Entry } from "./entry";
+import { decodeName } from "./names";
 import type { Folder } from "./view";
 
 /** The `.gitignore` files that apply in a directory, innermost first. */
@@ -17,7 +19,9 @@ export interface IgnoreRules {
 export function rulesIn(folder: Folder, outer: IgnoreRules | undefined): IgnoreRules | undefined {
   const place = { folder, name: ".gitignore" };
   if (folder.view.hides(place) || folder.view.lookUp(place)?.kind !== "file") return outer;
-  const text = readText(new Entry("File", joinPath(folder.path, place.name), place.name, place).asText(DEFAULT_TEXT));
+  const file = new Entry("File", joinPath(folder.path, place.name), place.name, place);
+  // As git does, it takes what is not UTF-8 for the bytes of a name.
+  const text = readText(file.asText({ encoding: undefined, lenient: true })) || decodeName(new Content(file).bytes());
   heap.reserve(text.length * 64);
   return { directory: folder.path, rules: ignore()({ ignorecase: false, allowRelativePaths: true }).add(text), outer };
 }

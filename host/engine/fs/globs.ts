@@ -1,6 +1,7 @@
 /** The glob rules of filters and of `deny`. */
 import { invalidArgument, quote } from "../../errors";
 import { baseName, isWithin, overlaps, pathFrom } from "../../paths";
+import { heap } from "../heap";
 import { braces, picomatch } from "../libraries";
 import { meter } from "../meter";
 
@@ -20,6 +21,12 @@ export function expandBraces(pattern: string): string[] {
     // It has limits of its own, on ranges and on length.
   }
   throw invalidArgument(`The braces of the glob ${quote(pattern)} give too many alternatives. Use a wildcard instead.`);
+}
+
+/** To picomatch, `(old)` is a group. Whoever writes `notes (old)/**` means the name, so that is matched too. */
+function readings(pattern: string): string[] {
+  const tidy = pattern.replace(/\/(\.?\/)+/g, "/");
+  return [...new Set([tidy, tidy.replace(/(?<![\\@?*+!])\(([^()]*)\)/g, "\\($1\\)")])];
 }
 
 class Glob {
@@ -74,8 +81,9 @@ export class GlobSet {
       const isNegated = /^![^(]/.test(pattern);
       if (pattern === "" || pattern.length > 4096) throw invalidArgument("A glob must have 1 to 4096 characters.");
       const body = isNegated ? pattern.slice(1) : pattern;
-      for (const alternative of expandBraces(body).filter(Boolean)) {
+      for (const alternative of expandBraces(body).filter(Boolean).flatMap(readings)) {
         meter.poll();
+        heap.reserve(4096 + 64 * alternative.length);
         (isNegated ? this.#unwanted : this.#wanted).push(new Glob(alternative, ignoreCase));
       }
     }

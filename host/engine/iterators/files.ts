@@ -108,6 +108,7 @@ export function duplicates(pull: Pull): Entry[][] {
   const candidates: Candidate[] = [];
   const seen = new Set<string>();
   const add = (file: Entry): void => {
+    if (!file.isFile) return;
     file.require("read");
     // One file that is met twice, or through a link, is not a copy of itself.
     const real = file.place.folder.disk?.hostPath

@@ -1,11 +1,9 @@
 /** Lazy stages. None pulls an item before it is asked for one. */
 import { DONE, type Value } from "../../../guest-api/protocol";
 import { pythonError } from "../../errors";
-import { ItemSet } from "../collections/set";
-import { StoredSequence, tupleOf } from "../collections/stored-sequence";
-import { equal } from "../values/equality";
+import { tupleOf } from "../collections/stored-sequence";
 import { append, latched } from "../values/iterate";
-import { deeper, EngineObject, type Pull } from "../values/object";
+import type { Pull } from "../values/object";
 
 export function map(pull: Pull, transform: (item: Value) => Value): Pull {
   return () => {
@@ -41,25 +39,6 @@ export function take(pull: Pull, count: number): Pull {
 
 export function drop(pull: Pull, count: number): Pull {
   return filter(pull, () => count-- <= 0);
-}
-
-function canBeKey(value: Value, depth: number): boolean {
-  if (!(value instanceof EngineObject)) return true;
-  if (!value.isHashable || !(value instanceof StoredSequence)) return value.isHashable;
-  return value.toArray().every((item) => canBeKey(item, deeper(depth)));
-}
-
-/** The first item for each key. Keys that cannot be hashed are compared one by one. */
-export function unique(pull: Pull, keyOf: (item: Value) => Value = (item) => item): Pull {
-  const seen = new ItemSet("fluentset");
-  const unhashable: Value[] = [];
-  return filter(pull, (item) => {
-    const key = keyOf(item);
-    if (canBeKey(key, 0)) return seen.add(key);
-    const isNew = !unhashable.some((other) => equal(other, key));
-    if (isNew) append(unhashable, key);
-    return isNew;
-  });
 }
 
 export function zip(pulls: Pull[], strict: boolean): Pull {

@@ -37,23 +37,28 @@ export function markedEncoding(head: Buffer): string | undefined {
   return Object.keys(MARKS).find((encoding) => MARKS[encoding].equals(head.subarray(0, MARKS[encoding].length)));
 }
 
-/**
- * UTF-16 with no mark, which in Latin, Greek, Cyrillic, Hebrew and Arabic is often valid UTF-8 as well. Every other
- * byte is then a small number, and spaces and line ends give zeros there.
- */
-export function unmarkedUtf16(head: Buffer): string | undefined {
+/** Whether most units are plain characters, or are in one of the alphabets that have a control character for a high byte. */
+function fitsUtf16(sample: Buffer, high: 0 | 1): boolean {
+  let [plausible, feeds, wholeFeeds] = [0, 0, 0];
+  for (let at = 0; at < sample.length; at += 2) {
+    const [upper, lower] = [sample[at + high], sample[at + 1 - high]];
+    if (upper === 0 ? lower >= 32 || (lower >= 9 && lower <= 13) : upper <= 0x13 && upper !== 10) plausible++;
+    feeds += Number(upper === 10) + Number(lower === 10);
+    wholeFeeds += Number(upper === 0 && lower === 10);
+  }
+  // Chinese and Japanese give nothing away but their line ends.
+  return plausible >= 0.35 * sample.length || (wholeFeeds >= 2 && wholeFeeds >= 0.8 * feeds);
+}
+
+/** UTF-16 or UTF-32 with no mark, which is often valid UTF-8 as well. Spaces and line ends give it zeros. */
+export function unmarkedEncoding(head: Buffer): string | undefined {
   const firstZero = head.indexOf(0);
   if (firstZero < 0 || firstZero >= SAMPLE_BYTES || head.length < 4 || head.length % 2 === 1) return undefined;
-  const units = Math.min(head.length, SAMPLE_BYTES) / 2;
-  const fits = (high: number): boolean => {
-    let plausible = 0;
-    for (let at = 0; at < 2 * units; at += 2) {
-      const low = head[at + 1 - high];
-      if (head[at + high] === 0 ? low >= 32 || (low >= 9 && low <= 13) : head[at + high] <= 6) plausible++;
-    }
-    return plausible >= 0.7 * units;
-  };
-  return fits(1) ? "utf-16le" : fits(0) ? "utf-16be" : undefined;
+  const sample = head.subarray(0, SAMPLE_BYTES);
+  const bytes = sample.toString("latin1");
+  if (/^(?:[\t-\r -\xff]\0\0\0|.[^\0][\0\x01]\0){2,}$/s.test(bytes)) return "utf-32le";
+  if (/^(?:\0\0\0[\t-\r -\xff]|\0[\0\x01][^\0].){2,}$/s.test(bytes)) return "utf-32be";
+  return fitsUtf16(sample, 1) ? "utf-16le" : fitsUtf16(sample, 0) ? "utf-16be" : undefined;
 }
 
 /** How many bytes at the end belong to a UTF-8 character that the next chunk completes. */
@@ -79,7 +84,7 @@ const CONTROLS = /[\0-\x06\x0e-\x19]/g;
 /** By its first 8 KiB, as git and grep judge. Text in a legacy code page is text. */
 export function looksLikeText(head: Buffer): boolean {
   const sample = head.subarray(0, SAMPLE_BYTES);
-  const encoding = markedEncoding(head) ?? unmarkedUtf16(head) ?? "utf-8";
+  const encoding = markedEncoding(head) ?? unmarkedEncoding(head) ?? "utf-8";
   const text = encoding === "utf-8" ? sample.toString("latin1") : iconv().decode(sample, encoding);
   if (text.includes("\0") || (text.match(CONTROLS)?.length ?? 0) > text.length / 10) return false;
   if (encoding !== "utf-8") return sample.length % 2 === 0;
@@ -104,7 +109,7 @@ const LATIN = /^(iso-8859-[129]|windows-125[02478])$/;
 /** The likeliest encoding of bytes that are not valid UTF-8, or `undefined` if there is no telling. */
 export function guessEncoding(bytes: Buffer): string | undefined {
   const sample = bytes.subarray(0, 8 * SAMPLE_BYTES);
-  const unicode = markedEncoding(sample) ?? unmarkedUtf16(sample);
+  const unicode = markedEncoding(sample) ?? unmarkedEncoding(sample);
   if (unicode || isDamagedUtf8(sample)) return unicode ?? "utf-8";
   const candidates = chardet()
     .analyse(sample)

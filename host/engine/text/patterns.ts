@@ -1,6 +1,7 @@
 /** A script's regular expressions. They are only ever matched in a runner, under the deadline. */
 import { invalidArgument, quote } from "../../errors";
 import { compose } from "../fs/names";
+import { heap } from "../heap";
 
 /** The source and flags of a RegExp, or a string, which has no flags. */
 export interface Pattern {
@@ -11,6 +12,7 @@ export interface Pattern {
 /** `g` and `y` are dropped: they would make a match depend on the one before. */
 export function compilePattern({ source, flags = "" }: Pattern, extraFlags = ""): RegExp {
   if (source.length > 65536) throw invalidArgument("A regular expression may have at most 65536 characters.");
+  heap.reserve(1024 + 64 * source.length);
   try {
     const regex = new RegExp(source, [...new Set(flags.replace(/[gy]/g, "") + extraFlags)].join(""));
     // V8 compiles at the first use, and only then says that a pattern is too large.

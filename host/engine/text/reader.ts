@@ -3,7 +3,7 @@ import { isAscii, isUtf8 } from "node:buffer";
 import { DONE } from "../../../guest-api/protocol";
 import { FluentboxError, hasCode, quote } from "../../errors";
 import { Content } from "../fs/content";
-import type { Entry, TextOptions } from "../fs/entry";
+import type { Entry } from "../fs/entry";
 import { heap } from "../heap";
 import { joinText } from "../iterators/reductions";
 import { iconv } from "../libraries";
@@ -18,10 +18,8 @@ import {
   MARKS,
   SAMPLE_BYTES,
   unfinishedUtf8,
-  unmarkedUtf16,
+  unmarkedEncoding,
 } from "./encodings";
-
-export const DEFAULT_TEXT: TextOptions = { encoding: undefined, lenient: false };
 
 const EMPTY = Buffer.alloc(0);
 const LONE_SURROGATE = /\p{Cs}/u;
@@ -47,17 +45,17 @@ export class TextReader {
       this.encoding = marked;
       this.markBytes = MARKS[marked].length;
     } else if (named === "auto") {
-      this.encoding = unmarkedUtf16(head) ?? this.#detect(head);
+      this.encoding = unmarkedEncoding(head) ?? this.#detect(head);
       this.#content.position = 0;
       head = this.#content.chunk() ?? EMPTY;
     } else if (named === "utf-16" || named === "utf-32") {
-      this.encoding = (named === "utf-16" && unmarkedUtf16(head)) || `${named}le`;
+      this.encoding = unmarkedEncoding(head) === `${named}be` ? `${named}be` : `${named}le`;
     } else {
       this.encoding = named ?? "utf-8";
     }
     if (this.markBytes === 0) {
       const contradiction = marked && (marked === "utf-8" || this.encoding in MARKS) ? marked : undefined;
-      const likely = contradiction ?? (this.encoding === "utf-8" ? unmarkedUtf16(head) : undefined);
+      const likely = contradiction ?? (this.encoding === "utf-8" ? unmarkedEncoding(head) : undefined);
       if (likely) throw this.#error(contradiction ? 0 : head.indexOf(0), likely);
     }
     this.#first = this.markBytes > 0 ? head.subarray(this.markBytes) : head;

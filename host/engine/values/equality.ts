@@ -11,6 +11,9 @@ export function equal(a: Value, b: Value, depth = 0): boolean {
   return a instanceof EngineObject && b instanceof EngineObject && a.equals(b, deeper(depth));
 }
 
+/** A `Map` hashes a longer string by its length alone. */
+const LONGEST_HASHED_BY_V8 = 16383;
+
 const identities = new WeakMap<object, number>();
 let lastIdentity = 0;
 const float = new Float64Array(1);
@@ -23,6 +26,7 @@ export function mix(hash: number, part: number): number {
 
 /** The hash of a key that is equal by value, or `undefined` for one that a `Map` can look up as it is. */
 export function valueHash(key: Value, depth = 0): number | undefined {
+  if (typeof key === "string") return key.length > LONGEST_HASHED_BY_V8 ? hashOf(key, depth) : undefined;
   if (!(key instanceof EngineObject)) return undefined;
   if (key.isHashable) return key.hash(deeper(depth));
   throw typeError(
