@@ -1,4 +1,4 @@
-import { define, internal, operations } from "./door";
+import { define, internal, operations, type Operation } from "./door";
 import { KINDS, type Kind } from "./protocol";
 
 export interface GuestClass {
@@ -8,14 +8,13 @@ export interface GuestClass {
 
 const { setPrototypeOf } = Object;
 
-/** A class that is called with or without `new`, and can be extended. Its instances are handles. */
-export function makeClass(
-  name: string,
-  parent: GuestClass | undefined,
-  make: (args: unknown[]) => unknown,
-): GuestClass {
+/** A class that is called with or without `new`, and can be extended. Its instances are the handles that `find()` makes. */
+export function makeClass(name: string, parent: GuestClass | undefined, find: () => Operation): GuestClass {
+  let make: Operation | undefined;
   const made: GuestClass = function (...args: unknown[]): object {
-    const handle = make(args) as object;
+    make ??= find();
+    // Spreading costs more than the rest of this function.
+    const handle = (args.length === 1 ? make(args[0]) : make(...args)) as object;
     const target = new.target as GuestClass | undefined;
     if (target && target !== made) {
       setPrototypeOf(handle, target.prototype);
@@ -37,12 +36,10 @@ export const classes = {} as Record<Kind, GuestClass>;
 const UNARY = ["FileLike", "Dir", "File", "SymLink", "FileSize"];
 
 for (const [kind, parent] of Object.entries(KINDS) as [Kind, Kind | null][]) {
-  const unary = UNARY.includes(kind);
-  const name = `new.${kind}`;
-  classes[kind] = makeClass(kind, parent ? classes[parent] : undefined, (args) => {
-    const construct = operations[name];
+  classes[kind] = makeClass(kind, parent ? classes[parent] : undefined, () => {
+    const construct = operations[`new.${kind}`];
     if (!construct) throw new TypeError(`${kind} is only a base class. Use one of the classes that extend it.`);
-    return unary || args.length === 1 ? construct(args[0]) : construct(...args);
+    return UNARY.includes(kind) ? (first) => construct(first) : construct;
   });
   define(classes[kind].prototype, { [Symbol.toStringTag]: kind });
 }

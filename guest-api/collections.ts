@@ -3,7 +3,13 @@ import { classes, makeClass, type GuestClass } from "./classes";
 import { define, internal, operations } from "./door";
 
 export function namedtuple(name: string, fieldNames: unknown, defaults?: unknown): GuestClass {
-  const made = makeClass(name, classes.fluenttuple, (values) => internal("construct", type, values));
+  const made = makeClass(
+    name,
+    classes.fluenttuple,
+    () =>
+      (...values) =>
+        internal("construct", type, values),
+  );
   const type = internal("namedtuple", undefined, name, fieldNames, made.prototype, defaults);
   const fields = Object.freeze(internal("fields", type) as string[]);
   const at = operations["Sequence.at"];

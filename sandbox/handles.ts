@@ -4,6 +4,7 @@ import type { Embedder } from "./embedder";
 import { Tag, type Pointer } from "./quickjs";
 
 const HANDLE_BYTES = 160;
+const RECENT = 64;
 const LAST_ID = 0x7fffffff;
 
 /**
@@ -11,7 +12,9 @@ const LAST_ID = 0x7fffffff;
  * forge. Ids are never reused, and QuickJS reports the moment that a handle is dropped.
  */
 export class Handles {
-  readonly #objects = new Map<number, HostObject>();
+  /** Most handles are dropped within a few calls. The latest are kept by their id's low bits, which spares a `Map` the churn. */
+  readonly #recent = new Array<HostObject | undefined>(RECENT).fill(undefined);
+  readonly #older = new Map<number, HostObject>();
   #lastId = 0;
 
   constructor(
@@ -22,7 +25,15 @@ export class Handles {
   /** The object behind `value`, if that is a live handle. */
   find(value: Pointer): HostObject | undefined {
     const { quickjs } = this.context;
-    return quickjs.tag(value) === Tag.Object ? this.#objects.get(quickjs.c._QTS_GetHostRefId(value)) : undefined;
+    return quickjs.tag(value) === Tag.Object ? this.#get(quickjs.c._QTS_GetHostRefId(value)) : undefined;
+  }
+
+  #isRecent(id: number): boolean {
+    return id > 0 && id <= this.#lastId && id > this.#lastId - RECENT;
+  }
+
+  #get(id: number): HostObject | undefined {
+    return this.#isRecent(id) ? this.#recent[id % RECENT] : this.#older.get(id);
   }
 
   /** `prototype` is borrowed. */
@@ -30,15 +41,19 @@ export class Handles {
     if (this.#lastId === LAST_ID) this.embedder.reserve(Infinity);
     this.embedder.reserve(HANDLE_BYTES);
     const { quickjs, roots } = this.context;
-    const handle = quickjs.newHostRef(roots.context, ++this.#lastId, prototype);
-    this.#objects.set(this.#lastId, object);
+    const id = ++this.#lastId;
+    const displaced = this.#recent[id % RECENT];
+    if (displaced) this.#older.set(id - RECENT, displaced);
+    this.#recent[id % RECENT] = object;
+    const handle = quickjs.newHostRef(roots.context, id, prototype);
     object.address = quickjs.payload(handle);
     return handle;
   }
 
   drop(id: number): void {
-    const object = this.#objects.get(id);
+    const object = this.#get(id);
     if (object) object.address = 0;
-    this.#objects.delete(id);
+    if (this.#isRecent(id)) this.#recent[id % RECENT] = undefined;
+    else this.#older.delete(id);
   }
 }

@@ -36,6 +36,8 @@ const CONTEXT = { classPrototypes: 14, randomState: 56, interruptCounter: 58 };
 const STRING_HEADER_BYTES = 16;
 /** An object's class is in the upper half of its second word. */
 const ARRAY_CLASS = 2;
+/** A flag in that word marks an array whose items lie side by side. Its first property is `length`. */
+const DENSE = { flag: 0x800, properties: 6, items: 9, count: 10 };
 const HOST_REF_CLASS = 62;
 /** The memory is static data up to here, then 5 MiB of stack that grows downwards, then the heap. */
 const STATIC_BYTES = 2 * PAGE_BYTES;
@@ -189,6 +191,20 @@ export class QuickJS {
   /** A plain array, not a proxy for one. */
   isArray(value: Pointer): boolean {
     return this.tag(value) === Tag.Object && this.words[(this.payload(value) >> 2) + 1] >>> 16 === ARRAY_CLASS;
+  }
+
+  /** The length of an array with no holes or getters, or -1 for any other value. */
+  denseLength(value: Pointer): number {
+    const object = this.payload(value) >> 2;
+    if (!this.isArray(value) || !(this.words[object + 1] & DENSE.flag)) return -1;
+    const length = this.words[object + DENSE.properties];
+    const count = this.words[object + DENSE.count];
+    return this.tag(length) === Tag.Int && this.payload(length) === count ? count : -1;
+  }
+
+  /** An item of a dense array, borrowed until the guest next runs. */
+  denseItem(array: Pointer, index: number): Pointer {
+    return this.words[(this.payload(array) >> 2) + DENSE.items] + index * VALUE_BYTES;
   }
 
   setValue(value: Pointer, tag: number, payload: number): void {

@@ -57,8 +57,8 @@ export class Wire {
 
   /** The same, but a short array is copied, which costs less than keeping track of it. */
   readItems(value: Pointer): Value {
-    const length = this.context.quickjs.isArray(value) ? this.lengthOf(value) : Infinity;
-    if (length > LONGEST_COPIED) return this.read(value);
+    const length = this.context.quickjs.denseLength(value);
+    if (length < 0 || length > LONGEST_COPIED) return this.read(value);
     const items: Value[] = [];
     for (let i = 0; i < length; i++) items.push(this.itemAt(value, i));
     return items;
@@ -123,12 +123,15 @@ export class Wire {
   /** The length of a borrowed array, or -1 if it has none. */
   lengthOf(array: Pointer): number {
     const { quickjs, roots } = this.context;
+    const dense = quickjs.denseLength(array);
+    if (dense >= 0) return dense;
     const length = this.take(this.check(quickjs.c._QTS_GetProp(roots.context, array, roots.lengthKey)));
     return typeof length === "number" ? length : -1;
   }
 
   itemAt(array: Pointer, index: number): Value {
     const { quickjs, roots } = this.context;
+    if (index < quickjs.denseLength(array)) return this.read(quickjs.denseItem(array, index));
     return this.take(this.check(quickjs.c._QTS_GetPropNumber(roots.context, array, index)));
   }
 

@@ -34,6 +34,12 @@ export function improve(session: Session, error: RunError): RunError {
   const missing = error.name === "ReferenceError" ? /^'?(\w+)'? is not defined$/.exec(error.message)?.[1] : undefined;
   if (missing && Object.hasOwn(INSTEAD, missing))
     return { ...error, message: `${missing} is not defined. ${INSTEAD[missing]}` };
+  if (error.name === "InternalError" && error.message === "string too long") {
+    return {
+      ...error,
+      message: "string too long: a string can have at most 2 ** 30 characters, and must fit in memoryBytes.",
+    };
+  }
   if (error.name !== "TypeError" || error.message !== "not a function" || !error.line) return error;
   const unit = [...session.sources.units.values()].findLast(({ filename }) => filename === error.filename);
   const callee = calleeAt(unit?.lineAt(error.line) ?? "", error.column!);

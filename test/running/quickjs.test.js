@@ -21,8 +21,14 @@ test("every tag is read as what it is", async () => {
 });
 
 test("only a real array is read as one", async () => {
-  const source = `[[1], new Proxy([1], {}), Uint8Array.of(1), new Set([1]), (function () { return arguments })(1)].map((items) => flist(items))`;
-  expect(await valueOf(source)).toEqual(Array(5).fill([1]));
+  const source = `[[1], Object.defineProperty([], 0, { get: () => 1 }), Object.freeze([1]), new Proxy([1], {}), Uint8Array.of(1), new Set([1]), (function () { return arguments })(1)].map((items) => flist(items))`;
+  expect(await valueOf(source)).toEqual(Array(7).fill([1]));
+  expect(await valueOf("const grown = [1]; grown.length = 2; [grown, flist(grown), flist([, 1]), Array(2)]")).toEqual([
+    [1, undefined],
+    [1, undefined],
+    [undefined, 1],
+    [undefined, undefined],
+  ]);
 });
 
 test("a handle is made with its prototype, and is dropped the moment that nothing refers to it", async () => {
