@@ -21,6 +21,8 @@ function faultyRunner() {
     let depth = 0;
     for (const name of ["link", "unlink", "rename", "mkdir", "rmdir", "symlink", "write", "writeFile", "fsync", "fchmod"]) {
       fs[name + "Sync"] = (...args) => {
+        const isPipeToApp = typeof args[0] === "number" && real.fstatSync(args[0]).isSocket();
+        if (isPipeToApp) return real[name + "Sync"](...args);
         depth++;
         try {
           const [left, how] = depth === 1 && real.existsSync(${JSON.stringify(control)}) ? real.readFileSync(${JSON.stringify(control)}, "utf8").split(" ") : [];
