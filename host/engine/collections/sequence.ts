@@ -12,7 +12,7 @@ export interface Span {
   length: number;
 }
 
-export function spanLength(start: number, stop: number, step: number): number {
+function spanLength(start: number, stop: number, step: number): number {
   return Math.max(0, Math.ceil((stop - start) / step));
 }
 

@@ -15,7 +15,7 @@ import type { Prune, Pull } from "../values/object";
 /** What a stage gives for a file that it leaves out. */
 export const SKIP: unique symbol = Symbol("skip");
 
-export function asEntry(item: Value): Entry {
+function asEntry(item: Value): Entry {
   if (item instanceof Entry) return item;
   throw typeError(
     `A FileIterator must hold files, but this one gave ${describe(item)}. Use map, not mapSelf, for other values.`,
