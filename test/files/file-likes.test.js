@@ -140,6 +140,14 @@ describe("sizes", () => {
       [1536, 1.5, "1.5KiB", "1.5KB", "1536B"],
     ],
     [
+      `["KB", "MB", "GB", "TB"].map((unit) => fs.FileSize(2e12).size(fs.FileSizeUnit[unit]))`,
+      ["2000000000KB", "2000000MB", "2000GB", "2TB"],
+    ],
+    [
+      `["MIB", "GIB", "TIB"].map((unit) => fs.FileSize(2 ** 41).size(fs.FileSizeUnit[unit]))`,
+      ["2097152MiB", "2048GiB", "2TiB"],
+    ],
+    [
       `const s = fs.FileSize("2 MiB"); [s > 2e6, s < fs.FileSize("3MB"), s.plus(1), s.equals(2097152), s + 1]`,
       [true, true, 2097153, true, 2097153],
     ],
