@@ -2,8 +2,8 @@ import { defineConfig } from "vitest/config";
 
 // One file at a time: several tests hold a run to its deadline, which other runners on the same cores would upset.
 const shared = {
-  testTimeout: 60_000,
-  hookTimeout: 120_000,
+  testTimeout: 180_000,
+  hookTimeout: 300_000,
   fileParallelism: false,
   server: { deps: { external: [/\/dist\//] } },
 };

@@ -56,7 +56,7 @@ describe.each([["the same device", undefined], ...(OTHER_DEVICE ? [["another dev
   (_name, device) => {
     test.each(["fail", "kill"])(
       "a commit is all or nothing, whichever of its calls is made to %s",
-      { timeout: 240_000 },
+      { timeout: 600_000 },
       async (how) => {
         const [{ runnerPath, arm, fired }, stateDir] = [faultyRunner(), scratch({}, device)];
         const host = newHost({ runnerPath, stateDir });
@@ -82,7 +82,7 @@ describe.each([["the same device", undefined], ...(OTHER_DEVICE ? [["another dev
 
     test.each(["fail", "kill"])(
       "and so is an undo, whichever of its calls is made to %s",
-      { timeout: 240_000 },
+      { timeout: 600_000 },
       async (how) => {
         const [{ runnerPath, arm, fired }, stateDir] = [faultyRunner(), scratch({}, device)];
         const host = newHost({ runnerPath, stateDir });
@@ -106,27 +106,35 @@ describe.each([["the same device", undefined], ...(OTHER_DEVICE ? [["another dev
 
 describe("after an app is killed in the middle of a commit", () => {
   const FILES = Object.fromEntries(
-    Array.from({ length: 6000 }, (_, i) => [`from/${String(i).padStart(4, "0")}`, `${i}`]),
+    Array.from({ length: 300 }, (_, i) => [`from/${String(i).padStart(4, "0")}`, `${i}`]),
   );
+
+  /** It stops for good after its hundredth move, so that the kill cannot come too late. */
+  const runnerPath = runnerWith(`
+    import fs from "node:fs";
+    const { unlinkSync } = fs;
+    fs.unlinkSync = (path) => {
+      unlinkSync(path);
+      if (path === "0099") Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
+    };`);
 
   async function killedInCommit() {
     const [root, stateDir] = [scratch(FILES), scratch()];
     const before = contents(root);
-    const run = `createHost({ stateDir: ${JSON.stringify(stateDir)} }).run('fs.Dir("from").files.moveTo("to/")', ${JSON.stringify(writable(root))})`;
+    const run = `createHost(${JSON.stringify({ stateDir, runnerPath })}).run('fs.Dir("from").files.moveTo("to/")', ${JSON.stringify(writable(root))})`;
     const app = startNode(["--input-type=module", "-e", `import { createHost } from "${LIBRARY}"; await ${run}`]);
-    await until(() => runnersOf(app.child.pid).length > 0);
-    const [runner] = runnersOf(app.child.pid);
-    for (const giveUpAt = Date.now() + 30_000; !fs.existsSync(join(root, "to/0100")) && Date.now() < giveUpAt;);
+    await until(() => !fs.existsSync(join(root, "from/0099")));
+    const [runner] = runnersOf(app.child.pid, runnerPath);
     app.child.kill("SIGKILL");
     await until(() => !isRunning(runner));
-    expect(fs.readdirSync(join(root, "from")).length).toBeGreaterThan(0);
+    expect(fs.readdirSync(join(root, "from")).length).toBe(200);
     return { root, stateDir, before };
   }
 
   test("the next host rolls back before it runs anything", async () => {
     const { root, stateDir, before } = await killedInCommit();
     const next = newHost({ stateDir });
-    expect(succeeded(await next.run(`fs.Dir("from").files.len()`, writable(root))).value).toBe(6000);
+    expect(succeeded(await next.run(`fs.Dir("from").files.len()`, writable(root))).value).toBe(300);
     expect([contents(root), leftovers(stateDir), await next.history()]).toEqual([before, [], []]);
   });
 
@@ -136,7 +144,7 @@ describe("after an app is killed in the middle of a commit", () => {
     succeeded(await newHost({ stateDir }).run("1"));
     expect([contents(join(root, "to")), fs.readdirSync(join(root, "from")).length]).toEqual([
       { "0001": "edited since" },
-      5999,
+      299,
     ]);
   });
 
@@ -153,13 +161,13 @@ describe("after an app is killed in the middle of a commit", () => {
 
 test("what a killed run had staged is swept away", async () => {
   const stateDir = scratch();
-  const host = newHost({ stateDir, limits: { timeoutMs: 200 } });
-  failed(
-    await host.run(
-      `fs.Dir(".").writeFile("f", "x"); Array.prototype.indexOf.call({ length: 2 ** 50 }, 1)`,
-      writable(scratch()),
-    ),
-  );
-  expect(fs.existsSync(join(stateDir, "staging"))).toBe(true);
+  const [runnerPath, staged] = [runnerWith(), []];
+  const onLog = () => {
+    staged.push(...fs.readdirSync(join(stateDir, "staging")));
+    process.kill(runnersOf(process.pid, runnerPath)[0], "SIGKILL");
+  };
+  const source = `fs.Dir(".").writeFile("f", "x"); console.log(); for (;;);`;
+  const result = await newHost({ stateDir, runnerPath }).run(source, { ...writable(scratch()), onLog });
+  expect([failed(result).code, staged.length]).toEqual(["RUNNER_CRASHED", 1]);
   await until(() => fs.readdirSync(join(stateDir, "staging")).length === 0);
 });

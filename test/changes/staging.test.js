@@ -2,7 +2,17 @@ import fs from "node:fs";
 import { join } from "node:path";
 import iconv from "iconv-lite";
 import { describe, expect, test } from "vitest";
-import { errorOf, failed, host, limited, mounted, succeeded, valueOf, writable } from "../support/host.js";
+import {
+  errorOf,
+  failed,
+  host,
+  limited,
+  mounted,
+  succeeded,
+  timeLimitFor,
+  valueOf,
+  writable,
+} from "../support/host.js";
 import { age, contents, link, OTHER_DEVICE, scratch, snapshot } from "../support/scratch.js";
 
 const TREE = { "a.txt": "A", "b.txt": "B", "same.txt": "A", "d/": "", "d/c.txt": "C", "d/e/": "", l: link("a.txt") };
@@ -196,7 +206,7 @@ describe("what is refused changes nothing", () => {
     const before = snapshot(root);
     const error = await errorOf(
       PRELUDE + source,
-      limited({ timeoutMs: 500, changes: 10, writeBytes: 1000 }, writable(root)),
+      limited({ ...timeLimitFor(code), changes: 10, writeBytes: 1000 }, writable(root)),
     );
     expect([error.code, snapshot(root)]).toEqual([code, before]);
     expect(error.message).toMatch(message);

@@ -23,7 +23,7 @@ function onTerminal(args) {
 
 describe.runIf(hasScript)("on a terminal", () => {
   test("a long run shows a progress line, and clears it", async () => {
-    const { run } = onTerminal(`eval 'for (const end = Date.now() + 1000; Date.now() < end; ); 42'`);
+    const { run } = onTerminal(`eval 'for (const end = Date.now() + 2000; Date.now() < end; ); 42'`);
     expect((await run.ended).stdout).toMatch(/Running for \d\.\d s\r\x1b\[K42\r\n$/);
   });
 

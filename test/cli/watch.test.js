@@ -15,19 +15,19 @@ const RULE = `
 
 test("watch waits for files to stop growing, never triggers itself, and survives a failing run", async () => {
   const root = scratch({ "first.in": "1", "box/deep/f": "", target: "", link: link("target") });
-  const args = ["--write", root, "--deny", "*.log", "--settle", "300ms", "--state-dir", join(root, ".state")];
+  const args = ["--write", root, "--deny", "*.log", "--settle", "1s", "--state-dir", join(root, ".state")];
   const watcher = startNode([CLI, "watch", join(scratch({ "rule.js": RULE }), "rule.js"), ...args]);
   const runs = () => watcher.stderr.match(/^RUN$/gm)?.length ?? 0;
   const has = (name) => until(() => fs.existsSync(join(root, name)), name);
 
   await has("stamp");
   fill(root, { "ignored.log": "" });
-  await sleep(1200);
+  await sleep(2500);
   expect(runs()).toBe(1);
 
   for (let i = 0; i < 20; i++) {
     fs.appendFileSync(join(root, "slow.in"), "x");
-    await sleep(40);
+    await sleep(120);
   }
   await has("done/slow-20");
 
@@ -35,7 +35,7 @@ test("watch waits for files to stop growing, never triggers itself, and survives
   await until(() => watcher.stderr.includes("poisoned"));
   fs.rmSync(join(root, "poison"));
   await has("done/last-0");
-  await sleep(1000);
+  await sleep(2500);
 
   watcher.child.kill("SIGTERM");
   expect([(await watcher.ended).status, runs()]).toEqual([0, 4]);

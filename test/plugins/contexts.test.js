@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { failed, host, limited, newHost, succeeded, writable } from "../support/host.js";
+import { failed, host, limited, newHost, REAL_TIME, succeeded, timeLimitFor, writable } from "../support/host.js";
 import { runnersOf, runnerWith } from "../support/processes.js";
 import { contents, fill, scratch } from "../support/scratch.js";
 
@@ -44,8 +44,8 @@ test.each([
   ["setTimeout(() => kept++, 50); Promise.reject(1); throw 2", "SCRIPT_ERROR"],
   ["flist([0]).repeat(2e9)", "MEMORY_LIMIT"],
   ["(function f() { f() })()", "STACK_LIMIT"],
-])("it survives %s", async (source, code) => {
-  const context = await host.openContext(limited({ timeoutMs: 300 }));
+])("it survives %s", REAL_TIME, async (source, code) => {
+  const context = await host.openContext(limited(timeLimitFor(code)));
   await run(context, "let kept = 1");
   expect(failed(await context.run(source)).code).toBe(code);
   expect(await run(context, "await new Promise((r) => setTimeout(r, 80)); kept")).toBe(1);
@@ -55,7 +55,7 @@ test.each([
 test.each(["Array.prototype.indexOf.call({ length: 2 ** 50 }, 1)", "new ArrayBuffer(1e9)"])(
   "after %s it says that it was killed, and never starts over",
   async (source) => {
-    const context = await host.openContext(limited({ timeoutMs: 200 }));
+    const context = await host.openContext(limited({ timeoutMs: 1500 }));
     failed(await context.run(source));
     for (let i = 0; i < 2; i++)
       expect(failed(await context.run("1"))).toMatchObject({

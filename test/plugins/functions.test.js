@@ -60,14 +60,13 @@ describe("host functions", () => {
   });
 
   test("the signal fires when the run ends, and a late answer reaches no other run", async () => {
-    const signals = [];
-    const late = (_argument, { signal }) => (signals.push(signal), sleep(150).then(() => "late"));
-    failed(await host.run("await host.late()", limited({ timeoutMs: 50 }, { functions: { late } })));
+    const [signals, answers] = [[], []];
+    const late = (_argument, { signal }) => (signals.push(signal), new Promise((answer) => answers.push(answer)));
+    failed(await host.run("await host.late()", limited({ timeoutMs: 1000 }, { functions: { late } })));
     succeeded(await host.run("host.late(); 1", { functions: { late } }));
     expect(signals.map(({ aborted }) => aborted)).toEqual([true, true]);
-    expect(await valueOf("await host.late()", { functions: { late: () => sleep(300).then(() => "mine") } })).toBe(
-      "mine",
-    );
+    const afterTheOthers = () => (answers.forEach((answer) => answer("late")), sleep(50).then(() => "mine"));
+    expect(await valueOf("await host.late()", { functions: { late: afterTheOthers } })).toBe("mine");
   });
 });
 

@@ -4,7 +4,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { readManifest } from "fluentbox";
 import { describe, expect, test } from "vitest";
-import { failed, host, limited, mounted, newHost, succeeded, writable } from "../support/host.js";
+import { failed, host, limited, mounted, newHost, succeeded, timeLimitFor, writable } from "../support/host.js";
 import { runnersOf, runnerWith } from "../support/processes.js";
 import { contents, fill, link, scratch } from "../support/scratch.js";
 
@@ -296,7 +296,7 @@ describe("storage", () => {
     ["Array.prototype.indexOf.call({ length: 2 ** 50 }, 1)", "TIME_LIMIT"],
     [`for (let i = 0; ; i++) try { storage.set("k" + i, "x".repeat(100)) } catch {}`, "QUOTA_EXCEEDED"],
   ])("is not saved by a call that ends with %s", async (ending, code) => {
-    const plugin = await newHost().loadPlugin(directory, limited({ timeoutMs: 400, storageBytes: 1000 }));
+    const plugin = await newHost().loadPlugin(directory, limited({ ...timeLimitFor(code), storageBytes: 1000 }));
     await call(plugin, "run", `storage.set("n", 1)`);
     expect(failed(await plugin.call("run", `storage.set("n", 2); ${ending}`)).code).toBe(code);
     expect(await call(plugin, "run", `[storage.keys(), storage.get("n")]`)).toEqual([["n"], 1]);

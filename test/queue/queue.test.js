@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { Queue } from "bullmq";
 import { createQueueClient, createQueueWorker } from "fluentbox/queue";
@@ -7,13 +8,15 @@ import { afterAll, describe, expect, onTestFinished, test } from "vitest";
 import { failed, host, newHost, succeeded, writable } from "../support/host.js";
 import { CLI, LIBRARY, startNode } from "../support/processes.js";
 import { startRedis } from "../support/redis.js";
-import { contents, PROJECT, scratch, sleep, until } from "../support/scratch.js";
+import { contents, fill, PROJECT, scratch, sleep, until } from "../support/scratch.js";
 import { snippetsIn } from "../support/snippets.js";
 
 const redis = await startRedis();
 afterAll(() => redis.stop());
 
 const wait = (ms) => `await new Promise((resolve) => setTimeout(resolve, ${ms}));`;
+/** Keeps a job running until the test makes the file `go`. */
+const HOLD = `while (!fs.fileExists("go")) ${wait(10)}`;
 const APPEND = `fs.File("log").t().append("x");`;
 
 function closedLater(closable) {
@@ -35,6 +38,9 @@ function setUp({ url } = redis, clientOptions = {}) {
     stateDir,
     client,
     run: (source, options) => client.run(source, { tenant: "acme", ...options }),
+    /** Whether a worker has staged some job's changes, and so has begun it. */
+    hasBegun: () => existsSync(join(stateDir, "staging")),
+    release: () => fill(root, { go: "" }),
     /** A worker in this process. */
     serve(grant = {}, options = {}) {
       const resolveTenant = (tenant) => (tenant === "stranger" ? undefined : { ...writable(root), ...grant });
@@ -129,10 +135,11 @@ describe("a run through the queue", () => {
   });
 
   test("is cancelled while it waits, and while it runs", async () => {
-    const { run, serve, root } = setUp();
+    const { run, serve, root, queue } = setUp();
+    const { bull } = inspect(queue);
     const [early, late] = [new AbortController(), new AbortController()];
     const waiting = run(APPEND, { signal: early.signal });
-    await sleep(200);
+    await until(async () => (await bull.getPrioritizedCount()) === 1);
     early.abort();
     expect(failed(await waiting).code).toBe("ABORTED");
     serve({ onLog: () => late.abort() });
@@ -202,21 +209,23 @@ test("a worker refuses jobs that no client would make, and goes on", async () =>
 
 describe("worker processes", () => {
   test("two share the work", async () => {
-    const { run, spawn, queue } = setUp();
+    const { run, spawn, queue, release } = setUp();
     await Promise.all([spawn(), spawn()]);
-    const results = Promise.all(Array.from({ length: 6 }, (_, input) => run(`${wait(200)} input`, { input })));
+    const results = Promise.all(Array.from({ length: 6 }, (_, input) => run(`${HOLD} input`, { input })));
     await inspect(queue).active(2);
+    release();
     expect((await results).map(({ value }) => value)).toEqual([0, 1, 2, 3, 4, 5]);
   });
 
   test("a killed worker's job is run by another", async () => {
-    const { run, spawn, queue, root } = setUp();
+    const { run, spawn, root, hasBegun, release } = setUp();
     const doomed = await spawn();
-    const result = run(`${APPEND} ${wait(1000)} "done"`);
-    await inspect(queue).active(1);
+    const result = run(`${APPEND} ${HOLD} "done"`);
+    await until(hasBegun);
     doomed.child.kill("SIGKILL");
     await spawn();
-    expect([succeeded(await result).value, contents(root)]).toEqual(["done", { log: "x" }]);
+    release();
+    expect([succeeded(await result).value, contents(root).log]).toEqual(["done", "x"]);
   });
 
   test("a job that was committed but not answered is not committed again, and gives its first result", async () => {
@@ -251,13 +260,16 @@ describe("worker processes", () => {
   });
 
   test("SIGTERM lets a worker finish its job, and it takes no other", async () => {
-    const { run, spawn, queue } = setUp();
+    const { run, spawn, queue, release } = setUp();
     const worker = await spawn();
     const { bull, active } = inspect(queue);
-    const result = run(`${wait(800)} "finished"`);
+    const result = run(`${HOLD} "finished"`);
     await active(1);
     void run("1");
+    await until(async () => (await bull.getPrioritizedCount()) === 1);
     worker.child.kill("SIGTERM");
+    await until(() => worker.stderr.includes("Finishing"));
+    release();
     expect([succeeded(await result).value, (await worker.ended).status, await bull.getPrioritizedCount()]).toEqual([
       "finished",
       0,
@@ -289,25 +301,27 @@ describe("when Redis is down", () => {
 
   test("jobs that it lost are submitted again, and committed once", async () => {
     const own = await ownRedis();
-    const { run, spawn, root } = setUp(own);
+    const { run, spawn, root, hasBegun, release } = setUp(own);
     await spawn();
-    const results = Promise.all([run(`${APPEND} ${wait(700)} 1`), run(`${APPEND} 2`)]);
-    await sleep(400);
+    const results = Promise.all([run(`${APPEND} ${HOLD} 1`), run(`${APPEND} 2`)]);
+    await until(hasBegun);
     await own.stop();
     await own.start();
-    expect([(await results).map((result) => succeeded(result).value), contents(root)]).toEqual([[1, 2], { log: "xx" }]);
+    release();
+    expect([(await results).map((result) => succeeded(result).value), contents(root).log]).toEqual([[1, 2], "xx"]);
   });
 
   test.each(["SIGKILL", "SIGSTOP"])(
     "a run that is waiting fails after %s, and a worker can still stop",
     async (signal) => {
       const own = await ownRedis();
-      const { run, spawn } = setUp(own, { redisTimeoutMs: 1000 });
+      const { run, spawn, hasBegun, release } = setUp(own, { redisTimeoutMs: 1500 });
       const worker = await spawn();
-      const result = run(wait(1000));
-      await sleep(300);
+      const result = run(`${APPEND} ${HOLD}`);
+      await until(hasBegun);
       own.signal(signal);
       expect(failed(await result).message).toMatch(/Cannot reach Redis.*may have run/);
+      release();
       worker.child.kill("SIGTERM");
       expect((await worker.ended).status).toBe(0);
     },

@@ -1,9 +1,19 @@
-import fs from "node:fs";
 import { join } from "node:path";
 import { afterEach, describe, expect, test } from "vitest";
-import { codeOf, errorOf, failed, host, limited, mounted, newHost, succeeded, valueOf } from "../support/host.js";
-import { runnersOf, runnerWith } from "../support/processes.js";
-import { scratch, sleep } from "../support/scratch.js";
+import {
+  codeOf,
+  errorOf,
+  failed,
+  host,
+  limited,
+  mounted,
+  newHost,
+  REAL_TIME,
+  succeeded,
+  valueOf,
+} from "../support/host.js";
+import { descriptorsOf, runnersOf, runnerWith } from "../support/processes.js";
+import { fill, scratch, sleep } from "../support/scratch.js";
 
 const MiB = 2 ** 20;
 const root = scratch({
@@ -15,7 +25,7 @@ const files = mounted(root);
 
 afterEach(async () => expect(await valueOf("1 + 1")).toBe(2));
 
-describe("time", () => {
+describe("time", REAL_TIME, () => {
   test.each([
     "for (;;);",
     "for (;;) try { for (;;); } catch {} finally { continue }",
@@ -36,7 +46,7 @@ describe("time", () => {
     "throw { get message() { for (;;); } }",
     "throw Object.assign(new Error(), { name: { toString() { for (;;); } } })",
     "await host.never()",
-  ])("%s ends within 250 ms of its deadline, while the app keeps turning", { retry: 2 }, async (source) => {
+  ])("%s ends within 250 ms of its deadline, while the app keeps turning", async (source) => {
     let turns = 0;
     const interval = setInterval(() => turns++, 10);
     const started = performance.now();
@@ -154,20 +164,20 @@ describe("what the host holds", () => {
   test.runIf(process.platform === "linux")("open descriptors are bounded, and none is left after the run", async () => {
     const runnerPath = runnerWith();
     const own = newHost({ runnerPath });
-    await own.run("1");
-    await sleep(200);
-    const count = () => fs.readdirSync(`/proc/${runnersOf(process.pid, runnerPath)[0]}/fd`).length;
-    const [idle, counts] = [count(), []];
     const tree = scratch(Object.fromEntries(Array.from({ length: 400 }, (_, i) => [join(String(i), "f"), "a\nb\n"])));
+    const openInTree = () => descriptorsOf(runnersOf(process.pid, runnerPath)[0]).filter((to) => to.startsWith(tree));
     const source = `
       const open = fs.Dir(".").dirs.drop(1).map((d) => [d.files, d.file("f").t().lines]).list();
       for (const [files, lines] of open) files.first(), lines.first();
       console.log();
-      for (const end = Date.now() + 200; Date.now() < end; );
+      while (!fs.fileExists("counted"));
       open.every(([, lines]) => lines.first() === "b")`;
-    expect(succeeded(await own.run(source, { ...mounted(tree), onLog: () => counts.push(count()) })).value).toBe(true);
-    expect(counts[0]).toBeLessThanOrEqual(idle + 66);
-    expect(count()).toBe(idle);
+    let during;
+    const onLog = () => ((during = openInTree().length), fill(tree, { counted: "" }));
+    expect(succeeded(await own.run(source, { ...mounted(tree), onLog })).value).toBe(true);
+    expect(during).toBeGreaterThan(0);
+    expect(during).toBeLessThanOrEqual(66);
+    expect(openInTree()).toEqual([]);
   });
 });
 

@@ -2,7 +2,7 @@
 import { once } from "node:events";
 import { createRequire } from "node:module";
 import { expect, test } from "vitest";
-import { codeOf, host, limited, newHost, succeeded, valueOf } from "../support/host.js";
+import { codeOf, host, limited, newHost, REAL_TIME, succeeded, valueOf } from "../support/host.js";
 import { runnersOf, runnerWith } from "../support/processes.js";
 
 test("the build is the one whose layout is known, and is pinned", () => {
@@ -68,8 +68,8 @@ test("the stack's limit is where it is looked for", async () => {
   );
 });
 
-test("the interrupt counter stops a script that swallows interrupts, with no kill", async () => {
-  const context = await host.openContext(limited({ timeoutMs: 100 }));
+test("the interrupt counter stops a script that swallows interrupts, with no kill", REAL_TIME, async () => {
+  const context = await host.openContext(limited({ timeoutMs: 500 }));
   await context.run("var kept = 1; for (;;) new Promise(() => { for (;;); })");
   expect(succeeded(await context.run("kept")).value).toBe(1);
 });

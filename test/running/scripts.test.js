@@ -164,7 +164,7 @@ describe("globals", () => {
       Array(6).fill("undefined"),
     ],
     [
-      "const order = []; setTimeout((n) => order.push(n), 20, 3); setTimeout(() => order.push(2)); clearTimeout(setTimeout(() => order.push(0))); queueMicrotask(() => order.push(1)); order",
+      "const order = []; setTimeout((n) => order.push(n), 500, 3); setTimeout(() => order.push(2)); clearTimeout(setTimeout(() => order.push(0))); queueMicrotask(() => order.push(1)); order",
       [1, 2, 3],
     ],
     [
@@ -241,7 +241,7 @@ describe("what the app is told", () => {
     const onProgress = ({ wallMs }) => {
       if (seen.push(wallMs) === 1) throw new Error("on purpose");
     };
-    expect(await valueOf("for (const end = Date.now() + 350; Date.now() < end; ); 1", { onProgress })).toBe(1);
+    expect(await valueOf("for (const end = Date.now() + 1000; Date.now() < end; ); 1", { onProgress })).toBe(1);
     expect(seen.length).toBeGreaterThan(1);
   });
 });

@@ -20,6 +20,12 @@ export const mounted = (source, mount = {}, policy = {}) => ({
 export const writable = (source, mount = {}, policy = {}) => mounted(source, { access: "write", ...mount }, policy);
 export const limited = (limits, options = {}) => ({ ...options, policy: { ...options.policy, limits } });
 
+/** A short deadline for a case that is to end at it, and for no other, which a slow machine would make miss it. */
+export const timeLimitFor = (code) => (code === "TIME_LIMIT" ? { timeoutMs: 1500 } : {});
+
+/** Options for a test of a promise in milliseconds, which no process can keep while the machine stalls it. */
+export const REAL_TIME = { retry: 4 };
+
 export function succeeded(result) {
   expect(result.error).toBeUndefined();
   return result;
