@@ -1,7 +1,8 @@
 import type { TraceMap } from "@jridgewell/trace-mapping";
-import { sucrase, traceMapping } from "../engine/libraries";
+import { traceMapping } from "../engine/libraries";
 import { FluentboxError, type ErrorCode } from "../errors";
 import { parseJson } from "../json";
+import { findNamespaceWithCode, mapOfStripped, stripTypes } from "./typescript";
 
 /** From 1. Columns count code points. */
 export interface Position {
@@ -24,15 +25,13 @@ export class SourceError extends FluentboxError {
 /** Text to add at an offset. It has no line break in it, unless it goes at the very end. */
 export type Insertion = [offset: number, text: string];
 
-const NAMESPACE = /(?<=^|[;}] ?)(?:export )?(namespace [\w$.]+)\s*\{/gm;
-const STRIP = { transforms: ["typescript" as const], disableESTransforms: true };
-
 /** One script or module: the author's text, the code that is made of it, and the way back from a place in that code. */
 export class Unit {
   readonly text: string;
   /** The text without types. */
   readonly plain: string;
   #insertions: Insertion[] = [];
+  /** Only a failure needs it, so only a failure pays for it. */
   #map: TraceMap | undefined;
 
   constructor(
@@ -47,32 +46,25 @@ export class Unit {
       .replace(/^#!/, "//");
     if (!this.text.isWellFormed())
       this.text = this.text.replace(/\p{Cs}/gu, (unit) => `\\u${unit.charCodeAt(0).toString(16)}`);
-    this.plain =
-      language === "js" ? this.text : language === "ts" ? this.#refuseNamespaces(this.#strip()) : this.#wrapJson();
-  }
-
-  /** The stripper drops a namespace with all the code in it. One in a string or a comment is still there. */
-  #refuseNamespaces(stripped: string): string {
-    for (const { 1: keywords, index } of this.text.matchAll(NAMESPACE)) {
-      const [line, unit] = lineAndUnit(this.text, index);
-      if (stripped.split("\n", line)[line - 1]?.includes(keywords)) continue;
-      throw new SourceError(
-        'A namespace cannot hold code here. Use a module or an object; for types alone, write "declare namespace".',
-        this.#inText(line, unit),
-      );
-    }
-    return stripped;
+    this.plain = language === "js" ? this.text : language === "ts" ? this.#strip() : this.#wrapJson();
   }
 
   #strip(): string {
+    let namespace: number | undefined;
     try {
-      return sucrase().transform(this.text, STRIP).code;
+      const stripped = stripTypes(this.text);
+      namespace = findNamespaceWithCode(this.text);
+      if (namespace === undefined) return stripped;
     } catch (error) {
       if (!(error instanceof Error) || error instanceof RangeError) throw error;
       const { pos } = error as { pos?: number };
       const position = pos === undefined ? undefined : this.#inText(...lineAndUnit(this.text, pos));
       throw new SourceError(error.message.replace(/ \(\d+:\d+\)$/, ""), position);
     }
+    throw new SourceError(
+      "A namespace can hold only types here. Put its code in a module or an object.",
+      this.#inText(...lineAndUnit(this.text, namespace)),
+    );
   }
 
   #wrapJson(): string {
@@ -116,20 +108,10 @@ export class Unit {
   positionOfOffset(offset: number): Position {
     const [line, unit] = lineAndUnit(this.plain, offset);
     if (this.language !== "ts") return this.#inText(line, unit);
-    const segment = traceMapping().traceSegment((this.#map ??= this.#makeMap()), line - 1, unit);
+    const segment = traceMapping().traceSegment((this.#map ??= mapOfStripped(this.text)), line - 1, unit);
     return segment && segment.length > 1
       ? this.#inText(segment[2]! + 1, segment[3]! + unit - segment[0])
       : this.#inText(line, unit);
-  }
-
-  /** Only a failure needs the map, so only a failure pays for it. */
-  #makeMap(): TraceMap {
-    const { sourceMap } = sucrase().transform(this.text, {
-      ...STRIP,
-      filePath: "a",
-      sourceMapOptions: { compiledFilename: "b" },
-    });
-    return new (traceMapping().TraceMap)(JSON.stringify(sourceMap));
   }
 
   /** Where a place that QuickJS names is in the author's text. */

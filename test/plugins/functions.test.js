@@ -143,6 +143,27 @@ describe("TypeScript", () => {
     expect(await errorOf(source, options)).toMatchObject({ code, line, column });
   });
 
+  test.each([
+    ["  namespace A { console.log(1) }", 1, 3],
+    ["/* first */ namespace A.B\n// why\n{ /* a */ const a = 1 /* b */ }", 1, 13],
+    ["// not for export\nnamespace A { f() }", 2, 1],
+    ["// nothing to declare\nnamespace A { f() }", 2, 1],
+    ["module Été { enum E { X } }", 1, 1],
+    ["1;\n\texport  namespace A { export function f() {} }", 2, 2],
+    ["namespace A { type T = 1 }\nnamespace B { namespace C { f() } }", 2, 1],
+  ])("the code in %j is refused, and never dropped", async (source, line, column) => {
+    const message = expect.stringContaining("only types");
+    expect(await errorOf(source, options)).toMatchObject({ code: "SYNTAX_ERROR", message, line, column });
+  });
+
+  test.each([
+    "namespace A { /** Doc. */ export type T = 1; export interface I { a: 1 } // end\n}",
+    "declare global {\nnamespace A { const a: number }\n}",
+    "declare module A { function f(): void }",
+    "`\nnamespace A { f() }`; /namespace A {f/; // module B { g() }",
+    "const module = 'a', namespace = { module } as {}; module in { a: 1 }; namespace as { a: 1 }",
+  ])("%j holds no namespace with code", async (source) => expect(await valueOf(`${source}\n;7`, options)).toBe(7));
+
   test("types are stripped under the deadline", async () => {
     const slow = `${"async <T>(a = ".repeat(40)}1${")".repeat(40)}`;
     expect((await errorOf(slow, limited({ timeoutMs: 300 }, options))).code).toBe("TIME_LIMIT");

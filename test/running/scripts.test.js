@@ -141,6 +141,7 @@ describe("errors", () => {
     ["Promise.reject(1); Promise.reject(1).catch(() => {}); 1", "SCRIPT_ERROR", /Unhandled/],
     ["queueMicrotask(() => { throw new Error('lost') }); 1", "SCRIPT_ERROR", /lost/],
     ["({ get a() { Promise.reject('lost') } })", "SCRIPT_ERROR", /lost/],
+    ["let s = 'x'; for (;;) s += s", "SCRIPT_ERROR", /string too long.*memoryBytes/],
     ["new Intl.NumberFormat()", "ReferenceError", /formatDate/],
     ["require('fs')", "ReferenceError", /import/],
     ["fetch('/')", "ReferenceError", /host function/],
