@@ -190,6 +190,8 @@ describe("what is refused changes nothing", () => {
     [`d.moveTo("d/e/")`, "INVALID_ARGUMENT", /into itself/],
     [`d.copyTo("d/n/n")`, "INVALID_ARGUMENT", /into itself/],
     [`a.rename("é".repeat(128))`, "INVALID_ARGUMENT", /255 bytes/],
+    [`a.moveTo("~/kept/")`, "INVALID_ARGUMENT", /no HOME.*\.\/~/],
+    [`root.files.copyTo(() => "~")`, "INVALID_ARGUMENT", /no HOME/],
     [`a.rename("../x")`, "INVALID_ARGUMENT", /not a name/],
     [`root.files.moveTo(() => {})`, "INVALID_ARGUMENT", /destination/],
     [`a.delete(); a.delete()`, "NOT_FOUND", /a\.txt/],
@@ -334,4 +336,11 @@ describe("saving text", () => {
       await valueOf(source, { ...limited({ engineMemoryBytes: 2 ** 24 }, writable(scratch())), dryRun: true }),
     ).toBe(6e7);
   });
+});
+
+test("a destination expands a leading ~, and nothing else", async () => {
+  const root = scratch(TREE);
+  const source = `${PRELUDE} [a.moveTo("~"), b.copyTo("~/n/$HOME"), b.moveTo("./~/")]`;
+  const { value } = await commitAndUndo(source, writable(root, {}, { env: { HOME: "/m/d" } }), root);
+  expect(value).toEqual(["/m/d/a.txt", "/m/d/n/$HOME", "/m/~/b.txt"]);
 });

@@ -1,3 +1,4 @@
+import { invalidArgument, quote } from "../../errors";
 import type { ResolvedPolicy } from "../../policy/policy";
 import { Content } from "./content";
 import { absolute } from "./entry";
@@ -24,9 +25,11 @@ export class Workspace {
 
   /** Absolute, with a leading `~` expanded. A name that came from a file cannot be mistaken for a variable. */
   destination(path: string): string {
-    return absolute(
-      this.cwd,
-      checkPath(path).replace(/^~(?=\/|$)/, (tilde) => this.#variable("HOME") ?? tilde),
+    if (!/^~(\/|$)/.test(checkPath(path))) return absolute(this.cwd, path);
+    const home = this.#variable("HOME");
+    if (home !== undefined) return absolute(this.cwd, home + path.slice(1));
+    throw invalidArgument(
+      `The destination ${quote(path)} begins with ~, but the policy's env has no HOME. Set it, or write ./~ for a directory of that name.`,
     );
   }
 
