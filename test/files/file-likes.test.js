@@ -187,3 +187,12 @@ describe("tables", () => {
     `fs.Table({ a: [1], b: [] })`,
   ])("%s is refused", async (source) => expect(await codeOf(source)).toBe("INVALID_ARGUMENT"));
 });
+
+test.each([
+  ["~/x", {}, /"HOME" was to be expanded, set it in the policy's env/],
+  ["$A/${B}", { A: "/m" }, /"B" was to be expanded/],
+  ["~/$A", { HOME: "/m", A: "x" }, /no directory at "\/m\/x"\.$/],
+])("a missing %s says which name, if any, is not set", async (input, env, message) => {
+  const error = await errorOf("fs.Dir(input)", { ...mounted(root, {}, { env }), input });
+  expect(error).toMatchObject({ code: "NOT_FOUND", message: expect.stringMatching(message) });
+});

@@ -16,6 +16,7 @@ import { countCodePoints, isBlank, lines, words } from "../../engine/text/split"
 import { lineCount, statistics } from "../../engine/text/statistics";
 import { equal } from "../../engine/values/equality";
 import { deferred, pullFrom } from "../../engine/values/iterate";
+import { FluentboxError, hasCode, quote } from "../../errors";
 import { extensionOf, parentPath, stemOf } from "../../paths";
 import { anything, count, flag, maybe, oneOf, oneOrMany, optional, options, path, text, type Checked } from "../checks";
 import { functions, members, type Services } from "../operation";
@@ -28,8 +29,16 @@ export function textOptions({ encoding, raiseOnDecodeError }: Checked<typeof tex
   return { encoding, lenient: !raiseOnDecodeError };
 }
 
-const open = (given: string | Entry, kind: NodeKind | undefined, services: Services): Entry =>
-  entryAt(services.workspace.view, expanded(given, services), kind);
+function open(given: string | Entry, kind: NodeKind | undefined, services: Services): Entry {
+  try {
+    return entryAt(services.workspace.view, expanded(given, services), kind);
+  } catch (error) {
+    const unset = typeof given === "string" && hasCode(error, "NOT_FOUND") && services.workspace.unsetIn(given);
+    if (!unset) throw error;
+    const hint = `If ${quote(unset)} was to be expanded, set it in the policy's env.`;
+    throw new FluentboxError("NOT_FOUND", `${(error as Error).message} ${hint}`);
+  }
+}
 
 function walk(directory: Entry, walkOptions: WalkOptions): Iteration {
   const walker = new Walk(directory, walkOptions);

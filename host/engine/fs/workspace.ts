@@ -7,6 +7,8 @@ import { Overlay } from "./overlay";
 import { PinnedDirectory } from "./pinned";
 import { View } from "./view";
 
+const VARIABLE = /^~(?=\/|$)|\$(\w+)|\$\{([^}]*)\}/g;
+
 /** A script's files: its view, its working directory and its variables. */
 export class Workspace {
   readonly view: View;
@@ -36,10 +38,16 @@ export class Workspace {
   /** Absolute, with `~`, `$NAME` and `${NAME}` expanded. A name that the policy does not set stays as it is. */
   expand(path: string): string {
     const expanded = checkPath(path).replace(
-      /^~(?=\/|$)|\$(\w+)|\$\{([^}]*)\}/g,
+      VARIABLE,
       (match, bare?: string, braced?: string) => this.#variable(bare ?? braced ?? "HOME") ?? match,
     );
     return absolute(this.cwd, expanded);
+  }
+
+  /** The first name that {@link expand} leaves in a path. */
+  unsetIn(path: string): string | undefined {
+    const names = [...path.matchAll(VARIABLE)].map(([, bare, braced]) => bare ?? braced ?? "HOME");
+    return names.find((name) => this.#variable(name) === undefined);
   }
 
   /** Closes every descriptor. Others may change the disk before the script goes on, so nothing is taken as known. */
