@@ -68,17 +68,16 @@ describe("while another process swaps a directory for a link", () => {
       if (i % 16 === 0) await new Promise((resolve) => setTimeout(resolve));
     }
     Object.keys(Object.fromEntries(seen.items())).join()`;
-  const patient = (box) => mounted(box, {}, { limits: { timeoutMs: 150_000 } });
 
   test("nothing outside is read or listed", async () => {
     const { box } = await contested();
-    expect(succeeded(await host.run(probe(300), patient(box))).value).not.toContain("SECRET");
+    expect(succeeded(await host.run(probe(300), mounted(box))).value).not.toContain("SECRET");
   });
 
   test("the same probe does get out when the runner checks a path and then opens it", async () => {
     const { box } = await contested();
     const trusting = newHost({ runnerPath: runnerWith(CHECK_THEN_OPEN) });
-    expect(succeeded(await trusting.run(probe(Infinity), patient(box))).value).toContain("SECRET");
+    expect(succeeded(await trusting.run(probe(Infinity), mounted(box))).value).toContain("SECRET");
   });
 
   test("nothing outside is changed", async () => {

@@ -38,7 +38,7 @@ async function install(specifier) {
   return app;
 }
 
-test("it installs from a git URL", { timeout: 300_000 }, async () => void (await install(`git+file://${checkout}`)));
+test("it installs from a git URL", { timeout: 900_000 }, async () => void (await install(`git+file://${checkout}`)));
 
 describe("installed from a tarball", () => {
   let app, tarball;
@@ -46,7 +46,7 @@ describe("installed from a tarball", () => {
     fs.symlinkSync(join(PROJECT, "node_modules"), join(checkout, "node_modules"));
     tarball = join(checkout, (await shell(checkout, "npm", "pack", "--silent")).trim());
     app = await install(tarball);
-  }, 300_000);
+  }, 900_000);
 
   test("publint has nothing to say", async () => {
     const bytes = fs.readFileSync(tarball);

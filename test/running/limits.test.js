@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { afterEach, describe, expect, test } from "vitest";
+import { afterEach, beforeAll, describe, expect, test } from "vitest";
 import {
   codeOf,
   errorOf,
@@ -23,6 +23,7 @@ const root = scratch({
 });
 const files = mounted(root);
 
+beforeAll(() => valueOf("1"));
 afterEach(async () => expect(await valueOf("1 + 1")).toBe(2));
 
 describe("time", REAL_TIME, () => {

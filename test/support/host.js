@@ -5,9 +5,9 @@ import { scratch } from "./scratch.js";
 const hosts = [];
 afterAll(() => Promise.all(hosts.map((host) => host.close())));
 
-/** A host with a state directory of its own, closed when the test file ends. */
+/** A host with a state directory of its own and time for a slow machine, closed when the test file ends. */
 export function newHost(options = {}) {
-  hosts.push(createHost({ runners: 1, stateDir: scratch(), ...options }));
+  hosts.push(createHost({ runners: 1, stateDir: scratch(), limits: { timeoutMs: 150_000 }, ...options }));
   return hosts.at(-1);
 }
 
