@@ -20,7 +20,7 @@ export function compiling<T>(compile: () => T): T {
 export async function runScript(session: Session, { source, filename, modules, input }: ScriptProgram): Promise<Value> {
   const { guest, sources } = session;
   if (input) guest.ask("setGlobal", "input", input.value);
-  sources.library = libraryOf(modules);
+  sources.importable = libraryOf(modules);
   const [name, unit] = sources.addMain(filename, source);
   let evaluation: Value;
   try {

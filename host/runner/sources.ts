@@ -37,7 +37,7 @@ export class Sources {
   #isTypeScript = false;
 
   constructor(
-    public library: Library,
+    public importable: Library,
     readonly bundle: Bundle = { texts: new Map(), links: new Map() },
   ) {}
 
@@ -52,7 +52,8 @@ export class Sources {
 
   /** Gives it a name that nothing else has: a context runs many scripts under one file name. */
   addMain(filename: string, source: string): [name: string, unit: Unit] {
-    const isTaken = this.units.has(filename) || filename === API_FILENAME || this.library.find(filename) !== undefined;
+    const isTaken =
+      this.units.has(filename) || filename === API_FILENAME || this.importable.find(filename) !== undefined;
     const name = isTaken ? `${filename}#${this.units.size + 1}` : filename;
     this.#isTypeScript = /\.[cm]?ts$/i.test(filename);
     return [name, this.#add(name, filename, source)];
@@ -75,22 +76,22 @@ export class Sources {
   #find(importer: string, specifier: string): string {
     const isRelative = /^\.\.?(\/|$)/.test(specifier);
     const paths = isRelative ? [`./${posix.join(posix.dirname(importer), specifier)}`] : [];
-    if (!isRelative || !this.library.isFolder) paths.push(specifier);
+    if (!isRelative || !this.importable.isFolder) paths.push(specifier);
     // TypeScript has its authors name "./a.ts" as "./a.js".
     for (const candidate of paths.flatMap((path) => [
       ...ENDINGS.map((ending) => path + ending),
       path.replace(/js$/, "ts"),
     ])) {
-      const name = this.library.find(candidate);
+      const name = this.importable.find(candidate);
       if (name !== undefined) return name;
     }
-    throw new FluentboxError("NOT_FOUND", `Cannot import ${quote(specifier)}. ${this.library.remedy}`);
+    throw new FluentboxError("NOT_FOUND", `Cannot import ${quote(specifier)}. ${this.importable.remedy}`);
   }
 
   load(name: string): string {
     if (name === TYPES) return "export {};";
     const { texts } = this.bundle;
-    if (!this.units.has(name) && !texts.has(name)) texts.set(name, this.library.read(name));
+    if (!this.units.has(name) && !texts.has(name)) texts.set(name, this.importable.read(name));
     // QuickJS takes a module as a C string.
     return (this.units.get(name) ?? this.#add(name, name, texts.get(name)!)).code().replaceAll("\0", "\\x00");
   }
