@@ -225,7 +225,7 @@ describe("worker processes", () => {
     doomed.child.kill("SIGKILL");
     await spawn();
     release();
-    expect([succeeded(await result).value, contents(root).log]).toEqual(["done", "x"]);
+    expect([succeeded(await result).value, contents(root)]).toEqual(["done", { go: "", log: "x" }]);
   });
 
   test("a job that was committed but not answered is not committed again, and gives its first result", async () => {
@@ -308,7 +308,10 @@ describe("when Redis is down", () => {
     await own.stop();
     await own.start();
     release();
-    expect([(await results).map((result) => succeeded(result).value), contents(root).log]).toEqual([[1, 2], "xx"]);
+    expect([(await results).map((result) => succeeded(result).value), contents(root)]).toEqual([
+      [1, 2],
+      { go: "", log: "xx" },
+    ]);
   });
 
   test.each(["SIGKILL", "SIGSTOP"])(

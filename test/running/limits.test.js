@@ -1,3 +1,4 @@
+import fs from "node:fs";
 import { join } from "node:path";
 import { afterEach, beforeAll, describe, expect, test } from "vitest";
 import {
@@ -12,7 +13,7 @@ import {
   succeeded,
   valueOf,
 } from "../support/host.js";
-import { descriptorsOf, runnersOf, runnerWith } from "../support/processes.js";
+import { runnersOf, runnerWith } from "../support/processes.js";
 import { fill, scratch, sleep } from "../support/scratch.js";
 
 const MiB = 2 ** 20;
@@ -162,24 +163,32 @@ describe("what the host holds", () => {
     ]);
   });
 
-  test.runIf(process.platform === "linux")("open descriptors are bounded, and none is left after the run", async () => {
-    const runnerPath = runnerWith();
-    const own = newHost({ runnerPath });
-    const tree = scratch(Object.fromEntries(Array.from({ length: 400 }, (_, i) => [join(String(i), "f"), "a\nb\n"])));
-    const openInTree = () => descriptorsOf(runnersOf(process.pid, runnerPath)[0]).filter((to) => to.startsWith(tree));
-    const source = `
+  test.runIf(process.platform === "linux")(
+    "open descriptors are bounded, and none is left after the run",
+    REAL_TIME,
+    async () => {
+      const runnerPath = runnerWith();
+      const own = newHost({ runnerPath });
+      const tree = scratch(Object.fromEntries(Array.from({ length: 400 }, (_, i) => [join(String(i), "f"), "a\nb\n"])));
+      await own.run("1");
+      // Its watchdog thread opens descriptors as it starts.
+      await sleep(500);
+      const count = () => fs.readdirSync(`/proc/${runnersOf(process.pid, runnerPath)[0]}/fd`).length;
+      const idle = count();
+      const source = `
       const open = fs.Dir(".").dirs.drop(1).map((d) => [d.files, d.file("f").t().lines]).list();
       for (const [files, lines] of open) files.first(), lines.first();
       console.log();
       while (!fs.fileExists("counted"));
       open.every(([, lines]) => lines.first() === "b")`;
-    let during;
-    const onLog = () => ((during = openInTree().length), fill(tree, { counted: "" }));
-    expect(succeeded(await own.run(source, { ...mounted(tree), onLog })).value).toBe(true);
-    expect(during).toBeGreaterThan(0);
-    expect(during).toBeLessThanOrEqual(66);
-    expect(openInTree()).toEqual([]);
-  });
+      let during;
+      const onLog = () => ((during = count()), fill(tree, { counted: "" }));
+      expect(succeeded(await own.run(source, { ...mounted(tree), onLog })).value).toBe(true);
+      expect(during).toBeGreaterThan(idle);
+      expect(during).toBeLessThanOrEqual(idle + 66);
+      expect(count()).toBe(idle);
+    },
+  );
 });
 
 describe("the stack", () => {

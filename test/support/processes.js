@@ -1,5 +1,5 @@
 import { execFileSync, spawn } from "node:child_process";
-import { readdirSync, readlinkSync, writeFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { afterAll } from "vitest";
@@ -44,16 +44,6 @@ export const runnersOf = (parent, path = "fluentbox-runner.cjs") =>
     .map(([, pid]) => Number(pid));
 
 export const isRunning = (pid) => processes().some(([, other]) => Number(other) === pid);
-
-/** What a process has open, on Linux. */
-export const descriptorsOf = (pid) =>
-  readdirSync(`/proc/${pid}/fd`).flatMap((fd) => {
-    try {
-      return readlinkSync(`/proc/${pid}/fd/${fd}`);
-    } catch {
-      return []; // It has just been closed.
-    }
-  });
 
 /** A `runnerPath` for the real runner, with some code run before it. */
 export function runnerWith(prelude = "") {
