@@ -18,10 +18,7 @@ export interface Applying {
 
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;
 
-const partBeside = ({ tree, partName }: Applying, to: Location): Spot => ({
-  holder: tree.spot(to).holder,
-  name: partName,
-});
+const partBeside = ({ partName }: Applying, { holder }: Spot): Spot => ({ holder, name: partName });
 
 export function setDirectory(spot: Spot, mode: number | undefined, mtimeMs: number | undefined): void {
   const fd = fs.openSync(address(spot), O_RDONLY | O_DIRECTORY | O_NOFOLLOW);
@@ -34,7 +31,7 @@ export function setDirectory(spot: Spot, mode: number | undefined, mtimeMs: numb
 }
 
 function perform(applying: Applying, step: Step): void {
-  const { tree, partName, keepAlive } = applying;
+  const { tree, keepAlive } = applying;
   const expect = (location: Location, mark: Mark): Seen => {
     const spot = tree.spot(location);
     const stats = lstat(spot);
@@ -45,7 +42,7 @@ function perform(applying: Applying, step: Step): void {
     case "move": {
       const to = tree.spot(step.to);
       const [from, stats] = expect(step.from, step.is);
-      relocate(from, to, { holder: to.holder, name: partName }, stats, keepAlive);
+      relocate(from, to, partBeside(applying, to), stats, keepAlive);
       return stats.isDirectory() ? tree.view.invalidate() : undefined;
     }
     case "replace":
@@ -53,7 +50,7 @@ function perform(applying: Applying, step: Step): void {
         expect(step.from, step.is),
         expect(step.path, step.was),
         tree.spot(step.keep),
-        partBeside(applying, step.path),
+        partBeside(applying, tree.spot(step.path)),
         keepAlive,
       );
     case "mkdir":
@@ -88,7 +85,7 @@ export function abandon(applying: Applying, step: Step): void {
   const { tree } = applying;
   if (step.op === "replace" && lstat(tree.spot(step.from))) unlink(tree.spot(step.keep));
   if (step.op === "move" || step.op === "replace")
-    unlink(partBeside(applying, step.op === "move" ? step.to : step.path));
+    unlink(partBeside(applying, tree.spot(step.op === "move" ? step.to : step.path)));
 }
 
 /** After a step that was cut short, leaves it either done or not begun, and says whether it is done. */
@@ -99,7 +96,7 @@ export function settle(applying: Applying, step: Step): boolean {
     // Once the old file is safely kept and no longer under its name, it counts as replaced, whatever is there now.
     const isDone = holds(step.keep, step.was) && !(holds(step.path, step.was) && holds(step.from, step.is));
     if (!isDone) abandon(applying, step);
-    else for (const spot of [tree.spot(step.from), partBeside(applying, step.path)]) unlink(spot);
+    else for (const spot of [tree.spot(step.from), partBeside(applying, tree.spot(step.path))]) unlink(spot);
     return isDone;
   }
   if (step.op === "move") {

@@ -50,21 +50,27 @@ export class Unit {
   }
 
   #strip(): string {
-    let namespace: number | undefined;
+    const stripped = this.#parsed(stripTypes);
+    const namespace = this.#parsed(findNamespaceWithCode);
+    if (namespace === undefined) return stripped;
+    throw new SourceError(
+      "A namespace can hold only types here. Put its code in a module or an object.",
+      this.#atOffset(namespace),
+    );
+  }
+
+  /** What `parse` makes of the text, with a fault of the stripper's placed in it. */
+  #parsed<T>(parse: (text: string) => T): T {
     try {
-      const stripped = stripTypes(this.text);
-      namespace = findNamespaceWithCode(this.text);
-      if (namespace === undefined) return stripped;
+      return parse(this.text);
     } catch (error) {
       if (!(error instanceof Error) || error instanceof RangeError) throw error;
       const { pos } = error as { pos?: number };
-      const position = pos === undefined ? undefined : this.#inText(...lineAndUnit(this.text, pos));
-      throw new SourceError(error.message.replace(/ \(\d+:\d+\)$/, ""), position);
+      throw new SourceError(
+        error.message.replace(/ \(\d+:\d+\)$/, ""),
+        pos === undefined ? undefined : this.#atOffset(pos),
+      );
     }
-    throw new SourceError(
-      "A namespace can hold only types here. Put its code in a module or an object.",
-      this.#inText(...lineAndUnit(this.text, namespace)),
-    );
   }
 
   #wrapJson(): string {
@@ -98,10 +104,14 @@ export class Unit {
     return { filename: this.filename, line, column: [...this.lineAt(line).slice(0, unit)].length + 1 };
   }
 
+  #atOffset(offset: number): Position {
+    return this.#inText(...lineAndUnit(this.text, offset));
+  }
+
   /** Where a specifier is first written. */
   positionOfImport(specifier: string): Position | undefined {
     const offset = Math.max(this.text.indexOf(`"${specifier}"`), this.text.indexOf(`'${specifier}'`));
-    return offset < 0 ? undefined : this.#inText(...lineAndUnit(this.text, offset));
+    return offset < 0 ? undefined : this.#atOffset(offset);
   }
 
   /** Where an offset in {@link plain} is in the author's text. */

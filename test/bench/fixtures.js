@@ -1,8 +1,11 @@
 import fs from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { fileURLToPath } from "node:url";
 import { createHost } from "../../dist/index.js";
 import { memoryOf, runners, sleep } from "./measure.js";
+
+export const CLI = fileURLToPath(new URL("../../dist/cli.cjs", import.meta.url));
 
 const base = fs.mkdtempSync(join(tmpdir(), "fluentbox-bench-"));
 process.on("exit", () => fs.rmSync(base, { recursive: true, force: true })).on("SIGINT", () => process.exit(1));

@@ -2,13 +2,10 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import fs from "node:fs";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { createQueueClient } from "../../dist/queue.js";
 import { startRedis } from "../support/redis.js";
-import { scratch } from "./fixtures.js";
+import { CLI, scratch } from "./fixtures.js";
 import { heading, inTurns, median, round, row, valueOf } from "./measure.js";
-
-const CLI = fileURLToPath(new URL("../../dist/cli.cjs", import.meta.url));
 
 export default async function queue() {
   heading("The queue", "Workers, with one runner each", "Jobs a second: `1 + 1`", "Jobs a second: a 20 ms wait");

@@ -1,10 +1,9 @@
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
 import variant from "@jitl/quickjs-wasmfile-release-sync";
 import { newQuickJSWASMModuleFromVariant } from "quickjs-emscripten-core";
-import { scratch, withHost } from "./fixtures.js";
+import { CLI, scratch, withHost } from "./fixtures.js";
 import {
   compare,
   comparisons,
@@ -18,8 +17,6 @@ import {
   sleep,
   valueOf,
 } from "./measure.js";
-
-const CLI = fileURLToPath(new URL("../../dist/cli.cjs", import.meta.url));
 
 async function peer(name, use) {
   const library = await import(name).catch(() => undefined);
