@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { failed, host, limited, newHost, REAL_TIME, succeeded, timeLimitFor, writable } from "../support/host.js";
+import { failed, host, limited, newHost, REAL_TIME, succeeded, writable } from "../support/host.js";
 import { runnersOf, runnerWith } from "../support/processes.js";
 import { contents, fill, scratch } from "../support/scratch.js";
 
@@ -39,13 +39,18 @@ test("each run commits its own changes, and sees the disk as it is then", async 
 });
 
 test.each([
-  ["for (;;);", "TIME_LIMIT"],
-  ["const again = () => Promise.resolve().then(again); again(); 1", "TIME_LIMIT"],
-  ["setTimeout(() => kept++, 50); Promise.reject(1); throw 2", "SCRIPT_ERROR"],
-  ["flist([0]).repeat(2e9)", "MEMORY_LIMIT"],
-  ["(function f() { f() })()", "STACK_LIMIT"],
-])("it survives %s", REAL_TIME, async (source, code) => {
-  const context = await host.openContext(limited(timeLimitFor(code)));
+  ["for (;;);", "TIME_LIMIT", { timeoutMs: 300 }],
+  // This chain keeps every promise, so it must meet its deadline long before its memory runs out.
+  [
+    "const again = () => Promise.resolve().then(again); again(); 1",
+    "TIME_LIMIT",
+    { timeoutMs: 300, memoryBytes: 2 ** 30 },
+  ],
+  ["setTimeout(() => kept++, 50); Promise.reject(1); throw 2", "SCRIPT_ERROR", {}],
+  ["flist([0]).repeat(2e9)", "MEMORY_LIMIT", {}],
+  ["(function f() { f() })()", "STACK_LIMIT", {}],
+])("it survives %s", REAL_TIME, async (source, code, limits) => {
+  const context = await host.openContext(limited(limits));
   await run(context, "let kept = 1");
   expect(failed(await context.run(source)).code).toBe(code);
   expect(await run(context, "await new Promise((r) => setTimeout(r, 80)); kept")).toBe(1);
