@@ -18,6 +18,7 @@ const DISK = {
 /** They use the disk for what is the app's own: the state directory, manifests, a mount's root, the runner's pipe. */
 const OWN_FILES = [
   "host/{cli,state}/**",
+  "host/common/state-location.ts",
   "host/plugins/{loader,manifest}.ts",
   "host/policy/policy.ts",
   "host/pool/locate-runner.ts",

@@ -1,10 +1,10 @@
 export type { Context, ContextOptions } from "./context";
-export { FluentboxError, HostError, type ErrorCode, type Refusal } from "./errors";
+export { FluentboxError, HostError, type ErrorCode, type Refusal } from "./common/errors";
 export { createHost, type Host, type HostOptions } from "./host";
 export type { Plugin, PluginOptions } from "./plugins/loader";
 export { readManifest, type Manifest } from "./plugins/manifest";
-export type { Limits } from "./policy/limits";
-export type { Access } from "./policy/access";
+export type { Limits } from "./common/limits";
+export type { Access } from "./common/access";
 export type { Mount, Policy } from "./policy/policy";
 export type { HostStats, TenantStats } from "./pool/accounts";
 export type {
@@ -23,4 +23,4 @@ export type {
   RunOptions,
   ScriptOptions,
   Usage,
-} from "./types";
+} from "./common/types";

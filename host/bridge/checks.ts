@@ -6,8 +6,8 @@ import { Entry } from "../engine/fs/entry";
 import type { Pattern } from "../engine/text/patterns";
 import { collect, entriesOf, itemsOf, type Items } from "../engine/values/iterate";
 import type { Pull } from "../engine/values/object";
-import { quote } from "../errors";
-import { parseDuration, parseSize } from "../quantities";
+import { quote } from "../common/errors";
+import { parseDuration, parseSize } from "../common/quantities";
 
 export class Mismatch {
   /** The option within the argument, if it is one. */

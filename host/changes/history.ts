@@ -1,11 +1,11 @@
 /** Listing what can be undone, and clearing out what is no longer needed. */
 import fs from "node:fs";
 import { join } from "node:path";
-import { hasCode } from "../errors";
-import type { StateLocation } from "../state/directory";
+import { hasCode } from "../common/errors";
+import type { StateLocation } from "../common/state-location";
 import { moveInto, namesIn, readIfPresent } from "../state/files";
 import { isOwnerAlive } from "../state/owner";
-import type { HistoryEntry, Retention } from "../types";
+import type { HistoryEntry, Retention } from "../common/types";
 import { CHANGE_ID, readSummary } from "./journal";
 import { RECEIPT_LIFE_MS } from "./receipts";
 import { scratchName } from "./slots";

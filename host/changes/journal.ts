@@ -5,12 +5,12 @@
 import fs from "node:fs";
 import { join } from "node:path";
 import { PinnedDirectory } from "../engine/fs/pinned";
-import { hasCode } from "../errors";
+import { hasCode } from "../common/errors";
 import type { ResolvedMount } from "../policy/policy";
-import type { StateLocation } from "../state/directory";
+import type { StateLocation } from "../common/state-location";
 import { moveInto, parseStored, readIfPresent, writeDurably } from "../state/files";
 import type { Lock } from "../state/lock";
-import type { Change } from "../types";
+import type { Change } from "../common/types";
 import { abandon, apply, setDirectory, settle, type Applying } from "./apply";
 import { scratchName } from "./slots";
 import { fitsMark, inverse, markOf, type Step } from "./steps";

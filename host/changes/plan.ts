@@ -8,8 +8,8 @@ import { pathOf, type Place, type View } from "../engine/fs/view";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
 import type { TextFormat } from "../engine/text/writer";
-import { rebase } from "../paths";
-import type { Change } from "../types";
+import { rebase } from "../common/paths";
+import type { Change } from "../common/types";
 import { sha256Of, Slots } from "./slots";
 import { markOf, type Mark, type Step } from "./steps";
 

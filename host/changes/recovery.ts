@@ -2,9 +2,9 @@
 import fs from "node:fs";
 import { join } from "node:path";
 import { PinnedDirectory } from "../engine/fs/pinned";
-import { FluentboxError } from "../errors";
-import { overlaps } from "../paths";
-import type { StateLocation } from "../state/directory";
+import { FluentboxError } from "../common/errors";
+import { overlaps } from "../common/paths";
+import type { StateLocation } from "../common/state-location";
 import { namesIn } from "../state/files";
 import { Lock } from "../state/lock";
 import { Journal, readSummary, type Summary } from "./journal";

@@ -3,7 +3,7 @@ import fs, { type Stats } from "node:fs";
 import { readUnmetered } from "../engine/fs/content";
 import { isAbsence } from "../engine/fs/os-errors";
 import { PinnedDirectory } from "../engine/fs/pinned";
-import { hasCode } from "../errors";
+import { hasCode } from "../common/errors";
 import { imitate, toSeconds } from "./slots";
 import { fitsMark } from "./steps";
 import type { Spot } from "./tree";

@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
 import fs, { type Stats } from "node:fs";
 import { join } from "node:path";
-import { hasCode } from "../errors";
+import { hasCode } from "../common/errors";
 import { readUnmetered } from "../engine/fs/content";
-import { encodeName } from "../engine/fs/names";
+import { encodeName } from "../common/names";
 import { ioError } from "../engine/fs/os-errors";
 import type { Node } from "../engine/fs/overlay";
 import { PinnedDirectory } from "../engine/fs/pinned";

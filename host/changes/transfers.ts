@@ -1,15 +1,15 @@
 /** Moving, copying and deleting. Each checks all that it can before it stages anything. */
 import fs from "node:fs";
-import { FluentboxError, hasCode, invalidArgument, quote } from "../errors";
+import { FluentboxError, hasCode, invalidArgument, quote } from "../common/errors";
 import { Content } from "../engine/fs/content";
 import { Entry } from "../engine/fs/entry";
 import { hashFile } from "../engine/fs/hash";
-import { fold } from "../engine/fs/names";
+import { fold } from "../common/names";
 import { ioError, notFound } from "../engine/fs/os-errors";
 import type { Node } from "../engine/fs/overlay";
 import { resolve } from "../engine/fs/resolver";
 import { pathOf, type Folder, type Place } from "../engine/fs/view";
-import { isWithin } from "../paths";
+import { isWithin } from "../common/paths";
 import {
   conflict,
   fileAt,

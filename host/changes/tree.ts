@@ -1,7 +1,7 @@
 import type { PinnedDirectory } from "../engine/fs/pinned";
 import { View, type Folder, type Place } from "../engine/fs/view";
-import { quote } from "../errors";
-import { baseName, parentPath } from "../paths";
+import { quote } from "../common/errors";
+import { baseName, parentPath } from "../common/paths";
 import type { ResolvedMount } from "../policy/policy";
 import { conflict } from "./destination";
 import type { Location } from "./steps";

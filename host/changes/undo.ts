@@ -4,7 +4,7 @@ import { isAbsence } from "../engine/fs/os-errors";
 import type { Node } from "../engine/fs/overlay";
 import { kindOf, PinnedDirectory } from "../engine/fs/pinned";
 import { pathOf, type Place } from "../engine/fs/view";
-import { FluentboxError, quote } from "../errors";
+import { FluentboxError, quote } from "../common/errors";
 import { withOutcome } from "./commit";
 import { conflict } from "./destination";
 import { CHANGE_ID, Journal, readSummary } from "./journal";

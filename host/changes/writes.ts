@@ -1,6 +1,6 @@
 /** Making directories and writing files. A file is always replaced, so no other link to it changes. */
 import { createHash } from "node:crypto";
-import { quote } from "../errors";
+import { quote } from "../common/errors";
 import { Content } from "../engine/fs/content";
 import { Entry, entryAt } from "../engine/fs/entry";
 import { notFound } from "../engine/fs/os-errors";

@@ -1,7 +1,7 @@
 /** Completion at the prompt. It never calls anything in the script: a call could change a file or a variable. */
 import type { Context } from "../context";
 import { PRESENTATION } from "../pool/assignments";
-import type { ScriptOptions } from "../types";
+import type { ScriptOptions } from "../common/types";
 
 /** After a call, the type is not known, so every member of the guest API is offered. */
 const EVERY_MEMBER = `[fs.Dir, fs.TextFile, fs.SymLink, fs.TextFileIterator, fs.Table, fs.FileSize, flist, ftuple, fset, range, deque, Counter, OrderedDict, ChainMap]

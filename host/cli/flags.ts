@@ -2,12 +2,12 @@
 import { statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { InvalidArgumentError, type Command } from "commander";
-import { quote } from "../errors";
-import { parseJson } from "../json";
-import type { Access } from "../policy/access";
-import { isWithin, joinPath, pathFrom } from "../paths";
+import { quote } from "../common/errors";
+import { parseJson } from "../common/json";
+import type { Access } from "../common/access";
+import { isWithin, joinPath, pathFrom } from "../common/paths";
 import { checkPolicy, type Mount, type Policy } from "../policy/policy";
-import { parseDuration, parseSize } from "../quantities";
+import { parseDuration, parseSize } from "../common/quantities";
 import { readSavedJson } from "./read-file";
 import { UsageError } from "./usage-error";
 

@@ -1,10 +1,10 @@
 /** Values, changes and errors as text that is safe on a terminal. */
 import { posix } from "node:path";
 import { inspect } from "node:util";
-import { escapeJson, escapeLine, escapeText } from "../escape";
-import { isWithin, parentPath, pathFrom } from "../paths";
+import { escapeJson, escapeLine, escapeText } from "../common/escape";
+import { isWithin, parentPath, pathFrom } from "../common/paths";
 import type { Mount } from "../policy/policy";
-import type { Change, RunError } from "../types";
+import type { Change, RunError } from "../common/types";
 import { plural, shellWord } from "./terminal";
 
 const WIDEST_SOURCE = 120;

@@ -1,5 +1,5 @@
-import { FluentboxError } from "../errors";
-import { escapeLine } from "../escape";
+import { FluentboxError } from "../common/errors";
+import { escapeLine } from "../common/escape";
 import type { StateFlags } from "./flags";
 import { formatChanges, formatJson, summarize } from "./format";
 import { plural, print, tell } from "./terminal";

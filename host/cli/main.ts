@@ -2,8 +2,8 @@
 /** The `fluentbox` command. What only some commands need is loaded by them, so that `run` and `eval` start quickly. */
 import { Command, CommanderError } from "commander";
 import version from "virtual:version";
-import { FluentboxError } from "../errors";
-import { escapeText } from "../escape";
+import { FluentboxError } from "../common/errors";
+import { escapeText } from "../common/escape";
 import { duration, json, whole, withGrantFlags, withStateFlags } from "./flags";
 import { historyCommand, pruneCommand, undoCommand } from "./history";
 import { readScript, runOnce } from "./run";

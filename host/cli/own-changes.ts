@@ -1,9 +1,9 @@
 import { fstatSync, lstatSync, readdirSync } from "node:fs";
 import { join } from "node:path";
-import { baseName, isWithin, parentPath, rebase } from "../paths";
+import { baseName, isWithin, parentPath, rebase } from "../common/paths";
 import type { Mount } from "../policy/policy";
-import { realPath } from "../state/directory";
-import type { Change } from "../types";
+import { realPath } from "../common/state-location";
+import type { Change } from "../common/types";
 
 /** What tells one state of a path from another, or `""` if nothing is there. A directory has only one state. */
 export function signatureOf(path: string): string {

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
-import { quote } from "../errors";
-import { escapeLine } from "../escape";
+import { quote } from "../common/errors";
+import { escapeLine } from "../common/escape";
 import { shellWord, tell } from "./terminal";
 import { UsageError } from "./usage-error";
 

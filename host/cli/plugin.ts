@@ -1,9 +1,9 @@
 import { join } from "node:path";
-import { FluentboxError } from "../errors";
-import { escapeLine } from "../escape";
+import { FluentboxError } from "../common/errors";
+import { escapeLine } from "../common/escape";
 import { readManifest, type Manifest } from "../plugins/manifest";
 import { failure } from "../pool/supervise";
-import type { HostFunctions, Result, RunError } from "../types";
+import type { HostFunctions, Result, RunError } from "../common/types";
 import { policyFrom, type Flags, type StateFlags } from "./flags";
 import { formatJson } from "./format";
 import { readSaved } from "./read-file";

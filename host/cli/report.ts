@@ -1,8 +1,8 @@
 /** Follows a run on the terminal, and prints how it ended. */
-import { escapeLine, escapeText } from "../escape";
+import { escapeLine, escapeText } from "../common/escape";
 import type { Policy } from "../policy/policy";
 import { PRESENTATION, type Presented } from "../pool/assignments";
-import type { AuditEvent, CallOptions, Result } from "../types";
+import type { AuditEvent, CallOptions, Result } from "../common/types";
 import type { Flags } from "./flags";
 import { formatChanges, formatError, formatJson, formatValue, summarize } from "./format";
 import { print, shellWord, startProgress, tell } from "./terminal";

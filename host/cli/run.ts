@@ -1,7 +1,7 @@
-import { escapeLine } from "../escape";
+import { escapeLine } from "../common/escape";
 import type { Host } from "../host";
 import type { Policy } from "../policy/policy";
-import type { Result } from "../types";
+import type { Result } from "../common/types";
 import { policyFrom, type Flags } from "./flags";
 import { readSaved } from "./read-file";
 import { follow, report } from "./report";

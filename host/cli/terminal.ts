@@ -1,5 +1,5 @@
 /** Standard output and standard error. What is passed here must have been escaped already. */
-import type { Usage } from "../types";
+import type { Usage } from "../common/types";
 
 const QUIET_MS = 500;
 const CLEAR_LINE = "\r\x1b[K";

@@ -1,5 +1,5 @@
-import { quote } from "../errors";
-import { escapeLine } from "../escape";
+import { quote } from "../common/errors";
+import { escapeLine } from "../common/escape";
 import { isRecord } from "../policy/options";
 import { resolvePolicy, type Policy } from "../policy/policy";
 import { createQueueWorker } from "../queue/worker";

@@ -1,4 +1,4 @@
-import { invalidArgument, quote } from "../errors";
+import { invalidArgument, quote } from "../common/errors";
 
 const MONTHS = "January February March April May June July August September October November December".split(" ");
 const DAYS = "Sunday Monday Tuesday Wednesday Thursday Friday Saturday".split(" ");

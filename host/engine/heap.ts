@@ -1,6 +1,6 @@
 import { getHeapStatistics } from "node:v8";
 import { createContext, Script, type Context } from "node:vm";
-import { limitError, MiB } from "../policy/limits";
+import { limitError, MiB } from "../common/limits";
 import { meter } from "./meter";
 
 /** Compiled code and inline caches grow while a script runs, and are not the script's. */

@@ -1,6 +1,6 @@
-import { FluentboxError } from "../errors";
-import { emptyUsage, limitError, resolveLimits, type Limits } from "../policy/limits";
-import type { Usage } from "../types";
+import { FluentboxError } from "../common/errors";
+import { emptyUsage, limitError, resolveLimits, type Limits } from "../common/limits";
+import type { Usage } from "../common/types";
 
 export type Quota = "sourceBytes" | "outputBytes" | "entries" | "readBytes" | "writeBytes" | "changes" | "hostCalls";
 

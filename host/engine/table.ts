@@ -1,7 +1,7 @@
 import type { Value } from "../../guest-api/protocol";
-import { setOwn } from "../data";
-import { invalidArgument, pythonError, quote } from "../errors";
-import { escapeLine } from "../escape";
+import { setOwn } from "../common/data";
+import { invalidArgument, pythonError, quote } from "../common/errors";
+import { escapeLine } from "../common/escape";
 import { FileSize } from "./file-size";
 import { heap } from "./heap";
 import { joinText } from "./iterators/reductions";

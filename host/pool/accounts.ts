@@ -1,5 +1,5 @@
-import { emptyUsage } from "../policy/limits";
-import type { Result, Usage } from "../types";
+import { emptyUsage } from "../common/limits";
+import type { Result, Usage } from "../common/types";
 
 /** One tenant's share of a host. */
 export interface TenantStats {

@@ -1,9 +1,9 @@
 /** What a client and a worker put in Redis. */
-import { FluentboxError, invalidArgument } from "../errors";
-import { MiB } from "../policy/limits";
+import { FluentboxError, invalidArgument } from "../common/errors";
+import { MiB } from "../common/limits";
 import { checkOptions, RULES, type Rule } from "../policy/options";
-import { parseTagged, stringifyTagged } from "../tagged-json";
-import type { RunOptions } from "../types";
+import { parseTagged, stringifyTagged } from "../common/tagged-json";
+import type { RunOptions } from "../common/types";
 
 const FORMAT_VERSION = 1;
 const MOST_JOB_BYTES = 8 * MiB;

@@ -2,7 +2,7 @@
 import { createRequire } from "node:module";
 import type * as BullMQ from "bullmq";
 import type { Redis, RedisOptions } from "ioredis";
-import { hasCode } from "../errors";
+import { hasCode } from "../common/errors";
 import type { Rule } from "../policy/options";
 import { invalidPolicy } from "../policy/policy";
 

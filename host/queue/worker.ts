@@ -1,13 +1,13 @@
 import { availableParallelism } from "node:os";
 import type { Job } from "bullmq";
-import { FluentboxError, hasCode, quote } from "../errors";
+import { FluentboxError, hasCode, quote } from "../common/errors";
 import type { Host } from "../host";
 import { checkOptions, RULES } from "../policy/options";
 import { invalidPolicy } from "../policy/policy";
 import { cancelled } from "../pool/scheduler";
 import { failure } from "../pool/supervise";
-import { stringifyTagged } from "../tagged-json";
-import type { Grant, Observers, Result } from "../types";
+import { stringifyTagged } from "../common/tagged-json";
+import type { Grant, Observers, Result } from "../common/types";
 import { DEFAULT_QUEUE, fromJobData, isClientId, KEEP_MS, keysOf, type JobData, type Request } from "./jobs";
 import { bullmq, CONNECTION_RULES, Connections, within } from "./redis";
 import { serveTurn } from "./turns";

@@ -1,6 +1,6 @@
 import { writeSync } from "node:fs";
-import { toFrame } from "./frames";
-import { OUTPUT_FD, type FromRunner } from "./messages";
+import { toFrame } from "../common/frames";
+import { OUTPUT_FD, type FromRunner } from "../common/messages";
 
 /** An exit would wait for the watchdog's thread, which is blocked for good. */
 export function die(): never {

@@ -6,8 +6,8 @@ import { recover, type Keeper } from "../changes/recovery";
 import { undo } from "../changes/undo";
 import { PinnedDirectory } from "../engine/fs/pinned";
 import { meter } from "../engine/meter";
-import { resolveLimits } from "../policy/limits";
-import type { Chore } from "./messages";
+import { resolveLimits } from "../common/limits";
+import type { Chore } from "../common/messages";
 
 const UNLIMITED = resolveLimits({ timeoutMs: Infinity, engineMemoryBytes: Infinity, entries: Infinity });
 

@@ -5,10 +5,10 @@ import { readReceipt } from "../changes/receipts";
 import { hasPending, recover, type Keeper } from "../changes/recovery";
 import { undo } from "../changes/undo";
 import { digest } from "../state/storage";
-import type { Result, Retention } from "../types";
+import type { Result, Retention } from "../common/types";
 import { send } from "./channel";
 import { unmetered } from "./chores";
-import type { Job, Outcome } from "./messages";
+import type { Job, Outcome } from "../common/messages";
 import type { Session } from "./session";
 
 const PRUNE_EVERY_MS = 60_000;

@@ -2,10 +2,10 @@ import type { GuestObject, Value } from "../../guest-api/protocol";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
 import { exportValue } from "../engine/values/export";
-import { FluentboxError, quote, typeError } from "../errors";
-import { limitError } from "../policy/limits";
+import { FluentboxError, quote, typeError } from "../common/errors";
+import { limitError } from "../common/limits";
 import { send } from "./channel";
-import type { Answer } from "./messages";
+import type { Answer } from "../common/messages";
 
 /** What the events of a run need from its session. */
 export interface Listener {

@@ -3,7 +3,7 @@ import { GuestObject, type Value } from "../../guest-api/protocol";
 import { Thrown } from "../../sandbox/embedder";
 import { meter } from "../engine/meter";
 import { formatLog } from "../engine/values/print";
-import { FluentboxError } from "../errors";
+import { FluentboxError } from "../common/errors";
 import { send } from "./channel";
 import { Unhandled } from "./failure";
 import type { Session } from "./session";

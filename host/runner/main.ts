@@ -8,8 +8,8 @@ import { stuck } from "../state/lock";
 import { die, send } from "./channel";
 import { doChore, unmetered } from "./chores";
 import { coded } from "./failure";
-import { frameReader } from "./frames";
-import type { Answer, Chore, ToRunner } from "./messages";
+import { frameReader } from "../common/frames";
+import type { Answer, Chore, ToRunner } from "../common/messages";
 import { Runner } from "./runner";
 import { startWatchdog } from "./watchdog";
 

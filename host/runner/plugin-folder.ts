@@ -1,12 +1,12 @@
 import { readUnmetered } from "../engine/fs/content";
-import { checkPath } from "../engine/fs/names";
+import { checkPath } from "../common/names";
 import { ioError } from "../engine/fs/os-errors";
 import { resolve, type Resolved } from "../engine/fs/resolver";
 import { pathOf, View } from "../engine/fs/view";
 import { meter } from "../engine/meter";
-import { FluentboxError, hasCode, quote } from "../errors";
-import { pathFrom } from "../paths";
-import { decodeSaved } from "../saved-text";
+import { FluentboxError, hasCode, quote } from "../common/errors";
+import { pathFrom } from "../common/paths";
+import { decodeSaved } from "../common/saved-text";
 import type { Library } from "./sources";
 
 /** No import can spell this name, so none can leave the folder and come back in. */

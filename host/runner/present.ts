@@ -3,7 +3,7 @@ import { meter } from "../engine/meter";
 import { Table } from "../engine/table";
 import { exportValue } from "../engine/values/export";
 import { formatValue, repr } from "../engine/values/print";
-import type { Presentation } from "./messages";
+import type { Presentation } from "../common/messages";
 import type { Session } from "./session";
 
 /** The script's value as it leaves the runner. Getters and lazy iterators run here, still under the deadline. */

@@ -3,7 +3,7 @@ import { Thrown } from "../../sandbox/embedder";
 import { meter } from "../engine/meter";
 import { NotCompiled } from "./failure";
 import { resolved, settled } from "./loop";
-import type { ScriptProgram } from "./messages";
+import type { ScriptProgram } from "../common/messages";
 import { MAY_NEED_REWRITING, rewrite } from "./script-form";
 import type { Session } from "./session";
 import { libraryOf } from "./sources";

@@ -10,13 +10,13 @@ import { batches } from "../engine/collections/collection";
 import { Workspace } from "../engine/fs/workspace";
 import { collectGarbage, heap } from "../engine/heap";
 import { meter } from "../engine/meter";
-import type { StateLocation } from "../state/directory";
+import type { StateLocation } from "../common/state-location";
 import { Storage } from "../state/storage";
-import type { AuditEvent, Log } from "../types";
+import type { AuditEvent, Log } from "../common/types";
 import { send } from "./channel";
 import { Events, type Listener } from "./events";
 import { coded, ErrorRecord } from "./failure";
-import type { Job } from "./messages";
+import type { Job } from "../common/messages";
 import type { Sources } from "./sources";
 
 const LOG_BYTES = 32;

@@ -1,4 +1,4 @@
-import type { RunError } from "../types";
+import type { RunError } from "../common/types";
 import type { Sources } from "./sources";
 
 const MOST_FRAMES = 12;

@@ -1,6 +1,6 @@
 import type * as Fs from "node:fs";
 import { Worker } from "node:worker_threads";
-import { LIFELINE_FD } from "./messages";
+import { LIFELINE_FD } from "../common/messages";
 
 /** Runs as source text in a thread of its own, so it may use nothing from around it. */
 function watch(fs: typeof Fs, fd: number, cancelled: Int32Array): void {

@@ -1,7 +1,7 @@
 /** Reading and writing the state directory, which is the host's own and is never mounted. */
 import fs from "node:fs";
 import { dirname } from "node:path";
-import { FluentboxError, hasCode } from "../errors";
+import { FluentboxError, hasCode } from "../common/errors";
 
 export const FORMAT_VERSION = 1;
 

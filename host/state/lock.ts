@@ -5,9 +5,9 @@
  */
 import fs from "node:fs";
 import { join } from "node:path";
-import { FluentboxError, hasCode } from "../errors";
-import { overlaps } from "../paths";
-import type { StateLocation } from "./directory";
+import { FluentboxError, hasCode } from "../common/errors";
+import { overlaps } from "../common/paths";
+import type { StateLocation } from "../common/state-location";
 import { makePrivateDirectory, namesIn, readIfPresent } from "./files";
 import { isOwnerAlive, ownerName } from "./owner";
 

@@ -2,7 +2,7 @@
 import { createHash } from "node:crypto";
 import fs from "node:fs";
 import { hostname } from "node:os";
-import { hasCode } from "../errors";
+import { hasCode } from "../common/errors";
 
 function attempt(read: () => string): string {
   try {

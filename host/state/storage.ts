@@ -2,9 +2,9 @@ import { createHash } from "node:crypto";
 import { join } from "node:path";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
-import { limitError } from "../policy/limits";
-import { parseTagged, stringifyTagged } from "../tagged-json";
-import type { StateLocation } from "./directory";
+import { limitError } from "../common/limits";
+import { parseTagged, stringifyTagged } from "../common/tagged-json";
+import type { StateLocation } from "../common/state-location";
 import { FORMAT_VERSION, moveInto, parseStored, readIfPresent, writeDurably } from "./files";
 import { Lock } from "./lock";
 

@@ -7,8 +7,8 @@ import { mapEntries, SKIP } from "../../engine/iterators/files";
 import { Iteration } from "../../engine/iterators/iteration";
 import { count } from "../../engine/iterators/reductions";
 import { describe } from "../../engine/values/describe";
-import { invalidArgument, quote, typeError } from "../../errors";
-import { joinPath, parentPath } from "../../paths";
+import { invalidArgument, quote, typeError } from "../../common/errors";
+import { joinPath, parentPath } from "../../common/paths";
 import { bytes, callback, either, flag, oneOf, optional, options, path, text } from "../checks";
 import { members, type Services } from "../operation";
 

@@ -16,8 +16,8 @@ import { countCodePoints, isBlank, lines, words } from "../../engine/text/split"
 import { lineCount, statistics } from "../../engine/text/statistics";
 import { equal } from "../../engine/values/equality";
 import { deferred, pullFrom } from "../../engine/values/iterate";
-import { FluentboxError, hasCode, quote } from "../../errors";
-import { extensionOf, parentPath, stemOf } from "../../paths";
+import { FluentboxError, hasCode, quote } from "../../common/errors";
+import { extensionOf, parentPath, stemOf } from "../../common/paths";
 import { anything, count, flag, maybe, oneOf, oneOrMany, optional, options, path, text, type Checked } from "../checks";
 import { functions, members, type Services } from "../operation";
 import { expanded } from "./paths";

@@ -3,8 +3,8 @@ import { formatDate } from "../../engine/dates";
 import { meter } from "../../engine/meter";
 import { exportValue } from "../../engine/values/export";
 import { formatLog } from "../../engine/values/print";
-import { limitError } from "../../policy/limits";
-import type { Log } from "../../types";
+import { limitError } from "../../common/limits";
+import type { Log } from "../../common/types";
 import { anything, callback, date, guestObject, maybe, optional, rest, text } from "../checks";
 import { functions, type Define, type Member } from "../operation";
 

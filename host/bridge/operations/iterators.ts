@@ -12,7 +12,7 @@ import { append, collect, deferred, each, itemsOf, pullFrom } from "../../engine
 import type { Pull } from "../../engine/values/object";
 import { keyFunction, sorted } from "../../engine/values/order";
 import { plainText, repr } from "../../engine/values/print";
-import { typeError } from "../../errors";
+import { typeError } from "../../common/errors";
 import * as checks from "../checks";
 import {
   anything,

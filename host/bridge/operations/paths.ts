@@ -1,13 +1,13 @@
 import { posix } from "node:path";
 import { Entry, entryAt } from "../../engine/fs/entry";
-import { compose } from "../../engine/fs/names";
+import { compose } from "../../common/names";
 import type { NodeKind } from "../../engine/fs/pinned";
 import { resolve } from "../../engine/fs/resolver";
 import { filterGlobs } from "../../engine/iterators/files";
 import { wholeMatcher } from "../../engine/text/patterns";
 import { isBlank } from "../../engine/text/split";
-import { hasCode } from "../../errors";
-import { isWithin } from "../../paths";
+import { hasCode } from "../../common/errors";
+import { isWithin } from "../../common/paths";
 import { oneOrMany, optional, path, pattern, text } from "../checks";
 import { functions, type Services } from "../operation";
 

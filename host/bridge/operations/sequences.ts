@@ -10,7 +10,7 @@ import { equal } from "../../engine/values/equality";
 import { build, collect, entriesOf, type Items } from "../../engine/values/iterate";
 import type { Pull } from "../../engine/values/object";
 import { compareKeys, keyFunction, orderKey } from "../../engine/values/order";
-import { pythonError, typeError } from "../../errors";
+import { pythonError, typeError } from "../../common/errors";
 import {
   anything,
   callback,

@@ -2,7 +2,7 @@
 import { heap } from "../../engine/heap";
 import { iconv } from "../../engine/libraries";
 import { EngineObject } from "../../engine/values/object";
-import { FluentboxError, hasCode, invalidArgument, quote } from "../../errors";
+import { FluentboxError, hasCode, invalidArgument, quote } from "../../common/errors";
 import { bytes, check, count, flag, text } from "../checks";
 import { functions, members } from "../operation";
 

@@ -1,5 +1,5 @@
 import { DONE, type Value } from "../../../guest-api/protocol";
-import { typeError } from "../../errors";
+import { typeError } from "../../common/errors";
 import { meter } from "../meter";
 import { describe } from "../values/describe";
 import { deeper } from "../values/object";

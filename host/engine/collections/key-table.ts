@@ -1,5 +1,5 @@
 import { DONE, type Value } from "../../../guest-api/protocol";
-import { pythonError } from "../../errors";
+import { pythonError } from "../../common/errors";
 import { heap } from "../heap";
 import { equal, valueHash } from "../values/equality";
 import type { Cursor } from "./collection";

@@ -1,6 +1,6 @@
 import { DONE, type GuestObject, type Value } from "../../../guest-api/protocol";
-import { setOwn } from "../../data";
-import { pythonError, typeError } from "../../errors";
+import { setOwn } from "../../common/data";
+import { pythonError, typeError } from "../../common/errors";
 import { heap } from "../heap";
 import { some } from "../iterators/reductions";
 import { describe } from "../values/describe";

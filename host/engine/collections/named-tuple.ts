@@ -1,5 +1,5 @@
 import type { GuestObject, Value } from "../../../guest-api/protocol";
-import { pythonError, quote, typeError } from "../../errors";
+import { pythonError, quote, typeError } from "../../common/errors";
 import { EngineObject } from "../values/object";
 import { tupleOf, type StoredSequence } from "./stored-sequence";
 

@@ -1,6 +1,6 @@
 /** Changes to a stored sequence that take more than one step. Each fails before it has changed anything. */
 import type { Value } from "../../../guest-api/protocol";
-import { pythonError } from "../../errors";
+import { pythonError } from "../../common/errors";
 import { meter } from "../meter";
 import { equal } from "../values/equality";
 import { build, collect, each, type Items } from "../values/iterate";

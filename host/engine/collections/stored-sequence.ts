@@ -1,5 +1,5 @@
 import type { Value } from "../../../guest-api/protocol";
-import { pythonError } from "../../errors";
+import { pythonError } from "../../common/errors";
 import { heap } from "../heap";
 import { hashOf, mix } from "../values/equality";
 import { append, build } from "../values/iterate";

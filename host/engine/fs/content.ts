@@ -1,5 +1,5 @@
 import fs, { type Stats } from "node:fs";
-import { FluentboxError, quote } from "../../errors";
+import { FluentboxError, quote } from "../../common/errors";
 import { heap } from "../heap";
 import { meter } from "../meter";
 import type { Entry } from "./entry";

@@ -1,13 +1,13 @@
 import type { Stats } from "node:fs";
 import { posix } from "node:path";
-import { FluentboxError, quote } from "../../errors";
-import { baseName, joinPath } from "../../paths";
-import type { Access } from "../../policy/access";
+import { FluentboxError, quote } from "../../common/errors";
+import { baseName, joinPath } from "../../common/paths";
+import type { Access } from "../../common/access";
 import { meter } from "../meter";
 import { hashOf } from "../values/equality";
 import { EngineObject } from "../values/object";
 import type { MountPoint } from "./mounts";
-import { checkPath } from "./names";
+import { checkPath } from "../../common/names";
 import { notFound } from "./os-errors";
 import type { NodeKind } from "./pinned";
 import { folderAt, resolve, type Resolved } from "./resolver";

@@ -1,11 +1,11 @@
 import type { Ignore } from "ignore";
-import { joinPath, pathFrom } from "../../paths";
+import { joinPath, pathFrom } from "../../common/paths";
 import { heap } from "../heap";
 import { ignore } from "../libraries";
 import { readText } from "../text/reader";
 import { Content } from "./content";
 import { Entry } from "./entry";
-import { decodeName } from "./names";
+import { decodeName } from "../../common/names";
 import type { Folder } from "./view";
 
 /** The `.gitignore` files that apply in a directory, innermost first. */

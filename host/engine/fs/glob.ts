@@ -1,14 +1,14 @@
 /** `Dir.glob`: fast-glob, on a file system that is the script's view and nothing else. */
 import { posix } from "node:path";
 import type FastGlob from "fast-glob";
-import { hasCode, invalidArgument } from "../../errors";
-import { isWithin, joinPath, pathFrom } from "../../paths";
+import { hasCode, invalidArgument } from "../../common/errors";
+import { isWithin, joinPath, pathFrom } from "../../common/paths";
 import { heap } from "../heap";
 import { fastGlob } from "../libraries";
-import { compareText } from "../values/text-order";
+import { compareText } from "../../common/text-order";
 import { Entry } from "./entry";
 import { expandBraces } from "./globs";
-import { checkPath } from "./names";
+import { checkPath } from "../../common/names";
 import type { NodeKind } from "./pinned";
 import { folderAt, resolve, type Resolved } from "./resolver";
 import { pathOf } from "./view";

@@ -1,6 +1,6 @@
 /** The glob rules of filters and of `deny`. */
-import { invalidArgument, quote } from "../../errors";
-import { baseName, isWithin, overlaps, pathFrom } from "../../paths";
+import { invalidArgument, quote } from "../../common/errors";
+import { baseName, isWithin, overlaps, pathFrom } from "../../common/paths";
 import { heap } from "../heap";
 import { braces, picomatch } from "../libraries";
 import { meter } from "../meter";

@@ -1,5 +1,5 @@
 import { createHash, getHashes } from "node:crypto";
-import { invalidArgument, quote } from "../../errors";
+import { invalidArgument, quote } from "../../common/errors";
 import { Content } from "./content";
 import type { Entry } from "./entry";
 

@@ -1,4 +1,4 @@
-import { FluentboxError, quote } from "../../errors";
+import { FluentboxError, quote } from "../../common/errors";
 import { entryAt, type Entry } from "./entry";
 import { resolve } from "./resolver";
 import { pathOf } from "./view";

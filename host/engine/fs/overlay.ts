@@ -1,5 +1,5 @@
 import type { Stats } from "node:fs";
-import { baseName, joinPath, parentPath } from "../../paths";
+import { baseName, joinPath, parentPath } from "../../common/paths";
 import { heap } from "../heap";
 import type { NodeKind, PinnedDirectory } from "./pinned";
 

@@ -1,13 +1,13 @@
 /** The tree that a script sees: its mounts, less what they deny, with its own changes laid over them. */
 import type { Stats } from "node:fs";
-import { FluentboxError, quote } from "../../errors";
-import { joinPath } from "../../paths";
-import { allows, type Access } from "../../policy/access";
+import { FluentboxError, quote } from "../../common/errors";
+import { joinPath } from "../../common/paths";
+import { allows, type Access } from "../../common/access";
 import type { ResolvedMount } from "../../policy/policy";
-import type { AuditEvent } from "../../types";
+import type { AuditEvent } from "../../common/types";
 import { heap } from "../heap";
 import { meter } from "../meter";
-import { compareText } from "../values/text-order";
+import { compareText } from "../../common/text-order";
 import { MountTable, type MountPoint } from "./mounts";
 import { ioError, isAbsence, notFound } from "./os-errors";
 import { Overlay, type Node } from "./overlay";

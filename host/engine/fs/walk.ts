@@ -1,6 +1,6 @@
 import { DONE, type Value } from "../../../guest-api/protocol";
-import { FluentboxError, hasCode } from "../../errors";
-import { baseName, isWithin, joinPath, rebase } from "../../paths";
+import { FluentboxError, hasCode } from "../../common/errors";
+import { baseName, isWithin, joinPath, rebase } from "../../common/paths";
 import { meter } from "../meter";
 import type { Prune } from "../values/object";
 import { Entry, ENTRY_KINDS } from "./entry";

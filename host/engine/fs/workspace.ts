@@ -1,8 +1,8 @@
-import { invalidArgument, quote } from "../../errors";
+import { invalidArgument, quote } from "../../common/errors";
 import type { ResolvedPolicy } from "../../policy/policy";
 import { Content } from "./content";
 import { absolute } from "./entry";
-import { checkPath } from "./names";
+import { checkPath } from "../../common/names";
 import { Overlay } from "./overlay";
 import { PinnedDirectory } from "./pinned";
 import { View } from "./view";

@@ -1,11 +1,11 @@
 /** Stages over files. They run on the host, and those that need only a path tell the walk what it can leave out. */
 import { DONE, type Value } from "../../../guest-api/protocol";
-import { hasCode, typeError } from "../../errors";
-import { extensionOf, isWithin, overlaps } from "../../paths";
+import { hasCode, typeError } from "../../common/errors";
+import { extensionOf, isWithin, overlaps } from "../../common/paths";
 import { Entry } from "../fs/entry";
 import { GlobSet } from "../fs/globs";
 import { hashFile } from "../fs/hash";
-import { compose, fold } from "../fs/names";
+import { compose, fold } from "../../common/names";
 import { pathOf } from "../fs/view";
 import { heap } from "../heap";
 import { describe } from "../values/describe";

@@ -1,6 +1,6 @@
 /** Ends of a chain. Each holds no more than its answer. */
 import { DONE, type GuestObject, type Value } from "../../../guest-api/protocol";
-import { pythonError, typeError } from "../../errors";
+import { pythonError, typeError } from "../../common/errors";
 import { FileSize } from "../file-size";
 import { heap } from "../heap";
 import { describe } from "../values/describe";

@@ -1,6 +1,6 @@
 /** Lazy stages. None pulls an item before it is asked for one. */
 import { DONE, type Value } from "../../../guest-api/protocol";
-import { pythonError } from "../../errors";
+import { pythonError } from "../../common/errors";
 import { tupleOf } from "../collections/stored-sequence";
 import { append, latched } from "../values/iterate";
 import type { Pull } from "../values/object";

@@ -1,6 +1,6 @@
-import { copyData } from "../../data";
-import { FluentboxError, quote } from "../../errors";
-import { parseJson } from "../../json";
+import { copyData } from "../../common/data";
+import { FluentboxError, quote } from "../../common/errors";
+import { parseJson } from "../../common/json";
 import type { Entry } from "../fs/entry";
 import { heap } from "../heap";
 import { meter } from "../meter";

@@ -1,6 +1,6 @@
 /** A script's regular expressions. They are only ever matched in a runner, under the deadline. */
-import { invalidArgument, quote } from "../../errors";
-import { compose } from "../fs/names";
+import { invalidArgument, quote } from "../../common/errors";
+import { compose } from "../../common/names";
 import { heap } from "../heap";
 
 /** The source and flags of a RegExp, or a string, which has no flags. */

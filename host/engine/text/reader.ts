@@ -1,7 +1,7 @@
 /** Strict, streaming decoding. Nothing is replaced: a byte that does not decode is an error with its offset. */
 import { isAscii, isUtf8 } from "node:buffer";
 import { DONE } from "../../../guest-api/protocol";
-import { FluentboxError, hasCode, quote } from "../../errors";
+import { FluentboxError, hasCode, quote } from "../../common/errors";
 import { Content } from "../fs/content";
 import type { Entry } from "../fs/entry";
 import { heap } from "../heap";

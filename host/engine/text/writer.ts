@@ -1,5 +1,5 @@
 /** Encodes text as the file that it goes into was saved. */
-import { invalidArgument, quote } from "../../errors";
+import { invalidArgument, quote } from "../../common/errors";
 import type { Entry } from "../fs/entry";
 import { heap } from "../heap";
 import { iconv } from "../libraries";

@@ -1,6 +1,6 @@
 /** The one definition of order. */
 import { GuestObject, Shape, type Value } from "../../../guest-api/protocol";
-import { typeError } from "../../errors";
+import { typeError } from "../../common/errors";
 import { Sequence } from "../collections/sequence";
 import { heap } from "../heap";
 import { meter } from "../meter";
@@ -8,7 +8,7 @@ import { describe } from "./describe";
 import { equal } from "./equality";
 import { collect, itemsOf } from "./iterate";
 import { deeper, EngineObject } from "./object";
-import { compareText } from "./text-order";
+import { compareText } from "../../common/text-order";
 
 /** What `value` sorts by. A sort takes it once for each item, because it may cost a system call or a crossing. */
 export function orderKey(value: Value, depth = 0): Value {

@@ -1,7 +1,7 @@
 /** Values as text. The engine's objects print as Python's do, and the language's own as Node prints them. */
 import { formatWithOptions, inspect } from "node:util";
 import { DONE, GuestObject, Shape, type Value } from "../../../guest-api/protocol";
-import { setOwn } from "../../data";
+import { setOwn } from "../../common/data";
 import { heap } from "../heap";
 import { meter } from "../meter";
 import { deeper, EngineObject } from "./object";

@@ -1,8 +1,8 @@
 /** What an app and its runners say to each other. Both ends are trusted. */
-import type { ErrorCode } from "../errors";
+import type { ErrorCode } from "./errors";
 import type { ResolvedPolicy } from "../policy/policy";
-import type { StateLocation } from "../state/directory";
-import type { AuditEvent, Change, Log, Result, Retention, RunError, Usage } from "../types";
+import type { StateLocation } from "./state-location";
+import type { AuditEvent, Change, Log, Result, Retention, RunError, Usage } from "./types";
 
 /**
  * What to make of the script's value: data; the same, but a table as its text; the text that a prompt shows; or the

@@ -1,4 +1,4 @@
-import type { Access } from "./policy/access";
+import type { Access } from "./access";
 import type { RunError } from "./types";
 
 /** Why a run failed, or why a call was refused. `docs/embedding.md` describes each. */

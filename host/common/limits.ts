@@ -1,5 +1,5 @@
-import { FluentboxError, type ErrorCode } from "../errors";
-import type { Usage } from "../types";
+import { FluentboxError, type ErrorCode } from "./errors";
+import type { Usage } from "./types";
 
 /** The most that one run may use. */
 export interface Limits {

@@ -3,7 +3,7 @@
  * An array always starts with a tag, so no object or key needs escaping: `["date", 0]`, `["array", 1, 2]`.
  */
 import { setOwn } from "./data";
-import { MAX_NESTING } from "./policy/limits";
+import { MAX_NESTING } from "./limits";
 
 function mapValues(object: object, convert: (value: unknown) => unknown): object {
   const made = {};
