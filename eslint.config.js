@@ -19,9 +19,9 @@ const DISK = {
 const OWN_FILES = [
   "host/{cli,state}/**",
   "host/common/state-location.ts",
-  "host/plugins/{loader,manifest}.ts",
-  "host/policy/policy.ts",
-  "host/pool/locate-runner.ts",
+  "host/app/plugins/{loader,manifest}.ts",
+  "host/app/policy/policy.ts",
+  "host/app/pool/locate-runner.ts",
 ];
 
 const GUEST_GLOBALS =

@@ -7,7 +7,7 @@ import { rollup } from "rollup";
 import { dts } from "rollup-plugin-dts";
 import esbuild from "rollup-plugin-esbuild";
 
-const SCHEMAS = { Policy: "host/policy/policy.schema.json", Manifest: "host/plugins/manifest.schema.json" };
+const SCHEMAS = { Policy: "host/app/policy/policy.schema.json", Manifest: "host/app/plugins/manifest.schema.json" };
 const ENTRIES = { index: "./host/index.ts", queue: "./host/queue/index.ts", guest: "./guest-api/types/index.ts" };
 const PROGRAMS = { cli: "./host/cli/main.ts", "fluentbox-runner": "./host/runner/main.ts" };
 

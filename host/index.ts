@@ -1,12 +1,12 @@
-export type { Context, ContextOptions } from "./context";
+export type { Context, ContextOptions } from "./app/context";
 export { FluentboxError, HostError, type ErrorCode, type Refusal } from "./common/errors";
-export { createHost, type Host, type HostOptions } from "./host";
-export type { Plugin, PluginOptions } from "./plugins/loader";
-export { readManifest, type Manifest } from "./plugins/manifest";
+export { createHost, type Host, type HostOptions } from "./app/host";
+export type { Plugin, PluginOptions } from "./app/plugins/loader";
+export { readManifest, type Manifest } from "./app/plugins/manifest";
 export type { Limits } from "./common/limits";
 export type { Access } from "./common/access";
-export type { Mount, Policy } from "./policy/policy";
-export type { HostStats, TenantStats } from "./pool/accounts";
+export type { Mount, Policy } from "./app/policy/policy";
+export type { HostStats, TenantStats } from "./app/pool/accounts";
 export type {
   AuditEvent,
   CallOptions,

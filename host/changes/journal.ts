@@ -6,7 +6,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { PinnedDirectory } from "../engine/fs/pinned";
 import { hasCode } from "../common/errors";
-import type { ResolvedMount } from "../policy/policy";
+import type { ResolvedMount } from "../app/policy/policy";
 import type { StateLocation } from "../common/state-location";
 import { moveInto, parseStored, readIfPresent, writeDurably } from "../state/files";
 import type { Lock } from "../state/lock";

@@ -2,7 +2,7 @@ import type { PinnedDirectory } from "../engine/fs/pinned";
 import { View, type Folder, type Place } from "../engine/fs/view";
 import { quote } from "../common/errors";
 import { baseName, parentPath } from "../common/paths";
-import type { ResolvedMount } from "../policy/policy";
+import type { ResolvedMount } from "../app/policy/policy";
 import { conflict } from "./destination";
 import type { Location } from "./steps";
 

@@ -6,7 +6,7 @@ import { quote } from "../common/errors";
 import { parseJson } from "../common/json";
 import type { Access } from "../common/access";
 import { isWithin, joinPath, pathFrom } from "../common/paths";
-import { checkPolicy, type Mount, type Policy } from "../policy/policy";
+import { checkPolicy, type Mount, type Policy } from "../app/policy/policy";
 import { parseDuration, parseSize } from "../common/quantities";
 import { readSavedJson } from "./read-file";
 import { UsageError } from "./usage-error";

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { createInterface } from "node:readline/promises";
 import { parse } from "acorn";
 import { escapeText } from "../common/escape";
-import { PRESENTATION } from "../pool/assignments";
+import { PRESENTATION } from "../app/pool/assignments";
 import { locateState } from "../common/state-location";
 import type { ScriptOptions } from "../common/types";
 import { Completion } from "./completion";

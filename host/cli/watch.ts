@@ -6,7 +6,7 @@ import { watch } from "chokidar";
 import picomatch from "picomatch";
 import { escapeLine } from "../common/escape";
 import { isWithin, pathFrom } from "../common/paths";
-import { resolvePolicy, type Mount } from "../policy/policy";
+import { resolvePolicy, type Mount } from "../app/policy/policy";
 import { locateState } from "../common/state-location";
 import { policyFrom, type Flags } from "./flags";
 import { isOwnOutput, OwnChanges, signatureOf } from "./own-changes";

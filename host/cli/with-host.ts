@@ -1,4 +1,4 @@
-import { createHost, type Host, type HostOptions } from "../host";
+import { createHost, type Host, type HostOptions } from "../app/host";
 
 /** Gives `work` a host, and a signal that fires at Ctrl-C or SIGTERM. A second one ends the command at once. */
 export async function withHost(

@@ -1,7 +1,7 @@
 import { quote } from "../common/errors";
 import { escapeLine } from "../common/escape";
-import { isRecord } from "../policy/options";
-import { resolvePolicy, type Policy } from "../policy/policy";
+import { isRecord } from "../app/policy/options";
+import { resolvePolicy, type Policy } from "../app/policy/policy";
 import { createQueueWorker } from "../queue/worker";
 import { anchorPolicy, type StateFlags } from "./flags";
 import { readSavedJson } from "./read-file";

@@ -3,8 +3,8 @@ import { createRequire } from "node:module";
 import type * as BullMQ from "bullmq";
 import type { Redis, RedisOptions } from "ioredis";
 import { hasCode } from "../common/errors";
-import type { Rule } from "../policy/options";
-import { invalidPolicy } from "../policy/policy";
+import type { Rule } from "../app/policy/options";
+import { invalidPolicy } from "../app/policy/policy";
 
 export const CONNECTION_RULES = {
   redis: [

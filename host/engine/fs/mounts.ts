@@ -1,6 +1,6 @@
 import { baseName, isWithin, joinPath, parentPath, rebase } from "../../common/paths";
 import type { Access } from "../../common/access";
-import type { ResolvedMount } from "../../policy/policy";
+import type { ResolvedMount } from "../../app/policy/policy";
 import { GlobSet } from "./globs";
 import { compose, fold, isAscii } from "../../common/names";
 import { PinnedDirectory } from "./pinned";

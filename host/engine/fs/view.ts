@@ -3,7 +3,7 @@ import type { Stats } from "node:fs";
 import { FluentboxError, quote } from "../../common/errors";
 import { joinPath } from "../../common/paths";
 import { allows, type Access } from "../../common/access";
-import type { ResolvedMount } from "../../policy/policy";
+import type { ResolvedMount } from "../../app/policy/policy";
 import type { AuditEvent } from "../../common/types";
 import { heap } from "../heap";
 import { meter } from "../meter";

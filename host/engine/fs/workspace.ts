@@ -1,5 +1,5 @@
 import { invalidArgument, quote } from "../../common/errors";
-import type { ResolvedPolicy } from "../../policy/policy";
+import type { ResolvedPolicy } from "../../app/policy/policy";
 import { Content } from "./content";
 import { absolute } from "./entry";
 import { checkPath } from "../../common/names";

@@ -1,4 +1,4 @@
-import { FluentboxError, quote } from "../common/errors";
+import { FluentboxError, quote } from "../../common/errors";
 
 export const cancelled = (): FluentboxError => new FluentboxError("ABORTED", "The run was cancelled.");
 

@@ -1,6 +1,6 @@
-import { FluentboxError } from "../common/errors";
-import type { Chore } from "../common/messages";
-import type { Result } from "../common/types";
+import { FluentboxError } from "../../common/errors";
+import type { Chore } from "../../common/messages";
+import type { Result } from "../../common/types";
 import { newAccount, record, type HostStats, type TenantStats } from "./accounts";
 import { Pool } from "./pool";
 import type { RunnerProcess, RunnerSettings } from "./process";

@@ -1,4 +1,4 @@
-import { FluentboxError } from "../common/errors";
+import { FluentboxError } from "../../common/errors";
 import { closedError, type Executor, type Placement } from "./executor";
 import type { RunnerProcess } from "./process";
 import { Scheduler, type Cancellation } from "./scheduler";

@@ -1,7 +1,7 @@
 /** Compiles the schemas that are known only at run time. ajv is loaded by the first one. */
 import { createRequire } from "node:module";
 import type { Ajv, Options, ValidateFunction } from "ajv";
-import type { Schema } from "../common/types";
+import type { Schema } from "../../common/types";
 import { invalidPolicy } from "./policy";
 import { explainSchemaError } from "./schema-errors";
 

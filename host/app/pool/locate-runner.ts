@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { quote } from "../common/errors";
+import { quote } from "../../common/errors";
 import { invalidPolicy } from "../policy/policy";
 
 /** The name is unusual on purpose: a bundled app must never start some other `runner.js` of its own. */

@@ -1,10 +1,10 @@
 import { realpathSync, statSync } from "node:fs";
 import { posix, resolve } from "node:path";
 import { validatePolicy } from "virtual:validators";
-import { FluentboxError, hasCode, quote } from "../common/errors";
-import { isWithin, overlaps, pathFrom } from "../common/paths";
-import type { Access } from "../common/access";
-import { resolveLimits, type Limits } from "../common/limits";
+import { FluentboxError, hasCode, quote } from "../../common/errors";
+import { isWithin, overlaps, pathFrom } from "../../common/paths";
+import type { Access } from "../../common/access";
+import { resolveLimits, type Limits } from "../../common/limits";
 import { explainSchemaError } from "./schema-errors";
 
 /** A real directory, as a script sees it. */

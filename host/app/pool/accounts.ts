@@ -1,5 +1,5 @@
-import { emptyUsage } from "../common/limits";
-import type { Result, Usage } from "../common/types";
+import { emptyUsage } from "../../common/limits";
+import type { Result, Usage } from "../../common/types";
 
 /** One tenant's share of a host. */
 export interface TenantStats {

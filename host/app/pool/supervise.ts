@@ -1,8 +1,8 @@
 /** Sees one job through on one runner: passes its messages on, and kills the runner if it overstays. */
-import { FluentboxError, toRunError } from "../common/errors";
-import { emptyUsage, limitError } from "../common/limits";
-import type { Answer, Bundle, FromRunner, Job, Outcome } from "../common/messages";
-import type { Log, Observers, Result, Usage } from "../common/types";
+import { FluentboxError, toRunError } from "../../common/errors";
+import { emptyUsage, limitError } from "../../common/limits";
+import type { Answer, Bundle, FromRunner, Job, Outcome } from "../../common/messages";
+import type { Log, Observers, Result, Usage } from "../../common/types";
 import type { RunnerListener, RunnerProcess } from "./process";
 import type { Cancellation } from "./scheduler";
 

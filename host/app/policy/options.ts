@@ -1,5 +1,5 @@
 /** Checks on what an app passes. A mistake here is the app's, so it is thrown and is never a result. */
-import { quote } from "../common/errors";
+import { quote } from "../../common/errors";
 import { invalidPolicy } from "./policy";
 
 export type Rule = readonly [expected: string, test: (value: unknown) => boolean];
