@@ -45,7 +45,7 @@ export default ts.config(
   { files: ["guest-api/**"], rules: forbid(NODE, HOST, SANDBOX) },
   { files: ["sandbox/**"], rules: forbid(HOST, GUEST) },
   { files: ["host/**"], rules: forbid(GUEST, QUICKJS, SANDBOX, DISK) },
-  { files: ["host/engine/fs/**", "host/changes/**", ...OWN_FILES], rules: forbid(GUEST, QUICKJS, SANDBOX) },
+  { files: ["host/disk/**", "host/changes/**", ...OWN_FILES], rules: forbid(GUEST, QUICKJS, SANDBOX) },
   { files: ["host/runner/**"], rules: forbid(GUEST, QUICKJS, DISK) },
   { files: ["host/runner/{channel,chores,main}.ts"], rules: forbid(GUEST, QUICKJS) },
   {

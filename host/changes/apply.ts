@@ -1,6 +1,6 @@
 /** Carries out one step on disk. Each first checks that it acts on what it was planned for. */
 import fs, { type Stats } from "node:fs";
-import { ioError } from "../engine/fs/os-errors";
+import { ioError } from "../disk/os-errors";
 import { hasCode } from "../common/errors";
 import { address, exchange, lstat, relocate, unlink, type Seen } from "./relocate";
 import { imitate, toSeconds } from "./slots";

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import fs from "node:fs";
-import { ioError, isAbsence, isSystemError } from "../engine/fs/os-errors";
+import { ioError, isAbsence, isSystemError } from "../disk/os-errors";
 import { FluentboxError } from "../common/errors";
 import { FORMAT_VERSION, moveInto, writeDurably } from "../state/files";
 import type { Lock } from "../state/lock";

@@ -4,7 +4,7 @@
  */
 import fs from "node:fs";
 import { join } from "node:path";
-import { PinnedDirectory } from "../engine/fs/pinned";
+import { PinnedDirectory } from "../disk/pinned";
 import { hasCode } from "../common/errors";
 import type { ResolvedMount } from "../app/policy/policy";
 import type { StateLocation } from "../common/state-location";

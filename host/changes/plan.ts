@@ -1,10 +1,10 @@
 import fs from "node:fs";
 import type { Entry } from "../engine/fs/entry";
-import type { MountPoint } from "../engine/fs/mounts";
-import { notFound } from "../engine/fs/os-errors";
-import type { Node, Sighting } from "../engine/fs/overlay";
-import { PinnedDirectory } from "../engine/fs/pinned";
-import { pathOf, type Place, type View } from "../engine/fs/view";
+import type { MountPoint } from "../disk/mounts";
+import { notFound } from "../disk/os-errors";
+import type { Node, Sighting } from "../disk/overlay";
+import { PinnedDirectory } from "../disk/pinned";
+import { pathOf, type Place, type View } from "../disk/view";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
 import type { TextFormat } from "../engine/text/writer";

@@ -1,7 +1,7 @@
 /** Taking back what a commit or an undo had done when it failed or its process died. */
 import fs from "node:fs";
 import { join } from "node:path";
-import { PinnedDirectory } from "../engine/fs/pinned";
+import { PinnedDirectory } from "../disk/pinned";
 import { FluentboxError } from "../common/errors";
 import { overlaps } from "../common/paths";
 import type { StateLocation } from "../common/state-location";

@@ -1,8 +1,8 @@
 /** Giving a file another name, on any device, without ever replacing what is there. Errors are Node's own. */
 import fs, { type Stats } from "node:fs";
-import { readUnmetered } from "../engine/fs/content";
-import { isAbsence } from "../engine/fs/os-errors";
-import { PinnedDirectory } from "../engine/fs/pinned";
+import { readUnmetered } from "../disk/content";
+import { isAbsence } from "../disk/os-errors";
+import { PinnedDirectory } from "../disk/pinned";
 import { hasCode } from "../common/errors";
 import { imitate, toSeconds } from "./slots";
 import { fitsMark } from "./steps";

@@ -1,5 +1,5 @@
-import type { Node } from "../engine/fs/overlay";
-import { pathOf, type Folder, type Place, type View } from "../engine/fs/view";
+import type { Node } from "../disk/overlay";
+import { pathOf, type Folder, type Place, type View } from "../disk/view";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
 import { refuseMount } from "./destination";

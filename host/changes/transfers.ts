@@ -1,14 +1,14 @@
 /** Moving, copying and deleting. Each checks all that it can before it stages anything. */
 import fs from "node:fs";
 import { FluentboxError, hasCode, invalidArgument, quote } from "../common/errors";
-import { Content } from "../engine/fs/content";
+import { Content } from "../disk/content";
 import { Entry } from "../engine/fs/entry";
 import { hashFile } from "../engine/fs/hash";
 import { fold } from "../common/names";
-import { ioError, notFound } from "../engine/fs/os-errors";
-import type { Node } from "../engine/fs/overlay";
-import { resolve } from "../engine/fs/resolver";
-import { pathOf, type Folder, type Place } from "../engine/fs/view";
+import { ioError, notFound } from "../disk/os-errors";
+import type { Node } from "../disk/overlay";
+import { resolve } from "../disk/resolver";
+import { pathOf, type Folder, type Place } from "../disk/view";
 import { isWithin } from "../common/paths";
 import {
   conflict,

@@ -1,5 +1,5 @@
-import type { PinnedDirectory } from "../engine/fs/pinned";
-import { View, type Folder, type Place } from "../engine/fs/view";
+import type { PinnedDirectory } from "../disk/pinned";
+import { View, type Folder, type Place } from "../disk/view";
 import { quote } from "../common/errors";
 import { baseName, parentPath } from "../common/paths";
 import type { ResolvedMount } from "../app/policy/policy";

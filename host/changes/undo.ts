@@ -1,9 +1,9 @@
 import fs from "node:fs";
 import { join } from "node:path";
-import { isAbsence } from "../engine/fs/os-errors";
-import type { Node } from "../engine/fs/overlay";
-import { kindOf, PinnedDirectory } from "../engine/fs/pinned";
-import { pathOf, type Place } from "../engine/fs/view";
+import { isAbsence } from "../disk/os-errors";
+import type { Node } from "../disk/overlay";
+import { kindOf, PinnedDirectory } from "../disk/pinned";
+import { pathOf, type Place } from "../disk/view";
 import { FluentboxError, quote } from "../common/errors";
 import { withOutcome } from "./commit";
 import { conflict } from "./destination";

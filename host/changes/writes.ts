@@ -1,11 +1,11 @@
 /** Making directories and writing files. A file is always replaced, so no other link to it changes. */
 import { createHash } from "node:crypto";
 import { quote } from "../common/errors";
-import { Content } from "../engine/fs/content";
+import { Content } from "../disk/content";
 import { Entry, entryAt } from "../engine/fs/entry";
-import { notFound } from "../engine/fs/os-errors";
-import type { Node } from "../engine/fs/overlay";
-import type { Place } from "../engine/fs/view";
+import { notFound } from "../disk/os-errors";
+import type { Node } from "../disk/overlay";
+import type { Place } from "../disk/view";
 import { encodeText, formatOf } from "../engine/text/writer";
 import { conflict, fileAt, locate, makeParents, settleConflict, type OnConflict } from "./destination";
 import type { Plan } from "./plan";

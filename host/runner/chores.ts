@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { history, prune } from "../changes/history";
 import { recover, type Keeper } from "../changes/recovery";
 import { undo } from "../changes/undo";
-import { PinnedDirectory } from "../engine/fs/pinned";
+import { PinnedDirectory } from "../disk/pinned";
 import { meter } from "../engine/meter";
 import { resolveLimits } from "../common/limits";
 import type { Chore } from "../common/messages";

@@ -1,8 +1,8 @@
-import { readUnmetered } from "../engine/fs/content";
+import { readUnmetered } from "../disk/content";
 import { checkPath } from "../common/names";
-import { ioError } from "../engine/fs/os-errors";
-import { resolve, type Resolved } from "../engine/fs/resolver";
-import { pathOf, View } from "../engine/fs/view";
+import { ioError } from "../disk/os-errors";
+import { resolve, type Resolved } from "../disk/resolver";
+import { pathOf, View } from "../disk/view";
 import { meter } from "../engine/meter";
 import { FluentboxError, hasCode, quote } from "../common/errors";
 import { pathFrom } from "../common/paths";

@@ -1,11 +1,11 @@
 import { posix } from "node:path";
 import { FileSize } from "../../engine/file-size";
-import { Content } from "../../engine/fs/content";
+import { Content } from "../../disk/content";
 import { absolute, Entry, entryAt, type TextOptions } from "../../engine/fs/entry";
 import { glob } from "../../engine/fs/glob";
 import { hashFile } from "../../engine/fs/hash";
 import { targetOf } from "../../engine/fs/links";
-import type { NodeKind } from "../../engine/fs/pinned";
+import type { NodeKind } from "../../disk/pinned";
 import { Walk, type WalkOptions } from "../../engine/fs/walk";
 import { Iteration, iterationOf } from "../../engine/iterators/iteration";
 import { filter, map } from "../../engine/iterators/stages";

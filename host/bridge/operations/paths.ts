@@ -1,8 +1,8 @@
 import { posix } from "node:path";
 import { Entry, entryAt } from "../../engine/fs/entry";
 import { compose } from "../../common/names";
-import type { NodeKind } from "../../engine/fs/pinned";
-import { resolve } from "../../engine/fs/resolver";
+import type { NodeKind } from "../../disk/pinned";
+import { resolve } from "../../disk/resolver";
 import { filterGlobs } from "../../engine/iterators/files";
 import { wholeMatcher } from "../../engine/text/patterns";
 import { isBlank } from "../../engine/text/split";

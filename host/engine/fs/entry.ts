@@ -6,12 +6,12 @@ import type { Access } from "../../common/access";
 import { meter } from "../meter";
 import { hashOf } from "../values/equality";
 import { EngineObject } from "../values/object";
-import type { MountPoint } from "./mounts";
+import type { MountPoint } from "../../disk/mounts";
 import { checkPath } from "../../common/names";
-import { notFound } from "./os-errors";
-import type { NodeKind } from "./pinned";
-import { folderAt, resolve, type Resolved } from "./resolver";
-import { pathOf, type Folder, type Place, type View } from "./view";
+import { notFound } from "../../disk/os-errors";
+import type { NodeKind } from "../../disk/pinned";
+import { folderAt, resolve, type Resolved } from "../../disk/resolver";
+import { pathOf, type Folder, type Place, type View } from "../../disk/view";
 
 export type EntryKind = "File" | "TextFile" | "Dir" | "SymLink";
 

@@ -3,10 +3,10 @@ import { joinPath, pathFrom } from "../../common/paths";
 import { heap } from "../heap";
 import { ignore } from "../libraries";
 import { readText } from "../text/reader";
-import { Content } from "./content";
+import { Content } from "../../disk/content";
 import { Entry } from "./entry";
 import { decodeName } from "../../common/names";
-import type { Folder } from "./view";
+import type { Folder } from "../../disk/view";
 
 /** The `.gitignore` files that apply in a directory, innermost first. */
 export interface IgnoreRules {

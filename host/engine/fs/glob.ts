@@ -7,11 +7,11 @@ import { heap } from "../heap";
 import { fastGlob } from "../libraries";
 import { compareText } from "../../common/text-order";
 import { Entry } from "./entry";
-import { expandBraces } from "./globs";
+import { expandBraces } from "../../disk/globs";
 import { checkPath } from "../../common/names";
-import type { NodeKind } from "./pinned";
-import { folderAt, resolve, type Resolved } from "./resolver";
-import { pathOf } from "./view";
+import type { NodeKind } from "../../disk/pinned";
+import { folderAt, resolve, type Resolved } from "../../disk/resolver";
+import { pathOf } from "../../disk/view";
 
 /** fast-glob takes a backslash in its working directory for a separator. No name can hold a NUL. */
 const disguise = (path: string): string => path.replaceAll("\\", "\0");

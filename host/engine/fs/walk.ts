@@ -5,9 +5,9 @@ import { meter } from "../meter";
 import type { Prune } from "../values/object";
 import { Entry, ENTRY_KINDS } from "./entry";
 import { isIgnored, rulesAbove, rulesIn, type IgnoreRules } from "./gitignore";
-import type { Listed, NodeKind } from "./pinned";
-import { folderAt, resolve } from "./resolver";
-import type { Folder, Place, View } from "./view";
+import type { Listed, NodeKind } from "../../disk/pinned";
+import { folderAt, resolve } from "../../disk/resolver";
+import type { Folder, Place, View } from "../../disk/view";
 
 export interface WalkOptions {
   /** What to give. Directories begin with the walked one, unless `withoutRoot` is set. */

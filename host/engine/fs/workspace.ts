@@ -1,11 +1,11 @@
 import { invalidArgument, quote } from "../../common/errors";
 import type { ResolvedPolicy } from "../../app/policy/policy";
-import { Content } from "./content";
+import { Content } from "../../disk/content";
 import { absolute } from "./entry";
 import { checkPath } from "../../common/names";
-import { Overlay } from "./overlay";
-import { PinnedDirectory } from "./pinned";
-import { View } from "./view";
+import { Overlay } from "../../disk/overlay";
+import { PinnedDirectory } from "../../disk/pinned";
+import { View } from "../../disk/view";
 
 const VARIABLE = /^~(?=\/|$)|\$(\w+)|\$\{([^}]*)\}/g;
 

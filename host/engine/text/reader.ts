@@ -2,7 +2,7 @@
 import { isAscii, isUtf8 } from "node:buffer";
 import { DONE } from "../../../guest-api/protocol";
 import { FluentboxError, hasCode, quote } from "../../common/errors";
-import { Content } from "../fs/content";
+import { Content } from "../../disk/content";
 import type { Entry } from "../fs/entry";
 import { heap } from "../heap";
 import { joinText } from "../iterators/reductions";

@@ -1,5 +1,5 @@
 import { getSystemErrorMap } from "node:util";
-import { FluentboxError, hasCode, quote } from "../../common/errors";
+import { FluentboxError, hasCode, quote } from "../common/errors";
 
 export const isSystemError = (error: unknown): error is NodeJS.ErrnoException =>
   error instanceof Error && typeof (error as NodeJS.ErrnoException).errno === "number";

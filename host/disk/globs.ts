@@ -1,9 +1,9 @@
 /** The glob rules of filters and of `deny`. */
-import { invalidArgument, quote } from "../../common/errors";
-import { baseName, isWithin, overlaps, pathFrom } from "../../common/paths";
-import { heap } from "../heap";
-import { braces, picomatch } from "../libraries";
-import { meter } from "../meter";
+import { invalidArgument, quote } from "../common/errors";
+import { baseName, isWithin, overlaps, pathFrom } from "../common/paths";
+import { heap } from "../engine/heap";
+import { braces, picomatch } from "../engine/libraries";
+import { meter } from "../engine/meter";
 
 const MOST_ALTERNATIVES = 10_000;
 

@@ -1,6 +1,6 @@
 import type { Stats } from "node:fs";
-import { baseName, joinPath, parentPath } from "../../common/paths";
-import { heap } from "../heap";
+import { baseName, joinPath, parentPath } from "../common/paths";
+import { heap } from "../engine/heap";
 import type { NodeKind, PinnedDirectory } from "./pinned";
 
 /** Where something is on disk now, whatever a script has done to its name. */
