@@ -5,7 +5,7 @@ export type { Plugin, PluginOptions } from "./app/plugins/loader";
 export { readManifest, type Manifest } from "./app/plugins/manifest";
 export type { Limits } from "./common/limits";
 export type { Access } from "./common/access";
-export type { Mount, Policy } from "./app/policy/policy";
+export type { Mount, Policy } from "./common/policy";
 export type { HostStats, TenantStats } from "./app/pool/accounts";
 export type {
   AuditEvent,

@@ -1,9 +1,9 @@
 import { FluentboxError } from "../common/errors";
+import type { Grant, Result, ScriptOptions } from "../common/types";
 import { checkOptions, GRANT_RULES, SCRIPT_RULES } from "./policy/options";
 import { resolveGrant, runScript, type HostParts } from "./pool/assignments";
 import { closedError } from "./pool/executor";
 import type { Residences } from "./pool/residence";
-import type { Grant, Result, ScriptOptions } from "../common/types";
 
 /** The options of a script are defaults for each run, but for `input`, which is set once, and `signal`, which is for the opening. */
 export interface ContextOptions extends Grant, ScriptOptions {}

@@ -1,8 +1,11 @@
 import { availableParallelism } from "node:os";
+import { resolveLimits, type Limits } from "../common/limits";
+import type { Chore } from "../common/messages";
+import { locateState } from "../common/state-location";
+import type { HistoryEntry, Result, Retention, RunOptions } from "../common/types";
 import { openContext, type Context, type ContextOptions } from "./context";
 import { PluginLoader, type Plugin, type PluginOptions } from "./plugins/loader";
 import { Schemas } from "./policy/app-schemas";
-import { resolveLimits, type Limits } from "../common/limits";
 import { checkOptions, GRANT_RULES, RULES, SCRIPT_RULES } from "./policy/options";
 import { checkLimits, invalidPolicy } from "./policy/policy";
 import type { HostStats } from "./pool/accounts";
@@ -10,9 +13,6 @@ import { resolveGrant, runScript } from "./pool/assignments";
 import { closedError, Executor } from "./pool/executor";
 import { locateRunner } from "./pool/locate-runner";
 import { Residences } from "./pool/residence";
-import type { Chore } from "../common/messages";
-import { locateState } from "../common/state-location";
-import type { HistoryEntry, Result, Retention, RunOptions } from "../common/types";
 
 export interface HostOptions {
   /** The most scripts that run at once, each in a process. Default: the number of cores. */

@@ -1,13 +1,13 @@
 /** What an operation's arguments may be. Each check gives a value of the stated type, or throws a {@link Mismatch}. */
-import { GuestObject, HostObject, Shape, type Value } from "../../guest-api/protocol";
+import { GuestObject, Shape, type HostObject, type Value } from "../../guest-api/protocol";
+import { quote } from "../common/errors";
+import { parseDuration, parseSize } from "../common/quantities";
 import { pairsOf } from "../engine/collections/mapping";
 import { FileSize } from "../engine/file-size";
 import { Entry } from "../engine/fs/entry";
 import type { Pattern } from "../engine/text/patterns";
 import { collect, entriesOf, itemsOf, type Items } from "../engine/values/iterate";
 import type { Pull } from "../engine/values/object";
-import { quote } from "../common/errors";
-import { parseDuration, parseSize } from "../common/quantities";
 
 export class Mismatch {
   /** The option within the argument, if it is one. */

@@ -1,10 +1,10 @@
 /** The one door. Everything that a guest asks for comes through here, and nothing about it is taken on trust. */
 import type { HostObject, Value } from "../../guest-api/protocol";
+import { allows } from "../common/access";
+import { FluentboxError, typeError } from "../common/errors";
 import { Entry } from "../engine/fs/entry";
 import { meter } from "../engine/meter";
 import { describe } from "../engine/values/describe";
-import { FluentboxError, typeError } from "../common/errors";
-import { allows } from "../common/access";
 import { Mismatch } from "./checks";
 import type { Operation, Services } from "./operation";
 import { OPERATIONS } from "./operations";

@@ -9,10 +9,10 @@ import {
   type Value,
 } from "../../guest-api/protocol";
 import type { Plan } from "../changes/plan";
-import type { Workspace } from "../engine/fs/workspace";
 import type { Access } from "../common/access";
-import type { Storage } from "../state/storage";
 import type { Log } from "../common/types";
+import type { Workspace } from "../engine/fs/workspace";
+import type { Storage } from "../state/storage";
 import type { Check, Checked, Checks } from "./checks";
 
 /** What a run must have been granted. Access to files is checked again for each path, by the view. */

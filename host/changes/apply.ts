@@ -1,7 +1,7 @@
 /** Carries out one step on disk. Each first checks that it acts on what it was planned for. */
 import fs, { type Stats } from "node:fs";
-import { ioError } from "../disk/os-errors";
 import { hasCode } from "../common/errors";
+import { ioError } from "../disk/os-errors";
 import { address, exchange, lstat, relocate, unlink, type Seen } from "./relocate";
 import { imitate, toSeconds } from "./slots";
 import { fitsMark, subjectOf, type Location, type Mark, type Step } from "./steps";

@@ -1,10 +1,10 @@
 import { randomBytes } from "node:crypto";
 import fs from "node:fs";
-import { ioError, isAbsence, isSystemError } from "../disk/os-errors";
 import { FluentboxError } from "../common/errors";
+import type { Result } from "../common/types";
+import { ioError, isAbsence, isSystemError } from "../disk/os-errors";
 import { FORMAT_VERSION, moveInto, writeDurably } from "../state/files";
 import type { Lock } from "../state/lock";
-import type { Result } from "../common/types";
 import { Journal, type Body, type Summary } from "./journal";
 import type { Plan } from "./plan";
 import { readReceipt, receiptPath, receiptText } from "./receipts";

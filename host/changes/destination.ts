@@ -1,13 +1,13 @@
 /** Where a change lands, and what happens if something is there already. */
 import { FluentboxError, invalidArgument, quote } from "../common/errors";
-import { Entry, shownPath } from "../engine/fs/entry";
-import { hashFile } from "../engine/fs/hash";
 import { encodeName } from "../common/names";
+import { joinPath, parentPath, stemOf } from "../common/paths";
 import type { Node } from "../disk/overlay";
 import { folderAt, resolve, type Resolved } from "../disk/resolver";
 import { pathOf, type Place, type View } from "../disk/view";
+import { Entry, shownPath } from "../engine/fs/entry";
+import { hashFile } from "../engine/fs/hash";
 import { meter } from "../engine/meter";
-import { joinPath, parentPath, stemOf } from "../common/paths";
 import type { Plan } from "./plan";
 
 export const ON_CONFLICT = ["error", "skip", "overwrite", "rename", "deduplicate"] as const;

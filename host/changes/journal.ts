@@ -4,13 +4,13 @@
  */
 import fs from "node:fs";
 import { join } from "node:path";
-import { PinnedDirectory } from "../disk/pinned";
 import { hasCode } from "../common/errors";
-import type { ResolvedMount } from "../app/policy/policy";
+import type { ResolvedMount } from "../common/policy";
 import type { StateLocation } from "../common/state-location";
+import type { Change } from "../common/types";
+import { PinnedDirectory } from "../disk/pinned";
 import { moveInto, parseStored, readIfPresent, writeDurably } from "../state/files";
 import type { Lock } from "../state/lock";
-import type { Change } from "../common/types";
 import { abandon, apply, setDirectory, settle, type Applying } from "./apply";
 import { scratchName } from "./slots";
 import { fitsMark, inverse, markOf, type Step } from "./steps";

@@ -1,15 +1,15 @@
 import fs from "node:fs";
-import type { Entry } from "../engine/fs/entry";
+import { rebase } from "../common/paths";
+import type { Change } from "../common/types";
 import type { MountPoint } from "../disk/mounts";
 import { notFound } from "../disk/os-errors";
 import type { Node, Sighting } from "../disk/overlay";
 import { PinnedDirectory } from "../disk/pinned";
 import { pathOf, type Place, type View } from "../disk/view";
+import type { Entry } from "../engine/fs/entry";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
 import type { TextFormat } from "../engine/text/writer";
-import { rebase } from "../common/paths";
-import type { Change } from "../common/types";
 import { sha256Of, Slots } from "./slots";
 import { markOf, type Mark, type Step } from "./steps";
 

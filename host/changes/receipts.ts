@@ -1,9 +1,9 @@
 /** What a run with an idempotency key answered, kept so that a repeat of it commits nothing. */
 import { join } from "node:path";
 import type { StateLocation } from "../common/state-location";
-import { FORMAT_VERSION, parseStored, readIfPresent } from "../state/files";
 import { parseTagged, stringifyTagged } from "../common/tagged-json";
 import type { Result } from "../common/types";
+import { FORMAT_VERSION, parseStored, readIfPresent } from "../state/files";
 
 export const RECEIPT_LIFE_MS = 86_400_000;
 

@@ -1,10 +1,10 @@
 /** Taking back what a commit or an undo had done when it failed or its process died. */
 import fs from "node:fs";
 import { join } from "node:path";
-import { PinnedDirectory } from "../disk/pinned";
 import { FluentboxError } from "../common/errors";
 import { overlaps } from "../common/paths";
 import type { StateLocation } from "../common/state-location";
+import { PinnedDirectory } from "../disk/pinned";
 import { namesIn } from "../state/files";
 import { Lock } from "../state/lock";
 import { Journal, readSummary, type Summary } from "./journal";

@@ -1,9 +1,9 @@
 /** Giving a file another name, on any device, without ever replacing what is there. Errors are Node's own. */
 import fs, { type Stats } from "node:fs";
+import { hasCode } from "../common/errors";
 import { readUnmetered } from "../disk/content";
 import { isAbsence } from "../disk/os-errors";
 import { PinnedDirectory } from "../disk/pinned";
-import { hasCode } from "../common/errors";
 import { imitate, toSeconds } from "./slots";
 import { fitsMark } from "./steps";
 import type { Spot } from "./tree";

@@ -1,15 +1,15 @@
 /** Moving, copying and deleting. Each checks all that it can before it stages anything. */
 import fs from "node:fs";
 import { FluentboxError, hasCode, invalidArgument, quote } from "../common/errors";
-import { Content } from "../disk/content";
-import { Entry } from "../engine/fs/entry";
-import { hashFile } from "../engine/fs/hash";
 import { fold } from "../common/names";
+import { isWithin } from "../common/paths";
+import { Content } from "../disk/content";
 import { ioError, notFound } from "../disk/os-errors";
 import type { Node } from "../disk/overlay";
 import { resolve } from "../disk/resolver";
 import { pathOf, type Folder, type Place } from "../disk/view";
-import { isWithin } from "../common/paths";
+import { Entry } from "../engine/fs/entry";
+import { hashFile } from "../engine/fs/hash";
 import {
   conflict,
   fileAt,

@@ -1,8 +1,8 @@
-import type { PinnedDirectory } from "../disk/pinned";
-import { View, type Folder, type Place } from "../disk/view";
 import { quote } from "../common/errors";
 import { baseName, parentPath } from "../common/paths";
-import type { ResolvedMount } from "../app/policy/policy";
+import type { ResolvedMount } from "../common/policy";
+import type { PinnedDirectory } from "../disk/pinned";
+import { View, type Folder, type Place } from "../disk/view";
 import { conflict } from "./destination";
 import type { Location } from "./steps";
 

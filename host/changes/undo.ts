@@ -1,10 +1,10 @@
 import fs from "node:fs";
 import { join } from "node:path";
+import { FluentboxError, quote } from "../common/errors";
 import { isAbsence } from "../disk/os-errors";
 import type { Node } from "../disk/overlay";
 import { kindOf, PinnedDirectory } from "../disk/pinned";
 import { pathOf, type Place } from "../disk/view";
-import { FluentboxError, quote } from "../common/errors";
 import { withOutcome } from "./commit";
 import { conflict } from "./destination";
 import { CHANGE_ID, Journal, readSummary } from "./journal";

@@ -2,10 +2,10 @@
 import { createHash } from "node:crypto";
 import { quote } from "../common/errors";
 import { Content } from "../disk/content";
-import { Entry, entryAt } from "../engine/fs/entry";
 import { notFound } from "../disk/os-errors";
 import type { Node } from "../disk/overlay";
 import type { Place } from "../disk/view";
+import { Entry, entryAt } from "../engine/fs/entry";
 import { encodeText, formatOf } from "../engine/text/writer";
 import { conflict, fileAt, locate, makeParents, settleConflict, type OnConflict } from "./destination";
 import type { Plan } from "./plan";

@@ -2,11 +2,12 @@
 import { statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { InvalidArgumentError, type Command } from "commander";
+import { checkPolicy } from "../app/policy/policy";
+import type { Access } from "../common/access";
 import { quote } from "../common/errors";
 import { parseJson } from "../common/json";
-import type { Access } from "../common/access";
 import { isWithin, joinPath, pathFrom } from "../common/paths";
-import { checkPolicy, type Mount, type Policy } from "../app/policy/policy";
+import type { Mount, Policy } from "../common/policy";
 import { parseDuration, parseSize } from "../common/quantities";
 import { readSavedJson } from "./read-file";
 import { UsageError } from "./usage-error";

@@ -3,7 +3,7 @@ import { posix } from "node:path";
 import { inspect } from "node:util";
 import { escapeJson, escapeLine, escapeText } from "../common/escape";
 import { isWithin, parentPath, pathFrom } from "../common/paths";
-import type { Mount } from "../app/policy/policy";
+import type { Mount } from "../common/policy";
 import type { Change, RunError } from "../common/types";
 import { plural, shellWord } from "./terminal";
 

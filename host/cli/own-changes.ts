@@ -1,7 +1,7 @@
 import { fstatSync, lstatSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { baseName, isWithin, parentPath, rebase } from "../common/paths";
-import type { Mount } from "../app/policy/policy";
+import type { Mount } from "../common/policy";
 import { realPath } from "../common/state-location";
 import type { Change } from "../common/types";
 

@@ -1,8 +1,8 @@
 import { join } from "node:path";
-import { FluentboxError } from "../common/errors";
-import { escapeLine } from "../common/escape";
 import { readManifest, type Manifest } from "../app/plugins/manifest";
 import { failure } from "../app/pool/supervise";
+import { FluentboxError } from "../common/errors";
+import { escapeLine } from "../common/escape";
 import type { HostFunctions, Result, RunError } from "../common/types";
 import { policyFrom, type Flags, type StateFlags } from "./flags";
 import { formatJson } from "./format";

@@ -1,7 +1,7 @@
 /** Follows a run on the terminal, and prints how it ended. */
-import { escapeLine, escapeText } from "../common/escape";
-import type { Policy } from "../app/policy/policy";
 import { PRESENTATION, type Presented } from "../app/pool/assignments";
+import { escapeLine, escapeText } from "../common/escape";
+import type { Policy } from "../common/policy";
 import type { AuditEvent, CallOptions, Result } from "../common/types";
 import type { Flags } from "./flags";
 import { formatChanges, formatError, formatJson, formatValue, summarize } from "./format";

@@ -1,6 +1,6 @@
-import { escapeLine } from "../common/escape";
 import type { Host } from "../app/host";
-import type { Policy } from "../app/policy/policy";
+import { escapeLine } from "../common/escape";
+import type { Policy } from "../common/policy";
 import type { Result } from "../common/types";
 import { policyFrom, type Flags } from "./flags";
 import { readSaved } from "./read-file";

@@ -1,12 +1,12 @@
 import { once } from "node:events";
-
 import { basename } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { watch } from "chokidar";
 import picomatch from "picomatch";
+import { resolvePolicy } from "../app/policy/policy";
 import { escapeLine } from "../common/escape";
 import { isWithin, pathFrom } from "../common/paths";
-import { resolvePolicy, type Mount } from "../app/policy/policy";
+import type { Mount } from "../common/policy";
 import { locateState } from "../common/state-location";
 import { policyFrom, type Flags } from "./flags";
 import { isOwnOutput, OwnChanges, signatureOf } from "./own-changes";

@@ -1,7 +1,8 @@
+import { isRecord } from "../app/policy/options";
+import { resolvePolicy } from "../app/policy/policy";
 import { quote } from "../common/errors";
 import { escapeLine } from "../common/escape";
-import { isRecord } from "../app/policy/options";
-import { resolvePolicy, type Policy } from "../app/policy/policy";
+import type { Policy } from "../common/policy";
 import { createQueueWorker } from "../queue/worker";
 import { anchorPolicy, type StateFlags } from "./flags";
 import { readSavedJson } from "./read-file";

@@ -1,6 +1,6 @@
 /** What an app and its runners say to each other. Both ends are trusted. */
 import type { ErrorCode } from "./errors";
-import type { ResolvedPolicy } from "../app/policy/policy";
+import type { ResolvedPolicy } from "./policy";
 import type { StateLocation } from "./state-location";
 import type { AuditEvent, Change, Log, Result, Retention, RunError, Usage } from "./types";
 

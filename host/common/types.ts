@@ -1,6 +1,6 @@
 /** The shapes that an app gives to a run and gets back from it. */
 import type { ErrorCode, Refusal } from "./errors";
-import type { Policy } from "../app/policy/policy";
+import type { Policy } from "./policy";
 
 /** One line from the script's `console`, or a warning from the engine. */
 export interface Log {

@@ -1,8 +1,8 @@
 import fs, { type Stats } from "node:fs";
 import { FluentboxError, quote } from "../common/errors";
+import type { Entry } from "../engine/fs/entry";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
-import type { Entry } from "../engine/fs/entry";
 import { ioError, isAbsence, notFound } from "./os-errors";
 import type { PinnedDirectory } from "./pinned";
 

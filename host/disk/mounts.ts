@@ -1,8 +1,8 @@
-import { baseName, isWithin, joinPath, parentPath, rebase } from "../common/paths";
 import type { Access } from "../common/access";
-import type { ResolvedMount } from "../app/policy/policy";
-import { GlobSet } from "./globs";
 import { compose, fold, isAscii } from "../common/names";
+import { baseName, isWithin, joinPath, parentPath, rebase } from "../common/paths";
+import type { ResolvedMount } from "../common/policy";
+import { GlobSet } from "./globs";
 import { PinnedDirectory } from "./pinned";
 
 /** One mount of a run, and what it hides. */

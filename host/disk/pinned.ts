@@ -4,8 +4,8 @@
  * anything. Errors here are Node's own.
  */
 import fs, { type Dirent, type Stats } from "node:fs";
-import { joinPath } from "../common/paths";
 import { decodeName, encodeName } from "../common/names";
+import { joinPath } from "../common/paths";
 
 export type NodeKind = "file" | "dir" | "link" | "other";
 

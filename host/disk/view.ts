@@ -1,13 +1,13 @@
 /** The tree that a script sees: its mounts, less what they deny, with its own changes laid over them. */
 import type { Stats } from "node:fs";
+import { allows, type Access } from "../common/access";
 import { FluentboxError, quote } from "../common/errors";
 import { joinPath } from "../common/paths";
-import { allows, type Access } from "../common/access";
-import type { ResolvedMount } from "../app/policy/policy";
+import type { ResolvedMount } from "../common/policy";
+import { compareText } from "../common/text-order";
 import type { AuditEvent } from "../common/types";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
-import { compareText } from "../common/text-order";
 import { MountTable, type MountPoint } from "./mounts";
 import { ioError, isAbsence, notFound } from "./os-errors";
 import { Overlay, type Node } from "./overlay";

@@ -1,7 +1,7 @@
 /** What a client and a worker put in Redis. */
+import { checkOptions, RULES, type Rule } from "../app/policy/options";
 import { FluentboxError, invalidArgument } from "../common/errors";
 import { MiB } from "../common/limits";
-import { checkOptions, RULES, type Rule } from "../app/policy/options";
 import { parseTagged, stringifyTagged } from "../common/tagged-json";
 import type { RunOptions } from "../common/types";
 

@@ -2,9 +2,9 @@
 import { createRequire } from "node:module";
 import type * as BullMQ from "bullmq";
 import type { Redis, RedisOptions } from "ioredis";
-import { hasCode } from "../common/errors";
 import type { Rule } from "../app/policy/options";
 import { invalidPolicy } from "../app/policy/policy";
+import { hasCode } from "../common/errors";
 
 export const CONNECTION_RULES = {
   redis: [

@@ -1,11 +1,11 @@
 import { availableParallelism } from "node:os";
 import type { Job } from "bullmq";
-import { FluentboxError, hasCode, quote } from "../common/errors";
 import type { Host } from "../app/host";
 import { checkOptions, RULES } from "../app/policy/options";
 import { invalidPolicy } from "../app/policy/policy";
 import { cancelled } from "../app/pool/scheduler";
 import { failure } from "../app/pool/supervise";
+import { FluentboxError, hasCode, quote } from "../common/errors";
 import { stringifyTagged } from "../common/tagged-json";
 import type { Grant, Observers, Result } from "../common/types";
 import { DEFAULT_QUEUE, fromJobData, isClientId, KEEP_MS, keysOf, type JobData, type Request } from "./jobs";

@@ -4,10 +4,10 @@ import { join } from "node:path";
 import { history, prune } from "../changes/history";
 import { recover, type Keeper } from "../changes/recovery";
 import { undo } from "../changes/undo";
-import { PinnedDirectory } from "../disk/pinned";
-import { meter } from "../engine/meter";
 import { resolveLimits } from "../common/limits";
 import type { Chore } from "../common/messages";
+import { PinnedDirectory } from "../disk/pinned";
+import { meter } from "../engine/meter";
 
 const UNLIMITED = resolveLimits({ timeoutMs: Infinity, engineMemoryBytes: Infinity, entries: Infinity });
 

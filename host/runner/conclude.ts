@@ -4,11 +4,11 @@ import { prune } from "../changes/history";
 import { readReceipt } from "../changes/receipts";
 import { hasPending, recover, type Keeper } from "../changes/recovery";
 import { undo } from "../changes/undo";
-import { digest } from "../state/storage";
+import type { Job, Outcome } from "../common/messages";
 import type { Result, Retention } from "../common/types";
+import { digest } from "../state/storage";
 import { send } from "./channel";
 import { unmetered } from "./chores";
-import type { Job, Outcome } from "../common/messages";
 import type { Session } from "./session";
 
 const PRUNE_EVERY_MS = 60_000;

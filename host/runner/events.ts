@@ -1,11 +1,11 @@
 import type { GuestObject, Value } from "../../guest-api/protocol";
+import { FluentboxError, quote, typeError } from "../common/errors";
+import { limitError } from "../common/limits";
+import type { Answer } from "../common/messages";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
 import { exportValue } from "../engine/values/export";
-import { FluentboxError, quote, typeError } from "../common/errors";
-import { limitError } from "../common/limits";
 import { send } from "./channel";
-import type { Answer } from "../common/messages";
 
 /** What the events of a run need from its session. */
 export interface Listener {

@@ -1,9 +1,9 @@
 /** The guest's event loop. */
 import { GuestObject, type Value } from "../../guest-api/protocol";
 import { Thrown } from "../../sandbox/embedder";
+import { FluentboxError } from "../common/errors";
 import { meter } from "../engine/meter";
 import { formatLog } from "../engine/values/print";
-import { FluentboxError } from "../common/errors";
 import { send } from "./channel";
 import { Unhandled } from "./failure";
 import type { Session } from "./session";

@@ -4,12 +4,12 @@ import { Socket } from "node:net";
 import { Machine } from "../../sandbox/machine";
 import { OPERATIONS } from "../bridge/operations";
 import { sweepStaging } from "../changes/history";
+import { frameReader } from "../common/frames";
+import type { Answer, Chore, ToRunner } from "../common/messages";
 import { stuck } from "../state/lock";
 import { die, send } from "./channel";
 import { doChore, unmetered } from "./chores";
 import { coded } from "./failure";
-import { frameReader } from "../common/frames";
-import type { Answer, Chore, ToRunner } from "../common/messages";
 import { Runner } from "./runner";
 import { startWatchdog } from "./watchdog";
 

@@ -1,12 +1,12 @@
-import { readUnmetered } from "../disk/content";
+import { FluentboxError, hasCode, quote } from "../common/errors";
 import { checkPath } from "../common/names";
+import { pathFrom } from "../common/paths";
+import { decodeSaved } from "../common/saved-text";
+import { readUnmetered } from "../disk/content";
 import { ioError } from "../disk/os-errors";
 import { resolve, type Resolved } from "../disk/resolver";
 import { pathOf, View } from "../disk/view";
 import { meter } from "../engine/meter";
-import { FluentboxError, hasCode, quote } from "../common/errors";
-import { pathFrom } from "../common/paths";
-import { decodeSaved } from "../common/saved-text";
 import type { Library } from "./sources";
 
 /** No import can spell this name, so none can leave the folder and come back in. */

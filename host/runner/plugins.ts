@@ -2,10 +2,10 @@
 import type { Value } from "../../guest-api/protocol";
 import type { Machine } from "../../sandbox/machine";
 import type { Snapshot } from "../../sandbox/snapshot";
-import { meter } from "../engine/meter";
 import { MiB } from "../common/limits";
-import { reportUnhandled, resolved } from "./loop";
 import type { Job, PluginProgram } from "../common/messages";
+import { meter } from "../engine/meter";
+import { reportUnhandled, resolved } from "./loop";
 import { compiling } from "./scripts";
 import type { Session } from "./session";
 import type { Sources } from "./sources";

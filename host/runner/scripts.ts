@@ -1,9 +1,9 @@
 import type { Value } from "../../guest-api/protocol";
 import { Thrown } from "../../sandbox/embedder";
+import type { ScriptProgram } from "../common/messages";
 import { meter } from "../engine/meter";
 import { NotCompiled } from "./failure";
 import { resolved, settled } from "./loop";
-import type { ScriptProgram } from "../common/messages";
 import { MAY_NEED_REWRITING, rewrite } from "./script-form";
 import type { Session } from "./session";
 import { libraryOf } from "./sources";

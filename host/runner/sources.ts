@@ -1,8 +1,8 @@
 import { posix } from "node:path";
 import { API_FILENAME } from "../../guest-api/protocol";
-import { heap } from "../engine/heap";
 import { FluentboxError, hasCode, quote } from "../common/errors";
 import type { Bundle } from "../common/messages";
+import { heap } from "../engine/heap";
 import { SourceError, Unit } from "./unit";
 
 /** Where a script's imports come from. */

@@ -1,7 +1,7 @@
 import type { TraceMap } from "@jridgewell/trace-mapping";
-import { traceMapping } from "../engine/libraries";
 import { FluentboxError, type ErrorCode } from "../common/errors";
 import { parseJson } from "../common/json";
+import { traceMapping } from "../engine/libraries";
 import { findNamespaceWithCode, mapOfStripped, stripTypes } from "./typescript";
 
 /** From 1. Columns count code points. */

@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
 import { join } from "node:path";
+import { limitError } from "../common/limits";
+import type { StateLocation } from "../common/state-location";
+import { parseTagged, stringifyTagged } from "../common/tagged-json";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
-import { limitError } from "../common/limits";
-import { parseTagged, stringifyTagged } from "../common/tagged-json";
-import type { StateLocation } from "../common/state-location";
 import { FORMAT_VERSION, moveInto, parseStored, readIfPresent, writeDurably } from "./files";
 import { Lock } from "./lock";
 

@@ -1,5 +1,7 @@
 import { realpath } from "node:fs/promises";
 import { FluentboxError, invalidArgument, quote } from "../../common/errors";
+import type { Bundle, PluginProgram } from "../../common/messages";
+import type { CallOptions, Grant, Observers, Result, RunError, Schema } from "../../common/types";
 import type { Validator } from "../policy/app-schemas";
 import { CALL_RULES, checkOptions, GRANT_RULES, RULES } from "../policy/options";
 import { invalidPolicy } from "../policy/policy";
@@ -8,8 +10,6 @@ import { closedError, type Placement } from "../pool/executor";
 import type { Residences } from "../pool/residence";
 import { Scheduler, type Cancellation } from "../pool/scheduler";
 import { failure } from "../pool/supervise";
-import type { Bundle, PluginProgram } from "../../common/messages";
-import type { CallOptions, Grant, Observers, Result, RunError, Schema } from "../../common/types";
 import { readManifest, type Manifest } from "./manifest";
 import { narrowGrant } from "./permissions";
 

@@ -3,12 +3,12 @@ import { constants } from "node:fs";
 import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { validateManifest } from "virtual:validators";
+import type { Access } from "../../common/access";
 import { FluentboxError, hasCode, quote } from "../../common/errors";
 import { parseJson } from "../../common/json";
-import type { Access } from "../../common/access";
+import { decodeSaved } from "../../common/saved-text";
 import { invalidPolicy } from "../policy/policy";
 import { explainSchemaError } from "../policy/schema-errors";
-import { decodeSaved } from "../../common/saved-text";
 
 /** A plugin's `plugin.json`. */
 export interface Manifest {

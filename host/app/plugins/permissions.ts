@@ -1,7 +1,8 @@
+import { allows, type Access } from "../../common/access";
 import { FluentboxError, quote } from "../../common/errors";
 import { isWithin, rebase } from "../../common/paths";
-import { allows, type Access } from "../../common/access";
-import { isRealDirectory, normalizeGuestPath, type ResolvedMount } from "../policy/policy";
+import type { ResolvedMount } from "../../common/policy";
+import { isRealDirectory, normalizeGuestPath } from "../policy/policy";
 import type { ResolvedGrant } from "../pool/assignments";
 import type { Manifest } from "./manifest";
 

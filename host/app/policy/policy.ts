@@ -2,50 +2,10 @@ import { realpathSync, statSync } from "node:fs";
 import { posix, resolve } from "node:path";
 import { validatePolicy } from "virtual:validators";
 import { FluentboxError, hasCode, quote } from "../../common/errors";
-import { isWithin, overlaps, pathFrom } from "../../common/paths";
-import type { Access } from "../../common/access";
 import { resolveLimits, type Limits } from "../../common/limits";
+import { isWithin, overlaps, pathFrom } from "../../common/paths";
+import type { Mount, Policy, ResolvedMount, ResolvedPolicy } from "../../common/policy";
 import { explainSchemaError } from "./schema-errors";
-
-/** A real directory, as a script sees it. */
-export interface Mount {
-  /** Where the script sees it: an absolute guest path. Mounts may nest, and the innermost decides. */
-  path: string;
-  /** The real directory. A relative one is taken from the app's working directory. */
-  source: string;
-  /** Default: `"read"`. */
-  access?: Access;
-  /** Globs, relative to the mount, that ignore letter case and Unicode form. A denied directory hides all in it. */
-  deny?: string[];
-}
-
-/** All that a script may do. */
-export interface Policy {
-  $schema?: string;
-  /** The format of a policy that is stored. Default: 1. */
-  formatVersion?: 1;
-  mounts?: Mount[];
-  /** The guest path that relative paths start from. Default: the first mount. */
-  cwd?: string;
-  /** All that `~` (as `HOME`) and `$NAME` expand from. */
-  env?: Record<string, string>;
-  limits?: Partial<Limits>;
-}
-
-export interface ResolvedMount extends Required<Mount> {
-  /** The source as the policy spelled it. `source` has no links in it. */
-  spelledSource: string;
-  /** The guest path that `deny` is relative to. It is above `path` if a plugin was given only part of a mount. */
-  denyRoot: string;
-}
-
-/** A policy that has been checked, with its defaults filled in. It shares nothing with the app's object. */
-export interface ResolvedPolicy {
-  mounts: ResolvedMount[];
-  cwd: string;
-  env: Record<string, string>;
-  limits: Limits;
-}
 
 export const invalidPolicy = (message: string): FluentboxError => new FluentboxError("INVALID_POLICY", message);
 

@@ -1,11 +1,12 @@
 /** From an app's options to a job. */
 import { copyData } from "../../common/data";
 import { hasCode, type FluentboxError } from "../../common/errors";
-import type { Schemas } from "../policy/app-schemas";
 import { limitError, type Limits } from "../../common/limits";
-import { invalidPolicy, resolvePolicy, type ResolvedPolicy } from "../policy/policy";
 import type { Job, Presentation, ScriptProgram } from "../../common/messages";
+import type { ResolvedPolicy } from "../../common/policy";
 import type { CallOptions, Grant, Result, ScriptOptions } from "../../common/types";
+import type { Schemas } from "../policy/app-schemas";
+import { invalidPolicy, resolvePolicy } from "../policy/policy";
 import { closedError, type Executor, type Placement } from "./executor";
 import { callFunction, compileFunctions, type Functions } from "./host-functions";
 import { failure, type Assignment } from "./supervise";

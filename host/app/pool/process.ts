@@ -1,7 +1,7 @@
 import { spawn, type ChildProcess } from "node:child_process";
 import type { Socket } from "node:net";
-import { MiB } from "../../common/limits";
 import { frameReader, toFrame } from "../../common/frames";
+import { MiB } from "../../common/limits";
 import { LIFELINE_FD, OUTPUT_FD, type FromRunner, type ToRunner } from "../../common/messages";
 import type { StateLocation } from "../../common/state-location";
 import type { Retention } from "../../common/types";

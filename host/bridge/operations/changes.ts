@@ -2,13 +2,13 @@ import { GuestObject, type Value } from "../../../guest-api/protocol";
 import { ON_CONFLICT } from "../../changes/destination";
 import { copy, move, remove } from "../../changes/transfers";
 import { makeDirectory, writeFile, writeText } from "../../changes/writes";
+import { invalidArgument, quote, typeError } from "../../common/errors";
+import { joinPath, parentPath } from "../../common/paths";
 import { absolute, Entry } from "../../engine/fs/entry";
 import { mapEntries, SKIP } from "../../engine/iterators/files";
 import { Iteration } from "../../engine/iterators/iteration";
 import { count } from "../../engine/iterators/reductions";
 import { describe } from "../../engine/values/describe";
-import { invalidArgument, quote, typeError } from "../../common/errors";
-import { joinPath, parentPath } from "../../common/paths";
 import { bytes, callback, either, flag, oneOf, optional, options, path, text } from "../checks";
 import { members, type Services } from "../operation";
 

@@ -1,10 +1,10 @@
 /** The console, timers, dates, host functions and a plugin's storage. */
+import { limitError } from "../../common/limits";
+import type { Log } from "../../common/types";
 import { formatDate } from "../../engine/dates";
 import { meter } from "../../engine/meter";
 import { exportValue } from "../../engine/values/export";
 import { formatLog } from "../../engine/values/print";
-import { limitError } from "../../common/limits";
-import type { Log } from "../../common/types";
 import { anything, callback, date, guestObject, maybe, optional, rest, text } from "../checks";
 import { functions, type Define, type Member } from "../operation";
 

@@ -1,4 +1,5 @@
 import { DONE, type GuestObject, type Value } from "../../../guest-api/protocol";
+import { typeError } from "../../common/errors";
 import { Counter } from "../../engine/collections/counter";
 import { ABSENT, Dict } from "../../engine/collections/mapping";
 import { listOf, tupleOf, type StoredSequence } from "../../engine/collections/stored-sequence";
@@ -12,7 +13,6 @@ import { append, collect, deferred, each, itemsOf, pullFrom } from "../../engine
 import type { Pull } from "../../engine/values/object";
 import { keyFunction, sorted } from "../../engine/values/order";
 import { plainText, repr } from "../../engine/values/print";
-import { typeError } from "../../common/errors";
 import * as checks from "../checks";
 import {
   anything,
@@ -21,8 +21,8 @@ import {
   flag,
   integer,
   keyCallback,
-  lent,
   lazyIterable,
+  lent,
   maybe,
   optional,
   options,

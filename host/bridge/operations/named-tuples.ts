@@ -1,9 +1,9 @@
+import { pythonError, typeError } from "../../common/errors";
 import { dictOf, pairsOfMapping, type Pair } from "../../engine/collections/mapping";
 import { TupleType } from "../../engine/collections/named-tuple";
 import { StoredSequence } from "../../engine/collections/stored-sequence";
 import { collect, each, pullFrom } from "../../engine/values/iterate";
 import { brief } from "../../engine/values/print";
-import { pythonError, typeError } from "../../common/errors";
 import { anything, check, either, guestObject, iterable, listOf, optional, text } from "../checks";
 import { functions, members } from "../operation";
 

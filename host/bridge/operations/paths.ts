@@ -1,13 +1,13 @@
 import { posix } from "node:path";
-import { Entry, entryAt } from "../../engine/fs/entry";
+import { hasCode } from "../../common/errors";
 import { compose } from "../../common/names";
+import { isWithin } from "../../common/paths";
 import type { NodeKind } from "../../disk/pinned";
 import { resolve } from "../../disk/resolver";
+import { Entry, entryAt } from "../../engine/fs/entry";
 import { filterGlobs } from "../../engine/iterators/files";
 import { wholeMatcher } from "../../engine/text/patterns";
 import { isBlank } from "../../engine/text/split";
-import { hasCode } from "../../common/errors";
-import { isWithin } from "../../common/paths";
 import { oneOrMany, optional, path, pattern, text } from "../checks";
 import { functions, type Services } from "../operation";
 

@@ -1,4 +1,5 @@
 import { DONE, GuestObject, Shape, type Value } from "../../../guest-api/protocol";
+import { pythonError, typeError } from "../../common/errors";
 import { Range } from "../../engine/collections/range";
 import { Sequence } from "../../engine/collections/sequence";
 import * as edits from "../../engine/collections/sequence-edits";
@@ -10,7 +11,6 @@ import { equal } from "../../engine/values/equality";
 import { build, collect, entriesOf, type Items } from "../../engine/values/iterate";
 import type { Pull } from "../../engine/values/object";
 import { compareKeys, keyFunction, orderKey } from "../../engine/values/order";
-import { pythonError, typeError } from "../../common/errors";
 import {
   anything,
   callback,

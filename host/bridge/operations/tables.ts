@@ -1,11 +1,11 @@
 import type { Value } from "../../../guest-api/protocol";
+import { invalidArgument, quote, typeError } from "../../common/errors";
 import { pairsOfMapping, type Pair } from "../../engine/collections/mapping";
 import { Table } from "../../engine/table";
 import { describe } from "../../engine/values/describe";
 import { equal } from "../../engine/values/equality";
 import { collect, each, itemsOf } from "../../engine/values/iterate";
 import { repr } from "../../engine/values/print";
-import { invalidArgument, quote, typeError } from "../../common/errors";
 import { anything, check, either, flag, integer, iterable, listOf, maybe, optional, text } from "../checks";
 import { functions, members } from "../operation";
 

@@ -1,8 +1,8 @@
 /** What the web platform's globals need from the host. */
+import { FluentboxError, hasCode, invalidArgument, quote } from "../../common/errors";
 import { heap } from "../../engine/heap";
 import { iconv } from "../../engine/libraries";
 import { EngineObject } from "../../engine/values/object";
-import { FluentboxError, hasCode, invalidArgument, quote } from "../../common/errors";
 import { bytes, check, count, flag, text } from "../checks";
 import { functions, members } from "../operation";
 

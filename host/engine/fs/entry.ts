@@ -1,17 +1,17 @@
 import type { Stats } from "node:fs";
 import { posix } from "node:path";
-import { FluentboxError, quote } from "../../common/errors";
-import { baseName, joinPath } from "../../common/paths";
 import type { Access } from "../../common/access";
-import { meter } from "../meter";
-import { hashOf } from "../values/equality";
-import { EngineObject } from "../values/object";
-import type { MountPoint } from "../../disk/mounts";
+import { FluentboxError, quote } from "../../common/errors";
 import { checkPath } from "../../common/names";
+import { baseName, joinPath } from "../../common/paths";
+import type { MountPoint } from "../../disk/mounts";
 import { notFound } from "../../disk/os-errors";
 import type { NodeKind } from "../../disk/pinned";
 import { folderAt, resolve, type Resolved } from "../../disk/resolver";
 import { pathOf, type Folder, type Place, type View } from "../../disk/view";
+import { meter } from "../meter";
+import { hashOf } from "../values/equality";
+import { EngineObject } from "../values/object";
 
 export type EntryKind = "File" | "TextFile" | "Dir" | "SymLink";
 

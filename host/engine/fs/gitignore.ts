@@ -1,12 +1,12 @@
 import type { Ignore } from "ignore";
+import { decodeName } from "../../common/names";
 import { joinPath, pathFrom } from "../../common/paths";
+import { Content } from "../../disk/content";
+import type { Folder } from "../../disk/view";
 import { heap } from "../heap";
 import { ignore } from "../libraries";
 import { readText } from "../text/reader";
-import { Content } from "../../disk/content";
 import { Entry } from "./entry";
-import { decodeName } from "../../common/names";
-import type { Folder } from "../../disk/view";
 
 /** The `.gitignore` files that apply in a directory, innermost first. */
 export interface IgnoreRules {

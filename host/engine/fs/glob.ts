@@ -2,16 +2,16 @@
 import { posix } from "node:path";
 import type FastGlob from "fast-glob";
 import { hasCode, invalidArgument } from "../../common/errors";
-import { isWithin, joinPath, pathFrom } from "../../common/paths";
-import { heap } from "../heap";
-import { fastGlob } from "../libraries";
-import { compareText } from "../../common/text-order";
-import { Entry } from "./entry";
-import { expandBraces } from "../../disk/globs";
 import { checkPath } from "../../common/names";
+import { isWithin, joinPath, pathFrom } from "../../common/paths";
+import { compareText } from "../../common/text-order";
+import { expandBraces } from "../../disk/globs";
 import type { NodeKind } from "../../disk/pinned";
 import { folderAt, resolve, type Resolved } from "../../disk/resolver";
 import { pathOf } from "../../disk/view";
+import { heap } from "../heap";
+import { fastGlob } from "../libraries";
+import { Entry } from "./entry";
 
 /** fast-glob takes a backslash in its working directory for a separator. No name can hold a NUL. */
 const disguise = (path: string): string => path.replaceAll("\\", "\0");

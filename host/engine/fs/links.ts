@@ -1,7 +1,7 @@
 import { FluentboxError, quote } from "../../common/errors";
-import { entryAt, type Entry } from "./entry";
 import { resolve } from "../../disk/resolver";
 import { pathOf } from "../../disk/view";
+import { entryAt, type Entry } from "./entry";
 
 /** What a link points to: its next step, or the end of the chain. The link's text is never shown: it may be a real path. */
 export function targetOf(link: Entry, links: "first" | "all"): Entry {

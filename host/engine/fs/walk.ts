@@ -1,13 +1,13 @@
 import { DONE, type Value } from "../../../guest-api/protocol";
 import { FluentboxError, hasCode } from "../../common/errors";
 import { baseName, isWithin, joinPath, rebase } from "../../common/paths";
+import type { Listed, NodeKind } from "../../disk/pinned";
+import { folderAt, resolve } from "../../disk/resolver";
+import type { Folder, Place, View } from "../../disk/view";
 import { meter } from "../meter";
 import type { Prune } from "../values/object";
 import { Entry, ENTRY_KINDS } from "./entry";
 import { isIgnored, rulesAbove, rulesIn, type IgnoreRules } from "./gitignore";
-import type { Listed, NodeKind } from "../../disk/pinned";
-import { folderAt, resolve } from "../../disk/resolver";
-import type { Folder, Place, View } from "../../disk/view";
 
 export interface WalkOptions {
   /** What to give. Directories begin with the walked one, unless `withoutRoot` is set. */

@@ -1,11 +1,11 @@
 import { invalidArgument, quote } from "../../common/errors";
-import type { ResolvedPolicy } from "../../app/policy/policy";
-import { Content } from "../../disk/content";
-import { absolute } from "./entry";
 import { checkPath } from "../../common/names";
+import type { ResolvedPolicy } from "../../common/policy";
+import { Content } from "../../disk/content";
 import { Overlay } from "../../disk/overlay";
 import { PinnedDirectory } from "../../disk/pinned";
 import { View } from "../../disk/view";
+import { absolute } from "./entry";
 
 const VARIABLE = /^~(?=\/|$)|\$(\w+)|\$\{([^}]*)\}/g;
 

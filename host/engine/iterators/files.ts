@@ -1,12 +1,12 @@
 /** Stages over files. They run on the host, and those that need only a path tell the walk what it can leave out. */
 import { DONE, type Value } from "../../../guest-api/protocol";
 import { hasCode, typeError } from "../../common/errors";
-import { extensionOf, isWithin, overlaps } from "../../common/paths";
-import { Entry } from "../fs/entry";
-import { GlobSet } from "../../disk/globs";
-import { hashFile } from "../fs/hash";
 import { compose, fold } from "../../common/names";
+import { extensionOf, isWithin, overlaps } from "../../common/paths";
+import { GlobSet } from "../../disk/globs";
 import { pathOf } from "../../disk/view";
+import { Entry } from "../fs/entry";
+import { hashFile } from "../fs/hash";
 import { heap } from "../heap";
 import { describe } from "../values/describe";
 import { each } from "../values/iterate";

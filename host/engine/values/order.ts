@@ -1,6 +1,7 @@
 /** The one definition of order. */
 import { GuestObject, Shape, type Value } from "../../../guest-api/protocol";
 import { typeError } from "../../common/errors";
+import { compareText } from "../../common/text-order";
 import { Sequence } from "../collections/sequence";
 import { heap } from "../heap";
 import { meter } from "../meter";
@@ -8,7 +9,6 @@ import { describe } from "./describe";
 import { equal } from "./equality";
 import { collect, itemsOf } from "./iterate";
 import { deeper, EngineObject } from "./object";
-import { compareText } from "../../common/text-order";
 
 /** What `value` sorts by. A sort takes it once for each item, because it may cost a system call or a crossing. */
 export function orderKey(value: Value, depth = 0): Value {

@@ -1,0 +1,43 @@
+/** A policy as an app writes it, and as a runner gets it. */
+import type { Access } from "./access";
+import type { Limits } from "./limits";
+
+/** A real directory, as a script sees it. */
+export interface Mount {
+  /** Where the script sees it: an absolute guest path. Mounts may nest, and the innermost decides. */
+  path: string;
+  /** The real directory. A relative one is taken from the app's working directory. */
+  source: string;
+  /** Default: `"read"`. */
+  access?: Access;
+  /** Globs, relative to the mount, that ignore letter case and Unicode form. A denied directory hides all in it. */
+  deny?: string[];
+}
+
+/** All that a script may do. */
+export interface Policy {
+  $schema?: string;
+  /** The format of a policy that is stored. Default: 1. */
+  formatVersion?: 1;
+  mounts?: Mount[];
+  /** The guest path that relative paths start from. Default: the first mount. */
+  cwd?: string;
+  /** All that `~` (as `HOME`) and `$NAME` expand from. */
+  env?: Record<string, string>;
+  limits?: Partial<Limits>;
+}
+
+export interface ResolvedMount extends Required<Mount> {
+  /** The source as the policy spelled it. `source` has no links in it. */
+  spelledSource: string;
+  /** The guest path that `deny` is relative to. It is above `path` if a plugin was given only part of a mount. */
+  denyRoot: string;
+}
+
+/** A policy that has been checked, with its defaults filled in. It shares nothing with the app's object. */
+export interface ResolvedPolicy {
+  mounts: ResolvedMount[];
+  cwd: string;
+  env: Record<string, string>;
+  limits: Limits;
+}
