@@ -47,7 +47,7 @@ export default ts.config(
   { files: ["host/**"], rules: forbid(GUEST, QUICKJS, SANDBOX, DISK) },
   { files: ["host/disk/**", "host/changes/**", ...OWN_FILES], rules: forbid(GUEST, QUICKJS, SANDBOX) },
   { files: ["host/runner/**"], rules: forbid(GUEST, QUICKJS, DISK) },
-  { files: ["host/runner/{channel,chores,main}.ts"], rules: forbid(GUEST, QUICKJS) },
+  { files: ["host/runner/{channel,tasks,main}.ts"], rules: forbid(GUEST, QUICKJS) },
   {
     files: ["examples/*.js", "examples/rules/**", "examples/notes-app/plugins/**"],
     languageOptions: {

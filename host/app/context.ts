@@ -1,9 +1,9 @@
 import { FluentboxError } from "../common/errors";
 import type { Grant, Result, ScriptOptions } from "../common/types";
 import { checkOptions, GRANT_RULES, SCRIPT_RULES } from "./policy/options";
-import { resolveGrant, runScript, type HostParts } from "./pool/assignments";
+import type { DedicatedRunners } from "./pool/dedicated";
 import { closedError } from "./pool/executor";
-import type { Residences } from "./pool/residence";
+import { resolveGrant, runScript, type HostParts } from "./pool/submissions";
 
 /** The options of a script are defaults for each run, but for `input`, which is set once, and `signal`, which is for the opening. */
 export interface ContextOptions extends Grant, ScriptOptions {}
@@ -15,17 +15,21 @@ export interface Context {
   close(): Promise<void>;
 }
 
-export async function openContext(parts: HostParts, residences: Residences, options: ContextOptions): Promise<Context> {
+export async function openContext(
+  parts: HostParts,
+  dedicated: DedicatedRunners,
+  options: ContextOptions,
+): Promise<Context> {
   checkOptions(options, { ...GRANT_RULES, ...SCRIPT_RULES });
   const grant = resolveGrant(parts, options);
-  const residence = residences.open("context", grant.tenant, grant.policy.limits.engineMemoryBytes);
+  const placement = dedicated.open("context", grant.tenant, grant.policy.limits.engineMemoryBytes);
   const run = (source: string, given: ScriptOptions): Promise<Result> =>
-    runScript(parts.executor, grant, source, given, residence, { persistent: true });
+    runScript(parts.executor, grant, source, given, placement, { persistent: true });
   try {
     const opened = await run("", { input: options.input, signal: options.signal, filename: "(context)" });
     if (!opened.ok) throw new FluentboxError(opened.error.code, opened.error.message);
   } catch (error) {
-    await residence.close();
+    await placement.close();
     throw error;
   }
   const defaults = { ...options, input: undefined, signal: undefined };
@@ -39,7 +43,7 @@ export async function openContext(parts: HostParts, residences: Residences, opti
     },
     close() {
       isClosed = true;
-      return residence.close();
+      return placement.close();
     },
   };
 }

@@ -1,6 +1,6 @@
 import { availableParallelism } from "node:os";
 import { resolveLimits, type Limits } from "../common/limits";
-import type { Chore } from "../common/messages";
+import type { Task } from "../common/messages";
 import { locateState } from "../common/state-location";
 import type { HistoryEntry, Result, Retention, RunOptions } from "../common/types";
 import { openContext, type Context, type ContextOptions } from "./context";
@@ -9,10 +9,10 @@ import { Schemas } from "./policy/app-schemas";
 import { checkOptions, GRANT_RULES, RULES, SCRIPT_RULES } from "./policy/options";
 import { checkLimits, invalidPolicy } from "./policy/policy";
 import type { HostStats } from "./pool/accounts";
-import { resolveGrant, runScript } from "./pool/assignments";
+import { DedicatedRunners } from "./pool/dedicated";
 import { closedError, Executor } from "./pool/executor";
 import { locateRunner } from "./pool/locate-runner";
-import { Residences } from "./pool/residence";
+import { resolveGrant, runScript } from "./pool/submissions";
 
 export interface HostOptions {
   /** The most scripts that run at once, each in a process. Default: the number of cores. */
@@ -74,12 +74,12 @@ export function createHost(options: HostOptions = {}): Host {
   const capacity = { runners, maxQueued, engineMemoryBytes: resolveLimits(limits).engineMemoryBytes };
   const executor = new Executor({ path, state: locateState(options.stateDir), retention }, capacity);
   const parts = { executor, schemas: new Schemas(path), limits };
-  const residences = new Residences(executor, maxContexts);
-  const plugins = new PluginLoader(parts, residences);
+  const dedicated = new DedicatedRunners(executor, maxContexts);
+  const plugins = new PluginLoader(parts, dedicated);
 
-  async function chore<Answer>(given: Chore): Promise<Answer> {
+  async function task<Answer>(given: Task): Promise<Answer> {
     if (executor.isClosed) throw closedError("host");
-    return (await executor.chore(given)) as Answer;
+    return (await executor.task(given)) as Answer;
   }
 
   return {
@@ -94,19 +94,19 @@ export function createHost(options: HostOptions = {}): Host {
         { idempotencyKey: given.idempotencyKey },
       );
     },
-    openContext: (given = {}) => openContext(parts, residences, given),
+    openContext: (given = {}) => openContext(parts, dedicated, given),
     loadPlugin: (directory, given = {}) => plugins.load(directory, given),
     async undo(changeId) {
       if (typeof changeId !== "string")
         throw invalidPolicy("changeId must be a string: the changeId of a result or of the history.");
-      return chore({ kind: "undo", changeId });
+      return task({ kind: "undo", changeId });
     },
-    history: () => chore({ kind: "history" }),
+    history: () => task({ kind: "history" }),
     async prune(given = retention) {
       checkOptions(given, RETENTION_RULES, "retention");
-      return chore({ kind: "prune", retention: { ...retention, ...given } });
+      return task({ kind: "prune", retention: { ...retention, ...given } });
     },
-    stats: () => ({ ...executor.stats(), contexts: residences.count }),
+    stats: () => ({ ...executor.stats(), contexts: dedicated.count }),
     close: () => executor.close(),
   };
 }

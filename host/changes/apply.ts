@@ -4,7 +4,7 @@ import { hasCode } from "../common/errors";
 import { ioError } from "../disk/os-errors";
 import { address, exchange, lstat, relocate, unlink, type Seen } from "./relocate";
 import { imitate, toSeconds } from "./slots";
-import { fitsMark, subjectOf, type Location, type Mark, type Step } from "./steps";
+import { fitsFingerprint, subjectOf, type Fingerprint, type Location, type Step } from "./steps";
 import { changedSince, type Spot, type Tree } from "./tree";
 
 /** What the steps of one change share. */
@@ -32,10 +32,10 @@ export function setDirectory(spot: Spot, mode: number | undefined, mtimeMs: numb
 
 function perform(applying: Applying, step: Step): void {
   const { tree, keepAlive } = applying;
-  const expect = (location: Location, mark: Mark): Seen => {
+  const expect = (location: Location, fingerprint: Fingerprint): Seen => {
     const spot = tree.spot(location);
     const stats = lstat(spot);
-    if (!stats || !fitsMark(stats, mark)) throw changedSince(subjectOf(step));
+    if (!stats || !fitsFingerprint(stats, fingerprint)) throw changedSince(subjectOf(step));
     return [spot, stats];
   };
   switch (step.op) {
@@ -91,7 +91,8 @@ export function abandon(applying: Applying, step: Step): void {
 /** After a step that was cut short, leaves it either done or not begun, and says whether it is done. */
 export function settle(applying: Applying, step: Step): boolean {
   const { tree } = applying;
-  const holds = (location: Location, mark: Mark): boolean => fitsMark(lstat(tree.spot(location)), mark);
+  const holds = (location: Location, fingerprint: Fingerprint): boolean =>
+    fitsFingerprint(lstat(tree.spot(location)), fingerprint);
   if (step.op === "replace") {
     // Once the old file is safely kept and no longer under its name, it counts as replaced, whatever is there now.
     const isDone = holds(step.keep, step.was) && !(holds(step.path, step.was) && holds(step.from, step.is));

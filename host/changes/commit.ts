@@ -8,7 +8,7 @@ import type { Lock } from "../state/lock";
 import { Journal, type Body, type Summary } from "./journal";
 import type { Plan } from "./plan";
 import { readReceipt, receiptPath, receiptText } from "./receipts";
-import { rollBack, withTrees, type Keeper } from "./recovery";
+import { rollBack, withTrees, type StateAccess } from "./recovery";
 import { changedSince } from "./tree";
 
 export interface Commit extends Pick<Summary, "changeId" | "tenant" | "filename"> {
@@ -63,12 +63,12 @@ export function withOutcome(error: unknown, outcome: string): unknown {
 }
 
 /** Makes all of a plan's changes, or none. If a run with the same receipt has committed, it gives that one's result. */
-export function commit(keeper: Keeper, plan: Plan, { receipt, ...names }: Commit): Result | undefined {
-  const { state } = keeper;
+export function commit(access: StateAccess, plan: Plan, { receipt, ...names }: Commit): Result | undefined {
+  const { state } = access;
   const roots = [...plan.mounts].map(({ spec }) => spec.source);
   const mounts = [...plan.view.table.mounts.values()].map(({ spec }) => spec);
   plan.finish();
-  return withTrees(keeper, roots, (lock) => {
+  return withTrees(access, roots, (lock) => {
     const earlier = receipt && readReceipt(state, receipt.name);
     if (earlier) return earlier;
     const body = { steps: plan.steps, directories: verify(plan, lock) };
@@ -85,7 +85,7 @@ export function commit(keeper: Keeper, plan: Plan, { receipt, ...names }: Commit
     } catch (error) {
       let isWhole: boolean;
       try {
-        isWhole = rollBack(keeper, journal, error);
+        isWhole = rollBack(access, journal, error);
       } catch {
         throw withOutcome(error, "The rollback failed too. Nothing is lost: the next run finishes it.");
       }

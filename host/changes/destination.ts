@@ -52,7 +52,7 @@ export function locate(view: View, path: string): Destination {
   }
   const holder = found.missing[0]?.parent ?? found.folder;
   // A directory that is shown only because it leads to a mount is not on any disk.
-  if (!found.node && !holder.disk && holder.junctions) throw view.refuse(shown, "write");
+  if (!found.node && !holder.disk && holder.mountPoints) throw view.refuse(shown, "write");
   return { ...found, shown };
 }
 
@@ -77,7 +77,7 @@ function checkReplaceable(view: View, at: Destination, node: Node, { isDirectory
       `${quote(at.shown)} is ${isDirectory ? "not " : ""}a directory, so it cannot be overwritten by this. ${advice}`,
     );
   }
-  if (at.folder.junctions?.has(at.name)) throw refuseMount(view, at.shown);
+  if (at.folder.mountPoints?.has(at.name)) throw refuseMount(view, at.shown);
   if (isDirectory && view.listUnchecked(folderAt(at)).length > 0) {
     throw conflict(
       `${quote(at.shown)} is not empty. Delete it first with { recursive: true }, or move the files one by one.`,

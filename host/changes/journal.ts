@@ -8,12 +8,12 @@ import { hasCode } from "../common/errors";
 import type { ResolvedMount } from "../common/policy";
 import type { StateLocation } from "../common/state-location";
 import type { Change } from "../common/types";
-import { PinnedDirectory } from "../disk/pinned";
+import { DirectoryHandle } from "../disk/handles";
 import { moveInto, parseStored, readIfPresent, writeDurably } from "../state/files";
 import type { Lock } from "../state/lock";
 import { abandon, apply, setDirectory, settle, type Applying } from "./apply";
 import { scratchName } from "./slots";
-import { fitsMark, inverse, markOf, type Step } from "./steps";
+import { fingerprintOf, fitsFingerprint, inverse, type Step } from "./steps";
 import { Tree } from "./tree";
 
 export interface Summary {
@@ -62,7 +62,7 @@ export class Journal implements Applying {
     readonly summary: Summary,
     readonly body: Body,
   ) {
-    this.tree = new Tree(summary.mounts, state.privateDirectories, new PinnedDirectory(directory));
+    this.tree = new Tree(summary.mounts, state.privateDirectories, new DirectoryHandle(directory));
     this.partName = `.fluentbox-${summary.changeId}.part`;
   }
 
@@ -126,7 +126,7 @@ export class Journal implements Applying {
     const directory = join(this.state.directory, shelf, shelf === "staging" ? scratchName() : this.summary.changeId);
     moveInto(this.directory, directory);
     this.directory = directory;
-    this.tree.slots = new PinnedDirectory(directory);
+    this.tree.slots = new DirectoryHandle(directory);
   }
 
   get #nextStep(): Step | undefined {
@@ -171,10 +171,11 @@ export class Journal implements Applying {
   acceptKeptFiles(): void {
     let hasChanged = false;
     for (const step of this.body.steps) {
-      const [slot, mark] = step.op === "move" ? [step.to, step.is] : step.op === "replace" ? [step.keep, step.was] : [];
+      const [slot, fingerprint] =
+        step.op === "move" ? [step.to, step.is] : step.op === "replace" ? [step.keep, step.was] : [];
       const stats = typeof slot === "number" ? this.tree.slots.lstat(String(slot)) : undefined;
-      if (!stats || fitsMark(stats, mark!)) continue;
-      Object.assign(mark!, markOf(stats));
+      if (!stats || fitsFingerprint(stats, fingerprint!)) continue;
+      Object.assign(fingerprint!, fingerprintOf(stats));
       hasChanged = true;
     }
     if (!hasChanged) return;

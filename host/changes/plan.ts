@@ -1,17 +1,17 @@
 import fs from "node:fs";
 import { rebase } from "../common/paths";
 import type { Change } from "../common/types";
-import type { MountPoint } from "../disk/mounts";
+import { DirectoryHandle } from "../disk/handles";
+import type { ActiveMount } from "../disk/mounts";
 import { notFound } from "../disk/os-errors";
-import type { Node, Sighting } from "../disk/overlay";
-import { PinnedDirectory } from "../disk/pinned";
+import type { Node, Observation } from "../disk/overlay";
 import { pathOf, type Place, type View } from "../disk/view";
 import type { Entry } from "../engine/fs/entry";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
 import type { TextFormat } from "../engine/text/writer";
 import { sha256Of, Slots } from "./slots";
-import { markOf, type Mark, type Step } from "./steps";
+import { fingerprintOf, type Fingerprint, type Step } from "./steps";
 
 const STEP_BYTES = 320;
 const NEW_DIRECTORY: Node = { kind: "dir", holder: undefined, name: "" };
@@ -23,11 +23,11 @@ export class Plan {
   readonly steps: Step[] = [];
   readonly slots: Slots;
   /** What must still be on disk, as the script first saw it, when the commit begins. */
-  readonly expected = new Map<Sighting, { node: Node; path: string }>();
+  readonly expected = new Map<Observation, { node: Node; path: string }>();
   /** The mounts that are changed. */
-  readonly mounts = new Set<MountPoint>();
+  readonly mounts = new Set<ActiveMount>();
   /** The real directories whose entries change, by the guest path that they had before the run. */
-  readonly directories = new Map<string, PinnedDirectory>();
+  readonly directories = new Map<string, DirectoryHandle>();
   /** The formats of text files that were written, by slot, so that each append need not read the file again. */
   readonly formats = new Map<string, { named: string | undefined; format: TextFormat }>();
   /** The slots that have been reported as written. */
@@ -35,8 +35,8 @@ export class Plan {
   /** For each name that `onConflict: "rename"` has met, the last number that it gave. */
   readonly numbers = new Map<string, number>();
   /** By slot. They are filled in at the end, when the contents are final. */
-  readonly #newMarks = new Map<string, Mark>();
-  readonly #seenDirectories = new WeakSet<PinnedDirectory>();
+  readonly #newFingerprints = new Map<string, Fingerprint>();
+  readonly #seenDirectories = new WeakSet<DirectoryHandle>();
 
   constructor(
     readonly view: View,
@@ -56,18 +56,18 @@ export class Plan {
     if (to !== undefined) this.view.audit?.({ action: "change", allowed: true, path: to });
   }
 
-  /** Makes the commit depend on `node` being as the script saw it, and gives its mark. */
-  expect(place: Place, node: Node): Mark {
-    if (this.slots.holds(node)) return this.#newMarks.get(node.name)!;
+  /** Makes the commit depend on `node` being as the script saw it, and gives its fingerprint. */
+  expect(place: Place, node: Node): Fingerprint {
+    if (this.slots.holds(node)) return this.#newFingerprints.get(node.name)!;
     if (!node.holder) return { mode: fs.constants.S_IFDIR | 0o755, size: 0, mtimeMs: Date.now() };
     const stats = this.view.statsOf(place, node);
     if (!stats) throw notFound("file", pathOf(place));
-    const sighting = this.view.overlay.sight(node.holder, node.name, stats);
-    this.expected.set(sighting, {
+    const observation = this.view.overlay.observe(node.holder, node.name, stats);
+    this.expected.set(observation, {
       node: { kind: node.kind, holder: node.holder, name: node.name },
       path: pathOf(place),
     });
-    return markOf(sighting);
+    return fingerprintOf(observation);
   }
 
   /** The same, for a file that the script only looks at. */
@@ -83,7 +83,7 @@ export class Plan {
     this.steps.push(step);
   }
 
-  #note(mount: MountPoint, disk: PinnedDirectory | undefined): void {
+  #note(mount: ActiveMount, disk: DirectoryHandle | undefined): void {
     this.mounts.add(mount);
     if (!disk || this.#seenDirectories.has(disk)) return;
     this.#seenDirectories.add(disk);
@@ -102,7 +102,7 @@ export class Plan {
     if (node.kind === "dir") this.#record({ op: "rmdir", path, mode: node.holder && is.mode }, place);
     else this.#record({ op: "move", from: path, to: this.slots.next(), is }, place);
     if (node.kind === "dir" && node.holder)
-      this.#note(place.folder.mount!, new PinnedDirectory(node.name, node.holder));
+      this.#note(place.folder.mount!, new DirectoryHandle(node.name, node.holder));
     this.view.stage(node, place, undefined);
   }
 
@@ -115,7 +115,7 @@ export class Plan {
       if (old) this.remove(place, old);
       this.#record({ op: "move", from, to: path, is }, place);
     }
-    this.#newMarks.set(node.name, is);
+    this.#newFingerprints.set(node.name, is);
     this.view.stage(node, undefined, place);
     if (old) this.view.overlay.set(place.folder.path, place.name, node, old.arrived ?? 0);
   }
@@ -125,15 +125,19 @@ export class Plan {
     this.view.stage(NEW_DIRECTORY, undefined, place);
   }
 
-  seal(place: Place, { mode, mtimeMs }: Mark): void {
+  seal(place: Place, { mode, mtimeMs }: Fingerprint): void {
     this.#record({ op: "seal", path: pathOf(place), mode, mtimeMs });
   }
 
-  /** Takes the marks of what the script wrote. */
+  /** Takes the fingerprints of what the script wrote. */
   finish(): void {
-    for (const [name, mark] of this.#newMarks) {
+    for (const [name, fingerprint] of this.#newFingerprints) {
       const stats = this.slots.directory.lstat(name)!;
-      Object.assign(mark, markOf(stats), stats.isFile() && { sha256: sha256Of(this.slots.directory, name, () => {}) });
+      Object.assign(
+        fingerprint,
+        fingerprintOf(stats),
+        stats.isFile() && { sha256: sha256Of(this.slots.directory, name, () => {}) },
+      );
     }
   }
 }

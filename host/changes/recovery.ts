@@ -4,14 +4,14 @@ import { join } from "node:path";
 import { FluentboxError } from "../common/errors";
 import { overlaps } from "../common/paths";
 import type { StateLocation } from "../common/state-location";
-import { PinnedDirectory } from "../disk/pinned";
+import { DirectoryHandle } from "../disk/handles";
 import { namesIn } from "../state/files";
 import { Lock } from "../state/lock";
 import { Journal, readSummary, type Summary } from "./journal";
 import { receiptPath } from "./receipts";
 
 /** The state directory, and a way to tell the app what was done there. */
-export interface Keeper {
+export interface StateAccess {
   readonly state: StateLocation;
   warn(text: string): void;
 }
@@ -20,7 +20,7 @@ export interface Keeper {
  * Undoes every applied step, and tells whether that was possible. If others have changed files meanwhile, theirs are
  * left, and ours are kept aside.
  */
-export function rollBack({ state, warn }: Keeper, journal: Journal, error?: unknown): boolean {
+export function rollBack({ state, warn }: StateAccess, journal: Journal, error?: unknown): boolean {
   const { changeId, receipt } = journal.summary;
   let conflicts = 0;
   journal.settle(error);
@@ -58,8 +58,8 @@ function pendingSummaries({ directory }: StateLocation, onUnreadable: (error: un
  * Rolls back every change whose process has died. It waits for live commits in `roots`, and throws if it cannot make
  * those trees whole. Elsewhere it does what it can.
  */
-export function recover(keeper: Keeper, roots: readonly string[], keepWaiting = (): boolean => true): void {
-  const { state } = keeper;
+export function recover(access: StateAccess, roots: readonly string[], keepWaiting = (): boolean => true): void {
+  const { state } = access;
   const unreadable = (error: unknown): void => {
     // There is no telling which trees it has half changed.
     if (roots.length > 0) throw error;
@@ -72,7 +72,7 @@ export function recover(keeper: Keeper, roots: readonly string[], keepWaiting = 
       if (!fs.existsSync(join(state.directory, "pending", summary.changeId))) continue;
       // A disk that is not plugged in would look like files that someone has deleted.
       for (const root of summary.roots) fs.accessSync(root);
-      rollBack(keeper, Journal.open(state, lock, "pending", summary));
+      rollBack(access, Journal.open(state, lock, "pending", summary));
     } catch (error) {
       if (!matters) continue;
       const cause = error instanceof FluentboxError ? error.message : `(${(error as NodeJS.ErrnoException).code})`;
@@ -82,21 +82,21 @@ export function recover(keeper: Keeper, roots: readonly string[], keepWaiting = 
       );
     } finally {
       lock.release();
-      PinnedDirectory.closeAll();
+      DirectoryHandle.closeAll();
     }
   }
 }
 
 /** Does `work` with the lock on `roots`, once nothing in them is half changed. */
-export function withTrees<T>(keeper: Keeper, roots: readonly string[], work: (lock: Lock) => T): T {
+export function withTrees<T>(access: StateAccess, roots: readonly string[], work: (lock: Lock) => T): T {
   for (;;) {
-    recover(keeper, roots);
-    const lock = new Lock(keeper.state, roots);
+    recover(access, roots);
+    const lock = new Lock(access.state, roots);
     lock.acquire(() => true);
     try {
-      if (pendingSummaries(keeper.state, () => {}).some((summary) => touches(summary, roots))) continue;
+      if (pendingSummaries(access.state, () => {}).some((summary) => touches(summary, roots))) continue;
       // What was opened before the lock was held may have been moved since.
-      PinnedDirectory.closeAll();
+      DirectoryHandle.closeAll();
       return work(lock);
     } finally {
       lock.release();

@@ -2,16 +2,16 @@
 import fs, { type Stats } from "node:fs";
 import { hasCode } from "../common/errors";
 import { readUnmetered } from "../disk/content";
+import { DirectoryHandle } from "../disk/handles";
 import { isAbsence } from "../disk/os-errors";
-import { PinnedDirectory } from "../disk/pinned";
 import { imitate, toSeconds } from "./slots";
-import { fitsMark } from "./steps";
+import { fitsFingerprint } from "./steps";
 import type { Spot } from "./tree";
 
 export const address = ({ holder, name }: Spot): string | Buffer => holder.address(name);
 
 const pair = (from: Spot, to: Spot): [string | Buffer, string | Buffer] =>
-  PinnedDirectory.pair(from.holder, from.name, to.holder, to.name);
+  DirectoryHandle.pair(from.holder, from.name, to.holder, to.name);
 
 export function lstat({ holder, name }: Spot): Stats | undefined {
   try {
@@ -63,7 +63,7 @@ function copy(from: Spot, to: Spot, stats: Stats, keepAlive: () => void): void {
 
 function checkUnchanged(spot: Spot, stats: Stats): void {
   const now = lstat(spot);
-  if (now?.ino !== stats.ino || !fitsMark(now, stats))
+  if (now?.ino !== stats.ino || !fitsFingerprint(now, stats))
     throw Object.assign(new Error("It changed."), { code: "ENOENT" });
 }
 

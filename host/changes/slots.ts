@@ -4,9 +4,9 @@ import { join } from "node:path";
 import { hasCode } from "../common/errors";
 import { encodeName } from "../common/names";
 import { readUnmetered } from "../disk/content";
+import { DirectoryHandle } from "../disk/handles";
 import { ioError } from "../disk/os-errors";
 import type { Node } from "../disk/overlay";
-import { PinnedDirectory } from "../disk/pinned";
 import { meter } from "../engine/meter";
 import { makePrivateDirectory } from "../state/files";
 import { ownerName } from "../state/owner";
@@ -42,7 +42,7 @@ export function imitate(fd: number, { mode, owner, times }: Likeness, modeBits =
 /** As Node takes a time: it drops what is below a microsecond, and takes a negative number for the present. */
 export const toSeconds = (ms: number): number | Date => (ms < 0 ? new Date(ms) : (ms + 0.0004) / 1000);
 
-export function sha256Of(holder: PinnedDirectory, name: string, onChunk: () => void): string {
+export function sha256Of(holder: DirectoryHandle, name: string, onChunk: () => void): string {
   const hash = createHash("sha256");
   readUnmetered(holder, name, (chunk) => (onChunk(), hash.update(chunk)));
   return hash.digest("hex");
@@ -50,17 +50,17 @@ export function sha256Of(holder: PinnedDirectory, name: string, onChunk: () => v
 
 /** The numbered files of one run: what it has written, and later what its commit removes. */
 export class Slots {
-  #directory: PinnedDirectory | undefined;
+  #directory: DirectoryHandle | undefined;
   #count = 0;
 
   constructor(private readonly stateDirectory: string) {}
 
   /** Made at first use. It is named after this process, so that it is swept away if the process dies. */
-  get directory(): PinnedDirectory {
+  get directory(): DirectoryHandle {
     if (!this.#directory) {
       const path = join(this.stateDirectory, "staging", scratchName());
       makePrivateDirectory(path);
-      this.#directory = new PinnedDirectory(path);
+      this.#directory = new DirectoryHandle(path);
     }
     return this.#directory;
   }

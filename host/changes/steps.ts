@@ -2,7 +2,7 @@
 import type { Stats } from "node:fs";
 
 /** Enough to know a file again after it has been moved, even to another device. */
-export interface Mark extends Pick<Stats, "mode" | "size" | "mtimeMs"> {
+export interface Fingerprint extends Pick<Stats, "mode" | "size" | "mtimeMs"> {
   /** Of contents that the script wrote. */
   sha256?: string;
 }
@@ -11,9 +11,9 @@ export interface Mark extends Pick<Stats, "mode" | "size" | "mtimeMs"> {
 export type Location = string | number;
 
 export type Step =
-  | { op: "move"; from: Location; to: Location; is: Mark }
+  | { op: "move"; from: Location; to: Location; is: Fingerprint }
   /** Puts the file in the slot `from` in the place of the one at `path`, which goes to the slot `keep`. */
-  | { op: "replace"; path: string; from: number; is: Mark; keep: number; was: Mark }
+  | { op: "replace"; path: string; from: number; is: Fingerprint; keep: number; was: Fingerprint }
   /** With no `mode`, the umask decides. */
   | { op: "mkdir" | "rmdir"; path: string; mode?: number }
   /** Gives a directory that was rebuilt elsewhere its mode and time, once it is full. `unseal` makes it writable again. */
@@ -31,7 +31,7 @@ export function subjectOf(step: Step): string {
   return step.op !== "move" ? step.path : String(typeof step.from === "string" ? step.from : step.to);
 }
 
-export const markOf = ({ mode, size, mtimeMs }: Mark): Mark => ({ mode, size, mtimeMs });
+export const fingerprintOf = ({ mode, size, mtimeMs }: Fingerprint): Fingerprint => ({ mode, size, mtimeMs });
 
 const TYPE_BITS = 0o170000;
 /** A time that has been set again is exact only to the microsecond, and before 1970 to the millisecond. */
@@ -39,13 +39,14 @@ const TIME_TOLERANCE_MS = 0.005;
 /** FAT keeps times to two seconds, and has no modes. */
 const COARSEST_TIME_MS = 2000;
 
-export function fitsMark(stats: Stats | undefined, mark: Mark): boolean {
-  if (!stats || (stats.mode & TYPE_BITS) !== (mark.mode & TYPE_BITS)) return false;
+export function fitsFingerprint(stats: Stats | undefined, fingerprint: Fingerprint): boolean {
+  if (!stats || (stats.mode & TYPE_BITS) !== (fingerprint.mode & TYPE_BITS)) return false;
   if (!stats.isFile() && !stats.isSymbolicLink()) return true;
-  if (stats.size !== mark.size) return false;
-  const drift = Math.abs(stats.mtimeMs - mark.mtimeMs);
-  const wasRounded = stats.mtimeMs % 10 === 0 && mark.mtimeMs % 10 !== 0 && drift <= COARSEST_TIME_MS;
+  if (stats.size !== fingerprint.size) return false;
+  const drift = Math.abs(stats.mtimeMs - fingerprint.mtimeMs);
+  const wasRounded = stats.mtimeMs % 10 === 0 && fingerprint.mtimeMs % 10 !== 0 && drift <= COARSEST_TIME_MS;
   return (
-    wasRounded || (drift <= (mark.mtimeMs < 0 ? 1 : TIME_TOLERANCE_MS) && (stats.mode & 0o777) === (mark.mode & 0o777))
+    wasRounded ||
+    (drift <= (fingerprint.mtimeMs < 0 ? 1 : TIME_TOLERANCE_MS) && (stats.mode & 0o777) === (fingerprint.mode & 0o777))
   );
 }

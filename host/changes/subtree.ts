@@ -31,7 +31,7 @@ export function survey(view: View, from: Place, node: Node, to?: Place): Member[
     if (member.node.kind !== "dir") continue;
     const folder = view.descend(member.from);
     const target: Folder | undefined = member.to && view.descend(member.to, false);
-    if (folder.junctions || isAnotherMount(folder)) throw refuseMount(view, pathOf(from));
+    if (folder.mountPoints || isAnotherMount(folder)) throw refuseMount(view, pathOf(from));
     const listed = view.listUnchecked(folder);
     meter.charge("entries", listed.length);
     heap.reserve(listed.length * 240);

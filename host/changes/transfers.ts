@@ -27,9 +27,9 @@ import { survey, type Member } from "./subtree";
 /** What an entry names, once it is known that the script may do `access` to all of it. */
 function sourceOf(plan: Plan, entry: Entry, place: Place, access: "read" | "write"): Node {
   const { view } = plan;
-  view.require(place.folder.junctions?.has(place.name) ? entry.mount : place.folder.mount, access, entry.path);
+  view.require(place.folder.mountPoints?.has(place.name) ? entry.mount : place.folder.mount, access, entry.path);
   const isMount = view.table.mounts.has(pathOf(place));
-  if (place.folder.junctions?.has(place.name) && !(isMount && access === "read")) throw refuseMount(view, entry.path);
+  if (place.folder.mountPoints?.has(place.name) && !(isMount && access === "read")) throw refuseMount(view, entry.path);
   const node = view.lookUp(place);
   const kind = entry.isFile ? "file" : entry.kind === "Dir" ? "dir" : "link";
   if (!node || (node.kind !== kind && !(entry.isAlias && node.kind === "link"))) throw notFound(entry.noun, entry.path);
@@ -94,17 +94,17 @@ function deviceOf(folder: Folder): number {
 
 /** Makes a tree again at its destination, with `transfer` placing all that is not a directory. */
 function rebuild(plan: Plan, members: Member[], transfer: (member: Member) => void): void {
-  const marks = new Map(
+  const fingerprints = new Map(
     members.flatMap((member) => {
       const stats = member.node.kind === "dir" ? plan.view.statsOf(member.from, member.node) : undefined;
       return stats ? [[member, stats] as const] : [];
     }),
   );
   for (const member of members) {
-    if (member.node.kind === "dir") plan.makeDirectory(member.to!, marks.get(member)?.mode);
+    if (member.node.kind === "dir") plan.makeDirectory(member.to!, fingerprints.get(member)?.mode);
     else transfer(member);
   }
-  for (const [{ to }, mark] of [...marks].reverse()) plan.seal(to!, mark);
+  for (const [{ to }, fingerprint] of [...fingerprints].reverse()) plan.seal(to!, fingerprint);
 }
 
 /** Where a file system ignores letter case, the new name finds the file itself. It goes by way of a third name. */

@@ -1,14 +1,14 @@
 import { quote } from "../common/errors";
 import { baseName, parentPath } from "../common/paths";
 import type { ResolvedMount } from "../common/policy";
-import type { PinnedDirectory } from "../disk/pinned";
+import type { DirectoryHandle } from "../disk/handles";
 import { View, type Folder, type Place } from "../disk/view";
 import { conflict } from "./destination";
 import type { Location } from "./steps";
 
 /** A bare name in a pinned directory. */
 export interface Spot {
-  readonly holder: PinnedDirectory;
+  readonly holder: DirectoryHandle;
   readonly name: string;
 }
 
@@ -22,7 +22,7 @@ export class Tree {
   constructor(
     mounts: readonly ResolvedMount[],
     privateDirectories: readonly string[],
-    public slots: PinnedDirectory,
+    public slots: DirectoryHandle,
   ) {
     this.view = new View(mounts, privateDirectories);
   }
@@ -43,7 +43,7 @@ export class Tree {
 
   place(path: string): Place {
     const place = this.#visible(path);
-    if (place.folder.junctions?.has(place.name)) throw this.view.refuse(path, "write");
+    if (place.folder.mountPoints?.has(place.name)) throw this.view.refuse(path, "write");
     this.view.require(place.folder.mount, "write", path);
     return place;
   }

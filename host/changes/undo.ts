@@ -1,16 +1,16 @@
 import fs from "node:fs";
 import { join } from "node:path";
 import { FluentboxError, quote } from "../common/errors";
+import { DirectoryHandle, kindOf } from "../disk/handles";
 import { isAbsence } from "../disk/os-errors";
 import type { Node } from "../disk/overlay";
-import { kindOf, PinnedDirectory } from "../disk/pinned";
 import { pathOf, type Place } from "../disk/view";
 import { withOutcome } from "./commit";
 import { conflict } from "./destination";
 import { CHANGE_ID, Journal, readSummary } from "./journal";
-import { recover, withTrees, type Keeper } from "./recovery";
+import { recover, withTrees, type StateAccess } from "./recovery";
 import { sha256Of } from "./slots";
-import { fitsMark, inverse, subjectOf, type Step } from "./steps";
+import { fitsFingerprint, inverse, subjectOf, type Step } from "./steps";
 import { Tree } from "./tree";
 
 /** Tries a step in the overlay. It gives the path that stands in its way, if one does. */
@@ -42,14 +42,15 @@ function rehearse(tree: Tree, step: Step, keepAlive: () => void): string | undef
   const node: Node | undefined = from
     ? view.lookUp(from)
     : slot && { kind: kindOf(slot), holder: tree.slots, name: String(step.from) };
-  if (!node || (node.holder && !fitsMark(from ? view.statsOf(from, node) : slot, step.is))) return subjectOf(step);
+  if (!node || (node.holder && !fitsFingerprint(from ? view.statsOf(from, node) : slot, step.is)))
+    return subjectOf(step);
   if (step.is.sha256 && !to && sha256Of(node.holder!, node.name, keepAlive) !== step.is.sha256) return subjectOf(step);
   if (to && !isFree(to)) return pathOf(to);
   view.stage(node, from, to);
   return undefined;
 }
 
-function refuseIfEdited({ state }: Keeper, journal: Journal): void {
+function refuseIfEdited({ state }: StateAccess, journal: Journal): void {
   const { mounts, changeId } = journal.summary;
   const tree = new Tree(mounts, state.privateDirectories, journal.tree.slots);
   for (const step of journal.body.steps.toReversed()) {
@@ -76,24 +77,24 @@ function changedByOthers(journal: Journal): Set<string> {
   return new Set(journal.body.directories.map(({ path }) => path).filter(isLater));
 }
 
-export function undo(keeper: Keeper, changeId: string): void {
-  const { state } = keeper;
+export function undo(access: StateAccess, changeId: string): void {
+  const { state } = access;
   const find = (): ReturnType<typeof readSummary> =>
     CHANGE_ID.test(changeId) ? readSummary(join(state.directory, "history", changeId), changeId) : undefined;
   const unknown = new FluentboxError(
     "NOT_FOUND",
     `There is no change ${quote(changeId)} to undo. It may have been undone or pruned: the history lists those that are left.`,
   );
-  recover(keeper, []);
+  recover(access, []);
   const summary = find();
   if (!summary) throw unknown;
-  withTrees(keeper, summary.roots, (lock) => {
+  withTrees(access, summary.roots, (lock) => {
     if (!find()) throw unknown;
     const journal = Journal.open(state, lock, "history", summary);
     journal.acceptKeptFiles();
-    refuseIfEdited(keeper, journal);
+    refuseIfEdited(access, journal);
     const theirs = changedByOthers(journal);
-    PinnedDirectory.closeAll();
+    DirectoryHandle.closeAll();
     journal.begin("undo");
     try {
       journal.run("back");

@@ -1,6 +1,6 @@
 /** Completion at the prompt. It never calls anything in the script: a call could change a file or a variable. */
 import type { Context } from "../app/context";
-import { PRESENTATION } from "../app/pool/assignments";
+import { PRESENTATION } from "../app/pool/submissions";
 import type { ScriptOptions } from "../common/types";
 
 /** After a call, the type is not known, so every member of the guest API is offered. */

@@ -54,7 +54,7 @@ export interface Job {
 }
 
 /** Work on the state directory. */
-export type Chore =
+export type Task =
   | { kind: "history" }
   | { kind: "undo"; changeId: string }
   | { kind: "prune"; retention: Retention }
@@ -71,7 +71,7 @@ export type ToRunner =
   | { type: "configure"; state: StateLocation; retention: Retention }
   /** `serial` is what cancels it. */
   | { type: "job"; serial: number; job: Job }
-  | { type: "chore"; chore: Chore }
+  | { type: "task"; task: Task }
   | { type: "answer"; call: number; answer: Answer }
   | { type: "verdict"; commit: boolean }
   | { type: "forget"; plugin: number }
@@ -90,7 +90,7 @@ export type FromRunner =
   | { type: "proposal"; outcome: Outcome & { ok: true } }
   /** With no outcome, the proposal stands. `lost` means that a persistent guest is gone. */
   | { type: "done"; outcome?: Outcome | Result; lost?: boolean }
-  | { type: "chore-done"; answer: Answer };
+  | { type: "task-done"; answer: Answer };
 
 /** The runner's descriptors. It reads messages from standard input. */
 export const OUTPUT_FD = 3;

@@ -3,8 +3,8 @@ import { FluentboxError, quote } from "../common/errors";
 import type { Entry } from "../engine/fs/entry";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
+import type { DirectoryHandle } from "./handles";
 import { ioError, isAbsence, notFound } from "./os-errors";
-import type { PinnedDirectory } from "./pinned";
 
 const CHUNK_BYTES = 1 << 18;
 /** Every read lands here, so streaming allocates nothing. A chunk is valid until the next read of any file. */
@@ -19,7 +19,7 @@ export class Content {
   readonly stats: Stats;
   /** Where the next chunk starts. */
   position = 0;
-  readonly #holder: PinnedDirectory;
+  readonly #holder: DirectoryHandle;
   readonly #name: string;
 
   constructor(file: Entry) {
@@ -34,7 +34,7 @@ export class Content {
     this.#name = staged?.name ?? place.name;
     view.audit?.({ action: "read", allowed: true, path: file.path });
     this.stats = this.#open();
-    if (folder.mount!.access === "write") view.overlay.sight(holder, this.#name, this.stats);
+    if (folder.mount!.access === "write") view.overlay.observe(holder, this.#name, this.stats);
   }
 
   static closeAll(): void {
@@ -103,7 +103,7 @@ export class Content {
 }
 
 /** For the host's own reads, such as a commit's: no access is checked and no quota is charged. Errors are Node's. */
-export function readUnmetered(holder: PinnedDirectory, name: string, visit: (chunk: Buffer) => void): void {
+export function readUnmetered(holder: DirectoryHandle, name: string, visit: (chunk: Buffer) => void): void {
   const fd = holder.openFile(name);
   try {
     if (!fs.fstatSync(fd).isFile())

@@ -3,13 +3,13 @@ import { compose, fold, isAscii } from "../common/names";
 import { baseName, isWithin, joinPath, parentPath, rebase } from "../common/paths";
 import type { ResolvedMount } from "../common/policy";
 import { GlobSet } from "./globs";
-import { PinnedDirectory } from "./pinned";
+import { DirectoryHandle } from "./handles";
 
 /** One mount of a run, and what it hides. */
-export class MountPoint {
+export class ActiveMount {
   readonly path: string;
   readonly access: Access;
-  readonly root: PinnedDirectory;
+  readonly root: DirectoryHandle;
   readonly #rules: { asWritten: GlobSet; folded: GlobSet | undefined; areAscii: boolean } | undefined;
   /** The folded guest paths of fluentbox's own directories. */
   readonly #private: string[] = [];
@@ -20,7 +20,7 @@ export class MountPoint {
   ) {
     this.path = spec.path;
     this.access = spec.access;
-    this.root = new PinnedDirectory(spec.source);
+    this.root = new DirectoryHandle(spec.source);
     if (spec.deny.length > 0)
       this.#rules = { asWritten: this.#compile(compose), folded: undefined, areAscii: spec.deny.every(isAscii) };
     for (const directory of privateDirectories.map(fold)) {
@@ -74,23 +74,23 @@ export class MountPoint {
 }
 
 export class MountTable {
-  readonly mounts = new Map<string, MountPoint>();
+  readonly mounts = new Map<string, ActiveMount>();
   /** For each directory above a mount, the names in it that are mounts or lead to one. `/` is the name `""` in `""`. */
-  readonly junctions = new Map<string, Set<string>>([["", new Set([""])]]);
+  readonly mountPoints = new Map<string, Set<string>>([["", new Set([""])]]);
 
   constructor(specs: readonly ResolvedMount[], privateDirectories: readonly string[]) {
     for (const spec of specs) {
-      this.mounts.set(spec.path, new MountPoint(spec, privateDirectories));
+      this.mounts.set(spec.path, new ActiveMount(spec, privateDirectories));
       for (let path = spec.path; path !== "/"; path = parentPath(path)) {
         const parent = parentPath(path);
-        this.junctions.set(parent, (this.junctions.get(parent) ?? new Set<string>()).add(baseName(path)));
+        this.mountPoints.set(parent, (this.mountPoints.get(parent) ?? new Set<string>()).add(baseName(path)));
       }
     }
   }
 
-  /** Whether `name` in `directory` is another spelling of a junction, which some file systems would take for it. */
-  imitatesJunction(directory: string, name: string): boolean {
+  /** Whether `name` in `directory` is another spelling of a mount point, which some file systems would take for it. */
+  imitatesMountPoint(directory: string, name: string): boolean {
     const folded = fold(joinPath(directory, name));
-    return [...(this.junctions.get(directory) ?? [])].some((other) => fold(joinPath(directory, other)) === folded);
+    return [...(this.mountPoints.get(directory) ?? [])].some((other) => fold(joinPath(directory, other)) === folded);
   }
 }

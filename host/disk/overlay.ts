@@ -1,13 +1,13 @@
 import type { Stats } from "node:fs";
 import { baseName, joinPath, parentPath } from "../common/paths";
 import { heap } from "../engine/heap";
-import type { NodeKind, PinnedDirectory } from "./pinned";
+import type { DirectoryHandle, NodeKind } from "./handles";
 
 /** Where something is on disk now, whatever a script has done to its name. */
 export interface Node {
   readonly kind: NodeKind;
   /** `undefined` for a directory that exists only in the script's view. */
-  readonly holder: PinnedDirectory | undefined;
+  readonly holder: DirectoryHandle | undefined;
   readonly name: string;
   /** Its metadata, if it was only just looked up. */
   readonly stats?: Stats;
@@ -16,7 +16,7 @@ export interface Node {
 }
 
 /** What tells one state of a file from another. */
-export type Sighting = Pick<Stats, "ino" | "mode" | "size" | "mtimeMs" | "ctimeMs">;
+export type Observation = Pick<Stats, "ino" | "mode" | "size" | "mtimeMs" | "ctimeMs">;
 
 const NAME_BYTES = 240;
 
@@ -27,7 +27,7 @@ export class Overlay {
   readonly moves: [from: string, to: string][] = [];
   /** The directories that have edits, and those above them, each with the names of such directories in it. */
   readonly #directories = new Map<string, { edits: Map<string, Node | null>; children: Set<string> }>();
-  readonly #sightings = new Map<string, Sighting>();
+  readonly #observations = new Map<string, Observation>();
 
   editsIn(directory: string): ReadonlyMap<string, Node | null> | undefined {
     const edits = this.clock === 0 ? undefined : this.#directories.get(directory)?.edits;
@@ -66,13 +66,13 @@ export class Overlay {
   }
 
   /** The state in which the script first saw a file of a writable mount. A commit compares the disk with it. */
-  sight(holder: PinnedDirectory, name: string, { ino, mode, size, mtimeMs, ctimeMs }: Stats): Sighting {
+  observe(holder: DirectoryHandle, name: string, { ino, mode, size, mtimeMs, ctimeMs }: Stats): Observation {
     const key = joinPath(holder.hostPath, name);
-    let sighting = this.#sightings.get(key);
-    if (!sighting) {
+    let observation = this.#observations.get(key);
+    if (!observation) {
       heap.reserve(NAME_BYTES + key.length);
-      this.#sightings.set(key, (sighting = { ino, mode, size, mtimeMs, ctimeMs }));
+      this.#observations.set(key, (observation = { ino, mode, size, mtimeMs, ctimeMs }));
     }
-    return sighting;
+    return observation;
   }
 }

@@ -2,7 +2,7 @@
 import type { Access } from "../common/access";
 import { FluentboxError, quote } from "../common/errors";
 import { isWithin, pathFrom } from "../common/paths";
-import type { MountPoint } from "./mounts";
+import type { ActiveMount } from "./mounts";
 import type { Node } from "./overlay";
 import { pathOf, type Folder, type Place, type View } from "./view";
 
@@ -11,7 +11,7 @@ const MOST_LINKS = 40;
 export interface Resolved extends Place {
   /** `undefined` if nothing is there. */
   readonly node: Node | undefined;
-  readonly mount: MountPoint;
+  readonly mount: ActiveMount;
   /** The folders on the way that do not exist, outermost first. */
   readonly missing: readonly Folder[];
   /** The way leads through something that is no directory and cannot be made one. */
@@ -27,17 +27,17 @@ export interface ResolveOptions {
 }
 
 /** A component, and the mount that it must stay in if it came from a link. */
-type Step = [name: string, confinedTo?: MountPoint];
+type Step = [name: string, confinedTo?: ActiveMount];
 
 /** Last first. A trailing slash becomes `.`, which makes the component before it a directory, as in POSIX. */
-function stepsOf(path: string, confinedTo?: MountPoint): Step[] {
+function stepsOf(path: string, confinedTo?: ActiveMount): Step[] {
   const names = path.split("/").filter(Boolean);
   if (path.endsWith("/") || names.length === 0) names.push(".");
   return names.reverse().map((name) => [name, confinedTo]);
 }
 
 /** An absolute target is a real path. It is followed only if it is spelled as a path into the link's own mount. */
-function fromMountRoot(target: string, { spec }: MountPoint): string | undefined {
+function fromMountRoot(target: string, { spec }: ActiveMount): string | undefined {
   const source = [spec.source, spec.spelledSource].find((directory) => isWithin(target, directory));
   return source && pathFrom(source, target);
 }
@@ -50,7 +50,7 @@ export function resolve(view: View, path: string, { links, access = "list" }: Re
   let blocked = false;
   let followedLinks = 0;
 
-  const arrive = (place: Place, node: Node | undefined, mount: MountPoint | undefined): Resolved => {
+  const arrive = (place: Place, node: Node | undefined, mount: ActiveMount | undefined): Resolved => {
     if (!mount) throw view.refuse(path, access);
     return {
       folder: place.folder,
@@ -95,7 +95,7 @@ export function resolve(view: View, path: string, { links, access = "list" }: Re
       while (target.startsWith("/") && folder.path !== mount.path) folder = folder.parent!;
       steps.push(...stepsOf(relative, mount));
     } else if (steps.length === 0) {
-      return arrive(place, node, folder.junctions?.has(name) ? view.descend(place).mount : folder.mount);
+      return arrive(place, node, folder.mountPoints?.has(name) ? view.descend(place).mount : folder.mount);
     } else if (node?.kind === "dir") {
       folder = view.remember(view.descend(place));
     } else {

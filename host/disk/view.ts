@@ -8,10 +8,10 @@ import { compareText } from "../common/text-order";
 import type { AuditEvent } from "../common/types";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
-import { MountTable, type MountPoint } from "./mounts";
+import { DirectoryHandle, kindOf, type Listed } from "./handles";
+import { MountTable, type ActiveMount } from "./mounts";
 import { ioError, isAbsence, notFound } from "./os-errors";
 import { Overlay, type Node } from "./overlay";
-import { kindOf, PinnedDirectory, type Listed } from "./pinned";
 
 /** A directory of the view. Only `View.descend` makes one, so holding one shows that the way to it is allowed. */
 export interface Folder {
@@ -23,9 +23,9 @@ export interface Folder {
   readonly parent: Folder | undefined;
   readonly name: string;
   /** `undefined` if it only leads to mounts, and nothing else in it may be seen. */
-  readonly mount: MountPoint | undefined;
-  readonly disk: PinnedDirectory | undefined;
-  readonly junctions: ReadonlySet<string> | undefined;
+  readonly mount: ActiveMount | undefined;
+  readonly disk: DirectoryHandle | undefined;
+  readonly mountPoints: ReadonlySet<string> | undefined;
 }
 
 /** A name in a folder. Nothing need be there. */
@@ -34,7 +34,7 @@ export interface Place {
   readonly name: string;
 }
 
-const JUNCTION: Node = { kind: "dir", holder: undefined, name: "" };
+const MOUNT_POINT: Node = { kind: "dir", holder: undefined, name: "" };
 const ACTIONS = { list: "list", read: "read", write: "change" } as const;
 const MOST_CACHED_FOLDERS = 4096;
 
@@ -75,7 +75,7 @@ export class View {
     return Object.assign(new FluentboxError("PERMISSION_DENIED", message), { refused: { path, access } });
   }
 
-  require(mount: MountPoint | undefined, access: Access, path: string): void {
+  require(mount: ActiveMount | undefined, access: Access, path: string): void {
     if (!mount) throw this.refuse(path, access);
     if (allows(mount.access, access)) return;
     const action = access === "read" ? "Reading" : "Changing";
@@ -84,8 +84,8 @@ export class View {
   }
 
   hides({ folder, name }: Place): boolean {
-    if (folder.junctions?.has(name)) return false;
-    if (!folder.mount || (folder.junctions && this.table.imitatesJunction(folder.path, name))) return true;
+    if (folder.mountPoints?.has(name)) return false;
+    if (!folder.mount || (folder.mountPoints && this.table.imitatesMountPoint(folder.path, name))) return true;
     return folder.mount.hidesAnything && folder.mount.denies(joinPath(folder.path, name));
   }
 
@@ -107,7 +107,7 @@ export class View {
 
   /** What is at a place that is not hidden. */
   lookUp(place: Place): Node | undefined {
-    if (place.folder.junctions?.has(place.name)) return JUNCTION;
+    if (place.folder.mountPoints?.has(place.name)) return MOUNT_POINT;
     const staged = this.staged(place);
     return staged === undefined ? this.#onDisk(place) : (staged ?? undefined);
   }
@@ -117,11 +117,11 @@ export class View {
     return stats && { kind: kindOf(stats), holder: folder.disk, name, stats };
   }
 
-  #lstat(folder: Folder, holder: PinnedDirectory, name: string, shownName: string): Stats | undefined {
+  #lstat(folder: Folder, holder: DirectoryHandle, name: string, shownName: string): Stats | undefined {
     meter.tick();
     try {
       const stats = holder.lstat(name);
-      if (stats && folder.mount?.access === "write") this.overlay.sight(holder, name, stats);
+      if (stats && folder.mount?.access === "write") this.overlay.observe(holder, name, stats);
       return stats;
     } catch (error) {
       if (isAbsence(error)) return undefined;
@@ -145,14 +145,14 @@ export class View {
   /** The folder at a place that is not hidden. Nothing is opened yet, and a link there will not be followed. */
   descend(place: Place, exists = true): Folder {
     const { folder, name } = place;
-    if (!folder.junctions?.has(name)) {
+    if (!folder.mountPoints?.has(name)) {
       const staged = this.staged(place);
       const [holder, diskName] = staged === undefined ? [folder.disk, name] : [staged?.holder, staged?.name];
       return this.#folder(
         folder,
         name,
         folder.mount,
-        exists && holder ? new PinnedDirectory(diskName!, holder) : undefined,
+        exists && holder ? new DirectoryHandle(diskName!, holder) : undefined,
       );
     }
     const path = pathOf(place);
@@ -163,14 +163,14 @@ export class View {
         : this.#folder(folder, name, mount, mount.root);
     if (!folder.mount || folder.mount.denies(path)) return this.#folder(folder, name, undefined, undefined);
     const isReal = this.#onDisk(place)?.kind === "dir";
-    return this.#folder(folder, name, folder.mount, isReal ? new PinnedDirectory(name, folder.disk) : undefined);
+    return this.#folder(folder, name, folder.mount, isReal ? new DirectoryHandle(name, folder.disk) : undefined);
   }
 
   #folder(
     parent: Folder | undefined,
     name: string,
-    mount: MountPoint | undefined,
-    disk: PinnedDirectory | undefined,
+    mount: ActiveMount | undefined,
+    disk: DirectoryHandle | undefined,
   ): Folder {
     const path = parent ? joinPath(parent.path, name) : "";
     return {
@@ -181,7 +181,7 @@ export class View {
       name,
       mount,
       disk,
-      junctions: this.table.junctions.get(path),
+      mountPoints: this.table.mountPoints.get(path),
     };
   }
 
@@ -203,16 +203,16 @@ export class View {
     try {
       const { disk, mount } = folder;
       // If the script then deletes it for what it saw in it, the commit must know of anything that came later.
-      if (disk?.parent && mount?.access === "write") this.overlay.sight(disk.parent, disk.name, disk.lstat(".")!);
+      if (disk?.parent && mount?.access === "write") this.overlay.observe(disk.parent, disk.name, disk.lstat(".")!);
       listed = disk?.list() ?? [];
     } catch (error) {
       throw isAbsence(error) ? notFound("directory", folder.path) : ioError(error, "list", folder.path);
     }
     const edits = this.overlay.editsIn(folder.path);
-    if (edits || folder.junctions) {
+    if (edits || folder.mountPoints) {
       const merged = new Map(listed.map((entry) => [entry.name, entry.kind]));
       edits?.forEach((node, name) => (node ? merged.set(name, node.kind) : merged.delete(name)));
-      folder.junctions?.forEach((name) => merged.set(name, "dir"));
+      folder.mountPoints?.forEach((name) => merged.set(name, "dir"));
       listed = [...merged].map(([name, kind]) => ({ name, kind })).sort((a, b) => compareText(a.name, b.name));
     }
     return listed;
@@ -222,7 +222,7 @@ export class View {
   list(folder: Folder): Listed[] {
     if (folder.mount) this.audit?.({ action: "list", allowed: true, path: folder.path });
     let listed = this.listUnchecked(folder);
-    if (folder.junctions || folder.mount?.hidesAnything)
+    if (folder.mountPoints || folder.mount?.hidesAnything)
       listed = listed.filter(({ name }) => !this.hides({ folder, name }));
     meter.charge("entries", listed.length);
     heap.reserve(listed.length * 32);

@@ -2,14 +2,14 @@
 import { commit, newChangeId } from "../changes/commit";
 import { prune } from "../changes/history";
 import { readReceipt } from "../changes/receipts";
-import { hasPending, recover, type Keeper } from "../changes/recovery";
+import { hasPending, recover, type StateAccess } from "../changes/recovery";
 import { undo } from "../changes/undo";
 import type { Job, Outcome } from "../common/messages";
 import type { Result, Retention } from "../common/types";
 import { digest } from "../state/storage";
 import { send } from "./channel";
-import { unmetered } from "./chores";
 import type { Session } from "./session";
+import { unmetered } from "./tasks";
 
 const PRUNE_EVERY_MS = 60_000;
 let prunedAt = -Infinity;
@@ -18,24 +18,24 @@ const receiptName = ({ idempotencyKey, tenant, dryRun }: Job): string | undefine
   idempotencyKey === undefined || dryRun ? undefined : digest(tenant, idempotencyKey);
 
 /** Makes the job's trees whole, outside its deadline. It gives the result of an earlier run with the same key. */
-export function prepare(keeper: Keeper, job: Job, keepWaiting: () => boolean): Result | undefined {
+export function prepare(access: StateAccess, job: Job, keepWaiting: () => boolean): Result | undefined {
   const name = receiptName(job);
   // A receipt is written just before its commit ends, so it is believed only if it is there after the recovery too.
-  const hadReceipt = name !== undefined && readReceipt(keeper.state, name) !== undefined;
-  if (hasPending(keeper.state)) {
+  const hadReceipt = name !== undefined && readReceipt(access.state, name) !== undefined;
+  if (hasPending(access.state)) {
     send({ type: "clock", limit: "timeoutMs", inMs: Infinity });
     unmetered(() =>
       recover(
-        keeper,
+        access,
         job.policy.mounts.map(({ source }) => source),
         keepWaiting,
       ),
     );
   } else if (!hadReceipt) return undefined;
-  return name === undefined ? undefined : readReceipt(keeper.state, name);
+  return name === undefined ? undefined : readReceipt(access.state, name);
 }
 
-function pruneNowAndThen({ state, warn }: Keeper, retention: Retention): void {
+function pruneNowAndThen({ state, warn }: StateAccess, retention: Retention): void {
   if (
     retention.maxEntries === undefined &&
     retention.maxAgeMs === undefined &&
@@ -50,7 +50,7 @@ function pruneNowAndThen({ state, warn }: Keeper, retention: Retention): void {
   }
 }
 
-export interface Committer extends Keeper {
+export interface Committer extends StateAccess {
   readonly retention: Retention;
   /** Asks the app, which may have cancelled the run, or may refuse its value. */
   propose(outcome: Outcome & { ok: true }): Promise<boolean>;

@@ -5,12 +5,12 @@ import { Machine } from "../../sandbox/machine";
 import { OPERATIONS } from "../bridge/operations";
 import { sweepStaging } from "../changes/history";
 import { frameReader } from "../common/frames";
-import type { Answer, Chore, ToRunner } from "../common/messages";
+import type { Answer, Task, ToRunner } from "../common/messages";
 import { stuck } from "../state/lock";
 import { die, send } from "./channel";
-import { doChore, unmetered } from "./chores";
 import { coded } from "./failure";
 import { Runner } from "./runner";
+import { doTask, unmetered } from "./tasks";
 import { startWatchdog } from "./watchdog";
 
 function crash(error: unknown): void {
@@ -18,9 +18,9 @@ function crash(error: unknown): void {
   die();
 }
 
-function answerChore(runner: Runner, chore: Chore): Answer {
+function answerTask(runner: Runner, task: Task): Answer {
   try {
-    return { value: unmetered(() => doChore(runner, chore)) };
+    return { value: unmetered(() => doTask(runner, task)) };
   } catch (error) {
     const { code, message } = coded(error);
     return { code, message };
@@ -45,9 +45,9 @@ async function work(message: ToRunner): Promise<void> {
       // Whatever needs the state directory will say what is wrong with it.
     }
   } else if (message.type === "job") await runner!.run(message.job, () => isCancelled(message.serial));
-  else if (message.type === "chore") {
+  else if (message.type === "task") {
     send({ type: "clock", limit: "timeoutMs", inMs: Infinity });
-    send({ type: "chore-done", answer: answerChore(runner!, message.chore) });
+    send({ type: "task-done", answer: answerTask(runner!, message.task) });
   } else if (message.type === "forget") runner!.images.forget(message.plugin);
   if (stuck.release) die();
 }

@@ -5,10 +5,17 @@ import type { CallOptions, Grant, Observers, Result, RunError, Schema } from "..
 import type { Validator } from "../policy/app-schemas";
 import { CALL_RULES, checkOptions, GRANT_RULES, RULES } from "../policy/options";
 import { invalidPolicy } from "../policy/policy";
-import { assign, copyInput, resolveGrant, unlessOverQuota, type HostParts, type Presented } from "../pool/assignments";
+import type { DedicatedRunners } from "../pool/dedicated";
 import { closedError, type Placement } from "../pool/executor";
-import type { Residences } from "../pool/residence";
 import { Scheduler, type Cancellation } from "../pool/scheduler";
+import {
+  copyInput,
+  resolveGrant,
+  submissionOf,
+  unlessOverQuota,
+  type HostParts,
+  type Presented,
+} from "../pool/submissions";
 import { failure } from "../pool/supervise";
 import { readManifest, type Manifest } from "./manifest";
 import { narrowGrant } from "./permissions";
@@ -67,7 +74,7 @@ export class PluginLoader {
 
   constructor(
     private readonly parts: HostParts,
-    private readonly residences: Residences,
+    private readonly dedicated: DedicatedRunners,
   ) {}
 
   #configOf({ config: schema }: Manifest, given: unknown): unknown {
@@ -131,11 +138,11 @@ export class PluginLoader {
 
     const persistent = options.stateful ?? false;
     const placement = persistent
-      ? this.residences.open("plugin", grant.tenant, grant.policy.limits.engineMemoryBytes)
+      ? this.dedicated.open("plugin", grant.tenant, grant.policy.limits.engineMemoryBytes)
       : this.#inPool(program.id, manifest, grant.tenant);
     // A stateless plugin's top level is part of each call, so what it changes is committed with the calls.
     const loaded = await executor.execute(
-      assign(grant, program, { ...options, dryRun: !persistent }, { persistent }),
+      submissionOf(grant, program, { ...options, dryRun: !persistent }, { persistent }),
       placement,
     );
     if (!loaded.ok) {
@@ -166,13 +173,13 @@ export class PluginLoader {
         const argument = copyInput(given, "argument");
         const problem = hook?.input?.(argument, "input");
         if (problem) return refuse(invalidArgument(`${exported} was given what its hook does not allow: ${problem}`));
-        const assignment = assign(
+        const submission = submissionOf(
           grant,
           { ...program, call: { name: exported, argument } },
           { ...options, ...callOptions },
           { persistent },
         );
-        return executor.execute({ ...assignment, approve, bundle }, { ...placement, signal: callOptions.signal });
+        return executor.execute({ ...submission, approve, bundle }, { ...placement, signal: callOptions.signal });
       });
     }
 

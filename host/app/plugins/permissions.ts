@@ -3,7 +3,7 @@ import { FluentboxError, quote } from "../../common/errors";
 import { isWithin, rebase } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
 import { isRealDirectory, normalizeGuestPath } from "../policy/policy";
-import type { ResolvedGrant } from "../pool/assignments";
+import type { ResolvedGrant } from "../pool/submissions";
 import type { Manifest } from "./manifest";
 
 /** Of things with a path, the innermost that holds `path`. */

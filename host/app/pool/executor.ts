@@ -1,11 +1,11 @@
 import { FluentboxError } from "../../common/errors";
-import type { Chore } from "../../common/messages";
+import type { Task } from "../../common/messages";
 import type { Result } from "../../common/types";
 import { newAccount, record, type HostStats, type TenantStats } from "./accounts";
 import { Pool } from "./pool";
 import type { RunnerProcess, RunnerSettings } from "./process";
 import { Cancellation, cancelled, Scheduler } from "./scheduler";
-import { crashed, failure, supervise, type Assignment } from "./supervise";
+import { crashed, failure, supervise, type Submission } from "./supervise";
 
 export interface Capacity {
   runners: number;
@@ -30,8 +30,8 @@ export interface Placement {
   runner?: () => RunnerProcess;
 }
 
-/** Chores take their turns as a tenant would, under a name that none can have. */
-const CHORES = "";
+/** Tasks take their turns as a tenant would, under a name that none can have. */
+const TASKS = "";
 
 export const closedError = (what: string): FluentboxError => new FluentboxError("ABORTED", `The ${what} is closed.`);
 
@@ -88,17 +88,17 @@ export class Executor {
   }
 
   /** Never rejects. */
-  execute(assignment: Assignment, placement: Placement): Promise<Result> {
+  execute(submission: Submission, placement: Placement): Promise<Result> {
     const cancellation = new Cancellation();
-    return this.#track(this.#execute(assignment, placement, cancellation), cancellation);
+    return this.#track(this.#execute(submission, placement, cancellation), cancellation);
   }
 
   async #execute(
-    assignment: Assignment,
+    submission: Submission,
     { signal, owner, gate, runner }: Placement,
     cancellation: Cancellation,
   ): Promise<Result> {
-    const { tenant } = assignment.job;
+    const { tenant } = submission.job;
     const account = this.#accountOf(tenant);
     const unfollow = signal && this.#follow(signal, cancellation);
     const gates = [gate, runner ? undefined : { scheduler: this.#scheduler, key: tenant }].filter(
@@ -120,7 +120,7 @@ export class Executor {
       account[state]--;
       account[(state = "running")]++;
       queuedMs = performance.now() - queuedAt;
-      result = await this.#run(assignment, cancellation, runner);
+      result = await this.#run(submission, cancellation, runner);
     } catch (error) {
       result = failure(
         error instanceof FluentboxError
@@ -133,25 +133,25 @@ export class Executor {
     unfollow?.();
     for (const { scheduler, key } of passed) scheduler.release(key);
     result.usage.queuedMs = queuedMs ?? performance.now() - queuedAt;
-    result.usage.sourceBytes = assignment.sourceBytes ?? result.usage.sourceBytes;
+    result.usage.sourceBytes = submission.sourceBytes ?? result.usage.sourceBytes;
     return this.account(tenant, result);
   }
 
-  async #run(assignment: Assignment, cancellation: Cancellation, own: Placement["runner"]): Promise<Result> {
-    const { mounts, limits } = assignment.job.policy;
+  async #run(submission: Submission, cancellation: Cancellation, own: Placement["runner"]): Promise<Result> {
+    const { mounts, limits } = submission.job.policy;
     // An idle runner may have died unnoticed. A new one that dies at once would only do so again.
     for (;;) {
       if (cancellation.reason) throw cancellation.reason;
       const runner = own?.() ?? this.pool.borrow(Math.max(limits.engineMemoryBytes, this.capacity.engineMemoryBytes));
       const wasIdle = !own && runner.wasIdle;
-      const { result, unstarted, inDoubt } = await supervise(runner, assignment, cancellation);
+      const { result, unstarted, inDoubt } = await supervise(runner, submission, cancellation);
       if (!own) this.pool.giveBack(runner);
       if (unstarted && wasIdle) continue;
       if (inDoubt?.changeId === undefined) return result;
       const roots = mounts.map(({ source }) => source);
       const inquiry = { kind: "inquire" as const, changeId: inDoubt.changeId, roots };
       try {
-        return (await (own ? this.chore(inquiry) : this.#doChore(inquiry))) ? inDoubt : result;
+        return (await (own ? this.task(inquiry) : this.#doTask(inquiry))) ? inDoubt : result;
       } catch (error) {
         const message = `The runner process ended in the middle of a commit. ${(error as Error).message}`;
         return failure(new FluentboxError("RUNNER_CRASHED", message), result.usage, result.logs);
@@ -160,7 +160,7 @@ export class Executor {
   }
 
   /** The caller holds a slot. */
-  async #doChore(chore: Chore): Promise<unknown> {
+  async #doTask(task: Task): Promise<unknown> {
     const runner = this.pool.borrow(this.capacity.engineMemoryBytes);
     let canRetry = runner.wasIdle;
     try {
@@ -168,7 +168,7 @@ export class Executor {
         runner.listen({
           message(message) {
             canRetry = false;
-            if (message.type !== "chore-done") return;
+            if (message.type !== "task-done") return;
             runner.listen(undefined);
             const { answer } = message;
             if ("value" in answer) resolve(answer.value);
@@ -182,10 +182,10 @@ export class Executor {
               ),
             ),
         });
-        runner.send({ type: "chore", chore });
+        runner.send({ type: "task", task });
       });
     } catch (error) {
-      if (canRetry) return await this.#doChore(chore);
+      if (canRetry) return await this.#doTask(task);
       throw error;
     } finally {
       this.pool.giveBack(runner);
@@ -193,10 +193,10 @@ export class Executor {
   }
 
   /** Closing waits for it. */
-  chore(chore: Chore): Promise<unknown> {
+  task(task: Task): Promise<unknown> {
     const inTurn = async (): Promise<unknown> => {
-      await this.#scheduler.acquire(CHORES, new Cancellation(), Infinity);
-      return this.#doChore(chore).finally(() => this.#scheduler.release(CHORES));
+      await this.#scheduler.acquire(TASKS, new Cancellation(), Infinity);
+      return this.#doTask(task).finally(() => this.#scheduler.release(TASKS));
     };
     return this.#track(inTurn());
   }

@@ -10,7 +10,7 @@ import type { Cancellation } from "./scheduler";
 const GRACE_MS = 120;
 const START_MS = 15_000;
 
-export interface Assignment {
+export interface Submission {
   job: Job;
   observers: Observers;
   /** Of a script and its modules, which the app has measured. */
@@ -65,12 +65,12 @@ class Supervision implements RunnerListener {
 
   constructor(
     private readonly runner: RunnerProcess,
-    private readonly assignment: Assignment,
+    private readonly submission: Submission,
     private readonly cancellation: Cancellation,
     private readonly finish: (ending: Ending) => void,
   ) {
     runner.listen(this);
-    runner.send({ type: "job", serial: this.#serial, job: assignment.job });
+    runner.send({ type: "job", serial: this.#serial, job: submission.job });
     this.#killIn(START_MS, () => crashed(`it did not start within ${START_MS / 1000} seconds`));
     cancellation.listener = () => {
       if (this.#decided) return;
@@ -116,7 +116,7 @@ class Supervision implements RunnerListener {
 
   #judge(outcome: Outcome): Outcome {
     try {
-      if (outcome.ok) this.assignment.approve?.(outcome.value);
+      if (outcome.ok) this.submission.approve?.(outcome.value);
       return outcome;
     } catch (error) {
       return failure(error as FluentboxError, outcome.usage, this.#logs);
@@ -124,8 +124,8 @@ class Supervision implements RunnerListener {
   }
 
   message(message: FromRunner): void {
-    const { runner, assignment, cancellation } = this;
-    const { job, observers } = assignment;
+    const { runner, submission, cancellation } = this;
+    const { job, observers } = submission;
     this.#startedAt ??= performance.now();
     switch (message.type) {
       case "clock":
@@ -142,7 +142,7 @@ class Supervision implements RunnerListener {
         return notify(observers.onProgress, message.usage);
       case "call":
         this.#hostCalls ??= new AbortController();
-        return void assignment.callHost(message.name, message.argument, this.#hostCalls.signal).then((answer) => {
+        return void submission.callHost(message.name, message.argument, this.#hostCalls.signal).then((answer) => {
           if (!this.#ended) runner.send({ type: "answer", call: message.call, answer });
         });
       case "unknown-plugin":
@@ -150,7 +150,7 @@ class Supervision implements RunnerListener {
         return runner.send({
           type: "job",
           serial: this.#serial,
-          job: { ...job, program: { ...job.program, bundle: assignment.bundle } },
+          job: { ...job, program: { ...job.program, bundle: submission.bundle } },
         });
       case "proposal":
         this.#disarm();
@@ -171,12 +171,12 @@ class Supervision implements RunnerListener {
   }
 
   exit(how: string, outOfMemory: boolean): void {
-    const error = outOfMemory ? limitError("engineMemoryBytes", this.assignment.job.policy.limits) : crashed(how);
+    const error = outOfMemory ? limitError("engineMemoryBytes", this.submission.job.policy.limits) : crashed(how);
     const inDoubt = this.#decided?.ok ? { ...this.#decided, logs: this.#logs } : undefined;
     this.#end({ result: this.#failure(error), unstarted: this.#startedAt === undefined && !outOfMemory, inDoubt });
   }
 }
 
-export function supervise(runner: RunnerProcess, assignment: Assignment, cancellation: Cancellation): Promise<Ending> {
-  return new Promise((resolve) => new Supervision(runner, assignment, cancellation, resolve));
+export function supervise(runner: RunnerProcess, submission: Submission, cancellation: Cancellation): Promise<Ending> {
+  return new Promise((resolve) => new Supervision(runner, submission, cancellation, resolve));
 }

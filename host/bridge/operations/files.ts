@@ -2,7 +2,7 @@ import { posix } from "node:path";
 import { FluentboxError, hasCode, quote } from "../../common/errors";
 import { extensionOf, parentPath, stemOf } from "../../common/paths";
 import { Content } from "../../disk/content";
-import type { NodeKind } from "../../disk/pinned";
+import type { NodeKind } from "../../disk/handles";
 import { FileSize } from "../../engine/file-size";
 import { absolute, Entry, entryAt, type TextOptions } from "../../engine/fs/entry";
 import { glob } from "../../engine/fs/glob";

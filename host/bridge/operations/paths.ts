@@ -2,7 +2,7 @@ import { posix } from "node:path";
 import { hasCode } from "../../common/errors";
 import { compose } from "../../common/names";
 import { isWithin } from "../../common/paths";
-import type { NodeKind } from "../../disk/pinned";
+import type { NodeKind } from "../../disk/handles";
 import { resolve } from "../../disk/resolver";
 import { Entry, entryAt } from "../../engine/fs/entry";
 import { filterGlobs } from "../../engine/iterators/files";

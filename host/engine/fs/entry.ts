@@ -4,9 +4,9 @@ import type { Access } from "../../common/access";
 import { FluentboxError, quote } from "../../common/errors";
 import { checkPath } from "../../common/names";
 import { baseName, joinPath } from "../../common/paths";
-import type { MountPoint } from "../../disk/mounts";
+import type { NodeKind } from "../../disk/handles";
+import type { ActiveMount } from "../../disk/mounts";
 import { notFound } from "../../disk/os-errors";
-import type { NodeKind } from "../../disk/pinned";
 import { folderAt, resolve, type Resolved } from "../../disk/resolver";
 import { pathOf, type Folder, type Place, type View } from "../../disk/view";
 import { meter } from "../meter";
@@ -73,9 +73,9 @@ export class Entry extends EngineObject {
     return isCurrent ? this.resolved : resolve(this.view, this.path, { links: "parents", access: "write" });
   }
 
-  get mount(): MountPoint | undefined {
+  get mount(): ActiveMount | undefined {
     const { place } = this;
-    return place.folder.junctions?.has(place.name) ? folderAt(place).mount : place.folder.mount;
+    return place.folder.mountPoints?.has(place.name) ? folderAt(place).mount : place.folder.mount;
   }
 
   get noun(): string {

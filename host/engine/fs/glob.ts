@@ -6,7 +6,7 @@ import { checkPath } from "../../common/names";
 import { isWithin, joinPath, pathFrom } from "../../common/paths";
 import { compareText } from "../../common/text-order";
 import { expandBraces } from "../../disk/globs";
-import type { NodeKind } from "../../disk/pinned";
+import type { NodeKind } from "../../disk/handles";
 import { folderAt, resolve, type Resolved } from "../../disk/resolver";
 import { pathOf } from "../../disk/view";
 import { heap } from "../heap";

@@ -1,7 +1,7 @@
 import { DONE, type Value } from "../../../guest-api/protocol";
 import { FluentboxError, hasCode } from "../../common/errors";
 import { baseName, isWithin, joinPath, rebase } from "../../common/paths";
-import type { Listed, NodeKind } from "../../disk/pinned";
+import type { Listed, NodeKind } from "../../disk/handles";
 import { folderAt, resolve } from "../../disk/resolver";
 import type { Folder, Place, View } from "../../disk/view";
 import { meter } from "../meter";

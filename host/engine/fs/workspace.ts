@@ -2,8 +2,8 @@ import { invalidArgument, quote } from "../../common/errors";
 import { checkPath } from "../../common/names";
 import type { ResolvedPolicy } from "../../common/policy";
 import { Content } from "../../disk/content";
+import { DirectoryHandle } from "../../disk/handles";
 import { Overlay } from "../../disk/overlay";
-import { PinnedDirectory } from "../../disk/pinned";
 import { View } from "../../disk/view";
 import { absolute } from "./entry";
 
@@ -53,7 +53,7 @@ export class Workspace {
   /** Closes every descriptor. Others may change the disk before the script goes on, so nothing is taken as known. */
   release(): void {
     Content.closeAll();
-    PinnedDirectory.closeAll();
+    DirectoryHandle.closeAll();
     this.view.waits++;
     this.view.invalidate();
   }

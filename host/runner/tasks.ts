@@ -2,11 +2,11 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { history, prune } from "../changes/history";
-import { recover, type Keeper } from "../changes/recovery";
+import { recover, type StateAccess } from "../changes/recovery";
 import { undo } from "../changes/undo";
 import { resolveLimits } from "../common/limits";
-import type { Chore } from "../common/messages";
-import { PinnedDirectory } from "../disk/pinned";
+import type { Task } from "../common/messages";
+import { DirectoryHandle } from "../disk/handles";
 import { meter } from "../engine/meter";
 
 const UNLIMITED = resolveLimits({ timeoutMs: Infinity, engineMemoryBytes: Infinity, entries: Infinity });
@@ -16,13 +16,13 @@ export function unmetered<T>(work: () => T): T {
   try {
     return work();
   } finally {
-    PinnedDirectory.closeAll();
+    DirectoryHandle.closeAll();
   }
 }
 
-export function doChore(keeper: Keeper, chore: Chore): unknown {
-  if (chore.kind === "undo") return undo(keeper, chore.changeId);
-  recover(keeper, chore.kind === "inquire" ? chore.roots : []);
-  if (chore.kind === "inquire") return existsSync(join(keeper.state.directory, "history", chore.changeId));
-  return chore.kind === "history" ? history(keeper.state) : prune(keeper.state, chore.retention);
+export function doTask(access: StateAccess, task: Task): unknown {
+  if (task.kind === "undo") return undo(access, task.changeId);
+  recover(access, task.kind === "inquire" ? task.roots : []);
+  if (task.kind === "inquire") return existsSync(join(access.state.directory, "history", task.changeId));
+  return task.kind === "history" ? history(access.state) : prune(access.state, task.retention);
 }

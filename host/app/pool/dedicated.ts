@@ -4,7 +4,7 @@ import type { RunnerProcess } from "./process";
 import { Scheduler, type Cancellation } from "./scheduler";
 
 /** The runners that contexts and stateful plugins keep for themselves. Their number is bounded. */
-export class Residences {
+export class DedicatedRunners {
   readonly #runners = new Set<RunnerProcess>();
 
   constructor(

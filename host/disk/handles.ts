@@ -27,11 +27,11 @@ const gone = (): Error => Object.assign(new Error("The directory was replaced.")
 /** Node has no `openat`. These are the two ways to stand in for it. */
 interface Platform {
   openRoot(path: string): number;
-  openChild(parent: PinnedDirectory, name: string): number;
+  openChild(parent: DirectoryHandle, name: string): number;
   /** Makes it the working directory. */
-  enter(directory: PinnedDirectory): void;
+  enter(directory: DirectoryHandle): void;
   /** Paths for two names in two directories, valid until the next call. */
-  pair(first: PinnedDirectory, firstName: string, second: PinnedDirectory, secondName: string): [string, string];
+  pair(first: DirectoryHandle, firstName: string, second: DirectoryHandle, secondName: string): [string, string];
 }
 
 /**
@@ -91,11 +91,11 @@ const portable: Platform = {
 const platform = process.platform === "linux" && fs.existsSync("/proc/self/fd") ? linux : portable;
 
 /** Descriptors are a cache, oldest first: a closed directory is opened again from its parent. */
-const open = new Set<PinnedDirectory>();
+const open = new Set<DirectoryHandle>();
 const UNKNOWN = {};
-let current: PinnedDirectory | typeof UNKNOWN | undefined;
+let current: DirectoryHandle | typeof UNKNOWN | undefined;
 
-export class PinnedDirectory {
+export class DirectoryHandle {
   /** Its real path. It is never shown to a script, and only the platforms above hand it to the kernel. */
   readonly hostPath: string;
   #fd = -1;
@@ -103,7 +103,7 @@ export class PinnedDirectory {
   /** With no parent, `name` is a real path that has no links in it. */
   constructor(
     readonly name: string,
-    readonly parent?: PinnedDirectory,
+    readonly parent?: DirectoryHandle,
   ) {
     this.hostPath = parent ? joinPath(parent.hostPath, name) : name;
   }
@@ -115,9 +115,9 @@ export class PinnedDirectory {
   }
 
   static pair(
-    first: PinnedDirectory,
+    first: DirectoryHandle,
     firstName: string,
-    second: PinnedDirectory,
+    second: DirectoryHandle,
     secondName: string,
   ): [string | Buffer, string | Buffer] {
     const [from, to] = platform.pair(first, firstName, second, secondName);
@@ -126,7 +126,7 @@ export class PinnedDirectory {
 
   get fd(): number {
     if (this.#fd < 0) {
-      const closed: PinnedDirectory[] = [this];
+      const closed: DirectoryHandle[] = [this];
       for (let at = this.parent; at && at.#fd < 0; at = at.parent) closed.push(at);
       for (const directory of closed.reverse()) directory.#open();
     }

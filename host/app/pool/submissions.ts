@@ -9,7 +9,7 @@ import type { Schemas } from "../policy/app-schemas";
 import { invalidPolicy, resolvePolicy } from "../policy/policy";
 import { closedError, type Executor, type Placement } from "./executor";
 import { callFunction, compileFunctions, type Functions } from "./host-functions";
-import { failure, type Assignment } from "./supervise";
+import { failure, type Submission } from "./supervise";
 
 /** The command line's own option, under a key that apps do not have. */
 export const PRESENTATION = Symbol("presentation");
@@ -36,12 +36,12 @@ export function resolveGrant(
   return { policy: resolvePolicy(policy, limits), functions: compileFunctions(functions, schemas), tenant };
 }
 
-export function assign(
+export function submissionOf(
   { policy, functions, tenant }: ResolvedGrant,
   program: Job["program"],
   options: CallOptions & Presented,
   extra?: Partial<Job>,
-): Assignment {
+): Submission {
   const job: Job = {
     program,
     policy,
@@ -106,7 +106,7 @@ export async function runScript(
       input,
     };
     return executor.execute(
-      { ...assign(grant, program, options, extra), sourceBytes },
+      { ...submissionOf(grant, program, options, extra), sourceBytes },
       { ...placement, signal: options.signal },
     );
   });
