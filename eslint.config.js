@@ -6,22 +6,37 @@ const forbid = (...patterns) => ({ "no-restricted-imports": ["error", { patterns
 
 const NODE = { regex: "^node:", message: "The guest API runs inside QuickJS." };
 const HOST = { regex: "/host/", message: "Imports run one way: host, sandbox, guest-api." };
-const SANDBOX = { regex: "/sandbox/", message: "Only the runner knows of QuickJS." };
+const SANDBOX = { regex: "/sandbox/", message: "Only host/runner knows of QuickJS." };
 const GUEST = { regex: "/guest-api/(?!protocol$)", message: "Only the protocol is shared with the guest." };
 const QUICKJS = { regex: "quickjs-", message: "Only sandbox/quickjs.ts loads QuickJS." };
-const DISK = {
+const FILES = {
   regex: "^(node:)?fs(/promises)?$",
   allowTypeImports: true,
-  message: "Only host/engine/fs and host/changes touch a mounted tree.",
+  message: "In a runner, only host/disk and host/changes touch a mounted tree, and host/state the state directory.",
 };
+const folders = (names, message) => ({ regex: `^(\\.\\./)+(${names.join("|")})(/|$)`, message });
 
-/** They use the disk for what is the app's own: the state directory, manifests, a mount's root, the runner's pipe. */
-const OWN_FILES = [
-  "host/{cli,state}/**",
-  "host/common/state-location.ts",
-  "host/app/plugins/{loader,manifest}.ts",
-  "host/app/policy/policy.ts",
-  "host/app/pool/locate-runner.ts",
+const FRONT_ENDS = ["cli", "queue"];
+const RUNNER_SIDE = ["runner", "bridge", "engine", "changes", "state", "disk"];
+const MEET = "The app's side and the runner's side meet only in host/common.";
+const APP = folders(["app", ...FRONT_ENDS], MEET);
+const RUNNER = folders(RUNNER_SIDE, MEET);
+const ABOVE_APP = folders(FRONT_ENDS, "A front end uses host/app, and not the other way round.");
+const ABOVE_DISK = folders(
+  ["runner", "bridge", "changes", "state", "engine/(?!meter$|heap$|libraries$).*"],
+  "host/disk can be read alone: it needs only host/common and the meters.",
+);
+
+/** What each part of host/ may not import. A later entry replaces an earlier one. */
+const BOUNDARIES = [
+  [`{${FRONT_ENDS}}/**`, RUNNER, SANDBOX],
+  ["app/**", RUNNER, SANDBOX, ABOVE_APP],
+  ["common/**", APP, RUNNER, SANDBOX],
+  ["{bridge,engine}/**", APP, SANDBOX, FILES],
+  ["{changes,state}/**", APP, SANDBOX],
+  ["disk/**", APP, SANDBOX, ABOVE_DISK],
+  ["runner/**", APP, FILES],
+  ["runner/{channel,main,tasks}.ts", APP],
 ];
 
 const GUEST_GLOBALS =
@@ -44,10 +59,7 @@ export default ts.config(
   { rules: { "no-control-regex": "off" } },
   { files: ["guest-api/**"], rules: forbid(NODE, HOST, SANDBOX) },
   { files: ["sandbox/**"], rules: forbid(HOST, GUEST) },
-  { files: ["host/**"], rules: forbid(GUEST, QUICKJS, SANDBOX, DISK) },
-  { files: ["host/disk/**", "host/changes/**", ...OWN_FILES], rules: forbid(GUEST, QUICKJS, SANDBOX) },
-  { files: ["host/runner/**"], rules: forbid(GUEST, QUICKJS, DISK) },
-  { files: ["host/runner/{channel,tasks,main}.ts"], rules: forbid(GUEST, QUICKJS) },
+  ...BOUNDARIES.map(([glob, ...patterns]) => ({ files: [`host/${glob}`], rules: forbid(GUEST, QUICKJS, ...patterns) })),
   {
     files: ["examples/*.js", "examples/rules/**", "examples/notes-app/plugins/**"],
     languageOptions: {

@@ -1,10 +1,10 @@
 import fs, { type Stats } from "node:fs";
 import { FluentboxError, quote } from "../common/errors";
-import type { Entry } from "../engine/fs/entry";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
 import type { DirectoryHandle } from "./handles";
 import { ioError, isAbsence, notFound } from "./os-errors";
+import type { Place } from "./view";
 
 const CHUNK_BYTES = 1 << 18;
 /** Every read lands here, so streaming allocates nothing. A chunk is valid until the next read of any file. */
@@ -22,9 +22,11 @@ export class Content {
   readonly #holder: DirectoryHandle;
   readonly #name: string;
 
-  constructor(file: Entry) {
-    const { place, view } = file;
+  /** `path` is the name that the script knows it by. */
+  constructor(file: { readonly place: Place; readonly path: string }) {
+    const { place } = file;
     const { folder } = place;
+    const { view } = folder;
     this.path = file.path;
     view.require(folder.mount, "read", file.path);
     const staged = view.staged(place);
