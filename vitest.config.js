@@ -12,6 +12,14 @@ export default defineConfig({
   test: {
     projects: [
       { test: { ...shared, name: "main", include: ["test/**/*.test.js"], exclude: ["test/queue", "test/bench"] } },
+      {
+        test: {
+          ...shared,
+          name: "portable",
+          include: ["test/confinement/{paths,races,resolver}.test.js", "test/changes/*.test.js"],
+          env: { FLUENTBOX_TEST_SYSTEM: "portable" },
+        },
+      },
       { test: { ...shared, name: "queue", include: ["test/queue/*.test.js"] } },
     ],
   },

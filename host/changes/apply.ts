@@ -1,9 +1,12 @@
 /** Carries out one step on disk. Each first checks that it acts on what it was planned for. */
-import fs, { type Stats } from "node:fs";
+import fs from "node:fs";
 import { hasCode } from "../common/errors";
+import { baseName } from "../common/paths";
+import { system } from "../disk/handles";
 import { ioError } from "../disk/os-errors";
-import { address, exchange, lstat, relocate, unlink, type Seen } from "./relocate";
-import { imitate, toSeconds } from "./slots";
+import { kindOf, type Stat } from "../disk/system";
+import { exchange, lstat, relocate, unlink, type Seen } from "./relocate";
+import { imitate } from "./slots";
 import { fitsFingerprint, subjectOf, type Fingerprint, type Location, type Step } from "./steps";
 import { changedSince, type Spot, type Tree } from "./tree";
 
@@ -16,15 +19,20 @@ export interface Applying {
   keepAlive(): void;
 }
 
-const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;
+const { O_RDONLY, O_DIRECTORY } = fs.constants;
 
 const partBeside = ({ partName }: Applying, { holder }: Spot): Spot => ({ holder, name: partName });
 
 export function setDirectory(spot: Spot, mode: number | undefined, mtimeMs: number | undefined): void {
-  const fd = fs.openSync(address(spot), O_RDONLY | O_DIRECTORY | O_NOFOLLOW);
+  const fd = spot.holder.open(spot.name, O_RDONLY | O_DIRECTORY);
   try {
-    if (mode !== undefined) imitate(fd, { mode: { mode } as Stats }, 0o7777);
-    if (mtimeMs !== undefined) fs.futimesSync(fd, new Date(), toSeconds(mtimeMs));
+    if (mode !== undefined) imitate(fd, { mode: { mode } as Stat }, 0o7777);
+    if (mtimeMs !== undefined)
+      system().setTimes(fd, {
+        atimeMs: Date.now(),
+        mtimeMs,
+        mtimeNanos: Math.round((mtimeMs - Math.floor(mtimeMs / 1000) * 1000) * 1e6),
+      });
   } finally {
     fs.closeSync(fd);
   }
@@ -43,7 +51,7 @@ function perform(applying: Applying, step: Step): void {
       const to = tree.spot(step.to);
       const [from, stats] = expect(step.from, step.is);
       relocate(from, to, partBeside(applying, to), stats, keepAlive);
-      return stats.isDirectory() ? tree.view.invalidate() : undefined;
+      return kindOf(stats) === "dir" ? tree.view.invalidate() : undefined;
     }
     case "replace":
       return exchange(
@@ -54,10 +62,10 @@ function perform(applying: Applying, step: Step): void {
         keepAlive,
       );
     case "mkdir":
-      fs.mkdirSync(address(tree.spot(step.path)), step.mode === undefined ? 0o777 : 0o700);
+      system().makeDirectory(tree.spot(step.path).holder, baseName(step.path), step.mode === undefined ? 0o777 : 0o700);
       return step.mode === undefined ? undefined : setDirectory(tree.spot(step.path), step.mode | 0o700, undefined);
     case "rmdir":
-      fs.rmdirSync(address(tree.spot(step.path)));
+      system().removeDirectory(tree.spot(step.path).holder, baseName(step.path));
       return tree.view.invalidate();
     case "seal":
       return setDirectory(tree.spot(step.path), step.mode, step.mtimeMs);
@@ -104,9 +112,9 @@ export function settle(applying: Applying, step: Step): boolean {
     abandon(applying, step);
     if (!holds(step.to, step.is)) return false;
     if (!holds(step.from, step.is)) return true;
-    if (!lstat(tree.spot(step.to))!.isDirectory()) unlink(tree.spot(step.to));
+    if (kindOf(lstat(tree.spot(step.to))!) !== "dir") unlink(tree.spot(step.to));
     return false;
   }
   const stats = lstat(tree.spot(step.path));
-  return step.op === "mkdir" ? stats?.isDirectory() === true : step.op !== "rmdir" || !stats;
+  return step.op === "mkdir" ? stats !== undefined && kindOf(stats) === "dir" : step.op !== "rmdir" || !stats;
 }

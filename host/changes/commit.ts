@@ -1,5 +1,4 @@
 import { randomBytes } from "node:crypto";
-import fs from "node:fs";
 import { FluentboxError } from "../common/errors";
 import type { Result } from "../common/types";
 import { ioError, isAbsence, isSystemError } from "../disk/os-errors";
@@ -36,13 +35,13 @@ function verify(plan: Plan, lock: Lock): Body["directories"] {
     }
   };
   for (const [seen, { node, path }] of plan.expected) {
-    const now = looking(path, () => node.holder!.lstat(node.name));
+    const now = looking(path, () => node.holder!.stat(node.name));
     const isSame = now?.ino === seen.ino && now.mode === seen.mode && now.size === seen.size;
     if (!isSame || now.mtimeMs !== seen.mtimeMs || now.ctimeMs !== seen.ctimeMs)
       throw withOutcome(changedSince(path), "Nothing was changed.");
   }
   return [...plan.directories].map(([path, disk]) => {
-    const { mode, mtimeMs } = looking(path, () => fs.fstatSync(disk.fd));
+    const { mode, mtimeMs } = looking(path, () => disk.statSelf());
     return { path, mode, mtimeMs };
   });
 }

@@ -173,7 +173,7 @@ export class Journal implements Applying {
     for (const step of this.body.steps) {
       const [slot, fingerprint] =
         step.op === "move" ? [step.to, step.is] : step.op === "replace" ? [step.keep, step.was] : [];
-      const stats = typeof slot === "number" ? this.tree.slots.lstat(String(slot)) : undefined;
+      const stats = typeof slot === "number" ? this.tree.slots.stat(String(slot)) : undefined;
       if (!stats || fitsFingerprint(stats, fingerprint!)) continue;
       Object.assign(fingerprint!, fingerprintOf(stats));
       hasChanged = true;

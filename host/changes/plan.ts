@@ -5,6 +5,7 @@ import { DirectoryHandle } from "../disk/handles";
 import type { ActiveMount } from "../disk/mounts";
 import { notFound } from "../disk/os-errors";
 import type { Node, Observation } from "../disk/overlay";
+import { kindOf } from "../disk/system";
 import { pathOf, type Place, type View } from "../disk/view";
 import type { Entry } from "../engine/fs/entry";
 import { heap } from "../engine/heap";
@@ -132,11 +133,11 @@ export class Plan {
   /** Takes the fingerprints of what the script wrote. */
   finish(): void {
     for (const [name, fingerprint] of this.#newFingerprints) {
-      const stats = this.slots.directory.lstat(name)!;
+      const stats = this.slots.directory.stat(name)!;
       Object.assign(
         fingerprint,
         fingerprintOf(stats),
-        stats.isFile() && { sha256: sha256Of(this.slots.directory, name, () => {}) },
+        kindOf(stats) === "file" && { sha256: sha256Of(this.slots.directory, name, () => {}) },
       );
     }
   }

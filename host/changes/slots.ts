@@ -1,21 +1,22 @@
 import { createHash } from "node:crypto";
-import fs, { type Stats } from "node:fs";
+import fs from "node:fs";
 import { join } from "node:path";
 import { hasCode } from "../common/errors";
 import { encodeName } from "../common/names";
 import { readUnmetered } from "../disk/content";
-import { DirectoryHandle } from "../disk/handles";
+import { DirectoryHandle, system } from "../disk/handles";
 import { ioError } from "../disk/os-errors";
 import type { Node } from "../disk/overlay";
+import type { Stat } from "../disk/system";
 import { meter } from "../engine/meter";
 import { makePrivateDirectory } from "../state/files";
 import { ownerName } from "../state/owner";
 
 /** What a new file takes over from an old one. Set-user-id and its kin never go with a script's contents. */
 export interface Likeness {
-  mode?: Stats;
-  owner?: Stats;
-  times?: Stats;
+  mode?: Stat;
+  owner?: Stat;
+  times?: Stat;
 }
 
 /** Writes contents by calling `write` for each part. */
@@ -36,11 +37,8 @@ export function imitate(fd: number, { mode, owner, times }: Likeness, modeBits =
   };
   if (owner) attempt(() => fs.fchownSync(fd, owner.uid, owner.gid));
   if (mode) attempt(() => fs.fchmodSync(fd, mode.mode & modeBits));
-  if (times) fs.futimesSync(fd, toSeconds(times.atimeMs), toSeconds(times.mtimeMs));
+  if (times) system().setTimes(fd, times);
 }
-
-/** As Node takes a time: it drops what is below a microsecond, and takes a negative number for the present. */
-export const toSeconds = (ms: number): number | Date => (ms < 0 ? new Date(ms) : (ms + 0.0004) / 1000);
 
 export function sha256Of(holder: DirectoryHandle, name: string, onChunk: () => void): string {
   const hash = createHash("sha256");

@@ -1,8 +1,8 @@
 /** What a commit is made of. Every step has an exact inverse, and none destroys anything. */
-import type { Stats } from "node:fs";
+import { kindOf, type Stat } from "../disk/system";
 
 /** Enough to know a file again after it has been moved, even to another device. */
-export interface Fingerprint extends Pick<Stats, "mode" | "size" | "mtimeMs"> {
+export interface Fingerprint extends Pick<Stat, "mode" | "size" | "mtimeMs"> {
   /** Of contents that the script wrote. */
   sha256?: string;
 }
@@ -39,9 +39,9 @@ const TIME_TOLERANCE_MS = 0.005;
 /** FAT keeps times to two seconds, and has no modes. */
 const COARSEST_TIME_MS = 2000;
 
-export function fitsFingerprint(stats: Stats | undefined, fingerprint: Fingerprint): boolean {
+export function fitsFingerprint(stats: Stat | undefined, fingerprint: Fingerprint): boolean {
   if (!stats || (stats.mode & TYPE_BITS) !== (fingerprint.mode & TYPE_BITS)) return false;
-  if (!stats.isFile() && !stats.isSymbolicLink()) return true;
+  if (kindOf(stats) !== "file" && kindOf(stats) !== "link") return true;
   if (stats.size !== fingerprint.size) return false;
   const drift = Math.abs(stats.mtimeMs - fingerprint.mtimeMs);
   const wasRounded = stats.mtimeMs % 10 === 0 && fingerprint.mtimeMs % 10 !== 0 && drift <= COARSEST_TIME_MS;

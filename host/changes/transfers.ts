@@ -1,5 +1,4 @@
 /** Moving, copying and deleting. Each checks all that it can before it stages anything. */
-import fs from "node:fs";
 import { FluentboxError, hasCode, invalidArgument, quote } from "../common/errors";
 import { fold } from "../common/names";
 import { isWithin } from "../common/paths";
@@ -10,17 +9,7 @@ import { resolve } from "../disk/resolver";
 import { pathOf, type Folder, type Place } from "../disk/view";
 import { Entry } from "../engine/fs/entry";
 import { hashFile } from "../engine/fs/hash";
-import {
-  conflict,
-  fileAt,
-  locate,
-  makeParents,
-  refuseMount,
-  settleConflict,
-  type Arrival,
-  type Destination,
-  type OnConflict,
-} from "./destination";
+import { conflict, fileAt, locate, makeParents, refuseMount, settleConflict, type Arrival, type Destination, type OnConflict } from "./destination";
 import type { Plan } from "./plan";
 import { survey, type Member } from "./subtree";
 
@@ -86,7 +75,7 @@ function clear(plan: Plan, at: Destination): void {
 
 function deviceOf(folder: Folder): number {
   try {
-    return folder.disk ? fs.fstatSync(folder.disk.fd).dev : deviceOf(folder.parent!);
+    return folder.disk ? folder.disk.statSelf().dev : deviceOf(folder.parent!);
   } catch (error) {
     throw ioError(error, "look at", folder.path);
   }

@@ -1,9 +1,10 @@
 import fs from "node:fs";
 import { join } from "node:path";
 import { FluentboxError, quote } from "../common/errors";
-import { DirectoryHandle, kindOf } from "../disk/handles";
+import { DirectoryHandle } from "../disk/handles";
 import { isAbsence } from "../disk/os-errors";
 import type { Node } from "../disk/overlay";
+import { kindOf } from "../disk/system";
 import { pathOf, type Place } from "../disk/view";
 import { withOutcome } from "./commit";
 import { conflict } from "./destination";
@@ -38,7 +39,7 @@ function rehearse(tree: Tree, step: Step, keepAlive: () => void): string | undef
   const [from, to] = [step.from, step.to].map((location) =>
     typeof location === "string" ? tree.place(location) : undefined,
   );
-  const slot = from ? undefined : tree.slots.lstat(String(step.from));
+  const slot = from ? undefined : tree.slots.stat(String(step.from));
   const node: Node | undefined = from
     ? view.lookUp(from)
     : slot && { kind: kindOf(slot), holder: tree.slots, name: String(step.from) };
@@ -68,7 +69,7 @@ function changedByOthers(journal: Journal): Set<string> {
   const committedAt = fs.statSync(journal.pathOf("progress")).mtimeMs;
   const isLater = (path: string): boolean => {
     try {
-      return fs.fstatSync(journal.tree.folder(path).disk!.fd).mtimeMs > committedAt;
+      return journal.tree.folder(path).disk!.statSelf().mtimeMs > committedAt;
     } catch (error) {
       if (isAbsence(error)) return false;
       throw error;

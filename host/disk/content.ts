@@ -1,9 +1,11 @@
-import fs, { type Stats } from "node:fs";
+import fs from "node:fs";
+import { constants } from "node:os";
 import { FluentboxError, quote } from "../common/errors";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
-import type { DirectoryHandle } from "./handles";
-import { ioError, isAbsence, notFound } from "./os-errors";
+import { system, type DirectoryHandle } from "./handles";
+import { ioError, isAbsence, notFound, systemError } from "./os-errors";
+import { kindOf, type Stat } from "./system";
 import type { Place } from "./view";
 
 const CHUNK_BYTES = 1 << 18;
@@ -16,7 +18,7 @@ let open: { content: Content; fd: number } | undefined;
 /** The bytes of a regular file, up to the size that it had when it was opened. A script reads in no other way. */
 export class Content {
   readonly path: string;
-  readonly stats: Stats;
+  readonly stats: Stat;
   /** Where the next chunk starts. */
   position = 0;
   readonly #holder: DirectoryHandle;
@@ -44,16 +46,16 @@ export class Content {
     open = undefined;
   }
 
-  #open(): Stats {
+  #open(): Stat {
     Content.closeAll();
-    let stats: Stats;
+    let stats: Stat;
     try {
-      open = { content: this, fd: this.#holder.openFile(this.#name) };
-      stats = fs.fstatSync(open.fd);
+      open = { content: this, fd: this.#holder.open(this.#name) };
+      stats = system().statOpen(open.fd);
     } catch (error) {
       throw isAbsence(error) ? notFound("file", this.path) : ioError(error, "read", this.path);
     }
-    if (stats.isFile()) return stats;
+    if (kindOf(stats) === "file") return stats;
     Content.closeAll();
     throw notFound("file", this.path);
   }
@@ -106,10 +108,9 @@ export class Content {
 
 /** For the host's own reads, such as a commit's: no access is checked and no quota is charged. Errors are Node's. */
 export function readUnmetered(holder: DirectoryHandle, name: string, visit: (chunk: Buffer) => void): void {
-  const fd = holder.openFile(name);
+  const fd = holder.open(name);
   try {
-    if (!fs.fstatSync(fd).isFile())
-      throw Object.assign(new Error("Not a regular file."), { code: "ENOENT", errno: -2 });
+    if (kindOf(system().statOpen(fd)) !== "file") throw systemError(constants.errno.ENOENT);
     for (let size = fs.readSync(fd, scratch); size > 0; size = fs.readSync(fd, scratch))
       visit(scratch.subarray(0, size));
   } finally {

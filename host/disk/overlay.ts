@@ -1,7 +1,7 @@
-import type { Stats } from "node:fs";
 import { baseName, joinPath, parentPath } from "../common/paths";
 import { heap } from "../engine/heap";
-import type { DirectoryHandle, NodeKind } from "./handles";
+import type { DirectoryHandle } from "./handles";
+import type { NodeKind, Stat } from "./system";
 
 /** Where something is on disk now, whatever a script has done to its name. */
 export interface Node {
@@ -10,13 +10,13 @@ export interface Node {
   readonly holder: DirectoryHandle | undefined;
   readonly name: string;
   /** Its metadata, if it was only just looked up. */
-  readonly stats?: Stats;
+  readonly stats?: Stat;
   /** The overlay's clock when it came to its name. A walk skips what has come since it began. */
   readonly arrived?: number;
 }
 
 /** What tells one state of a file from another. */
-export type Observation = Pick<Stats, "ino" | "mode" | "size" | "mtimeMs" | "ctimeMs">;
+export type Observation = Pick<Stat, "ino" | "mode" | "size" | "mtimeMs" | "ctimeMs">;
 
 const NAME_BYTES = 240;
 
@@ -66,7 +66,7 @@ export class Overlay {
   }
 
   /** The state in which the script first saw a file of a writable mount. A commit compares the disk with it. */
-  observe(holder: DirectoryHandle, name: string, { ino, mode, size, mtimeMs, ctimeMs }: Stats): Observation {
+  observe(holder: DirectoryHandle, name: string, { ino, mode, size, mtimeMs, ctimeMs }: Stat): Observation {
     const key = joinPath(holder.hostPath, name);
     let observation = this.#observations.get(key);
     if (!observation) {

@@ -1,5 +1,4 @@
 /** The tree that a script sees: its mounts, less what they deny, with its own changes laid over them. */
-import type { Stats } from "node:fs";
 import { allows, type Access } from "../common/access";
 import { FluentboxError, quote } from "../common/errors";
 import { joinPath } from "../common/paths";
@@ -8,10 +7,11 @@ import { compareText } from "../common/text-order";
 import type { AuditEvent } from "../common/types";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
-import { DirectoryHandle, kindOf, type Listed } from "./handles";
+import { DirectoryHandle } from "./handles";
 import { MountTable, type ActiveMount } from "./mounts";
 import { ioError, isAbsence, notFound } from "./os-errors";
 import { Overlay, type Node } from "./overlay";
+import { kindOf, type Listed, type Stat } from "./system";
 
 /** A directory of the view. Only `View.descend` makes one, so holding one shows that the way to it is allowed. */
 export interface Folder {
@@ -117,10 +117,10 @@ export class View {
     return stats && { kind: kindOf(stats), holder: folder.disk, name, stats };
   }
 
-  #lstat(folder: Folder, holder: DirectoryHandle, name: string, shownName: string): Stats | undefined {
+  #lstat(folder: Folder, holder: DirectoryHandle, name: string, shownName: string): Stat | undefined {
     meter.tick();
     try {
-      const stats = holder.lstat(name);
+      const stats = holder.stat(name);
       if (stats && folder.mount?.access === "write") this.overlay.observe(holder, name, stats);
       return stats;
     } catch (error) {
@@ -130,7 +130,7 @@ export class View {
   }
 
   /** The metadata of what `lookUp` found at `place`. */
-  statsOf(place: Place, node: Node | undefined): Stats | undefined {
+  statsOf(place: Place, node: Node | undefined): Stat | undefined {
     return node?.stats ?? (node?.holder && this.#lstat(place.folder, node.holder, node.name, place.name));
   }
 
@@ -203,7 +203,7 @@ export class View {
     try {
       const { disk, mount } = folder;
       // If the script then deletes it for what it saw in it, the commit must know of anything that came later.
-      if (disk?.parent && mount?.access === "write") this.overlay.observe(disk.parent, disk.name, disk.lstat(".")!);
+      if (disk?.parent && mount?.access === "write") this.overlay.observe(disk.parent, disk.name, disk.statSelf());
       listed = disk?.list() ?? [];
     } catch (error) {
       throw isAbsence(error) ? notFound("directory", folder.path) : ioError(error, "list", folder.path);

@@ -3,7 +3,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { failed, newHost, succeeded, writable } from "../support/host.js";
-import { isRunning, LIBRARY, runnersOf, runnerWith, startNode } from "../support/processes.js";
+import { isRunning, LIBRARY, runnersOf, runnerWith, startNode, wrappingLibc } from "../support/processes.js";
 import { age, contents, fill, link, OTHER_DEVICE, scratch, snapshot, until } from "../support/scratch.js";
 
 const TREE = { a: "A", b: "B", "d/c": "C", "d/l": link("c"), "e/f": "F" };
@@ -19,22 +19,25 @@ function faultyRunner() {
     import fs from "node:fs";
     const real = { ...fs };
     let depth = 0;
+    function faulty(call, fail) {
+      depth++;
+      try {
+        const [left, how] = depth === 1 && real.existsSync(${JSON.stringify(control)}) ? real.readFileSync(${JSON.stringify(control)}, "utf8").split(" ") : [];
+        if (left > 0) real.writeFileSync(${JSON.stringify(control)}, left - 1 + " " + how);
+        if (left === "1" && how === "kill") process.kill(process.pid, "SIGKILL");
+        return left === "1" ? fail() : call();
+      } finally {
+        depth--;
+      }
+    }
     for (const name of ["link", "unlink", "rename", "mkdir", "rmdir", "symlink", "write", "writeFile", "fsync", "fchmod"]) {
       fs[name + "Sync"] = (...args) => {
+        const call = () => real[name + "Sync"](...args);
         const isPipeToApp = typeof args[0] === "number" && real.fstatSync(args[0]).isSocket();
-        if (isPipeToApp) return real[name + "Sync"](...args);
-        depth++;
-        try {
-          const [left, how] = depth === 1 && real.existsSync(${JSON.stringify(control)}) ? real.readFileSync(${JSON.stringify(control)}, "utf8").split(" ") : [];
-          if (left > 0) real.writeFileSync(${JSON.stringify(control)}, left - 1 + " " + how);
-          if (left === "1" && how === "kill") process.kill(process.pid, "SIGKILL");
-          if (left === "1") throw Object.assign(new Error("injected"), { code: "ENOSPC", errno: -28 });
-          return real[name + "Sync"](...args);
-        } finally {
-          depth--;
-        }
+        return isPipeToApp ? call() : faulty(call, () => { throw Object.assign(new Error("injected"), { code: "ENOSPC", errno: -28 }) });
       };
-    }`);
+    }
+    ${wrappingLibc(`(name, call, fail) => /^(link|unlink|rename|mkdir|symlink)at/.test(name) ? (...args) => faulty(() => call(...args), () => fail(28)) : call`)}`);
   return {
     runnerPath,
     arm: (nth, how) => fs.writeFileSync(control, `${nth} ${how}`),
@@ -113,10 +116,9 @@ describe("after an app is killed in the middle of a commit", () => {
   const runnerPath = runnerWith(`
     import fs from "node:fs";
     const { unlinkSync } = fs;
-    fs.unlinkSync = (path) => {
-      unlinkSync(path);
-      if (path === "0099") Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
-    };`);
+    const stopAfter = (name) => name === "0099" && Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
+    fs.unlinkSync = (path) => (unlinkSync(path), void stopAfter(path));
+    ${wrappingLibc(`(name, call) => name !== "renameat2" ? call : (...args) => [call(...args), stopAfter(args[1])][0]`)}`);
 
   async function killedInCommit() {
     const [root, stateDir] = [scratch(FILES), scratch()];

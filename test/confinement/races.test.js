@@ -3,7 +3,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { host, mounted, newHost, succeeded, writable } from "../support/host.js";
-import { runnerWith, startNode } from "../support/processes.js";
+import { runnerWith, startNode, wrappingLibc } from "../support/processes.js";
 import { age, contents, link, scratch, snapshot, until } from "../support/scratch.js";
 
 const CHANGES = [
@@ -17,6 +17,7 @@ const CHANGES = [
 const CHECK_THEN_OPEN = `{
   const fs = (await import("node:fs")).default, { openSync } = fs, { O_DIRECTORY, O_NOFOLLOW } = fs.constants;
   fs.openSync = (path, flags, mode) => openSync(path, flags & O_DIRECTORY ? flags & ~O_NOFOLLOW : flags, mode);
+  ${wrappingLibc(`(name, call) => name !== "openat" ? call : (fd, path, flags, mode) => call(fd, path, flags & O_DIRECTORY ? flags & ~O_NOFOLLOW : flags, mode)`)}
 }`;
 
 /** `box` has the directory `name`, and the link `trap`. `escapes()` lists the ways in which a change has got out. */
@@ -120,7 +121,16 @@ describe("whichever of the runner's calls the swap comes before", () => {
         }
       }, call);
       for (const name of Object.keys(fs)) if (name.endsWith("Sync")) fs[name] = wrap(fs[name]);
-      for (const name of ["chdir", "cwd"]) process[name] = wrap(process[name]);`);
+      for (const name of ["chdir", "cwd"]) process[name] = wrap(process[name]);
+      ${wrappingLibc(`(_name, call) => (...args) => {
+        const reachesMount = typeof args[0] !== "number" || /\\/box(\\/|$)/.test(args[0] < 0 ? "" : real.readlinkSync("/proc/self/fd/" + args[0]));
+        if (reachesMount && real.existsSync(control)) {
+          depth++;
+          beforeCall();
+          depth--;
+        }
+        return call(...args);
+      }`)}`);
     const own = newHost({ runnerPath, stateDir });
     await own.run("1");
     const seen = new Set();

@@ -1,5 +1,6 @@
 import { createHost } from "fluentbox";
 import { afterAll, expect } from "vitest";
+import { IS_PORTABLE, runnerWith } from "./processes.js";
 import { scratch } from "./scratch.js";
 
 const hosts = [];
@@ -7,7 +8,8 @@ afterAll(() => Promise.all(hosts.map((host) => host.close())));
 
 /** A host with a state directory of its own and time for a slow machine, closed when the test file ends. */
 export function newHost(options = {}) {
-  hosts.push(createHost({ runners: 1, stateDir: scratch(), limits: { timeoutMs: 150_000 }, ...options }));
+  const runnerPath = IS_PORTABLE ? runnerWith() : undefined;
+  hosts.push(createHost({ runners: 1, stateDir: scratch(), runnerPath, limits: { timeoutMs: 150_000 }, ...options }));
   return hosts.at(-1);
 }
 

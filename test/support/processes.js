@@ -45,12 +45,27 @@ export const runnersOf = (parent, path = "fluentbox-runner.cjs") =>
 
 export const isRunning = (pid) => processes().some(([, other]) => Number(other) === pid);
 
+/** Some test files are run a second time with this set, on runners for which koffi does not load. */
+export const IS_PORTABLE = process.env.FLUENTBOX_TEST_SYSTEM === "portable";
+
+const KOFFI = `(await import("node:module")).createRequire(${JSON.stringify(PROJECT)})("koffi")`;
+export const WITHOUT_KOFFI = `${KOFFI}.load = () => { throw new Error("It does not load."); };`;
+
+/** A prelude that puts `wrap(name, call, fail)` in the place of each C function. `fail(errno)` gives a failure. */
+export const wrappingLibc = (wrap) => `{
+  const koffi = ${KOFFI}, { load } = koffi, fail = (errno) => (koffi.errno(errno), -1);
+  koffi.load = (path) => {
+    const library = load(path);
+    return { func: (prototype) => (${wrap})(/(\\w+)\\(/.exec(prototype)[1], library.func(prototype), fail) };
+  };
+}`;
+
 /** A `runnerPath` for the real runner, with some code run before it. */
 export function runnerWith(prelude = "") {
   const path = join(scratch(), "runner.mjs");
   writeFileSync(
     path,
-    `${prelude}\nawait import(${JSON.stringify(pathToFileURL(join(PROJECT, "dist/fluentbox-runner.cjs")).href)});\n`,
+    `${IS_PORTABLE ? WITHOUT_KOFFI : ""}\n${prelude}\nawait import(${JSON.stringify(pathToFileURL(join(PROJECT, "dist/fluentbox-runner.cjs")).href)});\n`,
   );
   return path;
 }

@@ -1,15 +1,6 @@
 import type { Value } from "../../../guest-api/protocol";
 import type { Entry } from "../../engine/fs/entry";
-import {
-  byBasePath,
-  byExtension,
-  byGlob,
-  duplicates,
-  mapEntries,
-  select,
-  SKIP,
-  type Selector,
-} from "../../engine/iterators/files";
+import { byBasePath, byExtension, byGlob, duplicates, mapEntries, select, SKIP, type Selector } from "../../engine/iterators/files";
 import { Iteration, iterationOf } from "../../engine/iterators/iteration";
 import { flatMap } from "../../engine/iterators/stages";
 import { wholeMatcher, type Pattern } from "../../engine/text/patterns";
@@ -95,7 +86,7 @@ export const fileIteratorOperations = [
       { range: options({ olderThan: optional(moment, Infinity), newerThan: optional(moment, -Infinity) }) },
       (self, { range }) =>
         where(self, (file) => {
-          const time = file.stats().mtime.getTime();
+          const time = Math.round(file.stats().mtimeMs);
           return time < range.olderThan && time > range.newerThan;
         }),
     ),

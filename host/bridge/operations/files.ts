@@ -2,7 +2,7 @@ import { posix } from "node:path";
 import { FluentboxError, hasCode, quote } from "../../common/errors";
 import { extensionOf, parentPath, stemOf } from "../../common/paths";
 import { Content } from "../../disk/content";
-import type { NodeKind } from "../../disk/handles";
+import type { NodeKind } from "../../disk/system";
 import { FileSize } from "../../engine/file-size";
 import { absolute, Entry, entryAt, type TextOptions } from "../../engine/fs/entry";
 import { glob } from "../../engine/fs/glob";
@@ -47,6 +47,8 @@ function walk(directory: Entry, walkOptions: WalkOptions): Iteration {
 
 const linesWhere = (file: Entry, blank: boolean): Iteration =>
   iterationOf(filter(lines(pieces(file)), (line) => isBlank(line as string) === blank));
+
+const dateOf = (ms: number): Date => new Date(Math.round(ms));
 
 const walkChecks = options({
   maxDepth: optional(count),
@@ -101,11 +103,11 @@ export const fileOperations = [
     dir: getter("list", (file) => entryAt(file.view, parentPath(file.path), "dir")),
     byteCount: getter("list", (file) => file.stats().size),
     size: getter("list", (file) => new FileSize(file.stats().size)),
-    accessTime: getter("list", (file) => file.stats().atime),
-    modTime: getter("list", (file) => file.stats().mtime),
+    accessTime: getter("list", (file) => dateOf(file.stats().atimeMs)),
+    modTime: getter("list", (file) => dateOf(file.stats().mtimeMs)),
     createTime: getter("list", (file) => {
       const stats = file.stats();
-      return stats.birthtimeMs > 0 ? stats.birthtime : stats.mtime;
+      return dateOf(stats.birthtimeMs > 0 ? stats.birthtimeMs : stats.mtimeMs);
     }),
     bytes: getter("read", (file) => new Content(file).bytes()),
     isText: getter("read", isText),

@@ -1,13 +1,12 @@
-import type { Stats } from "node:fs";
 import { posix } from "node:path";
 import type { Access } from "../../common/access";
 import { FluentboxError, quote } from "../../common/errors";
 import { checkPath } from "../../common/names";
 import { baseName, joinPath } from "../../common/paths";
-import type { NodeKind } from "../../disk/handles";
 import type { ActiveMount } from "../../disk/mounts";
 import { notFound } from "../../disk/os-errors";
 import { folderAt, resolve, type Resolved } from "../../disk/resolver";
+import { kindOf, type NodeKind, type Stat } from "../../disk/system";
 import { pathOf, type Folder, type Place, type View } from "../../disk/view";
 import { meter } from "../meter";
 import { hashOf } from "../values/equality";
@@ -87,10 +86,10 @@ export class Entry extends EngineObject {
   }
 
   /** The metadata of a file, as it is now. */
-  stats(): Stats {
+  stats(): Stat {
     const { place, view } = this;
     const stats = view.statsOf(place, view.lookUp(place));
-    if (!stats?.isFile()) throw notFound("file", this.path);
+    if (!stats || kindOf(stats) !== "file") throw notFound("file", this.path);
     return stats;
   }
 

@@ -1,8 +1,8 @@
 import { DONE, type Value } from "../../../guest-api/protocol";
 import { FluentboxError, hasCode } from "../../common/errors";
 import { baseName, isWithin, joinPath, rebase } from "../../common/paths";
-import type { Listed, NodeKind } from "../../disk/handles";
 import { folderAt, resolve } from "../../disk/resolver";
+import type { Listed, NodeKind } from "../../disk/system";
 import type { Folder, Place, View } from "../../disk/view";
 import { meter } from "../meter";
 import type { Prune } from "../values/object";

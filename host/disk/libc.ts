@@ -1,0 +1,108 @@
+/**
+ * Every foreign call. The buffers that the kernel writes to are made here, and their sizes are given here, so no other
+ * file can cause a write past the end of one. A failure is thrown as Node would throw it.
+ */
+import { createRequire } from "node:module";
+import type * as Koffi from "koffi";
+import { encodeName } from "../common/names";
+import { systemError } from "./os-errors";
+
+/** On these the constants below hold, and a variadic function is called like any other. */
+const PROCESSORS = ["x64", "arm64"];
+
+const AT_SYMLINK_NOFOLLOW = 0x100;
+const AT_NO_AUTOMOUNT = 0x800;
+const AT_EMPTY_PATH = 0x1000;
+const STATX_BASIC_STATS_AND_BTIME = 0xfff;
+const O_CLOEXEC = 0o2000000;
+const ENOENT = 2;
+const ENOSYS = 38;
+
+/** `struct statx`, which unlike `struct stat` has one layout on all processors. See statx(2). */
+const status = new Uint32Array(64);
+/** For a run of `struct linux_dirent64`, or a link's text. */
+const scratch = Buffer.allocUnsafeSlow(65536);
+
+/** Seconds and nanoseconds, of the last access and then of the last change. */
+export type Timespecs = [number, number, number, number];
+
+function bind(koffi: typeof Koffi) {
+  const library = koffi.load(null);
+  const declare = (prototype: string): ((...args: unknown[]) => number) => library.func(prototype);
+  const checked = (result: number): number => {
+    if (result >= 0) return result;
+    throw systemError(koffi.errno());
+  };
+  /** For a function that not every C library has. */
+  const optional = (prototype: string): ReturnType<typeof declare> => {
+    try {
+      return declare(prototype);
+    } catch {
+      return () => (koffi.errno(ENOSYS), -1);
+    }
+  };
+  // A string ends in NUL by itself. A buffer, for a name that is not UTF-8, has to be given one.
+  const text = (name: string): string | Buffer => (name.isWellFormed() ? name : encodeName(`${name}\0`));
+  const times = (given: Timespecs): BigInt64Array => BigInt64Array.from(given, BigInt);
+
+  const openat = declare("int openat(int, const char *, int, int)");
+  const statx = declare("int statx(int, const char *, int, int, void *)");
+  const getdents = declare("long getdents64(int, void *, size_t)");
+  const lseek = declare("long lseek(int, long, int)");
+  const readlinkat = declare("long readlinkat(int, const char *, void *, size_t)");
+  const symlinkat = declare("int symlinkat(const char *, int, const char *)");
+  const mkdirat = declare("int mkdirat(int, const char *, int)");
+  const unlinkat = declare("int unlinkat(int, const char *, int)");
+  const linkat = declare("int linkat(int, const char *, int, const char *, int)");
+  const renameat = declare("int renameat(int, const char *, int, const char *)");
+  const renameat2 = optional("int renameat2(int, const char *, int, const char *, int)");
+  const fchownat = declare("int fchownat(int, const char *, uint32_t, uint32_t, int)");
+  const futimens = declare("int futimens(int, void *)");
+  const utimensat = declare("int utimensat(int, const char *, void *, int)");
+
+  return {
+    openat: (fd: number, name: string, flags: number, mode = 0) =>
+      checked(openat(fd, text(name), flags | O_CLOEXEC, mode)),
+    /** Of `fd` itself if `name` is empty; `undefined` if nothing is there. It is valid until the next call. */
+    statx(fd: number, name: string): Uint32Array | undefined {
+      const flags = name === "" ? AT_EMPTY_PATH : AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT;
+      if (statx(fd, text(name), flags, STATX_BASIC_STATS_AND_BTIME, status) === 0) return status;
+      if (koffi.errno() === ENOENT) return undefined;
+      throw systemError(koffi.errno());
+    },
+    /** Gives `visit` each run of entries from the position of `fd` on. It may make no other call. */
+    getdents(fd: number, visit: (entries: Buffer, size: number) => void): void {
+      for (let size; (size = checked(getdents(fd, scratch, scratch.length))) > 0;) visit(scratch, size);
+    },
+    lseek: (fd: number, offset: number, whence: number) => checked(lseek(fd, offset, whence)),
+    readlinkat: (fd: number, name: string) =>
+      Buffer.from(scratch.subarray(0, checked(readlinkat(fd, text(name), scratch, scratch.length)))),
+    symlinkat: (target: string, fd: number, name: string) => checked(symlinkat(text(target), fd, text(name))),
+    mkdirat: (fd: number, name: string, mode: number) => checked(mkdirat(fd, text(name), mode)),
+    unlinkat: (fd: number, name: string, flags: number) => checked(unlinkat(fd, text(name), flags)),
+    linkat: (from: number, name: string, to: number, toName: string) =>
+      checked(linkat(from, text(name), to, text(toName), 0)),
+    renameat: (from: number, name: string, to: number, toName: string) =>
+      checked(renameat(from, text(name), to, text(toName))),
+    renameat2: (from: number, name: string, to: number, toName: string, flags: number) =>
+      checked(renameat2(from, text(name), to, text(toName), flags)),
+    lchownat: (fd: number, name: string, uid: number, gid: number) =>
+      checked(fchownat(fd, text(name), uid, gid, AT_SYMLINK_NOFOLLOW)),
+    futimens: (fd: number, given: Timespecs) => checked(futimens(fd, times(given))),
+    lutimensat: (fd: number, name: string, given: Timespecs) =>
+      checked(utimensat(fd, text(name), times(given), AT_SYMLINK_NOFOLLOW)),
+  };
+}
+
+export type Libc = ReturnType<typeof bind>;
+
+/** `undefined` on another system, or where koffi is absent or does not load, or an old sandbox forbids `statx`. */
+export function loadLibc(): Libc | undefined {
+  if (process.platform !== "linux" || !PROCESSORS.includes(process.arch)) return undefined;
+  try {
+    const libc = bind(createRequire(import.meta.url)("koffi"));
+    return libc.statx(0, "") && libc;
+  } catch {
+    return undefined;
+  }
+}

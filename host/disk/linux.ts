@@ -1,0 +1,139 @@
+/** The system on Linux: descriptors, and the `…at` calls. */
+import fs from "node:fs";
+import { constants } from "node:os";
+import { hasCode } from "../common/errors";
+import { decodeName } from "../common/names";
+import type { Libc, Timespecs } from "./libc";
+import { systemError } from "./os-errors";
+import { kindOf, wholeSeconds, type Directory, type Listed, type NodeKind, type Stat, type System, type Times } from "./system";
+
+const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;
+const O_PATH = 0o10000000;
+const AT_FDCWD = -100;
+const AT_REMOVEDIR = 0x200;
+const RENAME_NOREPLACE = 1;
+const STATX_BTIME = 0x800;
+
+/** By `d_type`. See getdents(2). */
+const KINDS: Record<number, NodeKind | undefined> = { 4: "dir", 8: "file", 10: "link" };
+const DT_UNKNOWN = 0;
+const DIRENT = { length: 16, type: 18, name: 19 };
+
+const wide = (words: Uint32Array, at: number): number => words[at] + (words[at + 1] | 0) * 2 ** 32;
+const timeAt = (words: Uint32Array, at: number): number => wide(words, at) * 1000 + words[at + 2] / 1e6;
+
+/** The numbers are offsets into `struct statx`, in words of 32 bits. */
+function toStat(words: Uint32Array): Stat {
+  return {
+    dev: words[34] * 2 ** 20 + words[35],
+    ino: words[9] < 2 ** 21 ? wide(words, 8) : String((BigInt(words[9]) << 32n) + BigInt(words[8])),
+    mode: words[7] & 0xffff,
+    nlink: words[4],
+    uid: words[5],
+    gid: words[6],
+    size: wide(words, 10),
+    blocks: wide(words, 12),
+    atimeMs: timeAt(words, 16),
+    mtimeMs: timeAt(words, 28),
+    mtimeNanos: words[30],
+    ctimeMs: timeAt(words, 24),
+    birthtimeMs: words[0] & STATX_BTIME ? timeAt(words, 20) : 0,
+  };
+}
+
+function toTimespecs(times: Times): Timespecs {
+  const accessed = Math.floor(times.atimeMs / 1000);
+  const nanos = Math.min(999_999_999, Math.round((times.atimeMs - accessed * 1000) * 1e6));
+  return [accessed, nanos, wholeSeconds(times), times.mtimeNanos];
+}
+
+const byName = (a: Listed, b: Listed): number => (a.name < b.name ? -1 : 1);
+
+export function linuxSystem(libc: Libc): System {
+  function stat({ fd }: Directory, name: string): Stat | undefined {
+    const words = name === "" ? undefined : libc.statx(fd, name);
+    return words && toStat(words);
+  }
+
+  /** One that may be entered but not listed is still a way to what is in it. */
+  function openDirectory(fd: number, name: string): number {
+    try {
+      return libc.openat(fd, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW);
+    } catch (error) {
+      if (!hasCode(error, "EACCES")) throw error;
+      return libc.openat(fd, name, O_PATH | O_DIRECTORY | O_NOFOLLOW);
+    }
+  }
+
+  function list(directory: Directory): Listed[] {
+    const listed: { name: string; kind: NodeKind }[] = [];
+    const untyped = new Set<Listed>();
+    let isPlain = true;
+    try {
+      libc.lseek(directory.fd, 0, 0);
+    } catch (error) {
+      throw hasCode(error, "EBADF") ? systemError(constants.errno.EACCES) : error;
+    }
+    libc.getdents(directory.fd, (entries, size) => {
+      // Each byte is read as one character, so that one string serves for all names, and they sort as bytes do.
+      const text = entries.toString("latin1", 0, size);
+      for (let at = 0; at < size; at += entries[at + DIRENT.length] + 256 * entries[at + DIRENT.length + 1]) {
+        let [end, bits] = [at + DIRENT.name, 0];
+        for (; entries[end] !== 0; end++) bits |= entries[end];
+        const name = text.slice(at + DIRENT.name, end);
+        if (name.length <= 2 && (name === "." || name === "..")) continue;
+        if (bits > 127) isPlain = false;
+        listed.push({ name, kind: KINDS[entries[at + DIRENT.type]] ?? "other" });
+        if (entries[at + DIRENT.type] === DT_UNKNOWN) untyped.add(listed.at(-1)!);
+      }
+    });
+    listed.sort(byName);
+    if (isPlain && untyped.size === 0) return listed;
+    return listed.flatMap((entry) => {
+      const name = decodeName(Buffer.from(entry.name, "latin1"));
+      if (!untyped.has(entry)) return { name, kind: entry.kind };
+      const found = stat(directory, name);
+      return found ? { name, kind: kindOf(found) } : [];
+    });
+  }
+
+  return {
+    openRoot(path) {
+      let fd = openDirectory(AT_FDCWD, "/");
+      for (const name of path.split("/").filter(Boolean)) {
+        const parent = fd;
+        try {
+          fd = openDirectory(parent, name);
+        } finally {
+          fs.closeSync(parent);
+        }
+      }
+      return fd;
+    },
+    openDirectory: ({ fd }, name) => openDirectory(fd, name),
+    open: ({ fd }, name, flags, mode) => libc.openat(fd, name, flags, mode),
+    stat,
+    statOpen: (fd) => toStat(libc.statx(fd, "")!),
+    list,
+    readLink: ({ fd }, name) => decodeName(libc.readlinkat(fd, name)),
+    makeLink: ({ fd }, name, target) => libc.symlinkat(target, fd, name),
+    makeDirectory: ({ fd }, name, mode) => libc.mkdirat(fd, name, mode),
+    remove: ({ fd }, name) => libc.unlinkat(fd, name, 0),
+    removeDirectory: ({ fd }, name) => libc.unlinkat(fd, name, AT_REMOVEDIR),
+    hardLink: (from, name, to, toName) => libc.linkat(from.fd, name, to.fd, toName),
+    rename: (from, name, to, toName) => libc.renameat(from.fd, name, to.fd, toName),
+    renameIfFree(from, name, to, toName) {
+      try {
+        libc.renameat2(from.fd, name, to.fd, toName, RENAME_NOREPLACE);
+        return true;
+      } catch (error) {
+        if (hasCode(error, "EINVAL", "ENOSYS", "ENOTSUP")) return false;
+        throw error;
+      }
+    },
+    setTimes: (fd, times) => libc.futimens(fd, toTimespecs(times)),
+    setLinkTimes: ({ fd }, name, times) => libc.lutimensat(fd, name, toTimespecs(times)),
+    setLinkOwner: ({ fd }, name, uid, gid) => libc.lchownat(fd, name, uid, gid),
+    release() {},
+  };
+}
