@@ -23,7 +23,7 @@ const APP = folders(["app", ...FRONT_ENDS], MEET);
 const RUNNER = folders(RUNNER_SIDE, MEET);
 const ABOVE_APP = folders(FRONT_ENDS, "A front end uses host/app, and not the other way round.");
 const ABOVE_DISK = folders(
-  ["runner", "bridge", "changes", "state", "engine/(?!meter$|heap$|libraries$).*"],
+  ["runner", "bridge", "changes", "state", "engine/(?!meter$|heap$).*"],
   "host/disk can be read alone: it needs only host/common and the meters.",
 );
 

@@ -2,11 +2,11 @@ import { once } from "node:events";
 import { basename } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { watch } from "chokidar";
-import picomatch from "picomatch";
 import { resolvePolicy } from "../app/policy/policy";
+import { DenyRules } from "../common/deny";
 import { escapeLine } from "../common/escape";
-import { isWithin, pathFrom } from "../common/paths";
-import type { Mount } from "../common/policy";
+import { isWithin, rebase } from "../common/paths";
+import type { ResolvedMount } from "../common/policy";
 import { locateState } from "../common/state-location";
 import { policyFrom, type Flags } from "./flags";
 import { isOwnOutput, OwnChanges, signatureOf } from "./own-changes";
@@ -18,18 +18,15 @@ import { withHost } from "./with-host";
 const PATIENT_ROUNDS = 5;
 
 /** Only to spare needless runs. What a script can see is decided in its runner. */
-function ignoring(mounts: Required<Mount>[], stateDir: string | undefined): (path: string) => boolean {
+function ignoring(mounts: ResolvedMount[], stateDir: string | undefined): (path: string) => boolean {
   const { privateDirectories } = locateState(stateDir);
-  const rules = mounts.map(({ source, deny }) => {
-    const patterns = deny
-      .map((glob) => glob.replace(/\/+$/, ""))
-      .map((glob) => (glob.includes("/") ? glob : `**/${glob}`));
-    return { source, denies: picomatch(patterns, { dot: true, nocase: true }) };
-  });
+  const rules = mounts.map((mount) => ({ mount, deny: new DenyRules(mount) }));
   return (path) =>
     /^\.fluentbox-.*\.part$/.test(basename(path)) ||
     privateDirectories.some((directory) => isWithin(path, directory)) ||
-    rules.every(({ source, denies }) => !isWithin(path, source) || (path !== source && denies(pathFrom(source, path))));
+    rules.every(
+      ({ mount, deny }) => !isWithin(path, mount.source) || deny.hides(rebase(path, mount.source, mount.path)),
+    );
 }
 
 export async function watchCommand(path: string, flags: Flags & { settle: number }): Promise<void> {

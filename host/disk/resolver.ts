@@ -46,7 +46,7 @@ function fromMountRoot(target: string, { spec }: ActiveMount): string | undefine
 export function resolve(view: View, path: string, { links, access = "list" }: ResolveOptions): Resolved {
   const steps = stepsOf(path);
   const missing: Folder[] = [];
-  let folder = view.known("/") ?? view.remember(view.descend({ folder: view.top, name: "" }));
+  let folder = view.root;
   let blocked = false;
   let followedLinks = 0;
 

@@ -1,6 +1,7 @@
 /** The tree that a script sees: its mounts, less what they deny, with its own changes laid over them. */
 import { allows, type Access } from "../common/access";
 import { FluentboxError, quote } from "../common/errors";
+import { checkPath } from "../common/names";
 import { joinPath } from "../common/paths";
 import type { ResolvedMount } from "../common/policy";
 import { compareText } from "../common/text-order";
@@ -58,6 +59,10 @@ export class View {
     return this.#folder(undefined, "", undefined, undefined);
   }
 
+  get root(): Folder {
+    return this.known("/") ?? this.remember(this.descend({ folder: this.top, name: "" }));
+  }
+
   /** Makes every folder be looked up again, after a directory or a link has changed. */
   invalidate(): void {
     this.epoch++;
@@ -86,7 +91,7 @@ export class View {
   hides({ folder, name }: Place): boolean {
     if (folder.mountPoints?.has(name)) return false;
     if (!folder.mount || (folder.mountPoints && this.table.imitatesMountPoint(folder.path, name))) return true;
-    return folder.mount.hidesAnything && folder.mount.denies(joinPath(folder.path, name));
+    return folder.mount.denies(folder.path, name);
   }
 
   /** What the script has put at a place: `null` if it has removed what was there, `undefined` if it has done nothing. */
@@ -161,7 +166,8 @@ export class View {
       return mount.isDenied
         ? this.#folder(folder, name, undefined, undefined)
         : this.#folder(folder, name, mount, mount.root);
-    if (!folder.mount || folder.mount.denies(path)) return this.#folder(folder, name, undefined, undefined);
+    if (!folder.mount || folder.mount.denies(folder.path, name))
+      return this.#folder(folder, name, undefined, undefined);
     const isReal = this.#onDisk(place)?.kind === "dir";
     return this.#folder(folder, name, folder.mount, isReal ? new DirectoryHandle(name, folder.disk) : undefined);
   }
@@ -216,6 +222,17 @@ export class View {
       listed = [...merged].map(([name, kind]) => ({ name, kind })).sort((a, b) => compareText(a.name, b.name));
     }
     return listed;
+  }
+
+  /** Those of these names that a script may see in a folder, which need not be one that can be listed. */
+  pick(folder: Folder, names: readonly string[]): Listed[] {
+    const visible = [...new Set(names.map(checkPath))].filter(
+      (name) => name !== "." && name !== ".." && !this.hides({ folder, name }),
+    );
+    return visible.sort(compareText).flatMap((name) => {
+      const node = this.lookUp({ folder, name });
+      return node ? { name, kind: node.kind } : [];
+    });
   }
 
   /** What a script may see in a folder. Hidden entries are not even counted. */

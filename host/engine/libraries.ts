@@ -2,12 +2,9 @@
 import { createRequire } from "node:module";
 import type * as TraceMapping from "@jridgewell/trace-mapping";
 import type * as Acorn from "acorn";
-import type Braces from "braces";
 import type * as Chardet from "chardet";
-import type FastGlob from "fast-glob";
 import type Iconv from "iconv-lite";
 import type Ignore from "ignore";
-import type Picomatch from "picomatch";
 import type * as Sucrase from "sucrase";
 import { heap } from "./heap";
 
@@ -19,12 +16,9 @@ function lazy<Library>(name: string): () => Library {
 }
 
 export const acorn = lazy<typeof Acorn>("acorn");
-export const braces = lazy<typeof Braces>("braces");
 export const chardet = lazy<typeof Chardet>("chardet");
-export const fastGlob = lazy<typeof FastGlob>("fast-glob");
 export const iconv = lazy<typeof Iconv>("iconv-lite");
 export const ignore = lazy<typeof Ignore>("ignore");
-export const picomatch = lazy<typeof Picomatch>("picomatch");
 export const stringWidth = lazy<(text: string) => number>("string-width");
 export const sucrase = lazy<typeof Sucrase>("sucrase");
 export const traceMapping = lazy<typeof TraceMapping>("@jridgewell/trace-mapping");

@@ -1,6 +1,7 @@
 import { realpathSync, statSync } from "node:fs";
 import { posix, resolve } from "node:path";
 import { validatePolicy } from "virtual:validators";
+import { problemWith } from "../../common/deny";
 import { FluentboxError, hasCode, quote } from "../../common/errors";
 import { resolveLimits, type Limits } from "../../common/limits";
 import { isWithin, overlaps, pathFrom } from "../../common/paths";
@@ -34,8 +35,9 @@ function readingsOf(rule: string, mountPath: string, sources: string[]): string[
     .replace(/[^/]*[*?[{(\\].*/s, "")
     .replace(/(?<=.)\/$/, "")
     .toLowerCase();
-  if (!rule.startsWith("/") || overlaps(fixedPart, mountPath.toLowerCase())) return [rule];
+  if (!rule.startsWith("/")) return [rule];
   const source = sources.find((directory) => rule !== directory && isWithin(rule, directory));
+  if (!source && overlaps(fixedPart, mountPath.toLowerCase())) return [rule];
   return [rule, `./${pathFrom(source ?? "/", rule)}`];
 }
 
@@ -53,6 +55,10 @@ function resolveMount({ path, source, access = "read", deny = [] }: Mount, index
   }
   if (!statSync(real).isDirectory())
     throw invalidPolicy(`${field}: ${quote(source)} is not a directory. Mount the directory that holds it.`);
+  deny.forEach((rule, at) => {
+    const problem = problemWith(rule);
+    if (problem) throw invalidPolicy(`policy.mounts[${index}].deny[${at}]: ${problem}`);
+  });
   const guestPath = normalizeGuestPath(path);
   return {
     path: guestPath,

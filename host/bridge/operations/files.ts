@@ -3,9 +3,10 @@ import { FluentboxError, hasCode, quote } from "../../common/errors";
 import { extensionOf, parentPath, stemOf } from "../../common/paths";
 import { Content } from "../../disk/content";
 import type { NodeKind } from "../../disk/system";
+import { pathOf } from "../../disk/view";
 import { FileSize } from "../../engine/file-size";
 import { absolute, Entry, entryAt, type TextOptions } from "../../engine/fs/entry";
-import { glob } from "../../engine/fs/glob";
+import { Selection } from "../../engine/fs/glob";
 import { hashFile } from "../../engine/fs/hash";
 import { targetOf } from "../../engine/fs/links";
 import { Walk, type WalkOptions } from "../../engine/fs/walk";
@@ -17,7 +18,6 @@ import { encodingOf, isText, pieces, readText } from "../../engine/text/reader";
 import { countCodePoints, isBlank, lines, words } from "../../engine/text/split";
 import { lineCount, statistics } from "../../engine/text/statistics";
 import { equal } from "../../engine/values/equality";
-import { deferred, pullFrom } from "../../engine/values/iterate";
 import { anything, count, flag, maybe, oneOf, oneOrMany, optional, options, path, text, type Checked } from "../checks";
 import { functions, members, type Services } from "../operation";
 import { expanded } from "./paths";
@@ -85,12 +85,9 @@ export const fileOperations = [
     parent: getter("list", (dir) => entryAt(dir.view, parentPath(dir.path), "dir")),
     file: method("list", { name: text }, (dir, { name }) => entryAt(dir.view, absolute(dir.path, name), "file")),
     dir: method("list", { name: text }, (dir, { name }) => entryAt(dir.view, absolute(dir.path, name), "dir")),
-    glob: method("list", { patterns: oneOrMany(text) }, (dir, { patterns }) => {
-      return new Iteration(
-        "FileIterator",
-        deferred(() => pullFrom(glob(dir, patterns))),
-      );
-    }),
+    glob: method("list", { patterns: oneOrMany(text) }, (dir, { patterns }) =>
+      walk(dir, { kinds: ["file"], selection: Selection.of(patterns, pathOf(dir.place)) }),
+    ),
     walk: method("list", { options: walkChecks }, (dir, { options: { onError, ...rest } }, services) => {
       const warn = (error: Error): void => services.log("warn", `Skipped: ${error.message}`);
       return walk(dir, { kinds: ["file"], ...rest, onUnreadable: onError === "skip" ? warn : undefined });

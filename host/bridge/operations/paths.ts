@@ -5,7 +5,7 @@ import { isWithin } from "../../common/paths";
 import { resolve } from "../../disk/resolver";
 import type { NodeKind } from "../../disk/system";
 import { Entry, entryAt } from "../../engine/fs/entry";
-import { filterGlobs } from "../../engine/iterators/files";
+import { FilterGlobs } from "../../engine/fs/glob";
 import { wholeMatcher } from "../../engine/text/patterns";
 import { isBlank } from "../../engine/text/split";
 import { oneOrMany, optional, path, pattern, text } from "../checks";
@@ -57,7 +57,7 @@ export const pathOperations = functions("fs", (define) => ({
     );
   }),
   matchesGlob: define("nothing", { path, patterns: oneOrMany(text) }, (args, { workspace: { cwd } }) => {
-    return filterGlobs(args.patterns).matches(compose(posix.resolve(cwd, spelled(args.path))), compose(cwd));
+    return new FilterGlobs(args.patterns).matches(posix.resolve(cwd, spelled(args.path)), cwd);
   }),
   matchesRegex: define("nothing", { path, patterns: oneOrMany(pattern) }, (args) =>
     wholeMatcher(args.patterns)(spelled(args.path)),

@@ -1,91 +1,96 @@
-/** `Dir.glob`: fast-glob, on a file system that is the script's view and nothing else. */
-import { posix } from "node:path";
-import type FastGlob from "fast-glob";
-import { hasCode, invalidArgument } from "../../common/errors";
-import { checkPath } from "../../common/names";
-import { isWithin, joinPath, pathFrom } from "../../common/paths";
-import { compareText } from "../../common/text-order";
-import { expandBraces } from "../../disk/globs";
-import { folderAt, resolve, type Resolved } from "../../disk/resolver";
-import type { NodeKind } from "../../disk/system";
-import { pathOf } from "../../disk/view";
+/** Globs as a script uses them: in `Dir.glob`, and in filters. */
+import { alternativesOf, GlobSet, splitNegated } from "../../common/globs/glob-set";
+import { compileGlob, Matcher, splitGlob, type Glob } from "../../common/globs/matcher";
+import { exactly, spansNames } from "../../common/globs/names";
+import { checkPath, compose } from "../../common/names";
+import { baseName, parentPath } from "../../common/paths";
 import { heap } from "../heap";
-import { fastGlob } from "../libraries";
-import { Entry } from "./entry";
+import { meter } from "../meter";
 
-/** fast-glob takes a backslash in its working directory for a separator. No name can hold a NUL. */
-const disguise = (path: string): string => path.replaceAll("\\", "\0");
-const reveal = (path: string): string => path.replaceAll("\0", "\\");
-
-const absent = (): Error => Object.assign(new Error("Not in the view."), { code: "ENOENT" });
-
-function direntOf(name: string, kind: NodeKind): object {
-  const is = (wanted: string) => (): boolean => kind === wanted;
-  const never = is("");
-  const special = { isBlockDevice: never, isCharacterDevice: never, isFIFO: never, isSocket: never };
-  return { name, isFile: is("file"), isDirectory: is("dir"), isSymbolicLink: is("link"), ...special };
+function charge(bytes: number): void {
+  meter.poll();
+  heap.reserve(bytes);
 }
 
-/** A directory's files come before what is in its subdirectories. */
-function inWalkOrder(a: string[], b: string[]): number {
-  let i = 0;
-  while (i < a.length - 1 && i < b.length - 1 && a[i] === b[i]) i++;
-  return Number(i < a.length - 1) - Number(i < b.length - 1) || compareText(a[i], b[i]);
+/** The globs of a filter: those that select, less those that start with `!`. */
+export class FilterGlobs {
+  readonly #wanted: GlobSet;
+  readonly #unwanted: GlobSet;
+
+  /** A trailing slash means all that is in such a directory. */
+  constructor(patterns: readonly string[]) {
+    const widen = (pattern: string): string => compose(pattern.replace(/^([^/]+)\/$/, "**/$1/").replace(/\/$/, "/**"));
+    const [wanted, unwanted] = splitNegated(patterns).map((side) => side.map(widen));
+    this.#wanted = new GlobSet(wanted.length === 0 && unwanted.length > 0 ? ["**"] : wanted, { charge });
+    this.#unwanted = new GlobSet(unwanted, { charge });
+  }
+
+  matches(path: string, root: string): boolean {
+    const composed = compose(path);
+    const asked = [parentPath(composed), baseName(composed), compose(root)] as const;
+    return this.#wanted.matches(...asked) && !this.#unwanted.matches(...asked);
+  }
+
+  matchesAllUnder(directory: string, root: string): boolean {
+    const asked = [compose(directory), compose(root)] as const;
+    return this.#wanted.matchesAllUnder(...asked) && this.#unwanted.matchesNoneUnder(...asked);
+  }
+
+  matchesNoneUnder(directory: string, root: string): boolean {
+    const asked = [compose(directory), compose(root)] as const;
+    return this.#wanted.matchesNoneUnder(...asked) || this.#unwanted.matchesAllUnder(...asked);
+  }
 }
 
-export function glob(directory: Entry, patterns: string[]): Entry[] {
-  const { view } = directory;
-  for (const pattern of patterns) {
-    if (pattern === "") throw invalidArgument("Dir.glob: a pattern cannot be empty.");
-    expandBraces(checkPath(pattern));
+/** From the root of the view. `..` takes the name before it away, so no link is ever followed. */
+function fromRoot(pattern: string, directory: string): Glob {
+  const names: Glob["names"][number][] = pattern.startsWith("/") ? [] : splitGlob(directory).map((it) => exactly(it));
+  for (const name of splitGlob(pattern)) {
+    if (name === "..") names.pop();
+    else names.push(...compileGlob(name, false).names);
   }
-  const real = pathOf(directory.place);
+  return { names, matchesOwnFolder: false };
+}
 
-  /** Hidden and absent are alike here, as they are in a walk. */
-  function find(path: string): Resolved | undefined {
-    try {
-      const found = resolve(view, checkPath(reveal(path)), { links: "none" });
-      return found.node && found;
-    } catch (error) {
-      if (hasCode(error, "PERMISSION_DENIED", "INVALID_ARGUMENT")) return undefined;
-      throw error;
-    }
+/** `(a/b|c)` as `{a/b,c}`, which can be taken a name at a time. */
+const withoutSpans = (pattern: string): string[] =>
+  spansNames(pattern)
+    ? [pattern, pattern.replace(/@?\(([^()]*\|[^()]*)\)/g, (_, body: string) => `{${body.replaceAll("|", ",")}}`)]
+    : [pattern];
+
+/** Guides a walk to the files that the patterns of `Dir.glob` match, as fast-glob has them. */
+export class Selection {
+  private constructor(
+    private readonly wanted: Matcher,
+    private readonly unwanted: Matcher,
+  ) {}
+
+  /** `directory` is where relative patterns start: a guest path with no links in it. */
+  static of(patterns: readonly string[], directory: string): Selection {
+    const compile = (side: string[]): Matcher =>
+      Matcher.of(
+        side
+          .flatMap(withoutSpans)
+          .flatMap((pattern) => alternativesOf(checkPath(pattern), charge))
+          .map((pattern) => fromRoot(pattern, directory)),
+      );
+    const [wanted, unwanted] = splitNegated(patterns);
+    const files = wanted.filter((pattern) => !pattern.endsWith("/"));
+    return new Selection(compile(files), compile(unwanted.flatMap((pattern) => [pattern, `${pattern}/**`])));
   }
 
-  function lstatSync(path: string): object {
-    const found = find(path);
-    if (!found) throw absent();
-    return direntOf(found.name, found.node!.kind);
+  /** The only names that matter in this directory, if they are known without listing it. */
+  get names(): string[] | undefined {
+    return this.wanted.names;
   }
 
-  function readdirSync(path: string): object[] {
-    const found = find(path);
-    if (found?.node!.kind !== "dir") throw absent();
-    try {
-      const listed = view.list(folderAt(found));
-      heap.reserve(listed.length * 400);
-      return listed.map(({ name, kind }) => direntOf(name, kind));
-    } catch (error) {
-      throw hasCode(error, "NOT_FOUND") ? absent() : error;
-    }
+  matches(name: string): boolean {
+    return this.wanted.matches(name) && !this.unwanted.matches(name);
   }
 
-  const adapter = { lstatSync, statSync: lstatSync, readdirSync } as unknown as FastGlob.FileSystemAdapter;
-  const matches = fastGlob().sync(patterns, {
-    cwd: disguise(real),
-    dot: true,
-    followSymbolicLinks: false,
-    fs: adapter,
-  });
-  const paths = new Set(matches.map((match) => posix.resolve(real, reveal(match))));
-  return [...paths]
-    .map((path) => path.split("/"))
-    .sort(inWalkOrder)
-    .flatMap((names) => {
-      const found = find(names.join("/"));
-      if (found?.node!.kind !== "file") return [];
-      const path = pathOf(found);
-      const shown = isWithin(path, real) ? joinPath(directory.path, pathFrom(real, path)) : path;
-      return [new Entry("File", shown, found.name, { folder: found.folder, name: found.name }, directory.path)];
-    });
+  /** For the directory `name`; `undefined` if nothing in it can match. */
+  enter(name: string): Selection | undefined {
+    const [wanted, unwanted] = [this.wanted.enter(name), this.unwanted.enter(name)];
+    return wanted.matchesNone || unwanted.matchesAll ? undefined : new Selection(wanted, unwanted);
+  }
 }

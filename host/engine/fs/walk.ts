@@ -8,6 +8,7 @@ import { meter } from "../meter";
 import type { Prune } from "../values/object";
 import { Entry, ENTRY_KINDS } from "./entry";
 import { isIgnored, rulesAbove, rulesIn, type IgnoreRules } from "./gitignore";
+import type { Selection } from "./glob";
 
 export interface WalkOptions {
   /** What to give. Directories begin with the walked one, unless `withoutRoot` is set. */
@@ -17,6 +18,8 @@ export interface WalkOptions {
   maxDepth?: number;
   gitignore?: boolean;
   hidden?: boolean;
+  /** With one, the walk starts at the root of the view and goes only where something may be selected. */
+  selection?: Selection;
   /** If given, it hears of each directory that cannot be read, and the walk goes on. */
   onUnreadable?: (error: Error) => void;
 }
@@ -32,13 +35,15 @@ interface Frame {
   /** The view's count of waits when it was read. */
   waits: number;
   rules: IgnoreRules | undefined;
+  selection: Selection | undefined;
 }
 
 /** Depth first, holding only the listings of the directories that it is in. Links are never followed. */
 export class Walk {
   readonly #view: View;
   readonly #frames: Frame[] = [];
-  #started = false;
+  /** The path of the walked directory with no links in it, once the walk has begun. */
+  #realRoot: string | undefined;
   #overlay: View["overlay"];
   #startedAt = 0;
   #movesSeen = 0;
@@ -53,13 +58,14 @@ export class Walk {
 
   next(prune?: Prune): Value {
     const { root, options } = this;
-    if (!this.#started) {
+    if (this.#realRoot === undefined) {
       const folder = root.folder();
-      this.#started = true;
+      this.#realRoot = folder.path;
       this.#overlay = this.#view.overlay;
       this.#startedAt = this.#overlay.clock;
       this.#movesSeen = this.#overlay.moves.length;
-      this.#push(folder, root.path, options.gitignore ? rulesAbove(folder) : undefined);
+      if (options.selection) this.#push(this.#view.root, "/", undefined, options.selection);
+      else this.#push(folder, root.path, options.gitignore ? rulesAbove(folder) : undefined, undefined);
       if (options.kinds.includes("dir") && !options.withoutRoot) return root;
     }
     for (let frame = this.#frames.at(-1); frame; frame = this.#frames.at(-1)) {
@@ -76,9 +82,11 @@ export class Walk {
       if (!this.#isStillThere(frame, place, kind)) continue;
       const path = joinPath(frame.shown, name);
       if (kind === "dir") {
-        if (prune?.(path, root.path)) continue;
+        const selection = frame.selection?.enter(name);
+        if (frame.selection && !selection) continue;
+        if (prune && (!selection || isWithin(frame.folder.path, this.#realRoot)) && prune(path, root.path)) continue;
         const folder = this.#view.descend(place);
-        this.#push(folder, path, frame.rules);
+        this.#push(folder, path, frame.rules, selection);
         if (!folder.mount || !options.kinds.includes("dir")) continue;
       }
       return new Entry(ENTRY_KINDS[kind]!, path, name, place, root.path);
@@ -86,16 +94,18 @@ export class Walk {
     return DONE;
   }
 
-  #push(folder: Folder, shown: string, rules: IgnoreRules | undefined): void {
+  #push(folder: Folder, path: string, rules: IgnoreRules | undefined, selection: Selection | undefined): void {
     if (this.#frames.length >= (this.options.maxDepth ?? Infinity)) return;
-    this.#frames.push({ folder, shown, pending: undefined, next: 0, waits: 0, rules });
+    const shown = selection && folder.path === this.#realRoot ? this.root.path : path;
+    this.#frames.push({ folder, shown, pending: undefined, next: 0, waits: 0, rules, selection });
   }
 
   #read(frame: Frame): Listed[] {
     const { kinds, hidden = true, gitignore, onUnreadable } = this.options;
     let listed: Listed[];
     try {
-      listed = this.#view.list(frame.folder);
+      const names = frame.selection?.names;
+      listed = names ? this.#view.pick(frame.folder, names) : this.#view.list(frame.folder);
     } catch (error) {
       if (hasCode(error, "IO_ERROR") && !onUnreadable) {
         frame.pending = [];
@@ -116,7 +126,9 @@ export class Walk {
         ({ name, kind }) => name !== ".git" && !isIgnored(rules, joinPath(frame.folder.path, name), kind === "dir"),
       );
     }
-    const pending = listed.filter(({ kind }) => kind !== "dir" && kinds.includes(kind));
+    const pending = listed.filter(
+      ({ name, kind }) => kind !== "dir" && kinds.includes(kind) && (frame.selection?.matches(name) ?? true),
+    );
     for (const entry of listed) if (entry.kind === "dir") pending.push(entry);
     return pending;
   }

@@ -3,9 +3,9 @@ import { DONE, type Value } from "../../../guest-api/protocol";
 import { hasCode, typeError } from "../../common/errors";
 import { compose, fold } from "../../common/names";
 import { extensionOf, isWithin, overlaps } from "../../common/paths";
-import { GlobSet } from "../../disk/globs";
 import { pathOf } from "../../disk/view";
 import { Entry } from "../fs/entry";
+import { FilterGlobs } from "../fs/glob";
 import { hashFile } from "../fs/hash";
 import { heap } from "../heap";
 import { describe } from "../values/describe";
@@ -70,19 +70,13 @@ export function byBasePath(paths: string[]): Selector {
   };
 }
 
-/** A trailing slash means all that is in such a directory. */
-export function filterGlobs(patterns: string[]): GlobSet {
-  const widen = (pattern: string): string => pattern.replace(/^(!?)([^/]+)\/$/, "$1**/$2/").replace(/\/$/, "/**");
-  return new GlobSet(patterns.map((pattern) => widen(compose(pattern))));
-}
-
 /** `cwd` stands in for the walked directory of an entry that no walk found. */
 export function byGlob(patterns: string[], cwd: string): Selector {
-  const globs = filterGlobs(patterns);
+  const globs = new FilterGlobs(patterns);
   return {
-    matches: ({ path, root }) => globs.matches(compose(path), compose(root ?? cwd)),
-    matchesAllUnder: (path, root) => globs.matchesAllUnder(compose(path), compose(root)),
-    matchesNoneUnder: (path, root) => globs.matchesNoneUnder(compose(path), compose(root)),
+    matches: ({ path, root }) => globs.matches(path, root ?? cwd),
+    matchesAllUnder: (path, root) => globs.matchesAllUnder(path, root),
+    matchesNoneUnder: (path, root) => globs.matchesNoneUnder(path, root),
   };
 }
 

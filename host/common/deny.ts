@@ -1,0 +1,85 @@
+/** What a mount's deny rules match. Nothing else decides that, and where a rule has several readings, all of them hide. */
+import { FluentboxError, quote } from "./errors";
+import { alternativesOf, GlobSet, type GlobOptions } from "./globs/glob-set";
+import { splitGlob } from "./globs/matcher";
+import { compose, fold, isAscii } from "./names";
+import { baseName, parentPath } from "./paths";
+import type { ResolvedMount } from "./policy";
+
+const CLOSERS: Record<string, string> = { "{": "}", "[": "]", "(": ")" };
+
+/** `*.{key,pem` is a name, or more likely a slip. This is the rule as it would be with its brackets closed. */
+function closed(rule: string): string {
+  const open: string[] = [];
+  for (const [token] of rule.matchAll(/\\.|[[\]{}()]/gs)) {
+    if (token in CLOSERS) open.push(CLOSERS[token]);
+    else if (token === open.at(-1)) open.pop();
+  }
+  return rule.replace(/(\/\*\*)?$/, (ending) => open.reverse().join("") + ending);
+}
+
+/** A trailing slash is dropped: it names a directory, and a denied directory hides all in it. */
+function readingsOf(rule: string): string[] {
+  const tidy = rule.replace(/(?<=.)\/+$/s, "");
+  return [...new Set([tidy, closed(tidy)])];
+}
+
+/** Why a rule cannot be understood, if it cannot. */
+export function problemWith(rule: string): string | undefined {
+  try {
+    const climbs = readingsOf(rule)
+      .flatMap((reading) => alternativesOf(reading))
+      .some((pattern) => splitGlob(pattern).includes(".."));
+    return climbs
+      ? `${quote(rule)} has ".." in it, which no path does. Write the path from the mount's root.`
+      : undefined;
+  } catch (error) {
+    if (error instanceof FluentboxError) return error.message;
+    throw error;
+  }
+}
+
+export class DenyRules {
+  readonly #asWritten: GlobSet;
+  readonly #areAscii: boolean;
+  readonly #root: string;
+  #folded: GlobSet | undefined;
+  /** The last directory that was asked about. */
+  #last = { path: "", composed: "", isAscii: true };
+
+  constructor(
+    private readonly mount: Pick<ResolvedMount, "deny" | "denyRoot" | "path">,
+    private readonly charge?: GlobOptions["charge"],
+  ) {
+    this.#asWritten = this.#compile(compose);
+    this.#areAscii = mount.deny.every(isAscii);
+    this.#root = compose(mount.denyRoot);
+  }
+
+  #compile(normalize: (rule: string) => string, rules = this.mount.deny): GlobSet {
+    return new GlobSet(rules.map(normalize).flatMap(readingsOf), { ignoreCase: true, charge: this.charge });
+  }
+
+  /** Whether a rule names `name` in the guest directory `directory`. Ask about each directory on the way to it too. */
+  denies(directory: string, name: string): boolean {
+    if (directory !== this.#last.path)
+      this.#last = { path: directory, composed: compose(directory), isAscii: isAscii(directory) };
+    const isPlain = isAscii(name);
+    if (this.#asWritten.matches(this.#last.composed, isPlain ? name : compose(name), this.#root)) return true;
+    if (isPlain && this.#areAscii && this.#last.isAscii) return false;
+    return (this.#folded ??= this.#compile(fold)).matches(fold(directory), fold(name), fold(this.mount.denyRoot));
+  }
+
+  /** Whether a rule names the guest path `path`, or a directory above it. */
+  hides(path: string): boolean {
+    for (; path !== this.mount.denyRoot; path = parentPath(path))
+      if (this.denies(parentPath(path), baseName(path))) return true;
+    // From the root of the rules upwards, only one with an absolute path can apply.
+    const rules = this.mount.deny.filter((rule) => rule.startsWith("/"));
+    if (rules.length === 0) return false;
+    const absolute = this.#compile(fold, rules);
+    for (path = fold(path); path !== "/"; path = parentPath(path))
+      if (absolute.matches(parentPath(path), baseName(path), "/")) return true;
+    return rules.some((rule) => splitGlob(rule).every((name) => name === "**"));
+  }
+}

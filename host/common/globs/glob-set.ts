@@ -1,0 +1,95 @@
+import { invalidArgument } from "../errors";
+import { isWithin, joinPath, pathFrom } from "../paths";
+import { expandBraces } from "./braces";
+import { compileGlob, Matcher, type Glob } from "./matcher";
+import { libraryReadings, spansNames } from "./names";
+
+export interface GlobOptions {
+  ignoreCase?: boolean;
+  /** Hears the size of each alternative before it is compiled. */
+  charge?: (bytes: number) => void;
+}
+
+export function checkGlob(pattern: string): string {
+  if (pattern === "" || pattern.length > 4096) throw invalidArgument("A glob must have 1 to 4096 characters.");
+  return pattern;
+}
+
+/** The patterns that select, and those that start with `!` and take matches away, without it. */
+export function splitNegated(patterns: readonly string[]): [wanted: string[], unwanted: string[]] {
+  const isNegated = (pattern: string): boolean => /^![^(]/.test(checkGlob(pattern));
+  return [patterns.filter((it) => !isNegated(it)), patterns.filter(isNegated).map((it) => it.slice(1))];
+}
+
+/** With the braces expanded. A backslash may be part of a name, so it is read that way too. */
+export function alternativesOf(pattern: string, charge?: GlobOptions["charge"]): string[] {
+  const readings = new Set([pattern, pattern.replaceAll("\\", "\\\\")]);
+  const alternatives = new Set([...readings].flatMap(expandBraces).filter(Boolean));
+  for (const alternative of alternatives) charge?.(4096 + 64 * alternative.length);
+  return [...alternatives];
+}
+
+/**
+ * A pattern with no slash matches a name at any depth. One with a slash matches the path from a root, or the whole path
+ * if it starts with one.
+ */
+export class GlobSet {
+  readonly #relative: Matcher;
+  readonly #absolute: Matcher;
+  /** Those that can only be matched against a whole path. */
+  readonly #spanning: { isAbsolute: boolean; regex: RegExp }[] = [];
+  /** The directories from the last root down to the last one that was asked about. Walks ask in that order. */
+  #trail: { path: string; relative: Matcher; absolute: Matcher }[] = [];
+  #root = "";
+
+  constructor(patterns: readonly string[], { ignoreCase = false, charge }: GlobOptions = {}) {
+    const [relative, absolute]: Glob[][] = [[], []];
+    for (const pattern of patterns.flatMap((it) => alternativesOf(it, charge))) {
+      const isAbsolute = pattern.startsWith("/");
+      (isAbsolute ? absolute : relative).push(
+        compileGlob(pattern.includes("/") ? pattern : `**/${pattern}`, ignoreCase),
+      );
+      if (!spansNames(pattern)) continue;
+      for (const regex of libraryReadings(pattern, ignoreCase)) this.#spanning.push({ isAbsolute, regex });
+    }
+    [this.#relative, this.#absolute] = [Matcher.of(relative), Matcher.of(absolute)];
+  }
+
+  #at(directory: string, root: string): { relative: Matcher; absolute: Matcher } {
+    let trail = this.#trail;
+    if (root === this.#root && trail[trail.length - 1].path === directory) return trail[trail.length - 1];
+    if (!isWithin(directory, root))
+      return { relative: this.#relative.follow(`\0${directory}`), absolute: this.#absolute.follow(directory) };
+    if (root !== this.#root) {
+      trail = this.#trail = [{ path: root, relative: this.#relative, absolute: this.#absolute.follow(root) }];
+      this.#root = root;
+    }
+    while (!isWithin(directory, trail.at(-1)!.path)) trail.pop();
+    for (const name of pathFrom(trail.at(-1)!.path, directory).split("/").filter(Boolean)) {
+      const { path, relative, absolute } = trail.at(-1)!;
+      trail.push({ path: joinPath(path, name), relative: relative.enter(name), absolute: absolute.enter(name) });
+    }
+    return trail.at(-1)!;
+  }
+
+  /** Whether `name` in `directory` matches. */
+  matches(directory: string, name: string, root: string): boolean {
+    const { relative, absolute } = this.#at(directory, root);
+    if (relative.matches(name) || absolute.matches(name)) return true;
+    if (this.#spanning.length === 0) return false;
+    const path = joinPath(directory, name);
+    return this.#spanning.some(({ isAbsolute, regex }) =>
+      regex.test(isAbsolute || !isWithin(path, root) ? path : pathFrom(root, path)),
+    );
+  }
+
+  matchesAllUnder(directory: string, root: string): boolean {
+    const { relative, absolute } = this.#at(directory, root);
+    return relative.matchesAll || absolute.matchesAll;
+  }
+
+  matchesNoneUnder(directory: string, root: string): boolean {
+    const { relative, absolute } = this.#at(directory, root);
+    return relative.matchesNone && absolute.matchesNone && this.#spanning.length === 0;
+  }
+}

@@ -1,0 +1,93 @@
+/**
+ * Globs, matched a name at a time as a walk descends. Filters, `Dir.glob` and deny rules all come here.
+ * A pattern can take exponential time, so a script's is only ever matched in a runner.
+ */
+import { compileName, type NamePattern } from "./names";
+
+/** One name of a glob, with all that must follow it. */
+interface Part {
+  /** `undefined` for `**`, which stands for any number of names. */
+  readonly pattern: NamePattern | undefined;
+  readonly next: Part | undefined;
+  /** Whether the glob matches a path that ends in a name that this part matches. */
+  readonly canEnd: boolean;
+}
+
+/** What a set of globs can still match in one directory. */
+export class Matcher {
+  static readonly NOTHING = new Matcher([]);
+  readonly #parts: Part[] = [];
+  readonly #endings: NamePattern[] = [];
+  /** Whether all that is beneath matches. */
+  readonly matchesAll: boolean;
+
+  private constructor(parts: readonly (Part | undefined)[]) {
+    const reached = new Set<Part>();
+    for (let part of parts) for (; part; part = part.pattern ? undefined : part.next) reached.add(part);
+    this.#parts = [...reached];
+    for (const { pattern, canEnd } of reached) if (pattern && canEnd) this.#endings.push(pattern);
+    this.matchesAll = this.#parts.some(({ pattern, next }) => !pattern && !next);
+  }
+
+  /** For the directory that the globs start from. */
+  static of(globs: readonly Glob[]): Matcher {
+    return new Matcher(
+      globs.map(({ names, matchesOwnFolder }) =>
+        names.reduceRight<Part | undefined>((next, pattern) => {
+          if (!pattern && next && !next.pattern) return next;
+          return { pattern, next, canEnd: !next || (matchesOwnFolder && !next.pattern && !next.next) };
+        }, undefined),
+      ),
+    );
+  }
+
+  get matchesNone(): boolean {
+    return this.#parts.length === 0;
+  }
+
+  /** The only names that can match or lead to a match here, or `undefined` if there is a wildcard. */
+  get names(): string[] | undefined {
+    if (!this.#parts.every(({ pattern }) => pattern?.only)) return undefined;
+    return this.#parts.map(({ pattern }) => pattern!.only!);
+  }
+
+  matches(name: string): boolean {
+    if (this.matchesAll) return true;
+    for (const ending of this.#endings) if (ending.test(name)) return true;
+    return false;
+  }
+
+  /** For the directory `name` in this one. */
+  enter(name: string): Matcher {
+    if (this.matchesAll || this.matchesNone) return this;
+    const parts: (Part | undefined)[] = [];
+    for (const part of this.#parts) {
+      if (!part.pattern) parts.push(part);
+      else if (part.next && part.pattern.test(name)) parts.push(part.next);
+    }
+    return new Matcher(parts);
+  }
+
+  /** The same for a path of such names. */
+  follow(path: string): Matcher {
+    return path.split("/").reduce<Matcher>((matcher, name) => (name ? matcher.enter(name) : matcher), this);
+  }
+}
+
+/** A pattern without braces. */
+export interface Glob {
+  /** What each name of a path must match; `undefined` for `**`. */
+  readonly names: readonly (NamePattern | undefined)[];
+  /** Whether `folder/**` matches `folder` too. */
+  readonly matchesOwnFolder: boolean;
+}
+
+/** `.` and doubled slashes are dropped. */
+export const splitGlob = (pattern: string): string[] =>
+  pattern.split("/").filter((name) => name !== "" && name !== ".");
+
+export function compileGlob(pattern: string, ignoreCase: boolean): Glob {
+  const names = splitGlob(pattern).map((name) => (name === "**" ? undefined : compileName(name, ignoreCase)));
+  // As in picomatch: or else `*/**` would match every file.
+  return { names, matchesOwnFolder: !/\*\/+\*\*$/.test(pattern) };
+}
