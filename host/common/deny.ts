@@ -44,8 +44,6 @@ export class DenyRules {
   readonly #areAscii: boolean;
   readonly #root: string;
   #folded: GlobSet | undefined;
-  /** The last directory that was asked about. */
-  #last = { path: "", composed: "", isAscii: true };
 
   constructor(
     private readonly mount: Pick<ResolvedMount, "deny" | "denyRoot" | "path">,
@@ -60,26 +58,28 @@ export class DenyRules {
     return new GlobSet(rules.map(normalize).flatMap(readingsOf), { ignoreCase: true, charge: this.charge });
   }
 
-  /** Whether a rule names `name` in the guest directory `directory`. Ask about each directory on the way to it too. */
-  denies(directory: string, name: string): boolean {
-    if (directory !== this.#last.path)
-      this.#last = { path: directory, composed: compose(directory), isAscii: isAscii(directory) };
-    const isPlain = isAscii(name);
-    if (this.#asWritten.matches(this.#last.composed, isPlain ? name : compose(name), this.#root)) return true;
-    if (isPlain && this.#areAscii && this.#last.isAscii) return false;
-    return (this.#folded ??= this.#compile(fold)).matches(fold(directory), fold(name), fold(this.mount.denyRoot));
+  /** Tells whether a rule names a name in this guest directory. Ask about each directory on the way to it too. */
+  within(directory: string): (name: string) => boolean {
+    const asWritten = this.#asWritten.within(compose(directory), this.#root);
+    const isPlain = this.#areAscii && isAscii(directory);
+    let folded: ((name: string) => boolean) | undefined;
+    return (name) => {
+      if (isPlain && isAscii(name)) return asWritten(name);
+      folded ??= (this.#folded ??= this.#compile(fold)).within(fold(directory), fold(this.mount.denyRoot));
+      return asWritten(compose(name)) || folded(fold(name));
+    };
   }
 
   /** Whether a rule names the guest path `path`, or a directory above it. */
   hides(path: string): boolean {
     for (; path !== this.mount.denyRoot; path = parentPath(path))
-      if (this.denies(parentPath(path), baseName(path))) return true;
+      if (this.within(parentPath(path))(baseName(path))) return true;
     // From the root of the rules upwards, only one with an absolute path can apply.
     const rules = this.mount.deny.filter((rule) => rule.startsWith("/"));
     if (rules.length === 0) return false;
     const absolute = this.#compile(fold, rules);
     for (path = fold(path); path !== "/"; path = parentPath(path))
-      if (absolute.matches(parentPath(path), baseName(path), "/")) return true;
+      if (absolute.within(parentPath(path), "/")(baseName(path))) return true;
     return rules.some((rule) => splitGlob(rule).every((name) => name === "**"));
   }
 }

@@ -3,7 +3,7 @@ import { isUtf8 } from "node:buffer";
 import { invalidArgument, quote } from "./errors";
 
 const MAX_PATH_LENGTH = 4096;
-const ASCII = /^[\0-\x7f]*$/;
+const NOT_ASCII = /[^\0-\x7f]/;
 
 export function decodeName(bytes: Buffer): string {
   if (isUtf8(bytes)) return bytes.toString();
@@ -30,7 +30,12 @@ export function checkPath(path: string): string {
   return path.isWellFormed() ? path : decodeName(encodeName(path) as Buffer);
 }
 
-export const isAscii = (text: string): boolean => ASCII.test(text);
+/** For a name, this loop is quicker than a regular expression. */
+export function isAscii(text: string): boolean {
+  if (text.length > 40) return !NOT_ASCII.test(text);
+  for (let at = 0; at < text.length; at++) if (text.charCodeAt(at) > 127) return false;
+  return true;
+}
 
 /** The same for composed and decomposed accents. */
 export const compose = (text: string): string => (isAscii(text) ? text : text.normalize("NFC"));

@@ -9,7 +9,9 @@ export const parentPath = (path: string): string => path.slice(0, path.lastIndex
 
 /** Whether `path` is `directory` or lies beneath it. */
 export function isWithin(path: string, directory: string): boolean {
-  return directory === "/" || (path.startsWith(directory) && (path[directory.length] ?? "/") === "/");
+  return (
+    directory === "/" || ((path[directory.length] ?? "/") === "/" && path.slice(0, directory.length) === directory)
+  );
 }
 
 export const overlaps = (a: string, b: string): boolean => isWithin(a, b) || isWithin(b, a);

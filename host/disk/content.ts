@@ -8,7 +8,7 @@ import { ioError, isAbsence, notFound, systemError } from "./os-errors";
 import { kindOf, type Stat } from "./system";
 import type { Place } from "./view";
 
-const CHUNK_BYTES = 1 << 18;
+export const CHUNK_BYTES = 1 << 18;
 /** Every read lands here, so streaming allocates nothing. A chunk is valid until the next read of any file. */
 const scratch = Buffer.allocUnsafeSlow(CHUNK_BYTES);
 

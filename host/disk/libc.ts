@@ -70,9 +70,16 @@ function bind(koffi: typeof Koffi) {
       if (koffi.errno() === ENOENT) return undefined;
       throw systemError(koffi.errno());
     },
-    /** Gives `visit` each run of entries from the position of `fd` on. It may make no other call. */
-    getdents(fd: number, visit: (entries: Buffer, size: number) => void): void {
-      for (let size; (size = checked(getdents(fd, scratch, scratch.length))) > 0;) visit(scratch, size);
+    /** All entries from the position of `fd` on, and their size. They are valid until the next call. */
+    getdents(fd: number): [entries: Buffer, size: number] {
+      let [entries, size] = [scratch, 0];
+      for (;;) {
+        if (entries.length - size < scratch.length / 2) entries = Buffer.concat([entries], 2 * entries.length);
+        const room = size === 0 ? entries : entries.subarray(size);
+        const added = checked(getdents(fd, room, room.length));
+        if (added === 0) return [entries, size];
+        size += added;
+      }
     },
     lseek: (fd: number, offset: number, whence: number) => checked(lseek(fd, offset, whence)),
     readlinkat: (fd: number, name: string) =>

@@ -5,7 +5,7 @@ import { hasCode } from "../common/errors";
 import { decodeName } from "../common/names";
 import type { Libc, Timespecs } from "./libc";
 import { systemError } from "./os-errors";
-import { kindOf, wholeSeconds, type Directory, type Listed, type NodeKind, type Stat, type System, type Times } from "./system";
+import { kindOf, wholeSeconds, type Directory, type Listed, type Stat, type System, type Times } from "./system";
 
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;
 const O_PATH = 0o10000000;
@@ -14,9 +14,9 @@ const AT_REMOVEDIR = 0x200;
 const RENAME_NOREPLACE = 1;
 const STATX_BTIME = 0x800;
 
-/** By `d_type`. See getdents(2). */
-const KINDS: Record<number, NodeKind | undefined> = { 4: "dir", 8: "file", 10: "link" };
+/** Any other `d_type` is the top four bits of a mode. See getdents(2). */
 const DT_UNKNOWN = 0;
+const DOT = 46;
 const DIRENT = { length: 16, type: 18, name: 19 };
 
 const wide = (words: Uint32Array, at: number): number => words[at] + (words[at + 1] | 0) * 2 ** 32;
@@ -47,7 +47,19 @@ function toTimespecs(times: Times): Timespecs {
   return [accessed, nanos, wholeSeconds(times), times.mtimeNanos];
 }
 
-const byName = (a: Listed, b: Listed): number => (a.name < b.name ? -1 : 1);
+/** The offsets of the names, but for `.` and `..`, in the order of their bytes. */
+function sortedNames(entries: Buffer, size: number): number[] {
+  const names: number[] = [];
+  for (let at = 0; at < size; at += entries[at + DIRENT.length] + 256 * entries[at + DIRENT.length + 1]) {
+    const name = at + DIRENT.name;
+    const dots = entries[name] !== DOT ? 0 : entries[name + 1] !== DOT ? 1 : 2;
+    if (entries[name + dots] !== 0) names.push(name);
+  }
+  return names.sort((a, b) => {
+    for (; entries[a] === entries[b] && entries[a] !== 0; a++) b++;
+    return entries[a] - entries[b];
+  });
+}
 
 export function linuxSystem(libc: Libc): System {
   function stat({ fd }: Directory, name: string): Stat | undefined {
@@ -66,35 +78,25 @@ export function linuxSystem(libc: Libc): System {
   }
 
   function list(directory: Directory): Listed[] {
-    const listed: { name: string; kind: NodeKind }[] = [];
-    const untyped = new Set<Listed>();
-    let isPlain = true;
     try {
       libc.lseek(directory.fd, 0, 0);
     } catch (error) {
       throw hasCode(error, "EBADF") ? systemError(constants.errno.EACCES) : error;
     }
-    libc.getdents(directory.fd, (entries, size) => {
-      // Each byte is read as one character, so that one string serves for all names, and they sort as bytes do.
-      const text = entries.toString("latin1", 0, size);
-      for (let at = 0; at < size; at += entries[at + DIRENT.length] + 256 * entries[at + DIRENT.length + 1]) {
-        let [end, bits] = [at + DIRENT.name, 0];
-        for (; entries[end] !== 0; end++) bits |= entries[end];
-        const name = text.slice(at + DIRENT.name, end);
-        if (name.length <= 2 && (name === "." || name === "..")) continue;
-        if (bits > 127) isPlain = false;
-        listed.push({ name, kind: KINDS[entries[at + DIRENT.type]] ?? "other" });
-        if (entries[at + DIRENT.type] === DT_UNKNOWN) untyped.add(listed.at(-1)!);
-      }
-    });
-    listed.sort(byName);
-    if (isPlain && untyped.size === 0) return listed;
-    return listed.flatMap((entry) => {
-      const name = decodeName(Buffer.from(entry.name, "latin1"));
-      if (!untyped.has(entry)) return { name, kind: entry.kind };
-      const found = stat(directory, name);
-      return found ? { name, kind: kindOf(found) } : [];
-    });
+    const [entries, size] = libc.getdents(directory.fd);
+    // One string serves for all the names that are ASCII.
+    const text = entries.toString("latin1", 0, size);
+    const listed: Listed[] = [];
+    for (const start of sortedNames(entries, size)) {
+      let end = start;
+      let bits = 0;
+      while (entries[end] !== 0) bits |= entries[end++];
+      const name = bits < 128 ? text.slice(start, end) : decodeName(entries.subarray(start, end));
+      const type = entries[start - DIRENT.name + DIRENT.type];
+      const found = type === DT_UNKNOWN ? stat(directory, name) : { mode: type << 12 };
+      if (found) listed.push({ name, kind: kindOf(found) });
+    }
+    return listed;
   }
 
   return {

@@ -36,10 +36,11 @@ export class ActiveMount {
     return this.#rules !== undefined || this.#private.length > 0;
   }
 
-  /** Whether `name` in `directory` is itself hidden. The resolver asks about each directory on the way to it. */
-  denies(directory: string, name: string): boolean {
-    if (this.#private.length > 0 && this.#private.includes(fold(joinPath(directory, name)))) return true;
-    return this.#rules?.denies(directory, name) ?? false;
+  /** Tells whether a name in `directory` is itself hidden. The resolver asks about each directory on the way to it. */
+  deniesIn(directory: string): (name: string) => boolean {
+    const byRule = this.#rules?.within(directory) ?? (() => false);
+    const own = this.#private.filter((path) => parentPath(path) === fold(directory)).map(baseName);
+    return own.length === 0 ? byRule : (name) => own.includes(fold(name)) || byRule(name);
   }
 
   /** Whether the whole mount is hidden: it is fluentbox's own, or a rule names it or a directory above it. */

@@ -26,7 +26,10 @@ export interface Folder {
   /** `undefined` if it only leads to mounts, and nothing else in it may be seen. */
   readonly mount: ActiveMount | undefined;
   readonly disk: DirectoryHandle | undefined;
+  /** The names in it that are mounts, or lead to one. */
   readonly mountPoints: ReadonlySet<string> | undefined;
+  /** Its mount's test of the names in it, once one has been asked about. */
+  denies: ((name: string) => boolean) | undefined;
 }
 
 /** A name in a folder. Nothing need be there. */
@@ -91,7 +94,7 @@ export class View {
   hides({ folder, name }: Place): boolean {
     if (folder.mountPoints?.has(name)) return false;
     if (!folder.mount || (folder.mountPoints && this.table.imitatesMountPoint(folder.path, name))) return true;
-    return folder.mount.denies(folder.path, name);
+    return folder.mount.hidesAnything && (folder.denies ??= folder.mount.deniesIn(folder.path))(name);
   }
 
   /** What the script has put at a place: `null` if it has removed what was there, `undefined` if it has done nothing. */
@@ -166,7 +169,7 @@ export class View {
       return mount.isDenied
         ? this.#folder(folder, name, undefined, undefined)
         : this.#folder(folder, name, mount, mount.root);
-    if (!folder.mount || folder.mount.denies(folder.path, name))
+    if (!folder.mount || folder.mount.deniesIn(folder.path)(name))
       return this.#folder(folder, name, undefined, undefined);
     const isReal = this.#onDisk(place)?.kind === "dir";
     return this.#folder(folder, name, folder.mount, isReal ? new DirectoryHandle(name, folder.disk) : undefined);
@@ -187,7 +190,9 @@ export class View {
       name,
       mount,
       disk,
-      mountPoints: this.table.mountPoints.get(path),
+      // Looking a path up costs as much as it is long.
+      mountPoints: !parent || parent.mountPoints?.has(name) ? this.table.mountPoints.get(path) : undefined,
+      denies: undefined,
     };
   }
 

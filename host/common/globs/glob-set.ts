@@ -57,7 +57,6 @@ export class GlobSet {
 
   #at(directory: string, root: string): { relative: Matcher; absolute: Matcher } {
     let trail = this.#trail;
-    if (root === this.#root && trail[trail.length - 1].path === directory) return trail[trail.length - 1];
     if (!isWithin(directory, root))
       return { relative: this.#relative.follow(`\0${directory}`), absolute: this.#absolute.follow(directory) };
     if (root !== this.#root) {
@@ -65,22 +64,24 @@ export class GlobSet {
       this.#root = root;
     }
     while (!isWithin(directory, trail.at(-1)!.path)) trail.pop();
-    for (const name of pathFrom(trail.at(-1)!.path, directory).split("/").filter(Boolean)) {
-      const { path, relative, absolute } = trail.at(-1)!;
-      trail.push({ path: joinPath(path, name), relative: relative.enter(name), absolute: absolute.enter(name) });
+    for (let last = trail.at(-1)!; last.path.length < directory.length; trail.push(last)) {
+      const end = directory.indexOf("/", last.path.length + 1);
+      const path = end < 0 ? directory : directory.slice(0, end);
+      const name = pathFrom(last.path, path);
+      last = { path, relative: last.relative.enter(name), absolute: last.absolute.enter(name) };
     }
     return trail.at(-1)!;
   }
 
-  /** Whether `name` in `directory` matches. */
-  matches(directory: string, name: string, root: string): boolean {
+  /** A test of the names in a directory. */
+  within(directory: string, root: string): (name: string) => boolean {
     const { relative, absolute } = this.#at(directory, root);
-    if (relative.matches(name) || absolute.matches(name)) return true;
-    if (this.#spanning.length === 0) return false;
-    const path = joinPath(directory, name);
-    return this.#spanning.some(({ isAbsolute, regex }) =>
-      regex.test(isAbsolute || !isWithin(path, root) ? path : pathFrom(root, path)),
-    );
+    const spans = (path: string): boolean =>
+      this.#spanning.some(({ isAbsolute, regex }) =>
+        regex.test(isAbsolute || !isWithin(path, root) ? path : pathFrom(root, path)),
+      );
+    if (absolute.matchesNone && this.#spanning.length === 0) return (name) => relative.matches(name);
+    return (name) => relative.matches(name) || absolute.matches(name) || spans(joinPath(directory, name));
   }
 
   matchesAllUnder(directory: string, root: string): boolean {

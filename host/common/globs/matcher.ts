@@ -2,7 +2,7 @@
  * Globs, matched a name at a time as a walk descends. Filters, `Dir.glob` and deny rules all come here.
  * A pattern can take exponential time, so a script's is only ever matched in a runner.
  */
-import { compileName, type NamePattern } from "./names";
+import { combined, compileName, type NamePattern } from "./names";
 
 /** One name of a glob, with all that must follow it. */
 interface Part {
@@ -15,9 +15,10 @@ interface Part {
 
 /** What a set of globs can still match in one directory. */
 export class Matcher {
-  static readonly NOTHING = new Matcher([]);
   readonly #parts: Part[] = [];
-  readonly #endings: NamePattern[] = [];
+  #endings: NamePattern[] | undefined;
+  /** For a directory whose name no part matches, as most are. Only the `**` parts go on there. */
+  #elsewhere: Matcher | undefined;
   /** Whether all that is beneath matches. */
   readonly matchesAll: boolean;
 
@@ -25,7 +26,6 @@ export class Matcher {
     const reached = new Set<Part>();
     for (let part of parts) for (; part; part = part.pattern ? undefined : part.next) reached.add(part);
     this.#parts = [...reached];
-    for (const { pattern, canEnd } of reached) if (pattern && canEnd) this.#endings.push(pattern);
     this.matchesAll = this.#parts.some(({ pattern, next }) => !pattern && !next);
   }
 
@@ -53,6 +53,7 @@ export class Matcher {
 
   matches(name: string): boolean {
     if (this.matchesAll) return true;
+    this.#endings ??= combined(this.#parts.flatMap(({ pattern, canEnd }) => (pattern && canEnd ? pattern : [])));
     for (const ending of this.#endings) if (ending.test(name)) return true;
     return false;
   }
@@ -60,12 +61,12 @@ export class Matcher {
   /** For the directory `name` in this one. */
   enter(name: string): Matcher {
     if (this.matchesAll || this.matchesNone) return this;
-    const parts: (Part | undefined)[] = [];
-    for (const part of this.#parts) {
-      if (!part.pattern) parts.push(part);
-      else if (part.next && part.pattern.test(name)) parts.push(part.next);
-    }
-    return new Matcher(parts);
+    let advanced: Part[] | undefined;
+    for (const { pattern, next } of this.#parts) if (next && pattern?.test(name)) (advanced ??= []).push(next);
+    if (!advanced && this.#elsewhere) return this.#elsewhere;
+    const entered = new Matcher([...this.#parts.filter(({ pattern }) => !pattern), ...(advanced ?? [])]);
+    if (!advanced) this.#elsewhere = entered.#elsewhere = entered;
+    return entered;
   }
 
   /** The same for a path of such names. */

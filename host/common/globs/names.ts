@@ -45,8 +45,8 @@ function plainReading(pattern: string, ignoreCase: boolean): RegExp {
     if (escaped !== undefined) return escapeRegex(escaped);
     return token[0] === "*" ? ".*" : token === "?" ? "." : escapeRegex(token);
   });
-  // A search for an ending is much quicker than a match from the start.
-  return new RegExp(`^${source}$`.replace(/^\^\.\*/, ""), ignoreCase ? "sui" : "su");
+  // It is quicker not to match what a wildcard at either end would.
+  return new RegExp(`^${source}$`.replace(/^\^\.\*|(?<!\\)\.\*\$$/g, ""), ignoreCase ? "sui" : "su");
 }
 
 export const exactly = (only: string): NamePattern => ({ test: (name) => name === only, only });
@@ -60,6 +60,14 @@ export function compileName(pattern: string, ignoreCase: boolean): NamePattern {
   return {
     test: (name) => plain.test(name) || (others ??= libraryReadings(pattern, ignoreCase)).some((it) => it.test(name)),
   };
+}
+
+/** The same patterns, with the plain ones as one expression, since each call of one costs more than its work. */
+export function combined(patterns: NamePattern[]): NamePattern[] {
+  const plain = patterns.filter((pattern) => pattern instanceof RegExp);
+  if (plain.length < 2 || plain.length > 64) return patterns;
+  const all = new RegExp(plain.map(({ source }) => source).join("|"), plain[0].flags);
+  return [all, ...patterns.filter((pattern) => !(pattern instanceof RegExp))];
 }
 
 /** Whether a group or a `|` reaches across a slash, so that the pattern cannot be taken a name at a time. */

@@ -16,6 +16,7 @@ function charge(bytes: number): void {
 export class FilterGlobs {
   readonly #wanted: GlobSet;
   readonly #unwanted: GlobSet;
+  #last: ({ directory: string; root: string } & Record<"wanted" | "unwanted", (name: string) => boolean>) | undefined;
 
   /** A trailing slash means all that is in such a directory. */
   constructor(patterns: readonly string[]) {
@@ -26,9 +27,18 @@ export class FilterGlobs {
   }
 
   matches(path: string, root: string): boolean {
-    const composed = compose(path);
-    const asked = [parentPath(composed), baseName(composed), compose(root)] as const;
-    return this.#wanted.matches(...asked) && !this.#unwanted.matches(...asked);
+    const directory = parentPath(path);
+    if (directory !== this.#last?.directory || root !== this.#last.root) {
+      const asked = [compose(directory), compose(root)] as const;
+      this.#last = {
+        directory,
+        root,
+        wanted: this.#wanted.within(...asked),
+        unwanted: this.#unwanted.within(...asked),
+      };
+    }
+    const name = compose(baseName(path));
+    return this.#last.wanted(name) && !this.#last.unwanted(name);
   }
 
   matchesAllUnder(directory: string, root: string): boolean {

@@ -145,7 +145,7 @@ export class Walk {
     for (const [from, to] of this.#overlay.moves.slice(this.#movesSeen)) {
       for (const moved of this.#frames.filter(({ folder }) => isWithin(folder.path, from))) {
         moved.shown = rebase(moved.folder.path, from, to);
-        moved.folder = { ...moved.folder, path: moved.shown, name: baseName(moved.shown) };
+        moved.folder = { ...moved.folder, path: moved.shown, name: baseName(moved.shown), denies: undefined };
       }
     }
     this.#movesSeen = this.#overlay.moves.length;
