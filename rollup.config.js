@@ -6,6 +6,7 @@ import standalone from "ajv/dist/standalone/index.js";
 import { rollup } from "rollup";
 import { dts } from "rollup-plugin-dts";
 import esbuild from "rollup-plugin-esbuild";
+import wabt from "wabt";
 
 const SCHEMAS = { Policy: "host/app/policy/policy.schema.json", Manifest: "host/app/plugins/manifest.schema.json" };
 const ENTRIES = { index: "./host/index.ts", queue: "./host/queue/index.ts", guest: "./guest-api/types/index.ts" };
@@ -55,12 +56,20 @@ const virtual = {
   },
 };
 
+const scanner = {
+  name: "scanner",
+  async buildStart() {
+    const { buffer } = (await wabt()).parseWat("scan.wat", read("host/engine/text/scan.wat")).toBinary({});
+    this.emitFile({ type: "asset", fileName: "scan.wasm", source: buffer });
+  },
+};
+
 const plugins = [virtual, typescript];
 
 rmSync("dist", { recursive: true, force: true });
 
 export default [
-  { input: ENTRIES, external, plugins, output: { dir: "dist" } },
+  { input: ENTRIES, external, plugins: [...plugins, scanner], output: { dir: "dist" } },
   { input: ENTRIES, external, plugins: [dts()], output: { dir: "dist", chunkFileNames: "[name]-[hash].d.ts" } },
   // The two programs are CommonJS, which Node starts sooner.
   ...Object.entries(PROGRAMS).map(([name, path]) => ({

@@ -52,6 +52,11 @@ class Heap {
     this.#charged += bytes;
   }
 
+  /** For buffers that are held for a moment. A review cannot see them, so all of them are checked at once. */
+  reserveOutside(totalBytes: number): void {
+    if (this.#charged + totalBytes > meter.limits.engineMemoryBytes) this.#review(totalBytes);
+  }
+
   /** Charges for holding `item`, and gives what to hold: a substring is copied, to let go of its parent. */
   keep<T>(item: T): T {
     if (typeof item !== "string") {

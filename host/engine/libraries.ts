@@ -1,5 +1,7 @@
 /** Libraries that take milliseconds to load, and so are loaded by the first run that needs them. */
 import { createRequire } from "node:module";
+import type * as Zlib from "node:zlib";
+import type * as Regexpp from "@eslint-community/regexpp";
 import type * as TraceMapping from "@jridgewell/trace-mapping";
 import type * as Acorn from "acorn";
 import type * as Chardet from "chardet";
@@ -19,6 +21,12 @@ export const acorn = lazy<typeof Acorn>("acorn");
 export const chardet = lazy<typeof Chardet>("chardet");
 export const iconv = lazy<typeof Iconv>("iconv-lite");
 export const ignore = lazy<typeof Ignore>("ignore");
+export const regexpp = lazy<typeof Regexpp>("@eslint-community/regexpp");
+export const zlib = lazy<typeof Zlib>("node:zlib");
 export const stringWidth = lazy<(text: string) => number>("string-width");
 export const sucrase = lazy<typeof Sucrase>("sucrase");
 export const traceMapping = lazy<typeof TraceMapping>("@jridgewell/trace-mapping");
+
+/** A file that the build has put beside the runner. */
+export const builtFile = (name: string): Buffer<ArrayBuffer> =>
+  require("node:fs").readFileSync(new URL(name, import.meta.url));

@@ -33,12 +33,14 @@ export class TextReader {
   /** The length of the byte-order mark, or 0. */
   readonly markBytes: number = 0;
   readonly #content: Content;
+  readonly #isLenient: boolean;
   #first: Buffer | undefined;
   #legacy: ReturnType<ReturnType<typeof iconv>["getDecoder"]> | undefined;
 
   constructor(file: Entry) {
     const named = file.text?.encoding === undefined ? undefined : canonicalEncoding(file.text.encoding);
     this.#content = new Content(file);
+    this.#isLenient = file.text?.lenient ?? false;
     let head = this.#content.chunk() ?? EMPTY;
     const marked = markedEncoding(head);
     if (marked && (named === undefined || named === "auto" || marked.startsWith(named))) {
@@ -84,7 +86,8 @@ export class TextReader {
 
   #fail(chunk: Buffer, offsetInChunk: number): never {
     const offset = this.#content.position - chunk.length + offsetInChunk;
-    if (this.markBytes > 0) throw this.#error(offset, undefined);
+    // Guessing is slow, and nobody reads the error of a lenient file.
+    if (this.markBytes > 0 || this.#isLenient) throw this.#error(offset, undefined);
     throw this.#error(
       offset,
       isUtf8(chunk) && !chunk.includes(0) ? "utf-8" : guessEncoding(sampleAround(chunk, offsetInChunk)),
@@ -102,6 +105,11 @@ export class TextReader {
     if (bytes === 0 || bytes === chunk.length || this.#content.isAtEnd) return chunk;
     this.#content.position -= bytes;
     return chunk.subarray(0, -bytes);
+  }
+
+  /** Whether nothing follows what has been read from the disk. */
+  get isAtEnd(): boolean {
+    return this.#content.isAtEnd;
   }
 
   /** For UTF-8 only: the next whole characters, validated and not decoded. */
@@ -177,8 +185,7 @@ export function orEmpty<T>(file: Entry, empty: T, read: () => T): T {
 }
 
 /** The text in pieces that are never empty, with every line end as `\n`. */
-export function strictPieces(file: Entry): Pull {
-  let reader: TextReader | undefined;
+export function strictPieces(file: Entry, reader?: TextReader): Pull {
   let afterReturn = false;
   return latched(() => {
     for (let raw = (reader ??= new TextReader(file)).next(); raw !== undefined; raw = reader.next()) {
@@ -191,11 +198,27 @@ export function strictPieces(file: Entry): Pull {
   });
 }
 
-/** The same, for a reader that hands pieces on before it has seen the last: a lenient file is checked first. */
+/**
+ * For a caller that hands text on before it has seen the end: a lenient file is checked first, and gives `undefined` if
+ * it does not decode. One that fits in a chunk is checked by the caller's first read, which must be `orEmpty`.
+ */
+export function openChecked(file: Entry): TextReader | undefined {
+  return orEmpty(file, undefined, () => {
+    const reader = new TextReader(file);
+    if (!file.text?.lenient || (reader.isAtEnd && reader.encoding === "utf-8")) return reader;
+    reader.validate();
+    return new TextReader(file);
+  });
+}
+
+/** As `strictPieces`, but a lenient file that does not decode has none. */
 export function pieces(file: Entry): Pull {
-  if (!file.text?.lenient) return strictPieces(file);
-  const decodes = (): boolean => orEmpty(file, false, () => (new TextReader(file).validate(), true));
-  return deferred(() => (decodes() ? strictPieces(file) : () => DONE));
+  return deferred(() => piecesFrom(file, openChecked(file)));
+}
+
+export function piecesFrom(file: Entry, reader: TextReader | undefined): Pull {
+  const pull = reader && strictPieces(file, reader);
+  return () => (pull ? orEmpty(file, DONE, pull) : DONE);
 }
 
 export function readText(file: Entry): string {

@@ -1,10 +1,12 @@
 import { DONE } from "../../../guest-api/protocol";
 import type { Entry } from "../fs/entry";
-import { some } from "../iterators/reductions";
+import { heap } from "../heap";
 import { meter } from "../meter";
 import type { Pull } from "../values/object";
+import { searchBytes, type Line } from "./byte-search";
 import { compilePattern, type Pattern } from "./patterns";
-import { pieces, readText } from "./reader";
+import { prefilterFor } from "./prefilter";
+import { openChecked, orEmpty, piecesFrom, readText } from "./reader";
 import { lineBlocks } from "./split";
 
 /** Anything in a pattern that could match a line end, or look past one. It errs towards yes. */
@@ -16,44 +18,55 @@ const staysInLine = ({ source, flags = "" }: Pattern): boolean => !flags.include
 export function contentMatcher(pattern: Pattern): (file: Entry) => boolean {
   const regex = compilePattern(pattern, pattern.flags === undefined ? "m" : "");
   const canStream = staysInLine(pattern) && !/[$^]/.test(pattern.source) && !regex.test("");
-  if (canStream) return (file) => some(lineBlocks(pieces(file)), (block) => regex.test(block as string));
-  return (file) => regex.test(readText(file));
+  if (!canStream) return (file) => regex.test(readText(file));
+  const search = lineMatcher(pattern);
+  return (file) => search(file)() !== DONE;
+}
+
+/** The plain search: every block is decoded. `finder` skips to the next line that may match. */
+function searchText(text: Pull, regex: RegExp, finder: RegExp | undefined): () => Line[] {
+  const blocks = lineBlocks(text);
+  let lineNumber = 0;
+  return () => {
+    const lines: Line[] = [];
+    while (lines.length === 0) {
+      const block = blocks() as string | typeof DONE;
+      if (block === DONE) break;
+      for (let at = 0, candidate = -1; at < block.length;) {
+        meter.tick();
+        if (finder && candidate < at) candidate = ((finder.lastIndex = at), finder.exec(block)?.index ?? Infinity);
+        const start = at;
+        const found = block.indexOf("\n", at);
+        const end = found < 0 ? block.length : found;
+        at = end + 1;
+        lineNumber++;
+        if (candidate > end) continue;
+        const line = block.slice(start, end);
+        if (regex.test(line)) lines.push({ lineNumber, text: heap.keep(line) });
+      }
+    }
+    return lines;
+  };
 }
 
 /** Gives a function that finds the matching lines of a file. */
 export function lineMatcher(pattern: Pattern): (file: Entry) => Pull {
   const regex = compilePattern(pattern);
-  // Searching a block at once skips to the next line that may match, with no string made for those before it.
   const finder = staysInLine(pattern) ? compilePattern(pattern, "gm") : undefined;
-  const nextCandidate = (block: string, from: number): number => {
-    if (!finder) return from;
-    finder.lastIndex = from;
-    return finder.exec(block)?.index ?? block.length + 1;
-  };
+  const prefilter = prefilterFor(regex);
 
   return (file) => {
-    const blocks = lineBlocks(pieces(file));
-    // Read now, so that a file that has vanished is skipped like any other.
-    let block = blocks() as string | typeof DONE;
+    const reader = openChecked(file);
+    const next =
+      prefilter && reader?.encoding === "utf-8"
+        ? searchBytes(reader, regex, prefilter)
+        : searchText(piecesFrom(file, reader), regex, finder);
+    // The reader holds its first chunk only until another file is read.
+    let lines = orEmpty(file, [], next);
     let at = 0;
-    let candidate = -1;
-    let lineNumber = 0;
     return () => {
-      for (; block !== DONE; block = blocks() as string | typeof DONE, at = 0, candidate = -1) {
-        while (at < block.length) {
-          meter.tick();
-          if (candidate < at) candidate = nextCandidate(block, at);
-          const start = at;
-          const found = block.indexOf("\n", at);
-          const end = found < 0 ? block.length : found;
-          at = end + 1;
-          lineNumber++;
-          if (candidate > end) continue;
-          const text = block.slice(start, end);
-          if (regex.test(text)) return { file, lineNumber, text: ` ${text}`.slice(1) };
-        }
-      }
-      return DONE;
+      if (at > 0 && at === lines.length) [lines, at] = [next(), 0];
+      return at < lines.length ? { file, ...lines[at++] } : DONE;
     };
   };
 }

@@ -1,11 +1,9 @@
 /** Counts over a whole file, in constant memory however long its lines are. */
 import type { Entry } from "../fs/entry";
 import { each } from "../values/iterate";
+import { countLineEnds, CR, LF } from "./line-ends";
 import { orEmpty, strictPieces, TextReader } from "./reader";
 import { isSpace } from "./split";
-
-const LF = 10;
-const CR = 13;
 
 export interface Statistics {
   charCount: number;
@@ -50,26 +48,6 @@ function measure(file: Entry): Statistics {
 
 export const statistics = (file: Entry): Statistics => orEmpty(file, none(), () => measure(file));
 
-/** Four bytes at a time, into four counters of a byte each, which are added up before any can overflow. */
-function countFeeds(chunk: Buffer): number {
-  const skipped = Math.min(chunk.length, -chunk.byteOffset & 3);
-  const length = (chunk.length - skipped) >> 2;
-  const words = new Int32Array(chunk.buffer, (chunk.byteOffset + skipped) & ~3, length);
-  let count = 0;
-  for (let at = 0; at < length;) {
-    let counters = 0;
-    for (const end = Math.min(length, at + 63); at < end; at++) {
-      const word = words[at] ^ 0x0a0a0a0a;
-      // The sum has the top bit of a byte set unless that byte is zero.
-      counters = (counters + ((~(((word & 0x7f7f7f7f) + 0x7f7f7f7f) | word) >>> 7) & 0x01010101)) | 0;
-    }
-    count += Math.imul(counters, 0x01010101) >>> 24;
-  }
-  for (let at = 0; at < skipped; at++) if (chunk[at] === LF) count++;
-  for (let at = skipped + 4 * length; at < chunk.length; at++) if (chunk[at] === LF) count++;
-  return count;
-}
-
 /** UTF-8 is validated and counted as bytes, and no string is made. */
 function countLines(file: Entry): number {
   const reader = new TextReader(file);
@@ -81,8 +59,7 @@ function countLines(file: Entry): number {
   let count = 0;
   let last = LF;
   for (let chunk = next(); chunk; chunk = next()) {
-    count += countFeeds(chunk) - Number(last === CR && chunk[0] === LF);
-    for (let at = chunk.indexOf(CR); at >= 0; at = chunk.indexOf(CR, at + 1)) if (chunk[at + 1] !== LF) count++;
+    count += countLineEnds(chunk) - Number(last === CR && chunk[0] === LF);
     last = chunk[chunk.length - 1] ?? last;
   }
   return last === LF || last === CR ? count : count + 1;

@@ -1,0 +1,63 @@
+/** Searching UTF-8 as bytes, and decoding only the lines that may match. */
+import { heap } from "../heap";
+import { meter } from "../meter";
+import { countLineEnds, CR, LF } from "./line-ends";
+import type { Prefilter } from "./prefilter";
+import type { TextReader } from "./reader";
+
+export interface Line {
+  lineNumber: number;
+  text: string;
+}
+
+/** The length of the whole lines in a chunk. A CR at its very end may be half of a line end. */
+function wholeLines(chunk: Buffer): number {
+  const feed = chunk.lastIndexOf(LF);
+  return (feed >= 0 || chunk.length < 2 ? feed : chunk.lastIndexOf(CR, -2)) + 1;
+}
+
+/** The next whole lines, valid until any file is read again. */
+function byteBlocks(reader: TextReader): () => Buffer | undefined {
+  let rest: Buffer[] = [];
+  return () => {
+    for (;;) {
+      const chunk = reader.nextBytes();
+      if (!chunk) return rest.length > 0 ? Buffer.concat(rest.splice(0)) : undefined;
+      const end = reader.isAtEnd ? chunk.length : wholeLines(chunk);
+      if (rest.length === 0 && end === chunk.length) return chunk;
+      heap.reserveOutside(rest.reduce((total, { length }) => total + 2 * length, chunk.length));
+      const block = end > 0 ? Buffer.concat([...rest, chunk.subarray(0, end)]) : undefined;
+      if (block) rest = [];
+      if (end < chunk.length) rest.push(Buffer.from(chunk.subarray(end)));
+      if (block) return block;
+    }
+  };
+}
+
+/** Gives the matching lines of the next block that has any, or none at the end of the file. */
+export function searchBytes(reader: TextReader, regex: RegExp, prefilter: Prefilter): () => Line[] {
+  const nextBlock = byteBlocks(reader);
+  let linesBefore = 0;
+  return () => {
+    const lines: Line[] = [];
+    for (let block; lines.length === 0 && (block = nextBlock());) {
+      let counted = 0;
+      const find = prefilter(block);
+      for (let end = find(0); end >= 0; end = find(end + 1)) {
+        meter.tick();
+        if (block[end] === LF || block[end] === CR) continue;
+        let start = end;
+        while (start > 0 && block[start - 1] !== LF && block[start - 1] !== CR) start--;
+        while (end < block.length && block[end] !== LF && block[end] !== CR) end++;
+        heap.reserve(2 * (end - start));
+        const text = block.toString("utf8", start, end);
+        if (!regex.test(text)) continue;
+        linesBefore += countLineEnds(block.subarray(counted, start));
+        counted = start;
+        lines.push({ lineNumber: linesBefore + 1, text });
+      }
+      if (!reader.isAtEnd) linesBefore += countLineEnds(block.subarray(counted));
+    }
+    return lines;
+  };
+}

@@ -1,0 +1,27 @@
+;; Looks for three bytes at fixed distances, sixteen places at a time. The build assembles it into dist/scan.wasm.
+(module
+  (memory (export "memory") 17)
+
+  ;; A probe is a byte in its low eight bits, and that byte's distance from the place in the rest.
+  ;; Gives the first place from $at on where all three hold, once $blur is set in the text's bytes. It may give one at or
+  ;; past $end, and reads up to sixteen bytes and the longest distance past it.
+  (func (export "scan") (param $at i32) (param $end i32) (param $blur i32) (param $a i32) (param $b i32) (param $c i32)
+    (result i32)
+    (local $hits i32) (local $blurs v128) (local $as v128) (local $bs v128) (local $cs v128)
+    (local.set $blurs (i8x16.splat (local.get $blur)))
+    (local.set $as (i8x16.splat (local.get $a)))
+    (local.set $bs (i8x16.splat (local.get $b)))
+    (local.set $cs (i8x16.splat (local.get $c)))
+    (local.set $a (i32.shr_u (local.get $a) (i32.const 8)))
+    (local.set $b (i32.shr_u (local.get $b) (i32.const 8)))
+    (local.set $c (i32.shr_u (local.get $c) (i32.const 8)))
+    (loop $next
+      (if (i32.ge_u (local.get $at) (local.get $end)) (then (return (local.get $end))))
+      (local.set $hits (i8x16.bitmask (v128.and (v128.and
+        (i8x16.eq (local.get $as) (v128.or (local.get $blurs) (v128.load (i32.add (local.get $at) (local.get $a)))))
+        (i8x16.eq (local.get $bs) (v128.or (local.get $blurs) (v128.load (i32.add (local.get $at) (local.get $b))))))
+        (i8x16.eq (local.get $cs) (v128.or (local.get $blurs) (v128.load (i32.add (local.get $at) (local.get $c))))))))
+      (if (local.get $hits) (then (return (i32.add (local.get $at) (i32.ctz (local.get $hits))))))
+      (local.set $at (i32.add (local.get $at) (i32.const 16)))
+      (br $next))
+    (unreachable)))
