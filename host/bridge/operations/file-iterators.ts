@@ -1,6 +1,7 @@
 import type { Value } from "../../../guest-api/protocol";
+import { duplicates } from "../../engine/fs/duplicates";
 import type { Entry } from "../../engine/fs/entry";
-import { byBasePath, byExtension, byGlob, duplicates, mapEntries, select, SKIP, type Selector } from "../../engine/iterators/files";
+import { byBasePath, byExtension, byGlob, mapEntries, select, SKIP, type Selector } from "../../engine/iterators/files";
 import { Iteration, iterationOf } from "../../engine/iterators/iteration";
 import { flatMap } from "../../engine/iterators/stages";
 import { wholeMatcher, type Pattern } from "../../engine/text/patterns";

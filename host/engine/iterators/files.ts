@@ -3,13 +3,9 @@ import { DONE, type Value } from "../../../guest-api/protocol";
 import { hasCode, typeError } from "../../common/errors";
 import { compose, fold } from "../../common/names";
 import { extensionOf, isWithin, overlaps } from "../../common/paths";
-import { pathOf } from "../../disk/view";
 import { Entry } from "../fs/entry";
 import { FilterGlobs } from "../fs/glob";
-import { hashFile } from "../fs/hash";
-import { heap } from "../heap";
 import { describe } from "../values/describe";
-import { each } from "../values/iterate";
 import type { Prune, Pull } from "../values/object";
 
 /** What a stage gives for a file that it leaves out. */
@@ -57,7 +53,13 @@ export function byExtension(extensions: string[]): Selector {
   const wanted = new Set(extensions.map((extension) => fold(extension).replace(/^\./, "")));
   const compound = [...wanted].filter((extension) => extension.includes(".")).map((extension) => `.${extension}`);
   const hasCompound = (name: string): boolean => compound.some((ending) => fold(name).slice(1).endsWith(ending));
-  return { matches: ({ name }) => wanted.has(fold(extensionOf(name))) || (compound.length > 0 && hasCompound(name)) };
+  const matches = (name: string): boolean =>
+    wanted.has(fold(extensionOf(name))) || (compound.length > 0 && hasCompound(name));
+  // Most names can be told by their last letter, with no string made. Those that end in ASCII fold to ASCII there.
+  const mayEnd = Uint8Array.from({ length: 128 }, (_, unit) =>
+    Number([...wanted].some((it) => it === "" || it.endsWith(String.fromCharCode(unit).toLowerCase()))),
+  );
+  return { matches: ({ name }) => mayEnd[name.charCodeAt(name.length - 1)] !== 0 && matches(name) };
 }
 
 export function byBasePath(paths: string[]): Selector {
@@ -78,53 +80,4 @@ export function byGlob(patterns: string[], cwd: string): Selector {
     matchesAllUnder: (path, root) => globs.matchesAllUnder(path, root),
     matchesNoneUnder: (path, root) => globs.matchesNoneUnder(path, root),
   };
-}
-
-interface Candidate {
-  file: Entry;
-  size: number;
-  mtimeMs: number;
-  arrival: number;
-}
-
-function groupsOf(candidates: Candidate[], keyOf: (candidate: Candidate) => Value): Candidate[][] {
-  const groups = new Map<Value, Candidate[]>();
-  for (const candidate of candidates) {
-    const key = keyOf(candidate);
-    heap.reserve(160);
-    if (!groups.get(key)?.push(candidate)) groups.set(key, [candidate]);
-  }
-  return [...groups.values()].filter((group) => group.length > 1);
-}
-
-/** Files with the same contents, oldest first. Ties, and the groups themselves, keep the order of arrival. */
-export function duplicates(pull: Pull): Entry[][] {
-  const candidates: Candidate[] = [];
-  const seen = new Set<string>();
-  const add = (file: Entry): void => {
-    if (!file.isFile) return;
-    file.require("read");
-    // One file that is met twice, or through a link, is not a copy of itself.
-    const real = file.place.folder.disk?.hostPath
-      ? `${file.place.folder.disk.hostPath}/${file.place.name}`
-      : pathOf(file.place);
-    if (seen.has(real)) return;
-    const { size, mtimeMs } = file.stats();
-    heap.reserve(400 + real.length);
-    seen.add(real);
-    candidates.push({ file, size, mtimeMs, arrival: candidates.length });
-  };
-  each(mapEntries(pull, add), () => {});
-  const hashOrSelf = (candidate: Candidate): Value => {
-    try {
-      return hashFile(candidate.file);
-    } catch (error) {
-      if (hasCode(error, "NOT_FOUND")) return candidate;
-      throw error;
-    }
-  };
-  return groupsOf(candidates, ({ size }) => size)
-    .flatMap((sameSize) => groupsOf(sameSize, hashOrSelf))
-    .sort((a, b) => a[0].arrival - b[0].arrival)
-    .map((group) => group.sort((a, b) => a.mtimeMs - b.mtimeMs).map(({ file }) => file));
 }

@@ -1,0 +1,107 @@
+/** Finding files with the same contents. They are compared byte for byte, and read only as far as they are alike. */
+import { hasCode } from "../../common/errors";
+import { joinPath } from "../../common/paths";
+import { CHUNK_BYTES, Content } from "../../disk/content";
+import { pathOf } from "../../disk/view";
+import { heap } from "../heap";
+import { mapEntries } from "../iterators/files";
+import { zlib } from "../libraries";
+import { each } from "../values/iterate";
+import type { Pull } from "../values/object";
+import type { Entry } from "./entry";
+
+/** Most files of one size differ within this. */
+const HEAD_BYTES = 4096;
+const EMPTY = Buffer.alloc(0);
+
+interface Candidate {
+  readonly file: Entry;
+  readonly size: number;
+  readonly mtimeMs: number;
+  readonly arrival: number;
+  content: Content | undefined;
+}
+
+function addTo<Key, Item>(groups: Map<Key, Item[]>, key: Key, item: Item): void {
+  if (!groups.get(key)?.push(item)) groups.set(key, [item]);
+}
+
+function candidatesIn(pull: Pull): Candidate[] {
+  const candidates: Candidate[] = [];
+  const seen = new Set<string>();
+  const add = (file: Entry): void => {
+    if (!file.isFile) return;
+    file.require("read");
+    // One file that is met twice, or through a link, is not a copy of itself.
+    const { folder, name } = file.place;
+    const real = folder.disk ? joinPath(folder.disk.hostPath, name) : pathOf(file.place);
+    if (seen.has(real)) return;
+    const { size, mtimeMs } = file.stats();
+    heap.reserve(400 + real.length);
+    candidates.push({ file, size, mtimeMs, arrival: seen.add(real).size, content: undefined });
+  };
+  each(mapEntries(pull, add), () => {});
+  return candidates;
+}
+
+/** Valid until the next read. `undefined` if the file has vanished. */
+function blockOf(candidate: Candidate, offset: number, most?: number): Buffer | undefined {
+  try {
+    const content = (candidate.content ??= new Content(candidate.file));
+    content.position = offset;
+    return content.chunk(most) ?? EMPTY;
+  } catch (error) {
+    if (hasCode(error, "NOT_FOUND")) return undefined;
+    throw error;
+  }
+}
+
+/** By size and a checksum of the start. The files are read in the order of the walk, so each directory opens once. */
+function likelyGroups(candidates: Candidate[]): Iterable<Candidate[]> {
+  const counts = new Map<number, number>();
+  for (const { size } of candidates) counts.set(size, (counts.get(size) ?? 0) + 1);
+  const groups = new Map<number, Candidate[]>();
+  for (const candidate of candidates) {
+    const head = counts.get(candidate.size)! > 1 && blockOf(candidate, 0, HEAD_BYTES);
+    if (head) addTo(groups, zlib().crc32(head, candidate.size >>> 0) | 0, candidate);
+    candidate.content = undefined;
+  }
+  return groups.values();
+}
+
+/**
+ * Splits files into groups of equal ones, a block at a time. Only the first file's block is held. Those
+ * that differ from it are sorted by a checksum, which decides nothing: files that share one are compared in turn.
+ */
+function equalAmong(likely: Candidate[], held: Buffer, found: Candidate[][]): void {
+  const pending: [files: Candidate[], alikeUpTo: number][] = [[likely, 0]];
+  for (let next = pending.pop(); next; next = pending.pop()) {
+    const [files, offset] = next;
+    if (files.length < 2) continue;
+    const alike: Candidate[] = [];
+    const others = new Map<number, Candidate[]>();
+    let first: Buffer | undefined;
+    for (const file of files) {
+      const block = blockOf(file, offset);
+      if (!block) continue;
+      if (!first || first.equals(block)) alike.push(file);
+      else addTo(others, zlib().crc32(block), file);
+      first ??= held.subarray(0, block.copy(held));
+    }
+    for (const group of others.values()) pending.push([group, offset]);
+    if (alike.length < 2) continue;
+    if (first!.length === 0 || alike.every(({ content }) => content!.isAtEnd)) found.push(alike);
+    else pending.push([alike, offset + first!.length]);
+  }
+  for (const candidate of likely) candidate.content = undefined;
+}
+
+/** Each group is oldest first. Ties, and the groups themselves, keep the order of arrival. */
+export function duplicates(pull: Pull): Entry[][] {
+  const found: Candidate[][] = [];
+  const held = Buffer.allocUnsafeSlow(CHUNK_BYTES);
+  for (const likely of likelyGroups(candidatesIn(pull))) equalAmong(likely, held, found);
+  return found
+    .sort((a, b) => a[0].arrival - b[0].arrival)
+    .map((group) => group.sort((a, b) => a.mtimeMs - b.mtimeMs).map(({ file }) => file));
+}
