@@ -1,16 +1,19 @@
-// npm run bench [-- SECTION...]. It prints Markdown tables. `scale` writes a million files, so it runs only if named.
+// npm run bench [-- SECTION... FOLDER]. It prints Markdown tables. `scale` writes a million files, so it runs only if named.
+import fs from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 
-const USUAL = ["walks", "runs", "limits", "collections", "changes", "queue"];
+const USUAL = ["walks", "real-tree", "runs", "limits", "collections", "changes", "queue"];
 const ALL = [...USUAL, "scale"];
-const named = process.argv.slice(2).flatMap((name) => (name === "all" ? ALL : name));
+const args = process.argv.slice(2).flatMap((name) => (name === "all" ? ALL : name));
+const folder = args.find((arg) => !ALL.includes(arg) && fs.existsSync(arg));
+const named = args.filter((arg) => arg !== folder);
 
 if (named.some((name) => !ALL.includes(name))) {
-  console.error(`The sections are ${ALL.join(", ")}, or all.`);
+  console.error(`The sections are ${ALL.join(", ")}, or all. A folder is the tree for real-tree.`);
   process.exit(2);
 }
 
 console.log(`Node ${process.version}, ${availableParallelism()} cores of ${cpus()[0].model}`);
-for (const name of named.length > 0 ? named : USUAL) await (await import(`./${name}.js`)).default();
+for (const name of named.length > 0 ? named : USUAL) await (await import(`./${name}.js`)).default(folder);
 // Some peers keep threads that cannot be closed.
 process.exit();
