@@ -16,7 +16,7 @@ export default defineConfig({
         test: {
           ...shared,
           name: "portable",
-          include: ["test/confinement/{paths,races,resolver}.test.js", "test/changes/*.test.js"],
+          include: ["test/confinement/{corruption,paths,races,resolver}.test.js", "test/changes/*.test.js"],
           env: { FLUENTBOX_TEST_SYSTEM: "portable" },
         },
       },

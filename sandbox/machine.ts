@@ -5,7 +5,7 @@ import type { Signature } from "../guest-api/protocol";
 import { Context } from "./context";
 import type { Embedder } from "./embedder";
 import { Guest } from "./guest";
-import { INITIAL_BYTES, QuickJS } from "./quickjs";
+import { INITIAL_BYTES, QuickJS, type Discard } from "./quickjs";
 import { Snapshot } from "./snapshot";
 
 /** Gives out guests, one at a time, each from a snapshot in memory that has been wiped. */
@@ -42,12 +42,12 @@ export class Machine {
   }
 
   /** Leaves nothing of the last guest. An instance that trapped or grew is replaced. */
-  async wipe(): Promise<void> {
+  async wipe(discard: Discard): Promise<void> {
     if (!this.#guest) return;
     if (this.#guest.trapped() || this.quickjs.bytes.length > INITIAL_BYTES) {
       this.quickjs = await QuickJS.create();
       this.quickjs.wipeNew();
-    } else this.quickjs.wipe(roots.runtime);
+    } else this.quickjs.wipe(discard);
     this.quickjs.hooks = this.#guest = undefined;
   }
 }

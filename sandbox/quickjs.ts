@@ -41,10 +41,12 @@ const DENSE = { flag: 0x800, properties: 6, items: 9, count: 10 };
 const HOST_REF_CLASS = 62;
 /** The memory is static data up to here, then 5 MiB of stack that grows downwards, then the heap. */
 const STATIC_BYTES = 2 * PAGE_BYTES;
-const UNTOUCHED = Buffer.alloc(PAGE_BYTES);
 
 /** Node keeps longer strings outside the heap, where the engine's memory limit would not see them. */
 const STRING_PIECE = 1 << 18;
+
+/** Has the system replace whole pages with zeros. False if it cannot. */
+export type Discard = (pages: Uint8Array) => boolean;
 
 type CFunction = (...args: number[]) => number;
 
@@ -81,8 +83,8 @@ function leb128(value: number): number[] {
   return value < 128 ? [value] : [(value & 127) | 128, ...leb128(value >>> 7)];
 }
 
-/** Adds an export of the function table, so that QuickJS can be given a rejection tracker to call. */
-function exportTable(binary: Buffer): Uint8Array<ArrayBuffer> {
+/** Exports the function table, so that QuickJS can be given a rejection tracker, and the one global: the stack pointer. */
+function addExports(binary: Buffer): Uint8Array<ArrayBuffer> {
   const EXPORT_SECTION = 7;
   let at = 8;
   const readNumber = (shift = 0): number => {
@@ -94,7 +96,8 @@ function exportTable(binary: Buffer): Uint8Array<ArrayBuffer> {
     const size = readNumber();
     const end = at + size;
     if (binary[start] === EXPORT_SECTION) {
-      const body = [...leb128(readNumber() + 1), ...binary.subarray(at, end), 5, ...Buffer.from("table"), 1, 0];
+      const added = [5, ...Buffer.from("table"), 1, 0, 5, ...Buffer.from("stack"), 3, 0];
+      const body = [...leb128(readNumber() + 2), ...binary.subarray(at, end), ...added];
       const section = Buffer.from([EXPORT_SECTION, ...leb128(body.length), ...body]);
       return Buffer.concat([binary.subarray(0, start), section, binary.subarray(end)]);
     }
@@ -116,10 +119,11 @@ export class QuickJS {
   readonly #memory = new WebAssembly.Memory({ initial: INITIAL_BYTES / PAGE_BYTES, maximum: 32768 });
   #resize!: CFunction;
   #trackerSlot = 0;
+  #stack!: { pointer: WebAssembly.Global; top: number };
 
   static async create(): Promise<QuickJS> {
     compiled ??= {
-      quickjs: new WebAssembly.Module(exportTable(readFileSync(require.resolve(`${BUILD}/wasm`)))),
+      quickjs: new WebAssembly.Module(addExports(readFileSync(require.resolve(`${BUILD}/wasm`)))),
       adapter: new WebAssembly.Module(Buffer.from(TRACKER_ADAPTER, "hex")),
     };
     const instance = new QuickJS();
@@ -132,11 +136,16 @@ export class QuickJS {
       this.hooks!.trackRejection(Number(promise & 0xffffffffn), reason, handled !== 0);
     const glue = await require(`${BUILD}/emscripten-module`)({
       wasmMemory: this.#memory,
+      // What a broken guest prints is its own text, and has no place in the app's warnings.
+      print() {},
+      printErr() {},
       instantiateWasm: (imports: { a: Record<string, CFunction> }, ready: (made: WebAssembly.Instance) => void) => {
         this.#guardGrowth(imports.a);
         const made = new WebAssembly.Instance(quickjs, imports);
         const tracker = new WebAssembly.Instance(adapter, { a: { f: track } }).exports.f;
         this.#trackerSlot = (made.exports.table as WebAssembly.Table).grow(1, tracker);
+        const pointer = made.exports.stack as WebAssembly.Global;
+        this.#stack = { pointer, top: pointer.value };
         ready(made);
       },
     });
@@ -239,17 +248,23 @@ export class QuickJS {
 
   /** The allocator has never touched what is beyond this. It does not move back. */
   get heapEnd(): number {
-    return this.words[HEAP_END];
+    return Math.min(this.words[HEAP_END] >>> 0, this.bytes.length);
   }
 
   /**
-   * Zeros all that the guest can have written: the static data, the stack down to its limit, and the heap. The few
-   * recursions that QuickJS does not check would have marked the page below that limit, and then all of it goes.
+   * Zeros all of the memory. A broken guest can have written anywhere, so its own record of what it has used decides
+   * only how: pages that are likely to be in use are filled, and the others are discarded, which is free if they are not.
    */
-  wipe(runtime: Pointer): void {
-    const limit = this.words[(runtime >> 2) + RUNTIME.stackLimit];
-    const overran = UNTOUCHED.compare(this.bytes, limit - PAGE_BYTES, limit) !== 0;
-    this.bytes.fill(0, overran ? 0 : limit, this.heapEnd);
+  wipe(discard: Discard): void {
+    const { bytes } = this;
+    const toPage = (address: number, least: number): number =>
+      Math.min(bytes.length, Math.max(least, address - (address % PAGE_BYTES)));
+    const usedFrom = toPage(this.#stack.top - 2 * PAGE_BYTES, STATIC_BYTES);
+    const usedTo = toPage(this.heapEnd + PAGE_BYTES, usedFrom);
+    for (const unused of [bytes.subarray(STATIC_BYTES, usedFrom), bytes.subarray(usedTo)])
+      if (!discard(unused)) unused.fill(0);
+    bytes.fill(0, usedFrom, usedTo);
+    this.#stack.pointer.value = this.#stack.top;
     this.wipeNew();
   }
 

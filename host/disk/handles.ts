@@ -1,8 +1,7 @@
 /** Directories that are opened, each from its parent, before anything in them is touched. */
 import fs from "node:fs";
 import { joinPath } from "../common/paths";
-import { heap } from "../engine/heap";
-import { loadLibc } from "./libc";
+import { libc } from "./libc";
 import { linuxSystem } from "./linux";
 import { portableSystem } from "./portable";
 import type { Directory, Listed, Stat, System } from "./system";
@@ -12,11 +11,11 @@ const MOST_OPEN = 64;
 
 let chosen: System | undefined;
 
-/** Chosen at first use, so that a run without files does not wait for koffi to load. */
+/** Chosen at first use, so that a run without files is answered without waiting for koffi to load. */
 export function system(): System {
   if (chosen) return chosen;
-  const libc = heap.exempt(loadLibc);
-  return (chosen = libc ? linuxSystem(libc) : portableSystem());
+  const calls = libc();
+  return (chosen = calls ? linuxSystem(calls) : portableSystem());
 }
 
 /** Descriptors are a cache, oldest first: a closed directory is opened again from its parent. */

@@ -5,6 +5,7 @@
 import { createRequire } from "node:module";
 import type * as Koffi from "koffi";
 import { encodeName } from "../common/names";
+import { heap } from "../engine/heap";
 import { systemError } from "./os-errors";
 
 /** On these the constants below hold, and a variadic function is called like any other. */
@@ -15,6 +16,7 @@ const AT_NO_AUTOMOUNT = 0x800;
 const AT_EMPTY_PATH = 0x1000;
 const STATX_BASIC_STATS_AND_BTIME = 0xfff;
 const O_CLOEXEC = 0o2000000;
+const MADV_DONTNEED = 4;
 const ENOENT = 2;
 const ENOSYS = 38;
 
@@ -59,6 +61,7 @@ function bind(koffi: typeof Koffi) {
   const fchownat = declare("int fchownat(int, const char *, uint32_t, uint32_t, int)");
   const futimens = declare("int futimens(int, void *)");
   const utimensat = declare("int utimensat(int, const char *, void *, int)");
+  const madvise = declare("int madvise(void *, size_t, int)");
 
   return {
     openat: (fd: number, name: string, flags: number, mode = 0) =>
@@ -98,18 +101,24 @@ function bind(koffi: typeof Koffi) {
     futimens: (fd: number, given: Timespecs) => checked(futimens(fd, times(given))),
     lutimensat: (fd: number, name: string, given: Timespecs) =>
       checked(utimensat(fd, text(name), times(given), AT_SYMLINK_NOFOLLOW)),
+    /** For whole pages of a WebAssembly memory, which read as zeros afterwards. */
+    discard: (pages: Uint8Array) => pages.length % 65536 === 0 && madvise(pages, pages.length, MADV_DONTNEED) === 0,
   };
 }
 
 export type Libc = ReturnType<typeof bind>;
 
-/** `undefined` on another system, or where koffi is absent or does not load, or an old sandbox forbids `statx`. */
-export function loadLibc(): Libc | undefined {
+function load(): Libc | undefined {
   if (process.platform !== "linux" || !PROCESSORS.includes(process.arch)) return undefined;
   try {
-    const libc = bind(createRequire(import.meta.url)("koffi"));
-    return libc.statx(0, "") && libc;
+    const calls = bind(createRequire(import.meta.url)("koffi"));
+    return calls.statx(0, "") && calls;
   } catch {
     return undefined;
   }
 }
+
+let loaded: { libc: Libc | undefined } | undefined;
+
+/** `undefined` on another system, or where koffi is absent or does not load, or an old sandbox forbids `statx`. */
+export const libc = (): Libc | undefined => (loaded ??= { libc: heap.exempt(load) }).libc;

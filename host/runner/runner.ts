@@ -6,6 +6,7 @@ import { emptyUsage, MiB } from "../common/limits";
 import type { Job, Outcome } from "../common/messages";
 import type { StateLocation } from "../common/state-location";
 import type { Retention, Usage } from "../common/types";
+import { libc } from "../disk/libc";
 import { collectGarbage, heap } from "../engine/heap";
 import { meter } from "../engine/meter";
 import { send } from "./channel";
@@ -72,7 +73,7 @@ export class Runner implements Committer {
     send({ type: "done", outcome, lost });
     if (job.persistent && !lost) return;
     this.session = undefined;
-    await this.machine.wipe();
+    await this.machine.wipe((pages) => libc()?.discard(pages) ?? false);
     if (usage.memoryBytes > INITIAL_BYTES || usage.engineMemoryBytes > LARGE_RUN_BYTES) collectGarbage();
   }
 

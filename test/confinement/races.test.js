@@ -123,7 +123,7 @@ describe("whichever of the runner's calls the swap comes before", () => {
       for (const name of Object.keys(fs)) if (name.endsWith("Sync")) fs[name] = wrap(fs[name]);
       for (const name of ["chdir", "cwd"]) process[name] = wrap(process[name]);
       ${wrappingLibc(`(_name, call) => (...args) => {
-        const reachesMount = typeof args[0] !== "number" || /\\/box(\\/|$)/.test(args[0] < 0 ? "" : real.readlinkSync("/proc/self/fd/" + args[0]));
+        const reachesMount = typeof args[0] === "number" && /\\/box(\\/|$)/.test(args[0] < 0 ? "" : real.readlinkSync("/proc/self/fd/" + args[0]));
         if (reachesMount && real.existsSync(control)) {
           depth++;
           beforeCall();
