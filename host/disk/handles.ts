@@ -3,6 +3,7 @@ import fs from "node:fs";
 import { joinPath } from "../common/paths";
 import { libc } from "./libc";
 import { linuxSystem } from "./linux";
+import { isAbsence, isSystemError } from "./os-errors";
 import { portableSystem } from "./portable";
 import type { Directory, Listed, Stat, System } from "./system";
 
@@ -18,13 +19,40 @@ export function system(): System {
   return (chosen = calls ? linuxSystem(calls) : portableSystem());
 }
 
+/** For one that was only read. It is closed even if its disk has gone, and that is no later run's concern. */
+export function closeQuietly(fd: number): void {
+  try {
+    fs.closeSync(fd);
+  } catch (error) {
+    if (!isSystemError(error)) throw error;
+  }
+}
+
 /** Descriptors are a cache, oldest first: a closed directory is opened again from its parent. */
 const open = new Set<DirectoryHandle>();
 /** It must stay open while another one is opened. */
 let pinned: DirectoryHandle | undefined;
 
+/** A bare name in a directory on disk. Nothing need be there. */
+export interface Spot {
+  readonly holder: DirectoryHandle;
+  readonly name: string;
+}
+
+/** `undefined` too if the directory has gone. */
+export function statAt({ holder, name }: Spot): Stat | undefined {
+  try {
+    return holder.stat(name);
+  } catch (error) {
+    if (isAbsence(error)) return undefined;
+    throw error;
+  }
+}
+
 export class DirectoryHandle implements Directory {
   readonly hostPath: string;
+  /** The handle that it was opened from, at whatever depth. */
+  readonly root: DirectoryHandle;
   #fd = -1;
 
   /** With no parent, `name` is a real path that has no links in it. */
@@ -33,6 +61,7 @@ export class DirectoryHandle implements Directory {
     readonly parent?: DirectoryHandle,
   ) {
     this.hostPath = parent ? joinPath(parent.hostPath, name) : name;
+    this.root = parent?.root ?? this;
   }
 
   static closeAll(): void {
@@ -72,7 +101,7 @@ export class DirectoryHandle implements Directory {
   }
 
   close(): void {
-    if (open.delete(this)) fs.closeSync(this.#fd);
+    if (open.delete(this)) closeQuietly(this.#fd);
     this.#fd = -1;
   }
 
@@ -96,5 +125,15 @@ export class DirectoryHandle implements Directory {
   /** Never blocks, even if the name has become a pipe. The caller checks what it has opened. */
   open(name: string, flags = O_RDONLY, mode = 0): number {
     return system().open(this, name, flags | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY, mode);
+  }
+
+  /** Lends the descriptor of `name`, and closes it. */
+  use<T>(name: string, work: (fd: number) => T, flags?: number): T {
+    const fd = this.open(name, flags);
+    try {
+      return work(fd);
+    } finally {
+      fs.closeSync(fd);
+    }
   }
 }

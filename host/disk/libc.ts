@@ -16,13 +16,15 @@ const AT_NO_AUTOMOUNT = 0x800;
 const AT_EMPTY_PATH = 0x1000;
 const STATX_BASIC_STATS_AND_BTIME = 0xfff;
 const O_CLOEXEC = 0o2000000;
+const FCNTL = { F_SETSIG: 10, F_SETLEASE: 1024 };
+const SYNC_FILE_RANGE_WRITE = 2;
 const MADV_DONTNEED = 4;
 const ENOENT = 2;
 const ENOSYS = 38;
 
 /** `struct statx`, which unlike `struct stat` has one layout on all processors. See statx(2). */
 const status = new Uint32Array(64);
-/** For a run of `struct linux_dirent64`, or a link's text. */
+/** For a run of `struct linux_dirent64`, a link's text, or extended attributes, which have at most 64 KiB. */
 const scratch = Buffer.allocUnsafeSlow(65536);
 
 /** Seconds and nanoseconds, of the last access and then of the last change. */
@@ -45,6 +47,7 @@ function bind(koffi: typeof Koffi) {
   };
   // A string ends in NUL by itself. A buffer, for a name that is not UTF-8, has to be given one.
   const text = (name: string): string | Buffer => (name.isWellFormed() ? name : encodeName(`${name}\0`));
+  const copied = (size: number): Buffer => Buffer.from(scratch.subarray(0, checked(size)));
   const times = (given: Timespecs): BigInt64Array => BigInt64Array.from(given, BigInt);
 
   const openat = declare("int openat(int, const char *, int, int)");
@@ -61,6 +64,12 @@ function bind(koffi: typeof Koffi) {
   const fchownat = declare("int fchownat(int, const char *, uint32_t, uint32_t, int)");
   const futimens = declare("int futimens(int, void *)");
   const utimensat = declare("int utimensat(int, const char *, void *, int)");
+  const flistxattr = declare("long flistxattr(int, void *, size_t)");
+  const fgetxattr = declare("long fgetxattr(int, const char *, void *, size_t)");
+  const fsetxattr = declare("int fsetxattr(int, const char *, void *, size_t, int)");
+  const fremovexattr = declare("int fremovexattr(int, const char *)");
+  const fcntl = declare("int fcntl(int, int, long)");
+  const syncFileRange = declare("int sync_file_range(int, int64_t, int64_t, int)");
   const madvise = declare("int madvise(void *, size_t, int)");
 
   return {
@@ -85,8 +94,7 @@ function bind(koffi: typeof Koffi) {
       }
     },
     lseek: (fd: number, offset: number, whence: number) => checked(lseek(fd, offset, whence)),
-    readlinkat: (fd: number, name: string) =>
-      Buffer.from(scratch.subarray(0, checked(readlinkat(fd, text(name), scratch, scratch.length)))),
+    readlinkat: (fd: number, name: string) => copied(readlinkat(fd, text(name), scratch, scratch.length)),
     symlinkat: (target: string, fd: number, name: string) => checked(symlinkat(text(target), fd, text(name))),
     mkdirat: (fd: number, name: string, mode: number) => checked(mkdirat(fd, text(name), mode)),
     unlinkat: (fd: number, name: string, flags: number) => checked(unlinkat(fd, text(name), flags)),
@@ -101,6 +109,14 @@ function bind(koffi: typeof Koffi) {
     futimens: (fd: number, given: Timespecs) => checked(futimens(fd, times(given))),
     lutimensat: (fd: number, name: string, given: Timespecs) =>
       checked(utimensat(fd, text(name), times(given), AT_SYMLINK_NOFOLLOW)),
+    flistxattr: (fd: number) => copied(flistxattr(fd, scratch, scratch.length)),
+    fgetxattr: (fd: number, name: string) => copied(fgetxattr(fd, text(name), scratch, scratch.length)),
+    fsetxattr: (fd: number, name: string, value: Buffer) => checked(fsetxattr(fd, text(name), value, value.length, 0)),
+    fremovexattr: (fd: number, name: string) => checked(fremovexattr(fd, text(name))),
+    /** Only for commands whose argument is a number. */
+    fcntl: (fd: number, command: keyof typeof FCNTL, argument: number) => checked(fcntl(fd, FCNTL[command], argument)),
+    /** It is only a hint, so it cannot fail. */
+    startWriteback: (fd: number) => void syncFileRange(fd, 0, 0, SYNC_FILE_RANGE_WRITE),
     /** For whole pages of a WebAssembly memory, which read as zeros afterwards. */
     discard: (pages: Uint8Array) => pages.length % 65536 === 0 && madvise(pages, pages.length, MADV_DONTNEED) === 0,
   };

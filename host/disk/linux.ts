@@ -12,6 +12,8 @@ const O_PATH = 0o10000000;
 const AT_FDCWD = -100;
 const AT_REMOVEDIR = 0x200;
 const RENAME_NOREPLACE = 1;
+const SEEK_DATA = 3;
+const [F_RDLCK, F_UNLCK] = [0, 2];
 const STATX_BTIME = 0x800;
 
 /** Any other `d_type` is the top four bits of a mode. See getdents(2). */
@@ -99,6 +101,29 @@ export function linuxSystem(libc: Libc): System {
     return listed;
   }
 
+  function attributes(fd: number): Record<string, string> {
+    try {
+      const names = decodeName(libc.flistxattr(fd)).split("\0").slice(0, -1);
+      return Object.fromEntries(names.map((name) => [name, libc.fgetxattr(fd, name).toString("base64")]));
+    } catch (error) {
+      if (hasCode(error, "ENOTSUP", "ENOSYS")) return {};
+      throw error;
+    }
+  }
+
+  /** A read lease is refused while there is a writer. Only the file's owner may ask for one. See fcntl(2). */
+  function hasWriter(fd: number): boolean | undefined {
+    try {
+      // Whoever opens the file during the lease causes a signal. The default one, SIGIO, would end the runner.
+      libc.fcntl(fd, "F_SETSIG", constants.signals.SIGURG);
+      libc.fcntl(fd, "F_SETLEASE", F_RDLCK);
+      libc.fcntl(fd, "F_SETLEASE", F_UNLCK);
+      return false;
+    } catch (error) {
+      return hasCode(error, "EAGAIN") || undefined;
+    }
+  }
+
   return {
     openRoot(path) {
       let fd = openDirectory(AT_FDCWD, "/");
@@ -136,6 +161,18 @@ export function linuxSystem(libc: Libc): System {
     setTimes: (fd, times) => libc.futimens(fd, toTimespecs(times)),
     setLinkTimes: ({ fd }, name, times) => libc.lutimensat(fd, name, toTimespecs(times)),
     setLinkOwner: ({ fd }, name, uid, gid) => libc.lchownat(fd, name, uid, gid),
+    attributes,
+    setAttribute: (fd, name, value) =>
+      value === undefined ? libc.fremovexattr(fd, name) : libc.fsetxattr(fd, name, Buffer.from(value, "base64")),
+    skipHole(fd, position) {
+      try {
+        return libc.lseek(fd, position, SEEK_DATA);
+      } catch (error) {
+        return hasCode(error, "ENXIO") ? Infinity : position;
+      }
+    },
+    startSync: libc.startWriteback,
+    hasWriter,
     release() {},
   };
 }

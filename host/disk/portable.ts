@@ -119,6 +119,13 @@ export function portableSystem(): System {
     setLinkTimes: (directory, name, { atimeMs, mtimeMs }) =>
       fs.lutimesSync(at(directory, name), toSeconds(atimeMs), toSeconds(mtimeMs)),
     setLinkOwner: (directory, name, uid, gid) => fs.lchownSync(at(directory, name), uid, gid),
+    attributes: () => ({}),
+    setAttribute() {
+      throw systemError(constants.errno.ENOTSUP);
+    },
+    skipHole: (_fd, position) => position,
+    startSync() {},
+    hasWriter: () => undefined,
     release() {
       if (current !== undefined) process.chdir("/");
       current = undefined;

@@ -62,6 +62,16 @@ export interface System {
   setTimes(fd: number, times: Times): void;
   setLinkTimes(directory: Directory, name: string, times: Times): void;
   setLinkOwner(directory: Directory, name: string, uid: number, gid: number): void;
+  /** Extended attributes, with their values in base64. An ACL is one. The portable system can see none. */
+  attributes(fd: number): Record<string, string>;
+  /** `undefined` removes it. */
+  setAttribute(fd: number, name: string, value: string | undefined): void;
+  /** Where the hole at `position` ends: `position` if there is none or no telling, `Infinity` if no data follows. */
+  skipHole(fd: number, position: number): number;
+  /** Starts writing a file's data out, so that one flush of the disk can serve many files. */
+  startSync(fd: number): void;
+  /** Whether any process has the file open for writing; `undefined` if the system will not say. */
+  hasWriter(fd: number): boolean | undefined;
   /** Lets go of whatever is held besides descriptors. */
   release(): void;
 }

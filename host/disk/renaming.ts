@@ -1,0 +1,66 @@
+/** Giving a file another name on its own device, and taking one away. Errors are Node's own. */
+import { constants } from "node:os";
+import { hasCode } from "../common/errors";
+import { fold } from "../common/names";
+import { DirectoryHandle, statAt, system, type Spot } from "./handles";
+import { mayInventInodes } from "./identity";
+import { isAbsence, systemError } from "./os-errors";
+import type { Directory } from "./system";
+
+function pair(from: Spot, to: Spot): [Directory, string, Directory, string] {
+  DirectoryHandle.openBoth(from.holder, to.holder);
+  return [from.holder, from.name, to.holder, to.name];
+}
+
+/** If nothing is there, that is as good, even on a disk that has gone read-only. */
+export function unlink(spot: Spot): void {
+  try {
+    system().remove(spot.holder, spot.name);
+  } catch (error) {
+    if (!isAbsence(error) && statAt(spot)) throw error;
+  }
+}
+
+/** False across devices, and where there are no hard links. */
+export function tryToLink(from: Spot, to: Spot): boolean {
+  try {
+    system().hardLink(...pair(from, to));
+    return true;
+  } catch (error) {
+    if (hasCode(error, "EPERM", "ENOTSUP", "ENOSYS", "EMLINK", "EXDEV")) return false;
+    throw error;
+  }
+}
+
+export const renameOver = (from: Spot, to: Spot): void => system().rename(...pair(from, to));
+
+/** Where letter case is ignored, the kernel goes on finding a file under other spellings for a second after it has gone. */
+export function isTaken(spot: Spot): boolean {
+  const stats = statAt(spot);
+  if (!stats || !mayInventInodes(spot.holder, stats)) return stats !== undefined;
+  const bare = (name: string): string => fold(name).replace(/[. ]+$/, "");
+  return spot.holder.list().some(({ name }) => bare(name) === bare(spot.name));
+}
+
+/** Never replaces what is there: that is `EEXIST`. Without `renameat2`, a link refuses to as well, and atomically. */
+export function rename(from: Spot, to: Spot, isDirectory = false): void {
+  try {
+    if (system().renameIfFree(...pair(from, to))) return;
+    if (!isDirectory && tryToLink(from, to)) return unlink(from);
+  } catch (error) {
+    if (!hasCode(error, "EEXIST") || !mayInventInodes(to.holder, to.holder.statSelf())) throw error;
+  }
+  if (isTaken(to)) throw systemError(constants.errno.EEXIST);
+  renameOver(from, to);
+}
+
+/** False, with nothing done, across devices and across mounts of one device. */
+export function tryToRename(from: Spot, to: Spot, isDirectory = false): boolean {
+  try {
+    rename(from, to, isDirectory);
+    return true;
+  } catch (error) {
+    if (hasCode(error, "EXDEV")) return false;
+    throw error;
+  }
+}
