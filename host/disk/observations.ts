@@ -1,0 +1,58 @@
+/** Telling whether a file has changed since it was seen. */
+import { createHash } from "node:crypto";
+import { meter } from "../engine/meter";
+import { sha256Of } from "./bytes";
+import { DirectoryHandle, type Spot } from "./handles";
+import { mayInventInodes } from "./identity";
+import { isSystemError } from "./os-errors";
+import { kindOf, type Stat } from "./system";
+
+export interface Observation extends Pick<Stat, "dev" | "ino" | "mode" | "size" | "mtimeMs" | "ctimeMs"> {
+  /** Of its contents or its names, if it could still change without its times showing that. */
+  readonly digest?: string;
+}
+
+/** A larger file is not read. It is quicker to wait for the clock. */
+const MOST_DIGESTED_BYTES = 1 << 23;
+const sleeper = new Int32Array(new SharedArrayBuffer(4));
+
+/**
+ * For how long another edit could leave the times as they are. The kernel's clock ticks a hundred times a second at
+ * worst; FAT keeps times to two seconds, and other disks to one.
+ */
+export function blindMs({ mtimeMs, ctimeMs }: Pick<Stat, "mtimeMs" | "ctimeMs">): number {
+  const tick = mtimeMs % 10 === 0 && ctimeMs % 10 === 0 ? 2010 : 10;
+  const age = Date.now() - ctimeMs;
+  return Math.abs(age) < tick ? tick - Math.max(0, age) : 0;
+}
+
+/** Empty if it cannot be read. */
+function digestOf(spot: Spot, stats: Stat): string {
+  const directory = new DirectoryHandle(spot.name, spot.holder);
+  try {
+    if (kindOf(stats) === "file") return sha256Of(spot, () => meter.poll());
+    const found = kindOf(stats) === "dir" ? directory.list() : spot.holder.readLink(spot.name);
+    return createHash("sha256").update(JSON.stringify(found)).digest("hex");
+  } catch (error) {
+    if (isSystemError(error)) return "";
+    throw error;
+  } finally {
+    directory.close();
+  }
+}
+
+export function observationOf(spot: Spot, stats: Stat): Observation {
+  const { dev, ino, mode, size, mtimeMs, ctimeMs } = stats;
+  if (blindMs(stats) === 0) return { dev, ino, mode, size, mtimeMs, ctimeMs };
+  if (size <= MOST_DIGESTED_BYTES) return { dev, ino, mode, size, mtimeMs, ctimeMs, digest: digestOf(spot, stats) };
+  for (; blindMs(stats) > 0; meter.poll()) Atomics.wait(sleeper, 0, 0, 10);
+  return { dev, ino, mode, size, mtimeMs, ctimeMs };
+}
+
+export function isAsObserved(spot: Spot, now: Stat, seen: Observation): boolean {
+  const isSame = now.mode === seen.mode && now.size === seen.size && now.mtimeMs === seen.mtimeMs;
+  if (!isSame || now.ctimeMs !== seen.ctimeMs) return false;
+  // A driver that makes its inode numbers up may give a file another whenever the kernel has forgotten it.
+  if (now.ino !== seen.ino && !mayInventInodes(spot.holder, now)) return false;
+  return seen.digest === undefined || seen.digest === digestOf(spot, now);
+}
