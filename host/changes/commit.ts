@@ -1,14 +1,16 @@
 import { randomBytes } from "node:crypto";
-import { FluentboxError } from "../common/errors";
+import { hasCode } from "../common/errors";
 import type { Result } from "../common/types";
-import { ioError, isAbsence, isSystemError } from "../disk/os-errors";
-import { FORMAT_VERSION, moveInto, writeDurably } from "../state/files";
-import type { Lock } from "../state/lock";
-import { Journal, type Body, type Summary } from "./journal";
-import type { Plan } from "./plan";
+import { DirectoryHandle } from "../disk/handles";
+import { moveDurably } from "../state/files";
+import { isTopOfDisk } from "../state/trees";
+import { noteDirectoryTimes } from "./directory-times";
+import { throwing, withOutcome } from "./failures";
+import { Journal, JOURNAL_VERSION, type Summary } from "./journal";
 import { readReceipt, receiptPath, receiptText } from "./receipts";
 import { rollBack, withTrees, type StateAccess } from "./recovery";
-import { changedSince } from "./tree";
+import { Tree } from "./tree";
+import { verify, type Staged } from "./verify";
 
 export interface Commit extends Pick<Summary, "changeId" | "tenant" | "filename"> {
   /** The name of the run's receipt, and what it is to say. */
@@ -21,75 +23,69 @@ export function newChangeId(): string {
   return `${digits.slice(0, 8)}-${digits.slice(8)}-${randomBytes(3).toString("hex")}`;
 }
 
-/** Checks that all that the plan touches is as the script saw it, and notes the state of the directories. */
-function verify(plan: Plan, lock: Lock): Body["directories"] {
-  const looking = <T>(path: string, look: () => T): T => {
-    lock.renew();
-    try {
-      return look();
-    } catch (error) {
-      throw withOutcome(
-        isAbsence(error) ? changedSince(path) : ioError(error, "look at", path),
-        "Nothing was changed.",
-      );
-    }
-  };
-  for (const [seen, { node, path }] of plan.expected) {
-    const now = looking(path, () => node.holder!.stat(node.name));
-    const isSame = now?.ino === seen.ino && now.mode === seen.mode && now.size === seen.size;
-    if (!isSame || now.mtimeMs !== seen.mtimeMs || now.ctimeMs !== seen.ctimeMs)
-      throw withOutcome(changedSince(path), "Nothing was changed.");
+function takeBack(access: StateAccess, journal: Journal, error: unknown, notBegun: number | undefined): unknown {
+  try {
+    const isWhole = rollBack(access, journal, { isLive: true, notBegun });
+    const inPart = `The commit was rolled back but for files that others changed during it. See kept/${journal.summary.changeId} in the state directory.`;
+    return withOutcome(error, isWhole ? "Nothing was changed." : inPart);
+  } catch {
+    return withOutcome(error, "The rollback failed too. Nothing is lost: the next run finishes it.");
   }
-  return [...plan.directories].map(([path, disk]) => {
-    const { mode, mtimeMs } = looking(path, () => disk.statSelf());
-    return { path, mode, mtimeMs };
-  });
 }
 
-/** A failure in the state directory, without its real path. */
-export function stateError(error: unknown): unknown {
-  if (!isSystemError(error)) return error;
-  return new FluentboxError(
-    "IO_ERROR",
-    `Cannot use the state directory (${error.code}). Check its permissions and free space, or choose another with stateDir.`,
-  );
-}
-
-/** Adds to a failure what became of the tree. */
-export function withOutcome(error: unknown, outcome: string): unknown {
-  const known = stateError(error);
-  return known instanceof FluentboxError ? new FluentboxError(known.code, `${known.message} ${outcome}`) : known;
-}
-
-/** Makes all of a plan's changes, or none. If a run with the same receipt has committed, it gives that one's result. */
-export function commit(access: StateAccess, plan: Plan, { receipt, ...names }: Commit): Result | undefined {
+/**
+ * Makes all of the changes, durably, or none. It gives a warning for what could not be kept; or, if a run with the same
+ * receipt has committed, that one's result.
+ */
+export function commit(
+  access: StateAccess,
+  staged: Staged,
+  slots: string,
+  { receipt, ...names }: Commit,
+): { earlier?: Result; warnings: string[] } {
   const { state } = access;
-  const roots = [...plan.mounts].map(({ spec }) => spec.source);
-  const mounts = [...plan.view.table.mounts.values()].map(({ spec }) => spec);
-  plan.finish();
+  const { mounts, roots } = staged;
   return withTrees(access, roots, (lock) => {
     const earlier = receipt && readReceipt(state, receipt.name);
-    if (earlier) return earlier;
-    const body = { steps: plan.steps, directories: verify(plan, lock) };
-    const time = new Date().toISOString();
-    const summary = { formatVersion: FORMAT_VERSION, ...names, time, mounts, roots, receipt: receipt?.name };
-    const journal = Journal.create(state, lock, plan.slots.directory.hostPath, summary, body, plan.changes);
-    if (receipt) writeDurably(journal.pathOf("receipt"), receiptText(receipt.result));
-    journal.begin("commit");
+    if (earlier) return { earlier, warnings: [] };
+    let journal: Journal;
     try {
-      journal.run("forward");
-      if (receipt) moveInto(journal.pathOf("receipt"), receiptPath(state, receipt.name));
-      journal.shelve("history");
-      return undefined;
+      const body = verify(new Tree(mounts, state.privateDirectories, new DirectoryHandle(slots)), staged, () =>
+        lock.renew(),
+      );
+      const time = new Date().toISOString();
+      const summary = {
+        formatVersion: JOURNAL_VERSION,
+        ...names,
+        time,
+        mounts,
+        roots,
+        diskRoots: roots.filter(isTopOfDisk),
+        receipt: receipt?.name,
+      };
+      journal = new Journal(state, lock, slots, summary, body);
+      journal.write({
+        "changes.json": JSON.stringify(staged.changes),
+        ...(receipt && { receipt: receiptText(receipt.result) }),
+      });
     } catch (error) {
-      let isWhole: boolean;
-      try {
-        isWhole = rollBack(access, journal, error);
-      } catch {
-        throw withOutcome(error, "The rollback failed too. Nothing is lost: the next run finishes it.");
-      }
-      const inPart = `The commit was rolled back but for files that others changed during it. See kept/${names.changeId} in the state directory.`;
-      throw withOutcome(error, isWhole ? "Nothing was changed." : inPart);
+      throw withOutcome(error, "Nothing was changed.");
     }
+    let notBegun: number | undefined;
+    try {
+      journal.begin("commit");
+      journal.run("forward", (error, failed) => {
+        // The directory that is in the way is not ours to remove.
+        if (failed.step.op === "mkdir" && hasCode(error, "EEXIST")) notBegun = failed.index;
+        throwing(error, failed);
+      });
+      noteDirectoryTimes(journal);
+      journal.saveLedger();
+      if (receipt) moveDurably(journal.pathOf("receipt"), receiptPath(state, receipt.name));
+      journal.shelve("history");
+    } catch (error) {
+      throw takeBack(access, journal, error, notBegun);
+    }
+    return { warnings: journal.losses.warnings };
   });
 }

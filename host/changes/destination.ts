@@ -2,13 +2,18 @@
 import { FluentboxError, invalidArgument, quote } from "../common/errors";
 import { encodeName } from "../common/names";
 import { joinPath, parentPath, stemOf } from "../common/paths";
+import type { Spot } from "../disk/handles";
+import { identityOf } from "../disk/identity";
 import type { Node } from "../disk/overlay";
 import { folderAt, resolve, type Resolved } from "../disk/resolver";
 import { pathOf, type Place, type View } from "../disk/view";
 import { Entry, shownPath } from "../engine/fs/entry";
 import { hashFile } from "../engine/fs/hash";
+import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
+import { conflict } from "./failures";
 import type { Plan } from "./plan";
+import type { Series } from "./series";
 
 export const ON_CONFLICT = ["error", "skip", "overwrite", "rename", "deduplicate"] as const;
 export type OnConflict = (typeof ON_CONFLICT)[number];
@@ -26,8 +31,6 @@ export interface Arrival {
   /** For a regular file. */
   contents?: { size: number; sha256(): string };
 }
-
-export const conflict = (message: string): FluentboxError => new FluentboxError("CONFLICT", message);
 
 export function refuseMount(view: View, path: string): FluentboxError {
   view.audit?.({ action: "change", allowed: false, path });
@@ -58,12 +61,9 @@ export function locate(view: View, path: string): Destination {
 
 export const fileAt = (place: Place, path = pathOf(place)): Entry => new Entry("File", path, place.name, place);
 
-function holdsSame(plan: Plan, at: Destination, { contents }: Arrival): boolean {
-  if (!contents || at.node?.kind !== "file" || fileAt(at).stats().size !== contents.size) return false;
-  return hashFile(fileAt(at, at.shown)) === contents.sha256();
-}
-
-function numbered(view: View, { shown, name }: Destination, number: number, isDirectory: boolean): Destination {
+function numbered(view: View, wanted: Destination, number: number, isDirectory: boolean): Destination {
+  if (number === 1) return wanted;
+  const { shown, name } = wanted;
   const stem = isDirectory ? name : stemOf(name).replace(/(?<=.)\.tar$/i, "");
   const numberedName = `${stem} ${number}${name.slice(stem.length)}`;
   meter.tick();
@@ -85,6 +85,38 @@ function checkReplaceable(view: View, at: Destination, node: Node, { isDirectory
   }
 }
 
+/** The file among a name and its numbered successors that has these contents. Each is read once at most. */
+function findCopy(
+  plan: Plan,
+  wanted: Destination,
+  series: Series,
+  contents: Required<Arrival>["contents"],
+): Destination | undefined {
+  const member = (number: number): Destination => numbered(plan.view, wanted, number, false);
+  while (series.indexed < series.taken) {
+    const at = member(++series.indexed);
+    if (at.node?.kind !== "file") continue;
+    const { size } = fileAt(at).stats();
+    heap.reserve(240);
+    if (!series.bySize.get(size)?.unread.push(series.indexed))
+      series.bySize.set(size, { unread: [series.indexed], byHash: new Map() });
+  }
+  const { unread = [], byHash } = series.bySize.get(contents.size) ?? {};
+  if (!byHash) return undefined;
+  while (!byHash.has(contents.sha256()) && unread.length > 0) {
+    const at = member(unread[0]);
+    byHash.set(hashFile(fileAt(at, at.shown)), unread.shift()!);
+  }
+  const at = byHash.has(contents.sha256()) ? member(byHash.get(contents.sha256())!) : undefined;
+  if (!at?.node) return undefined;
+  // One that the run has deleted under another spelling, or through another mount, is no copy.
+  const isGone =
+    !plan.slots.holds(at.node) &&
+    fileAt(at).stats().nlink === 1 &&
+    plan.removed.has(identityOf(at.node as Spot, fileAt(at).stats()));
+  return isGone ? undefined : at;
+}
+
 export type Settled = { outcome: "skipped" } | { outcome: "place" | "duplicate"; at: Destination };
 
 /** Decides, and stages nothing. If the outcome is `place` and `at.node` is set, that is to be overwritten. */
@@ -102,14 +134,11 @@ export function settleConflict(plan: Plan, wanted: Destination, arrival: Arrival
     checkReplaceable(view, wanted, wanted.node, arrival);
     return { outcome: "place", at: wanted };
   }
-  let number = onConflict === "rename" ? (plan.numbers.get(pathOf(wanted)) ?? 1) : 1;
-  let at = wanted;
-  while (at.node) {
-    if (onConflict === "deduplicate" && holdsSame(plan, at, arrival)) return { outcome: "duplicate", at };
-    at = numbered(view, wanted, ++number, arrival.isDirectory);
-  }
-  plan.numbers.set(pathOf(wanted), number);
-  return { outcome: "place", at };
+  const series = plan.series.of(pathOf(wanted));
+  let free: Destination;
+  while ((free = numbered(view, wanted, series.taken + 1, arrival.isDirectory)).node) series.taken++;
+  const copy = onConflict === "deduplicate" && arrival.contents && findCopy(plan, wanted, series, arrival.contents);
+  return copy ? { outcome: "duplicate", at: copy } : { outcome: "place", at: free };
 }
 
 /** Stages the directories on the way that do not exist. */

@@ -3,18 +3,24 @@
  * the tree may be half changed, and in `history/` once it is whole. `docs/rules.md` gives the format.
  */
 import fs from "node:fs";
-import { join } from "node:path";
-import { hasCode } from "../common/errors";
+import { dirname, join } from "node:path";
 import type { ResolvedMount } from "../common/policy";
 import type { StateLocation } from "../common/state-location";
-import type { Change } from "../common/types";
-import { DirectoryHandle } from "../disk/handles";
-import { moveInto, parseStored, readIfPresent, writeDurably } from "../state/files";
+import { DirectoryHandle, type Spot } from "../disk/handles";
+import { isSystemError } from "../disk/os-errors";
+import { syncOpen } from "../disk/sync";
+import { makePrivateDirectory, parseStored, readIfPresent, syncPath, writeAllDurably } from "../state/files";
 import type { Lock } from "../state/lock";
-import { abandon, apply, setDirectory, settle, type Applying } from "./apply";
-import { scratchName } from "./slots";
-import { fingerprintOf, fitsFingerprint, inverse, type Step } from "./steps";
+import { Batch, type Applying, type Numbered, type OnFailure } from "./batch";
+import { batchesInOrder } from "./batches";
+import { Ledger } from "./ledger";
+import { Losses } from "./losses";
+import { inverse, keptBy, subjectOf, type Step } from "./steps";
 import { Tree } from "./tree";
+import { likeliestProgress } from "./version-1";
+
+/** It only adds to version 1, but a release that knows only that must not try to read it. */
+export const JOURNAL_VERSION = 1.1;
 
 export interface Summary {
   formatVersion: number;
@@ -26,36 +32,53 @@ export interface Summary {
   mounts: ResolvedMount[];
   /** The sources of the mounts that are changed. */
   roots: string[];
+  /** Those of them that are the top of a disk. Without the disk, an empty directory is still there. */
+  diskRoots?: string[];
   /** The name of its receipt, if the run had an idempotency key. */
   receipt?: string;
 }
 
 export interface Body {
   steps: Step[];
+  /** How many steps there are up to the end of each batch. */
+  batches: number[];
   /** The directories whose entries change, as they were before. */
-  directories: { path: string; mode: number; mtimeMs: number }[];
+  directories: { path: string; mode: number; mtimeMs: number; mtimeNanos?: number }[];
 }
 
-export type Shelf = "pending" | "history";
+export type Shelf = "pending" | "history" | "undone" | "kept";
 type Phase = "commit" | "undo";
-type Direction = "forward" | "back";
 
 export const CHANGE_ID = /^\d{8}-\d{9}-[0-9a-f]{6}$/;
 
 export function readSummary(directory: string, changeId: string): Summary | undefined {
   const text = readIfPresent(join(directory, "summary.json"));
-  return text === undefined ? undefined : parseStored<Summary>(text, `The journal of the change ${changeId}`);
+  return text === undefined
+    ? undefined
+    : parseStored<Summary>(text, `The journal of the change ${changeId}`, JOURNAL_VERSION);
+}
+
+/** `undefined` if it is missing or damaged. */
+export function readBody(directory: string, { mounts }: Pick<Summary, "mounts">): Body | undefined {
+  try {
+    const body: Body = JSON.parse(readIfPresent(join(directory, "steps.json")) ?? "");
+    return { ...body, batches: body.batches ?? batchesInOrder(body.steps, mounts) };
+  } catch (error) {
+    if (isSystemError(error)) throw error;
+    return undefined;
+  }
 }
 
 export class Journal implements Applying {
   readonly tree: Tree;
-  readonly partName: string;
+  readonly ledger: Ledger;
+  readonly losses = new Losses();
   phase: Phase = "commit";
-  /** How many steps have been applied. The next one in the current direction may be half done. */
-  #applied = 0;
-  #direction: Direction = "forward";
+  isForward = true;
+  /** The batch that may be half done. All before it are done, and none after it. */
+  batch = 0;
 
-  private constructor(
+  constructor(
     private readonly state: StateLocation,
     private readonly lock: Lock,
     private directory: string,
@@ -63,36 +86,32 @@ export class Journal implements Applying {
     readonly body: Body,
   ) {
     this.tree = new Tree(summary.mounts, state.privateDirectories, new DirectoryHandle(directory));
-    this.partName = `.fluentbox-${summary.changeId}.part`;
+    this.ledger = new Ledger(readIfPresent(this.pathOf("ledger")));
   }
 
-  /** Turns a run's directory of slots into a journal. Nothing in the tree has changed yet. */
-  static create(
-    state: StateLocation,
-    lock: Lock,
-    directory: string,
-    summary: Summary,
-    body: Body,
-    changes: Change[],
-  ): Journal {
-    writeDurably(join(directory, "summary.json"), JSON.stringify(summary));
-    writeDurably(join(directory, "steps.json"), JSON.stringify(body));
-    fs.writeFileSync(join(directory, "changes.json"), JSON.stringify(changes));
-    return new Journal(state, lock, directory, summary, body);
+  /** Makes a directory of slots a journal, with these other files in it too. Nothing in the tree has changed yet. */
+  write(others: Record<string, string>): void {
+    const files = {
+      ...others,
+      ledger: "",
+      "summary.json": JSON.stringify(this.summary),
+      "steps.json": JSON.stringify(this.body),
+    };
+    writeAllDurably(this.directory, files);
+    // Other slots are synced as they become files. These are what tells an append from someone else's edit.
+    for (const step of this.body.steps) if (step.op === "append") this.tree.slots.use(String(step.from), syncOpen);
+    // They are made now, so that an undo needs no room.
+    for (const shelf of ["history", "undone"]) makePrivateDirectory(join(this.state.directory, shelf));
   }
 
-  static open(state: StateLocation, lock: Lock, shelf: Shelf, summary: Summary): Journal {
-    const directory = join(state.directory, shelf, summary.changeId);
-    const journal = new Journal(
-      state,
-      lock,
-      directory,
-      summary,
-      JSON.parse(fs.readFileSync(join(directory, "steps.json"), "utf8")),
-    );
-    const [phase, direction, applied] = fs.readFileSync(join(directory, "progress"), "latin1").split(/ +/);
-    [journal.phase, journal.#direction, journal.#applied] = [phase as Phase, direction as Direction, Number(applied)];
-    return journal;
+  readProgress(): void {
+    const [, phase = "commit", direction, applied = 0] =
+      /^(commit|undo) (forward|back) (\d+)/.exec(readIfPresent(this.pathOf("progress")) ?? "") ?? [];
+    let step = Number(applied) - Number(direction === "back");
+    if (this.summary.formatVersion === 1 && direction !== "back")
+      step = likeliestProgress(this.tree, this.body.steps, step);
+    this.phase = phase as Phase;
+    this.batch = Math.min(this.body.batches.filter((end) => end <= step).length, this.body.batches.length - 1);
   }
 
   keepAlive = (): void => this.lock.renew();
@@ -101,14 +120,27 @@ export class Journal implements Applying {
     return join(this.directory, name);
   }
 
-  /** The line has one length, so it is replaced in one write and never needs more space. */
-  #recording(work: (record: () => void) => void): void {
-    const fd = fs.openSync(this.pathOf("progress"), fs.constants.O_WRONLY | fs.constants.O_CREAT);
+  partBeside({ holder }: Spot, index: number | undefined): Spot {
+    return { holder, name: `.fluentbox-${this.summary.changeId}${index === undefined ? "" : `-${index}`}.part` };
+  }
+
+  saveLedger(): void {
+    if (this.isForward) this.ledger.save(this.pathOf("ledger"));
+  }
+
+  stepsOf(batch: number): Numbered[] {
+    const { steps, batches } = this.body;
+    const start = batches[batch - 1] ?? 0;
+    return steps.slice(start, batches[batch]).map((step, offset) => ({ step, index: start + offset }));
+  }
+
+  /** The line has one length, so it is replaced in one write and never needs more room. */
+  #record(): void {
+    const applied = this.body.batches[this.batch - Number(this.isForward)] ?? 0;
+    const fd = fs.openSync(this.pathOf("progress"), fs.constants.O_WRONLY | fs.constants.O_CREAT, 0o600);
     try {
-      const record = (): void =>
-        void fs.writeSync(fd, `${this.phase} ${this.#direction} ${this.#applied}`.padEnd(32), 0);
-      record();
-      work(record);
+      fs.writeSync(fd, `${this.phase} ${this.isForward ? "forward" : "back"} ${applied}`.padEnd(32), 0);
+      fs.fsyncSync(fd);
     } finally {
       fs.closeSync(fd);
     }
@@ -116,97 +148,44 @@ export class Journal implements Applying {
 
   /** From here until it leaves `pending/`, a crash is followed by a rollback. */
   begin(phase: Phase): void {
-    this.phase = phase;
-    this.#direction = phase === "commit" ? "forward" : "back";
-    this.#recording(() => {});
+    [this.phase, this.isForward] = [phase, phase === "commit"];
+    this.batch = this.isForward ? 0 : this.body.batches.length - 1;
+    this.#record();
+    syncPath(this.directory);
     this.shelve("pending");
   }
 
-  shelve(shelf: Shelf | "kept" | "undone" | "staging"): void {
-    const directory = join(this.state.directory, shelf, shelf === "staging" ? scratchName() : this.summary.changeId);
-    moveInto(this.directory, directory);
-    this.directory = directory;
-    this.tree.slots = new DirectoryHandle(directory);
+  shelve(shelf: Shelf): void {
+    const [from, to] = [this.directory, join(this.state.directory, shelf, this.summary.changeId)];
+    if (from === to) return;
+    makePrivateDirectory(dirname(to));
+    fs.renameSync(from, to);
+    this.directory = to;
+    this.tree.slots = new DirectoryHandle(to);
+    for (const path of [to, from]) syncPath(dirname(path));
   }
 
-  get #nextStep(): Step | undefined {
-    const step = this.body.steps[this.#direction === "forward" ? this.#applied : this.#applied - 1];
-    return step && (this.#direction === "forward" ? step : inverse(step));
-  }
-
-  #advance(): void {
-    this.#applied += this.#direction === "forward" ? 1 : -1;
-  }
-
-  /** Finds out what became of the step that `error`, or a crash, cut short. A conflict means that it was not begun. */
-  settle(error?: unknown): void {
-    const step = this.#nextStep;
-    try {
-      if (step && hasCode(error, "CONFLICT", "PERMISSION_DENIED")) abandon(this, step);
-      else if (step && settle(this, step)) this.#advance();
-    } catch (failure) {
-      if (!hasCode(failure, "CONFLICT", "PERMISSION_DENIED")) throw failure;
+  /** Goes through the batches from the current one to an end. `select` leaves out the steps that need nothing done. */
+  run(direction: "forward" | "back", onFailure: OnFailure, select = (steps: Numbered[]): Numbered[] => steps): void {
+    this.isForward = direction === "forward";
+    for (const last = this.isForward ? this.body.batches.length - 1 : 0; ;) {
+      const chosen = select(this.stepsOf(this.batch));
+      const steps = this.isForward
+        ? chosen
+        : chosen.reverse().map(({ step, index }) => ({ step: inverse(step), index }));
+      new Batch(this, onFailure).run(steps);
+      if (this.batch === last) return;
+      this.saveLedger();
+      this.batch += this.isForward ? 1 : -1;
+      this.#record();
     }
   }
 
-  /** Applies the steps to one end. With `onConflict`, a step whose file someone else has changed is passed over. */
-  run(direction: Direction, onConflict?: (error: Error) => void): void {
-    this.#direction = direction;
-    this.#recording((record) => {
-      for (let step = this.#nextStep; step; step = this.#nextStep) {
-        try {
-          apply(this, step);
-        } catch (error) {
-          if (!onConflict || !hasCode(error, "CONFLICT")) throw error;
-          this.settle(error);
-          onConflict(error as Error);
-        }
-        this.#advance();
-        record();
-      }
+  /** The slots that still hold a file of the user's, each with the path that it had. */
+  get setAside(): [slot: number, path: string][] {
+    return this.body.steps.flatMap((step): [number, string][] => {
+      const slot = keptBy(step);
+      return slot !== undefined && this.tree.slots.stat(String(slot)) ? [[slot, subjectOf(step)]] : [];
     });
-  }
-
-  /** A removed file can still change, through an open descriptor or another hard link. Undo restores it as it now is. */
-  acceptKeptFiles(): void {
-    let hasChanged = false;
-    for (const step of this.body.steps) {
-      const [slot, fingerprint] =
-        step.op === "move" ? [step.to, step.is] : step.op === "replace" ? [step.keep, step.was] : [];
-      const stats = typeof slot === "number" ? this.tree.slots.stat(String(slot)) : undefined;
-      if (!stats || fitsFingerprint(stats, fingerprint!)) continue;
-      Object.assign(fingerprint!, fingerprintOf(stats));
-      hasChanged = true;
-    }
-    if (!hasChanged) return;
-    writeDurably(this.pathOf("steps.new"), JSON.stringify(this.body));
-    moveInto(this.pathOf("steps.new"), this.pathOf("steps.json"));
-  }
-
-  /** Gives directories their old times back, and their modes to those that were made again. Best effort. */
-  restoreDirectories(except: ReadonlySet<string> = new Set()): void {
-    const remade = new Set(this.body.steps.map((step) => (step.op === "rmdir" ? step.path : "")));
-    for (const { path, mode, mtimeMs } of this.body.directories) {
-      try {
-        const spot = { holder: this.tree.folder(path).disk!, name: "." };
-        setDirectory(spot, remade.has(path) ? mode : undefined, except.has(path) ? undefined : mtimeMs);
-      } catch {
-        // Only its owner may set a directory's time, and nothing depends on it.
-      }
-    }
-  }
-
-  /**
-   * After all its steps have been taken back. What an undo has removed may be the last copy of something, so that is
-   * kept until it is pruned. Either way it leaves `pending/` in one step, so no one ever finds half of it.
-   */
-  retire(): void {
-    if (this.phase === "undo") return this.shelve("undone");
-    this.shelve("staging");
-    try {
-      fs.rmSync(this.directory, { recursive: true, force: true });
-    } catch {
-      // It is swept away once this process has ended.
-    }
   }
 }

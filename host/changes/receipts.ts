@@ -16,5 +16,5 @@ export function readReceipt(state: StateLocation, name: string): Result | undefi
   const text = readIfPresent(receiptPath(state, name));
   return text === undefined
     ? undefined
-    : parseStored<{ result: Result }>(text, "The receipt of this run", parseTagged).result;
+    : parseStored<{ result: Result }>(text, "The receipt of this run", FORMAT_VERSION, parseTagged).result;
 }

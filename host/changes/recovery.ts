@@ -1,14 +1,19 @@
-/** Taking back what a commit or an undo had done when it failed or its process died. */
+/** Taking back what a commit or an undo had done when it failed, its process died, or the power was lost. */
 import fs from "node:fs";
 import { join } from "node:path";
-import { FluentboxError } from "../common/errors";
-import { overlaps } from "../common/paths";
+import { FluentboxError, hasCode, quote } from "../common/errors";
 import type { StateLocation } from "../common/state-location";
 import { DirectoryHandle } from "../disk/handles";
-import { namesIn } from "../state/files";
+import { Damaged, moveDurably, namesIn, removeDurably } from "../state/files";
 import { Lock } from "../state/lock";
-import { Journal, readSummary, type Summary } from "./journal";
+import { isTopOfDisk, treesOverlap } from "../state/trees";
+import type { Numbered, OnFailure } from "./batch";
+import { restoreDirectories } from "./directory-times";
+import { examine } from "./examine";
+import { stepError } from "./failures";
+import { CHANGE_ID, Journal, readBody, readSummary, type Summary } from "./journal";
 import { receiptPath } from "./receipts";
+import { discard } from "./retention";
 
 /** The state directory, and a way to tell the app what was done there. */
 export interface StateAccess {
@@ -16,42 +21,103 @@ export interface StateAccess {
   warn(text: string): void;
 }
 
+const MOST_NAMED = 5;
+
+function keepAside({ warn }: StateAccess, journal: Journal, conflicts: number): void {
+  const { changeId } = journal.summary;
+  const { setAside } = journal;
+  journal.shelve("kept");
+  const named = setAside.slice(0, MOST_NAMED).map(([slot, path]) => ` ${slot} was ${quote(path)}.`);
+  const more = setAside.length > MOST_NAMED ? ` Its steps.json names the other ${setAside.length - MOST_NAMED}.` : "";
+  warn(
+    `The change ${changeId} was rolled back, but for ${conflicts || setAside.length} of its steps, whose files had been changed since. What it had set aside is in kept/${changeId} in the state directory.${named.join("")}${more}`,
+  );
+}
+
 /**
- * Undoes every applied step, and tells whether that was possible. If others have changed files meanwhile, theirs are
- * left, and ours are kept aside.
+ * Undoes every step that was done, and tells whether that was possible. If others have changed files meanwhile, theirs
+ * are left, and ours are kept aside. `isLive` says that the failure has only just happened, in this process.
  */
-export function rollBack({ state, warn }: StateAccess, journal: Journal, error?: unknown): boolean {
+export function rollBack(
+  access: StateAccess,
+  journal: Journal,
+  { isLive, notBegun }: { isLive: boolean; notBegun?: number },
+): boolean {
   const { changeId, receipt } = journal.summary;
   let conflicts = 0;
-  journal.settle(error);
-  journal.run("back", () => conflicts++);
-  journal.restoreDirectories();
-  if (receipt && journal.phase === "commit") fs.rmSync(receiptPath(state, receipt), { force: true });
-  if (conflicts === 0) {
-    journal.retire();
-    return true;
-  }
-  journal.shelve("kept");
-  warn(
-    `The change ${changeId} was rolled back, but for ${conflicts} of its steps, whose files had been changed since. What it had set aside is in kept/${changeId} in the state directory.`,
-  );
-  return false;
+  const isDone = (numbered: Numbered): boolean => {
+    const standing = numbered.index === notBegun ? "undone" : examine(journal, numbered);
+    if (standing === "changed") conflicts++;
+    return standing === "done";
+  };
+  const passOver: OnFailure = (error, { step, index }) => {
+    const known = stepError(error, step);
+    if (!hasCode(known, "CONFLICT")) throw known;
+    examine(journal, { step: journal.body.steps[index], index });
+    conflicts++;
+  };
+  journal.shelve("pending");
+  journal.run("back", passOver, (steps) => steps.filter(isDone));
+  restoreDirectories(journal);
+  if (receipt && journal.phase === "commit") removeDurably(receiptPath(access.state, receipt));
+  if (conflicts > 0 || journal.setAside.length > 0) return (keepAside(access, journal, conflicts), false);
+  // Only what the script wrote is left. But since a crash, that may have become the last copy of something.
+  if (isLive) discard(access.state, "pending", changeId);
+  else journal.shelve("undone");
+  return true;
 }
 
 export const hasPending = (state: StateLocation): boolean => namesIn(join(state.directory, "pending")).length > 0;
 
-const touches = (summary: Summary, roots: readonly string[]): boolean =>
-  summary.roots.some((root) => roots.some((other) => overlaps(root, other)));
+const touches = (summary: Summary, roots: readonly string[]): boolean => treesOverlap(summary.roots, roots);
 
-function pendingSummaries({ directory }: StateLocation, onUnreadable: (error: unknown) => void): Summary[] {
-  return namesIn(join(directory, "pending")).flatMap((changeId) => {
+/** With no telling what it had done, all that can be done is to keep its slots and to say so. */
+function keepDamaged({ state, warn }: StateAccess, changeId: string): void {
+  try {
+    moveDurably(join(state.directory, "pending", changeId), join(state.directory, "kept", changeId));
+  } catch (error) {
+    if (hasCode(error, "ENOENT")) return;
+    throw error;
+  }
+  warn(
+    `The journal of the interrupted change ${changeId} is damaged, so it could not be rolled back. The files that it had set aside are in kept/${changeId} in the state directory.`,
+  );
+}
+
+function pendingSummaries(access: StateAccess, onTooNew: (error: unknown) => void): Summary[] {
+  const pending = join(access.state.directory, "pending");
+  return namesIn(pending).flatMap((changeId) => {
     try {
-      return readSummary(join(directory, "pending", changeId), changeId) ?? [];
+      const summary = CHANGE_ID.test(changeId) ? readSummary(join(pending, changeId), changeId) : undefined;
+      if (summary) return summary;
     } catch (error) {
-      onUnreadable(error);
-      return [];
+      if (!(error instanceof Damaged)) return (onTooNew(error), []);
     }
+    if (CHANGE_ID.test(changeId) && hasStayed(join(pending, changeId))) keepDamaged(access, changeId);
+    return [];
   });
+}
+
+/** A live journal that has just moved on also has no summary here, and may be back in a moment, for its undo. */
+function hasStayed(directory: string): boolean {
+  try {
+    return fs.existsSync(directory) && !readSummary(directory, "");
+  } catch {
+    return true;
+  }
+}
+
+function recoverOne(access: StateAccess, lock: Lock, summary: Summary): void {
+  const directory = join(access.state.directory, "pending", summary.changeId);
+  if (!fs.existsSync(directory)) return;
+  // A disk that is not plugged in would look like files that someone has deleted.
+  for (const root of summary.roots) fs.accessSync(root);
+  if (!(summary.diskRoots ?? []).every(isTopOfDisk)) throw new FluentboxError("IO_ERROR", "its disk is not mounted.");
+  const body = readBody(directory, summary);
+  if (!body) return keepDamaged(access, summary.changeId);
+  const journal = new Journal(access.state, lock, directory, summary, body);
+  journal.readProgress();
+  rollBack(access, journal, { isLive: false });
 }
 
 /**
@@ -59,24 +125,20 @@ function pendingSummaries({ directory }: StateLocation, onUnreadable: (error: un
  * those trees whole. Elsewhere it does what it can.
  */
 export function recover(access: StateAccess, roots: readonly string[], keepWaiting = (): boolean => true): void {
-  const { state } = access;
-  const unreadable = (error: unknown): void => {
+  const tooNew = (error: unknown): void => {
     // There is no telling which trees it has half changed.
     if (roots.length > 0) throw error;
   };
-  for (const summary of pendingSummaries(state, unreadable)) {
+  for (const summary of pendingSummaries(access, tooNew)) {
     const matters = touches(summary, roots);
-    const lock = new Lock(state, summary.roots);
+    const lock = new Lock(access.state, summary.roots);
     if (!lock.acquire(() => matters && keepWaiting())) continue;
     try {
-      if (!fs.existsSync(join(state.directory, "pending", summary.changeId))) continue;
-      // A disk that is not plugged in would look like files that someone has deleted.
-      for (const root of summary.roots) fs.accessSync(root);
-      rollBack(access, Journal.open(state, lock, "pending", summary));
+      recoverOne(access, lock, summary);
     } catch (error) {
       if (!matters) continue;
       const cause = error instanceof FluentboxError ? error.message : `(${(error as NodeJS.ErrnoException).code})`;
-      throw new FluentboxError(
+      throw new HalfChanged(
         "IO_ERROR",
         `The interrupted change ${summary.changeId} could not be rolled back yet: ${cause} Nothing is lost. Put that right, and the next run finishes the rollback.`,
       );
@@ -87,6 +149,9 @@ export function recover(access: StateAccess, roots: readonly string[], keepWaiti
   }
 }
 
+/** A tree cannot be made whole yet. It can still be read. */
+export class HalfChanged extends FluentboxError {}
+
 /** Does `work` with the lock on `roots`, once nothing in them is half changed. */
 export function withTrees<T>(access: StateAccess, roots: readonly string[], work: (lock: Lock) => T): T {
   for (;;) {
@@ -94,7 +159,7 @@ export function withTrees<T>(access: StateAccess, roots: readonly string[], work
     const lock = new Lock(access.state, roots);
     lock.acquire(() => true);
     try {
-      if (pendingSummaries(access.state, () => {}).some((summary) => touches(summary, roots))) continue;
+      if (pendingSummaries(access, () => {}).some((summary) => touches(summary, roots))) continue;
       // What was opened before the lock was held may have been moved since.
       DirectoryHandle.closeAll();
       return work(lock);

@@ -1,52 +1,30 @@
-import { createHash } from "node:crypto";
 import fs from "node:fs";
-import { join } from "node:path";
-import { hasCode } from "../common/errors";
-import { encodeName } from "../common/names";
-import { readUnmetered } from "../disk/content";
-import { DirectoryHandle, system } from "../disk/handles";
+import { dirname, join } from "node:path";
+import { withFile, writeAt } from "../disk/bytes";
+import type { Content } from "../disk/content";
+import { DirectoryHandle, system, type Spot } from "../disk/handles";
+import { setTimes } from "../disk/metadata";
 import { ioError } from "../disk/os-errors";
 import type { Node } from "../disk/overlay";
-import type { Stat } from "../disk/system";
+import { renameOver, tryToLink, unlink } from "../disk/renaming";
+import type { Stat, Times } from "../disk/system";
 import { meter } from "../engine/meter";
 import { makePrivateDirectory } from "../state/files";
 import { ownerName } from "../state/owner";
 
-/** What a new file takes over from an old one. Set-user-id and its kin never go with a script's contents. */
-export interface Likeness {
-  mode?: Stat;
-  owner?: Stat;
-  times?: Stat;
-}
+const { O_WRONLY, O_CREAT, O_TRUNC } = fs.constants;
 
-/** Writes contents by calling `write` for each part. */
-export type Filler = (write: (bytes: Uint8Array) => void) => void;
+/** The start of a slot's contents, and then the rest. */
+export interface Contents {
+  copyOf?: Content;
+  bytes?: Uint8Array;
+}
 
 let serial = 0;
 
-export const scratchName = (): string => `${Date.now()}-${++serial}.${ownerName()}`;
+const chargeWrite = (bytes: number): void => meter.charge("writeBytes", bytes);
 
-/** Best effort: only root may give a file away, and some file systems have no owners or modes. */
-export function imitate(fd: number, { mode, owner, times }: Likeness, modeBits = 0o777): void {
-  const attempt = (change: () => void): void => {
-    try {
-      change();
-    } catch (error) {
-      if (!hasCode(error, "EPERM", "ENOTSUP", "EINVAL")) throw error;
-    }
-  };
-  if (owner) attempt(() => fs.fchownSync(fd, owner.uid, owner.gid));
-  if (mode) attempt(() => fs.fchmodSync(fd, mode.mode & modeBits));
-  if (times) system().setTimes(fd, times);
-}
-
-export function sha256Of(holder: DirectoryHandle, name: string, onChunk: () => void): string {
-  const hash = createHash("sha256");
-  readUnmetered(holder, name, (chunk) => (onChunk(), hash.update(chunk)));
-  return hash.digest("hex");
-}
-
-/** The numbered files of one run: what it has written, and later what its commit removes. */
+/** The numbered files of one run: what it has written, and later what its commit removes. Only this user can read one. */
 export class Slots {
   #directory: DirectoryHandle | undefined;
   #count = 0;
@@ -56,8 +34,9 @@ export class Slots {
   /** Made at first use. It is named after this process, so that it is swept away if the process dies. */
   get directory(): DirectoryHandle {
     if (!this.#directory) {
-      const path = join(this.stateDirectory, "staging", scratchName());
-      makePrivateDirectory(path);
+      const path = join(this.stateDirectory, "staging", `${Date.now()}-${++serial}.${ownerName()}`);
+      makePrivateDirectory(dirname(path));
+      fs.mkdirSync(path, 0o700);
       this.#directory = new DirectoryHandle(path);
     }
     return this.#directory;
@@ -71,51 +50,62 @@ export class Slots {
     return this.#directory !== undefined && node.holder === this.#directory;
   }
 
-  #pathOf(name: string): string {
-    return join(this.directory.hostPath, name);
-  }
-
-  /** A failure leaves what the slot held. `path` is the guest path, for errors. */
-  write(path: string, fill: Filler, like: Likeness, name = String(this.next())): Node {
-    this.#fill(path, "part", "w", fill, (fd) => {
-      imitate(fd, like);
-      fs.renameSync(this.#pathOf("part"), this.#pathOf(name));
-    });
-    return { kind: "file", holder: this.directory, name };
-  }
-
-  append(path: string, node: Node, bytes: Uint8Array): void {
-    this.#fill(path, node.name, "a", (write) => write(bytes));
-  }
-
-  #fill(path: string, name: string, flags: "w" | "a", fill: Filler, finish?: (fd: number) => void): void {
-    let fd: number | undefined;
-    let size = 0;
+  /** `path` is the guest path, for errors. */
+  #staging<T>(path: string, work: (holder: DirectoryHandle) => T): T {
     try {
-      if (flags === "w") fs.rmSync(this.#pathOf(name), { force: true });
-      fd = fs.openSync(this.#pathOf(name), flags);
-      if (flags === "a") size = fs.fstatSync(fd).size;
-      fill((bytes) => {
-        meter.charge("writeBytes", bytes.length);
-        fs.writeFileSync(fd!, bytes);
-      });
-      finish?.(fd);
+      return work(this.directory);
     } catch (error) {
-      if (fd !== undefined && flags === "a") fs.ftruncateSync(fd, size);
       throw ioError(error, "stage, in the state directory, the contents of", path);
-    } finally {
-      if (fd !== undefined) fs.closeSync(fd);
     }
   }
 
-  link(path: string, target: string): Node {
+  /** Into a new slot, or in the place of what the slot `old` holds. A failure leaves that as it was. */
+  write(path: string, { copyOf, bytes }: Contents, old?: Node): Node {
     const name = String(this.next());
-    try {
-      fs.symlinkSync(encodeName(target), this.#pathOf(name));
-    } catch (error) {
-      throw ioError(error, "stage, in the state directory, the link", path);
-    }
-    return { kind: "link", holder: this.directory, name };
+    return this.#staging(path, (holder) => {
+      const fd = holder.open(name, O_WRONLY | O_CREAT | O_TRUNC, 0o600);
+      try {
+        copyOf?.copyTo(fd, chargeWrite);
+        chargeWrite(bytes?.length ?? 0);
+        if (bytes) writeAt(fd, bytes, copyOf ? system().statOpen(fd).size : 0);
+        else if (copyOf) setTimes(fd, copyOf.stats);
+        if (old) renameOver({ holder, name }, { holder, name: old.name });
+      } catch (error) {
+        unlink({ holder, name });
+        throw error;
+      } finally {
+        fs.closeSync(fd);
+      }
+      return { kind: "file", holder, name: old?.name ?? name };
+    });
+  }
+
+  append(path: string, { name }: Node, bytes: Uint8Array): void {
+    const append = (fd: number, { size }: Stat): void => {
+      chargeWrite(bytes.length);
+      try {
+        writeAt(fd, bytes, size);
+      } catch (error) {
+        fs.ftruncateSync(fd, size);
+        throw error;
+      }
+    };
+    this.#staging(path, (holder) => withFile({ holder, name }, append, O_WRONLY));
+  }
+
+  /** Another name for a slot, if the state directory's disk has hard links. */
+  twinOf(path: string, node: Node): Node | undefined {
+    const name = String(this.next());
+    return this.#staging(path, (holder) => (tryToLink(node as Spot, { holder, name }) ? { ...node, name } : undefined));
+  }
+
+  link(path: string, target: string, times: Times): Node {
+    const name = String(this.next());
+    return this.#staging(path, (holder) => {
+      system().makeLink(holder, name, target);
+      system().setLinkTimes(holder, name, times);
+      return { kind: "link", holder, name };
+    });
   }
 
   /** If a commit has taken the directory over, there is nothing left to remove. */

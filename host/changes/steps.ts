@@ -1,52 +1,78 @@
 /** What a commit is made of. Every step has an exact inverse, and none destroys anything. */
-import { kindOf, type Stat } from "../disk/system";
-
-/** Enough to know a file again after it has been moved, even to another device. */
-export interface Fingerprint extends Pick<Stat, "mode" | "size" | "mtimeMs"> {
-  /** Of contents that the script wrote. */
-  sha256?: string;
-}
+import type { Metadata } from "../disk/metadata";
+import type { Times } from "../disk/system";
+import type { Fingerprint } from "./fingerprints";
 
 /** A guest path, or the number of a slot in the change's own directory, where new and removed files are kept. */
 export type Location = string | number;
 
-export type Step =
-  | { op: "move"; from: Location; to: Location; is: Fingerprint }
-  /** Puts the file in the slot `from` in the place of the one at `path`, which goes to the slot `keep`. */
-  | { op: "replace"; path: string; from: number; is: Fingerprint; keep: number; was: Fingerprint }
-  /** With no `mode`, the umask decides. */
-  | { op: "mkdir" | "rmdir"; path: string; mode?: number }
-  /** Gives a directory that was rebuilt elsewhere its mode and time, once it is full. `unseal` makes it writable again. */
-  | { op: "seal" | "unseal"; path: string; mode: number; mtimeMs: number };
+/** What something that the run made is to look like. With no `like`, it gets what its directory gives. */
+export interface Making {
+  like?: Metadata;
+  /** A copy may come to belong to whoever made it, as with `cp -a`. Anything else must keep who has access. */
+  isCopy?: boolean;
+}
+
+/** `made` is there if `from` is a slot that holds what the script wrote. */
+export type Move = { op: "move"; from: Location; to: Location; is: Fingerprint; made?: Making };
+/** Puts the file in the slot `from` in the place of the one at `path`, which goes to the slot `keep`. */
+export type Replace = {
+  op: "replace";
+  path: string;
+  from: number;
+  is: Fingerprint;
+  keep: number;
+  was: Fingerprint;
+  made?: Making;
+};
+/** Adds to the file, in place, what the slot `from` holds after its first `at` bytes; or takes that off again. */
+export type Append = {
+  op: "append" | "truncate";
+  path: string;
+  from: number;
+  at: number;
+  is: Fingerprint;
+  was: Fingerprint;
+  times: Times;
+};
+/** A removed directory goes to the slot `keep` if it can. Version 1 gives only a `mode`. */
+export type Mkdir = { op: "mkdir" | "rmdir"; path: string; keep?: number; mode?: number } & Making;
+/** Gives a directory that was rebuilt elsewhere its mode and time, once it is full. `unseal` makes it writable again. */
+export type Seal = { op: "seal" | "unseal"; path: string; mode: number; mtimeMs: number; mtimeNanos?: number };
+
+export type Step = Move | Replace | Append | Mkdir | Seal;
+
+const OPPOSITES = {
+  append: "truncate",
+  truncate: "append",
+  mkdir: "rmdir",
+  rmdir: "mkdir",
+  seal: "unseal",
+  unseal: "seal",
+} as const;
 
 export function inverse(step: Step): Step {
-  if (step.op === "move") return { ...step, from: step.to, to: step.from };
-  if (step.op === "replace") return { ...step, from: step.keep, is: step.was, keep: step.from, was: step.is };
-  if ("mtimeMs" in step) return { ...step, op: step.op === "seal" ? "unseal" : "seal" };
-  return { ...step, op: step.op === "mkdir" ? "rmdir" : "mkdir" };
+  if (step.op === "move") return { op: "move", from: step.to, to: step.from, is: step.is };
+  if (step.op === "replace")
+    return { op: "replace", path: step.path, from: step.keep, is: step.was, keep: step.from, was: step.is };
+  return { ...step, op: OPPOSITES[step.op] } as Step;
 }
+
+export const pathsOf = (step: Step): string[] =>
+  step.op === "move" ? [step.from, step.to].filter((location) => typeof location === "string") : [step.path];
 
 /** The guest path to name when a step fails. */
-export function subjectOf(step: Step): string {
-  return step.op !== "move" ? step.path : String(typeof step.from === "string" ? step.from : step.to);
+export const subjectOf = (step: Step): string => pathsOf(step)[0];
+
+/** The slot in which a step keeps a file that was the user's. */
+export function keptBy(step: Step): number | undefined {
+  if (step.op === "move") return typeof step.to === "number" ? step.to : undefined;
+  return step.op === "replace" ? step.keep : undefined;
 }
 
-export const fingerprintOf = ({ mode, size, mtimeMs }: Fingerprint): Fingerprint => ({ mode, size, mtimeMs });
-
-const TYPE_BITS = 0o170000;
-/** A time that has been set again is exact only to the microsecond, and before 1970 to the millisecond. */
-const TIME_TOLERANCE_MS = 0.005;
-/** FAT keeps times to two seconds, and has no modes. */
-const COARSEST_TIME_MS = 2000;
-
-export function fitsFingerprint(stats: Stat | undefined, fingerprint: Fingerprint): boolean {
-  if (!stats || (stats.mode & TYPE_BITS) !== (fingerprint.mode & TYPE_BITS)) return false;
-  if (kindOf(stats) !== "file" && kindOf(stats) !== "link") return true;
-  if (stats.size !== fingerprint.size) return false;
-  const drift = Math.abs(stats.mtimeMs - fingerprint.mtimeMs);
-  const wasRounded = stats.mtimeMs % 10 === 0 && fingerprint.mtimeMs % 10 !== 0 && drift <= COARSEST_TIME_MS;
-  return (
-    wasRounded ||
-    (drift <= (fingerprint.mtimeMs < 0 ? 1 : TIME_TOLERANCE_MS) && (stats.mode & 0o777) === (fingerprint.mode & 0o777))
-  );
-}
+/** For a directory, whose time version 1 kept only as a float. */
+export const timesOf = ({ mtimeMs, mtimeNanos }: { mtimeMs: number; mtimeNanos?: number }): Times => ({
+  atimeMs: Date.now(),
+  mtimeMs,
+  mtimeNanos: mtimeNanos ?? Math.min(999_999_999, Math.round((mtimeMs - Math.floor(mtimeMs / 1000) * 1000) * 1e6)),
+});

@@ -3,14 +3,29 @@ import { FluentboxError, hasCode, invalidArgument, quote } from "../common/error
 import { fold } from "../common/names";
 import { isWithin } from "../common/paths";
 import { Content } from "../disk/content";
+import type { Spot } from "../disk/handles";
+import { identityOf, isSameEntry } from "../disk/identity";
+import type { Metadata } from "../disk/metadata";
 import { ioError, notFound } from "../disk/os-errors";
 import type { Node } from "../disk/overlay";
 import { resolve } from "../disk/resolver";
 import { pathOf, type Folder, type Place } from "../disk/view";
 import { Entry } from "../engine/fs/entry";
 import { hashFile } from "../engine/fs/hash";
-import { conflict, fileAt, locate, makeParents, refuseMount, settleConflict, type Arrival, type Destination, type OnConflict } from "./destination";
+import { areOnOneMount } from "../state/trees";
+import {
+  fileAt,
+  locate,
+  makeParents,
+  refuseMount,
+  settleConflict,
+  type Arrival,
+  type Destination,
+  type OnConflict,
+} from "./destination";
+import { conflict } from "./failures";
 import type { Plan } from "./plan";
+import type { Making } from "./steps";
 import { survey, type Member } from "./subtree";
 
 /** What an entry names, once it is known that the script may do `access` to all of it. */
@@ -51,9 +66,14 @@ function refuseNesting(verb: string, from: Place, to: Destination): void {
   );
 }
 
-/** Two mounts can show one file under two paths. */
-const isSameNode = (a: Node, b: Node | undefined): boolean =>
-  a.holder !== undefined && a.holder.hostPath === b?.holder?.hostPath && a.name === b.name;
+/** Two mounts, or two spellings, can show one file under two paths. */
+function isSameNode(a: Node, b: Node | undefined, path: string): boolean {
+  try {
+    return a.holder !== undefined && b?.holder !== undefined && isSameEntry(a as Spot, b as Spot);
+  } catch (error) {
+    throw ioError(error, "look at", path);
+  }
+}
 
 /** Moving a link onto its own target would leave only a loop. */
 function leadsTo(link: Place, target: Place): boolean {
@@ -81,26 +101,39 @@ function deviceOf(folder: Folder): number {
   }
 }
 
-/** Makes a tree again at its destination, with `transfer` placing all that is not a directory. */
-function rebuild(plan: Plan, members: Member[], transfer: (member: Member) => void): void {
-  const fingerprints = new Map(
-    members.flatMap((member) => {
-      const stats = member.node.kind === "dir" ? plan.view.statsOf(member.from, member.node) : undefined;
-      return stats ? [[member, stats] as const] : [];
-    }),
+/** A directory is moved by one rename only within one mount of one device. */
+function canRename(from: Folder, to: Folder): boolean {
+  return from.mount === to.mount && deviceOf(from) === deviceOf(to) && areOnOneMount(realPathOf(from), realPathOf(to));
+}
+
+const realPathOf = (folder: Folder): string => folder.disk?.hostPath ?? realPathOf(folder.parent!);
+
+/** What each directory of a tree is like. It is asked before anything is staged, since it can fail. */
+function directoriesOf(plan: Plan, members: Member[]): Map<Member, Metadata | undefined> {
+  return new Map(
+    members.filter(({ node }) => node.kind === "dir").map((it) => [it, plan.metadataOf(it.from, it.node)]),
   );
+}
+
+/** Makes a tree again at its destination, with `transfer` placing all that is not a directory. */
+function rebuild(
+  plan: Plan,
+  members: Member[],
+  directories: Map<Member, Metadata | undefined>,
+  isCopy: boolean,
+  transfer: (member: Member) => void,
+): void {
   for (const member of members) {
-    if (member.node.kind === "dir") plan.makeDirectory(member.to!, fingerprints.get(member)?.mode);
+    if (member.node.kind === "dir") plan.makeDirectory(member.to!, { like: directories.get(member), isCopy });
     else transfer(member);
   }
-  for (const [{ to }, fingerprint] of [...fingerprints].reverse()) plan.seal(to!, fingerprint);
+  for (const [{ to }, like] of [...directories].reverse()) if (like) plan.seal(to!, like);
 }
 
 /** Where a file system ignores letter case, the new name finds the file itself. It goes by way of a third name. */
 function renameCase(plan: Plan, from: Place, node: Node, to: Destination): boolean {
   const { view } = plan;
-  if (!to.node || from.folder.path !== to.folder.path || fold(from.name) !== fold(to.name)) return false;
-  if (view.listUnchecked(to.folder).some(({ name }) => name === to.name)) return false;
+  if (from.folder.path !== to.folder.path || fold(from.name) !== fold(to.name)) return false;
   const interim = { folder: to.folder, name: `.fluentbox-${plan.slots.next()}` };
   if (view.hides(interim)) throw view.refuse(pathOf(interim), "write");
   survey(view, from, node);
@@ -115,50 +148,57 @@ export function move(plan: Plan, entry: Entry, path: string, onConflict: OnConfl
   const from = entry.ownPlace;
   const node = sourceOf(plan, entry, from, "write");
   const wanted = locate(plan.view, path);
-  if (pathOf(wanted) === pathOf(from) || isSameNode(node, wanted.node)) return undefined;
-  if (node.kind === "link" && onConflict === "overwrite" && leadsTo(from, wanted)) return undefined;
-  if (node.kind === "dir") refuseNesting("move", from, wanted);
-  if (renameCase(plan, from, node, wanted)) {
+  if (pathOf(wanted) === pathOf(from)) return undefined;
+  if (isSameNode(node, wanted.node, entry.path)) {
+    if (!renameCase(plan, from, node, wanted)) return undefined;
     plan.report("move", entry.path, wanted.shown);
     return entryLike(entry, wanted, entry.isAlias);
   }
+  if (node.kind === "link" && onConflict === "overwrite" && leadsTo(from, wanted)) return undefined;
+  if (node.kind === "dir") refuseNesting("move", from, wanted);
   const settled = settleConflict(plan, wanted, arrivalOf(entry, node), onConflict);
   if (settled.outcome === "skipped") return undefined;
   const { at } = settled;
   if (settled.outcome === "duplicate") {
     // "a 2.txt" on its way to "a.txt" meets itself among the numbered names.
-    if (isSameNode(node, at.node)) return undefined;
+    if (isSameNode(node, at.node, entry.path)) return undefined;
     plan.expect(at, at.node!);
     remove(plan, entry, false);
     return entryLike(entry, at);
   }
   const members = node.kind === "dir" ? survey(plan.view, from, node, at) : [];
   const directories = members.filter((member) => member.node.kind === "dir");
-  const isOneRename =
-    node.kind !== "dir" || (from.folder.mount === at.mount && deviceOf(from.folder) === deviceOf(at.folder));
+  const isOneRename = node.kind !== "dir" || canRename(from.folder, at.folder);
   for (const member of isOneRename ? directories : members) plan.expect(member.from, member.node);
+  const likes = directoriesOf(plan, isOneRename ? [] : members);
   plan.charge(isOneRename ? 1 : members.length);
   clear(plan, at);
   if (isOneRename) plan.move(from, node, at);
   else {
-    rebuild(plan, members, (member) => plan.move(member.from, member.node, member.to!));
+    rebuild(plan, members, likes, false, (member) => plan.move(member.from, member.node, member.to!));
     for (const member of directories.reverse()) plan.remove(member.from, member.node);
   }
   plan.report("move", entry.path, at.shown);
   return entryLike(entry, at, entry.isAlias);
 }
 
-function copyToSlot(plan: Plan, { from, node }: Member): Node {
+/** `linked` has the slots of the files with several names that this copy has met. */
+function copyToSlot(plan: Plan, { from, node }: Member, linked: Map<string, Node>): [Node, Making] {
   const path = pathOf(from);
-  if (node.kind === "link") return plan.slots.link(path, plan.view.readLink(from, node));
   if (node.kind === "other")
     throw new FluentboxError(
       "IO_ERROR",
       `${quote(path)} is a pipe, socket or device, which cannot be copied. Copy the files one by one.`,
     );
-  const content = new Content(fileAt(from));
+  const content = node.kind === "file" ? new Content(fileAt(from)) : undefined;
+  const made = { like: plan.metadataOf(from, node), isCopy: true };
+  if (!content) return [plan.slots.link(path, plan.view.readLink(from, node), made.like!), made];
   if (from.folder.mount!.access === "write") plan.expect(from, node);
-  return plan.slots.write(path, (write) => content.forEachChunk(write), { mode: content.stats, times: content.stats });
+  const identity = content.stats.nlink > 1 ? identityOf(node as Spot, content.stats) : "";
+  const twin = linked.has(identity) && plan.slots.twinOf(path, linked.get(identity)!);
+  const slot = twin || plan.slots.write(path, { copyOf: content });
+  if (identity) linked.set(identity, slot);
+  return [slot, made];
 }
 
 /** The copy, or `undefined` if it was skipped. `made` is false if one with the same contents was there already. */
@@ -172,18 +212,21 @@ export function copy(
   const node = sourceOf(plan, entry, from, "read");
   const wanted = locate(plan.view, path);
   if (node.kind === "dir") refuseNesting("copy", from, wanted);
-  if (onConflict === "overwrite" && pathOf(wanted) === pathOf(from)) return { copy: entry, made: false };
+  if (onConflict === "overwrite" && (pathOf(wanted) === pathOf(from) || isSameNode(node, wanted.node, entry.path)))
+    return { copy: entry, made: false };
   const settled = settleConflict(plan, wanted, arrivalOf(entry, node), onConflict);
   if (settled.outcome === "skipped") return undefined;
   const { at } = settled;
   if (settled.outcome === "duplicate") return { copy: entryLike(entry, at), made: false };
   const members = survey(plan.view, from, node, at);
   plan.charge(members.length);
+  const linked = new Map<string, Node>();
   const copies = new Map(
-    members.filter((member) => member.node.kind !== "dir").map((member) => [member, copyToSlot(plan, member)]),
+    members.filter((member) => member.node.kind !== "dir").map((member) => [member, copyToSlot(plan, member, linked)]),
   );
+  const likes = directoriesOf(plan, members);
   clear(plan, at);
-  rebuild(plan, members, (member) => plan.put(member.to!, copies.get(member)!));
+  rebuild(plan, members, likes, true, (member) => plan.put(member.to!, ...copies.get(member)!));
   plan.report("copy", entry.path, at.shown);
   return { copy: entryLike(entry, at), made: true };
 }
@@ -195,6 +238,7 @@ export function remove(plan: Plan, entry: Entry, recursive: boolean): void {
     throw conflict(`${quote(entry.path)} is not empty. To delete it with all that it holds, pass { recursive: true }.`);
   }
   if (members.length > 1) for (const { from, node } of members) plan.expect(from, node);
+  directoriesOf(plan, members);
   plan.charge(members.length);
   for (const { from, node } of members.reverse()) plan.remove(from, node);
   plan.report("delete", entry.path);

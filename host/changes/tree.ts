@@ -1,23 +1,14 @@
-import { quote } from "../common/errors";
 import { baseName, parentPath } from "../common/paths";
 import type { ResolvedMount } from "../common/policy";
-import type { DirectoryHandle } from "../disk/handles";
+import type { DirectoryHandle, Spot } from "../disk/handles";
 import { View, type Folder, type Place } from "../disk/view";
-import { conflict } from "./destination";
+import { changedSince } from "./failures";
 import type { Location } from "./steps";
-
-/** A bare name in a pinned directory. */
-export interface Spot {
-  readonly holder: DirectoryHandle;
-  readonly name: string;
-}
-
-export const changedSince = (path: string): Error =>
-  conflict(`${quote(path)} was changed by something else in the meantime. Look at it, then try again.`);
 
 /** The mounts as a commit or an undo reaches them: the policy is applied afresh, and no link is followed. */
 export class Tree {
   readonly view: View;
+  readonly #folders = new Map<string, Folder>();
 
   constructor(
     mounts: readonly ResolvedMount[],
@@ -28,21 +19,28 @@ export class Tree {
   }
 
   folder(path: string): Folder {
-    const { view } = this;
-    return (
-      view.known(path) ??
-      view.remember(view.descend(path === "/" ? { folder: view.top, name: "" } : this.#visible(path)))
-    );
+    let folder = this.#folders.get(path);
+    if (!folder)
+      this.#folders.set(path, (folder = path === "/" ? this.view.root : this.view.descend(this.visible(path))));
+    return folder;
   }
 
-  #visible(path: string): Place {
+  /** After an empty directory has been made or removed; with no path, after one has been moved. */
+  forget(path?: string): void {
+    if (path === undefined) return this.#folders.clear();
+    const folder = this.#folders.get(path);
+    this.#folders.delete(path);
+    if (folder?.disk?.parent) folder.disk.close();
+  }
+
+  visible(path: string): Place {
     const place = { folder: this.folder(parentPath(path)), name: baseName(path) };
     if (["", ".", ".."].includes(place.name) || this.view.hides(place)) throw this.view.refuse(path, "write");
     return place;
   }
 
   place(path: string): Place {
-    const place = this.#visible(path);
+    const place = this.visible(path);
     if (place.folder.mountPoints?.has(place.name)) throw this.view.refuse(path, "write");
     this.view.require(place.folder.mount, "write", path);
     return place;

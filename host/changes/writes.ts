@@ -1,15 +1,17 @@
-/** Making directories and writing files. A file is always replaced, so no other link to it changes. */
+/** Making directories and writing files. No other link to a file ever changes. */
 import { createHash } from "node:crypto";
 import { quote } from "../common/errors";
 import { Content } from "../disk/content";
+import { forNewContents } from "../disk/metadata";
 import { notFound } from "../disk/os-errors";
 import type { Node } from "../disk/overlay";
 import type { Place } from "../disk/view";
 import { Entry, entryAt } from "../engine/fs/entry";
 import { encodeText, formatOf } from "../engine/text/writer";
-import { conflict, fileAt, locate, makeParents, settleConflict, type OnConflict } from "./destination";
-import type { Plan } from "./plan";
-import type { Filler } from "./slots";
+import { fileAt, locate, makeParents, settleConflict, type OnConflict } from "./destination";
+import { conflict } from "./failures";
+import type { Plan, Written } from "./plan";
+import type { Contents } from "./slots";
 
 /** One that is there already is given as it is. */
 export function makeDirectory(plan: Plan, path: string): Entry {
@@ -23,22 +25,27 @@ export function makeDirectory(plan: Plan, path: string): Entry {
   return new Entry("Dir", at.shown, at.name, at);
 }
 
-/** New contents for `old`, with its mode and owner. Writing again to what the run has written is no new change. */
-function replace(plan: Plan, place: Place, old: Node, path: string, fill: Filler): Node {
-  const stats = old.kind === "file" ? plan.view.statsOf(place, old) : undefined;
-  const isOwn = old.kind === "file" && plan.slots.holds(old);
-  if (!isOwn) plan.charge();
-  const node = plan.slots.write(path, fill, { mode: stats, owner: stats }, isOwn ? old.name : undefined);
-  plan.formats.delete(node.name);
-  if (!isOwn) plan.put(place, node, old);
-  noteWrite(plan, node, path);
-  return node;
+/** New contents for `old`, with all else as it was. Writing again to what the run has written is no new change. */
+function replace(plan: Plan, place: Place, old: Node, path: string, contents: Contents): Written {
+  let written = old.kind === "file" ? plan.written(old) : undefined;
+  const like = old.kind === "file" ? plan.metadataOf(place, old) : undefined;
+  if (!written) plan.charge();
+  const node = plan.slots.write(path, contents, written && old);
+  const appendsTo = contents.copyOf && (written ? written.appendsTo : { node: old, stats: contents.copyOf.stats });
+  written ??= plan.put(place, node, { like }, old);
+  Object.assign(written, { text: undefined, appendsTo });
+  return noteWrite(plan, written, place, path);
 }
 
 /** A copy that is then written to shows as both. */
-function noteWrite(plan: Plan, node: Node, path: string): void {
-  if (!plan.written.has(node.name)) plan.report("write", path);
-  plan.written.add(node.name);
+function noteWrite(plan: Plan, written: Written, place: Place, path: string): Written {
+  if (!written.isReported) {
+    plan.report("write", path);
+    written.made.like &&= forNewContents(written.made.like);
+  }
+  written.isReported = true;
+  plan.series.forget(place, "file");
+  return written;
 }
 
 export function writeFile(plan: Plan, path: string, data: string | Uint8Array, onConflict: OnConflict): Entry {
@@ -49,37 +56,31 @@ export function writeFile(plan: Plan, path: string, data: string | Uint8Array, o
   const settled = settleConflict(plan, wanted, { isDirectory: false, contents }, onConflict);
   if (settled.outcome === "skipped") return entryAt(plan.view, path);
   const { at } = settled;
-  if (settled.outcome === "place" && at.node) replace(plan, at, at.node, at.shown, (write) => write(bytes));
+  if (settled.outcome === "place" && at.node) replace(plan, at, at.node, at.shown, { bytes });
   else if (settled.outcome === "place") {
     plan.charge();
-    const node = plan.slots.write(at.shown, (write) => write(bytes), {});
+    const node = plan.slots.write(at.shown, { bytes });
     makeParents(plan, at);
-    plan.put(at, node);
-    noteWrite(plan, node, at.shown);
+    plan.put(at, node, {}).isReported = true;
+    plan.report("write", at.shown);
   }
   return fileAt(at, at.shown);
 }
 
-/** Keeps the file's encoding, mark, line ends and mode. */
+/** Keeps the file's encoding, mark, and line ends. */
 export function writeText(file: Entry, plan: Plan, text: string, mode: "write" | "append"): void {
   const { place, path } = file;
   file.require("write");
   const old = plan.view.lookUp(place);
   if (old?.kind !== "file") throw notFound("file", path);
-  const isOwn = plan.slots.holds(old);
-  const known = isOwn ? plan.formats.get(old.name) : undefined;
+  let written = plan.written(old);
+  const known = written?.text;
   const format = known && known.named === file.text?.encoding ? known.format : formatOf(file);
   const bytes = encodeText(text, format, path, mode === "write");
-  let node = old;
-  // A file that may not be written to can still be replaced.
-  if (mode === "append" && isOwn && file.stats().mode & 0o200) {
+  if (mode === "append" && written && file.stats().nlink === 1) {
     plan.slots.append(path, old, bytes);
-    noteWrite(plan, old, path);
-  } else {
-    node = replace(plan, place, old, path, (write) => {
-      if (mode === "append") new Content(file).forEachChunk(write);
-      write(bytes);
-    });
-  }
-  plan.formats.set(node.name, { named: file.text?.encoding, format });
+    noteWrite(plan, written, place, path);
+  } else
+    written = replace(plan, place, old, path, { copyOf: mode === "append" ? new Content(file) : undefined, bytes });
+  written.text = { named: file.text?.encoding, format };
 }

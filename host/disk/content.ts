@@ -1,10 +1,10 @@
 import fs from "node:fs";
-import { constants } from "node:os";
 import { FluentboxError, quote } from "../common/errors";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
-import { system, type DirectoryHandle } from "./handles";
-import { ioError, isAbsence, notFound, systemError } from "./os-errors";
+import { copyBytes } from "./bytes";
+import { closeQuietly, system, type DirectoryHandle } from "./handles";
+import { ioError, isAbsence, notFound } from "./os-errors";
 import { kindOf, type Stat } from "./system";
 import type { Place } from "./view";
 
@@ -42,7 +42,7 @@ export class Content {
   }
 
   static closeAll(): void {
-    if (open) fs.closeSync(open.fd);
+    if (open) closeQuietly(open.fd);
     open = undefined;
   }
 
@@ -94,6 +94,16 @@ export class Content {
     for (let chunk = this.chunk(); chunk; chunk = this.chunk()) visit(chunk);
   }
 
+  /** Copies it to a file of the host's, and leaves its holes as holes. `onData` hears the size of each write. */
+  copyTo(fd: number, onData: (bytes: number) => void): void {
+    if (open?.content !== this) this.#open();
+    copyBytes(open!.fd, this.stats, fd, (bytes) => {
+      meter.poll();
+      meter.charge("readBytes", bytes);
+      onData(bytes);
+    });
+  }
+
   bytes(): Buffer {
     heap.reserve(this.stats.size);
     let bytes = Buffer.allocUnsafeSlow(this.stats.size);
@@ -103,17 +113,5 @@ export class Content {
       bytes = Buffer.concat([bytes, chunk]);
     });
     return bytes.subarray(0, this.position);
-  }
-}
-
-/** For the host's own reads, such as a commit's: no access is checked and no quota is charged. Errors are Node's. */
-export function readUnmetered(holder: DirectoryHandle, name: string, visit: (chunk: Buffer) => void): void {
-  const fd = holder.open(name);
-  try {
-    if (kindOf(system().statOpen(fd)) !== "file") throw systemError(constants.errno.ENOENT);
-    for (let size = fs.readSync(fd, scratch); size > 0; size = fs.readSync(fd, scratch))
-      visit(scratch.subarray(0, size));
-  } finally {
-    fs.closeSync(fd);
   }
 }

@@ -1,6 +1,7 @@
 import { baseName, joinPath, parentPath } from "../common/paths";
 import { heap } from "../engine/heap";
 import type { DirectoryHandle } from "./handles";
+import { observationOf, type Observation } from "./observations";
 import type { NodeKind, Stat } from "./system";
 
 /** Where something is on disk now, whatever a script has done to its name. */
@@ -8,15 +9,13 @@ export interface Node {
   readonly kind: NodeKind;
   /** `undefined` for a directory that exists only in the script's view. */
   readonly holder: DirectoryHandle | undefined;
+  /** For such a directory, whatever its maker knows it by. */
   readonly name: string;
   /** Its metadata, if it was only just looked up. */
   readonly stats?: Stat;
   /** The overlay's clock when it came to its name. A walk skips what has come since it began. */
   readonly arrived?: number;
 }
-
-/** What tells one state of a file from another. */
-export type Observation = Pick<Stat, "ino" | "mode" | "size" | "mtimeMs" | "ctimeMs">;
 
 const NAME_BYTES = 240;
 
@@ -66,12 +65,12 @@ export class Overlay {
   }
 
   /** The state in which the script first saw a file of a writable mount. A commit compares the disk with it. */
-  observe(holder: DirectoryHandle, name: string, { ino, mode, size, mtimeMs, ctimeMs }: Stat): Observation {
+  observe(holder: DirectoryHandle, name: string, stats: Stat): Observation {
     const key = joinPath(holder.hostPath, name);
     let observation = this.#observations.get(key);
     if (!observation) {
       heap.reserve(NAME_BYTES + key.length);
-      this.#observations.set(key, (observation = { ino, mode, size, mtimeMs, ctimeMs }));
+      this.#observations.set(key, (observation = observationOf({ holder, name }, stats)));
     }
     return observation;
   }

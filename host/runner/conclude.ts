@@ -1,8 +1,8 @@
 /** What follows a script that has succeeded: its changes and its storage are committed together. */
 import { commit, newChangeId } from "../changes/commit";
-import { prune } from "../changes/history";
 import { readReceipt } from "../changes/receipts";
-import { hasPending, recover, type StateAccess } from "../changes/recovery";
+import { HalfChanged, hasPending, recover, type StateAccess } from "../changes/recovery";
+import { pruneIfDue } from "../changes/retention";
 import { undo } from "../changes/undo";
 import type { Job, Outcome } from "../common/messages";
 import type { Result, Retention } from "../common/types";
@@ -10,9 +10,6 @@ import { digest } from "../state/storage";
 import { send } from "./channel";
 import type { Session } from "./session";
 import { unmetered } from "./tasks";
-
-const PRUNE_EVERY_MS = 60_000;
-let prunedAt = -Infinity;
 
 const receiptName = ({ idempotencyKey, tenant, dryRun }: Job): string | undefined =>
   idempotencyKey === undefined || dryRun ? undefined : digest(tenant, idempotencyKey);
@@ -24,27 +21,21 @@ export function prepare(access: StateAccess, job: Job, keepWaiting: () => boolea
   const hadReceipt = name !== undefined && readReceipt(access.state, name) !== undefined;
   if (hasPending(access.state)) {
     send({ type: "clock", limit: "timeoutMs", inMs: Infinity });
-    unmetered(() =>
-      recover(
-        access,
-        job.policy.mounts.map(({ source }) => source),
-        keepWaiting,
-      ),
-    );
+    const roots = job.policy.mounts.map(({ source }) => source);
+    try {
+      unmetered(() => recover(access, roots, keepWaiting));
+    } catch (error) {
+      // The run may read what is there. Its commit, if it has one, tries the recovery again.
+      if (!(error instanceof HalfChanged) || name !== undefined) throw error;
+      send({ type: "log", log: { level: "warn", text: error.message } });
+    }
   } else if (!hadReceipt) return undefined;
   return name === undefined ? undefined : readReceipt(access.state, name);
 }
 
-function pruneNowAndThen({ state, warn }: StateAccess, retention: Retention): void {
-  if (
-    retention.maxEntries === undefined &&
-    retention.maxAgeMs === undefined &&
-    performance.now() < prunedAt + PRUNE_EVERY_MS
-  )
-    return;
-  prunedAt = performance.now();
+function tidy({ state, warn, retention }: Committer): void {
   try {
-    prune(state, retention);
+    pruneIfDue(state, retention);
   } catch (error) {
     warn(`Old changes could not be pruned: ${(error as Error).message}`);
   }
@@ -65,16 +56,20 @@ export async function conclude(
 ): Promise<Outcome | undefined> {
   const { stagedPlan: plan, storage } = session;
   if (job.dryRun || (!plan && !storage?.isChanged)) return outcome;
+  // Some file systems cannot remove a file that is open.
+  session.workspace.release();
   if (plan) outcome.changeId = newChangeId();
   if (!(await committer.propose(outcome))) return undefined;
   return unmetered(() => {
-    if (storage?.isChanged) storage.prepare();
+    if (storage?.isChanged) storage.prepare(outcome.changeId);
     if (plan) {
       const name = receiptName(job);
       const receipt = name === undefined ? undefined : { name, result: { ...outcome, logs: session.logs! } };
       const filename = job.program.kind === "script" ? job.program.filename : job.program.name;
-      const earlier = commit(committer, plan, { changeId: outcome.changeId!, tenant: job.tenant, filename, receipt });
+      const names = { changeId: outcome.changeId!, tenant: job.tenant, filename, receipt };
+      const { earlier, warnings } = commit(committer, plan.finish(), plan.slots.directory.hostPath, names);
       if (earlier) return earlier;
+      for (const text of warnings) session.log("warn", text);
     }
     try {
       if (storage?.isChanged) storage.publish();
@@ -82,7 +77,7 @@ export async function conclude(
       if (plan) undo(committer, outcome.changeId!);
       throw error;
     }
-    if (plan) pruneNowAndThen(committer, committer.retention);
+    if (plan) tidy(committer);
     return undefined;
   });
 }

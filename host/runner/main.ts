@@ -3,7 +3,7 @@ import { writeSync } from "node:fs";
 import { Socket } from "node:net";
 import { Machine } from "../../sandbox/machine";
 import { OPERATIONS } from "../bridge/operations";
-import { sweepStaging } from "../changes/history";
+import { sweepStaging } from "../changes/retention";
 import { frameReader } from "../common/frames";
 import type { Answer, Task, ToRunner } from "../common/messages";
 import { stuck } from "../state/lock";
@@ -40,7 +40,7 @@ async function work(message: ToRunner): Promise<void> {
   if (message.type === "configure") {
     runner = new Runner(await machine, message.state, message.retention);
     try {
-      sweepStaging(message.state);
+      sweepStaging(runner);
     } catch {
       // Whatever needs the state directory will say what is wrong with it.
     }

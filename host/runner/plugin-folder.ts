@@ -2,7 +2,7 @@ import { FluentboxError, hasCode, quote } from "../common/errors";
 import { checkPath } from "../common/names";
 import { pathFrom } from "../common/paths";
 import { decodeSaved } from "../common/saved-text";
-import { readUnmetered } from "../disk/content";
+import { readUnmetered } from "../disk/bytes";
 import { ioError } from "../disk/os-errors";
 import { resolve, type Resolved } from "../disk/resolver";
 import { pathOf, View } from "../disk/view";
@@ -47,7 +47,7 @@ export function pluginFolder(directory: string, privateDirectories: readonly str
     const chunks: Buffer[] = [];
     if (node?.kind !== "file") throw new FluentboxError("NOT_FOUND", `The plugin has no file ${quote(name)}.`);
     try {
-      readUnmetered(node.holder!, node.name, (chunk) => {
+      readUnmetered({ holder: node.holder!, name: node.name }, (chunk) => {
         meter.charge("sourceBytes", chunk.length);
         chunks.push(Buffer.from(chunk));
       });

@@ -4,12 +4,14 @@
  * race to replace it.
  */
 import fs from "node:fs";
+import { constants } from "node:os";
 import { join } from "node:path";
 import { FluentboxError, hasCode } from "../common/errors";
-import { overlaps } from "../common/paths";
 import type { StateLocation } from "../common/state-location";
+import { systemError } from "../disk/os-errors";
 import { makePrivateDirectory, namesIn, readIfPresent } from "./files";
 import { isOwnerAlive, ownerName } from "./owner";
+import { anyOverlap, extentsOf } from "./trees";
 
 interface Claim {
   roots: readonly string[];
@@ -27,7 +29,7 @@ function readClaim(path: string): Claim | undefined {
   try {
     return text === undefined ? undefined : (JSON.parse(text) as Claim);
   } catch {
-    // It is still being written, so it could be for anything.
+    // It is still being written, or had no room, so it could be for any tree.
     return { roots: ["/"], leaseMs: LEASE_MS };
   }
 }
@@ -47,6 +49,7 @@ function directoriesOf({ directory, sharedLocks }: StateLocation): string[] {
 
 export class Lock {
   readonly #directories: string[];
+  #staked: string[] = [];
   /** Names sort by age, and the younger of two contenders steps back. */
   readonly #name = `${Date.now()}-${++serial}.${ownerName()}`;
   readonly #claim: Claim;
@@ -54,7 +57,7 @@ export class Lock {
 
   constructor(state: StateLocation, roots: readonly string[], extraLeaseMs = 0) {
     this.#directories = directoriesOf(state);
-    this.#claim = { roots, leaseMs: LEASE_MS + extraLeaseMs };
+    this.#claim = { roots: extentsOf(roots), leaseMs: LEASE_MS + extraLeaseMs };
   }
 
   #rivals(): string[] {
@@ -63,12 +66,25 @@ export class Lock {
         const path = join(directory, name);
         const claim = name === this.#name ? undefined : readClaim(path);
         if (!claim) return false;
-        if (isOwnerAlive(path, claim.leaseMs))
-          return claim.roots.some((a) => this.#claim.roots.some((b) => overlaps(a, b)));
+        if (isOwnerAlive(path, claim.leaseMs)) return anyOverlap(claim.roots, this.#claim.roots);
         fs.rmSync(path, { force: true });
         return false;
       }),
     );
+  }
+
+  /** On a full disk a claim stays empty, which is one for everything. If not even that fits, the other copy must serve. */
+  #stake(): void {
+    this.#staked = this.#directories.filter((directory) => {
+      const path = join(directory, this.#name);
+      try {
+        fs.writeFileSync(path, JSON.stringify(this.#claim));
+      } catch (error) {
+        if (!hasCode(error, "ENOSPC", "EDQUOT")) throw error;
+      }
+      return fs.existsSync(path);
+    });
+    if (this.#staked.length === 0) throw systemError(constants.errno.ENOSPC);
   }
 
   /** Waits for as long as `keepWaiting` says, and tells whether the lock is now held. */
@@ -80,8 +96,7 @@ export class Lock {
         Date.now() < giveUpAt;
         Atomics.wait(sleeper, 0, 0, 2 + 6 * Math.random())
       ) {
-        for (const directory of this.#directories)
-          fs.writeFileSync(join(directory, this.#name), JSON.stringify(this.#claim));
+        this.#stake();
         this.#renewAt = Date.now() + 1000;
         const rivals = this.#rivals();
         if (rivals.length === 0) return (held = true);
@@ -103,7 +118,7 @@ export class Lock {
     if (now < this.#renewAt) return;
     this.#renewAt = now + 1000;
     try {
-      fs.utimesSync(join(this.#directories[0], this.#name), now / 1000, now / 1000);
+      fs.utimesSync(join(this.#staked[0], this.#name), now / 1000, now / 1000);
     } catch (error) {
       // Another machine has taken this process for dead, and is rolling its work back. It must touch nothing more.
       if (hasCode(error, "ENOENT")) process.kill(process.pid, "SIGKILL");

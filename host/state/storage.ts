@@ -1,17 +1,20 @@
 import { createHash } from "node:crypto";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { limitError } from "../common/limits";
+import { baseName } from "../common/paths";
 import type { StateLocation } from "../common/state-location";
 import { parseTagged, stringifyTagged } from "../common/tagged-json";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
-import { FORMAT_VERSION, moveInto, parseStored, readIfPresent, writeDurably } from "./files";
+import { FORMAT_VERSION, moveDurably, namesIn, parseStored, readIfPresent, syncPath, writeAllDurably } from "./files";
 import { Lock } from "./lock";
 
 interface Stored {
   formatVersion: number;
   plugin: string;
   tenant: string;
+  /** The change that was committed together with it, if one was. */
+  changeId?: string;
   /** Each key with its value as tagged JSON. */
   entries: [string, string][];
 }
@@ -43,11 +46,18 @@ export class Storage {
     this.#lock ??= new Lock(this.state, [`storage:${this.#path}`], meter.limits.timeoutMs);
     this.#lock.acquire(() => !meter.shouldStop());
     meter.poll();
+    this.#finishPublishing();
     const text = readIfPresent(this.#path);
     heap.reserve(2 * (text?.length ?? 0));
     const entries = text === undefined ? [] : parseStored<Stored>(text, "This plugin's storage").entries;
     meter.usage.storageBytes = entries.reduce((total, [key, value]) => total + sizeOf(key, value), 0);
     return (this.#loaded = new Map(entries));
+  }
+
+  /** A crash can come between a commit and the publishing of the storage that belongs with it. */
+  #finishPublishing(): void {
+    const [, changeId] = /"changeId":"([\w-]+)","entries"/.exec(readIfPresent(`${this.#path}.new`) ?? "") ?? [];
+    if (changeId && namesIn(join(this.state.directory, "history", changeId)).length > 0) this.publish();
   }
 
   get(key: string): unknown {
@@ -78,18 +88,20 @@ export class Storage {
   }
 
   /** Writes the new contents beside the old. `publish` then cannot fail for want of space. */
-  prepare(): void {
+  prepare(changeId?: string): void {
     const stored: Stored = {
       formatVersion: FORMAT_VERSION,
       plugin: this.plugin,
       tenant: this.tenant,
+      changeId,
       entries: [...this.#entries],
     };
-    writeDurably(`${this.#path}.new`, JSON.stringify(stored));
+    writeAllDurably(dirname(this.#path), { [`${baseName(this.#path)}.new`]: JSON.stringify(stored) });
+    if (changeId) syncPath(dirname(this.#path));
   }
 
   publish(): void {
-    moveInto(`${this.#path}.new`, this.#path);
+    moveDurably(`${this.#path}.new`, this.#path);
   }
 
   close(): void {

@@ -1,8 +1,7 @@
 /** Finding files with the same contents. They are compared byte for byte, and read only as far as they are alike. */
 import { hasCode } from "../../common/errors";
-import { joinPath } from "../../common/paths";
 import { CHUNK_BYTES, Content } from "../../disk/content";
-import { pathOf } from "../../disk/view";
+import { identityOf } from "../../disk/identity";
 import { heap } from "../heap";
 import { mapEntries } from "../iterators/files";
 import { zlib } from "../libraries";
@@ -32,12 +31,12 @@ function candidatesIn(pull: Pull): Candidate[] {
   const add = (file: Entry): void => {
     if (!file.isFile) return;
     file.require("read");
-    // One file that is met twice, or through a link, is not a copy of itself.
-    const { folder, name } = file.place;
-    const real = folder.disk ? joinPath(folder.disk.hostPath, name) : pathOf(file.place);
+    // One file is not a copy of itself, whether it is met twice, by a link, by another spelling or through another mount.
+    const stats = file.stats();
+    const { size, mtimeMs } = stats;
+    const real = identityOf(file.spot, stats);
     if (seen.has(real)) return;
-    const { size, mtimeMs } = file.stats();
-    heap.reserve(400 + real.length);
+    heap.reserve(500);
     candidates.push({ file, size, mtimeMs, arrival: seen.add(real).size, content: undefined });
   };
   each(mapEntries(pull, add), () => {});

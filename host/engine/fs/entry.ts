@@ -3,6 +3,7 @@ import type { Access } from "../../common/access";
 import { FluentboxError, quote } from "../../common/errors";
 import { checkPath } from "../../common/names";
 import { baseName, joinPath } from "../../common/paths";
+import type { Spot } from "../../disk/handles";
 import type { ActiveMount } from "../../disk/mounts";
 import { notFound } from "../../disk/os-errors";
 import { folderAt, resolve, type Resolved } from "../../disk/resolver";
@@ -91,6 +92,12 @@ export class Entry extends EngineObject {
     const stats = view.statsOf(place, view.lookUp(place));
     if (!stats || kindOf(stats) !== "file") throw notFound("file", this.path);
     return stats;
+  }
+
+  /** Where a file is on disk, whatever the script has done to its name. */
+  get spot(): Spot {
+    const { place } = this;
+    return (this.view.staged(place) as Spot | undefined) ?? { holder: place.folder.disk!, name: place.name };
   }
 
   /** The folder of a directory. */

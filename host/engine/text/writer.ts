@@ -15,7 +15,7 @@ export interface TextFormat {
 
 /** It reads the whole file strictly: writing to one that does not decode would mix or change its encoding. */
 export function formatOf(file: Entry): TextFormat {
-  const reader = new TextReader(file);
+  const reader = new TextReader(file.asText({ encoding: file.text?.encoding, lenient: false }));
   const counts = new Map<string, number>();
   for (let text = reader.next(); text !== undefined; text = reader.next()) {
     if (counts.size > 0) continue;

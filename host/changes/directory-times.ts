@@ -1,0 +1,52 @@
+/** Directories' times are put back by a rollback or an undo, where that can be done. Nothing depends on them. */
+import fs from "node:fs";
+import { setMode, setTimes } from "../disk/metadata";
+import { isSystemError } from "../disk/os-errors";
+import { SyncGroup } from "../disk/sync";
+import type { Journal } from "./journal";
+import { timesOf } from "./steps";
+
+function timeOf({ tree }: Journal, path: string): number | undefined {
+  try {
+    return tree.folder(path).disk?.statSelf().mtimeMs;
+  } catch (error) {
+    if (isSystemError(error)) return undefined;
+    throw error;
+  }
+}
+
+/** At the end of a commit. */
+export function noteDirectoryTimes(journal: Journal): void {
+  const times = journal.body.directories.map(({ path }): [string, number] => [path, timeOf(journal, path) ?? 0]);
+  journal.ledger.add({ times });
+}
+
+/** The directories that others have changed since the commit. Their times are theirs to keep. */
+export function changedByOthers(journal: Journal): Set<string> {
+  const left = new Map(journal.ledger.about().times);
+  const committedAt = fs.statSync(journal.pathOf("progress"), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  const isLater = (path: string): boolean => (timeOf(journal, path) ?? 0) > (left.get(path) ?? committedAt) + 0.005;
+  return new Set(journal.body.directories.map(({ path }) => path).filter(isLater));
+}
+
+/** Those that were made again get their modes too, now that they are full. */
+export function restoreDirectories({ body, tree }: Journal, except: ReadonlySet<string> = new Set()): void {
+  const remade = new Set(body.steps.map((step) => (step.op === "rmdir" ? step.path : "")));
+  const synced = new SyncGroup();
+  const bestEffort = (work: () => void): void => {
+    try {
+      work();
+    } catch (error) {
+      if (!isSystemError(error)) throw error;
+    }
+  };
+  for (const directory of body.directories) {
+    const { path, mode } = directory;
+    const restore = (fd: number): void => {
+      if (remade.has(path)) setMode(fd, mode);
+      if (!except.has(path)) setTimes(fd, timesOf(directory));
+    };
+    bestEffort(() => tree.folder(path).disk && synced.add(tree.folder(path).disk!.open("."), restore));
+  }
+  bestEffort(() => synced.sync());
+}

@@ -1,0 +1,95 @@
+/** Clearing out what is no longer needed. Nothing is ever removed from `pending/` or `kept/`. */
+import fs from "node:fs";
+import { join } from "node:path";
+import { hasCode } from "../common/errors";
+import type { StateLocation } from "../common/state-location";
+import type { Retention } from "../common/types";
+import { moveDurably, namesIn } from "../state/files";
+import { isOwnerAlive, ownerName } from "../state/owner";
+import { changeIds } from "./history";
+import { readBody } from "./journal";
+import { RECEIPT_LIFE_MS } from "./receipts";
+import type { StateAccess } from "./recovery";
+import { keptBy } from "./steps";
+
+const DAY_MS = 86_400_000;
+const PRUNE_EVERY_MS = 60_000;
+
+const timeOf = (changeId: string): number =>
+  Date.parse(changeId.replace(/^(....)(..)(..)-(..)(..)(..)(...).*/, "$1-$2-$3T$4:$5:$6.$7Z"));
+
+const modifiedAt = (path: string): number => fs.statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? Date.now();
+
+const removeTree = (path: string): void => fs.rmSync(path, { recursive: true, force: true });
+
+/** It leaves its shelf in one step, so no one ever finds half of it. False if another process has just taken it. */
+export function discard({ directory }: StateLocation, shelf: string, name: string): boolean {
+  const trash = join(directory, "staging", `trash-${name}.${ownerName()}`);
+  try {
+    moveDurably(join(directory, shelf, name), trash);
+  } catch (error) {
+    if (hasCode(error, "ENOENT")) return false;
+    throw error;
+  }
+  try {
+    removeTree(trash);
+  } catch {
+    // It is swept away once this process has ended.
+  }
+  return true;
+}
+
+/** When pruning is next worth its cost, which grows with the history. */
+const next = { at: -Infinity, commits: 0 };
+
+/** Gives the ids of the changes that can no longer be undone. */
+export function prune(state: StateLocation, { maxAgeMs = 30 * DAY_MS, maxEntries = Infinity }: Retention): string[] {
+  const now = Date.now();
+  for (const name of namesIn(join(state.directory, "receipts"))) {
+    const path = join(state.directory, "receipts", name);
+    if (now - modifiedAt(path) > RECEIPT_LIFE_MS) fs.rmSync(path, { force: true });
+  }
+  // What an undo has removed is as old as the undo, which last wrote the progress.
+  const undone = changeIds(state, "undone")
+    .map((id) => ({ id, at: modifiedAt(join(state.directory, "undone", id, "progress")) }))
+    .sort((a, b) => b.at - a.at);
+  undone.forEach(
+    ({ id, at }, index) => (index >= maxEntries || Math.max(0, now - at) >= maxAgeMs) && discard(state, "undone", id),
+  );
+  const ids = changeIds(state, "history");
+  const expired = ids.filter((id, index) => index >= maxEntries || now - timeOf(id) >= maxAgeMs);
+  const oldest = ids[ids.length - expired.length - 1];
+  next.commits = Math.floor((ids.length + undone.length) / 100);
+  next.at = Math.min(now + PRUNE_EVERY_MS, maxEntries < Infinity ? now : (oldest ? timeOf(oldest) : now) + maxAgeMs);
+  return expired.filter((id) => discard(state, "history", id));
+}
+
+/** After a commit. A long history may overshoot its limits by a hundredth, so that each commit need not go through it. */
+export function pruneIfDue(state: StateLocation, retention: Retention): void {
+  if (next.commits-- <= 0 && Date.now() >= next.at) prune(state, retention);
+}
+
+/** Version 1 did not sync its move to `pending/`. After a loss of power, a journal may be here with files in its slots. */
+function holdsUsersFiles(path: string): boolean {
+  if (!fs.existsSync(join(path, "steps.json"))) return false;
+  const steps = readBody(path, { mounts: [] })?.steps;
+  if (!steps) return fs.existsSync(join(path, "progress"));
+  return steps.some(
+    (step) => keptBy(step) !== undefined && fs.lstatSync(join(path, String(keptBy(step))), { throwIfNoEntry: false }),
+  );
+}
+
+/** Removes what runners that have died had staged. Another machine's is given a day. */
+export function sweepStaging({ state, warn }: StateAccess): void {
+  for (const name of namesIn(join(state.directory, "staging"))) {
+    const path = join(state.directory, "staging", name);
+    if (isOwnerAlive(path, DAY_MS)) continue;
+    if (name.startsWith("trash-") || !holdsUsersFiles(path)) removeTree(path);
+    else {
+      moveDurably(path, join(state.directory, "kept", name));
+      warn(
+        `An interrupted change had set files aside. They are in kept/${name} in the state directory, and its steps.json names them.`,
+      );
+    }
+  }
+}
