@@ -1,0 +1,98 @@
+/**
+ * Journals as commit cb734b9 wrote them. Each fixture lists a tree and a state directory at one moment of a commit or an
+ * undo of one script, with `$ROOT` for the tree's path. Entries with the same `ino` are hard links.
+ */
+import fs from "node:fs";
+import { join } from "node:path";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { newHost, succeeded, writable } from "../support/host.js";
+import { contents, fill, PROJECT, scratch, until } from "../support/scratch.js";
+
+const BEFORE = { a: "A", b: "BB", "d/": "", "d/c": "C", "d/l": "-> c", "e/": "", "e/f": "F" };
+
+function restore(name) {
+  const { tree, state } = JSON.parse(fs.readFileSync(join(PROJECT, `test/fixtures/journals-1/${name}.json`), "utf8"));
+  const [root, stateDir, linked] = [scratch(), scratch(), new Map()];
+  const entries = [...tree.map((entry) => [root, entry]), ...state.map((entry) => [stateDir, entry])];
+  for (const [base, { path: relative, mode, mtimeMs, ino, text }] of entries) {
+    const path = join(base, relative);
+    if (text === undefined) fs.mkdirSync(path);
+    else if (linked.has(ino)) fs.linkSync(linked.get(ino), path);
+    else if (mode >> 12 === 0o12) fs.symlinkSync(text, path);
+    else fs.writeFileSync(path, text.replaceAll("$ROOT", root));
+    if (mode >> 12 !== 0o12) fs.chmodSync(path, mode);
+    fs.lutimesSync(path, 0, (mtimeMs + 0.0004) / 1000);
+    if (ino) linked.set(ino, path);
+  }
+  const shelf = ["pending", "history"].find((it) => state.some(({ path }) => path.startsWith(`${it}/`)));
+  const [changeId] = fs.readdirSync(join(stateDir, shelf));
+  return { root, stateDir, changeId, journal: join(stateDir, shelf, changeId), start: () => newHost({ stateDir }) };
+}
+
+const kept = (stateDir) =>
+  Object.entries(contents(stateDir))
+    .filter(([path]) => /^kept\/.*\/\d+$/.test(path))
+    .map(([, text]) => text);
+
+function hearWarnings() {
+  const heard = [];
+  const listener = ({ message }) => heard.push(message);
+  process.on("warning", listener);
+  onTestFinished(() => process.off("warning", listener));
+  return heard;
+}
+
+describe.each([
+  ["as it was written", () => {}],
+  ["with the files that it did not sync empty", (journal) => fill(journal, { progress: "", "changes.json": "" })],
+])("%s", (_name, damage) => {
+  test("a finished change is listed and undone", async () => {
+    const { root, changeId, journal, start } = restore("finished");
+    damage(journal);
+    const host = start();
+    expect(await host.history()).toMatchObject([{ changeId, tenant: "default" }]);
+    await host.undo(changeId);
+    expect(contents(root)).toEqual(BEFORE);
+  });
+
+  test.each(["killed-in-a-swap", "killed-in-a-copy", "killed-in-a-delete", "killed-in-an-undo"])(
+    "%s is rolled back",
+    async (name) => {
+      const { root, stateDir, journal, start } = restore(name);
+      damage(journal);
+      expect([await start().history(), contents(root), kept(stateDir)]).toEqual([[], BEFORE, []]);
+    },
+  );
+});
+
+test("a finished change's receipt still answers for its key", async () => {
+  const { root, changeId, start } = restore("finished");
+  expect(succeeded(await start().run("throw 1", { ...writable(root), idempotencyKey: "once" })).changeId).toBe(
+    changeId,
+  );
+});
+
+test.each(["summary.json", "steps.json"])(
+  "with its %s lost, what a journal had set aside is kept, and the app is told where",
+  async (file) => {
+    const [{ root, stateDir, changeId, journal, start }, heard] = [restore("killed-in-a-delete"), hearWarnings()];
+    fill(journal, { [file]: "" });
+    const host = start();
+    succeeded(await host.run("1", writable(root)));
+    await host.prune({ maxAgeMs: 0 });
+    expect([kept(stateDir), heard]).toEqual([
+      expect.arrayContaining(["F"]),
+      [expect.stringContaining(`kept/${changeId}`)],
+    ]);
+  },
+);
+
+test("one whose move out of staging/ was lost is not swept away", async () => {
+  const [{ stateDir, journal, start }, heard] = [restore("killed-in-a-delete"), hearWarnings()];
+  const staged = join(fill(stateDir, { "staging/": "" }), "staging/1-1.anotherboot-1-1");
+  fs.renameSync(journal, staged);
+  fs.utimesSync(staged, 0, 0);
+  await start().run("1");
+  await until(() => heard.length > 0);
+  expect(kept(stateDir)).toContain("F");
+});
