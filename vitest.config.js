@@ -11,7 +11,14 @@ const shared = {
 export default defineConfig({
   test: {
     projects: [
-      { test: { ...shared, name: "main", include: ["test/**/*.test.js"], exclude: ["test/queue", "test/bench"] } },
+      {
+        test: {
+          ...shared,
+          name: "main",
+          include: ["test/**/*.test.js"],
+          exclude: ["test/queue", "test/disks", "test/bench"],
+        },
+      },
       {
         test: {
           ...shared,
@@ -20,6 +27,7 @@ export default defineConfig({
           env: { FLUENTBOX_TEST_SYSTEM: "portable" },
         },
       },
+      { test: { ...shared, name: "disks", include: ["test/disks/*.test.js"], globalSetup: "test/disks/release.js" } },
       { test: { ...shared, name: "queue", include: ["test/queue/*.test.js"] } },
     ],
   },

@@ -6,6 +6,13 @@ import { compare, comparisons, heading, inTurns, round, row, valueOf } from "./m
 
 const MOVE = `fs.Dir("from").files.moveTo("to/")`;
 
+const WRITE = `const root = fs.Dir("."); for (let i = 0; i < 1000; i++) root.writeFile("file-" + i, "some text"); 1000`;
+
+function writeAndSync(folder) {
+  for (let i = 0; i < 1000; i++) fs.writeFileSync(`${folder}/file-${i}`, "some text", { flush: true });
+  return 1000;
+}
+
 function folders(count) {
   const root = scratch();
   for (const name of ["from", "to"]) fs.mkdirSync(join(root, name));
@@ -29,6 +36,14 @@ export default async function changes() {
       plain: { run: () => renameAll(join(root, "from"), join(root, "to")), after },
     });
     compare("Move 10,000 files, with the journal", times.ours, "a `renameSync` loop", times.plain, 5);
+
+    let folder;
+    const before = () => void (folder = scratch());
+    const writes = await inTurns({
+      ours: { before, run: () => valueOf(host.run(WRITE, mounted(folder, "write"))) },
+      plain: { before, run: () => writeAndSync(folder) },
+    });
+    compare("Write 1,000 small files", writes.ours, "a loop that syncs each", writes.plain, 2);
   });
 
   heading("Moving more files, on a new runner", "Files", "Time", "Each", "Memory added to the runner");
