@@ -57,6 +57,7 @@ withGrantFlags(
 )
   .option(...JSON_RESULT)
   .option("--settle <TIME>", "how long files must be still before a run (default: 1s)", duration)
+  .option("--every <TIME>", "also run when this long has passed, such as 10m", duration)
   .action(async (path, flags) => (await import("./watch")).watchCommand(path, { settle: 1000, ...flags }));
 
 withStateFlags(

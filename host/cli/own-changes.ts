@@ -1,5 +1,6 @@
 import { fstatSync, lstatSync, readdirSync } from "node:fs";
 import { join } from "node:path";
+import { encodeName } from "../common/names";
 import { baseName, isWithin, parentPath, rebase } from "../common/paths";
 import type { Mount } from "../common/policy";
 import { realPath } from "../common/state-location";
@@ -8,7 +9,7 @@ import type { Change } from "../common/types";
 /** What tells one state of a path from another, or `""` if nothing is there. A directory has only one state. */
 export function signatureOf(path: string): string {
   try {
-    const stats = lstatSync(path);
+    const stats = lstatSync(encodeName(path));
     return stats.isDirectory() ? "directory" : `${stats.ino} ${stats.size} ${stats.mtimeMs}`;
   } catch {
     return "";

@@ -1,4 +1,5 @@
 import type { Host } from "../app/host";
+import type { Presented } from "../app/pool/submissions";
 import { escapeLine } from "../common/escape";
 import type { Policy } from "../common/policy";
 import type { Result } from "../common/types";
@@ -22,9 +23,10 @@ export async function runAndReport(
   policy: Policy,
   flags: Flags,
   signal: AbortSignal,
+  extra?: Presented,
 ): Promise<Result> {
   const result = await follow(flags, signal, (options) =>
-    host.run(source, { ...options, policy, filename, input: flags.input?.value }),
+    host.run(source, { ...options, ...extra, policy, filename, input: flags.input?.value }),
   );
   report(result, flags, policy, source);
   return result;

@@ -40,6 +40,12 @@ export interface PluginProgram {
   bundle?: Bundle;
 }
 
+/** Files that may still be being written, which walks leave out: these real paths, and any that has changed since. */
+export interface Unsettled {
+  paths: Set<string>;
+  since: number;
+}
+
 export interface Job {
   program: ScriptProgram | PluginProgram;
   policy: ResolvedPolicy;
@@ -51,6 +57,7 @@ export interface Job {
   audits: boolean;
   presentation: Presentation;
   idempotencyKey?: string;
+  unsettled?: Unsettled;
 }
 
 /** Work on the state directory. */

@@ -1,6 +1,7 @@
 /** The tree that a script sees: its mounts, less what they deny, with its own changes laid over them. */
 import { allows, type Access } from "../common/access";
 import { FluentboxError, quote } from "../common/errors";
+import type { Unsettled } from "../common/messages";
 import { checkPath } from "../common/names";
 import { joinPath } from "../common/paths";
 import type { ResolvedMount } from "../common/policy";
@@ -51,6 +52,7 @@ export class View {
   /** How often the run has waited. Others may have changed the disk meanwhile. */
   waits = 0;
   audit: ((event: AuditEvent) => void) | undefined;
+  unsettled: Unsettled | undefined;
   readonly #folders = new Map<string, Folder>();
 
   constructor(mounts: readonly ResolvedMount[], privateDirectories: readonly string[]) {
@@ -135,6 +137,17 @@ export class View {
       if (isAbsence(error)) return undefined;
       throw ioError(error, "look at", joinPath(folder.path, shownName));
     }
+  }
+
+  /** Whether a file that the script has not touched may still be being written. */
+  isUnsettled(place: Place): boolean {
+    const { unsettled } = this;
+    const { disk } = place.folder;
+    if (!unsettled || !disk) return false;
+    if (unsettled.paths.has(joinPath(disk.hostPath, place.name))) return true;
+    const changedAt = this.#onDisk(place)?.stats!.ctimeMs ?? 0;
+    // A time far in the future comes from another clock, and would never settle.
+    return changedAt > unsettled.since && changedAt < Date.now() + 2000;
   }
 
   /** The metadata of what `lookUp` found at `place`. */

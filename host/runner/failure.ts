@@ -2,7 +2,7 @@
 import { GuestObject, Shape, type Value } from "../../guest-api/protocol";
 import { Thrown, type Trap } from "../../sandbox/embedder";
 import type { Guest } from "../../sandbox/guest";
-import { stateError } from "../changes/commit";
+import { stateError } from "../changes/failures";
 import { FluentboxError, toRunError } from "../common/errors";
 import { limitError } from "../common/limits";
 import type { RunError } from "../common/types";

@@ -50,9 +50,10 @@ export class Session implements Embedder, Services, Listener {
     batches.invalidate = () => this.guest.invalidateBatches();
   }
 
-  begin({ audits, idempotencyKey, program, tenant }: Job): void {
+  begin({ audits, idempotencyKey, program, tenant, unsettled }: Job): void {
     this.guest.resume();
     this.workspace.view.audit = audits ? sendAudit : undefined;
+    this.workspace.view.unsettled = unsettled;
     this.logs = idempotencyKey === undefined ? undefined : [];
     const hasStorage = program.kind === "plugin" && program.hasStorage;
     this.storage = hasStorage ? new Storage(this.state, program.name, tenant) : undefined;

@@ -2,7 +2,7 @@
 import { copyData } from "../../common/data";
 import { hasCode, type FluentboxError } from "../../common/errors";
 import { limitError, type Limits } from "../../common/limits";
-import type { Job, Presentation, ScriptProgram } from "../../common/messages";
+import type { Job, Presentation, ScriptProgram, Unsettled } from "../../common/messages";
 import type { ResolvedPolicy } from "../../common/policy";
 import type { CallOptions, Grant, Result, ScriptOptions } from "../../common/types";
 import type { Schemas } from "../policy/app-schemas";
@@ -11,9 +11,10 @@ import { closedError, type Executor, type Placement } from "./executor";
 import { callFunction, compileFunctions, type Functions } from "./host-functions";
 import { failure, type Submission } from "./supervise";
 
-/** The command line's own option, under a key that apps do not have. */
+/** The command line's own options, under keys that apps do not have. */
 export const PRESENTATION = Symbol("presentation");
-export type Presented = { [PRESENTATION]?: Presentation };
+export const UNSETTLED = Symbol("unsettled");
+export type Presented = { [PRESENTATION]?: Presentation; [UNSETTLED]?: Unsettled };
 
 /** What a host's runs, contexts and plugins share. */
 export interface HostParts {
@@ -51,6 +52,7 @@ export function submissionOf(
     dryRun: options.dryRun ?? false,
     audits: options.onAudit !== undefined,
     presentation: options[PRESENTATION] ?? "data",
+    unsettled: options[UNSETTLED],
     ...extra,
   };
   return {

@@ -136,6 +136,7 @@ export class Walk {
   /** What the script has removed since the listing is skipped, and so is what it has put here since the walk began. */
   #isStillThere(frame: Frame, place: Place, kind: NodeKind): boolean {
     const staged = this.#view.staged(place);
+    if (staged === undefined && kind === "file" && this.#view.isUnsettled(place)) return false;
     if (staged === undefined) return frame.waits === this.#view.waits || this.#view.lookUp(place)?.kind === kind;
     return staged?.kind === kind && (this.#overlay !== this.#view.overlay || staged.arrived! <= this.#startedAt);
   }

@@ -1,0 +1,163 @@
+/** Reports changes under some directories, with one kernel watch for each directory and none for a file. */
+import fs from "node:fs";
+import { hasCode } from "../common/errors";
+import { decodeName, encodeName } from "../common/names";
+import { baseName, joinPath, parentPath } from "../common/paths";
+import { signatureOf } from "./own-changes";
+
+const CHECK_MS = 1000;
+/** The kernel's queue holds 16,384 events by default, and Node does not say when it has dropped some. */
+const MOST_AT_ONCE = 16_000;
+
+interface Watched {
+  readonly children: Set<string>;
+  watcher?: fs.FSWatcher;
+  /** For a directory that has no watch, and is polled: the signature of each entry. */
+  entries?: Map<string, string>;
+}
+
+export interface WatchListener {
+  ignores(path: string): boolean;
+  changed(path: string): void;
+  warn(text: string): void;
+}
+
+function entriesOf(directory: string): { path: string; isDirectory: boolean }[] {
+  try {
+    return fs.readdirSync(encodeName(directory), { encoding: "buffer", withFileTypes: true }).map((entry) => ({
+      path: joinPath(directory, decodeName(entry.name)),
+      isDirectory: entry.isDirectory(),
+    }));
+  } catch {
+    return [];
+  }
+}
+
+/** Empty if there is no directory. It changes too when a disk is mounted there. */
+function identityOf(root: string): string {
+  try {
+    const stats = fs.statSync(root);
+    return stats.isDirectory() ? `${stats.dev} ${stats.ino}` : "";
+  } catch {
+    return "";
+  }
+}
+
+export class TreeWatcher {
+  readonly #watched = new Map<string, Watched>();
+  readonly #roots = new Map<string, string>();
+  #timer: NodeJS.Timeout;
+  #hasRunOut = false;
+  #burst = 0;
+
+  constructor(
+    roots: readonly string[],
+    private readonly listener: WatchListener,
+  ) {
+    for (const root of roots.toSorted()) {
+      this.#roots.set(root, identityOf(root));
+      this.#add([root], false);
+    }
+    this.#timer = setTimeout(() => this.#check(), CHECK_MS);
+  }
+
+  get hasAllRoots(): boolean {
+    return [...this.#roots.keys()].every(identityOf);
+  }
+
+  /** Each watch is set before its directory is listed, so nothing can come in between unseen. */
+  #add(pending: string[], isNew: boolean): void {
+    for (const directory of pending) {
+      if (this.#watched.has(directory)) continue;
+      const watched: Watched = { children: new Set() };
+      this.#watched.set(directory, watched);
+      this.#watched.get(parentPath(directory))?.children.add(directory);
+      this.#watch(directory, watched);
+      for (const { path, isDirectory } of entriesOf(directory)) {
+        if (!(isDirectory || isNew || watched.entries) || this.listener.ignores(path)) continue;
+        watched.entries?.set(path, signatureOf(path));
+        if (isNew) this.listener.changed(path);
+        if (isDirectory) pending.push(path);
+      }
+    }
+  }
+
+  #watch(directory: string, watched: Watched): void {
+    try {
+      watched.watcher = fs
+        .watch(encodeName(directory), { encoding: "buffer" }, (type, name) => this.#hear(directory, type, name))
+        .on("error", () => this.#renew(directory));
+    } catch (error) {
+      // One that cannot be read now is polled too, in case it can be later.
+      watched.entries = new Map();
+      if (this.#hasRunOut || !hasCode(error, "ENOSPC", "EMFILE", "ENFILE", "ENOMEM")) return;
+      this.#hasRunOut = true;
+      this.listener.warn(
+        "The system has run out of watches, so some folders are polled, which is slower. Raise fs.inotify.max_user_watches, or leave folders out with --deny.",
+      );
+    }
+  }
+
+  #drop(top: string): void {
+    this.#watched.get(parentPath(top))?.children.delete(top);
+    const pending = [top];
+    for (const directory of pending) {
+      const watched = this.#watched.get(directory);
+      this.#watched.delete(directory);
+      watched?.watcher?.close();
+      for (const child of watched?.children ?? []) if (child !== directory) pending.push(child);
+    }
+  }
+
+  /** A watch follows its directory when that is moved, and dies with it. So whatever has this path now is watched anew. */
+  #renew(path: string): void {
+    this.listener.changed(path);
+    this.#drop(path);
+    if (signatureOf(path) === "directory") this.#add([path], true);
+  }
+
+  #hear(directory: string, type: string, name: Buffer | null): void {
+    if (this.#burst++ === 0) setImmediate(() => this.#endBurst());
+    const path = name ? joinPath(directory, decodeName(name)) : directory;
+    // An event of the directory itself comes under its own name.
+    const isOwn = baseName(path) === baseName(directory) && signatureOf(path) === "";
+    if (isOwn && type === "rename" && this.#roots.has(directory)) this.#renew(directory);
+    if (this.listener.ignores(path)) return;
+    if (type === "rename") this.#renew(path);
+    else this.listener.changed(path);
+  }
+
+  #endBurst(): void {
+    if (this.#burst >= MOST_AT_ONCE) for (const root of this.#roots.keys()) this.#renew(root);
+    this.#burst = 0;
+  }
+
+  #poll(directory: string, known: Map<string, string>): void {
+    const found = entriesOf(directory).map(({ path }) => path);
+    for (const path of new Set([...known.keys(), ...found.filter((it) => !this.listener.ignores(it))])) {
+      const signature = signatureOf(path);
+      if (signature !== known.get(path)) this.#renew(path);
+      if (signature) known.set(path, signature);
+      else known.delete(path);
+    }
+  }
+
+  /** Nothing watches the place of a root, so it is looked at. Polling takes a tenth of the time at most. */
+  #check(): void {
+    const started = performance.now();
+    for (const [root, was] of this.#roots) {
+      const now = identityOf(root);
+      this.#roots.set(root, now);
+      if (was && !now) this.listener.warn(`${root} has gone. Waiting for it to come back.`);
+      if (now !== was || (now && !this.#watched.has(root))) this.#renew(root);
+    }
+    for (const [directory, { entries }] of [...this.#watched])
+      if (entries && this.#watched.has(directory)) this.#poll(directory, entries);
+    this.#timer = setTimeout(() => this.#check(), Math.max(CHECK_MS, 10 * (performance.now() - started)));
+  }
+
+  close(): void {
+    clearTimeout(this.#timer);
+    for (const { watcher } of this.#watched.values()) watcher?.close();
+  }
+}
