@@ -134,7 +134,10 @@ export function beginReplace(batch: Batch, step: Replace, index: number): Rest {
 export function appendedSoFar({ keepAlive }: Applying, file: Spot, slot: Spot, { at, is }: Append): number | undefined {
   const stats = statAt(file);
   if (!stats || kindOf(stats) !== "file" || stats.size < at || stats.size > is.size) return undefined;
-  return haveSameBytes(file, slot, keepAlive, stats.size) ? stats.size - at : undefined;
+  // After a loss of power, a file's size can be ahead of its contents or behind them. What is missing reads as zeros.
+  const isOurs = (chunk: Buffer, ours: Buffer, position: number): boolean =>
+    chunk.equals(ours) || chunk.every((byte, index) => byte === ours[index] || (byte === 0 && position + index >= at));
+  return haveSameBytes(file, slot, keepAlive, stats.size, isOurs) ? stats.size - at : undefined;
 }
 
 /** In place, so that the file keeps its owner and its ACL, and whoever else has it open goes on writing to it. */

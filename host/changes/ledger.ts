@@ -22,9 +22,9 @@ export class Ledger {
   readonly #byFile = new Map<string | undefined, Fingerprint[]>();
   #unsaved: Note[] = [];
 
-  /** A line that a crash cut short is passed over. Nothing had been done that relied on it. */
+  /** A line that a crash cut short, or left as zeros, is passed over. Nothing had been done that relied on it. */
   constructor(text = "") {
-    for (const line of text.split("\n")) {
+    for (const line of text.split(/[\n\0]+/)) {
       try {
         if (line) this.#index(JSON.parse(line));
       } catch {

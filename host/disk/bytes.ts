@@ -38,12 +38,18 @@ export function sha256Of(file: Spot, onChunk: () => void): string {
 }
 
 /** Whether two files are the same up to `length`, or else altogether. */
-export function haveSameBytes(a: Spot, b: Spot, onChunk: () => void, length = Infinity): boolean {
+export function haveSameBytes(
+  a: Spot,
+  b: Spot,
+  onChunk: () => void,
+  length = Infinity,
+  areSame = (one: Buffer, other: Buffer, _position: number): boolean => one.equals(other),
+): boolean {
   const compare = (one: number, other: number): boolean => {
     for (let at = 0; at < length; at += CHUNK_BYTES) {
       onChunk();
       const chunk = readAt(one, at, first, length - at);
-      if (!chunk.equals(readAt(other, at, second, length - at))) return false;
+      if (!areSame(chunk, readAt(other, at, second, length - at), at)) return false;
       if (chunk.length === 0) break;
     }
     return true;

@@ -104,7 +104,9 @@ describe.each([
 
   test("and so is an undo", async () => {
     const { stateDir, run, cutsDuring, check } = machine();
-    const { changeId } = await run(newHost({ stateDir }));
+    const earlier = newHost({ stateDir });
+    const { changeId } = await run(earlier);
+    await earlier.close();
     await check(await cutsDuring((host) => host.undo(changeId)), false);
   });
 
