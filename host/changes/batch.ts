@@ -5,7 +5,7 @@
  */
 import { hasCode } from "../common/errors";
 import type { DirectoryHandle, Spot } from "../disk/handles";
-import type { Imitation } from "../disk/metadata";
+import type { Imitation, Metadata } from "../disk/metadata";
 import { syncDirectory, SyncGroup } from "../disk/sync";
 import { forgetWriters } from "../disk/writers";
 import { changeDirectory } from "./directory-steps";
@@ -21,6 +21,10 @@ export interface Applying {
   readonly tree: Tree;
   readonly ledger: Ledger;
   readonly losses: Losses;
+  /** The directories that have been made anew on the way back, by their identities, and what they were like. */
+  readonly remade: Map<string, Metadata>;
+  /** The files with other hard links that have been removed after they were copied. */
+  readonly parted: Set<string>;
   /** Going back, nothing is refused for what it would lose, and nothing needs room in the state directory. */
   readonly isForward: boolean;
   /** Where a step's file is made, before it gets the name `spot`. In version 1 all steps had one such name, with no index. */

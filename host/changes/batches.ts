@@ -3,9 +3,9 @@
  * batch no name is used twice: then the disk alone tells which of them did.
  */
 import { fold } from "../common/names";
-import { isWithin, rebase } from "../common/paths";
+import { isWithin, parentPath, rebase } from "../common/paths";
 import type { ResolvedMount } from "../common/policy";
-import { pathsOf, type Step } from "./steps";
+import { pathsOf, subjectOf, type Step } from "./steps";
 
 /** Each number is that of a batch, or -1. */
 interface Name {
@@ -61,7 +61,17 @@ function scheduler(mounts: readonly ResolvedMount[]): (step: Step, least: number
 export function inBatches(steps: Step[], mounts: readonly ResolvedMount[]): { steps: Step[]; batches: number[] } {
   const batchOf = scheduler(mounts);
   const groups: Step[][] = [];
-  for (const step of steps) (groups[batchOf(step, 0)] ??= []).push(step);
+  // An append to a log cannot be taken back once more has been written, so it comes last if nothing has to follow it.
+  const last = new Set<Step>();
+  const usedLater = new Set<string>();
+  for (const step of steps.some(({ op }) => op === "append") ? steps.toReversed() : []) {
+    let above = subjectOf(step);
+    while (step.op === "append" && above !== "/" && !usedLater.has(above)) above = parentPath(above);
+    if (above === "/") last.add(step);
+    else for (const path of pathsOf(step)) usedLater.add(path);
+  }
+  for (const step of steps) if (!last.has(step)) (groups[batchOf(step, 0)] ??= []).push(step);
+  if (last.size > 0) groups.push([...last]);
   let total = 0;
   return { steps: groups.flat(), batches: groups.map(({ length }) => (total += length)) };
 }

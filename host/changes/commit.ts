@@ -27,7 +27,7 @@ function takeBack(access: StateAccess, journal: Journal, error: unknown, notBegu
   try {
     const isWhole = rollBack(access, journal, { isLive: true, notBegun });
     const inPart = `The commit was rolled back but for files that others changed during it. See kept/${journal.summary.changeId} in the state directory.`;
-    return withOutcome(error, isWhole ? "Nothing was changed." : inPart);
+    return withOutcome(error, [isWhole ? "Nothing was changed." : inPart, ...journal.lostOnTheWayBack].join(" "));
   } catch {
     return withOutcome(error, "The rollback failed too. Nothing is lost: the next run finishes it.");
   }

@@ -3,6 +3,7 @@ import fs from "node:fs";
 import { constants } from "node:os";
 import { hasCode } from "../common/errors";
 import { DirectoryHandle, statAt, system, type Spot } from "../disk/handles";
+import { identityOf } from "../disk/identity";
 import { imitate, setMode, setTimes } from "../disk/metadata";
 import { systemError } from "../disk/os-errors";
 import { rename } from "../disk/renaming";
@@ -25,7 +26,7 @@ function make(batch: Batch, spot: Spot, step: Mkdir): void {
     return batch.touch(tree.spot(keep));
   }
   system().makeDirectory(spot.holder, spot.name, like || mode !== undefined ? OWNER_BITS : 0o777);
-  // It stays writable until it is sealed, or until the end of an undo.
+  // It stays writable until it is sealed, or until the end of an undo or a rollback.
   if (mode !== undefined) withDirectory(batch, spot, (fd) => setMode(fd, mode | OWNER_BITS));
   if (!like) return;
   withDirectory(batch, spot, (fd) => {
@@ -33,6 +34,7 @@ function make(batch: Batch, spot: Spot, step: Mkdir): void {
     if (isForward) checkAccess(path, imitation, step);
     losses.add(path, ...imitation.losses);
   });
+  if (!isForward) batch.applying.remade.set(identityOf(spot, statAt(spot)!), like);
 }
 
 /** Moved to a slot, it comes back as the very same directory, whoever owns it. */

@@ -1,5 +1,6 @@
 /** Directories' times are put back by a rollback or an undo, where that can be done. Nothing depends on them. */
 import fs from "node:fs";
+import { system } from "../disk/handles";
 import { setMode, setTimes } from "../disk/metadata";
 import { isSystemError } from "../disk/os-errors";
 import { SyncGroup } from "../disk/sync";
@@ -30,8 +31,8 @@ export function changedByOthers(journal: Journal): Set<string> {
 }
 
 /** Those that were made again get their modes too, now that they are full. */
-export function restoreDirectories({ body, tree }: Journal, except: ReadonlySet<string> = new Set()): void {
-  const remade = new Set(body.steps.map((step) => (step.op === "rmdir" ? step.path : "")));
+export function restoreDirectories({ body, tree, remade }: Journal, except: ReadonlySet<string> = new Set()): void {
+  const removed = new Set(body.steps.map((step) => (step.op === "rmdir" ? step.path : "")));
   const synced = new SyncGroup();
   const bestEffort = (work: () => void): void => {
     try {
@@ -43,7 +44,8 @@ export function restoreDirectories({ body, tree }: Journal, except: ReadonlySet<
   for (const directory of body.directories) {
     const { path, mode } = directory;
     const restore = (fd: number): void => {
-      if (remade.has(path)) setMode(fd, mode);
+      const { dev, ino } = system().statOpen(fd);
+      if (removed.has(path) || remade.has(`${dev}:${ino}`)) setMode(fd, mode);
       if (!except.has(path)) setTimes(fd, timesOf(directory));
     };
     bestEffort(() => tree.folder(path).disk && synced.add(tree.folder(path).disk!.open("."), restore));

@@ -5,6 +5,7 @@
 import { hasCode } from "../common/errors";
 import { haveSameBytes } from "../disk/bytes";
 import { statAt, type Spot } from "../disk/handles";
+import { identityOf } from "../disk/identity";
 import { isAbsence } from "../disk/os-errors";
 import { unlink } from "../disk/renaming";
 import { syncDirectory } from "../disk/sync";
@@ -34,7 +35,8 @@ function ofMove(applying: Applying, step: Move, index: number): Standing {
   if (!source) {
     const { directory } = ledger.about(index);
     const isIt = directory
-      ? kindOf(arrived) === "dir" && isSameDirectory(arrived, listingAt(to), directory)
+      ? kindOf(arrived) === "dir" &&
+        (applying.remade.has(identityOf(to, arrived)) || isSameDirectory(arrived, listingAt(to), directory))
       : ledger.knows(arrived, step.is);
     return isIt || typeof step.to === "number" ? "done" : "changed";
   }

@@ -5,7 +5,7 @@ import { quote } from "../common/errors";
 import { haveSameBytes, readUnmetered, withFile } from "../disk/bytes";
 import { statAt, system, type Spot } from "../disk/handles";
 import { identityOf, isSameEntry } from "../disk/identity";
-import { setTimes } from "../disk/metadata";
+import { setTimes, vouchesForContents } from "../disk/metadata";
 import { blindMs } from "../disk/observations";
 import { isSystemError, systemError } from "../disk/os-errors";
 import { rename, renameOver, tryToLink, tryToRename, unlink } from "../disk/renaming";
@@ -99,6 +99,7 @@ export function beginMove(batch: Batch, step: Move, index: number): Rest | void 
     checkUnchanged(applying, source, path, to);
     unlink(source.spot);
     batch.touch(source.spot);
+    if (source.stats.nlink > 1) applying.parted.add(path);
   };
   if (isKept) return { publish: beginKeeping(batch, source, to, index, path), release };
   const part = applying.partBeside(to, index);
@@ -125,6 +126,7 @@ export function beginReplace(batch: Batch, step: Replace, index: number): Rest {
   const publish = (): void => {
     checkUnchanged(applying, old, path, keep);
     renameOver(part, old.spot);
+    if (old.stats.nlink > 1 && statAt(keep)?.ino !== old.stats.ino) applying.parted.add(path);
     batch.touch(old.spot);
   };
   return { secure, publish, release: () => releaseSlot(batch, source, old.spot) };
@@ -162,10 +164,15 @@ export function changeLength(batch: Batch, step: Append): void {
   });
 }
 
-/** Set-user-id never goes with a script's contents, and a file is never written through a hard link. */
+/** Set-user-id never goes with a script's contents, and a file is never written through a hard link.
+ * It is opened as it would be to take the append off again, which an append-only file refuses. */
 export function canAppendInPlace(file: Spot, { nlink, mode }: Stat): boolean {
   try {
-    return nlink === 1 && (mode & 0o6000) === 0 && withFile(file, () => true, O_WRONLY | O_APPEND);
+    return (
+      nlink === 1 &&
+      (mode & 0o6000) === 0 &&
+      withFile(file, (fd) => !vouchesForContents(system().attributes(fd)), O_WRONLY)
+    );
   } catch (error) {
     if (isSystemError(error)) return false;
     throw error;

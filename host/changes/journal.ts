@@ -4,9 +4,11 @@
  */
 import fs from "node:fs";
 import { dirname, join } from "node:path";
+import { quote } from "../common/errors";
 import type { ResolvedMount } from "../common/policy";
 import type { StateLocation } from "../common/state-location";
 import { DirectoryHandle, type Spot } from "../disk/handles";
+import type { Metadata } from "../disk/metadata";
 import { isSystemError } from "../disk/os-errors";
 import { syncOpen } from "../disk/sync";
 import { makePrivateDirectory, parseStored, readIfPresent, syncPath, writeAllDurably } from "../state/files";
@@ -73,6 +75,8 @@ export class Journal implements Applying {
   readonly tree: Tree;
   readonly ledger: Ledger;
   readonly losses = new Losses();
+  readonly remade = new Map<string, Metadata>();
+  readonly parted = new Set<string>();
   phase: Phase = "commit";
   isForward = true;
   /** The batch that may be half done. All before it are done, and none after it. */
@@ -179,6 +183,13 @@ export class Journal implements Applying {
       this.batch += this.isForward ? 1 : -1;
       this.#record();
     }
+  }
+
+  /** After a rollback. Files that came back from another device are copies, so their other names are not theirs now. */
+  get lostOnTheWayBack(): string[] {
+    return this.parted.size > 0
+      ? [`But ${quote([...this.parted][0])} may have been parted from its other hard links.`]
+      : [];
   }
 
   /** The slots that still hold a file of the user's, each with the path that it had. */

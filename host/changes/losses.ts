@@ -23,7 +23,7 @@ export class Losses {
         kind === "hard links"
           ? "its other names are now a separate file"
           : "the disk cannot hold that, or this user may not set it";
-      return `The ${kind} of ${files} could not be kept: ${why}.`;
+      return `Warning: The ${kind} of ${files} could not be kept: ${why}.`;
     });
   }
 }
@@ -44,6 +44,6 @@ export function checkRestorable(path: string, removed: Metadata, { holder }: Spo
   if (canRemake(removed, holder.statSelf())) return;
   throw accessWouldChange(
     path,
-    "an undo could not give it back to its owner and group. Run as its owner, or put the state directory on the same disk.",
+    "an undo could not give it back to its owner and group. Run as its owner; or, for a file or a directory that this user may write to, put the state directory on the same disk.",
   );
 }

@@ -27,6 +27,9 @@ export function metadataAt({ holder, name }: Spot, stats: Stat): Metadata {
   return hasAttributes ? holder.use(name, (fd) => metadataOf(stats, fd)) : metadataOf(stats);
 }
 
+export const vouchesForContents = (attributes: Metadata["attributes"]): boolean =>
+  Object.keys(attributes).some((name) => TIED_TO_CONTENTS.test(name));
+
 /** Set-user-id and its kin never go with a script's contents. */
 export function forNewContents(old: Metadata): Metadata {
   const attributes = Object.entries(old.attributes).filter(([name]) => !TIED_TO_CONTENTS.test(name));
@@ -49,12 +52,13 @@ export function canRemake(file: Metadata, directory: Stat): boolean {
 }
 
 /** False if the disk or this user cannot do it. */
-function attempt(change: () => void): boolean {
+function attempt(change: () => void, ...alsoCannot: string[]): boolean {
   try {
     change();
     return true;
   } catch (error) {
-    if (hasCode(error, "EPERM", "EACCES", "ENOTSUP", "ENOSYS", "EINVAL", "ERANGE", "E2BIG")) return false;
+    if (hasCode(error, "EPERM", "EACCES", "ENOTSUP", "ENOSYS", "EINVAL", "ERANGE", "E2BIG", ...alsoCannot))
+      return false;
     throw error;
   }
 }
@@ -81,7 +85,9 @@ export function imitate(fd: number, like: Metadata): Imitation {
   // An ACL comes last, since it may take away the permission that setting the others needs.
   for (const name of [...Object.keys(like.attributes).filter((it) => !ACLS.includes(it)), ...ACLS]) {
     const value = like.attributes[name];
-    if (value === inherited[name] || attempt(() => system().setAttribute(fd, name, value))) continue;
+    // ext4 says that it has no room for a value of more than a block.
+    const tooLong = value?.length > 1024 && !ACLS.includes(name) ? ["ENOSPC"] : [];
+    if (value === inherited[name] || attempt(() => system().setAttribute(fd, name, value), ...tooLong)) continue;
     if (name !== LABEL) losses.add(ACLS.includes(name) ? "ACL" : "extended attributes");
   }
   const mode = isOwned || kindOf(like) === "dir" ? like.mode : like.mode & ~SET_ID_BITS;

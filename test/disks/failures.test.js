@@ -3,8 +3,8 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { failed, host, newHost, succeeded } from "../support/host.js";
-import { runnerWith, wrappingLibc } from "../support/processes.js";
-import { contents, scratch } from "../support/scratch.js";
+import { CLI, runnerWith, startNode, wrappingLibc } from "../support/processes.js";
+import { contents, scratch, sleep, until } from "../support/scratch.js";
 import { disk, everything, mounting, sh, warningsOf } from "./disks.js";
 
 test.each(["exFAT", "NTFS", "ext4"])("a move to %s that fills it up is rolled back", async (kind) => {
@@ -79,4 +79,38 @@ test.each([
   full.fillUp();
   await own.undo(changeId);
   expect(everything(root)).toEqual(before);
+});
+
+test("a late failure takes back a folder that was renamed and then deleted, and never reaches an append", async () => {
+  const [root, readOnly] = [disk().folder({ "d/e/f": "F", n: "", log: "1" }), disk()];
+  sh(`chmod 555 d; mount -o remount,ro ${readOnly.path}`, root);
+  const [before, log] = [everything(root), fs.openSync(join(root, "log"), "a")];
+  const source = `fs.File("log").t().append("ours"); fs.Dir("d").rename("r").delete({ recursive: true });
+    fs.File("n").rename("n1").rename("n2").rename("n3").moveTo("/ro/"); await host.write()`;
+  const result = await host.run(source, {
+    ...mounting({ m: root, ro: readOnly.path }),
+    functions: { write: () => fs.writeSync(log, "2") },
+  });
+  fs.closeSync(log);
+  expect(failed(result).message).toMatch(/Nothing was changed/);
+  expect([{ ...everything(root), log: before.log }, contents(root).log]).toEqual([before, "12"]);
+});
+
+test("watch hears of a disk that is mounted in its tree, or mounted again", async () => {
+  const [on, other] = [disk(), disk()];
+  const rule = join(
+    scratch({ "rule.js": `console.log("RUN"); fs.Dir(".").files.filterExt("in").delete()` }),
+    "rule.js",
+  );
+  fs.mkdirSync(join(on.path, "sub"));
+  const watcher = startNode([CLI, "watch", rule, "--write", on.path, "--settle", "200ms"]);
+  await until(() => watcher.stderr.includes("RUN"));
+  for (const change of [() => (on.unplug(), on.plug()), () => sh(`mount --bind ${other.path} sub`, on.path)]) {
+    change();
+    await sleep(3000);
+    fs.writeFileSync(join(on.path, "sub/late.in"), "");
+    await until(() => !fs.existsSync(join(on.path, "sub/late.in")));
+  }
+  watcher.child.kill();
+  expect((await watcher.ended).status).toBe(0);
 });
