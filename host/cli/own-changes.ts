@@ -26,16 +26,19 @@ export function isOwnOutput(path: string): boolean {
   }
 }
 
+export function realPathOf(guestPath: string, mounts: Mount[]): string {
+  const [mount] = mounts.filter(({ path }) => isWithin(guestPath, path)).sort((a, b) => b.path.length - a.path.length);
+  return rebase(guestPath, mount.path, mount.source);
+}
+
 /** How the last run that changed anything left the files, so that `watch` can tell its own changes from others'. */
 export class OwnChanges {
   readonly #left = new Map<string, string>();
 
   constructor(changes: Change[], mounts: Mount[]) {
-    const innermostFirst = mounts.toSorted((a, b) => b.path.length - a.path.length);
     for (const { op, path, to } of changes) {
       for (const changed of op === "copy" ? [to!] : [path, to ?? path]) {
-        const mount = innermostFirst.find((candidate) => isWithin(changed, candidate.path))!;
-        const spelled = rebase(changed, mount.path, mount.source);
+        const spelled = realPathOf(changed, mounts);
         // If it is a link, either the link itself or its target has changed.
         for (const real of [join(realPath(parentPath(spelled)), baseName(spelled)), realPath(spelled)])
           this.#note(real);

@@ -5,6 +5,7 @@ import { signatureOf } from "./own-changes";
 import { tell } from "./terminal";
 
 const PATIENT_ROUNDS = 5;
+const HELD_BACK_MS = 15_000;
 
 export class Settling {
   readonly #paths = new Map<string, { signature?: string; first: number; last: number; wasTold?: boolean }>();
@@ -14,6 +15,12 @@ export class Settling {
   note(path: string): void {
     const now = performance.now();
     this.#paths.set(path, { first: now, ...this.#paths.get(path), last: now });
+  }
+
+  /** For a file that is still, but open for writing. It is left out of the runs of the next while, and then tried again. */
+  holdBack(path: string): void {
+    const now = performance.now();
+    this.#paths.set(path, { first: now, last: now + HELD_BACK_MS, signature: signatureOf(path), wasTold: true });
   }
 
   /**

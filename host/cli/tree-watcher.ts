@@ -2,7 +2,7 @@
 import fs from "node:fs";
 import { hasCode } from "../common/errors";
 import { decodeName, encodeName } from "../common/names";
-import { baseName, joinPath, parentPath } from "../common/paths";
+import { baseName, isWithin, joinPath, parentPath } from "../common/paths";
 import { signatureOf } from "./own-changes";
 
 const CHECK_MS = 1000;
@@ -10,6 +10,7 @@ const CHECK_MS = 1000;
 const MOST_AT_ONCE = 16_000;
 
 interface Watched {
+  readonly identity: string;
   readonly children: Set<string>;
   watcher?: fs.FSWatcher;
   /** For a directory that has no watch, and is polled: the signature of each entry. */
@@ -34,10 +35,27 @@ function entriesOf(directory: string): { path: string; isDirectory: boolean }[] 
 }
 
 /** Empty if there is no directory. It changes too when a disk is mounted there. */
-function identityOf(root: string): string {
+function identityOf(path: string): string {
   try {
-    const stats = fs.statSync(root);
-    return stats.isDirectory() ? `${stats.dev} ${stats.ino}` : "";
+    const stats = fs.lstatSync(encodeName(path));
+    return stats.isDirectory() ? `${stats.dev} ${stats.ino} ${stats.birthtimeMs}` : "";
+  } catch {
+    return "";
+  }
+}
+
+function changedAt(path: string): number {
+  try {
+    const stats = fs.lstatSync(encodeName(path));
+    return stats.isDirectory() ? 0 : stats.ctimeMs;
+  } catch {
+    return 0;
+  }
+}
+
+function mountTable(): string {
+  try {
+    return fs.readFileSync("/proc/self/mountinfo", "utf8");
   } catch {
     return "";
   }
@@ -49,6 +67,7 @@ export class TreeWatcher {
   #timer: NodeJS.Timeout;
   #hasRunOut = false;
   #burst = 0;
+  #mounts = mountTable();
 
   constructor(
     roots: readonly string[],
@@ -56,7 +75,7 @@ export class TreeWatcher {
   ) {
     for (const root of roots.toSorted()) {
       this.#roots.set(root, identityOf(root));
-      this.#add([root], false);
+      this.#add([root], Infinity);
     }
     this.#timer = setTimeout(() => this.#check(), CHECK_MS);
   }
@@ -65,18 +84,18 @@ export class TreeWatcher {
     return [...this.#roots.keys()].every(identityOf);
   }
 
-  /** Each watch is set before its directory is listed, so nothing can come in between unseen. */
-  #add(pending: string[], isNew: boolean): void {
+  /** Each watch is set before its directory is listed, so nothing can come in between unseen. What has changed `since` is reported. */
+  #add(pending: string[], since: number): void {
     for (const directory of pending) {
       if (this.#watched.has(directory)) continue;
-      const watched: Watched = { children: new Set() };
+      const watched: Watched = { identity: identityOf(directory), children: new Set() };
       this.#watched.set(directory, watched);
       this.#watched.get(parentPath(directory))?.children.add(directory);
       this.#watch(directory, watched);
       for (const { path, isDirectory } of entriesOf(directory)) {
-        if (!(isDirectory || isNew || watched.entries) || this.listener.ignores(path)) continue;
+        if (!(isDirectory || since < Infinity || watched.entries) || this.listener.ignores(path)) continue;
         watched.entries?.set(path, signatureOf(path));
-        if (isNew) this.listener.changed(path);
+        if (since === 0 || (since < Infinity && changedAt(path) >= since)) this.listener.changed(path);
         if (isDirectory) pending.push(path);
       }
     }
@@ -86,7 +105,7 @@ export class TreeWatcher {
     try {
       watched.watcher = fs
         .watch(encodeName(directory), { encoding: "buffer" }, (type, name) => this.#hear(directory, type, name))
-        .on("error", () => this.#renew(directory));
+        .on("error", () => this.#renew(directory, true));
     } catch (error) {
       // One that cannot be read now is polled too, in case it can be later.
       watched.entries = new Map();
@@ -110,25 +129,32 @@ export class TreeWatcher {
   }
 
   /** A watch follows its directory when that is moved, and dies with it. So whatever has this path now is watched anew. */
-  #renew(path: string): void {
-    this.listener.changed(path);
+  #renew(path: string, isSure = false): void {
+    const [was, now] = [this.#watched.get(path)?.identity, identityOf(path)];
+    // A change of a directory's own times or mode comes as a rename too. Without a birth time there is no telling.
+    if (was === now && !isSure && !now.endsWith(" 0")) return;
+    if (was !== now) this.listener.changed(path);
+    const since = was === now ? Date.now() - 2 * CHECK_MS : 0;
     this.#drop(path);
-    if (signatureOf(path) === "directory") this.#add([path], true);
+    if (now) this.#add([path], since);
   }
 
   #hear(directory: string, type: string, name: Buffer | null): void {
     if (this.#burst++ === 0) setImmediate(() => this.#endBurst());
     const path = name ? joinPath(directory, decodeName(name)) : directory;
     // An event of the directory itself comes under its own name.
-    const isOwn = baseName(path) === baseName(directory) && signatureOf(path) === "";
-    if (isOwn && type === "rename" && this.#roots.has(directory)) this.#renew(directory);
+    const mayBeOwn = type === "rename" && baseName(path) === baseName(directory);
+    // When its disk is unmounted a watch dies, though the same directory may be back at once.
+    if (mayBeOwn && this.#watched.has(directory))
+      this.#renew(directory, this.#roots.has(directory) && signatureOf(path) === "");
+    if (mayBeOwn && signatureOf(path) === "" && !this.#watched.has(path)) return;
     if (this.listener.ignores(path)) return;
     if (type === "rename") this.#renew(path);
     else this.listener.changed(path);
   }
 
   #endBurst(): void {
-    if (this.#burst >= MOST_AT_ONCE) for (const root of this.#roots.keys()) this.#renew(root);
+    if (this.#burst >= MOST_AT_ONCE) for (const root of this.#roots.keys()) this.#renew(root, true);
     this.#burst = 0;
   }
 
@@ -145,11 +171,17 @@ export class TreeWatcher {
   /** Nothing watches the place of a root, so it is looked at. Polling takes a tenth of the time at most. */
   #check(): void {
     const started = performance.now();
+    const [before, after] = [this.#mounts, (this.#mounts = mountTable())].map((table) => new Set(table.split("\n")));
+    for (const line of [...before, ...after].filter((it) => before.has(it) !== after.has(it))) {
+      const at = line.split(" ")[4].replace(/\\(\d{3})/g, (_, octal) => String.fromCharCode(parseInt(octal, 8)));
+      for (const path of [at, ...this.#roots.keys()])
+        if (this.#watched.has(path) && isWithin(path, at)) this.#renew(path, true);
+    }
     for (const [root, was] of this.#roots) {
       const now = identityOf(root);
       this.#roots.set(root, now);
       if (was && !now) this.listener.warn(`${root} has gone. Waiting for it to come back.`);
-      if (now !== was || (now && !this.#watched.has(root))) this.#renew(root);
+      if (now !== (this.#watched.get(root)?.identity ?? "")) this.#renew(root);
     }
     for (const [directory, { entries }] of [...this.#watched])
       if (entries && this.#watched.has(directory)) this.#poll(directory, entries);

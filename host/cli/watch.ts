@@ -9,7 +9,7 @@ import type { ResolvedMount } from "../common/policy";
 import { locateState } from "../common/state-location";
 import type { Result } from "../common/types";
 import { policyFrom, type Flags } from "./flags";
-import { isOwnOutput, OwnChanges } from "./own-changes";
+import { isOwnOutput, OwnChanges, realPathOf } from "./own-changes";
 import { readScript, runAndReport } from "./run";
 import { Settling } from "./settling";
 import { tell } from "./terminal";
@@ -17,9 +17,10 @@ import { TreeWatcher } from "./tree-watcher";
 import { UsageError } from "./usage-error";
 import { withHost } from "./with-host";
 
-const LONGEST_RETRY_MS = 600_000;
+const LONGEST_RETRY_MS = 60_000;
+const OPEN_ELSEWHERE = /^(".*") is open for writing in another program/;
 /** Such a failure is not the script's, and may pass with no further change to a file. */
-const PASSING = ["CONFLICT", "BUSY", "RUNNER_CRASHED"];
+const PASSING = ["CONFLICT", "IO_ERROR", "BUSY", "RUNNER_CRASHED"];
 
 /** Only to spare needless runs. What a script can see is decided in its runner. */
 function ignoring(mounts: ResolvedMount[], stateDir: string | undefined): (path: string) => boolean {
@@ -62,7 +63,7 @@ export async function watchCommand(path: string, flags: Flags & { settle: number
   await withHost({ stateDir: flags.stateDir }, async (host, signal) => {
     tell(escapeLine(`Watching ${sources.join(", ")}. Press Ctrl-C to stop.`));
     let own: OwnChanges | undefined;
-    let retryMs = 0;
+    let [retryMs, quietUntil] = [0, 0];
     // The first run waits too, to find out which files are growing.
     let dueAt = Date.now() + flags.settle;
     while (!signal.aborted) {
@@ -70,11 +71,18 @@ export async function watchCommand(path: string, flags: Flags & { settle: number
         () => {},
       );
       const hasSettled = settling.review((each, signature) => !own?.explains(each, signature) && !isOwnOutput(each));
-      if (signal.aborted || !(hasSettled || Date.now() >= dueAt) || !watcher.hasAllRoots) continue;
+      if (signal.aborted || Date.now() < quietUntil || !(hasSettled || Date.now() >= dueAt) || !watcher.hasAllRoots)
+        continue;
       const result = await run(host, signal);
       own = result?.ok && result.changeId ? new OwnChanges(result.changes, mounts) : undefined;
-      const mayPass = result?.ok === false && PASSING.includes(result.error.code) && !result.error.line;
+      // A commit that fails has no line. What its rollback touched is no reason to try again at once.
+      const failedCommit = result?.ok === false && !result.error.line && PASSING.includes(result.error.code);
+      const open = failedCommit ? OPEN_ELSEWHERE.exec(result.error.message) : null;
+      const mayPass = failedCommit || (result?.ok === false && /is still being written/.test(result.error.message));
+      if (open) settling.holdBack(realPathOf(JSON.parse(open[1]), mounts));
       retryMs = mayPass ? Math.min(LONGEST_RETRY_MS, Math.max(2 * retryMs, 2000)) : 0;
+      if (open) retryMs = flags.settle;
+      quietUntil = failedCommit && !open ? Date.now() + retryMs : 0;
       dueAt = Date.now() + Math.min(retryMs || Infinity, flags.every ?? Infinity);
     }
   }).finally(() => watcher.close());

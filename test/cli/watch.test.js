@@ -2,7 +2,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { CLI, startNode } from "../support/processes.js";
-import { contents, fill, link, scratch, sleep, until } from "../support/scratch.js";
+import { contents, fill, link, OTHER_DEVICE, scratch, sleep, until } from "../support/scratch.js";
 
 const RULE = `
   console.log("RUN");
@@ -112,4 +112,23 @@ test("when watches run out, it says so once and polls", async () => {
   fill(root, { "b/new/late.in": "" });
   await has("done/late-0");
   expect(watcher.stderr.match(/run out of watches/g)).toHaveLength(1);
+});
+
+test("a folder whose only file is still growing is not deleted as empty", async () => {
+  const root = scratch({ "torrent/part": "" });
+  const growing = setInterval(() => fs.appendFileSync(join(root, "torrent/part"), "x"), 30);
+  onTestFinished(() => clearInterval(growing));
+  const rule = `console.log("RUN"); const d = fs.Dir("torrent"); if (d.files.len() === 0) d.delete({ recursive: true })`;
+  const { watcher } = await watching(root, { rule, flags: ["--settle", "1s"] });
+  await until(() => watcher.stderr.includes("still being written"));
+  expect(fs.readdirSync(join(root, "torrent"))).toEqual(["part"]);
+});
+
+test.runIf(OTHER_DEVICE)("a stalled download, still open, holds up no other", async () => {
+  const [root, far] = [scratch({ "done.in": "", "stalled.in": "" }), scratch({}, OTHER_DEVICE)];
+  const fd = fs.openSync(join(root, "stalled.in"), "a");
+  onTestFinished(() => fs.closeSync(fd));
+  await watching(root, { rule: `console.log("RUN"); fs.Dir(".").files.moveTo("${far}/")`, flags: ["--write", far] });
+  await until(() => fs.existsSync(join(far, "done.in")));
+  expect(fs.existsSync(join(root, "stalled.in"))).toBe(true);
 });
