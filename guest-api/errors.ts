@@ -29,3 +29,5 @@ export function makeError(name: string, code: string, message: string, record: u
   setRecord(error, record);
   return error;
 }
+
+export const stack = (): unknown => new PlainError().stack;

@@ -1,6 +1,7 @@
 /** Takes objects apart and puts them together for the host, one level at a time. */
 import { setOwn } from "./door";
 import { recordOf } from "./errors";
+import { quietly } from "./properties";
 import { Shape } from "./protocol";
 
 // Captured now, so that a script that shadows or patches these names still gets its values across.
@@ -98,5 +99,11 @@ export function toBigInt(hex: string): bigint {
 
 /** `[value]`, or `[]` if there is no such attribute. */
 export function attribute(target: unknown, key: string): unknown[] {
-  return target != null && key in Object(target) ? [(target as Record<string, unknown>)[key]] : [];
+  return target != null && quietly(() => key in Object(target)) ? [(target as Record<string, unknown>)[key]] : [];
+}
+
+/** Python's `__missing__`, under that name too. */
+export function askMissing(dict: Record<string, (key: unknown) => unknown>, key: unknown): unknown[] {
+  const name = ["missing", "__missing__"].find((each) => typeof attribute(dict, each)[0] === "function");
+  return name ? [dict[name](key)] : [];
 }

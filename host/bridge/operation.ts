@@ -33,6 +33,10 @@ export interface Services {
   log(level: Log["level"], text: string): void;
   /** `[value]` if the guest sees such a property on `target`, or else `[]`. */
   attribute(target: Value, name: string): Value[];
+  /** `[value]` if a subclass of dict has a hook for a missing key, or else `[]`. */
+  askMissing(dict: Value, key: Value): Value[];
+  /** The last member that the script read and did not find, with what it may have meant. */
+  lastMissing: { name: string; advice: string } | undefined;
 }
 
 type Type<Self> = abstract new (...args: never[]) => Self;

@@ -14,6 +14,9 @@ export const isSystemError = (error: unknown): error is NodeJS.ErrnoException =>
 export const isAbsence = (error: unknown): boolean =>
   hasCode(error, "ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "ENXIO");
 
+/** One file cannot be read, or makes no sense. A walk can be told to skip such files. */
+export class Unreadable extends FluentboxError {}
+
 export const notFound = (what: string, path: string): FluentboxError =>
   new FluentboxError("NOT_FOUND", `There is no ${what} at ${quote(path)}.`);
 
@@ -21,5 +24,6 @@ export const notFound = (what: string, path: string): FluentboxError =>
 export function ioError(error: unknown, action: string, path: string): unknown {
   if (!isSystemError(error)) return error;
   const reason = getSystemErrorMap().get(error.errno!)?.[1] ?? "system error";
-  return new FluentboxError("IO_ERROR", `Cannot ${action} ${quote(path)}: ${reason} (${error.code}).`);
+  const Kind = action === "read" || action === "look at" ? Unreadable : FluentboxError;
+  return new Kind("IO_ERROR", `Cannot ${action} ${quote(path)}: ${reason} (${error.code}).`);
 }

@@ -5,10 +5,18 @@ import type * as Regexpp from "@eslint-community/regexpp";
 import type * as TraceMapping from "@jridgewell/trace-mapping";
 import type * as Acorn from "acorn";
 import type * as Chardet from "chardet";
+import type * as Diff from "diff";
+import type * as Levenshtein from "fastest-levenshtein";
 import type Iconv from "iconv-lite";
-import type Ignore from "ignore";
+import type * as Jschardet from "jschardet";
 import type * as Sucrase from "sucrase";
 import { heap } from "./heap";
+
+interface Token {
+  start: number;
+  end: number;
+  isType: boolean;
+}
 
 const require = createRequire(import.meta.url);
 
@@ -19,12 +27,17 @@ function lazy<Library>(name: string): () => Library {
 
 export const acorn = lazy<typeof Acorn>("acorn");
 export const chardet = lazy<typeof Chardet>("chardet");
+export const diff = lazy<typeof Diff>("diff");
+export const levenshtein = lazy<typeof Levenshtein>("fastest-levenshtein");
+export const jschardet = lazy<typeof Jschardet>("jschardet");
 export const iconv = lazy<typeof Iconv>("iconv-lite");
-export const ignore = lazy<typeof Ignore>("ignore");
 export const regexpp = lazy<typeof Regexpp>("@eslint-community/regexpp");
 export const zlib = lazy<typeof Zlib>("node:zlib");
 export const stringWidth = lazy<(text: string) => number>("string-width");
 export const sucrase = lazy<typeof Sucrase>("sucrase");
+export const sucraseParser = lazy<{
+  parse(text: string, jsx: boolean, typescript: boolean, flow: boolean): { tokens: Token[] };
+}>("sucrase/dist/parser");
 export const traceMapping = lazy<typeof TraceMapping>("@jridgewell/trace-mapping");
 
 /** A file that the build has put beside the runner. */

@@ -13,11 +13,13 @@ import { batches } from "../engine/collections/collection";
 import { Workspace } from "../engine/fs/workspace";
 import { collectGarbage, heap } from "../engine/heap";
 import { meter } from "../engine/meter";
+import { warnings } from "../engine/warnings";
 import { Storage } from "../state/storage";
 import { send } from "./channel";
 import { Events, type Listener } from "./events";
 import { coded, ErrorRecord } from "./failure";
 import type { Sources } from "./sources";
+import { locate } from "./stack";
 
 const LOG_BYTES = 32;
 
@@ -34,6 +36,7 @@ export class Session implements Embedder, Services, Listener {
   logs: Log[] | undefined;
   /** A plugin's loaded module. */
   module: Value;
+  lastMissing: Services["lastMissing"];
   #plan: Plan | undefined;
 
   constructor(
@@ -52,6 +55,7 @@ export class Session implements Embedder, Services, Listener {
 
   begin({ audits, idempotencyKey, program, tenant, unsettled }: Job): void {
     this.guest.resume();
+    warnings.begin({ here: () => this.#here(), tell: (text) => this.log("warn", text) });
     this.workspace.view.audit = audits ? sendAudit : undefined;
     this.workspace.view.unsettled = unsettled;
     this.logs = idempotencyKey === undefined ? undefined : [];
@@ -83,7 +87,15 @@ export class Session implements Embedder, Services, Listener {
     send({ type: "log", log: { level, text } });
   }
 
+  #here(): string | undefined {
+    const stack = this.guest.ask("stack");
+    const { filename, line } = typeof stack === "string" ? locate(this.sources, stack.slice(0, 16384), 1) : {};
+    return line === undefined ? undefined : `${filename}:${line}`;
+  }
+
   attribute = (target: Value, name: string): Value[] => this.guest.askList("attribute", target, name);
+
+  askMissing = (dict: Value, key: Value): Value[] => this.guest.askList("askMissing", dict, key);
 
   auditCall(name: string, allowed: boolean): void {
     this.workspace.view.audit?.({ action: "call", allowed, name });

@@ -4,7 +4,11 @@ import type { Sources } from "./sources";
 const MOST_FRAMES = 12;
 
 /** A QuickJS stack trace in the author's own lines and columns, without the frames of the guest API. */
-export function locate({ units }: Sources, stack: string): Pick<RunError, "filename" | "line" | "column" | "stack"> {
+export function locate(
+  { units }: Sources,
+  stack: string,
+  most = MOST_FRAMES,
+): Pick<RunError, "filename" | "line" | "column" | "stack"> {
   const frames: string[] = [];
   let first;
   for (const frame of stack.split("\n")) {
@@ -18,7 +22,7 @@ export function locate({ units }: Sources, stack: string): Pick<RunError, "filen
       start === name || /^<(eval|anonymous)>$/.test(caller) ? `    at ${place}` : `    at ${caller} (${place})`,
     );
     first ??= position;
-    if (frames.length === MOST_FRAMES) break;
+    if (frames.length === most) break;
   }
   return first ? { ...first, stack: frames.join("\n") } : {};
 }

@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 import type { Access } from "../../common/access";
-import { FluentboxError, quote } from "../../common/errors";
+import { FluentboxError, invalidArgument, quote } from "../../common/errors";
 import { checkPath } from "../../common/names";
 import { baseName, joinPath } from "../../common/paths";
 import type { Spot } from "../../disk/handles";
@@ -21,6 +21,8 @@ export interface TextOptions {
   readonly encoding: string | undefined;
   /** Read a file that does not decode as empty. */
   readonly lenient: boolean;
+  /** Read what does not decode as U+FFFD. Only a search does, and it warns. */
+  readonly lossy?: boolean;
 }
 
 export const ENTRY_KINDS: Partial<Record<NodeKind, EntryKind>> = { file: "File", dir: "Dir", link: "SymLink" };
@@ -36,6 +38,8 @@ export class Entry extends EngineObject {
   text: TextOptions | undefined = undefined;
   /** Whether `path` ends in a link, which was followed. */
   isAlias = false;
+  /** Set if its walk was told to skip what cannot be read. */
+  skipsErrors = false;
 
   constructor(
     readonly kind: EntryKind,
@@ -111,6 +115,7 @@ export class Entry extends EngineObject {
     const made = new Entry("TextFile", this.path, this.name, this.resolved, this.root);
     made.text = text;
     made.isAlias = this.isAlias;
+    made.skipsErrors = this.skipsErrors;
     return made;
   }
 
@@ -136,8 +141,12 @@ export class Entry extends EngineObject {
 }
 
 /** `path` made absolute. It is not normalised, because `..` after a link is the resolver's to handle. */
-export const absolute = (base: string, path: string): string =>
-  checkPath(path.startsWith("/") ? path : joinPath(base, path));
+export function absolute(base: string, path: string): string {
+  const [printed] = /\b(?:Dir|File|TextFile|SymLink)\("\/.*?"\)|\[object (?:Object|Promise)\]/s.exec(path) ?? [];
+  if (printed === undefined) return checkPath(path.startsWith("/") ? path : joinPath(base, path));
+  const advice = printed[0] === "[" ? "Use one of its strings, and await a promise." : "Use its .path.";
+  throw invalidArgument(`The path ${quote(path)} has ${printed} in it, which is how an object prints. ${advice}`);
+}
 
 /** The path to show for what `path` resolved to. After `..`, only the resolved one is sure to be right. */
 export function shownPath(path: string, found: Resolved): string {

@@ -1,7 +1,7 @@
 /** What a file's first bytes say about its encoding. */
 import { isUtf8 } from "node:buffer";
 import { invalidArgument, quote } from "../../common/errors";
-import { chardet, iconv } from "../libraries";
+import { iconv } from "../libraries";
 
 /** UTF-32LE comes before UTF-16LE, whose mark begins its own. */
 export const MARKS: Record<string, Buffer> = {
@@ -14,19 +14,46 @@ export const MARKS: Record<string, Buffer> = {
 
 export const SAMPLE_BYTES = 8192;
 
+/** iconv-lite has no encoding that shifts by escapes. Node has this one. */
+const SHIFTING = "iso-2022-jp";
+
+export interface Decoder {
+  /** Gives U+FFFD for what does not decode. */
+  write(bytes: Buffer): string;
+  end(): string | undefined;
+}
+
+export function decoderFor(encoding: string): Decoder {
+  if (encoding !== SHIFTING) return iconv().getDecoder(encoding, { stripBOM: false });
+  const decoder = new TextDecoder(SHIFTING);
+  return { write: (bytes) => decoder.decode(bytes, { stream: true }), end: () => decoder.decode() };
+}
+
+export function isKnownEncoding(name: string): boolean {
+  const bare = name.toLowerCase().replace(/[^a-z0-9]/g, "");
+  const isInternal = /^(hex|base64|proto|constructor|internal|[sd]bcs|utf32)$/.test(bare);
+  return name === SHIFTING || (name.length < 64 && !isInternal && iconv().encodingExists(name));
+}
+
+/** In these, what a byte means depends on those before it, so text cannot be added to them piece by piece. */
+export const isStateful = (encoding: string): boolean => encoding === SHIFTING || /utf-?7/i.test(encoding);
+
+const OTHER_NAMES: Record<string, string> = {
+  ucs2: "utf16le",
+  ucs4: "utf32",
+  ucs4le: "utf32le",
+  ucs4be: "utf32be",
+  unicode11utf8: "utf8",
+};
+
 /** One spelling for each Unicode encoding, `"auto"`, or a name that iconv-lite knows. */
 export function canonicalEncoding(name: string): string {
   const bare = name.toLowerCase().replace(/[^a-z0-9]/g, "");
-  const [, bits, order] = /^utf(8(?=(?:sig|bom)?$)|16|32)(le|be)?/.exec(bare.replace(/^ucs2$/, "utf16le")) ?? [];
-  if (bits && bare.length <= 7) return `utf-${bits}${order ?? ""}`;
-  if (bare === "auto") return bare;
-  if (
-    name.length < 64 &&
-    !/^(hex|base64|__proto__)$/.test(bare) &&
-    bare !== "constructor" &&
-    iconv().encodingExists(name)
-  )
-    return name;
+  const spelled = Object.hasOwn(OTHER_NAMES, bare) ? OTHER_NAMES[bare] : bare;
+  const [, bits, order] = /^utf(8(?=(?:sig|bom)?$)|16|32)(le|be)?/.exec(spelled) ?? [];
+  if (bits && spelled.length <= 7) return `utf-${bits}${order ?? ""}`;
+  if (bare === "auto" || bare === "iso2022jp") return bare === "auto" ? bare : SHIFTING;
+  if (isKnownEncoding(name)) return name;
   throw invalidArgument(
     `${quote(name)} is not an encoding. Use a name such as "utf-8", "utf-16le" or "windows-1252", or "auto".`,
   );
@@ -79,54 +106,17 @@ export function firstInvalidUtf8(chunk: Buffer): number {
   }
 }
 
-const CONTROLS = /[\0-\x06\x0e-\x19]/g;
+const CONTROLS = /[\0-\x06\x0e-\x19\x1c-\x1f\x7f]/g;
 
 /** By its first 8 KiB, as git and grep judge. Text in a legacy code page is text. */
 export function looksLikeText(head: Buffer): boolean {
   const sample = head.subarray(0, SAMPLE_BYTES);
   const encoding = markedEncoding(head) ?? unmarkedEncoding(head) ?? "utf-8";
   const text = encoding === "utf-8" ? sample.toString("latin1") : iconv().decode(sample, encoding);
-  if (text.includes("\0") || (text.match(CONTROLS)?.length ?? 0) > text.length / 10) return false;
-  if (encoding !== "utf-8") return sample.length % 2 === 0;
-  return /[\t\n\r -~]/.test(text) || isUtf8(sample.subarray(0, sample.length - unfinishedUtf8(sample)));
-}
-
-/** UTF-8 with a few stray bytes. In a legacy code page, bytes seldom form UTF-8 characters by chance. */
-function isDamagedUtf8(sample: Buffer): boolean {
-  const text = sample.toString();
-  return (text.match(/[^\0-\x7f\ufffd]/g)?.length ?? 0) >= 2 * (text.match(/\ufffd/g)?.length ?? 1);
-}
-
-/** In a Latin script, bytes above 127 are single accents and signs. Other scripts give runs of them, or pairs of signs. */
-function looksLatin(sample: Buffer): boolean {
-  const bytes = sample.toString("latin1");
-  const count = (pattern: RegExp): number => (bytes.match(pattern) ?? []).join("").length;
-  return count(/[\x80-\xff]{4,}|[\xa1-\xbf]{2}|[\x81-\x83\x8d\x8f\x90\x9d]./g) < count(/[\x80-\xff]/g) / 3;
-}
-
-const LATIN = /^(iso-8859-[129]|windows-125[02478])$/;
-
-/** The likeliest encoding of bytes that are not valid UTF-8, or `undefined` if there is no telling. */
-export function guessEncoding(bytes: Buffer): string | undefined {
-  const sample = bytes.subarray(0, 8 * SAMPLE_BYTES);
-  const unicode = markedEncoding(sample) ?? unmarkedEncoding(sample);
-  if (unicode || isDamagedUtf8(sample)) return unicode ?? "utf-8";
-  const candidates = chardet()
-    .analyse(sample)
-    .map(({ name, confidence }) => ({ name: name.toLowerCase().replace(/^iso-8859-1$/, "windows-1252"), confidence }))
-    .filter(({ name }) => !/^(utf-8|ascii|utf-32)/.test(name) && name.startsWith("utf-16") === sample.includes(0))
-    .filter(
-      ({ name }) => iconv().encodingExists(name) && !iconv().decode(sample, name).slice(0, -1).includes("\ufffd"),
-    );
-  if (sample.includes(0)) return candidates.find(({ confidence }) => confidence >= 50)?.name;
-  if (!looksLatin(sample)) {
-    const [best, next] = candidates.filter(({ name }) => !LATIN.test(name));
-    // On a few words chardet is little better than chance, so only a clear winner counts.
-    return best && (best.confidence >= 40 || best.confidence > 3 * (next?.confidence ?? 0)) ? best.name : undefined;
-  }
-  // A few accents tell little. Western European is the commonest, so it wins unless another is clearly better.
-  const western = candidates.find(({ name }) => name === "windows-1252")?.confidence ?? 0;
-  return (
-    candidates.find(({ name, confidence }) => LATIN.test(name) && confidence > western + 25)?.name ?? "windows-1252"
-  );
+  if (text.includes("\0")) return false;
+  const isValid = encoding !== "utf-8" || isUtf8(sample.subarray(0, sample.length - unfinishedUtf8(sample)));
+  // Compressed data has one control character in ten. Only text that is known to be Unicode may come near that.
+  const controls = text.match(isValid ? /[\x01-\x06\x0e-\x19]/g : CONTROLS)?.length ?? 0;
+  if (controls > text.length / (isValid ? 10 : 100)) return false;
+  return encoding === "utf-8" ? isValid || /[\t\n\r -~]/.test(text) : sample.length % 2 === 0;
 }

@@ -1,6 +1,7 @@
 import { copyData } from "../../common/data";
-import { FluentboxError, quote } from "../../common/errors";
+import { quote } from "../../common/errors";
 import { parseJson } from "../../common/json";
+import { Unreadable } from "../../disk/os-errors";
 import type { Entry } from "../fs/entry";
 import { heap } from "../heap";
 import { meter } from "../meter";
@@ -15,7 +16,7 @@ export function parseJsonFile(file: Entry): unknown {
   for (const punctuation = /[{[,]/g; punctuation.test(text); nodes++) meter.tick();
   heap.reserve(text.length + nodes * NODE_BYTES);
   const fail = (reason: string): Error =>
-    new FluentboxError("DECODE_ERROR", `${quote(file.path)} is not valid JSON: ${reason}.`, "SyntaxError");
+    new Unreadable("DECODE_ERROR", `${quote(file.path)} is not valid JSON: ${reason}.`, "SyntaxError");
   // The copy holds it to the nesting limit.
   return copyData(parseJson(text, fail), quote(file.path), { charge: () => meter.tick() });
 }

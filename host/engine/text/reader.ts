@@ -1,31 +1,50 @@
 /** Strict, streaming decoding. Nothing is replaced: a byte that does not decode is an error with its offset. */
 import { isAscii, isUtf8 } from "node:buffer";
 import { DONE } from "../../../guest-api/protocol";
-import { FluentboxError, hasCode, quote } from "../../common/errors";
+import { hasCode, quote, type FluentboxError } from "../../common/errors";
 import { Content } from "../../disk/content";
-import type { Entry } from "../fs/entry";
+import { Unreadable } from "../../disk/os-errors";
+import type { Entry, TextOptions } from "../fs/entry";
 import { heap } from "../heap";
 import { joinText } from "../iterators/reductions";
 import { iconv } from "../libraries";
 import { deferred, latched } from "../values/iterate";
 import type { Pull } from "../values/object";
+import { declaredEncoding, escapedEncoding, guessEncoding, type Guess } from "./detection";
 import {
   canonicalEncoding,
+  decoderFor,
   firstInvalidUtf8,
-  guessEncoding,
+  isKnownEncoding,
+  isStateful,
   looksLikeText,
   markedEncoding,
   MARKS,
   SAMPLE_BYTES,
   unfinishedUtf8,
   unmarkedEncoding,
+  type Decoder,
 } from "./encodings";
 
 const EMPTY = Buffer.alloc(0);
 const LONE_SURROGATE = /\p{Cs}/u;
 
-/** From an even offset, to keep UTF-16 in step. */
-const sampleAround = (chunk: Buffer, offset: number): Buffer => chunk.subarray(Math.max(0, offset - 4096) & ~1);
+/** From an even offset, to keep UTF-16 in step. What comes before `offset` is ASCII, or nearly. */
+const sampleAround = (chunk: Buffer, offset: number): Buffer => chunk.subarray(Math.max(0, offset - 256) & ~1);
+
+function readingOf(start: Buffer, sample: Buffer): Guess {
+  const declared = declaredEncoding(start, sample);
+  return declared ? { likeliest: declared } : guessEncoding(sample);
+}
+
+export class Undecodable extends Unreadable {
+  constructor(
+    message: string,
+    readonly likeliest?: string,
+  ) {
+    super("DECODE_ERROR", message);
+  }
+}
 
 /** One pass over a file. It reads at once, to find the encoding, so it must be used before any other file is read. */
 export class TextReader {
@@ -33,14 +52,14 @@ export class TextReader {
   /** The length of the byte-order mark, or 0. */
   readonly markBytes: number = 0;
   readonly #content: Content;
-  readonly #isLenient: boolean;
+  readonly #options: TextOptions | undefined;
   #first: Buffer | undefined;
-  #legacy: ReturnType<ReturnType<typeof iconv>["getDecoder"]> | undefined;
+  #legacy: Decoder | undefined;
 
   constructor(file: Entry) {
     const named = file.text?.encoding === undefined ? undefined : canonicalEncoding(file.text.encoding);
     this.#content = new Content(file);
-    this.#isLenient = file.text?.lenient ?? false;
+    this.#options = file.text;
     let head = this.#content.chunk() ?? EMPTY;
     const marked = markedEncoding(head);
     if (marked && (named === undefined || named === "auto" || marked.startsWith(named))) {
@@ -55,7 +74,7 @@ export class TextReader {
     } else {
       this.encoding = named ?? "utf-8";
     }
-    if (this.markBytes === 0) {
+    if (this.markBytes === 0 && !file.text?.lossy) {
       const contradiction = marked && (marked === "utf-8" || this.encoding in MARKS) ? marked : undefined;
       const likely = contradiction ?? (this.encoding === "utf-8" ? unmarkedEncoding(head) : undefined);
       if (likely) throw this.#error(contradiction ? 0 : head.indexOf(0), likely);
@@ -63,14 +82,27 @@ export class TextReader {
     this.#first = this.markBytes > 0 ? head.subarray(this.markBytes) : head;
   }
 
-  /** UTF-8 if the file starts as that and stays so, or else a guess from where it stops. With no guess, reading fails. */
+  /** UTF-8 if the file starts as that and stays so. From where it stops, what it declares or a guess that is not in doubt. */
   #detect(head: Buffer): string {
-    for (let raw: Buffer | undefined = head; raw; raw = this.#content.chunk()) {
+    const start = Buffer.from(head.subarray(0, SAMPLE_BYTES));
+    const escaped = isAscii(head) ? escapedEncoding(head) : undefined;
+    if (escaped && !isKnownEncoding(escaped))
+      throw new Undecodable(
+        `${quote(this.#content.path)} looks like ${escaped}, which cannot be read. Convert it with iconv.`,
+      );
+    for (let raw: Buffer | undefined = escaped ? undefined : head; raw; raw = this.#content.chunk()) {
       const chunk = this.#holdBack(raw, unfinishedUtf8(raw));
-      if (!isUtf8(chunk)) return guessEncoding(sampleAround(chunk, firstInvalidUtf8(chunk))) ?? "utf-8";
-      if (!isAscii(chunk)) break;
+      if (isAscii(chunk)) continue;
+      if (isUtf8(chunk)) break;
+      const sample = sampleAround(chunk, firstInvalidUtf8(chunk));
+      const { likeliest = "utf-8", rival }: Guess = readingOf(start, sample);
+      if (!rival) return likeliest;
+      throw new Undecodable(
+        `${quote(this.#content.path)} could be ${likeliest} or ${rival}, and reads differently in each. Name its encoding: t("${likeliest}").`,
+        likeliest,
+      );
     }
-    return "utf-8";
+    return escaped ?? "utf-8";
   }
 
   #error(offset: number, likely: string | undefined): FluentboxError {
@@ -78,19 +110,22 @@ export class TextReader {
       likely && likely !== this.encoding
         ? `It looks like ${likely}: read it with t("${likely}") or t("auto"), or skip such files with t(undefined, false).`
         : "It may be damaged, binary, or in another encoding: name that in t(encoding), leave binary files out with filterText(), or read such files as empty with t(undefined, false).";
-    return new FluentboxError(
-      "DECODE_ERROR",
+    return new Undecodable(
       `${quote(this.#content.path)} is not valid ${this.encoding} at byte offset ${offset}. ${remedy}`,
+      likely,
     );
   }
 
   #fail(chunk: Buffer, offsetInChunk: number): never {
     const offset = this.#content.position - chunk.length + offsetInChunk;
     // Guessing is slow, and nobody reads the error of a lenient file.
-    if (this.markBytes > 0 || this.#isLenient) throw this.#error(offset, undefined);
+    if (this.markBytes > 0 || this.#options?.lenient) throw this.#error(offset, undefined);
+    if (isUtf8(chunk) && !chunk.includes(0)) throw this.#error(offset, "utf-8");
+    const sample = sampleAround(chunk, offsetInChunk);
+    const isText = looksLikeText(chunk) || sample.includes(0);
     throw this.#error(
       offset,
-      isUtf8(chunk) && !chunk.includes(0) ? "utf-8" : guessEncoding(sampleAround(chunk, offsetInChunk)),
+      isText ? readingOf(offset === offsetInChunk ? chunk : EMPTY, sample).likeliest : undefined,
     );
   }
 
@@ -112,6 +147,11 @@ export class TextReader {
     return this.#content.isAtEnd;
   }
 
+  /** The first bytes, before anything has been read. */
+  get head(): Buffer {
+    return this.#first ?? EMPTY;
+  }
+
   /** For UTF-8 only: the next whole characters, validated and not decoded. */
   nextBytes(): Buffer | undefined {
     const raw = this.#raw();
@@ -122,6 +162,7 @@ export class TextReader {
 
   /** The next whole characters, with their line ends as they are. */
   next(): string | undefined {
+    if (this.#options?.lossy) return this.#decodeLegacy(this.#raw());
     if (this.encoding === "utf-8") {
       const bytes = this.nextBytes();
       return bytes?.toString(isAscii(bytes) ? "latin1" : "utf8");
@@ -158,11 +199,12 @@ export class TextReader {
 
   /** iconv-lite writes U+FFFD for what it cannot decode. Of its legacy encodings, only GB18030 has that character. */
   #decodeLegacy(chunk: Buffer | undefined): string | undefined {
-    const decoder = (this.#legacy ??= iconv().getDecoder(this.encoding, { stripBOM: false }));
-    const text = chunk ? decoder.write(chunk) : decoder.end();
+    const decoder = (this.#legacy ??= decoderFor(this.encoding));
+    const text = chunk ? decoder.write(chunk) : decoder.end() || undefined;
     const bad = text?.indexOf("\ufffd") ?? -1;
-    if (bad < 0) return chunk ? text : text || undefined;
+    if (bad < 0 || this.#options?.lossy) return text;
     if (!chunk) throw this.#error(this.#content.position - 1, undefined);
+    if (isStateful(this.encoding)) return this.#fail(chunk, 0);
     const replacement = iconv().encode("\ufffd", this.encoding);
     if (replacement.length > 1 && chunk.includes(replacement)) return text;
     return this.#fail(chunk, iconv().encode(text!.slice(0, bad), this.encoding).length);

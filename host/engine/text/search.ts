@@ -1,12 +1,18 @@
+import { isUtf8 } from "node:buffer";
 import { DONE } from "../../../guest-api/protocol";
+import { quote } from "../../common/errors";
+import { Content } from "../../disk/content";
 import type { Entry } from "../fs/entry";
 import { heap } from "../heap";
+import { joinText } from "../iterators/reductions";
 import { meter } from "../meter";
 import type { Pull } from "../values/object";
+import { warnings } from "../warnings";
 import { searchBytes, type Line } from "./byte-search";
+import { canonicalEncoding, markedEncoding, SAMPLE_BYTES } from "./encodings";
 import { compilePattern, type Pattern } from "./patterns";
 import { prefilterFor } from "./prefilter";
-import { openChecked, orEmpty, piecesFrom, readText } from "./reader";
+import { isText, openChecked, orEmpty, piecesFrom, Undecodable, type TextReader } from "./reader";
 import { lineBlocks } from "./split";
 
 /** Anything in a pattern that could match a line end, or look past one. It errs towards yes. */
@@ -14,13 +20,54 @@ const MAY_SPAN_LINES = /[\0-\n]|\[\^|\[[^\]]*\\[^wd]|\(\?(?!:)|\\[nsWDpPxuc0-9]/
 
 const staysInLine = ({ source, flags = "" }: Pattern): boolean => !flags.includes("s") && !MAY_SPAN_LINES.test(source);
 
+/** Text that does not decode, as the encoding that it is likeliest to be in. `undefined` for a binary file. */
+function secondChance(file: Entry, error: unknown): Entry | undefined {
+  if (!(error instanceof Undecodable)) throw error;
+  if (!isText(file)) return undefined;
+  // An encoding that the script has named is no guess.
+  if (file.text?.encoding !== undefined && canonicalEncoding(file.text.encoding) !== "auto") throw error;
+  const encoding = error.likeliest ?? markedEncoding(new Content(file).chunk(4)!) ?? "utf-8";
+  const how =
+    encoding === "utf-8"
+      ? "is not all valid UTF-8, and was searched as far as it is"
+      : `is not UTF-8, and was searched as ${encoding}`;
+  warnings.once(`searched ${file.path}`, `${quote(file.path)} ${how}.`);
+  return file.asText({ encoding, lenient: false, lossy: true });
+}
+
+/** `undefined` for a binary file, and for a lenient one that does not decode. */
+function openForSearch(file: Entry): TextReader | undefined {
+  const reader = openChecked(file);
+  const zero = reader && !/^utf-(16|32)/.test(reader.encoding) ? reader.head.indexOf(0) : -1;
+  if (zero < 0 || zero >= SAMPLE_BYTES) return reader;
+  // A log can have a stretch of zeros, after a crash.
+  if (zero >= 256 && isUtf8(reader!.head.subarray(0, zero)))
+    warnings.once(
+      "searched binary",
+      `${quote(file.path)} has a NUL byte, so it was taken for binary and not searched.`,
+    );
+  return undefined;
+}
+
 /** Searches a file's whole text. In a string, `^` and `$` are the ends of a line; a RegExp keeps its own flags. */
 export function contentMatcher(pattern: Pattern): (file: Entry) => boolean {
   const regex = compilePattern(pattern, pattern.flags === undefined ? "m" : "");
-  const canStream = staysInLine(pattern) && !/[$^]/.test(pattern.source) && !regex.test("");
-  if (!canStream) return (file) => regex.test(readText(file));
-  const search = lineMatcher(pattern);
-  return (file) => search(file)() !== DONE;
+  if (staysInLine(pattern) && !/[$^]/.test(pattern.source) && !regex.test("")) {
+    const search = lineMatcher(pattern);
+    return (file) => search(file)() !== DONE;
+  }
+  const matches = (file: Entry): boolean => {
+    const reader = openForSearch(file);
+    return (reader !== undefined || file.text?.lenient === true) && regex.test(joinText(piecesFrom(file, reader), ""));
+  };
+  return (file) => {
+    try {
+      return matches(file);
+    } catch (error) {
+      const again = secondChance(file, error);
+      return again !== undefined && matches(again);
+    }
+  };
 }
 
 /** The plain search: every block is decoded. `finder` skips to the next line that may match. */
@@ -55,17 +102,37 @@ export function lineMatcher(pattern: Pattern): (file: Entry) => Pull {
   const finder = staysInLine(pattern) ? compilePattern(pattern, "gm") : undefined;
   const prefilter = prefilterFor(regex);
 
+  function search(file: Entry): () => Line[] {
+    const reader = openForSearch(file);
+    if (!prefilter || reader?.encoding !== "utf-8" || file.text?.lossy)
+      return searchText(piecesFrom(file, reader), regex, finder);
+    const next = searchBytes(reader, regex, prefilter);
+    return () => orEmpty(file, [], next);
+  }
+
   return (file) => {
-    const reader = openChecked(file);
-    const next =
-      prefilter && reader?.encoding === "utf-8"
-        ? searchBytes(reader, regex, prefilter)
-        : searchText(piecesFrom(file, reader), regex, finder);
-    // The reader holds its first chunk only until another file is read.
-    let lines = orEmpty(file, [], next);
+    let next: (() => Line[]) | undefined;
+    let reached = 0;
+    function more(): Line[] {
+      try {
+        for (;;) {
+          const found = (next ??= search(file))();
+          // After a second chance, the file is searched from its start.
+          const fresh = found.filter(({ lineNumber }) => lineNumber > reached);
+          reached = fresh.at(-1)?.lineNumber ?? reached;
+          if (fresh.length > 0 || found.length === 0) return fresh;
+        }
+      } catch (error) {
+        const again = secondChance(file, error);
+        [file, next] = [again ?? file, undefined];
+        return again ? more() : [];
+      }
+    }
+    // Read now, so that a file that has vanished or cannot be read is skipped like any other.
+    let lines = more();
     let at = 0;
     return () => {
-      if (at > 0 && at === lines.length) [lines, at] = [next(), 0];
+      if (at > 0 && at === lines.length) [lines, at] = [more(), 0];
       return at < lines.length ? { file, ...lines[at++] } : DONE;
     };
   };
