@@ -8,9 +8,8 @@ if (!input?.from || typeof input.to !== "string") {
 let replacements = 0;
 
 for (const file of fs.Dir(".").walk({ gitignore: true }).filterText().t("auto")) {
-  const parts = file.content.split(input.from);
-  if (parts.length > 1) file.write(parts.join(input.to));
-  replacements += parts.length - 1;
+  // A function, so that a $ in the new text is only a $.
+  replacements += file.replace(input.from, () => input.to);
 }
 
 `Replaced it ${replacements} times.`;

@@ -3,11 +3,13 @@ import { createHash } from "node:crypto";
 import { quote } from "../common/errors";
 import { Content } from "../disk/content";
 import { forNewContents } from "../disk/metadata";
-import { notFound } from "../disk/os-errors";
+import { notFound, Unreadable } from "../disk/os-errors";
 import type { Node } from "../disk/overlay";
 import type { Place } from "../disk/view";
 import { Entry, entryAt } from "../engine/fs/entry";
-import { encodeText, formatOf } from "../engine/text/writer";
+import { rawText, replaceIn, withOldLineEnds, type Replacement } from "../engine/text/edits";
+import { orEmpty } from "../engine/text/reader";
+import { encodeText, formatOf, type TextFormat } from "../engine/text/writer";
 import { fileAt, locate, makeParents, settleConflict, type OnConflict } from "./destination";
 import { conflict } from "./failures";
 import type { Plan, Written } from "./plan";
@@ -37,6 +39,22 @@ function replace(plan: Plan, place: Place, old: Node, path: string, contents: Co
   return noteWrite(plan, written, place, path);
 }
 
+/** Writing what is there already is no change. But the plan then relies on its being there. */
+function holdsAlready(plan: Plan, file: Entry, bytes: Uint8Array): boolean {
+  if (file.stats().size !== bytes.length) return false;
+  try {
+    const content = new Content(file);
+    for (let chunk = content.chunk(); chunk; chunk = content.chunk())
+      if (!chunk.equals(bytes.subarray(content.position - chunk.length, content.position))) return false;
+    plan.rely(file);
+    return content.position === bytes.length;
+  } catch (error) {
+    // A file that may not be read can still be replaced.
+    if (error instanceof Unreadable) return false;
+    throw error;
+  }
+}
+
 /** A copy that is then written to shows as both. */
 function noteWrite(plan: Plan, written: Written, place: Place, path: string): Written {
   if (!written.isReported) {
@@ -56,6 +74,7 @@ export function writeFile(plan: Plan, path: string, data: string | Uint8Array, o
   const settled = settleConflict(plan, wanted, { isDirectory: false, contents }, onConflict);
   if (settled.outcome === "skipped") return entryAt(plan.view, path);
   const { at } = settled;
+  if (at.node?.kind === "file" && holdsAlready(plan, fileAt(at, at.shown), bytes)) return fileAt(at, at.shown);
   if (settled.outcome === "place" && at.node) replace(plan, at, at.node, at.shown, { bytes });
   else if (settled.outcome === "place") {
     plan.charge();
@@ -67,20 +86,56 @@ export function writeFile(plan: Plan, path: string, data: string | Uint8Array, o
   return fileAt(at, at.shown);
 }
 
-/** Keeps the file's encoding, mark, and line ends. */
-export function writeText(file: Entry, plan: Plan, text: string, mode: "write" | "append"): void {
-  const { place, path } = file;
+/** What is there, and how its text was saved. */
+function openText(file: Entry, plan: Plan): { old: Node; format: TextFormat } {
   file.require("write");
-  const old = plan.view.lookUp(place);
-  if (old?.kind !== "file") throw notFound("file", path);
+  const old = plan.view.lookUp(file.place);
+  if (old?.kind !== "file") throw notFound("file", file.path);
+  const known = plan.written(old)?.text;
+  return { old, format: known && known.named === file.text?.encoding ? known.format : formatOf(file) };
+}
+
+function rewrite(file: Entry, plan: Plan, old: Node, format: TextFormat, bytes: Buffer): void {
+  if (!holdsAlready(plan, file, bytes))
+    replace(plan, file.place, old, file.path, { bytes }).text = { named: file.text?.encoding, format };
+}
+
+/** Keeps the file's encoding, mark and line ends. */
+export function writeText(file: Entry, plan: Plan, text: string): void {
+  const { old, format } = openText(file, plan);
+  const isAligned = format.isMixed && /[\r\n]/.test(text);
+  const body = isAligned ? withOldLineEnds(text, rawText(file), format.lineEnd!) : text;
+  rewrite(
+    file,
+    plan,
+    old,
+    format,
+    encodeText(body, isAligned ? { ...format, lineEnd: undefined } : format, file.path, true),
+  );
+}
+
+export function appendText(file: Entry, plan: Plan, text: string): void {
+  const { place, path } = file;
+  const { old, format } = openText(file, plan);
+  const bytes = encodeText(text, format, path, false);
   let written = plan.written(old);
-  const known = written?.text;
-  const format = known && known.named === file.text?.encoding ? known.format : formatOf(file);
-  const bytes = encodeText(text, format, path, mode === "write");
-  if (mode === "append" && written && file.stats().nlink === 1) {
+  if (bytes.length === 0) return;
+  if (written && file.stats().nlink === 1) {
     plan.slots.append(path, old, bytes);
     noteWrite(plan, written, place, path);
-  } else
-    written = replace(plan, place, old, path, { copyOf: mode === "append" ? new Content(file) : undefined, bytes });
+  } else written = replace(plan, place, old, path, { copyOf: new Content(file), bytes });
   written.text = { named: file.text?.encoding, format };
+}
+
+/** Gives the number of matches. */
+export function replaceText(file: Entry, plan: Plan, replacement: Replacement): number {
+  file.require("write");
+  const opened = orEmpty(file, undefined, () => openText(file, plan));
+  if (!opened) return 0;
+  const { bytes, count } = replaceIn(file, opened.format, replacement);
+  // The replacement may be the script's own function, which can have done anything to the file.
+  const old = plan.view.lookUp(file.place);
+  if (old?.kind !== "file") throw notFound("file", file.path);
+  if (count > 0) rewrite(file, plan, old, opened.format, bytes);
+  return count;
 }

@@ -3,7 +3,7 @@ import { invalidArgument, quote } from "../../common/errors";
 import type { Entry } from "../fs/entry";
 import { heap } from "../heap";
 import { iconv } from "../libraries";
-import { MARKS } from "./encodings";
+import { isStateful, MARKS } from "./encodings";
 import { TextReader } from "./reader";
 
 export interface TextFormat {
@@ -11,18 +11,29 @@ export interface TextFormat {
   marked: boolean;
   /** `undefined` leaves line ends as they are given. */
   lineEnd: string | undefined;
+  /** Whether the file has other line ends too. */
+  isMixed?: boolean;
 }
 
 /** It reads the whole file strictly: writing to one that does not decode would mix or change its encoding. */
 export function formatOf(file: Entry): TextFormat {
   const reader = new TextReader(file.asText({ encoding: file.text?.encoding, lenient: false }));
+  if (isStateful(reader.encoding))
+    throw invalidArgument(
+      `Cannot write to ${quote(file.path)} in ${reader.encoding}. Save it anew as UTF-8 with writeFile.`,
+    );
   const counts = new Map<string, number>();
+  let held = "";
   for (let text = reader.next(); text !== undefined; text = reader.next()) {
-    if (counts.size > 0) continue;
-    for (const [end] of text.matchAll(/\r\n?|\n/g)) counts.set(end, (counts.get(end) ?? 0) + 1);
+    // A CR at the end may be half of a line end.
+    const piece = held + text;
+    held = piece.endsWith("\r") && !reader.isAtEnd ? "\r" : "";
+    if (counts.has("\n") && !piece.includes("\r")) continue;
+    for (const end of piece.slice(0, piece.length - held.length).match(/\r\n?|\n/g) ?? [])
+      counts.set(end, (counts.get(end) ?? 0) + 1);
   }
   const commonest = [...counts].sort((a, b) => b[1] - a[1]).at(0);
-  return { encoding: reader.encoding, marked: reader.markBytes > 0, lineEnd: commonest?.[0] };
+  return { encoding: reader.encoding, marked: reader.markBytes > 0, lineEnd: commonest?.[0], isMixed: counts.size > 1 };
 }
 
 function refuse(character: string, encoding: string, path: string): never {
