@@ -6,8 +6,9 @@ import type { Listed, NodeKind } from "../../disk/system";
 import type { Folder, Place, View } from "../../disk/view";
 import { meter } from "../meter";
 import type { Prune } from "../values/object";
+import { warnings } from "../warnings";
 import { Entry, ENTRY_KINDS } from "./entry";
-import { isIgnored, rulesAbove, rulesIn, type IgnoreRules } from "./gitignore";
+import { isListed, rulesAbove, rulesIn, type IgnoreRules } from "./gitignore";
 import type { Selection } from "./glob";
 
 export interface WalkOptions {
@@ -20,8 +21,8 @@ export interface WalkOptions {
   hidden?: boolean;
   /** With one, the walk starts at the root of the view and goes only where something may be selected. */
   selection?: Selection;
-  /** If given, it hears of each directory that cannot be read, and the walk goes on. */
-  onUnreadable?: (error: Error) => void;
+  /** Go on, with a warning, past a directory that cannot be listed, and a file that the chain cannot read. */
+  skipsErrors?: boolean;
 }
 
 /** A directory that the walk is in. */
@@ -89,7 +90,9 @@ export class Walk {
         this.#push(folder, path, frame.rules, selection);
         if (!folder.mount || !options.kinds.includes("dir")) continue;
       }
-      return new Entry(ENTRY_KINDS[kind]!, path, name, place, root.path);
+      const entry = new Entry(ENTRY_KINDS[kind]!, path, name, place, root.path);
+      entry.skipsErrors = options.skipsErrors === true;
+      return entry;
     }
     return DONE;
   }
@@ -101,20 +104,20 @@ export class Walk {
   }
 
   #read(frame: Frame): Listed[] {
-    const { kinds, hidden = true, gitignore, onUnreadable } = this.options;
+    const { kinds, hidden = true, gitignore, skipsErrors } = this.options;
     let listed: Listed[];
     try {
       const names = frame.selection?.names;
       listed = names ? this.#view.pick(frame.folder, names) : this.#view.list(frame.folder);
     } catch (error) {
-      if (hasCode(error, "IO_ERROR") && !onUnreadable) {
+      if (hasCode(error, "IO_ERROR") && !skipsErrors) {
         frame.pending = [];
         throw new FluentboxError(
           "IO_ERROR",
           `${(error as Error).message} To go on without it, use walk({ onError: "skip" }).`,
         );
       }
-      if (hasCode(error, "IO_ERROR")) onUnreadable!(error as Error);
+      if (hasCode(error, "IO_ERROR")) warnings.skipped(error as Error);
       else if (!hasCode(error, "NOT_FOUND")) throw error;
       return [];
     }
@@ -122,9 +125,7 @@ export class Walk {
     if (!hidden) listed = listed.filter(({ name }) => !name.startsWith("."));
     if (gitignore) {
       const rules = (frame.rules = rulesIn(frame.folder, frame.rules));
-      listed = listed.filter(
-        ({ name, kind }) => name !== ".git" && !isIgnored(rules, joinPath(frame.folder.path, name), kind === "dir"),
-      );
+      listed = listed.filter(({ name, kind }) => isListed(rules, name, kind === "dir"));
     }
     const pending = listed.filter(
       ({ name, kind }) => kind !== "dir" && kinds.includes(kind) && (frame.selection?.matches(name) ?? true),
