@@ -1,9 +1,11 @@
 /** Scripts that QuickJS cannot compile as they stand: modules, and those with a top-level `return`. */
-import type { AnyNode, Program } from "acorn";
+import type { AnyNode, ExpressionStatement, Program, WhileStatement } from "acorn";
 import { acorn } from "../engine/libraries";
 import { SourceError, type Insertion, type Unit } from "./unit";
 
 export const MAY_NEED_REWRITING = /\b(import|export|return)\b/;
+
+const VALUE = "$fluentboxValue";
 
 function parse(unit: Unit): Program {
   const lenient = {
@@ -23,12 +25,24 @@ function parse(unit: Unit): Program {
 const lastOf = (statements: AnyNode[]): AnyNode | undefined =>
   statements.findLast(({ type }) => type !== "EmptyStatement");
 
-/** The expressions whose value is that of `statement`, on one path through it or another. */
-function finalExpressions(statement: AnyNode | null | undefined): AnyNode[] {
-  if (statement?.type === "ExpressionStatement") return [statement];
-  if (statement?.type === "BlockStatement") return finalExpressions(lastOf(statement.body));
-  if (statement?.type === "IfStatement") return [statement.consequent, statement.alternate].flatMap(finalExpressions);
-  return statement?.type === "TryStatement" ? [statement.block, statement.handler?.body].flatMap(finalExpressions) : [];
+/** The expression statements within `statement`. The last of them to run gives its value. */
+function expressionsIn(statement: AnyNode | null | undefined): ExpressionStatement[] {
+  switch (statement?.type) {
+    case "ExpressionStatement":
+      return [statement];
+    case "BlockStatement":
+      return statement.body.flatMap(expressionsIn);
+    case "IfStatement":
+      return [statement.consequent, statement.alternate].flatMap(expressionsIn);
+    case "TryStatement":
+      return [statement.block, statement.handler?.body].flatMap(expressionsIn);
+    case "SwitchStatement":
+      return statement.cases.flatMap(({ consequent }) => consequent).flatMap(expressionsIn);
+    default:
+      return statement && /^(For\w*|\w*While|Labeled)Statement$/.test(statement.type)
+        ? expressionsIn((statement as WhileStatement).body)
+        : [];
+  }
 }
 
 /** How to make a unit compile so that its value can be had. */
@@ -38,19 +52,13 @@ export function rewrite(unit: Unit): { isModule: boolean; insertions: Insertion[
   const last = lastOf(body.filter(({ type }) => type !== "FunctionDeclaration"));
   const has = (prefix: string): boolean => body.some(({ type }) => type.startsWith(prefix));
   if (has("Export")) return { isModule: true, insertions: [] };
-  if (has("Import")) {
-    const isExpression = last?.type === "ExpressionStatement";
-    const insertions: Insertion[] = isExpression
-      ? [
-          [last.start, ";export default ("],
-          [last.expression.end, ")"],
-        ]
-      : [];
-    return { isModule: true, insertions };
-  }
-  const returns = finalExpressions(last).flatMap(({ start, end }): Insertion[] => [
-    [start, "{return "],
+  const noted = expressionsIn(last).flatMap(({ start, end }): Insertion[] => [
+    [start, `{${VALUE} = (`],
+    [unit.plain[end - 1] === ";" ? end - 1 : end, ")"],
     [end, "}"],
   ]);
-  return { isModule: false, insertions: [[0, "(async () => {"], ...returns, [unit.plain.length, "\n})()"]] };
+  const { length } = unit.plain;
+  if (has("Import"))
+    return { isModule: true, insertions: [...noted, [length, `\nvar ${VALUE}; export default ${VALUE}`]] };
+  return { isModule: false, insertions: [[0, `(async (${VALUE}) => {`], ...noted, [length, `\nreturn ${VALUE}})()`]] };
 }
