@@ -24,6 +24,10 @@ export interface Policy {
   cwd?: string;
   /** All that `~` (as `HOME`) and `$NAME` expand from. */
   env?: Record<string, string>;
+  /** For `Date`, `formatDate` and `Intl`, such as `"Europe/Paris"`. Default: the app's. */
+  timeZone?: string;
+  /** For `Intl`, the `toLocale…` methods and the names in `formatDate`, such as `"de-CH"`. Default: the app's, but English in `formatDate`. */
+  locale?: string;
   limits?: Partial<Limits>;
 }
 
@@ -39,5 +43,9 @@ export interface ResolvedPolicy {
   mounts: ResolvedMount[];
   cwd: string;
   env: Record<string, string>;
+  /** As `TZ` takes it. Without one, it is the system's. */
+  timeZone?: string;
+  locale?: string;
+  appLocale?: string;
   limits: Limits;
 }

@@ -8,6 +8,7 @@ import type { StateLocation } from "../common/state-location";
 import type { Retention, Usage } from "../common/types";
 import { libc } from "../disk/libc";
 import { collectGarbage, heap } from "../engine/heap";
+import { useLocale } from "../engine/locale";
 import { meter } from "../engine/meter";
 import { send } from "./channel";
 import { conclude, prepare, type Committer } from "./conclude";
@@ -98,6 +99,7 @@ export class Runner implements Committer {
     meter.begin(job.policy.limits, { isCancelled, progress: () => send({ type: "progress", usage: this.#usage() }) });
     sendClock();
     try {
+      useLocale(job.policy);
       const session = this.session ?? this.#open(job, image);
       session.begin(job);
       meter.poll();

@@ -142,7 +142,6 @@ describe("errors", () => {
     ["queueMicrotask(() => { throw new Error('lost') }); 1", "SCRIPT_ERROR", /lost/],
     ["({ get a() { Promise.reject('lost') } })", "SCRIPT_ERROR", /lost/],
     ["let s = 'x'; for (;;) s += s", "SCRIPT_ERROR", /string too long.*memoryBytes/],
-    ["new Intl.NumberFormat()", "ReferenceError", /formatDate/],
     ["require('fs')", "ReferenceError", /import/],
     ["fetch('/')", "ReferenceError", /host function/],
     ["process.env", "ReferenceError", /input/],
@@ -160,10 +159,7 @@ describe("errors", () => {
 
 describe("globals", () => {
   givesValues([
-    [
-      "[typeof process, typeof require, typeof fetch, typeof Intl, typeof WebAssembly, typeof storage]",
-      Array(6).fill("undefined"),
-    ],
+    ["[typeof process, typeof require, typeof fetch, typeof WebAssembly, typeof storage]", Array(5).fill("undefined")],
     [
       "const order = []; setTimeout((n) => order.push(n), 500, 3); setTimeout(() => order.push(2)); clearTimeout(setTimeout(() => order.push(0))); queueMicrotask(() => order.push(1)); order",
       [1, 2, 3],

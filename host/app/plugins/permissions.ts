@@ -52,15 +52,15 @@ export function narrowGrant(
       `The plugin ${quote(name)} asks for more than the app offers: ${missing.join("; ")}. Offer that in loadPlugin's options, or do not load it.`,
     );
   }
-  const { cwd, limits } = offer.policy;
+  const { cwd } = offer.policy;
   return {
     tenant: offer.tenant,
     functions: new Map([...offer.functions].filter(([offered]) => permissions.functions.includes(offered))),
     policy: {
+      ...offer.policy,
       mounts: [...mounts.values()],
       cwd: innermost(asked, cwd) ? cwd : (asked[0]?.path ?? "/"),
       env: {},
-      limits,
     },
   };
 }

@@ -6,6 +6,7 @@ import { FluentboxError, hasCode, quote } from "../../common/errors";
 import { resolveLimits, type Limits } from "../../common/limits";
 import { isWithin, overlaps, pathFrom } from "../../common/paths";
 import type { Mount, Policy, ResolvedMount, ResolvedPolicy } from "../../common/policy";
+import { resolveLocale } from "./locale";
 import { explainSchemaError } from "./schema-errors";
 
 export const invalidPolicy = (message: string): FluentboxError => new FluentboxError("INVALID_POLICY", message);
@@ -83,5 +84,11 @@ export function resolvePolicy(policy: unknown = {}, defaults: Partial<Limits> | 
       `policy.cwd: ${quote(cwd)} is in no mount. Give a guest path, such as ${quote(mounts[0].path)}.`,
     );
   }
-  return { mounts, cwd, env: { ...policy.env }, limits: resolveLimits(defaults, policy.limits) };
+  return {
+    mounts,
+    cwd,
+    env: { ...policy.env },
+    ...resolveLocale(policy),
+    limits: resolveLimits(defaults, policy.limits),
+  };
 }

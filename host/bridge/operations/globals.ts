@@ -1,11 +1,10 @@
-/** The console, timers, dates, host functions and a plugin's storage. */
+/** The console, timers, host functions and a plugin's storage. */
 import { limitError } from "../../common/limits";
 import type { Log } from "../../common/types";
-import { formatDate } from "../../engine/dates";
 import { meter } from "../../engine/meter";
 import { exportValue } from "../../engine/values/export";
 import { formatLog } from "../../engine/values/print";
-import { anything, callback, date, guestObject, maybe, optional, rest, text } from "../checks";
+import { anything, callback, guestObject, maybe, rest, text } from "../checks";
 import { functions, type Define, type Member } from "../operation";
 
 const logging = (define: Define, level: Log["level"]): Member<unknown> =>
@@ -38,13 +37,6 @@ export const globalOperations = [
     ),
     clearTimeout: define("nothing", { id: maybe }, ({ id }, { events }) =>
       typeof id === "number" ? events.clearTimer(id) : undefined,
-    ),
-    formatDate: define(
-      "nothing",
-      { date, format: optional(text, "YYYY-MM-DD HH:mm:ss"), timeZone: optional(text) },
-      (args) => {
-        return formatDate(args.date, args.format, args.timeZone);
-      },
     ),
   })),
 

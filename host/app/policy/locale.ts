@@ -1,0 +1,42 @@
+/** Starting ICU takes milliseconds, so it is asked only about what a policy names, and only once. */
+import { quote } from "../../common/errors";
+import type { Policy, ResolvedPolicy } from "../../common/policy";
+import { invalidPolicy } from "./policy";
+
+const known = new Map<string, string>();
+
+function canonical(
+  field: string,
+  given: string | undefined,
+  example: string,
+  resolve: (name: string) => string | undefined,
+): string | undefined {
+  if (given === undefined) return undefined;
+  const key = `${field} ${given}`;
+  try {
+    if (known.size > 1000) known.clear();
+    if (!known.has(key)) known.set(key, resolve(given) ?? "");
+  } catch (error) {
+    if (!(error instanceof RangeError)) throw error;
+  }
+  if (known.get(key)) return known.get(key);
+  throw invalidPolicy(`policy.${field}: ${quote(given)} is not known. Use a name such as ${example}.`);
+}
+
+/** As ICU finds it. A runner is given none of the app's variables. */
+function appLocale(): string | undefined {
+  const { LC_ALL, LC_MESSAGES, LANG } = process.env;
+  const [, language, region] =
+    /^([a-z]{2,3})(?:[_-]([A-Z]{2}|\d{3}))?(?:[.@]|$)/.exec(LC_ALL || LC_MESSAGES || LANG || "") ?? [];
+  return region ? `${language}-${region}` : language;
+}
+
+export function resolveLocale({ timeZone, locale }: Policy): Pick<ResolvedPolicy, "timeZone" | "locale" | "appLocale"> {
+  const zoneOf = (name: string): string | undefined =>
+    /^[+-]/.test(name) ? undefined : new Intl.DateTimeFormat("en", { timeZone: name }).resolvedOptions().timeZone;
+  return {
+    timeZone: canonical("timeZone", timeZone, '"Europe/Paris" or "UTC"', zoneOf) ?? process.env.TZ,
+    locale: canonical("locale", locale, '"en-GB" or "de"', (name) => Intl.DateTimeFormat.supportedLocalesOf(name)[0]),
+    appLocale: appLocale(),
+  };
+}
