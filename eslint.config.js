@@ -41,7 +41,7 @@ const BOUNDARIES = [
 
 const GUEST_GLOBALS =
   `fs input host config storage formatDate fluentlist flist fluenttuple ftuple fluentset fset frozenset
-  range deque dict defaultdict OrderedDict ChainMap Counter namedtuple enumerate zip zipLongest`.split(/\s+/);
+  range deque dict defaultdict OrderedDict ChainMap Counter namedtuple enumerate cycle zip zipLongest`.split(/\s+/);
 
 export default ts.config(
   { ignores: ["dist"] },

@@ -5,11 +5,13 @@
 import { installAliases } from "./aliases";
 import { classes } from "./classes";
 import { installCollections, namedtuple } from "./collections";
+import { installDates } from "./dates";
 import { define, operations, type Operation } from "./door";
 import * as entryPoints from "./entry-points";
-import { errorClasses, makeError } from "./errors";
+import { errorClasses, makeError, stack } from "./errors";
+import { installIntl, Intl } from "./intl";
 import { installIteration } from "./iteration";
-import { installProperties } from "./properties";
+import { guardNamespaces, installProperties } from "./properties";
 import type { Helper, Kind, Signature } from "./protocol";
 import { webCrypto, webGlobals } from "./web";
 import * as wire from "./wire";
@@ -31,6 +33,7 @@ const globals = {
   ...pick(["dict", "defaultdict", "OrderedDict", "ChainMap", "Counter"]),
   ...errorClasses,
   ...webGlobals,
+  Intl,
   flist: classes.fluentlist,
   flulist: classes.fluentlist,
   ftuple: classes.fluenttuple,
@@ -68,6 +71,9 @@ export default function boot(signatures: string, natives: Operation[], changes: 
   installCollections();
   installAliases();
   installProperties();
+  guardNamespaces({ fs, storage });
+  installDates();
+  installIntl();
   define(classes.FileSize.prototype, {
     // `"" + size` and `size + 1` ask alike, so both get the number.
     [Symbol.toPrimitive](this: object, hint: string): unknown {
@@ -79,6 +85,7 @@ export default function boot(signatures: string, natives: Operation[], changes: 
     ...wire,
     ...entryPoints,
     makeError,
+    stack,
     push: Array.prototype.push,
     parseJson: JSON.parse,
     prototypeOf: (kind: Kind): object => classes[kind].prototype,

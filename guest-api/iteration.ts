@@ -17,6 +17,12 @@ export function installIteration(changes: Int32Array): void {
     },
   });
 
+  define(classes.Table.prototype, {
+    *[Symbol.iterator](this: { nRows: number; row(index: number): unknown }): Generator<unknown> {
+      for (let index = 0; index < this.nRows; index++) yield this.row(index);
+    },
+  });
+
   // In batches. The rest of a batch is given back as soon as a collection that is being iterated changes.
   function* inBatches(cursor: unknown): Generator<unknown> {
     for (let used = 0; ;) {

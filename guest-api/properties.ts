@@ -1,6 +1,7 @@
-/** What happens to a property that no class has: `seq[i]`, and a script's own additions to a handle. */
+/** What happens to a property that no class has: `seq[i]`, a script's own additions to a handle, and a mistake. */
 import { classes } from "./classes";
 import { define, internal, operations, setOwn } from "./door";
+import { complete } from "./entry-points";
 import { extendsKind, KINDS, type Kind } from "./protocol";
 
 const INDEX = /^-?\d+$/;
@@ -21,23 +22,75 @@ function addProperty(self: object, key: string | symbol, value: unknown): boolea
   return true;
 }
 
-/** A proxy at the end of a prototype chain sees only what no method answered, so methods cost nothing extra. */
+/** What the language, and libraries that take any value, look for in an object. */
+const PROBED = new Set(
+  `then catch toJSON return throw constructor prototype inspect nodeType tagName $$typeof __esModule asymmetricMatch
+  toISOString cause value done writable enumerable configurable raw default _isAMomentObject`.split(/\s+/),
+);
+let isQuiet = false;
+/** By what they were read from, so that a loop does not list the members each time. */
+const reported = new WeakMap<object, Set<string>>();
+
+/** For the guest API's own looking. */
+export function quietly<T>(look: () => T): T {
+  const was = isQuiet;
+  isQuiet = true;
+  try {
+    return look();
+  } finally {
+    isQuiet = was;
+  }
+}
+
+/** Tells the host of a member that is not there. `owner` names an object that is no handle. */
+function read(base: object, key: string | symbol, self: object, owner?: string): unknown {
+  if (typeof key === "symbol" || key in base) return Reflect.get(base, key, self);
+  if (isQuiet || PROBED.has(key) || key[0] === "_") return undefined;
+  const kind = owner ?? (self as Record<symbol, Kind>)[Symbol.toStringTag];
+  if (Object.hasOwn(self, "constructor")) return undefined;
+  const shape = owner ? self : Object.getPrototypeOf(self);
+  const known = reported.get(shape) ?? new Set();
+  const isOurs = owner !== undefined || (shape === classes[kind as Kind]?.prototype && !kept.has(self));
+  internal("missing", undefined, kind, key, known.has(key) ? "" : complete([self]).join(), isOurs);
+  reported.set(shape, known.add(key));
+  return undefined;
+}
+
+/** A proxy at the end of a prototype chain sees only what no member answered, so members cost nothing extra. */
 function installProxies(): void {
-  const plain = new Proxy({}, { set: (_base, key, value, self) => addProperty(self, key, value) });
-  const at = operations["Sequence.at"];
-  const indexed = new Proxy(
-    {},
-    {
-      get: (base, key, self) => (isIndex(key) ? at.call(self, Number(key)) : Reflect.get(base, key, self)),
-      set: (_base, key, value, self) =>
-        isIndex(key) ? !internal("assign", self, Number(key), value) : addProperty(self, key, value),
-    },
-  );
-  for (const [kind, parent] of Object.entries(KINDS))
-    if (!parent) Object.setPrototypeOf(classes[kind as Kind].prototype, plain);
+  const set: ProxyHandler<object>["set"] = (_base, key, value, self) => addProperty(self, key, value);
+  const plain = new Proxy({}, { get: (base, key, self) => read(base, key, self), set });
+  /** Python's `in` looks among the items. JavaScript's never does. */
+  function has(base: object, key: string | symbol): boolean {
+    if (typeof key === "symbol" || key in base) return key in base;
+    if (!isQuiet && !PROBED.has(key)) internal("askedIn", undefined);
+    return false;
+  }
+  const unindexed = new Proxy({}, { get: (base, key, self) => read(base, key, self), set, has });
+  const indexedBy = (at: (self: object, index: number) => unknown, handler: ProxyHandler<object>): object =>
+    new Proxy(
+      {},
+      { get: (base, key, self) => (isIndex(key) ? at(self, Number(key)) : read(base, key, self)), ...handler },
+    );
+  const sequence = indexedBy((self, index) => itemAt.call(self, index), {
+    set: (_base, key, value, self) =>
+      isIndex(key) ? !internal("assign", self, Number(key), value) : addProperty(self, key, value),
+    has,
+  });
+  const itemAt = operations["Sequence.at"];
+  const table = indexedBy((self, index) => operations["Table.row"].call(self, index), { set });
+  const ends: Partial<Record<Kind, object>> = { Collection: unindexed, Table: table };
+  for (const [kind, parent] of Object.entries(KINDS) as [Kind, Kind | null][])
+    if (!parent) Object.setPrototypeOf(classes[kind].prototype, ends[kind] ?? plain);
   // Sequences get their own copy of what all collections share, so that sets and dicts are not indexed.
-  const shared = Object.create(indexed, Object.getOwnPropertyDescriptors(classes.Collection.prototype));
+  const shared = Object.create(sequence, Object.getOwnPropertyDescriptors(classes.Collection.prototype));
   Object.setPrototypeOf(classes.Sequence.prototype, shared);
+}
+
+/** The same for `fs` and its kin. */
+export function guardNamespaces(namespaces: Record<string, object>): void {
+  for (const [name, namespace] of Object.entries(namespaces))
+    Object.setPrototypeOf(namespace, new Proxy({}, { get: (base, key, self) => read(base, key, self, name) }));
 }
 
 /** `length` as an array has it would otherwise give a wrong answer, and no error. */

@@ -36,7 +36,7 @@ export interface WalkOptions {
   gitignore?: boolean;
   /** `false` leaves out names that start with a dot. */
   hidden?: boolean;
-  /** `"skip"` logs a warning for a directory that cannot be read, and goes on. */
+  /** `"skip"` logs a warning for a directory or a file that cannot be read, and goes on. */
   onError?: "throw" | "skip";
 }
 
@@ -170,10 +170,15 @@ export interface TextFile extends File {
   // As with JSON.parse, only the author knows the type.
   // eslint-disable-next-line @typescript-eslint/no-explicit-any
   json<T = any>(): T;
-  /** Replaces the text. The file keeps its encoding, mark, line ends and mode. */
+  /** Replaces the text. The file keeps its encoding, mark, line ends, owner and mode. */
   write(text: string): this;
   /** Adds to the text, in the file's own encoding and line ends. */
   append(text: string): this;
+  /**
+   * Replaces every match, as `String.replaceAll` does on {@link content}, and gives their number. A string is plain text,
+   * and a RegExp needs the `g` flag. Every other byte of the file stays as it is.
+   */
+  replace(pattern: string | RegExp, replacement: string | ((match: string, ...groups: string[]) => string)): number;
 }
 
 /** A symbolic link. A target outside its mount is `PERMISSION_DENIED`. */
@@ -244,6 +249,8 @@ export interface Fs {
   matchesGlob(path: PathLike, patterns: OneOrMany<string>): boolean;
   /** Whether a regular expression matches the whole of `path`. */
   matchesRegex(path: PathLike, patterns: OneOrMany<Pattern>): boolean;
+  /** The same as {@link matchesRegex}, which takes a RegExp too. */
+  matchesCompiledRegex(path: PathLike, patterns: OneOrMany<Pattern>): boolean;
   /** The text without one line end at its end. */
   chomp(text: string): string;
   /** Whether the text has only white space. */

@@ -128,6 +128,8 @@ declare global {
   ): NamedTupleClass<FieldsOf<Field>, T>;
   /** Each item with its number, counting from `start`. */
   function enumerate<T>(items: Iterable<T>, start?: number): FunctionalIterator<TupleOf<[number, T]>>;
+  /** The items, then the same again without end. */
+  function cycle<T>(items: Iterable<T>): FunctionalIterator<T>;
   /** Tuples of one item from each, until the shortest ends. */
   function zip<Sources extends Iterable<unknown>[]>(...sources: Sources): FunctionalIterator<ItemsOf<Sources>>;
   /** With `strict`, iterables of different lengths are a `ValueError`. */
@@ -147,7 +149,7 @@ declare global {
    * A date as text.
    * @param format `YYYY YY MMMM MMM MM M DD D dddd ddd HH H hh h mm m ss s SSS A Z`; `[text]` is kept as it is.
    * Default: `"YYYY-MM-DD HH:mm:ss"`.
-   * @param timeZone Such as `"Europe/Paris"`. Default: the app's.
+   * @param timeZone Such as `"Europe/Paris"`. Default: the policy's, or else the app's.
    */
   function formatDate(date: Date | number, format?: string, timeZone?: string): string;
 

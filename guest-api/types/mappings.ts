@@ -1,5 +1,6 @@
 import type { FunctionalIterator } from "./iterators";
 import type { Collection, FluentList, TupleOf } from "./sequences";
+import type { FluentSet, FrozenSet } from "./sets";
 
 /** A tuple that can be taken apart as `[key, value]`. */
 export type Pair<K, V> = TupleOf<[K, V]>;
@@ -18,9 +19,21 @@ export interface DictView<T> extends FunctionalIterator<T> {
   contains(item: T): boolean;
 }
 
+/** A view of keys or pairs is a set too. */
+export interface SetView<T> extends DictView<T>, Pick<FrozenSet<T>, "isSubset" | "isSuperset" | "isDisjoint"> {
+  /** A new set of the items in any of them. */
+  union(...others: Iterable<T>[]): FluentSet<T>;
+  /** A new set of the items in all of them. */
+  intersection(...others: Iterable<T>[]): FluentSet<T>;
+  /** A new set of the items that are in none of the others. */
+  difference(...others: Iterable<T>[]): FluentSet<T>;
+  /** A new set of the items that are in just one of the two. */
+  symmetricDifference(other: Iterable<T>): FluentSet<T>;
+}
+
 /** Python's dict. Keys keep the order in which they were added, and iterating gives the keys. */
 export interface Dict<K, V> extends Collection<K> {
-  /** Python's `d[key]`. Throws `KeyError` for a missing key, unless the class makes a value for it. */
+  /** Python's `d[key]`. Throws `KeyError` for a missing key, unless the class makes a value for it, as a subclass does with a method `missing(key)`. */
   at(key: K): V;
   /** The value, or `undefined`. */
   get(key: K): V | undefined;
@@ -43,11 +56,11 @@ export interface Dict<K, V> extends Collection<K> {
   /** Removes every key. */
   clear(): this;
   /** A view of the keys. */
-  keys(): DictView<K>;
+  keys(): SetView<K>;
   /** A view of the values. */
   values(): DictView<V>;
   /** A view of the pairs. */
-  items(): DictView<Pair<K, V>>;
+  items(): SetView<Pair<K, V>>;
 }
 
 /** A dict whose order can be changed, and counts when it is compared with another such. */

@@ -28,7 +28,9 @@ export type FileSizeClass = Class<FileSize, [bytes: SizeLike]>;
 export type Row = Iterable<unknown> | Record<string, unknown>;
 
 /** Rows under named columns. It prints aligned, and leaves the sandbox as an array of row objects. */
-export interface Table {
+export interface Table extends Iterable<unknown[]> {
+  /** A row's values, as {@link row} gives them. */
+  readonly [index: number]: unknown[];
   /** The names of the columns. */
   readonly colNames: string[];
   /** The number of rows. */

@@ -8,6 +8,7 @@ import { Entry } from "../engine/fs/entry";
 import type { Pattern } from "../engine/text/patterns";
 import { collect, entriesOf, itemsOf, type Items } from "../engine/values/iterate";
 import type { Pull } from "../engine/values/object";
+import { warnings } from "../engine/warnings";
 
 export class Mismatch {
   /** The option within the argument, if it is one. */
@@ -68,6 +69,13 @@ export const count = check("an integer of 0 or more", (value) =>
   typeof value === "number" && value >= 0 && Math.trunc(value) === value ? value : undefined,
 );
 export const callback = check("a function", (value) => partsOf(value, Shape.Function) && (value as GuestObject));
+/** An array's methods pass an index too. Here it would be `undefined`. */
+export const itemCallback = check("a function", (value) => {
+  const parts = partsOf(value, Shape.Function);
+  if (parts && Number(parts[2]) > 1 && parts[1] !== "parseInt")
+    warnings.once("index", "This function is given only the item, and no index. For one, use enumerate(items).");
+  return parts && (value as GuestObject);
+});
 /** `(a, b) => a - b` would give the same key for every item, and so leave them unsorted with no error. */
 export const keyCallback = check("a function of one item that gives its key (not a comparison of two)", (value) => {
   const parts = partsOf(value, Shape.Function);

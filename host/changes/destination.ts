@@ -1,7 +1,7 @@
 /** Where a change lands, and what happens if something is there already. */
 import { FluentboxError, invalidArgument, quote } from "../common/errors";
-import { encodeName } from "../common/names";
-import { joinPath, parentPath, stemOf } from "../common/paths";
+import { encodeName, fold } from "../common/names";
+import { extensionOf, joinPath, parentPath, stemOf } from "../common/paths";
 import type { Spot } from "../disk/handles";
 import { identityOf } from "../disk/identity";
 import type { Node } from "../disk/overlay";
@@ -11,6 +11,7 @@ import { Entry, shownPath } from "../engine/fs/entry";
 import { hashFile } from "../engine/fs/hash";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
+import { warnings } from "../engine/warnings";
 import { conflict } from "./failures";
 import type { Plan } from "./plan";
 import type { Series } from "./series";
@@ -28,6 +29,9 @@ export interface Destination extends Resolved {
 /** What is on its way. */
 export interface Arrival {
   isDirectory: boolean;
+  /** Where it is now, if it is moved or copied. */
+  from?: Place;
+  isMoved?: boolean;
   /** For a regular file. */
   contents?: { size: number; sha256(): string };
 }
@@ -53,6 +57,13 @@ export function locate(view: View, path: string): Destination {
       `The name ${quote(name)} is too long. A name may have at most ${MAX_NAME_BYTES} bytes: shorten it.`,
     );
   }
+  const slip = found.node
+    ? undefined
+    : [...found.missing, found].find(({ name }) =>
+        /(^|[^a-zA-Z])(undefined|NaN|Invalid Date)($|[^a-zA-Z])|^null$/.test(name),
+      );
+  if (slip)
+    warnings.once("missing value", `The name ${quote(slip.name)} seems to be made from a value that is missing.`);
   const holder = found.missing[0]?.parent ?? found.folder;
   // A directory that is shown only because it leads to a mount is not on any disk.
   if (!found.node && !holder.disk && holder.mountPoints) throw view.refuse(shown, "write");
@@ -61,10 +72,36 @@ export function locate(view: View, path: string): Destination {
 
 export const fileAt = (place: Place, path = pathOf(place)): Entry => new Entry("File", path, place.name, place);
 
+const stemFor = (name: string, isDirectory: boolean): string =>
+  isDirectory ? name : stemOf(name).replace(/(?<=.)\.tar$/i, "");
+
+/** `day 2.jpg` on its way to `day.jpg` has been given its number by an earlier run. */
+function isNumberedAs(from: Place, { folder, name }: Destination, isDirectory: boolean): boolean {
+  const stem = stemFor(name, isDirectory);
+  const number = from.name.slice(stem.length + 1, from.name.length - (name.length - stem.length));
+  return (
+    from.folder.path === folder.path &&
+    /^([2-9]|[1-9]\d+)$/.test(number) &&
+    from.name === `${stem} ${number}${name.slice(stem.length)}`
+  );
+}
+
+/** `a.pdf` on its way to `PDFs`. */
+export const seemsMeantAsFolder = (name: string, newName: string): boolean =>
+  extensionOf(name) !== "" &&
+  extensionOf(newName) === "" &&
+  !newName.startsWith(".") &&
+  fold(stemOf(name)) !== fold(newName);
+
+export const notAFolder = ({ shown, name }: Pick<Destination, "shown" | "name">): FluentboxError =>
+  conflict(
+    `${quote(shown)} already exists: without a "/" at its end, a destination is the file's new name. For a folder, write ${quote(`${name}/`)}.`,
+  );
+
 function numbered(view: View, wanted: Destination, number: number, isDirectory: boolean): Destination {
   if (number === 1) return wanted;
   const { shown, name } = wanted;
-  const stem = isDirectory ? name : stemOf(name).replace(/(?<=.)\.tar$/i, "");
+  const stem = stemFor(name, isDirectory);
   const numberedName = `${stem} ${number}${name.slice(stem.length)}`;
   meter.tick();
   return locate(view, joinPath(parentPath(shown), numberedName));
@@ -124,6 +161,16 @@ export function settleConflict(plan: Plan, wanted: Destination, arrival: Arrival
   const { view } = plan;
   if (!wanted.node) return { outcome: "place", at: wanted };
   if (onConflict === "skip") return { outcome: "skipped" };
+  const isForFolder =
+    wanted.node.kind !== "dir" && arrival.from !== undefined && seemsMeantAsFolder(arrival.from.name, wanted.name);
+  const hasJustArrived = arrival.from !== undefined && wanted.node.kind === "file" && plan.arrivals.has(pathOf(wanted));
+  if (isForFolder && (onConflict === "error" || (onConflict === "overwrite" && hasJustArrived)))
+    throw notAFolder(wanted);
+  if (onConflict === "overwrite" && hasJustArrived && arrival.isMoved)
+    warnings.once(
+      "overwritten",
+      `Several files were moved to ${quote(wanted.shown)}, each overwriting the one before. To keep them all, use { onConflict: "rename" }.`,
+    );
   if (onConflict === "error") {
     const into = wanted.node.kind === "dir" ? ' To go into it, end the destination with "/".' : "";
     throw conflict(
@@ -134,6 +181,8 @@ export function settleConflict(plan: Plan, wanted: Destination, arrival: Arrival
     checkReplaceable(view, wanted, wanted.node, arrival);
     return { outcome: "place", at: wanted };
   }
+  if (onConflict === "rename" && arrival.isMoved && isNumberedAs(arrival.from!, wanted, arrival.isDirectory))
+    return { outcome: "skipped" };
   const series = plan.series.of(pathOf(wanted));
   let free: Destination;
   while ((free = numbered(view, wanted, series.taken + 1, arrival.isDirectory)).node) series.taken++;

@@ -46,6 +46,8 @@ export class Plan {
   readonly series = new SeriesIndex();
   /** The identities of the real files that are deleted or replaced. Another spelling or mount may still show them. */
   readonly removed = new Set<string>();
+  /** The guest paths that files have been moved or copied to, and are still at. */
+  readonly arrivals = new Set<string>();
   /** What must still be on disk, as the script first saw it, when the commit begins. */
   readonly #expected = new Map<Observation, Expectation>();
   readonly #mounts = new Set<ActiveMount>();
@@ -136,6 +138,7 @@ export class Plan {
   move(from: Place, node: Node, to: Place): void {
     this.#record({ op: "move", from: pathOf(from), to: pathOf(to), is: this.expect(from, node) }, from, to);
     this.series.forget(from, node.kind);
+    this.arrivals.delete(pathOf(from));
     this.view.stage(node, from, to);
   }
 
@@ -149,6 +152,7 @@ export class Plan {
       this.#note(place.folder.mount!, new DirectoryHandle(node.name, node.holder));
     if (node.kind === "file" && is.id) this.removed.add(is.id);
     this.series.forget(place, node.kind);
+    this.arrivals.delete(path);
     this.view.stage(node, place, undefined);
   }
 

@@ -40,8 +40,8 @@ function sourceOf(plan: Plan, entry: Entry, place: Place, access: "read" | "writ
   return node;
 }
 
-function arrivalOf(entry: Entry, node: Node): Arrival {
-  if (node.kind !== "file") return { isDirectory: node.kind === "dir" };
+function arrivalOf(entry: Entry, node: Node, from: Place, isMoved: boolean): Arrival {
+  if (node.kind !== "file") return { isDirectory: node.kind === "dir", from, isMoved };
   let sha256: string | undefined;
   const contents = {
     get size(): number {
@@ -49,7 +49,7 @@ function arrivalOf(entry: Entry, node: Node): Arrival {
     },
     sha256: (): string => (sha256 ??= hashFile(entry)),
   };
-  return { isDirectory: false, contents };
+  return { isDirectory: false, contents, from, isMoved };
 }
 
 function entryLike(entry: Entry, at: Destination, isAlias = false): Entry {
@@ -87,10 +87,12 @@ function leadsTo(link: Place, target: Place): boolean {
 
 function clear(plan: Plan, at: Destination): void {
   makeParents(plan, at);
-  if (!at.node) return;
-  plan.charge();
-  plan.remove(at, at.node);
-  plan.report("delete", at.shown);
+  if (at.node) {
+    plan.charge();
+    plan.remove(at, at.node);
+    plan.report("delete", at.shown);
+  }
+  plan.arrivals.add(pathOf(at));
 }
 
 function deviceOf(folder: Folder): number {
@@ -101,9 +103,9 @@ function deviceOf(folder: Folder): number {
   }
 }
 
-/** A directory is moved by one rename only within one mount of one device. */
+/** A directory is moved by one rename only within one of the system's mounts. */
 function canRename(from: Folder, to: Folder): boolean {
-  return from.mount === to.mount && deviceOf(from) === deviceOf(to) && areOnOneMount(realPathOf(from), realPathOf(to));
+  return deviceOf(from) === deviceOf(to) && areOnOneMount(realPathOf(from), realPathOf(to));
 }
 
 const realPathOf = (folder: Folder): string => folder.disk?.hostPath ?? realPathOf(folder.parent!);
@@ -156,7 +158,7 @@ export function move(plan: Plan, entry: Entry, path: string, onConflict: OnConfl
   }
   if (node.kind === "link" && onConflict === "overwrite" && leadsTo(from, wanted)) return undefined;
   if (node.kind === "dir") refuseNesting("move", from, wanted);
-  const settled = settleConflict(plan, wanted, arrivalOf(entry, node), onConflict);
+  const settled = settleConflict(plan, wanted, arrivalOf(entry, node, from, true), onConflict);
   if (settled.outcome === "skipped") return undefined;
   const { at } = settled;
   if (settled.outcome === "duplicate") {
@@ -214,7 +216,7 @@ export function copy(
   if (node.kind === "dir") refuseNesting("copy", from, wanted);
   if (onConflict === "overwrite" && (pathOf(wanted) === pathOf(from) || isSameNode(node, wanted.node, entry.path)))
     return { copy: entry, made: false };
-  const settled = settleConflict(plan, wanted, arrivalOf(entry, node), onConflict);
+  const settled = settleConflict(plan, wanted, arrivalOf(entry, node, from, false), onConflict);
   if (settled.outcome === "skipped") return undefined;
   const { at } = settled;
   if (settled.outcome === "duplicate") return { copy: entryLike(entry, at), made: false };
@@ -231,12 +233,18 @@ export function copy(
   return { copy: entryLike(entry, at), made: true };
 }
 
+/** Walks leave such a file out, so the script may well take its directory for empty. */
+const stillChanging = (place: Place): FluentboxError =>
+  conflict(`${quote(pathOf(place))} is still being written, so its directory cannot be deleted yet.`);
+
 export function remove(plan: Plan, entry: Entry, recursive: boolean): void {
   const place = entry.ownPlace;
   const members = survey(plan.view, place, sourceOf(plan, entry, place, "write"));
   if (members.length > 1 && !recursive) {
     throw conflict(`${quote(entry.path)} is not empty. To delete it with all that it holds, pass { recursive: true }.`);
   }
+  for (const { from, node } of members.slice(1))
+    if (node.kind === "file" && plan.view.isUnsettled(from)) throw stillChanging(from);
   if (members.length > 1) for (const { from, node } of members) plan.expect(from, node);
   directoriesOf(plan, members);
   plan.charge(members.length);

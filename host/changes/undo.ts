@@ -50,6 +50,6 @@ export function undo(access: StateAccess, changeId: string): void {
     restoreDirectories(journal, theirs);
     // What it has removed may be the last copy of something, so that is kept until it is pruned.
     journal.shelve("undone");
-    for (const warning of journal.losses.warnings) access.warn(`Undoing ${changeId}: ${warning}`);
+    for (const warning of journal.losses.warnings) access.warn(`${warning} (undoing ${changeId})`);
   });
 }

@@ -9,7 +9,7 @@ import type { ScriptOptions } from "../common/types";
 import { Completion } from "./completion";
 import { policyFrom, type Flags } from "./flags";
 import { formatError } from "./format";
-import { follow, reportChanges } from "./report";
+import { follow, reportChanges, reportWarnings } from "./report";
 import { print, tell } from "./terminal";
 import { withHost } from "./with-host";
 
@@ -118,9 +118,11 @@ export async function replCommand(flags: Flags): Promise<void> {
       if (result.ok) {
         print(escapeText(result.value as string));
         if (result.changes.length > 0) reportChanges(result, flags);
+        else reportWarnings(result);
         completion.noteDeclarations(source);
       } else {
         // With more than one frame, the place may be in an earlier entry.
+        reportWarnings(result);
         tell(formatError(result.error, result.error.stack?.includes("\n") ? undefined : source, policy.mounts ?? []));
       }
       if (host.stats().contexts === 0) {

@@ -2,13 +2,20 @@
 import { PRESENTATION, type Presented } from "../app/pool/submissions";
 import { escapeLine, escapeText } from "../common/escape";
 import type { Policy } from "../common/policy";
-import type { AuditEvent, CallOptions, Result } from "../common/types";
+import type { AuditEvent, CallOptions, Log, Result } from "../common/types";
 import type { Flags } from "./flags";
 import { formatChanges, formatError, formatJson, formatValue, summarize } from "./format";
 import { print, shellWord, startProgress, tell } from "./terminal";
 
 const showAudit = ({ action, allowed, path, name }: AuditEvent): void =>
   tell(escapeLine(`audit: ${allowed ? "" : "refused "}${action} ${path ?? name}`));
+
+/** The engine's own warnings are held back, to be shown beside the plan. */
+const isOurs = ({ level, text }: Log): boolean => level === "warn" && /^(Warning|Skipped): /.test(text);
+
+export function reportWarnings({ logs }: Result): void {
+  for (const { text } of logs.filter(isOurs)) tell(escapeText(text));
+}
 
 /** Calls `start` with the options that put a run's logs, audit and progress on standard error. */
 export async function follow(
@@ -21,7 +28,7 @@ export async function follow(
     return await start({
       signal,
       dryRun: flags.dryRun,
-      onLog: flags.json ? undefined : ({ text }) => tell(`${escapeText(text)}\n`),
+      onLog: flags.json ? undefined : (log) => isOurs(log) || tell(`${escapeText(log.text)}\n`),
       onAudit: flags.audit ? showAudit : undefined,
       onProgress: progress.update,
       [PRESENTATION]: flags.json ? "data" : "terminal",
@@ -31,9 +38,11 @@ export async function follow(
   }
 }
 
-export function reportChanges({ changes, changeId }: Result & { ok: true }, { dryRun, stateDir }: Flags): void {
+export function reportChanges(result: Result & { ok: true }, { dryRun, stateDir }: Flags): void {
+  const { changes, changeId } = result;
+  if (changes.length > 0) tell(formatChanges(changes));
+  reportWarnings(result);
   if (changes.length === 0) return dryRun ? tell("Dry run: there is nothing to change.") : undefined;
-  tell(formatChanges(changes));
   if (changeId === undefined) return tell(`Dry run: ${summarize(changes)} would be made. Nothing was changed.`);
   tell(
     `Made ${summarize(changes)}. To undo: fluentbox undo ${changeId}${stateDir ? escapeLine(` --state-dir ${shellWord(stateDir)}`) : ""}`,
@@ -43,6 +52,7 @@ export function reportChanges({ changes, changeId }: Result & { ok: true }, { dr
 /** `source` is that of the file in which an error lies, if it is at hand. */
 export function report(result: Result, flags: Flags, policy: Policy, source: string | undefined): void {
   if (flags.json) return print(formatJson(result.ok ? { ...result, value: result.value ?? null } : result));
+  if (!result.ok) reportWarnings(result);
   if (!result.ok) return tell(formatError(result.error, source, policy.mounts ?? []));
   const text = formatValue(result.value);
   if (text !== undefined) print(text);

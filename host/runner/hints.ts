@@ -7,7 +7,6 @@ const NETWORK =
 const MODULES = "Use import for the modules that the app provides, and the global fs for files.";
 
 const INSTEAD: Record<string, string> = {
-  Intl: "Use formatDate(date, format, timeZone) for dates, and toFixed or fs.FileSize for numbers.",
   process: "Use input for arguments, fs.currentPath() for the working directory and console.log for output.",
   require: MODULES,
   module: "Use export default, or end the script with its value.",
@@ -30,6 +29,11 @@ function calleeAt(line: string, column: number): string | undefined {
   return /(?:^|[^\w$.])(\.?[\w$]+(?:\.[\w$]+)*)\s*$/.exec(before)?.[1].replace(/^\./, "");
 }
 
+function lineOf({ sources }: Session, { filename, line }: RunError): string {
+  const unit = [...sources.units.values()].findLast((each) => each.filename === filename);
+  return line ? (unit?.lineAt(line) ?? "") : "";
+}
+
 export function improve(session: Session, error: RunError): RunError {
   const missing = error.name === "ReferenceError" ? /^'?(\w+)'? is not defined$/.exec(error.message)?.[1] : undefined;
   if (missing && Object.hasOwn(INSTEAD, missing))
@@ -40,9 +44,18 @@ export function improve(session: Session, error: RunError): RunError {
       message: "string too long: a string can have at most 2 ** 30 characters, and must fit in memoryBytes.",
     };
   }
+  const { lastMissing } = session;
+  if (
+    error.name === "TypeError" &&
+    / of undefined$/.test(error.message) &&
+    lastMissing &&
+    lineOf(session, error).includes(lastMissing.name)
+  )
+    return { ...error, message: `${error.message}: there is no ${lastMissing.name}. ${lastMissing.advice}` };
   if (error.name !== "TypeError" || error.message !== "not a function" || !error.line) return error;
-  const unit = [...session.sources.units.values()].findLast(({ filename }) => filename === error.filename);
-  const callee = calleeAt(unit?.lineAt(error.line) ?? "", error.column!);
+  const callee = calleeAt(lineOf(session, error), error.column!);
+  if (lastMissing && callee?.split(".").at(-1) === lastMissing.name && !callee.startsWith("host."))
+    return { ...error, message: `${callee} is not a function. ${lastMissing.advice}` };
   const wanted = callee && /^host\.([\w$]+)$/.exec(callee)?.[1];
   if (!wanted || session.functions.includes(wanted))
     return callee ? { ...error, message: `${callee} is not a function` } : error;

@@ -1,21 +1,25 @@
 import { GuestObject, type Value } from "../../../guest-api/protocol";
-import { ON_CONFLICT } from "../../changes/destination";
+import { notAFolder, ON_CONFLICT, seemsMeantAsFolder } from "../../changes/destination";
 import { copy, move, remove } from "../../changes/transfers";
-import { makeDirectory, writeFile, writeText } from "../../changes/writes";
+import { appendText, makeDirectory, replaceText, writeFile, writeText } from "../../changes/writes";
 import { invalidArgument, quote, typeError } from "../../common/errors";
-import { joinPath, parentPath } from "../../common/paths";
+import { baseName, joinPath, parentPath, stemOf } from "../../common/paths";
 import { absolute, Entry } from "../../engine/fs/entry";
 import { mapEntries, SKIP } from "../../engine/iterators/files";
 import { Iteration } from "../../engine/iterators/iteration";
 import { count } from "../../engine/iterators/reductions";
+import { substitution, type Replacement } from "../../engine/text/edits";
 import { describe } from "../../engine/values/describe";
-import { bytes, callback, either, flag, oneOf, optional, options, path, text } from "../checks";
+import { warnings } from "../../engine/warnings";
+import { bytes, callback, either, flag, oneOf, optional, options, path, pattern, text, type Checked } from "../checks";
 import { members, type Services } from "../operation";
 
 const conflictOptions = options({ onConflict: optional(oneOf(ON_CONFLICT), "error") });
 const deleteOptions = options({ recursive: optional(flag, false) });
 const toOne = { destination: path, options: conflictOptions };
 const toMany = { destination: either(path, callback), options: conflictOptions };
+
+const INTO = /(^|\/)\.{0,2}$|^~$/;
 
 /** A `Dir`, or a path that can only be a directory's, means "into". */
 function targetOf(entry: Entry, given: Value, { workspace }: Services): string {
@@ -26,7 +30,7 @@ function targetOf(entry: Entry, given: Value, { workspace }: Services): string {
     throw typeError(`The destination of ${quote(entry.path)} must be a path or a Dir, not ${describe(destination)}.`);
   }
   const target = workspace.destination(destination);
-  return /(^|\/)\.{0,2}$|^~$/.test(destination) ? `${target}/${entry.name}` : target;
+  return INTO.test(destination) ? `${target}/${entry.name}` : target;
 }
 
 function sibling(entry: Entry, name: string): string {
@@ -35,9 +39,53 @@ function sibling(entry: Entry, name: string): string {
   return absolute(parentPath(entry.path), name);
 }
 
+const searched = { ...pattern, expected: "a string or a RegExp" };
+
+const through =
+  (fn: GuestObject): Replacement["by"] =>
+  (match) => {
+    // The whole text is copied for each call, so it is passed only to a function that names it.
+    const wanted = Number(fn.unpack()[2]) > match.length + 1 || match.groups;
+    const result = fn.call(
+      ...match.slice(0, 256),
+      match.index,
+      ...(wanted ? [match.input, match.groups && { ...match.groups }] : []),
+    );
+    if (typeof result === "string" || typeof result === "number" || typeof result === "bigint") return String(result);
+    throw typeError(`replace: the function must return a string, not ${describe(result)}.`);
+  };
+
 /** How many entries `change` did something to. */
 const countChanged = (self: Iteration, change: (entry: Entry) => unknown): number =>
   count(mapEntries(self.items(), (entry) => (change(entry) ? entry : SKIP)));
+
+function transferAll(
+  self: Iteration,
+  { destination, options: { onConflict } }: Checked<typeof toMany>,
+  services: Services,
+  transfer: (...args: Parameters<typeof move>) => unknown,
+): number {
+  let last: string | undefined;
+  return countChanged(self, (entry) => {
+    const target = targetOf(entry, destination, services);
+    const isFixed = typeof destination === "string" && !INTO.test(destination);
+    if (isFixed && target === last && (onConflict === "error" || onConflict === "overwrite"))
+      throw notAFolder({ shown: target, name: destination as string });
+    const changed = transfer(services.plan, entry, target, onConflict);
+    if (
+      changed &&
+      entry.isFile &&
+      seemsMeantAsFolder(entry.name, baseName(target)) &&
+      !baseName(target).includes(stemOf(entry.name))
+    )
+      warnings.once(
+        "folder meant",
+        `${quote(entry.name)} was given the name ${quote(baseName(target))}. To put files in a folder, end the destination with "/".`,
+      );
+    last = target;
+    return changed;
+  });
+}
 
 export const changeOperations = [
   ...members("FileLike", Entry, ({ method }) => ({
@@ -73,23 +121,24 @@ export const changeOperations = [
   })),
 
   ...members("TextFile", Entry, ({ method }) => ({
-    write: method("write", { text }, (file, args, { plan }) => (writeText(file, plan, args.text, "write"), file)),
-    append: method("write", { text }, (file, args, { plan }) => (writeText(file, plan, args.text, "append"), file)),
+    write: method("write", { text }, (file, args, { plan }) => (writeText(file, plan, args.text), file)),
+    append: method("write", { text }, (file, args, { plan }) => (appendText(file, plan, args.text), file)),
+    replace: method("write", { pattern: searched, replacement: either(text, callback) }, (file, args, { plan }) => {
+      const { pattern, replacement } = args;
+      if (pattern.flags !== undefined && !pattern.flags.includes("g"))
+        throw typeError("replace changes every match, as String.replaceAll does, so a RegExp needs the g flag.");
+      return replaceText(file, plan, {
+        pattern,
+        by: typeof replacement === "string" ? substitution(replacement) : through(replacement),
+      });
+    }),
   })),
 
   ...members("FileIterator", Iteration, ({ method }) => ({
-    moveTo: method("write", toMany, (self, args, services) => {
-      return countChanged(self, (entry) =>
-        move(services.plan, entry, targetOf(entry, args.destination, services), args.options.onConflict),
-      );
-    }),
-    copyTo: method("write", toMany, (self, args, services) => {
-      return countChanged(
-        self,
-        (entry) =>
-          copy(services.plan, entry, targetOf(entry, args.destination, services), args.options.onConflict)?.made,
-      );
-    }),
+    moveTo: method("write", toMany, (self, args, services) => transferAll(self, args, services, move)),
+    copyTo: method("write", toMany, (self, args, services) =>
+      transferAll(self, args, services, (...given) => copy(...given)?.made),
+    ),
     delete: method("write", { options: deleteOptions }, (self, args, { plan }) => {
       return countChanged(self, (entry) => (remove(plan, entry, args.options.recursive), true));
     }),

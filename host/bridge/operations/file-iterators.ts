@@ -1,15 +1,18 @@
 import type { Value } from "../../../guest-api/protocol";
+import { hasCode, quote } from "../../common/errors";
+import { resolve } from "../../disk/resolver";
 import { duplicates } from "../../engine/fs/duplicates";
 import type { Entry } from "../../engine/fs/entry";
-import { byBasePath, byExtension, byGlob, mapEntries, select, SKIP, type Selector } from "../../engine/iterators/files";
+import { mapEntries, select, SKIP, type Selector } from "../../engine/iterators/files";
 import { Iteration, iterationOf } from "../../engine/iterators/iteration";
+import { byBasePath, byExtension, byGlob, byRegex } from "../../engine/iterators/selectors";
 import { flatMap } from "../../engine/iterators/stages";
-import { wholeMatcher, type Pattern } from "../../engine/text/patterns";
 import { isText } from "../../engine/text/reader";
 import { contentMatcher, lineMatcher } from "../../engine/text/search";
 import { lineCount, statistics } from "../../engine/text/statistics";
 import { deferred, pullFrom } from "../../engine/values/iterate";
 import type { Pull } from "../../engine/values/object";
+import { warnings } from "../../engine/warnings";
 import { flag, moment, oneOrMany, optional, options, path, pattern, size, text, type Check } from "../checks";
 import { members, type Builders, type Capability, type Member, type Services } from "../operation";
 import { textChecks, textOptions } from "./files";
@@ -20,11 +23,11 @@ function filters<T>(
   { method }: Builders<Iteration>,
   name: string,
   check: Check<T>,
-  selectorFor: (values: T[], services: Services) => Selector,
+  selectorFor: (values: T[], services: Services, include: boolean) => Selector,
 ): Record<string, Member<Iteration>> {
   const values = oneOrMany(check);
   const apply = (self: Iteration, given: T[], include: boolean, services: Services): Iteration =>
-    self.derive(select(self.items(), selectorFor(given, services), include));
+    self.derive(select(self.items(), selectorFor(given, services, include), include));
   return {
     [`filter${name}`]: method("nothing", { values }, (self, args, services) =>
       apply(self, args.values, true, services),
@@ -38,9 +41,26 @@ function filters<T>(
   };
 }
 
-function byRegex(patterns: Pattern[], part: "name" | "path"): Selector {
-  const matches = wholeMatcher(patterns);
-  return { matches: (entry) => matches(entry[part]) };
+function baseOf(given: string | Entry, services: Services): string {
+  const base = normalized(given, services);
+  const { view } = services.workspace;
+  const leadsToMount = view.table.mountPoints.has(base);
+  try {
+    if (leadsToMount || resolve(view, base, { links: "all" }).node) return base;
+  } catch (error) {
+    if (!hasCode(error, "PERMISSION_DENIED", "NOT_FOUND", "IO_ERROR")) throw error;
+  }
+  warnings.once(
+    `base ${base}`,
+    `There is nothing at the base path ${quote(base)}, so it matches nothing. It is taken from the working directory; for a folder of some name at any depth, use a glob: "name/".`,
+  );
+  return base;
+}
+
+function checkRange(method: string, isOpen: boolean, isEmpty: boolean): void {
+  if (isOpen) warnings.once(method, `${method} was given no bound, so it keeps every file.`);
+  else if (isEmpty)
+    warnings.once(method, `The bounds of ${method} leave nothing between them, so it keeps no file. Swap them.`);
 }
 
 /** Directories and links, which `fileLikes` gives, never pass. */
@@ -54,9 +74,9 @@ export const fileIteratorOperations = [
   ...members("FileIterator", Iteration, (builders) => ({
     ...filters(builders, "Extension", text, byExtension),
     ...filters(builders, "BasePath", path, (paths, services) =>
-      byBasePath(paths.map((base) => normalized(base, services))),
+      byBasePath(paths.map((base) => baseOf(base, services))),
     ),
-    ...filters(builders, "Glob", text, (patterns, { workspace }) => byGlob(patterns, workspace.cwd)),
+    ...filters(builders, "Glob", text, (patterns, { workspace }, include) => byGlob(patterns, include, workspace)),
     ...filters(builders, "NameRegex", pattern, (patterns) => byRegex(patterns, "name")),
     ...filters(builders, "PathRegex", pattern, (patterns) => byRegex(patterns, "path")),
     mapPath: mapping(builders, "nothing", (entry) => entry.path),
@@ -75,21 +95,25 @@ export const fileIteratorOperations = [
     filterText: method("read", {}, (self) => where(self, isText)),
     filterSize: method(
       "list",
-      { range: options({ min: optional(size, 0), max: optional(size, Infinity) }) },
-      (self, { range }) =>
-        where(self, (file) => {
+      { range: options({ min: optional(size, -Infinity), max: optional(size, Infinity) }) },
+      (self, { range: { min, max } }) => {
+        checkRange("filterSize", min === -Infinity && max === Infinity, min > max);
+        return where(self, (file) => {
           const bytes = file.stats().size;
-          return bytes >= range.min && bytes <= range.max;
-        }),
+          return bytes >= min && bytes <= max;
+        });
+      },
     ),
     filterModified: method(
       "list",
       { range: options({ olderThan: optional(moment, Infinity), newerThan: optional(moment, -Infinity) }) },
-      (self, { range }) =>
-        where(self, (file) => {
+      (self, { range: { olderThan, newerThan } }) => {
+        checkRange("filterModified", olderThan === Infinity && newerThan === -Infinity, newerThan >= olderThan);
+        return where(self, (file) => {
           const time = Math.round(file.stats().mtimeMs);
-          return time < range.olderThan && time > range.newerThan;
-        }),
+          return time < olderThan && time > newerThan;
+        });
+      },
     ),
     duplicates: method("read", {}, (self, _args, services) => {
       const find = (): Pull => {

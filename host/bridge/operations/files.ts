@@ -85,13 +85,16 @@ export const fileOperations = [
     parent: getter("list", (dir) => entryAt(dir.view, parentPath(dir.path), "dir")),
     file: method("list", { name: text }, (dir, { name }) => entryAt(dir.view, absolute(dir.path, name), "file")),
     dir: method("list", { name: text }, (dir, { name }) => entryAt(dir.view, absolute(dir.path, name), "dir")),
-    glob: method("list", { patterns: oneOrMany(text) }, (dir, { patterns }) =>
-      walk(dir, { kinds: ["file"], selection: Selection.of(patterns, pathOf(dir.place)) }),
-    ),
-    walk: method("list", { options: walkChecks }, (dir, { options: { onError, ...rest } }, services) => {
-      const warn = (error: Error): void => services.log("warn", `Skipped: ${error.message}`);
-      return walk(dir, { kinds: ["file"], ...rest, onUnreadable: onError === "skip" ? warn : undefined });
+    glob: method("list", { patterns: oneOrMany(text) }, (dir, { patterns }, { workspace }) => {
+      const selection = Selection.of(
+        patterns.map((pattern) => workspace.expandGlob(pattern)),
+        pathOf(dir.place),
+      );
+      return walk(dir, { kinds: ["file"], selection });
     }),
+    walk: method("list", { options: walkChecks }, (dir, { options: { onError, ...rest } }) =>
+      walk(dir, { kinds: ["file"], ...rest, skipsErrors: onError === "skip" }),
+    ),
   })),
 
   ...members("File", Entry, ({ method, getter }) => ({

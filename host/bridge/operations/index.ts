@@ -4,14 +4,17 @@ import { collectionOperations } from "./collections";
 import { fileIteratorOperations } from "./file-iterators";
 import { fileOperations } from "./files";
 import { globalOperations } from "./globals";
+import { intlOperations } from "./intl";
 import { iteratorOperations } from "./iterators";
 import { mappingOperations } from "./mappings";
+import { mistakeOperations } from "./mistakes";
 import { namedTupleOperations } from "./named-tuples";
 import { pathOperations } from "./paths";
 import { sequenceOperations } from "./sequences";
 import { setOperations } from "./sets";
 import { sizeOperations } from "./sizes";
 import { tableOperations } from "./tables";
+import { timeOperations } from "./time";
 import { webOperations } from "./web";
 
 /** Everything that a script can ask of the host. An operation's number is its place in this list. */
@@ -30,4 +33,7 @@ export const OPERATIONS: readonly Operation[] = [
   mappingOperations,
   globalOperations,
   webOperations,
+  timeOperations,
+  intlOperations,
+  mistakeOperations,
 ].flat();

@@ -20,6 +20,7 @@ import {
   count,
   flag,
   integer,
+  itemCallback,
   keyCallback,
   lazyIterable,
   lent,
@@ -36,7 +37,7 @@ type Iterable = { items(): Pull };
 
 const key = optional(keyCallback);
 /** For the ends of a chain, which use their functions at once. */
-const now = { fn: lent(callback), test: lent(optional(callback)), key: lent(key) };
+const now = { fn: lent(itemCallback), test: lent(optional(itemCallback)), key: lent(key) };
 function refuseAsync(): never {
   throw typeError(
     "The function returned a promise, which would pass every item. To await in a test, use a for…of loop.",
@@ -56,7 +57,7 @@ const all = (self: Iterable): Value[] => collect({ pull: self.items() });
 /** The ends of a chain, which collections have too. */
 export const reducers: Declare<Iterable> = ({ method }) => ({
   forEach: method("nothing", { fn: now.fn }, (self, { fn }) => each(self.items(), (item) => fn.test(item))),
-  reduce: method("nothing", { fn: now.fn, start: rest(anything, 1) }, (self, { fn, start }) =>
+  reduce: method("nothing", { fn: lent(callback), start: rest(anything, 1) }, (self, { fn, start }) =>
     reductions.reduce(self.items(), fn, start),
   ),
   some: method("nothing", { fn: now.test }, (self, { fn }) => reductions.some(self.items(), passes(fn))),
@@ -143,6 +144,7 @@ export const iteratorOperations = [
         }),
       );
     }),
+    cycle: define("nothing", { items: lazyIterable }, ({ items }) => iterationOf(stages.cycle(items.pull))),
     zip: define("nothing", { iterables: rest(anything) }, ({ iterables }) => {
       const [pulls, { strict }] = zipArguments("zip", iterables, options({ strict: optional(flag, false) }));
       return iterationOf(stages.zip(pulls, strict));
@@ -161,10 +163,14 @@ export const iteratorOperations = [
   ),
   ...members("FunctionalIterator", Iteration, reducers),
   ...members("FunctionalIterator", Iteration, ({ method }) => ({
-    filter: method("nothing", { fn: callback }, (self, { fn }) => self.derive(stages.filter(self.items(), passes(fn)))),
-    map: method("nothing", { fn: callback }, (self, { fn }) => iterationOf(stages.map(self.items(), through(fn)))),
-    mapSelf: method("nothing", { fn: callback }, (self, { fn }) => self.derive(stages.map(self.items(), through(fn)))),
-    flatMap: method("nothing", { fn: callback }, (self, { fn }) =>
+    filter: method("nothing", { fn: itemCallback }, (self, { fn }) =>
+      self.derive(stages.filter(self.items(), passes(fn))),
+    ),
+    map: method("nothing", { fn: itemCallback }, (self, { fn }) => iterationOf(stages.map(self.items(), through(fn)))),
+    mapSelf: method("nothing", { fn: itemCallback }, (self, { fn }) =>
+      self.derive(stages.map(self.items(), through(fn))),
+    ),
+    flatMap: method("nothing", { fn: itemCallback }, (self, { fn }) =>
       iterationOf(stages.flatMap(self.items(), (item) => expand(fn, item))),
     ),
     take: method("nothing", { count }, (self, args) => self.derive(stages.take(self.items(), args.count))),

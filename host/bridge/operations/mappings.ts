@@ -55,7 +55,10 @@ export const mappingOperations = [
   })),
 
   ...members("dict", Mapping, ({ method }) => ({
-    at: method("nothing", { key }, (self, args) => self.at(args.key)),
+    at: method("nothing", { key }, (self, args, services) => {
+      const made = self.prototype && !self.contains(args.key) ? services.askMissing(self, args.key) : [];
+      return made.length > 0 ? made[0] : self.at(args.key);
+    }),
     get: method("nothing", { key, fallback: maybe }, (self, args) => orElse(self.get(args.key), args.fallback)),
     set: method("nothing", { key, value: anything }, (self, args) => (self.set(args.key, args.value), self)),
     delete: method("nothing", { key }, (self, args) => {

@@ -9,7 +9,7 @@ import { FilterGlobs } from "../../engine/fs/glob";
 import { wholeMatcher } from "../../engine/text/patterns";
 import { isBlank } from "../../engine/text/split";
 import { oneOrMany, optional, path, pattern, text } from "../checks";
-import { functions, type Services } from "../operation";
+import { functions, type Define, type Member, type Services } from "../operation";
 
 const spelled = (given: string | Entry): string => (given instanceof Entry ? given.path : given);
 
@@ -31,6 +31,9 @@ function exists(given: string | Entry, kinds: NodeKind[], services: Services): b
     throw error;
   }
 }
+
+const matchingRegex = (define: Define): Member<unknown> =>
+  define("nothing", { path, patterns: oneOrMany(pattern) }, (args) => wholeMatcher(args.patterns)(spelled(args.path)));
 
 export const pathOperations = functions("fs", (define) => ({
   fileExists: define("list", { path }, (args, services) => exists(args.path, ["file"], services)),
@@ -56,12 +59,12 @@ export const pathOperations = functions("fs", (define) => ({
       isWithin(compose(normalized(args.path, services)), compose(normalized(base, services))),
     );
   }),
-  matchesGlob: define("nothing", { path, patterns: oneOrMany(text) }, (args, { workspace: { cwd } }) => {
-    return new FilterGlobs(args.patterns).matches(posix.resolve(cwd, spelled(args.path)), cwd);
+  matchesGlob: define("nothing", { path, patterns: oneOrMany(text) }, (args, { workspace }) => {
+    const globs = new FilterGlobs(args.patterns.map((pattern) => workspace.expandGlob(pattern)));
+    return globs.matches(posix.resolve(workspace.cwd, spelled(args.path)), workspace.cwd);
   }),
-  matchesRegex: define("nothing", { path, patterns: oneOrMany(pattern) }, (args) =>
-    wholeMatcher(args.patterns)(spelled(args.path)),
-  ),
+  matchesRegex: matchingRegex(define),
+  matchesCompiledRegex: matchingRegex(define),
   chomp: define("nothing", { text }, (args) => args.text.replace(/\r?\n$/, "")),
   isEmpty: define("nothing", { text }, (args) => isBlank(args.text)),
 }));

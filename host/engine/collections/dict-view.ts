@@ -1,4 +1,5 @@
 import type { Value } from "../../../guest-api/protocol";
+import { typeError } from "../../common/errors";
 import { Iteration } from "../iterators/iteration";
 import { some } from "../iterators/reductions";
 import { equal } from "../values/equality";
@@ -6,6 +7,7 @@ import { collect, itemsOf, latched } from "../values/iterate";
 import type { Pull } from "../values/object";
 import type { Cursor } from "./collection";
 import type { Mapping, Projection } from "./mapping";
+import { ItemSet } from "./set";
 import { tupleOf } from "./stored-sequence";
 
 const PROJECTIONS = {
@@ -46,6 +48,12 @@ export class DictView extends Iteration {
     const parts = typeof item === "string" ? undefined : itemsOf(item);
     const pair = parts ? collect(parts) : [];
     return pair.length === 2 && equal(this.mapping.get(pair[0]), pair[1]);
+  }
+
+  toSet(): ItemSet {
+    if (this.part === "values")
+      throw typeError("A dict's values are not a set. Make one of them with fset(d.values()).");
+    return new ItemSet("fluentset", this.items());
   }
 
   override repr(show: (value: Value) => string): string {

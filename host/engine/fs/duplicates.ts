@@ -3,7 +3,7 @@ import { hasCode } from "../../common/errors";
 import { CHUNK_BYTES, Content } from "../../disk/content";
 import { identityOf } from "../../disk/identity";
 import { heap } from "../heap";
-import { mapEntries } from "../iterators/files";
+import { mapEntries, passOver } from "../iterators/files";
 import { zlib } from "../libraries";
 import { each } from "../values/iterate";
 import type { Pull } from "../values/object";
@@ -43,15 +43,15 @@ function candidatesIn(pull: Pull): Candidate[] {
   return candidates;
 }
 
-/** Valid until the next read. `undefined` if the file has vanished. */
+/** Valid until the next read. `undefined` if the file has vanished, or is skipped. */
 function blockOf(candidate: Candidate, offset: number, most?: number): Buffer | undefined {
   try {
     const content = (candidate.content ??= new Content(candidate.file));
     content.position = offset;
     return content.chunk(most) ?? EMPTY;
   } catch (error) {
-    if (hasCode(error, "NOT_FOUND")) return undefined;
-    throw error;
+    if (!hasCode(error, "NOT_FOUND")) passOver(candidate.file, error);
+    return undefined;
   }
 }
 

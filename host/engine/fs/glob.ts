@@ -18,12 +18,17 @@ export class FilterGlobs {
   readonly #unwanted: GlobSet;
   #last: ({ directory: string; root: string } & Record<"wanted" | "unwanted", (name: string) => boolean>) | undefined;
 
-  /** A trailing slash means all that is in such a directory. */
-  constructor(patterns: readonly string[]) {
-    const widen = (pattern: string): string => compose(pattern.replace(/^([^/]+)\/$/, "**/$1/").replace(/\/$/, "/**"));
-    const [wanted, unwanted] = splitNegated(patterns).map((side) => side.map(widen));
-    this.#wanted = new GlobSet(wanted.length === 0 && unwanted.length > 0 ? ["**"] : wanted, { charge });
-    this.#unwanted = new GlobSet(unwanted, { charge });
+  /** A trailing slash means all that is in such a directory. So does a name with no wildcard, in what leaves files out. */
+  constructor(patterns: readonly string[], isExclusion = false, ignoreCase = false) {
+    const inside = (pattern: string): string => pattern.replace(/^([^/]+)\/$/, "**/$1/").replace(/\/$/, "/**");
+    const widen = (side: string[], leavesOut: boolean): string[] =>
+      side.map(compose).flatMap((it) => (leavesOut && /(^|\/)[^/*?]+$/.test(it) ? [it, inside(`${it}/`)] : inside(it)));
+    const [wanted, unwanted] = splitNegated(patterns);
+    this.#wanted = new GlobSet(wanted.length === 0 && unwanted.length > 0 ? ["**"] : widen(wanted, isExclusion), {
+      charge,
+      ignoreCase,
+    });
+    this.#unwanted = new GlobSet(widen(unwanted, !isExclusion), { charge, ignoreCase });
   }
 
   matches(path: string, root: string): boolean {

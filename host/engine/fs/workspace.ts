@@ -1,4 +1,6 @@
+import { posix } from "node:path";
 import { invalidArgument, quote } from "../../common/errors";
+import { escapeGlob } from "../../common/globs/braces";
 import { checkPath } from "../../common/names";
 import type { ResolvedPolicy } from "../../common/policy";
 import { Content } from "../../disk/content";
@@ -27,11 +29,28 @@ export class Workspace {
 
   /** Absolute, with a leading `~` expanded. A name that came from a file cannot be mistaken for a variable. */
   destination(path: string): string {
-    if (!/^~(\/|$)/.test(checkPath(path))) return absolute(this.cwd, path);
+    return absolute(
+      this.cwd,
+      /^~(\/|$)/.test(checkPath(path)) ? this.#home(path, "destination") + path.slice(1) : path,
+    );
+  }
+
+  /** With a leading `~/`, or a variable that the policy sets, expanded. */
+  expandGlob(pattern: string): string {
+    return pattern.replace(
+      /^(!?)(?:~|\$(\w+)|\$\{(\w+)\})(?=\/)/,
+      (match, negation: string, bare?: string, braced?: string) => {
+        const value = (bare ?? braced) ? this.#variable((bare ?? braced)!) : this.#home(pattern, "glob");
+        return value === undefined ? match : negation + escapeGlob(posix.resolve(this.cwd, value));
+      },
+    );
+  }
+
+  #home(path: string, what: string): string {
     const home = this.#variable("HOME");
-    if (home !== undefined) return absolute(this.cwd, home + path.slice(1));
+    if (home !== undefined) return home;
     throw invalidArgument(
-      `The destination ${quote(path)} begins with ~, but the policy's env has no HOME. Set it, or write ./~ for a directory of that name.`,
+      `The ${what} ${quote(path)} begins with ~, but the policy's env has no HOME. Set it, or write ./~ for a directory of that name.`,
     );
   }
 

@@ -1,18 +1,35 @@
+import { DONE } from "../../../guest-api/protocol";
 import { EngineObject, type Pull } from "../values/object";
+import { warnings } from "../warnings";
 
 export type IterationKind = "FunctionalIterator" | "FileIterator" | "TextFileIterator" | "DictView";
 
 /** A lazy, single-use iterator. A chain is a stack of closures, each pulling one item from the one before. */
 export class Iteration extends EngineObject {
+  readonly #tracked: Pull;
+  #isUsedUp = false;
+
   constructor(
     readonly kind: IterationKind,
-    private readonly pull: Pull,
+    pull: Pull,
   ) {
     super();
+    let hasGiven = false;
+    this.#tracked = (prune) => {
+      const item = pull(prune);
+      if (item !== DONE) hasGiven = true;
+      else this.#isUsedUp = hasGiven;
+      return item;
+    };
   }
 
   override items(): Pull {
-    return this.pull;
+    if (this.#isUsedUp)
+      warnings.once(
+        "used up",
+        "This iterator has been used up, so it gives nothing now. Keep its items with list(), or make it again.",
+      );
+    return this.#tracked;
   }
 
   /** The next link of the chain, of the same class as this one. */

@@ -41,6 +41,18 @@ export function drop(pull: Pull, count: number): Pull {
   return filter(pull, () => count-- <= 0);
 }
 
+/** The items, then the same again without end. They are kept the first time round. */
+export function cycle(pull: Pull): Pull {
+  const kept: Value[] = [];
+  const first = latched(pull);
+  let index = 0;
+  return () => {
+    const item = first();
+    if (item !== DONE) append(kept, item);
+    return item !== DONE || kept.length === 0 ? item : kept[index++ % kept.length];
+  };
+}
+
 export function zip(pulls: Pull[], strict: boolean): Pull {
   const mismatch = (index: number, word: string): Error =>
     pythonError(

@@ -93,3 +93,12 @@ export function entriesOf(source: Value): [Value, Value][] | undefined {
   for (let i = 1; i < parts.length; i += 2) entries.push([parts[i], parts[i + 1]]);
   return entries;
 }
+
+/** Calls `onDone` whenever the items have run out. */
+export function untilDone(pull: Pull, onDone: () => void): Pull {
+  return (prune) => {
+    const item = pull(prune);
+    if (item === DONE) onDone();
+    return item;
+  };
+}

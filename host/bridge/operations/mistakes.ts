@@ -1,0 +1,27 @@
+/** What the guest API reports of a script's likely mistakes. It can only cause a warning. */
+import { quote } from "../../common/errors";
+import { adviceFor } from "../../engine/advice";
+import { warnings } from "../../engine/warnings";
+import { flag, text } from "../checks";
+import { functions } from "../operation";
+
+export const mistakeOperations = functions("internal", (define) => ({
+  /** `members` is empty if it has been reported before. An object that the script has extended may lack a member on purpose. */
+  missing: define(
+    "nothing",
+    { owner: text, name: text, members: text, isOurs: flag },
+    ({ owner, name, members, isOurs }, services) => {
+      if (members === "" || owner.length + name.length > 200) return;
+      const advice = adviceFor(owner, name, members.split(",", 1000));
+      if (advice) services.lastMissing = { name, advice };
+      if (isOurs || advice)
+        warnings.once(
+          `${owner}.${name}`,
+          `${owner} has no member ${quote(name)}, so it is undefined.${advice ? ` ${advice}` : ""}`,
+        );
+    },
+  ),
+  askedIn: define("nothing", {}, () =>
+    warnings.once("in", "The in operator looks among an object's properties, never its items. Use contains(item)."),
+  ),
+}));

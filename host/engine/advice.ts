@@ -1,0 +1,82 @@
+/** What someone who knows JavaScript, Node or Python may have meant by a member that is not there. */
+import { extendsKind, KINDS, type Kind } from "../../guest-api/protocol";
+import { quote } from "../common/errors";
+import { levenshtein } from "./libraries";
+
+const OF_TEXT =
+  `content encoding json lines words lineLens emptyLines nonEmptyLines lineCount lc charCount cc wordCount wc maxLineLen
+  emptyLineCount nonEmptyLineCount write append replace`.split(/\s+/);
+const OF_TEXTS =
+  "grep filterContent mapLineCount mapLc mapCharCount mapCc mapWordCount mapWc mapEmptyLineCount mapNonEmptyLineCount".split(
+    " ",
+  );
+
+/** Other people's names, in small letters, and ours. The first of ours that the object has is meant. */
+const SYNONYMS: [theirs: string, ours: string][] = [
+  ["push add appendright", "append add"],
+  ["unshift", "appendLeft insert"],
+  ["shift", "popLeft pop"],
+  ["includes has haskey", "contains"],
+  ["size length len count", "len length byteCount nRows"],
+  ["find next", "first"],
+  ["any", "some"],
+  ["all", "every"],
+  ["entries", "items"],
+  ["concat", "extend union"],
+  ["indexof", "index"],
+  ["limit head slice", "take"],
+  ["skip", "drop"],
+  ["collect", "list toArray"],
+  ["mtimems modified modifiedtime lastmodified", "modTime"],
+  ["birthtime ctime created createdtime", "createTime"],
+  ["basename filename", "name"],
+  ["extname suffix", "extension"],
+  ["dirname parent directory folder", "dir parent"],
+  ["fullpath abspath", "path"],
+  ["unlink remove rm rmdir", "delete"],
+  ["move mv", "moveTo"],
+  ["copy cp", "copyTo clone"],
+  ["mkdir", "makeDir"],
+  ["text readtext contents", "content"],
+  ["listdir readdir iterdir entries", "children"],
+];
+
+const SPECIAL: [owner: RegExp, name: RegExp, advice: string][] = [
+  [/^Dir$/, /^(size|bytecount)$/, "For the size of what is in it, use .files.mapByteCount().sum()."],
+  [/^(Text)?File$|^Dir$|^SymLink$/, /^is(file|dir|directory|symboliclink)$/, "Use instanceof fs.File, or fs.Dir."],
+  [/^File$/, /^(text|readtext|contents)$/, "Use .t().content."],
+  [/^fs$/, /^(exists|existssync|access|accesssync)$/, "Use fs.fileLikeExists(path)."],
+  [
+    /^fs$/,
+    /sync$|^(promises|readfile|writefile|readdir|stat|mkdir|rm|unlink|rename|open)$/,
+    "This is not Node's fs. Start from fs.File(path) or fs.Dir(path).",
+  ],
+];
+
+const plain = (name: string): string => name.toLowerCase().replaceAll("_", "");
+
+function nearest(name: string, members: string[]): string | undefined {
+  const [best] = members
+    .map((member) => ({ member, distance: levenshtein().distance(plain(name), plain(member.slice(0, 100))) }))
+    .sort((a, b) => a.distance - b.distance);
+  return best && best.distance <= Math.min(3, Math.floor(name.length / 4)) ? best.member : undefined;
+}
+
+export function adviceFor(owner: string, name: string, members: string[]): string | undefined {
+  const special = SPECIAL.find(([owners, names]) => owners.test(owner) && names.test(plain(name)));
+  if (special) return special[2];
+  const ofText = owner === "File" ? OF_TEXT : owner === "FileIterator" ? OF_TEXTS : [];
+  const synonyms = SYNONYMS.filter(([theirs]) => theirs.split(" ").includes(plain(name))).flatMap(([, ours]) =>
+    ours.split(" "),
+  );
+  const meant = synonyms.find((member) => members.includes(member)) ?? nearest(name, [...members, ...ofText]);
+  const orKey =
+    Object.hasOwn(KINDS, owner) && extendsKind(owner as Kind, "dict")
+      ? `For a key, use get(${quote(name)}).`
+      : undefined;
+  if (meant === undefined)
+    return (
+      orKey ?? (/^\d+$/.test(name) && owner.endsWith("Iterator") ? "Use first(), or list() for an array." : undefined)
+    );
+  return `Did you mean .${members.includes(meant) ? "" : "t()."}${meant}?${orKey ? ` ${orKey}` : ""}`;
+}
