@@ -76,7 +76,7 @@ test.each([
 
 test("ISO-2022-JP is not taken for ASCII, and a guess in doubt is an error", async () => {
   expect(await valueOf(AUTO, withFile("\x1b$BF|K\\8l\x1b(B\n"))).toBe("日本語\n");
-  for (const bytes of [iconv.encode("да", "koi8-r"), "\x1b$)C\x0eGQ1[\x0f"])
+  for (const bytes of [iconv.encode("мир", "windows-1251"), "\x1b$)C\x0eGQ1[\x0f"])
     expect((await errorOf(AUTO, withFile(bytes))).code).toBe("DECODE_ERROR");
 });
 
