@@ -1,0 +1,93 @@
+/** Git's unified format. A line that starts with `#` is a note, which `git apply` passes over. */
+import { isUtf8 } from "node:buffer";
+import { escapeLine } from "../../common/escape";
+import { encodeName } from "../../common/names";
+import { kindOf } from "../../disk/system";
+import { declaredEncoding, guessEncoding } from "../../engine/text/detection";
+import {
+  decoderFor,
+  isKnownEncoding,
+  looksLikeText,
+  markedEncoding,
+  unmarkedEncoding,
+} from "../../engine/text/encodings";
+import { hunks } from "./hunks";
+
+/** A file or a link, on one side of a change. */
+export interface Version {
+  path: string;
+  mode: number;
+  /** Its contents, or why they are not shown. */
+  bytes: Buffer | string;
+}
+
+export const note = (text: string): string => `# ${escapeLine(text)}\n`;
+
+const octal = (text: string): string =>
+  [...Buffer.from(encodeName(text))].map((byte) => `\\${byte.toString(8).padStart(3, "0")}`).join("");
+
+/** As git writes it with `core.quotePath` off. */
+function nameOf(path: string, prefix = ""): string {
+  const name = prefix + path.slice(1);
+  if (escapeLine(name) === name && !/["\\]| $/.test(name)) return name;
+  const escape = (character: string): string =>
+    /["\\]/.test(character) ? `\\${character}` : escapeLine(character) === character ? character : octal(character);
+  return `"${[...name].map(escape).join("")}"`;
+}
+
+const modeOf = (version: Version): string =>
+  kindOf(version) === "link" ? "120000" : version.mode & 0o100 ? "100755" : "100644";
+
+/** `undefined` for binary data. */
+function decode(bytes: Buffer): { text: string; encoding: string } | undefined {
+  if (isUtf8(bytes) && !bytes.includes(0)) return { text: bytes.toString(), encoding: "utf-8" };
+  if (!looksLikeText(bytes)) return undefined;
+  const encoding =
+    markedEncoding(bytes) ??
+    unmarkedEncoding(bytes) ??
+    declaredEncoding(bytes, bytes) ??
+    guessEncoding(bytes).likeliest;
+  // Latin-1 has a character for each byte, so it hides no difference.
+  const usable = encoding && encoding !== "utf-8" && isKnownEncoding(encoding) ? encoding : "latin1";
+  const decoder = decoderFor(usable);
+  const text = (decoder.write(bytes) + (decoder.end() ?? "")).replace(/^\ufeff/, "");
+  return text.includes("\0") ? undefined : { text, encoding: usable };
+}
+
+function headerOf(from: string, to: string): string {
+  const line = `diff --git ${nameOf(from, "a/")} ${nameOf(to, "b/")}\n`;
+  return from === to ? line : `${line}rename from ${nameOf(from)}\nrename to ${nameOf(to)}\n`;
+}
+
+/** Of a file whose contents stay as they are. */
+export const renaming = headerOf;
+
+function modeLines(old: Version | undefined, now: Version | undefined): string {
+  if (!old || !now) return `${old ? "deleted" : "new"} file mode ${modeOf((old ?? now)!)}\n`;
+  return modeOf(old) === modeOf(now) ? "" : `old mode ${modeOf(old)}\nnew mode ${modeOf(now)}\n`;
+}
+
+export function* patchOf(old: Version | undefined, now: Version | undefined): Generator<string> {
+  if (old && now && kindOf(old) !== kindOf(now)) {
+    yield* patchOf(old, undefined);
+    return yield* patchOf(undefined, now);
+  }
+  const [from, to] = [(old ?? now)!.path, (now ?? old)!.path];
+  const modes = modeLines(old, now);
+  const [a, b] = [old ? nameOf(from, "a/") : "/dev/null", now ? nameOf(to, "b/") : "/dev/null"];
+  const [before, after] = [old, now].map((version) => version?.bytes ?? Buffer.alloc(0));
+  const header = headerOf(from, to) + modes;
+  const unshown = `${header}Binary files ${a} and ${b} differ\n`;
+  if (typeof before === "string" || typeof after === "string")
+    return yield note(`${to} is not shown: ${typeof before === "string" ? before : after}.`) + unshown;
+  if (before.equals(after)) return yield from === to && modes === "" ? "" : header;
+  const [one, other] = [decode(before), decode(after)];
+  if (!one || !other) return yield unshown;
+  const encodings = [...new Set([old && one.encoding, now && other.encoding].filter(Boolean))].join(", and then ");
+  if (encodings !== "utf-8") yield note(`${to} is shown decoded from ${encodings}.`);
+  if (one.text === other.text) return yield unshown;
+  // The tab tells git where a name with spaces ends.
+  const ended = (name: string): string => (name.includes(" ") ? `${name}\t` : name);
+  yield `${header}--- ${ended(a)}\n+++ ${ended(b)}\n`;
+  yield* hunks(one.text, other.text);
+}
