@@ -1,0 +1,145 @@
+/** The diff of a list of steps, before or after their commit. It reads through a `Tree`, so only what the run could. */
+import fs from "node:fs";
+import { posix } from "node:path";
+import { FluentboxError } from "../../common/errors";
+import { MiB } from "../../common/limits";
+import { encodeName } from "../../common/names";
+import { parentPath } from "../../common/paths";
+import { withFile } from "../../disk/bytes";
+import { statAt, type Spot } from "../../disk/handles";
+import { isSystemError } from "../../disk/os-errors";
+import { kindOf } from "../../disk/system";
+import type { Step } from "../steps";
+import type { Tree } from "../tree";
+import { effectsOf, type Effect, type Lister } from "./effects";
+import { note, patchOf, renaming, type Version } from "./patch";
+
+export const MOST_FILE_BYTES = 16 * MiB;
+const MOST_DIFF_BYTES = 32 * MiB;
+const MOST_MS = 10_000;
+
+/** Where the two sides of a change are to be found. `undefined` if one no longer is. */
+export interface Sides {
+  tree: Tree;
+  old(effect: Effect): (Spot & { length?: number }) | undefined;
+  now(effect: Effect): Spot | undefined;
+  /** When the steps were committed, if they were. */
+  committedAt?: number;
+}
+
+/** `undefined` if the disk or the policy refuses. */
+export function attempt<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (isSystemError(error) || error instanceof FluentboxError) return undefined;
+    throw error;
+  }
+}
+
+/** A script is not told where a link leads that leaves its mount, or that ends at something hidden. */
+function mayShowTarget(tree: Tree, path: string, target: string): boolean {
+  const mount = tree.folder(parentPath(path)).mount!;
+  const inner = posix.join(posix.relative(mount.path, parentPath(path)), target);
+  if (target.startsWith("/") || inner.startsWith("..")) return false;
+  return tree.visible(posix.resolve(mount.path, inner)) !== undefined;
+}
+
+function versionAt(tree: Tree, path: string, spot: ReturnType<Sides["old"]>, mode?: number): Version {
+  const stats = spot && attempt(() => statAt(spot));
+  if (!stats) return { path, mode: fs.constants.S_IFREG, bytes: "it has been changed since" };
+  if (kindOf(stats) === "link") {
+    const target = attempt(() => spot.holder.readLink(spot.name));
+    const isShown = target !== undefined && attempt(() => mayShowTarget(tree, path, target));
+    return {
+      path,
+      mode: stats.mode,
+      bytes: isShown ? Buffer.from(encodeName(target)) : "it is a link to something that the script may not see",
+    };
+  }
+  const length = spot.length ?? stats.size;
+  const read = (fd: number): Buffer => {
+    const bytes = Buffer.allocUnsafe(length);
+    let done = 0;
+    for (let more = 1; more > 0 && done < length; done += more)
+      more = fs.readSync(fd, bytes, done, length - done, done);
+    return bytes.subarray(0, done);
+  };
+  const bytes =
+    length > MOST_FILE_BYTES ? `it has ${length} bytes, and the most is 16 MiB` : attempt(() => withFile(spot, read));
+  return { path, mode: mode ?? stats.mode, bytes: bytes ?? "it cannot be read" };
+}
+
+function listerOf({ tree, committedAt }: Sides, notes: string[]): Lister {
+  return (from, to) => {
+    const path = committedAt === undefined ? from : to;
+    const stats = attempt(() => statAt(tree.spot(path)));
+    if (stats && kindOf(stats) !== "dir") return undefined;
+    const listed = stats && attempt(() => tree.view.list(tree.folder(path)));
+    if (stats && !listed) notes.push(note(`${from} is moved to ${to}, with files that cannot be listed.`));
+    else if (!stats || stats.mtimeMs > (committedAt ?? Infinity))
+      notes.push(
+        note(`${to} has been changed since. If it is a directory, the files that moved with it may have been others.`),
+      );
+    return stats && (listed ?? []).map(({ name, kind }) => [name, kind === "dir"]);
+  };
+}
+
+function* piecesOf(steps: Step[], sides: Sides): Generator<string> {
+  const notes: string[] = [];
+  for (const effect of effectsOf(steps, listerOf(sides, notes))) {
+    const { from, to, written } = effect;
+    if (from !== undefined && to !== undefined && !written) {
+      yield renaming(from, to);
+      continue;
+    }
+    const old =
+      from === undefined
+        ? undefined
+        : versionAt(
+            sides.tree,
+            from,
+            attempt(() => sides.old(effect)),
+          );
+    const mode = written?.made ? (written.made.like?.mode ?? fs.constants.S_IFREG) : old?.mode;
+    const now =
+      to === undefined
+        ? undefined
+        : versionAt(
+            sides.tree,
+            to,
+            attempt(() => sides.now(effect)),
+            mode,
+          );
+    // A slot's own mode says nothing of the file that was appended to.
+    if (old && now && effect.kept?.length !== undefined) old.mode = now.mode;
+    yield* patchOf(old, now);
+  }
+  yield* notes;
+}
+
+/** As many whole lines as fit with the note. */
+function cut(text: string, mostBytes: number, reason: string): string {
+  const ending = note(`The diff is cut here, ${reason}. There are more changes.`);
+  const bytes = Buffer.from(text).subarray(0, Math.max(0, mostBytes - ending.length));
+  return bytes.toString("utf8", 0, bytes.lastIndexOf("\n") + 1) + ending;
+}
+
+export function diffOf(steps: Step[], sides: Sides, outputBytes: number): string {
+  const [mostBytes, giveUpAt] = [Math.min(outputBytes, MOST_DIFF_BYTES), performance.now() + MOST_MS];
+  let [text, bytes] = ["", 0];
+  for (const piece of piecesOf(steps, sides)) {
+    text += piece;
+    bytes += Buffer.byteLength(piece);
+    if (bytes > mostBytes) return cut(text, mostBytes, `at ${mostBytes} bytes (limits.outputBytes, or at most 32 MiB)`);
+    if (performance.now() > giveUpAt) return cut(text, mostBytes, `after ${MOST_MS / 1000} seconds`);
+  }
+  return text;
+}
+
+/** Before a commit, the old contents are in the tree and the new ones in slots. */
+export const stagedSides = (tree: Tree): Sides => ({
+  tree,
+  old: ({ from }) => tree.spot(from!),
+  now: ({ written }) => tree.spot(written!.slot),
+});
