@@ -8,10 +8,12 @@ export type { Access } from "./common/access";
 export type { Mount, Policy } from "./common/policy";
 export type { HostStats, TenantStats } from "./app/pool/accounts";
 export type {
+  Applied,
   AuditEvent,
   CallOptions,
   Change,
   Grant,
+  HeldPlan,
   HistoryEntry,
   HostCall,
   HostFunctions,
@@ -22,5 +24,6 @@ export type {
   RunError,
   RunOptions,
   ScriptOptions,
+  TenantOptions,
   Usage,
 } from "./common/types";

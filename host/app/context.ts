@@ -38,8 +38,13 @@ export async function openContext(
     async run(source, given = {}) {
       if (isClosed || parts.executor.isClosed) throw closedError(isClosed ? "context" : "host");
       checkOptions(given, SCRIPT_RULES);
-      // A context that was opened for dry runs never commits.
-      return run(source, { ...defaults, ...given, dryRun: options.dryRun || given.dryRun });
+      // A context that was opened for dry runs, or to hold, never commits.
+      return run(source, {
+        ...defaults,
+        ...given,
+        dryRun: options.dryRun || given.dryRun,
+        hold: options.hold || given.hold,
+      });
     },
     close() {
       isClosed = true;

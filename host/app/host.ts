@@ -1,18 +1,19 @@
 import { availableParallelism } from "node:os";
 import { resolveLimits, type Limits } from "../common/limits";
 import type { Task } from "../common/messages";
+import type { Policy } from "../common/policy";
 import { locateState } from "../common/state-location";
-import type { HistoryEntry, Result, Retention, RunOptions } from "../common/types";
+import type { Applied, HeldPlan, HistoryEntry, Result, Retention, RunOptions, TenantOptions } from "../common/types";
 import { openContext, type Context, type ContextOptions } from "./context";
 import { PluginLoader, type Plugin, type PluginOptions } from "./plugins/loader";
 import { Schemas } from "./policy/app-schemas";
 import { checkOptions, GRANT_RULES, RULES, SCRIPT_RULES } from "./policy/options";
-import { checkLimits, invalidPolicy } from "./policy/policy";
+import { checkLimits, invalidPolicy, resolvePolicy } from "./policy/policy";
 import type { HostStats } from "./pool/accounts";
 import { DedicatedRunners } from "./pool/dedicated";
 import { closedError, Executor } from "./pool/executor";
 import { locateRunner } from "./pool/locate-runner";
-import { resolveGrant, runScript } from "./pool/submissions";
+import { CURRENT_POLICY, resolveGrant, runScript } from "./pool/submissions";
 
 export interface HostOptions {
   /** The most scripts that run at once, each in a process. Default: the number of cores. */
@@ -40,17 +41,25 @@ export interface Host {
   /** Loads the plugin in a directory, with what its manifest asks for out of what `options` offers. */
   loadPlugin(directory: string, options?: PluginOptions): Promise<Plugin>;
   /** Restores what a run changed. It rejects with `CONFLICT`, changing nothing, if any of that has been changed since. */
-  undo(changeId: string): Promise<void>;
+  undo(changeId: string, options?: TenantOptions): Promise<void>;
   /** What can be undone, newest first. */
-  history(): Promise<HistoryEntry[]>;
-  /** Gives up old changes, and the files that were kept for them. It resolves to their ids. Default: the host's retention. */
+  history(options?: TenantOptions): Promise<HistoryEntry[]>;
+  /** The plans that wait, newest first. */
+  plans(options?: TenantOptions): Promise<HeldPlan[]>;
+  /** The diff of a `planId` or a `changeId`, in git's unified format. */
+  diff(id: string, options?: TenantOptions): Promise<string>;
+  /** Commits exactly what was held, or rejects with `CONFLICT` and changes nothing. Applying again gives the same answer. */
+  apply(planId: string, options?: TenantOptions): Promise<Applied>;
+  /** Gives a plan up. */
+  discard(planId: string, options?: TenantOptions): Promise<void>;
+  /** Gives up old plans and changes, and the files that were kept for them. It resolves to their ids. Default: the host's retention. */
   prune(retention?: Retention): Promise<string[]>;
   stats(): HostStats;
   /** Cancels what is waiting or running, lets commits finish, and ends every runner. */
   close(): Promise<void>;
 }
 
-const RETENTION_RULES = { maxAgeMs: RULES.count, maxEntries: RULES.count };
+const RETENTION_RULES = { maxAgeMs: RULES.count, maxEntries: RULES.count, planAgeMs: RULES.count };
 const RUN_RULES = { ...GRANT_RULES, ...SCRIPT_RULES, idempotencyKey: RULES.text };
 const HOST_RULES = {
   runners: RULES.positive,
@@ -61,6 +70,18 @@ const HOST_RULES = {
   retention: RULES.record,
   runnerPath: RULES.text,
 };
+
+function tenantIn(options: TenantOptions = {}): string | undefined {
+  // `ids.map(host.undo)` passes an index.
+  if (typeof options === "number") return undefined;
+  checkOptions(options, { tenant: RULES.text });
+  return options.tenant;
+}
+
+function subject(name: string, id: unknown, options: TenantOptions | undefined): { id: string; tenant?: string } {
+  if (typeof id !== "string") throw invalidPolicy(`${name} must be a string, as a result or a listing gives it.`);
+  return { id, tenant: tenantIn(options) };
+}
 
 /** Makes a host. Runners are started as they are needed. It throws `INVALID_POLICY` for a bad option. */
 export function createHost(options: HostOptions = {}): Host {
@@ -96,12 +117,20 @@ export function createHost(options: HostOptions = {}): Host {
     },
     openContext: (given = {}) => openContext(parts, dedicated, given),
     loadPlugin: (directory, given = {}) => plugins.load(directory, given),
-    async undo(changeId) {
-      if (typeof changeId !== "string")
-        throw invalidPolicy("changeId must be a string: the changeId of a result or of the history.");
-      return task({ kind: "undo", changeId });
+    undo: async (changeId, given) => task({ kind: "undo", ...subject("changeId", changeId, given) }),
+    history: async (given) => task({ kind: "history", tenant: tenantIn(given) }),
+    plans: async (given) => task({ kind: "plans", tenant: tenantIn(given) }),
+    diff: async (id, given) =>
+      task({ kind: "diff", ...subject("id", id, given), outputBytes: resolveLimits(limits).outputBytes }),
+    async apply(planId, given?: TenantOptions & { [CURRENT_POLICY]?: Policy }) {
+      const policy = given?.[CURRENT_POLICY];
+      return task({
+        kind: "apply",
+        ...subject("planId", planId, given),
+        mounts: policy && resolvePolicy(policy, limits).mounts,
+      });
     },
-    history: () => task({ kind: "history" }),
+    discard: async (planId, given) => task({ kind: "discard", ...subject("planId", planId, given) }),
     async prune(given = retention) {
       checkOptions(given, RETENTION_RULES, "retention");
       return task({ kind: "prune", retention: { ...retention, ...given } });

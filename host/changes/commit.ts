@@ -15,6 +15,10 @@ import { verify, type Staged } from "./verify";
 export interface Commit extends Pick<Summary, "changeId" | "tenant" | "filename"> {
   /** The name of the run's receipt, and what it is to say. */
   receipt?: { name: string; result: Result };
+  /** It is kept with the journal. */
+  diff?: string;
+  /** Called once the tree is known to be as expected, before it is touched. */
+  onVerified?(): void;
 }
 
 /** It starts with the time, in UTC. */
@@ -41,7 +45,7 @@ export function commit(
   access: StateAccess,
   staged: Staged,
   slots: string,
-  { receipt, ...names }: Commit,
+  { receipt, diff, onVerified, ...names }: Commit,
 ): { earlier?: Result; warnings: string[] } {
   const { state } = access;
   const { mounts, roots } = staged;
@@ -53,6 +57,7 @@ export function commit(
       const body = verify(new Tree(mounts, state.privateDirectories, new DirectoryHandle(slots)), staged, () =>
         lock.renew(),
       );
+      onVerified?.();
       const time = new Date().toISOString();
       const summary = {
         formatVersion: JOURNAL_VERSION,
@@ -66,6 +71,7 @@ export function commit(
       journal = new Journal(state, lock, slots, summary, body);
       journal.write({
         "changes.json": JSON.stringify(staged.changes),
+        ...(diff !== undefined && { diff }),
         ...(receipt && { receipt: receiptText(receipt.result) }),
       });
     } catch (error) {

@@ -1,10 +1,10 @@
 /** Listing what can be undone. */
 import { join } from "node:path";
-import { hasCode } from "../common/errors";
+import { FluentboxError, hasCode, quote } from "../common/errors";
 import type { StateLocation } from "../common/state-location";
 import type { Change, HistoryEntry } from "../common/types";
 import { namesIn, readIfPresent } from "../state/files";
-import { CHANGE_ID, readSummary } from "./journal";
+import { CHANGE_ID, readSummary, type Summary } from "./journal";
 
 /** Newest first. */
 export const changeIds = ({ directory }: StateLocation, shelf: "history" | "undone"): string[] =>
@@ -12,6 +12,22 @@ export const changeIds = ({ directory }: StateLocation, shelf: "history" | "undo
     .filter((name) => CHANGE_ID.test(name))
     .sort()
     .reverse();
+
+/** Another tenant's is no more there than one that never was. */
+export function findChange(
+  state: StateLocation,
+  changeId: string,
+  tenant: string | undefined,
+  purpose: "undo" | "show",
+): { directory: string; summary: Summary } {
+  const directory = join(state.directory, "history", changeId);
+  const summary = CHANGE_ID.test(changeId) ? readSummary(directory, changeId) : undefined;
+  if (summary && summary.tenant === (tenant ?? summary.tenant)) return { directory, summary };
+  throw new FluentboxError(
+    "NOT_FOUND",
+    `There is no change ${quote(changeId)} to ${purpose}. It may have been undone or pruned: the history lists those that are left.`,
+  );
+}
 
 /** Version 1 did not sync this list. A change can be undone without it. */
 function changesIn(directory: string): Change[] {
@@ -24,12 +40,12 @@ function changesIn(directory: string): Change[] {
 }
 
 /** Newest first. A journal that this release cannot read is left out; undoing it says why. */
-export function history(state: StateLocation): HistoryEntry[] {
+export function history(state: StateLocation, tenant?: string): HistoryEntry[] {
   const entries = changeIds(state, "history").flatMap((changeId) => {
     const directory = join(state.directory, "history", changeId);
     try {
       const summary = readSummary(directory, changeId);
-      if (!summary) return [];
+      if (!summary || summary.tenant !== (tenant ?? summary.tenant)) return [];
       return {
         changeId,
         time: new Date(summary.time),

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import type { StateLocation } from "../common/state-location";
 import { parseTagged, stringifyTagged } from "../common/tagged-json";
 import type { Result } from "../common/types";
-import { FORMAT_VERSION, parseStored, readIfPresent } from "../state/files";
+import { FORMAT_VERSION, moveDurably, parseStored, readIfPresent, writeAllDurably } from "../state/files";
 
 export const RECEIPT_LIFE_MS = 86_400_000;
 
@@ -17,4 +17,10 @@ export function readReceipt(state: StateLocation, name: string): Result | undefi
   return text === undefined
     ? undefined
     : parseStored<{ result: Result }>(text, "The receipt of this run", FORMAT_VERSION, parseTagged).result;
+}
+
+/** For what has no journal to carry its receipt. */
+export function writeReceipt(state: StateLocation, name: string, result: Result): void {
+  writeAllDurably(join(state.directory, "receipts"), { [`${name}.new`]: receiptText(result) });
+  moveDurably(receiptPath(state, `${name}.new`), receiptPath(state, name));
 }

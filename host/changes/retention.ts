@@ -8,9 +8,14 @@ import { moveDurably, namesIn } from "../state/files";
 import { isOwnerAlive, ownerName } from "../state/owner";
 import { changeIds } from "./history";
 import { readBody } from "./journal";
+import { planIds, stalePlansOf } from "./plans/store";
 import { RECEIPT_LIFE_MS } from "./receipts";
 import type { StateAccess } from "./recovery";
 import { keptBy } from "./steps";
+
+export interface Keeper extends StateAccess {
+  readonly retention: Retention;
+}
 
 const DAY_MS = 86_400_000;
 const PRUNE_EVERY_MS = 60_000;
@@ -42,9 +47,13 @@ export function discard({ directory }: StateLocation, shelf: string, name: strin
 /** When pruning is next worth its cost, which grows with the history. */
 const next = { at: -Infinity, commits: 0 };
 
-/** Gives the ids of the changes that can no longer be undone. */
-export function prune(state: StateLocation, { maxAgeMs = 30 * DAY_MS, maxEntries = Infinity }: Retention): string[] {
+/** Gives the ids of the changes that can no longer be undone, and of the plans that have gone. */
+export function prune(state: StateLocation, retention: Retention): string[] {
+  const { maxAgeMs = 30 * DAY_MS, maxEntries = Infinity } = retention;
   const now = Date.now();
+  // Before the receipts, which say that a plan has been applied.
+  const plans = planIds(state);
+  const stalePlans = stalePlansOf(state, plans, retention).filter((id) => discard(state, "plans", id));
   for (const name of namesIn(join(state.directory, "receipts"))) {
     const path = join(state.directory, "receipts", name);
     if (now - modifiedAt(path) > RECEIPT_LIFE_MS) fs.rmSync(path, { force: true });
@@ -59,14 +68,18 @@ export function prune(state: StateLocation, { maxAgeMs = 30 * DAY_MS, maxEntries
   const ids = changeIds(state, "history");
   const expired = ids.filter((id, index) => index >= maxEntries || now - timeOf(id) >= maxAgeMs);
   const oldest = ids[ids.length - expired.length - 1];
-  next.commits = Math.floor((ids.length + undone.length) / 100);
+  next.commits = Math.floor((ids.length + undone.length + plans.length) / 100);
   next.at = Math.min(now + PRUNE_EVERY_MS, maxEntries < Infinity ? now : (oldest ? timeOf(oldest) : now) + maxAgeMs);
-  return expired.filter((id) => discard(state, "history", id));
+  return [...expired.filter((id) => discard(state, "history", id)), ...stalePlans];
 }
 
 /** After a commit. A long history may overshoot its limits by a hundredth, so that each commit need not go through it. */
-export function pruneIfDue(state: StateLocation, retention: Retention): void {
-  if (next.commits-- <= 0 && Date.now() >= next.at) prune(state, retention);
+export function pruneIfDue({ state, warn, retention }: Keeper): void {
+  try {
+    if (next.commits-- <= 0 && Date.now() >= next.at) prune(state, retention);
+  } catch (error) {
+    warn(`Old changes could not be pruned: ${(error as Error).message}`);
+  }
 }
 
 /** Version 1 did not sync its move to `pending/`. After a loss of power, a journal may be here with files in its slots. */

@@ -1,12 +1,11 @@
-import { join } from "node:path";
-import { FluentboxError, quote } from "../common/errors";
 import { DirectoryHandle } from "../disk/handles";
 import { Damaged } from "../state/files";
 import { changedByOthers, restoreDirectories } from "./directory-times";
 import { examine } from "./examine";
 import { throwing, withOutcome } from "./failures";
-import { CHANGE_ID, Journal, readBody, readSummary, type Summary } from "./journal";
-import { recover, withTrees, type StateAccess } from "./recovery";
+import { findChange } from "./history";
+import { Journal, readBody } from "./journal";
+import { withTrees, type StateAccess } from "./recovery";
 import { refuseIfEdited } from "./rehearsal";
 
 /** After an undo has failed part of the way. If this fails too, the next run finishes the undo instead. */
@@ -16,20 +15,10 @@ function redo(journal: Journal): void {
   journal.shelve("history");
 }
 
-export function undo(access: StateAccess, changeId: string): void {
+export function undo(access: StateAccess, changeId: string, tenant?: string): void {
   const { state } = access;
-  const directory = join(state.directory, "history", changeId);
-  const find = (): Summary => {
-    const summary = CHANGE_ID.test(changeId) ? readSummary(directory, changeId) : undefined;
-    if (summary) return summary;
-    throw new FluentboxError(
-      "NOT_FOUND",
-      `There is no change ${quote(changeId)} to undo. It may have been undone or pruned: the history lists those that are left.`,
-    );
-  };
-  recover(access, []);
-  withTrees(access, find().roots, (lock) => {
-    const summary = find();
+  withTrees(access, findChange(state, changeId, tenant, "undo").summary.roots, (lock) => {
+    const { directory, summary } = findChange(state, changeId, tenant, "undo");
     const body = readBody(directory, summary);
     if (!body) throw new Damaged(`The journal of the change ${changeId}`);
     const journal = new Journal(state, lock, directory, summary, body);

@@ -1,12 +1,14 @@
 /** Holds what was staged against the disk as it is now, with the lock held and before anything is changed. */
 import { parentPath } from "../common/paths";
 import type { ResolvedMount } from "../common/policy";
+import { realPath } from "../common/state-location";
 import type { Change } from "../common/types";
 import { haveSameBytes } from "../disk/bytes";
 import { statAt } from "../disk/handles";
 import { isAsObserved, type Observation } from "../disk/observations";
-import { ioError, isAbsence } from "../disk/os-errors";
-import { kindOf } from "../disk/system";
+import { ioError, isAbsence, isSystemError } from "../disk/os-errors";
+import { kindOf, type Stat } from "../disk/system";
+import type { View } from "../disk/view";
 import { forgetWriters, hasWriter } from "../disk/writers";
 import { inBatches } from "./batches";
 import { changedSince } from "./failures";
@@ -33,13 +35,44 @@ export interface Staged {
   readonly directories: string[];
   /** As the app is told. */
   readonly changes: Change[];
+  /** For a plan that is held: the directory that each mount's source was, by its guest path. */
+  readonly rootMarks?: Record<string, string>;
+  /** Set if a commit of it has been rolled back. That restored modes, sizes and times, but not inodes or change times. */
+  readonly wasRolledBack?: boolean;
 }
 
-function holds(tree: Tree, { path, seen, appending }: Expectation, keepAlive: () => void): boolean {
+/** A device's number may change at a reboot, so it is no part of this. */
+const markOf = ({ ino, birthtimeMs }: Stat): string => `${ino} ${birthtimeMs}`;
+
+export function markRoots({ table }: View): Record<string, string> {
+  const marks = [...table.mounts.values()].flatMap(({ path, root }) => {
+    try {
+      return [[path, markOf(root.statSelf())]];
+    } catch (error) {
+      // The script could not have used it.
+      if (isSystemError(error)) return [];
+      throw error;
+    }
+  });
+  return Object.fromEntries(marks);
+}
+
+function hasRoot(tree: Tree, path: string, mark: string): boolean {
+  const { root, spec } = tree.view.table.mounts.get(path)!;
+  return realPath(spec.spelledSource) === spec.source && markOf(root.statSelf()) === mark;
+}
+
+function holds(
+  tree: Tree,
+  { path, seen, appending }: Expectation,
+  { wasRolledBack }: Staged,
+  keepAlive: () => void,
+): boolean {
   const { folder, name } = tree.visible(path);
   const spot = folder.disk && { holder: folder.disk, name };
   const now = spot && statAt(spot);
-  if (!now || isAsObserved(spot, now, seen)) return now !== undefined;
+  if (!now || isAsObserved(spot, now, wasRolledBack ? { ...seen, ino: now.ino, ctimeMs: now.ctimeMs } : seen))
+    return now !== undefined;
   // A log that another program is writing never stands still. It may have grown, and nothing else.
   if (!appending || now.ino !== seen.ino || now.mode !== seen.mode || now.size < appending.at) return false;
   return hasWriter(spot) && haveSameBytes(spot, tree.spot(appending.slot), keepAlive, appending.at);
@@ -73,8 +106,11 @@ export function verify(tree: Tree, staged: Staged, keepAlive: () => void): Body 
     }
   };
   forgetWriters();
+  for (const [path, mark] of Object.entries(staged.rootMarks ?? {}))
+    if (!looking(path, () => hasRoot(tree, path, mark))) throw changedSince(path);
   for (const expectation of staged.expectations) {
-    if (!looking(expectation.path, () => holds(tree, expectation, keepAlive))) throw changedSince(expectation.path);
+    if (!looking(expectation.path, () => holds(tree, expectation, staged, keepAlive)))
+      throw changedSince(expectation.path);
   }
   const directories = staged.directories.map((path) => {
     const stats = looking(path, () => tree.folder(path).disk?.statSelf());

@@ -1,6 +1,6 @@
 /** What an app and its runners say to each other. Both ends are trusted. */
 import type { ErrorCode } from "./errors";
-import type { ResolvedPolicy } from "./policy";
+import type { ResolvedMount, ResolvedPolicy } from "./policy";
 import type { StateLocation } from "./state-location";
 import type { AuditEvent, Change, Log, Result, Retention, RunError, Usage } from "./types";
 
@@ -54,6 +54,8 @@ export interface Job {
   /** The runner keeps the guest for the next job. */
   persistent: boolean;
   dryRun: boolean;
+  hold: boolean;
+  diff: boolean;
   audits: boolean;
   presentation: Presentation;
   idempotencyKey?: string;
@@ -62,14 +64,18 @@ export interface Job {
 
 /** Work on the state directory. */
 export type Task =
-  | { kind: "history" }
-  | { kind: "undo"; changeId: string }
+  | { kind: "history" | "plans"; tenant?: string }
+  | { kind: "undo" | "discard"; id: string; tenant?: string }
+  /** With `mounts`, the plan must have been made with the same. */
+  | { kind: "apply"; id: string; tenant?: string; mounts?: ResolvedMount[] }
+  | { kind: "diff"; id: string; tenant?: string; outputBytes: number }
   | { kind: "prune"; retention: Retention }
   /** Recovers after a crash, and says whether the change was committed. */
   | { kind: "inquire"; changeId: string; roots: string[] };
 
 export type Outcome = { usage: Usage } & (
-  { ok: true; value: unknown; changes: Change[]; changeId?: string } | { ok: false; error: RunError }
+  | { ok: true; value: unknown; changes: Change[]; changeId?: string; planId?: string; diff?: string }
+  | { ok: false; error: RunError }
 );
 
 export type Answer = { value: unknown } | { code: ErrorCode; message: string };

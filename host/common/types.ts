@@ -65,6 +65,10 @@ export type Result = { logs: Log[]; usage: Usage } & (
       changes: Change[];
       /** For `host.undo`. Present only if something was changed. */
       changeId?: string;
+      /** For `host.apply`. Present only if the run was held, and had something to change. */
+      planId?: string;
+      /** With the option `diff`: the changes in git's unified format. */
+      diff?: string;
     }
   | { ok: false; error: RunError }
 );
@@ -122,6 +126,10 @@ export interface CallOptions extends Observers {
   signal?: AbortSignal;
   /** Report the changes without making them. */
   dryRun?: boolean;
+  /** Store the changes as a plan, which `host.apply` can commit later. `dryRun` overrides it. */
+  hold?: boolean;
+  /** Give the result a `diff`. */
+  diff?: boolean;
 }
 
 /** The options of a script, wherever it runs. */
@@ -152,10 +160,35 @@ export interface HistoryEntry {
   changes: Change[];
 }
 
-/** How long changes stay undoable. */
+/** Changes that wait for `host.apply`. */
+export interface HeldPlan {
+  planId: string;
+  /** When it was held. */
+  time: Date;
+  expires: Date;
+  tenant: string;
+  filename: string;
+  changes: Change[];
+}
+
+/** What `host.apply` has committed. */
+export interface Applied {
+  /** For `host.undo`. Absent if the plan changed only a plugin's storage. */
+  changeId?: string;
+  changes: Change[];
+}
+
+export interface TenantOptions {
+  /** Only this tenant's plans and changes are found. Default: every tenant's. */
+  tenant?: string;
+}
+
+/** How long changes stay undoable, and plans wait. */
 export interface Retention {
   /** Default: 30 days. */
   maxAgeMs?: number;
-  /** The most runs to keep, of all tenants together. Default: no limit. */
+  /** The most runs to keep, of all tenants together; and as many plans. Default: no limit. */
   maxEntries?: number;
+  /** How long a plan can be applied. Default: a day, or `maxAgeMs` if that is less. */
+  planAgeMs?: number;
 }

@@ -1,11 +1,16 @@
-/** What follows a script that has succeeded: its changes and its storage are committed together. */
-import { commit, newChangeId } from "../changes/commit";
+/** What follows a script that has succeeded: its changes and its storage are committed together, or held. */
+import { newChangeId } from "../changes/commit";
+import { commitAll } from "../changes/commit-all";
+import { diffOf, stagedSides } from "../changes/diff/diff";
+import type { Plan } from "../changes/plan";
+import { hold, newPlanId } from "../changes/plans/hold";
 import { readReceipt } from "../changes/receipts";
 import { HalfChanged, hasPending, recover, type StateAccess } from "../changes/recovery";
-import { pruneIfDue } from "../changes/retention";
-import { undo } from "../changes/undo";
+import type { Keeper } from "../changes/retention";
+import { Tree } from "../changes/tree";
+import { markRoots } from "../changes/verify";
 import type { Job, Outcome } from "../common/messages";
-import type { Result, Retention } from "../common/types";
+import type { Result } from "../common/types";
 import { digest } from "../state/storage";
 import { send } from "./channel";
 import type { Session } from "./session";
@@ -33,18 +38,19 @@ export function prepare(access: StateAccess, job: Job, keepWaiting: () => boolea
   return name === undefined ? undefined : readReceipt(access.state, name);
 }
 
-function tidy({ state, warn, retention }: Committer): void {
-  try {
-    pruneIfDue(state, retention);
-  } catch (error) {
-    warn(`Old changes could not be pruned: ${(error as Error).message}`);
-  }
-}
-
-export interface Committer extends StateAccess {
-  readonly retention: Retention;
+export interface Committer extends Keeper {
   /** Asks the app, which may have cancelled the run, or may refuse its value. */
   propose(outcome: Outcome & { ok: true }): Promise<boolean>;
+}
+
+/** It has limits of its own, and is outside the script's. The app can still cancel it. */
+function stagedDiff({ state }: StateAccess, plan: Plan | undefined, { policy }: Job): string {
+  if (!plan) return "";
+  send({ type: "clock", limit: "timeoutMs", inMs: Infinity });
+  return unmetered(() => {
+    const tree = new Tree(policy.mounts, state.privateDirectories, plan.slots.directory);
+    return diffOf(plan.steps, stagedSides(tree), policy.limits.outputBytes);
+  });
 }
 
 /** Gives the run's outcome, or `undefined` if the app has it already, as the proposal. */
@@ -55,29 +61,25 @@ export async function conclude(
   outcome: Outcome & { ok: true },
 ): Promise<Outcome | undefined> {
   const { stagedPlan: plan, storage } = session;
+  const isHeld = job.hold && !job.dryRun;
+  const diff = job.diff || isHeld ? stagedDiff(committer, plan, job) : undefined;
+  if (job.diff) outcome.diff = diff;
   if (job.dryRun || (!plan && !storage?.isChanged)) return outcome;
+  const rootMarks = isHeld ? markRoots(session.workspace.view) : undefined;
   // Some file systems cannot remove a file that is open.
   session.workspace.release();
-  if (plan) outcome.changeId = newChangeId();
+  if (isHeld) outcome.planId = newPlanId();
+  else if (plan) outcome.changeId = newChangeId();
   if (!(await committer.propose(outcome))) return undefined;
   return unmetered(() => {
-    if (storage?.isChanged) storage.prepare(outcome.changeId);
-    if (plan) {
-      const name = receiptName(job);
-      const receipt = name === undefined ? undefined : { name, result: { ...outcome, logs: session.logs! } };
-      const filename = job.program.kind === "script" ? job.program.filename : job.program.name;
-      const names = { changeId: outcome.changeId!, tenant: job.tenant, filename, receipt };
-      const { earlier, warnings } = commit(committer, plan.finish(), plan.slots.directory.hostPath, names);
-      if (earlier) return earlier;
-      for (const text of warnings) session.log("warn", text);
-    }
-    try {
-      if (storage?.isChanged) storage.publish();
-    } catch (error) {
-      if (plan) undo(committer, outcome.changeId!);
-      throw error;
-    }
-    if (plan) tidy(committer);
-    return undefined;
+    const name = receiptName(job);
+    const receipt = name === undefined ? undefined : { name, result: { ...outcome, logs: session.logs! } };
+    const filename = job.program.kind === "script" ? job.program.filename : job.program.name;
+    const names = { tenant: job.tenant, filename, receipt, diff };
+    const files = plan && { staged: { ...plan.finish(), rootMarks }, slots: plan.slots.directory.hostPath };
+    if (isHeld) return hold(committer, files, storage, { ...names, planId: outcome.planId! });
+    const { earlier, warnings } = commitAll(committer, files, storage, { ...names, changeId: outcome.changeId! });
+    for (const text of warnings) session.log("warn", text);
+    return earlier;
   });
 }

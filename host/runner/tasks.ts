@@ -1,9 +1,12 @@
 /** Work on the state directory that is no script's, and so has no limits. */
 import { existsSync } from "node:fs";
 import { join } from "node:path";
+import { committedDiff } from "../changes/diff/committed";
 import { history } from "../changes/history";
-import { recover, type StateAccess } from "../changes/recovery";
-import { prune } from "../changes/retention";
+import { applyPlan, discardPlan, planDiff } from "../changes/plans/apply";
+import { listPlans } from "../changes/plans/store";
+import { recover } from "../changes/recovery";
+import { prune, type Keeper } from "../changes/retention";
 import { undo } from "../changes/undo";
 import { resolveLimits } from "../common/limits";
 import type { Task } from "../common/messages";
@@ -26,9 +29,27 @@ export function unmetered<T>(work: () => T): T {
   }
 }
 
-export function doTask(access: StateAccess, task: Task): unknown {
-  if (task.kind === "undo") return undo(access, task.changeId);
-  recover(access, task.kind === "inquire" ? task.roots : []);
-  if (task.kind === "inquire") return existsSync(join(access.state.directory, "history", task.changeId));
-  return task.kind === "history" ? history(access.state) : prune(access.state, task.retention);
+export function doTask(keeper: Keeper, task: Task): unknown {
+  const { state } = keeper;
+  recover(keeper, task.kind === "inquire" ? task.roots : []);
+  switch (task.kind) {
+    case "inquire":
+      return existsSync(join(state.directory, "history", task.changeId));
+    case "history":
+      return history(state, task.tenant);
+    case "undo":
+      return undo(keeper, task.id, task.tenant);
+    case "prune":
+      return prune(state, task.retention);
+    case "plans":
+      return listPlans(state, task.tenant);
+    case "apply":
+      return applyPlan(keeper, task.id, task.tenant, task.mounts);
+    case "discard":
+      return discardPlan(keeper, task.id, task.tenant);
+    case "diff":
+      return task.id.startsWith("plan-")
+        ? planDiff(state, task.id, task.tenant, task.outputBytes)
+        : committedDiff(state, task.id, task.tenant, task.outputBytes);
+  }
 }

@@ -19,6 +19,17 @@ interface Stored {
   entries: [string, string][];
 }
 
+/** What a call did with its storage, for a plan. */
+export interface HeldStorage {
+  plugin: string;
+  /** The digest of what it found there. */
+  found: string;
+  /** What it left, if it changed anything. */
+  entries?: [string, string][];
+}
+
+const LONGEST_LEASE_MS = 86_400_000;
+
 const sizeOf = (key: string, text: string | undefined): number =>
   text === undefined ? 0 : Buffer.byteLength(key) + Buffer.byteLength(text);
 
@@ -31,11 +42,14 @@ export class Storage {
   readonly #path: string;
   #lock: Lock | undefined;
   #loaded: Map<string, string> | undefined;
+  #found: [string, string][] = [];
 
   constructor(
     private readonly state: StateLocation,
     private readonly plugin: string,
     private readonly tenant: string,
+    /** How long other machines wait for it if its process dies, unless the run's deadline is sooner. */
+    private readonly leaseMs = LONGEST_LEASE_MS,
   ) {
     this.#path = join(state.directory, "storage", `${digest(plugin, tenant)}.json`);
   }
@@ -43,7 +57,7 @@ export class Storage {
   get #entries(): Map<string, string> {
     if (this.#loaded) return this.#loaded;
     // Not a path in any tree, so that it never waits for a commit.
-    this.#lock ??= new Lock(this.state, [`storage:${this.#path}`], meter.limits.timeoutMs);
+    this.#lock ??= new Lock(this.state, [`storage:${this.#path}`], Math.min(meter.limits.timeoutMs, this.leaseMs));
     this.#lock.acquire(() => !meter.shouldStop());
     meter.poll();
     this.#finishPublishing();
@@ -51,6 +65,7 @@ export class Storage {
     heap.reserve(2 * (text?.length ?? 0));
     const entries = text === undefined ? [] : parseStored<Stored>(text, "This plugin's storage").entries;
     meter.usage.storageBytes = entries.reduce((total, [key, value]) => total + sizeOf(key, value), 0);
+    this.#found = entries;
     return (this.#loaded = new Map(entries));
   }
 
@@ -85,6 +100,24 @@ export class Storage {
     meter.usage.storageBytes -= size;
     this.isChanged ||= size > 0;
     return this.#entries.delete(key);
+  }
+
+  /** `undefined` if the call has not used it. */
+  toHeld(): HeldStorage | undefined {
+    return (
+      this.#loaded && {
+        plugin: this.plugin,
+        found: digest(JSON.stringify(this.#found)),
+        entries: this.isChanged ? [...this.#loaded] : undefined,
+      }
+    );
+  }
+
+  /** Locks it, and takes up a plan's changes if it is still as that found it. */
+  resume({ found, entries }: HeldStorage): boolean {
+    if (digest(JSON.stringify([...this.#entries])) !== found) return false;
+    if (entries) [this.#loaded, this.isChanged] = [new Map(entries), true];
+    return true;
   }
 
   /** Writes the new contents beside the old. `publish` then cannot fail for want of space. */

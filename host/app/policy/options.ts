@@ -33,6 +33,8 @@ export const RULES = {
 export const CALL_RULES = {
   signal: RULES.signal,
   dryRun: RULES.flag,
+  hold: RULES.flag,
+  diff: RULES.flag,
   onLog: RULES.callback,
   onProgress: RULES.callback,
   onAudit: RULES.callback,

@@ -14,6 +14,8 @@ import { failure, type Submission } from "./supervise";
 /** The command line's own options, under keys that apps do not have. */
 export const PRESENTATION = Symbol("presentation");
 export const UNSETTLED = Symbol("unsettled");
+/** A queue worker's own option of `apply`: the tenant's policy as it is now. */
+export const CURRENT_POLICY = Symbol("current policy");
 export type Presented = { [PRESENTATION]?: Presentation; [UNSETTLED]?: Unsettled };
 
 /** What a host's runs, contexts and plugins share. */
@@ -50,6 +52,8 @@ export function submissionOf(
     functions: [...functions.keys()],
     persistent: false,
     dryRun: options.dryRun ?? false,
+    hold: options.hold ?? false,
+    diff: options.diff ?? false,
     audits: options.onAudit !== undefined,
     presentation: options[PRESENTATION] ?? "data",
     unsettled: options[UNSETTLED],

@@ -1,0 +1,193 @@
+/** What can be done with a held plan: show it, commit it once, or give it up. */
+import fs from "node:fs";
+import { join } from "node:path";
+import { isDeepStrictEqual } from "node:util";
+import { FluentboxError, quote } from "../../common/errors";
+import { emptyUsage } from "../../common/limits";
+import type { ResolvedMount } from "../../common/policy";
+import type { StateLocation } from "../../common/state-location";
+import type { Applied } from "../../common/types";
+import { copyBytes, sha256Of, withFile } from "../../disk/bytes";
+import { DirectoryHandle, system, type Spot } from "../../disk/handles";
+import { setTimes } from "../../disk/metadata";
+import { tryToLink } from "../../disk/renaming";
+import { kindOf, type Stat } from "../../disk/system";
+import { Damaged, readIfPresent, syncPath } from "../../state/files";
+import { Lock } from "../../state/lock";
+import { Storage } from "../../state/storage";
+import { newChangeId } from "../commit";
+import { commitAll } from "../commit-all";
+import { committedDiff } from "../diff/committed";
+import { conflict } from "../failures";
+import { fingerprintOf } from "../fingerprints";
+import { writeReceipt } from "../receipts";
+import { recover } from "../recovery";
+import { discard, type Keeper } from "../retention";
+import { Slots } from "../slots";
+import type { Staged } from "../verify";
+import {
+  appliedAs,
+  findPlan,
+  noSuchPlan,
+  planPath,
+  readPlanBody,
+  receiptOfPlan,
+  type PlanBody,
+  type PlanSummary,
+} from "./store";
+
+const { O_WRONLY, O_CREAT, O_EXCL } = fs.constants;
+/** How long other machines wait for an apply that has fallen silent. */
+const LEASE_MS = 600_000;
+
+/** A commit uses its slots up, even if it fails. It gets copies, so that the plan outlasts a full disk or a crash. */
+function copySlots(
+  from: DirectoryHandle,
+  to: DirectoryHandle,
+  { steps }: Staged,
+  planId: string,
+  keepAlive: () => void,
+): void {
+  const copies = new Map<Stat["ino"], Spot>();
+  for (const step of steps) {
+    if (!("from" in step) || typeof step.from !== "number") continue;
+    const name = String(step.from);
+    const [source, copy, stats] = [{ holder: from, name }, { holder: to, name }, from.stat(name)];
+    const isWhole = stats?.size === step.is.size && (!step.is.sha256 || sha256Of(source, keepAlive) === step.is.sha256);
+    if (!isWhole) throw new Damaged(`The plan ${planId}`);
+    if (kindOf(stats) === "link") {
+      system().makeLink(to, name, from.readLink(name));
+      system().setLinkTimes(to, name, stats);
+    } else if (!copies.has(stats.ino) || !tryToLink(copies.get(stats.ino)!, copy)) {
+      const fd = to.open(name, O_WRONLY | O_CREAT | O_EXCL, 0o600);
+      try {
+        withFile(source, (original) => copyBytes(original, stats, fd, keepAlive));
+        // What a script wrote is new when it arrives, which tools that go by times must see. A copy keeps its time.
+        if ("made" in step && step.made?.isCopy) setTimes(fd, stats);
+      } finally {
+        fs.closeSync(fd);
+      }
+      copies.set(stats.ino, copy);
+    }
+    Object.assign(step.is, fingerprintOf(to.stat(name)!, step.is.id));
+  }
+}
+
+/** Nobody else applies or discards the plan meanwhile, and an apply that was cut short has been rolled back. */
+function withPlan<T>(
+  keeper: Keeper,
+  planId: string,
+  tenant: string | undefined,
+  ifApplied: (applied: Applied) => T,
+  work: (summary: PlanSummary, body: PlanBody, lock: Lock) => T,
+): T {
+  const { state } = keeper;
+  if (!findPlan(state, planId, tenant) && !appliedAs(state, planId, tenant)) throw noSuchPlan(planId);
+  const lock = new Lock(state, [`plan:${planId}`], LEASE_MS);
+  lock.acquire(() => true);
+  try {
+    const summary = findPlan(state, planId, tenant);
+    const body = summary && readPlanBody(state, planId);
+    recover(keeper, body?.staged?.roots ?? []);
+    const applied = appliedAs(state, planId, tenant);
+    if (applied) return ifApplied(applied);
+    if (!summary || !body) throw noSuchPlan(planId);
+    return work(summary, body, lock);
+  } finally {
+    lock.release();
+  }
+}
+
+function commitPlan(
+  keeper: Keeper,
+  { planId, tenant, filename }: PlanSummary,
+  { staged, storage: held }: PlanBody,
+  lock: Lock,
+): Applied {
+  const { state } = keeper;
+  const directory = planPath(state, planId);
+  const [slots, storage] = [new Slots(state.directory), held && new Storage(state, held.plugin, tenant, LEASE_MS)];
+  try {
+    if (held && !storage!.resume(held))
+      throw conflict(
+        `The storage of the plugin ${quote(held.plugin)} has changed since the plan was made. Call the plugin again. Nothing was changed.`,
+      );
+    if (staged) copySlots(new DirectoryHandle(directory), slots.directory, staged, planId, () => lock.renew());
+    const changeId = newChangeId();
+    const applied: Applied = staged ? { changeId, changes: staged.changes } : { changes: [] };
+    const receipt = {
+      name: receiptOfPlan(planId),
+      result: { ok: true as const, value: tenant, ...applied, logs: [], usage: emptyUsage() },
+    };
+    const wasRolledBack = fs.existsSync(join(directory, "begun"));
+    const onVerified = (): void => (fs.writeFileSync(join(directory, "begun"), ""), syncPath(directory));
+    const files = staged && { staged: { ...staged, wasRolledBack }, slots: slots.directory.hostPath };
+    const diff = readIfPresent(join(directory, "diff"));
+    const { earlier, warnings } = commitAll(keeper, files, storage, {
+      changeId,
+      tenant,
+      filename,
+      receipt,
+      diff,
+      onVerified,
+    });
+    if (!staged) writeReceipt(state, receipt.name, receipt.result);
+    for (const warning of warnings) keeper.warn(`${warning} (applying ${planId})`);
+    return earlier ? appliedAs(state, planId)! : applied;
+  } finally {
+    storage?.close();
+    slots.discard();
+  }
+}
+
+/** With `mounts`, the plan must have been made with the same. */
+export function applyPlan(
+  keeper: Keeper,
+  planId: string,
+  tenant: string | undefined,
+  mounts?: ResolvedMount[],
+): Applied {
+  const applied = withPlan(
+    keeper,
+    planId,
+    tenant,
+    (earlier) => earlier,
+    (summary, body, lock) => {
+      if (mounts && body.staged && !isDeepStrictEqual(mounts, body.staged.mounts))
+        throw conflict(
+          "The tenant's mounts have changed since the plan was made. Run the script again. Nothing was changed.",
+        );
+      return commitPlan(keeper, summary, body, lock);
+    },
+  );
+  try {
+    discard(keeper.state, "plans", planId);
+  } catch {
+    // Its receipt says that it has been applied, and pruning removes it.
+  }
+  return applied;
+}
+
+export function discardPlan(keeper: Keeper, planId: string, tenant: string | undefined): void {
+  const tooLate = ({ changeId }: Applied): never => {
+    throw new FluentboxError(
+      "NOT_FOUND",
+      `The plan ${quote(planId)} has been applied.${changeId ? ` To take it back, undo ${changeId}.` : ""}`,
+    );
+  };
+  withPlan(keeper, planId, tenant, tooLate, () => discard(keeper.state, "plans", planId));
+}
+
+/** The one that was made when it was held, whatever has happened to the files since. */
+export function planDiff(
+  state: StateLocation,
+  planId: string,
+  tenant: string | undefined,
+  outputBytes: number,
+): string {
+  const diff = findPlan(state, planId, tenant) && readIfPresent(join(planPath(state, planId), "diff"));
+  if (diff !== undefined) return diff;
+  const applied = appliedAs(state, planId, tenant);
+  if (!applied) throw noSuchPlan(planId);
+  return applied.changeId === undefined ? "" : committedDiff(state, applied.changeId, tenant, outputBytes);
+}

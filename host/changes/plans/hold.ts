@@ -1,0 +1,74 @@
+/** Storing what a run has staged, in place of committing it. */
+import type { Result } from "../../common/types";
+import { DirectoryHandle } from "../../disk/handles";
+import { SyncGroup } from "../../disk/sync";
+import { FORMAT_VERSION, moveDurably, syncPath, writeAllDurably } from "../../state/files";
+import { Lock } from "../../state/lock";
+import type { Storage } from "../../state/storage";
+import { newChangeId, type Commit } from "../commit";
+import type { StagedFiles } from "../commit-all";
+import { readReceipt, writeReceipt } from "../receipts";
+import { pruneIfDue, type Keeper } from "../retention";
+import { Slots } from "../slots";
+import { planPath, type PlanBody, type PlanSummary } from "./store";
+
+const DAY_MS = 86_400_000;
+const LATEST_TIME = 8.64e15;
+
+export const newPlanId = (): string => `plan-${newChangeId()}`;
+
+function syncSlots(directory: string): void {
+  const [holder, synced] = [new DirectoryHandle(directory), new SyncGroup()];
+  try {
+    for (const { name, kind } of holder.list()) if (kind === "file") synced.add(holder.open(name), () => {});
+    synced.sync();
+  } finally {
+    synced.close();
+  }
+}
+
+type Names = Omit<Commit, "changeId"> & { planId: string };
+
+function store(
+  { state, retention }: Keeper,
+  directory: string,
+  body: PlanBody,
+  { planId, tenant, filename, diff = "" }: Names,
+): void {
+  const { maxAgeMs = DAY_MS, planAgeMs = Math.min(DAY_MS, maxAgeMs) } = retention;
+  const now = Date.now();
+  const [time, expires] = [now, Math.min(now + planAgeMs, LATEST_TIME)].map((at) => new Date(at).toISOString());
+  const summary: PlanSummary = { formatVersion: FORMAT_VERSION, planId, time, expires, tenant, filename };
+  syncSlots(directory);
+  writeAllDurably(directory, {
+    "plan.json": JSON.stringify(summary),
+    "body.json": JSON.stringify({ formatVersion: FORMAT_VERSION, ...body }),
+    diff,
+  });
+  syncPath(directory);
+  moveDurably(directory, planPath(state, planId));
+}
+
+/** It gives the result of an earlier run with the same receipt, if there is one, and then holds nothing. */
+export function hold(
+  keeper: Keeper,
+  files: StagedFiles | undefined,
+  storage: Storage | undefined,
+  names: Names,
+): Result | undefined {
+  const { state } = keeper;
+  const { receipt } = names;
+  const lock = receipt && new Lock(state, [`receipt:${receipt.name}`]);
+  lock?.acquire(() => true);
+  try {
+    const earlier = receipt && readReceipt(state, receipt.name);
+    if (earlier) return earlier;
+    const directory = files?.slots ?? new Slots(state.directory).directory.hostPath;
+    store(keeper, directory, { staged: files?.staged, storage: storage?.toHeld() }, names);
+    if (receipt) writeReceipt(state, receipt.name, receipt.result);
+  } finally {
+    lock?.release();
+  }
+  pruneIfDue(keeper);
+  return undefined;
+}

@@ -1,0 +1,111 @@
+/** Held plans on disk, each a directory in `plans/`. `docs/plans.md` gives the format. */
+import fs from "node:fs";
+import { join } from "node:path";
+import { FluentboxError, hasCode, quote } from "../../common/errors";
+import type { StateLocation } from "../../common/state-location";
+import type { Applied, HeldPlan, Result, Retention } from "../../common/types";
+import { namesIn, parseStored, readIfPresent } from "../../state/files";
+import { digest, type HeldStorage } from "../../state/storage";
+import { readReceipt } from "../receipts";
+import type { Staged } from "../verify";
+
+export interface PlanSummary {
+  formatVersion: number;
+  planId: string;
+  /** ISO 8601, as is `expires`. */
+  time: string;
+  expires: string;
+  tenant: string;
+  filename: string;
+}
+
+export interface PlanBody {
+  staged?: Staged;
+  storage?: HeldStorage;
+}
+
+const PLAN_ID = /^plan-\d{8}-\d{9}-[0-9a-f]{6}$/;
+
+export const planPath = (state: StateLocation, planId: string): string => join(state.directory, "plans", planId);
+
+/** Newest first. */
+export const planIds = (state: StateLocation): string[] =>
+  namesIn(join(state.directory, "plans"))
+    .filter((name) => PLAN_ID.test(name))
+    .sort()
+    .reverse();
+
+export const noSuchPlan = (planId: string): FluentboxError =>
+  new FluentboxError(
+    "NOT_FOUND",
+    `There is no plan ${quote(planId)}. It may have expired or been discarded: run the script again to make another.`,
+  );
+
+/** Whether or not it has expired. */
+export function readPlanSummary(state: StateLocation, planId: string): PlanSummary | undefined {
+  const text = PLAN_ID.test(planId) ? readIfPresent(join(planPath(state, planId), "plan.json")) : undefined;
+  return text === undefined ? undefined : parseStored<PlanSummary>(text, `The plan ${planId}`);
+}
+
+export function readPlanBody(state: StateLocation, planId: string): PlanBody | undefined {
+  const text = readIfPresent(join(planPath(state, planId), "body.json"));
+  return text === undefined ? undefined : parseStored<PlanBody>(text, `The plan ${planId}`);
+}
+
+/** Another tenant's, or one that has expired, is no more there than one that never was. */
+export function findPlan(state: StateLocation, planId: string, tenant: string | undefined): PlanSummary | undefined {
+  const summary = readPlanSummary(state, planId);
+  return summary && summary.tenant === (tenant ?? summary.tenant) && Date.now() < Date.parse(summary.expires)
+    ? summary
+    : undefined;
+}
+
+/** No run's receipt has three parts. */
+export const receiptOfPlan = (planId: string): string => digest("", "plan", planId);
+
+/** What applying a plan answered. Its receipt, whose value is the tenant, is written while the commit is still pending. */
+export function appliedAs(state: StateLocation, planId: string, tenant?: string): Applied | undefined {
+  const read = (): Result | undefined => readReceipt(state, receiptOfPlan(planId));
+  const result = read();
+  if (!result?.ok || result.value !== (tenant ?? result.value)) return undefined;
+  const { changeId, changes } = result;
+  if (changeId === undefined) return { changes };
+  return fs.existsSync(join(state.directory, "pending", changeId)) || !read() ? undefined : { changeId, changes };
+}
+
+/** A plan that this release cannot read is passed over. Applying it says why. */
+function unlessUnreadable<T>(read: () => T, otherwise: T): T {
+  try {
+    return read();
+  } catch (error) {
+    if (hasCode(error, "IO_ERROR")) return otherwise;
+    throw error;
+  }
+}
+
+/** Newest first. */
+export function listPlans(state: StateLocation, wanted: string | undefined): HeldPlan[] {
+  const entryOf = (planId: string): HeldPlan[] => {
+    const summary = findPlan(state, planId, wanted);
+    const body = summary && readPlanBody(state, planId);
+    if (!body || appliedAs(state, planId)) return [];
+    const { time, expires, tenant, filename } = summary;
+    const changes = body.staged?.changes ?? [];
+    return [{ planId, time: new Date(time), expires: new Date(expires), tenant, filename, changes }];
+  };
+  return planIds(state).flatMap((planId) => unlessUnreadable(() => entryOf(planId), []));
+}
+
+export function stalePlansOf(state: StateLocation, ids: string[], retention: Retention): string[] {
+  const { maxEntries = Infinity, maxAgeMs = Infinity, planAgeMs = maxAgeMs } = retention;
+  const isStale = (planId: string, index: number): boolean => {
+    const summary = findPlan(state, planId, undefined);
+    return (
+      !summary ||
+      index >= maxEntries ||
+      Date.now() - Date.parse(summary.time) >= planAgeMs ||
+      appliedAs(state, planId) !== undefined
+    );
+  };
+  return ids.filter((planId, index) => unlessUnreadable(() => isStale(planId, index), false));
+}
