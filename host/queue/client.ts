@@ -10,8 +10,8 @@ import { copyInput } from "../app/pool/submissions";
 import { failure } from "../app/pool/supervise";
 import { FluentboxError, hasCode } from "../common/errors";
 import { parseTagged } from "../common/tagged-json";
-import type { Result, RunOptions } from "../common/types";
-import { DEFAULT_QUEUE, KEEP_MS, keysOf, REQUEST_RULES, toJobData, type JobData } from "./jobs";
+import type { Applied, Result, RunOptions } from "../common/types";
+import { DEFAULT_QUEUE, KEEP_MS, keysOf, REQUEST_RULES, toJobData, type JobData, type PlanRequest } from "./jobs";
 import { bullmq, CONNECTION_RULES, Connections, within } from "./redis";
 import { takeTurn } from "./turns";
 
@@ -27,12 +27,21 @@ export interface QueueClientOptions {
 /** A policy and functions are the worker's to give, and callbacks cannot follow a run to another machine. */
 export type QueueRunOptions = Pick<
   RunOptions,
-  "tenant" | "input" | "filename" | "modules" | "dryRun" | "signal" | "idempotencyKey"
+  "tenant" | "input" | "filename" | "modules" | "dryRun" | "hold" | "diff" | "signal" | "idempotencyKey"
 >;
+
+/** As for a run, the tenant is `"default"` unless one is given. `signal` can only take back what no worker has begun. */
+export type QueuePlanOptions = Pick<RunOptions, "tenant" | "signal">;
 
 export interface QueueClient {
   /** As `host.run`. It waits for as long as it takes a worker to answer; `signal` bounds that. */
   run(source: string, options?: QueueRunOptions): Promise<Result>;
+  /** As `host.apply`. It is a `CONFLICT` too if the tenant's mounts have changed. */
+  apply(planId: string, options?: QueuePlanOptions): Promise<Applied>;
+  /** As `host.discard`. */
+  discard(planId: string, options?: QueuePlanOptions): Promise<void>;
+  /** As `host.diff`. */
+  diff(id: string, options?: QueuePlanOptions): Promise<string>;
   /** Cancels the runs that are under way, and disconnects. */
   close(): Promise<void>;
 }
@@ -59,7 +68,7 @@ const JOB_OPTIONS = {
   removeOnFail: true,
 };
 
-class Client implements QueueClient {
+class Client {
   readonly #id = randomUUID();
   readonly #connections: Connections;
   readonly #redis: Redis;
@@ -225,10 +234,24 @@ class Client implements QueueClient {
       if (hasCode(error, "QUOTA_EXCEEDED")) return failure(error as FluentboxError);
       throw error;
     }
+    return this.#send(data, request.tenant, signal);
+  }
+
+  async ask<Answer>(action: PlanRequest["action"], id: string, options: QueuePlanOptions = {}): Promise<Answer> {
+    if (this.#closing) throw closedError("queue client");
+    checkOptions(options, { tenant: RULES.name, signal: RULES.signal });
+    if (typeof id !== "string") throw invalidPolicy("The id must be a string, as a result gives it.");
+    const { tenant, signal } = options;
+    const result = await this.#send(toJobData({ action, id, tenant }, this.#id), tenant, signal);
+    if (!result.ok) throw new FluentboxError(result.error.code, result.error.message);
+    return result.value as Answer;
+  }
+
+  async #send(data: JobData, tenant = "default", signal?: AbortSignal): Promise<Result> {
     if (signal?.aborted) return failure(cancelled());
     const id = randomUUID();
     const waiting = {
-      tenant: request.tenant ?? "default",
+      tenant,
       data,
       submissions: 0,
       misses: 0,
@@ -262,5 +285,11 @@ class Client implements QueueClient {
 export function createQueueClient(options: QueueClientOptions): QueueClient {
   checkOptions(options, { ...CONNECTION_RULES, redisTimeoutMs: RULES.positive });
   const client = new Client(options.redis, options.queue ?? DEFAULT_QUEUE, options.redisTimeoutMs ?? 5000);
-  return { run: (source, given) => client.run(source, given), close: () => client.close() };
+  return {
+    run: (source, given) => client.run(source, given),
+    apply: (planId, given) => client.ask("apply", planId, given),
+    discard: (planId, given) => client.ask("discard", planId, given),
+    diff: (id, given) => client.ask("diff", id, given),
+    close: () => client.close(),
+  };
 }

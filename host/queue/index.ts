@@ -1,2 +1,8 @@
-export { createQueueClient, type QueueClient, type QueueClientOptions, type QueueRunOptions } from "./client";
+export {
+  createQueueClient,
+  type QueueClient,
+  type QueueClientOptions,
+  type QueuePlanOptions,
+  type QueueRunOptions,
+} from "./client";
 export { createQueueWorker, type QueueWorker, type QueueWorkerOptions, type TenantGrant } from "./worker";

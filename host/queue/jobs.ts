@@ -1,5 +1,5 @@
 /** What a client and a worker put in Redis. */
-import { checkOptions, RULES, type Rule } from "../app/policy/options";
+import { checkOptions, isRecord, RULES, type Rule } from "../app/policy/options";
 import { FluentboxError, invalidArgument } from "../common/errors";
 import { MiB } from "../common/limits";
 import { parseTagged, stringifyTagged } from "../common/tagged-json";
@@ -15,16 +15,22 @@ export const DEFAULT_QUEUE = "fluentbox";
 /** All that a job can say. It has no policy. */
 export interface Request extends Pick<
   RunOptions,
-  "tenant" | "input" | "filename" | "modules" | "dryRun" | "idempotencyKey"
+  "tenant" | "input" | "filename" | "modules" | "dryRun" | "hold" | "diff" | "idempotencyKey"
 > {
   source: string;
+}
+
+export interface PlanRequest {
+  action: "apply" | "discard" | "diff";
+  id: string;
+  tenant?: string;
 }
 
 export interface JobData {
   formatVersion: number;
   /** The client that is waiting. */
   replyTo: string;
-  /** A {@link Request}, as tagged JSON. */
+  /** A {@link Request} or a {@link PlanRequest}, as tagged JSON. */
   request: string;
 }
 
@@ -34,10 +40,18 @@ export const REQUEST_RULES = {
   filename: RULES.name,
   modules: RULES.modules,
   dryRun: RULES.flag,
+  hold: RULES.flag,
+  diff: RULES.flag,
   idempotencyKey: RULES.name,
 };
 
 const STRING: Rule = ["a string", (value) => typeof value === "string"];
+
+const PLAN_RULES: Record<string, Rule> = {
+  action: ["apply, discard or diff", (value) => ["apply", "discard", "diff"].includes(value as string)],
+  id: STRING,
+  tenant: RULES.name,
+};
 
 export const isClientId = (value: unknown): value is string =>
   typeof value === "string" && /^[0-9a-f-]{36}$/.test(value);
@@ -66,14 +80,14 @@ function checkSize(request: string): void {
   );
 }
 
-export function toJobData(request: Request, replyTo: string): JobData {
+export function toJobData(request: Request | PlanRequest, replyTo: string): JobData {
   const data = { formatVersion: FORMAT_VERSION, replyTo, request: stringifyTagged(request) };
   checkSize(data.request);
   return data;
 }
 
 /** Anyone who can write to Redis can make a job, so a worker believes nothing about one. */
-export function fromJobData(data: JobData): Request {
+export function fromJobData(data: JobData): Request | PlanRequest {
   try {
     checkOptions(
       data,
@@ -83,9 +97,11 @@ export function fromJobData(data: JobData): Request {
     if (data.formatVersion !== FORMAT_VERSION)
       throw new Error(`This worker reads format version ${FORMAT_VERSION}. Upgrade workers before clients.`);
     checkSize(data.request);
-    const request = parseTagged(data.request) as Request;
-    checkOptions(request, { ...REQUEST_RULES, source: STRING }, "job");
-    if (request.source === undefined) throw new Error("job.source is required.");
+    const request = parseTagged(data.request) as Request & PlanRequest;
+    const isForPlan = isRecord(request) && "action" in request;
+    checkOptions(request, isForPlan ? PLAN_RULES : { ...REQUEST_RULES, source: STRING }, "job");
+    for (const field of isForPlan ? (["action", "id"] as const) : (["source"] as const))
+      if (request[field] === undefined) throw new Error(`job.${field} is required.`);
     return request;
   } catch (error) {
     throw error instanceof FluentboxError && error.code === "QUOTA_EXCEEDED"

@@ -4,11 +4,23 @@ import type { Host } from "../app/host";
 import { checkOptions, RULES } from "../app/policy/options";
 import { invalidPolicy } from "../app/policy/policy";
 import { cancelled } from "../app/pool/scheduler";
+import { CURRENT_POLICY } from "../app/pool/submissions";
 import { failure } from "../app/pool/supervise";
 import { FluentboxError, hasCode, quote } from "../common/errors";
+import { emptyUsage } from "../common/limits";
+import type { Policy } from "../common/policy";
 import { stringifyTagged } from "../common/tagged-json";
 import type { Grant, Observers, Result } from "../common/types";
-import { DEFAULT_QUEUE, fromJobData, isClientId, KEEP_MS, keysOf, type JobData, type Request } from "./jobs";
+import {
+  DEFAULT_QUEUE,
+  fromJobData,
+  isClientId,
+  KEEP_MS,
+  keysOf,
+  type JobData,
+  type PlanRequest,
+  type Request,
+} from "./jobs";
 import { bullmq, CONNECTION_RULES, Connections, within } from "./redis";
 import { serveTurn } from "./turns";
 
@@ -62,6 +74,22 @@ function withoutRepeats(report: (error: Error) => void): (error: Error) => void 
   };
 }
 
+/** The answer travels as a result's value. A plan is applied only under the mounts that the tenant still has. */
+async function actOnPlan(
+  host: Host,
+  { action, id }: PlanRequest,
+  tenant: string,
+  policy: Policy = {},
+): Promise<Result> {
+  try {
+    const options = { tenant, [CURRENT_POLICY]: policy };
+    return { ok: true, value: await host[action](id, options), changes: [], logs: [], usage: emptyUsage() };
+  } catch (error) {
+    if (error instanceof FluentboxError && error.code !== "INVALID_POLICY") return failure(error);
+    throw error;
+  }
+}
+
 /** Serves a queue. It throws `INVALID_POLICY` for a bad option, or if BullMQ is not installed. */
 export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
   checkOptions(options, WORKER_RULES);
@@ -81,11 +109,8 @@ export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
   const [redis, subscriber] = [connections.open(), connections.open()];
   const running = new Set<{ id: string; controller: AbortController; result: Promise<unknown> }>();
 
-  async function runRequest(
-    { source, tenant = "default", ...request }: Request,
-    id: string,
-    signal: AbortSignal,
-  ): Promise<Result> {
+  async function runRequest(given: Request | PlanRequest, id: string, signal: AbortSignal): Promise<Result> {
+    const { tenant = "default" } = given;
     try {
       const grant = await within(stalledAfterMs, Promise.resolve(resolveTenant(tenant)));
       if (!grant)
@@ -95,6 +120,8 @@ export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
             `The worker does not know the tenant ${quote(tenant)}. Add it to the worker's configuration.`,
           ),
         );
+      if ("action" in given) return await actOnPlan(host, given, tenant, grant.policy);
+      const { source, ...request } = given;
       const { policy, functions, onLog, onProgress, onAudit } = grant;
       const idempotencyKey = request.idempotencyKey ?? `job ${id}`;
       return await host.run(source, {
@@ -133,7 +160,7 @@ export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
 
   async function serve(job: Job<JobData>): Promise<void> {
     const id = job.id!;
-    let request: Request;
+    let request: Request | PlanRequest;
     try {
       request = fromJobData(job.data);
     } catch (error) {

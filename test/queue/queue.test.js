@@ -344,3 +344,23 @@ test("the manual's worker and client run", async () => {
     .ended;
   expect(ended).toMatchObject({ status: 0, stdout: "42\n", stderr: "" });
 });
+
+test("a plan is held, shown, applied and discarded through the queue, for its own tenant and mounts only", async () => {
+  const { client, root, run, serve } = setUp();
+  const grant = {};
+  serve(grant);
+  const acme = { tenant: "acme" };
+  const hold = async () => succeeded(await run(APPEND, { hold: true, diff: true }));
+  const [{ planId, diff }, spare] = [await hold(), await hold()];
+  expect([await client.diff(planId, acme), diff]).toEqual([diff, expect.stringContaining("+x")]);
+  for (const options of [{ tenant: "other" }, undefined])
+    await expect(client.apply(planId, options)).rejects.toMatchObject({ code: "NOT_FOUND" });
+  grant.policy = writable(root, { access: "read" }).policy;
+  await expect(client.apply(planId, acme)).rejects.toMatchObject({ code: "CONFLICT" });
+  delete grant.policy;
+  expect(contents(root)).toEqual({ log: "" });
+  expect(await client.apply(planId, acme)).toEqual(await client.apply(planId, acme));
+  expect(contents(root)).toEqual({ log: "x" });
+  await client.discard(spare.planId, acme);
+  await expect(client.diff(spare.planId, acme)).rejects.toMatchObject({ code: "NOT_FOUND" });
+});
