@@ -1,7 +1,7 @@
 /** The flags that say what a script may do, and the policy that they add up to. */
 import { statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import { InvalidArgumentError, type Command } from "commander";
+import { InvalidArgumentError, Option, type Command } from "commander";
 import { checkPolicy } from "../app/policy/policy";
 import type { Access } from "../common/access";
 import { quote } from "../common/errors";
@@ -15,6 +15,8 @@ import { UsageError } from "./usage-error";
 export interface StateFlags {
   stateDir?: string;
   json?: boolean;
+  /** List every change of a long plan. */
+  all?: boolean;
 }
 
 export interface Flags extends StateFlags {
@@ -27,6 +29,9 @@ export interface Flags extends StateFlags {
   timeout?: number;
   memory?: number;
   dryRun?: boolean;
+  hold?: boolean;
+  diff?: boolean;
+  confirm?: boolean;
   audit?: boolean;
 }
 
@@ -103,6 +108,26 @@ export function withGrantFlags(command: Command): Command {
     "after",
     "\nMounts can be repeated. DIR appears at its own absolute path, or elsewhere as DIR::/guest/path.\nThe first mount is the script's working directory.",
   );
+}
+
+export const ALL = ["--all", "list every change of a long plan, and not only its folders"] as const;
+
+/** For a command that shows its runs to a person. */
+export function withRunFlags(command: Command): Command {
+  return withGrantFlags(command)
+    .option("--diff", "show what the changes do to the files' contents")
+    .addOption(new Option("--hold", 'keep the changes as a plan, for "fluentbox apply"').conflicts("dryRun"))
+    .option(...ALL);
+}
+
+/** For a command that makes one run. */
+export function withOneRunFlags(command: Command): Command {
+  return withRunFlags(command)
+    .addOption(new Option("--confirm", "show the plan and its diff, and ask").conflicts(["dryRun", "hold"]))
+    .hook("preAction", () => {
+      if (command.opts().confirm && !(process.stdin.isTTY && process.stderr.isTTY))
+        throw new UsageError('--confirm needs a terminal to ask on. Use --hold --diff, and then "fluentbox apply".');
+    });
 }
 
 /** A stored policy, with its sources taken from the directory of the file that it is in. */

@@ -1,19 +1,14 @@
-/** Values, changes and errors as text that is safe on a terminal. */
+/** Values and errors as text that is safe on a terminal. */
 import { posix } from "node:path";
 import { inspect } from "node:util";
 import { escapeJson, escapeLine, escapeText } from "../common/escape";
-import { isWithin, parentPath, pathFrom } from "../common/paths";
+import { jsonForm } from "../common/json";
+import { isWithin } from "../common/paths";
 import type { Mount } from "../common/policy";
-import type { Change, RunError } from "../common/types";
-import { plural, shellWord } from "./terminal";
+import type { RunError } from "../common/types";
+import { shellWord } from "./terminal";
 
 const WIDEST_SOURCE = 120;
-
-/** What JSON has no form for gets the nearest one. */
-function jsonForm(_key: string, value: unknown): unknown {
-  if (typeof value === "bigint") return value.toString();
-  return value instanceof Map || value instanceof Set || value instanceof Uint8Array ? [...value] : value;
-}
 
 export const formatJson = (value: unknown): string => escapeJson(JSON.stringify(value, jsonForm, 2));
 
@@ -38,35 +33,6 @@ export function formatValue(value: unknown): string | undefined {
   return isJson(value)
     ? formatJson(value)
     : escapeText(inspect(value, { depth: null, maxArrayLength: null, maxStringLength: null }));
-}
-
-const NOUNS = {
-  write: ["write"],
-  mkdir: ["new directory", "new directories"],
-  move: ["move"],
-  copy: ["copy", "copies"],
-  delete: ["deletion"],
-} as const;
-
-/** Such as "3 changes (2 moves, 1 deletion)". */
-export function summarize(changes: Change[]): string {
-  const kinds = Object.entries(NOUNS).flatMap(([op, [noun, nouns]]) => {
-    const count = changes.filter((change) => change.op === op).length;
-    return count > 0 ? plural(count, noun, nouns) : [];
-  });
-  return `${plural(changes.length, "change")} (${kinds.join(", ")})`;
-}
-
-/** One a line, with paths from the directory that holds them all. */
-export function formatChanges(changes: Change[]): string {
-  let base = parentPath(changes[0].path);
-  for (const { path, to = path } of changes)
-    while (![path, to].every((each) => isWithin(parentPath(each), base))) base = parentPath(base);
-  const show = (path: string): string => escapeLine(base === "/" ? path : pathFrom(base, path));
-  const lines = changes.map(
-    ({ op, path, to }) => `  ${op.padEnd(6)}  ${show(path)}${to === undefined ? "" : ` -> ${show(to)}`}`,
-  );
-  return [`Changes in ${escapeLine(base)}:`, ...lines].join("\n");
 }
 
 function excerpt(source: string, line: number, column: number): string[] {

@@ -1,14 +1,15 @@
 import { FluentboxError } from "../common/errors";
 import { escapeLine } from "../common/escape";
+import { formatChanges, summarize } from "./changes";
 import type { StateFlags } from "./flags";
-import { formatChanges, formatJson, summarize } from "./format";
+import { formatJson } from "./format";
 import { plural, print, tell } from "./terminal";
 import { withHost } from "./with-host";
 
-const localTime = (time: Date): string =>
+export const localTime = (time: Date): string =>
   new Date(time.getTime() - time.getTimezoneOffset() * 60_000).toISOString().slice(0, 19).replace("T", " ");
 
-export function undoCommand(id: string | undefined, { stateDir, json }: StateFlags): Promise<void> {
+export function undoCommand(id: string | undefined, { stateDir, json, all }: StateFlags): Promise<void> {
   return withHost({ stateDir }, async (host) => {
     const entry = (await host.history()).find(({ changeId }) => changeId === (id ?? changeId));
     const changeId = id ?? entry?.changeId;
@@ -22,19 +23,20 @@ export function undoCommand(id: string | undefined, { stateDir, json }: StateFla
     else
       tell(
         entry
-          ? `${formatChanges(entry.changes)}\nUndid ${changeId}: ${summarize(entry.changes)}.`
+          ? `${formatChanges(entry.changes, all)}\nUndid ${changeId}: ${summarize(entry.changes)}.`
           : `Undid ${changeId}.`,
       );
   });
 }
 
-export function historyCommand({ stateDir, json }: StateFlags): Promise<void> {
+export function historyCommand({ stateDir, json, all }: StateFlags): Promise<void> {
   return withHost({ stateDir }, async (host) => {
     const entries = await host.history();
     if (json) return print(formatJson(entries));
     if (entries.length === 0) tell("There is nothing to undo.");
     for (const { changeId, time, filename, changes } of entries) {
       print(escapeLine(`${changeId}  ${localTime(time)}  ${filename}  ${summarize(changes)}`));
+      if (all && changes.length > 0) print(formatChanges(changes, true));
     }
   });
 }

@@ -4,8 +4,9 @@ import { Command, CommanderError } from "commander";
 import version from "virtual:version";
 import { FluentboxError } from "../common/errors";
 import { escapeText } from "../common/escape";
-import { duration, json, whole, withGrantFlags, withStateFlags } from "./flags";
+import { ALL, duration, json, whole, withGrantFlags, withOneRunFlags, withRunFlags, withStateFlags } from "./flags";
 import { historyCommand, pruneCommand, undoCommand } from "./history";
+import { applyCommand, diffCommand, discardCommand, plansCommand } from "./plans";
 import { readScript, runOnce } from "./run";
 import { tell } from "./terminal";
 import { UsageError } from "./usage-error";
@@ -30,13 +31,13 @@ const program = new Command("fluentbox")
 const JSON_RESULT = ["--json", "print the whole result as one JSON document"] as const;
 const JSON_OUTPUT = ["--json", "print JSON"] as const;
 
-withGrantFlags(
+withOneRunFlags(
   program.command("run").description("run a script").argument("<SCRIPT>", "a .js or .ts file, or - for standard input"),
 )
   .option(...JSON_RESULT)
   .action(async (path, flags) => runOnce(await readScript(path), flags));
 
-withGrantFlags(
+withOneRunFlags(
   program
     .command("eval")
     .description("run code that is given inline")
@@ -45,11 +46,11 @@ withGrantFlags(
   .option(...JSON_RESULT)
   .action((source, flags) => runOnce({ source, filename: "(eval)" }, flags));
 
-withGrantFlags(program.command("repl").description("try the guest API at a prompt")).action(async (flags) =>
+withRunFlags(program.command("repl").description("try the guest API at a prompt")).action(async (flags) =>
   (await import("./repl")).replCommand(flags),
 );
 
-withGrantFlags(
+withRunFlags(
   program
     .command("watch")
     .description("run a script, and again whenever mounted files change")
@@ -64,13 +65,36 @@ withStateFlags(
   program.command("undo").description("restore what a run changed").argument("[ID]", "default: the latest"),
 )
   .option(...JSON_OUTPUT)
+  .option(...ALL)
   .action(undoCommand);
+
+withStateFlags(program.command("plans").description("list the plans that wait, newest first"))
+  .option(...JSON_OUTPUT)
+  .option("--all", "list their changes too")
+  .action(plansCommand);
+
+withStateFlags(program.command("diff").description("print the diff of a plan or a change").argument("<ID>"))
+  .option(...JSON_OUTPUT)
+  .option("--raw", "leave control characters as they are, for git apply")
+  .action(diffCommand);
+
+withStateFlags(program.command("apply").description("commit a plan, exactly as it was shown").argument("<ID>"))
+  .option(...JSON_OUTPUT)
+  .option(...ALL)
+  .action(applyCommand);
+
+withStateFlags(program.command("discard").description("give a plan up").argument("<ID>"))
+  .option(...JSON_OUTPUT)
+  .action(discardCommand);
 
 withStateFlags(program.command("history").description("list what can be undone, newest first"))
   .option(...JSON_OUTPUT)
+  .option("--all", "list their changes too")
   .action(historyCommand);
 
-withStateFlags(program.command("prune").description("give up old changes, and free the space that their undo takes"))
+withStateFlags(
+  program.command("prune").description("give up old plans and changes, and free the space that their undo takes"),
+)
   .option("--older-than <AGE>", "such as 7d, or 0 for all (default: 30d)", duration)
   .option("--keep <COUNT>", "also keep no more than this many", whole)
   .action(pruneCommand);
@@ -90,7 +114,7 @@ plugin
   .option(...JSON_OUTPUT)
   .action(async (directory, flags) => (await import("./plugin")).inspectPlugin(directory, flags));
 
-withGrantFlags(
+withOneRunFlags(
   plugin
     .command("call")
     .description("call one of a plugin's exports")

@@ -4,6 +4,7 @@ import { failure } from "../app/pool/supervise";
 import { FluentboxError } from "../common/errors";
 import { escapeLine } from "../common/escape";
 import type { HostFunctions, Result, RunError } from "../common/types";
+import { confirm } from "./confirm";
 import { policyFrom, type Flags, type StateFlags } from "./flags";
 import { formatJson } from "./format";
 import { readSaved } from "./read-file";
@@ -84,6 +85,7 @@ export async function callPlugin(
       result = failure(error);
       if (!result.ok) Object.assign(result.error, line && { filename, line, column });
     }
+    if (flags.confirm && result.ok && result.planId) return confirm(host, result, flags, signal);
     const filename = result.ok ? undefined : result.error.filename;
     report(
       result,

@@ -78,7 +78,13 @@ export async function replCommand(flags: Flags): Promise<void> {
   const terminal = process.stdin.isTTY === true && process.stdout.isTTY === true;
   await withHost({ stateDir: flags.stateDir }, async (host, stopped) => {
     const open = (): ReturnType<typeof host.openContext> =>
-      host.openContext({ policy, input: flags.input?.value, filename: FILENAME, dryRun: flags.dryRun });
+      host.openContext({
+        policy,
+        input: flags.input?.value,
+        filename: FILENAME,
+        dryRun: flags.dryRun,
+        hold: flags.hold,
+      });
     let context = await open();
     let completion = new Completion(context);
     let running: AbortController | undefined;

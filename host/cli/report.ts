@@ -2,12 +2,13 @@
 import { PRESENTATION, type Presented } from "../app/pool/submissions";
 import { escapeLine, escapeText } from "../common/escape";
 import type { Policy } from "../common/policy";
-import type { AuditEvent, CallOptions, Log, Result } from "../common/types";
-import type { Flags } from "./flags";
-import { formatChanges, formatError, formatJson, formatValue, summarize } from "./format";
+import type { Applied, AuditEvent, CallOptions, Change, Log, Result } from "../common/types";
+import { formatChanges, formatDiff, summarize } from "./changes";
+import type { Flags, StateFlags } from "./flags";
+import { formatError, formatJson, formatValue } from "./format";
 import { print, shellWord, startProgress, tell } from "./terminal";
 
-const showAudit = ({ action, allowed, path, name }: AuditEvent): void =>
+export const showAudit = ({ action, allowed, path, name }: AuditEvent): void =>
   tell(escapeLine(`audit: ${allowed ? "" : "refused "}${action} ${path ?? name}`));
 
 /** The engine's own warnings are held back, to be shown beside the plan. */
@@ -28,6 +29,8 @@ export async function follow(
     return await start({
       signal,
       dryRun: flags.dryRun,
+      hold: flags.hold || flags.confirm,
+      diff: flags.diff || flags.confirm,
       onLog: flags.json ? undefined : (log) => isOurs(log) || tell(`${escapeText(log.text)}\n`),
       onAudit: flags.audit ? showAudit : undefined,
       onProgress: progress.update,
@@ -38,15 +41,27 @@ export async function follow(
   }
 }
 
-export function reportChanges(result: Result & { ok: true }, { dryRun, stateDir }: Flags): void {
-  const { changes, changeId } = result;
-  if (changes.length > 0) tell(formatChanges(changes));
+const commandLine = (command: string, id: string, { stateDir }: StateFlags): string =>
+  escapeLine(`fluentbox ${command} ${id}${stateDir ? ` --state-dir ${shellWord(stateDir)}` : ""}`);
+
+export const describePlan = (changes: Change[]): string =>
+  changes.length > 0 ? summarize(changes) : "a change to a plugin's storage";
+
+export function reportMade({ changes, changeId }: Applied, flags: StateFlags): void {
+  tell(`Made ${describePlan(changes)}.${changeId ? ` To undo: ${commandLine("undo", changeId, flags)}` : ""}`);
+}
+
+export function reportChanges(result: Result & { ok: true }, flags: Flags): void {
+  const { changes, changeId, planId, diff } = result;
+  if (changes.length > 0) tell(formatChanges(changes, flags.all));
+  if (diff && flags.diff) tell(formatDiff(diff, process.stderr));
   reportWarnings(result);
-  if (changes.length === 0) return dryRun ? tell("Dry run: there is nothing to change.") : undefined;
-  if (changeId === undefined) return tell(`Dry run: ${summarize(changes)} would be made. Nothing was changed.`);
-  tell(
-    `Made ${summarize(changes)}. To undo: fluentbox undo ${changeId}${stateDir ? escapeLine(` --state-dir ${shellWord(stateDir)}`) : ""}`,
-  );
+  if (planId)
+    tell(`Held ${describePlan(changes)}. Nothing was changed. To go ahead: ${commandLine("apply", planId, flags)}`);
+  else if (changeId) reportMade(result, flags);
+  else if (changes.length > 0) tell(`Dry run: ${summarize(changes)} would be made. Nothing was changed.`);
+  else if (flags.dryRun || flags.hold || flags.confirm)
+    tell(flags.dryRun ? "Dry run: there is nothing to change." : "There is nothing to change.");
 }
 
 /** `source` is that of the file in which an error lies, if it is at hand. */

@@ -3,6 +3,7 @@ import type { Presented } from "../app/pool/submissions";
 import { escapeLine } from "../common/escape";
 import type { Policy } from "../common/policy";
 import type { Result } from "../common/types";
+import { confirm } from "./confirm";
 import { policyFrom, type Flags } from "./flags";
 import { readSaved } from "./read-file";
 import { follow, report } from "./report";
@@ -28,7 +29,8 @@ export async function runAndReport(
   const result = await follow(flags, signal, (options) =>
     host.run(source, { ...options, ...extra, policy, filename, input: flags.input?.value }),
   );
-  report(result, flags, policy, source);
+  if (flags.confirm && result.ok && result.planId) await confirm(host, result, flags, signal);
+  else report(result, flags, policy, source);
   return result;
 }
 

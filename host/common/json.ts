@@ -41,3 +41,9 @@ export function parseJson(text: string, fail: (reason: string) => Error): unknow
     throw error instanceof SyntaxError ? fail(explain(text, error.message)) : error;
   }
 }
+
+/** What JSON has no form for gets the nearest one. */
+export function jsonForm(_key: string, value: unknown): unknown {
+  if (typeof value === "bigint") return value.toString();
+  return value instanceof Map || value instanceof Set || value instanceof Uint8Array ? [...value] : value;
+}

@@ -6,9 +6,9 @@ import { contents, scratch, until } from "../support/scratch.js";
 
 const hasScript = /util-linux/.test(spawnSync("script", ["--version"], { encoding: "utf8" }).stdout ?? "");
 
-function onTerminal(args) {
+function onTerminal(args, env) {
   const run = start("script", ["-qefc", `stty cols 120; exec '${process.execPath}' '${CLI}' ${args}`, "/dev/null"], {
-    env: { TERM: "xterm" },
+    env: { TERM: "xterm", ...env },
   });
   let read = 0;
   const screen = () => run.stdout.slice(read).replace(/\x1b\[\d*[A-Z]/g, "");
@@ -25,6 +25,25 @@ describe.runIf(hasScript)("on a terminal", () => {
   test("a long run shows a progress line, and clears it", async () => {
     const { run } = onTerminal(`eval 'for (const end = Date.now() + 2000; Date.now() < end; ); 42'`);
     expect((await run.ended).stdout).toMatch(/Running for \d\.\d s\r\x1b\[K42\r\n$/);
+  });
+
+  test.each([
+    ["y\r", "new\x1b\n"],
+    ["\r", "old\n"],
+    ["\x03", "old\n"],
+    ["\x04", "old\n"],
+  ])("--confirm shows a coloured, escaped diff, and takes %j", async (keys, expected) => {
+    const [root, stateDir] = [scratch({ a: "old\n" }), scratch()];
+    const { run, type } = onTerminal(
+      `eval 'fs.File("a").t().write("new\\x1b\\n")' --write '${root}' --state-dir '${stateDir}' --confirm`,
+      { FORCE_COLOR: "1", NO_COLOR: undefined },
+    );
+    await type("", /show \[a\]ll: $/);
+    expect(run.stdout).toContain("\x1b[32m+new\\x1b\x1b[39m");
+    await type("a\r", /-old[^]*show \[a\]ll: $/);
+    run.child.stdin.write(keys);
+    expect([(await run.ended).status, contents(root)]).toEqual([0, { a: expected }]);
+    expect((await cli(["plans", "--state-dir", stateDir])).stdout).toBe("");
   });
 
   test("the REPL completes, continues lines, stops at Ctrl-C, and has history", async () => {

@@ -1,0 +1,75 @@
+/** Plans and diffs as text that is safe on a terminal. */
+import { styleText } from "node:util";
+import { escapeLine, escapeText } from "../common/escape";
+import { isWithin, parentPath, pathFrom } from "../common/paths";
+import type { Change } from "../common/types";
+import { plural } from "./terminal";
+
+/** A plan with more changes is given by folder, in about as many lines. */
+const MOST_LINES = 50;
+
+const NOUNS = {
+  write: ["write"],
+  mkdir: ["new directory", "new directories"],
+  move: ["move"],
+  copy: ["copy", "copies"],
+  delete: ["deletion"],
+} as const;
+
+/** Such as "3 changes (2 moves, 1 deletion)". */
+export function summarize(changes: Change[]): string {
+  const kinds = Object.entries(NOUNS).flatMap(([op, [noun, nouns]]) => {
+    const count = changes.filter((change) => change.op === op).length;
+    return count > 0 ? plural(count, noun, nouns) : [];
+  });
+  return `${plural(changes.length, "change")} (${kinds.join(", ")})`;
+}
+
+/** The changes under each folder of `base`, at the greatest depth at which the folders are few enough. */
+function byFolder(changes: Change[], base: string): string[] {
+  const folders = changes.map(({ path, to }) => pathFrom(base, parentPath(to ?? path)).split("/"));
+  const groupsAt = (depth: number): Map<string, Change[]> => {
+    const groups = new Map<string, Change[]>();
+    changes.forEach((change, index) => {
+      const folder = folders[index].slice(0, depth).join("/") || ".";
+      groups
+        .set(folder, groups.get(folder) ?? [])
+        .get(folder)!
+        .push(change);
+    });
+    return groups;
+  };
+  const groups = [...([4, 3, 2].map(groupsAt).find(({ size }) => size <= MOST_LINES) ?? groupsAt(1))];
+  const lines = groups.slice(0, MOST_LINES).map(([folder, some]) => `  ${escapeLine(folder)}/  ${summarize(some)}`);
+  const rest = groups.slice(MOST_LINES).flatMap(([, some]) => some);
+  if (rest.length > 0) lines.push(`  ${plural(groups.length - MOST_LINES, "more folder")}  ${summarize(rest)}`);
+  return [...lines, "  (--all lists each change.)"];
+}
+
+/** One a line, with paths from the directory that holds them all. */
+export function formatChanges(changes: Change[], all = false): string {
+  let base = parentPath(changes[0].path);
+  for (const { path, to = path } of changes)
+    while (![path, to].every((each) => isWithin(parentPath(each), base))) base = parentPath(base);
+  const heading = `Changes in ${escapeLine(base)}:`;
+  if (!all && changes.length > MOST_LINES) return [heading, ...byFolder(changes, base)].join("\n");
+  const show = (path: string): string => escapeLine(base === "/" ? path : pathFrom(base, path));
+  const lines = changes.map(
+    ({ op, path, to }) => `  ${op.padEnd(6)}  ${show(path)}${to === undefined ? "" : ` -> ${show(to)}`}`,
+  );
+  return [heading, ...lines].join("\n");
+}
+
+const COLOURS = { "+": "green", "-": "red", "@": "cyan", "#": "yellow" } as const;
+
+export function formatDiff(diff: string, stream: NodeJS.WriteStream): string {
+  const escaped = escapeText(diff);
+  if (!stream.isTTY || !stream.hasColors()) return escaped;
+  let isHeader = false;
+  const paint = (line: string): string => {
+    isHeader = line.startsWith("diff ") || (isHeader && !/^[@#]/.test(line));
+    const style = isHeader ? "bold" : COLOURS[line[0] as keyof typeof COLOURS];
+    return style && line ? styleText(style, line, { validateStream: false }) : line;
+  };
+  return escaped.split("\n").map(paint).join("\n");
+}
