@@ -16,7 +16,7 @@ const FILES = {
 };
 const folders = (names, message) => ({ regex: `^(\\.\\./)+(${names.join("|")})(/|$)`, message });
 
-const FRONT_ENDS = ["cli", "queue"];
+const FRONT_ENDS = ["cli", "mcp", "queue"];
 const RUNNER_SIDE = ["runner", "bridge", "engine", "changes", "state", "disk"];
 const MEET = "The app's side and the runner's side meet only in host/common.";
 const APP = folders(["app", ...FRONT_ENDS], MEET);

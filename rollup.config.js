@@ -1,4 +1,4 @@
-import { readFileSync, rmSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync } from "node:fs";
 import { isAbsolute } from "node:path";
 import { pathToFileURL } from "node:url";
 import Ajv from "ajv";
@@ -44,6 +44,13 @@ const VIRTUAL = {
       build.emitFile({ type: "asset", fileName: path.split("/").at(-1), source: read(path) });
     }
     return standalone(ajv, Object.fromEntries(Object.keys(SCHEMAS).map((name) => [`validate${name}`, name])));
+  },
+  "virtual:guest-types"() {
+    const topics = readdirSync("guest-api/types").map((name) => [
+      name === "index.ts" ? "globals" : name.replace(".ts", ""),
+      read(`guest-api/types/${name}`).replace(/^ *(import |\/\/ eslint).*\n/gm, ""),
+    ]);
+    return `export default ${JSON.stringify(Object.fromEntries(topics))};`;
   },
   "virtual:version": () => `export default ${JSON.stringify(JSON.parse(read("package.json")).version)};`,
 };

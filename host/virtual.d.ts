@@ -10,3 +10,9 @@ declare module "virtual:version" {
   const version: string;
   export default version;
 }
+
+/** The text of each file of `guest-api/types`, by topic. */
+declare module "virtual:guest-types" {
+  const declarations: Record<string, string>;
+  export default declarations;
+}

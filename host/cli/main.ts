@@ -129,6 +129,10 @@ withOneRunFlags(
     (await import("./plugin")).callPlugin(directory, name, argument, flags),
   );
 
+withGrantFlags(
+  program.command("mcp").description("serve run, apply and undo to an agent, over MCP on standard input and output"),
+).action(async (flags) => (await import("./mcp")).mcpCommand(flags));
+
 withStateFlags(program.command("worker").description("serve tenants' scripts from a queue in Redis"))
   .requiredOption("--redis <URL>", "such as redis://localhost:6379")
   .requiredOption("--tenants <FILE>", "JSON of { tenant: policy }")

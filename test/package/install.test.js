@@ -60,6 +60,12 @@ describe("installed from a tarball", () => {
     );
   });
 
+  test("mcp says what to install", async () => {
+    const { status, stderr } = await startNode(["node_modules/fluentbox/dist/cli.cjs", "mcp"], { cwd: app, input: "" })
+      .ended;
+    expect([status, stderr]).toEqual([2, expect.stringContaining("npm install @modelcontextprotocol/server")]);
+  });
+
   test.each(["es", "cjs"])(
     "an app bundled with rollup as %s works, or says at once what is missing",
     async (format) => {

@@ -1,0 +1,44 @@
+import { once } from "node:events";
+import { resolvePolicy } from "../app/policy/policy";
+import { hasCode } from "../common/errors";
+import { escapeText } from "../common/escape";
+import type * as Server from "../mcp/server";
+import { formatChanges, summarize } from "./changes";
+import { policyFrom, type Flags } from "./flags";
+import { showAudit } from "./report";
+import { tell } from "./terminal";
+import { UsageError } from "./usage-error";
+import { untilAborted, withHost } from "./with-host";
+
+/** The SDK is an optional peer. */
+async function loadServer(): Promise<typeof Server> {
+  try {
+    return await import("../mcp/server");
+  } catch (error) {
+    if (!hasCode(error, "MODULE_NOT_FOUND")) throw error;
+    throw new UsageError(
+      "mcp needs a package that fluentbox does not install by itself. Run, where fluentbox is installed: npm install @modelcontextprotocol/server",
+    );
+  }
+}
+
+export async function mcpCommand(flags: Flags): Promise<void> {
+  const [{ serve }, policy] = [await loadServer(), await policyFrom(flags)];
+  // A bad policy is the operator's to hear of, now.
+  resolvePolicy(policy, undefined);
+  await withHost({ stateDir: flags.stateDir, runners: 2 }, async (host, signal) => {
+    const server = serve({
+      host,
+      options: {
+        policy,
+        input: flags.input?.value,
+        dryRun: flags.dryRun,
+        onAudit: flags.audit ? showAudit : undefined,
+      },
+      describe: (changes) => `${summarize(changes)}\n${formatChanges(changes)}`,
+      onError: ({ message }) => tell(escapeText(`fluentbox: ${message}`)),
+    });
+    await Promise.race([untilAborted(signal), once(process.stdin, "end"), once(process.stdin, "close")]);
+    await server.close();
+  });
+}

@@ -1,0 +1,91 @@
+/** Results at a size that suits a model's context. Whatever is left out is said to be. */
+import type { CallToolResult } from "@modelcontextprotocol/server";
+import { jsonForm } from "../common/json";
+import type { Change, Result } from "../common/types";
+
+/** In characters of JSON. */
+const ROOM = { value: 12_000, diff: 12_000, changes: 4000, logs: 3000, log: 2500, error: 2000 };
+
+type Part = keyof typeof ROOM;
+
+/** Shortens the parts of one result, and notes each cut. */
+export class Cutter {
+  readonly notes: string[] = [];
+
+  text(part: Part, text: string): string {
+    let kept = text.slice(0, ROOM[part]);
+    while (JSON.stringify(kept).length > ROOM[part] + 2) kept = kept.slice(0, kept.length * 0.9);
+    if (kept === text) return text;
+    this.notes.push(`${part} is cut to its first ${kept.length} of ${text.length} characters.`);
+    return kept.toWellFormed();
+  }
+
+  list<Item>(part: Part, items: Item[]): Item[] {
+    let room = ROOM[part];
+    const end = items.findIndex((item) => (room -= JSON.stringify(item).length + 1) < 0);
+    if (end < 0) return items;
+    this.notes.push(`${part} is cut to its first ${end} of ${items.length} items.`);
+    return items.slice(0, end);
+  }
+
+  value(given: unknown): unknown {
+    const json = JSON.stringify(given ?? null, jsonForm);
+    const value: unknown = JSON.parse(json);
+    if (json.length <= ROOM.value) return value;
+    this.notes.push("To see the rest of the value, have the script count, filter, or page with drop(n).take(n).");
+    if (Array.isArray(value) && JSON.stringify(value[0]).length < ROOM.value) return this.list("value", value);
+    return this.text("value", typeof value === "string" ? value : json);
+  }
+}
+
+/** Older clients show a model only the text. */
+function toolResult(content: Record<string, unknown>, { notes }: Cutter): CallToolResult {
+  const structuredContent = notes.length > 0 ? { ...content, truncated: notes } : content;
+  return {
+    structuredContent,
+    content: [{ type: "text", text: JSON.stringify(structuredContent) }],
+    isError: !content.ok,
+  };
+}
+
+export function runResult(result: Result): CallToolResult {
+  const cutter = new Cutter();
+  // A first line that is too long by itself would otherwise leave none.
+  const logs = cutter.list(
+    "logs",
+    result.logs.map((log, index) => (index === 0 ? { ...log, text: cutter.text("log", log.text) } : log)),
+  );
+  if (!result.ok) {
+    const { code, name, message, line, column } = result.error;
+    return toolResult(
+      {
+        ok: false,
+        error: { code, name: name.slice(0, 100), message: cutter.text("error", message), line, column },
+        logs,
+        changes: [],
+        diff: "",
+      },
+      cutter,
+    );
+  }
+  const { value, changes, diff = "", planId } = result;
+  return toolResult(
+    {
+      ok: true,
+      value: cutter.value(value),
+      logs,
+      changes: cutter.list("changes", changes),
+      diff: cutter.text("diff", diff),
+      planId,
+    },
+    cutter,
+  );
+}
+
+export function changeResult(changeId: string | undefined, changes?: Change[]): CallToolResult {
+  const cutter = new Cutter();
+  return toolResult({ ok: true, changeId, changes: changes && cutter.list("changes", changes) }, cutter);
+}
+
+export const refusal = (code: string, message: string): CallToolResult =>
+  toolResult({ ok: false, error: { code, message } }, new Cutter());

@@ -1,0 +1,111 @@
+import { Client } from "@modelcontextprotocol/client";
+import { StdioClientTransport } from "@modelcontextprotocol/client/stdio";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { CLI, cli } from "../support/processes.js";
+import { contents, scratch } from "../support/scratch.js";
+
+const FILES = { "a.md": "colour\nTODO\n", "b.pdf": "%", ".env": "secret" };
+const EDIT = { source: `fs.File("a.md").t().replace("colour", "color")` };
+
+describe.each([
+  ["legacy", "legacy"],
+  ["modern", { pin: "2026-07-28" }],
+])("a %s client", (era, mode) => {
+  async function connect({ answer, stateDir = scratch() } = {}) {
+    const root = scratch(FILES);
+    const client = new Client(
+      { name: "test", version: "1" },
+      { versionNegotiation: { mode }, capabilities: answer ? { elicitation: { form: {} } } : {} },
+    );
+    if (answer) client.setRequestHandler("elicitation/create", ({ params }) => answer(params));
+    const args = [CLI, "mcp", "--write", `${root}::/m`, "--deny", ".env", "--timeout", "10m", "--state-dir", stateDir];
+    await client.connect(new StdioClientTransport({ command: process.execPath, args }));
+    onTestFinished(() => client.close());
+    expect(client.getProtocolEra()).toBe(era);
+    const call = async (name, given, options) =>
+      (await client.callTool({ name, arguments: given }, options)).structuredContent;
+    return { root, client, call };
+  }
+
+  test("is told the mounts and the API, and each example works", async () => {
+    const { root, client, call } = await connect();
+    const tools = Object.fromEntries((await client.listTools()).tools.map((tool) => [tool.name, tool]));
+    const destructive = { annotations: { destructiveHint: true } };
+    expect(tools).toMatchObject({
+      run: { annotations: { readOnlyHint: true } },
+      apply: destructive,
+      undo: destructive,
+    });
+    expect(tools.run.description).toContain(`"/m": read and change`);
+    const examples = tools.run.description.match(/^fs\..*/gm);
+    expect(examples).toHaveLength(6);
+    for (const source of examples) expect(await call("run", { source })).toMatchObject({ ok: true, logs: [] });
+    expect(contents(root)).toEqual(FILES);
+    const api = async (topic) => (await client.callTool({ name: "api", arguments: { topic } })).content[0].text;
+    for (const topic of tools.api.inputSchema.properties.topic.enum)
+      expect([await api(), await api(topic)]).toEqual([
+        expect.stringContaining(topic),
+        expect.stringContaining("interface "),
+      ]);
+    expect((await call("run", { source: `fs.File(".env")` })).error.code).toBe("PERMISSION_DENIED");
+    expect((await client.callTool({ name: "run", arguments: { source: "1", policy: {} } })).isError).toBe(true);
+  });
+
+  test("changes files only by apply, and only with the server's own ids", async () => {
+    const stateDir = scratch();
+    const [{ root, call }, other] = [await connect({ stateDir }), await connect({ stateDir })];
+    const { planId, ...shown } = await call("run", EDIT);
+    expect(shown).toMatchObject({
+      ok: true,
+      value: 1,
+      changes: [{ op: "write" }],
+      diff: expect.stringContaining("+color"),
+    });
+    expect((await other.call("apply", { planId })).error.code).toBe("NOT_FOUND");
+    const { changeId } = await call("apply", { planId });
+    expect((await other.call("undo", { changeId })).error.code).toBe("NOT_FOUND");
+    expect(contents(root)["a.md"]).toBe("color\nTODO\n");
+    expect([(await call("undo", { changeId })).ok, contents(root)]).toEqual([true, FILES]);
+  });
+
+  test("that can ask its user is made to, with the diff", async () => {
+    const answers = [
+      { action: "decline" },
+      { action: "cancel" },
+      { action: "accept", content: { apply: false } },
+      { action: "accept", content: { apply: true } },
+    ];
+    const messages = [];
+    const { root, call } = await connect({ answer: ({ message }) => answers[messages.push(message) - 1] });
+    const { planId } = await call("run", EDIT);
+    for (let i = 0; i < 3; i++) expect([(await call("apply", { planId })).ok, contents(root)]).toEqual([false, FILES]);
+    expect([(await call("apply", { planId })).ok, contents(root)["a.md"]]).toEqual([true, "color\nTODO\n"]);
+    expect(messages).toEqual(answers.map(() => expect.stringContaining("-colour\n+color")));
+  });
+
+  test("gets results that are cut, and say so", async () => {
+    const { call } = await connect();
+    const result = await call("run", {
+      source: `for (let i = 0; i < 300; i++) console.log(fs.Dir(".").writeFile("f" + i, "line\\n".repeat(50)).path); range(1e5).toArray()`,
+    });
+    expect(JSON.stringify(result).length).toBeLessThan(33_000);
+    for (const part of ["value", "logs", "changes", "diff"])
+      expect(result.truncated.join()).toContain(`${part} is cut`);
+    expect((await call("run", { source: `({ big: 1n, text: "\\0".repeat(1e6) })` })).value.length).toBeLessThan(12_001);
+  });
+
+  test("hears of progress, and can cancel", async () => {
+    const { call } = await connect();
+    // More than the server has runners, so the last call shows that they were freed.
+    for (let i = 0; i < 3; i++) {
+      const controller = new AbortController();
+      const options = { signal: controller.signal, onprogress: () => controller.abort("enough") };
+      await expect(call("run", { source: "for (;;);" }, options)).rejects.toThrow(/enough/);
+    }
+    expect((await call("run", { source: "1 + 1" })).value).toBe(2);
+  });
+});
+
+test("the server ends with its input", async () => {
+  expect(await cli(["mcp"])).toMatchObject({ status: 0, stdout: "", stderr: "" });
+});
