@@ -1,4 +1,4 @@
-/** In the manual, `js` is a script, `ts` is an app, `json` is a policy or a manifest, and `sh` is commands. */
+/** In the manual, `js` is a script, `ts` is an app, `json` is a policy or a manifest, `sh` is commands, and `diff` is what those before it print. */
 import fs from "node:fs";
 import { dirname, join } from "node:path";
 import { readManifest } from "fluentbox";
@@ -31,12 +31,20 @@ const RUN = {
   ts: async (code) => expectClean(await startNode(["--input-type=module", "-e", code], { cwd: workplace() }).ended),
   async json(code) {
     const cwd = fill(workplace(), { "plugin.json": code });
-    if ("main" in JSON.parse(code)) expect(await readManifest(cwd)).toMatchObject(JSON.parse(code));
+    const { mcpServers } = JSON.parse(code);
+    if (mcpServers) expectClean(await startNode(mcpServers.files.args, { cwd, input: "" }).ended);
+    else if ("main" in JSON.parse(code)) expect(await readManifest(cwd)).toMatchObject(JSON.parse(code));
     else expectClean(await cli(["eval", "fs.Dir('.')", "--policy", "plugin.json"], { cwd }));
+  },
+  async diff(code, before) {
+    const withoutIds = (text) => text.replace(/plan-[\w-]+/, "").replace(/ +$/gm, "");
+    expect(withoutIds((await RUN.sh(before.code)).stderr)).toBe(withoutIds(code));
   },
   async sh(code) {
     const script = `fluentbox() { '${process.execPath}' '${CLI}' "$@"; }\n${code}`;
-    expectClean(await start("sh", ["-ec", script], { cwd: workplace(), env: { XDG_STATE_HOME: scratch() } }).ended);
+    const run = await start("sh", ["-ec", script], { cwd: workplace(), env: { XDG_STATE_HOME: scratch() } }).ended;
+    expectClean(run);
+    return run;
   },
 };
 
@@ -45,7 +53,9 @@ const snippets = PAGES.filter((page) => page !== "docs/scaling.md")
   .flatMap(snippetsIn)
   .filter(({ language, code }) => language !== "text" && !code.startsWith("npm "));
 
-test.each(snippets)("the $language at $page:$line works", ({ language, code }) => RUN[language](code));
+test.each(snippets)("the $language at $page:$line works", (snippet) =>
+  RUN[snippet.language](snippet.code, snippets[snippets.indexOf(snippet) - 1]),
+);
 
 test.each(PAGES)("the links in %s lead somewhere", (page) => {
   const read = (path) => fs.readFileSync(path, "utf8");
