@@ -1,14 +1,15 @@
 import { availableParallelism } from "node:os";
+import { invalidPolicy } from "../common/errors";
 import { resolveLimits, type Limits } from "../common/limits";
 import type { Task } from "../common/messages";
 import type { Policy } from "../common/policy";
+import { Schemas } from "../common/schemas";
 import { locateState } from "../common/state-location";
 import type { Applied, HeldPlan, HistoryEntry, Result, Retention, RunOptions, TenantOptions } from "../common/types";
 import { openContext, type Context, type ContextOptions } from "./context";
 import { PluginLoader, type Plugin, type PluginOptions } from "./plugins/loader";
-import { Schemas } from "./policy/app-schemas";
 import { checkOptions, GRANT_RULES, RULES, SCRIPT_RULES } from "./policy/options";
-import { checkLimits, invalidPolicy, resolvePolicy } from "./policy/policy";
+import { checkLimits, resolvePolicy } from "./policy/policy";
 import type { HostStats } from "./pool/accounts";
 import { DedicatedRunners } from "./pool/dedicated";
 import { closedError, Executor } from "./pool/executor";

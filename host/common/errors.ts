@@ -79,3 +79,5 @@ export function pythonError(
 export function toRunError({ code, name, message, refused }: FluentboxError): RunError {
   return refused ? { code, name, message, refused } : { code, name, message };
 }
+
+export const invalidPolicy = (message: string): FluentboxError => new FluentboxError("INVALID_POLICY", message);

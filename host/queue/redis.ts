@@ -3,8 +3,7 @@ import { createRequire } from "node:module";
 import type * as BullMQ from "bullmq";
 import type { Redis, RedisOptions } from "ioredis";
 import type { Rule } from "../app/policy/options";
-import { invalidPolicy } from "../app/policy/policy";
-import { hasCode } from "../common/errors";
+import { hasCode, invalidPolicy } from "../common/errors";
 
 export const CONNECTION_RULES = {
   redis: [

@@ -1,10 +1,9 @@
 import { realpath } from "node:fs/promises";
-import { FluentboxError, invalidArgument, quote } from "../../common/errors";
+import { FluentboxError, invalidArgument, invalidPolicy, quote } from "../../common/errors";
 import type { Bundle, PluginProgram } from "../../common/messages";
+import type { Validator } from "../../common/schemas";
 import type { CallOptions, Grant, Observers, Result, RunError, Schema } from "../../common/types";
-import type { Validator } from "../policy/app-schemas";
 import { CALL_RULES, checkOptions, GRANT_RULES, RULES } from "../policy/options";
-import { invalidPolicy } from "../policy/policy";
 import type { DedicatedRunners } from "../pool/dedicated";
 import { closedError, type Placement } from "../pool/executor";
 import { Scheduler, type Cancellation } from "../pool/scheduler";

@@ -4,11 +4,10 @@ import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { validateManifest } from "virtual:validators";
 import type { Access } from "../../common/access";
-import { FluentboxError, hasCode, quote } from "../../common/errors";
+import { FluentboxError, hasCode, invalidPolicy, quote } from "../../common/errors";
 import { parseJson } from "../../common/json";
 import { decodeSaved } from "../../common/saved-text";
-import { invalidPolicy } from "../policy/policy";
-import { explainSchemaError } from "../policy/schema-errors";
+import { explainSchemaError } from "../../common/schema-errors";
 
 /** A plugin's `plugin.json`. */
 export interface Manifest {

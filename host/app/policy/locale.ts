@@ -1,7 +1,6 @@
 /** Starting ICU takes milliseconds, so it is asked only about what a policy names, and only once. */
-import { quote } from "../../common/errors";
+import { invalidPolicy, quote } from "../../common/errors";
 import type { Policy, ResolvedPolicy } from "../../common/policy";
-import { invalidPolicy } from "./policy";
 
 const known = new Map<string, string>();
 

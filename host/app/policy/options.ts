@@ -1,6 +1,5 @@
 /** Checks on what an app passes. A mistake here is the app's, so it is thrown and is never a result. */
-import { quote } from "../../common/errors";
-import { invalidPolicy } from "./policy";
+import { invalidPolicy, quote } from "../../common/errors";
 
 export type Rule = readonly [expected: string, test: (value: unknown) => boolean];
 

@@ -2,14 +2,12 @@ import { realpathSync, statSync } from "node:fs";
 import { posix, resolve } from "node:path";
 import { validatePolicy } from "virtual:validators";
 import { problemWith } from "../../common/deny";
-import { FluentboxError, hasCode, quote } from "../../common/errors";
+import { hasCode, invalidPolicy, quote } from "../../common/errors";
 import { resolveLimits, type Limits } from "../../common/limits";
 import { isWithin, overlaps, pathFrom } from "../../common/paths";
 import type { Mount, Policy, ResolvedMount, ResolvedPolicy } from "../../common/policy";
+import { explainSchemaError } from "../../common/schema-errors";
 import { resolveLocale } from "./locale";
-import { explainSchemaError } from "./schema-errors";
-
-export const invalidPolicy = (message: string): FluentboxError => new FluentboxError("INVALID_POLICY", message);
 
 export function checkPolicy(policy: unknown, label = "policy"): asserts policy is Policy {
   if (!validatePolicy(policy)) throw invalidPolicy(explainSchemaError(label, validatePolicy.errors));

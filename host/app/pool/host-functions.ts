@@ -1,10 +1,9 @@
 import { copyData } from "../../common/data";
-import { FluentboxError, HostError } from "../../common/errors";
+import { FluentboxError, HostError, invalidPolicy } from "../../common/errors";
 import type { Answer } from "../../common/messages";
+import type { Schemas, Validator } from "../../common/schemas";
 import type { Handler, HostCall, HostFunctions } from "../../common/types";
-import type { Schemas, Validator } from "../policy/app-schemas";
 import { checkOptions, RULES } from "../policy/options";
-import { invalidPolicy } from "../policy/policy";
 
 export type Functions = ReadonlyMap<string, { handler: Handler; validate?: Validator }>;
 

@@ -2,8 +2,7 @@ import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { quote } from "../../common/errors";
-import { invalidPolicy } from "../policy/policy";
+import { invalidPolicy, quote } from "../../common/errors";
 
 /** The name is unusual on purpose: a bundled app must never start some other `runner.js` of its own. */
 const FILE = "fluentbox-runner.cjs";

@@ -1,12 +1,12 @@
 /** From an app's options to a job. */
 import { copyData } from "../../common/data";
-import { hasCode, type FluentboxError } from "../../common/errors";
+import { hasCode, invalidPolicy, type FluentboxError } from "../../common/errors";
 import { limitError, type Limits } from "../../common/limits";
 import type { Job, Presentation, ScriptProgram, Unsettled } from "../../common/messages";
 import type { ResolvedPolicy } from "../../common/policy";
+import type { Schemas } from "../../common/schemas";
 import type { CallOptions, Grant, Result, ScriptOptions } from "../../common/types";
-import type { Schemas } from "../policy/app-schemas";
-import { invalidPolicy, resolvePolicy } from "../policy/policy";
+import { resolvePolicy } from "../policy/policy";
 import { closedError, type Executor, type Placement } from "./executor";
 import { callFunction, compileFunctions, type Functions } from "./host-functions";
 import { failure, type Submission } from "./supervise";

@@ -1,5 +1,5 @@
 import type { ErrorObject } from "ajv";
-import { quote } from "../../common/errors";
+import { quote } from "./errors";
 
 function fieldName(label: string, pointer: string): string {
   const step = (raw: string): string => {

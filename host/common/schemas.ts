@@ -1,9 +1,9 @@
 /** Compiles the schemas that are known only at run time. ajv is loaded by the first one. */
 import { createRequire } from "node:module";
 import type { Ajv, Options, ValidateFunction } from "ajv";
-import type { Schema } from "../../common/types";
-import { invalidPolicy } from "./policy";
+import { invalidPolicy } from "./errors";
 import { explainSchemaError } from "./schema-errors";
+import type { Schema } from "./types";
 
 /** Says what is wrong with a value, if anything is. `label` names the value. */
 export type Validator = (value: unknown, label: string) => string | undefined;
