@@ -178,7 +178,8 @@ export class Journal implements Applying {
         ? chosen
         : chosen.reverse().map(({ step, index }) => ({ step: inverse(step), index }));
       new Batch(this, onFailure).run(steps);
-      if (this.batch === last) return;
+      // There is no batch at all if others have made every directory that was to be made.
+      if (this.isForward ? this.batch >= last : this.batch <= last) return;
       this.saveLedger();
       this.batch += this.isForward ? 1 : -1;
       this.#record();

@@ -196,3 +196,10 @@ describe("a plugin's storage", () => {
     expect([await refusal(host.apply(planId)), contents(root)]).toEqual(["CONFLICT", {}]);
   });
 });
+
+test("a commit whose only directory someone else has made meanwhile ends, and its undo leaves that", async () => {
+  const { root, planId } = await held(host, {}, `fs.Dir(".").makeDir("made")`);
+  fill(root, { "made/": "" });
+  await host.undo((await host.apply(planId)).changeId);
+  expect(contents(root)).toHaveProperty(["made/"]);
+});
