@@ -52,7 +52,7 @@ test("Dir.glob finds what fast-glob does", async () => {
   );
   const pattern = fc.array(part, { minLength: 1, maxLength: 3 }).map((parts) => parts.join("/"));
   // fast-glob's own answer for these depends on where the pattern's fixed start ends.
-  const steady = pattern.filter((text) => !/\/\*\*$|\*\*\/\*\*|!\(.*\/|\?\//.test(text));
+  const steady = pattern.filter((text) => !/\/\*\*$|\*\*\/\*\*|!\(.*\/|\?\/|\(d\|e\).*\[\[|\[\[.*\(d\|e\)/.test(text));
   const property = fc.asyncProperty(steady, fc.constantFrom([], ["!d/d"], ["!**/*.md"]), async (first, others) => {
     const input = [first, ...others];
     const expected = fastGlob.sync(input, { cwd, dot: true, suppressErrors: true }).map((path) => `/m/${path}`);

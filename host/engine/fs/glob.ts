@@ -1,7 +1,7 @@
 /** Globs as a script uses them: in `Dir.glob`, and in filters. */
 import { alternativesOf, GlobSet, splitNegated } from "../../common/globs/glob-set";
 import { compileGlob, Matcher, splitGlob, type Glob } from "../../common/globs/matcher";
-import { exactly, spansNames } from "../../common/globs/names";
+import { exactly, libraryReadings, spansNames, type NamePattern } from "../../common/globs/names";
 import { checkPath, compose } from "../../common/names";
 import { baseName, parentPath } from "../../common/paths";
 import { heap } from "../heap";
@@ -57,15 +57,27 @@ export class FilterGlobs {
   }
 }
 
+/** Before a slash, fast-glob takes `!(a)` for any name that does not start with `a`. */
+function negatingFolder(pattern: string): NamePattern {
+  const readings = libraryReadings(`${pattern}/x`, false);
+  return { test: (name) => name === pattern || readings.some((reading) => reading.test(`${name}/x`)) };
+}
+
 /** From the root of the view. `..` takes the name before it away, so no link is ever followed. */
-function fromRoot(pattern: string, directory: string): Glob {
+function fromRoot(pattern: string, directory: string, isFolder = false): Glob {
   const names: Glob["names"][number][] = pattern.startsWith("/") ? [] : splitGlob(directory).map((it) => exactly(it));
-  for (const name of splitGlob(pattern)) {
+  for (const [index, name] of splitGlob(pattern).entries()) {
     if (name === "..") names.pop();
+    else if (name.includes("!(") && (isFolder || index < splitGlob(pattern).length - 1))
+      names.push(negatingFolder(name));
     else names.push(...compileGlob(name, false).names);
   }
   return { names, matchesOwnFolder: false };
 }
+
+/** To fast-glob, what follows a name may match nothing at all, so `[ab]/**` also matches a file `b`. This gives that start. */
+const ownFolderOf = (pattern: string): string[] =>
+  (/^(.*[^*])(?:\/\*\*)+$/s.exec(pattern) ?? /^(.+?)(?:\/\*\*)+\/!\([^/]*\)$/s.exec(pattern))?.slice(1) ?? [];
 
 /** `(a/b|c)` as `{a/b,c}`, which can be taken a name at a time. */
 const withoutSpans = (pattern: string): string[] =>
@@ -73,25 +85,34 @@ const withoutSpans = (pattern: string): string[] =>
     ? [pattern, pattern.replace(/@?\(([^()]*\|[^()]*)\)/g, (_, body: string) => `{${body.replaceAll("|", ",")}}`)]
     : [pattern];
 
+const isWild = (name: string): boolean => /[*?]|\[.*\]|[!+@]\(.*\)|\(.*\|.*\)/s.test(name);
+
 /** Guides a walk to the files that the patterns of `Dir.glob` match, as fast-glob has them. */
 export class Selection {
   private constructor(
     private readonly wanted: Matcher,
     private readonly unwanted: Matcher,
+    /** Directories that are left out with all that is in them, unless the patterns' fixed start leads through them. */
+    private readonly pruned: Matcher,
+    private readonly isInFixedStart = true,
   ) {}
 
   /** `directory` is where relative patterns start: a guest path with no links in it. */
   static of(patterns: readonly string[], directory: string): Selection {
-    const compile = (side: string[]): Matcher =>
-      Matcher.of(
-        side
-          .flatMap(withoutSpans)
-          .flatMap((pattern) => alternativesOf(checkPath(pattern), charge))
-          .map((pattern) => fromRoot(pattern, directory)),
-      );
-    const [wanted, unwanted] = splitNegated(patterns);
+    const expand = (side: string[]): string[] =>
+      side.flatMap(withoutSpans).flatMap((pattern) => alternativesOf(checkPath(pattern), charge));
+    const compile = (side: string[], folders: string[] = []): Matcher =>
+      Matcher.of([...side.map((it) => fromRoot(it, directory)), ...folders.map((it) => fromRoot(it, directory, true))]);
+    const [wanted, unwanted] = splitNegated(patterns).map(expand);
     const files = wanted.filter((pattern) => !pattern.endsWith("/"));
-    return new Selection(compile(files), compile(unwanted.flatMap((pattern) => [pattern, `${pattern}/**`])));
+    return new Selection(
+      compile(
+        files,
+        files.flatMap(ownFolderOf).filter((folder) => folder.split("/").some(isWild)),
+      ),
+      compile(unwanted, unwanted.flatMap(ownFolderOf)),
+      compile(unwanted.filter((pattern) => !isWild(baseName(pattern)))),
+    );
   }
 
   /** The only names that matter in this directory, if they are known without listing it. */
@@ -106,6 +127,8 @@ export class Selection {
   /** For the directory `name`; `undefined` if nothing in it can match. */
   enter(name: string): Selection | undefined {
     const [wanted, unwanted] = [this.wanted.enter(name), this.unwanted.enter(name)];
-    return wanted.matchesNone || unwanted.matchesAll ? undefined : new Selection(wanted, unwanted);
+    const isInFixedStart = this.isInFixedStart && this.names !== undefined;
+    if (wanted.matchesNone || unwanted.matchesAll || (!isInFixedStart && this.pruned.matches(name))) return undefined;
+    return new Selection(wanted, unwanted, this.pruned.enter(name), isInFixedStart);
   }
 }
