@@ -51,6 +51,9 @@ export interface Job {
   policy: ResolvedPolicy;
   tenant: string;
   functions: string[];
+  /** As JSON: the schemas of the arguments of those functions, and that of the job's value. */
+  inputs: Map<string, string>;
+  output?: string;
   /** The runner keeps the guest for the next job. */
   persistent: boolean;
   dryRun: boolean;

@@ -28,6 +28,12 @@ function withoutCollections(value: unknown): unknown {
   return Array.isArray(value) ? seen.map(([, item]) => item) : Object.fromEntries(seen);
 }
 
+/** As it is sent to a runner. */
+const schemaText = (schema: Schema): string =>
+  JSON.stringify(schema, (_key, value) =>
+    Math.abs(typeof value === "number" ? value : 0) === Infinity ? Math.sign(value) * Number.MAX_VALUE : value,
+  );
+
 export class Schemas {
   readonly #compiled = new Map<string, ValidateFunction>();
 
@@ -47,11 +53,20 @@ export class Schemas {
     return new library({ ...OPTIONS, validateSchema: false, meta: false, ...options });
   }
 
+  /**
+   * For a schema that a script's data will be held to. `uniqueItems` and `pattern` can take minutes, so that is done in
+   * the script's runner, on its time. The app only sees that the schema is valid.
+   */
+  forRunner(schema: Schema, field: string): string {
+    this.compile(schema, field);
+    return schemaText(schema);
+  }
+
   /** `field` names the schema, if it is not valid. */
   compile(schema: Schema, field: string, options: Options = {}): Validator {
     let validate: ValidateFunction | undefined;
     try {
-      const key = JSON.stringify([schema, options]);
+      const key = schemaText([schema, options]);
       validate = this.#compiled.get(key) ?? this.#ajvFor(schema, options).compile(schema);
       if ("$async" in validate) throw new Error("$async is not supported");
       if (this.#compiled.size >= MOST_CACHED) this.#compiled.clear();

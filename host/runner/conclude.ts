@@ -39,7 +39,7 @@ export function prepare(access: StateAccess, job: Job, keepWaiting: () => boolea
 }
 
 export interface Committer extends Keeper {
-  /** Asks the app, which may have cancelled the run, or may refuse its value. */
+  /** Asks the app, which may have cancelled the run. */
   propose(outcome: Outcome & { ok: true }): Promise<boolean>;
 }
 

@@ -6,10 +6,12 @@ import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
 import { exportValue } from "../engine/values/export";
 import { send } from "./channel";
+import type { Checks } from "./checks";
 
 /** What the events of a run need from its session. */
 export interface Listener {
   readonly functions: readonly string[];
+  readonly checks: Checks;
   auditCall(name: string, allowed: boolean): void;
   toGuestError(error: unknown): Value;
 }
@@ -77,7 +79,9 @@ export class Events {
     this.#bytesInFlight += bytes;
     this.#calls.set(++lastId, { resolve, reject, bytes });
     this.listener.auditCall(name, true);
-    send({ type: "call", call: lastId, name, argument });
+    const problem = this.listener.checks.inputs.get(name)?.(argument, "argument");
+    if (problem) this.answer(lastId, { code: "INVALID_ARGUMENT", message: `host.${name}: ${problem}` });
+    else send({ type: "call", call: lastId, name, argument });
   }
 
   answer(id: number, answer: Answer): void {

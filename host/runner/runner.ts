@@ -1,7 +1,7 @@
 import { Thrown } from "../../sandbox/embedder";
 import type { Machine } from "../../sandbox/machine";
 import { INITIAL_BYTES } from "../../sandbox/quickjs";
-import { toRunError } from "../common/errors";
+import { invalidArgument, toRunError } from "../common/errors";
 import { emptyUsage, MiB } from "../common/limits";
 import type { Job, Outcome } from "../common/messages";
 import type { StateLocation } from "../common/state-location";
@@ -11,6 +11,7 @@ import { collectGarbage, heap } from "../engine/heap";
 import { useLocale } from "../engine/locale";
 import { meter } from "../engine/meter";
 import { send } from "./channel";
+import { checksOf } from "./checks";
 import { conclude, prepare, type Committer } from "./conclude";
 import { coded, describeFailure } from "./failure";
 import { drainTimers, reportUnhandled, sendClock } from "./loop";
@@ -96,12 +97,13 @@ export class Runner implements Committer {
 
   async #execute(job: Job, image: Image | undefined, isCancelled: () => boolean): Promise<Outcome> {
     const { program } = job;
+    const checks = checksOf(job);
     meter.begin(job.policy.limits, { isCancelled, progress: () => send({ type: "progress", usage: this.#usage() }) });
     sendClock();
     try {
       useLocale(job.policy);
       const session = this.session ?? this.#open(job, image);
-      session.begin(job);
+      session.begin(job, checks);
       meter.poll();
       const returned = await (program.kind === "script"
         ? runScript(session, program)
@@ -110,6 +112,9 @@ export class Runner implements Committer {
       let value = present(session, returned, job.presentation);
       session.guest.runJobs();
       reportUnhandled(session, true);
+      const problem = checks.output?.(value, "output");
+      if (problem && program.kind === "plugin")
+        throw invalidArgument(`${program.call!.name} returned what the app does not accept: ${problem}`);
       meter.poll();
       meter.end();
       if (program.kind === "plugin" && !program.call) value = { exports: value, bundle: session.sources.bundle };

@@ -16,6 +16,7 @@ import { meter } from "../engine/meter";
 import { warnings } from "../engine/warnings";
 import { Storage } from "../state/storage";
 import { send } from "./channel";
+import type { Checks } from "./checks";
 import { Events, type Listener } from "./events";
 import { coded, ErrorRecord } from "./failure";
 import type { Sources } from "./sources";
@@ -31,6 +32,7 @@ export class Session implements Embedder, Services, Listener {
   readonly workspace: Workspace;
   readonly functions: readonly string[];
   events = new Events(this);
+  checks!: Checks;
   storage: Storage | undefined;
   /** Kept only for a receipt. The app collects its own copy. */
   logs: Log[] | undefined;
@@ -53,7 +55,8 @@ export class Session implements Embedder, Services, Listener {
     batches.invalidate = () => this.guest.invalidateBatches();
   }
 
-  begin({ audits, idempotencyKey, program, tenant, unsettled }: Job): void {
+  begin({ audits, idempotencyKey, program, tenant, unsettled }: Job, checks: Checks): void {
+    this.checks = checks;
     this.guest.resume();
     warnings.begin({ here: () => this.#here(), tell: (text) => this.log("warn", text) });
     this.workspace.view.audit = audits ? sendAudit : undefined;

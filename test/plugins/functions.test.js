@@ -1,7 +1,7 @@
 import { HostError } from "fluentbox";
 import { describe, expect, test } from "vitest";
 import { failsWith, givesValues } from "../support/cases.js";
-import { errorOf, failed, host, limited, succeeded, valueOf } from "../support/host.js";
+import { codeOf, errorOf, failed, host, limited, succeeded, valueOf } from "../support/host.js";
 import { sleep } from "../support/scratch.js";
 
 describe("host functions", () => {
@@ -168,4 +168,12 @@ describe("TypeScript", () => {
     const slow = `${"async <T>(a = ".repeat(40)}1${")".repeat(40)}`;
     expect((await errorOf(slow, limited({ timeoutMs: 300 }, options))).code).toBe("TIME_LIMIT");
   });
+});
+
+test.each([
+  [{ type: "string", pattern: "^(a+)+$" }, `"a".repeat(60) + "!"`],
+  [{ type: "array", uniqueItems: true }, `Array.from({ length: 200_000 }, (_, i) => ({ i }))`],
+])("a slow check against %j costs the script its own time, and the app none", async (input, argument) => {
+  const options = { functions: { save: { input, handler() {} } }, policy: { limits: { timeoutMs: 1500 } } };
+  expect(await codeOf(`await host.save(${argument})`, options)).toBe("TIME_LIMIT");
 });

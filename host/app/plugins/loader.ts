@@ -41,7 +41,7 @@ export interface Plugin {
   close(): Promise<void>;
 }
 
-type Hook = { input?: Validator; output?: Validator };
+type Hook = { input?: Validator; output?: string };
 
 const { onLog, onProgress, onAudit } = CALL_RULES;
 const PLUGIN_RULES = {
@@ -88,9 +88,9 @@ export class PluginLoader {
     const compile = ([name, hook]: [string, (typeof hooks)[string]]): [string, Hook] => {
       const field = `options.hooks.${name}`;
       checkOptions(hook, { input: RULES.anything, output: RULES.anything }, field);
-      const [input, output] = (["input", "output"] as const).map((side) =>
-        hook[side] === undefined ? undefined : this.parts.schemas.compile(hook[side], `${field}.${side}`),
-      );
+      const { schemas } = this.parts;
+      const input = hook.input === undefined ? undefined : schemas.compile(hook.input, `${field}.input`);
+      const output = hook.output === undefined ? undefined : schemas.forRunner(hook.output, `${field}.output`);
       return [name, { input, output }];
     };
     return new Map(Object.entries(hooks).map(compile));
@@ -164,10 +164,6 @@ export class PluginLoader {
         );
       }
       const hook = hooks.get(exported);
-      const approve = (value: unknown): void => {
-        const problem = hook?.output?.(value, "output");
-        if (problem) throw invalidArgument(`${exported} returned what the app does not accept: ${problem}`);
-      };
       return unlessOverQuota(executor, grant.tenant, () => {
         const argument = copyInput(given, "argument");
         const problem = hook?.input?.(argument, "input");
@@ -176,9 +172,9 @@ export class PluginLoader {
           grant,
           { ...program, call: { name: exported, argument } },
           { ...options, ...callOptions },
-          { persistent },
+          { persistent, output: hook?.output },
         );
-        return executor.execute({ ...submission, approve, bundle }, { ...placement, signal: callOptions.signal });
+        return executor.execute({ ...submission, bundle }, { ...placement, signal: callOptions.signal });
       });
     }
 

@@ -1,11 +1,11 @@
 import { copyData } from "../../common/data";
 import { FluentboxError, HostError, invalidPolicy } from "../../common/errors";
 import type { Answer } from "../../common/messages";
-import type { Schemas, Validator } from "../../common/schemas";
+import type { Schemas } from "../../common/schemas";
 import type { Handler, HostCall, HostFunctions } from "../../common/types";
 import { checkOptions, RULES } from "../policy/options";
 
-export type Functions = ReadonlyMap<string, { handler: Handler; validate?: Validator }>;
+export type Functions = ReadonlyMap<string, { handler: Handler; input?: string }>;
 
 export function compileFunctions(functions: HostFunctions, schemas: Schemas): Functions {
   return new Map(
@@ -19,7 +19,7 @@ export function compileFunctions(functions: HostFunctions, schemas: Schemas): Fu
         name,
         {
           handler: given.handler,
-          validate: given.input === undefined ? undefined : schemas.compile(given.input, `${field}.input`),
+          input: given.input === undefined ? undefined : schemas.forRunner(given.input, `${field}.input`),
         },
       ];
     }),
@@ -35,9 +35,7 @@ export async function callFunction(
 ): Promise<Answer> {
   let returned: unknown;
   try {
-    const { handler, validate } = functions.get(name)!;
-    const problem = validate?.(argument, "argument");
-    if (problem) return { code: "INVALID_ARGUMENT", message: `host.${name}: ${problem}` };
+    const { handler } = functions.get(name)!;
     returned = await handler(argument, call);
   } catch (error) {
     return {

@@ -50,6 +50,7 @@ export function submissionOf(
     policy,
     tenant,
     functions: [...functions.keys()],
+    inputs: new Map([...functions].flatMap(([name, { input }]) => (input === undefined ? [] : [[name, input]]))),
     persistent: false,
     dryRun: options.dryRun ?? false,
     hold: options.hold ?? false,

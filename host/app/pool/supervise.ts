@@ -16,8 +16,6 @@ export interface Submission {
   /** Of a script and its modules, which the app has measured. */
   sourceBytes?: number;
   callHost(name: string, argument: unknown, signal: AbortSignal): Promise<Answer>;
-  /** Throws to refuse the value of a script that has succeeded. Nothing is committed then. */
-  approve?(value: unknown): void;
   /** For a runner that does not have the job's plugin. */
   bundle?: Bundle;
 }
@@ -114,15 +112,6 @@ class Supervision implements RunnerListener {
     this.finish(ending);
   }
 
-  #judge(outcome: Outcome): Outcome {
-    try {
-      if (outcome.ok) this.submission.approve?.(outcome.value);
-      return outcome;
-    } catch (error) {
-      return failure(error as FluentboxError, outcome.usage, this.#logs);
-    }
-  }
-
   message(message: FromRunner): void {
     const { runner, submission, cancellation } = this;
     const { job, observers } = submission;
@@ -156,10 +145,10 @@ class Supervision implements RunnerListener {
         this.#disarm();
         this.#decided = cancellation.reason
           ? failure(cancellation.reason, message.outcome.usage, this.#logs)
-          : this.#judge(message.outcome);
+          : message.outcome;
         return runner.send({ type: "verdict", commit: this.#decided.ok });
       case "done": {
-        let outcome = message.outcome ? this.#judge(message.outcome) : this.#decided!;
+        let outcome = message.outcome ?? this.#decided!;
         // The runner knows only that the run was cancelled, not why.
         if (!outcome.ok && outcome.error.code === "ABORTED" && cancellation.reason) {
           outcome = { ...outcome, error: { ...outcome.error, message: cancellation.reason.message } };
