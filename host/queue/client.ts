@@ -191,7 +191,8 @@ class Client {
   /** Whether the job was taken back before any worker had it. */
   async #withdraw(queue: Queue, id: string): Promise<boolean> {
     await this.#redis.set(this.#keys.cancelled(id), 1, "PX", KEEP_MS);
-    await this.#redis.publish(this.#keys.cancellations, id);
+    // The message only saves the worker from waiting for its next look at the key.
+    await this.#redis.publish(this.#keys.cancellations, id).catch(() => {});
     const job = await queue.getJob(id);
     return job !== undefined && !job.processedOn && (await queue.remove(id)) === 1;
   }

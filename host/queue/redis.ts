@@ -5,10 +5,20 @@ import type { Redis, RedisOptions } from "ioredis";
 import type { Rule } from "../app/policy/options";
 import { hasCode, invalidPolicy } from "../common/errors";
 
+function isRedisUrl(value: unknown): boolean {
+  try {
+    const { username, password, pathname } = new URL(value as string);
+    decodeURIComponent(username + ":" + password);
+    return typeof value === "string" && /^rediss?:\/\//.test(value) && /^\/?\d*\/?$/.test(pathname);
+  } catch {
+    return false;
+  }
+}
+
 export const CONNECTION_RULES = {
   redis: [
-    'a URL such as "redis://localhost:6379"',
-    (value) => typeof value === "string" && /^rediss?:\/\//.test(value) && URL.canParse(value),
+    'a URL such as "redis://localhost:6379" or "redis://user:password@host/0", with a % in the password written as %25',
+    isRedisUrl,
   ],
   queue: [
     "a name of letters, digits, dashes and underscores",
@@ -44,6 +54,7 @@ export class Connections {
     if (url === undefined) throw invalidPolicy(`options.redis is required: ${CONNECTION_RULES.redis[0]}.`);
     bullmq();
     this.#Redis = peer<{ Redis: typeof Redis }>("ioredis").Redis;
+    if (!this.#Redis) throw invalidPolicy("The queue needs ioredis 5.2.5 or later. Run: npm install ioredis@latest");
     this.address = new URL(url).host;
   }
 
@@ -57,7 +68,11 @@ export class Connections {
       retryStrategy,
       ...options,
     });
-    connection.on("error", this.onError);
+    connection.on("error", (error: Error & { command?: { name: string } }) => {
+      // ioredis would carry on in database 0.
+      if (error.command?.name === "select") connection.disconnect(true);
+      this.onError(error);
+    });
     this.#open.push(connection);
     return connection;
   }

@@ -62,6 +62,7 @@ const WORKER_RULES = {
 const REPEAT_ERRORS_AFTER_MS = 10_000;
 /** How long closing waits for Redis to take the last answers. */
 const FAREWELL_MS = 5000;
+const POLL_MS = 100;
 
 /** While Redis is down, every connection fails in the same way once a second. */
 function withoutRepeats(report: (error: Error) => void): (error: Error) => void {
@@ -189,6 +190,17 @@ export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
   subscriber.on("message", (_channel, id) => running.forEach((run) => run.id === id && run.controller.abort()));
   subscriber.subscribe(keys.cancellations).catch(() => {});
 
+  // A message is lost on a user with no channels, and on a subscriber that is reconnecting.
+  let isPolling = false;
+  const polling = setInterval(async () => {
+    if (isPolling) return;
+    isPolling = true;
+    await Promise.allSettled(
+      [...running].map(async ({ id, controller }) => (await redis.exists(keys.cancelled(id))) && controller.abort()),
+    );
+    isPolling = false;
+  }, POLL_MS).unref();
+
   const worker = new (bullmq().Worker)<JobData>(queue, serve, {
     connection: redis,
     concurrency,
@@ -196,6 +208,8 @@ export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
     stalledInterval: Math.ceil(stalledAfterMs / 6),
     maxStalledCount: 2,
     runRetryDelay: 1000,
+    // It needs INFO, which a restricted user lacks, and BullMQ would ask again without a pause.
+    skipVersionCheck: true,
   });
   worker.on("error", onError).on("failed", (job, error) => {
     if (!job?.finishedOn) return;
@@ -216,6 +230,7 @@ export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
         () => [...running].every(({ result }) => waited.has(result)),
       );
     }
+    clearInterval(polling);
     connections.close();
   }
 

@@ -364,3 +364,28 @@ test("a plan is held, shown, applied and discarded through the queue, for its ow
   await client.discard(spare.planId, acme);
   await expect(client.diff(spare.planId, acme)).rejects.toMatchObject({ code: "NOT_FOUND" });
 });
+
+test("a Redis user with no dangerous commands and no channels can run, and cancel", async () => {
+  const admin = new Redis(redis.url);
+  await admin.acl("SETUSER", "limited", "on", ">50%", "~*", "resetchannels", "+@all", "-@dangerous");
+  admin.disconnect();
+  const { root, run, serve, hasBegun } = setUp({ url: redis.url.replace("//", "//limited:50%25@") });
+  serve();
+  const controller = new AbortController();
+  const cancelled = run(`${APPEND} ${HOLD}`, { signal: controller.signal });
+  await until(hasBegun);
+  controller.abort();
+  expect(failed(await cancelled).message).not.toContain("No worker confirmed");
+  succeeded(await run(APPEND));
+  expect(contents(root)).toEqual({ log: "x" });
+});
+
+test("a database that is not there, and a URL that cannot be read, are named", async () => {
+  const { run, serve } = setUp({ url: `${redis.url}/99` }, { redisTimeoutMs: 1000 });
+  const errors = [];
+  serve({}, { onError: ({ message }) => errors.push(message) });
+  expect(failed(await run("1")).message).toContain("DB index is out of range");
+  expect(errors.join()).toContain("DB index is out of range");
+  for (const url of [redis.url.replace("//", "//:50%@"), `${redis.url}/main`])
+    expect(() => createQueueClient({ redis: url })).toThrow(/must be a URL.*%25/);
+});
