@@ -35,7 +35,8 @@ export async function mcpCommand(flags: Flags): Promise<void> {
         dryRun: flags.dryRun,
         onAudit: flags.audit ? showAudit : undefined,
       },
-      describe: (changes) => `${summarize(changes)}\n${formatChanges(changes)}`,
+      describe: (changes) =>
+        `${summarize(changes)}\n${formatChanges(changes).replace("--all", "fluentbox plans --all")}`,
       onError: ({ message }) => tell(escapeText(`fluentbox: ${message}`)),
     });
     await Promise.race([untilAborted(signal), once(process.stdin, "end"), once(process.stdin, "close")]);

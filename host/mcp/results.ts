@@ -1,10 +1,12 @@
 /** Results at a size that suits a model's context. Whatever is left out is said to be. */
 import type { CallToolResult } from "@modelcontextprotocol/server";
 import { jsonForm } from "../common/json";
-import type { Change, Result } from "../common/types";
+import type { Change, Log, Result } from "../common/types";
 
 /** In characters of JSON. */
-const ROOM = { value: 12_000, diff: 12_000, changes: 4000, logs: 3000, log: 2500, error: 2000 };
+const ROOM = { value: 12_000, diff: 12_000, changes: 4000, logs: 3000, error: 2000 };
+
+const LONGEST_LOG = 1000;
 
 type Part = keyof typeof ROOM;
 
@@ -50,11 +52,12 @@ function toolResult(content: Record<string, unknown>, { notes }: Cutter): CallTo
 
 export function runResult(result: Result): CallToolResult {
   const cutter = new Cutter();
-  // A first line that is too long by itself would otherwise leave none.
-  const logs = cutter.list(
-    "logs",
-    result.logs.map((log, index) => (index === 0 ? { ...log, text: cutter.text("log", log.text) } : log)),
-  );
+  // One long line is not to crowd out those after it.
+  const shorten = (log: Log): Log =>
+    log.text.length > LONGEST_LOG
+      ? { ...log, text: `${log.text.slice(0, LONGEST_LOG).toWellFormed()}… (cut, of ${log.text.length} characters)` }
+      : log;
+  const logs = cutter.list("logs", result.logs.map(shorten));
   if (!result.ok) {
     const { code, name, message, line, column } = result.error;
     return toolResult(

@@ -77,8 +77,9 @@ function canAsk({ server }: McpServer, { mcpReq }: ServerContext): boolean {
 class Tools {
   /** Each with what a person is to be told of it, oldest first. */
   readonly #waiting = new Map<string, string>();
-  readonly #applied = new Set<string>();
-  readonly #changes = new Set<string>();
+  /** The change that each applied plan became. */
+  readonly #applied = new Map<string, string>();
+  readonly #undone = new Set<string | undefined>();
 
   constructor(private readonly service: Service) {}
 
@@ -105,7 +106,10 @@ class Tools {
   async #question(planId: string): Promise<InputRequiredResult> {
     const cutter = new Cutter();
     const diff = escapeText(cutter.text("diff", await this.service.host.diff(planId, { tenant })));
-    const rest = cutter.notes.length > 0 ? `\n(The diff is cut here. For all of it: fluentbox diff ${planId})` : "";
+    const rest =
+      cutter.notes.length > 0
+        ? `\n(The diff is cut here. For more: fluentbox diff ${planId}, with the server's --state-dir if it has one.)`
+        : "";
     const consent = inputRequired.elicit({
       message: `Apply these changes? They can be undone.\n\n${this.#waiting.get(planId)}\n\n${diff}${rest}`,
       requestedSchema: { type: "object", properties: { apply: { type: "boolean", title: "Apply", default: true } } },
@@ -120,6 +124,8 @@ class Tools {
         "NOT_FOUND",
         `This server holds no plan ${quote(planId)}. Call run again, and give the planId of its result.`,
       );
+    if (this.#undone.has(this.#applied.get(planId)))
+      return refusal("CONFLICT", "This plan was applied and then undone. To make its changes again, call run again.");
     if (asks && this.#waiting.has(planId)) {
       const answer = inputResponse(context.mcpReq.inputResponses, planId);
       if (answer.kind !== "elicit") return this.#question(planId);
@@ -128,15 +134,15 @@ class Tools {
     }
     const { changeId, changes } = await this.service.host.apply(planId, { tenant });
     this.#waiting.delete(planId);
-    this.#applied.add(planId);
-    this.#changes.add(changeId!);
+    this.#applied.set(planId, changeId!);
     return changeResult(changeId, changes);
   }
 
   async undo(changeId: string): Promise<CallToolResult> {
-    if (!this.#changes.has(changeId))
+    if (![...this.#applied.values()].includes(changeId))
       return refusal("NOT_FOUND", `This server made no change ${quote(changeId)}. Give the changeId that apply gave.`);
     await this.service.host.undo(changeId, { tenant });
+    this.#undone.add(changeId);
     return changeResult(changeId);
   }
 }

@@ -84,9 +84,17 @@ test("other encodings are decoded, and binary files take one line", async () => 
 });
 
 test("it does not say where a link leads that the script could not follow", async () => {
-  const files = { in: link("a"), out: link("/etc/secret"), up: link("../secret"), hidden: link("secret") };
+  const files = {
+    in: link("a"),
+    out: link("/etc/secret"),
+    up: link("../secret"),
+    hidden: link("secret"),
+    via: link("secret/x/../../a"),
+    dots: link("..x"),
+  };
   const diff = await diffOf(`fs.Dir(".").children.delete()`, files, { deny: ["secret"] });
   expect(diff).toContain("deleted file mode 120000\n--- a/m/in\n+++ /dev/null\n@@ -1 +0,0 @@\n-a\n");
+  expect(diff).toContain("\n-..x\n");
   expect(diff).not.toContain("secret");
 });
 
@@ -117,4 +125,28 @@ test("a change's diff stays true after later changes, or says what it cannot kno
   fs.writeFileSync(join(root, "a"), "4\n");
   expect(await host.diff(first)).toContain("-1\n+2\n");
   expect(await host.diff(second)).toContain("# /m/a is not shown: it has been changed since.");
+});
+
+test("many scattered edits are each shown by themselves, and git refuses a diff that is cut", async () => {
+  const files = { a: Array.from({ length: 20_000 }, (_, i) => `${i}\n`).join(""), "d/b": "", "d/c": "" };
+  const diff = await diffOf(`fs.File("a").t().replace(/^\\d*0\\n/gm, "")`, files);
+  expect([diff.match(/^-\d/gm).length, diff.match(/^\+\d/gm)]).toEqual([2000, null]);
+  const long = Object.fromEntries([..."abcdefgh"].map((it) => [`d/${it}`, ""]));
+  const cut = await diffOf(`fs.Dir("d").rename("e")`, long, {}, { limits: { outputBytes: 300 } });
+  expect(() => patched(long, cut)).toThrow(/git apply/);
+});
+
+test("it notes a mode that git has no word for, and an old side that was written to through a hard link", async () => {
+  const root = scratch({ a: "old\n", key: "old\n" });
+  fs.chmodSync(join(root, "key"), 0o600);
+  fs.chmodSync(join(root, "a"), 0o666);
+  const copy = await host.run(`fs.File("a").copyTo("key", { onConflict: "overwrite" })`, {
+    ...writable(root),
+    diff: true,
+  });
+  expect(copy.diff).toBe("# /m/key goes from mode 600 to 666.\n");
+  fs.linkSync(join(root, "a"), join(root, "b"));
+  const { changeId } = await host.run(`fs.File("a").t().write("new")`, writable(root));
+  fs.writeFileSync(join(root, "b"), "later\n");
+  expect(await host.diff(changeId)).not.toContain("later");
 });

@@ -66,6 +66,7 @@ describe.each([
     expect((await other.call("undo", { changeId })).error.code).toBe("NOT_FOUND");
     expect(contents(root)["a.md"]).toBe("color\nTODO\n");
     expect([(await call("undo", { changeId })).ok, contents(root)]).toEqual([true, FILES]);
+    expect((await call("apply", { planId })).error.message).toContain("undone");
   });
 
   test("that can ask its user is made to, with the diff", async () => {

@@ -62,6 +62,12 @@ export function committedDiff(
         : undefined)
     );
   }
-  const old: Sides["old"] = ({ kept }) => ({ ...tree.spot(kept!.slot), length: kept!.length });
+  function old({ kept }: Effect): ReturnType<Sides["old"]> {
+    const { slot, was, length } = kept!;
+    const stats = statAt(tree.spot(slot));
+    // A kept file can still be written to, by another hard link or a descriptor.
+    const isSame = stats?.size === was.size && (stats.nlink === 1 || stats.mtimeMs === was.mtimeMs);
+    return isSame || length !== undefined ? { ...tree.spot(slot), length } : undefined;
+  }
   return diffOf(body.steps, { tree, old, now, committedAt: tree.slots.statSelf().ctimeMs }, outputBytes);
 }

@@ -1,14 +1,14 @@
 /** The diff of a list of steps, before or after their commit. It reads through a `Tree`, so only what the run could. */
 import fs from "node:fs";
-import { posix } from "node:path";
 import { FluentboxError } from "../../common/errors";
 import { MiB } from "../../common/limits";
 import { encodeName } from "../../common/names";
-import { parentPath } from "../../common/paths";
+import { joinPath, parentPath } from "../../common/paths";
 import { withFile } from "../../disk/bytes";
 import { statAt, type Spot } from "../../disk/handles";
 import { isSystemError } from "../../disk/os-errors";
 import { kindOf } from "../../disk/system";
+import { pathOf } from "../../disk/view";
 import type { Step } from "../steps";
 import type { Tree } from "../tree";
 import { effectsOf, type Effect, type Lister } from "./effects";
@@ -40,9 +40,16 @@ export function attempt<T>(work: () => T): T | undefined {
 /** A script is not told where a link leads that leaves its mount, or that ends at something hidden. */
 function mayShowTarget(tree: Tree, path: string, target: string): boolean {
   const mount = tree.folder(parentPath(path)).mount!;
-  const inner = posix.join(posix.relative(mount.path, parentPath(path)), target);
-  if (target.startsWith("/") || inner.startsWith("..")) return false;
-  return tree.visible(posix.resolve(mount.path, inner)) !== undefined;
+  let at = parentPath(path);
+  if (target.startsWith("/")) return false;
+  for (const name of target.split("/").filter((it) => it !== "" && it !== ".")) {
+    if (name === ".." && at === mount.path) return false;
+    // Beyond another link, the names are those of some other place.
+    const passed = at === mount.path ? undefined : attempt(() => statAt(tree.spot(at)));
+    if (passed && kindOf(passed) === "link") return false;
+    at = name === ".." ? parentPath(at) : pathOf(tree.visible(joinPath(at, name)));
+  }
+  return true;
 }
 
 function versionAt(tree: Tree, path: string, spot: ReturnType<Sides["old"]>, mode?: number): Version {
@@ -101,7 +108,9 @@ function* piecesOf(steps: Step[], sides: Sides): Generator<string> {
             from,
             attempt(() => sides.old(effect)),
           );
-    const mode = written?.made ? (written.made.like?.mode ?? fs.constants.S_IFREG) : old?.mode;
+    const mode = written?.made
+      ? (written.made.like?.mode ?? fs.constants.S_IFREG | (0o666 & ~process.umask()))
+      : old?.mode;
     const now =
       to === undefined
         ? undefined
@@ -118,9 +127,9 @@ function* piecesOf(steps: Step[], sides: Sides): Generator<string> {
   yield* notes;
 }
 
-/** As many whole lines as fit with the note. */
+/** As many whole lines as fit. It ends in a hunk that is not there, so that git refuses to apply a part. */
 function cut(text: string, mostBytes: number, reason: string): string {
-  const ending = note(`The diff is cut here, ${reason}. There are more changes.`);
+  const ending = "@@ -1 +1 @@\n" + note(`The diff is cut here, ${reason}. There are more changes.`);
   const bytes = Buffer.from(text).subarray(0, Math.max(0, mostBytes - ending.length));
   return bytes.toString("utf8", 0, bytes.lastIndexOf("\n") + 1) + ending;
 }

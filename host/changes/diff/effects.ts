@@ -10,7 +10,7 @@ export interface Effect {
   /** Its guest path after the run, unless the run removed it. */
   to?: string;
   /** The slot in which a commit keeps its old contents. With `length`, they are only the start of that. */
-  kept?: { slot: number; length?: number };
+  kept?: { slot: number; was: Fingerprint; length?: number };
   /** Its new contents, if it has any. */
   written?: { slot: number; is: Fingerprint; made?: Making };
 }
@@ -45,14 +45,17 @@ class Replay {
     if (step.op === "mkdir" || step.op === "rmdir") this.put(step.path, step.op === "mkdir" ? {} : null);
     else if (step.op === "replace" || step.op === "append") {
       const branch = this.at(step.path);
-      branch.kept ??= step.op === "replace" ? { slot: step.keep } : { slot: step.from, length: step.at };
+      branch.kept ??=
+        step.op === "replace"
+          ? { slot: step.keep, was: step.was }
+          : { slot: step.from, was: step.was, length: step.at };
       branch.written = { slot: step.from, is: step.is };
     } else if (step.op === "move") {
       const { from, to, is, made } = step;
       const branch: Branch = typeof from === "number" ? { written: { slot: from, is, made } } : this.at(from);
       if (typeof from === "string") this.put(from, null);
       if (typeof to === "string") this.put(to, branch);
-      else if (branch.from) this.removed.push({ from: branch.from, kept: branch.kept ?? { slot: to } });
+      else if (branch.from) this.removed.push({ from: branch.from, kept: branch.kept ?? { slot: to, was: is } });
     }
   }
 }

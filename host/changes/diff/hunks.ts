@@ -2,7 +2,8 @@
 import { diff } from "../../engine/libraries";
 
 const CONTEXT = 3;
-const MOST_COMPARED_LINES = 200_000;
+const MOST_COMPARED_LINES = 1_000_000;
+const MOST_EDITS = 400;
 const MOST_MS = 250;
 
 /** Whole lines, with their ends. */
@@ -41,31 +42,47 @@ function commonEnds(a: string, b: string): [head: number, tail: number] {
   return [head, a.length - (a.indexOf("\n", a.length - tail) + 1 || a.length)];
 }
 
-/** For many edits that add and remove no line, as a replacement makes. */
-function lineByLine(before: string, after: string): Block[] {
-  const [old, now] = [before, after].map((text) => text.split(/(?<=\n)/));
+/** How many lines to pass on each side to reach the nearest that both have. It looks at no more than twice those. */
+function nearestMatch(old: string[], now: string[], i: number, j: number): [removed: number, added: number] {
+  const [seenOld, seenNow] = [new Map<string, number>(), new Map<string, number>()];
+  for (let k = 0; i + k < old.length || j + k < now.length; k++) {
+    const [a, b] = [old[i + k], now[j + k]];
+    if (a === b) return [k, k];
+    if (seenNow.has(a)) return [k, seenNow.get(a)!];
+    if (seenOld.has(b)) return [seenOld.get(b)!, k];
+    // A blank line or a bracket is the same everywhere, and so is no sign of the place.
+    if (/\w/.test(a ?? "") && !seenOld.has(a)) seenOld.set(a, k);
+    if (/\w/.test(b ?? "") && !seenNow.has(b)) seenNow.set(b, k);
+  }
+  return [old.length - i, now.length - j];
+}
+
+/** In linear time, for more edits than the shortest diff can be found for. */
+function greedily(old: string[], now: string[]): Block[] {
   const blocks: Block[] = [];
-  for (let start = 0, end = 0; start < old.length; start = end) {
-    const isSame = old[start] === now[start];
-    while (end < old.length && (old[end] === now[end]) === isSame) end++;
-    blocks.push({ sign: isSame ? " " : "-", text: old.slice(start, end).join("") });
-    if (!isSame) blocks.push({ sign: "+", text: now.slice(start, end).join("") });
+  for (let [i, j] = [0, 0]; i < old.length || j < now.length;) {
+    let same = 0;
+    while (i + same < old.length && old[i + same] === now[j + same]) same++;
+    blocks.push({ sign: " ", text: old.slice(i, (i += same)).join("") });
+    const [removed, added] = nearestMatch(old, now, i, (j += same));
+    blocks.push({ sign: "-", text: old.slice(i, (i += removed)).join("") });
+    blocks.push({ sign: "+", text: now.slice(j, (j += added)).join("") });
   }
   return blocks;
 }
 
 function compare(before: string, after: string): Block[] {
-  const counts = [lineCount(before), lineCount(after)];
-  if (Math.min(...counts) > 0 && Math.max(...counts) <= MOST_COMPARED_LINES) {
-    const changes = diff().diffLines(before, after, { timeout: MOST_MS });
-    if (changes)
-      return changes.map(({ added, removed, value }) => ({ sign: added ? "+" : removed ? "-" : " ", text: value }));
-    if (counts[0] === counts[1]) return lineByLine(before, after);
-  }
-  return [
-    { sign: "-", text: before },
-    { sign: "+", text: after },
-  ];
+  if (before === "" || after === "" || lineCount(before) + lineCount(after) > MOST_COMPARED_LINES)
+    return [
+      { sign: "-", text: before },
+      { sign: "+", text: after },
+    ];
+  const [old, now] = [before, after].map((text) => text.match(/[^\n]*\n|[^\n]+/g)!);
+  const shortest = diff().diffArrays(old, now, { maxEditLength: MOST_EDITS, timeout: MOST_MS });
+  return (
+    shortest?.map(({ added, removed, value }) => ({ sign: added ? "+" : removed ? "-" : " ", text: value.join("") })) ??
+    greedily(old, now)
+  );
 }
 
 /** None is empty, and no two in a row have one sign. */

@@ -80,6 +80,8 @@ export function* patchOf(old: Version | undefined, now: Version | undefined): Ge
   const unshown = `${header}Binary files ${a} and ${b} differ\n`;
   if (typeof before === "string" || typeof after === "string")
     return yield note(`${to} is not shown: ${typeof before === "string" ? before : after}.`) + unshown;
+  const [was, is] = [old, now].map((version) => version && (version.mode & 0o777).toString(8));
+  if (was && is && was !== is) yield note(`${to} goes from mode ${was} to ${is}.`);
   if (before.equals(after)) return yield from === to && modes === "" ? "" : header;
   const [one, other] = [decode(before), decode(after)];
   if (!one || !other) return yield unshown;

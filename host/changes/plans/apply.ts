@@ -172,7 +172,7 @@ export function discardPlan(keeper: Keeper, planId: string, tenant: string | und
   const tooLate = ({ changeId }: Applied): never => {
     throw new FluentboxError(
       "NOT_FOUND",
-      `The plan ${quote(planId)} has been applied.${changeId ? ` To take it back, undo ${changeId}.` : ""}`,
+      `The plan ${quote(planId)} has been applied${changeId ? `, as the change ${changeId}` : ""}, so there is nothing to discard.`,
     );
   };
   withPlan(keeper, planId, tenant, tooLate, () => discard(keeper.state, "plans", planId));
