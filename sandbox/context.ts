@@ -101,7 +101,10 @@ export class Context {
 
   evaluate(source: string, filename: string, flags: number): Pointer {
     const { c } = this.quickjs;
-    const [code, name] = [this.cString(source), this.cString(filename)];
+    // After it has only compiled a module, QTS_Eval takes the source for that module, and reads a value at bytes 80 to 87.
+    // Text there is a harmless number. Past the end of a short source, it would be whatever the heap held.
+    const padded = source.length < 88 ? `${source}\0`.padEnd(96) : source;
+    const [code, name] = [this.cString(padded), this.cString(filename)];
     const result = c._QTS_Eval(this.roots.context, code, Buffer.byteLength(source), name, 0, flags);
     c._free(code);
     c._free(name);

@@ -342,3 +342,11 @@ describe("storage", () => {
     }
   });
 });
+
+test("a module loads whatever its length", async () => {
+  for (let length = 0; length < 100; length++) {
+    const plugin = await host.loadPlugin(folder(";".repeat(length)));
+    expect(plugin.exports).toEqual([]);
+    await plugin.close();
+  }
+});
