@@ -60,7 +60,12 @@ export interface Host {
   close(): Promise<void>;
 }
 
-const RETENTION_RULES = { maxAgeMs: RULES.count, maxEntries: RULES.count, planAgeMs: RULES.count };
+const RETENTION_RULES = {
+  maxAgeMs: RULES.count,
+  maxEntries: RULES.count,
+  planAgeMs: RULES.count,
+  perTenant: RULES.record,
+};
 const RUN_RULES = { ...GRANT_RULES, ...SCRIPT_RULES, idempotencyKey: RULES.text };
 const HOST_RULES = {
   runners: RULES.positive,
@@ -71,6 +76,11 @@ const HOST_RULES = {
   retention: RULES.record,
   runnerPath: RULES.text,
 };
+
+function checkRetention(retention: Retention, label: string): void {
+  checkOptions(retention, RETENTION_RULES, label);
+  checkOptions(retention.perTenant ?? {}, { maxEntries: RULES.count, maxBytes: RULES.count }, `${label}.perTenant`);
+}
 
 function tenantIn(options: TenantOptions = {}): string | undefined {
   // `ids.map(host.undo)` passes an index.
@@ -90,7 +100,7 @@ export function createHost(options: HostOptions = {}): Host {
   const { runners = availableParallelism(), maxQueued = 1000, maxContexts = 16 } = options;
   const [limits, retention] = [{ ...options.limits }, { ...options.retention }];
   checkLimits(limits);
-  checkOptions(retention, RETENTION_RULES, "options.retention");
+  checkRetention(retention, "options.retention");
 
   const path = locateRunner(options.runnerPath);
   const capacity = { runners, maxQueued, engineMemoryBytes: resolveLimits(limits).engineMemoryBytes };
@@ -133,7 +143,7 @@ export function createHost(options: HostOptions = {}): Host {
     },
     discard: async (planId, given) => task({ kind: "discard", ...subject("planId", planId, given) }),
     async prune(given = retention) {
-      checkOptions(given, RETENTION_RULES, "retention");
+      checkRetention(given, "retention");
       return task({ kind: "prune", retention: { ...retention, ...given } });
     },
     stats: () => ({ ...executor.stats(), contexts: dedicated.count }),

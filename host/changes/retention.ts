@@ -11,6 +11,7 @@ import { readBody } from "./journal";
 import { planIds, stalePlansOf } from "./plans/store";
 import { RECEIPT_LIFE_MS } from "./receipts";
 import type { StateAccess } from "./recovery";
+import { pastShares } from "./shares";
 import { keptBy } from "./steps";
 
 export interface Keeper extends StateAccess {
@@ -49,8 +50,12 @@ const next = { at: -Infinity, commits: 0 };
 
 /** Gives the ids of the changes that can no longer be undone, and of the plans that have gone. */
 export function prune(state: StateLocation, retention: Retention): string[] {
-  const { maxAgeMs = 30 * DAY_MS, maxEntries = Infinity } = retention;
+  const { maxAgeMs = 30 * DAY_MS, maxEntries = Infinity, perTenant } = retention;
   const now = Date.now();
+  // First, so that one tenant's surplus does not count against the others.
+  const surplus = (perTenant ? pastShares(state, perTenant) : []).filter(
+    ({ shelf, id }) => discard(state, shelf, id) && shelf !== "undone",
+  );
   // Before the receipts, which say that a plan has been applied.
   const plans = planIds(state);
   const stalePlans = stalePlansOf(state, plans, retention).filter((id) => discard(state, "plans", id));
@@ -69,14 +74,18 @@ export function prune(state: StateLocation, retention: Retention): string[] {
   const expired = ids.filter((id, index) => index >= maxEntries || now - timeOf(id) >= maxAgeMs);
   const oldest = ids[ids.length - expired.length - 1];
   next.commits = Math.floor((ids.length + undone.length + plans.length) / 100);
-  next.at = Math.min(now + PRUNE_EVERY_MS, maxEntries < Infinity ? now : (oldest ? timeOf(oldest) : now) + maxAgeMs);
-  return [...expired.filter((id) => discard(state, "history", id)), ...stalePlans];
+  next.at = Math.min(
+    now + PRUNE_EVERY_MS,
+    maxEntries < Infinity || perTenant ? now : (oldest ? timeOf(oldest) : now) + maxAgeMs,
+  );
+  return [...expired.filter((id) => discard(state, "history", id)), ...stalePlans, ...surplus.map(({ id }) => id)];
 }
 
 /** After a commit. A long history may overshoot its limits by a hundredth, so that each commit need not go through it. */
 export function pruneIfDue({ state, warn, retention }: Keeper): void {
   try {
-    if (next.commits-- <= 0 && Date.now() >= next.at) prune(state, retention);
+    if ((next.commits-- <= 0 || retention.perTenant?.maxBytes !== undefined) && Date.now() >= next.at)
+      prune(state, retention);
   } catch (error) {
     warn(`Old changes could not be pruned: ${(error as Error).message}`);
   }

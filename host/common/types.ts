@@ -191,4 +191,6 @@ export interface Retention {
   maxEntries?: number;
   /** How long a plan can be applied. Default: a day, or `maxAgeMs` if that is less. */
   planAgeMs?: number;
+  /** Bounds each tenant's history and plans, and prunes only that tenant's. Default: no limit. */
+  perTenant?: { maxEntries?: number; maxBytes?: number };
 }

@@ -203,3 +203,20 @@ test("a commit whose only directory someone else has made meanwhile ends, and it
   await host.undo((await host.apply(planId)).changeId);
   expect(contents(root)).toHaveProperty(["made/"]);
 });
+
+test.each([{ maxEntries: 2 }, { maxBytes: 2_500_000 }])(
+  "perTenant %j prunes only the tenant that is past it",
+  async (perTenant) => {
+    const own = newHost({ retention: { perTenant } });
+    const run = async (tenant, source, hold) =>
+      succeeded(await own.run(source, { ...writable(scratch({ big: "x".repeat(1e6) })), tenant, hold }));
+    const kept = await run("quiet", `fs.File("big").delete()`);
+    const ids = [];
+    for (let i = 0; i < 4; i++) {
+      ids.unshift((await run("busy", `fs.File("big").delete()`)).changeId);
+      await run("planner", `fs.Dir(".").writeFile("new", new Uint8Array(1e6))`, true);
+    }
+    expect((await own.history()).map(({ changeId }) => changeId)).toEqual([ids[0], ids[1], kept.changeId]);
+    expect(await own.plans()).toHaveLength(2);
+  },
+);
