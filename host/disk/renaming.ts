@@ -42,11 +42,21 @@ export function isTaken(spot: Spot): boolean {
   return spot.holder.list().some(({ name }) => bare(name) === bare(spot.name));
 }
 
+/** If that fails, the new name goes instead, so that the rename can be tried again. */
+function giveUpOldName(from: Spot, to: Spot): void {
+  try {
+    unlink(from);
+  } catch (error) {
+    if (statAt(from)?.ino === statAt(to)?.ino) unlink(to);
+    throw error;
+  }
+}
+
 /** Never replaces what is there: that is `EEXIST`. Without `renameat2`, a link refuses to as well, and atomically. */
 export function rename(from: Spot, to: Spot, isDirectory = false): void {
   try {
     if (system().renameIfFree(...pair(from, to))) return;
-    if (!isDirectory && tryToLink(from, to)) return unlink(from);
+    if (!isDirectory && tryToLink(from, to)) return giveUpOldName(from, to);
   } catch (error) {
     if (!hasCode(error, "EEXIST") || !mayInventInodes(to.holder, to.holder.statSelf())) throw error;
   }
