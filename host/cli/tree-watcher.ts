@@ -1,8 +1,10 @@
 /** Reports changes under some directories, with one kernel watch for each directory and none for a file. */
 import fs from "node:fs";
+import { attempt } from "../common/attempt";
 import { hasCode } from "../common/errors";
 import { decodeName, encodeName } from "../common/names";
 import { baseName, isWithin, joinPath, parentPath } from "../common/paths";
+import { systemMounts } from "../common/system-mounts";
 import { signatureOf } from "./own-changes";
 
 const CHECK_MS = 1000;
@@ -24,42 +26,28 @@ export interface WatchListener {
 }
 
 function entriesOf(directory: string): { path: string; isDirectory: boolean }[] {
-  try {
-    return fs.readdirSync(encodeName(directory), { encoding: "buffer", withFileTypes: true }).map((entry) => ({
-      path: joinPath(directory, decodeName(entry.name)),
-      isDirectory: entry.isDirectory(),
-    }));
-  } catch {
-    return [];
-  }
+  const entries = attempt(() => fs.readdirSync(encodeName(directory), { encoding: "buffer", withFileTypes: true }));
+  return (entries ?? []).map((entry) => ({
+    path: joinPath(directory, decodeName(entry.name)),
+    isDirectory: entry.isDirectory(),
+  }));
 }
+
+const statsOf = (path: string): fs.Stats | undefined => attempt(() => fs.lstatSync(encodeName(path)));
 
 /** Empty if there is no directory. It changes too when a disk is mounted there. */
 function identityOf(path: string): string {
-  try {
-    const stats = fs.lstatSync(encodeName(path));
-    return stats.isDirectory() ? `${stats.dev} ${stats.ino} ${stats.birthtimeMs}` : "";
-  } catch {
-    return "";
-  }
+  const stats = statsOf(path);
+  return stats?.isDirectory() ? `${stats.dev} ${stats.ino} ${stats.birthtimeMs}` : "";
 }
 
 function changedAt(path: string): number {
-  try {
-    const stats = fs.lstatSync(encodeName(path));
-    return stats.isDirectory() ? 0 : stats.ctimeMs;
-  } catch {
-    return 0;
-  }
+  const stats = statsOf(path);
+  return stats && !stats.isDirectory() ? stats.ctimeMs : 0;
 }
 
-function mountTable(): string {
-  try {
-    return fs.readFileSync("/proc/self/mountinfo", "utf8");
-  } catch {
-    return "";
-  }
-}
+/** Where each mount is, by its line. */
+const mountTable = (): Map<string, string> => new Map(systemMounts().map(({ line, at }) => [line, at]));
 
 export class TreeWatcher {
   readonly #watched = new Map<string, Watched>();
@@ -171,9 +159,9 @@ export class TreeWatcher {
   /** Nothing watches the place of a root, so it is looked at. Polling takes a tenth of the time at most. */
   #check(): void {
     const started = performance.now();
-    const [before, after] = [this.#mounts, (this.#mounts = mountTable())].map((table) => new Set(table.split("\n")));
-    for (const line of [...before, ...after].filter((it) => before.has(it) !== after.has(it))) {
-      const at = line.split(" ")[4].replace(/\\(\d{3})/g, (_, octal) => String.fromCharCode(parseInt(octal, 8)));
+    const [before, after] = [this.#mounts, (this.#mounts = mountTable())];
+    for (const [line, at] of [...before, ...after]) {
+      if (before.has(line) && after.has(line)) continue;
       for (const path of [at, ...this.#roots.keys()])
         if (this.#watched.has(path) && isWithin(path, at)) this.#renew(path, true);
     }

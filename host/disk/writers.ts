@@ -1,5 +1,6 @@
 /** Whether another program has a file open for writing. What it wrote later would go to a file that has no name. */
 import fs from "node:fs";
+import { attempt } from "../common/attempt";
 import { withFile } from "./bytes";
 import { system, type Spot } from "./handles";
 import { isRemote } from "./identity";
@@ -8,14 +9,6 @@ const WRITE_PERMISSION = 0o200;
 const SCAN_LIFE_MS = 100;
 
 let scan: { until: number; files: Set<string> } | undefined;
-
-function attempt<T>(look: () => T): T | undefined {
-  try {
-    return look();
-  } catch {
-    return undefined;
-  }
-}
 
 /** All that /proc shows this user. There, a descriptor's link has the permissions that it was opened with. */
 function openForWriting(): Set<string> {

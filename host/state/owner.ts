@@ -2,19 +2,12 @@
 import { createHash } from "node:crypto";
 import fs from "node:fs";
 import { hostname } from "node:os";
+import { attempt } from "../common/attempt";
 import { hasCode } from "../common/errors";
-
-function attempt(read: () => string): string {
-  try {
-    return read();
-  } catch {
-    return "";
-  }
-}
 
 /** The state letter and the start time, where `/proc` has them. */
 function statusOf(pid: number): [state: string | undefined, started: string] {
-  const stat = attempt(() => fs.readFileSync(`/proc/${pid}/stat`, "latin1"));
+  const stat = attempt(() => fs.readFileSync(`/proc/${pid}/stat`, "latin1")) ?? "";
   const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
   return [fields[0], fields[19] ?? "0"];
 }
@@ -23,7 +16,7 @@ let machine: string | undefined;
 
 /** The same for processes that can see each other's ids. */
 function thisMachine(): string {
-  const describe = (): string[] => [
+  const describe = (): (string | undefined)[] => [
     hostname(),
     attempt(() => fs.readFileSync("/proc/sys/kernel/random/boot_id", "latin1")),
     attempt(() => fs.readlinkSync("/proc/self/ns/pid")),

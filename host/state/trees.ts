@@ -1,43 +1,15 @@
 /** Whether two directories have files in common, by whatever mounts or spellings they are reached. */
 import fs from "node:fs";
+import { attempt } from "../common/attempt";
 import { fold } from "../common/names";
 import { isWithin, overlaps, parentPath, rebase } from "../common/paths";
-
-interface SystemMount {
-  device: string;
-  /** The directory of the device that is shown, and where. */
-  root: string;
-  at: string;
-}
-
-const unescape = (field: string): string =>
-  field.replace(/\\(\d{3})/g, (_, octal) => String.fromCharCode(parseInt(octal, 8)));
-
-/** Later ones cover earlier ones. See proc_pid_mountinfo(5). */
-function systemMounts(): SystemMount[] {
-  try {
-    return fs
-      .readFileSync("/proc/self/mountinfo", "utf8")
-      .trim()
-      .split("\n")
-      .map((line) => {
-        const [, , device, root, at] = line.split(" ").map(unescape);
-        return { device, root, at };
-      });
-  } catch {
-    return [];
-  }
-}
+import { systemMounts, type SystemMount } from "../common/system-mounts";
 
 let recent: { mounts: SystemMount[]; until: number } | undefined;
 
 function inodeOf(path: string): string[] {
-  try {
-    const { dev, ino } = fs.statSync(path, { bigint: true });
-    return [`inode ${dev}:${ino}`];
-  } catch {
-    return [];
-  }
+  const stats = attempt(() => fs.statSync(path, { bigint: true }));
+  return stats ? [`inode ${stats.dev}:${stats.ino}`] : [];
 }
 
 /**

@@ -1,0 +1,8 @@
+/** For a look at the system whose failure, of whatever kind, only means that there is no answer. */
+export function attempt<T>(look: () => T): T | undefined {
+  try {
+    return look();
+  } catch {
+    return undefined;
+  }
+}
