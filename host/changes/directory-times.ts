@@ -2,19 +2,13 @@
 import fs from "node:fs";
 import { system } from "../disk/handles";
 import { setMode, setTimes } from "../disk/metadata";
-import { isSystemError } from "../disk/os-errors";
+import { unlessRefused } from "../disk/os-errors";
 import { SyncGroup } from "../disk/sync";
 import type { Journal } from "./journal";
 import { timesOf } from "./steps";
 
-function timeOf({ tree }: Journal, path: string): number | undefined {
-  try {
-    return tree.folder(path).disk?.statSelf().mtimeMs;
-  } catch (error) {
-    if (isSystemError(error)) return undefined;
-    throw error;
-  }
-}
+const timeOf = ({ tree }: Journal, path: string): number | undefined =>
+  unlessRefused(() => tree.folder(path).disk?.statSelf().mtimeMs);
 
 /** At the end of a commit. */
 export function noteDirectoryTimes(journal: Journal): void {
@@ -34,13 +28,6 @@ export function changedByOthers(journal: Journal): Set<string> {
 export function restoreDirectories({ body, tree, remade }: Journal, except: ReadonlySet<string> = new Set()): void {
   const removed = new Set(body.steps.map((step) => (step.op === "rmdir" ? step.path : "")));
   const synced = new SyncGroup();
-  const bestEffort = (work: () => void): void => {
-    try {
-      work();
-    } catch (error) {
-      if (!isSystemError(error)) throw error;
-    }
-  };
   for (const directory of body.directories) {
     const { path, mode } = directory;
     const restore = (fd: number): void => {
@@ -48,7 +35,7 @@ export function restoreDirectories({ body, tree, remade }: Journal, except: Read
       if (removed.has(path) || remade.has(`${dev}:${ino}`)) setMode(fd, mode);
       if (!except.has(path)) setTimes(fd, timesOf(directory));
     };
-    bestEffort(() => tree.folder(path).disk && synced.add(tree.folder(path).disk!.open("."), restore));
+    unlessRefused(() => tree.folder(path).disk && synced.add(tree.folder(path).disk!.open("."), restore));
   }
-  bestEffort(() => synced.sync());
+  unlessRefused(() => synced.sync());
 }

@@ -7,7 +7,7 @@ import { statAt, system, type Spot } from "../disk/handles";
 import { identityOf, isSameEntry } from "../disk/identity";
 import { setTimes, vouchesForContents } from "../disk/metadata";
 import { blindMs } from "../disk/observations";
-import { isSystemError, systemError } from "../disk/os-errors";
+import { systemError, unlessRefused } from "../disk/os-errors";
 import { rename, renameOver, tryToLink, tryToRename, unlink } from "../disk/renaming";
 import { kindOf, type Stat } from "../disk/system";
 import { hasWriter } from "../disk/writers";
@@ -167,14 +167,6 @@ export function changeLength(batch: Batch, step: Append): void {
 /** Set-user-id never goes with a script's contents, and a file is never written through a hard link.
  * It is opened as it would be to take the append off again, which an append-only file refuses. */
 export function canAppendInPlace(file: Spot, { nlink, mode }: Stat): boolean {
-  try {
-    return (
-      nlink === 1 &&
-      (mode & 0o6000) === 0 &&
-      withFile(file, (fd) => !vouchesForContents(system().attributes(fd)), O_WRONLY)
-    );
-  } catch (error) {
-    if (isSystemError(error)) return false;
-    throw error;
-  }
+  const isPlain = (fd: number): boolean => !vouchesForContents(system().attributes(fd));
+  return nlink === 1 && (mode & 0o6000) === 0 && unlessRefused(() => withFile(file, isPlain, O_WRONLY)) === true;
 }

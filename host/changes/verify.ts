@@ -6,7 +6,7 @@ import type { Change } from "../common/types";
 import { haveSameBytes } from "../disk/bytes";
 import { statAt } from "../disk/handles";
 import { isAsObserved, type Observation } from "../disk/observations";
-import { ioError, isAbsence, isSystemError } from "../disk/os-errors";
+import { ioError, isAbsence, unlessRefused } from "../disk/os-errors";
 import { kindOf, type Stat } from "../disk/system";
 import type { View } from "../disk/view";
 import { forgetWriters, hasWriter } from "../disk/writers";
@@ -46,13 +46,9 @@ const markOf = ({ ino, birthtimeMs }: Stat): string => `${ino} ${birthtimeMs}`;
 
 export function markRoots({ table }: View): Record<string, string> {
   const marks = [...table.mounts.values()].flatMap(({ path, root }) => {
-    try {
-      return [[path, markOf(root.statSelf())]];
-    } catch (error) {
-      // The script could not have used it.
-      if (isSystemError(error)) return [];
-      throw error;
-    }
+    // One that cannot be opened was of no use to the script.
+    const stats = unlessRefused(() => root.statSelf());
+    return stats ? [[path, markOf(stats)]] : [];
   });
   return Object.fromEntries(marks);
 }

@@ -27,3 +27,13 @@ export function ioError(error: unknown, action: string, path: string): unknown {
   const Kind = action === "read" || action === "look at" ? Unreadable : FluentboxError;
   return new Kind("IO_ERROR", `Cannot ${action} ${quote(path)}: ${reason} (${error.code}).`);
 }
+
+/** `undefined` if the system refuses. Any other error is thrown. */
+export function unlessRefused<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (isSystemError(error)) return undefined;
+    throw error;
+  }
+}
