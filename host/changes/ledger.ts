@@ -1,5 +1,6 @@
 /** What a commit learns only as it goes: what the disks have really stored. It is the journal's file `ledger`. */
 import fs from "node:fs";
+import { addTo } from "../common/groups";
 import type { Metadata } from "../disk/metadata";
 import type { Stat } from "../disk/system";
 import { fingerprintOf, matches, type DirectoryPrint, type Fingerprint } from "./fingerprints";
@@ -37,7 +38,7 @@ export class Ledger {
     const known = this.#byStep.get(note.step);
     this.#byStep.set(note.step, known ? { ...known, ...note, left: known.left ?? note.left } : note);
     const { file } = note;
-    if (file && !this.#byFile.get(file.id)?.push(file)) this.#byFile.set(file.id, [file]);
+    if (file) addTo(this.#byFile, file.id, file);
   }
 
   add(note: Note): void {

@@ -1,6 +1,7 @@
 /** Plans and diffs as text that is safe on a terminal. */
 import { styleText } from "node:util";
 import { escapeLine, escapeText } from "../common/escape";
+import { addTo } from "../common/groups";
 import { isWithin, parentPath, pathFrom } from "../common/paths";
 import type { Change } from "../common/types";
 import { plural } from "./terminal";
@@ -32,10 +33,7 @@ function byFolder(changes: Change[], base: string): string[] {
     const groups = new Map<string, Change[]>();
     changes.forEach((change, index) => {
       const folder = folders[index].slice(0, depth).join("/") || ".";
-      groups
-        .set(folder, groups.get(folder) ?? [])
-        .get(folder)!
-        .push(change);
+      addTo(groups, folder, change);
     });
     return groups;
   };

@@ -3,7 +3,7 @@ import { posix } from "node:path";
 import { inspect } from "node:util";
 import { escapeJson, escapeLine, escapeText } from "../common/escape";
 import { jsonForm } from "../common/json";
-import { isWithin } from "../common/paths";
+import { innermostMount } from "../common/paths";
 import type { Mount } from "../common/policy";
 import type { RunError } from "../common/types";
 import { shellWord } from "./terminal";
@@ -64,7 +64,7 @@ function remedyFor({ code, message, refused }: RunError, mounts: Mount[]): strin
       : undefined;
   const path = posix.resolve("/", refused.path ?? mounts[0]?.path ?? "/");
   const flag = refused.access === "write" ? "--write" : "--read";
-  const mount = mounts.filter((each) => isWithin(path, each.path)).sort((a, b) => b.path.length - a.path.length)[0];
+  const mount = innermostMount(mounts, path);
   if (mounts.length === 0) return `No directory is mounted. To allow it, add ${flag} DIR, as in: ${flag} .`;
   if (!mount) return `To allow it, add ${flag} with a directory that holds ${shellWord(path)}`;
   if (/needs "\w+" access/.test(message)) {

@@ -1,7 +1,7 @@
 import { fstatSync, lstatSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { encodeName } from "../common/names";
-import { baseName, isWithin, parentPath, rebase } from "../common/paths";
+import { baseName, innermostMount, parentPath, rebase } from "../common/paths";
 import type { Mount } from "../common/policy";
 import { realPath } from "../common/state-location";
 import type { Change } from "../common/types";
@@ -27,7 +27,7 @@ export function isOwnOutput(path: string): boolean {
 }
 
 export function realPathOf(guestPath: string, mounts: Mount[]): string {
-  const [mount] = mounts.filter(({ path }) => isWithin(guestPath, path)).sort((a, b) => b.path.length - a.path.length);
+  const mount = innermostMount(mounts, guestPath)!;
   return rebase(guestPath, mount.path, mount.source);
 }
 

@@ -37,3 +37,10 @@ export function stemOf(name: string): string {
   const { length } = extensionOf(name);
   return length === 0 ? name : name.slice(0, -length - 1);
 }
+
+/** Of the mounts that hold `path`, the one that decides. */
+export const innermostMount = <Mount extends { path: string }>(
+  mounts: readonly Mount[],
+  path: string,
+): Mount | undefined =>
+  mounts.filter((mount) => isWithin(path, mount.path)).sort((a, b) => b.path.length - a.path.length)[0];

@@ -1,5 +1,6 @@
 /** The diff of a change in the history: the one that was made for it, or else one from what is left of its two sides. */
 import { join } from "node:path";
+import { addTo } from "../../common/groups";
 import type { StateLocation } from "../../common/state-location";
 import { sha256Of } from "../../disk/bytes";
 import { DirectoryHandle, statAt, type Spot } from "../../disk/handles";
@@ -19,10 +20,7 @@ function laterSlots(state: StateLocation, changeId: string): Map<number, Spot[]>
     const holder = new DirectoryHandle(join(state.directory, "history", later));
     for (const name of namesIn(holder.hostPath).filter((it) => /^\d+$/.test(it))) {
       const size = attempt(() => holder.stat(name))?.size ?? -1;
-      bySize
-        .set(size, bySize.get(size) ?? [])
-        .get(size)!
-        .push({ holder, name });
+      addTo(bySize, size, { holder, name });
     }
   }
   return bySize;

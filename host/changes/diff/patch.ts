@@ -3,7 +3,7 @@ import { isUtf8 } from "node:buffer";
 import { escapeLine } from "../../common/escape";
 import { encodeName } from "../../common/names";
 import { kindOf } from "../../disk/system";
-import { declaredEncoding, guessEncoding } from "../../engine/text/detection";
+import { likeliestEncoding } from "../../engine/text/detection";
 import {
   decoderFor,
   isKnownEncoding,
@@ -42,11 +42,7 @@ const modeOf = (version: Version): string =>
 function decode(bytes: Buffer): { text: string; encoding: string } | undefined {
   if (isUtf8(bytes) && !bytes.includes(0)) return { text: bytes.toString(), encoding: "utf-8" };
   if (!looksLikeText(bytes)) return undefined;
-  const encoding =
-    markedEncoding(bytes) ??
-    unmarkedEncoding(bytes) ??
-    declaredEncoding(bytes, bytes) ??
-    guessEncoding(bytes).likeliest;
+  const encoding = markedEncoding(bytes) ?? unmarkedEncoding(bytes) ?? likeliestEncoding(bytes, bytes).likeliest;
   // Latin-1 has a character for each byte, so it hides no difference.
   const usable = encoding && encoding !== "utf-8" && isKnownEncoding(encoding) ? encoding : "latin1";
   const decoder = decoderFor(usable);

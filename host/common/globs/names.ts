@@ -12,7 +12,7 @@ export interface NamePattern {
 const ADVANCED = /[[(|]/;
 
 const withoutEscapes = (pattern: string): string => pattern.replace(/\\./gs, "");
-const escapeRegex = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|/]/g, "\\$&");
+export const escapeRegex = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|/]/g, "\\$&");
 
 let picomatch: typeof Picomatch | undefined;
 

@@ -1,5 +1,6 @@
 /** Finding files with the same contents. They are compared byte for byte, and read only as far as they are alike. */
 import { hasCode } from "../../common/errors";
+import { addTo } from "../../common/groups";
 import { CHUNK_BYTES, Content } from "../../disk/content";
 import { identityOf } from "../../disk/identity";
 import { heap } from "../heap";
@@ -19,10 +20,6 @@ interface Candidate {
   readonly mtimeMs: number;
   readonly arrival: number;
   content: Content | undefined;
-}
-
-function addTo<Key, Item>(groups: Map<Key, Item[]>, key: Key, item: Item): void {
-  if (!groups.get(key)?.push(item)) groups.set(key, [item]);
 }
 
 function candidatesIn(pull: Pull): Candidate[] {

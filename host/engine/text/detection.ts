@@ -33,7 +33,7 @@ const widened = (name: string): string =>
     .replace(/^x-/, "")
     .replace("maclatin2", "maccenteuro");
 
-export function declaredEncoding(head: Buffer, sample: Buffer): string | undefined {
+function declaredEncoding(head: Buffer, sample: Buffer): string | undefined {
   const start = head.toString("latin1", 0, 4096);
   const names = DECLARATIONS.flatMap((pattern) => pattern.exec(start)?.[1] ?? []).map(widened);
   // The declaration could not have been read if it were true of UTF-16.
@@ -133,7 +133,7 @@ export interface Guess {
   rival?: string;
 }
 
-export function guessEncoding(bytes: Buffer): Guess {
+function guessEncoding(bytes: Buffer): Guess {
   const sample = bytes.subarray(0, MOST_SAMPLED);
   const unicode = markedEncoding(sample) ?? unmarkedEncoding(sample);
   if (unicode || isDamagedUtf8(sample)) return { likeliest: unicode ?? "utf-8" };
@@ -147,4 +147,10 @@ export function guessEncoding(bytes: Buffer): Guess {
     return isWestern ? { likeliest: "windows-1252" } : {};
   }
   return { likeliest: best.name, rival: next && next.score > best.score * CLOSEST ? next.name : undefined };
+}
+
+/** What the `start` of a file declares, if `sample` decodes so; or else a guess. */
+export function likeliestEncoding(start: Buffer, sample: Buffer): Guess {
+  const declared = declaredEncoding(start, sample);
+  return declared ? { likeliest: declared } : guessEncoding(sample);
 }

@@ -1,6 +1,7 @@
 /** Changing part of a text file, and leaving every other byte as it was. */
 import { DONE } from "../../../guest-api/protocol";
 import { invalidArgument, quote } from "../../common/errors";
+import { escapeRegex } from "../../common/globs/names";
 import { Content } from "../../disk/content";
 import type { Entry } from "../fs/entry";
 import { heap } from "../heap";
@@ -51,10 +52,7 @@ export function replaceIn(
 ): { bytes: Buffer; count: number } {
   const raw = rawText(file);
   const text = raw.replace(LINE_END, "\n");
-  const source =
-    pattern.flags === undefined
-      ? pattern.source.replace(LINE_END, "\n").replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")
-      : pattern.source;
+  const source = pattern.flags === undefined ? escapeRegex(pattern.source.replace(LINE_END, "\n")) : pattern.source;
   const old = new Content(file).bytes();
   const encode = (part: string): Buffer => encodeText(part, { ...format, lineEnd: undefined }, file.path, false);
   const parts: Buffer[] = [];

@@ -10,7 +10,7 @@ import { joinText } from "../iterators/reductions";
 import { iconv } from "../libraries";
 import { deferred, latched } from "../values/iterate";
 import type { Pull } from "../values/object";
-import { declaredEncoding, escapedEncoding, guessEncoding, type Guess } from "./detection";
+import { escapedEncoding, likeliestEncoding, type Guess } from "./detection";
 import {
   canonicalEncoding,
   decoderFor,
@@ -31,11 +31,6 @@ const LONE_SURROGATE = /\p{Cs}/u;
 
 /** From an even offset, to keep UTF-16 in step. What comes before `offset` is ASCII, or nearly. */
 const sampleAround = (chunk: Buffer, offset: number): Buffer => chunk.subarray(Math.max(0, offset - 256) & ~1);
-
-function readingOf(start: Buffer, sample: Buffer): Guess {
-  const declared = declaredEncoding(start, sample);
-  return declared ? { likeliest: declared } : guessEncoding(sample);
-}
 
 export class Undecodable extends Unreadable {
   constructor(
@@ -95,7 +90,7 @@ export class TextReader {
       if (isAscii(chunk)) continue;
       if (isUtf8(chunk)) break;
       const sample = sampleAround(chunk, firstInvalidUtf8(chunk));
-      const { likeliest = "utf-8", rival }: Guess = readingOf(start, sample);
+      const { likeliest = "utf-8", rival }: Guess = likeliestEncoding(start, sample);
       if (!rival) return likeliest;
       throw new Undecodable(
         `${quote(this.#content.path)} could be ${likeliest} or ${rival}, and reads differently in each. Name its encoding: t("${likeliest}").`,
@@ -125,7 +120,7 @@ export class TextReader {
     const isText = looksLikeText(chunk) || sample.includes(0);
     throw this.#error(
       offset,
-      isText ? readingOf(offset === offsetInChunk ? chunk : EMPTY, sample).likeliest : undefined,
+      isText ? likeliestEncoding(offset === offsetInChunk ? chunk : EMPTY, sample).likeliest : undefined,
     );
   }
 
