@@ -37,7 +37,7 @@ export function forNewContents(old: Metadata): Metadata {
 }
 
 /** Whether everyone could still do what they could, with this owner and group in place of the file's. */
-export function keepsAccess(file: Metadata, { uid, gid }: Pick<Stat, "uid" | "gid">): boolean {
+function keepsAccess(file: Metadata, { uid, gid }: Pick<Stat, "uid" | "gid">): boolean {
   if (kindOf(file) === "link" || (uid === file.uid && gid === file.gid)) return true;
   const [owner, group, others] = [6, 3, 0].map((shift) => (file.mode >> shift) & 7);
   return !ACLS.some((name) => name in file.attributes) && group === others && (uid === file.uid || owner === others);

@@ -18,11 +18,11 @@ class Warnings {
   }
 
   /** Of the warnings with one `key`, only the first is given. */
-  once(key: string, text: string | (() => string), where?: string): void {
+  once(key: string, text: string, where?: string): void {
     if (this.#given.has(key) || this.#given.size >= MOST_WARNINGS) return;
     this.#given.add(key);
     const place = where ?? this.#author?.here();
-    this.#author?.tell(`Warning: ${typeof text === "string" ? text : text()}${place ? ` (${place})` : ""}`);
+    this.#author?.tell(`Warning: ${text}${place ? ` (${place})` : ""}`);
   }
 
   /** For a stage of a chain, which finds out only later: it warns with the line that is running now. */

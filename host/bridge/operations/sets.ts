@@ -42,7 +42,7 @@ export const setOperations = [
     frozenset: define("nothing", { items: optional(iterable) }, ({ items }) => new ItemSet("frozenset", items?.pull)),
   })),
 
-  ...members("AbstractSet", ItemSet, (builders) => algebra(builders, (self) => self)),
+  ...members("AbstractSet", ItemSet, (builders) => algebra(builders, itself)),
   ...members("DictView", DictView, (builders) => algebra(builders, (view) => view.toSet())),
 
   ...members("fluentset", ItemSet, (builders) => ({

@@ -12,7 +12,7 @@ import { pathOf } from "../../disk/view";
 import type { Step } from "../steps";
 import type { Tree } from "../tree";
 import { effectsOf, type Effect, type Lister } from "./effects";
-import { note, patchOf, renaming, type Version } from "./patch";
+import { headerOf, note, patchOf, type Version } from "./patch";
 
 export const MOST_FILE_BYTES = 16 * MiB;
 const MOST_DIFF_BYTES = 32 * MiB;
@@ -52,7 +52,8 @@ function mayShowTarget(tree: Tree, path: string, target: string): boolean {
   return true;
 }
 
-function versionAt(tree: Tree, path: string, spot: ReturnType<Sides["old"]>, mode?: number): Version {
+function versionAt(tree: Tree, path: string, find: () => ReturnType<Sides["old"]>, mode?: number): Version {
+  const spot = attempt(find);
   const stats = spot && attempt(() => statAt(spot));
   if (!stats) return { path, mode: fs.constants.S_IFREG, bytes: "it has been changed since" };
   if (kindOf(stats) === "link") {
@@ -94,34 +95,16 @@ function listerOf({ tree, committedAt }: Sides, notes: string[]): Lister {
 
 function* piecesOf(steps: Step[], sides: Sides): Generator<string> {
   const notes: string[] = [];
+  const newFileMode = fs.constants.S_IFREG | (0o666 & ~process.umask());
   for (const effect of effectsOf(steps, listerOf(sides, notes))) {
     const { from, to, written } = effect;
     if (from !== undefined && to !== undefined && !written) {
-      yield renaming(from, to);
+      yield headerOf(from, to);
       continue;
     }
-    const old =
-      from === undefined
-        ? undefined
-        : versionAt(
-            sides.tree,
-            from,
-            attempt(() => sides.old(effect)),
-          );
-    const mode = written?.made
-      ? (written.made.like?.mode ?? fs.constants.S_IFREG | (0o666 & ~process.umask()))
-      : old?.mode;
-    const now =
-      to === undefined
-        ? undefined
-        : versionAt(
-            sides.tree,
-            to,
-            attempt(() => sides.now(effect)),
-            mode,
-          );
-    // A slot's own mode says nothing of the file that was appended to.
-    if (old && now && effect.kept?.length !== undefined) old.mode = now.mode;
+    const old = from === undefined ? undefined : versionAt(sides.tree, from, () => sides.old(effect));
+    const mode = written?.made ? (written.made.like?.mode ?? newFileMode) : old?.mode;
+    const now = to === undefined ? undefined : versionAt(sides.tree, to, () => sides.now(effect), mode);
     yield* patchOf(old, now);
   }
   yield* notes;

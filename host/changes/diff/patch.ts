@@ -50,13 +50,11 @@ function decode(bytes: Buffer): { text: string; encoding: string } | undefined {
   return text.includes("\0") ? undefined : { text, encoding: usable };
 }
 
-function headerOf(from: string, to: string): string {
+/** For a file that is only renamed, this is the whole patch. */
+export function headerOf(from: string, to: string): string {
   const line = `diff --git ${nameOf(from, "a/")} ${nameOf(to, "b/")}\n`;
   return from === to ? line : `${line}rename from ${nameOf(from)}\nrename to ${nameOf(to)}\n`;
 }
-
-/** Of a file whose contents stay as they are. */
-export const renaming = headerOf;
 
 function modeLines(old: Version | undefined, now: Version | undefined): string {
   if (!old || !now) return `${old ? "deleted" : "new"} file mode ${modeOf((old ?? now)!)}\n`;

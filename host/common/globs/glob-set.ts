@@ -10,7 +10,7 @@ export interface GlobOptions {
   charge?: (bytes: number) => void;
 }
 
-export function checkGlob(pattern: string): string {
+function checkGlob(pattern: string): string {
   if (pattern === "" || pattern.length > 4096) throw invalidArgument("A glob must have 1 to 4096 characters.");
   return pattern;
 }

@@ -66,10 +66,10 @@ function negatingFolder(pattern: string): NamePattern {
 /** From the root of the view. `..` takes the name before it away, so no link is ever followed. */
 function fromRoot(pattern: string, directory: string, isFolder = false): Glob {
   const names: Glob["names"][number][] = pattern.startsWith("/") ? [] : splitGlob(directory).map((it) => exactly(it));
-  for (const [index, name] of splitGlob(pattern).entries()) {
+  const given = splitGlob(pattern);
+  for (const [index, name] of given.entries()) {
     if (name === "..") names.pop();
-    else if (name.includes("!(") && (isFolder || index < splitGlob(pattern).length - 1))
-      names.push(negatingFolder(name));
+    else if (name.includes("!(") && (isFolder || index < given.length - 1)) names.push(negatingFolder(name));
     else names.push(...compileGlob(name, false).names);
   }
   return { names, matchesOwnFolder: false };
