@@ -1,6 +1,6 @@
 /** Compiles the schemas that are known only at run time. ajv is loaded by the first one. */
 import { createRequire } from "node:module";
-import type { Ajv, Options, ValidateFunction } from "ajv";
+import type { Ajv, Options } from "ajv";
 import { invalidPolicy } from "./errors";
 import { explainSchemaError } from "./schema-errors";
 import type { Schema } from "./types";
@@ -34,13 +34,19 @@ const schemaText = (schema: Schema): string =>
     Math.abs(typeof value === "number" ? value : 0) === Infinity ? Math.sign(value) * Number.MAX_VALUE : value,
   );
 
+interface Compiled {
+  text: string;
+  validator: Validator;
+}
+
 export class Schemas {
-  readonly #compiled = new Map<string, ValidateFunction>();
+  /** By the schema's text, followed by that of any options. */
+  readonly #compiled = new Map<string, Compiled>();
 
   /** `runnerPath` leads to the installed package, and so to ajv, even from an app that is bundled. */
   constructor(private readonly runnerPath: string) {}
 
-  #ajvFor(schema: Schema, options: Options): Ajv {
+  #ajvFor(schema: Schema, options?: Options): Ajv {
     const dialect = /draft\/(2019|2020)/.exec((schema as { $schema?: string }).$schema ?? "")?.[1];
     const name = dialect ? `ajv/dist/${dialect}` : "ajv";
     let library: new (options: Options) => Ajv;
@@ -58,19 +64,31 @@ export class Schemas {
    * the script's runner, on its time. The app only sees that the schema is valid.
    */
   forRunner(schema: Schema, field: string): string {
-    this.compile(schema, field);
-    return schemaText(schema);
+    return this.#compile(schema, field).text;
+  }
+
+  /** In a runner, for what `forRunner` gave. */
+  fromApp(text: string): Validator {
+    return (this.#compiled.get(text) ?? this.#compile(JSON.parse(text), "A schema")).validator;
   }
 
   /** `field` names the schema, if it is not valid. */
-  compile(schema: Schema, field: string, options: Options = {}): Validator {
-    let validate: ValidateFunction | undefined;
+  compile(schema: Schema, field: string, options?: Options): Validator {
+    return this.#compile(schema, field, options).validator;
+  }
+
+  #compile(schema: Schema, field: string, options?: Options): Compiled {
     try {
-      const key = schemaText([schema, options]);
-      validate = this.#compiled.get(key) ?? this.#ajvFor(schema, options).compile(schema);
+      const text = schemaText(schema);
+      const key = options ? text + JSON.stringify(options) : text;
+      const known = this.#compiled.get(key);
+      if (known) return known;
+      const validate = this.#ajvFor(schema, options).compile(schema);
       if ("$async" in validate) throw new Error("$async is not supported");
+      const validator: Validator = (value, label) =>
+        validate(withoutCollections(value)) ? undefined : explainSchemaError(label, validate.errors);
       if (this.#compiled.size >= MOST_CACHED) this.#compiled.clear();
-      this.#compiled.set(key, validate);
+      return this.#compiled.set(key, { text, validator }).get(key)!;
     } catch (error) {
       const reason = (error as Error).message.replace(
         /^unknown format (".*?") ignored.*/,
@@ -78,7 +96,5 @@ export class Schemas {
       );
       throw invalidPolicy(`${field} is not a valid JSON Schema: ${reason}.`);
     }
-    return (value, label) =>
-      validate(withoutCollections(value)) ? undefined : explainSchemaError(label, validate.errors);
   }
 }

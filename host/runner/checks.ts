@@ -10,9 +10,7 @@ export interface Checks {
 
 const schemas = new Schemas(fileURLToPath(import.meta.url));
 
-const validatorOf = (text: string): Validator => schemas.compile(JSON.parse(text), "A schema");
-
 export const checksOf = ({ inputs, output }: Job): Checks => ({
-  inputs: new Map([...inputs].map(([name, text]) => [name, validatorOf(text)])),
-  output: output === undefined ? undefined : validatorOf(output),
+  inputs: new Map([...inputs].map(([name, text]) => [name, schemas.fromApp(text)])),
+  output: output === undefined ? undefined : schemas.fromApp(output),
 });
