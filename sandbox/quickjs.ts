@@ -251,6 +251,14 @@ export class QuickJS {
     return Math.min(this.words[HEAP_END] >>> 0, this.bytes.length);
   }
 
+  /** The parts of the memory that matter while no call is under way: the static data and the heap, but not the stack. */
+  get lasting(): [start: number, end: number][] {
+    return [
+      [0, STATIC_BYTES],
+      [this.#stack.top, this.heapEnd],
+    ];
+  }
+
   /**
    * Zeros all of the memory. A broken guest can have written anywhere, so its own record of what it has used decides
    * only how: pages that are likely to be in use are filled, and the others are discarded, which is free if they are not.
@@ -268,7 +276,7 @@ export class QuickJS {
     this.wipeNew();
   }
 
-  /** An instance that has run nothing has only its static data, and the start of a stack that a snapshot overwrites. */
+  /** An instance that has run nothing has only its static data, and the start of a stack that no guest wrote. */
   wipeNew(): void {
     this.bytes.fill(0, 0, STATIC_BYTES);
   }

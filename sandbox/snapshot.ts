@@ -1,54 +1,68 @@
 import type { QuickJS } from "./quickjs";
 
-const BLOCK = 4096;
-const ZEROS = Buffer.alloc(BLOCK);
+/** In 32-bit words. Running code touches counts all over the heap, so small blocks keep a snapshot small. */
+const BLOCK = 64;
 
 /** Where a snapshot's bytes go. */
 export interface Layout {
   memoryBytes: number;
-  /** In the order in which their bytes follow each other. */
-  stretches: { start: number; length: number }[];
+  /** The start and the end of each stretch, in the order in which their bytes follow each other. */
+  stretches: number[];
 }
 
-/** A copy of the guest's memory, kept as the stretches that differ from an earlier snapshot or from zeros. */
+function differs(words: Int32Array, earlier: Int32Array, at: number): boolean {
+  let bits = 0;
+  if (at < earlier.length) for (let i = at; i < at + BLOCK; i++) bits |= words[i] ^ earlier[i];
+  else for (let i = at; i < at + BLOCK; i++) bits |= words[i];
+  return bits !== 0;
+}
+
+/** A copy of an idle guest's memory, kept as the stretches that differ from a base or from zeros. */
 export class Snapshot {
-  readonly #stretches: { start: number; bytes: Buffer }[];
+  #words: Int32Array | undefined;
 
   constructor(
     readonly layout: Layout,
     readonly bytes: Buffer,
+    /** It has no base of its own. */
     private readonly base?: Snapshot,
-  ) {
-    let used = 0;
-    this.#stretches = layout.stretches.map(({ start, length }) => ({
-      start,
-      bytes: bytes.subarray(used, (used += length)),
-    }));
-  }
+  ) {}
 
-  static take({ bytes: memory, heapEnd }: QuickJS, base?: Snapshot): Snapshot {
-    const differs = (at: number): boolean =>
-      at < heapEnd && (base ? base.#blockAt(at) : ZEROS).compare(memory, at, at + BLOCK) !== 0;
-    const stretches: Layout["stretches"] = [];
-    for (let at = 0; at < heapEnd; at += BLOCK) {
-      const start = at;
-      while (differs(at)) at += BLOCK;
-      if (at > start) stretches.push({ start, length: at - start });
+  static take({ bytes: memory, words, lasting }: QuickJS, base?: Snapshot): Snapshot {
+    const earlier = base ? base.#laidOut() : new Int32Array();
+    const stretches: number[] = [];
+    let size = 0;
+    for (const [from, to] of lasting) {
+      for (let at = Math.floor(from / 4 / BLOCK) * BLOCK; at < to / 4; at += BLOCK) {
+        const start = at;
+        while (at < to / 4 && differs(words, earlier, at)) at += BLOCK;
+        if (at > start) stretches.push(4 * start, 4 * at);
+        size += 4 * (at - start);
+      }
     }
-    const bytes = Buffer.concat(stretches.map(({ start, length }) => memory.subarray(start, start + length)));
+    const bytes = Buffer.allocUnsafeSlow(size);
+    for (let i = 0, used = 0; i < stretches.length; i += 2)
+      used += memory.copy(bytes, used, stretches[i], stretches[i + 1]);
     return new Snapshot({ memoryBytes: memory.length, stretches }, bytes, base);
   }
 
-  #blockAt(at: number): Buffer {
-    const stretch = this.#stretches.find(({ start, bytes }) => at >= start && at < start + bytes.length);
-    if (stretch) return stretch.bytes.subarray(at - stretch.start, at - stretch.start + BLOCK);
-    return this.base ? this.base.#blockAt(at) : ZEROS;
+  #laidOut(): Int32Array {
+    if (this.#words) return this.#words;
+    const memory = new Uint8Array(this.layout.stretches.at(-1)!);
+    this.#writeTo(memory);
+    return (this.#words = new Int32Array(memory.buffer));
+  }
+
+  #writeTo(memory: Uint8Array): void {
+    const { stretches } = this.layout;
+    for (let i = 0, used = 0; i < stretches.length; i += 2)
+      used += this.bytes.copy(memory, stretches[i], used, used + stretches[i + 1] - stretches[i]);
   }
 
   /** Writes it into a memory that is all zeros. */
   restore(quickjs: QuickJS): void {
     this.base?.restore(quickjs);
     quickjs.growTo(this.layout.memoryBytes);
-    for (const { start, bytes } of this.#stretches) quickjs.bytes.set(bytes, start);
+    this.#writeTo(quickjs.bytes);
   }
 }
