@@ -1,7 +1,7 @@
 import { FluentboxError } from "../common/errors";
 import type { Grant, Result, ScriptOptions } from "../common/types";
 import { checkOptions, GRANT_RULES, SCRIPT_RULES } from "./policy/options";
-import type { DedicatedRunners } from "./pool/dedicated";
+import type { DedicatedRunners } from "./pool/kept-guests";
 import { closedError } from "./pool/executor";
 import { resolveGrant, runScript, type HostParts } from "./pool/submissions";
 

@@ -11,7 +11,7 @@ import { PluginLoader, type Plugin, type PluginOptions } from "./plugins/loader"
 import { checkOptions, GRANT_RULES, RULES, SCRIPT_RULES } from "./policy/options";
 import { checkLimits, resolvePolicy } from "./policy/policy";
 import type { HostStats } from "./pool/accounts";
-import { DedicatedRunners } from "./pool/dedicated";
+import { DedicatedRunners } from "./pool/kept-guests";
 import { closedError, Executor } from "./pool/executor";
 import { locateRunner } from "./pool/locate-runner";
 import { CURRENT_POLICY, resolveGrant, runScript } from "./pool/submissions";

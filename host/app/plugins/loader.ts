@@ -4,7 +4,7 @@ import type { Bundle, PluginProgram } from "../../common/messages";
 import type { Validator } from "../../common/schemas";
 import type { CallOptions, Grant, Observers, Result, RunError, Schema } from "../../common/types";
 import { CALL_RULES, checkOptions, GRANT_RULES, RULES } from "../policy/options";
-import type { DedicatedRunners } from "../pool/dedicated";
+import type { DedicatedRunners } from "../pool/kept-guests";
 import { closedError, type Placement } from "../pool/executor";
 import { Scheduler, type Cancellation } from "../pool/scheduler";
 import {
