@@ -1,7 +1,9 @@
 import type { QuickJS } from "./quickjs";
 
-/** In 32-bit words. Running code touches counts all over the heap, so small blocks keep a snapshot small. */
-const BLOCK = 64;
+/** Running code touches counts all over the heap, so small blocks keep a snapshot small. */
+const BLOCK = 256;
+/** One native comparison passes over this many bytes that are the same. */
+const PAGE = 4096;
 
 /** Where a snapshot's bytes go. */
 export interface Layout {
@@ -11,10 +13,9 @@ export interface Layout {
 }
 
 function differs(words: Int32Array, earlier: Int32Array, at: number): boolean {
-  let bits = 0;
-  if (at < earlier.length) for (let i = at; i < at + BLOCK; i++) bits |= words[i] ^ earlier[i];
-  else for (let i = at; i < at + BLOCK; i++) bits |= words[i];
-  return bits !== 0;
+  const isZeros = at >= earlier.byteLength;
+  for (let i = at >>> 2; i < (at + BLOCK) >>> 2; i++) if (words[i] !== (isZeros ? 0 : earlier[i])) return true;
+  return false;
 }
 
 /** A copy of an idle guest's memory, kept as the stretches that differ from a base or from zeros. */
@@ -30,14 +31,21 @@ export class Snapshot {
 
   static take({ bytes: memory, words, lasting }: QuickJS, base?: Snapshot): Snapshot {
     const earlier = base ? base.#laidOut() : new Int32Array();
+    const earlierBytes = Buffer.from(earlier.buffer);
+    const isSamePage = (at: number): boolean =>
+      at % PAGE === 0 &&
+      at + PAGE <= earlierBytes.length &&
+      !memory.compare(earlierBytes, at, at + PAGE, at, at + PAGE);
     const stretches: number[] = [];
     let size = 0;
     for (const [from, to] of lasting) {
-      for (let at = Math.floor(from / 4 / BLOCK) * BLOCK; at < to / 4; at += BLOCK) {
-        const start = at;
-        while (at < to / 4 && differs(words, earlier, at)) at += BLOCK;
-        if (at > start) stretches.push(4 * start, 4 * at);
-        size += 4 * (at - start);
+      for (let at = from - (from % BLOCK); at < to; at += BLOCK) {
+        if (isSamePage(at)) at += PAGE - BLOCK;
+        else if (differs(words, earlier, at)) {
+          if (stretches.at(-1) === at) stretches[stretches.length - 1] += BLOCK;
+          else stretches.push(at, at + BLOCK);
+          size += BLOCK;
+        }
       }
     }
     const bytes = Buffer.allocUnsafeSlow(size);
