@@ -3,6 +3,7 @@ import type { Context } from "./context";
 import { Thrown, Trap, type Embedder } from "./embedder";
 import { PAGE_BYTES, VALUE_BYTES, type Hooks, type Pointer } from "./quickjs";
 import { Rejections } from "./rejections";
+import { restoreGuest, saveGuest, type Codec, type SavedGuest } from "./saving";
 import { StandIn } from "./stand-in";
 import { Wire } from "./wire";
 
@@ -100,6 +101,15 @@ export class Guest implements Hooks {
     quickjs.collectCyclesSoon(roots.runtime);
     // Making an object is what starts a collection.
     this.context.free(quickjs.c._QTS_NewArray(roots.context));
+  }
+
+  /** Only while no call is under way. */
+  save(codec: Codec, held: Value[]): SavedGuest | undefined {
+    return saveGuest(this.#wire, this.rejections, codec, held);
+  }
+
+  restore(codec: Codec, saved: SavedGuest): Value[] {
+    return restoreGuest(this.#wire, this.rejections, codec, saved);
   }
 
   /** Readies a guest that was stopped for another run. */

@@ -7,6 +7,11 @@ const HANDLE_BYTES = 160;
 const RECENT = 64;
 const LAST_ID = 0x7fffffff;
 
+export interface SavedHandles<T> {
+  lastId: number;
+  live: { id: number; address: number; object: T }[];
+}
+
 /**
  * The host's objects that the guest can reach. A handle is a QuickJS object with an id that no script can read or
  * forge. Ids are never reused, and QuickJS reports the moment that a handle is dropped.
@@ -48,6 +53,23 @@ export class Handles {
     const handle = quickjs.newHostRef(roots.context, id, prototype);
     object.address = quickjs.payload(handle);
     return handle;
+  }
+
+  /** Every live handle, and the last id that was given. */
+  save(): SavedHandles<HostObject> {
+    const live = [...this.#older];
+    for (let id = this.#lastId; this.#isRecent(id); id--) if (this.#get(id)) live.push([id, this.#get(id)!]);
+    return { lastId: this.#lastId, live: live.map(([id, object]) => ({ id, address: object.address, object })) };
+  }
+
+  restore({ lastId, live }: SavedHandles<HostObject>): void {
+    this.embedder.reserve(live.length * HANDLE_BYTES);
+    this.#lastId = lastId;
+    for (const { id, address, object } of live) {
+      object.address = address;
+      if (this.#isRecent(id)) this.#recent[id % RECENT] = object;
+      else this.#older.set(id, object);
+    }
   }
 
   drop(id: number): void {

@@ -6,7 +6,7 @@ import { Context } from "./context";
 import type { Embedder } from "./embedder";
 import { Guest } from "./guest";
 import { INITIAL_BYTES, QuickJS, type Discard } from "./quickjs";
-import { Snapshot } from "./snapshot";
+import { Snapshot, type Layout } from "./snapshot";
 
 /** Gives out guests, one at a time, each from a snapshot in memory that has been wiped. */
 export class Machine {
@@ -36,7 +36,17 @@ export class Machine {
     return (this.#guest = new Guest(new Context(this.quickjs, roots), this.signatures, embedder, memoryLimit));
   }
 
-  /** A snapshot of the open guest. It holds no handles, so it is right only for a guest that has none. */
+  /** How far the open guest's heap has grown, which is about the most that its snapshot can take. */
+  get grownBytes(): number {
+    return this.quickjs.heapEnd - layout.stretches.at(-1)!;
+  }
+
+  /** A snapshot that a machine of the same build has taken. */
+  snapshotOf(taken: Layout, bytes: Uint8Array): Snapshot {
+    return new Snapshot(taken, Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length), this.#base);
+  }
+
+  /** A snapshot of the open guest's memory. What the host holds for the guest is not in it. */
   snapshot(): Snapshot {
     return Snapshot.take(this.quickjs, this.#base);
   }

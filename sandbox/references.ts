@@ -36,6 +36,24 @@ export class References {
     return standIn;
   }
 
+  /** The values that the table owns. */
+  save(): Pointer[] {
+    return [...this.#entries.values()].map(({ value }) => value);
+  }
+
+  /** Takes over one value of a saved table. */
+  adopt(value: Pointer): GuestObject {
+    const address = this.context.quickjs.payload(value);
+    const standIn = this.#entries.get(address)?.standIn.deref() ?? this.makeStandIn(value);
+    this.#entries.set(address, { value, standIn: new WeakRef(standIn) });
+    return standIn;
+  }
+
+  /** Releases the values of a saved table that nothing has adopted. */
+  releaseRest(saved: Pointer[]): void {
+    for (const value of saved) if (!this.#entries.has(this.context.quickjs.payload(value))) this.context.free(value);
+  }
+
   /** Releases the objects whose stand-ins have been collected. */
   sweep(): void {
     for (const [address, { value, standIn }] of this.#entries) {

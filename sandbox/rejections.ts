@@ -2,12 +2,18 @@ import type { Value } from "../guest-api/protocol";
 import type { Pointer } from "./quickjs";
 import type { Wire } from "./wire";
 
+export interface SavedRejections {
+  hasModules: boolean;
+  reasons: Map<number, Pointer>;
+  lastTwo: { promise: number; reason: bigint }[];
+}
+
 /** The promises that were rejected and that nothing has handled yet, as QuickJS's own tracker reports them. */
 export class Rejections {
   hasModules = false;
   /** Each reason, by the address of its promise. */
-  readonly #reasons = new Map<number, Pointer>();
-  #lastTwo: { promise: number; reason: bigint }[] = [];
+  #reasons = new Map<number, Pointer>();
+  #lastTwo: SavedRejections["lastTwo"] = [];
 
   constructor(private readonly wire: Wire) {}
 
@@ -29,6 +35,14 @@ export class Rejections {
     const reason = this.#reasons.get(promise);
     if (reason) this.wire.context.free(reason);
     this.#reasons.delete(promise);
+  }
+
+  save(): SavedRejections {
+    return { hasModules: this.hasModules, reasons: this.#reasons, lastTwo: this.#lastTwo };
+  }
+
+  restore(saved: SavedRejections): void {
+    ({ hasModules: this.hasModules, reasons: this.#reasons, lastTwo: this.#lastTwo } = saved);
   }
 
   /** The first `most` reasons. All are then forgotten. */
