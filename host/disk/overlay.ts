@@ -26,7 +26,7 @@ export class Overlay {
   readonly moves: [from: string, to: string][] = [];
   /** The directories that have edits, and those above them, each with the names of such directories in it. */
   readonly #directories = new Map<string, { edits: Map<string, Node | null>; children: Set<string> }>();
-  readonly #observations = new Map<string, Observation>();
+  observations = new Map<string, Observation>();
 
   editsIn(directory: string): ReadonlyMap<string, Node | null> | undefined {
     const edits = this.clock === 0 ? undefined : this.#directories.get(directory)?.edits;
@@ -67,10 +67,10 @@ export class Overlay {
   /** The state in which the script first saw a file of a writable mount. A commit compares the disk with it. */
   observe(holder: DirectoryHandle, name: string, stats: Stat): Observation {
     const key = joinPath(holder.hostPath, name);
-    let observation = this.#observations.get(key);
+    let observation = this.observations.get(key);
     if (!observation) {
       heap.reserve(NAME_BYTES + key.length);
-      this.#observations.set(key, (observation = observationOf({ holder, name }, stats)));
+      this.observations.set(key, (observation = observationOf({ holder, name }, stats)));
     }
     return observation;
   }

@@ -36,8 +36,9 @@ class Heap {
   #afterCollection: () => void = () => {};
 
   /** Starts the account of a new session. `afterCollection` releases what only the collected objects held. */
-  open(afterCollection: () => void): void {
-    this.#charged = this.#peak = this.#collectAt = 0;
+  open(afterCollection: () => void, peak = 0): void {
+    this.#charged = this.#collectAt = 0;
+    this.#peak = peak;
     this.#reviewAt = Math.min(meter.limits.engineMemoryBytes / 16, 4 * MiB);
     this.#baseline = undefined;
     this.#afterCollection = afterCollection;

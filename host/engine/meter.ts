@@ -34,6 +34,14 @@ class Meter {
     this.#nextProgress = this.#started + PROGRESS_MS;
   }
 
+  /** Goes on from `usage`, which may be another runner's. The time since then was spent waiting. */
+  resume(usage: Usage, wallMs: number): void {
+    this.usage = { ...usage };
+    this.#started = performance.now() - wallMs;
+    this.#waitedMs = wallMs - usage.cpuMs;
+    this.#waitingSince = undefined;
+  }
+
   /** Ends the run's clock: a commit is outside the deadline. */
   end(): void {
     this.#readClock();

@@ -9,18 +9,19 @@ export interface Author {
 }
 
 class Warnings {
-  readonly #given = new Set<string>();
+  /** Their keys. */
+  given = new Set<string>();
   #author: Author | undefined;
 
   begin(author: Author): void {
-    this.#given.clear();
+    this.given.clear();
     this.#author = author;
   }
 
   /** Of the warnings with one `key`, only the first is given. */
   once(key: string, text: string, where?: string): void {
-    if (this.#given.has(key) || this.#given.size >= MOST_WARNINGS) return;
-    this.#given.add(key);
+    if (this.given.has(key) || this.given.size >= MOST_WARNINGS) return;
+    this.given.add(key);
     const place = where ?? this.#author?.here();
     this.#author?.tell(`Warning: ${text}${place ? ` (${place})` : ""}`);
   }

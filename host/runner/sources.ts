@@ -3,7 +3,7 @@ import { API_FILENAME } from "../../guest-api/protocol";
 import { FluentboxError, hasCode, quote } from "../common/errors";
 import type { Bundle } from "../common/messages";
 import { heap } from "../engine/heap";
-import { SourceError, Unit } from "./unit";
+import { SourceError, Unit, type Insertion, type Language } from "./unit";
 
 /** Where a script's imports come from. */
 export interface Library {
@@ -31,6 +31,13 @@ export function libraryOf(modules: ReadonlyMap<string, string>): Library {
   };
 }
 
+export interface SavedSources {
+  bundle: Bundle;
+  isTypeScript: boolean;
+  /** A module's text is in the bundle. */
+  units: { name: string; filename: string; text?: string; language: Language; insertions: Insertion[] }[];
+}
+
 /** The code of one guest, by the names that QuickJS knows it by. */
 export class Sources {
   readonly units = new Map<string, Unit>();
@@ -40,6 +47,21 @@ export class Sources {
     public importable: Library,
     readonly bundle: Bundle = { texts: new Map(), links: new Map() },
   ) {}
+
+  save(): SavedSources {
+    const units = [...this.units].map(([name, { filename, text, language, insertions }]) => {
+      return { name, filename, text: this.bundle.texts.has(name) ? undefined : text, language, insertions };
+    });
+    return { bundle: this.bundle, isTypeScript: this.#isTypeScript, units };
+  }
+
+  static restore(importable: Library, { bundle, isTypeScript, units }: SavedSources): Sources {
+    const sources = new Sources(importable, bundle);
+    sources.#isTypeScript = isTypeScript;
+    for (const { name, filename, text, language, insertions } of units)
+      sources.units.set(name, new Unit(filename, text ?? bundle.texts.get(name)!, language, insertions));
+    return sources;
+  }
 
   #add(name: string, filename: string, source: string): Unit {
     heap.reserve(3 * source.length);

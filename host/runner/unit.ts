@@ -25,19 +25,20 @@ export class SourceError extends FluentboxError {
 /** Text to add at an offset. It has no line break in it, unless it goes at the very end. */
 export type Insertion = [offset: number, text: string];
 
+export type Language = "js" | "ts" | "json";
+
 /** One script or module: the author's text, the code that is made of it, and the way back from a place in that code. */
 export class Unit {
   readonly text: string;
-  /** The text without types. */
-  readonly plain: string;
-  #insertions: Insertion[] = [];
+  #plain: string | undefined;
   /** Only a failure needs it, so only a failure pays for it. */
   #map: TraceMap | undefined;
 
   constructor(
     readonly filename: string,
     source: string,
-    private readonly language: "js" | "ts" | "json",
+    readonly language: Language,
+    public insertions: Insertion[] = [],
   ) {
     // QuickJS counts only line feeds, and takes UTF-8, which has no lone surrogates.
     this.text = source
@@ -46,7 +47,12 @@ export class Unit {
       .replace(/^#!/, "//");
     if (!this.text.isWellFormed())
       this.text = this.text.replace(/\p{Cs}/gu, (unit) => `\\u${unit.charCodeAt(0).toString(16)}`);
-    this.plain = language === "js" ? this.text : language === "ts" ? this.#strip() : this.#wrapJson();
+  }
+
+  /** The text without types. */
+  get plain(): string {
+    const { language } = this;
+    return (this.#plain ??= language === "js" ? this.text : language === "ts" ? this.#strip() : this.#wrapJson());
   }
 
   #strip(): string {
@@ -85,8 +91,8 @@ export class Unit {
   }
 
   /** The code for QuickJS, after these insertions. They are in order. */
-  code(insertions = this.#insertions): string {
-    this.#insertions = insertions;
+  code(insertions = this.insertions): string {
+    this.insertions = insertions;
     let code = "";
     let copied = 0;
     for (const [offset, text] of insertions) {
@@ -129,7 +135,7 @@ export class Unit {
     const lines = this.code().split("\n", Math.max(1, line));
     let offset = [...lines.pop()!].slice(0, Math.max(0, column - 1)).join("").length;
     for (const before of lines) offset += before.length + 1;
-    for (const [at, text] of this.#insertions) if (offset > at) offset = Math.max(at, offset - text.length);
+    for (const [at, text] of this.insertions) if (offset > at) offset = Math.max(at, offset - text.length);
     return this.positionOfOffset(offset);
   }
 }

@@ -89,7 +89,7 @@ export class Lock {
 
   /** Waits for as long as `keepWaiting` says, and tells whether the lock is now held. */
   acquire(keepWaiting: () => boolean): boolean {
-    let held = false;
+    let [held, hasWaited] = [false, false];
     try {
       for (
         const giveUpAt = Date.now() + LONGEST_WAIT_MS;
@@ -101,6 +101,7 @@ export class Lock {
         const rivals = this.#rivals();
         if (rivals.length === 0) return (held = true);
         if (!keepWaiting()) return false;
+        if (!hasWaited) lockWaits.listener?.((hasWaited = true));
         if (rivals.some((name) => name < this.#name)) this.release();
       }
       throw new FluentboxError(
@@ -109,6 +110,7 @@ export class Lock {
       );
     } finally {
       if (!held) this.release();
+      if (hasWaited) lockWaits.listener?.(false);
     }
   }
 
@@ -135,6 +137,9 @@ export class Lock {
     }
   }
 }
+
+/** Hears when this process begins to wait for a lock, and when it ceases to. */
+export const lockWaits: { listener?: (isBlocked: boolean) => void } = {};
 
 /** Set if a claim could not be removed. The runner then retires, which makes the claim a dead one. */
 export const stuck = { release: false };

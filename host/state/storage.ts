@@ -54,6 +54,10 @@ export class Storage {
     this.#path = join(state.directory, "storage", `${digest(plugin, tenant)}.json`);
   }
 
+  get isLocked(): boolean {
+    return this.#lock !== undefined;
+  }
+
   get #entries(): Map<string, string> {
     if (this.#loaded) return this.#loaded;
     // Not a path in any tree, so that it never waits for a commit.
