@@ -195,7 +195,7 @@ export class Executor {
   /** Closing waits for it. */
   task(task: Task): Promise<unknown> {
     const inTurn = async (): Promise<unknown> => {
-      await this.#scheduler.acquire(TASKS, new Cancellation(), Infinity);
+      await this.#scheduler.acquire(TASKS, new Cancellation(), { isUrgent: true });
       return this.#doTask(task).finally(() => this.#scheduler.release(TASKS));
     };
     return this.#track(inTurn());

@@ -14,13 +14,27 @@ export class Cancellation {
   }
 }
 
+/** How one claim on a slot differs from others. */
+export interface Claim {
+  /** It goes before its tenant's ordinary claims, and `maxQueued` does not count it. */
+  isUrgent?: boolean;
+  /** Whether it can use a slot now. Call `dispatch` when that may have changed. */
+  mayStart?(): boolean;
+  /** Called at the moment that it gets the slot. */
+  onStart?(): void;
+}
+
+interface Waiter extends Claim {
+  start(): void;
+}
+
 /**
  * Shares a number of slots between tenants. A free slot goes to the waiting tenant with the fewest runs under way, and
  * among those, to the one that was served longest ago. So a backlog delays others by one run at most.
  */
 export class Scheduler {
-  /** Waiting runs by tenant, in the order of their turns. */
-  readonly #waiting = new Map<string, Set<() => void>>();
+  /** Waiting claims by tenant, in the order of their turns. */
+  readonly #waiting = new Map<string, { urgent: Set<Waiter>; ordinary: Set<Waiter> }>();
   readonly #running = new Map<string, number>();
   #free: number;
 
@@ -31,14 +45,10 @@ export class Scheduler {
     this.#free = slots;
   }
 
-  /** For a scheduler with one slot: resolves when all who hold it or wait for it now are done. */
+  /** For a scheduler with one slot: resolves when whoever holds it is done. */
   async drained(): Promise<void> {
-    await this.acquire("", new Cancellation(), Infinity);
+    await this.acquire("", new Cancellation(), { isUrgent: true });
     this.release("");
-  }
-
-  #queued(tenant: string): number {
-    return this.#waiting.get(tenant)?.size ?? 0;
   }
 
   #runningOf(tenant: string): number {
@@ -46,27 +56,35 @@ export class Scheduler {
   }
 
   /** Gives the tenant a slot, which it must `release`. If it has to wait for one, the promise says when. */
-  acquire(tenant: string, cancellation: Cancellation, maxQueued = this.maxQueued): Promise<void> | void {
+  acquire(tenant: string, cancellation: Cancellation, claim: Claim = {}): Promise<void> | void {
     if (cancellation.reason) throw cancellation.reason;
-    if (this.#free > 0) return this.#take(tenant);
-    if (this.#queued(tenant) >= maxQueued) {
+    if (this.#free > 0 && claim.mayStart?.() !== false) return (this.seize(tenant), claim.onStart?.());
+    const lanes = this.#waiting.get(tenant) ?? { urgent: new Set(), ordinary: new Set() };
+    if (!claim.isUrgent && lanes.ordinary.size >= this.maxQueued) {
       throw new FluentboxError(
         "BUSY",
-        `The tenant ${quote(tenant)} already has ${maxQueued} runs waiting, which is its maxQueued limit. Try again later, or raise maxQueued in createHost.`,
+        `The tenant ${quote(tenant)} already has ${this.maxQueued} runs waiting, which is its maxQueued limit. Try again later, or raise maxQueued in createHost.`,
       );
     }
-    const queue = this.#waiting.get(tenant) ?? new Set();
-    this.#waiting.set(tenant, queue);
+    this.#waiting.set(tenant, lanes);
+    const lane = claim.isUrgent ? lanes.urgent : lanes.ordinary;
     return new Promise<void>((resolve, reject) => {
       const leave = (): void => {
         cancellation.listener = undefined;
-        queue.delete(start);
-        if (queue.size === 0) this.#waiting.delete(tenant);
+        lane.delete(waiter);
+        if (lanes.urgent.size + lanes.ordinary.size === 0) this.#waiting.delete(tenant);
       };
-      const start = (): void => (leave(), this.#take(tenant), resolve());
+      const waiter = { ...claim, start: (): void => (leave(), this.seize(tenant), claim.onStart?.(), resolve()) };
       cancellation.listener = () => (leave(), reject(cancellation.reason));
-      queue.add(start);
+      lane.add(waiter);
     });
+  }
+
+  /** Takes a slot even if none is free. The next one that is released then goes to nobody. */
+  seize(tenant: string): void {
+    this.#free--;
+    this.#running.set(tenant, this.#runningOf(tenant) + 1);
+    this.#sendToBack(tenant);
   }
 
   release(tenant: string): void {
@@ -74,22 +92,41 @@ export class Scheduler {
     if (this.#runningOf(tenant) > 1) this.#running.set(tenant, this.#runningOf(tenant) - 1);
     else this.#running.delete(tenant);
     this.#sendToBack(tenant);
-    let next: string | undefined;
-    for (const candidate of this.#waiting.keys()) {
-      if (next === undefined || this.#runningOf(candidate) < this.#runningOf(next)) next = candidate;
-      if (this.#runningOf(next) === 0) break;
-    }
-    if (next !== undefined) this.#waiting.get(next)!.values().next().value!();
+    this.dispatch();
   }
 
-  #take(tenant: string): void {
-    this.#free--;
-    this.#running.set(tenant, this.#runningOf(tenant) + 1);
-    this.#sendToBack(tenant);
+  dispatch(): void {
+    for (let next; this.#free > 0 && (next = this.#next());) next.start();
+  }
+
+  /** Whether any claim could use a slot. */
+  get isContested(): boolean {
+    return this.#next() !== undefined;
+  }
+
+  #next(): Waiter | undefined {
+    let next: { waiter: Waiter; running: number } | undefined;
+    for (const [tenant, { urgent, ordinary }] of this.#waiting) {
+      const running = this.#runningOf(tenant);
+      if (next && running >= next.running) continue;
+      const waiter = firstReady(urgent, Infinity) ?? firstReady(ordinary, 1);
+      if (waiter) next = { waiter, running };
+      if (next?.running === 0) break;
+    }
+    return next?.waiter;
   }
 
   #sendToBack(tenant: string): void {
-    const queue = this.#waiting.get(tenant);
-    if (this.#waiting.delete(tenant)) this.#waiting.set(tenant, queue!);
+    const lanes = this.#waiting.get(tenant);
+    if (this.#waiting.delete(tenant)) this.#waiting.set(tenant, lanes!);
   }
+}
+
+/** Of the first `most` in a lane. */
+function firstReady(lane: Set<Waiter>, most: number): Waiter | undefined {
+  for (const waiter of lane) {
+    if (waiter.mayStart?.() !== false) return waiter;
+    if (--most === 0) break;
+  }
+  return undefined;
 }
