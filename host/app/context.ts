@@ -1,30 +1,26 @@
 import { FluentboxError } from "../common/errors";
 import type { Grant, Result, ScriptOptions } from "../common/types";
 import { checkOptions, GRANT_RULES, SCRIPT_RULES } from "./policy/options";
-import type { DedicatedRunners } from "./pool/kept-guests";
 import { closedError } from "./pool/executor";
+import type { KeptGuests } from "./pool/kept-guests";
 import { resolveGrant, runScript, type HostParts } from "./pool/submissions";
 
 /** The options of a script are defaults for each run, but for `input`, which is set once, and `signal`, which is for the opening. */
 export interface ContextOptions extends Grant, ScriptOptions {}
 
-/** A guest that keeps its variables from one script to the next, on a runner of its own. */
+/** A guest that keeps its variables from one script to the next. */
 export interface Context {
   /** Runs are taken in order. Each has the policy's limits anew, and commits its own changes. */
   run(source: string, options?: ScriptOptions): Promise<Result>;
   close(): Promise<void>;
 }
 
-export async function openContext(
-  parts: HostParts,
-  dedicated: DedicatedRunners,
-  options: ContextOptions,
-): Promise<Context> {
+export async function openContext(parts: HostParts, guests: KeptGuests, options: ContextOptions): Promise<Context> {
   checkOptions(options, { ...GRANT_RULES, ...SCRIPT_RULES });
   const grant = resolveGrant(parts, options);
-  const placement = dedicated.open("context", grant.tenant, grant.policy.limits.engineMemoryBytes);
+  const placement = guests.open("context", grant.tenant, grant.policy.limits.engineMemoryBytes);
   const run = (source: string, given: ScriptOptions): Promise<Result> =>
-    runScript(parts.executor, grant, source, given, placement, { persistent: true });
+    runScript(parts.executor, grant, source, given, placement, { context: placement.guest!.id });
   try {
     const opened = await run("", { input: options.input, signal: options.signal, filename: "(context)" });
     if (!opened.ok) throw new FluentboxError(opened.error.code, opened.error.message);

@@ -11,8 +11,8 @@ import { PluginLoader, type Plugin, type PluginOptions } from "./plugins/loader"
 import { checkOptions, GRANT_RULES, RULES, SCRIPT_RULES } from "./policy/options";
 import { checkLimits, resolvePolicy } from "./policy/policy";
 import type { HostStats } from "./pool/accounts";
-import { DedicatedRunners } from "./pool/kept-guests";
 import { closedError, Executor } from "./pool/executor";
+import { KeptGuests } from "./pool/kept-guests";
 import { locateRunner } from "./pool/locate-runner";
 import { CURRENT_POLICY, resolveGrant, runScript } from "./pool/submissions";
 
@@ -21,7 +21,9 @@ export interface HostOptions {
   runners?: number;
   /** The most waiting runs of one tenant. More are `BUSY`. Default: 1,000. */
   maxQueued?: number;
-  /** The most open contexts and stateful plugins, each with a process of its own. Default: 16. */
+  /** The most scripts that may wait without counting against `runners`. Default: 1,000, but 0 if `runners` is given. */
+  maxWaiting?: number;
+  /** The most open contexts and stateful plugins. Default: 1,000, but 16 if `maxWaiting` is 0, since each then has a process. */
   maxContexts?: number;
   /** Where journals and plugin storage live. Default: `fluentbox` in the user's state directory. */
   stateDir?: string;
@@ -60,6 +62,8 @@ export interface Host {
   close(): Promise<void>;
 }
 
+const CONTEXT_PROCESSES = 16;
+
 const RETENTION_RULES = {
   maxAgeMs: RULES.count,
   maxEntries: RULES.count,
@@ -70,6 +74,7 @@ const RUN_RULES = { ...GRANT_RULES, ...SCRIPT_RULES, idempotencyKey: RULES.text 
 const HOST_RULES = {
   runners: RULES.positive,
   maxQueued: RULES.count,
+  maxWaiting: RULES.count,
   maxContexts: RULES.count,
   stateDir: RULES.text,
   limits: RULES.record,
@@ -97,17 +102,22 @@ function subject(name: string, id: unknown, options: TenantOptions | undefined):
 /** Makes a host. Runners are started as they are needed. It throws `INVALID_POLICY` for a bad option. */
 export function createHost(options: HostOptions = {}): Host {
   checkOptions(options, HOST_RULES);
-  const { runners = availableParallelism(), maxQueued = 1000, maxContexts = 16 } = options;
+  const { runners = availableParallelism(), maxQueued = 1000, maxContexts } = options;
+  const { maxWaiting = options.runners === undefined ? 1000 : 0 } = options;
   const [limits, retention] = [{ ...options.limits }, { ...options.retention }];
   checkLimits(limits);
   checkRetention(retention, "options.retention");
 
   const path = locateRunner(options.runnerPath);
-  const capacity = { runners, maxQueued, engineMemoryBytes: resolveLimits(limits).engineMemoryBytes };
+  const capacity = { runners, maxQueued, maxWaiting, engineMemoryBytes: resolveLimits(limits).engineMemoryBytes };
   const executor = new Executor({ path, state: locateState(options.stateDir), retention }, capacity);
   const parts = { executor, schemas: new Schemas(path), limits };
-  const dedicated = new DedicatedRunners(executor, maxContexts);
-  const plugins = new PluginLoader(parts, dedicated);
+  const guests = new KeptGuests(executor, {
+    open: maxContexts ?? (maxWaiting === 0 ? CONTEXT_PROCESSES : 1000),
+    tenantProcesses: maxContexts ?? CONTEXT_PROCESSES,
+    processes: maxContexts ?? 2 * CONTEXT_PROCESSES,
+  });
+  const plugins = new PluginLoader(parts, guests);
 
   async function task<Answer>(given: Task): Promise<Answer> {
     if (executor.isClosed) throw closedError("host");
@@ -126,7 +136,7 @@ export function createHost(options: HostOptions = {}): Host {
         { idempotencyKey: given.idempotencyKey },
       );
     },
-    openContext: (given = {}) => openContext(parts, dedicated, given),
+    openContext: (given = {}) => openContext(parts, guests, given),
     loadPlugin: (directory, given = {}) => plugins.load(directory, given),
     undo: async (changeId, given) => task({ kind: "undo", ...subject("changeId", changeId, given) }),
     history: async (given) => task({ kind: "history", tenant: tenantIn(given) }),
@@ -146,7 +156,7 @@ export function createHost(options: HostOptions = {}): Host {
       checkRetention(given, "retention");
       return task({ kind: "prune", retention: { ...retention, ...given } });
     },
-    stats: () => ({ ...executor.stats(), contexts: dedicated.count }),
+    stats: () => ({ ...executor.stats(), contexts: guests.count }),
     close: () => executor.close(),
   };
 }

@@ -26,7 +26,7 @@ export interface Services {
   /** The names of the host functions that are granted. */
   readonly functions: readonly string[];
   readonly events: {
-    setTimer(delayMs: number, fire: () => void): number;
+    setTimer(delayMs: number, callback: GuestObject, args: Value[]): number;
     clearTimer(id: number): void;
     callHost(name: string, args: Value[], resolve: GuestObject, reject: GuestObject): void;
   };

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { readManifest, type Manifest } from "../app/plugins/manifest";
-import { failure } from "../app/pool/supervise";
+import { failure } from "../app/pool/outcomes";
 import { FluentboxError } from "../common/errors";
 import { escapeLine } from "../common/escape";
 import type { HostFunctions, Result, RunError } from "../common/types";

@@ -54,8 +54,8 @@ export interface Job {
   /** As JSON: the schemas of the arguments of those functions, and that of the job's value. */
   inputs: Map<string, string>;
   output?: string;
-  /** The runner keeps the guest for the next job. */
-  persistent: boolean;
+  /** The id of the context or stateful plugin whose guest it runs in. The runner keeps that guest for the next job. */
+  context?: number;
   dryRun: boolean;
   hold: boolean;
   diff: boolean;
@@ -83,20 +83,69 @@ export type Outcome = { usage: Usage } & (
 
 export type Answer = { value: unknown } | { code: ErrorCode; message: string };
 
+/** A host function's answer, and when it came by the shared clock. */
+export interface Arrival {
+  call: number;
+  answer: Answer;
+  at: number;
+}
+
+/** What a parked run needs to go on. */
+export interface Resumption {
+  arrivals: Arrival[];
+  /** Its wall time so far. */
+  wallMs: number;
+}
+
+/** What a job starts from, if not from a new guest or from the one that the runner has kept. */
+export interface Start {
+  /** A guest that a runner has written down. Only runners look inside it. */
+  image?: Uint8Array;
+  /** Given if the image is of a run that is under way. */
+  resumption?: Resumption;
+  /** A context for which there is no process: a job that leaves a guest with no image of this size is reverted. */
+  mostBytes?: number;
+}
+
+/** A run that waits, and will do nothing until it is resumed. Without an image, it is still in its runner. */
+export interface Parked {
+  usage: Usage;
+  /** When it was parked, and when its next timer is due, by the shared clock. */
+  at: number;
+  wakeAt: number;
+  image?: Uint8Array;
+}
+
 export type ToRunner =
   | { type: "configure"; state: StateLocation; retention: Retention }
   /** `serial` is what cancels it. */
-  | { type: "job"; serial: number; job: Job }
+  | { type: "job"; serial: number; job: Job; start: Start }
   | { type: "task"; task: Task }
   | { type: "answer"; call: number; answer: Answer }
   | { type: "verdict"; commit: boolean }
   | { type: "forget"; plugin: number }
-  | { type: "wake" };
+  | { type: "cancel"; serial: number }
+  /** At the run's next wait. It sleeps if its image takes no more than `mostBytes`. */
+  | { type: "park"; mostBytes: number }
+  | { type: "resume"; resumption: Resumption }
+  /** Give up the guest that was kept, if its image takes no more than `mostBytes`. */
+  | { type: "evict"; mostBytes: number }
+  /** Give it up for good. */
+  | { type: "drop" };
+
+/** What has become of a job's guest: the runner has it still; it is gone; or it is gone, and its last image stands. */
+export type Fate = "kept" | "lost" | "reverted";
 
 export type FromRunner =
   /** When the app is to kill the runner, if it has heard nothing more. */
   | { type: "clock"; limit: "timeoutMs" | "cpuMs"; inMs: number }
   | { type: "log"; log: Log }
+  /** The script waits for a timer alone. Of a host call, the app knows anyway. */
+  | { type: "waiting" }
+  | ({ type: "parked" } & Parked)
+  | { type: "evicted"; image?: Uint8Array }
+  /** The runner has begun, or has ceased, to wait for another process's lock. */
+  | { type: "blocked"; isBlocked: boolean }
   | { type: "audit"; event: AuditEvent }
   | { type: "progress"; usage: Usage }
   | { type: "call"; call: number; name: string; argument: unknown }
@@ -104,8 +153,8 @@ export type FromRunner =
   | { type: "unknown-plugin" }
   /** The script has succeeded and has something to commit. From the verdict on, the app does not kill the runner. */
   | { type: "proposal"; outcome: Outcome & { ok: true } }
-  /** With no outcome, the proposal stands. `lost` means that a persistent guest is gone. */
-  | { type: "done"; outcome?: Outcome | Result; lost?: boolean }
+  /** With no outcome, the proposal stands. */
+  | { type: "done"; outcome?: Outcome | Result; fate: Fate }
   | { type: "task-done"; answer: Answer };
 
 /** The runner's descriptors. It reads messages from standard input. */

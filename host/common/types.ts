@@ -10,7 +10,7 @@ export interface Log {
 
 /** What a run used. A field that is named after a limit is what that limit counts. */
 export interface Usage {
-  /** Time spent waiting for a runner. */
+  /** Time spent waiting for a turn, at the start or after sleeping. */
   queuedMs: number;
   /** Wall time from the start of execution: what `timeoutMs` limits. */
   wallMs: number;

@@ -1,7 +1,8 @@
 import type { GuestObject, Value } from "../../guest-api/protocol";
+import { sharedNow } from "../common/clock";
 import { FluentboxError, quote, typeError } from "../common/errors";
 import { limitError } from "../common/limits";
-import type { Answer } from "../common/messages";
+import type { Answer, Arrival } from "../common/messages";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
 import { exportValue } from "../engine/values/export";
@@ -16,17 +17,36 @@ export interface Listener {
   toGuestError(error: unknown): Value;
 }
 
+interface Timer {
+  /** By the shared clock. */
+  due: number;
+  /** The callback, then its arguments. */
+  values: Value[];
+  timeout?: NodeJS.Timeout;
+}
+
+interface Call {
+  bytes: number;
+  /** The functions that resolve and reject its promise. */
+  values: Value[];
+}
+
+/** In place of its values, each has their number. They are saved with the guest, in this order. */
+export interface SavedEvents {
+  lastId: number;
+  pending: ({ id: number; count: number } & (Omit<Timer, "values" | "timeout"> | Omit<Call, "values">))[];
+}
+
 const EVENT_BYTES = 512;
 const LONGEST_DELAY_MS = 2 ** 31 - 1;
 
-/** Never reused, so that a late answer or a stale timer id finds nothing. */
-let lastId = 0;
-
-/** The timers and host calls of one run: all that can wake a script that is waiting. */
+/** The timers and host calls of a run: all that can wake a script that is waiting. */
 export class Events {
-  readonly #timers = new Map<number, { timeout: NodeJS.Timeout; due: number }>();
-  readonly #calls = new Map<number, { resolve: GuestObject; reject: GuestObject; bytes: number }>();
+  readonly #timers = new Map<number, Timer>();
+  readonly #calls = new Map<number, Call>();
   readonly #ready = new Set<() => void>();
+  /** Never reused by one guest, so that a late answer or a stale timer id finds nothing. */
+  #lastId = 0;
   #bytesInFlight = 0;
   #wake: (() => void) | undefined;
 
@@ -40,21 +60,37 @@ export class Events {
     return this.#timers.size;
   }
 
+  get hasCalls(): boolean {
+    return this.#calls.size > 0;
+  }
+
+  /** When the first timer is due, by the shared clock. */
+  get nextDue(): number {
+    let first = Infinity;
+    for (const { due } of this.#timers.values()) first = Math.min(first, due);
+    return first;
+  }
+
   hasTimerWithin(ms: number): boolean {
-    const limit = performance.now() + ms;
+    const limit = sharedNow() + ms;
     for (const { due } of this.#timers.values()) if (due < limit) return true;
     return false;
   }
 
-  setTimer(delayMs: number, fire: () => void): number {
+  setTimer(delayMs: number, callback: GuestObject, args: Value[]): number {
     heap.reserve(EVENT_BYTES);
-    const id = ++lastId;
-    const ring = (): void => this.#enqueue(() => this.#timers.delete(id) && fire());
-    this.#timers.set(id, {
-      timeout: setTimeout(ring, Math.min(delayMs, LONGEST_DELAY_MS)),
-      due: performance.now() + delayMs,
-    });
-    return id;
+    const timer = { due: sharedNow() + delayMs, values: [callback, ...args] };
+    this.#timers.set(++this.#lastId, timer);
+    this.#arm(this.#lastId, timer, delayMs);
+    return this.#lastId;
+  }
+
+  #arm(id: number, timer: Timer, delayMs: number): void {
+    timer.timeout = setTimeout(() => this.#ring(id, timer), Math.min(delayMs, LONGEST_DELAY_MS));
+  }
+
+  #ring(id: number, { values: [callback, ...args] }: Timer): void {
+    this.#enqueue(() => this.#timers.delete(id) && (callback as GuestObject).call(...args));
   }
 
   clearTimer(id: number): void {
@@ -77,11 +113,12 @@ export class Events {
         meter.stop(limitError("outputBytes", meter.limits));
     });
     this.#bytesInFlight += bytes;
-    this.#calls.set(++lastId, { resolve, reject, bytes });
+    const id = ++this.#lastId;
+    this.#calls.set(id, { values: [resolve, reject], bytes });
     this.listener.auditCall(name, true);
     const problem = this.listener.checks.inputs.get(name)?.(argument, "argument");
-    if (problem) this.answer(lastId, { code: "INVALID_ARGUMENT", message: `host.${name}: ${problem}` });
-    else send({ type: "call", call: lastId, name, argument });
+    if (problem) this.answer(id, { code: "INVALID_ARGUMENT", message: `host.${name}: ${problem}` });
+    else send({ type: "call", call: id, name, argument });
   }
 
   answer(id: number, answer: Answer): void {
@@ -89,9 +126,10 @@ export class Events {
     if (!call) return;
     this.#calls.delete(id);
     this.#bytesInFlight -= call.bytes;
+    const [resolve, reject] = call.values as GuestObject[];
     this.#enqueue(() => {
-      if ("value" in answer) call.resolve.call(answer.value);
-      else call.reject.call(this.listener.toGuestError(new FluentboxError(answer.code, answer.message)));
+      if ("value" in answer) resolve.call(answer.value);
+      else reject.call(this.listener.toGuestError(new FluentboxError(answer.code, answer.message)));
     });
   }
 
@@ -120,9 +158,50 @@ export class Events {
     clearTimeout(timeout);
   }
 
+  /** No timer rings until `resume`. No event may be ready. */
+  suspend(): void {
+    for (const { timeout } of this.#timers.values()) clearTimeout(timeout);
+  }
+
+  /** What has happened meanwhile becomes ready, in the order in which it happened. */
+  resume(arrivals: Arrival[]): void {
+    const now = sharedNow();
+    const past = arrivals.map(({ at, call, answer }) => ({ at, happen: () => this.answer(call, answer) }));
+    for (const [id, timer] of [...this.#timers].sort(([, a], [, b]) => a.due - b.due)) {
+      if (timer.due > now) this.#arm(id, timer, Math.ceil(timer.due - now));
+      else past.push({ at: timer.due, happen: () => this.#ring(id, timer) });
+    }
+    for (const { happen } of past.sort((a, b) => a.at - b.at)) happen();
+  }
+
+  /** It adds the guest's values to `held`. */
+  save(held: Value[]): SavedEvents {
+    const pending = [...this.#timers, ...this.#calls].map(([id, { values, ...rest }]) => {
+      held.push(...values);
+      return { id, count: values.length, ...rest, timeout: undefined };
+    });
+    return { lastId: this.#lastId, pending };
+  }
+
+  /** They are suspended. */
+  restore({ lastId, pending }: SavedEvents, held: Value[]): void {
+    heap.reserve(pending.length * EVENT_BYTES);
+    this.#lastId = lastId;
+    let used = 0;
+    for (const { id, count, ...rest } of pending) {
+      const values = held.slice(used, (used += count));
+      if ("due" in rest) this.#timers.set(id, { ...rest, values });
+      else {
+        this.#calls.set(id, { ...rest, values });
+        this.#bytesInFlight += rest.bytes;
+      }
+    }
+  }
+
   close(): void {
     for (const id of this.#timers.keys()) this.clearTimer(id);
     this.#calls.clear();
     this.#ready.clear();
+    this.#bytesInFlight = 0;
   }
 }

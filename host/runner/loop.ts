@@ -1,27 +1,42 @@
-/** The guest's event loop. */
+/** The guest's event loop, from a run's start to its value. */
 import { GuestObject, type Value } from "../../guest-api/protocol";
 import { Thrown } from "../../sandbox/embedder";
+import { sharedNow } from "../common/clock";
 import { FluentboxError } from "../common/errors";
 import { meter } from "../engine/meter";
 import { formatLog } from "../engine/values/print";
 import { send } from "./channel";
 import { Unhandled } from "./failure";
-import type { Session } from "./session";
+import type { Awaited, Session } from "./session";
 
 const MOST_REPORTED = 10;
+/** A shorter wait is over before another script could make use of the runner. */
+const SHORTEST_WAIT_MS = 2;
+
+/** What the loop needs of its runner. */
+export interface Driver {
+  /** If the app has asked for the run's turn, gives it up. It resolves when the run is back, or throws if it has left. */
+  parkIfAsked(): Promise<void> | undefined;
+  /** What comes after a plugin's module has loaded. */
+  afterModule(module: Value): Awaited;
+}
 
 export function sendClock(): void {
   send({ type: "clock", ...meter.nextDeadline() });
 }
 
 /** Runs one event, or waits until there may be one. */
-async function turn(session: Session): Promise<void> {
-  if (session.events.runNext()) return;
-  const tellsApp = meter.limits.cpuMs < meter.limits.timeoutMs;
+async function turn(session: Session, driver: Driver): Promise<void> {
+  const { events } = session;
+  if (events.runNext()) return;
   session.workspace.release();
+  const parked = driver.parkIfAsked();
+  if (parked) return parked;
+  const tellsApp = meter.limits.cpuMs < meter.limits.timeoutMs;
   meter.setWaiting(true);
   if (tellsApp) sendClock();
-  await session.events.wait(Math.min(100, meter.nextDeadline().inMs + 1));
+  if (!events.hasCalls && events.nextDue > sharedNow() + SHORTEST_WAIT_MS) send({ type: "waiting" });
+  await events.wait(Math.min(100, meter.nextDeadline().inMs + 1));
   meter.setWaiting(false);
   if (tellsApp) sendClock();
 }
@@ -36,7 +51,7 @@ export function reportUnhandled(session: Session, fail: boolean, except?: Value)
   if (fail && reasons.length > 0) throw new Unhandled(reasons[0]);
 }
 
-export async function resolved(session: Session, promise: Value): Promise<Value> {
+async function resolved(session: Session, driver: Driver, promise: Value): Promise<Value> {
   const { guest } = session;
   for (;;) {
     guest.runJobs();
@@ -51,23 +66,34 @@ export async function resolved(session: Session, promise: Value): Promise<Value>
         "The script awaits a promise that nothing can settle: no timer or host call is pending. Resolve or reject it on every path.",
       );
     }
-    await turn(session);
+    await turn(session, driver);
   }
 }
 
-/** Awaits `value`, if it is a promise. */
-export function settled(session: Session, value: Value): Value | Promise<Value> {
-  return value instanceof GuestObject ? resolved(session, session.guest.ask("settle", value)) : value;
-}
-
 /** Lets the timers that are left fire, as Node does. Those that could not before the deadline are dropped. */
-export async function drainTimers(session: Session): Promise<void> {
+async function drainTimers(session: Session, driver: Driver): Promise<void> {
   const { events, guest } = session;
   while (events.hasTimerWithin(meter.limits.timeoutMs - meter.usage.wallMs)) {
-    await turn(session);
+    await turn(session, driver);
     guest.runJobs();
     meter.poll();
   }
   if (events.timerCount > 0)
     session.log("warn", `Dropped ${events.timerCount} timer(s) that would have fired after the time limit.`);
+}
+
+/** Goes on from `session.awaited`, and gives the run's value. */
+export async function finish(session: Session, driver: Driver): Promise<Value> {
+  const { guest, events } = session;
+  while (session.awaited!.stage !== "timers") {
+    const { stage, subject } = session.awaited!;
+    const result = await resolved(session, driver, subject);
+    const value = stage === "script" ? guest.property(result, "value") : result;
+    if (stage === "module") session.awaited = driver.afterModule(value);
+    else if (stage === "script" && value instanceof GuestObject)
+      session.awaited = { stage: "value", subject: guest.ask("settle", value) };
+    else session.awaited = { stage: "timers", subject: value };
+  }
+  if (events.timerCount > 0) await drainTimers(session, driver);
+  return session.awaited!.subject;
 }

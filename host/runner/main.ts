@@ -6,7 +6,7 @@ import { OPERATIONS } from "../bridge/operations";
 import { sweepStaging } from "../changes/retention";
 import { frameReader } from "../common/frames";
 import type { Answer, Task, ToRunner } from "../common/messages";
-import { stuck } from "../state/lock";
+import { lockWaits, stuck } from "../state/lock";
 import { die, send } from "./channel";
 import { coded } from "./failure";
 import { Runner } from "./runner";
@@ -31,7 +31,11 @@ process.on("uncaughtException", crash);
 // A service manager signals every process of an app at once. The app decides when its runners end.
 for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => {});
 
-const isCancelled = startWatchdog();
+lockWaits.listener = (isBlocked) => send({ type: "blocked", isBlocked });
+
+const watchdogHeard = startWatchdog();
+let lastCancelled = 0;
+const isCancelled = (serial: number): boolean => serial === lastCancelled || watchdogHeard(serial);
 const machine = Machine.start(OPERATIONS);
 let runner: Runner | undefined;
 let queue = Promise.resolve();
@@ -44,19 +48,27 @@ async function work(message: ToRunner): Promise<void> {
     } catch {
       // Whatever needs the state directory will say what is wrong with it.
     }
-  } else if (message.type === "job") await runner!.run(message.job, () => isCancelled(message.serial));
+  } else if (message.type === "job") await runner!.run(message.job, message.start, () => isCancelled(message.serial));
   else if (message.type === "task") {
     send({ type: "clock", limit: "timeoutMs", inMs: Infinity });
     send({ type: "task-done", answer: answerTask(runner!, message.task) });
-  } else if (message.type === "forget") runner!.images.forget(message.plugin);
+  } else if (message.type === "forget") runner!.plugins.forget(message.plugin);
+  else if (message.type === "evict") await runner!.evict(message.mostBytes);
+  else if (message.type === "drop") await runner!.drop();
   if (stuck.release) die();
 }
 
 function receive(message: ToRunner): void {
   if (message.type === "answer") runner?.session?.events.answer(message.call, message.answer);
-  else if (message.type === "wake") runner?.session?.events.wake();
-  else if (message.type === "verdict") runner?.onVerdict?.(message.commit);
-  else queue = queue.then(() => work(message)).catch(crash);
+  else if (message.type === "cancel") {
+    lastCancelled = message.serial;
+    runner?.session?.events.wake();
+  } else if (message.type === "verdict") runner?.onVerdict?.(message.commit);
+  else if (message.type === "resume") runner?.onResume?.(message.resumption);
+  else if (message.type === "park") {
+    runner!.parkWithin = message.mostBytes;
+    runner!.session?.events.wake();
+  } else queue = queue.then(() => work(message)).catch(crash);
 }
 
 new Socket({ fd: 0, readable: true, writable: false }).on("data", frameReader(receive)).on("close", die);

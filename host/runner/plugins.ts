@@ -3,14 +3,14 @@ import type { Value } from "../../guest-api/protocol";
 import type { Machine } from "../../sandbox/machine";
 import type { Snapshot } from "../../sandbox/snapshot";
 import { MiB } from "../common/limits";
-import type { Job, PluginProgram } from "../common/messages";
+import type { PluginProgram } from "../common/messages";
 import { meter } from "../engine/meter";
-import { reportUnhandled, resolved } from "./loop";
+import { reportUnhandled } from "./loop";
 import { compiling } from "./scripts";
-import type { Session } from "./session";
+import type { Awaited, Session } from "./session";
 import type { Sources } from "./sources";
 
-export interface Image {
+export interface CompiledPlugin {
   snapshot: Snapshot;
   sources: Sources;
   /** The name of the main module. */
@@ -21,64 +21,85 @@ export interface Image {
 const MOST_BYTES = 512 * MiB;
 
 /** The least recently used come first, and go first. */
-export class Images {
-  readonly #images = new Map<number, Image>();
+export class CompiledPlugins {
+  readonly #plugins = new Map<number, CompiledPlugin>();
   #bytes = 0;
 
-  use(id: number): Image | undefined {
-    const image = this.#images.get(id);
-    if (image) this.keep(id, image);
-    return image;
+  use(id: number): CompiledPlugin | undefined {
+    const plugin = this.#plugins.get(id);
+    if (plugin) this.keep(id, plugin);
+    return plugin;
   }
 
-  keep(id: number, image: Image): void {
+  keep(id: number, plugin: CompiledPlugin): void {
     this.forget(id);
-    this.#images.set(id, image);
-    this.#bytes += image.bytes;
-    for (const oldest of this.#images.keys()) {
+    this.#plugins.set(id, plugin);
+    this.#bytes += plugin.bytes;
+    for (const oldest of this.#plugins.keys()) {
       if (this.#bytes <= MOST_BYTES) break;
       this.forget(oldest);
     }
   }
 
   forget(id: number): void {
-    this.#bytes -= this.#images.get(id)?.bytes ?? 0;
-    this.#images.delete(id);
+    this.#bytes -= this.#plugins.get(id)?.bytes ?? 0;
+    this.#plugins.delete(id);
   }
 }
 
-/** Compiles the plugin and runs its top level. Only a top level that asked nothing of the host can be in a snapshot. */
-async function load(session: Session, program: PluginProgram, remember: (main: string) => void): Promise<Value> {
-  const { guest, sources } = session;
-  guest.ask("setGlobal", "config", program.config);
-  if (program.hasStorage) guest.ask("grantStorage");
-  const main = sources.resolve("plugin.json", `./${program.main}`);
-  compiling(() => guest.compileModule(sources.load(main), main));
-  remember(main);
-  const module = await resolved(session, guest.ask("importModule", main, false));
-  reportUnhandled(session, true);
-  if (meter.usage.bridgeCalls === 0) remember(main);
-  return module;
-}
+/** One load or call of a plugin. */
+export class PluginRun {
+  /** The main module, if this runner has just compiled it. */
+  #main: string | undefined;
 
-export async function runPlugin(
-  session: Session,
-  job: Job,
-  program: PluginProgram,
-  machine: Machine,
-  images: Images,
-  image?: Image,
-): Promise<Value> {
-  const { guest, sources } = session;
-  const remember = (main: string): void => {
-    if (job.persistent) return;
-    const snapshot = machine.snapshot();
+  constructor(
+    private readonly session: Session,
+    private readonly program: PluginProgram,
+    private readonly machine: Machine,
+    private readonly plugins: CompiledPlugins,
+  ) {}
+
+  #remember(main: string): void {
+    const { context, sources } = this.session;
+    if (context !== undefined) return;
+    const snapshot = this.machine.snapshot();
     const textBytes = [...sources.bundle.texts.values()].reduce((total, text) => total + 2 * text.length, 0);
-    images.keep(program.id, { snapshot, sources, main, bytes: snapshot.bytes.length + textBytes });
-  };
-  session.module ??= await (image
-    ? resolved(session, guest.ask("importModule", image.main, false))
-    : load(session, program, remember));
-  if (!program.call) return guest.askList("exportsOf", session.module).filter((name) => typeof name === "string");
-  return resolved(session, guest.ask("callExport", session.module, program.call.name, program.call.argument));
+    this.plugins.keep(this.program.id, { snapshot, sources, main, bytes: snapshot.bytes.length + textBytes });
+  }
+
+  #compile(): string {
+    const { guest, sources } = this.session;
+    guest.ask("setGlobal", "config", this.program.config);
+    if (this.program.hasStorage) guest.ask("grantStorage");
+    const main = sources.resolve("plugin.json", `./${this.program.main}`);
+    compiling(() => guest.compileModule(sources.load(main), main));
+    this.#remember(main);
+    return (this.#main = main);
+  }
+
+  start(compiled: CompiledPlugin | undefined): Awaited {
+    if (this.session.module) return this.#call();
+    const main = compiled?.main ?? this.#compile();
+    return { stage: "module", subject: this.session.guest.ask("importModule", main, false) };
+  }
+
+  /** Only a top level that asked nothing of the host can be in a snapshot. */
+  afterModule(module: Value): Awaited {
+    reportUnhandled(this.session, true);
+    if (this.#main !== undefined && meter.usage.bridgeCalls === 0) this.#remember(this.#main);
+    this.session.module = module;
+    return this.#call();
+  }
+
+  /** The value of a load is the plugin's module. */
+  #call(): Awaited {
+    const { guest, module } = this.session;
+    const { call } = this.program;
+    if (!call) return { stage: "timers", subject: module };
+    return { stage: "value", subject: guest.ask("callExport", module, call.name, call.argument) };
+  }
+
+  exportsOf(module: Value): Value[] {
+    return this.session.guest.askList("exportsOf", module).filter((name) => typeof name === "string");
+  }
 }

@@ -1,9 +1,10 @@
 import { Thrown } from "../../sandbox/embedder";
 import type { Machine } from "../../sandbox/machine";
 import { INITIAL_BYTES } from "../../sandbox/quickjs";
-import { invalidArgument, toRunError } from "../common/errors";
+import { sharedNow } from "../common/clock";
+import { FluentboxError, invalidArgument, toRunError } from "../common/errors";
 import { emptyUsage, MiB } from "../common/limits";
-import type { Job, Outcome } from "../common/messages";
+import type { Fate, Job, Outcome, Resumption, Start } from "../common/messages";
 import type { StateLocation } from "../common/state-location";
 import type { Retention, Usage } from "../common/types";
 import { libc } from "../disk/libc";
@@ -14,23 +15,37 @@ import { send } from "./channel";
 import { checksOf } from "./checks";
 import { conclude, prepare, type Committer } from "./conclude";
 import { coded, describeFailure } from "./failure";
-import { drainTimers, reportUnhandled, sendClock } from "./loop";
+import { readImage, restoreImage, takeImage, type Image } from "./images";
+import { finish, reportUnhandled, sendClock } from "./loop";
 import { pluginFolder } from "./plugin-folder";
-import { Images, runPlugin, type Image } from "./plugins";
+import { CompiledPlugins, PluginRun, type CompiledPlugin } from "./plugins";
 import { present } from "./present";
-import { runScript } from "./scripts";
+import { startScript } from "./scripts";
 import { Session } from "./session";
 import { libraryOf, Sources } from "./sources";
 
 /** After a run that used this much, the memory is given back at once. */
 const LARGE_RUN_BYTES = 64 * MiB;
 
+/** Thrown through the event loop when the run has been sent to the app as an image. */
+const ASLEEP = Symbol("asleep");
+
+const noProcess = (): FluentboxError =>
+  new FluentboxError(
+    "BUSY",
+    "This call leaves state that needs a process of its own (an iterator, a dict or a set, or many megabytes), and the contexts and stateful plugins that have one are at their limit. Its state is as it was before the call. Keep plain JavaScript values, close another, or give maxContexts in createHost.",
+  );
+
 /** Takes one job at a time from its start to its answer, and leaves the machine ready for the next. */
 export class Runner implements Committer {
-  readonly images = new Images();
+  readonly plugins = new CompiledPlugins();
   session: Session | undefined;
   /** Takes the app's answer to a proposal. */
   onVerdict: ((commit: boolean) => void) | undefined;
+  /** Takes the app's word that a run which is parked here may go on. */
+  onResume: ((resumption: Resumption) => void) | undefined;
+  /** Set when the app has asked the run to park: the most that its image may take. */
+  parkWithin: number | undefined;
 
   constructor(
     private readonly machine: Machine,
@@ -45,70 +60,133 @@ export class Runner implements Committer {
     return new Promise((resolve) => (this.onVerdict = resolve));
   }
 
-  async run(job: Job, isCancelled: () => boolean): Promise<void> {
+  async run(job: Job, start: Start, isCancelled: () => boolean): Promise<void> {
     const { program } = job;
-    const image = program.kind === "plugin" ? this.images.use(program.id) : undefined;
-    if (program.kind === "plugin" && program.call && !program.bundle && !image && !this.session) {
+    if (this.session && this.session.context !== job.context) throw new Error("The runner has another's guest.");
+    const compiled = program.kind === "plugin" ? this.plugins.use(program.id) : undefined;
+    if (program.kind === "plugin" && program.call && !program.bundle && !compiled && !this.session && !start.image) {
       return send({ type: "unknown-plugin" });
     }
+    this.parkWithin = undefined;
     const keepWaiting = (): boolean => !isCancelled();
     let usage = emptyUsage();
     let outcome: Outcome | undefined;
+    let fate: Fate = "kept";
     try {
-      outcome = prepare(this, job, keepWaiting);
+      outcome = start.resumption ? undefined : prepare(this, job, keepWaiting);
       if (!outcome) {
-        outcome = await this.#execute(job, image, isCancelled);
+        outcome = await this.#execute(job, start, compiled, isCancelled);
         usage = outcome.usage;
+        if (start.mostBytes !== undefined && !this.#fitsIn(start.mostBytes)) {
+          fate = "reverted";
+          if (outcome.ok) throw noProcess();
+        }
         // A twin of this run may have committed meanwhile, and left it nothing to do, or nothing to find.
         if (job.idempotencyKey !== undefined) outcome = prepare(this, job, keepWaiting) ?? outcome;
         if (outcome.ok && !("logs" in outcome)) outcome = await conclude(this, this.session!, job, outcome);
       }
     } catch (error) {
+      if (error === ASLEEP) return (this.session!.end(), this.drop());
       outcome = { ok: false, error: toRunError(coded(error)), usage };
     }
-    const lost = this.session?.guest.trapped() !== undefined;
+    if (this.session?.guest.trapped()) fate = "lost";
+    else if (!this.session) fate = "reverted";
     try {
       this.session?.end();
     } catch (error) {
       this.warn(`A run's staged files could not be removed: ${(error as Error).message}`);
     }
-    send({ type: "done", outcome, lost });
-    if (job.persistent && !lost) return;
+    send({ type: "done", outcome, fate });
+    if (job.context === undefined || fate !== "kept") await this.drop();
+  }
+
+  /** Gives the guest up, and leaves nothing of it. */
+  async drop(): Promise<void> {
+    const wasLarge = this.session && (this.session.guest.memoryBytes > INITIAL_BYTES || heap.peak > LARGE_RUN_BYTES);
     this.session = undefined;
     await this.machine.wipe((pages) => libc()?.discard(pages) ?? false);
-    if (usage.memoryBytes > INITIAL_BYTES || usage.engineMemoryBytes > LARGE_RUN_BYTES) collectGarbage();
+    if (wasLarge) collectGarbage();
+  }
+
+  /** Sends the guest that was kept to the app, if it can be written down. */
+  async evict(mostBytes: number): Promise<void> {
+    const image = takeImage(this.session!, this.machine, mostBytes);
+    send({ type: "evicted", image });
+    if (image) await this.drop();
+  }
+
+  /** Of the guest as it will be once the run has ended. */
+  #fitsIn(mostBytes: number): boolean {
+    const { session } = this;
+    if (!session || session.guest.trapped()) return true;
+    session.events.close();
+    return takeImage(session, this.machine, mostBytes) !== undefined;
+  }
+
+  async #park(session: Session, mostBytes: number): Promise<void> {
+    const { events } = session;
+    this.parkWithin = undefined;
+    meter.poll();
+    events.suspend();
+    const [usage, at] = [this.#usage(), sharedNow()];
+    const image = takeImage(session, this.machine, mostBytes, usage);
+    send({ type: "parked", usage, at, wakeAt: events.nextDue, image });
+    if (image) throw ASLEEP;
+    const { arrivals, wallMs } = await new Promise<Resumption>((resolve) => (this.onResume = resolve));
+    meter.resume(usage, wallMs);
+    events.resume(arrivals);
+    sendClock();
   }
 
   #usage(): Usage {
     return { ...meter.usage, memoryBytes: this.session?.guest.memoryBytes ?? 0, engineMemoryBytes: heap.peak };
   }
 
-  #open(job: Job, image: Image | undefined): Session {
+  #open(job: Job, compiled: CompiledPlugin | undefined, image: Image | undefined): Session {
+    const { machine, state } = this;
     const { program, functions } = job;
-    const { privateDirectories } = this.state;
-    const sources =
+    const library =
       program.kind === "script"
-        ? new Sources(libraryOf(program.modules))
-        : (image?.sources ?? new Sources(pluginFolder(program.directory, privateDirectories), program.bundle));
-    const session = (this.session = new Session(this.machine, this.state, sources, job, image?.snapshot));
-    if (!image && functions.length > 0) session.guest.ask("grantFunctions", functions);
+        ? libraryOf(program.modules)
+        : pluginFolder(program.directory, state.privateDirectories);
+    if (image) {
+      const snapshot = machine.snapshotOf(image.layout, image.memory);
+      const sources = Sources.restore(library, image.sources);
+      return (this.session = new Session(machine, state, sources, job, snapshot, image.run?.usage.engineMemoryBytes));
+    }
+    const sources = compiled?.sources ?? new Sources(library, program.kind === "plugin" ? program.bundle : undefined);
+    const session = (this.session = new Session(machine, state, sources, job, compiled?.snapshot));
+    if (!compiled && functions.length > 0) session.guest.ask("grantFunctions", functions);
     return session;
   }
 
-  async #execute(job: Job, image: Image | undefined, isCancelled: () => boolean): Promise<Outcome> {
+  async #execute(
+    job: Job,
+    { image: bytes, resumption }: Start,
+    compiled: CompiledPlugin | undefined,
+    isCancelled: () => boolean,
+  ): Promise<Outcome> {
     const { program } = job;
     const checks = checksOf(job);
+    const image = bytes && readImage(bytes);
     meter.begin(job.policy.limits, { isCancelled, progress: () => send({ type: "progress", usage: this.#usage() }) });
-    sendClock();
+    if (!resumption) sendClock();
     try {
       useLocale(job.policy);
-      const session = this.session ?? this.#open(job, image);
+      const session = this.session ?? this.#open(job, compiled, image);
       session.begin(job, checks);
+      if (image) restoreImage(session, image, resumption?.wallMs);
+      if (resumption) sendClock();
       meter.poll();
-      const returned = await (program.kind === "script"
-        ? runScript(session, program)
-        : runPlugin(session, job, program, this.machine, this.images, image));
-      if (session.events.timerCount > 0) await drainTimers(session);
+      const plugin =
+        program.kind === "plugin" ? new PluginRun(session, program, this.machine, this.plugins) : undefined;
+      if (resumption) session.events.resume(resumption.arrivals);
+      else session.awaited = program.kind === "script" ? startScript(session, program) : plugin!.start(compiled);
+      let returned = await finish(session, {
+        parkIfAsked: () => (this.parkWithin === undefined ? undefined : this.#park(session, this.parkWithin)),
+        afterModule: (module) => plugin!.afterModule(module),
+      });
+      if (program.kind === "plugin" && !program.call) returned = plugin!.exportsOf(returned);
       let value = present(session, returned, job.presentation);
       session.guest.runJobs();
       reportUnhandled(session, true);
@@ -120,8 +198,9 @@ export class Runner implements Committer {
       if (program.kind === "plugin" && !program.call) value = { exports: value, bundle: session.sources.bundle };
       return { ok: true, value, changes: session.stagedPlan?.changes ?? [], usage: this.#usage() };
     } catch (thrown) {
+      if (thrown === ASLEEP) throw thrown;
       const error = describeFailure(this.session, thrown);
-      this.#tidy(thrown, job.persistent);
+      this.#tidy(thrown, job.context !== undefined);
       meter.end();
       return { ok: false, error, usage: this.#usage() };
     }

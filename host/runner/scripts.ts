@@ -3,9 +3,8 @@ import { Thrown } from "../../sandbox/embedder";
 import type { ScriptProgram } from "../common/messages";
 import { meter } from "../engine/meter";
 import { NotCompiled } from "./failure";
-import { resolved, settled } from "./loop";
 import { MAY_NEED_REWRITING, rewrite } from "./script-form";
-import type { Session } from "./session";
+import type { Awaited, Session } from "./session";
 import { libraryOf } from "./sources";
 
 export function compiling<T>(compile: () => T): T {
@@ -16,8 +15,8 @@ export function compiling<T>(compile: () => T): T {
   }
 }
 
-/** The value of a script: its last expression, what it returns, or its default export. */
-export async function runScript(session: Session, { source, filename, modules, input }: ScriptProgram): Promise<Value> {
+/** Starts a script, whose value is its last expression, what it returns, or its default export. */
+export function startScript(session: Session, { source, filename, modules, input }: ScriptProgram): Awaited {
   const { guest, sources } = session;
   if (input) guest.ask("setGlobal", "input", input.value);
   sources.importable = libraryOf(modules);
@@ -32,9 +31,9 @@ export async function runScript(session: Session, { source, filename, modules, i
     const { isModule, insertions } = rewrite(unit);
     if (isModule) {
       compiling(() => guest.compileModule(unit.code(insertions), name));
-      return resolved(session, guest.ask("importModule", name, true));
+      return { stage: "value", subject: guest.ask("importModule", name, true) };
     }
     evaluation = compiling(() => guest.evaluateScript(unit.code(insertions), name));
   }
-  return settled(session, guest.property(await resolved(session, evaluation), "value"));
+  return { stage: "script", subject: evaluation };
 }

@@ -26,6 +26,15 @@ const LOG_BYTES = 32;
 
 const sendAudit = (event: AuditEvent): void => send({ type: "audit", event });
 
+/**
+ * How far a run has come. It is all that a run remembers while it waits, so that another runner can go on from it. The
+ * subject is a promise of a script's completion, of a plugin's module or of the run's value; or at last, that value.
+ */
+export interface Awaited {
+  stage: "script" | "module" | "value" | "timers";
+  subject: Value;
+}
+
 /** One guest and all that the host holds for it. It lasts for one run, or for the life of a context. */
 export class Session implements Embedder, Services, Listener {
   readonly guest: Guest;
@@ -39,16 +48,20 @@ export class Session implements Embedder, Services, Listener {
   /** A plugin's loaded module. */
   module: Value;
   lastMissing: Services["lastMissing"];
+  awaited: Awaited | undefined;
+  readonly context: Job["context"];
   #plan: Plan | undefined;
 
   constructor(
     machine: Machine,
     private readonly state: StateLocation,
     readonly sources: Sources,
-    { policy, functions }: Job,
+    { policy, functions, context }: Job,
     snapshot?: Snapshot,
+    enginePeak?: number,
   ) {
-    heap.open(() => this.guest.sweep());
+    heap.open(() => this.guest.sweep(), enginePeak);
+    this.context = context;
     this.functions = functions;
     this.workspace = new Workspace(policy, state.privateDirectories);
     this.guest = machine.open(this, policy.limits.memoryBytes, snapshot);
@@ -69,6 +82,7 @@ export class Session implements Embedder, Services, Listener {
   /** Leaves no timer, descriptor, lock or staged file of the run. */
   end(): void {
     this.events.close();
+    this.awaited = undefined;
     this.workspace.reset();
     this.storage?.close();
     const plan = this.#plan;
@@ -82,6 +96,11 @@ export class Session implements Embedder, Services, Listener {
 
   get stagedPlan(): Plan | undefined {
     return this.#plan?.steps.length ? this.#plan : undefined;
+  }
+
+  /** Whether the run has staged files or holds a lock, which belong to this process. */
+  get holdsDisk(): boolean {
+    return this.#plan !== undefined || (this.storage?.isLocked ?? false);
   }
 
   log(level: Log["level"], text: string): void {

@@ -4,8 +4,9 @@ import type { Bundle, PluginProgram } from "../../common/messages";
 import type { Validator } from "../../common/schemas";
 import type { CallOptions, Grant, Observers, Result, RunError, Schema } from "../../common/types";
 import { CALL_RULES, checkOptions, GRANT_RULES, RULES } from "../policy/options";
-import type { DedicatedRunners } from "../pool/kept-guests";
 import { closedError, type Placement } from "../pool/executor";
+import type { KeptGuests } from "../pool/kept-guests";
+import { failure } from "../pool/outcomes";
 import { Scheduler, type Cancellation } from "../pool/scheduler";
 import {
   copyInput,
@@ -15,7 +16,6 @@ import {
   type HostParts,
   type Presented,
 } from "../pool/submissions";
-import { failure } from "../pool/supervise";
 import { readManifest, type Manifest } from "./manifest";
 import { narrowGrant } from "./permissions";
 
@@ -25,7 +25,7 @@ export interface PluginOptions extends Grant, Observers {
   config?: unknown;
   /** The app's schemas for the argument and the value of each export. */
   hooks?: Record<string, { input?: Schema; output?: Schema }>;
-  /** Keep the plugin's memory between calls, on a runner of its own. */
+  /** Keep the plugin's memory between calls. */
   stateful?: boolean;
   /** `false` refuses a plugin that asks for storage. */
   storage?: boolean;
@@ -73,7 +73,7 @@ export class PluginLoader {
 
   constructor(
     private readonly parts: HostParts,
-    private readonly dedicated: DedicatedRunners,
+    private readonly guests: KeptGuests,
   ) {}
 
   #configOf({ config: schema }: Manifest, given: unknown): unknown {
@@ -137,11 +137,12 @@ export class PluginLoader {
 
     const persistent = options.stateful ?? false;
     const placement = persistent
-      ? this.dedicated.open("plugin", grant.tenant, grant.policy.limits.engineMemoryBytes)
+      ? this.guests.open("plugin", grant.tenant, grant.policy.limits.engineMemoryBytes)
       : this.#inPool(program.id, manifest, grant.tenant);
+    const context = placement.guest?.id;
     // A stateless plugin's top level is part of each call, so what it changes is committed with the calls.
     const loaded = await executor.execute(
-      submissionOf(grant, program, { ...options, dryRun: !persistent }, { persistent }),
+      submissionOf(grant, program, { ...options, dryRun: !persistent }, { context }),
       placement,
     );
     if (!loaded.ok) {
@@ -172,7 +173,7 @@ export class PluginLoader {
           grant,
           { ...program, call: { name: exported, argument } },
           { ...options, ...callOptions },
-          { persistent, output: hook?.output },
+          { context, output: hook?.output },
         );
         return executor.execute({ ...submission, bundle }, { ...placement, signal: callOptions.signal });
       });

@@ -5,12 +5,15 @@ import type { Result, Usage } from "../../common/types";
 export interface TenantStats {
   /** Runs that are waiting for a runner. */
   queued: number;
+  /** Runs that have started and not ended. */
   running: number;
+  /** Those of them that have given up their turn while they wait. */
+  waiting: number;
   /** Runs that have ended, however they ended. */
   runs: number;
   /** Those of them that failed. */
   failures: number;
-  /** Totals over those runs. For memory and storage, the highest of any one. */
+  /** Totals over those runs, with the time that their commits took. For memory and storage, the highest of any one. */
   usage: Usage;
 }
 
@@ -24,12 +27,20 @@ export interface HostStats {
   /** The queue depth: waiting runs of all tenants. */
   queued: number;
   running: number;
+  waiting: number;
   tenants: Record<string, TenantStats>;
 }
 
 const PEAKS = new Set<string>(["memoryBytes", "engineMemoryBytes", "storageBytes"]);
 
-export const newAccount = (): TenantStats => ({ queued: 0, running: 0, runs: 0, failures: 0, usage: emptyUsage() });
+export const newAccount = (): TenantStats => ({
+  queued: 0,
+  running: 0,
+  waiting: 0,
+  runs: 0,
+  failures: 0,
+  usage: emptyUsage(),
+});
 
 export function record(account: TenantStats, { ok, usage }: Result): void {
   account.runs++;
@@ -39,4 +50,10 @@ export function record(account: TenantStats, { ok, usage }: Result): void {
       ? Math.max(account.usage[name], usage[name])
       : account.usage[name] + usage[name];
   }
+}
+
+/** A commit is outside its run's limits, but it is the tenant's work. */
+export function recordCommit({ usage }: TenantStats, ms: number): void {
+  usage.wallMs += ms;
+  usage.cpuMs += ms;
 }

@@ -1,15 +1,20 @@
 import { FluentboxError } from "../../common/errors";
-import type { Task } from "../../common/messages";
+import type { Start, Task } from "../../common/messages";
 import type { Result } from "../../common/types";
-import { newAccount, record, type HostStats, type TenantStats } from "./accounts";
+import { newAccount, record, recordCommit, type HostStats, type TenantStats } from "./accounts";
+import type { KeptGuest } from "./kept-guests";
+import { crashed, failure } from "./outcomes";
 import { Pool } from "./pool";
-import type { RunnerProcess, RunnerSettings } from "./process";
-import { Cancellation, cancelled, Scheduler } from "./scheduler";
-import { crashed, failure, supervise, type Submission } from "./supervise";
+import type { RunnerSettings } from "./process";
+import { Cancellation, cancelled, type Scheduler } from "./scheduler";
+import { Supervision, type Ending, type Submission } from "./supervise";
+import { doTask } from "./tasks";
+import { Ticket, Turns } from "./turns";
 
 export interface Capacity {
   runners: number;
   maxQueued: number;
+  maxWaiting: number;
   /** The default `engineMemoryBytes`. Every shared runner has room for at least this. */
   engineMemoryBytes: number;
 }
@@ -26,8 +31,8 @@ export interface Placement {
   owner?: Set<Cancellation>;
   /** To pass before a runner is taken, for runs that must not overlap. */
   gate?: Gate;
-  /** A context's own runner. The gate is then the only wait. */
-  runner?: () => RunnerProcess;
+  /** A context's or a stateful plugin's. */
+  guest?: KeptGuest;
 }
 
 /** Tasks take their turns as a tenant would, under a name that none can have. */
@@ -38,8 +43,8 @@ export const closedError = (what: string): FluentboxError => new FluentboxError(
 /** Finds each job a runner, in its tenant's turn, and accounts for it. */
 export class Executor {
   readonly pool: Pool;
+  readonly turns: Turns;
   isClosed = false;
-  readonly #scheduler: Scheduler;
   readonly #accounts = new Map<string, TenantStats>();
   readonly #underWay = new Map<Promise<unknown>, Cancellation | undefined>();
   readonly #bySignal = new Map<AbortSignal, { runs: Set<Cancellation>; listener: () => void }>();
@@ -49,7 +54,7 @@ export class Executor {
     readonly capacity: Capacity,
   ) {
     this.pool = new Pool(settings, capacity.runners);
-    this.#scheduler = new Scheduler(capacity.runners, capacity.maxQueued);
+    this.turns = new Turns(capacity.runners, capacity.maxQueued, capacity.maxWaiting);
   }
 
   #track<T>(work: Promise<T>, cancellation?: Cancellation): Promise<T> {
@@ -95,119 +100,125 @@ export class Executor {
 
   async #execute(
     submission: Submission,
-    { signal, owner, gate, runner }: Placement,
+    { signal, owner, gate, guest }: Placement,
     cancellation: Cancellation,
   ): Promise<Result> {
     const { tenant } = submission.job;
     const account = this.#accountOf(tenant);
     const unfollow = signal && this.#follow(signal, cancellation);
-    const gates = [gate, runner ? undefined : { scheduler: this.#scheduler, key: tenant }].filter(
-      (each) => each !== undefined,
-    );
-    const passed: Gate[] = [];
+    const ticket = new Ticket(this.turns, tenant, guest);
+    const supervision = new Supervision(submission, cancellation, ticket);
     const queuedAt = performance.now();
     let state: "queued" | "running" = "queued";
-    let queuedMs: number | undefined;
+    let [hasPassed, queuedMs] = [false, NaN];
     let result: Result;
     owner?.add(cancellation);
     account.queued++;
     try {
-      for (const next of gates) {
-        const waiting = next.scheduler.acquire(next.key, cancellation);
-        if (waiting) await waiting;
-        passed.push(next);
-      }
+      // Nothing is awaited needlessly, so that a run which need not wait is counted as running at once.
+      const atGate = gate?.scheduler.acquire(gate.key, cancellation);
+      if (atGate) await atGate;
+      hasPassed = true;
+      const inQueue = ticket.take(cancellation);
+      if (inQueue) await inQueue;
       account[state]--;
       account[(state = "running")]++;
       queuedMs = performance.now() - queuedAt;
-      result = await this.#run(submission, cancellation, runner);
+      const ending = await this.#run(submission, supervision, ticket, cancellation, guest);
+      result = await this.#settleDoubt(submission, ending, ticket);
     } catch (error) {
-      result = failure(
+      result = supervision.failure(
         error instanceof FluentboxError
           ? error
           : crashed(`it could not be started: ${(error as NodeJS.ErrnoException).code}`),
       );
     }
     account[state]--;
+    supervision.close();
     owner?.delete(cancellation);
     unfollow?.();
-    for (const { scheduler, key } of passed) scheduler.release(key);
-    result.usage.queuedMs = queuedMs ?? performance.now() - queuedAt;
+    ticket.leave();
+    if (hasPassed) gate?.scheduler.release(gate.key);
+    result.usage.queuedMs = (state === "running" ? queuedMs : performance.now() - queuedAt) + supervision.requeuedMs;
     result.usage.sourceBytes = submission.sourceBytes ?? result.usage.sourceBytes;
+    recordCommit(account, supervision.commitMs);
     return this.account(tenant, result);
   }
 
-  async #run(submission: Submission, cancellation: Cancellation, own: Placement["runner"]): Promise<Result> {
-    const { mounts, limits } = submission.job.policy;
-    // An idle runner may have died unnoticed. A new one that dies at once would only do so again.
-    for (;;) {
-      if (cancellation.reason) throw cancellation.reason;
-      const runner = own?.() ?? this.pool.borrow(Math.max(limits.engineMemoryBytes, this.capacity.engineMemoryBytes));
+  /** Puts the run in a runner, and in another each time that it has slept. */
+  async #run(
+    { job }: Submission,
+    supervision: Supervision,
+    ticket: Ticket,
+    cancellation: Cancellation,
+    guest: KeptGuest | undefined,
+  ): Promise<Ending> {
+    const heapBytes = Math.max(job.policy.limits.engineMemoryBytes, this.capacity.engineMemoryBytes);
+    if (cancellation.reason) throw cancellation.reason;
+    let { runner: own, start } = guest ? await guest.claim() : { runner: undefined, start: {} as Start };
+    for (; ; own = undefined) {
+      if (cancellation.reason && !own) throw cancellation.reason;
+      const runner = own ?? (await this.pool.borrow(heapBytes));
       const wasIdle = !own && runner.wasIdle;
-      const { result, unstarted, inDoubt } = await supervise(runner, submission, cancellation);
-      if (!own) this.pool.giveBack(runner);
-      if (unstarted && wasIdle) continue;
-      if (inDoubt?.changeId === undefined) return result;
-      const roots = mounts.map(({ source }) => source);
-      const inquiry = { kind: "inquire" as const, changeId: inDoubt.changeId, roots };
-      try {
-        return (await (own ? this.task(inquiry) : this.#doTask(inquiry))) ? inDoubt : result;
-      } catch (error) {
-        const message = `The runner process ended in the middle of a commit. ${(error as Error).message}`;
-        return failure(new FluentboxError("RUNNER_CRASHED", message), result.usage, result.logs);
+      const end = await supervision.on(runner, start);
+      if ("result" in end) {
+        if (guest) guest.settle(runner, end.fate);
+        else this.pool.giveBack(runner);
+        // An idle runner may have died unnoticed. A new one that dies at once would only do so again.
+        if (end.unstarted && wasIdle) continue;
+        return end;
       }
+      const { image } = end;
+      this.pool.giveBack(runner);
+      // A run that may have to be reverted leaves the earlier image alone.
+      guest?.leaveRunner(start.mostBytes === undefined ? image : undefined);
+      ticket.sleep(image.length);
+      start = { ...start, image, resumption: await supervision.wake(end) };
     }
   }
 
-  /** The caller holds a slot. */
-  async #doTask(task: Task): Promise<unknown> {
-    const runner = this.pool.borrow(this.capacity.engineMemoryBytes);
-    let canRetry = runner.wasIdle;
+  /** If the runner died in a commit, another finds out whether that had ended. */
+  async #settleDoubt({ job }: Submission, { result, inDoubt }: Ending, ticket: Ticket): Promise<Result> {
+    if (inDoubt?.changeId === undefined) return result;
+    const roots = job.policy.mounts.map(({ source }) => source);
     try {
-      return await new Promise((resolve, reject) => {
-        runner.listen({
-          message(message) {
-            canRetry = false;
-            if (message.type !== "task-done") return;
-            runner.listen(undefined);
-            const { answer } = message;
-            if ("value" in answer) resolve(answer.value);
-            else reject(new FluentboxError(answer.code, answer.message));
-          },
-          exit: (how) =>
-            reject(
-              new FluentboxError(
-                "RUNNER_CRASHED",
-                `The runner process ended unexpectedly: ${how}. The next run finishes what it had begun.`,
-              ),
-            ),
-        });
-        runner.send({ type: "task", task });
-      });
+      return (await this.#doTask({ kind: "inquire", changeId: inDoubt.changeId, roots }, ticket)) ? inDoubt : result;
     } catch (error) {
-      if (canRetry) return await this.#doTask(task);
-      throw error;
-    } finally {
-      this.pool.giveBack(runner);
+      const message = `The runner process ended in the middle of a commit. ${(error as Error).message}`;
+      return failure(new FluentboxError("RUNNER_CRASHED", message), result.usage, result.logs);
     }
+  }
+
+  #doTask(task: Task, ticket: Ticket): Promise<unknown> {
+    return doTask(this.pool, this.capacity.engineMemoryBytes, task, ticket);
   }
 
   /** Closing waits for it. */
   task(task: Task): Promise<unknown> {
+    const tenant = "tenant" in task ? task.tenant : undefined;
     const inTurn = async (): Promise<unknown> => {
-      await this.#scheduler.acquire(TASKS, new Cancellation(), { isUrgent: true });
-      return this.#doTask(task).finally(() => this.#scheduler.release(TASKS));
+      const ticket = new Ticket(this.turns, TASKS, undefined, true);
+      await ticket.take(new Cancellation());
+      const startedAt = performance.now();
+      return this.#doTask(task, ticket).finally(() => {
+        ticket.leave();
+        if (tenant !== undefined && (task.kind === "apply" || task.kind === "undo"))
+          recordCommit(this.#accountOf(tenant), performance.now() - startedAt);
+      });
     };
     return this.#track(inTurn());
   }
 
   stats(): Omit<HostStats, "contexts"> {
-    const accounts = [...this.#accounts.values()];
+    for (const [tenant, account] of this.#accounts) account.waiting = this.turns.loadOf(tenant).waiting;
+    const total = (name: "queued" | "running" | "waiting"): number =>
+      [...this.#accounts.values()].reduce((sum, account) => sum + account[name], 0);
     return {
       runners: this.pool.count,
       idleRunners: this.pool.idleCount,
-      queued: accounts.reduce((total, { queued }) => total + queued, 0),
-      running: accounts.reduce((total, { running }) => total + running, 0),
+      queued: total("queued"),
+      running: total("running"),
+      waiting: total("waiting"),
       tenants: structuredClone(Object.fromEntries(this.#accounts)),
     };
   }

@@ -1,49 +1,163 @@
+/**
+ * The guests of contexts and stateful plugins. Between calls one stays in the runner that it last used, until that is
+ * wanted; then the app keeps its image. One that has no image keeps the runner for good.
+ */
 import { FluentboxError } from "../../common/errors";
+import type { Fate, Start } from "../../common/messages";
 import { closedError, type Executor, type Placement } from "./executor";
 import type { RunnerProcess } from "./process";
 import { Scheduler, type Cancellation } from "./scheduler";
 
-/** The runners that contexts and stateful plugins keep for themselves. Their number is bounded. */
-export class DedicatedRunners {
-  readonly #runners = new Set<RunnerProcess>();
+export interface GuestBounds {
+  open: number;
+  /** Of those that keep a runner for good. */
+  processes: number;
+  tenantProcesses: number;
+}
+
+let lastId = 0;
+
+export class KeptGuest {
+  readonly id = ++lastId;
+  ownsRunner = false;
+  /** The runner that has it, if one does. Otherwise the image has it, or it has not been made yet. */
+  #runner: RunnerProcess | undefined;
+  #image: Uint8Array | undefined;
+  #eviction: Promise<boolean> | undefined;
+  #wasLost = false;
 
   constructor(
-    private readonly executor: Executor,
-    private readonly most: number,
+    private readonly all: KeptGuests,
+    readonly tenant: string,
+    private readonly what: string,
+  ) {}
+
+  get isLost(): boolean {
+    return this.#wasLost || this.#runner?.isAlive === false;
+  }
+
+  own(runner: RunnerProcess): void {
+    this.all.executor.pool.dedicate(runner);
+    this.#runner = runner;
+    this.ownsRunner = true;
+  }
+
+  #setImage(image: Uint8Array | undefined): void {
+    this.all.executor.turns.add(this.tenant, "bytes", (image?.length ?? 0) - (this.#image?.length ?? 0));
+    this.#image = image;
+  }
+
+  #evict(runner: RunnerProcess): Promise<boolean> {
+    return (this.#eviction = new Promise<boolean>((resolve) => {
+      runner.listen({
+        message: (message) => {
+          if (message.type !== "evicted") return;
+          runner.listen(undefined);
+          this.#setImage(message.image);
+          if (message.image) this.#runner = undefined;
+          else this.own(runner);
+          resolve(message.image !== undefined);
+        },
+        exit: () => resolve(false),
+      });
+      runner.send({ type: "evict", mostBytes: this.all.executor.turns.bytesFor(this.tenant) });
+    }));
+  }
+
+  /** Where its next run starts. Without a runner, any will do. */
+  async claim(): Promise<{ runner?: RunnerProcess; start: Start }> {
+    const { pool, turns } = this.all.executor;
+    if (this.#runner) pool.reclaim(this.#runner);
+    await this.#eviction;
+    const mustFit = !this.ownsRunner && !this.all.hasProcessFor(this.tenant);
+    // Only from an image can a run be reverted.
+    const occupied = mustFit && !this.isLost && this.#runner;
+    if (occupied && (await this.#evict(occupied))) pool.giveBack(occupied);
+    if (this.isLost) {
+      throw new FluentboxError(
+        "RUNNER_CRASHED",
+        `This ${this.what} was killed, and its state is lost: it could not be stopped in time, overran its memory or stack, or its runner died. Close it and start a new one.`,
+      );
+    }
+    if (this.#runner) return { runner: this.#runner, start: {} };
+    const mostBytes = mustFit ? Math.max(turns.bytesFor(this.tenant), this.#image?.length ?? 0) : undefined;
+    return { start: { image: this.#image, mostBytes } };
+  }
+
+  /** Its run has gone to sleep, or has ended in its sleep and left this image. */
+  leaveRunner(image = this.#image): void {
+    this.#runner = undefined;
+    this.#setImage(image);
+  }
+
+  /** Takes back the runner in which its run has ended. */
+  settle(runner: RunnerProcess, fate: Fate): void {
+    const { pool } = this.all.executor;
+    if (fate !== "reverted") this.#setImage(undefined);
+    // A guest that was in the runner has no image to go back to.
+    this.#wasLost = fate === "lost" || (fate === "reverted" && this.#runner === runner && !runner.isAlive);
+    if (this.ownsRunner) return void (this.#wasLost && runner.kill());
+    this.#runner = fate === "kept" ? runner : undefined;
+    pool.giveBack(runner, this.#runner && (() => this.#evict(runner)));
+  }
+
+  /** No run of its may be under way. */
+  async close(): Promise<void> {
+    const { pool } = this.all.executor;
+    if (this.#runner) pool.reclaim(this.#runner);
+    await this.#eviction;
+    const runner = this.#runner;
+    this.#runner = undefined;
+    this.#wasLost = true;
+    this.#setImage(undefined);
+    if (!runner || this.ownsRunner) return runner?.kill();
+    runner.send({ type: "drop" });
+    pool.giveBack(runner);
+  }
+}
+
+export class KeptGuests {
+  readonly #guests = new Set<KeptGuest>();
+
+  constructor(
+    readonly executor: Executor,
+    private readonly most: GuestBounds,
   ) {}
 
   get count(): number {
-    for (const runner of this.#runners) if (!runner.isAlive) this.#runners.delete(runner);
-    return this.#runners.size;
+    for (const guest of this.#guests) if (guest.isLost) this.#guests.delete(guest);
+    return this.#guests.size;
+  }
+
+  hasProcessFor(tenant: string): boolean {
+    const owners = [...this.#guests].filter((guest) => guest.ownsRunner && !guest.isLost);
+    const own = owners.filter((guest) => guest.tenant === tenant);
+    return owners.length < this.most.processes && own.length < this.most.tenantProcesses;
   }
 
   /** `what` is "context" or "plugin". The runs that are placed there take turns, in the order they were asked for. */
   open(what: string, tenant: string, engineMemoryBytes: number): Placement & { close(): Promise<void> } {
-    if (this.count >= this.most) {
+    const { pool, capacity } = this.executor;
+    if (this.count >= this.most.open) {
       throw new FluentboxError(
         "BUSY",
-        `${this.most} contexts and stateful plugins are open, which is the maxContexts limit. Close one, or raise maxContexts in createHost.`,
+        `${this.most.open} contexts and stateful plugins are open, which is the maxContexts limit. Close one, or raise maxContexts in createHost.`,
       );
     }
-    const runner = this.executor.pool.dedicated(engineMemoryBytes);
-    const scheduler = new Scheduler(1, this.executor.capacity.maxQueued);
+    const guest = new KeptGuest(this, tenant, what);
+    if (capacity.maxWaiting === 0) guest.own(pool.dedicated(engineMemoryBytes));
+    const scheduler = new Scheduler(1, capacity.maxQueued);
     const owner = new Set<Cancellation>();
-    this.#runners.add(runner);
+    this.#guests.add(guest);
     return {
       owner,
+      guest,
       gate: { scheduler, key: tenant },
-      runner(): RunnerProcess {
-        if (runner.isAlive) return runner;
-        throw new FluentboxError(
-          "RUNNER_CRASHED",
-          `This ${what} was killed, and its state is lost: it could not be stopped in time, overran its memory or stack, or its runner died. Close it and start a new one.`,
-        );
-      },
       async close(): Promise<void> {
         for (const cancellation of owner) cancellation.cancel(closedError(what));
         // A commit that has begun is finished first.
         await scheduler.drained();
-        await runner.kill();
+        await guest.close();
       },
     };
   }

@@ -1,11 +1,17 @@
 import { RunnerProcess, type RunnerSettings } from "./process";
 
+/** A runner beyond the pool's size is ended once it has been idle for this long. */
+const SPARE_MS = 1000;
+
 /** Owns every runner process of a host: those that are idle, those that are lent out, and those that are dying. */
 export class Pool {
   readonly #all = new Set<RunnerProcess>();
   readonly #shared = new Set<RunnerProcess>();
   /** The longest idle comes first. It has had the most time to reset. */
   readonly #idle = new Set<RunnerProcess>();
+  /** Idle, but with a context's guest in them; and how to get that out, which tells whether it worked. */
+  readonly #occupied = new Map<RunnerProcess, () => Promise<boolean>>();
+  #trimming: NodeJS.Timeout | undefined;
   #closed = false;
 
   constructor(
@@ -18,7 +24,7 @@ export class Pool {
   }
 
   get idleCount(): number {
-    return [...this.#idle].filter(({ isAlive }) => isAlive).length;
+    return [...this.#idle, ...this.#occupied.keys()].filter(({ isAlive }) => isAlive).length;
   }
 
   /** A runner for one context. Its owner kills it. */
@@ -29,33 +35,68 @@ export class Pool {
     return runner;
   }
 
+  /** Makes a runner that is lent out into such a one. */
+  dedicate(runner: RunnerProcess): void {
+    this.#shared.delete(runner);
+  }
+
   #start(engineMemoryBytes: number): RunnerProcess {
     const runner = this.dedicated(engineMemoryBytes);
     this.#shared.add(runner);
     void runner.exited.then(() => {
-      this.#shared.delete(runner);
+      const wasShared = this.#shared.delete(runner);
       this.#idle.delete(runner);
-      if (runner.hasWorked && !this.#closed && this.#shared.size < this.size && this.#idle.size === 0) {
+      this.#occupied.delete(runner);
+      if (wasShared && runner.hasWorked && !this.#closed && this.#shared.size < this.size && this.#idle.size === 0) {
         this.giveBack(this.#start(engineMemoryBytes));
       }
     });
     return runner;
   }
 
-  /** The scheduler has made sure that there is room. A runner whose heap cap is too low is replaced. */
-  borrow(engineMemoryBytes: number): RunnerProcess {
+  #retire(runner: RunnerProcess): void {
+    this.#shared.delete(runner);
+    void runner.kill();
+  }
+
+  /** The caller has a turn. A runner whose heap cap is too low is replaced. */
+  borrow(engineMemoryBytes: number): RunnerProcess | Promise<RunnerProcess> {
     for (const runner of this.#idle) {
       this.#idle.delete(runner);
       if (runner.isAlive && runner.engineMemoryBytes >= engineMemoryBytes) return runner;
-      runner.hasWorked = false;
-      void runner.kill();
+      this.#retire(runner);
     }
-    return this.#start(engineMemoryBytes);
+    const [oldest] = this.#occupied.keys();
+    if (!oldest || this.#shared.size < this.size) return this.#start(engineMemoryBytes);
+    return this.#vacate(oldest).then(() => this.borrow(engineMemoryBytes));
   }
 
-  giveBack(runner: RunnerProcess): void {
+  async #vacate(runner: RunnerProcess): Promise<void> {
+    const evict = this.#occupied.get(runner)!;
+    this.#occupied.delete(runner);
+    if (await evict()) this.giveBack(runner);
+  }
+
+  /** With `evict`, a context's guest stays in it until the runner is wanted, or until `reclaim`. */
+  giveBack(runner: RunnerProcess, evict?: () => Promise<boolean>): void {
     runner.wasIdle = true;
-    if (runner.isAlive) this.#idle.add(runner);
+    if (!runner.isAlive) return;
+    if (evict) this.#occupied.set(runner, evict);
+    else this.#idle.add(runner);
+    if (this.#shared.size > this.size) this.#trimming ??= setTimeout(() => this.#trim(), SPARE_MS).unref();
+  }
+
+  /** Lends an occupied runner to the context whose guest is in it. */
+  reclaim(runner: RunnerProcess): void {
+    this.#occupied.delete(runner);
+  }
+
+  #trim(): void {
+    this.#trimming = undefined;
+    for (const runner of [...this.#idle, ...this.#occupied.keys()].slice(0, -this.size)) {
+      if (this.#idle.delete(runner)) this.#retire(runner);
+      else void this.#vacate(runner);
+    }
   }
 
   forgetPlugin(plugin: number): void {
@@ -64,6 +105,7 @@ export class Pool {
 
   async close(): Promise<void> {
     this.#closed = true;
+    clearTimeout(this.#trimming);
     await Promise.all([...this.#all].map((runner) => runner.kill()));
   }
 }

@@ -110,7 +110,7 @@ export class RunnerProcess {
   /** Reaches a script that is busy through the watchdog, and one that is waiting through a message. */
   cancel(serial: number): void {
     this.#pipes[LIFELINE_FD]?.write(new Uint8Array(Int32Array.of(serial).buffer));
-    this.send({ type: "wake" });
+    this.send({ type: "cancel", serial });
   }
 
   /** The app stays alive until the process is gone. */

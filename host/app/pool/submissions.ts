@@ -9,7 +9,8 @@ import type { CallOptions, Grant, Result, ScriptOptions } from "../../common/typ
 import { resolvePolicy } from "../policy/policy";
 import { closedError, type Executor, type Placement } from "./executor";
 import { callFunction, compileFunctions, type Functions } from "./host-functions";
-import { failure, type Submission } from "./supervise";
+import { failure } from "./outcomes";
+import type { Submission } from "./supervise";
 
 /** The command line's own options, under keys that apps do not have. */
 export const PRESENTATION = Symbol("presentation");
@@ -51,7 +52,6 @@ export function submissionOf(
     tenant,
     functions: [...functions.keys()],
     inputs: new Map([...functions].flatMap(([name, { input }]) => (input === undefined ? [] : [[name, input]]))),
-    persistent: false,
     dryRun: options.dryRun ?? false,
     hold: options.hold ?? false,
     diff: options.diff ?? false,

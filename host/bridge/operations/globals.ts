@@ -32,7 +32,7 @@ export const globalOperations = [
       { fn: callback, delay: maybe, args: rest(anything) },
       ({ fn, delay, args }, { events }) => {
         const delayMs = typeof delay === "object" ? 0 : Number(delay);
-        return events.setTimer(delayMs > 0 ? delayMs : 0, () => fn.call(...args.slice(0, 256)));
+        return events.setTimer(delayMs > 0 ? delayMs : 0, fn, args.slice(0, 256));
       },
     ),
     clearTimeout: define("nothing", { id: maybe }, ({ id }, { events }) =>

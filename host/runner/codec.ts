@@ -1,0 +1,62 @@
+/** The engine's objects that a guest can hold and still sleep. Any other keeps it in its process. */
+import type { Codec } from "../../sandbox/saving";
+import { FluentboxError, toRunError } from "../common/errors";
+import type { RunError } from "../common/types";
+import type { View } from "../disk/view";
+import { StoredSequence, type StoredKind } from "../engine/collections/stored-sequence";
+import { FileSize } from "../engine/file-size";
+import { Entry } from "../engine/fs/entry";
+import { heap } from "../engine/heap";
+import { ErrorRecord } from "./failure";
+import { SourceError, type Position } from "./unit";
+
+type Data =
+  | { type: "size"; bytes: number }
+  | { type: "sequence"; kind: StoredKind; maxlen: number }
+  | { type: "error"; error: RunError; position?: Position }
+  | ({ type: "entry" } & Pick<Entry, "kind" | "path" | "name" | "root" | "text" | "isAlias" | "skipsErrors">);
+
+const LONGEST_SEQUENCE = 10_000;
+
+function encode(object: object): { data: Data; parts?: unknown[] } | undefined {
+  if (object instanceof FileSize) return { data: { type: "size", bytes: object.bytes } };
+  if (object instanceof Entry) {
+    const { kind, path, name, root, text, isAlias, skipsErrors } = object;
+    return { data: { type: "entry", kind, path, name, root, text, isAlias, skipsErrors } };
+  }
+  if (object instanceof ErrorRecord) {
+    const { error } = object;
+    const position = error instanceof SourceError ? error.position : undefined;
+    return { data: { type: "error", error: toRunError(error), position } };
+  }
+  if (!(object instanceof StoredSequence) || object.type || object.length > LONGEST_SEQUENCE) return undefined;
+  const parts = Array.from({ length: object.length }, (_, index) => object.at(index));
+  return { data: { type: "sequence", kind: object.kind, maxlen: object.maxlen }, parts };
+}
+
+/** `view` must be invalidated after decoding: an entry then finds its place again by its path, as after any wait. */
+export function codecFor(view: View): Codec {
+  function decode(data: Data, parts: unknown[]): ReturnType<Codec["decode"]> {
+    switch (data.type) {
+      case "size":
+        return new FileSize(data.bytes);
+      case "sequence": {
+        const items = parts.map((part) => heap.keep(part));
+        return Object.assign(new StoredSequence(data.kind, items), { maxlen: data.maxlen });
+      }
+      case "error": {
+        const { code, message, name, refused } = data.error;
+        const error = data.position
+          ? new SourceError(message, data.position, code)
+          : new FluentboxError(code, message, name);
+        return new ErrorRecord(Object.assign(error, { refused }));
+      }
+      case "entry": {
+        const { kind, path, name, root, text, isAlias, skipsErrors } = data;
+        const entry = new Entry(kind, path, name, { folder: view.top, name }, root);
+        return Object.assign(entry, { text, isAlias, skipsErrors });
+      }
+    }
+  }
+  return { encode, decode };
+}

@@ -1,0 +1,90 @@
+/** A session as bytes, from which any runner of this host can go on. */
+import { Deserializer, Serializer } from "node:v8";
+import type { Value } from "../../guest-api/protocol";
+import type { Machine } from "../../sandbox/machine";
+import type { SavedGuest } from "../../sandbox/saving";
+import type { Layout } from "../../sandbox/snapshot";
+import type { Log, Usage } from "../common/types";
+import type { Observation } from "../disk/observations";
+import { meter } from "../engine/meter";
+import { warnings } from "../engine/warnings";
+import { codecFor } from "./codec";
+import type { SavedEvents } from "./events";
+import type { Awaited, Session } from "./session";
+import type { SavedSources } from "./sources";
+
+export interface Image {
+  layout: Layout;
+  memory: Uint8Array;
+  /** Its held values are the plugin's module, what the run awaits, and then those of the events. */
+  guest: SavedGuest;
+  sources: SavedSources;
+  events: SavedEvents;
+  lastMissing: Session["lastMissing"];
+  /** Of a run that is under way. */
+  run?: {
+    stage: Awaited["stage"];
+    usage: Usage;
+    logs: Log[] | undefined;
+    warnings: Set<string>;
+    observations: Map<string, Observation>;
+  };
+}
+
+/** With `usage`, the run that is under way is in it too. `undefined` if it cannot be made, or would be too large. */
+export function takeImage(
+  session: Session,
+  machine: Machine,
+  mostBytes: number,
+  usage?: Usage,
+): Uint8Array | undefined {
+  const { guest, workspace, awaited } = session;
+  if (machine.grownBytes >= mostBytes || mostBytes <= 0 || (usage && session.holdsDisk)) return undefined;
+  const codec = codecFor(workspace.view);
+  const held: Value[] = [session.module, usage && awaited!.subject];
+  const events = session.events.save(held);
+  // What stands in the way may be only in a dead cycle.
+  const saved = guest.save(codec, held) ?? (guest.sweep(), guest.save(codec, held));
+  if (!saved) return undefined;
+  const { layout, bytes: memory } = machine.snapshot();
+  const { observations } = workspace.view.overlay;
+  const image: Image = {
+    layout,
+    memory,
+    guest: saved,
+    sources: session.sources.save(),
+    events,
+    lastMissing: session.lastMissing,
+    run: usage && { stage: awaited!.stage, usage, logs: session.logs, warnings: warnings.given, observations },
+  };
+  const serializer = new Serializer();
+  serializer.writeHeader();
+  serializer.writeValue(image);
+  const bytes = serializer.releaseBuffer();
+  return bytes.length <= mostBytes ? bytes : undefined;
+}
+
+export function readImage(bytes: Uint8Array): Image {
+  const deserializer = new Deserializer(bytes);
+  deserializer.readHeader();
+  return deserializer.readValue();
+}
+
+/** Gives a session whose memory is the image's all that the host held. Without `wallMs`, a run in it is abandoned. */
+export function restoreImage(session: Session, { guest, events, lastMissing, run }: Image, wallMs?: number): void {
+  const { view } = session.workspace;
+  const [module, subject, ...held] = session.guest.restore(codecFor(view), guest);
+  view.invalidate();
+  Object.assign(session, { module, lastMissing });
+  session.events.restore(events, held);
+  if (!run) return;
+  if (wallMs === undefined) {
+    session.events.close();
+    session.guest.rejections.take(0);
+    return;
+  }
+  meter.resume(run.usage, wallMs);
+  Object.assign(session, { awaited: { stage: run.stage, subject }, logs: run.logs });
+  warnings.given = run.warnings;
+  view.overlay.observations = run.observations;
+}
