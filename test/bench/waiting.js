@@ -1,0 +1,116 @@
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import fs from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { mounted, scratch, withHost } from "./fixtures.js";
+import {
+  compare,
+  comparisons,
+  heading,
+  inTurns,
+  median,
+  memoryOf,
+  round,
+  row,
+  runners,
+  sleep,
+  valueOf,
+} from "./measure.js";
+
+const [SCRIPTS, TENANTS, WAIT_MS, CONTEXTS] = [1000, 50, 200, 500];
+const DEFAULT_HOST = { runners: undefined };
+
+const all = (count, start) => Promise.all(Array.from({ length: count }, (_, i) => start(i)));
+const slowEcho = (argument) => sleep(WAIT_MS).then(() => argument);
+const totalMemory = (field) => [process.pid, ...runners()].reduce((total, pid) => total + memoryOf(pid, field), 0);
+
+/** The time of `work`, and the sum of how far each process's peak rose above what it had before. */
+async function measured(work) {
+  await sleep(500);
+  for (const pid of [process.pid, ...runners()]) fs.writeFileSync(`/proc/${pid}/clear_refs`, "5");
+  const [idle, started] = [totalMemory("VmRSS"), performance.now()];
+  assert.deepEqual(await all(SCRIPTS, work), await all(SCRIPTS, (i) => i));
+  return { ms: performance.now() - started, addedMiB: totalMemory("VmHWM") - idle };
+}
+
+const ours = (source) =>
+  withHost(DEFAULT_HOST, async (host) => {
+    const options = { ...mounted(scratch()), functions: { echo: slowEcho } };
+    fs.writeFileSync(join(options.policy.mounts[0].source, "a"), "");
+    await all(TENANTS, () => host.run("1"));
+    return measured((i) => valueOf(host.run(source, { ...options, input: i, tenant: `tenant-${i % TENANTS}` })));
+  });
+
+const CONTENDERS = {
+  plain: () => ours("await host.echo(input)"),
+  file: () => ours("const file = fs.File('a'); (await host.echo(input)) + file.byteCount"),
+  async isolate() {
+    const { Isolate, Reference } = (await import("isolated-vm").catch(() => ({}))).default ?? {};
+    if (!Isolate) return null;
+    return measured(async (i) => {
+      const isolate = new Isolate({ memoryLimit: 128 });
+      const context = await isolate.createContext();
+      const source = "return $0.apply(undefined, [$1], { result: { promise: true } })";
+      const value = await context.evalClosure(source, [new Reference(slowEcho), i], { result: { promise: true } });
+      isolate.dispose();
+      return value;
+    });
+  },
+};
+
+/** Each round is a new process, since memory that one has added would serve the next. */
+function inNewProcesses(rounds) {
+  const results = Object.fromEntries(Object.keys(CONTENDERS).map((name) => [name, []]));
+  for (let turn = 0; turn < rounds; turn++) {
+    for (const name in results) {
+      const args = [...process.execArgv, fileURLToPath(import.meta.url), name];
+      results[name].push(JSON.parse(execFileSync(process.execPath, args, { encoding: "utf8" })));
+    }
+  }
+  return (name, field) => results[name][0] && results[name].map((result) => result[field]);
+}
+
+async function contexts(host) {
+  await all(TENANTS, () => host.run("1"));
+  await sleep(500);
+  const idle = totalMemory("VmRSS");
+  const opened = await all(CONTEXTS, (i) => host.openContext({ tenant: `tenant-${i % TENANTS}` }));
+  const each = (source) => all(CONTEXTS, (i) => valueOf(opened[i].run(source)));
+  await each("const seen = new Map(Array.from({ length: 100 }, (_, i) => ['key' + i, { i }]))");
+  const { calls } = await inTurns({ calls: () => each("seen.size") }, { rounds: 3 });
+  heading("Open contexts", "Contexts", "Processes", "Memory added for each", "A call of each in turn");
+  const addedMiB = (totalMemory("VmRSS") - idle) / CONTEXTS;
+  row(CONTEXTS, runners().length, `${round(addedMiB)} MiB`, `${round(median(calls) / CONTEXTS)} ms`);
+}
+
+export default async function waiting() {
+  comparisons("Waiting");
+  const of = inNewProcesses(5);
+  for (const [name, work, factor] of [
+    ["plain", "1,000 scripts that await 200 ms", 1],
+    ["file", "The same, each holding a `File`", 2],
+  ]) {
+    compare(work, of(name, "ms"), "isolated-vm", of("isolate", "ms"), factor);
+    compare(
+      "The memory that they add",
+      of(name, "addedMiB"),
+      "isolated-vm",
+      of("isolate", "addedMiB"),
+      factor / 2,
+      "MiB",
+    );
+  }
+  const quickCalls = (host) => () =>
+    valueOf(host.run("let n = 0; while (n < 1000) n = await host.next(n); n", { functions: { next: (n) => n + 1 } }));
+  const times = await withHost(DEFAULT_HOST, (roomy) =>
+    withHost({}, (plain) => inTurns({ roomy: quickCalls(roomy), plain: quickCalls(plain) }, { rounds: 15 })),
+  );
+  compare("1,000 quick host calls in a row", times.roomy, "`maxWaiting: 0`", times.plain, 1.1);
+  await withHost(DEFAULT_HOST, contexts);
+}
+
+if (process.argv[1] === fileURLToPath(import.meta.url)) {
+  console.log(JSON.stringify(await CONTENDERS[process.argv[2]]()));
+  process.exit();
+}
