@@ -140,6 +140,8 @@ export type FromRunner =
   /** When the app is to kill the runner, if it has heard nothing more. */
   | { type: "clock"; limit: "timeoutMs" | "cpuMs"; inMs: number }
   | { type: "log"; log: Log }
+  /** A line has the level at its index, or else that of the line before. */
+  | { type: "logs"; levels: Log["level"][]; texts: string[] }
   /** The script waits for a timer alone. Of a host call, the app knows anyway. */
   | { type: "waiting" }
   | ({ type: "parked" } & Parked)
@@ -156,6 +158,9 @@ export type FromRunner =
   /** With no outcome, the proposal stands. */
   | { type: "done"; outcome?: Outcome | Result; fate: Fate }
   | { type: "task-done"; answer: Answer };
+
+/** A run's lines after this many are sent in batches. */
+export const PROMPT_LINES = 2000;
 
 /** The runner's descriptors. It reads messages from standard input. */
 export const OUTPUT_FD = 3;

@@ -5,7 +5,7 @@ import { sharedNow } from "../common/clock";
 import { FluentboxError } from "../common/errors";
 import { meter } from "../engine/meter";
 import { formatLog } from "../engine/values/print";
-import { send } from "./channel";
+import { flushLogs, send } from "./channel";
 import { Unhandled } from "./failure";
 import type { Awaited, Session } from "./session";
 
@@ -30,6 +30,7 @@ async function turn(session: Session, driver: Driver): Promise<void> {
   const { events } = session;
   if (events.runNext()) return;
   session.workspace.release();
+  flushLogs();
   const parked = driver.parkIfAsked();
   if (parked) return parked;
   const tellsApp = meter.limits.cpuMs < meter.limits.timeoutMs;

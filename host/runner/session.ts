@@ -6,7 +6,7 @@ import type { Snapshot } from "../../sandbox/snapshot";
 import { dispatch } from "../bridge/dispatch";
 import type { Services } from "../bridge/operation";
 import { Plan } from "../changes/plan";
-import type { Job } from "../common/messages";
+import { PROMPT_LINES, type Job } from "../common/messages";
 import type { StateLocation } from "../common/state-location";
 import type { AuditEvent, Log } from "../common/types";
 import { batches } from "../engine/collections/collection";
@@ -15,7 +15,7 @@ import { collectGarbage, heap } from "../engine/heap";
 import { meter } from "../engine/meter";
 import { warnings } from "../engine/warnings";
 import { Storage } from "../state/storage";
-import { send } from "./channel";
+import { send, sendLater } from "./channel";
 import type { Checks } from "./checks";
 import { Events, type Listener } from "./events";
 import { coded, ErrorRecord } from "./failure";
@@ -51,6 +51,7 @@ export class Session implements Embedder, Services, Listener {
   awaited: Awaited | undefined;
   readonly context: Job["context"];
   #plan: Plan | undefined;
+  #lines = 0;
 
   constructor(
     machine: Machine,
@@ -70,6 +71,7 @@ export class Session implements Embedder, Services, Listener {
 
   begin({ audits, idempotencyKey, program, tenant, unsettled }: Job, checks: Checks): void {
     this.checks = checks;
+    this.#lines = 0;
     this.guest.resume();
     warnings.begin({ here: () => this.#here(), tell: (text) => this.log("warn", text) });
     this.workspace.view.audit = audits ? sendAudit : undefined;
@@ -106,7 +108,8 @@ export class Session implements Embedder, Services, Listener {
   log(level: Log["level"], text: string): void {
     meter.charge("outputBytes", Buffer.byteLength(text) + LOG_BYTES);
     this.logs?.push({ level, text });
-    send({ type: "log", log: { level, text } });
+    if (++this.#lines > PROMPT_LINES) sendLater(level, text);
+    else send({ type: "log", log: { level, text } });
   }
 
   #here(): string | undefined {

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import fs from "node:fs";
 import { join } from "node:path";
 import { mounted, onNewRunner, scratch, withHost } from "./fixtures.js";
-import { heading, round, row, valueOf } from "./measure.js";
+import { heading, inTurns, median, round, row, valueOf } from "./measure.js";
 
 export default async function limits() {
   heading("Past a deadline of 200 ms", "Script", "Latest of 10");
@@ -17,6 +17,12 @@ export default async function limits() {
       }
       row(`\`${source}\``, `${round(latest)} ms late`);
     }
+  });
+
+  heading("An endless console.log, to the default quota", "Time", "Target");
+  await withHost({}, async (host) => {
+    const { flood } = await inTurns({ flood: async () => (await host.run('for (;;) console.log("x")')).error.code });
+    row(`${round(median(flood))} ms`, `2,000 ms, ${median(flood) <= 2000 ? "met" : "MISSED"}`);
   });
 
   heading("The lines of a 2 GB file", "Time", "Memory added to the runner", "Target");

@@ -245,3 +245,11 @@ describe("quotas", () => {
     succeeded(await own.run("'x'.repeat(50)", limited({ outputBytes: 100 })));
   });
 });
+
+test("a flood of lines keeps its order and its levels, and says so if a kill may have cut it", async () => {
+  const flood = "for (let i = 0; i < 30000; i++) console[i % 7 ? 'log' : 'warn'](i);";
+  const lines = Array.from({ length: 30000 }, (_, i) => ({ level: i % 7 ? "log" : "warn", text: `${i}` }));
+  expect((await host.run(flood)).logs).toEqual(lines);
+  const stuck = `${flood} Array.prototype.indexOf.call({ length: 2 ** 50 }, 1)`;
+  expect((await host.run(stuck, limited({ timeoutMs: 3000 }))).logs.at(-1).text).toMatch(/may be missing/);
+});

@@ -2,7 +2,18 @@
 import { sharedNow } from "../../common/clock";
 import type { FluentboxError } from "../../common/errors";
 import { emptyUsage, limitError } from "../../common/limits";
-import type { Answer, Bundle, Fate, FromRunner, Job, Outcome, Parked, Resumption, Start } from "../../common/messages";
+import {
+  PROMPT_LINES,
+  type Answer,
+  type Bundle,
+  type Fate,
+  type FromRunner,
+  type Job,
+  type Outcome,
+  type Parked,
+  type Resumption,
+  type Start,
+} from "../../common/messages";
 import type { Log, Observers, Result, Usage } from "../../common/types";
 import { Calls } from "./calls";
 import { crashed, failure, notify } from "./outcomes";
@@ -119,6 +130,8 @@ export class Supervision implements RunnerListener {
   }
 
   #withoutRunner(error: FluentboxError): Ending {
+    if (this.#logs.length >= PROMPT_LINES)
+      this.#log({ level: "warn", text: "The runner ended suddenly, so the last lines of this log may be missing." });
     return { result: this.failure(error), fate: this.#leg!.hasStarted ? "lost" : "reverted" };
   }
 
@@ -193,6 +206,11 @@ export class Supervision implements RunnerListener {
     if (this.#calls.pending > 0) this.#offerTurn();
   }
 
+  #log(log: Log): void {
+    this.#logs.push(log);
+    if (this.submission.observers.onLog) notify(this.submission.observers.onLog, log);
+  }
+
   message(message: FromRunner): void {
     const { submission, cancellation, ticket } = this;
     const { job, observers } = submission;
@@ -206,8 +224,13 @@ export class Supervision implements RunnerListener {
           this.#killIn(message.inMs + GRACE_MS, () => limitError(message.limit, job.policy.limits));
         return;
       case "log":
-        this.#logs.push(message.log);
-        return notify(observers.onLog, message.log);
+        return this.#log(message.log);
+      case "logs": {
+        let [level] = message.levels;
+        return message.texts.forEach((text, index) =>
+          this.#log({ level: (level = message.levels[index] ?? level), text }),
+        );
+      }
       case "audit":
         return notify(observers.onAudit, message.event);
       case "progress":

@@ -115,6 +115,7 @@ function sketch(value: Value, depth: number): Value {
 
 /** As `console.log` joins its arguments. */
 export function formatLog(values: Value[]): string {
+  if (values.length === 1 && typeof values[0] === "string") return values[0];
   return formatWithOptions(OPTIONS, ...values.map((value) => sketch(value, 0)));
 }
 
