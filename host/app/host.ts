@@ -14,7 +14,7 @@ import type { HostStats } from "./pool/accounts";
 import { closedError, Executor } from "./pool/executor";
 import { KeptGuests } from "./pool/kept-guests";
 import { locateRunner } from "./pool/locate-runner";
-import { CURRENT_POLICY, resolveGrant, runScript } from "./pool/submissions";
+import { CURRENT_POLICY, FOLLOW_WAITING, resolveGrant, runScript, type Followed } from "./pool/submissions";
 
 export interface HostOptions {
   /** The most scripts that run at once, each in a process. Default: the number of cores. */
@@ -124,7 +124,7 @@ export function createHost(options: HostOptions = {}): Host {
     return (await executor.task(given)) as Answer;
   }
 
-  return {
+  const host: Host & Followed = {
     async run(source, given = {}) {
       checkOptions(given, RUN_RULES);
       return runScript(
@@ -158,5 +158,10 @@ export function createHost(options: HostOptions = {}): Host {
     },
     stats: () => ({ ...executor.stats(), contexts: guests.count }),
     close: () => executor.close(),
+    [FOLLOW_WAITING](listener) {
+      executor.turns.listeners.add(listener);
+      return () => void executor.turns.listeners.delete(listener);
+    },
   };
+  return host;
 }

@@ -138,6 +138,7 @@ withStateFlags(program.command("worker").description("serve tenants' scripts fro
   .requiredOption("--tenants <FILE>", "JSON of { tenant: policy }")
   .option("--queue <NAME>", "default: fluentbox")
   .option("--runners <COUNT>", "how many scripts run at once (default: the cores)", whole)
+  .option("--max-waiting <COUNT>", "how many more may wait meanwhile (default: 1000, but none with --runners)", whole)
   .option("--stalled-after <TIME>", "how soon a dead worker's job is retried (default: 30s)", duration)
   .action(async (flags) => (await import("./worker")).workerCommand(flags));
 

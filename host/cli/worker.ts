@@ -15,6 +15,7 @@ export interface WorkerFlags extends StateFlags {
   tenants: string;
   queue?: string;
   runners?: number;
+  maxWaiting?: number;
   stalledAfter?: number;
 }
 
@@ -39,16 +40,17 @@ export async function workerCommand({
   tenants: file,
   queue,
   runners,
+  maxWaiting,
   stalledAfter,
   stateDir,
 }: WorkerFlags): Promise<void> {
   const tenants = await readTenants(file);
-  await withHost({ stateDir, runners }, async (host, signal) => {
+  await withHost({ stateDir, runners, maxWaiting }, async (host, signal) => {
     const worker = createQueueWorker({
       redis,
       host,
       queue,
-      concurrency: runners,
+      concurrency: maxWaiting ? undefined : runners,
       stalledAfterMs: stalledAfter,
       resolveTenant: (tenant) => (tenants.has(tenant) ? { policy: tenants.get(tenant) } : undefined),
       onError: (error) => tell(escapeLine(`fluentbox worker: ${error.message}`)),

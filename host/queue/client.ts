@@ -10,6 +10,7 @@ import { copyInput } from "../app/pool/submissions";
 import { FluentboxError, hasCode, invalidPolicy } from "../common/errors";
 import { parseTagged } from "../common/tagged-json";
 import type { Applied, Result, RunOptions } from "../common/types";
+import { Backlog } from "./backlog";
 import { DEFAULT_QUEUE, KEEP_MS, keysOf, REQUEST_RULES, toJobData, type JobData, type PlanRequest } from "./jobs";
 import { bullmq, CONNECTION_RULES, Connections, within } from "./redis";
 import { takeTurn } from "./turns";
@@ -21,6 +22,8 @@ export interface QueueClientOptions {
   queue?: string;
   /** How long Redis may be out of reach before runs fail with `IO_ERROR`. Default: 5,000. */
   redisTimeoutMs?: number;
+  /** The most waiting jobs of one tenant in Redis. More are `BUSY`. Default: no limit. */
+  maxQueued?: number;
 }
 
 /** A policy and functions are the worker's to give, and callbacks cannot follow a run to another machine. */
@@ -76,6 +79,7 @@ class Client {
   /** Jobs whose callers were told that Redis is out of reach. They are cancelled when it is back. */
   readonly #abandoned = new Set<string>();
   readonly #stopped = new AbortController();
+  readonly #backlog: Backlog | undefined;
   #queue: Queue | undefined;
   #lastError = "no connection";
   #closing: Promise<void> | undefined;
@@ -84,6 +88,7 @@ class Client {
     url: string,
     private readonly name: string,
     private readonly timeoutMs: number,
+    maxQueued: number | undefined,
   ) {
     this.#keys = keysOf(name);
     this.#connections = new Connections(
@@ -96,6 +101,7 @@ class Client {
       autoResendUnfulfilledCommands: false,
       maxRetriesPerRequest: 0,
     });
+    if (maxQueued !== undefined) this.#backlog = new Backlog(this.#redis, this.#keys.backlog, maxQueued, 3 * timeoutMs);
     void this.#receive(this.#connections.open());
     void this.#audit();
   }
@@ -124,17 +130,21 @@ class Client {
   #submit(id: string, waiting: Waiting): void {
     const submit = async (): Promise<void> => {
       const queue = await this.#connected();
-      const priority = await within(
-        this.timeoutMs,
-        takeTurn(this.#redis, this.#keys.turns, queue.toKey("prioritized"), waiting.tenant),
-      );
+      const [{ tenant }, waitingKey] = [waiting, queue.toKey("prioritized")];
+      // A job that Redis has lost was let in once, and is not refused now.
+      if (this.#backlog && waiting.submissions === 0)
+        await within(this.timeoutMs, this.#backlog.reserve(tenant, id, waitingKey));
+      const priority = await within(this.timeoutMs, takeTurn(this.#redis, this.#keys.turns, waitingKey, tenant));
       if (waiting.isCancelled) return;
       waiting.submissions++;
       await within(this.timeoutMs, queue.add("run", waiting.data, { ...JOB_OPTIONS, jobId: id, priority }));
+      this.#backlog?.added(tenant, id);
     };
     waiting.misses = 0;
     waiting.submitting = submit()
-      .catch((error) => waiting.isCancelled || this.#giveUp(id, error))
+      .catch((error) =>
+        hasCode(error, "BUSY") ? waiting.resolve(failure(error)) : waiting.isCancelled || this.#giveUp(id, error),
+      )
       .then(() => void (waiting.submitting = undefined));
   }
 
@@ -264,6 +274,7 @@ class Client {
     this.#submit(id, waiting);
     const result = await waiting.answer;
     this.#waiting.delete(id);
+    void (waiting.submitting ?? Promise.resolve()).then(() => this.#backlog?.release(tenant, id));
     signal?.removeEventListener("abort", onAbort);
     return result;
   }
@@ -283,8 +294,13 @@ class Client {
 
 /** Connects to a queue that workers serve. It throws `INVALID_POLICY` for a bad option, or if BullMQ is not installed. */
 export function createQueueClient(options: QueueClientOptions): QueueClient {
-  checkOptions(options, { ...CONNECTION_RULES, redisTimeoutMs: RULES.positive });
-  const client = new Client(options.redis, options.queue ?? DEFAULT_QUEUE, options.redisTimeoutMs ?? 5000);
+  checkOptions(options, { ...CONNECTION_RULES, redisTimeoutMs: RULES.positive, maxQueued: RULES.count });
+  const client = new Client(
+    options.redis,
+    options.queue ?? DEFAULT_QUEUE,
+    options.redisTimeoutMs ?? 5000,
+    options.maxQueued,
+  );
   return {
     run: (source, given) => client.run(source, given),
     apply: (planId, given) => client.ask("apply", planId, given),

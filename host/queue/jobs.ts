@@ -60,6 +60,7 @@ export const isClientId = (value: unknown): value is string =>
 export function keysOf(queue: string): {
   turns: string;
   cancellations: string;
+  backlog(tenant: string): string;
   cancelled(job: string): string;
   replies(client: string): string;
 } {
@@ -67,6 +68,7 @@ export function keysOf(queue: string): {
   return {
     turns: `${prefix}:turns`,
     cancellations: `${prefix}:cancellations`,
+    backlog: (tenant) => `${prefix}:backlog:${tenant}`,
     cancelled: (job) => `${prefix}:cancelled:${job}`,
     replies: (client) => `${prefix}:replies:${client}`,
   };

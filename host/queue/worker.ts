@@ -4,7 +4,7 @@ import type { Host } from "../app/host";
 import { checkOptions, RULES } from "../app/policy/options";
 import { failure } from "../app/pool/outcomes";
 import { cancelled } from "../app/pool/scheduler";
-import { CURRENT_POLICY } from "../app/pool/submissions";
+import { CURRENT_POLICY, FOLLOW_WAITING, type Followed } from "../app/pool/submissions";
 import { FluentboxError, hasCode, invalidPolicy, quote } from "../common/errors";
 import { emptyUsage } from "../common/limits";
 import type { Policy } from "../common/policy";
@@ -35,7 +35,7 @@ export interface QueueWorkerOptions {
   resolveTenant(tenant: string): TenantGrant | undefined | null | Promise<TenantGrant | undefined | null>;
   /** Default: `"fluentbox"`. */
   queue?: string;
-  /** How many jobs it takes at once. Match the host's `runners`. Default: the number of cores. */
+  /** The most jobs that it has at once. Default: the number of cores, and one more for each that waits within the host's `maxWaiting`. */
   concurrency?: number;
   /** A dead worker's job is retried within about this time. Default: 30,000. */
   stalledAfterMs?: number;
@@ -217,8 +217,18 @@ export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
     reply(job, failure(new FluentboxError("RUNNER_CRASHED", message))).catch(onError);
   });
 
+  function makeRoom(waiting: number): void {
+    const hasGrown = concurrency + waiting > worker.concurrency;
+    worker.concurrency = concurrency + waiting;
+    // A worker that is full looks at its concurrency again only when a job ends, or when it is resumed.
+    if (hasGrown && running.size < worker.concurrency)
+      void Promise.all([worker.pause(true), worker.resume()]).catch(onError);
+  }
+  const unfollow = options.concurrency === undefined ? (host as Followed)[FOLLOW_WAITING]?.(makeRoom) : undefined;
+
   let closing: Promise<void> | undefined;
   async function close(): Promise<void> {
+    unfollow?.();
     const closed = worker.close();
     // With Redis down, BullMQ would wait for it without end. The scripts are waited for in any case.
     for (let isClosed = false, waited = new Set<unknown>(); !isClosed;) {

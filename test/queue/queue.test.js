@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { existsSync } from "node:fs";
+import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { Queue } from "bullmq";
 import { createQueueClient, createQueueWorker } from "fluentbox/queue";
@@ -388,4 +389,39 @@ test("a database that is not there, and a URL that cannot be read, are named", a
   expect(errors.join()).toContain("DB index is out of range");
   for (const url of [redis.url.replace("//", "//:50%@"), `${redis.url}/main`])
     expect(() => createQueueClient({ redis: url })).toThrow(/must be a URL.*%25/);
+});
+
+describe("waiting", () => {
+  test("a worker takes more jobs while its scripts wait, and no more than its cores while they compute", async () => {
+    const { run, serve, stateDir } = setUp();
+    const own = newHost({ stateDir, runners: 2, maxWaiting: 100 });
+    let [arrived, open] = [0];
+    const opened = new Promise((resolve) => (open = resolve));
+    serve({ functions: { wait: () => (arrived++, opened) } }, { host: own, concurrency: undefined });
+    const runs = Array.from({ length: 40 }, () => run("await host.wait()"));
+    await until(() => arrived === 40);
+    open();
+    (await Promise.all(runs)).forEach(succeeded);
+
+    let most = 0;
+    const sampling = setInterval(() => (most = Math.max(most, own.stats().queued + own.stats().running)), 5);
+    const busy = "for (const end = Date.now() + 50; Date.now() < end;);";
+    await Promise.all(Array.from({ length: 4 * availableParallelism() }, () => run(busy)));
+    clearInterval(sampling);
+    expect(most).toBeLessThanOrEqual(availableParallelism() + 1);
+  });
+
+  test("maxQueued bounds one tenant's waiting jobs across clients, and running ones do not count", async () => {
+    const { queue, run, serve, release } = setUp(redis, { maxQueued: 2 });
+    const other = closedLater(createQueueClient({ redis: redis.url, queue, maxQueued: 2 }));
+    const runs = [run(`console.log(); ${HOLD}`), run("2")];
+    expect(failed(await run("3"))).toMatchObject({ code: "BUSY", message: expect.stringContaining("maxQueued") });
+    expect(failed(await other.run("3", { tenant: "acme" })).code).toBe("BUSY");
+    runs.push(other.run("4", { tenant: "other" }));
+    await new Promise((onLog) => serve({ onLog }));
+    runs.push(run("5"));
+    expect(failed(await run("6")).code).toBe("BUSY");
+    release();
+    expect((await Promise.all(runs)).map((result) => succeeded(result).value).slice(1)).toEqual([2, 4, 5]);
+  });
 });

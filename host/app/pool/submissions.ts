@@ -17,6 +17,9 @@ export const PRESENTATION = Symbol("presentation");
 export const UNSETTLED = Symbol("unsettled");
 /** A queue worker's own option of `apply`: the tenant's policy as it is now. */
 export const CURRENT_POLICY = Symbol("current policy");
+/** A host's own method for a queue worker: it follows how many runs are waiting, and gives the way to stop. */
+export const FOLLOW_WAITING = Symbol("follow waiting");
+export type Followed = { [FOLLOW_WAITING]?(listener: (waiting: number) => void): () => void };
 export type Presented = { [PRESENTATION]?: Presentation; [UNSETTLED]?: Unsettled };
 
 /** What a host's runs, contexts and plugins share. */
