@@ -34,6 +34,8 @@ export default async function queue() {
           tenants,
           "--runners",
           "1",
+          "--max-waiting",
+          "1000",
           "--state-dir",
           scratch(),
         ]),

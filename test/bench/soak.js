@@ -1,4 +1,4 @@
-// npm run soak [-- RUNS]. Many tenants, some of them runaway. It fails on a wrong answer, or on memory or descriptors that grow.
+// npm run soak [-- RUNS]. Many tenants, whose scripts compute, sleep or run away. It fails on a wrong answer, or on memory or descriptors that grow.
 import assert from "node:assert/strict";
 import fs from "node:fs";
 import { join } from "node:path";
@@ -14,6 +14,7 @@ const RUNAWAY = [
   ["Array.prototype.indexOf.call({ length: 2 ** 50 }, 1)", "TIME_LIMIT"],
   ["const kept = []; for (;;) kept.push(new Uint8Array(1e6))", "MEMORY_LIMIT"],
   ["const kept = flist(); for (;;) kept.extend(range(1e5))", "MEMORY_LIMIT"],
+  ["await new Promise((resolve) => setTimeout(resolve, 1e4))", "TIME_LIMIT"],
   ["const f = () => f(); f()", "STACK_LIMIT"],
   ["for (;;) console.log('x'.repeat(1000))", "QUOTA_EXCEEDED"],
 ];
@@ -23,6 +24,8 @@ const ORDINARY = [
   `fs.Dir(".").files.t().first().content + ":" + input.split(":")[1]`,
   `Counter([input, input, "other"]).mostCommon(1)[0][0]`,
   `await host.echo(input)`,
+  `const file = fs.File("name").t(), serial = await host.slow(input.split(":")[1]); file.content + ":" + serial`,
+  `await new Promise((resolve) => setTimeout(resolve, 20, input))`,
 ];
 
 const tenants = Array.from({ length: TENANTS }, (_, i) => {
@@ -48,13 +51,13 @@ async function check(host, { tenant, mounts }, serial) {
     tenant,
     input,
     policy: { mounts, limits },
-    functions: { echo: (argument) => argument },
+    functions: { echo: (argument) => argument, slow: (argument) => sleep(20).then(() => argument) },
   });
   assert.deepEqual(result.ok ? result.value : result.error.code, code ?? input, source);
   return Number(code !== undefined);
 }
 
-await withHost({ runners: 2 }, async (host) => {
+await withHost({ runners: 2, maxWaiting: 1000 }, async (host) => {
   heading("Soak", "Runs", "Runaway", "Seconds", "App MiB", "App descriptors", "Largest runner MiB", "Its descriptors");
   const [samples, started] = [[], performance.now()];
   let runaway = 0;
