@@ -3,7 +3,7 @@ import { invalidPolicy } from "../common/errors";
 import { resolveLimits, type Limits } from "../common/limits";
 import type { Task } from "../common/messages";
 import type { Policy } from "../common/policy";
-import { Schemas } from "../common/schemas";
+import { Schemas } from "./policy/schemas";
 import { locateState } from "../common/state-location";
 import type { Applied, HeldPlan, HistoryEntry, Result, Retention, RunOptions, TenantOptions } from "../common/types";
 import { openContext, type Context, type ContextOptions } from "./context";

@@ -1,7 +1,7 @@
 /** The app's schemas for what a script gives it. They are compiled before the script's time starts. */
 import { fileURLToPath } from "node:url";
 import type { Job } from "../common/messages";
-import { Schemas, type Validator } from "../common/schemas";
+import { Schemas, type Validator } from "../app/policy/schemas";
 
 export interface Checks {
   inputs: Map<string, Validator>;

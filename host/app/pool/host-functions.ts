@@ -1,7 +1,7 @@
 import { copyData } from "../../common/data";
 import { FluentboxError, HostError, invalidPolicy } from "../../common/errors";
 import type { Answer } from "../../common/messages";
-import type { Schemas } from "../../common/schemas";
+import type { Schemas } from "../policy/schemas";
 import type { Handler, HostCall, HostFunctions } from "../../common/types";
 import { checkOptions, RULES } from "../policy/options";
 

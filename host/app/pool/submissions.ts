@@ -4,7 +4,7 @@ import { hasCode, invalidPolicy, type FluentboxError } from "../../common/errors
 import { limitError, type Limits } from "../../common/limits";
 import type { Job, Presentation, ScriptProgram, Unsettled } from "../../common/messages";
 import type { ResolvedPolicy } from "../../common/policy";
-import type { Schemas } from "../../common/schemas";
+import type { Schemas } from "../policy/schemas";
 import type { CallOptions, Grant, Result, ScriptOptions } from "../../common/types";
 import { resolvePolicy } from "../policy/policy";
 import { closedError, type Executor, type Placement } from "./executor";

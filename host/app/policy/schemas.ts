@@ -1,9 +1,9 @@
 /** Compiles the schemas that are known only at run time. ajv is loaded by the first one. */
 import { createRequire } from "node:module";
 import type { Ajv, Options } from "ajv";
-import { invalidPolicy } from "./errors";
-import { explainSchemaError } from "./schema-errors";
-import type { Schema } from "./types";
+import { invalidPolicy } from "../../common/errors";
+import { explainSchemaError } from "../../common/schema-errors";
+import type { Schema } from "../../common/types";
 
 /** Says what is wrong with a value, if anything is. `label` names the value. */
 export type Validator = (value: unknown, label: string) => string | undefined;
