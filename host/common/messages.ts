@@ -51,7 +51,7 @@ export interface Job {
   policy: ResolvedPolicy;
   tenant: string;
   functions: string[];
-  /** As JSON: the schemas of the arguments of those functions, and that of the job's value. */
+  /** As code: the schemas of the arguments of those functions, and that of the job's value. */
   inputs: Map<string, string>;
   output?: string;
   /** The id of the context or stateful plugin whose guest it runs in. The runner keeps that guest for the next job. */

@@ -177,3 +177,16 @@ test.each([
   const options = { functions: { save: { input, handler() {} } }, policy: { limits: { timeoutMs: 1500 } } };
   expect(await codeOf(`await host.save(${argument})`, options)).toBe("TIME_LIMIT");
 });
+
+test.each([
+  [{ type: "string", format: "starts_with", pattern: "^ab" }, "abc", "cab"],
+  [{ type: "string", format: "email" }, "a@example.com", "a"],
+  [{ type: "number", "x-unit": "metres" }, 1, "1"],
+  [{ multipleOf: 0.01 }, 123456719.99, 19.999],
+  [{ multipleOf: 1e6 }, 2e6, 1000001],
+  [{ type: "object" }, {}, new Date(0)],
+])("the schema %j accepts %j and refuses %j", async (input, good, bad) => {
+  const source = "Promise.all(input.map((value) => host.f(value).catch((error) => error.code)))";
+  const { value } = await host.run(source, { input: [good, bad], functions: { f: { input, handler: () => "ok" } } });
+  expect(value).toEqual(["ok", "INVALID_ARGUMENT"]);
+});

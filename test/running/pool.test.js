@@ -29,9 +29,14 @@ describe("runs do not see each other", () => {
   });
 
   test("a runner has none of the app's environment or flags", async () => {
-    const report = `if (Object.keys(process.env).some((name) => name !== "TZ") || process.execArgv.some((flag) => !/stack-size|old-space|expose-gc/.test(flag))) process.exit(3);`;
+    const report = `if (Object.keys(process.env).some((name) => name !== "TZ") || process.execArgv.some((flag) => !/stack-size|old-space|expose-gc|disallow-code/.test(flag))) process.exit(3);`;
     succeeded(await newHost({ runnerPath: runnerWith(report) }).run("1"));
   });
+});
+
+test("a runner cannot make code from a string", async () => {
+  const report = `try { new Function(""); process.exit(3); } catch {}`;
+  succeeded(await newHost({ runnerPath: runnerWith(report) }).run("eval('1')"));
 });
 
 describe("tenants", () => {

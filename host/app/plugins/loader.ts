@@ -1,8 +1,8 @@
 import { realpath } from "node:fs/promises";
 import { FluentboxError, invalidArgument, invalidPolicy, quote } from "../../common/errors";
 import type { Bundle, PluginProgram } from "../../common/messages";
-import type { Validator } from "../policy/schemas";
 import type { CallOptions, Grant, Observers, Result, RunError, Schema } from "../../common/types";
+import type { Validator } from "../../common/validators";
 import { CALL_RULES, checkOptions, GRANT_RULES, RULES } from "../policy/options";
 import { closedError, type Placement } from "../pool/executor";
 import type { KeptGuests } from "../pool/kept-guests";

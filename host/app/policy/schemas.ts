@@ -1,100 +1,105 @@
-/** Compiles the schemas that are known only at run time. ajv is loaded by the first one. */
+/** Compiles the JSON Schemas that are known only at run time. ajv is loaded by the first one. */
 import { createRequire } from "node:module";
-import type { Ajv, Options } from "ajv";
-import { invalidPolicy } from "../../common/errors";
-import { explainSchemaError } from "../../common/schema-errors";
+import type * as AjvModule from "ajv";
+import { invalidPolicy, quote } from "../../common/errors";
 import type { Schema } from "../../common/types";
-
-/** Says what is wrong with a value, if anything is. `label` names the value. */
-export type Validator = (value: unknown, label: string) => string | undefined;
+import { validatorOf, type Validator } from "../../common/validators";
 
 const MOST_CACHED = 512;
-const OPTIONS: Options = {
+const OPTIONS: AjvModule.Options = {
   verbose: true,
   strictTypes: false,
   strictTuples: false,
   allowUnionTypes: true,
   ownProperties: true,
   logger: false,
+  validateSchema: false,
+  meta: false,
 };
 
-/** ajv would take a Map or a Set for an empty object, whatever is in it. In its place it sees what has no JSON type. */
-function withoutCollections(value: unknown): unknown {
-  if (value instanceof Map || value instanceof Set) return Symbol();
-  if (typeof value !== "object" || value === null || value instanceof Uint8Array) return value;
-  const entries = Object.entries(value);
-  const seen = entries.map(([key, item]) => [key, withoutCollections(item)] as const);
-  if (seen.every(([, item], index) => Object.is(item, entries[index][1]))) return value;
-  return Array.isArray(value) ? seen.map(([, item]) => item) : Object.fromEntries(seen);
-}
-
-/** As it is sent to a runner. */
+/** ajv writes a schema into its code as JSON, which has no infinities. */
 const schemaText = (schema: Schema): string =>
   JSON.stringify(schema, (_key, value) =>
     Math.abs(typeof value === "number" ? value : 0) === Infinity ? Math.sign(value) * Number.MAX_VALUE : value,
   );
 
-interface Compiled {
-  text: string;
-  validator: Validator;
-}
-
 export class Schemas {
-  /** By the schema's text, followed by that of any options. */
-  readonly #compiled = new Map<string, Compiled>();
+  /** The code, by the schema's text followed by that of any options. */
+  readonly #compiled = new Map<string, string>();
 
   /** `runnerPath` leads to the installed package, and so to ajv, even from an app that is bundled. */
   constructor(private readonly runnerPath: string) {}
 
-  #ajvFor(schema: Schema, options?: Options): Ajv {
-    const dialect = /draft\/(2019|2020)/.exec((schema as { $schema?: string }).$schema ?? "")?.[1];
-    const name = dialect ? `ajv/dist/${dialect}` : "ajv";
-    let library: new (options: Options) => Ajv;
+  readonly #require = <Library>(name: string): Library => {
     try {
-      library = createRequire(import.meta.url)(name);
+      return createRequire(import.meta.url)(name);
     } catch {
-      library = createRequire(this.runnerPath)(name);
+      return createRequire(this.runnerPath)(name);
     }
-    // One for each schema, so that no schema can refer to another, and none is kept for good.
-    return new library({ ...OPTIONS, validateSchema: false, meta: false, ...options });
+  };
+
+  /** One for each schema, so that no schema can refer to another, and none is kept for good. */
+  #ajvFor(schema: Schema, options?: AjvModule.Options): AjvModule.Ajv {
+    const dialect = /draft\/(2019|2020)/.exec((schema as { $schema?: string }).$schema ?? "")?.[1];
+    const library = this.#require<typeof AjvModule>(dialect ? `ajv/dist/${dialect}` : "ajv");
+    const formats = library._`require("ajv-formats/dist/formats").fullFormats`;
+    const ajv = new library.default({ ...OPTIONS, code: { source: true, formats }, ...options });
+    const { fullFormats } = this.#require<{ fullFormats: Record<string, AjvModule.Format> }>(
+      "ajv-formats/dist/formats",
+    );
+    for (const [name, format] of Object.entries(fullFormats)) ajv.addFormat(name, format);
+    // ajv's own asks for an exact quotient, which 19.99 and 0.01 do not have.
+    return ajv.removeKeyword("multipleOf").addKeyword({
+      keyword: "multipleOf",
+      type: "number",
+      schemaType: "number",
+      error: { message: ({ schema: step }) => `must be multiple of ${step}` },
+      code(context) {
+        const quotient = context.gen.const("quotient", library._`${context.data} / ${context.schemaCode}`);
+        context.pass(library._`Math.abs(${quotient} - Math.round(${quotient})) <= Math.abs(${quotient}) * 4e-16`);
+      },
+    });
+  }
+
+  #generate(text: string, field: string, options?: AjvModule.Options): string {
+    const ajv = this.#ajvFor(JSON.parse(text), options);
+    const schema = JSON.parse(text, function (key, value) {
+      if (/^x-[\w$:-]*$/.test(key) && !ajv.RULES.keywords[key]) ajv.addKeyword(key);
+      if (key !== "format" || typeof value !== "string" || Object.hasOwn(ajv.formats, value)) return value;
+      // zod names formats of its own, and gives a pattern for each.
+      if (!this.pattern && !this.allOf)
+        process.emitWarning(
+          `${field}: the format ${quote(value)} is not known, so it is not checked.`,
+          "FluentboxWarning",
+        );
+      ajv.addFormat(value, true);
+      return value;
+    });
+    const validate = ajv.compile(schema);
+    if ("$async" in validate) throw new Error("$async is not supported");
+    return this.#require<(ajv: AjvModule.Ajv, validate: unknown) => string>("ajv/dist/standalone")(ajv, validate);
   }
 
   /**
-   * For a schema that a script's data will be held to. `uniqueItems` and `pattern` can take minutes, so that is done in
-   * the script's runner, on its time. The app only sees that the schema is valid.
+   * The code for a schema that a script's data will be held to. `uniqueItems` and `pattern` can take minutes, so it is
+   * run in the script's runner, on its time. `field` names the schema, if it is not valid.
    */
-  forRunner(schema: Schema, field: string): string {
-    return this.#compile(schema, field).text;
-  }
-
-  /** In a runner, for what `forRunner` gave. */
-  fromApp(text: string): Validator {
-    return (this.#compiled.get(text) ?? this.#compile(JSON.parse(text), "A schema")).validator;
-  }
-
-  /** `field` names the schema, if it is not valid. */
-  compile(schema: Schema, field: string, options?: Options): Validator {
-    return this.#compile(schema, field, options).validator;
-  }
-
-  #compile(schema: Schema, field: string, options?: Options): Compiled {
+  forRunner(schema: Schema, field: string, options?: AjvModule.Options): string {
     try {
       const text = schemaText(schema);
       const key = options ? text + JSON.stringify(options) : text;
-      const known = this.#compiled.get(key);
-      if (known) return known;
-      const validate = this.#ajvFor(schema, options).compile(schema);
-      if ("$async" in validate) throw new Error("$async is not supported");
-      const validator: Validator = (value, label) =>
-        validate(withoutCollections(value)) ? undefined : explainSchemaError(label, validate.errors);
       if (this.#compiled.size >= MOST_CACHED) this.#compiled.clear();
-      return this.#compiled.set(key, { text, validator }).get(key)!;
+      if (!this.#compiled.has(key)) this.#compiled.set(key, this.#generate(text, field, options));
+      return this.#compiled.get(key)!;
     } catch (error) {
-      const reason = (error as Error).message.replace(
-        /^unknown format (".*?") ignored.*/,
-        "the format $1 is not supported; use a pattern",
-      );
-      throw invalidPolicy(`${field} is not a valid JSON Schema: ${reason}.`);
+      throw invalidPolicy(`${field} is not a valid JSON Schema: ${(error as Error).message}.`);
     }
+  }
+
+  /** For the app's own data. The code is loaded at first use. */
+  compile(schema: Schema, field: string, options?: AjvModule.Options): Validator {
+    const code = this.forRunner(schema, field, options);
+    let validator: Validator | undefined;
+    return (value, label) => (validator ??= validatorOf(code, this.#require))(value, label);
   }
 }

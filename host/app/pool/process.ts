@@ -47,6 +47,7 @@ export class RunnerProcess {
       `--max-old-space-size=${heapCapMiB(engineMemoryBytes)}`,
       `--stack-size=${NATIVE_STACK}`,
       "--expose-gc",
+      "--disallow-code-generation-from-strings",
     ];
     const { TZ } = process.env;
     this.#child = spawn(process.execPath, [...flags, path], {

@@ -1,0 +1,26 @@
+/** Runs the code that the app has compiled from a JSON Schema. A runner cannot compile one: it makes no code from strings. */
+import { types } from "node:util";
+import { compileFunction } from "node:vm";
+import type { ValidateFunction } from "ajv";
+import { explainSchemaError } from "./schema-errors";
+
+/** Says what is wrong with a value, if anything is. `label` names the value. */
+export type Validator = (value: unknown, label: string) => string | undefined;
+
+/** ajv would take these for empty objects, whatever is in them. In their place it sees what has no JSON type. */
+function withoutNonJson(value: unknown): unknown {
+  if (types.isMap(value) || types.isSet(value) || types.isDate(value)) return Symbol();
+  if (typeof value !== "object" || value === null || value instanceof Uint8Array) return value;
+  const entries = Object.entries(value);
+  const seen = entries.map(([key, item]) => [key, withoutNonJson(item)] as const);
+  if (seen.every(([, item], index) => Object.is(item, entries[index][1]))) return value;
+  return Array.isArray(value) ? seen.map(([, item]) => item) : Object.fromEntries(seen);
+}
+
+/** `code` is the app's own. `require` finds ajv's helpers for it. */
+export function validatorOf(code: string, require: (name: string) => unknown): Validator {
+  const module = { exports: undefined as unknown as ValidateFunction };
+  compileFunction(code, ["module", "require"])(module, require);
+  const validate = module.exports;
+  return (value, label) => (validate(withoutNonJson(value)) ? undefined : explainSchemaError(label, validate.errors));
+}
