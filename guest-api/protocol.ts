@@ -102,6 +102,11 @@ export abstract class GuestObject {
   abstract copyBytes(length: number): Uint8Array;
 }
 
+/** The guest threw `value`. It passes through the host's frames and is thrown again in the guest. */
+export class Thrown {
+  constructor(readonly value: Value) {}
+}
+
 /** The functions that the guest API lends to the host. They run in the guest, so no answer of theirs is trusted. */
 export const HELPERS = [
   "unpack",

@@ -24,11 +24,6 @@ export interface Embedder {
   loadModule(name: string): string;
 }
 
-/** The guest threw `value`. It passes through the host's frames and is thrown again in the guest. */
-export class Thrown {
-  constructor(readonly value: Value) {}
-}
-
 /** The instance was abandoned in mid-call, and cannot be used again. */
 export class Trap {
   constructor(

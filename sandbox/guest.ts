@@ -1,6 +1,6 @@
-import type { Helper, Signature, Value } from "../guest-api/protocol";
+import { Thrown, type Helper, type Signature, type Value } from "../guest-api/protocol";
 import type { Context } from "./context";
-import { Thrown, Trap, type Embedder } from "./embedder";
+import { Trap, type Embedder } from "./embedder";
 import { PAGE_BYTES, VALUE_BYTES, type Hooks, type Pointer } from "./quickjs";
 import { Rejections } from "./rejections";
 import { restoreGuest, saveGuest, type Codec, type SavedGuest } from "./saving";

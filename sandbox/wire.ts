@@ -2,9 +2,9 @@
  * Values as they cross. Primitives are read and written in place, objects cross as references in both directions, and
  * the host's plain data is rebuilt in the guest. Nothing is serialised, so nothing is lost.
  */
-import { DONE, GuestObject, HostObject, Shape, type Helper, type Value } from "../guest-api/protocol";
+import { DONE, GuestObject, HostObject, Shape, Thrown, type Helper, type Value } from "../guest-api/protocol";
 import { MAX_ARGUMENTS, type Context } from "./context";
-import { Thrown, type Embedder } from "./embedder";
+import type { Embedder } from "./embedder";
 import { Handles } from "./handles";
 import { Tag, type Pointer } from "./quickjs";
 import { References } from "./references";
@@ -12,6 +12,8 @@ import { StandIn } from "./stand-in";
 
 const PART_BYTES = 48;
 const LONGEST_COPIED = 64;
+
+const isShortText = (value: Value): boolean => typeof value === "string" && value.length < 4096;
 
 export class Wire {
   readonly handles: Handles;
@@ -190,6 +192,9 @@ export class Wire {
     if (value instanceof Date) return this.#pack(Shape.Date, this.write(value.getTime()));
     if (value instanceof Uint8Array) return this.#pack(Shape.Bytes, this.#writeBuffer(value));
     if (value instanceof Set) return this.#pack(Shape.Set, this.#writeArray([...value]));
+    // A row of a table: QuickJS parses it sooner than a helper could put it together.
+    if (!(value instanceof Map) && Object.values(value).every(isShortText))
+      return this.callHelper("parseJson", [this.check(context.newString(JSON.stringify(value)))]);
     const parts: Value[] = [];
     for (const [key, item] of value instanceof Map ? value : Object.entries(value)) parts.push(key, item);
     return this.#pack(value instanceof Map ? Shape.Map : Shape.Object, this.#writeArray(parts));

@@ -7,7 +7,7 @@ import { StoredSequence, type StoredKind } from "../engine/collections/stored-se
 import { FileSize } from "../engine/file-size";
 import { Entry } from "../engine/fs/entry";
 import { heap } from "../engine/heap";
-import { ErrorRecord } from "./failure";
+import { ErrorRecord } from "../engine/values/errors";
 import { SourceError, type Position } from "./unit";
 
 type Data =

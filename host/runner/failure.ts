@@ -1,14 +1,13 @@
 /** Turns whatever ended a run into its error. The code is the host's decision, never the script's. */
-import { GuestObject, Shape, type Value } from "../../guest-api/protocol";
-import { Thrown, type Trap } from "../../sandbox/embedder";
+import { GuestObject, Shape, Thrown, type Value } from "../../guest-api/protocol";
+import type { Trap } from "../../sandbox/embedder";
 import type { Guest } from "../../sandbox/guest";
 import { stateError } from "../changes/failures";
 import { FluentboxError, toRunError } from "../common/errors";
 import { limitError } from "../common/limits";
 import type { RunError } from "../common/types";
-import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
-import { EngineObject } from "../engine/values/object";
+import { ErrorRecord } from "../engine/values/errors";
 import { formatLog } from "../engine/values/print";
 import { send } from "./channel";
 import { improve } from "./hints";
@@ -17,16 +16,6 @@ import { locate } from "./stack";
 import { SourceError } from "./unit";
 
 const MOST_TEXT = 16384;
-
-/** The host's own copy of an error that it raised in the guest. */
-export class ErrorRecord extends EngineObject {
-  readonly kind = "Opaque";
-
-  constructor(readonly error: FluentboxError) {
-    super();
-    if (!meter.stopped) heap.reserve(1024 + error.message.length);
-  }
-}
 
 /** The guest threw this while compiling, so it is a `SYNTAX_ERROR`. */
 export class NotCompiled extends Thrown {}

@@ -1,6 +1,5 @@
 /** The guest's event loop, from a run's start to its value. */
-import { GuestObject, type Value } from "../../guest-api/protocol";
-import { Thrown } from "../../sandbox/embedder";
+import { GuestObject, Thrown, type Value } from "../../guest-api/protocol";
 import { sharedNow } from "../common/clock";
 import { FluentboxError } from "../common/errors";
 import { meter } from "../engine/meter";

@@ -1,5 +1,4 @@
-import type { Value } from "../../guest-api/protocol";
-import { Thrown } from "../../sandbox/embedder";
+import { Thrown, type Value } from "../../guest-api/protocol";
 import type { ScriptProgram } from "../common/messages";
 import { meter } from "../engine/meter";
 import { NotCompiled } from "./failure";

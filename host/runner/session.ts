@@ -13,12 +13,13 @@ import { batches } from "../engine/collections/collection";
 import { Workspace } from "../engine/fs/workspace";
 import { collectGarbage, heap } from "../engine/heap";
 import { meter } from "../engine/meter";
+import { ErrorRecord } from "../engine/values/errors";
 import { warnings } from "../engine/warnings";
 import { Storage } from "../state/storage";
 import { send, sendLater } from "./channel";
 import type { Checks } from "./checks";
 import { Events, type Listener } from "./events";
-import { coded, ErrorRecord } from "./failure";
+import { coded } from "./failure";
 import type { Sources } from "./sources";
 import { locate } from "./stack";
 

@@ -3,6 +3,7 @@ import { typeError } from "../../common/errors";
 import { Counter } from "../../engine/collections/counter";
 import { ABSENT, Dict } from "../../engine/collections/mapping";
 import { listOf, tupleOf, type StoredSequence } from "../../engine/collections/stored-sequence";
+import { heap } from "../../engine/heap";
 import { Iteration, iterationOf, type IterationKind } from "../../engine/iterators/iteration";
 import * as reductions from "../../engine/iterators/reductions";
 import * as stages from "../../engine/iterators/stages";
@@ -85,7 +86,14 @@ export const reducers: Declare<Iterable> = ({ method }) => ({
 });
 
 function sortedLazily(self: Iteration, fn: GuestObject | undefined, descending: boolean): Iteration {
-  return self.derive(deferred(() => pullFrom(sorted(all(self), keyFunction(fn), descending))));
+  function sort(): Pull {
+    // The keys come first, so that a file which has to be skipped for its key is not among the items.
+    const [key, items, keys] = [keyFunction(fn), [] as Value[], [] as Value[]];
+    each(pullFrom(all(self)), (item) => (keys.push(heap.keep(key(item))), items.push(item)));
+    let next = 0;
+    return pullFrom(sorted(items, () => keys[next++], descending));
+  }
+  return self.derive(deferred(sort));
 }
 
 function expand(fn: GuestObject, item: Value): Pull {

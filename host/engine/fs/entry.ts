@@ -119,6 +119,10 @@ export class Entry extends EngineObject {
     return made;
   }
 
+  override get skippablePath(): string | undefined {
+    return this.skipsErrors ? this.path : undefined;
+  }
+
   override repr(): string {
     return `${this.kind}(${JSON.stringify(this.path)})`;
   }

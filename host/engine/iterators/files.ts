@@ -4,6 +4,7 @@ import { hasCode, typeError } from "../../common/errors";
 import { Unreadable } from "../../disk/os-errors";
 import { Entry } from "../fs/entry";
 import { describe } from "../values/describe";
+import { skipOrThrow } from "../values/errors";
 import { untilDone } from "../values/iterate";
 import type { Prune, Pull } from "../values/object";
 import { warnings } from "../warnings";
@@ -21,7 +22,7 @@ function asEntry(item: Value): Entry {
 /** Throws, unless the entry has vanished since its walk listed it, or cannot be read and its walk skips such. */
 export function passOver(entry: Entry, error: unknown): void {
   if (entry.skipsErrors && error instanceof Unreadable) warnings.skipped(error);
-  else if (entry.root === undefined || !hasCode(error, "NOT_FOUND")) throw error;
+  else if (entry.root === undefined || !hasCode(error, "NOT_FOUND")) skipOrThrow(entry, error);
 }
 
 /** Maps entries, passing `prune` up the chain. */

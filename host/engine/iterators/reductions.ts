@@ -7,6 +7,7 @@ import { describe } from "../values/describe";
 import { each } from "../values/iterate";
 import type { Pull } from "../values/object";
 import { compareKeys, type KeyFunction } from "../values/order";
+import { filter } from "./stages";
 
 export function count(pull: Pull): number {
   let total = 0;
@@ -15,8 +16,7 @@ export function count(pull: Pull): number {
 }
 
 export function some(pull: Pull, test: (item: Value) => boolean): boolean {
-  for (let item = pull(); item !== DONE; item = pull()) if (test(item)) return true;
-  return false;
+  return filter(pull, test)() !== DONE;
 }
 
 /** `start` is a list, so that a start of `undefined` differs from none. */
@@ -52,14 +52,14 @@ export function mean(pull: Pull): number | FileSize {
 
 /** The first of the least or greatest items. */
 export function extreme(pull: Pull, key: KeyFunction, method: "min" | "max"): Value {
-  let best = pull();
-  if (best === DONE) throw pythonError("ValueError", `${method}: there are no items`);
-  let bestKey = key(best);
+  let best: Value = DONE;
+  let bestKey: Value;
   each(pull, (item) => {
     const itemKey = key(item);
-    const order = compareKeys(itemKey, bestKey);
-    if (method === "min" ? order < 0 : order > 0) [best, bestKey] = [item, itemKey];
+    const isBetter = best === DONE || compareKeys(itemKey, bestKey) * (method === "min" ? -1 : 1) > 0;
+    if (isBetter) [best, bestKey] = [item, itemKey];
   });
+  if (best === DONE) throw pythonError("ValueError", `${method}: there are no items`);
   return best;
 }
 

@@ -2,33 +2,49 @@
 import { DONE, type Value } from "../../../guest-api/protocol";
 import { pythonError } from "../../common/errors";
 import { tupleOf } from "../collections/stored-sequence";
+import { skipOrThrow } from "../values/errors";
 import { append, latched } from "../values/iterate";
 import type { Pull } from "../values/object";
 
 export function map(pull: Pull, transform: (item: Value) => Value): Pull {
   return () => {
-    const item = pull();
-    return item === DONE ? DONE : transform(item);
+    for (let item = pull(); item !== DONE; item = pull()) {
+      try {
+        return transform(item);
+      } catch (error) {
+        skipOrThrow(item, error);
+      }
+    }
+    return DONE;
   };
 }
 
 export function filter(pull: Pull, keep: (item: Value) => boolean): Pull {
   return () => {
-    let item = pull();
-    while (item !== DONE && !keep(item)) item = pull();
-    return item;
+    for (let item = pull(); item !== DONE; item = pull()) {
+      try {
+        if (keep(item)) return item;
+      } catch (error) {
+        skipOrThrow(item, error);
+      }
+    }
+    return DONE;
   };
 }
 
 export function flatMap(pull: Pull, expand: (item: Value) => Pull): Pull {
-  let inner: Pull = () => DONE;
+  let outer: Value;
+  let inner: Pull | undefined;
   return () => {
     for (;;) {
-      const item = inner();
-      if (item !== DONE) return item;
-      const outer = pull();
-      if (outer === DONE) return DONE;
-      inner = expand(outer);
+      if (!inner && (outer = pull()) === DONE) return DONE;
+      try {
+        const item = (inner ??= expand(outer))();
+        if (item !== DONE) return item;
+      } catch (error) {
+        skipOrThrow(outer, error);
+      }
+      inner = undefined;
     }
   };
 }

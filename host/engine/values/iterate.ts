@@ -2,6 +2,7 @@
 import { DONE, GuestObject, Shape, type Value } from "../../../guest-api/protocol";
 import { heap } from "../heap";
 import { meter } from "../meter";
+import { skipOrThrow } from "./errors";
 import { EngineObject, type Pull } from "./object";
 
 /** An iteration that has not begun. */
@@ -57,7 +58,13 @@ export function itemsOf(source: Value): Items | undefined {
 }
 
 export function each(pull: Pull, visit: (item: Value) => void): void {
-  for (let item = pull(); item !== DONE; item = pull()) visit(item);
+  for (let item = pull(); item !== DONE; item = pull()) {
+    try {
+      visit(item);
+    } catch (error) {
+      skipOrThrow(item, error);
+    }
+  }
 }
 
 /** Appends to an array of the engine's, and charges for the item and for the array's next growth. */

@@ -41,6 +41,11 @@ export abstract class EngineObject extends HostObject {
     return undefined;
   }
 
+  /** The path of a file that a chain passes over if it cannot be read. */
+  get skippablePath(): string | undefined {
+    return undefined;
+  }
+
   /** What it sorts by. */
   orderKey(): Value {
     return this;
