@@ -35,6 +35,8 @@ const BOUNDARIES = [
   ["{bridge,engine}/**", APP, SANDBOX, FILES],
   ["{changes,state}/**", APP, SANDBOX],
   ["disk/**", APP, SANDBOX, ABOVE_DISK],
+  ["parsers/**", APP, RUNNER, SANDBOX, FILES],
+  ["parsers/pdf.ts", APP, RUNNER, SANDBOX],
   ["runner/**", APP, FILES],
   ["runner/{channel,main,tasks}.ts", APP],
 ];

@@ -1,0 +1,74 @@
+/** What a runner and its parser thread say to each other. The thread gets bytes, and never a path. */
+
+export const CHUNK_BYTES = 1 << 18;
+/** Indexes into `flags`. The thread counts its messages in the first; the runner answers in the second. */
+export const POSTED = 0;
+export const ANSWER = 1;
+export const UNANSWERED = -1;
+
+export interface Shared {
+  flags: Int32Array;
+  /** For a chunk of the file on its way in, or of a member on its way out. */
+  bytes: Uint8Array;
+}
+
+/** As the file has it. `takenAt` is ISO 8601, and without an offset if the file gives none. */
+export interface RawMetadata {
+  takenAt?: string;
+  make?: string;
+  model?: string;
+  width?: number;
+  height?: number;
+  latitude?: number;
+  longitude?: number;
+  durationMs?: number;
+  title?: string;
+  artist?: string;
+  album?: string;
+  track?: number;
+  author?: string;
+  pageCount?: number;
+}
+
+export interface ArchiveMember {
+  /** As the archive spells it, which is not to be trusted. */
+  name: string;
+  kind: "file" | "dir" | "symlink" | "other";
+  byteCount: number;
+  /** A time since 1970, or for ZIP, the fields of a local one as if they were UTC. */
+  mtimeMs?: number;
+  isLocalTime?: boolean;
+  /** For a hard link: the earlier member whose bytes it has. */
+  sameAs?: string;
+}
+
+/** Each request, with what it takes besides the file, and what it gives. */
+export interface Requests {
+  mimeType: [undefined, string];
+  metadata: [undefined, RawMetadata];
+  /** It takes the most characters. */
+  text: [number, string];
+  html: [string, string];
+  yaml: [string, { value: unknown; warnings: string[] }];
+  toml: [string, unknown];
+  /** With `true`, each file's bytes follow its `member`. */
+  members: [boolean, void];
+}
+
+export type ToParser =
+  | { kind: keyof Requests; argument: unknown; size: number }
+  /** The guest is gone. Whatever has seen its files is dropped. */
+  | { kind: "forget" };
+
+/** The thread waits for an answer to each of the first three. */
+export type FromParser =
+  | { type: "read"; position: number; length: number }
+  | { type: "member"; member: ArchiveMember }
+  | { type: "data"; length: number }
+  | { type: "done"; value: unknown }
+  /** `problem` follows the file's name in a sentence. */
+  | { type: "refused"; problem: string }
+  | { type: "broken"; detail: string };
+
+/** Readers allow a little before the header, such as a mark or a blank line. */
+export const startsAsPdf = (head: Buffer): boolean => /^(\xef\xbb\xbf)?\s*%PDF-/.test(head.toString("latin1", 0, 1024));

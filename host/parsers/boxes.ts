@@ -1,0 +1,50 @@
+/** MP4 and QuickTime files are nested boxes, each a size and a name. Few of them say anything about the whole. */
+import { Refusal, type Source } from "./source";
+
+const CONTAINERS = new Set(["moov", "trak", "mdia", "minf", "stbl"]);
+/** The tables with an entry for each frame, which grow with the film, and padding. */
+const BULK = new Set(["stts", "ctts", "stss", "stsc", "stsz", "stco", "co64", "sdtp", "sbgp", "free", "skip"]);
+const MOST_BOX_BYTES = 1 << 25;
+
+interface Box {
+  name: string;
+  body: number;
+  end: number;
+}
+
+const cutShort = (): Refusal => new Refusal("is a recording that is damaged or cut short. Get a whole copy of it");
+
+export const hasBoxes = (source: Source): boolean => /^(ftyp|moov|mdat|wide|free)$/.test(source.read(4, 4).toString());
+
+function* boxesIn(source: Source, start: number, end: number): Generator<Box> {
+  for (let at = start; at + 8 <= end;) {
+    const head = source.read(at, 16);
+    const stated = head.readUInt32BE(0);
+    const [size, headBytes] = stated === 1 ? [Number(head.readBigUInt64BE(8)), 16] : [stated || end - at, 8];
+    if (size < headBytes || at + size > end) throw cutShort();
+    yield { name: head.toString("latin1", 4, 8), body: at + headBytes, end: (at += size) };
+  }
+}
+
+function copyBox(source: Source, { name, body, end }: Box): Buffer {
+  if (BULK.has(name) || (!CONTAINERS.has(name) && end - body > MOST_BOX_BYTES)) return Buffer.alloc(0);
+  const parts = CONTAINERS.has(name)
+    ? [...boxesIn(source, body, end)].map((box) => copyBox(source, box))
+    : [source.read(body, end - body)];
+  const copy = Buffer.concat([Buffer.from(`size${name}`, "latin1"), ...parts]);
+  copy.writeUInt32BE(copy.length);
+  return copy;
+}
+
+/** A small file that has the same description, and no frames. */
+export function descriptionOf(source: Source): Buffer {
+  const kept = new Map<string, Buffer>();
+  for (const box of boxesIn(source, 0, source.size)) {
+    if (box.name === "ftyp" || box.name === "moov") kept.set(box.name, copyBox(source, box));
+    // Some phones put data of their own after the boxes.
+    if (kept.has("moov") && (box.name === "mdat" || box.name === "moof" || kept.has("mdat"))) break;
+    if (box.name === "mdat") kept.set("mdat", Buffer.alloc(0));
+  }
+  if (!kept.has("moov")) throw cutShort();
+  return Buffer.concat([...kept.values()]);
+}

@@ -1,0 +1,84 @@
+import { Readable } from "node:stream";
+import { ANSWER, CHUNK_BYTES, POSTED, UNANSWERED, type FromParser, type Shared } from "../common/parsing";
+
+/** What is wrong with a file, in words that follow its name. */
+export class Refusal extends Error {}
+
+const BLOCK_BYTES = 1 << 15;
+
+/** The file of one request, and the way to report on it. Each call blocks until the runner has answered. */
+export class Source {
+  /** A stream that reads ahead may outlive its request. */
+  isClosed = false;
+  /** The last small read, since parsers ask for a few bytes at a time. */
+  #block = { start: 0, bytes: Buffer.alloc(0) as Buffer };
+
+  constructor(
+    readonly size: number,
+    private readonly shared: Shared,
+    private readonly post: (message: FromParser) => void,
+  ) {}
+
+  tell(message: FromParser): void {
+    if (this.isClosed) return;
+    this.post(message);
+    Atomics.add(this.shared.flags, POSTED, 1);
+    Atomics.notify(this.shared.flags, POSTED);
+  }
+
+  ask(message: FromParser): number {
+    const { flags } = this.shared;
+    if (this.isClosed) return 0;
+    Atomics.store(flags, ANSWER, UNANSWERED);
+    this.tell(message);
+    while (Atomics.load(flags, ANSWER) === UNANSWERED) Atomics.wait(flags, ANSWER, UNANSWERED);
+    return Atomics.load(flags, ANSWER);
+  }
+
+  #fetch(position: number, length: number): Buffer {
+    const bytes = Buffer.allocUnsafeSlow(Math.max(0, Math.min(length, this.size - position)));
+    let at = 0;
+    for (let got = 1; at < bytes.length && got > 0; at += got) {
+      got = this.ask({ type: "read", position: position + at, length: Math.min(CHUNK_BYTES, bytes.length - at) });
+      bytes.set(this.shared.bytes.subarray(0, got), at);
+    }
+    return bytes.subarray(0, at);
+  }
+
+  /** Fewer bytes at the end of the file. They must not be changed. */
+  read(position: number, length: number): Buffer {
+    if (!(position >= 0 && length > 0)) return Buffer.alloc(0);
+    if (length > BLOCK_BYTES) return this.#fetch(position, length);
+    const { start, bytes } = this.#block;
+    if (position < start || Math.min(position + length, this.size) > start + bytes.length)
+      this.#block = { start: position, bytes: this.#fetch(position, BLOCK_BYTES) };
+    return this.#block.bytes.subarray(position - this.#block.start, position - this.#block.start + length);
+  }
+
+  startsWith(magic: string): boolean {
+    return this.read(0, magic.length).toString("latin1") === magic;
+  }
+
+  /** As much of a Blob as file-type and music-metadata use. */
+  asBlob(type = ""): Blob {
+    const slice = (start: number, end: number): Blob => new Blob([this.read(start, end - start) as BlobPart]);
+    return { size: this.size, type, slice } as Blob;
+  }
+
+  stream(start = 0, end = this.size): Readable {
+    const read = (at: number): Buffer => this.read(at, Math.min(CHUNK_BYTES, end - at));
+    function* chunks(): Generator<Buffer> {
+      for (let chunk; (chunk = read(start)).length > 0; start += chunk.length) yield chunk;
+    }
+    return Readable.from(chunks(), { objectMode: false });
+  }
+
+  /** Sends the runner some of a member's bytes. */
+  emit(bytes: Uint8Array): void {
+    for (let at = 0; at < bytes.length && !this.isClosed; at += CHUNK_BYTES) {
+      const chunk = bytes.subarray(at, at + CHUNK_BYTES);
+      this.shared.bytes.set(chunk);
+      this.ask({ type: "data", length: chunk.length });
+    }
+  }
+}

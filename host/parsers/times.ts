@@ -1,0 +1,12 @@
+const TIME =
+  /^(?:UTC )?(\d{4})[:/-](\d\d)[:/-](\d\d)(?:[ T](\d\d):(\d\d)(?::(\d\d)(\.\d+)?)?)? ?(Z|UTC|[+-]\d\d:?\d\d)?/;
+
+/** A time as EXIF, XMP or MediaInfo writes it, in ISO 8601. Cameras with no clock write zeros or blanks. */
+export function isoTime(text: unknown): string | undefined {
+  const [whole, year, month, day, hour = "00", minute = "00", second = "00", fraction = "", zone = ""] =
+    TIME.exec(String(text).trim()) ?? [];
+  if (!whole) return undefined;
+  const offset = whole.includes("UTC") ? "Z" : zone.replace(/(\d\d)(\d\d)/, "$1:$2");
+  const time = `${year}-${month}-${day}T${hour}:${minute}:${second}${fraction.slice(0, 4)}${offset}`;
+  return Number(year) > 0 && !Number.isNaN(Date.parse(time)) ? time : undefined;
+}
