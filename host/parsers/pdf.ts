@@ -1,0 +1,117 @@
+/** PDFium, through its C interface: the library's own classes want the whole file in memory. */
+import { readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { startsAsPdf, type RawMetadata } from "../common/parsing";
+import { Refusal, type Source } from "./source";
+import { TextBuilder } from "./text-builder";
+
+type Pdfium = Record<`_${string}`, (...args: number[]) => number> & {
+  HEAPU8: Uint8Array;
+  HEAPU32: Uint32Array;
+  wasmExports: { __indirect_function_table: WebAssembly.Table };
+};
+
+const WRONG_PASSWORD = 4;
+const UNKNOWN_SECURITY = 5;
+/** A table holds only WebAssembly functions. This module is `(func (export "f") (import "a" "f") (param i32 i32 i32 i32) (result i32))`. */
+const ADAPTER = "0061736d01000000" + "01090160047f7f7f7f017f" + "020701016101660000" + "07050101660000";
+/** The table cannot grow, and this slot is the only one that is free. */
+const READER_SLOT = 0;
+
+let compiled: WebAssembly.Module | undefined;
+let instance: Promise<Pdfium> | undefined;
+let reading: Source | undefined;
+
+export const forgetPdfs = (): void => (instance = reading = undefined);
+
+export const isPdf = (source: Source): boolean => startsAsPdf(source.read(0, 1024));
+
+async function instantiate(): Promise<Pdfium> {
+  const require = createRequire(import.meta.url);
+  compiled ??= new WebAssembly.Module(readFileSync(require.resolve("@hyzyla/pdfium/pdfium.wasm")));
+  const pdfium: Pdfium = await require("@hyzyla/pdfium").PDFiumModule({
+    print() {},
+    printErr() {},
+    instantiateWasm: (imports: WebAssembly.Imports, ready: (made: WebAssembly.Instance) => void) =>
+      ready(new WebAssembly.Instance(compiled!, imports)),
+  });
+  function readBlock(_file: number, position: number, to: number, length: number): number {
+    const bytes = reading!.read(position >>> 0, length >>> 0);
+    pdfium.HEAPU8.set(bytes, to >>> 0);
+    return Number(bytes.length === length >>> 0);
+  }
+  const adapter = new WebAssembly.Instance(new WebAssembly.Module(Buffer.from(ADAPTER, "hex")), {
+    a: { f: readBlock },
+  });
+  pdfium.wasmExports.__indirect_function_table.set(READER_SLOT, adapter.exports.f);
+  pdfium._FPDF_InitLibrary();
+  return pdfium;
+}
+
+const damaged = (): Refusal => new Refusal("is a PDF that is damaged or cut short. Get a whole copy of it");
+
+async function withDocument<T>(source: Source, work: (pdfium: Pdfium, document: number) => T): Promise<T> {
+  if (source.size >= 2 ** 32) throw new Refusal("is a PDF of 4 GiB or more, which cannot be read. Split it");
+  const pdfium = await (instance ??= instantiate());
+  reading = source;
+  const access = pdfium._malloc(12);
+  pdfium.HEAPU32.set([source.size, READER_SLOT, 0], access >>> 2);
+  let document = 0;
+  try {
+    document = pdfium._FPDF_LoadCustomDocument(access, 0);
+    if (!document && [WRONG_PASSWORD, UNKNOWN_SECURITY].includes(pdfium._FPDF_GetLastError()))
+      throw new Refusal("is a PDF that is locked with a password. Save a copy without one");
+    // PDFium rebuilds what it can, and would give the pages that are left as if they were all.
+    const hasEnd = (): boolean => source.read(Math.max(0, source.size - 4096), 4096).includes("%%EOF");
+    if (!document || (!pdfium._FPDF_DocumentHasValidCrossReferenceTable(document) && !hasEnd())) throw damaged();
+    return work(pdfium, document);
+  } catch (error) {
+    if (!(error instanceof Refusal)) forgetPdfs();
+    throw error;
+  } finally {
+    if (instance !== undefined && document) pdfium._FPDF_CloseDocument(document);
+    if (instance !== undefined) pdfium._free(access);
+  }
+}
+
+/** `fill` writes UTF-16 to an address, and gives the number of bytes with the NUL at their end. */
+function textFrom(pdfium: Pdfium, room: number, fill: (address: number) => number): string {
+  const address = pdfium._malloc(room) >>> 0;
+  if (!address) throw new RangeError("out of memory");
+  const size = Math.max(0, Math.min(room, fill(address)) - 2);
+  const text = Buffer.from(pdfium.HEAPU8.buffer, address, size).toString("utf16le");
+  pdfium._free(address);
+  return text;
+}
+
+export function pdfMetadata(source: Source): Promise<RawMetadata> {
+  return withDocument(source, (pdfium, document) => {
+    function field(name: string): string {
+      const key = pdfium._malloc(name.length + 1);
+      pdfium.HEAPU8.set(Buffer.from(`${name}\0`), key);
+      const room = pdfium._FPDF_GetMetaText(document, key, 0, 0) + 2;
+      const text = textFrom(pdfium, room, (to) => pdfium._FPDF_GetMetaText(document, key, to, room));
+      pdfium._free(key);
+      return text;
+    }
+    return { title: field("Title"), author: field("Author"), pageCount: pdfium._FPDF_GetPageCount(document) };
+  });
+}
+
+export function pdfText(source: Source, most: number): Promise<string> {
+  return withDocument(source, (pdfium, document) => {
+    const text = new TextBuilder(most);
+    for (let index = 0; index < pdfium._FPDF_GetPageCount(document); index++) {
+      const page = pdfium._FPDF_LoadPage(document, index);
+      if (!page) throw damaged();
+      const chars = pdfium._FPDFText_LoadPage(page);
+      const count = Math.max(0, pdfium._FPDFText_CountChars(chars));
+      const found = textFrom(pdfium, 2 * count + 2, (to) => 2 * pdfium._FPDFText_GetText(chars, 0, count, to));
+      pdfium._FPDFText_ClosePage(chars);
+      pdfium._FPDF_ClosePage(page);
+      // These two stand for a hyphen at which a word was broken.
+      text.add(`${found.replace(/[\x02\ufffe]/g, "").replace(/\r\n?/g, "\n")}\n`);
+    }
+    return text.toString();
+  });
+}
