@@ -1,0 +1,69 @@
+import { pipeline, type Readable } from "node:stream";
+import { createGunzip } from "node:zlib";
+import type { ReadEntry } from "tar";
+import { CHUNK_BYTES, type ArchiveMember } from "../common/parsing";
+import { Refusal, type Source } from "./source";
+import { zipMembers } from "./zip";
+
+const TAR_BLOCK = 512;
+const TAR_KINDS: Record<string, ArchiveMember["kind"]> = {
+  File: "file",
+  OldFile: "file",
+  ContiguousFile: "file",
+  Link: "file",
+  Directory: "dir",
+  GNUDumpDir: "dir",
+  SymbolicLink: "symlink",
+};
+
+const notAnArchive = (): Refusal =>
+  new Refusal("is not a zip, tar or tar.gz archive. Choose files with filterExtension");
+
+async function readTar(source: Source, stream: Readable, withData: boolean): Promise<void> {
+  const { Header, Parser } = await import("tar");
+  const parser = new Parser({ strict: true, brotli: false, zstd: false });
+  let failure: unknown;
+  let hasEnded = false;
+  const sizes = new Map<string, number>();
+  parser.on("error", (error) => (failure ??= error)).on("nullBlock", () => (hasEnded = true));
+  parser.on("ignoredEntry", ({ type }: ReadEntry) => {
+    failure ??= new Refusal(`has a member of the kind ${type}, which cannot be read. Unpack it with tar`);
+  });
+  parser.on("entry", (entry: ReadEntry) => {
+    const { path: name, type, mtime } = entry;
+    const [kind = "other", sameAs] = [TAR_KINDS[type], type === "Link" ? entry.linkpath : undefined];
+    const byteCount = sameAs === undefined ? entry.size : (sizes.get(sameAs) ?? 0);
+    sizes.set(name, byteCount);
+    source.ask({ type: "member", member: { name, kind, byteCount, mtimeMs: mtime?.getTime(), sameAs } });
+    if (withData && kind === "file") entry.on("data", (chunk) => source.emit(chunk));
+    else entry.resume();
+  });
+  let isFirst = true;
+  for await (const chunk of stream as AsyncIterable<Buffer>) {
+    if (isFirst) {
+      // The parser would itself inflate a second layer, with no pause for the limits.
+      const header = chunk.length >= TAR_BLOCK && chunk[0] !== 0x1f ? new Header(chunk) : undefined;
+      if (!header?.cksumValid && !header?.nullBlock) throw notAnArchive();
+    }
+    isFirst = false;
+    if (!hasEnded) parser.write(chunk);
+    if (failure) throw failure;
+  }
+  if (!hasEnded) throw isFirst ? notAnArchive() : new Error("it has no end mark");
+}
+
+/** Reports each member to the runner, in order. With `withData`, a file's bytes follow it. */
+export async function membersOf(source: Source, withData: boolean): Promise<void> {
+  if (source.startsWith("\x1f\x8b"))
+    return readTar(
+      source,
+      pipeline(source.stream(), createGunzip({ chunkSize: CHUNK_BYTES }), () => {}),
+      withData,
+    );
+  if (!["PK\x03\x04", "PK\x05\x06", "PK\x07\x08"].some((magic) => source.startsWith(magic)))
+    return readTar(source, source.stream(), withData);
+  for await (const { chunks, ...member } of zipMembers(source)) {
+    source.ask({ type: "member", member });
+    if (withData && member.kind === "file") for await (const chunk of chunks()) source.emit(chunk);
+  }
+}
