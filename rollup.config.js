@@ -78,6 +78,7 @@ rmSync("dist", { recursive: true, force: true });
 export default [
   { input: ENTRIES, external, plugins: [...plugins, scanner], output: { dir: "dist" } },
   { input: ENTRIES, external, plugins: [dts()], output: { dir: "dist", chunkFileNames: "[name]-[hash].d.ts" } },
+  { input: { "fluentbox-parsers": "./host/parsers/main.ts" }, external, plugins, output: { dir: "dist" } },
   // The two programs are CommonJS, which Node starts sooner.
   ...Object.entries(PROGRAMS).map(([name, path]) => ({
     input: { [name]: path },

@@ -1,4 +1,4 @@
-import { Thrown } from "../../sandbox/embedder";
+import { Thrown } from "../../guest-api/protocol";
 import type { Machine } from "../../sandbox/machine";
 import { INITIAL_BYTES } from "../../sandbox/quickjs";
 import { sharedNow } from "../common/clock";
@@ -8,6 +8,7 @@ import type { Fate, Job, Outcome, Resumption, Start } from "../common/messages";
 import type { StateLocation } from "../common/state-location";
 import type { Retention, Usage } from "../common/types";
 import { libc } from "../disk/libc";
+import { forgetParsed } from "../engine/contents/thread";
 import { collectGarbage, heap } from "../engine/heap";
 import { useLocale } from "../engine/locale";
 import { meter } from "../engine/meter";
@@ -104,6 +105,7 @@ export class Runner implements Committer {
   async drop(): Promise<void> {
     const wasLarge = this.session && (this.session.guest.memoryBytes > INITIAL_BYTES || heap.peak > LARGE_RUN_BYTES);
     this.session = undefined;
+    forgetParsed();
     await this.machine.wipe((pages) => libc()?.discard(pages) ?? false);
     if (wasLarge) collectGarbage();
   }

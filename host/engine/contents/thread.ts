@@ -1,0 +1,133 @@
+/** The runner's side of its parser thread. The runner blocks while a file is parsed, and does the reading itself. */
+import { MessageChannel, receiveMessageOnPort, Worker, type MessagePort } from "node:worker_threads";
+import { quote } from "../../common/errors";
+import { limitError, MiB } from "../../common/limits";
+import {
+  ANSWER,
+  CHUNK_BYTES,
+  POSTED,
+  type ArchiveMember,
+  type FromParser,
+  type Requests,
+  type Shared,
+  type ToParser,
+} from "../../common/parsing";
+import type { Content } from "../../disk/content";
+import { Unreadable } from "../../disk/os-errors";
+import { meter } from "../meter";
+
+const POLL_MS = 10;
+/** What the thread and its libraries take before any file is read. It is not the script's. */
+const LIBRARY_BYTES = 128 * MiB;
+
+export interface Receiver {
+  member(member: ArchiveMember): void;
+  /** Valid until it returns. */
+  data?(bytes: Uint8Array): void;
+}
+
+class Thread {
+  readonly shared: Shared = {
+    flags: new Int32Array(new SharedArrayBuffer(8)),
+    bytes: new Uint8Array(new SharedArrayBuffer(CHUNK_BYTES)),
+  };
+  readonly #port: MessagePort;
+  readonly #worker: Worker;
+  #taken = 0;
+
+  constructor() {
+    const { port1, port2 } = new MessageChannel();
+    this.#port = port1;
+    this.#worker = new Worker(new URL("fluentbox-parsers.js", import.meta.url), {
+      workerData: { port: port2, shared: this.shared },
+      transferList: [port2],
+      stdout: true,
+      stderr: true,
+      execArgv: [],
+    });
+    // Nobody would read what a library prints.
+    for (const stream of [this.#worker.stdout, this.#worker.stderr]) stream.resume();
+    this.#worker.on("error", () => {}).unref();
+  }
+
+  post(message: ToParser): void {
+    this.#port.postMessage(message);
+  }
+
+  receive(): FromParser | undefined {
+    Atomics.wait(this.shared.flags, POSTED, this.#taken, POLL_MS);
+    if (Atomics.load(this.shared.flags, POSTED) === this.#taken) return undefined;
+    this.#taken = (this.#taken + 1) | 0;
+    return receiveMessageOnPort(this.#port)!.message;
+  }
+
+  answer(value: number): void {
+    Atomics.store(this.shared.flags, ANSWER, value);
+    Atomics.notify(this.shared.flags, ANSWER);
+  }
+
+  end(): void {
+    void this.#worker.terminate();
+    this.#port.close();
+  }
+}
+
+let thread: Thread | undefined;
+let isUsed = false;
+
+/** Makes sure that the next guest's files do not meet a library that this guest's have been through. */
+export function forgetParsed(): void {
+  if (isUsed) thread?.post({ kind: "forget" });
+  isUsed = false;
+}
+
+/** Serves the thread until it has an outcome. Its memory is in the process's, and is measured there. */
+function serve(on: Thread, path: string, content: Content | undefined, receiver: Receiver | undefined): FromParser {
+  let [checkAt, before] = [performance.now() + POLL_MS, 0];
+  for (;;) {
+    meter.poll();
+    if (performance.now() > checkAt) {
+      checkAt = performance.now() + POLL_MS;
+      const resident = process.memoryUsage.rss();
+      if (resident - (before ||= resident) > meter.limits.engineMemoryBytes + LIBRARY_BYTES) {
+        const { code, message } = limitError("engineMemoryBytes", meter.limits);
+        throw new Unreadable(code, `${quote(path)} takes too much memory to read. ${message}`);
+      }
+    }
+    const message = on.receive();
+    if (!message) continue;
+    let answer = 0;
+    if (message.type === "member") receiver!.member(message.member);
+    else if (message.type === "data") receiver!.data!(on.shared.bytes.subarray(0, message.length));
+    else if (message.type !== "read") return message;
+    else {
+      content!.position = message.position;
+      answer = content!.chunk(message.length)?.copy(on.shared.bytes) ?? 0;
+    }
+    on.answer(answer);
+  }
+}
+
+/** `from` is the file, or only its path if `argument` is all that there is to parse. */
+export function parse<Kind extends keyof Requests>(
+  kind: Kind,
+  from: Content | string,
+  argument: Requests[Kind][0],
+  receiver?: Receiver,
+): Requests[Kind][1] {
+  const [path, content] = typeof from === "string" ? [from, undefined] : [from.path, from];
+  let outcome: FromParser;
+  try {
+    isUsed = true;
+    (thread ??= new Thread()).post({ kind, argument, size: content?.stats.size ?? 0 });
+    outcome = serve(thread, path, content, receiver);
+  } catch (error) {
+    thread?.end();
+    thread = undefined;
+    if (meter.stopped && error === meter.stopped) meter.stopped.message += ` It was reading ${quote(path)}.`;
+    throw error;
+  }
+  if (outcome.type === "done") return outcome.value as Requests[Kind][1];
+  if (outcome.type === "refused") throw new Unreadable("DECODE_ERROR", `${quote(path)} ${outcome.problem}.`);
+  throw new Error(`The parser thread failed: ${JSON.stringify(outcome)}`);
+}

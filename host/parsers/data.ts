@@ -1,0 +1,65 @@
+/** YAML and TOML. What they give is plain data, within the limit on nesting. */
+import { copyData } from "../common/data";
+import { hasCode } from "../common/errors";
+import { Refusal } from "./source";
+
+/** A document may be this much larger than its text, by its aliases. */
+const GROWTH = { bytes: 1 << 24, times: 20 };
+
+const expanding = (): Refusal => new Refusal("expands without end, through its aliases or its nesting. Leave it out");
+
+function plain(value: unknown, text: string): unknown {
+  let room = GROWTH.bytes + GROWTH.times * text.length;
+  try {
+    return copyData(value, "it", {
+      charge(bytes) {
+        if ((room -= bytes) < 0) throw expanding();
+      },
+    });
+  } catch (error) {
+    throw hasCode(error, "QUOTA_EXCEEDED", "INVALID_ARGUMENT") ? expanding() : error;
+  }
+}
+
+export async function parseYaml(text: string): Promise<{ value: unknown; warnings: string[] }> {
+  const { parseAllDocuments, visit } = await import("yaml");
+  const firstLine = ({ message }: Error): string => message.split("\n")[0].replace(/:$/, "").slice(0, 300);
+  const all = parseAllDocuments(text, { merge: true, intAsBigInt: true, logLevel: "silent" });
+  const [error] = all.flatMap(({ errors }) => errors);
+  if (error) throw new Refusal(`is not valid YAML: ${firstLine(error)}`);
+  const documents = all.filter(({ contents }) => contents?.range && contents.range[1] > contents.range[0]);
+  if (documents.length > 1)
+    throw new Refusal(`has ${documents.length} YAML documents, and yaml() reads one. Split it at the --- lines`);
+  const [document] = documents;
+  if (!document) return { value: null, warnings: [] };
+  visit(document, {
+    Scalar(_key, node) {
+      if (typeof node.value === "bigint" && Number.isSafeInteger(Number(node.value))) node.value = Number(node.value);
+    },
+  });
+  try {
+    return { value: plain(document.toJS({ maxAliasCount: 10_000 }), text), warnings: document.warnings.map(firstLine) };
+  } catch (failure) {
+    if (failure instanceof Refusal || /alias count|call stack/.test(String(failure))) throw expanding();
+    throw new Refusal(`is not valid YAML: ${firstLine(failure as Error)}`);
+  }
+}
+
+export async function parseToml(text: string): Promise<unknown> {
+  const { parse, TomlDate, TomlError } = await import("smol-toml");
+  // A date with no offset is no instant, so it stays text.
+  const withDates = (value: unknown): unknown => {
+    if (value instanceof TomlDate)
+      return value.isLocal() ? value.toISOString().replace(/\.000$/, "") : new Date(+value);
+    if (typeof value !== "object" || value === null) return value;
+    if (Array.isArray(value)) return value.map(withDates);
+    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, withDates(item)]));
+  };
+  try {
+    return plain(withDates(parse(text, { integersAsBigInt: "asNeeded" })), text);
+  } catch (error) {
+    if (!(error instanceof TomlError)) throw error;
+    const reason = error.message.split("\n")[0].replace(/^Invalid TOML document: /, "");
+    throw new Refusal(`is not valid TOML: ${reason} at line ${error.line}, column ${error.column}`);
+  }
+}
