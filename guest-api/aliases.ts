@@ -4,7 +4,7 @@ import type { Kind } from "./protocol";
 const fileIteratorAliases: Record<string, string> = { t: "textFileIterator" };
 
 /** Each filter on files, with its short form if it has one. */
-const FILTERS = [["Extension", "Ext"], ["BasePath", "Base"], ["Glob"], ["NameRegex"], ["PathRegex"]];
+const FILTERS = [["Extension", "Ext"], ["BasePath", "Base"], ["Glob"], ["Mime"], ["NameRegex"], ["PathRegex"]];
 
 for (const spellings of FILTERS) {
   for (const spelling of spellings) {
@@ -15,7 +15,7 @@ for (const spellings of FILTERS) {
 
 const ALIASES: Partial<Record<Kind, Record<string, string>>> = {
   FileLike: { relpath: "relativePath" },
-  Dir: { File: "file", Dir: "dir" },
+  Dir: { File: "file", Dir: "dir", atime: "accessTime", mtime: "modTime" },
   File: { ext: "extension", atime: "accessTime", mtime: "modTime", t: "textFile" },
   TextFile: { cc: "charCount", wc: "wordCount", lc: "lineCount" },
   FileSize: { toJSON: "valueOf" },

@@ -84,3 +84,6 @@ export function kindOf({ mode }: { mode: number }): NodeKind {
 }
 
 export const wholeSeconds = ({ mtimeMs, mtimeNanos }: Times): number => Math.round(mtimeMs / 1000 - mtimeNanos / 1e9);
+
+/** Where a disk does not keep the time of creation, that of the last change stands in. */
+export const createdMs = ({ birthtimeMs, mtimeMs }: Stat): number => (birthtimeMs > 0 ? birthtimeMs : mtimeMs);

@@ -5,10 +5,13 @@ import type * as Regexpp from "@eslint-community/regexpp";
 import type * as TraceMapping from "@jridgewell/trace-mapping";
 import type * as Acorn from "acorn";
 import type * as Chardet from "chardet";
+import type * as CsvParse from "csv-parse";
 import type * as Diff from "diff";
 import type * as Levenshtein from "fastest-levenshtein";
+import type * as Fflate from "fflate";
 import type Iconv from "iconv-lite";
 import type * as Jschardet from "jschardet";
+import type * as MimeTypes from "mime-types";
 import type * as Sucrase from "sucrase";
 import { heap } from "./heap";
 
@@ -27,6 +30,9 @@ function lazy<Library>(name: string): () => Library {
 
 export const acorn = lazy<typeof Acorn>("acorn");
 export const chardet = lazy<typeof Chardet>("chardet");
+export const csvParse = lazy<typeof CsvParse>("csv-parse");
+export const fflate = lazy<typeof Fflate>("fflate");
+export const mimeTypes = lazy<typeof MimeTypes>("mime-types");
 export const diff = lazy<typeof Diff>("diff");
 export const levenshtein = lazy<typeof Levenshtein>("fastest-levenshtein");
 export const jschardet = lazy<typeof Jschardet>("jschardet");

@@ -1,6 +1,8 @@
 import type { Value } from "../../../guest-api/protocol";
 import { hasCode, quote } from "../../common/errors";
 import { resolve } from "../../disk/resolver";
+import { createdMs, type Stat } from "../../disk/system";
+import { mimeTypeOf } from "../../engine/contents/documents";
 import { duplicates } from "../../engine/fs/duplicates";
 import type { Entry } from "../../engine/fs/entry";
 import { mapEntries, select, SKIP, type Selector } from "../../engine/iterators/files";
@@ -13,7 +15,7 @@ import { lineCount, statistics } from "../../engine/text/statistics";
 import { deferred, pullFrom } from "../../engine/values/iterate";
 import type { Pull } from "../../engine/values/object";
 import { warnings } from "../../engine/warnings";
-import { flag, moment, oneOrMany, optional, options, path, pattern, size, text, type Check } from "../checks";
+import { check, flag, moment, oneOrMany, optional, options, path, pattern, size, text, type Check } from "../checks";
 import { members, type Builders, type Capability, type Member, type Services } from "../operation";
 import { textChecks, textOptions } from "./files";
 import { normalized } from "./paths";
@@ -24,18 +26,17 @@ function filters<T>(
   name: string,
   check: Check<T>,
   selectorFor: (values: T[], services: Services, include: boolean) => Selector,
+  needs: Capability = "nothing",
 ): Record<string, Member<Iteration>> {
   const values = oneOrMany(check);
   const apply = (self: Iteration, given: T[], include: boolean, services: Services): Iteration =>
     self.derive(select(self.items(), selectorFor(given, services, include), include));
   return {
-    [`filter${name}`]: method("nothing", { values }, (self, args, services) =>
-      apply(self, args.values, true, services),
-    ),
-    [`filterNot${name}`]: method("nothing", { values }, (self, args, services) =>
+    [`filter${name}`]: method(needs, { values }, (self, args, services) => apply(self, args.values, true, services)),
+    [`filterNot${name}`]: method(needs, { values }, (self, args, services) =>
       apply(self, args.values, false, services),
     ),
-    [`includeOrExclude${name}`]: method("nothing", { values, include: flag }, (self, args, services) =>
+    [`includeOrExclude${name}`]: method(needs, { values, include: flag }, (self, args, services) =>
       apply(self, args.values, args.include, services),
     ),
   };
@@ -67,6 +68,38 @@ function checkRange(method: string, isOpen: boolean, isEmpty: boolean): void {
 const where = (self: Iteration, test: (file: Entry) => boolean): Iteration =>
   self.derive(select(self.items(), { matches: (entry) => entry.isFile && test(entry) }));
 
+function byAge(
+  method: Builders<Iteration>["method"],
+  name: string,
+  timeOf: (stats: Stat) => number,
+): Member<Iteration> {
+  const range = options({ olderThan: optional(moment, Infinity), newerThan: optional(moment, -Infinity) });
+  return method("list", { range }, (self, { range: { olderThan, newerThan } }) => {
+    checkRange(name, olderThan === Infinity && newerThan === -Infinity, newerThan >= olderThan);
+    return where(self, (file) => {
+      const time = Math.round(timeOf(file.stats()));
+      return time < olderThan && time > newerThan;
+    });
+  });
+}
+
+const mimePattern = check('a type such as "application/pdf" or "image/*"', (value) =>
+  typeof value === "string" && /^([\w.+-]+|\*)\/[\w.+-]*\*?$/.test(value) && !value.endsWith("/")
+    ? value.toLowerCase()
+    : undefined,
+);
+
+function byMime(patterns: string[]): Selector {
+  const fits = (type: string, pattern: string): boolean =>
+    pattern === "*/*" || (pattern.endsWith("*") ? type.startsWith(pattern.slice(0, -1)) : type === pattern);
+  return {
+    matches(entry) {
+      const type = entry.isFile ? mimeTypeOf(entry).toLowerCase() : undefined;
+      return type !== undefined && patterns.some((pattern) => fits(type, pattern));
+    },
+  };
+}
+
 const mapping = ({ method }: Builders<Iteration>, needs: Capability, read: (file: Entry) => Value): Member<Iteration> =>
   method(needs, {}, (self) => iterationOf(mapEntries(self.items(), read)));
 
@@ -79,6 +112,7 @@ export const fileIteratorOperations = [
     ...filters(builders, "Glob", text, (patterns, { workspace }, include) => byGlob(patterns, include, workspace)),
     ...filters(builders, "NameRegex", pattern, (patterns) => byRegex(patterns, "name")),
     ...filters(builders, "PathRegex", pattern, (patterns) => byRegex(patterns, "path")),
+    ...filters(builders, "Mime", mimePattern, byMime, "read"),
     mapPath: mapping(builders, "nothing", (entry) => entry.path),
     mapName: mapping(builders, "nothing", (entry) => entry.name),
     mapByteCount: mapping(builders, "list", (file) => (file.isFile ? file.stats().size : SKIP)),
@@ -104,17 +138,8 @@ export const fileIteratorOperations = [
         });
       },
     ),
-    filterModified: method(
-      "list",
-      { range: options({ olderThan: optional(moment, Infinity), newerThan: optional(moment, -Infinity) }) },
-      (self, { range: { olderThan, newerThan } }) => {
-        checkRange("filterModified", olderThan === Infinity && newerThan === -Infinity, newerThan >= olderThan);
-        return where(self, (file) => {
-          const time = Math.round(file.stats().mtimeMs);
-          return time < olderThan && time > newerThan;
-        });
-      },
-    ),
+    filterModified: byAge(method, "filterModified", (stats) => stats.mtimeMs),
+    filterCreated: byAge(method, "filterCreated", createdMs),
     duplicates: method("read", {}, (self, _args, services) => {
       const find = (): Pull => {
         const groups = duplicates(self.items());

@@ -2,7 +2,8 @@ import { posix } from "node:path";
 import { FluentboxError, hasCode, quote } from "../../common/errors";
 import { extensionOf, parentPath, stemOf } from "../../common/paths";
 import { Content } from "../../disk/content";
-import type { NodeKind } from "../../disk/system";
+import { ioError } from "../../disk/os-errors";
+import { createdMs, type NodeKind, type Stat } from "../../disk/system";
 import { pathOf } from "../../disk/view";
 import { FileSize } from "../../engine/file-size";
 import { absolute, Entry, entryAt, type TextOptions } from "../../engine/fs/entry";
@@ -19,7 +20,7 @@ import { countCodePoints, isBlank, lines, words } from "../../engine/text/split"
 import { lineCount, statistics } from "../../engine/text/statistics";
 import { equal } from "../../engine/values/equality";
 import { anything, count, flag, maybe, oneOf, oneOrMany, optional, options, path, text, type Checked } from "../checks";
-import { functions, members, type Services } from "../operation";
+import { functions, members, type Builders, type Member, type Services } from "../operation";
 import { expanded } from "./paths";
 
 export const textChecks = { encoding: optional(text), raiseOnDecodeError: optional(flag, true) };
@@ -48,7 +49,28 @@ function walk(directory: Entry, walkOptions: WalkOptions): Iteration {
 const linesWhere = (file: Entry, blank: boolean): Iteration =>
   iterationOf(filter(lines(pieces(file)), (line) => isBlank(line as string) === blank));
 
-const dateOf = (ms: number): Date => new Date(Math.round(ms));
+/** `statsOf` gives nothing for a directory that the script has only just made. */
+function times(
+  getter: Builders<Entry>["getter"],
+  statsOf: (entry: Entry) => Stat | undefined,
+): Record<string, Member<Entry>> {
+  const time = (read: (stats: Stat) => number): Member<Entry> =>
+    getter("list", (entry) => {
+      const stats = statsOf(entry);
+      return stats ? new Date(Math.round(read(stats))) : new Date();
+    });
+  return { accessTime: time((it) => it.atimeMs), modTime: time((it) => it.mtimeMs), createTime: time(createdMs) };
+}
+
+function statsOfDirectory(dir: Entry): Stat | undefined {
+  const { view, place } = dir;
+  const { disk } = dir.folder();
+  try {
+    return view.statsOf(place, view.lookUp(place)) ?? disk?.statSelf();
+  } catch (error) {
+    throw ioError(error, "look at", dir.path);
+  }
+}
 
 const walkChecks = options({
   maxDepth: optional(count),
@@ -82,6 +104,7 @@ export const fileOperations = [
     dirs: getter("list", (dir) => walk(dir, { kinds: ["dir"] })),
     fileLikes: getter("list", (dir) => walk(dir, { kinds: ["file", "link", "dir"] })),
     children: getter("list", (dir) => walk(dir, { kinds: ["file", "link", "dir"], maxDepth: 1, withoutRoot: true })),
+    ...times(getter, statsOfDirectory),
     parent: getter("list", (dir) => entryAt(dir.view, parentPath(dir.path), "dir")),
     file: method("list", { name: text }, (dir, { name }) => entryAt(dir.view, absolute(dir.path, name), "file")),
     dir: method("list", { name: text }, (dir, { name }) => entryAt(dir.view, absolute(dir.path, name), "dir")),
@@ -103,12 +126,7 @@ export const fileOperations = [
     dir: getter("list", (file) => entryAt(file.view, parentPath(file.path), "dir")),
     byteCount: getter("list", (file) => file.stats().size),
     size: getter("list", (file) => new FileSize(file.stats().size)),
-    accessTime: getter("list", (file) => dateOf(file.stats().atimeMs)),
-    modTime: getter("list", (file) => dateOf(file.stats().mtimeMs)),
-    createTime: getter("list", (file) => {
-      const stats = file.stats();
-      return dateOf(stats.birthtimeMs > 0 ? stats.birthtimeMs : stats.mtimeMs);
-    }),
+    ...times(getter, (file) => file.stats()),
     bytes: getter("read", (file) => new Content(file).bytes()),
     isText: getter("read", isText),
     hash: method("read", { algorithm: optional(text) }, (file, { algorithm }) => hashFile(file, algorithm)),

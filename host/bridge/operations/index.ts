@@ -1,6 +1,7 @@
 import type { Operation } from "../operation";
 import { changeOperations } from "./changes";
 import { collectionOperations } from "./collections";
+import { contentOperations } from "./contents";
 import { fileIteratorOperations } from "./file-iterators";
 import { fileOperations } from "./files";
 import { globalOperations } from "./globals";
@@ -20,6 +21,7 @@ import { webOperations } from "./web";
 /** Everything that a script can ask of the host. An operation's number is its place in this list. */
 export const OPERATIONS: readonly Operation[] = [
   fileOperations,
+  contentOperations,
   pathOperations,
   sizeOperations,
   tableOperations,

@@ -1,0 +1,152 @@
+/** Tables as people save them. csv-parse splits the records; what they mean is decided here. */
+import type { CsvError, Options } from "csv-parse";
+import { DONE } from "../../../guest-api/protocol";
+import { setOwn } from "../../common/data";
+import { quote } from "../../common/errors";
+import { MiB } from "../../common/limits";
+import { Unreadable } from "../../disk/os-errors";
+import type { Entry } from "../fs/entry";
+import { heap } from "../heap";
+import { csvParse } from "../libraries";
+import { pieces } from "../text/reader";
+import { deferred, latched } from "../values/iterate";
+import type { Pull } from "../values/object";
+
+export interface CsvOptions {
+  delimiter: string | undefined;
+  header: boolean;
+  skipLines: number;
+}
+
+/** The core that the library's stream and its `sync` form both wrap. It takes a chunk at a time, and never waits. */
+interface Core {
+  info: { lines: number };
+  parse(
+    chunk: Buffer | undefined,
+    end: boolean,
+    push: (fields: string[]) => void,
+    close: () => void,
+  ): CsvError | undefined;
+}
+
+/** Of two that fit a file equally well, the earlier is less likely to be part of the data. */
+const DELIMITERS = ["\t", ";", ",", "|"];
+const SAMPLE = { characters: 1 << 15, rows: 50 };
+const MOST_ROW_BYTES = 16 * MiB;
+const BLANK = /^[\s\x1a]*$/;
+
+const isBlank = (field: string): boolean => field === "" || BLANK.test(field);
+
+function coreFor(options: Options): Core {
+  const lenient = { relax_column_count: true, relax_quotes: true, record_delimiter: "\n" };
+  return (
+    new (csvParse().Parser)({ ...lenient, max_record_size: MOST_ROW_BYTES, ...options }) as unknown as { api: Core }
+  ).api;
+}
+
+function sample(text: string, options: Options): { rows: string[][]; isValid: boolean } {
+  const rows: string[][] = [];
+  const push = (fields: string[]): unknown => fields.every(isBlank) || rows.push(fields);
+  const [bytes, isWhole] = [Buffer.from(text.slice(0, SAMPLE.characters)), text.length <= SAMPLE.characters];
+  return { rows, isValid: !coreFor({ ...options, to: SAMPLE.rows }).parse(bytes, isWhole, push, () => {}) };
+}
+
+/** The one that gives most rows the same number of fields, and more than one, and leaves no quote astray. */
+function detectDelimiter(text: string, hasHeader: boolean): string {
+  const fits = DELIMITERS.filter((delimiter) => text.includes(delimiter)).map((delimiter) => {
+    const widths = sample(text, { delimiter }).rows.map(({ length }) => length);
+    const share = (width: number): number => (width > 1 ? widths.filter((each) => each === width).length : 0);
+    const width = widths.reduce((best, each) => (share(each) > share(best) ? each : best), 1);
+    const isInFirst = widths[0] > 1;
+    const isTidy = sample(text, { delimiter, relax_quotes: false, ltrim: true }).isValid;
+    // A header has no decimal commas, so there the wider split is the likelier.
+    const score = share(width) / widths.length + Number(isInFirst) + Number(isTidy) / 2 + (hasHeader ? width / 1e6 : 0);
+    return { delimiter, score: isInFirst || 2 * share(width) > widths.length ? score : 0 };
+  });
+  return fits.reduce((best, fit) => (fit.score > best.score ? fit : best), { delimiter: ",", score: 0 }).delimiter;
+}
+
+/** Gives a function that makes a row of a record, or `undefined` of the header. It throws what `fail` makes. */
+function rowMaker(fail: (problem: string) => Error): (fields: string[]) => object | undefined {
+  const TITLE = "If a title is above the header, pass { skipLines }; to take rows as they are, { header: false }";
+  let names: string[] | undefined;
+  return (fields) => {
+    if (!names) {
+      names = fields.map((name) => name.trim());
+      while (names.at(-1) === "") names.pop();
+      const seen = new Set<string>();
+      const repeated = names.find((name) => seen.size === seen.add(name).size);
+      if (repeated !== undefined) throw fail(`the header has the column ${quote(repeated)} twice. ${TITLE}`);
+      return undefined;
+    }
+    const { length } = names;
+    if (fields.length < length || (fields.length > length && !fields.slice(length).every(isBlank)))
+      throw fail(`this row has ${fields.length} fields, and the header has ${length} names. ${TITLE}`);
+    const row = {};
+    for (let i = 0; i < length; i++) setOwn(row, names[i], fields[i]);
+    return row;
+  };
+}
+
+/** The text from the table's first line on, until there is enough to tell its form by, and the number of that line. */
+function headOf(text: Pull, { skipLines }: CsvOptions): { head: string; line: number; declared?: string } {
+  let [head, line, declared] = ["", 1, undefined as string | undefined];
+  for (let piece; head.length <= SAMPLE.characters && (piece = text()) !== DONE;) {
+    head += piece as string;
+    for (let end; line <= skipLines && head !== ""; head = end < 0 ? "" : head.slice(end + 1))
+      if ((end = head.indexOf("\n")) >= 0) line++;
+  }
+  const [directive, named] = /^"?sep=(.)"?[ \t,;]*\n/i.exec(head) ?? [];
+  if (directive) [head, line, declared] = [head.slice(directive.length), line + 1, named];
+  return { head, line, declared };
+}
+
+function start(file: Entry, options: CsvOptions): Pull {
+  const text = pieces(file);
+  const { head, line: firstLine, declared } = headOf(text, options);
+  const delimiter = options.delimiter ?? declared ?? detectDelimiter(head, options.header);
+  // People type a space after each comma. That is so if the first row has one after every comma.
+  const [first = []] = head.includes(`${delimiter} `) ? sample(head, { delimiter }).rows : [];
+  const core = coreFor({ delimiter, ltrim: first.length > 1 && first.slice(1).every((field) => field[0] === " ") });
+
+  let line = firstLine;
+  const fail = (problem: string): Error =>
+    new Unreadable("DECODE_ERROR", `${quote(file.path)}, line ${line}: ${problem}.`);
+  const makeRow = options.header ? rowMaker(fail) : (fields: string[]): object => fields;
+  let records: string[][] = [];
+  let lastLines: number[] = [];
+  let taken = 0;
+  let next: string | typeof DONE | undefined = head;
+  let error: CsvError | undefined;
+  const push = (fields: string[]): void => void (records.push(fields), lastLines.push(core.info.lines));
+
+  function refill(): boolean {
+    if (error) {
+      throw fail(
+        /QUOTE_NOT_CLOSED|MAX_RECORD_SIZE/.test(error.code)
+          ? "a quote opens in this row and is never closed, or the row is longer than 16 MiB. Close the quote"
+          : `this row is not valid CSV (${error.code}). Put its fields in double quotes`,
+      );
+    }
+    if (next === DONE) return false;
+    const piece = next ?? (text() as string | typeof DONE);
+    next = piece === DONE ? DONE : undefined;
+    [records, lastLines, taken] = [[], [], 0];
+    if (piece !== DONE) heap.reserve(8 * piece.length);
+    error = core.parse(piece === DONE ? undefined : Buffer.from(piece), piece === DONE, push, () => {});
+    return true;
+  }
+
+  return latched(() => {
+    for (;;) {
+      while (taken === records.length) if (!refill()) return DONE;
+      const fields = records[taken];
+      const lastLine = lastLines[taken++];
+      const row = fields.every(isBlank) ? undefined : makeRow(fields);
+      line = firstLine + lastLine;
+      if (row) return row;
+    }
+  });
+}
+
+export const csvRows = (file: Entry, options: CsvOptions): Pull => deferred(() => start(file, options));
