@@ -2,7 +2,15 @@
 import fs from "node:fs";
 import { copyBytes, hasHoles, withFile } from "../disk/bytes";
 import { system, type Spot } from "../disk/handles";
-import { imitate, imitateLink, metadataAt, metadataOf, type Imitation, type Metadata } from "../disk/metadata";
+import {
+  imitate,
+  imitateLink,
+  metadataAt,
+  metadataOf,
+  setTimes,
+  type Imitation,
+  type Metadata,
+} from "../disk/metadata";
 import { tryToLink, unlink } from "../disk/renaming";
 import { kindOf, type Stat } from "../disk/system";
 import type { Applying, Batch, Numbered } from "./batch";
@@ -50,6 +58,7 @@ function fill(batch: Batch, source: Source, { spot }: Part, like: Metadata | und
     return batch.files.add(spot.holder.open(spot.name), (fd) => imitate(fd, like));
   return batch.files.add(spot.holder.open(spot.name, O_WRONLY | O_CREAT | O_EXCL, like ? 0o600 : 0o666), (fd) => {
     withFile(source.spot, (from, stats) => copyBytes(from, stats, fd, batch.applying.keepAlive));
+    if (source.made?.keepsTime) setTimes(fd, source.stats);
     return like ? imitate(fd, like) : { stats: system().statOpen(fd), losses: [], changesAccess: false };
   });
 }

@@ -1,6 +1,6 @@
 import fs from "node:fs";
 import { dirname, join } from "node:path";
-import { withFile, writeAt } from "../disk/bytes";
+import { readUnmetered, withFile, writeAt } from "../disk/bytes";
 import type { Content } from "../disk/content";
 import { DirectoryHandle, system, type Spot } from "../disk/handles";
 import { setTimes } from "../disk/metadata";
@@ -18,6 +18,8 @@ const { O_WRONLY, O_CREAT, O_TRUNC } = fs.constants;
 export interface Contents {
   copyOf?: Content;
   bytes?: Uint8Array;
+  /** In place of both: a slot that has been filled already. */
+  slot?: Node;
 }
 
 let serial = 0;
@@ -60,7 +62,9 @@ export class Slots {
   }
 
   /** Into a new slot, or in the place of what the slot `old` holds. A failure leaves that as it was. */
-  write(path: string, { copyOf, bytes }: Contents, old?: Node): Node {
+  write(path: string, { copyOf, bytes, slot }: Contents, old?: Node): Node {
+    if (slot && old) this.#staging(path, () => renameOver(slot as Spot, old as Spot));
+    if (slot) return { kind: "file", holder: slot.holder, name: (old ?? slot).name };
     const name = String(this.next());
     return this.#staging(path, (holder) => {
       const fd = holder.open(name, O_WRONLY | O_CREAT | O_TRUNC, 0o600);
@@ -91,6 +95,23 @@ export class Slots {
       }
     };
     this.#staging(path, (holder) => withFile({ holder, name }, append, O_WRONLY));
+  }
+
+  setTime(path: string, slot: Node, mtimeMs: number): void {
+    const times = { atimeMs: mtimeMs, mtimeMs, mtimeNanos: (mtimeMs % 1000) * 1e6 };
+    this.#staging(path, () => withFile(slot as Spot, (fd) => setTimes(fd, times)));
+  }
+
+  /** For one that is not needed after all. */
+  remove(path: string, slot: Node): void {
+    this.#staging(path, () => unlink(slot as Spot));
+  }
+
+  /** A new slot with the same bytes. */
+  copy(path: string, slot: Node): Node {
+    const made = this.write(path, {});
+    this.#staging(path, () => readUnmetered(slot as Spot, (chunk) => (meter.poll(), this.append(path, made, chunk))));
+    return made;
   }
 
   /** Another name for a slot, if the state directory's disk has hard links. */

@@ -11,6 +11,8 @@ export interface Making {
   like?: Metadata;
   /** A copy may come to belong to whoever made it, as with `cp -a`. Anything else must keep who has access. */
   isCopy?: boolean;
+  /** With no `like`: whether it has its slot's times, as what comes out of an archive does. */
+  keepsTime?: boolean;
 }
 
 /** `made` is there if `from` is a slot that holds what the script wrote. */

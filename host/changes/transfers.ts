@@ -29,7 +29,7 @@ import type { Making } from "./steps";
 import { survey, type Member } from "./subtree";
 
 /** What an entry names, once it is known that the script may do `access` to all of it. */
-function sourceOf(plan: Plan, entry: Entry, place: Place, access: "read" | "write"): Node {
+export function sourceOf(plan: Plan, entry: Entry, place: Place, access: "read" | "write"): Node {
   const { view } = plan;
   view.require(place.folder.mountPoints?.has(place.name) ? entry.mount : place.folder.mount, access, entry.path);
   const isMount = view.table.mounts.has(pathOf(place));
@@ -59,7 +59,7 @@ function entryLike(entry: Entry, at: Destination, isAlias = false): Entry {
   return made;
 }
 
-function refuseNesting(verb: string, from: Place, to: Destination): void {
+export function refuseNesting(verb: string, from: Place, to: Destination): void {
   if (!isWithin(to.folder.path, pathOf(from))) return;
   throw invalidArgument(
     `Cannot ${verb} ${quote(pathOf(from))} into itself, to ${quote(to.shown)}. Choose a destination outside it.`,
@@ -67,7 +67,7 @@ function refuseNesting(verb: string, from: Place, to: Destination): void {
 }
 
 /** Two mounts, or two spellings, can show one file under two paths. */
-function isSameNode(a: Node, b: Node | undefined, path: string): boolean {
+export function isSameNode(a: Node, b: Node | undefined, path: string): boolean {
   try {
     return a.holder !== undefined && b?.holder !== undefined && isSameEntry(a as Spot, b as Spot);
   } catch (error) {

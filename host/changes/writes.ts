@@ -1,19 +1,23 @@
 /** Making directories and writing files. No other link to a file ever changes. */
 import { createHash } from "node:crypto";
 import { quote } from "../common/errors";
+import { sha256Of } from "../disk/bytes";
 import { Content } from "../disk/content";
+import type { Spot } from "../disk/handles";
 import { forNewContents } from "../disk/metadata";
 import { notFound, Unreadable } from "../disk/os-errors";
 import type { Node } from "../disk/overlay";
 import type { Place } from "../disk/view";
 import { Entry, entryAt } from "../engine/fs/entry";
+import { meter } from "../engine/meter";
 import { rawText, replaceIn, withOldLineEnds, type Replacement } from "../engine/text/edits";
 import { orEmpty } from "../engine/text/reader";
 import { encodeText, formatOf, type TextFormat } from "../engine/text/writer";
-import { fileAt, locate, makeParents, settleConflict, type OnConflict } from "./destination";
+import { fileAt, locate, makeParents, settleConflict, type Destination, type OnConflict } from "./destination";
 import { conflict } from "./failures";
 import type { Plan, Written } from "./plan";
 import type { Contents } from "./slots";
+import type { Making } from "./steps";
 
 /** One that is there already is given as it is. */
 export function makeDirectory(plan: Plan, path: string): Entry {
@@ -75,15 +79,32 @@ export function writeFile(plan: Plan, path: string, data: string | Uint8Array, o
   if (settled.outcome === "skipped") return entryAt(plan.view, path);
   const { at } = settled;
   if (at.node?.kind === "file" && holdsAlready(plan, fileAt(at, at.shown), bytes)) return fileAt(at, at.shown);
-  if (settled.outcome === "place" && at.node) replace(plan, at, at.node, at.shown, { bytes });
-  else if (settled.outcome === "place") {
-    plan.charge();
-    const node = plan.slots.write(at.shown, { bytes });
-    makeParents(plan, at);
-    plan.put(at, node, {}).isReported = true;
-    plan.report("write", at.shown);
-  }
+  if (settled.outcome === "place") putFile(plan, at, { bytes });
   return fileAt(at, at.shown);
+}
+
+function putFile(plan: Plan, at: Destination, contents: Contents, made: Making = {}): void {
+  if (at.node) return void replace(plan, at, at.node, at.shown, contents);
+  plan.charge();
+  const node = plan.slots.write(at.shown, contents);
+  makeParents(plan, at);
+  plan.put(at, node, made).isReported = true;
+  plan.report("write", at.shown);
+}
+
+/** As `writeFile`, for contents that are in a slot. The slot is used up. */
+export function writeSlot(plan: Plan, path: string, slot: Node, onConflict: OnConflict, made?: Making): Entry {
+  let sha256: string | undefined;
+  const contents = {
+    get size(): number {
+      return slot.holder!.stat(slot.name)!.size;
+    },
+    sha256: (): string => (sha256 ??= sha256Of(slot as Spot, () => meter.poll())),
+  };
+  const settled = settleConflict(plan, locate(plan.view, path), { isDirectory: false, contents }, onConflict);
+  if (settled.outcome === "place") putFile(plan, settled.at, { slot }, made);
+  else plan.slots.remove(path, slot);
+  return settled.outcome === "skipped" ? entryAt(plan.view, path) : fileAt(settled.at, settled.at.shown);
 }
 
 /** What is there, and how its text was saved. */

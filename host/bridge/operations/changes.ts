@@ -1,7 +1,11 @@
 import { GuestObject, type Value } from "../../../guest-api/protocol";
 import { notAFolder, ON_CONFLICT, seemsMeantAsFolder } from "../../changes/destination";
+import { extract } from "../../changes/extraction";
+import { deleteEmptyDirectories, merge } from "../../changes/folders";
+import type { Plan } from "../../changes/plan";
 import { copy, move, remove } from "../../changes/transfers";
 import { appendText, makeDirectory, replaceText, writeFile, writeText } from "../../changes/writes";
+import { zip } from "../../changes/zipping";
 import { invalidArgument, quote, typeError } from "../../common/errors";
 import { baseName, joinPath, parentPath, stemOf } from "../../common/paths";
 import { absolute, Entry } from "../../engine/fs/entry";
@@ -16,8 +20,9 @@ import { members, type Services } from "../operation";
 
 const conflictOptions = options({ onConflict: optional(oneOf(ON_CONFLICT), "error") });
 const deleteOptions = options({ recursive: optional(flag, false) });
-const toOne = { destination: path, options: conflictOptions };
-const toMany = { destination: either(path, callback), options: conflictOptions };
+const transferOptions = options({ onConflict: optional(oneOf(ON_CONFLICT), "error"), merge: optional(flag, false) });
+const toOne = { destination: path, options: transferOptions };
+const toMany = { destination: either(path, callback), options: transferOptions };
 
 const INTO = /(^|\/)\.{0,2}$|^~$/;
 
@@ -55,23 +60,46 @@ const through =
     throw typeError(`replace: the function must return a string, not ${describe(result)}.`);
   };
 
+type Transfer = (plan: Plan, entry: Entry, target: string, given: ReturnType<typeof transferOptions.read>) => Outcome;
+type Outcome = { entry: Entry; isChanged: boolean };
+
+const moving: Transfer = (plan, entry, target, { merge: mayMerge, onConflict }) => {
+  const moved = (mayMerge && merge(plan, entry, target, onConflict, true)) || move(plan, entry, target, onConflict);
+  return { entry: moved ?? entry, isChanged: moved !== undefined && moved !== entry };
+};
+
+const copying: Transfer = (plan, entry, target, { merge: mayMerge, onConflict }) => {
+  const merged = mayMerge && merge(plan, entry, target, onConflict, false);
+  const copied = merged ? { copy: merged, made: merged !== entry } : copy(plan, entry, target, onConflict);
+  return { entry: copied?.copy ?? entry, isChanged: copied?.made ?? false };
+};
+
+const pathIn = ({ workspace }: Services, given: string | Entry): string =>
+  typeof given === "string" ? workspace.destination(given) : given.path;
+
 /** How many entries `change` did something to. */
 const countChanged = (self: Iteration, change: (entry: Entry) => unknown): number =>
   count(mapEntries(self.items(), (entry) => (change(entry) ? entry : SKIP)));
 
 function transferAll(
   self: Iteration,
-  { destination, options: { onConflict } }: Checked<typeof toMany>,
+  { destination, options: given }: Checked<typeof toMany>,
   services: Services,
-  transfer: (...args: Parameters<typeof move>) => unknown,
+  transfer: Transfer,
 ): number {
+  const { onConflict } = given;
   let last: string | undefined;
   return countChanged(self, (entry) => {
     const target = targetOf(entry, destination, services);
     const isFixed = typeof destination === "string" && !INTO.test(destination);
-    if (isFixed && target === last && (onConflict === "error" || onConflict === "overwrite"))
+    if (
+      isFixed &&
+      target === last &&
+      (entry.isFile || !given.merge) &&
+      (onConflict === "error" || onConflict === "overwrite")
+    )
       throw notAFolder({ shown: target, name: destination as string });
-    const changed = transfer(services.plan, entry, target, onConflict);
+    const changed = transfer(services.plan, entry, target, given).isChanged;
     if (
       changed &&
       entry.isFile &&
@@ -89,14 +117,18 @@ function transferAll(
 
 export const changeOperations = [
   ...members("FileLike", Entry, ({ method }) => ({
-    moveTo: method("write", toOne, (entry, args, services) => {
-      return move(services.plan, entry, targetOf(entry, args.destination, services), args.options.onConflict) ?? entry;
-    }),
-    copyTo: method("write", toOne, (entry, args, services) => {
-      return (
-        copy(services.plan, entry, targetOf(entry, args.destination, services), args.options.onConflict)?.copy ?? entry
-      );
-    }),
+    moveTo: method(
+      "write",
+      toOne,
+      (entry, args, services) =>
+        moving(services.plan, entry, targetOf(entry, args.destination, services), args.options).entry,
+    ),
+    copyTo: method(
+      "write",
+      toOne,
+      (entry, args, services) =>
+        copying(services.plan, entry, targetOf(entry, args.destination, services), args.options).entry,
+    ),
     rename: method("write", { name: text, options: conflictOptions }, (entry, args, { plan }) => {
       return move(plan, entry, sibling(entry, args.name), args.options.onConflict) ?? entry;
     }),
@@ -106,6 +138,7 @@ export const changeOperations = [
   })),
 
   ...members("Dir", Entry, ({ method }) => ({
+    deleteEmptyDirs: method("write", {}, (dir, _args, { plan }) => deleteEmptyDirectories(plan, dir)),
     makeDir: method("write", { name: text }, (dir, { name }, { plan }) =>
       makeDirectory(plan, absolute(dir.path, name)),
     ),
@@ -117,6 +150,12 @@ export const changeOperations = [
           throw invalidArgument(`writeFile: ${quote(args.name)} does not end in a file name.`);
         return writeFile(plan, absolute(dir.path, args.name), args.data, args.options.onConflict);
       },
+    ),
+  })),
+
+  ...members("File", Entry, ({ method }) => ({
+    extractTo: method("write", { directory: path, options: conflictOptions }, (file, args, services) =>
+      extract(services.plan, file, pathIn(services, args.directory), args.options.onConflict),
     ),
   })),
 
@@ -135,10 +174,14 @@ export const changeOperations = [
   })),
 
   ...members("FileIterator", Iteration, ({ method }) => ({
-    moveTo: method("write", toMany, (self, args, services) => transferAll(self, args, services, move)),
-    copyTo: method("write", toMany, (self, args, services) =>
-      transferAll(self, args, services, (...given) => copy(...given)?.made),
-    ),
+    zipTo: method("write", { path, options: conflictOptions }, (self, args, services) => {
+      if (typeof args.path === "string" && INTO.test(args.path))
+        throw invalidArgument(`zipTo: ${quote(args.path)} does not end in a file name.`);
+      const { plan, workspace } = services;
+      return zip(plan, self.items(), pathIn(services, args.path), workspace.cwd, args.options.onConflict);
+    }),
+    moveTo: method("write", toMany, (self, args, services) => transferAll(self, args, services, moving)),
+    copyTo: method("write", toMany, (self, args, services) => transferAll(self, args, services, copying)),
     delete: method("write", { options: deleteOptions }, (self, args, { plan }) => {
       return countChanged(self, (entry) => (remove(plan, entry, args.options.recursive), true));
     }),

@@ -63,7 +63,7 @@ function copySlots(
       try {
         withFile(source, (original) => copyBytes(original, stats, fd, keepAlive));
         // What a script wrote is new when it arrives, which tools that go by times must see. A copy keeps its time.
-        if ("made" in step && step.made?.isCopy) setTimes(fd, stats);
+        if ("made" in step && (step.made?.isCopy || step.made?.keepsTime)) setTimes(fd, stats);
       } finally {
         fs.closeSync(fd);
       }
