@@ -1,3 +1,4 @@
+import type { ArchiveEntry, CsvOptions, Metadata } from "./contents";
 import type { FileIterator, FunctionalIterator, TextFileIterator } from "./iterators";
 import type { FileSize, FileSizeClass, FileSizeUnits, TableClass } from "./values";
 
@@ -9,6 +10,10 @@ export interface Class<Instance, Arguments extends unknown[]> {
 }
 
 export type OneOrMany<T> = T | Iterable<T>;
+
+// As with JSON.parse, only the author knows the type.
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+type Parsed = any;
 
 /** A path, or something that has one. */
 export type PathLike = string | FileLike;
@@ -24,6 +29,11 @@ export interface ConflictOptions {
   onConflict?: "error" | "skip" | "overwrite" | "rename" | "deduplicate";
 }
 
+export interface TransferOptions extends ConflictOptions {
+  /** Puts what is in a directory into one that is there already. `onConflict` then decides for each file. */
+  merge?: boolean;
+}
+
 export interface DeleteOptions {
   /** Needed for a directory that is not empty. */
   recursive?: boolean;
@@ -36,7 +46,7 @@ export interface WalkOptions {
   gitignore?: boolean;
   /** `false` leaves out names that start with a dot. */
   hidden?: boolean;
-  /** `"skip"` logs a warning for a directory or a file that cannot be read, and goes on. */
+  /** `"skip"` logs a warning for a directory or a file that cannot be read, in the chain's callbacks too, and goes on. */
   onError?: "throw" | "skip";
 }
 
@@ -53,9 +63,9 @@ export interface FileLike {
   /** Whether `other` is the same kind of thing at the same path. */
   equals(other: unknown): boolean;
   /** Moves it, and gives it at its new place. A `Dir`, or a path that ends in `/`, means "into". Missing parents are made. */
-  moveTo(destination: PathLike, options?: ConflictOptions): this;
+  moveTo(destination: PathLike, options?: TransferOptions): this;
   /** Copies it with its mode and times, and gives the copy. The destination is as for {@link moveTo}. */
-  copyTo(destination: PathLike, options?: ConflictOptions): this;
+  copyTo(destination: PathLike, options?: TransferOptions): this;
   /** Gives it another name in its directory. */
   rename(name: string, options?: ConflictOptions): this;
   /** Deletes it. It is kept for undo. */
@@ -74,6 +84,16 @@ export interface Dir extends FileLike {
   readonly children: FileIterator<File | Dir | SymLink>;
   /** The directory that holds it. */
   readonly parent: Dir;
+  /** When it was last listed. */
+  readonly accessTime: Date;
+  /** Short for {@link accessTime}. */
+  readonly atime: Date;
+  /** When a name in it last changed on disk. */
+  readonly modTime: Date;
+  /** Short for {@link modTime}. */
+  readonly mtime: Date;
+  /** When it was made, or {@link modTime} where the file system does not say. */
+  readonly createTime: Date;
   /** The file at a path from here, which is never expanded. Throws `NOT_FOUND`. */
   file(name: string): File;
   /** The same as {@link file}. */
@@ -84,10 +104,15 @@ export interface Dir extends FileLike {
   Dir(name: string): Dir;
   /** The files that fast-glob finds from here, dotfiles included. `*.md` is only this level; `**` goes deeper. */
   glob(patterns: OneOrMany<string>): FileIterator;
-  /** {@link files}, with options. */
+  /**
+   * {@link files}, with options: the regular files at every depth, and no directories or links.
+   * @example fs.Dir(".").walk({ maxDepth: 1, hidden: false }).mapName() // only this level
+   */
   walk(options?: WalkOptions): FileIterator;
   /** Makes a directory and any missing parents. One that exists is given as it is. */
   makeDir(name: string): Dir;
+  /** Deletes the directories beneath it that hold nothing but such directories, and gives their number. */
+  deleteEmptyDirs(): number;
   /** Makes a file, and any missing parents. Text is written as UTF-8. */
   writeFile(name: string, data: string | Uint8Array, options?: ConflictOptions): File;
 }
@@ -120,6 +145,24 @@ export interface File extends FileLike {
   readonly createTime: Date;
   /** Whether its first 8 KiB look like text, in any encoding. */
   readonly isText: boolean;
+  /** Its type by its contents, such as `"image/jpeg"`. Text has the type of its extension, or `"text/plain"`. */
+  readonly mimeType: string;
+  /**
+   * Some of its bytes. A negative `start` counts from the end.
+   * @example fs.File("notes/garden.md").read(-4)
+   */
+  read(start?: number, length?: number): Uint8Array;
+  /**
+   * What a photo, a recording or a document says about itself. Any other file gives `{}`.
+   * @example fs.Dir(".").files.filterMime("image/*").map((file) => file.metadata().takenAt ?? file.modTime)
+   */
+  metadata(): Metadata;
+  /** The text of a PDF, DOCX, XLSX, PPTX, ODT, HTML or plain text file. Any other is a `DECODE_ERROR`. */
+  extractText(): string;
+  /** The members of a zip, tar or tar.gz archive. */
+  archiveEntries(): FunctionalIterator<ArchiveEntry>;
+  /** Unpacks an archive into a directory, which it makes if need be and gives. `onConflict` decides for each file. */
+  extractTo(directory: PathLike, options?: ConflictOptions): Dir;
   /** A digest of its contents in hexadecimal. Default: `"sha256"`. */
   hash(algorithm?: string): string;
   /**
@@ -167,9 +210,16 @@ export interface TextFile extends File {
   /** The number of {@link nonEmptyLines}. */
   readonly nonEmptyLineCount: number;
   /** The text, parsed as JSON. */
-  // As with JSON.parse, only the author knows the type.
-  // eslint-disable-next-line @typescript-eslint/no-explicit-any
-  json<T = any>(): T;
+  json<T = Parsed>(): T;
+  /** The JSON value on each line that is not blank. */
+  jsonLines<T = Parsed>(): FunctionalIterator<T>;
+  /** The text, parsed as one YAML 1.2 document. */
+  yaml<T = Parsed>(): T;
+  /** The text, parsed as TOML. A date with an offset is a Date, and one without stays text. */
+  toml<T = Parsed>(): T;
+  /** The rows of a table: objects of strings by the header's names, or arrays with `header: false`. */
+  csv(options: CsvOptions & { header: false }): FunctionalIterator<string[]>;
+  csv(options?: CsvOptions): FunctionalIterator<Record<string, string>>;
   /** Replaces the text. The file keeps its encoding, mark, line ends, owner and mode. */
   write(text: string): this;
   /** Adds to the text, in the file's own encoding and line ends. */

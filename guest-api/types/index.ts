@@ -8,6 +8,7 @@ import type { ChainMapClass, CounterClass, DefaultDictClass, DictClass, OrderedD
 import type { DequeClass, FieldsOf, ListClass, NamedTupleClass, Range, TupleClass, TupleOf } from "./sequences";
 import type { FrozenSetClass, SetClass } from "./sets";
 
+export type { ArchiveEntry, CsvOptions, Metadata } from "./contents";
 export type {
   ConflictOptions,
   DeleteOptions,
@@ -19,6 +20,7 @@ export type {
   Pattern,
   SymLink,
   TextFile,
+  TransferOptions,
   WalkOptions,
 } from "./files";
 export type { FileIterator, FunctionalIterator, Match, TextFileIterator } from "./iterators";

@@ -1,4 +1,14 @@
-import type { ConflictOptions, DeleteOptions, File, FileLike, OneOrMany, PathLike, Pattern, TextFile } from "./files";
+import type {
+  ConflictOptions,
+  DeleteOptions,
+  File,
+  FileLike,
+  OneOrMany,
+  PathLike,
+  Pattern,
+  TextFile,
+  TransferOptions,
+} from "./files";
 import type { Counter, Dict } from "./mappings";
 import type { FluentList } from "./sequences";
 import type { FileSize, Row, SizeLike, Table } from "./values";
@@ -86,6 +96,7 @@ interface Filters {
   BasePath: PathLike;
   Base: PathLike;
   Glob: string;
+  Mime: string;
   NameRegex: Pattern;
   PathRegex: Pattern;
 }
@@ -108,6 +119,8 @@ export interface FileIterator<T extends FileLike = File> extends FunctionalItera
   filterBasePath(bases: OneOrMany<PathLike>): this;
   /** Keeps what a glob matches: the name at any depth, or with a slash, the path from the walked directory. */
   filterGlob(patterns: OneOrMany<string>): this;
+  /** Keeps the files of these types, such as `"application/pdf"` or `"image/*"`, by their contents. */
+  filterMime(types: OneOrMany<string>): this;
   /** Keeps the names that a regular expression matches whole. */
   filterNameRegex(patterns: OneOrMany<Pattern>): this;
   /** Keeps the paths that a regular expression matches whole. */
@@ -118,6 +131,8 @@ export interface FileIterator<T extends FileLike = File> extends FunctionalItera
   includeOrExcludeBasePath(bases: OneOrMany<PathLike>, include: boolean): this;
   /** {@link filterGlob} if `include` is true, and otherwise its opposite. */
   includeOrExcludeGlob(patterns: OneOrMany<string>, include: boolean): this;
+  /** {@link filterMime} if `include` is true, and otherwise its opposite. */
+  includeOrExcludeMime(types: OneOrMany<string>, include: boolean): this;
   /** {@link filterNameRegex} if `include` is true, and otherwise its opposite. */
   includeOrExcludeNameRegex(patterns: OneOrMany<Pattern>, include: boolean): this;
   /** {@link filterPathRegex} if `include` is true, and otherwise its opposite. */
@@ -128,6 +143,8 @@ export interface FileIterator<T extends FileLike = File> extends FunctionalItera
   filterSize(range: { min?: SizeLike; max?: SizeLike }): this;
   /** Keeps the files that were last changed before `olderThan` and after `newerThan`. */
   filterModified(range: { olderThan?: Moment; newerThan?: Moment }): this;
+  /** Keeps the files that were made before `olderThan` and after `newerThan`. */
+  filterCreated(range: { olderThan?: Moment; newerThan?: Moment }): this;
   /** Each path. */
   mapPath(): FunctionalIterator<string>;
   /** Each name. */
@@ -141,9 +158,11 @@ export interface FileIterator<T extends FileLike = File> extends FunctionalItera
   /** Short for {@link textFileIterator}. */
   t(encoding?: string | null, raiseOnDecodeError?: boolean): TextFileIterator;
   /** Moves each, and gives how many were moved. */
-  moveTo(destination: Destination<T>, options?: ConflictOptions): number;
+  moveTo(destination: Destination<T>, options?: TransferOptions): number;
   /** Copies each, and gives how many were copied. */
-  copyTo(destination: Destination<T>, options?: ConflictOptions): number;
+  copyTo(destination: Destination<T>, options?: TransferOptions): number;
+  /** Packs them into a new ZIP archive, under their paths from the walked directory, and gives that. */
+  zipTo(path: PathLike, options?: ConflictOptions): File;
   /** Deletes each, and gives how many there were. */
   delete(options?: DeleteOptions): number;
 }

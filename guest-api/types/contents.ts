@@ -1,0 +1,51 @@
+/** What a file says about itself. It has only the fields that the file has. */
+export interface Metadata {
+  /** When a photo or a video was taken. A time with no offset is in the policy's zone. */
+  takenAt?: Date;
+  /** The camera's maker. */
+  make?: string;
+  /** The camera's model. */
+  model?: string;
+  /** In pixels, as stored, before any rotation. */
+  width?: number;
+  /** In pixels, as stored, before any rotation. */
+  height?: number;
+  /** In degrees. South is negative. */
+  latitude?: number;
+  /** In degrees. West is negative. */
+  longitude?: number;
+  /** The length of a recording. */
+  durationMs?: number;
+  /** Of a recording, a picture or a document. */
+  title?: string;
+  /** Of a recording or a picture. */
+  artist?: string;
+  /** Of a recording. */
+  album?: string;
+  /** Its number on the album. */
+  track?: number;
+  /** Of a document. */
+  author?: string;
+  /** Of a PDF. */
+  pageCount?: number;
+}
+
+/** One member of an archive. */
+export interface ArchiveEntry {
+  /** As the archive has it, without `./` at its start or `/` at its end. */
+  path: string;
+  /** `"other"` is a pipe or a device. */
+  kind: "file" | "dir" | "symlink" | "other";
+  /** The size that a file has once it is unpacked. */
+  byteCount: number;
+}
+
+/** How to read a table. */
+export interface CsvOptions {
+  /** Default: what a `sep=` line says, or whichever of comma, semicolon, tab and `|` fits. */
+  delimiter?: string;
+  /** With `false`, every row is an array, the first one too. */
+  header?: boolean;
+  /** How many lines come before the table, such as a title. */
+  skipLines?: number;
+}
