@@ -111,6 +111,8 @@ export class Thrown {
 export const HELPERS = [
   "unpack",
   "pack",
+  "defineRow",
+  "packRow",
   "push",
   "sliceBytes",
   "startIteration",
@@ -135,6 +137,9 @@ export const HELPERS = [
 ] as const;
 
 export type Helper = (typeof HELPERS)[number];
+
+/** Follows each field of a row that crosses as one string. */
+export const FIELD_SEPARATOR = "\x1f";
 
 /** The file name of the guest API in stack traces. */
 export const API_FILENAME = "fluentbox:api";

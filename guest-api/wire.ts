@@ -2,11 +2,11 @@
 import { setOwn } from "./door";
 import { recordOf } from "./errors";
 import { quietly } from "./properties";
-import { Shape } from "./protocol";
+import { FIELD_SEPARATOR, Shape } from "./protocol";
 
 // Captured now, so that a script that shadows or patches these names still gets its values across.
 const { Array, ArrayBuffer, Date, Error, Map, Promise, RegExp, Set, String, Uint8Array } = globalThis;
-const { BigInt, DataView, WeakMap, WeakRef, WeakSet } = globalThis;
+const { BigInt, DataView, Function, WeakMap, WeakRef, WeakSet } = globalThis;
 const { keys, getPrototypeOf, prototype: plainPrototype } = Object;
 const { isArray } = Array;
 const bigIntToText: (value: bigint, radix: number) => string = Function.call.bind(BigInt.prototype.toString) as never;
@@ -73,6 +73,15 @@ export function pack(shape: number, parts: unknown): unknown {
   }
   return object;
 }
+
+const split: (text: string, separator: string) => string[] = Function.call.bind(String.prototype.split) as never;
+let makeRow: (fields: string[]) => object;
+
+export function defineRow(expression: string): void {
+  makeRow = new Function("fields", `return ${expression}`) as typeof makeRow;
+}
+
+export const packRow = (text: string): object => makeRow(split(text, FIELD_SEPARATOR));
 
 export function sliceBytes(bytes: ArrayBuffer | ArrayBufferView, start: number, end: number): ArrayBufferLike {
   if (bytes instanceof ArrayBuffer) return bytes.slice(start, end);

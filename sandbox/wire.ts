@@ -8,16 +8,16 @@ import type { Embedder } from "./embedder";
 import { Handles } from "./handles";
 import { Tag, type Pointer } from "./quickjs";
 import { References } from "./references";
+import { Rows } from "./rows";
 import { StandIn } from "./stand-in";
 
 const PART_BYTES = 48;
 const LONGEST_COPIED = 64;
 
-const isShortText = (value: Value): boolean => typeof value === "string" && value.length < 4096;
-
 export class Wire {
   readonly handles: Handles;
   readonly references: References;
+  readonly #rows = new Rows((source) => this.context.free(this.callHelper("defineRow", [this.write(source)])));
 
   constructor(
     readonly context: Context,
@@ -192,9 +192,8 @@ export class Wire {
     if (value instanceof Date) return this.#pack(Shape.Date, this.write(value.getTime()));
     if (value instanceof Uint8Array) return this.#pack(Shape.Bytes, this.#writeBuffer(value));
     if (value instanceof Set) return this.#pack(Shape.Set, this.#writeArray([...value]));
-    // A row of a table: QuickJS parses it sooner than a helper could put it together.
-    if (!(value instanceof Map) && Object.values(value).every(isShortText))
-      return this.callHelper("parseJson", [this.check(context.newString(JSON.stringify(value)))]);
+    const row = value instanceof Map ? undefined : this.#rows.join(value as Record<string, Value>);
+    if (row !== undefined) return this.callHelper("packRow", [this.check(context.newString(row))]);
     const parts: Value[] = [];
     for (const [key, item] of value instanceof Map ? value : Object.entries(value)) parts.push(key, item);
     return this.#pack(value instanceof Map ? Shape.Map : Shape.Object, this.#writeArray(parts));

@@ -54,6 +54,17 @@ describe("csv", () => {
     expect([entries.flat(), isPlain]).toEqual([["__proto__", "1", "constructor", "2"], true]);
   });
 
+  test("rows cross whole, whatever is in their names and fields, and between rows of another table", async () => {
+    const names = ["__proto__", '"}, x: {"', "1", "a\u2028😀"];
+    const odd = ["", "\x1f", "\0", "😀"];
+    const rows = Array.from({ length: 40 }, (_, i) => names.map((_, j) => (j === i % 13 ? odd[j] : `${i}`)));
+    const text = [names, ...rows].map((fields) => fields.map((it) => `"${it.replaceAll('"', '""')}"`)).join("\n");
+    const source = `const other = () => fs.File("g").t().csv().map((row) => row.a).join("");
+      fs.File("f").t("utf-8").csv().map((row) => [input.map((name) => row[name]), row[1] == 20 && other()]).list()`;
+    const options = { ...mounted(scratch({ f: text, g: `a\n${"b\n".repeat(20)}` })), input: names };
+    expect(await valueOf(source, options)).toEqual(rows.map((row, i) => [row, i === 20 && "b".repeat(20)]));
+  });
+
   test("any table that is written with quotes comes back", async () => {
     const field = fc.string({ unit: fc.constantFrom(...'a,;\t"\n é😀'), maxLength: 6 }).map((text) => `x${text}`);
     const row = fc.tuple(field, field, field);

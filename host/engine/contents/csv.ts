@@ -33,6 +33,8 @@ interface Core {
 const DELIMITERS = ["\t", ";", ",", "|"];
 const SAMPLE = { characters: 1 << 15, rows: 50 };
 const MOST_ROW_BYTES = 16 * MiB;
+/** So few records at a time die young, which spares the collector. */
+const BITE_BYTES = 1 << 14;
 const BLANK = /^[\s\x1a]*$/;
 
 const isBlank = (field: string): boolean => field === "" || BLANK.test(field);
@@ -116,7 +118,7 @@ function start(file: Entry, options: CsvOptions): Pull {
   let records: string[][] = [];
   let lastLines: number[] = [];
   let taken = 0;
-  let next: string | typeof DONE | undefined = head;
+  let unparsed: Buffer | undefined = Buffer.from(head);
   let error: CsvError | undefined;
   const push = (fields: string[]): void => void (records.push(fields), lastLines.push(core.info.lines));
 
@@ -128,12 +130,15 @@ function start(file: Entry, options: CsvOptions): Pull {
           : `this row is not valid CSV (${error.code}). Put its fields in double quotes`,
       );
     }
-    if (next === DONE) return false;
-    const piece = next ?? (text() as string | typeof DONE);
-    next = piece === DONE ? DONE : undefined;
+    if (!unparsed) return false;
+    if (unparsed.length === 0) {
+      const piece = text();
+      if (piece !== DONE) heap.reserve(8 * (piece as string).length);
+      unparsed = piece === DONE ? undefined : Buffer.from(piece as string);
+    }
     [records, lastLines, taken] = [[], [], 0];
-    if (piece !== DONE) heap.reserve(8 * piece.length);
-    error = core.parse(piece === DONE ? undefined : Buffer.from(piece), piece === DONE, push, () => {});
+    error = core.parse(unparsed?.subarray(0, BITE_BYTES), !unparsed, push, () => {});
+    unparsed = unparsed?.subarray(BITE_BYTES);
     return true;
   }
 
