@@ -1,6 +1,7 @@
 import fs from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { SAMPLES, tarOf, zipOf } from "../support/archives.js";
 import { cli, start, startNode } from "../support/processes.js";
 import { age, contents, PROJECT, scratch } from "../support/scratch.js";
 
@@ -107,6 +108,45 @@ test.each([
   await example(`rules/${name}`, "write", root, input);
   expect(Object.fromEntries(Object.entries(contents(root)).filter(([path]) => !path.endsWith("/")))).toEqual(after);
   expect((await example(`rules/${name}`, "write", root, input)).changes).toEqual([]);
+});
+
+const samples = (...names) => Object.fromEntries(names.map((name) => [name, SAMPLES[name]]));
+
+test.each([
+  [
+    "photos-by-date.js",
+    { ...samples("photo.heic", "clip.mov", "xmp.jpg", "plain.jpg"), "cut.mp4": SAMPLES["clip.mp4"].subarray(0, 99) },
+    ["2019/01/xmp.jpg", "2021/07/clip.mov", "2021/07/photo.heic", "cut.mp4", "plain.jpg"],
+  ],
+  [
+    "invoices-by-text.js",
+    samples("invoice.pdf", "locked.pdf"),
+    ["Invoices/Acme/2024/invoice.pdf", "locked.pdf"],
+    { senders: ["Zenith", "Acme"] },
+  ],
+  [
+    "music-by-tags.js",
+    samples("song.mp3", "song.flac", "clip.mp4"),
+    ["The Tests/Fixtures/03 Été.flac", "The Tests/Fixtures/03 Été.mp3", "clip.mp4"],
+  ],
+  [
+    "unpack-downloads.js",
+    { "a.zip": zipOf({ x: "" }), "b.tar": tarOf([["b/y", ""]]), "bad.zip": zipOf({ "../z": "" }), "cut.zip": "PK" },
+    ["Archives/a.zip", "Archives/b.tar", "a/x", "b/y", "bad.zip", "cut.zip"],
+  ],
+  ["archive-logs.js", { "a.log": "1", "web/a.log.1": "2", "b.txt": "" }, ["archive/2001-09.zip", "b.txt"]],
+])("%s looks inside files, and finds nothing to do the second time", async (name, before, after, input = undefined) => {
+  const root = age(scratch(before));
+  await example(`rules/${name}`, "write", root, input);
+  expect(Object.keys(contents(root)).filter((path) => !path.endsWith("/"))).toEqual(after);
+  expect((await example(`rules/${name}`, "write", root, input)).changes).toEqual([]);
+});
+
+test("total-column.js adds amounts as a bank writes them, and refuses what it would have to guess", async () => {
+  const root = scratch({ "a.csv": Buffer.from("Empfänger;Betrag\r\nCafé;-1.234,5\r\nZoë;0,10\r\nX;\r\n", "latin1") });
+  const total = (decimal) => example("rules/total-column.js", "read", root, { column: "Betrag", decimal });
+  expect((await total(",")).value).toEqual([{ File: "a.csv", Total: -1234.4 }]);
+  await expect(total(".")).rejects.toThrow("SCRIPT_ERROR");
 });
 
 test("the notes app runs two plugins, and contains the third", async () => {

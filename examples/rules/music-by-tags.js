@@ -1,0 +1,21 @@
+// Arranges music by its tags, as Artist/Album/03 Title.mp3. A file with no artist or title stays where it is.
+//   fluentbox run examples/rules/music-by-tags.js --write ~/Music --dry-run
+
+// A tag can hold anything, such as "AC/DC" or "..".
+const asName = (tag) => [...tag.replace(/[\x00-\x1f/\\:*?"<>|]|^[.~]/g, "_")].slice(0, 60).join("");
+
+const moved = fs
+  .Dir(".")
+  .walk({ hidden: false, onError: "skip" })
+  .filterMime("audio/*")
+  .moveTo(
+    (file) => {
+      const { artist, album = "Singles", title, track } = file.metadata();
+      if (!artist || !title) return file.path;
+      const number = track ? `${String(track).padStart(2, "0")} ` : "";
+      return `${asName(artist)}/${asName(album)}/${number}${asName(title)}.${file.extension}`;
+    },
+    { onConflict: "deduplicate" },
+  );
+
+`Moved ${moved}.`;
