@@ -7,6 +7,7 @@ export const TOPICS = Object.keys(declarations);
 const OVERVIEW = `Topics:
 - files: fs, Dir, File, TextFile, and how they are changed
 - iterators: filters, map, sort, groupBy, grep, duplicates
+- contents: what metadata(), archiveEntries() and csv() give and take
 - values: FileSize and Table
 - globals: formatDate, range, zip, console and the rest
 - sequences, sets, mappings: lists, tuples, deques; sets; dicts and counters`;

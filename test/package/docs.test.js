@@ -3,6 +3,7 @@ import fs from "node:fs";
 import { dirname, join } from "node:path";
 import { readManifest } from "fluentbox";
 import { expect, test } from "vitest";
+import { SAMPLES } from "../support/archives.js";
 import { valueOf, writable } from "../support/host.js";
 import { CLI, cli, start, startNode } from "../support/processes.js";
 import { fill, link, PROJECT, scratch } from "../support/scratch.js";
@@ -11,7 +12,11 @@ import { snippetsIn } from "../support/snippets.js";
 const PAGES = ["README.md", ...fs.readdirSync(join(PROJECT, "docs")).map((name) => `docs/${name}`)];
 
 function workplace() {
-  const root = scratch({ "docs/a.md": "a\n", "inbox/invoice-1.pdf": "1", "Downloads/a.pdf": "1" });
+  const root = scratch({
+    "docs/a.md": "a\n",
+    "inbox/invoice-1.pdf": SAMPLES["invoice.pdf"],
+    "Downloads/a.pdf": SAMPLES["invoice.pdf"],
+  });
   fs.cpSync(join(PROJECT, "examples/notes-app/notes"), join(root, "notes"), { recursive: true });
   return fill(root, { examples: link(join(PROJECT, "examples")), "node_modules/fluentbox": link(PROJECT) });
 }
