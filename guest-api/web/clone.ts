@@ -1,0 +1,35 @@
+import { setOwn } from "../door";
+
+function cloneLeaf(value: object, copy: (value: unknown) => unknown): object | undefined {
+  if (value instanceof Date) return new Date(value.getTime());
+  if (value instanceof RegExp) return new RegExp(value.source, value.flags);
+  if (value instanceof ArrayBuffer) return value.slice(0);
+  if (value instanceof Error) return Object.assign(new Error(value.message), { name: value.name, stack: value.stack });
+  if (!ArrayBuffer.isView(value)) return undefined;
+  const length = "length" in value ? value.length : value.byteLength;
+  return Reflect.construct(value.constructor, [copy(value.buffer), value.byteOffset, length]);
+}
+
+export function structuredClone(root: unknown): unknown {
+  const copies = new Map<unknown, object>();
+  function copy(value: unknown): unknown {
+    if (typeof value !== "function" && typeof value !== "symbol" && Object(value) !== value) return value;
+    if (copies.has(value)) return copies.get(value);
+    const source = value as object;
+    const leaf = typeof value === "object" ? cloneLeaf(source, copy) : undefined;
+    const tag = leaf ? "" : Object.prototype.toString.call(value).slice(8, -1);
+    if (!leaf && !["Object", "Array", "Map", "Set"].includes(tag)) {
+      const error = new TypeError(`structuredClone cannot copy a ${tag}. Copy a collection with its clone().`);
+      throw Object.assign(error, { name: "DataCloneError" });
+    }
+    const made: object = leaf ?? (tag === "Object" ? {} : Reflect.construct(globalThis[tag as "Map"], []));
+    copies.set(value, made);
+    if (leaf) return leaf;
+    if (source instanceof Map) source.forEach((item, key) => (made as typeof source).set(copy(key), copy(item)));
+    else if (source instanceof Set) source.forEach((item) => (made as typeof source).add(copy(item)));
+    else for (const [key, item] of Object.entries(source)) setOwn(made, key, copy(item));
+    if (Array.isArray(made)) made.length = (source as unknown[]).length;
+    return made;
+  }
+  return copy(root);
+}
