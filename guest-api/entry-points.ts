@@ -9,13 +9,24 @@ export function setGlobal(name: string, value: unknown): void {
   if (!Reflect.set(world, name, value)) throw new TypeError(`The global ${name} cannot be set: it is frozen.`);
 }
 
+/** A stack costs as much as it is deep. After a deep one some calls go without, so that recursion stays linear. */
+const STACK_CHARACTERS = 4096;
+let callsWithout = 0;
+
+function stackOfCall(): string | undefined {
+  if (callsWithout-- > 0) return undefined;
+  const { stack = "" } = new Error();
+  callsWithout = Math.floor(stack.length / STACK_CHARACTERS);
+  return stack.slice(0, STACK_CHARACTERS);
+}
+
 export function grantFunctions(names: string[]): void {
   const host = Object.create(null);
   for (const name of names) {
     const call = (...args: unknown[]): Promise<unknown> =>
       new Promise((resolve, reject) => {
         // The answer comes when the script's frames are gone, so a failure takes the stack of the call.
-        const { stack } = new Error();
+        const stack = stackOfCall();
         const fail = (error: Error): void => (define(error, { stack }), reject(error));
         internal("host", undefined, name, resolve, fail, ...args);
       });
