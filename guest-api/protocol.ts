@@ -125,6 +125,7 @@ export const HELPERS = [
   "askMissing",
   "makeError",
   "stack",
+  "trackMatches",
   "setGlobal",
   "grantFunctions",
   "grantStorage",
@@ -137,6 +138,21 @@ export const HELPERS = [
 ] as const;
 
 export type Helper = (typeof HELPERS)[number];
+
+/** A parsed URL crosses as these, in this order. */
+export const URL_PARTS = [
+  "href",
+  "origin",
+  "protocol",
+  "username",
+  "password",
+  "host",
+  "hostname",
+  "port",
+  "pathname",
+  "search",
+  "hash",
+] as const;
 
 /** Follows each field of a row that crosses as one string. */
 export const FIELD_SEPARATOR = "\x1f";

@@ -1,9 +1,11 @@
 /** What the web platform's globals need from the host. */
+import { createHash } from "node:crypto";
+import { URL_PARTS } from "../../../guest-api/protocol";
 import { FluentboxError, hasCode, invalidArgument, quote } from "../../common/errors";
 import { heap } from "../../engine/heap";
 import { iconv } from "../../engine/libraries";
 import { EngineObject } from "../../engine/values/object";
-import { bytes, check, count, flag, text } from "../checks";
+import { bytes, check, count, flag, oneOf, optional, text } from "../checks";
 import { functions, members } from "../operation";
 
 const MOST_RANDOM_BYTES = 65536;
@@ -26,6 +28,21 @@ function convertBase64(convert: (data: string) => string, data: string, problem:
     return convert(data);
   } catch {
     throw new FluentboxError("INVALID_ARGUMENT", problem, "InvalidCharacterError");
+  }
+}
+
+/** The most that one character of a URL becomes: three bytes, each escaped, and held in several parts. */
+const URL_GROWTH = 40;
+
+/** `undefined` if it is not a URL. */
+function partsOf(texts: (string | undefined)[], make: () => URL): string[] | undefined {
+  heap.reserve(URL_GROWTH * texts.reduce((total, each = "") => total + each.length, 0));
+  try {
+    const url = make();
+    return URL_PARTS.map((part) => url[part]);
+  } catch (error) {
+    if (hasCode(error, "ERR_INVALID_URL")) return undefined;
+    throw error;
   }
 }
 
@@ -52,6 +69,21 @@ export const webOperations = [
       if (length > MOST_RANDOM_BYTES)
         throw invalidArgument(`crypto.getRandomValues fills at most ${MOST_RANDOM_BYTES} bytes at a time.`);
       return crypto.getRandomValues(new Uint8Array(length));
+    }),
+    digest: define("nothing", { algorithm: oneOf(["SHA-1", "SHA-256", "SHA-384", "SHA-512"]), bytes }, (args) =>
+      createHash(args.algorithm.replace("-", "")).update(args.bytes).digest(),
+    ),
+    parseUrl: define("nothing", { text, base: optional(text) }, (args) =>
+      partsOf([args.text, args.base], () => new URL(args.text, args.base)),
+    ),
+    editUrl: define(
+      "nothing",
+      { href: text, part: oneOf(URL_PARTS.filter((part) => part !== "origin")), value: text },
+      ({ href, part, value }) => partsOf([href, value], () => Object.assign(new URL(href), { [part]: value })),
+    ),
+    parseQuery: define("nothing", { text }, (args) => {
+      heap.reserve(URL_GROWTH * args.text.length);
+      return [...new URLSearchParams(args.text)];
     }),
     encodeText: define(
       "nothing",

@@ -1,0 +1,51 @@
+/** What V8 adds to the language, and packages take for granted. */
+import { define, operations } from "./door";
+
+const { Error, RegExp } = globalThis;
+
+function captureStackTrace(target: object, above?: { name: string }): void {
+  const frames = new Error().stack!.split("\n").slice(1);
+  const skipped = frames.findIndex((frame) => frame.startsWith(`    at ${above?.name} (`)) + 1;
+  define(target, { stack: [Error.prototype.toString.call(target), ...frames.slice(skipped)].join("\n") });
+}
+
+let lastMatch: RegExpExecArray | undefined;
+let isTracking = false;
+
+/** This takes every regular expression off QuickJS's fast paths. The host asks for it only if a source has `RegExp.$1` or its kin. */
+export function trackMatches(): void {
+  if (isTracking) return;
+  isTracking = true;
+  const { exec } = RegExp.prototype;
+  define(RegExp.prototype, {
+    exec(this: RegExp, text: string): RegExpExecArray | null {
+      const match = exec.call(this, text);
+      if (match) lastMatch = Object.assign([...match], { index: match.index, input: match.input }) as RegExpExecArray;
+      return match;
+    },
+  });
+}
+
+const STATICS: Record<string, (match: RegExpExecArray) => string | undefined> = {
+  "input $_": (match) => match.input,
+  "lastMatch $&": (match) => match[0],
+  "lastParen $+": (match) => match.slice(1).at(-1),
+  "leftContext $`": (match) => match.input.slice(0, match.index),
+  "rightContext $'": (match) => match.input.slice(match.index + match[0].length),
+};
+for (let group = 1; group <= 9; group++) STATICS[`$${group}`] = (match) => match[group];
+
+export function installV8(): void {
+  define(Error, { captureStackTrace, stackTraceLimit: 10 });
+  for (const [names, read] of Object.entries(STATICS)) {
+    function get(): string {
+      if (!isTracking)
+        operations["console.warn"](
+          "Warning: RegExp.$1 and its kin know only matches from here on. Use the result of exec.",
+        );
+      trackMatches();
+      return (lastMatch && read(lastMatch)) ?? "";
+    }
+    for (const name of names.split(" ")) Object.defineProperty(RegExp, name, { get, configurable: true });
+  }
+}
