@@ -3,6 +3,7 @@ import { isAbsolute } from "node:path";
 import { pathToFileURL } from "node:url";
 import Ajv from "ajv";
 import standalone from "ajv/dist/standalone/index.js";
+import { transform } from "esbuild";
 import { rollup } from "rollup";
 import { dts } from "rollup-plugin-dts";
 import esbuild from "rollup-plugin-esbuild";
@@ -20,6 +21,8 @@ const typescript = esbuild({ target: "node20" });
 async function bootGuest() {
   const api = await rollup({ input: "./guest-api/index.ts", plugins: [typescript] });
   const { output } = await api.generate({ format: "iife", name: "boot" });
+  // QuickJS keeps the text of every function, and each run copies that.
+  const { code } = await transform(output[0].code, { minifyWhitespace: true, minifySyntax: true, target: "es2023" });
   const input = { boot: "./sandbox/boot.ts", operations: "./host/bridge/operations/index.ts" };
   const dir = "dist/booting";
   await (await rollup({ input, external, plugins: [typescript] })).write({ dir });
@@ -27,7 +30,7 @@ async function bootGuest() {
     Object.keys(input).map((name) => import(pathToFileURL(`${dir}/${name}.js`))),
   );
   rmSync(dir, { recursive: true });
-  return boot(`(() => { ${output[0].code} return boot; })()`, OPERATIONS);
+  return boot(`(() => { ${code} return boot; })()`, OPERATIONS);
 }
 
 /** The modules that the `virtual.d.ts` files declare. */

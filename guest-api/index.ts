@@ -13,7 +13,8 @@ import { installIntl, Intl } from "./intl";
 import { installIteration } from "./iteration";
 import { guardNamespaces, installProperties } from "./properties";
 import type { Helper, Kind, Signature } from "./protocol";
-import { webCrypto, webGlobals } from "./web";
+import { installV8, trackMatches } from "./v8";
+import { webGlobals } from "./web";
 import * as wire from "./wire";
 
 const pick = (kinds: Kind[]): object => Object.fromEntries(kinds.map((kind) => [kind, classes[kind]]));
@@ -42,8 +43,6 @@ const globals = {
   fluset: classes.fluentset,
   namedtuple,
   fs,
-  console: {},
-  crypto: webCrypto,
   // Not part of the API. Nothing depends on hiding the operations, and tests use this to bypass the classes.
   [Symbol.for("fluentbox.operations")]: operations,
 };
@@ -51,7 +50,7 @@ const globals = {
 const namespaces: Record<string, object> = { ...globals, global: globals, storage };
 
 /** These take one path or text, and drop the index and the array that `paths.filter(fs.fileExists)` would add. */
-const UNARY = /^fs\.(\w+Exists|pathIs\w+|fileLikeKind|baseName|chomp|isEmpty)$/;
+const UNARY = /^fs\.(\w+Exists|pathIs\w+|fileLikeKind|baseName|chomp|isEmpty)$|^global\.(atob|btoa)$/;
 
 function install({ name, isGetter }: Signature, operation: Operation): void {
   operations[name] = operation;
@@ -74,6 +73,7 @@ export default function boot(signatures: string, natives: Operation[], changes: 
   guardNamespaces({ fs, storage });
   installDates();
   installIntl();
+  installV8();
   define(classes.FileSize.prototype, {
     // `"" + size` and `size + 1` ask alike, so both get the number.
     [Symbol.toPrimitive](this: object, hint: string): unknown {
@@ -86,6 +86,7 @@ export default function boot(signatures: string, natives: Operation[], changes: 
     ...entryPoints,
     makeError,
     stack,
+    trackMatches,
     push: Array.prototype.push,
     parseJson: JSON.parse,
     prototypeOf: (kind: Kind): object => classes[kind].prototype,

@@ -1,10 +1,24 @@
-import { setOwn } from "../door";
+import { define, setOwn } from "../door";
+import { DOMException } from "./exception";
+
+const ERRORS = [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError];
+const BOXES = [Boolean, Number, String, BigInt];
+
+/** Its cause is copied later, since that may be the error itself. */
+function cloneError(error: Error): Error {
+  const { name, message, stack } = error;
+  const type = ERRORS.find((each) => each.name === name) ?? Error;
+  const made = error instanceof DOMException ? new DOMException(message, name) : new type(message);
+  define(made, { stack });
+  return made;
+}
 
 function cloneLeaf(value: object, copy: (value: unknown) => unknown): object | undefined {
   if (value instanceof Date) return new Date(value.getTime());
   if (value instanceof RegExp) return new RegExp(value.source, value.flags);
   if (value instanceof ArrayBuffer) return value.slice(0);
-  if (value instanceof Error) return Object.assign(new Error(value.message), { name: value.name, stack: value.stack });
+  if (value instanceof Error) return cloneError(value);
+  if (BOXES.some((type) => value instanceof type)) return Object(value.valueOf());
   if (!ArrayBuffer.isView(value)) return undefined;
   const length = "length" in value ? value.length : value.byteLength;
   return Reflect.construct(value.constructor, [copy(value.buffer), value.byteOffset, length]);
@@ -19,11 +33,14 @@ export function structuredClone(root: unknown): unknown {
     const leaf = typeof value === "object" ? cloneLeaf(source, copy) : undefined;
     const tag = leaf ? "" : Object.prototype.toString.call(value).slice(8, -1);
     if (!leaf && !["Object", "Array", "Map", "Set"].includes(tag)) {
-      const error = new TypeError(`structuredClone cannot copy a ${tag}. Copy a collection with its clone().`);
-      throw Object.assign(error, { name: "DataCloneError" });
+      throw new DOMException(
+        `structuredClone cannot copy a ${tag}. Copy a collection with its clone().`,
+        "DataCloneError",
+      );
     }
     const made: object = leaf ?? (tag === "Object" ? {} : Reflect.construct(globalThis[tag as "Map"], []));
     copies.set(value, made);
+    if (source instanceof Error && Object.hasOwn(source, "cause")) define(made, { cause: copy(source.cause) });
     if (leaf) return leaf;
     if (source instanceof Map) source.forEach((item, key) => (made as typeof source).set(copy(key), copy(item)));
     else if (source instanceof Set) source.forEach((item) => (made as typeof source).add(copy(item)));

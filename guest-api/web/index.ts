@@ -1,14 +1,31 @@
-/** The web platform's globals that scripts reach for. */
+/** The web platform's globals that scripts and their packages reach for. */
+import { define } from "../door";
 import { structuredClone } from "./clone";
-import { getRandomValues } from "./crypto";
+import { console } from "./console";
+import { crypto } from "./crypto";
+import { AbortController, AbortSignal, CustomEvent, Event, EventTarget } from "./events";
+import { DOMException } from "./exception";
 import { TextDecoder, TextEncoder } from "./text";
+import { performance, queueMicrotask } from "./time";
+import { URL, URLSearchParams } from "./url";
 
-const resolved = Promise.resolve();
+const classes = {
+  ...{ AbortController, AbortSignal, CustomEvent, DOMException, Event, EventTarget },
+  ...{ TextDecoder, TextEncoder, URL, URLSearchParams },
+};
 
-function queueMicrotask(callback: () => void): void {
-  if (typeof callback !== "function") throw new TypeError("queueMicrotask: the callback must be a function.");
-  void resolved.then(() => void callback());
+// Packages tell these classes apart by their tags, and bundling may have changed their names.
+for (const [name, type] of Object.entries(classes)) {
+  define(type.prototype, { [Symbol.toStringTag]: name });
+  Object.defineProperty(type, "name", { value: name });
 }
 
-export const webGlobals = { TextEncoder, TextDecoder, structuredClone, queueMicrotask };
-export const webCrypto = { getRandomValues };
+export const webGlobals = {
+  ...classes,
+  console,
+  crypto,
+  performance,
+  queueMicrotask,
+  self: globalThis,
+  structuredClone,
+};

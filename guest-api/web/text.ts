@@ -16,21 +16,29 @@ export class TextEncoder {
   }
 }
 
+export const bytesOf = (data: ArrayBuffer | ArrayBufferView): ArrayBuffer | Uint8Array =>
+  ArrayBuffer.isView(data) ? new Uint8Array(data.buffer, data.byteOffset, data.byteLength) : data;
+
+/** Packages make one as they load. It holds a handle only within a stream, so that their plugin can be kept and can sleep. */
 export class TextDecoder {
   readonly encoding: string;
   readonly fatal: boolean;
   readonly ignoreBOM: boolean;
-  readonly #decoder: unknown;
+  #streaming: unknown;
 
   constructor(label = "utf-8", options: { fatal?: boolean; ignoreBOM?: boolean } = {}) {
     this.fatal = !!options.fatal;
     this.ignoreBOM = !!options.ignoreBOM;
-    this.#decoder = internal("newDecoder", undefined, label, this.fatal, this.ignoreBOM);
-    this.encoding = internal("decoderEncoding", this.#decoder) as string;
+    this.encoding = /^utf-?8$/i.test(label) ? "utf-8" : (internal("decoderEncoding", this.#open(label)) as string);
+  }
+
+  #open(label: string): unknown {
+    return internal("newDecoder", undefined, label, this.fatal, this.ignoreBOM);
   }
 
   decode(bytes: ArrayBuffer | ArrayBufferView = new Uint8Array(), options: { stream?: boolean } = {}): string {
-    const view = ArrayBuffer.isView(bytes) ? new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.byteLength) : bytes;
-    return internal("decodeText", this.#decoder, view, !!options.stream) as string;
+    const decoder = this.#streaming ?? this.#open(this.encoding);
+    this.#streaming = options.stream ? decoder : undefined;
+    return internal("decodeText", decoder, bytesOf(bytes), !!options.stream) as string;
   }
 }

@@ -10,13 +10,16 @@ import {
 } from "../../guest-api/protocol";
 import type { Plan } from "../changes/plan";
 import type { Access } from "../common/access";
-import type { Log } from "../common/types";
+import type { Log, RunError } from "../common/types";
 import type { Workspace } from "../engine/fs/workspace";
 import type { Storage } from "../state/storage";
 import type { Check, Checked, Checks } from "./checks";
 
 /** What a run must have been granted. Access to files is checked again for each path, by the view. */
 export type Capability = "nothing" | Access | "functions" | "storage";
+
+/** A run that has its value does not wait for a `weak` one. */
+export type TimerKind = "timeout" | "interval" | "immediate" | "weak";
 
 /** All that an operation can reach. */
 export interface Services {
@@ -26,11 +29,17 @@ export interface Services {
   /** The names of the host functions that are granted. */
   readonly functions: readonly string[];
   readonly events: {
-    setTimer(delayMs: number, callback: GuestObject, args: Value[]): number;
+    setTimer(kind: TimerKind, delayMs: number, callback: GuestObject, args: Value[]): number;
     clearTimer(id: number): void;
     callHost(name: string, args: Value[], resolve: GuestObject, reject: GuestObject): void;
   };
   log(level: Log["level"], text: string): void;
+  /** How many of the console's groups are open. */
+  logDepth: number;
+  /** When the guest began, by the shared clock. */
+  readonly bornAt: number;
+  /** Where the script is now, in its author's lines. */
+  whereabouts(mostFrames?: number): Pick<RunError, "filename" | "line" | "stack">;
   /** `[value]` if the guest sees such a property on `target`, or else `[]`. */
   attribute(target: Value, name: string): Value[];
   /** `[value]` if a subclass of dict has a hook for a missing key, or else `[]`. */

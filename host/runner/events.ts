@@ -1,4 +1,5 @@
 import type { GuestObject, Value } from "../../guest-api/protocol";
+import type { TimerKind } from "../bridge/operation";
 import { sharedNow } from "../common/clock";
 import { FluentboxError, quote, typeError } from "../common/errors";
 import { limitError } from "../common/limits";
@@ -18,11 +19,13 @@ export interface Listener {
 }
 
 interface Timer {
+  kind: TimerKind;
+  delayMs: number;
   /** By the shared clock. */
   due: number;
   /** The callback, then its arguments. */
   values: Value[];
-  timeout?: NodeJS.Timeout;
+  disarm?(): void;
 }
 
 interface Call {
@@ -34,7 +37,7 @@ interface Call {
 /** In place of its values, each has their number. They are saved with the guest, in this order. */
 export interface SavedEvents {
   lastId: number;
-  pending: ({ id: number; count: number } & (Omit<Timer, "values" | "timeout"> | Omit<Call, "values">))[];
+  pending: ({ id: number; count: number } & (Omit<Timer, "values" | "disarm"> | Omit<Call, "values">))[];
 }
 
 const EVENT_BYTES = 512;
@@ -56,8 +59,9 @@ export class Events {
     return this.#timers.size === 0 && this.#calls.size === 0 && this.#ready.size === 0;
   }
 
+  /** Of those that a run waits for. */
   get timerCount(): number {
-    return this.#timers.size;
+    return [...this.#timers.values()].filter(({ kind }) => kind !== "weak").length;
   }
 
   get hasCalls(): boolean {
@@ -71,30 +75,41 @@ export class Events {
     return first;
   }
 
+  /** An interval that is never cleared stops short of the limit, so that whether its run succeeds is no race. */
   hasTimerWithin(ms: number): boolean {
     const limit = sharedNow() + ms;
-    for (const { due } of this.#timers.values()) if (due < limit) return true;
+    for (const { kind, due } of this.#timers.values())
+      if (kind !== "weak" && due < limit - (kind === "interval" ? Math.min(250, meter.limits.timeoutMs / 4) : 0))
+        return true;
     return false;
   }
 
-  setTimer(delayMs: number, callback: GuestObject, args: Value[]): number {
+  setTimer(kind: TimerKind, delayMs: number, callback: GuestObject, args: Value[]): number {
     heap.reserve(EVENT_BYTES);
-    const timer = { due: sharedNow() + delayMs, values: [callback, ...args] };
+    const timer = { kind, delayMs, due: sharedNow() + delayMs, values: [callback, ...args] };
     this.#timers.set(++this.#lastId, timer);
     this.#arm(this.#lastId, timer, delayMs);
     return this.#lastId;
   }
 
   #arm(id: number, timer: Timer, delayMs: number): void {
-    timer.timeout = setTimeout(() => this.#ring(id, timer), Math.min(delayMs, LONGEST_DELAY_MS));
+    const ring = (): void => this.#ring(id, timer);
+    if (timer.kind === "immediate") timer.disarm = clearImmediate.bind(undefined, setImmediate(ring));
+    else timer.disarm = clearTimeout.bind(undefined, setTimeout(ring, Math.min(delayMs, LONGEST_DELAY_MS)));
   }
 
-  #ring(id: number, { values: [callback, ...args] }: Timer): void {
-    this.#enqueue(() => this.#timers.delete(id) && (callback as GuestObject).call(...args));
+  #ring(id: number, timer: Timer): void {
+    const [callback, ...args] = timer.values;
+    this.#enqueue(() => {
+      if (!this.#timers.has(id)) return;
+      if (timer.kind !== "interval") this.#timers.delete(id);
+      else this.#arm(id, Object.assign(timer, { due: sharedNow() + timer.delayMs }), timer.delayMs);
+      (callback as GuestObject).call(...args);
+    });
   }
 
   clearTimer(id: number): void {
-    clearTimeout(this.#timers.get(id)?.timeout);
+    this.#timers.get(id)?.disarm?.();
     this.#timers.delete(id);
   }
 
@@ -160,7 +175,7 @@ export class Events {
 
   /** No timer rings until `resume`. No event may be ready. */
   suspend(): void {
-    for (const { timeout } of this.#timers.values()) clearTimeout(timeout);
+    for (const { disarm } of this.#timers.values()) disarm?.();
   }
 
   /** What has happened meanwhile becomes ready, in the order in which it happened. */
@@ -178,7 +193,7 @@ export class Events {
   save(held: Value[]): SavedEvents {
     const pending = [...this.#timers, ...this.#calls].map(([id, { values, ...rest }]) => {
       held.push(...values);
-      return { id, count: values.length, ...rest, timeout: undefined };
+      return { id, count: values.length, ...rest, disarm: undefined };
     });
     return { lastId: this.#lastId, pending };
   }

@@ -14,10 +14,8 @@ const INSTEAD: Record<string, string> = {
   fetch: NETWORK,
   XMLHttpRequest: NETWORK,
   WebSocket: NETWORK,
-  Buffer: "Use Uint8Array, with TextEncoder, TextDecoder, atob and btoa.",
-  setInterval: "Use setTimeout in a loop.",
-  setImmediate: "Use setTimeout or queueMicrotask.",
-  performance: "Use Date.now().",
+  Buffer:
+    "Use Uint8Array, with TextEncoder, TextDecoder, atob and btoa. For a package that needs it, use fluentbox plugin build.",
   window: "Use globalThis.",
   global: "Use globalThis.",
   storage: 'Only a plugin has storage, if its manifest asks for it with "permissions": { "storage": true }.',

@@ -20,7 +20,7 @@ export interface Image {
   guest: SavedGuest;
   sources: SavedSources;
   events: SavedEvents;
-  lastMissing: Session["lastMissing"];
+  notes: Pick<Session, "lastMissing" | "logDepth" | "bornAt">;
   /** Of a run that is under way. */
   run?: {
     stage: Awaited["stage"];
@@ -38,7 +38,7 @@ export function takeImage(
   mostBytes: number,
   usage?: Usage,
 ): Uint8Array | undefined {
-  const { guest, workspace, awaited } = session;
+  const { guest, workspace, awaited, lastMissing, logDepth, bornAt } = session;
   if (machine.grownBytes >= mostBytes || mostBytes <= 0 || (usage && session.holdsDisk)) return undefined;
   const codec = codecFor(workspace.view);
   const held: Value[] = [session.module, usage && awaited!.subject];
@@ -54,7 +54,7 @@ export function takeImage(
     guest: saved,
     sources: session.sources.save(),
     events,
-    lastMissing: session.lastMissing,
+    notes: { lastMissing, logDepth, bornAt },
     run: usage && { stage: awaited!.stage, usage, logs: session.logs, warnings: warnings.given, observations },
   };
   const serializer = new Serializer();
@@ -71,11 +71,11 @@ export function readImage(bytes: Uint8Array): Image {
 }
 
 /** Gives a session whose memory is the image's all that the host held. Without `wallMs`, a run in it is abandoned. */
-export function restoreImage(session: Session, { guest, events, lastMissing, run }: Image, wallMs?: number): void {
+export function restoreImage(session: Session, { guest, events, notes, run }: Image, wallMs?: number): void {
   const { view } = session.workspace;
   const [module, subject, ...held] = session.guest.restore(codecFor(view), guest);
   view.invalidate();
-  Object.assign(session, { module, lastMissing });
+  Object.assign(session, notes, { module, logDepth: wallMs === undefined ? 0 : notes.logDepth });
   session.events.restore(events, held);
   if (!run) return;
   if (wallMs === undefined) {

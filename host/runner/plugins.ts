@@ -72,7 +72,7 @@ export class PluginRun {
     guest.ask("setGlobal", "config", this.program.config);
     if (this.program.hasStorage) guest.ask("grantStorage");
     const main = sources.resolve("plugin.json", `./${this.program.main}`);
-    compiling(() => guest.compileModule(sources.load(main), main));
+    compiling(() => guest.compileModule(this.session.loadModule(main), main));
     this.#remember(main);
     return (this.#main = main);
   }

@@ -22,7 +22,7 @@ export function startScript(session: Session, { source, filename, modules, input
   const [name, unit] = sources.addMain(filename, source);
   let evaluation: Value;
   try {
-    evaluation = compiling(() => guest.evaluateScript(unit.code(), name));
+    evaluation = compiling(() => guest.evaluateScript(session.prepareFor(unit.code()), name));
   } catch (error) {
     const mayHelp = error instanceof NotCompiled && !meter.stopped && MAY_NEED_REWRITING.test(unit.plain);
     // In a context, a name that an earlier script declared is an error that wrapping would only hide.

@@ -6,6 +6,7 @@ import type { Snapshot } from "../../sandbox/snapshot";
 import { dispatch } from "../bridge/dispatch";
 import type { Services } from "../bridge/operation";
 import { Plan } from "../changes/plan";
+import { sharedNow } from "../common/clock";
 import { PROMPT_LINES, type Job } from "../common/messages";
 import type { StateLocation } from "../common/state-location";
 import type { AuditEvent, Log } from "../common/types";
@@ -24,6 +25,8 @@ import type { Sources } from "./sources";
 import { locate } from "./stack";
 
 const LOG_BYTES = 32;
+const MOST_LOG_DEPTH = 32;
+const LEGACY_MATCH = /\.\s*(\$[1-9_]|last(Match|Paren)|(left|right)Context)\b|RegExp\s*(\[|\.\s*input)/;
 
 const sendAudit = (event: AuditEvent): void => send({ type: "audit", event });
 
@@ -50,6 +53,8 @@ export class Session implements Embedder, Services, Listener {
   module: Value;
   lastMissing: Services["lastMissing"];
   awaited: Awaited | undefined;
+  logDepth = 0;
+  bornAt = sharedNow();
   readonly context: Job["context"];
   #plan: Plan | undefined;
   #lines = 0;
@@ -72,7 +77,7 @@ export class Session implements Embedder, Services, Listener {
 
   begin({ audits, idempotencyKey, program, tenant, unsettled }: Job, checks: Checks): void {
     this.checks = checks;
-    this.#lines = 0;
+    this.#lines = this.logDepth = 0;
     this.guest.resume();
     warnings.begin({ here: () => this.#here(), tell: (text) => this.log("warn", text) });
     this.workspace.view.audit = audits ? sendAudit : undefined;
@@ -107,16 +112,27 @@ export class Session implements Embedder, Services, Listener {
   }
 
   log(level: Log["level"], text: string): void {
+    if (this.logDepth > 0) text = text.replace(/^/gm, "  ".repeat(Math.min(this.logDepth, MOST_LOG_DEPTH)));
     meter.charge("outputBytes", Buffer.byteLength(text) + LOG_BYTES);
     this.logs?.push({ level, text });
     if (++this.#lines > PROMPT_LINES) sendLater(level, text);
     else send({ type: "log", log: { level, text } });
   }
 
-  #here(): string | undefined {
+  whereabouts(mostFrames?: number): ReturnType<typeof locate> {
     const stack = this.guest.ask("stack");
-    const { filename, line } = typeof stack === "string" ? locate(this.sources, stack.slice(0, 16384), 1) : {};
+    return typeof stack === "string" ? locate(this.sources, stack.slice(0, 16384), mostFrames) : {};
+  }
+
+  #here(): string | undefined {
+    const { filename, line } = this.whereabouts(1);
     return line === undefined ? undefined : `${filename}:${line}`;
+  }
+
+  /** Readies the guest for some code that it is about to compile, and gives that. */
+  prepareFor(code: string): string {
+    if (LEGACY_MATCH.test(code)) this.guest.ask("trackMatches");
+    return code;
   }
 
   attribute = (target: Value, name: string): Value[] => this.guest.askList("attribute", target, name);
@@ -157,6 +173,6 @@ export class Session implements Embedder, Services, Listener {
   }
 
   loadModule(name: string): string {
-    return this.sources.load(name);
+    return this.prepareFor(this.sources.load(name));
   }
 }

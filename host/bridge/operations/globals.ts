@@ -1,46 +1,42 @@
-/** The console, timers, host functions and a plugin's storage. */
+/** Timers, host functions and a plugin's storage. */
+import type { Value } from "../../../guest-api/protocol";
+import { sharedNow } from "../../common/clock";
 import { limitError } from "../../common/limits";
-import type { Log } from "../../common/types";
 import { meter } from "../../engine/meter";
 import { exportValue } from "../../engine/values/export";
-import { formatLog } from "../../engine/values/print";
 import { anything, callback, guestObject, maybe, rest, text } from "../checks";
-import { functions, type Define, type Member } from "../operation";
+import { functions, type Define, type Member, type TimerKind } from "../operation";
 
-const logging = (define: Define, level: Log["level"]): Member<unknown> =>
-  define("nothing", { values: rest(anything) }, ({ values }, services) => services.log(level, formatLog(values)));
+const MOST_ARGUMENTS = 256;
+
+const delayOf = (delay: Value): number => (typeof delay !== "object" && Number(delay) > 0 ? Number(delay) : 0);
+
+const setting = (define: Define, kind: TimerKind): Member<unknown> =>
+  define("nothing", { fn: callback, delay: maybe, args: rest(anything) }, ({ fn, delay, args }, { events }) =>
+    events.setTimer(kind, delayOf(delay), fn, args.slice(0, MOST_ARGUMENTS)),
+  );
+
+const clearing = (define: Define): Member<unknown> =>
+  define("nothing", { id: maybe, ignored: rest(anything) }, ({ id }, { events }) =>
+    typeof id === "number" ? events.clearTimer(id) : undefined,
+  );
 
 export const globalOperations = [
-  ...functions("console", (define) => ({
-    log: logging(define, "log"),
-    info: logging(define, "info"),
-    warn: logging(define, "warn"),
-    error: logging(define, "error"),
-    debug: logging(define, "debug"),
-    dir: logging(define, "log"),
-    table: logging(define, "log"),
-    trace: logging(define, "debug"),
-    assert: define("nothing", { condition: maybe, values: rest(anything) }, ({ condition, values }, services) => {
-      if (!condition)
-        services.log("error", values.length > 0 ? `Assertion failed: ${formatLog(values)}` : "Assertion failed");
-    }),
-  })),
-
   ...functions("global", (define) => ({
-    setTimeout: define(
-      "nothing",
-      { fn: callback, delay: maybe, args: rest(anything) },
-      ({ fn, delay, args }, { events }) => {
-        const delayMs = typeof delay === "object" ? 0 : Number(delay);
-        return events.setTimer(delayMs > 0 ? delayMs : 0, fn, args.slice(0, 256));
-      },
+    setTimeout: setting(define, "timeout"),
+    setInterval: setting(define, "interval"),
+    setImmediate: define("nothing", { fn: callback, args: rest(anything) }, ({ fn, args }, { events }) =>
+      events.setTimer("immediate", 0, fn, args.slice(0, MOST_ARGUMENTS)),
     ),
-    clearTimeout: define("nothing", { id: maybe }, ({ id }, { events }) =>
-      typeof id === "number" ? events.clearTimer(id) : undefined,
-    ),
+    clearTimeout: clearing(define),
+    clearInterval: clearing(define),
+    clearImmediate: clearing(define),
   })),
 
   ...functions("internal", (define) => ({
+    setWeakTimeout: setting(define, "weak"),
+    // In tenths of a millisecond, which is too coarse to time a cache.
+    clock: define("nothing", {}, (_args, { bornAt }) => Math.ceil(10 * (sharedNow() - bornAt)) / 10),
     host: define(
       "functions",
       { name: text, resolve: guestObject, reject: guestObject, args: rest(anything) },

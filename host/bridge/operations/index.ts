@@ -1,6 +1,7 @@
 import type { Operation } from "../operation";
 import { changeOperations } from "./changes";
 import { collectionOperations } from "./collections";
+import { consoleOperations } from "./console";
 import { contentOperations } from "./contents";
 import { fileIteratorOperations } from "./file-iterators";
 import { fileOperations } from "./files";
@@ -33,6 +34,7 @@ export const OPERATIONS: readonly Operation[] = [
   namedTupleOperations,
   setOperations,
   mappingOperations,
+  consoleOperations,
   globalOperations,
   webOperations,
   timeOperations,

@@ -1,4 +1,6 @@
 /** Values as text. The engine's objects print as Python's do, and the language's own as Node prints them. */
+import { Console } from "node:console";
+import { Writable } from "node:stream";
 import { formatWithOptions, inspect } from "node:util";
 import { DONE, GuestObject, Shape, type Value } from "../../../guest-api/protocol";
 import { setOwn } from "../../common/data";
@@ -117,6 +119,17 @@ function sketch(value: Value, depth: number): Value {
 export function formatLog(values: Value[]): string {
   if (values.length === 1 && typeof values[0] === "string") return values[0];
   return formatWithOptions(OPTIONS, ...values.map((value) => sketch(value, 0)));
+}
+
+/** As `console.table` draws it. The engine's objects print as they always do. */
+export function formatTable(rows: Value, columns: string[] | undefined): string {
+  if (!(rows instanceof GuestObject)) return formatLog([rows]);
+  const likeness = sketch(rows, 0);
+  if (inspect.custom in (likeness as object)) return formatLog([rows]);
+  let text = "";
+  const stdout = new Writable({ decodeStrings: false, write: (chunk, _encoding, done) => ((text += chunk), done()) });
+  new Console({ stdout, colorMode: false, ignoreErrors: false }).table(likeness, columns);
+  return text.trimEnd();
 }
 
 /** As a prompt shows a value: strings are quoted. */

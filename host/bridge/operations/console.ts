@@ -1,0 +1,45 @@
+import { formatLog, formatTable, formatValue } from "../../engine/values/print";
+import { anything, listOf, maybe, optional, rest, text } from "../checks";
+import { functions, type Define, type Member, type Services } from "../operation";
+
+const values = rest(anything);
+
+const logging = (define: Define, level: Parameters<Services["log"]>[0]): Member<unknown> =>
+  define("nothing", { values }, (args, services) => services.log(level, formatLog(args.values)));
+
+const grouping = (define: Define): Member<unknown> =>
+  define("nothing", { values }, (args, services) => {
+    if (args.values.length > 0) services.log("log", formatLog(args.values));
+    services.logDepth++;
+  });
+
+export const consoleOperations = functions("console", (define) => ({
+  log: logging(define, "log"),
+  info: logging(define, "info"),
+  warn: logging(define, "warn"),
+  error: logging(define, "error"),
+  debug: logging(define, "debug"),
+  dirxml: logging(define, "log"),
+  dir: define("nothing", { value: maybe, ignored: values }, ({ value }, services) =>
+    services.log("log", formatValue(value)),
+  ),
+  table: define("nothing", { rows: maybe, columns: optional(listOf(text)) }, ({ rows, columns }, services) =>
+    services.log("log", formatTable(rows, columns)),
+  ),
+  trace: define("nothing", { values }, (args, services) => {
+    const title = args.values.length > 0 ? `Trace: ${formatLog(args.values)}` : "Trace";
+    services.log("debug", `${title}\n${services.whereabouts().stack ?? ""}`.trimEnd());
+  }),
+  assert: define("nothing", { condition: maybe, values }, (args, services) => {
+    if (!args.condition)
+      services.log(
+        "error",
+        args.values.length > 0 ? `Assertion failed: ${formatLog(args.values)}` : "Assertion failed",
+      );
+  }),
+  group: grouping(define),
+  groupCollapsed: grouping(define),
+  groupEnd: define("nothing", { ignored: values }, (_args, services) => {
+    if (services.logDepth > 0) services.logDepth--;
+  }),
+}));
