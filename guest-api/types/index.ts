@@ -7,6 +7,7 @@ import type { FunctionalIterator } from "./iterators";
 import type { ChainMapClass, CounterClass, DefaultDictClass, DictClass, OrderedDictClass } from "./mappings";
 import type { DequeClass, FieldsOf, ListClass, NamedTupleClass, Range, TupleClass, TupleOf } from "./sequences";
 import type { FrozenSetClass, SetClass } from "./sets";
+import "./web";
 
 export type { ArchiveEntry, CsvOptions, Metadata } from "./contents";
 export type {
@@ -47,24 +48,6 @@ export interface PluginStorage {
   delete(key: string): boolean;
   /** The keys, oldest first. */
   keys(): string[];
-}
-
-interface Encoder {
-  readonly encoding: string;
-  encode(text?: string): Uint8Array;
-  encodeInto(text: string, target: Uint8Array): { read: number; written: number };
-}
-
-interface Decoder {
-  readonly encoding: string;
-  decode(bytes?: ArrayBuffer | ArrayBufferView, options?: { stream?: boolean }): string;
-}
-
-type DecoderClass = new (encoding?: string, options?: { fatal?: boolean; ignoreBOM?: boolean }) => Decoder;
-
-interface Random {
-  randomUUID(): string;
-  getRandomValues<T extends ArrayBufferView>(array: T): T;
 }
 
 declare global {
@@ -154,42 +137,4 @@ declare global {
    * @param timeZone Such as `"Europe/Paris"`. Default: the policy's, or else the app's.
    */
   function formatDate(date: Date | number, format?: string, timeZone?: string): string;
-
-  /** Calls `fn` later. The run waits for it. */
-  function setTimeout<Arguments extends unknown[]>(
-    fn: (...args: Arguments) => unknown,
-    delayMs?: number,
-    ...args: Arguments
-  ): number;
-  /** Cancels a timer. */
-  function clearTimeout(id: number | undefined): void;
-  /** Calls `fn` once the code that is running has finished. */
-  function queueMicrotask(fn: () => void): void;
-  /** A deep copy of plain data. */
-  function structuredClone<T>(value: T): T;
-  /** Decodes base64 into one character for each byte. */
-  function atob(data: string): string;
-  /** Encodes characters up to U+00FF as base64. */
-  function btoa(data: string): string;
-
-  interface Console {
-    log(...values: unknown[]): void;
-    info(...values: unknown[]): void;
-    warn(...values: unknown[]): void;
-    error(...values: unknown[]): void;
-    debug(...values: unknown[]): void;
-    assert(condition?: unknown, ...values: unknown[]): void;
-  }
-
-  /** Its lines are the run's logs. */
-  var console: Console;
-  // Where the DOM's types are loaded too, theirs stand, so that the two do not clash.
-  /** Random values. */
-  var crypto: typeof globalThis extends { onmessage: unknown; crypto: infer Theirs } ? Theirs : Random;
-  /** Text to UTF-8. */
-  var TextEncoder: typeof globalThis extends { onmessage: unknown; TextEncoder: infer Theirs }
-    ? Theirs
-    : new () => Encoder;
-  /** Bytes to text. */
-  var TextDecoder: typeof globalThis extends { onmessage: unknown; TextDecoder: infer Theirs } ? Theirs : DecoderClass;
 }

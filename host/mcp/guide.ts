@@ -9,7 +9,8 @@ const OVERVIEW = `Topics:
 - iterators: filters, map, sort, groupBy, grep, duplicates
 - contents: what metadata(), archiveEntries() and csv() give and take
 - values: FileSize and Table
-- globals: formatDate, range, zip, console and the rest
+- globals: formatDate, range, zip and the rest
+- web: console, timers, URL, crypto
 - sequences, sets, mappings: lists, tuples, deques; sets; dicts and counters`;
 
 export const api = (topic: string | undefined): string => (topic === undefined ? OVERVIEW : declarations[topic]);
