@@ -1,3 +1,6 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
 import type { Host } from "../app/host";
 import type { Presented } from "../app/pool/submissions";
 import { escapeLine } from "../common/escape";
@@ -15,7 +18,13 @@ export interface Script {
 }
 
 export async function readScript(path: string): Promise<Script> {
-  return { source: await readSaved(path, "script"), filename: path === "-" ? "(stdin)" : escapeLine(path) };
+  // The manual's commands name the examples, which come with the package.
+  const packaged = join(fileURLToPath(new URL("..", import.meta.url)), path);
+  const isExample = /^examples(\/[\w-]+)+\.js$/.test(path) && !existsSync(path) && existsSync(packaged);
+  return {
+    source: await readSaved(isExample ? packaged : path, "script"),
+    filename: path === "-" ? "(stdin)" : escapeLine(path),
+  };
 }
 
 export async function runAndReport(
