@@ -111,7 +111,7 @@ export function createHost(options: HostOptions = {}): Host {
   const path = locateRunner(options.runnerPath);
   const capacity = { runners, maxQueued, maxWaiting, engineMemoryBytes: resolveLimits(limits).engineMemoryBytes };
   const executor = new Executor({ path, state: locateState(options.stateDir), retention }, capacity);
-  const parts = { executor, schemas: new Schemas(path), limits };
+  const parts = { executor, schemas: new Schemas(), limits };
   const guests = new KeptGuests(executor, {
     open: maxContexts ?? (maxWaiting === 0 ? CONTEXT_PROCESSES : 1000),
     tenantProcesses: maxContexts ?? CONTEXT_PROCESSES,

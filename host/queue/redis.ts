@@ -1,9 +1,9 @@
 /** BullMQ and ioredis are optional peers, loaded when a client or a worker is made. */
-import { createRequire } from "node:module";
 import type * as BullMQ from "bullmq";
 import type { Redis, RedisOptions } from "ioredis";
 import type { Rule } from "../app/policy/options";
 import { hasCode, invalidPolicy } from "../common/errors";
+import { requirePackage } from "../common/packages";
 
 function isRedisUrl(value: unknown): boolean {
   try {
@@ -28,7 +28,7 @@ export const CONNECTION_RULES = {
 
 function peer<Library>(name: string): Library {
   try {
-    return createRequire(import.meta.url)(name);
+    return requirePackage(name);
   } catch (error) {
     if (!hasCode(error, "MODULE_NOT_FOUND")) throw error;
     throw invalidPolicy(

@@ -1,6 +1,7 @@
 /** The package as its users get it. npm takes the dependencies from its cache, which `npm ci` has filled. */
 import fs from "node:fs";
 import { join } from "node:path";
+import { buildSync } from "esbuild";
 import { publint } from "publint";
 import { rollup } from "rollup";
 import { beforeAll, describe, expect, test } from "vitest";
@@ -53,6 +54,14 @@ describe("installed from a tarball", () => {
     expect((await publint({ pack: { tarball: new Uint8Array(bytes).buffer }, strict: true })).messages).toEqual([]);
   });
 
+  test("it has the examples, and takes less than 60 MB", async () => {
+    const rule = "examples/rules/tidy-downloads.js";
+    const run = ["node_modules/.bin/fluentbox", "run", rule, "--write", scratch({ "a.pdf": "1" }), "--dry-run"];
+    expect(await shell(app, ...run)).toBe("Filed 1 of them.\n");
+    const files = fs.readdirSync(join(app, "node_modules"), { recursive: true });
+    expect(files.reduce((sum, name) => sum + fs.lstatSync(join(app, "node_modules", name)).size, 0)).toBeLessThan(60e6);
+  });
+
   test("the queue says what to install", async () => {
     const source = `import { createQueueClient } from "fluentbox/queue"; createQueueClient({ redis: "redis://127.0.0.1:1" })`;
     expect((await startNode(["--input-type=module", "-e", source], { cwd: app }).ended).stderr).toContain(
@@ -64,6 +73,27 @@ describe("installed from a tarball", () => {
     const { status, stderr } = await startNode(["node_modules/fluentbox/dist/cli.cjs", "mcp"], { cwd: app, input: "" })
       .ended;
     expect([status, stderr]).toEqual([2, expect.stringContaining("npm install @modelcontextprotocol/server")]);
+  });
+
+  test.each(["esm", "cjs"])(
+    "an app bundled with esbuild as %s finds the runner, and asks for the queue's peers",
+    async (format) => {
+      const queue = `import { createQueueClient } from "fluentbox/queue";
+      try { createQueueClient({ redis: "redis://127.0.0.1:1" }) } catch (error) { console.log(error.message) }`;
+      const denying = APP.replace(
+        "functions }",
+        'functions, policy: { mounts: [{ path: "/m", source: ".", deny: ["[ab]"] }] } }',
+      );
+      const outfile = join(app, "build", format === "esm" ? "out.mjs" : "out.cjs");
+      const stdin = { contents: queue + denying, resolveDir: app };
+      buildSync({ stdin, bundle: true, platform: "node", format, outfile, logLevel: "error" });
+      expect((await startNode([outfile], { cwd: app }).ended).stdout).toMatch(/npm install bullmq ioredis\n42\n$/);
+    },
+  );
+
+  test.each(["bun", "deno"])("on %s, createHost says that it needs Node", async (name) => {
+    const source = `process.versions.${name} = "1"; (await import("fluentbox")).createHost()`;
+    expect((await startNode(["--input-type=module", "-e", source], { cwd: app }).ended).stderr).toContain("needs Node");
   });
 
   test.each(["es", "cjs"])(

@@ -1,7 +1,7 @@
 /** Compiles the JSON Schemas that are known only at run time. ajv is loaded by the first one. */
-import { createRequire } from "node:module";
 import type * as AjvModule from "ajv";
 import { invalidPolicy, quote } from "../../common/errors";
+import { requirePackage } from "../../common/packages";
 import type { Schema } from "../../common/types";
 import { validatorOf, type Validator } from "../../common/validators";
 
@@ -27,24 +27,13 @@ export class Schemas {
   /** The code, by the schema's text followed by that of any options. */
   readonly #compiled = new Map<string, string>();
 
-  /** `runnerPath` leads to the installed package, and so to ajv, even from an app that is bundled. */
-  constructor(private readonly runnerPath: string) {}
-
-  readonly #require = <Library>(name: string): Library => {
-    try {
-      return createRequire(import.meta.url)(name);
-    } catch {
-      return createRequire(this.runnerPath)(name);
-    }
-  };
-
   /** One for each schema, so that no schema can refer to another, and none is kept for good. */
   #ajvFor(schema: Schema, options?: AjvModule.Options): AjvModule.Ajv {
     const dialect = /draft\/(2019|2020)/.exec((schema as { $schema?: string }).$schema ?? "")?.[1];
-    const library = this.#require<typeof AjvModule>(dialect ? `ajv/dist/${dialect}` : "ajv");
+    const library = requirePackage<typeof AjvModule>(dialect ? `ajv/dist/${dialect}` : "ajv");
     const formats = library._`require("ajv-formats/dist/formats").fullFormats`;
     const ajv = new library.default({ ...OPTIONS, code: { source: true, formats }, ...options });
-    const { fullFormats } = this.#require<{ fullFormats: Record<string, AjvModule.Format> }>(
+    const { fullFormats } = requirePackage<{ fullFormats: Record<string, AjvModule.Format> }>(
       "ajv-formats/dist/formats",
     );
     for (const [name, format] of Object.entries(fullFormats)) ajv.addFormat(name, format);
@@ -77,7 +66,7 @@ export class Schemas {
     });
     const validate = ajv.compile(schema);
     if ("$async" in validate) throw new Error("$async is not supported");
-    return this.#require<(ajv: AjvModule.Ajv, validate: unknown) => string>("ajv/dist/standalone")(ajv, validate);
+    return requirePackage<(ajv: AjvModule.Ajv, validate: unknown) => string>("ajv/dist/standalone")(ajv, validate);
   }
 
   /**
@@ -100,6 +89,6 @@ export class Schemas {
   compile(schema: Schema, field: string, options?: AjvModule.Options): Validator {
     const code = this.forRunner(schema, field, options);
     let validator: Validator | undefined;
-    return (value, label) => (validator ??= validatorOf(code, this.#require))(value, label);
+    return (value, label) => (validator ??= validatorOf(code, requirePackage))(value, label);
   }
 }

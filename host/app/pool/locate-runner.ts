@@ -3,19 +3,25 @@ import { createRequire } from "node:module";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { invalidPolicy, quote } from "../../common/errors";
+import { here, installedAt } from "../../common/packages";
 
 /** The name is unusual on purpose: a bundled app must never start some other `runner.js` of its own. */
 const FILE = "fluentbox-runner.cjs";
 
 /** Beside this module; or, if this module has been bundled into an app, in the installed package. */
 export function locateRunner(given: string | undefined): string {
+  const other = ["bun", "deno"].find((name) => name in process.versions);
+  if (other)
+    throw invalidPolicy(
+      `fluentbox needs Node 20.19 or later, and this is ${other === "bun" ? "Bun" : "Deno"}: its runners are started as copies of this program. Run the app with node.`,
+    );
   const places = [
-    (): string => fileURLToPath(new URL(FILE, import.meta.url)),
-    (): string => createRequire(import.meta.url).resolve("fluentbox/runner"),
+    (): string => fileURLToPath(new URL(FILE, here())),
+    (): string => createRequire(here()).resolve("fluentbox/runner"),
   ];
   for (const place of given === undefined ? places : [(): string => resolve(given)]) {
     try {
-      if (existsSync(place())) return place();
+      if (existsSync(place())) return (installedAt(place()), place());
     } catch {
       // The next place may have it.
     }

@@ -1,6 +1,6 @@
 /** What one name of a glob matches. Whatever else its punctuation may mean, it always matches itself as well. */
-import { createRequire } from "node:module";
 import type Picomatch from "picomatch";
+import { requirePackage } from "../packages";
 
 export interface NamePattern {
   test(name: string): boolean;
@@ -30,7 +30,7 @@ function guarded(pattern: string): string {
 
 /** As fast-glob reads a pattern; and since `(old)` is a group to it, also with such parentheses as plain text. */
 export function libraryReadings(pattern: string, ignoreCase: boolean): RegExp[] {
-  picomatch ??= createRequire(import.meta.url)("picomatch") as typeof Picomatch;
+  picomatch ??= requirePackage<typeof Picomatch>("picomatch");
   const safe = guarded(pattern);
   // With `s`, a line break in a name cannot slip past a wildcard.
   const options = { dot: true, posix: true, nonegate: true, flags: ignoreCase ? "si" : "s" };
