@@ -51,9 +51,11 @@ export interface Job {
   policy: ResolvedPolicy;
   tenant: string;
   functions: string[];
-  /** As code: the schemas of the arguments of those functions, and that of the job's value. */
-  inputs: Map<string, string>;
+  /** As code: the JSON Schemas of those functions that have any, and that of the job's value. */
+  schemas: Map<string, { input?: string; output?: string }>;
   output?: string;
+  /** The app looks at the value before it gives its verdict, so even a run with no changes makes a proposal. */
+  isReviewed?: boolean;
   /** The id of the context or stateful plugin whose guest it runs in. The runner keeps that guest for the next job. */
   context?: number;
   dryRun: boolean;

@@ -91,15 +91,26 @@ export interface HostCall {
   signal: AbortSignal;
 }
 
-/** A JSON Schema. The app's schemas are trusted, as its code is. */
+/** A JSON Schema, or a Standard Schema such as zod's. The app's schemas are trusted, as its code is. */
 export type Schema = object | boolean;
 
 // The argument is `any` so that a handler can declare the type that its schema guarantees.
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
 export type Handler = (argument: any, call: HostCall) => unknown;
 
+/** A handler, with what a script's author needs to know of it. */
+export interface HostFunction {
+  handler: Handler;
+  /** For its argument. The handler gets what a Standard Schema makes of that. */
+  input?: Schema;
+  /** For its result. The script gets what a Standard Schema makes of that. */
+  output?: Schema;
+  /** Editor help, in `typesOf`. */
+  description?: string;
+}
+
 /** Functions of the app's that a script may call as `await host.name(argument)`. */
-export type HostFunctions = Record<string, Handler | { handler: Handler; input?: Schema }>;
+export type HostFunctions = Record<string, Handler | HostFunction>;
 
 /** What a script can reach. */
 export interface Grant {

@@ -2,6 +2,7 @@
 import { types } from "node:util";
 import { compileFunction } from "node:vm";
 import type { ValidateFunction } from "ajv";
+import type { Answer } from "./messages";
 import { explainSchemaError } from "./schema-errors";
 
 /** Says what is wrong with a value, if anything is. `label` names the value. */
@@ -23,4 +24,13 @@ export function validatorOf(code: string, require: (name: string) => unknown): V
   compileFunction(code, ["module", "require"])(module, require);
   const validate = module.exports;
   return (value, label) => (validate(withoutNonJson(value)) ? undefined : explainSchemaError(label, validate.errors));
+}
+
+/** The app is told what was wrong. The script is not, since that may show data that it was not meant to get. */
+export function refuseResult(name: string, problem: string, warn: (text: string) => void): Answer {
+  warn(`The function ${name} returned what its output schema does not allow: ${problem}`);
+  return {
+    code: "HOST_ERROR",
+    message: `host.${name} failed in the app: its result does not match its output schema.`,
+  };
 }

@@ -64,7 +64,10 @@ export async function conclude(
   const isHeld = job.hold && !job.dryRun;
   const diff = job.diff || isHeld ? stagedDiff(committer, plan, job) : undefined;
   if (job.diff) outcome.diff = diff;
-  if (job.dryRun || (!plan && !storage?.isChanged)) return outcome;
+  if (job.dryRun || (!plan && !storage?.isChanged)) {
+    if (job.isReviewed) await committer.propose(outcome);
+    return job.isReviewed ? undefined : outcome;
+  }
   const rootMarks = isHeld ? markRoots(session.workspace.view) : undefined;
   // Some file systems cannot remove a file that is open.
   session.workspace.release();

@@ -4,6 +4,7 @@ import { sharedNow } from "../common/clock";
 import { FluentboxError, quote, typeError } from "../common/errors";
 import { limitError } from "../common/limits";
 import type { Answer, Arrival } from "../common/messages";
+import { refuseResult } from "../common/validators";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
 import { exportValue } from "../engine/values/export";
@@ -29,6 +30,7 @@ interface Timer {
 }
 
 interface Call {
+  name: string;
   bytes: number;
   /** The functions that resolve and reject its promise. */
   values: Value[];
@@ -129,9 +131,9 @@ export class Events {
     });
     this.#bytesInFlight += bytes;
     const id = ++this.#lastId;
-    this.#calls.set(id, { values: [resolve, reject], bytes });
+    this.#calls.set(id, { name, values: [resolve, reject], bytes });
     this.listener.auditCall(name, true);
-    const problem = this.listener.checks.inputs.get(name)?.(argument, "argument");
+    const problem = this.listener.checks.functions.get(name)?.input?.(argument, "argument");
     if (problem) this.answer(id, { code: "INVALID_ARGUMENT", message: `host.${name}: ${problem}` });
     else send({ type: "call", call: id, name, argument });
   }
@@ -143,6 +145,10 @@ export class Events {
     this.#bytesInFlight -= call.bytes;
     const [resolve, reject] = call.values as GuestObject[];
     this.#enqueue(() => {
+      // A result may echo the script's argument, so it too is checked on the script's time.
+      const problem =
+        "value" in answer && this.listener.checks.functions.get(call.name)?.output?.(answer.value, "result");
+      if (problem) answer = refuseResult(call.name, problem, (text) => send({ type: "warning", text }));
       if ("value" in answer) resolve.call(answer.value);
       else reject.call(this.listener.toGuestError(new FluentboxError(answer.code, answer.message)));
     });

@@ -1,8 +1,7 @@
 import { realpath } from "node:fs/promises";
 import { FluentboxError, invalidArgument, invalidPolicy, quote } from "../../common/errors";
 import type { Bundle, PluginProgram } from "../../common/messages";
-import type { CallOptions, Grant, Observers, Result, RunError, Schema } from "../../common/types";
-import type { Validator } from "../../common/validators";
+import type { CallOptions, Grant, Observers, Result, RunError } from "../../common/types";
 import { CALL_RULES, checkOptions, GRANT_RULES, RULES } from "../policy/options";
 import { closedError, type Placement } from "../pool/executor";
 import type { KeptGuests } from "../pool/kept-guests";
@@ -16,6 +15,7 @@ import {
   type HostParts,
   type Presented,
 } from "../pool/submissions";
+import { compileHooks, reviewOf, type Hooks } from "./hooks";
 import { readManifest, type Manifest } from "./manifest";
 import { narrowGrant } from "./permissions";
 
@@ -24,7 +24,7 @@ export interface PluginOptions extends Grant, Observers {
   /** The plugin's settings. They get the defaults of the manifest's schema, and are checked against it. */
   config?: unknown;
   /** The app's schemas for the argument and the value of each export. */
-  hooks?: Record<string, { input?: Schema; output?: Schema }>;
+  hooks?: Hooks;
   /** Keep the plugin's memory between calls. */
   stateful?: boolean;
   /** `false` refuses a plugin that asks for storage. */
@@ -40,8 +40,6 @@ export interface Plugin {
   /** Cancels its calls, and frees what runners hold for it. */
   close(): Promise<void>;
 }
-
-type Hook = { input?: Validator; output?: string };
 
 const { onLog, onProgress, onAudit } = CALL_RULES;
 const PLUGIN_RULES = {
@@ -84,18 +82,6 @@ export class PluginLoader {
     return config;
   }
 
-  #compileHooks(hooks: NonNullable<PluginOptions["hooks"]>): Map<string, Hook> {
-    const compile = ([name, hook]: [string, (typeof hooks)[string]]): [string, Hook] => {
-      const field = `options.hooks.${name}`;
-      checkOptions(hook, { input: RULES.anything, output: RULES.anything }, field);
-      const { schemas } = this.parts;
-      const input = hook.input === undefined ? undefined : schemas.compile(hook.input, `${field}.input`);
-      const output = hook.output === undefined ? undefined : schemas.forRunner(hook.output, `${field}.output`);
-      return [name, { input, output }];
-    };
-    return new Map(Object.entries(hooks).map(compile));
-  }
-
   /** A stateless plugin's place: the ordinary pool. */
   #inPool(id: number, { name, permissions }: Manifest, tenant: string): Placement & { close(): Promise<void> } {
     const { executor } = this.parts;
@@ -119,7 +105,7 @@ export class PluginLoader {
     const { executor } = this.parts;
     checkOptions(options, PLUGIN_RULES);
     const offer = resolveGrant(this.parts, options);
-    const hooks = this.#compileHooks(options.hooks ?? {});
+    const hooks = compileHooks(options.hooks ?? {}, this.parts.schemas);
     const manifest = await readManifest(directory);
     const grant = narrowGrant(manifest, offer, options.storage ?? true);
     const { name, main, permissions } = manifest;
@@ -164,18 +150,23 @@ export class PluginLoader {
           ),
         );
       }
-      const hook = hooks.get(exported);
+      const { parseInput, checkInput, output } = hooks.get(exported) ?? {};
+      const parsing = parseInput?.(given, "input") ?? { value: given };
+      // Nothing is awaited needlessly, so that calls keep their order.
+      const parsed = parsing instanceof Promise ? await parsing : parsing;
+      if (closing || executor.isClosed) return refuse(closedError(closing ? "plugin" : "host"));
+      const review = output?.parse && reviewOf(exported, output.parse);
       return unlessOverQuota(executor, grant.tenant, () => {
-        const argument = copyInput(given, "argument");
-        const problem = hook?.input?.(argument, "input");
+        const argument = copyInput(parsed.value, "argument");
+        const problem = parsed.problem ?? checkInput?.(argument, "input");
         if (problem) return refuse(invalidArgument(`${exported} was given what its hook does not allow: ${problem}`));
         const submission = submissionOf(
           grant,
           { ...program, call: { name: exported, argument } },
           { ...options, ...callOptions },
-          { context, output: hook?.output },
+          { context, output: output?.code, isReviewed: review !== undefined },
         );
-        return executor.execute({ ...submission, bundle }, { ...placement, signal: callOptions.signal });
+        return executor.execute({ ...submission, bundle, review }, { ...placement, signal: callOptions.signal });
       });
     }
 

@@ -1,5 +1,6 @@
 /** Checks on what an app passes. A mistake here is the app's, so it is thrown and is never a result. */
 import { invalidPolicy, quote } from "../../common/errors";
+import type { HostFunction, HostFunctions } from "../../common/types";
 
 export type Rule = readonly [expected: string, test: (value: unknown) => boolean];
 
@@ -16,6 +17,7 @@ export const RULES = {
   record: ["an object", isRecord],
   text: ["a string that is not empty", (value) => typeof value === "string" && value !== ""],
   name: ["a string of 1 to 4096 characters, with no control characters", isName],
+  prose: ["a string", (value) => typeof value === "string"],
   signal: ["an AbortSignal", (value) => value instanceof AbortSignal],
   count: [
     "a whole number of 0 or more",
@@ -51,4 +53,17 @@ export function checkOptions(options: unknown, rules: Record<string, Rule>, labe
     if (value !== undefined && !rules[name][1](value))
       throw invalidPolicy(`${label}.${name} must be ${rules[name][0]}.`);
   }
+}
+
+export const SCHEMA_RULES = { input: RULES.anything, output: RULES.anything };
+
+/** Each in its long form. */
+export function declaredFunctions(functions: HostFunctions, label: string): [string, HostFunction][] {
+  return Object.entries(functions).map(([name, given]) => {
+    if (typeof given === "function") return [name, { handler: given }];
+    if (typeof given?.handler !== "function")
+      throw invalidPolicy(`${label}.${name} must be a function, or { handler, input, output, description }.`);
+    checkOptions(given, { handler: RULES.callback, ...SCHEMA_RULES, description: RULES.prose }, `${label}.${name}`);
+    return [name, given];
+  });
 }

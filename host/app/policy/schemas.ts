@@ -4,6 +4,7 @@ import { invalidPolicy, quote } from "../../common/errors";
 import { requirePackage } from "../../common/packages";
 import type { Schema } from "../../common/types";
 import { validatorOf, type Validator } from "../../common/validators";
+import { parserOf, type Parser } from "./standard-schema";
 
 const MOST_CACHED = 512;
 const OPTIONS: AjvModule.Options = {
@@ -22,6 +23,12 @@ const schemaText = (schema: Schema): string =>
   JSON.stringify(schema, (_key, value) =>
     Math.abs(typeof value === "number" ? value : 0) === Infinity ? Math.sign(value) * Number.MAX_VALUE : value,
   );
+
+/** One or the other, or neither: the code of a JSON Schema for a runner, or a Standard Schema for the app. */
+export interface Guard {
+  code?: string;
+  parse?: Parser;
+}
 
 export class Schemas {
   /** The code, by the schema's text followed by that of any options. */
@@ -73,7 +80,7 @@ export class Schemas {
    * The code for a schema that a script's data will be held to. `uniqueItems` and `pattern` can take minutes, so it is
    * run in the script's runner, on its time. `field` names the schema, if it is not valid.
    */
-  forRunner(schema: Schema, field: string, options?: AjvModule.Options): string {
+  #forRunner(schema: Schema, field: string, options?: AjvModule.Options): string {
     try {
       const text = schemaText(schema);
       const key = options ? text + JSON.stringify(options) : text;
@@ -85,9 +92,14 @@ export class Schemas {
     }
   }
 
+  guard(schema: Schema | undefined, field: string): Guard {
+    const parse = parserOf(schema);
+    return parse || schema === undefined ? { parse } : { code: this.#forRunner(schema, field) };
+  }
+
   /** For the app's own data. The code is loaded at first use. */
   compile(schema: Schema, field: string, options?: AjvModule.Options): Validator {
-    const code = this.forRunner(schema, field, options);
+    const code = this.#forRunner(schema, field, options);
     let validator: Validator | undefined;
     return (value, label) => (validator ??= validatorOf(code, requirePackage))(value, label);
   }

@@ -1,26 +1,20 @@
 import { copyData } from "../../common/data";
-import { FluentboxError, HostError, invalidPolicy } from "../../common/errors";
+import { FluentboxError, HostError } from "../../common/errors";
 import type { Answer } from "../../common/messages";
-import type { Schemas } from "../policy/schemas";
+import { refuseResult } from "../../common/validators";
 import type { Handler, HostCall, HostFunctions } from "../../common/types";
-import { checkOptions, RULES } from "../policy/options";
+import { declaredFunctions } from "../policy/options";
+import type { Guard, Schemas } from "../policy/schemas";
 
-export type Functions = ReadonlyMap<string, { handler: Handler; input?: string }>;
+export type Functions = ReadonlyMap<string, { handler: Handler; input: Guard; output: Guard }>;
 
 export function compileFunctions(functions: HostFunctions, schemas: Schemas): Functions {
   return new Map(
-    Object.entries(functions).map(([name, given]) => {
-      if (typeof given === "function") return [name, { handler: given }];
+    declaredFunctions(functions, "options.functions").map(([name, { handler, input, output }]) => {
       const field = `options.functions.${name}`;
-      if (typeof given?.handler !== "function")
-        throw invalidPolicy(`${field} must be a function, or { handler, input }.`);
-      checkOptions(given, { handler: RULES.callback, input: RULES.anything }, field);
       return [
         name,
-        {
-          handler: given.handler,
-          input: given.input === undefined ? undefined : schemas.forRunner(given.input, `${field}.input`),
-        },
+        { handler, input: schemas.guard(input, `${field}.input`), output: schemas.guard(output, `${field}.output`) },
       ];
     }),
   );
@@ -33,21 +27,24 @@ export async function callFunction(
   argument: unknown,
   call: HostCall,
 ): Promise<Answer> {
+  const failed: Answer = { code: "HOST_ERROR", message: `host.${name} failed in the app.` };
   let returned: unknown;
   try {
-    const { handler } = functions.get(name)!;
-    returned = await handler(argument, call);
+    const { handler, input, output } = functions.get(name)!;
+    const given = input.parse ? await input.parse(argument, "argument") : { value: argument };
+    if (given.problem) return { code: "INVALID_ARGUMENT", message: `host.${name}: ${given.problem}` };
+    returned = await handler(given.value, call);
+    if (output.parse) {
+      const { value, problem } = await output.parse(returned, "result");
+      if (problem) return refuseResult(name, problem, (text) => process.emitWarning(text, "FluentboxWarning"));
+      returned = value;
+    }
   } catch (error) {
-    return {
-      code: "HOST_ERROR",
-      message: error instanceof HostError ? String(error.message) : `host.${name} failed in the app.`,
-    };
+    return error instanceof HostError ? { code: "HOST_ERROR", message: String(error.message) } : failed;
   }
   try {
     return { value: copyData(returned, `The result of host.${name}`) };
   } catch (error) {
-    return error instanceof FluentboxError
-      ? { code: error.code, message: error.message }
-      : { code: "HOST_ERROR", message: `host.${name} failed in the app.` };
+    return error instanceof FluentboxError ? { code: error.code, message: error.message } : failed;
   }
 }

@@ -54,7 +54,11 @@ export function submissionOf(
     policy,
     tenant,
     functions: [...functions.keys()],
-    inputs: new Map([...functions].flatMap(([name, { input }]) => (input === undefined ? [] : [[name, input]]))),
+    schemas: new Map(
+      [...functions].flatMap(([name, { input, output }]) =>
+        input.code || output.code ? [[name, { input: input.code, output: output.code }]] : [],
+      ),
+    ),
     dryRun: options.dryRun ?? false,
     hold: options.hold ?? false,
     diff: options.diff ?? false,

@@ -32,6 +32,8 @@ export interface Submission {
   /** Of a script and its modules, which the app has measured. */
   sourceBytes?: number;
   callHost(name: string, argument: unknown, signal: AbortSignal): Promise<Answer>;
+  /** Gives the value as the app will have it, or rejects with the run's error. Nothing has been committed yet. */
+  review?(value: unknown): Promise<unknown>;
   /** For a runner that does not have the job's plugin. */
   bundle?: Bundle;
 }
@@ -211,6 +213,25 @@ export class Supervision implements RunnerListener {
     if (this.submission.observers.onLog) notify(this.submission.observers.onLog, log);
   }
 
+  /** The run's deadline and its cancellation still hold. */
+  async #review(proposed: Outcome & { ok: true }): Promise<void> {
+    const leg = this.#leg;
+    const outcome = await this.submission.review!(proposed.value).then(
+      (value) => ({ ...proposed, value }),
+      (error) => failure(error, proposed.usage, this.#logs),
+    );
+    if (this.#leg === leg) this.#decide(outcome);
+  }
+
+  #decide(proposed: Outcome): void {
+    this.#disarm();
+    this.ticket.withdraw();
+    const { reason } = this.cancellation;
+    const outcome = reason ? failure(reason, proposed.usage, this.#logs) : proposed;
+    this.#decided = { outcome, at: sharedNow() };
+    this.#leg!.runner.send({ type: "verdict", commit: outcome.ok });
+  }
+
   message(message: FromRunner): void {
     const { submission, cancellation, ticket } = this;
     const { job, observers } = submission;
@@ -260,14 +281,8 @@ export class Supervision implements RunnerListener {
           job: { ...job, program: { ...job.program, bundle: submission.bundle } },
           start,
         });
-      case "proposal": {
-        this.#disarm();
-        ticket.withdraw();
-        const { reason } = cancellation;
-        const outcome = reason ? failure(reason, message.outcome.usage, this.#logs) : message.outcome;
-        this.#decided = { outcome, at: sharedNow() };
-        return runner.send({ type: "verdict", commit: outcome.ok });
-      }
+      case "proposal":
+        return submission.review ? void this.#review(message.outcome) : this.#decide(message.outcome);
       case "done": {
         let outcome = message.outcome ?? this.#decided!.outcome;
         // The runner knows only that the run was cancelled, not why.

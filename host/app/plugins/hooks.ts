@@ -1,0 +1,40 @@
+/** The app's schemas for a plugin's exports. */
+import { FluentboxError, invalidArgument } from "../../common/errors";
+import type { Schema } from "../../common/types";
+import type { Validator } from "../../common/validators";
+import { checkOptions, SCHEMA_RULES } from "../policy/options";
+import type { Guard, Schemas } from "../policy/schemas";
+import { parserOf, type Parser } from "../policy/standard-schema";
+
+export type Hooks = Record<string, { input?: Schema; output?: Schema }>;
+
+/** The argument is the app's own, so the app checks it, by either kind of schema. */
+export interface Hook {
+  parseInput?: Parser;
+  checkInput?: Validator;
+  output: Guard;
+}
+
+export function compileHooks(hooks: Hooks, schemas: Schemas): Map<string, Hook> {
+  return new Map(
+    Object.entries(hooks).map(([name, hook]) => {
+      const field = `options.hooks.${name}`;
+      checkOptions(hook, SCHEMA_RULES, field);
+      const parseInput = parserOf(hook.input);
+      const checkInput =
+        parseInput || hook.input === undefined ? undefined : schemas.compile(hook.input, `${field}.input`);
+      return [name, { parseInput, checkInput, output: schemas.guard(hook.output, `${field}.output`) }];
+    }),
+  );
+}
+
+/** For `Submission.review`. */
+export function reviewOf(name: string, parse: Parser): (value: unknown) => Promise<unknown> {
+  return async (returned) => {
+    const { value, problem } = await (async () => parse(returned, "output"))().catch((error) => {
+      throw new FluentboxError("HOST_ERROR", `The output schema of ${name} failed in the app: ${error}`);
+    });
+    if (problem) throw invalidArgument(`${name} returned what the app does not accept: ${problem}`);
+    return value;
+  };
+}
