@@ -51,12 +51,16 @@ export interface PluginStorage {
 }
 
 declare global {
+  /** The file that an app makes with `typesOf` adds to this. */
+  // eslint-disable-next-line @typescript-eslint/no-empty-object-type
+  interface FluentboxApp {}
+
   /** The script's files. */
   var fs: Fs;
   /** The data that the app passed to this run. */
   var input: Given;
   /** The app's functions. Each takes one argument: `await host.notify({ text })`. */
-  var host: Record<string, (argument?: unknown) => Promise<Given>>;
+  var host: FluentboxApp extends { host: infer Own } ? Own : Record<string, (argument?: unknown) => Promise<Given>>;
   /** A plugin's settings, with the defaults of its manifest. */
   var config: Given;
   /** A plugin's storage, if its manifest asks for it. */

@@ -1,0 +1,72 @@
+import { invalidPolicy } from "../../common/errors";
+import type { HostFunctions, Schema } from "../../common/types";
+import { declaredFunctions, isRecord } from "./options";
+import { standardOf } from "./standard-schema";
+import { block, docComment, memberName, TypeText } from "./type-text";
+
+const ZOD_TYPES: Record<string, string> = {
+  date: "Date",
+  bigint: "bigint",
+  void: "undefined",
+  undefined: "undefined",
+  map: "Map<unknown, unknown>",
+  set: "Set<unknown>",
+};
+
+/** These cross to a script as they are, but JSON Schema has no word for them. Other libraries ignore the options. */
+const libraryOptions = {
+  unrepresentable: "any",
+  override({ zodSchema, jsonSchema }: { zodSchema: { _zod: { def: { type: string } } }; jsonSchema: object }): void {
+    const tsType = ZOD_TYPES[zodSchema._zod.def.type];
+    if (tsType) Object.assign(jsonSchema, { tsType });
+  },
+};
+
+/** `undefined` for a Standard Schema that cannot describe itself. */
+function jsonSchemaOf(schema: Schema, side: "input" | "output"): Schema | undefined {
+  const standard = standardOf(schema);
+  try {
+    return standard ? standard.jsonSchema?.[side]({ target: "draft-2020-12", libraryOptions }) : schema;
+  } catch {
+    return undefined;
+  }
+}
+
+function acceptsNothing(schema: Schema | undefined): boolean {
+  if (schema === undefined || schema === true) return true;
+  try {
+    const result = standardOf(schema)?.validate(undefined);
+    if (result instanceof Promise) return (result.catch(() => {}), false);
+    return result !== undefined && !result.issues;
+  } catch {
+    return false;
+  }
+}
+
+/**
+ * The text of a `.d.ts` file that types the global `host` for the authors of scripts and plugins. Where there is no
+ * schema, or a Standard Schema that gives no JSON Schema, an argument is `unknown` and a result is `any`.
+ */
+export function typesOf(functions: HostFunctions): string {
+  if (!isRecord(functions)) throw invalidPolicy("typesOf takes the object that a run is given as functions.");
+  const aliases: string[] = [];
+  const members = declaredFunctions(functions, "functions").map(([name, { input, output, description }]) => {
+    const untyped: string[] = [];
+    function typeOf(schema: Schema | undefined, side: "input" | "output"): string | undefined {
+      const json = schema === undefined ? undefined : jsonSchemaOf(schema, side);
+      if (schema !== undefined && json === undefined)
+        untyped.push(`// Its ${side} schema gives no JSON Schema, so it is not typed.\n`);
+      return json === undefined ? undefined : new TypeText(json, aliases).of(json);
+    }
+    const argument = `argument${acceptsNothing(input) ? "?" : ""}: ${typeOf(input, "input") ?? "unknown"}`;
+    const result = typeOf(output, "output") ?? "any";
+    return `${untyped.join("")}${docComment(description)}${memberName(name)}(${argument}): Promise<${result}>;`;
+  });
+  return [
+    "// Made by fluentbox's typesOf.\n",
+    `interface AppFunctions ${block(members)}\n`,
+    ...aliases,
+    `declare global ${block(["interface FluentboxApp {", "  host: AppFunctions;", "}", "var host: AppFunctions;"])}\n`,
+    "export {};\n",
+  ].join("\n");
+}
