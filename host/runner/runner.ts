@@ -18,7 +18,7 @@ import { conclude, prepare, type Committer } from "./conclude";
 import { coded, describeFailure } from "./failure";
 import { readImage, restoreImage, takeImage, type Image } from "./images";
 import { finish, reportUnhandled, sendClock } from "./loop";
-import { pluginFolder } from "./plugin-folder";
+import { pluginFolder } from "./folders";
 import { CompiledPlugins, PluginRun, type CompiledPlugin } from "./plugins";
 import { present } from "./present";
 import { startScript } from "./scripts";
