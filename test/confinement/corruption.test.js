@@ -16,10 +16,11 @@ function corruptible() {
   const control = join(scratch(), "damage.js");
   const runnerPath = runnerWith(`
     import fs from "node:fs";
+    import { compileFunction } from "node:vm";
     const { Memory } = WebAssembly;
     let memory;
     WebAssembly.Memory = function (options) { return (memory = new Memory(options)) };
-    crypto.randomUUID = () => String(new Function("words", fs.readFileSync(${JSON.stringify(control)}, "utf8"))(new Int32Array(memory.buffer)));`);
+    crypto.randomUUID = () => String(compileFunction(fs.readFileSync(${JSON.stringify(control)}, "utf8"), ["words"])(new Int32Array(memory.buffer)));`);
   return { host: newHost({ runnerPath }), willDo: (source) => fs.writeFileSync(control, source) };
 }
 
