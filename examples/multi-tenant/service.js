@@ -16,7 +16,7 @@ const root = await mkdtemp(join(tmpdir(), "multi-tenant-"));
 const policies = new Map();
 for (const [tenant, timeoutMs] of [
   ["north", 5000],
-  ["south", 300],
+  ["south", 1000],
 ]) {
   await mkdir(join(root, tenant));
   await writeFile(join(root, tenant, `${tenant}-orders.csv`), "item,count\nrope,2\n");
