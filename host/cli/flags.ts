@@ -1,8 +1,9 @@
 /** The flags that say what a script may do, and the policy that they add up to. */
-import { statSync } from "node:fs";
+import { realpathSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { InvalidArgumentError, Option, type Command } from "commander";
 import { checkPolicy } from "../app/policy/policy";
+import { MODULE_FOLDER, type Presented } from "../app/pool/submissions";
 import type { Access } from "../common/access";
 import { quote } from "../common/errors";
 import { parseJson } from "../common/json";
@@ -26,6 +27,7 @@ export interface Flags extends StateFlags {
   env?: [string, string][];
   input?: { value: unknown };
   policy?: string;
+  modules?: string;
   timeout?: number;
   memory?: number;
   dryRun?: boolean;
@@ -59,15 +61,29 @@ function variable(text: string, earlier: [string, string][] = []): [string, stri
   return [...earlier, [name, value]];
 }
 
+function isDirectory(path: string): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
+}
+
+export const MODULES = [
+  "--modules <DIR>",
+  "the script may import from this folder",
+  (path: string): string => parsed(isDirectory(path) ? path : undefined, "There is no such directory."),
+] as const;
+
+export const modulesFrom = ({ modules, deny = [] }: Flags): Presented => ({
+  [MODULE_FOLDER]:
+    modules === undefined
+      ? undefined
+      : { directory: realpathSync(modules), spelled: modules, cwd: process.cwd(), deny },
+});
+
 function mountOf(text: string, access: Access): Mount {
   const split = text.lastIndexOf("::");
-  const isDirectory = (path: string): boolean => {
-    try {
-      return statSync(path).isDirectory();
-    } catch {
-      return false;
-    }
-  };
   const [directory, path] =
     split < 0 || isDirectory(text) ? [text, resolve(text)] : [text.slice(0, split), text.slice(split + 2)];
   if (!isDirectory(directory))

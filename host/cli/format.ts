@@ -58,6 +58,8 @@ function remedyFor({ code, message, refused }: RunError, mounts: Mount[]): strin
     return "On the command line, that is --timeout, as in: --timeout 5m";
   if (code === "MEMORY_LIMIT" && message.includes("limits.memoryBytes"))
     return "On the command line, that is --memory, as in: --memory 512MiB";
+  if (code === "NOT_FOUND" && message.includes("only what the app gives it as modules"))
+    return "On the command line, that is --modules with the folder to import from, as in: --modules .";
   if (!refused)
     return code === "QUOTA_EXCEEDED" && message.includes("limits.")
       ? "On the command line, give a policy with --policy FILE."

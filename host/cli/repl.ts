@@ -7,7 +7,7 @@ import { escapeText } from "../common/escape";
 import { locateState } from "../common/state-location";
 import type { ScriptOptions } from "../common/types";
 import { Completion } from "./completion";
-import { policyFrom, type Flags } from "./flags";
+import { modulesFrom, policyFrom, type Flags } from "./flags";
 import { formatError } from "./format";
 import { follow, reportChanges, reportWarnings } from "./report";
 import { print, tell } from "./terminal";
@@ -84,6 +84,7 @@ export async function replCommand(flags: Flags): Promise<void> {
         filename: FILENAME,
         dryRun: flags.dryRun,
         hold: flags.hold,
+        ...modulesFrom(flags),
       });
     let context = await open();
     let completion = new Completion(context);

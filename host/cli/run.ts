@@ -1,13 +1,14 @@
 import { existsSync } from "node:fs";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Host } from "../app/host";
 import type { Presented } from "../app/pool/submissions";
 import { escapeLine } from "../common/escape";
+import { isWithin } from "../common/paths";
 import type { Policy } from "../common/policy";
 import type { Result } from "../common/types";
 import { confirm } from "./confirm";
-import { policyFrom, type Flags } from "./flags";
+import { modulesFrom, policyFrom, type Flags } from "./flags";
 import { readSaved } from "./read-file";
 import { follow, report } from "./report";
 import { withHost } from "./with-host";
@@ -27,19 +28,27 @@ export async function readScript(path: string): Promise<Script> {
   };
 }
 
+/** Of the file that an error is in. A source map can name any, so only a module's is read. */
+async function sourceOf(name: string | undefined, script: Script, { modules }: Flags): Promise<string | undefined> {
+  if (name === script.filename) return script.source;
+  const isModule = name !== undefined && modules !== undefined && isWithin(resolve(name), resolve(modules));
+  return isModule ? readSaved(name, "module").catch(() => undefined) : undefined;
+}
+
 export async function runAndReport(
   host: Host,
-  { source, filename }: Script,
+  script: Script,
   policy: Policy,
   flags: Flags,
   signal: AbortSignal,
   extra?: Presented,
 ): Promise<Result> {
+  const { source, filename } = script;
   const result = await follow(flags, signal, (options) =>
-    host.run(source, { ...options, ...extra, policy, filename, input: flags.input?.value }),
+    host.run(source, { ...options, ...extra, ...modulesFrom(flags), policy, filename, input: flags.input?.value }),
   );
   if (flags.confirm && result.ok && result.planId) await confirm(host, result, flags, signal);
-  else report(result, flags, policy, source);
+  else report(result, flags, policy, result.ok ? undefined : await sourceOf(result.error.filename, script, flags));
   return result;
 }
 

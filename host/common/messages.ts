@@ -16,11 +16,22 @@ export interface Bundle {
   links: Map<string, string>;
 }
 
+/** Where a script of the command's may import from. */
+export interface ModuleFolder {
+  /** Its real path, and its path as it was typed in `cwd`. */
+  directory: string;
+  spelled: string;
+  cwd: string;
+  deny: string[];
+}
+
 export interface ScriptProgram {
   kind: "script";
   source: string;
   filename: string;
   modules: Map<string, string>;
+  /** In place of `modules`. */
+  folder?: ModuleFolder;
   /** Left out, a context keeps the `input` that it has. */
   input?: { value: unknown };
 }

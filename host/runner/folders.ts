@@ -1,6 +1,9 @@
+/** Folders that modules come from. They are read through the same resolver as a script's files. */
+import { posix } from "node:path";
 import { FluentboxError, hasCode, quote } from "../common/errors";
+import type { ModuleFolder } from "../common/messages";
 import { checkPath } from "../common/names";
-import { pathFrom } from "../common/paths";
+import { isWithin, pathFrom } from "../common/paths";
 import { decodeSaved } from "../common/saved-text";
 import { readUnmetered } from "../disk/bytes";
 import { ioError } from "../disk/os-errors";
@@ -11,18 +14,29 @@ import type { Library } from "./sources";
 
 /** No import can spell this name, so none can leave the folder and come back in. */
 const ROOT = "/\0";
-const REMEDY =
-  'A plugin can import only files in its own folder, by a relative path such as "./lib.js". Bundle its packages into it.';
+const PLUGIN = {
+  folder: "the plugin's folder",
+  remedy:
+    'A plugin can import only files in its own folder, by a relative path such as "./lib.js". To bundle its packages into it, run: fluentbox plugin build DIR --out DIR',
+};
+const SCRIPT = {
+  folder: "the folder of modules",
+  remedy: 'A script can import only files in the folder that --modules names, by a relative path such as "./lib.js".',
+};
 
-/** A plugin's folder, through the same resolver as a script's files. */
-export function pluginFolder(directory: string, privateDirectories: readonly string[]): Library {
+function folderOf(
+  directory: string,
+  deny: string[],
+  privateDirectories: readonly string[],
+  { folder, remedy }: typeof PLUGIN,
+): Library {
   const mount = {
     path: ROOT,
     denyRoot: ROOT,
     source: directory,
     spelledSource: directory,
     access: "read" as const,
-    deny: [],
+    deny,
   };
 
   function locate(path: string): Resolved {
@@ -32,7 +46,7 @@ export function pluginFolder(directory: string, privateDirectories: readonly str
       if (!hasCode(error, "PERMISSION_DENIED")) throw error;
       throw new FluentboxError(
         "PERMISSION_DENIED",
-        `${quote(path.replace(/^\.\//, ""))} is outside the plugin's folder. ${REMEDY}`,
+        `${quote(path.replace(/^\.\//, ""))} is outside ${folder}${deny.length > 0 ? ", or is denied" : ""}. ${remedy}`,
       );
     }
   }
@@ -45,14 +59,14 @@ export function pluginFolder(directory: string, privateDirectories: readonly str
   function read(name: string): string {
     const { node } = locate(name);
     const chunks: Buffer[] = [];
-    if (node?.kind !== "file") throw new FluentboxError("NOT_FOUND", `The plugin has no file ${quote(name)}.`);
+    if (node?.kind !== "file") throw new FluentboxError("NOT_FOUND", `There is no file ${quote(name)} in ${folder}.`);
     try {
       readUnmetered({ holder: node.holder!, name: node.name }, (chunk) => {
         meter.charge("sourceBytes", chunk.length);
         chunks.push(Buffer.from(chunk));
       });
     } catch (error) {
-      throw ioError(error, "read the plugin's file", name);
+      throw ioError(error, "read the module", name);
     }
     return decodeSaved(
       Buffer.concat(chunks),
@@ -60,5 +74,31 @@ export function pluginFolder(directory: string, privateDirectories: readonly str
     );
   }
 
-  return { find, read, isFolder: true, remedy: REMEDY };
+  return { find, read, isFolder: true, remedy };
+}
+
+export const pluginFolder = (directory: string, privateDirectories: readonly string[]): Library =>
+  folderOf(directory, [], privateDirectories, PLUGIN);
+
+/** The command's `--modules`. A module is named by its path as the user would type it, like the script itself. */
+export function scriptFolder(
+  { directory, spelled, cwd, deny }: ModuleFolder,
+  script: string,
+  privateDirectories: readonly string[],
+): Library {
+  const inner = folderOf(directory, deny, privateDirectories, SCRIPT);
+  const [spelledRoot, scriptRoot] = [spelled, posix.dirname(script)].map((path) => posix.resolve(cwd, path));
+
+  function find(path: string): string | undefined {
+    if (!path.startsWith("./")) return undefined;
+    const absolute = posix.resolve(cwd, path.slice(2));
+    // A script that is not in the folder may also import as if it were.
+    const root = [spelledRoot, directory, ...(isWithin(scriptRoot, spelledRoot) ? [] : [scriptRoot])].find((each) =>
+      isWithin(absolute, each),
+    );
+    const name = inner.find(`./${posix.relative(root ?? spelledRoot, absolute)}`);
+    return name && posix.join(spelled, name);
+  }
+
+  return { ...inner, find, read: (name) => inner.read(posix.relative(spelledRoot, posix.resolve(cwd, name))) };
 }

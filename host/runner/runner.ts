@@ -18,12 +18,12 @@ import { conclude, prepare, type Committer } from "./conclude";
 import { coded, describeFailure } from "./failure";
 import { readImage, restoreImage, takeImage, type Image } from "./images";
 import { finish, reportUnhandled, sendClock } from "./loop";
-import { pluginFolder } from "./folders";
+import { pluginFolder, scriptFolder } from "./folders";
 import { CompiledPlugins, PluginRun, type CompiledPlugin } from "./plugins";
 import { present } from "./present";
 import { startScript } from "./scripts";
 import { Session } from "./session";
-import { libraryOf, Sources } from "./sources";
+import { libraryOf, Sources, type Library } from "./sources";
 
 /** After a run that used this much, the memory is given back at once. */
 const LARGE_RUN_BYTES = 64 * MiB;
@@ -144,13 +144,18 @@ export class Runner implements Committer {
     return { ...meter.usage, memoryBytes: this.session?.guest.memoryBytes ?? 0, engineMemoryBytes: heap.peak };
   }
 
+  #libraryOf(program: Job["program"]): Library {
+    const { privateDirectories } = this.state;
+    if (program.kind === "plugin") return pluginFolder(program.directory, privateDirectories);
+    return program.folder
+      ? scriptFolder(program.folder, program.filename, privateDirectories)
+      : libraryOf(program.modules);
+  }
+
   #open(job: Job, compiled: CompiledPlugin | undefined, image: Image | undefined): Session {
     const { machine, state } = this;
     const { program, functions } = job;
-    const library =
-      program.kind === "script"
-        ? libraryOf(program.modules)
-        : pluginFolder(program.directory, state.privateDirectories);
+    const library = this.#libraryOf(program);
     if (image) {
       const snapshot = machine.snapshotOf(image.layout, image.memory);
       const sources = Sources.restore(library, image.sources);
@@ -183,7 +188,9 @@ export class Runner implements Committer {
       const plugin =
         program.kind === "plugin" ? new PluginRun(session, program, this.machine, this.plugins) : undefined;
       if (resumption) session.events.resume(resumption.arrivals);
-      else session.awaited = program.kind === "script" ? startScript(session, program) : plugin!.start(compiled);
+      else
+        session.awaited =
+          program.kind === "script" ? startScript(session, program, this.#libraryOf(program)) : plugin!.start(compiled);
       let returned = await finish(session, {
         parkIfAsked: () => (this.parkWithin === undefined ? undefined : this.#park(session, this.parkWithin)),
         afterModule: (module) => plugin!.afterModule(module),

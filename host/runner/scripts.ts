@@ -4,7 +4,7 @@ import { meter } from "../engine/meter";
 import { NotCompiled } from "./failure";
 import { MAY_NEED_REWRITING, rewrite } from "./script-form";
 import type { Awaited, Session } from "./session";
-import { libraryOf } from "./sources";
+import type { Library } from "./sources";
 
 export function compiling<T>(compile: () => T): T {
   try {
@@ -15,10 +15,10 @@ export function compiling<T>(compile: () => T): T {
 }
 
 /** Starts a script, whose value is its last expression, what it returns, or its default export. */
-export function startScript(session: Session, { source, filename, modules, input }: ScriptProgram): Awaited {
+export function startScript(session: Session, { source, filename, input }: ScriptProgram, library: Library): Awaited {
   const { guest, sources } = session;
   if (input) guest.ask("setGlobal", "input", input.value);
-  sources.importable = libraryOf(modules);
+  sources.importable = library;
   const [name, unit] = sources.addMain(filename, source);
   let evaluation: Value;
   try {

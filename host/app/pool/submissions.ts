@@ -2,7 +2,7 @@
 import { copyData } from "../../common/data";
 import { hasCode, invalidPolicy, type FluentboxError } from "../../common/errors";
 import { limitError, type Limits } from "../../common/limits";
-import type { Job, Presentation, ScriptProgram, Unsettled } from "../../common/messages";
+import type { Job, ModuleFolder, Presentation, ScriptProgram, Unsettled } from "../../common/messages";
 import type { ResolvedPolicy } from "../../common/policy";
 import type { Schemas } from "../policy/schemas";
 import type { CallOptions, Grant, Result, ScriptOptions } from "../../common/types";
@@ -14,13 +14,14 @@ import type { Submission } from "./supervise";
 
 /** The command line's own options, under keys that apps do not have. */
 export const PRESENTATION = Symbol("presentation");
+export const MODULE_FOLDER = Symbol("module folder");
 export const UNSETTLED = Symbol("unsettled");
 /** A queue worker's own option of `apply`: the tenant's policy as it is now. */
 export const CURRENT_POLICY = Symbol("current policy");
 /** A host's own method for a queue worker: it follows how many runs are waiting, and gives the way to stop. */
 export const FOLLOW_WAITING = Symbol("follow waiting");
 export type Followed = { [FOLLOW_WAITING]?(listener: (waiting: number) => void): () => void };
-export type Presented = { [PRESENTATION]?: Presentation; [UNSETTLED]?: Unsettled };
+export type Presented = { [PRESENTATION]?: Presentation; [UNSETTLED]?: Unsettled; [MODULE_FOLDER]?: ModuleFolder };
 
 /** What a host's runs, contexts and plugins share. */
 export interface HostParts {
@@ -117,6 +118,7 @@ export async function runScript(
       source,
       filename: options.filename ?? "script.js",
       modules,
+      folder: options[MODULE_FOLDER],
       input,
     };
     return executor.execute(
