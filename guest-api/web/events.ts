@@ -144,7 +144,7 @@ export class AbortSignal extends EventTarget {
     return this.#handler;
   }
 
-  set onabort(handler) {
+  set onabort(handler: ((event: Event) => unknown) | null) {
     this.#handler = typeof handler === "function" ? handler : null;
     this.addEventListener("abort", this.#callHandler);
   }

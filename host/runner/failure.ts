@@ -10,7 +10,7 @@ import { meter } from "../engine/meter";
 import { ErrorRecord } from "../engine/values/errors";
 import { formatLog } from "../engine/values/print";
 import { send } from "./channel";
-import { improve } from "./hints";
+import { improve, improveSyntax } from "./hints";
 import type { Session } from "./session";
 import { locate } from "./stack";
 import { SourceError } from "./unit";
@@ -82,7 +82,7 @@ function stackAtStop(guest: Guest, error: unknown): string {
   }
 }
 
-export function describeFailure(session: Session | undefined, error: unknown): RunError {
+function describe(session: Session | undefined, error: unknown): RunError {
   let described: RunError | undefined;
   if (session && error instanceof Thrown && !session.guest.trapped() && !meter.stopped) {
     try {
@@ -106,4 +106,10 @@ export function describeFailure(session: Session | undefined, error: unknown): R
   return described && !trap
     ? described
     : { ...toRunError(trap ? trapError(trap) : coded(error)), ...(error instanceof SourceError && error.position) };
+}
+
+export function describeFailure(session: Session | undefined, error: unknown): RunError {
+  const described = describe(session, error);
+  const isSyntax = described.code === "SYNTAX_ERROR" || described.message.startsWith("Could not find export");
+  return session && isSyntax ? improveSyntax(session, described) : described;
 }

@@ -27,9 +27,21 @@ function calleeAt(line: string, column: number): string | undefined {
   return /(?:^|[^\w$.])(\.?[\w$]+(?:\.[\w$]+)*)\s*$/.exec(before)?.[1].replace(/^\./, "");
 }
 
-function lineOf({ sources }: Session, { filename, line }: RunError): string {
-  const unit = [...sources.units.values()].findLast((each) => each.filename === filename);
-  return line ? (unit?.lineAt(line) ?? "") : "";
+const BUILD =
+  "In a plugin, fluentbox plugin build compiles it. For a script, compile it first with tsc or esbuild, to ES2022.";
+
+/** TypeScript is only stripped of its types, a file at a time. */
+export function improveSyntax({ sources }: Session, error: RunError): RunError {
+  const line = sources.lineAt(error.filename, error.line);
+  const [, exported] = /^Could not find export '(.*?)'/.exec(error.message) ?? [];
+  const advice = exported
+    ? `If ${exported} is a type, write export type { ${exported} } or import type { ${exported} }.`
+    : /(^|[\s({,;])@[a-z_$(]/i.test(line.replace(/(["'`]).*?\1|\/[/*].*/g, ""))
+      ? `A decorator cannot run as it is. ${BUILD}`
+      : /\busing\s+[\w$]+\s*([=:]|of\b)/.test(line)
+        ? `A using declaration cannot run as it is. ${BUILD}`
+        : undefined;
+  return advice ? { ...error, message: `${error.message}. ${advice}` } : error;
 }
 
 export function improve(session: Session, error: RunError): RunError {
@@ -47,11 +59,11 @@ export function improve(session: Session, error: RunError): RunError {
     error.name === "TypeError" &&
     / of undefined$/.test(error.message) &&
     lastMissing &&
-    lineOf(session, error).includes(lastMissing.name)
+    session.sources.lineAt(error.filename, error.line).includes(lastMissing.name)
   )
     return { ...error, message: `${error.message}: there is no ${lastMissing.name}. ${lastMissing.advice}` };
   if (error.name !== "TypeError" || error.message !== "not a function" || !error.line) return error;
-  const callee = calleeAt(lineOf(session, error), error.column!);
+  const callee = calleeAt(session.sources.lineAt(error.filename, error.line), error.column!);
   if (lastMissing && callee?.split(".").at(-1) === lastMissing.name && !callee.startsWith("host."))
     return { ...error, message: `${callee} is not a function. ${lastMissing.advice}` };
   const wanted = callee && /^host\.([\w$]+)$/.exec(callee)?.[1];

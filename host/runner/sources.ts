@@ -75,10 +75,21 @@ export class Sources {
   /** Gives it a name that nothing else has: a context runs many scripts under one file name. */
   addMain(filename: string, source: string): [name: string, unit: Unit] {
     const isTaken =
-      this.units.has(filename) || filename === API_FILENAME || this.importable.find(filename) !== undefined;
+      this.units.has(filename) ||
+      filename === API_FILENAME ||
+      (!this.importable.isFolder && this.importable.find(filename) !== undefined);
     const name = isTaken ? `${filename}#${this.units.size + 1}` : filename;
     this.#isTypeScript = /\.[cm]?ts$/i.test(filename);
     return [name, this.#add(name, filename, source)];
+  }
+
+  /** A line of an author's file. */
+  lineAt(filename = "", line = 0): string {
+    for (const unit of [...this.units.values()].reverse()) {
+      const text = line > 0 ? unit.lineAt(filename, line) : undefined;
+      if (text !== undefined) return text;
+    }
+    return "";
   }
 
   resolve(importer: string, specifier: string): string {

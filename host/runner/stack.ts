@@ -1,16 +1,18 @@
+import { isPackaged } from "../common/bundles";
 import type { RunError } from "../common/types";
 import type { Sources } from "./sources";
 
 const MOST_FRAMES = 12;
+const MOST_SEARCHED = 100;
 
-/** A QuickJS stack trace in the author's own lines and columns, without the frames of the guest API. */
+/** A QuickJS stack trace in the author's own lines and columns, without the frames of the guest API. Its place is the innermost that is not in a package. */
 export function locate(
   { units }: Sources,
   stack: string,
   most = MOST_FRAMES,
 ): Pick<RunError, "filename" | "line" | "column" | "stack"> {
   const frames: string[] = [];
-  let first;
+  let first, own;
   for (const frame of stack.split("\n")) {
     const [, start, line, column] = /^ {4}at (.*):(\d{1,9}):(\d{1,9})\)?$/.exec(frame) ?? [];
     const name = start && [...units.keys()].find((known) => start === known || start.endsWith(` (${known}`));
@@ -22,7 +24,8 @@ export function locate(
       start === name || /^<(eval|anonymous)>$/.test(caller) ? `    at ${place}` : `    at ${caller} (${place})`,
     );
     first ??= position;
-    if (frames.length === most) break;
+    if (!isPackaged(position.filename)) own ??= position;
+    if (frames.length >= (own ? most : MOST_SEARCHED)) break;
   }
-  return first ? { ...first, stack: frames.join("\n") } : {};
+  return first ? { ...(own ?? first), stack: frames.slice(-most).join("\n") } : {};
 }

@@ -1,7 +1,9 @@
 import type { TraceMap } from "@jridgewell/trace-mapping";
+import { BUNDLE_FILE } from "../common/bundles";
 import { FluentboxError, type ErrorCode } from "../common/errors";
 import { parseJson } from "../common/json";
 import { traceMapping } from "../engine/libraries";
+import { SourceMap } from "./source-map";
 import { findNamespaceWithCode, mapOfStripped, stripTypes } from "./typescript";
 
 /** From 1. Columns count code points. */
@@ -30,6 +32,7 @@ export type Language = "js" | "ts" | "json";
 /** One script or module: the author's text, the code that is made of it, and the way back from a place in that code. */
 export class Unit {
   readonly text: string;
+  readonly sourceMap: SourceMap | undefined;
   #plain: string | undefined;
   /** Only a failure needs it, so only a failure pays for it. */
   #map: TraceMap | undefined;
@@ -41,10 +44,11 @@ export class Unit {
     public insertions: Insertion[] = [],
   ) {
     // QuickJS counts only line feeds, and takes UTF-8, which has no lone surrogates.
-    this.text = source
+    const text = source
       .replace(/^\ufeff/, "")
       .replace(/\r\n?/g, "\n")
       .replace(/^#!/, "//");
+    [this.text, this.sourceMap] = filename === BUNDLE_FILE ? SourceMap.split(text) : [text];
     if (!this.text.isWellFormed())
       this.text = this.text.replace(/\p{Cs}/gu, (unit) => `\\u${unit.charCodeAt(0).toString(16)}`);
   }
@@ -102,12 +106,19 @@ export class Unit {
     return code + this.plain.slice(copied);
   }
 
-  lineAt(line: number): string {
-    return this.text.split("\n", line)[line - 1] ?? "";
+  /** `undefined` if that file is not this one, nor one that was bundled into it. */
+  lineAt(filename: string, line: number): string | undefined {
+    return filename === this.filename ? this.text.split("\n", line)[line - 1] : this.sourceMap?.lineAt(filename, line);
   }
 
   #inText(line: number, unit: number): Position {
-    return { filename: this.filename, line, column: [...this.lineAt(line).slice(0, unit)].length + 1 };
+    const place = this.sourceMap?.trace(line, unit) ?? { filename: this.filename, line, unit };
+    const before = this.lineAt(place.filename, place.line)?.slice(0, place.unit);
+    return {
+      filename: place.filename,
+      line: place.line,
+      column: (before === undefined ? place.unit : [...before].length) + 1,
+    };
   }
 
   #atOffset(offset: number): Position {

@@ -54,3 +54,17 @@ givesValues(
   ],
   { filename: "a.ts" },
 );
+
+test.each([
+  ['import { n } from "./all.ts"; n', "export type { Row }"],
+  ["class A {\n  @logged m() {}\n}", "decorator cannot run"],
+  ["@sealed\nclass A {}\nexport default 1", "decorator cannot run"],
+  ["{ using file = open(); }", "using declaration cannot run"],
+  ["export async function f() {\n  await using file = open();\n}", "using declaration cannot run"],
+])("what only a compiler can do is refused with what to do: %j", async (source, advice) => {
+  const modules = {
+    "all.ts": 'export { Row, n } from "./one.ts"',
+    "one.ts": "export type Row = 1; export const n = 1;",
+  };
+  expect((await host.run(source, { filename: "a.ts", modules })).error.message).toContain(advice);
+});
