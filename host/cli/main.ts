@@ -4,7 +4,17 @@ import { Command, CommanderError } from "commander";
 import version from "virtual:version";
 import { FluentboxError } from "../common/errors";
 import { escapeText } from "../common/escape";
-import { ALL, duration, json, whole, withGrantFlags, withOneRunFlags, withRunFlags, withStateFlags } from "./flags";
+import {
+  ALL,
+  duration,
+  json,
+  MODULES,
+  whole,
+  withGrantFlags,
+  withOneRunFlags,
+  withRunFlags,
+  withStateFlags,
+} from "./flags";
 import { historyCommand, pruneCommand, undoCommand } from "./history";
 import { applyCommand, diffCommand, discardCommand, plansCommand } from "./plans";
 import { readScript, runOnce } from "./run";
@@ -34,6 +44,7 @@ const JSON_OUTPUT = ["--json", "print JSON"] as const;
 withOneRunFlags(
   program.command("run").description("run a script").argument("<SCRIPT>", "a .js or .ts file, or - for standard input"),
 )
+  .option(...MODULES)
   .option(...JSON_RESULT)
   .action(async (path, flags) => runOnce(await readScript(path), flags));
 
@@ -43,12 +54,13 @@ withOneRunFlags(
     .description("run code that is given inline")
     .argument("<SOURCE>", "its last expression is printed"),
 )
+  .option(...MODULES)
   .option(...JSON_RESULT)
   .action((source, flags) => runOnce({ source, filename: "(eval)" }, flags));
 
-withRunFlags(program.command("repl").description("try the guest API at a prompt")).action(async (flags) =>
-  (await import("./repl")).replCommand(flags),
-);
+withRunFlags(program.command("repl").description("try the guest API at a prompt"))
+  .option(...MODULES)
+  .action(async (flags) => (await import("./repl")).replCommand(flags));
 
 withRunFlags(
   program
@@ -56,6 +68,7 @@ withRunFlags(
     .description("run a script, and again whenever mounted files change")
     .argument("<SCRIPT>", "a .js or .ts file"),
 )
+  .option(...MODULES)
   .option(...JSON_RESULT)
   .option("--settle <TIME>", "how long files must be still before a run (default: 1s)", duration)
   .option("--every <TIME>", "also run when this long has passed, such as 10m", duration)
@@ -99,13 +112,20 @@ withStateFlags(
   .option("--keep <COUNT>", "also keep no more than this many", whole)
   .action(pruneCommand);
 
-const plugin = program.command("plugin").description("make, inspect or call a plugin");
+const plugin = program.command("plugin").description("make, build, inspect or call a plugin");
 
 plugin
   .command("init")
   .description("write a new plugin")
   .argument("[DIR]", "its folder", ".")
   .action(async (directory) => (await import("./plugin-init")).initPlugin(directory));
+
+plugin
+  .command("build")
+  .description("bundle a plugin and its npm packages into a folder that an app can load")
+  .argument("[DIR]", "its folder", ".")
+  .option("--out <DIR>", "where to put it (default: dist, in its folder)")
+  .action(async (directory, flags) => (await import("./plugin-build")).buildPlugin(directory, flags.out));
 
 plugin
   .command("inspect")

@@ -1,6 +1,8 @@
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { readManifest, type Manifest } from "../app/plugins/manifest";
 import { failure } from "../app/pool/outcomes";
+import { BUNDLE_FILE, SOURCE_MAP_COMMENT } from "../common/bundles";
 import { FluentboxError } from "../common/errors";
 import { escapeLine } from "../common/escape";
 import type { HostFunctions, Result, RunError } from "../common/types";
@@ -58,6 +60,21 @@ function standIns({ permissions }: Manifest): HostFunctions {
   return Object.fromEntries(permissions.functions.map((name) => [name, standIn(name)]));
 }
 
+/** A bundle's map names its files as it pleases, so their text comes from the map too, and never from the disk. */
+async function sourceOf(directory: string, filename: string | undefined): Promise<string | undefined> {
+  const read = (name: string): Promise<string> => readSaved(join(directory, name), "module");
+  try {
+    if (filename === undefined || filename === BUNDLE_FILE) return undefined;
+    if (!existsSync(join(directory, BUNDLE_FILE))) return await read(filename);
+    const base64 = (await read(BUNDLE_FILE)).split(SOURCE_MAP_COMMENT).at(-1)!;
+    const { sources, sourcesContent } = JSON.parse(Buffer.from(base64, "base64").toString());
+    const text = sourcesContent[sources.indexOf(filename)];
+    return typeof text === "string" ? text : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 export type CallFlags = Flags & { config?: { value: unknown }; tenant?: string };
 
 export async function callPlugin(
@@ -86,13 +103,7 @@ export async function callPlugin(
       if (!result.ok) Object.assign(result.error, line && { filename, line, column });
     }
     if (flags.confirm && result.ok && result.planId) return confirm(host, result, flags, signal);
-    const filename = result.ok ? undefined : result.error.filename;
-    report(
-      result,
-      flags,
-      policy,
-      filename && (await readSaved(join(directory, filename), "module").catch(() => undefined)),
-    );
+    report(result, flags, policy, result.ok ? undefined : await sourceOf(directory, result.error.filename));
     return result.ok ? 0 : 1;
   });
 }

@@ -1,0 +1,120 @@
+import { existsSync, mkdirSync, readFileSync, realpathSync, renameSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { join, resolve } from "node:path";
+import type * as Esbuild from "esbuild";
+import { readManifest } from "../app/plugins/manifest";
+import { BUNDLE_FILE, isPackaged, SOURCE_MAP_COMMENT } from "../common/bundles";
+import { hasCode, quote } from "../common/errors";
+import { escapeLine, escapeText } from "../common/escape";
+import { resolveLimits } from "../common/limits";
+import { DEFINES, preludeFor, shims } from "./plugin-shims";
+import { shellWord, tell } from "./terminal";
+import { UsageError } from "./usage-error";
+
+/** It is an optional peer, and may also be the plugin's own. */
+function loadEsbuild(directory: string): typeof Esbuild {
+  for (const from of [import.meta.url, join(directory, "plugin.json")]) {
+    try {
+      return createRequire(from)("esbuild");
+    } catch (error) {
+      if (!hasCode(error, "MODULE_NOT_FOUND")) throw error;
+    }
+  }
+  throw new UsageError(
+    "plugin build needs a package that fluentbox does not install by itself. Run, in the plugin's folder: npm install --save-dev esbuild",
+  );
+}
+
+/** Only what an earlier build wrote is replaced. */
+async function checkOut(out: string): Promise<void> {
+  const isOurs = existsSync(join(out, BUNDLE_FILE))
+    ? readFileSync(join(out, BUNDLE_FILE), "utf8").includes(SOURCE_MAP_COMMENT)
+    : undefined;
+  const hasOther =
+    existsSync(join(out, "plugin.json")) && (await readManifest(out).catch(() => undefined))?.main !== BUNDLE_FILE;
+  if (isOurs === false || hasOther)
+    throw new UsageError(
+      `${quote(out)} has a ${hasOther ? "plugin.json" : BUNDLE_FILE} that no build wrote, so nothing was written. Give --out another folder.`,
+    );
+}
+
+async function bundle(esbuild: typeof Esbuild, directory: string, main: string): Promise<string | undefined> {
+  async function show(messages: Esbuild.Message[], kind: "error" | "warning"): Promise<void> {
+    for (const text of await esbuild.formatMessages(messages, { kind })) tell(escapeText(text));
+  }
+  try {
+    const { outputFiles, warnings } = await esbuild.build({
+      absWorkingDir: directory,
+      entryPoints: [`./${main}`],
+      // Nothing is written there. It makes the map's paths start at the plugin's folder.
+      outfile: BUNDLE_FILE,
+      write: false,
+      bundle: true,
+      format: "esm",
+      platform: "browser",
+      target: "es2022",
+      sourcemap: "external",
+      define: DEFINES,
+      plugins: [shims],
+      logLevel: "silent",
+    });
+    await show(warnings, "warning");
+    const [mapText, code] = [".map", ".js"].map(
+      (ending) => outputFiles.find(({ path }) => path.endsWith(ending))!.text,
+    );
+    const { sources, sourcesContent, mappings }: { sources: string[]; sourcesContent: string[]; mappings: string } =
+      JSON.parse(mapText);
+    const prelude = preludeFor(code, esbuild);
+    const map = {
+      version: 3,
+      // A package outside the folder would show where the author keeps things.
+      sources: sources.map((path) => decodeURIComponent(path).replace(/^.*?\/node_modules\//, "node_modules/")),
+      sourcesContent: sourcesContent.map((text, index) => (isPackaged(sources[index]) ? null : text)),
+      names: [],
+      mappings: prelude.replace(/[^\n]/g, "").replaceAll("\n", ";") + mappings,
+    };
+    const tidy = code.replace(/^( *(?:\/\/ |"))\.\.\/.*?\/(?=node_modules\/)/gm, "$1");
+    return `${prelude}${tidy}${SOURCE_MAP_COMMENT}${Buffer.from(JSON.stringify(map)).toString("base64")}\n`;
+  } catch (error) {
+    const { errors } = error as Partial<Esbuild.BuildFailure>;
+    if (!errors) throw error;
+    for (const each of errors.filter(({ text }) => /^Could not resolve "[^.]/.test(text)))
+      each.notes = [{ text: "Install it in the plugin's folder, with npm install.", location: null }];
+    await show(errors, "error");
+    return undefined;
+  }
+}
+
+export async function buildPlugin(directory: string, out = join(directory, "dist")): Promise<void> {
+  const manifest = await readManifest(directory);
+  if (manifest.main === BUNDLE_FILE)
+    throw new UsageError(`${quote(directory)} is a plugin that has been built. Name the folder of its sources.`);
+  await checkOut(out);
+  const code = await bundle(loadEsbuild(resolve(directory)), realpathSync(directory), manifest.main);
+  if (code === undefined) {
+    process.exitCode = 1;
+    return tell("The build failed, and nothing was written.");
+  }
+  const files = {
+    [BUNDLE_FILE]: code,
+    "plugin.json": `${JSON.stringify({ ...manifest, main: BUNDLE_FILE }, null, 2)}\n`,
+  };
+  try {
+    mkdirSync(out, { recursive: true });
+    for (const [name, text] of Object.entries(files)) {
+      const part = join(out, `.fluentbox-${process.pid}.part`);
+      writeFileSync(part, text);
+      renameSync(part, join(out, name));
+    }
+  } catch (error) {
+    throw new UsageError(`Cannot write the plugin: ${(error as Error).message}`);
+  }
+  const bytes = Buffer.byteLength(code);
+  if (bytes > resolveLimits(undefined).sourceBytes)
+    tell("Warning: the bundle is larger than the default of limits.sourceBytes. An app must raise that to load it.");
+  tell(
+    escapeLine(
+      `Built ${manifest.name} (${Math.ceil(bytes / 1000)} KB). To try it: fluentbox plugin call ${shellWord(out)} EXPORT`,
+    ),
+  );
+}

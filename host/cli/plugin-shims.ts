@@ -1,0 +1,103 @@
+/** What only Node has, as far as a bundle can have it. None of it reaches outside the guest. */
+import { readFileSync } from "node:fs";
+import { isBuiltin } from "node:module";
+import { fileURLToPath } from "node:url";
+import type * as Esbuild from "esbuild";
+import type { OnResolveArgs, OnResolveResult, Plugin, PluginBuild } from "esbuild";
+import { isPackaged } from "../common/bundles";
+import { quote } from "../common/errors";
+import { decodeSaved } from "../common/saved-text";
+
+const NAMESPACE = "fluentbox";
+const ASKED_AGAIN = Symbol();
+
+/** So that the bundle shows which of them it uses. */
+export const DEFINES = {
+  global: "globalThis",
+  Buffer: "globalThis.Buffer",
+  process: "globalThis.process",
+  "process.env.NODE_ENV": '"production"',
+};
+
+const PROCESS = `globalThis.process = {
+  env: { NODE_ENV: "production" }, argv: [], version: "", versions: {}, platform: "browser", browser: true,
+  cwd: () => globalThis.fs.currentPath(),
+  nextTick: (fn, ...args) => queueMicrotask(() => fn(...args)),
+  emitWarning: (warning) => console.warn(warning),
+};\n`;
+
+const DISPOSAL =
+  'Symbol.dispose ??= Symbol.for("Symbol.dispose"); Symbol.asyncDispose ??= Symbol.for("Symbol.asyncDispose");\n';
+
+/** Whole lines that define what `code` uses. */
+export function preludeFor(code: string, { buildSync }: typeof Esbuild): string {
+  const stdin = {
+    contents: 'globalThis.Buffer = require("buffer/").Buffer',
+    resolveDir: fileURLToPath(new URL(".", import.meta.url)),
+  };
+  const buffer = (): string =>
+    buildSync({ stdin, bundle: true, write: false, minify: true, keepNames: true }).outputFiles[0].text;
+  return [
+    /[dD]ispose\b/.test(code) ? DISPOSAL : "",
+    code.includes(DEFINES.process) ? PROCESS : "",
+    code.includes(DEFINES.Buffer) ? buffer() : "",
+  ].join("");
+}
+
+const MODULES: Record<string, string> = {
+  buffer: "module.exports = { Buffer, SlowBuffer: Buffer.alloc, kMaxLength: 2 ** 31 - 1, atob, btoa };",
+  process: "module.exports = process;",
+};
+
+/** A package often imports a module of Node's for a feature that is never used. It fails only if it is. */
+const absent = (name: string): string => `
+  function fail() { throw new Error(${JSON.stringify(`Node's ${quote(name)} module is not in the sandbox.`)}); }
+  const members = new Proxy({}, { get: (_, key) => typeof key === "symbol" || key === "then" || key === "__esModule" ? undefined : fail });
+  module.exports = Object.setPrototypeOf(function () { fail(); }, members);`;
+
+async function resolveBuiltin(
+  build: PluginBuild,
+  { path, importer, resolveDir, kind }: OnResolveArgs,
+): Promise<OnResolveResult> {
+  const name = path.replace(/^node:/, "");
+  const standIn = { path: name, namespace: NAMESPACE };
+  if (name in MODULES) return standIn;
+  for (const port of [name, `${name}-browserify`]) {
+    const found = await build.resolve(port, { importer, resolveDir, kind, pluginData: ASKED_AGAIN });
+    // A package's `browser` field can say that it does without the module, which leaves no path.
+    if (found.errors.length === 0) return found.path.startsWith("/") ? found : standIn;
+  }
+  const remedy = /^fs\b/.test(name)
+    ? "Use the global fs for files."
+    : `If npm has a port of it for browsers, install that, as ${name} or ${name}-browserify.`;
+  const text = `Node's ${quote(name)} module is not in the sandbox`;
+  return isPackaged(importer)
+    ? {
+        ...standIn,
+        warnings: [{ text: `${text}, so what uses it will throw. ${remedy}` }],
+      }
+    : { errors: [{ text: `${text}. ${remedy}` }] };
+}
+
+export const shims: Plugin = {
+  name: NAMESPACE,
+  setup(build) {
+    build.onResolve({ filter: /^[\w:/]+$/ }, (args) => {
+      if (args.path === "fluentbox/guest") return { path: args.path, external: true };
+      return isBuiltin(args.path) && args.pluginData !== ASKED_AGAIN ? resolveBuiltin(build, args) : undefined;
+    });
+    build.onLoad({ filter: /./, namespace: NAMESPACE }, ({ path }) => ({ contents: MODULES[path] ?? absent(path) }));
+    // esbuild reads only UTF-8, and takes other bytes without a word.
+    build.onLoad({ filter: /\.([cm]?[jt]s|json)$/, namespace: "file" }, ({ path }) => {
+      if (isPackaged(path)) return undefined;
+      try {
+        return {
+          contents: decodeSaved(readFileSync(path), (problem) => new Error(`${quote(path)} ${problem}`)),
+          loader: "default",
+        };
+      } catch (error) {
+        return { errors: [{ text: (error as Error).message }] };
+      }
+    });
+  },
+};
