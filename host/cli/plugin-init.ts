@@ -1,5 +1,6 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
-import { basename, join, resolve } from "node:path";
+import { basename, delimiter, dirname, join, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
 import { quote } from "../common/errors";
 import { escapeLine } from "../common/escape";
 import { shellWord, tell } from "./terminal";
@@ -25,8 +26,33 @@ const TSCONFIG = {
     noEmit: true,
     allowImportingTsExtensions: true,
     isolatedModules: true,
+    skipLibCheck: true,
   },
 };
+
+/** How the project's scripts can start this command. It is on no registry, so the project cannot depend on it. */
+function commandFor(directory: string): string {
+  const bins = (process.env.PATH ?? "").split(delimiter).filter((bin) => !bin.includes("node_modules"));
+  for (let above = resolve(directory); above !== dirname(above); above = dirname(above))
+    bins.push(join(above, "node_modules/.bin"));
+  const isFound = bins.some((bin) => existsSync(join(bin, "fluentbox")));
+  return isFound ? "fluentbox" : `node ${shellWord(fileURLToPath(new URL("cli.cjs", import.meta.url)))}`;
+}
+
+function projectFiles(directory: string): Record<string, string> {
+  const fluentbox = commandFor(directory);
+  const project = {
+    private: true,
+    type: "module",
+    scripts: {
+      build: `${fluentbox} plugin build . --out dist`,
+      call: `${fluentbox} plugin call dist greet`,
+      check: "tsc",
+    },
+    devDependencies: { esbuild: "^0.28.0", typescript: "^5.9.0" },
+  };
+  return { "package.json": `${JSON.stringify(project, null, 2)}\n`, ".gitignore": "node_modules/\ndist/\n" };
+}
 
 export function initPlugin(directory: string): void {
   const manifest = {
@@ -41,7 +67,7 @@ export function initPlugin(directory: string): void {
     permissions: { mounts: {}, functions: [], storage: true },
     config: { type: "object", properties: { greeting: { type: "string", default: "Hello" } } },
   };
-  const files = {
+  const files: Record<string, string> = {
     "plugin.json": `${JSON.stringify(manifest, null, 2)}\n`,
     "index.ts": MAIN,
     "tsconfig.json": `${JSON.stringify(TSCONFIG, null, 2)}\n`,
@@ -53,6 +79,9 @@ export function initPlugin(directory: string): void {
     throw new UsageError(
       `${quote(join(directory, taken))} already exists, so nothing was written. Name a new directory.`,
     );
+  // A project that is there already keeps its own.
+  for (const [name, text] of Object.entries(projectFiles(directory)))
+    if (!existsSync(join(directory, name))) files[name] = text;
   try {
     mkdirSync(directory, { recursive: true });
     for (const [name, text] of Object.entries(files)) writeFileSync(join(directory, name), text, { flag: "wx" });
@@ -61,4 +90,5 @@ export function initPlugin(directory: string): void {
   }
   tell(escapeLine(`Wrote ${Object.keys(files).join(", ")} in ${directory}.`));
   tell(escapeLine(`Try it: fluentbox plugin call ${shellWord(directory)} greet --input '{"name":"you"}'`));
+  if (files["package.json"]) tell("With npm packages, in its folder: npm install && npm run build && npm run call");
 }

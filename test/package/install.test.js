@@ -62,6 +62,20 @@ describe("installed from a tarball", () => {
     expect(files.reduce((sum, name) => sum + fs.lstatSync(join(app, "node_modules", name)).size, 0)).toBeLessThan(60e6);
   });
 
+  test.each([
+    ["in the app", () => join(app, "mine")],
+    ["elsewhere", () => join(scratch(), "my plugin")],
+  ])("plugin init %s gives a project in which install, build and call work", async (_, place) => {
+    const project = place();
+    await shell(app, "node_modules/.bin/fluentbox", "plugin", "init", project);
+    expect((await start("npm", ["run", "build"], { cwd: project }).ended).stderr).toContain(
+      "npm install --save-dev esbuild",
+    );
+    await shell(project, "npm", "install", "--prefer-offline", "--no-audit");
+    for (const script of ["check", "build"]) await shell(project, "npm", "run", script);
+    expect(await shell(project, "npm", "run", "call")).toContain("Hello, world!");
+  });
+
   test("the queue says what to install", async () => {
     const source = `import { createQueueClient } from "fluentbox/queue"; createQueueClient({ redis: "redis://127.0.0.1:1" })`;
     expect((await startNode(["--input-type=module", "-e", source], { cwd: app }).ended).stderr).toContain(
