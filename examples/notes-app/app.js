@@ -6,6 +6,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { createHost } from "fluentbox";
+import { functions } from "./api.js";
 
 const here = fileURLToPath(new URL(".", import.meta.url));
 const home = await mkdtemp(join(tmpdir(), "notes-app-"));
@@ -18,12 +19,7 @@ const host = createHost({ stateDir: join(home, "state") });
 // The most that any plugin can have. Each gets only the part that its manifest asks for.
 const offer = {
   policy: { mounts: [{ path: "/notes", source: notes, access: "write", deny: [".*"] }], limits: { timeoutMs: 1000 } },
-  functions: {
-    notify: {
-      input: { type: "string", maxLength: 200 },
-      handler: (text) => console.log(`  notice: ${JSON.stringify(text)}`),
-    },
-  },
+  functions,
   hooks: { onSave: { output: { type: "string", maxLength: 80 } } },
   onLog: ({ text }) => console.log(`  log: ${JSON.stringify(text)}`),
 };

@@ -161,6 +161,13 @@ test("the notes app runs two plugins, and contains the third", async () => {
     expect(stdout).toContain(line);
 });
 
+test("its plugins type-check against the types that it makes of its functions", async () => {
+  const app = join(PROJECT, "examples/notes-app");
+  expect((await startNode([join(app, "api.js")]).ended).stdout).toBe(fs.readFileSync(join(app, "host.d.ts"), "utf8"));
+  const tsc = join(PROJECT, "node_modules/typescript/bin/tsc");
+  expect(await startNode([tsc, "-p", app]).ended).toMatchObject({ status: 0, stdout: "" });
+});
+
 test("npm start counts this project's lines", async () => {
   expect(await start("npm", ["start", "--silent"], { cwd: PROJECT }).ended).toMatchObject({
     status: 0,

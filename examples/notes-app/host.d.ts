@@ -1,0 +1,15 @@
+// Made by fluentbox's typesOf.
+
+interface AppFunctions {
+  /** Shows the user a short notice, and tells whether they could see it. */
+  notify(argument: string): Promise<boolean>;
+}
+
+declare global {
+  interface FluentboxApp {
+    host: AppFunctions;
+  }
+  var host: AppFunctions;
+}
+
+export {};
