@@ -20,7 +20,7 @@ async function digest(
     throw new DOMException("The algorithms are SHA-1, SHA-256, SHA-384 and SHA-512.", "NotSupportedError");
   if (!(ArrayBuffer.isView(data) || data instanceof ArrayBuffer))
     throw coded("ERR_INVALID_ARG_TYPE", "crypto.subtle.digest takes bytes. Encode text with a TextEncoder.");
-  return (internal("digest", undefined, name, bytesOf(data)) as Uint8Array).buffer;
+  return (internal("digest", undefined, bytesOf(data), name) as Uint8Array).buffer;
 }
 
 export const crypto = { getRandomValues, subtle: { digest } };

@@ -6,7 +6,7 @@ import { crypto } from "./crypto";
 import { AbortController, AbortSignal, CustomEvent, Event, EventTarget } from "./events";
 import { DOMException } from "./exception";
 import { TextDecoder, TextEncoder } from "./text";
-import { performance, queueMicrotask } from "./time";
+import { performance, queueMicrotask, timers } from "./time";
 import { URL, URLSearchParams } from "./url";
 
 const classes = {
@@ -22,6 +22,7 @@ for (const [name, type] of Object.entries(classes)) {
 
 export const webGlobals = {
   ...classes,
+  ...timers,
   console,
   crypto,
   performance,

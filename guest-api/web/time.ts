@@ -16,3 +16,24 @@ export function queueMicrotask(callback: () => void): void {
   if (typeof callback !== "function") throw new TypeError("queueMicrotask: the callback must be a function.");
   void resolved.then(() => void callback());
 }
+
+/** An interval is a chain of timers. It is known by the id of its first, and this has that of its next. */
+const intervals = new Map<unknown, unknown>();
+
+function setInterval(fn: (...args: unknown[]) => unknown, delayMs?: number, ...args: unknown[]): unknown {
+  if (typeof fn !== "function") throw new TypeError("setInterval: the callback must be a function.");
+  const arm = (): unknown => internal("setTick", undefined, tick, delayMs);
+  function tick(): void {
+    intervals.set(id, arm());
+    fn(...args);
+  }
+  const id = arm();
+  return id;
+}
+
+function clearTimeout(id?: unknown): void {
+  internal("clearTimer", undefined, intervals.get(id) ?? id);
+  intervals.delete(id);
+}
+
+export const timers = { setInterval, clearTimeout, clearInterval: clearTimeout, clearImmediate: clearTimeout };

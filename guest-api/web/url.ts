@@ -143,7 +143,7 @@ export class URL {
 
   #current(): string[] {
     if (this.#isStale)
-      this.#parts = internal("editUrl", undefined, this.#parts[0], "search", `${this.#parameters}`) as string[];
+      this.#parts = internal("editUrl", undefined, this.#parts[0], `${this.#parameters}`, "search") as string[];
     this.#isStale = false;
     return this.#parts;
   }
@@ -171,7 +171,7 @@ export class URL {
         return this.#current()[index];
       }
       function set(this: URL, value: unknown): void {
-        const parts = internal("editUrl", undefined, this.href, part, wellFormed(value)) as string[] | undefined;
+        const parts = internal("editUrl", undefined, this.href, wellFormed(value), part) as string[] | undefined;
         if (!parts) throw invalid(value);
         this.#parts = parts;
         if (this.#parameters && (part === "href" || part === "search")) this.#attach(this.#parameters);

@@ -18,8 +18,8 @@ import type { Check, Checked, Checks } from "./checks";
 /** What a run must have been granted. Access to files is checked again for each path, by the view. */
 export type Capability = "nothing" | Access | "functions" | "storage";
 
-/** A run that has its value does not wait for a `weak` one. */
-export type TimerKind = "timeout" | "interval" | "immediate" | "weak";
+/** A `tick` is one turn of an interval. A run that has its value does not wait for a `weak` one. */
+export type TimerKind = "timeout" | "tick" | "immediate" | "weak";
 
 /** All that an operation can reach. */
 export interface Services {

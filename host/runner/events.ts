@@ -21,7 +21,6 @@ export interface Listener {
 
 interface Timer {
   kind: TimerKind;
-  delayMs: number;
   /** By the shared clock. */
   due: number;
   /** The callback, then its arguments. */
@@ -81,14 +80,14 @@ export class Events {
   hasTimerWithin(ms: number): boolean {
     const limit = sharedNow() + ms;
     for (const { kind, due } of this.#timers.values())
-      if (kind !== "weak" && due < limit - (kind === "interval" ? Math.min(250, meter.limits.timeoutMs / 4) : 0))
+      if (kind !== "weak" && due < limit - (kind === "tick" ? Math.min(250, meter.limits.timeoutMs / 4) : 0))
         return true;
     return false;
   }
 
   setTimer(kind: TimerKind, delayMs: number, callback: GuestObject, args: Value[]): number {
     heap.reserve(EVENT_BYTES);
-    const timer = { kind, delayMs, due: sharedNow() + delayMs, values: [callback, ...args] };
+    const timer = { kind, due: sharedNow() + delayMs, values: [callback, ...args] };
     this.#timers.set(++this.#lastId, timer);
     this.#arm(this.#lastId, timer, delayMs);
     return this.#lastId;
@@ -100,14 +99,8 @@ export class Events {
     else timer.disarm = clearTimeout.bind(undefined, setTimeout(ring, Math.min(delayMs, LONGEST_DELAY_MS)));
   }
 
-  #ring(id: number, timer: Timer): void {
-    const [callback, ...args] = timer.values;
-    this.#enqueue(() => {
-      if (!this.#timers.has(id)) return;
-      if (timer.kind !== "interval") this.#timers.delete(id);
-      else this.#arm(id, Object.assign(timer, { due: sharedNow() + timer.delayMs }), timer.delayMs);
-      (callback as GuestObject).call(...args);
-    });
+  #ring(id: number, { values: [callback, ...args] }: Timer): void {
+    this.#enqueue(() => this.#timers.delete(id) && (callback as GuestObject).call(...args));
   }
 
   clearTimer(id: number): void {

@@ -16,24 +16,19 @@ const setting = (define: Define, kind: TimerKind): Member<unknown> =>
     events.setTimer(kind, delayOf(delay), fn, args.slice(0, MOST_ARGUMENTS)),
   );
 
-const clearing = (define: Define): Member<unknown> =>
-  define("nothing", { id: maybe, ignored: rest(anything) }, ({ id }, { events }) =>
-    typeof id === "number" ? events.clearTimer(id) : undefined,
-  );
-
 export const globalOperations = [
   ...functions("global", (define) => ({
     setTimeout: setting(define, "timeout"),
-    setInterval: setting(define, "interval"),
     setImmediate: define("nothing", { fn: callback, args: rest(anything) }, ({ fn, args }, { events }) =>
       events.setTimer("immediate", 0, fn, args.slice(0, MOST_ARGUMENTS)),
     ),
-    clearTimeout: clearing(define),
-    clearInterval: clearing(define),
-    clearImmediate: clearing(define),
   })),
 
   ...functions("internal", (define) => ({
+    setTick: setting(define, "tick"),
+    clearTimer: define("nothing", { id: maybe }, ({ id }, { events }) =>
+      typeof id === "number" ? events.clearTimer(id) : undefined,
+    ),
     setWeakTimeout: setting(define, "weak"),
     // In tenths of a millisecond, which is too coarse to time a cache.
     clock: define("nothing", {}, (_args, { bornAt }) => Math.ceil(10 * (sharedNow() - bornAt)) / 10),

@@ -70,7 +70,7 @@ export const webOperations = [
         throw invalidArgument(`crypto.getRandomValues fills at most ${MOST_RANDOM_BYTES} bytes at a time.`);
       return crypto.getRandomValues(new Uint8Array(length));
     }),
-    digest: define("nothing", { algorithm: oneOf(["SHA-1", "SHA-256", "SHA-384", "SHA-512"]), bytes }, (args) =>
+    digest: define("nothing", { bytes, algorithm: oneOf(["SHA-1", "SHA-256", "SHA-384", "SHA-512"]) }, (args) =>
       createHash(args.algorithm.replace("-", "")).update(args.bytes).digest(),
     ),
     parseUrl: define("nothing", { text, base: optional(text) }, (args) =>
@@ -78,7 +78,7 @@ export const webOperations = [
     ),
     editUrl: define(
       "nothing",
-      { href: text, part: oneOf(URL_PARTS.filter((part) => part !== "origin")), value: text },
+      { href: text, value: text, part: oneOf(URL_PARTS.filter((part) => part !== "origin")) },
       ({ href, part, value }) => partsOf([href, value], () => Object.assign(new URL(href), { [part]: value })),
     ),
     parseQuery: define("nothing", { text }, (args) => {
