@@ -1,34 +1,33 @@
 import { defineConfig } from "vitest/config";
 
-// One file at a time: several tests hold a run to its deadline, which other runners on the same cores would upset.
-const shared = {
-  testTimeout: 180_000,
-  hookTimeout: 300_000,
-  fileParallelism: false,
-  server: { deps: { external: [/\/dist\//] } },
-};
+const shared = { testTimeout: 180_000, hookTimeout: 300_000, server: { deps: { external: [/\/dist\//] } } };
+const parallel = { maxWorkers: "100%" };
+/** After the others, and one file at a time: other runners on the same cores would upset a deadline or an order. */
+const alone = { fileParallelism: false, sequence: { groupOrder: 1 } };
+
+const files = (...names) => names.map((name) => `test/${name}.test.js`);
+const project = (name, include, options) => ({ test: { ...shared, name, include, ...options } });
+
+const TIMED = files("running/{limits,pool}", "plugins/contexts");
+const SWEEPS = files("changes/{faults,model}", "confinement/races", "package/install");
+const TIMED_SWEEPS = files("confinement/corruption", "cli/watch", "running/waiting");
+const CONFINED = files("confinement/{paths,races,resolver}", "changes/*", "contents/archives");
+const portable = { env: { FLUENTBOX_TEST_SYSTEM: "portable" } };
 
 export default defineConfig({
   test: {
     projects: [
-      {
-        test: {
-          ...shared,
-          name: "main",
-          include: ["test/**/*.test.js"],
-          exclude: ["test/queue", "test/disks", "test/bench"],
-        },
-      },
-      {
-        test: {
-          ...shared,
-          name: "portable",
-          include: ["test/confinement/{corruption,paths,races,resolver}.test.js", "test/changes/*.test.js"],
-          env: { FLUENTBOX_TEST_SYSTEM: "portable" },
-        },
-      },
-      { test: { ...shared, name: "disks", include: ["test/disks/*.test.js"], globalSetup: "test/disks/release.js" } },
-      { test: { ...shared, name: "queue", include: ["test/queue/*.test.js"] } },
+      project("main", files("**/*"), {
+        ...parallel,
+        exclude: ["test/{queue,disks,bench}", ...TIMED, ...SWEEPS, ...TIMED_SWEEPS],
+      }),
+      project("main-timed", TIMED, alone),
+      project("long", SWEEPS, parallel),
+      project("long-timed", TIMED_SWEEPS, alone),
+      project("long-portable", CONFINED, { ...parallel, ...portable }),
+      project("long-portable-timed", files("confinement/corruption"), { ...alone, ...portable }),
+      project("disks", files("disks/*"), { ...alone, globalSetup: "test/disks/release.js" }),
+      project("queue", files("queue/*"), alone),
     ],
   },
 });
