@@ -62,25 +62,43 @@ export interface FileLike {
   readonly relpath: string;
   /** Whether `other` is the same kind of thing at the same path. */
   equals(other: unknown): boolean;
-  /** Moves it, and gives it at its new place. A `Dir`, or a path that ends in `/`, means "into". Missing parents are made. */
+  /**
+   * Moves it, and gives it at its new place. A `Dir`, or a path that ends in `/`, means "into". Missing parents are made.
+   * @example fs.File("notes/garden.md").moveTo("archive/", { onConflict: "rename" })
+   */
   moveTo(destination: PathLike, options?: TransferOptions): this;
-  /** Copies it with its mode and times, and gives the copy. The destination is as for {@link moveTo}. */
+  /**
+   * Copies it with its mode and times, and gives the copy. The destination is as for {@link moveTo}.
+   * @example fs.Dir("notes").copyTo("docs", { merge: true, onConflict: "skip" })
+   */
   copyTo(destination: PathLike, options?: TransferOptions): this;
-  /** Gives it another name in its directory. */
+  /**
+   * Gives it another name in its directory.
+   * @example fs.File("notes/garden.md").rename("plants.md")
+   */
   rename(name: string, options?: ConflictOptions): this;
-  /** Deletes it. It is kept for undo. */
+  /**
+   * Deletes it. It is kept for undo.
+   * @example fs.Dir("notes").delete({ recursive: true })
+   */
   delete(options?: DeleteOptions): void;
 }
 
 /** A directory. Walks give its files in code-point order, then its subdirectories, and never follow a link. */
 export interface Dir extends FileLike {
-  /** Every regular file beneath it, hidden ones included. */
+  /**
+   * Every regular file beneath it, hidden ones included.
+   * @example fs.Dir("notes").files.len()
+   */
   readonly files: FileIterator;
   /** Itself, then every directory beneath it. */
   readonly dirs: FileIterator<Dir>;
   /** Itself, then every file, link and directory beneath it. */
   readonly fileLikes: FileIterator<File | Dir | SymLink>;
-  /** What is directly in it. */
+  /**
+   * What is directly in it.
+   * @example fs.Dir(".").children.mapName()
+   */
   readonly children: FileIterator<File | Dir | SymLink>;
   /** The directory that holds it. */
   readonly parent: Dir;
@@ -102,18 +120,30 @@ export interface Dir extends FileLike {
   dir(name: string): Dir;
   /** The same as {@link dir}. */
   Dir(name: string): Dir;
-  /** The files that fast-glob finds from here, dotfiles included. `*.md` is only this level; `**` goes deeper. */
+  /**
+   * The files that fast-glob finds from here, dotfiles included. `*.md` is only this level; `**` goes deeper.
+   * @example fs.Dir(".").glob("{notes,docs}/**").len()
+   */
   glob(patterns: OneOrMany<string>): FileIterator;
   /**
    * {@link files}, with options: the regular files at every depth, and no directories or links.
    * @example fs.Dir(".").walk({ maxDepth: 1, hidden: false }).mapName() // only this level
    */
   walk(options?: WalkOptions): FileIterator;
-  /** Makes a directory and any missing parents. One that exists is given as it is. */
+  /**
+   * Makes a directory and any missing parents. One that exists is given as it is.
+   * @example fs.Dir("notes").makeDir("2024/03")
+   */
   makeDir(name: string): Dir;
-  /** Deletes the directories beneath it that hold nothing but such directories, and gives their number. */
+  /**
+   * Deletes the directories beneath it that hold nothing but such directories, and gives their number.
+   * @example fs.Dir(".").deleteEmptyDirs()
+   */
   deleteEmptyDirs(): number;
-  /** Makes a file, and any missing parents. Text is written as UTF-8. */
+  /**
+   * Makes a file, and any missing parents. Text is written as UTF-8.
+   * @example fs.Dir("notes").writeFile("todo.md", "- beans\n")
+   */
   writeFile(name: string, data: string | Uint8Array, options?: ConflictOptions): File;
 }
 
@@ -123,7 +153,10 @@ export interface File extends FileLike {
   readonly bytes: Uint8Array;
   /** Its size as a number. */
   readonly byteCount: number;
-  /** Its size, which prints as `1.536KB`. */
+  /**
+   * Its size, which prints as `1.536KB`.
+   * @example `${fs.File("notes/garden.md").size}`
+   */
   readonly size: FileSize;
   /** Without the dot. `.env` has none. */
   readonly extension: string;
@@ -137,7 +170,10 @@ export interface File extends FileLike {
   readonly accessTime: Date;
   /** Short for {@link accessTime}. */
   readonly atime: Date;
-  /** When its contents last changed. */
+  /**
+   * When its contents last changed.
+   * @example formatDate(fs.File("notes/garden.md").modTime, "YYYY-MM-DD")
+   */
   readonly modTime: Date;
   /** Short for {@link modTime}. */
   readonly mtime: Date;
@@ -157,18 +193,31 @@ export interface File extends FileLike {
    * @example fs.Dir(".").files.filterMime("image/*").map((file) => file.metadata().takenAt ?? file.modTime)
    */
   metadata(): Metadata;
-  /** The text of a PDF, DOCX, XLSX, PPTX, ODT, HTML or plain text file. Any other is a `DECODE_ERROR`. */
+  /**
+   * The text of a PDF, DOCX, XLSX, PPTX, ODT, HTML or plain text file. Any other is a `DECODE_ERROR`.
+   * @example fs.File("inbox/invoice-1.pdf").extractText().includes("Total")
+   */
   extractText(): string;
-  /** The members of a zip, tar or tar.gz archive. */
+  /**
+   * The members of a zip, tar or tar.gz archive.
+   * @example fs.File("Downloads/site.zip").archiveEntries().map((member) => member.path)
+   */
   archiveEntries(): FunctionalIterator<ArchiveEntry>;
-  /** Unpacks an archive into a directory, which it makes if need be and gives. `onConflict` decides for each file. */
+  /**
+   * Unpacks an archive into a directory, which it makes if need be and gives. `onConflict` decides for each file.
+   * @example fs.File("Downloads/site.zip").extractTo("site").files
+   */
   extractTo(directory: PathLike, options?: ConflictOptions): Dir;
-  /** A digest of its contents in hexadecimal. Default: `"sha256"`. */
+  /**
+   * A digest of its contents in hexadecimal. Default: `"sha256"`.
+   * @example fs.File("notes/garden.md").hash("md5")
+   */
   hash(algorithm?: string): string;
   /**
    * The file as text. Nothing is read yet.
    * @param encoding Any that iconv-lite has, or `"auto"`. Default: UTF-8, or what a byte-order mark says.
    * @param raiseOnDecodeError With `false`, a file that does not decode reads as empty.
+   * @example fs.File("notes/garden.md").textFile("auto").content
    */
   textFile(encoding?: string | null, raiseOnDecodeError?: boolean): TextFile;
   /** Short for {@link textFile}. */
@@ -191,7 +240,10 @@ export interface TextFile extends File {
   readonly wordCount: number;
   /** Short for {@link wordCount}. */
   readonly wc: number;
-  /** Each line, without its end. */
+  /**
+   * Each line, without its end.
+   * @example fs.File("notes/garden.md").t().lines.first()
+   */
   readonly lines: FunctionalIterator<string>;
   /** The number of lines. A last one without an end counts. */
   readonly lineCount: number;
@@ -209,24 +261,37 @@ export interface TextFile extends File {
   readonly nonEmptyLines: FunctionalIterator<string>;
   /** The number of {@link nonEmptyLines}. */
   readonly nonEmptyLineCount: number;
-  /** The text, parsed as JSON. */
+  /**
+   * The text, parsed as JSON.
+   * @example fs.File("data/settings.json").t().json().theme
+   */
   json<T = Parsed>(): T;
-  /** The JSON value on each line that is not blank. */
+  /**
+   * The JSON value on each line that is not blank.
+   * @example fs.File("data/events.jsonl").t().jsonLines().countBy((event) => event.level)
+   */
   jsonLines<T = Parsed>(): FunctionalIterator<T>;
   /** The text, parsed as one YAML 1.2 document. */
   yaml<T = Parsed>(): T;
   /** The text, parsed as TOML. A date with an offset is a Date, and one without stays text. */
   toml<T = Parsed>(): T;
-  /** The rows of a table: objects of strings by the header's names, or arrays with `header: false`. */
+  /**
+   * The rows of a table: objects of strings by the header's names, or arrays with `header: false`.
+   * @example fs.File("data/bank.csv").t("auto").csv().map((row) => row.Payee)
+   */
   csv(options: CsvOptions & { header: false }): FunctionalIterator<string[]>;
   csv(options?: CsvOptions): FunctionalIterator<Record<string, string>>;
   /** Replaces the text. The file keeps its encoding, mark, line ends, owner and mode. */
   write(text: string): this;
-  /** Adds to the text, in the file's own encoding and line ends. */
+  /**
+   * Adds to the text, in the file's own encoding and line ends.
+   * @example fs.File("notes/garden.md").t().append("Water them.\n")
+   */
   append(text: string): this;
   /**
    * Replaces every match, as `String.replaceAll` does on {@link content}, and gives their number. A string is plain text,
    * and a RegExp needs the `g` flag. Every other byte of the file stays as it is.
+   * @example fs.File("notes/garden.md").t().replace(/beans/gi, "peas")
    */
   replace(pattern: string | RegExp, replacement: string | ((match: string, ...groups: string[]) => string)): number;
 }

@@ -30,15 +30,27 @@ export interface Reducible<T> extends Iterable<T> {
   every(fn?: (item: T) => unknown): boolean;
   /** The least item. Files compare by size. Throws `ValueError` if there is none. */
   min(key?: Key<T>): T;
-  /** The greatest item. Files compare by size. Throws `ValueError` if there is none. */
+  /**
+   * The greatest item. Files compare by size. Throws `ValueError` if there is none.
+   * @example fs.Dir(".").files.max((file) => file.modTime)
+   */
   max(key?: Key<T>): T;
-  /** The sum of numbers, BigInts or sizes. */
+  /**
+   * The sum of numbers, BigInts or sizes.
+   * @example fs.Dir(".").files.mapByteCount().sum()
+   */
   sum(): T extends FileSize ? FileSize : T extends bigint ? bigint : number;
   /** The mean. Throws `ValueError` if there are no items. */
   mean(): T extends FileSize ? FileSize : number;
-  /** The items as one text. A file gives its path. Default separator: `","`. */
+  /**
+   * The items as one text. A file gives its path. Default separator: `","`.
+   * @example fs.Dir(".").files.mapName().join(", ")
+   */
   join(separator?: string): string;
-  /** A table with a row for each item. */
+  /**
+   * A table with a row for each item.
+   * @example fs.Dir(".").files.table(["File", "Size"], (file) => [file.name, file.size])
+   */
   table(names: Iterable<string>, rowFn?: (item: T) => Row): Table;
   /** The items as a plain array. */
   toArray(): T[];
@@ -56,31 +68,52 @@ export interface FunctionalIterator<T> extends Reducible<T> {
   len(): number;
   /** The next item, or the next for which `fn` holds, or `undefined`. */
   first(fn?: (item: T) => unknown): T | undefined;
-  /** Keeps the items for which `fn` holds. */
+  /**
+   * Keeps the items for which `fn` holds.
+   * @example fs.Dir(".").files.filter((file) => file.byteCount > 100)
+   */
   filter(fn: (item: T) => unknown): this;
   /** Gives what `fn` makes of each item. */
   map<U>(fn: (item: T) => U): FunctionalIterator<U>;
   /** {@link map}, but the iterator keeps its class. */
   mapSelf(fn: (item: T) => T): this;
-  /** Gives the items of each iterable that `fn` returns. */
+  /**
+   * Gives the items of each iterable that `fn` returns.
+   * @example fs.Dir("notes").files.t().flatMap((file) => file.words)
+   */
   flatMap<U>(fn: (item: T) => Iterable<U>): FunctionalIterator<U>;
   /** The first `count` items. */
   take(count: number): this;
   /** All but the first `count` items. */
   drop(count: number): this;
-  /** The first of each set of equal items, or of items with equal keys. */
+  /**
+   * The first of each set of equal items, or of items with equal keys.
+   * @example fs.Dir(".").files.unique((file) => file.extension)
+   */
   unique(key?: Key<T>): this;
   /** Least first. The sort is stable. */
   sortAsc(key?: Key<T>): this;
   /** Short for {@link sortAsc}. */
   sort(key?: Key<T>): this;
-  /** Greatest first. The sort is stable. */
+  /**
+   * Greatest first. The sort is stable.
+   * @example fs.Dir(".").files.sortDesc((file) => file.modTime).take(3)
+   */
   sortDesc(key?: Key<T>): this;
-  /** The `count` greatest, greatest first. Only that many are held. Files compare by size. */
+  /**
+   * The `count` greatest, greatest first. Only that many are held. Files compare by size.
+   * @example fs.Dir(".").files.topN(10)
+   */
   topN(count: number, key?: Key<T>): this;
-  /** A dict of lists, by what `key` gives. */
+  /**
+   * A dict of lists, by what `key` gives.
+   * @example fs.Dir(".").files.groupBy((file) => file.extension).at("md")
+   */
   groupBy<K>(key: (item: T) => K): Dict<K, FluentList<T>>;
-  /** Counts the items by what `key` gives. */
+  /**
+   * Counts the items by what `key` gives.
+   * @example fs.Dir(".").files.countBy((file) => file.extension).mostCommon(3)
+   */
   countBy<K = T>(key?: (item: T) => K): Counter<K>;
 }
 
@@ -113,15 +146,27 @@ type FilterForms = {
 
 /** Files, with filters that run on the host. Each filter takes one value or a list. */
 export interface FileIterator<T extends FileLike = File> extends FunctionalIterator<T>, FilterForms {
-  /** Keeps these extensions. Letter case and a leading dot are ignored. */
+  /**
+   * Keeps these extensions. Letter case and a leading dot are ignored.
+   * @example fs.Dir(".").files.filterExtension(["jpg", "tar.gz"])
+   */
   filterExtension(extensions: OneOrMany<string>): this;
   /** Keeps what is beneath these directories, and walks nothing else. */
   filterBasePath(bases: OneOrMany<PathLike>): this;
-  /** Keeps what a glob matches: the name at any depth, or with a slash, the path from the walked directory. */
+  /**
+   * Keeps what a glob matches: the name at any depth, or with a slash, the path from the walked directory.
+   * @example fs.Dir(".").files.filterGlob("notes/**").excludeGlob("*.tmp")
+   */
   filterGlob(patterns: OneOrMany<string>): this;
-  /** Keeps the files of these types, such as `"application/pdf"` or `"image/*"`, by their contents. */
+  /**
+   * Keeps the files of these types, such as `"application/pdf"` or `"image/*"`, by their contents.
+   * @example fs.Dir(".").files.filterMime(["image/*", "application/pdf"])
+   */
   filterMime(types: OneOrMany<string>): this;
-  /** Keeps the names that a regular expression matches whole. */
+  /**
+   * Keeps the names that a regular expression matches whole.
+   * @example fs.Dir(".").files.filterNameRegex(/invoice-\d+\.pdf/)
+   */
   filterNameRegex(patterns: OneOrMany<Pattern>): this;
   /** Keeps the paths that a regular expression matches whole. */
   filterPathRegex(patterns: OneOrMany<Pattern>): this;
@@ -139,9 +184,15 @@ export interface FileIterator<T extends FileLike = File> extends FunctionalItera
   includeOrExcludePathRegex(patterns: OneOrMany<Pattern>, include: boolean): this;
   /** Keeps the files that look like text. */
   filterText(): this;
-  /** Keeps the files from `min` to `max` bytes, both included. */
+  /**
+   * Keeps the files from `min` to `max` bytes, both included.
+   * @example fs.Dir(".").files.filterSize({ min: "10MB" })
+   */
   filterSize(range: { min?: SizeLike; max?: SizeLike }): this;
-  /** Keeps the files that were last changed before `olderThan` and after `newerThan`. */
+  /**
+   * Keeps the files that were last changed before `olderThan` and after `newerThan`.
+   * @example fs.Dir(".").files.filterModified({ olderThan: "30d" })
+   */
   filterModified(range: { olderThan?: Moment; newerThan?: Moment }): this;
   /** Keeps the files that were made before `olderThan` and after `newerThan`. */
   filterCreated(range: { olderThan?: Moment; newerThan?: Moment }): this;
@@ -151,17 +202,26 @@ export interface FileIterator<T extends FileLike = File> extends FunctionalItera
   mapName(): FunctionalIterator<string>;
   /** Each size in bytes. */
   mapByteCount(): FunctionalIterator<number>;
-  /** Groups of files with the same contents, each with the oldest first. */
+  /**
+   * Groups of files with the same contents, each with the oldest first.
+   * @example fs.Dir(".").files.duplicates().map(([oldest, ...copies]) => copies.length)
+   */
   duplicates(): FunctionalIterator<T[]>;
   /** The files as text. The arguments are those of `File.textFile`. */
   textFileIterator(encoding?: string | null, raiseOnDecodeError?: boolean): TextFileIterator;
   /** Short for {@link textFileIterator}. */
   t(encoding?: string | null, raiseOnDecodeError?: boolean): TextFileIterator;
-  /** Moves each, and gives how many were moved. */
+  /**
+   * Moves each, and gives how many were moved.
+   * @example fs.Dir("notes").files.moveTo((file) => `${file.extension}/`, { onConflict: "deduplicate" })
+   */
   moveTo(destination: Destination<T>, options?: TransferOptions): number;
   /** Copies each, and gives how many were copied. */
   copyTo(destination: Destination<T>, options?: TransferOptions): number;
-  /** Packs them into a new ZIP archive, under their paths from the walked directory, and gives that. */
+  /**
+   * Packs them into a new ZIP archive, under their paths from the walked directory, and gives that.
+   * @example fs.Dir("notes").files.zipTo("notes.zip")
+   */
   zipTo(path: PathLike, options?: ConflictOptions): File;
   /** Deletes each, and gives how many there were. */
   delete(options?: DeleteOptions): number;
@@ -185,7 +245,10 @@ export interface TextFileIterator extends FileIterator<TextFile> {
   mapWordCount(): FunctionalIterator<number>;
   /** Short for {@link mapWordCount}. */
   mapWc(): FunctionalIterator<number>;
-  /** Each file's number of lines. */
+  /**
+   * Each file's number of lines.
+   * @example fs.Dir("notes").files.t().mapLineCount().sum()
+   */
   mapLineCount(): FunctionalIterator<number>;
   /** Short for {@link mapLineCount}. */
   mapLc(): FunctionalIterator<number>;
@@ -193,8 +256,14 @@ export interface TextFileIterator extends FileIterator<TextFile> {
   mapEmptyLineCount(): FunctionalIterator<number>;
   /** Each file's number of lines with more than white space. */
   mapNonEmptyLineCount(): FunctionalIterator<number>;
-  /** Keeps the files in whose text a regular expression finds a match. */
+  /**
+   * Keeps the files in whose text a regular expression finds a match.
+   * @example fs.Dir("notes").files.t().filterContent(/#garden/)
+   */
   filterContent(pattern: Pattern): this;
-  /** Each line in which a regular expression finds a match. */
+  /**
+   * Each line in which a regular expression finds a match.
+   * @example fs.Dir("notes").files.t().grep(/beans/).map((match) => match.text)
+   */
   grep(pattern: Pattern): FunctionalIterator<Match>;
 }

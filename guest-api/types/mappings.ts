@@ -35,7 +35,10 @@ export interface SetView<T> extends DictView<T>, Pick<FrozenSet<T>, "isSubset" |
 export interface Dict<K, V> extends Collection<K> {
   /** Python's `d[key]`. Throws `KeyError` for a missing key, unless the class makes a value for it, as a subclass does with a method `missing(key)`. */
   at(key: K): V;
-  /** The value, or `undefined`. */
+  /**
+   * The value, or `undefined`.
+   * @example dict({ a: 1 }).get("b", 0)
+   */
   get(key: K): V | undefined;
   /** The value, or `fallback`. */
   get<Fallback>(key: K, fallback: Fallback): V | Fallback;
@@ -59,7 +62,10 @@ export interface Dict<K, V> extends Collection<K> {
   keys(): SetView<K>;
   /** A view of the values. */
   values(): DictView<V>;
-  /** A view of the pairs. */
+  /**
+   * A view of the pairs.
+   * @example dict({ a: 1 }).items().map(([key, value]) => `${key}=${value}`)
+   */
   items(): SetView<Pair<K, V>>;
 }
 
@@ -84,7 +90,10 @@ export type Counts<K> = Iterable<K> | Map<K, number> | (K extends string ? { [Na
 
 /** A dict of counts, in which `at` gives 0 for a missing key. */
 export interface Counter<K> extends Omit<Dict<K, number>, "update" | "union" | "set" | "delete" | "clear" | "clone"> {
-  /** The `count` commonest keys with their counts, or all of them. Equal counts keep their order. */
+  /**
+   * The `count` commonest keys with their counts, or all of them. Equal counts keep their order.
+   * @example Counter("banana").mostCommon(1)
+   */
   mostCommon(count?: number | null): FluentList<Pair<K, number>>;
   /** Each key, as many times as its count. */
   elements(): FunctionalIterator<K>;

@@ -20,7 +20,10 @@ export type Bound = number | null;
 export interface Sequence<T> extends Collection<T> {
   /** The item at an index. Throws `IndexError` outside. */
   at(index: number): T;
-  /** Python's `[start:stop:step]`. */
+  /**
+   * Python's `[start:stop:step]`.
+   * @example flist([1, 2, 3]).slice(null, null, -1)
+   */
   slice(start?: Bound, stop?: Bound, step?: Bound): this;
   /** The first index of an equal item. Throws `ValueError` if there is none. */
   index(item: T, start?: Bound, stop?: Bound): number;

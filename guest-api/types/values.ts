@@ -53,7 +53,10 @@ export interface Table extends Iterable<unknown[]> {
   addRows(rows: Iterable<Row>): this;
   /** Whether `other` is a table with the same columns and cells. */
   equals(other: unknown): boolean;
-  /** As CSV with a header. Text that a spreadsheet would take for a formula gets a leading `'`. */
+  /**
+   * As CSV with a header. Text that a spreadsheet would take for a formula gets a leading `'`.
+   * @example fs.Table({ name: ["a"], count: [1] }).toCSV()
+   */
   toCSV(): string;
   /** As a Markdown table. */
   toMarkdown(): string;
