@@ -3,9 +3,10 @@ import fs from "node:fs";
 import { dirname, join } from "node:path";
 import { readManifest } from "fluentbox";
 import { expect, test } from "vitest";
-import { SAMPLES } from "../support/archives.js";
-import { valueOf, writable } from "../support/host.js";
+import { SAMPLES, zipOf } from "../support/archives.js";
+import { host, valueOf, writable } from "../support/host.js";
 import { CLI, cli, start, startNode } from "../support/processes.js";
+import { PAGE, reference } from "../support/reference.js";
 import { fill, link, PROJECT, scratch } from "../support/scratch.js";
 import { snippetsIn } from "../support/snippets.js";
 
@@ -16,9 +17,18 @@ function workplace() {
     "docs/a.md": "a\n",
     "inbox/invoice-1.pdf": SAMPLES["invoice.pdf"],
     "Downloads/a.pdf": SAMPLES["invoice.pdf"],
+    "Downloads/site.zip": zipOf({ "index.html": "<p>Hello" }),
+    "photos/IMG_1.jpg": SAMPLES["photo.jpg"],
+    "data/settings.json": '{ "theme": "dark" }',
+    "data/events.jsonl": '{"level":"info"}\n{"level":"error"}\n{"level":"info"}\n',
+    "data/bank.csv": "Payee;Cents\nTea;350\nRent;80000\nTea;400\n",
   });
   fs.cpSync(join(PROJECT, "examples/notes-app/notes"), join(root, "notes"), { recursive: true });
-  return fill(root, { examples: link(join(PROJECT, "examples")), "node_modules/fluentbox": link(PROJECT) });
+  return fill(root, {
+    examples: link(join(PROJECT, "examples")),
+    "node_modules/fluentbox": link(PROJECT),
+    "node_modules/zod": link(join(PROJECT, "node_modules/zod")),
+  });
 }
 
 function expectClean({ status, stdout, stderr }) {
@@ -61,6 +71,16 @@ const snippets = PAGES.filter((page) => page !== "docs/scaling.md")
 test.each(snippets)("the $language at $page:$line works", (snippet) =>
   RUN[snippet.language](snippet.code, snippets[snippets.indexOf(snippet) - 1]),
 );
+
+test("the reference is what npm run reference makes, and each of its examples works", async () => {
+  const text = fs.readFileSync(PAGE, "utf8");
+  expect(text === reference(), "the reference is out of date").toBe(true);
+  const examples = [...text.matchAll(/^Example: (``?)(.*)\1$/gm)].map((match) => match[2]);
+  expect(examples.length).toBeGreaterThan(40);
+  const options = { ...writable(workplace()), dryRun: true };
+  for (const example of examples)
+    expect(await host.run(example, options), example).toMatchObject({ ok: true, logs: [] });
+});
 
 test.each(PAGES)("the links in %s lead somewhere", (page) => {
   const read = (path) => fs.readFileSync(path, "utf8");
