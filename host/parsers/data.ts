@@ -22,9 +22,17 @@ function plain(value: unknown, text: string): unknown {
 }
 
 export async function parseYaml(text: string): Promise<{ value: unknown; warnings: string[] }> {
-  const { parseAllDocuments, visit } = await import("yaml");
+  const { isScalar, LineCounter, parseAllDocuments, visit } = await import("yaml");
   const firstLine = ({ message }: Error): string => message.split("\n")[0].replace(/:$/, "").slice(0, 300);
-  const all = parseAllDocuments(text, { merge: true, intAsBigInt: true, logLevel: "silent" });
+  const lineCounter = new LineCounter();
+  // The library's own check for repeated keys takes quadratic time.
+  const all = parseAllDocuments(text, {
+    uniqueKeys: false,
+    lineCounter,
+    merge: true,
+    intAsBigInt: true,
+    logLevel: "silent",
+  });
   const [error] = all.flatMap(({ errors }) => errors);
   if (error) throw new Refusal(`is not valid YAML: ${firstLine(error)}`);
   const documents = all.filter(({ contents }) => contents?.range && contents.range[1] > contents.range[0]);
@@ -33,6 +41,13 @@ export async function parseYaml(text: string): Promise<{ value: unknown; warning
   const [document] = documents;
   if (!document) return { value: null, warnings: [] };
   visit(document, {
+    Map(_key, { items }) {
+      const seen = new Set<string>();
+      for (const { key } of items) {
+        if (!isScalar(key) || key.source === "<<" || seen.size < seen.add(String(key.value)).size) continue;
+        throw new Refusal(`is not valid YAML: a key is repeated at line ${lineCounter.linePos(key.range![0]).line}`);
+      }
+    },
     Scalar(_key, node) {
       if (typeof node.value === "bigint" && Number.isSafeInteger(Number(node.value))) node.value = Number(node.value);
     },
@@ -56,6 +71,11 @@ export async function parseToml(text: string): Promise<unknown> {
     return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, withDates(item)]));
   };
   try {
+    // The library takes February 30 for a day in March. Made plainly wrong, such a day fails unless it is in a string.
+    const spoiled = text.replace(/\b(\d{4}-\d\d)-(29|30|31)(?!\d)/g, (day, month) =>
+      new Date(day).getUTCDate() < 29 ? `${month}-9${day.at(-1)}` : day,
+    );
+    if (spoiled !== text) parse(spoiled, { integersAsBigInt: "asNeeded" });
     return plain(withDates(parse(text, { integersAsBigInt: "asNeeded" })), text);
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;

@@ -46,7 +46,28 @@ describe("csv", () => {
     ["a,b\n1,2,3\n", /line 2: this row has 3 fields/],
     ["a,b,a\n1,2,3\n", /line 1: .*"a" twice/],
     ['a,b\n1,2\n"3,4\n5,6\n', /line 3: a quote/],
+    ['a,b,c\n1,"Joe,10\n2,Rent,800\n3,"Shop",5\n', /line 2: a quote/],
   ])("%j is refused with its line", (contents, cause) => expectRefused(contents, "csv().list()", cause));
+
+  test("a row without end is refused early", () =>
+    expectRefused(`a,b\n${",".repeat(3e6)}`, "csv().list()", /line 2: .*fields/));
+
+  test("commas and stray quotes within fields stay text", async () => {
+    expect(await read("Name, Vorname;Betrag, EUR\nMeier, Anna;2,50", "csv().list()")).toEqual([
+      { "Name, Vorname": "Meier, Anna", "Betrag, EUR": "2,50" },
+    ]);
+    expect(await read('5" disk,"Big" box,"""a\nb"', "csv({ header: false }).list()")).toEqual([
+      ['5" disk', '"Big" box', '"a\nb'],
+    ]);
+  });
+
+  test("a title that is as wide as the table is not taken for its header in silence", async () => {
+    const { logs } = await host.run(
+      'fs.File("f").t().csv().len()',
+      mounted(scratch({ f: "Export,,2024\na,b,c\n1,2,3" })),
+    );
+    expect(logs[0].text).toContain("skipLines");
+  });
 
   test("a column named __proto__ stays a column", async () => {
     const call = "csv().map((row) => [Object.entries(row), Object.getPrototypeOf(row) === Object.prototype]).first()";
@@ -124,6 +145,7 @@ describe("yaml and toml", () => {
     ["an alias inside itself", "&a [*a]", "yaml()", /expands/],
     ["endless nesting in YAML", "[".repeat(50_000), "yaml()", /./],
     ["endless nesting in TOML", `a = ${"[".repeat(50_000)}`, "toml()", /./],
+    ["a day that is none", 's = "2023-02-30"\nd = 2023-02-30', "toml()", /not valid TOML.*line 2/],
     ["a missing value", "a = 1\nb =\n", "toml()", /not valid TOML.*line 2/],
   ])("refuse %s", (_, contents, call, cause) => expectRefused(contents, call, cause));
 });

@@ -5,7 +5,7 @@ import { append } from "../values/iterate";
 import { parse } from "./thread";
 
 /** Without the `./` at its start and the `/` at its end. What is unsafe about it stays. */
-export const memberPath = (name: string): string => name.replace(/^(\.\/+)+|^\.$/, "").replace(/(?<=[^/])\/+$/, "");
+const memberPath = (name: string): string => name.replace(/^(\.\/+)+|^\.$/, "").replace(/(?<=[^/])\/+$/, "");
 
 export function archiveEntries(file: Entry): unknown[] {
   const entries: unknown[] = [];

@@ -11,6 +11,7 @@ import { csvParse } from "../libraries";
 import { pieces } from "../text/reader";
 import { deferred, latched } from "../values/iterate";
 import type { Pull } from "../values/object";
+import { warnings } from "../warnings";
 
 export interface CsvOptions {
   delimiter: string | undefined;
@@ -21,6 +22,8 @@ export interface CsvOptions {
 /** The core that the library's stream and its `sync` form both wrap. It takes a chunk at a time, and never waits. */
 interface Core {
   info: { lines: number };
+  /** `prepend` is called only to put an opening quote back, when its closing one is not at the end of the field. */
+  state: { record: string[]; field: { prepend(quote: Buffer): void; toString(encoding: string): string } };
   parse(
     chunk: Buffer | undefined,
     end: boolean,
@@ -32,17 +35,23 @@ interface Core {
 /** Of two that fit a file equally well, the earlier is less likely to be part of the data. */
 const DELIMITERS = ["\t", ";", ",", "|"];
 const SAMPLE = { characters: 1 << 15, rows: 50 };
-const MOST_ROW_BYTES = 16 * MiB;
+const MOST_IN_ROW = { bytes: 16 * MiB, fields: 100_000 };
 /** So few records at a time die young, which spares the collector. */
 const BITE_BYTES = 1 << 14;
 const BLANK = /^[\s\x1a]*$/;
+
+const UNCLOSED = "a quote opens in this row and is never closed. Close the quote";
+const PROBLEMS: Record<string, string> = {
+  CSV_QUOTE_NOT_CLOSED: UNCLOSED,
+  CSV_MAX_RECORD_SIZE: "this row is longer than 16 MiB. If a quote opens in it, close the quote",
+};
 
 const isBlank = (field: string): boolean => field === "" || BLANK.test(field);
 
 function coreFor(options: Options): Core {
   const lenient = { relax_column_count: true, relax_quotes: true, record_delimiter: "\n" };
   return (
-    new (csvParse().Parser)({ ...lenient, max_record_size: MOST_ROW_BYTES, ...options }) as unknown as { api: Core }
+    new (csvParse().Parser)({ ...lenient, max_record_size: MOST_IN_ROW.bytes, ...options }) as unknown as { api: Core }
   ).api;
 }
 
@@ -54,22 +63,21 @@ function sample(text: string, options: Options): { rows: string[][]; isValid: bo
 }
 
 /** The one that gives most rows the same number of fields, and more than one, and leaves no quote astray. */
-function detectDelimiter(text: string, hasHeader: boolean): string {
+function detectDelimiter(text: string): string {
   const fits = DELIMITERS.filter((delimiter) => text.includes(delimiter)).map((delimiter) => {
     const widths = sample(text, { delimiter }).rows.map(({ length }) => length);
     const share = (width: number): number => (width > 1 ? widths.filter((each) => each === width).length : 0);
     const width = widths.reduce((best, each) => (share(each) > share(best) ? each : best), 1);
     const isInFirst = widths[0] > 1;
     const isTidy = sample(text, { delimiter, relax_quotes: false, ltrim: true }).isValid;
-    // A header has no decimal commas, so there the wider split is the likelier.
-    const score = share(width) / widths.length + Number(isInFirst) + Number(isTidy) / 2 + (hasHeader ? width / 1e6 : 0);
+    const score = share(width) / widths.length + Number(isInFirst) + Number(isTidy) / 2;
     return { delimiter, score: isInFirst || 2 * share(width) > widths.length ? score : 0 };
   });
   return fits.reduce((best, fit) => (fit.score > best.score ? fit : best), { delimiter: ",", score: 0 }).delimiter;
 }
 
 /** Gives a function that makes a row of a record, or `undefined` of the header. It throws what `fail` makes. */
-function rowMaker(fail: (problem: string) => Error): (fields: string[]) => object | undefined {
+function rowMaker(path: string, fail: (problem: string) => Error): (fields: string[]) => object | undefined {
   const TITLE = "If a title is above the header, pass { skipLines }; to take rows as they are, { header: false }";
   let names: string[] | undefined;
   return (fields) => {
@@ -79,6 +87,8 @@ function rowMaker(fail: (problem: string) => Error): (fields: string[]) => objec
       const seen = new Set<string>();
       const repeated = names.find((name) => seen.size === seen.add(name).size);
       if (repeated !== undefined) throw fail(`the header has the column ${quote(repeated)} twice. ${TITLE}`);
+      // Programs leave the first name out, above the rows' numbers.
+      if (names.includes("", 1)) warnings.once(`csv ${path}`, `A column of ${quote(path)} has no name. ${TITLE}.`);
       return undefined;
     }
     const { length } = names;
@@ -106,7 +116,7 @@ function headOf(text: Pull, { skipLines }: CsvOptions): { head: string; line: nu
 function start(file: Entry, options: CsvOptions): Pull {
   const text = pieces(file);
   const { head, line: firstLine, declared } = headOf(text, options);
-  const delimiter = options.delimiter ?? declared ?? detectDelimiter(head, options.header);
+  const delimiter = options.delimiter ?? declared ?? detectDelimiter(head);
   // People type a space after each comma. That is so if the first row has one after every comma.
   const [first = []] = head.includes(`${delimiter} `) ? sample(head, { delimiter }).rows : [];
   const core = coreFor({ delimiter, ltrim: first.length > 1 && first.slice(1).every((field) => field[0] === " ") });
@@ -114,22 +124,21 @@ function start(file: Entry, options: CsvOptions): Pull {
   let line = firstLine;
   const fail = (problem: string): Error =>
     new Unreadable("DECODE_ERROR", `${quote(file.path)}, line ${line}: ${problem}.`);
-  const makeRow = options.header ? rowMaker(fail) : (fields: string[]): object => fields;
+  const makeRow = options.header ? rowMaker(file.path, fail) : (fields: string[]): object => fields;
   let records: string[][] = [];
   let lastLines: number[] = [];
   let taken = 0;
   let unparsed: Buffer | undefined = Buffer.from(head);
-  let error: CsvError | undefined;
-  const push = (fields: string[]): void => void (records.push(fields), lastLines.push(core.info.lines));
+  /** What is wrong with the row after the last of `records`. */
+  let problem: string | undefined;
+  const push = (fields: string[]): void => void (problem ?? (records.push(fields), lastLines.push(core.info.lines)));
+  // A stray quote within a line is text. One that has run over a line end would swallow rows.
+  const { field } = core.state;
+  const prepend = field.prepend.bind(field);
+  field.prepend = (mark) => (field.toString("latin1").includes("\n") && (problem ??= UNCLOSED), prepend(mark));
 
   function refill(): boolean {
-    if (error) {
-      throw fail(
-        /QUOTE_NOT_CLOSED|MAX_RECORD_SIZE/.test(error.code)
-          ? "a quote opens in this row and is never closed, or the row is longer than 16 MiB. Close the quote"
-          : `this row is not valid CSV (${error.code}). Put its fields in double quotes`,
-      );
-    }
+    if (problem) throw fail(problem);
     if (!unparsed) return false;
     if (unparsed.length === 0) {
       const piece = text();
@@ -137,7 +146,11 @@ function start(file: Entry, options: CsvOptions): Pull {
       unparsed = piece === DONE ? undefined : Buffer.from(piece as string);
     }
     [records, lastLines, taken] = [[], [], 0];
-    error = core.parse(unparsed?.subarray(0, BITE_BYTES), !unparsed, push, () => {});
+    const error = core.parse(unparsed?.subarray(0, BITE_BYTES), !unparsed, push, () => {});
+    if (error)
+      problem ??= PROBLEMS[error.code] ?? `this row is not valid CSV (${error.code}). Put its fields in double quotes`;
+    if (core.state.record.length > MOST_IN_ROW.fields)
+      problem ??= "this row has more than 100,000 fields. Check the delimiter and the line ends";
     unparsed = unparsed?.subarray(BITE_BYTES);
     return true;
   }
