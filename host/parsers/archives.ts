@@ -26,11 +26,23 @@ async function readTar(source: Source, stream: Readable, withData: boolean): Pro
   let hasEnded = false;
   const sizes = new Map<string, number>();
   parser.on("error", (error) => (failure ??= error)).on("nullBlock", () => (hasEnded = true));
-  parser.on("ignoredEntry", ({ type }: ReadEntry) => {
-    failure ??= new Refusal(`has a member of the kind ${type}, which cannot be read. Unpack it with tar`);
+  const refuse = (what: string): unknown =>
+    (failure ??= new Refusal(`has ${what}, which cannot be read. Unpack it with tar`));
+  parser.on(
+    "ignoredEntry",
+    ({ type }: ReadEntry) => type === "TapeVolumeHeader" || refuse(`a member of the kind ${type}`),
+  );
+  // The library passes over what it does not understand in an extended header, and would give other bytes or another name.
+  parser.on("meta", (text: string) => {
+    const [record, length] = /^(\d+) path=[^\n]*\n/m.exec(text) ?? [];
+    if (/^\d+ GNU\.sparse\./m.test(text)) refuse("a sparse file");
+    else if (record && Buffer.byteLength(record) !== Number(length))
+      refuse("a name with a line break, or that is not UTF-8");
   });
   parser.on("entry", (entry: ReadEntry) => {
     const { path: name, type, mtime } = entry;
+    if (name.includes("\ufffd")) refuse("a name that is not UTF-8");
+    if (failure) return void entry.resume();
     const [kind = "other", sameAs] = [TAR_KINDS[type], type === "Link" ? entry.linkpath : undefined];
     const byteCount = sameAs === undefined ? entry.size : (sizes.get(sameAs) ?? 0);
     sizes.set(name, byteCount);

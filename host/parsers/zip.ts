@@ -16,6 +16,16 @@ export interface ZipMember extends ArchiveMember {
   chunks(): AsyncGenerator<Buffer>;
 }
 
+/** Less any padding after its last record, which tapes and some downloads add. */
+function endOf(source: Source): number {
+  const start = Math.max(0, source.size - (1 << 16));
+  const tail = source.read(start, source.size - start);
+  const at = tail.lastIndexOf("PK\x05\x06", -22, "latin1");
+  return at < 0 || at + 22 > tail.length
+    ? source.size
+    : Math.min(source.size, start + at + 22 + tail.readUInt16LE(at + 20));
+}
+
 export async function* zipMembers(source: Source): AsyncGenerator<ZipMember> {
   const { default: yauzl } = await import("yauzl");
   class Reader extends yauzl.RandomAccessReader {
@@ -32,7 +42,7 @@ export async function* zipMembers(source: Source): AsyncGenerator<ZipMember> {
       process.nextTick(done, null, size);
     }
   }
-  const zip = await yauzl.fromRandomAccessReaderPromise(new Reader(), source.size, {
+  const zip = await yauzl.fromRandomAccessReaderPromise(new Reader(), endOf(source), {
     decodeStrings: false,
     autoClose: false,
   });

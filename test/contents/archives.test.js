@@ -116,6 +116,23 @@ test.each([
   ["one compressed file", gzipSync("words"), /not a zip/],
   ["compressed twice", gzipSync(gzipSync(tarOf([["x", "1"]]))), /not a zip/],
   ["locked", altered(zipOf({ x: ["1".repeat(40), { level: 0 }] }), (bytes, at) => (bytes[at + 8] |= 1)), /./],
+  [
+    "sparse",
+    tarOf([
+      ["p", { type: "ExtendedHeader", body: "22 GNU.sparse.major=1\n" }],
+      ["x", "1"],
+    ]),
+    /sparse/,
+  ],
+  [
+    "oddly named",
+    tarOf([
+      ["p", { type: "ExtendedHeader", body: "12 path=a\nb\n" }],
+      ["a?b", "1"],
+    ]),
+    /line break/,
+  ],
+  ["not named in UTF-8", tarOf([["caf\ufffd", "1"]]), /not UTF-8/],
   ["altered", altered(zipOf({ x: ["1", { level: 0 }] }), (bytes) => bytes[31]++), /checksum/],
   ["larger than it says", altered(zipOf({ x: "1".repeat(999) }), (bytes, at) => (bytes[at + 25] = 0)), /damaged/],
 ])("what is %s is a DECODE_ERROR", async (_, a, cause) => {
@@ -124,6 +141,19 @@ test.each([
     message: expect.stringMatching(cause),
   });
 });
+
+test.each([
+  [
+    "a label",
+    tarOf([
+      ["label", { type: "TapeVolumeHeader" }],
+      ["x", "1"],
+    ]),
+  ],
+  ["padding", Buffer.concat([zipOf({ x: "1" }), Buffer.alloc(300)])],
+])("an archive may have %s", async (_, a) =>
+  expect(await valueOf(`${EXTRACT}.files.mapName()`, writable(scratch({ a })))).toEqual(["x"]),
+);
 
 describe("zipTo", () => {
   const members = (path) =>

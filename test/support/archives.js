@@ -22,7 +22,7 @@ export function zipOf(members) {
 /** From `[name, text or the header's fields]`. */
 export function tarOf(members) {
   const blocks = members.flatMap(([path, given]) => {
-    const body = Buffer.from(typeof given === "string" ? given : "");
+    const body = Buffer.from(typeof given === "string" ? given : (given.body ?? ""));
     const fields = typeof given === "string" ? { type: path.endsWith("/") ? "Directory" : "File" } : given;
     const head = Buffer.alloc(512);
     new Header({ path, size: body.length, mode: 0o4755, mtime: new Date(1e12), ...fields }).encode(head);
