@@ -13,7 +13,7 @@ const moved = fs
       const { artist, album = "Singles", title, track } = file.metadata();
       if (!artist || !title) return file.path;
       const number = track ? `${String(track).padStart(2, "0")} ` : "";
-      return `${asName(artist)}/${asName(album)}/${number}${asName(title)}.${file.extension}`;
+      return `${asName(artist)}/${asName(album)}/${number}${asName(title)}${file.name.slice(file.stem.length)}`;
     },
     { onConflict: "deduplicate" },
   );

@@ -8,12 +8,13 @@ const BLOCKS =
 export async function htmlText(html: string): Promise<string> {
   const { Parser } = await import("htmlparser2");
   const text = new TextBuilder();
-  let [unseen, preformatted, gap] = [0, 0, ""];
+  let [unseen, preformatted, cells, gap] = [0, 0, 0, ""];
   function edge(name: string, step: number): void {
     if (UNSEEN.test(name)) unseen += step;
     if (name === "pre") preformatted += step;
     if (BLOCKS.test(name)) text.endLine();
-    else if (name === "td" || name === "th") gap = "\t";
+    if (name === "tr") cells = 0;
+    else if ((name === "td" || name === "th") && step > 0 && cells++ > 0) text.add("\t");
   }
   function ontext(piece: string): void {
     if (unseen > 0) return;

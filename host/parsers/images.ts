@@ -1,5 +1,6 @@
 import type { ExpandedTags } from "exifreader";
 import type { RawMetadata } from "../common/parsing";
+import { withoutPixels } from "./chunks";
 import { Refusal, type Source } from "./source";
 import { isoTime } from "./times";
 
@@ -70,6 +71,9 @@ function takenAt({ exif = {}, xmp }: ExpandedTags): string | undefined {
   );
 }
 
+/** From "33.8568S". */
+const degrees = (text = ""): number => Number.parseFloat(text) * (/[SW]$/.test(text) ? -1 : 1);
+
 export async function imageMetadata(source: Source): Promise<RawMetadata> {
   const { default: library } = await import("exifreader");
   const excludeTags = {
@@ -80,7 +84,11 @@ export async function imageMetadata(source: Source): Promise<RawMetadata> {
     photoshop: true,
     composite: true,
   } as const;
-  const tags = await library.loadView(lazyView(source), { expanded: true, async: true, excludeTags }).catch((error) => {
+  if (source.startsWith("II+\0") || source.startsWith("MM\0+"))
+    throw new Refusal("is a BigTIFF file, whose tags cannot be read. Save it as a plain TIFF");
+  const small = withoutPixels(source);
+  const view = small ? new DataView(new Uint8Array(small).buffer) : lazyView(source);
+  const tags = await library.loadView(view, { expanded: true, async: true, excludeTags }).catch((error) => {
     if (error instanceof library.errors.MetadataMissingError) return {} as ExpandedTags;
     throw error;
   });
@@ -95,9 +103,9 @@ export async function imageMetadata(source: Source): Promise<RawMetadata> {
     model: (exif?.Model ?? xmp?.Model)?.description,
     width,
     height,
-    latitude: gps?.Latitude,
-    longitude: gps?.Longitude,
+    latitude: gps?.Latitude ?? degrees(xmp?.GPSLatitude?.description),
+    longitude: gps?.Longitude ?? degrees(xmp?.GPSLongitude?.description),
     title: xmp?.title?.description,
-    artist: exif?.Artist?.description,
+    artist: (exif?.Artist ?? xmp?.creator)?.description,
   };
 }

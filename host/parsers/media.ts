@@ -11,8 +11,7 @@ let instance: Promise<MediaInfo> | undefined;
 
 export const forgetMedia = (): void => (instance = undefined);
 
-async function tracksOf(source: Source): Promise<Record<string, unknown>[]> {
-  const small = hasBoxes(source) ? descriptionOf(source) : undefined;
+async function tracksOf(source: Source, small: Buffer | undefined): Promise<Record<string, unknown>[]> {
   const read = (length: number, at: number): Buffer => small?.subarray(at, at + length) ?? source.read(at, length);
   instance ??= import("mediainfo.js").then(({ default: create }) => create({ chunkSize: CHUNK_BYTES }));
   try {
@@ -34,7 +33,10 @@ function placeOf(text: unknown): Pick<RawMetadata, "latitude" | "longitude"> {
 }
 
 export async function videoMetadata(source: Source): Promise<RawMetadata> {
-  const tracks = await tracksOf(source);
+  const small = hasBoxes(source) ? descriptionOf(source) : undefined;
+  const tracks = await tracksOf(source, small);
+  // A film in fragments states only the length of its first.
+  const seconds = small?.includes("mvex") ? undefined : tracks.map(({ Duration }) => Duration).find(Boolean);
   const [general, video, audio] = ["General", "Video", "Audio"].map((type) =>
     tracks.find((it) => it["@type"] === type),
   );
@@ -52,7 +54,7 @@ export async function videoMetadata(source: Source): Promise<RawMetadata> {
     width: video?.Width as number | undefined,
     height: video?.Height as number | undefined,
     ...placeOf(tags.Recorded_Location ?? tags.xyz ?? tags.location),
-    durationMs: Math.round(1000 * Number(general.Duration ?? (video ?? audio)!.Duration)) || undefined,
+    durationMs: Math.round(1000 * Number(seconds)) || undefined,
     title: tags.Title ?? tags.Track,
     artist: tags.Performer ?? tags.Album_Performer,
     album: tags.Album,
@@ -65,6 +67,11 @@ export async function audioMetadata(source: Source): Promise<RawMetadata> {
   const { common, format } = await parseBlob(source.asBlob(), { skipCovers: true });
   // Where no header has the length, this library would read the whole file for it. MediaInfo samples.
   const durationMs = format.duration ? Math.round(1000 * format.duration) : (await videoMetadata(source)).durationMs;
-  const { title, artist = common.albumartist, album, track } = common;
+  const { title, artists = [], album, track } = common;
+  // The library splits at each slash, as ID3v2.3 once asked, which makes two artists of AC/DC.
+  const isSplit = artists.length > 1 && format.tagTypes.some((type) => /^ID3v2\.[23]$/.test(type));
+  const artist = isSplit
+    ? artists.filter((name, i) => i === 0 || !name.includes("/")).join("/")
+    : (common.artist ?? common.albumartist);
   return { durationMs, title, artist, album, track: track.no ?? undefined };
 }

@@ -84,6 +84,10 @@ const openDocument = (out: TextBuilder): Visitor => ({
   close: (name) => (name === "p" || name === "h") && out.endLine(),
 });
 
+/** From 0, for a cell such as "C2". Empty cells are not stored. */
+const columnOf = (cell = ""): number =>
+  [...(/^[A-Z]{1,3}/.exec(cell)?.[0] ?? "")].reduce((total, letter) => 26 * total + letter.charCodeAt(0) - 64, 0) - 1;
+
 async function sheets(parts: Parts, out: TextBuilder): Promise<void> {
   const isText = (path: string[]): boolean => path.at(-1) === "t" && !path.includes("rPh");
   const strings: string[] = [];
@@ -91,15 +95,19 @@ async function sheets(parts: Parts, out: TextBuilder): Promise<void> {
     open: (name) => name === "si" && strings.push(""),
     text: (text, path) => isText(path) && (strings[strings.length - 1] += text),
   });
-  let [type, value, gap] = ["", "", ""];
+  let [type, value, column, written] = ["", "", -1, 0];
   for (const sheet of matching(parts, /^xl\/worksheets\/[^/]+$/)) {
     await visit(sheet, {
-      open: (name, attributes) => name === "c" && ([type, value] = [attributes.t, ""]),
+      open(name, { t, r }) {
+        if (name === "row") [column, written] = [-1, 0];
+        if (name === "c") [type, value, column] = [t, "", Math.max(column + 1, columnOf(r))];
+      },
       text: (text, path) => (path.at(-1) === "v" || isText(path)) && (value += text),
       close(name) {
-        if (name === "c") out.add(gap + (type === "s" ? (strings[Number(value)] ?? "") : value));
         if (name === "row") out.endLine();
-        if (name === "c" || name === "row") gap = name === "c" ? "\t" : "";
+        if (name !== "c" || value === "") return;
+        out.add("\t".repeat(column - written) + (type === "s" ? (strings[Number(value)] ?? "") : value));
+        written = column;
       },
     });
   }

@@ -35,7 +35,8 @@ export class Source {
     return Atomics.load(flags, ANSWER);
   }
 
-  #fetch(position: number, length: number): Buffer {
+  /** Exactly these bytes, and no more. */
+  fetch(position: number, length: number): Buffer {
     const bytes = Buffer.allocUnsafeSlow(Math.max(0, Math.min(length, this.size - position)));
     let at = 0;
     for (let got = 1; at < bytes.length && got > 0; at += got) {
@@ -48,10 +49,10 @@ export class Source {
   /** Fewer bytes at the end of the file. They must not be changed. */
   read(position: number, length: number): Buffer {
     if (!(position >= 0 && length > 0)) return Buffer.alloc(0);
-    if (length > BLOCK_BYTES) return this.#fetch(position, length);
+    if (length > BLOCK_BYTES) return this.fetch(position, length);
     const { start, bytes } = this.#block;
     if (position < start || Math.min(position + length, this.size) > start + bytes.length)
-      this.#block = { start: position, bytes: this.#fetch(position, BLOCK_BYTES) };
+      this.#block = { start: position, bytes: this.fetch(position, BLOCK_BYTES) };
     return this.#block.bytes.subarray(position - this.#block.start, position - this.#block.start + length);
   }
 

@@ -20,11 +20,11 @@ const root = scratch({
   empty: "",
   noise: Buffer.from([0, 1, 2, 3, 250]),
   "legacy.txt": Buffer.from("\ufeffcafé\r\n", "utf16le"),
-  "page.html": "<title>T</title><style>p{}</style><p>a &amp;\n <b>b</b><script>c</script><table><tr><td>1<td>2",
+  "page.html": "<title>T</title><style>p{}</style><p>a &amp;\n <b>b</b><script>c</script><table><tr><td>1<td><td>2",
   "sheet.xlsx": zipOf({
     "xl/sharedStrings.xml": "<sst><si><t>Item</t></si><si><r><t>T</t></r><r><t>ea</t></r></si></sst>",
     "xl/worksheets/sheet1.xml":
-      '<worksheet><row><c t="s"><v>0</v></c></row><row><c t="s"><v>1</v></c><c><f>1+1</f><v>2</v></c></row></worksheet>',
+      '<worksheet><row><c t="s"><v>0</v></c></row><row><c t="s"><v>1</v></c><c r="C2"><f>1+1</f><v>2</v></c></row></worksheet>',
   }),
   "plain.zip": zipOf({ a: "1" }),
   "cut.pdf": half("invoice.pdf"),
@@ -100,7 +100,9 @@ describe("metadata", () => {
     ["photo.heic", { ...photo, height: 64 }],
     ["offset.jpg", { ...size, takenAt: clip.takenAt }],
     ["tags-only.jpg", { takenAt: clip.takenAt }],
-    ["xmp.jpg", { ...size, takenAt: new Date("2019-01-02T03:04:05-05:00") }],
+    ["xmp.jpg", { ...size, ...place, artist: "Acme", takenAt: new Date("2019-01-02T03:04:05-05:00") }],
+    ["slash.mp3", { artist: "AC/DC", durationMs: song.durationMs }],
+    ["fragments.mp4", size],
     ...["plain.jpg", "plain.webp", "no-clock.jpg"].map((name) => [name, size]),
     ["clip.mp4", clip],
     ["clip.mov", { ...clip, ...camera, ...place }],
@@ -114,6 +116,16 @@ describe("metadata", () => {
     rows.map(([name, expected]) => [`fs.File("${name}").metadata()`, expected]),
     options,
   );
+
+  test("of a PNG is found after its pixels, which are not read", async () => {
+    const png = SAMPLES["photo.png"];
+    const pixels = Buffer.alloc(12 + 65536);
+    pixels.writeUInt32BE(65536);
+    pixels.write("IDAT", 4);
+    const large = scratch({ a: Buffer.concat([png.subarray(0, 33), ...Array(200).fill(pixels), png.subarray(33)]) });
+    const { value, usage } = succeeded(await host.run('fs.File("a").metadata().make', mounted(large)));
+    expect([value, usage.readBytes < 400_000]).toEqual(["Acme", true]);
+  });
 
   test("of a film of 4 GB costs what a photo's does", async () => {
     const clip = SAMPLES["clip.mp4"];
@@ -142,8 +154,8 @@ describe("extractText", () => {
     "minutes.docx": minutes,
     "minutes.odt": minutes,
     "minutes.pptx": expect.stringMatching(/^Minutes\s+Acme Ltd\nCafé\nTea and cake\.$/),
-    "sheet.xlsx": "Item\nTea\t2",
-    "page.html": "T\na & b\n1\t2",
+    "sheet.xlsx": "Item\nTea\t\t2",
+    "page.html": "T\na & b\n1\t\t2",
     "legacy.txt": "café\n",
     empty: "",
   };

@@ -1,0 +1,24 @@
+/** PNG and WebP files are chunks, each a size and a name. Tags may come before the pixels or after them. */
+import type { Source } from "./source";
+
+const MOST_BYTES = 1 << 25;
+
+/** `lengthOf` is given a chunk's 8 first bytes, and says how many follow them. */
+function without(source: Source, start: number, isPixels: RegExp, lengthOf: (head: Buffer) => number): Buffer {
+  const kept = [source.fetch(0, start)];
+  for (let [at, room] = [start, MOST_BYTES]; at + 8 <= source.size;) {
+    const head = source.fetch(at, 8);
+    const size = 8 + lengthOf(head);
+    if (!isPixels.test(head.toString("latin1")) && (room -= size) > 0) kept.push(source.fetch(at, size));
+    if (head.includes("IEND")) break;
+    at += size;
+  }
+  return Buffer.concat(kept);
+}
+
+/** A small file with the same tags and no pixels. `undefined` for a picture of another kind. */
+export function withoutPixels(source: Source): Buffer | undefined {
+  if (source.startsWith("\x89PNG")) return without(source, 8, /(IDAT|fdAT)$/, (head) => head.readUInt32BE(0) + 4);
+  if (!source.startsWith("RIFF")) return undefined;
+  return without(source, 12, /^(VP8[ L]|ALPH|ANMF)/, (head) => 2 * Math.ceil(head.readUInt32LE(4) / 2));
+}
