@@ -1,6 +1,7 @@
 /** Scripts that QuickJS cannot compile as they stand: modules, and those with a top-level `return`. */
 import type { AnyNode, ExpressionStatement, Program, WhileStatement } from "acorn";
 import { acorn } from "../engine/libraries";
+import { LENIENT } from "./repairs";
 import { SourceError, type Insertion, type Unit } from "./unit";
 
 export const MAY_NEED_REWRITING = /\b(import|export|return)\b/;
@@ -8,13 +9,8 @@ export const MAY_NEED_REWRITING = /\b(import|export|return)\b/;
 const VALUE = "$fluentboxValue";
 
 function parse(unit: Unit): Program {
-  const lenient = {
-    allowReturnOutsideFunction: true,
-    allowAwaitOutsideFunction: true,
-    allowImportExportEverywhere: true,
-  };
   try {
-    return acorn().parse(unit.plain, { ecmaVersion: "latest", ...lenient });
+    return acorn().parse(unit.plain, LENIENT);
   } catch (error) {
     if (!(error instanceof SyntaxError)) throw error;
     const position = unit.positionOfOffset((error as SyntaxError & { pos: number }).pos);

@@ -3,6 +3,7 @@ import { BUNDLE_FILE } from "../common/bundles";
 import { FluentboxError, type ErrorCode } from "../common/errors";
 import { parseJson } from "../common/json";
 import { traceMapping } from "../engine/libraries";
+import { repairsOf } from "./repairs";
 import { SourceMap } from "./source-map";
 import { findNamespaceWithCode, mapOfStripped, stripTypes } from "./typescript";
 
@@ -34,6 +35,7 @@ export class Unit {
   readonly text: string;
   readonly sourceMap: SourceMap | undefined;
   #plain: string | undefined;
+  #repairs: Insertion[] | undefined;
   /** Only a failure needs it, so only a failure pays for it. */
   #map: TraceMap | undefined;
 
@@ -94,12 +96,19 @@ export class Unit {
     return `export default JSON.parse(${JSON.stringify(this.text)});`;
   }
 
+  #added(): Insertion[] {
+    this.#repairs ??= this.language === "json" ? [] : repairsOf(this.plain);
+    return this.#repairs.length > 0
+      ? [...this.#repairs, ...this.insertions].sort(([a], [b]) => a - b)
+      : this.insertions;
+  }
+
   /** The code for QuickJS, after these insertions. They are in order. */
   code(insertions = this.insertions): string {
     this.insertions = insertions;
     let code = "";
     let copied = 0;
-    for (const [offset, text] of insertions) {
+    for (const [offset, text] of this.#added()) {
       code += this.plain.slice(copied, offset) + text;
       copied = offset;
     }
@@ -146,7 +155,7 @@ export class Unit {
     const lines = this.code().split("\n", Math.max(1, line));
     let offset = [...lines.pop()!].slice(0, Math.max(0, column - 1)).join("").length;
     for (const before of lines) offset += before.length + 1;
-    for (const [at, text] of this.insertions) if (offset > at) offset = Math.max(at, offset - text.length);
+    for (const [at, text] of this.#added()) if (offset > at) offset = Math.max(at, offset - text.length);
     return this.positionOfOffset(offset);
   }
 }

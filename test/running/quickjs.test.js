@@ -78,3 +78,12 @@ test("large cycles are collected whenever the memory grows", async () => {
   const source = "for (let i = 0; i < 150; i++) { const a = { bytes: new Uint8Array(1e6) }; a.a = a }; 1";
   expect(await valueOf(source, limited({ memoryBytes: 2 ** 26 }))).toBe(1);
 });
+
+test.each([
+  "for (const x of yield 1) seen.push(x)",
+  "if (seen) outer: for (const { length = x => x // a comment\n } of (yield 1).map(String)) { for (var y of [yield* [], 0]) continue outer; seen.push(0) } else;\nseen.push(1, 2)",
+])("a loop over what is yielded compiles, and keeps its lines: %j", async (loop) => {
+  const source = `const seen = []; function* g() { ${loop} } const it = g(); it.next(); it.next([1, 2]);\n`;
+  expect(await valueOf(`${source} return seen`)).toEqual([1, 2]);
+  expect((await host.run(`${source}null.x`)).error.line).toBe(source.split("\n").length);
+});
