@@ -1,4 +1,5 @@
 import { define, setOwn } from "./door";
+import { DOMException } from "./web/exception";
 
 function errorClass(name: string): ErrorConstructor {
   const made = function (...args: unknown[]): Error {
@@ -14,7 +15,12 @@ function errorClass(name: string): ErrorConstructor {
 export const errorClasses: Record<string, ErrorConstructor> = Object.create(null);
 for (const name of ["IndexError", "KeyError", "ValueError", "RuntimeError"]) errorClasses[name] = errorClass(name);
 
-const builtIn: Record<string, ErrorConstructor> = { TypeError, SyntaxError, RangeError };
+const builtIn: Record<string, ErrorConstructor> = {
+  TypeError,
+  SyntaxError,
+  RangeError,
+  InvalidCharacterError: DOMException as never,
+};
 const PlainError = Error;
 
 /** For each error that the host raised, the handle of the host's own record, which decides the result's code. */

@@ -71,6 +71,8 @@ export const Shape = {
   Iterable: 9,
   /** A description of something that cannot be copied: a promise, a symbol, a weak collection. */
   Foreign: 10,
+  /** class name, text: a URL or its query */
+  Text: 11,
 } as const;
 
 /** A primitive, a {@link HostObject}, a {@link GuestObject}, or data that is copied when it crosses. */

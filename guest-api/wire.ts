@@ -3,6 +3,7 @@ import { setOwn } from "./door";
 import { recordOf } from "./errors";
 import { quietly } from "./properties";
 import { FIELD_SEPARATOR, Shape } from "./protocol";
+import { URL, URLSearchParams } from "./web/url";
 
 // Captured now, so that a script that shadows or patches these names still gets its values across.
 const { Array, ArrayBuffer, Date, Error, Map, Promise, RegExp, Set, String, Uint8Array } = globalThis;
@@ -23,6 +24,7 @@ function unpackSpecial(value: object): unknown[] | undefined {
   if (value instanceof Error) return [Shape.Error, `${value.name}`, `${value.message}`, value.stack, recordOf(value)];
   if (value instanceof RegExp) return [Shape.RegExp, value.source, value.flags];
   if (value instanceof Set) return [Shape.Set];
+  if (value instanceof URL || value instanceof URLSearchParams) return [Shape.Text, value.constructor.name, `${value}`];
   if (value instanceof Uint8Array || value instanceof ArrayBuffer || value instanceof DataView) {
     return [Shape.Bytes, value.byteLength];
   }

@@ -121,6 +121,11 @@ declare global {
   /** Encodes characters up to U+00FF as base64. */
   function btoa(data: string): string;
 
+  interface ErrorConstructor {
+    /** Gives `target` a `stack`, without the frames from `above` inwards. */
+    captureStackTrace(target: object, above?: { name: string }): void;
+  }
+
   interface Console {
     log(...values: unknown[]): void;
     info(...values: unknown[]): void;

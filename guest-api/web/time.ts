@@ -31,7 +31,8 @@ function setInterval(fn: (...args: unknown[]) => unknown, delayMs?: number, ...a
   return id;
 }
 
-function clearTimeout(id?: unknown): void {
+function clearTimeout(given?: unknown): void {
+  const id = typeof given === "string" ? Number(given) : given;
   internal("clearTimer", undefined, intervals.get(id) ?? id);
   intervals.delete(id);
 }

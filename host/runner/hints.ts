@@ -28,19 +28,20 @@ function calleeAt(line: string, column: number): string | undefined {
 }
 
 const BUILD =
-  "In a plugin, fluentbox plugin build compiles it. For a script, compile it first with tsc or esbuild, to ES2022.";
+  "In a plugin, fluentbox plugin build compiles it. For a script, compile it first with esbuild, to an ES2022 module.";
 
 /** TypeScript is only stripped of its types, a file at a time. */
+function syntaxAdvice(message: string, line: string): string | undefined {
+  const [, name] = /^Could not find export '(.*?)'/.exec(message) ?? [];
+  if (name === "default") return `If the module is CommonJS, it cannot be imported as it is. ${BUILD}`;
+  if (name) return `If ${name} is a type, write export type { ${name} } or import type { ${name} }.`;
+  if (/(^|[\s({,;])@[a-z_$(]/i.test(line.replace(/(["'`]).*?\1|\/[/*].*/g, "")))
+    return `A decorator cannot run as it is. ${BUILD}`;
+  return /\busing\s+[\w$]+\s*([=:]|of\b)/.test(line) ? `A using declaration cannot run as it is. ${BUILD}` : undefined;
+}
+
 export function improveSyntax({ sources }: Session, error: RunError): RunError {
-  const line = sources.lineAt(error.filename, error.line);
-  const [, exported] = /^Could not find export '(.*?)'/.exec(error.message) ?? [];
-  const advice = exported
-    ? `If ${exported} is a type, write export type { ${exported} } or import type { ${exported} }.`
-    : /(^|[\s({,;])@[a-z_$(]/i.test(line.replace(/(["'`]).*?\1|\/[/*].*/g, ""))
-      ? `A decorator cannot run as it is. ${BUILD}`
-      : /\busing\s+[\w$]+\s*([=:]|of\b)/.test(line)
-        ? `A using declaration cannot run as it is. ${BUILD}`
-        : undefined;
+  const advice = syntaxAdvice(error.message, sources.lineAt(error.filename, error.line).slice(0, 1000));
   return advice ? { ...error, message: `${error.message}. ${advice}` } : error;
 }
 

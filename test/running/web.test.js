@@ -47,6 +47,8 @@ test.each([
 describe("where Node has no twin", () =>
   givesValues([
     ["self === globalThis", true],
+    ['({ url: new URL("HTTP://h"), query: new URLSearchParams({ a: 1 }) })', { url: "http://h/", query: "a=1" }],
+    ['try { atob("*") } catch (error) { error instanceof DOMException }', true],
     ["const URL = 1, Event = 2; let performance = 3; class EventTarget {}; URL + Event + performance", 6],
   ]));
 
@@ -57,6 +59,9 @@ test("the console times, and traces in the author's lines", async () => {
     expect.stringMatching(/^Trace: here\n +at script.js:2:/),
   ]);
 });
+
+test("a URL is logged with its text", async () =>
+  expect((await host.run('console.log([new URL("a:b")])')).logs[0].text).toBe("[ URL { a:b } ]"));
 
 test("an abort's timer keeps no run going, and an interval that is left ends short of the limit", async () => {
   const weak = succeeded(await host.run("globalThis.s = AbortSignal.timeout(100000); 1"));

@@ -8,6 +8,7 @@ const SHAPES: Record<number, string> = {
   [Shape.Date]: "a Date",
   [Shape.Bytes]: "bytes",
   [Shape.RegExp]: "a RegExp",
+  [Shape.Text]: "a URL",
   [Shape.Error]: "an Error",
   [Shape.Function]: "a function",
   [Shape.Iterable]: "an iterable",

@@ -26,6 +26,7 @@ function openGuestObject(value: GuestObject): Source {
   if (shape === Shape.Array || shape === Shape.Iterable) return fromPull("array", latched(value.iterate()));
   if (shape === Shape.Set) return fromPull("set", latched(value.iterate()));
   if (shape === Shape.Error) return fromParts("object", [shape, "name", first, "message", second]);
+  if (shape === Shape.Text && typeof second === "string") return { type: "instead", value: second };
   if (shape === Shape.Date && typeof first === "number") return { type: "instead", value: new Date(first) };
   if (shape === Shape.Bytes && Number.isSafeInteger(first) && (first as number) >= 0) {
     return { type: "instead", value: value.copyBytes(first as number) };

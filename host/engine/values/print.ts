@@ -85,6 +85,7 @@ function sketchGuestObject(value: GuestObject, depth: number): Value {
   if (shape === Shape.Date) return new Date(Number(first));
   if (shape === Shape.Bytes) return value.copyBytes(Math.max(0, Number(first) | 0));
   if (shape === Shape.RegExp) return verbatim(`/${first}/${second}`);
+  if (shape === Shape.Text) return verbatim(`${first} { ${second} }`);
   if (shape === Shape.Error) return verbatim(`${first}: ${second}`);
   if (shape === Shape.Function) return verbatim(first ? `[Function: ${first}]` : "[Function (anonymous)]");
   // Reading an iterator would use it up.
