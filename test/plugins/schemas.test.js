@@ -112,13 +112,17 @@ describe("typesOf", () => {
       },
       output: { type: "object", additionalProperties: { type: "boolean" } },
     },
-    perhaps: { handler, input: z.string().optional() },
+    perhaps: { handler, input: z.string().optional(), output: z.string().optional() },
+    counts: { handler, output: z.record(z.enum(["a"]), z.number()) },
     opaque: { handler, input: v.string() },
     new: handler,
   };
   const SCRIPT = `const [{ at, title, tree }] = await host.find({ tag: "a", pair: ["a", 1] });
     const parts: [number, string | null, string, boolean] = [at.getTime(), title, tree.children[0].children[0].name, (await host["by-json"]({ id: 1 })).x];
     await host.perhaps(); await host.opaque("a"); (await host.new()).anything;
+    (await host.counts()).a.toFixed();
+    // @ts-expect-error -- it may be undefined
+    (await host.perhaps()).length;
     // @ts-expect-error -- no such tag
     host.find({ tag: "c" });
     // @ts-expect-error -- a misspelled option

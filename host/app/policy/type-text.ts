@@ -23,6 +23,7 @@ interface Keywords {
   description?: string;
   /** For what JSON has no type for, such as a Date. */
   tsType?: string;
+  tsOptional?: boolean;
 }
 
 const PRIMITIVES: Record<string, string> = {
@@ -57,6 +58,7 @@ export class TypeText {
   of(schema: Schema = true): string {
     if (typeof schema === "boolean") return schema ? "unknown" : "never";
     const given = schema as Keywords;
+    if (given.tsOptional) return `${this.of({ ...given, tsOptional: false })} | undefined`;
     const values = "const" in given ? [given.const] : given.enum;
     if (given.tsType) return given.tsType;
     if (values) return union(values.map((value) => JSON.stringify(value)));
@@ -104,7 +106,7 @@ export class TypeText {
   /** With names, it is closed unless the schema says otherwise, so that a misspelled name is an error. */
   #object({ properties = {}, required = [], additionalProperties: others, patternProperties }: Keywords): string {
     const members = [...new Set([...Object.keys(properties), ...required])].map((name) => {
-      const member = Object.hasOwn(properties, name) ? properties[name] : true;
+      const member = Object.hasOwn(properties, name) ? properties[name] : (others ?? true);
       const optional = required.includes(name) ? "" : "?";
       return `${docComment((member as Keywords).description)}${memberName(name)}${optional}: ${this.of(member)};`;
     });

@@ -13,12 +13,14 @@ const ZOD_TYPES: Record<string, string> = {
   set: "Set<unknown>",
 };
 
-/** These cross to a script as they are, but JSON Schema has no word for them. Other libraries ignore the options. */
+/** These cross to a script as they are, but JSON Schema has no word for them. `errorMode` is valibot's, and the rest zod's. */
 const libraryOptions = {
   unrepresentable: "any",
+  errorMode: "ignore",
   override({ zodSchema, jsonSchema }: { zodSchema: { _zod: { def: { type: string } } }; jsonSchema: object }): void {
     const tsType = ZOD_TYPES[zodSchema._zod.def.type];
     if (tsType) Object.assign(jsonSchema, { tsType });
+    if (zodSchema._zod.def.type === "optional") Object.assign(jsonSchema, { tsOptional: true });
   },
 };
 
