@@ -7,7 +7,8 @@ import { BUNDLE_FILE, isPackaged, SOURCE_MAP_COMMENT } from "../common/bundles";
 import { hasCode, quote } from "../common/errors";
 import { escapeLine, escapeText } from "../common/escape";
 import { resolveLimits } from "../common/limits";
-import { DEFINES, preludeFor, shims } from "./plugin-shims";
+import { DEFINES, preludeFor } from "./plugin-prelude";
+import { shims } from "./plugin-shims";
 import { shellWord, tell } from "./terminal";
 import { UsageError } from "./usage-error";
 
@@ -53,6 +54,7 @@ async function bundle(esbuild: typeof Esbuild, directory: string, main: string):
       format: "esm",
       platform: "browser",
       target: "es2022",
+      keepNames: true,
       sourcemap: "external",
       define: DEFINES,
       plugins: [shims],

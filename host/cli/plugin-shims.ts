@@ -1,8 +1,6 @@
-/** What only Node has, as far as a bundle can have it. None of it reaches outside the guest. */
+/** How a bundle's imports of Node's own modules are resolved, and its author's files are read. */
 import { readFileSync } from "node:fs";
 import { isBuiltin } from "node:module";
-import { fileURLToPath } from "node:url";
-import type * as Esbuild from "esbuild";
 import type { OnResolveArgs, OnResolveResult, Plugin, PluginBuild } from "esbuild";
 import { isPackaged } from "../common/bundles";
 import { quote } from "../common/errors";
@@ -10,39 +8,6 @@ import { decodeSaved } from "../common/saved-text";
 
 const NAMESPACE = "fluentbox";
 const ASKED_AGAIN = Symbol();
-
-/** So that the bundle shows which of them it uses. */
-export const DEFINES = {
-  global: "globalThis",
-  Buffer: "globalThis.Buffer",
-  process: "globalThis.process",
-  "process.env.NODE_ENV": '"production"',
-};
-
-const PROCESS = `globalThis.process = {
-  env: { NODE_ENV: "production" }, argv: [], version: "", versions: {}, platform: "browser", browser: true,
-  cwd: () => globalThis.fs.currentPath(),
-  nextTick: (fn, ...args) => queueMicrotask(() => fn(...args)),
-  emitWarning: (warning) => console.warn(warning),
-};\n`;
-
-const DISPOSAL =
-  'Symbol.dispose ??= Symbol.for("Symbol.dispose"); Symbol.asyncDispose ??= Symbol.for("Symbol.asyncDispose");\n';
-
-/** Whole lines that define what `code` uses. */
-export function preludeFor(code: string, { buildSync }: typeof Esbuild): string {
-  const stdin = {
-    contents: 'globalThis.Buffer = require("buffer/").Buffer',
-    resolveDir: fileURLToPath(new URL(".", import.meta.url)),
-  };
-  const buffer = (): string =>
-    buildSync({ stdin, bundle: true, write: false, minify: true, keepNames: true }).outputFiles[0].text;
-  return [
-    /[dD]ispose\b/.test(code) ? DISPOSAL : "",
-    code.includes(DEFINES.process) ? PROCESS : "",
-    code.includes(DEFINES.Buffer) ? buffer() : "",
-  ].join("");
-}
 
 const MODULES: Record<string, string> = {
   buffer: "module.exports = { Buffer, SlowBuffer: Buffer.alloc, kMaxLength: 2 ** 31 - 1, atob, btoa };",

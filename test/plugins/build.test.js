@@ -61,6 +61,18 @@ test.each([
     ["w6k=", true, true, true, undefined, undefined],
   ],
   [
+    "its classes' own names, and Buffer by another way",
+    "export var Uint8Array = 1; class Mine { static of = () => new Mine() } const g = globalThis;",
+    '[Mine.of().constructor.name, g.Buffer.from("-_8", "base64url").toString("base64url")]',
+    ["Mine", "-_8"],
+  ],
+  [
+    "timers that it does not wait for",
+    'const seen = []; setInterval(() => seen.push("sweep"), 100_000).unref(); setTimeout(() => seen.push("weak"), 1).unref(); clearTimeout(+setTimeout(() => seen.push("no")));',
+    "(await new Promise((done) => { const id = setInterval(() => seen.push(1) > 2 && done(clearInterval(id)), 30) }), seen)",
+    ["weak", 1, 1],
+  ],
+  [
     "a decorator and using",
     "const twice = (f) => function () { return 2 * f.call(this) }; class A { @twice n() { return 2 } }",
     "(() => { const seen = []; { using r = { [Symbol.dispose]: () => seen.push(new A().n()) } } return seen })()",
@@ -68,7 +80,8 @@ test.each([
   ],
 ])("a plugin runs with %s", async (_, imports, expression, value) => {
   const plugin = await load({ "index.ts": `${imports}\nexport const run = async () => ${expression};` });
-  expect(succeeded(await plugin.call("run")).value).toEqual(value);
+  const { value: got, usage } = succeeded(await plugin.call("run"));
+  expect([got, usage.wallMs < 90_000]).toEqual([value, true]);
 });
 
 describe("an error at run time", () => {
