@@ -8,9 +8,14 @@ const alone = { fileParallelism: false, sequence: { groupOrder: 1 } };
 const files = (...names) => names.map((name) => `test/${name}.test.js`);
 const project = (name, include, options) => ({ test: { ...shared, name, include, ...options } });
 
-const TIMED = files("running/{limits,pool}", "plugins/contexts");
-const SWEEPS = files("changes/{faults,model}", "confinement/races", "package/install");
-const TIMED_SWEEPS = files("confinement/corruption", "cli/watch", "running/waiting");
+const TIMED = files("running/pool", "plugins/contexts");
+const SWEEPS = files(
+  "changes/{diff,faults,model}",
+  "confinement/{bridge,globs,races,resolver}",
+  "files/gitignore",
+  "package/{docs,examples,install}",
+);
+const TIMED_SWEEPS = files("confinement/corruption", "cli/watch", "running/{limits,waiting}");
 const CONFINED = files("confinement/{paths,races,resolver}", "changes/*", "contents/archives");
 const portable = { env: { FLUENTBOX_TEST_SYSTEM: "portable" } };
 
