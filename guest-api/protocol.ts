@@ -156,8 +156,5 @@ export const URL_PARTS = [
   "hash",
 ] as const;
 
-/** Follows each field of a row that crosses as one string. */
-export const FIELD_SEPARATOR = "\x1f";
-
 /** The file name of the guest API in stack traces. */
 export const API_FILENAME = "fluentbox:api";

@@ -2,7 +2,7 @@
 import { setOwn } from "./door";
 import { recordOf } from "./errors";
 import { quietly } from "./properties";
-import { FIELD_SEPARATOR, Shape } from "./protocol";
+import { Shape } from "./protocol";
 import { URL, URLSearchParams } from "./web/url";
 
 // Captured now, so that a script that shadows or patches these names still gets its values across.
@@ -76,14 +76,13 @@ export function pack(shape: number, parts: unknown): unknown {
   return object;
 }
 
-const split: (text: string, separator: string) => string[] = Function.call.bind(String.prototype.split) as never;
 let makeRow: (fields: string[]) => object;
 
 export function defineRow(expression: string): void {
   makeRow = new Function("fields", `return ${expression}`) as typeof makeRow;
 }
 
-export const packRow = (text: string): object => makeRow(split(text, FIELD_SEPARATOR));
+export const packRow = (...fields: string[]): object => makeRow(fields);
 
 export function sliceBytes(bytes: ArrayBuffer | ArrayBufferView, start: number, end: number): ArrayBufferLike {
   if (bytes instanceof ArrayBuffer) return bytes.slice(start, end);

@@ -22,6 +22,14 @@ export interface Roots {
   prototypes: Record<Kind, Pointer>;
 }
 
+/** For a few characters, a loop is done before a call of `Buffer.write` has begun. */
+function copyShortAscii(text: string, bytes: Buffer, at: number): boolean {
+  if (text.length > 32) return false;
+  let bits = 0;
+  for (let i = 0; i < text.length; i++) bits |= bytes[at + i] = text.charCodeAt(i);
+  return bits < 0x80;
+}
+
 /** The QuickJS context as raw pointers. It knows who owns a value, but not what the value means. */
 export class Context {
   /** Set once the instance cannot be trusted to be consistent. From then on nothing calls into it. */
@@ -83,7 +91,9 @@ export class Context {
   newString(text: string): Pointer {
     const { quickjs, roots } = this;
     if (text.length * 3 < TEXT_BYTES) {
-      quickjs.bytes[roots.text + quickjs.bytes.write(text, roots.text, TEXT_BYTES)] = 0;
+      const { bytes } = quickjs;
+      const length = copyShortAscii(text, bytes, roots.text) ? text.length : bytes.write(text, roots.text, TEXT_BYTES);
+      bytes[roots.text + length] = 0;
       return quickjs.c._QTS_NewString(roots.context, roots.text);
     }
     const address = this.cString(text);

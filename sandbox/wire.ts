@@ -14,6 +14,8 @@ import { StandIn } from "./stand-in";
 const PART_BYTES = 48;
 const LONGEST_COPIED = 64;
 
+const isString = (value: unknown): value is string => typeof value === "string";
+
 export class Wire {
   readonly handles: Handles;
   readonly references: References;
@@ -192,8 +194,10 @@ export class Wire {
     if (value instanceof Date) return this.#pack(Shape.Date, this.write(value.getTime()));
     if (value instanceof Uint8Array) return this.#pack(Shape.Bytes, this.#writeBuffer(value));
     if (value instanceof Set) return this.#pack(Shape.Set, this.#writeArray([...value]));
-    const row = value instanceof Map ? undefined : this.#rows.join(value as Record<string, Value>);
-    if (row !== undefined) return this.callHelper("packRow", [this.check(context.newString(row))]);
+    const fields = value instanceof Map ? undefined : Object.values(value);
+    // Only strings: writing a field that is itself an object could make the guest compile for other names.
+    if (fields?.every(isString) && this.#rows.fits(Object.keys(value)))
+      return this.callHelper("packRow", this.writeAll(fields));
     const parts: Value[] = [];
     for (const [key, item] of value instanceof Map ? value : Object.entries(value)) parts.push(key, item);
     return this.#pack(value instanceof Map ? Shape.Map : Shape.Object, this.#writeArray(parts));
