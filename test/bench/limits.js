@@ -19,10 +19,14 @@ export default async function limits() {
     }
   });
 
-  heading("An endless console.log, to the default quota", "Time", "Target");
+  heading("An endless console.log, to the default quota", "Script", "Time", "Target");
   await withHost({}, async (host) => {
-    const { flood } = await inTurns({ flood: async () => (await host.run('for (;;) console.log("x")')).error.code });
-    row(`${round(median(flood))} ms`, `2,000 ms, ${median(flood) <= 2000 ? "met" : "MISSED"}`);
+    for (const source of ['for (;;) console.log("x")', "for (let i = 0; ; i++) console.log({ i })"]) {
+      const { flood } = await inTurns({
+        flood: async () => assert.equal((await host.run(source)).error.code, "QUOTA_EXCEEDED"),
+      });
+      row(`\`${source}\``, `${round(median(flood))} ms`, `2,000 ms, ${median(flood) <= 2000 ? "met" : "MISSED"}`);
+    }
   });
 
   heading("The lines of a 2 GB file", "Time", "Memory added to the runner", "Target");
