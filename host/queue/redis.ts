@@ -68,10 +68,14 @@ export class Connections {
       retryStrategy,
       ...options,
     });
+    // An attempt's first error is the cause. Those after it only say that the connection is gone.
+    let hasFailed = false;
+    for (const event of ["connecting", "ready"]) connection.on(event, () => (hasFailed = false));
     connection.on("error", (error: Error & { command?: { name: string } }) => {
       // ioredis would carry on in database 0.
       if (error.command?.name === "select") connection.disconnect(true);
-      this.onError(error);
+      if (!hasFailed) this.onError(error);
+      hasFailed = true;
     });
     this.#open.push(connection);
     return connection;

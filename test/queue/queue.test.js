@@ -387,6 +387,10 @@ test("a database that is not there, and a URL that cannot be read, are named", a
   serve({}, { onError: ({ message }) => errors.push(message) });
   expect(failed(await run("1")).message).toContain("DB index is out of range");
   expect(errors.join()).toContain("DB index is out of range");
+  // Each client has two connections, and either may be the last to fail.
+  const clients = Array.from({ length: 30 }, () => setUp({ url: `${redis.url}/99` }, { redisTimeoutMs: 1000 }));
+  for (const result of await Promise.all(clients.map((client) => client.run("1"))))
+    expect(failed(result).message).toContain("DB index is out of range");
   for (const url of [redis.url.replace("//", "//:50%@"), `${redis.url}/main`])
     expect(() => createQueueClient({ redis: url })).toThrow(/must be a URL.*%25/);
 });
