@@ -11,9 +11,11 @@ const project = (name, include, options) => ({ test: { ...shared, name, include,
 const TIMED = files("running/pool", "plugins/contexts");
 const SWEEPS = files(
   "changes/{diff,faults,model}",
+  "cli/{mcp,terminal}",
   "confinement/{bridge,globs,races,resolver}",
   "files/gitignore",
   "package/{docs,examples,install}",
+  "plugins/build",
 );
 const TIMED_SWEEPS = files("confinement/corruption", "cli/watch", "running/{limits,waiting}");
 const CONFINED = files("confinement/{paths,races,resolver}", "changes/*", "contents/archives");
