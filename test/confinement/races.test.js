@@ -20,6 +20,12 @@ const CHECK_THEN_OPEN = `{
   ${wrappingLibc(`(name, call) => name !== "openat" ? call : (fd, path, flags, mode) => call(fd, path, flags & O_DIRECTORY ? flags & ~O_NOFOLLOW : flags, mode)`)}
 }`;
 
+/**
+ * A file that has only just changed is hashed, so by the true clock the number of calls varies, and a sweep may step over
+ * one. By this clock none has, and each run makes the same calls.
+ */
+const A_MINUTE_LATER = `{ const { now } = Date; Date.now = () => now() + 60_000; }`;
+
 /** `box` has the directory `name`, and the link `trap`. `escapes()` lists the ways in which a change has got out. */
 function boxWith(name) {
   const outer = scratch({
@@ -98,9 +104,9 @@ describe("while another process swaps a directory for a link", () => {
 
 describe("whichever of the runner's calls the swap comes before", () => {
   /** Runs `source` once for each call that reaches the mount, with `door` a link for `span` calls from that one on. */
-  async function sweep(source, span, flaw = "") {
+  async function sweep(source, span, prelude = "") {
     const [control, stateDir] = [join(scratch(), "swap"), scratch()];
-    const runnerPath = runnerWith(`${flaw}
+    const runnerPath = runnerWith(`${prelude}
       import fs from "node:fs";
       const real = { ...fs }, control = ${JSON.stringify(control)};
       function beforeCall() {
@@ -154,7 +160,7 @@ describe("whichever of the runner's calls the swap comes before", () => {
     ["changed", "for one call", WRITE, 1, "CONFLICT"],
     ["changed", "for good", WRITE, Infinity, "CONFLICT"],
   ])("nothing outside is %s if it is a link %s", async (_verb, _time, source, span, refusal) => {
-    const seen = await sweep(source, span);
+    const seen = [...(await sweep(source, span, A_MINUTE_LATER)), ...(await sweep(source, span))];
     expect(seen).toEqual(expect.arrayContaining(["ok", refusal]));
     expect(["ok", "PERMISSION_DENIED", "NOT_FOUND", "CONFLICT"]).toEqual(expect.arrayContaining(seen));
   });
