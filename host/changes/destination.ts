@@ -156,6 +156,11 @@ function findCopy(
 
 export type Settled = { outcome: "skipped" } | { outcome: "place" | "duplicate"; at: Destination };
 
+/** Throws now what `settleConflict` would throw later. The other ways of settling never refuse. */
+export function checkConflict(plan: Plan, wanted: Destination, isDirectory: boolean, onConflict: OnConflict): void {
+  if (onConflict === "error" || onConflict === "overwrite") settleConflict(plan, wanted, { isDirectory }, onConflict);
+}
+
 /** Decides, and stages nothing. If the outcome is `place` and `at.node` is set, that is to be overwritten. */
 export function settleConflict(plan: Plan, wanted: Destination, arrival: Arrival, onConflict: OnConflict): Settled {
   const { view } = plan;

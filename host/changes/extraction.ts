@@ -14,12 +14,17 @@ import { entryAt, type Entry } from "../engine/fs/entry";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
 import { warnings } from "../engine/warnings";
-import { locate, settleConflict, type OnConflict } from "./destination";
+import { checkConflict, locate, type Destination, type OnConflict } from "./destination";
 import { conflict } from "./failures";
 import type { Plan } from "./plan";
 import { makeDirectory, writeSlot } from "./writes";
 
 const MEMBER_BYTES = 400;
+
+function checkDirectory({ node, shown }: Destination): void {
+  if (node && node.kind !== "dir")
+    throw conflict(`${quote(shown)} already exists, and is not a directory. Extract to another directory.`);
+}
 
 class Extraction {
   /** By guest path. A directory has no slot. */
@@ -65,11 +70,8 @@ class Extraction {
         : error;
     }
     if (at.followedLinks > 0) throw this.#unsafe(name, "would be written through a link");
-    if (isDirectory && at.node && at.node.kind !== "dir")
-      throw conflict(`${quote(at.shown)} already exists, and is not a directory. Extract to another directory.`);
-    // For these two it only decides, or throws.
-    if (!isDirectory && (this.onConflict === "error" || this.onConflict === "overwrite"))
-      settleConflict(this.plan, at, { isDirectory }, this.onConflict);
+    if (isDirectory) checkDirectory(at);
+    else checkConflict(this.plan, at, false, this.onConflict);
     for (
       let above = isDirectory ? path : parentPath(path);
       above.length >= this.root.length;
@@ -141,8 +143,7 @@ class Extraction {
 export function extract(plan: Plan, archive: Entry, directory: string, onConflict: OnConflict): Entry {
   const found = resolve(plan.view, directory, { links: "all", access: "write" });
   const at = locate(plan.view, found.blocked ? directory : pathOf(found));
-  if (at.node && at.node.kind !== "dir")
-    throw conflict(`${quote(at.shown)} already exists, and is not a directory. Extract to another directory.`);
+  checkDirectory(at);
   const extraction = new Extraction(plan, archive, pathOf(at), onConflict);
   try {
     parse("members", new Content(archive), true, extraction);

@@ -5,7 +5,7 @@ import { folderAt } from "../disk/resolver";
 import { pathOf, type View } from "../disk/view";
 import { Entry, ENTRY_KINDS, entryAt } from "../engine/fs/entry";
 import { heap } from "../engine/heap";
-import { locate, settleConflict, type OnConflict } from "./destination";
+import { checkConflict, locate, type OnConflict } from "./destination";
 import { conflict } from "./failures";
 import type { Plan } from "./plan";
 import { survey } from "./subtree";
@@ -43,8 +43,7 @@ export function merge(
           `${quote(joinPath(source, name))} cannot be merged into ${quote(target)}. Move the files one by one.`,
         );
       const isMerged = isDirectory && at.node?.kind === "dir";
-      if (!isMerged && (onConflict === "error" || onConflict === "overwrite"))
-        settleConflict(plan, at, { isDirectory }, onConflict);
+      if (!isMerged) checkConflict(plan, at, isDirectory, onConflict);
       (isMerged ? merged : at.node ? taken : free).push([joinPath(source, name), pathOf(at)]);
     }
   }

@@ -10,7 +10,7 @@ import { mapEntries, SKIP } from "../engine/iterators/files";
 import { fflate } from "../engine/libraries";
 import type { Pull } from "../engine/values/object";
 import { warnings } from "../engine/warnings";
-import { locate, settleConflict, type OnConflict } from "./destination";
+import { checkConflict, locate, type OnConflict } from "./destination";
 import { conflict } from "./failures";
 import type { Plan } from "./plan";
 import { writeSlot } from "./writes";
@@ -34,8 +34,7 @@ function memberName({ root, path, name }: Entry, cwd: string): string {
 export function zip(plan: Plan, files: Pull, path: string, cwd: string, onConflict: OnConflict): Entry {
   const wanted = locate(plan.view, path);
   if (onConflict === "skip" && wanted.node) return entryAt(plan.view, path);
-  if (onConflict === "error" || onConflict === "overwrite")
-    settleConflict(plan, wanted, { isDirectory: false }, onConflict);
+  checkConflict(plan, wanted, false, onConflict);
   const { shown } = wanted;
   const slot = plan.slots.write(shown, {});
   let pending: Uint8Array[] = [];
