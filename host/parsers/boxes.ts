@@ -1,5 +1,5 @@
 /** MP4 and QuickTime files are nested boxes, each a size and a name. Few of them say anything about the whole. */
-import { Refusal, type Source } from "./source";
+import { damaged, type Source } from "./source";
 
 const CONTAINERS = new Set(["moov", "trak", "mdia", "minf", "stbl"]);
 /** The tables with an entry for each frame, which grow with the film, and padding. */
@@ -12,8 +12,6 @@ interface Box {
   end: number;
 }
 
-const cutShort = (): Refusal => new Refusal("is a recording that is damaged or cut short. Get a whole copy of it");
-
 export const hasBoxes = (source: Source): boolean => /^(ftyp|moov|mdat|wide|free)$/.test(source.read(4, 4).toString());
 
 function* boxesIn(source: Source, start: number, end: number): Generator<Box> {
@@ -21,7 +19,7 @@ function* boxesIn(source: Source, start: number, end: number): Generator<Box> {
     const head = source.read(at, 16);
     const stated = head.readUInt32BE(0);
     const [size, headBytes] = stated === 1 ? [Number(head.readBigUInt64BE(8)), 16] : [stated || end - at, 8];
-    if (size < headBytes || at + size > end) throw cutShort();
+    if (size < headBytes || at + size > end) throw damaged("a recording");
     yield { name: head.toString("latin1", 4, 8), body: at + headBytes, end: (at += size) };
   }
 }
@@ -45,6 +43,6 @@ export function descriptionOf(source: Source): Buffer {
     if (kept.has("moov") && (box.name === "mdat" || box.name === "moof" || kept.has("mdat"))) break;
     if (box.name === "mdat") kept.set("mdat", Buffer.alloc(0));
   }
-  if (!kept.has("moov")) throw cutShort();
+  if (!kept.has("moov")) throw damaged("a recording");
   return Buffer.concat([...kept.values()]);
 }

@@ -1,7 +1,7 @@
 import type { ExpandedTags } from "exifreader";
 import type { RawMetadata } from "../common/parsing";
 import { withoutPixels } from "./chunks";
-import { Refusal, type Source } from "./source";
+import { damaged, Refusal, type Source } from "./source";
 import { isoTime } from "./times";
 
 /** A segment of a JPEG file is at most two of these. */
@@ -92,13 +92,13 @@ export async function imageMetadata(source: Source): Promise<RawMetadata> {
     if (error instanceof library.errors.MetadataMissingError) return {} as ExpandedTags;
     throw error;
   });
-  const [width, height] = sizeOf(tags)[0] ? sizeOf(tags) : plainWebpSize(source.read(0, 30));
+  const [size, taken] = [sizeOf(tags), takenAt(tags)];
+  const [width, height] = size[0] ? size : plainWebpSize(source.read(0, 30));
   const { exif, xmp, gps } = tags;
   // Every picture says its size before its pixels. But tags that are whole are good without either.
-  if (!width && !takenAt(tags) && !exif?.Model && !exif?.Make && !exif?.Orientation)
-    throw new Refusal("is a picture that is damaged or cut short. Get a whole copy of it");
+  if (!width && !taken && !exif?.Model && !exif?.Make && !exif?.Orientation) throw damaged("a picture");
   return {
-    takenAt: takenAt(tags),
+    takenAt: taken,
     make: (exif?.Make ?? xmp?.Make)?.description,
     model: (exif?.Model ?? xmp?.Model)?.description,
     width,

@@ -2,7 +2,7 @@
 import type { MediaInfo } from "mediainfo.js";
 import type { RawMetadata } from "../common/parsing";
 import { descriptionOf, hasBoxes } from "./boxes";
-import { Refusal, type Source } from "./source";
+import { damaged, type Source } from "./source";
 import { isoTime } from "./times";
 
 const CHUNK_BYTES = 1 << 16;
@@ -40,8 +40,7 @@ export async function videoMetadata(source: Source): Promise<RawMetadata> {
   const [general, video, audio] = ["General", "Video", "Audio"].map((type) =>
     tracks.find((it) => it["@type"] === type),
   );
-  if (!general || !(video ?? audio))
-    throw new Refusal("is a recording that is damaged or cut short. Get a whole copy of it");
+  if (!general || !(video ?? audio)) throw damaged("a recording");
   const tags = { ...(general.extra as object), ...general } as Record<string, string | undefined>;
   const recorded = /\d:\d/.test(tags.Recorded_Date ?? "") ? isoTime(tags.Recorded_Date) : undefined;
   const takenAt = video && (recorded ?? isoTime(tags.Encoded_Date));

@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { startsAsPdf, type RawMetadata } from "../common/parsing";
-import { Refusal, type Source } from "./source";
+import { damaged, Refusal, type Source } from "./source";
 import { TextBuilder } from "./text-builder";
 
 type Pdfium = Record<`_${string}`, (...args: number[]) => number> & {
@@ -48,8 +48,6 @@ async function instantiate(): Promise<Pdfium> {
   return pdfium;
 }
 
-const damaged = (): Refusal => new Refusal("is a PDF that is damaged or cut short. Get a whole copy of it");
-
 async function withDocument<T>(source: Source, work: (pdfium: Pdfium, document: number) => T): Promise<T> {
   if (source.size >= 2 ** 32) throw new Refusal("is a PDF of 4 GiB or more, which cannot be read. Split it");
   const pdfium = await (instance ??= instantiate());
@@ -63,7 +61,7 @@ async function withDocument<T>(source: Source, work: (pdfium: Pdfium, document: 
       throw new Refusal("is a PDF that is locked with a password. Save a copy without one");
     // PDFium rebuilds what it can, and would give the pages that are left as if they were all.
     const hasEnd = (): boolean => source.read(Math.max(0, source.size - 4096), 4096).includes("%%EOF");
-    if (!document || (!pdfium._FPDF_DocumentHasValidCrossReferenceTable(document) && !hasEnd())) throw damaged();
+    if (!document || (!pdfium._FPDF_DocumentHasValidCrossReferenceTable(document) && !hasEnd())) throw damaged("a PDF");
     return work(pdfium, document);
   } catch (error) {
     if (!(error instanceof Refusal)) forgetPdfs();
@@ -103,7 +101,7 @@ export function pdfText(source: Source, most: number): Promise<string> {
     const text = new TextBuilder(most);
     for (let index = 0; index < pdfium._FPDF_GetPageCount(document); index++) {
       const page = pdfium._FPDF_LoadPage(document, index);
-      if (!page) throw damaged();
+      if (!page) throw damaged("a PDF");
       const chars = pdfium._FPDFText_LoadPage(page);
       const count = Math.max(0, pdfium._FPDFText_CountChars(chars));
       const found = textFrom(pdfium, 2 * count + 2, (to) => 2 * pdfium._FPDFText_GetText(chars, 0, count, to));

@@ -4,6 +4,9 @@ import { ANSWER, CHUNK_BYTES, POSTED, UNANSWERED, type FromParser, type Shared }
 /** What is wrong with a file, in words that follow its name. */
 export class Refusal extends Error {}
 
+export const damaged = (what: string): Refusal =>
+  new Refusal(`is ${what} that is damaged or cut short. Get a whole copy of it`);
+
 const BLOCK_BYTES = 1 << 15;
 
 /** The file of one request, and the way to report on it. Each call blocks until the runner has answered. */
@@ -61,9 +64,9 @@ export class Source {
   }
 
   /** As much of a Blob as file-type and music-metadata use. */
-  asBlob(type = ""): Blob {
+  asBlob(): Blob {
     const slice = (start: number, end: number): Blob => new Blob([this.read(start, end - start) as BlobPart]);
-    return { size: this.size, type, slice } as Blob;
+    return { size: this.size, type: "", slice } as Blob;
   }
 
   stream(start = 0, end = this.size): Readable {
