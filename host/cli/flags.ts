@@ -5,6 +5,7 @@ import { InvalidArgumentError, Option, type Command } from "commander";
 import { checkPolicy } from "../app/policy/policy";
 import { MODULE_FOLDER, type Presented } from "../app/pool/submissions";
 import type { Access } from "../common/access";
+import { attempt } from "../common/attempt";
 import { quote } from "../common/errors";
 import { parseJson } from "../common/json";
 import { isWithin, joinPath, pathFrom } from "../common/paths";
@@ -61,13 +62,7 @@ function variable(text: string, earlier: [string, string][] = []): [string, stri
   return [...earlier, [name, value]];
 }
 
-function isDirectory(path: string): boolean {
-  try {
-    return statSync(path).isDirectory();
-  } catch {
-    return false;
-  }
-}
+const isDirectory = (path: string): boolean => attempt(() => statSync(path).isDirectory()) ?? false;
 
 export const MODULES = [
   "--modules <DIR>",

@@ -10,6 +10,7 @@ import { emptyUsage } from "../common/limits";
 import type { Policy } from "../common/policy";
 import { stringifyTagged } from "../common/tagged-json";
 import type { Grant, Observers, Result } from "../common/types";
+import { warnApp } from "../common/warn";
 import {
   DEFAULT_QUEUE,
   fromJobData,
@@ -100,9 +101,7 @@ export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
     concurrency = availableParallelism(),
     stalledAfterMs = 30_000,
   } = options;
-  const onError = withoutRepeats(
-    options.onError ?? ((error) => process.emitWarning(error.message, "FluentboxWarning")),
-  );
+  const onError = withoutRepeats(options.onError ?? ((error) => warnApp(error.message)));
   if (!host || !resolveTenant) throw invalidPolicy(`options.${host ? "resolveTenant" : "host"} is required.`);
   const connections = new Connections(options.redis, onError);
   const keys = keysOf(queue);

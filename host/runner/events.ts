@@ -1,6 +1,6 @@
 import type { GuestObject, Value } from "../../guest-api/protocol";
 import type { TimerKind } from "../bridge/operation";
-import { sharedNow } from "../common/clock";
+import { LONGEST_DELAY_MS, sharedNow } from "../common/clock";
 import { FluentboxError, quote, typeError } from "../common/errors";
 import { limitError } from "../common/limits";
 import type { Answer, Arrival } from "../common/messages";
@@ -42,7 +42,6 @@ export interface SavedEvents {
 }
 
 const EVENT_BYTES = 512;
-const LONGEST_DELAY_MS = 2 ** 31 - 1;
 
 /** The timers and host calls of a run: all that can wake a script that is waiting. */
 export class Events {

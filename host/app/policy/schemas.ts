@@ -4,6 +4,7 @@ import { invalidPolicy, quote } from "../../common/errors";
 import { requirePackage } from "../../common/packages";
 import type { Schema } from "../../common/types";
 import { validatorOf, type Validator } from "../../common/validators";
+import { warnApp } from "../../common/warn";
 import { parserOf, type Parser } from "./standard-schema";
 
 const MOST_CACHED = 512;
@@ -64,10 +65,7 @@ export class Schemas {
       if (key !== "format" || typeof value !== "string" || Object.hasOwn(ajv.formats, value)) return value;
       // zod names formats of its own, and gives a pattern for each.
       if (!this.pattern && !this.allOf)
-        process.emitWarning(
-          `${field}: the format ${quote(value)} is not known, so it is not checked.`,
-          "FluentboxWarning",
-        );
+        warnApp(`${field}: the format ${quote(value)} is not known, so it is not checked.`);
       ajv.addFormat(value, true);
       return value;
     });

@@ -1,3 +1,4 @@
+import { attempt } from "../../common/attempt";
 import { invalidPolicy } from "../../common/errors";
 import type { HostFunctions, Schema } from "../../common/types";
 import { declaredFunctions, isRecord } from "./options";
@@ -27,11 +28,7 @@ const libraryOptions = {
 /** `undefined` for a Standard Schema that cannot describe itself. */
 function jsonSchemaOf(schema: Schema, side: "input" | "output"): Schema | undefined {
   const standard = standardOf(schema);
-  try {
-    return standard ? standard.jsonSchema?.[side]({ target: "draft-2020-12", libraryOptions }) : schema;
-  } catch {
-    return undefined;
-  }
+  return standard ? attempt(() => standard.jsonSchema?.[side]({ target: "draft-2020-12", libraryOptions })) : schema;
 }
 
 function acceptsNothing(schema: Schema | undefined): boolean {

@@ -1,8 +1,6 @@
-import { sharedNow } from "../../common/clock";
+import { LONGEST_DELAY_MS, sharedNow } from "../../common/clock";
 import type { Answer, Arrival } from "../../common/messages";
 import type { Cancellation } from "./scheduler";
-
-const LONGEST_DELAY_MS = 2 ** 31 - 1;
 
 /** The host calls of one run. While the run is parked, or is about to be, their answers are held here. */
 export class Calls {

@@ -3,6 +3,7 @@ import { FluentboxError, HostError } from "../../common/errors";
 import type { Answer } from "../../common/messages";
 import { refuseResult } from "../../common/validators";
 import type { Handler, HostCall, HostFunctions } from "../../common/types";
+import { warnApp } from "../../common/warn";
 import { declaredFunctions } from "../policy/options";
 import type { Guard, Schemas } from "../policy/schemas";
 
@@ -36,7 +37,7 @@ export async function callFunction(
     returned = await handler(given.value, call);
     if (output.parse) {
       const { value, problem } = await output.parse(returned, "result");
-      if (problem) return refuseResult(name, problem, (text) => process.emitWarning(text, "FluentboxWarning"));
+      if (problem) return refuseResult(name, problem, warnApp);
       returned = value;
     }
   } catch (error) {

@@ -1,6 +1,7 @@
 import { FluentboxError, toRunError } from "../../common/errors";
 import { emptyUsage } from "../../common/limits";
 import type { Log, Result } from "../../common/types";
+import { warnApp } from "../../common/warn";
 
 export function failure(error: FluentboxError, usage = emptyUsage(), logs: Log[] = []): Result {
   return { ok: false, error: toRunError(error), logs, usage };
@@ -14,7 +15,7 @@ export const crashed = (how: string): FluentboxError =>
 
 /** Calls one of the app's callbacks, whose failure is not the run's. */
 export function notify<Event>(observer: ((event: Event) => unknown) | undefined, event: Event): void {
-  const warn = (error: unknown): void => process.emitWarning(`A callback of a run threw: ${error}`, "FluentboxWarning");
+  const warn = (error: unknown): void => warnApp(`A callback of a run threw: ${error}`);
   try {
     const returned = observer?.(event);
     if (returned instanceof Promise) returned.catch(warn);

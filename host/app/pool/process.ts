@@ -5,6 +5,7 @@ import { MiB } from "../../common/limits";
 import { LIFELINE_FD, OUTPUT_FD, type FromRunner, type ToRunner } from "../../common/messages";
 import type { StateLocation } from "../../common/state-location";
 import type { Retention } from "../../common/types";
+import { warnApp } from "../../common/warn";
 
 export interface RunnerSettings {
   path: string;
@@ -84,14 +85,14 @@ export class RunnerProcess {
 
   #receive(message: FromRunner): void {
     this.hasWorked = true;
-    if (message.type === "warning") process.emitWarning(message.text, "FluentboxWarning");
+    if (message.type === "warning") warnApp(message.text);
     else this.#listener?.message(message);
   }
 
   #reportExit(how: string): void {
     const outOfMemory = /heap out of memory|invalid (array length|table size|size)/i.test(this.#stderr);
     // It may hold real paths, so it goes to the app and not into a result.
-    if (this.#stderr && !outOfMemory) process.emitWarning(`A runner ended: ${this.#stderr}`, "FluentboxWarning");
+    if (this.#stderr && !outOfMemory) warnApp(`A runner ended: ${this.#stderr}`);
     this.#listener?.exit(how, outOfMemory);
   }
 
