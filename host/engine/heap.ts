@@ -85,20 +85,33 @@ class Heap {
       this.#baseline = heapBytes() - this.#charged + SLACK_BYTES;
       this.#collectAt = 4 * REVIEW_BYTES;
     }
-    const held = (): number => Math.max(0, heapBytes() - this.#baseline!);
-    const isOver = (): boolean => held() > this.#collectAt || held() + bytes > limit;
-    if (isOver()) globalThis.gc!(true);
-    // Releasing a guest object can drop handles, whose objects the next round collects.
-    for (let round = 0; round < 3 && isOver(); round++) {
-      collectGarbage();
-      this.#afterCollection();
-      this.#collectAt = Math.max(2 * held(), 4 * REVIEW_BYTES);
-    }
-    this.#charged = held();
+    this.#charged = this.#measure(limit - bytes);
     if (this.#charged + bytes > limit) meter.stop(limitError("engineMemoryBytes", meter.limits));
     const room = limit - this.#charged - bytes;
     // The floor keeps a script that sits just under the limit from collecting at every step.
     this.#reviewAt = this.#charged + bytes + Math.min(REVIEW_BYTES, Math.max(room, limit / 64));
+  }
+
+  /**
+   * What the session holds. It is more than `most` only straight after a full collection. Each look at the heap leaves
+   * garbage of its own, so the look that asks for no collection is also the answer.
+   */
+  #measure(most: number): number {
+    const look = (): number => Math.max(0, heapBytes() - this.#baseline!);
+    let held = look();
+    const isOver = (): boolean => held > Math.min(this.#collectAt, most);
+    if (isOver()) {
+      globalThis.gc!(true);
+      held = look();
+    }
+    // Releasing a guest object can drop handles, whose objects the next round collects.
+    for (let round = 0; round < 3 && isOver(); round++) {
+      collectGarbage();
+      this.#afterCollection();
+      held = look();
+      this.#collectAt = Math.max(2 * held, 4 * REVIEW_BYTES);
+    }
+    return held;
   }
 }
 

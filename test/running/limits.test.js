@@ -163,6 +163,21 @@ describe("what the host holds", () => {
     ]);
   });
 
+  test("garbage never stops a script, at whichever moment it crosses the limit", async () => {
+    // Every look at the heap leaves a little garbage. Here it leaves much, so that the limit falls between two looks.
+    const runnerPath = runnerWith(`
+      import v8 from "node:v8";
+      const [look, collect] = [v8.getHeapStatistics, gc];
+      let garbage = 0;
+      v8.getHeapStatistics = () => ({ used_heap_size: look().used_heap_size + (garbage += ${MiB}) });
+      globalThis.gc = (isMinor) => ((garbage = 0), isMinor ? collect(true) : collect());`);
+    const own = newHost({ runnerPath });
+    for (let limit = 8; limit < 14; limit++) {
+      const small = limited({ engineMemoryBytes: limit * MiB }, files);
+      expect(succeeded(await own.run("fs.File('lines.txt').t().words.len()", small)).value).toBe(3e6);
+    }
+  });
+
   test.runIf(process.platform === "linux")(
     "open descriptors are bounded, and none is left after the run",
     REAL_TIME,
