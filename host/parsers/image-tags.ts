@@ -1,5 +1,5 @@
 /** Gives exifreader the parts of a picture that hold its tags, and none of its pixels. */
-import type { ExpandedTags } from "exifreader";
+import type { ExpandedTags, MetadataBlock, MetadataBlockType } from "exifreader";
 import { withoutPixels } from "./chunks";
 import { Refusal, type Source } from "./source";
 
@@ -15,50 +15,60 @@ const GETTERS = [
   "getFloat32",
   "getFloat64",
 ] as const;
+const EXCLUDED = { icc: true, mpf: true, thumbnail: true, makerNotes: true, photoshop: true, composite: true } as const;
 
 /**
  * A view of the whole file that reads a block when it is first looked at. Its other pages take no memory. The library
- * takes longer values straight from the buffer, after their headers, so the next two blocks are read too.
+ * takes longer values straight from the buffer, after their headers, so the next two blocks are read too. `load` reads
+ * any other range, and says whether some of it was new.
  */
-function lazyView(source: Source): DataView {
+function lazyView(source: Source): { view: DataView; load(start: number, end: number): boolean } {
   const bytes = new Uint8Array(Math.min(source.size, 2 ** 32 - 1));
   const view = new DataView(bytes.buffer);
   const loaded = new Set<number>();
-  let last = -1;
-  function touch(block: number): void {
-    const wanted = [block, block + 1, block + 2].filter((each) => !loaded.has(each));
-    if (wanted.length === 0) return;
-    const [start, end] = [wanted[0], wanted.at(-1)! + 1].map((each) => Math.min(bytes.length, each * BLOCK_BYTES));
-    bytes.set(source.read(start, end - start), start);
-    for (const each of wanted) loaded.add(each);
+  function load(start: number, end: number): boolean {
+    const wanted: number[] = [];
+    for (let at = start - (start % BLOCK_BYTES); at < Math.min(end, bytes.length); at += BLOCK_BYTES)
+      if (!loaded.has(at)) wanted.push(at);
+    if (wanted.length === 0) return false;
+    bytes.set(source.read(wanted[0], Math.min(bytes.length, wanted.at(-1)! + BLOCK_BYTES) - wanted[0]), wanted[0]);
+    for (const at of wanted) loaded.add(at);
+    return true;
   }
+  let last = -1;
   for (const name of GETTERS) {
     const get = DataView.prototype[name];
     view[name] = (at: number, isLittleEndian?: boolean): number => {
-      const block = Math.floor(at / BLOCK_BYTES);
-      if (block >= 0 && block !== last) touch((last = block));
+      const start = Math.floor(at / BLOCK_BYTES) * BLOCK_BYTES;
+      if (start >= 0 && start !== last) load((last = start), start + 3 * BLOCK_BYTES);
       return get.call(view, at, isLittleEndian);
     };
   }
-  return view;
+  return { view, load };
 }
 
-export async function readTags(source: Source): Promise<ExpandedTags> {
+const viewOf = (bytes: Buffer): DataView => new DataView(new Uint8Array(bytes).buffer);
+
+async function tagsIn(view: DataView): Promise<ExpandedTags> {
   const { default: library } = await import("exifreader");
-  const excludeTags = {
-    icc: true,
-    mpf: true,
-    thumbnail: true,
-    makerNotes: true,
-    photoshop: true,
-    composite: true,
-  } as const;
+  const options = { expanded: true, async: true, includeOffsets: true, excludeTags: EXCLUDED } as const;
+  return library.loadView(view, options).catch((error) => {
+    if (error instanceof library.errors.MetadataMissingError) return {};
+    throw error;
+  });
+}
+
+const blocksOf = ({ metadataRange }: ExpandedTags, type: MetadataBlockType): MetadataBlock[] =>
+  metadataRange?.blocks.filter((block) => block.type === type) ?? [];
+
+export async function readTags(source: Source): Promise<ExpandedTags> {
   if (source.startsWith("II+\0") || source.startsWith("MM\0+"))
     throw new Refusal("is a BigTIFF file, whose tags cannot be read. Save it as a plain TIFF");
   const small = withoutPixels(source);
-  const view = small ? new DataView(new Uint8Array(small).buffer) : lazyView(source);
-  return library.loadView(view, { expanded: true, async: true, excludeTags }).catch((error) => {
-    if (error instanceof library.errors.MetadataMissingError) return {} as ExpandedTags;
-    throw error;
-  });
+  if (small) return tagsIn(viewOf(small));
+  const { view, load } = lazyView(source);
+  const tags = await tagsIn(view);
+  // In a HEIC file nothing has to be looked at near the XMP, so the library may have found only zeros there.
+  const missed = blocksOf(tags, "xmp").filter(({ start, end }) => load(start, end));
+  return missed.length > 0 ? tagsIn(view) : tags;
 }

@@ -127,6 +127,24 @@ describe("metadata", () => {
     expect([value, usage.readBytes < 400_000]).toEqual(["Acme", true]);
   });
 
+  test.each([
+    ["after the pixels", 5e6, 0],
+    ["that is long", 0, 200_000],
+  ])("of a HEIC is found in XMP %s", async (_what, pixels, spaces) => {
+    const heic = Buffer.from(SAMPLES["xmp.heic"]);
+    const start = heic.indexOf("<?xpacket");
+    const xmp = Buffer.from(heic.toString("utf8", start).replace("<rdf:RDF", `${" ".repeat(spaces)}$&`));
+    // The table of items gives the XMP's place, and ends with its length.
+    const field = (number) => heic.indexOf(number.toString(16).padStart(8, "0"), heic.indexOf("iloc"), "hex");
+    const [placeAt, lengthAt] = [field(start), field(heic.length - start)];
+    heic.writeUInt32BE(start + pixels, placeAt);
+    heic.writeUInt32BE(xmp.length, lengthAt);
+    const large = scratch({ a: Buffer.concat([heic.subarray(0, start), Buffer.alloc(pixels), xmp]) });
+    const { value, usage } = succeeded(await host.run('fs.File("a").metadata()', mounted(large)));
+    expect(value).toMatchObject({ ...place, artist: "Acme", takenAt: new Date("2019-01-02T03:04:05") });
+    expect(usage.readBytes).toBeLessThan(600_000);
+  });
+
   test("of a film of 4 GB costs what a photo's does", async () => {
     const clip = SAMPLES["clip.mp4"];
     const [frames, rest] = ["mdat", "moov"].map((name) => clip.indexOf(name) - 4);
