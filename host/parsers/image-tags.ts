@@ -5,6 +5,8 @@ import { Refusal, type Source } from "./source";
 
 /** A segment of a JPEG file is at most two of these. */
 const BLOCK_BYTES = 1 << 15;
+/** In its segment, after the marker, the length and "Exif\0\0". */
+const EXIF_AT = 10;
 const GETTERS = [
   "getUint8",
   "getInt8",
@@ -61,14 +63,26 @@ async function tagsIn(view: DataView): Promise<ExpandedTags> {
 const blocksOf = ({ metadataRange }: ExpandedTags, type: MetadataBlockType): MetadataBlock[] =>
   metadataRange?.blocks.filter((block) => block.type === type) ?? [];
 
+/** EXIF that is too long for one segment of a JPEG file goes on in the next ones, which have no TIFF header. */
+function splitExif(source: Source, segments: MetadataBlock[]): Buffer | undefined {
+  if (segments.length < 2 || !source.startsWith("\xff\xd8")) return undefined;
+  const parts = segments.map(({ start, end }) => source.fetch(start + EXIF_AT, end - start - EXIF_AT));
+  const isHeader = (part: Buffer): boolean => ["II*\0", "MM\0*"].includes(part.toString("latin1", 0, 4));
+  return isHeader(parts[0]) && !isHeader(parts[1]) ? Buffer.concat(parts) : undefined;
+}
+
 export async function readTags(source: Source): Promise<ExpandedTags> {
   if (source.startsWith("II+\0") || source.startsWith("MM\0+"))
     throw new Refusal("is a BigTIFF file, whose tags cannot be read. Save it as a plain TIFF");
   const small = withoutPixels(source);
   if (small) return tagsIn(viewOf(small));
   const { view, load } = lazyView(source);
-  const tags = await tagsIn(view);
+  let tags = await tagsIn(view);
   // In a HEIC file nothing has to be looked at near the XMP, so the library may have found only zeros there.
   const missed = blocksOf(tags, "xmp").filter(({ start, end }) => load(start, end));
-  return missed.length > 0 ? tagsIn(view) : tags;
+  if (missed.length > 0) tags = await tagsIn(view);
+  const joined = splitExif(source, blocksOf(tags, "exif"));
+  if (!joined) return tags;
+  const { exif, gps } = await tagsIn(viewOf(joined));
+  return { ...tags, exif, gps };
 }

@@ -145,6 +145,22 @@ describe("metadata", () => {
     expect(usage.readBytes).toBeLessThan(600_000);
   });
 
+  test("of a JPEG is whole when its EXIF goes on in further segments", async () => {
+    const jpeg = SAMPLES["photo.jpg"];
+    const start = jpeg.indexOf("Exif\0\0") - 4;
+    const end = start + 2 + jpeg.readUInt16BE(start + 2);
+    const segment = (from, to) => [
+      Buffer.from([0xff, 0xe1, (to - from + 8) >> 8, (to - from + 8) & 255]),
+      Buffer.from("Exif\0\0"),
+      jpeg.subarray(from, to),
+    ];
+    const parts = [segment(start + 10, start + 60), segment(start + 60, start + 200), segment(start + 200, end)];
+    const split = scratch({ a: Buffer.concat([jpeg.subarray(0, start), ...parts.flat(), jpeg.subarray(end)]) });
+    expect(await valueOf('fs.File("a").metadata()', mounted(split, {}, { timeZone: "America/New_York" }))).toEqual(
+      photo,
+    );
+  });
+
   test("of a film of 4 GB costs what a photo's does", async () => {
     const clip = SAMPLES["clip.mp4"];
     const [frames, rest] = ["mdat", "moov"].map((name) => clip.indexOf(name) - 4);
