@@ -60,7 +60,7 @@ async function tagsIn(view: DataView): Promise<ExpandedTags> {
   });
 }
 
-const blocksOf = ({ metadataRange }: ExpandedTags, type: MetadataBlockType): MetadataBlock[] =>
+export const blocksOf = ({ metadataRange }: ExpandedTags, type: MetadataBlockType): MetadataBlock[] =>
   metadataRange?.blocks.filter((block) => block.type === type) ?? [];
 
 /** EXIF that is too long for one segment of a JPEG file goes on in the next ones, which have no TIFF header. */

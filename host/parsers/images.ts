@@ -1,6 +1,6 @@
 import type { ExpandedTags } from "exifreader";
 import type { RawMetadata } from "../common/parsing";
-import { readTags } from "./image-tags";
+import { blocksOf, readTags } from "./image-tags";
 import { damaged, type Source } from "./source";
 import { isoTime } from "./times";
 
@@ -41,6 +41,9 @@ export async function imageMetadata(source: Source): Promise<RawMetadata> {
   const { exif, xmp, gps } = tags;
   // Every picture says its size before its pixels. But tags that are whole are good without either.
   if (!width && !taken && !exif?.Model && !exif?.Make && !exif?.Orientation) throw damaged("a picture");
+  // No date is a wrong answer if tags that could hold one have been cut off.
+  const dated = [...blocksOf(tags, "exif"), ...blocksOf(tags, "xmp")];
+  if (!taken && dated.some(({ end }) => end > source.size)) throw damaged("a picture");
   return {
     takenAt: taken,
     make: (exif?.Make ?? xmp?.Make)?.description,
