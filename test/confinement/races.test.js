@@ -104,7 +104,7 @@ describe("while another process swaps a directory for a link", () => {
 
 describe("whichever of the runner's calls the swap comes before", () => {
   /** Runs `source` once for each call that reaches the mount, with `door` a link for `span` calls from that one on. */
-  async function sweep(source, span, prelude = "") {
+  async function sweepOnce(source, span, prelude) {
     const [control, stateDir] = [join(scratch(), "swap"), scratch()];
     const runnerPath = runnerWith(`${prelude}
       import fs from "node:fs";
@@ -151,6 +151,12 @@ describe("whichever of the runner's calls the swap comes before", () => {
     return [...seen];
   }
 
+  /** By the later clock no call is stepped over, and by the true one the calls that hash are met too. */
+  const sweep = async (source, span, flaw = "") => [
+    ...(await sweepOnce(source, span, flaw + A_MINUTE_LATER)),
+    ...(await sweepOnce(source, span, flaw)),
+  ];
+
   const READ = `console.log(door.file("file").t().content); console.log(door.files.mapName().join()); fs.Dir(".").glob("door/*").t().grep("S").list()`;
   const WRITE = `${CHANGES.join("; ")}; door.file("old").delete(); fs.File("loot").moveTo("door/made/"); 1`;
 
@@ -160,7 +166,7 @@ describe("whichever of the runner's calls the swap comes before", () => {
     ["changed", "for one call", WRITE, 1, "CONFLICT"],
     ["changed", "for good", WRITE, Infinity, "CONFLICT"],
   ])("nothing outside is %s if it is a link %s", async (_verb, _time, source, span, refusal) => {
-    const seen = [...(await sweep(source, span, A_MINUTE_LATER)), ...(await sweep(source, span))];
+    const seen = await sweep(source, span);
     expect(seen).toEqual(expect.arrayContaining(["ok", refusal]));
     expect(["ok", "PERMISSION_DENIED", "NOT_FOUND", "CONFLICT"]).toEqual(expect.arrayContaining(seen));
   });
