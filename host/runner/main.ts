@@ -33,9 +33,9 @@ for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => {});
 
 lockWaits.listener = (isBlocked) => send({ type: "blocked", isBlocked });
 
-const watchdogHeard = startWatchdog();
+const watchdog = startWatchdog();
 let lastCancelled = 0;
-const isCancelled = (serial: number): boolean => serial === lastCancelled || watchdogHeard(serial);
+const isCancelled = (serial: number): boolean => serial === lastCancelled || watchdog.heard(serial);
 const machine = Machine.start(OPERATIONS);
 let runner: Runner | undefined;
 let queue = Promise.resolve();
@@ -48,8 +48,11 @@ async function work(message: ToRunner): Promise<void> {
     } catch {
       // Whatever needs the state directory will say what is wrong with it.
     }
-  } else if (message.type === "job") await runner!.run(message.job, message.start, () => isCancelled(message.serial));
-  else if (message.type === "task") {
+  } else if (message.type === "job") {
+    // A guest that is kept would lose its state to a kill. Any other is spared the wait.
+    if (message.job.context !== undefined) await watchdog.listening;
+    await runner!.run(message.job, message.start, () => isCancelled(message.serial));
+  } else if (message.type === "task") {
     send({ type: "clock", limit: "timeoutMs", inMs: Infinity });
     send({ type: "task-done", answer: answerTask(runner!, message.task) });
   } else if (message.type === "forget") runner!.plugins.forget(message.plugin);

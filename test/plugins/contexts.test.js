@@ -57,6 +57,18 @@ test.each([
   await context.close();
 });
 
+test("it survives a cancellation in a runner whose threads are slow to start", REAL_TIME, async () => {
+  const runnerPath = runnerWith(`
+    import threads from "node:worker_threads";
+    const wait = "Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1500);";
+    threads.Worker = class extends threads.Worker { constructor(source, options) { super(wait + source, options) } };`);
+  const context = await newHost({ runnerPath }).openContext();
+  const controller = new AbortController();
+  const options = { signal: controller.signal, onLog: () => controller.abort() };
+  expect(failed(await context.run("let kept = 1; console.log(); for (;;);", options)).code).toBe("ABORTED");
+  expect(await run(context, "kept")).toBe(1);
+});
+
 test.each(["Array.prototype.indexOf.call({ length: 2 ** 50 }, 1)", "new ArrayBuffer(1e9)"])(
   "after %s it says that it was killed, and never starts over",
   async (source) => {
