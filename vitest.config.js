@@ -11,13 +11,13 @@ const project = (name, include, options) => ({ test: { ...shared, name, include,
 const TIMED = files("running/pool", "plugins/contexts");
 const SWEEPS = files(
   "changes/{diff,faults,model}",
-  "cli/{mcp,terminal}",
+  "cli/mcp",
   "confinement/{bridge,globs,races,resolver}",
   "files/gitignore",
   "package/{docs,examples,install}",
   "plugins/build",
 );
-const TIMED_SWEEPS = files("confinement/corruption", "cli/watch", "running/{limits,waiting}");
+const TIMED_SWEEPS = files("confinement/corruption", "cli/{terminal,watch}", "running/{limits,waiting}");
 const CONFINED = files("confinement/{paths,races,resolver}", "changes/*", "contents/archives");
 const portable = { env: { FLUENTBOX_TEST_SYSTEM: "portable" } };
 

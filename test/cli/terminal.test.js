@@ -1,6 +1,7 @@
 /** The command on a real pseudo-terminal, which util-linux's `script` provides. */
 import { spawnSync } from "node:child_process";
 import { describe, expect, test } from "vitest";
+import { REAL_TIME } from "../support/host.js";
 import { CLI, cli, start } from "../support/processes.js";
 import { contents, scratch, until } from "../support/scratch.js";
 
@@ -46,7 +47,7 @@ describe.runIf(hasScript)("on a terminal", () => {
     expect((await cli(["plans", "--state-dir", stateDir])).stdout).toBe("");
   });
 
-  test("the REPL completes, continues lines, stops at Ctrl-C, and has history", async () => {
+  test("the REPL completes, continues lines, stops at Ctrl-C, and has history", REAL_TIME, async () => {
     const args = `repl --state-dir '${scratch()}'`;
     const { run, type } = onTerminal(args);
     await type("", /> $/);
