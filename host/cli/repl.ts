@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { createInterface } from "node:readline/promises";
 import { parse } from "acorn";
 import { PRESENTATION } from "../app/pool/submissions";
+import { attempt } from "../common/attempt";
 import { escapeText } from "../common/escape";
 import { locateState } from "../common/state-location";
 import type { ScriptOptions } from "../common/types";
@@ -54,13 +55,6 @@ function isUnfinished(entry: string): boolean {
 /** A prompt works without its history, so failing to keep it is no error. */
 function historyIn(directory: string): { lines: string[]; save(lines: string[]): void } {
   const path = join(directory, "repl-history");
-  const attempt = <T>(action: () => T): T | undefined => {
-    try {
-      return action();
-    } catch {
-      return undefined;
-    }
-  };
   return {
     lines: attempt(() => readFileSync(path, "utf8").split("\n").filter(Boolean)) ?? [],
     save: (lines) =>

@@ -1,4 +1,4 @@
-/** For a look at the system whose failure, of whatever kind, only means that there is no answer. */
+/** For a look whose failure, of whatever kind, only means that there is no answer. */
 export function attempt<T>(look: () => T): T | undefined {
   try {
     return look();

@@ -4,6 +4,7 @@
  */
 import { createRequire } from "node:module";
 import type * as Koffi from "koffi";
+import { attempt } from "../common/attempt";
 import { encodeName } from "../common/names";
 import { heap } from "../engine/heap";
 import { systemError } from "./os-errors";
@@ -126,12 +127,10 @@ export type Libc = ReturnType<typeof bind>;
 
 function load(): Libc | undefined {
   if (process.platform !== "linux" || !PROCESSORS.includes(process.arch)) return undefined;
-  try {
+  return attempt(() => {
     const calls = bind(createRequire(import.meta.url)("koffi"));
     return calls.statx(0, "") && calls;
-  } catch {
-    return undefined;
-  }
+  });
 }
 
 let loaded: { libc: Libc | undefined } | undefined;

@@ -1,5 +1,6 @@
 /** The way back from a plugin's bundle to its author's files. The map is the plugin's, so it may be anything. */
 import type { TraceMap } from "@jridgewell/trace-mapping";
+import { attempt } from "../common/attempt";
 import { SOURCE_MAP_COMMENT } from "../common/bundles";
 import { traceMapping } from "../engine/libraries";
 
@@ -17,12 +18,10 @@ export class SourceMap {
   }
 
   #ask<T>(question: (library: ReturnType<typeof traceMapping>, map: TraceMap) => T): T | undefined {
-    try {
+    return attempt(() => {
       const library = traceMapping();
       return question(library, (this.#parsed ??= new library.TraceMap(Buffer.from(this.base64, "base64").toString())));
-    } catch {
-      return undefined;
-    }
+    });
   }
 
   /** Lines are from 1, and `unit` from 0. */
