@@ -2,6 +2,7 @@ import type { Access } from "../common/access";
 import { DenyRules } from "../common/deny";
 import { fold } from "../common/names";
 import { baseName, isWithin, joinPath, parentPath, rebase } from "../common/paths";
+import { refuseUnconfinedPlatform } from "../common/platform";
 import type { ResolvedMount } from "../common/policy";
 import { heap } from "../engine/heap";
 import { meter } from "../engine/meter";
@@ -20,6 +21,8 @@ export class ActiveMount {
     readonly spec: ResolvedMount,
     privateDirectories: readonly string[],
   ) {
+    // The app has refused its policy's mounts. A stored plan and a folder of modules reach the disk only by this way.
+    refuseUnconfinedPlatform("A directory on disk");
     this.path = spec.path;
     this.access = spec.access;
     this.root = new DirectoryHandle(spec.source);

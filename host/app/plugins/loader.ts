@@ -1,6 +1,7 @@
 import { realpath } from "node:fs/promises";
 import { FluentboxError, invalidArgument, invalidPolicy, quote } from "../../common/errors";
 import type { Bundle, PluginProgram } from "../../common/messages";
+import { refuseUnconfinedPlatform } from "../../common/platform";
 import type { CallOptions, Grant, Observers, Result, RunError } from "../../common/types";
 import { CALL_RULES, checkOptions, GRANT_RULES, RULES } from "../policy/options";
 import { closedError, type Placement } from "../pool/executor";
@@ -104,6 +105,7 @@ export class PluginLoader {
   async load(directory: string, options: PluginOptions): Promise<Plugin> {
     const { executor } = this.parts;
     checkOptions(options, PLUGIN_RULES);
+    refuseUnconfinedPlatform("Loading a plugin from a folder");
     const offer = resolveGrant(this.parts, options);
     const hooks = compileHooks(options.hooks ?? {}, this.parts.schemas);
     const manifest = await readManifest(directory);

@@ -5,6 +5,7 @@ import { problemWith } from "../../common/deny";
 import { hasCode, invalidPolicy, quote } from "../../common/errors";
 import { resolveLimits, type Limits } from "../../common/limits";
 import { isWithin, overlaps, pathFrom } from "../../common/paths";
+import { refuseUnconfinedPlatform } from "../../common/platform";
 import type { Mount, Policy, ResolvedMount, ResolvedPolicy } from "../../common/policy";
 import { explainSchemaError } from "../../common/schema-errors";
 import { resolveLocale } from "./locale";
@@ -42,6 +43,7 @@ function readingsOf(rule: string, mountPath: string, sources: string[]): string[
 
 function resolveMount({ path, source, access = "read", deny = [] }: Mount, index: number): ResolvedMount {
   const field = `policy.mounts[${index}].source`;
+  refuseUnconfinedPlatform(`policy.mounts[${index}]`);
   const spelledSource = resolve(source);
   let real: string;
   try {
