@@ -38,7 +38,7 @@ export function survey(view: View, from: Place, node: Node, to?: Place): Member[
     for (const { name, kind } of listed) {
       const [source, landing] = [{ folder, name }, target && { folder: target, name }];
       if (view.hides(source)) throw refuseMount(view, pathOf(from));
-      if (landing && view.hides(landing)) throw view.refuse(pathOf(landing), "write");
+      if (landing && view.refuses(landing)) throw view.refuse(pathOf(landing), "write");
       members.push({ from: source, node: view.staged(source) ?? { kind, holder: folder.disk, name }, to: landing });
     }
   }

@@ -20,9 +20,15 @@ export class Tree {
 
   folder(path: string): Folder {
     let folder = this.#folders.get(path);
-    if (!folder)
-      this.#folders.set(path, (folder = path === "/" ? this.view.root : this.view.descend(this.visible(path))));
+    if (!folder) this.#folders.set(path, (folder = path === "/" ? this.view.root : this.#descend(path)));
     return folder;
+  }
+
+  /** Since the path was planned, a hidden directory may have come to answer to one of its names. */
+  #descend(path: string): Folder {
+    const place = this.visible(path);
+    if (this.view.refuses(place)) throw this.view.refuse(path, "write");
+    return this.view.descend(place);
   }
 
   /** After an empty directory has been made or removed; with no path, after one has been moved. */

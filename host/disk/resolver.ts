@@ -78,7 +78,7 @@ export function resolve(view: View, path: string, { links, access = "list" }: Re
       folder = known;
       continue;
     }
-    if (view.hides(place)) throw view.refuse(path, access);
+    if (view.refuses(place)) throw view.refuse(path, access);
     const node = missing.length === 0 ? view.lookUp(place) : undefined;
     const follows = steps.length > 0 ? links !== "none" : links === "all" || (links === "first" && followedLinks === 0);
     if (node?.kind === "link" && follows) {

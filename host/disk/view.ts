@@ -13,6 +13,7 @@ import { DirectoryHandle } from "./handles";
 import { MountTable, type ActiveMount } from "./mounts";
 import { ioError, isAbsence, notFound } from "./os-errors";
 import { Overlay, type Node } from "./overlay";
+import { Spellings } from "./spellings";
 import { kindOf, type Listed, type Stat } from "./system";
 
 /** A directory of the view. Only `View.descend` makes one, so holding one shows that the way to it is allowed. */
@@ -47,6 +48,7 @@ export const pathOf = ({ folder, name }: Place): string => joinPath(folder.path,
 
 export class View {
   readonly table: MountTable;
+  readonly spellings = new Spellings();
   overlay = new Overlay();
   epoch = 0;
   /** How often the run has waited. Others may have changed the disk meanwhile. */
@@ -93,10 +95,25 @@ export class View {
     throw this.#refusal(message, path, access);
   }
 
+  /** Whether a rule hides a name as it is spelled. That settles it for a name that a listing gave. */
   hides({ folder, name }: Place): boolean {
     if (folder.mountPoints?.has(name)) return false;
     if (!folder.mount || (folder.mountPoints && this.table.imitatesMountPoint(folder.path, name))) return true;
     return folder.mount.hidesAnything && (folder.denies ??= folder.mount.deniesIn(folder.path))(name);
+  }
+
+  /** The same for a name from anywhere else, which the disk may take for another. */
+  refuses(place: Place): boolean {
+    const { folder, name } = place;
+    if (this.hides(place)) return true;
+    const isGuarded = folder.mountPoints ? !folder.mountPoints.has(name) : folder.mount!.hidesAnything;
+    if (!isGuarded || this.staged(place) !== undefined) return false;
+    const isHidden = (other: string): boolean => folder.mountPoints?.has(other) || this.hides({ folder, name: other });
+    try {
+      return this.spellings.isDisguise(folder.disk, name, isHidden);
+    } catch (error) {
+      throw ioError(error, "look at", pathOf(place));
+    }
   }
 
   /** What the script has put at a place: `null` if it has removed what was there, `undefined` if it has done nothing. */
@@ -245,7 +262,7 @@ export class View {
   /** Those of these names that a script may see in a folder, which need not be one that can be listed. */
   pick(folder: Folder, names: readonly string[]): Listed[] {
     const visible = [...new Set(names.map(checkPath))].filter(
-      (name) => name !== "." && name !== ".." && !this.hides({ folder, name }),
+      (name) => name !== "." && name !== ".." && !this.refuses({ folder, name }),
     );
     return visible.sort(compareText).flatMap((name) => {
       const node = this.lookUp({ folder, name });

@@ -16,6 +16,11 @@ const MAKE = {
   tmpfs: ["true", `mount -t tmpfs -o size=$(stat -c %s image) tmpfs disk`],
 };
 
+/** For the tests of one oddity each. */
+const ODD = {
+  "NTFS with Windows's names": ["mkntfs -qFf image", "ntfs-3g -o streams_interface=windows image disk"],
+};
+
 export const KINDS = Object.keys(MAKE);
 export const hasOwners = (kind) => kind !== "exFAT" && kind !== "NTFS";
 
@@ -23,7 +28,7 @@ export const hasOwners = (kind) => kind !== "exFAT" && kind !== "NTFS";
 export function disk(kind = "ext4", size = "32M", owner = 0) {
   const home = fs.mkdtempSync(join(inject("disks"), "d"));
   const [path, image] = [join(home, "disk"), join(home, "image")];
-  const [format, mount] = MAKE[kind].map((command) => command.replace("$owner", owner));
+  const [format, mount] = (MAKE[kind] ?? ODD[kind]).map((command) => command.replace("$owner", owner));
   onTestFinished(() => (releaseUnder(home), fs.rmSync(home, { recursive: true })));
   sh(`chmod 755 .; mkdir disk; truncate -s ${size} image; ${format}; ${mount}; chmod 777 disk`, home);
   return {

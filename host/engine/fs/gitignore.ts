@@ -94,7 +94,7 @@ function bytesAt(folder: Folder, path: string): Buffer | undefined {
   const { view } = folder;
   const [name, ...rest] = path.split("/");
   const place = { folder, name };
-  const kind = view.hides(place) ? undefined : view.lookUp(place)?.kind;
+  const kind = view.refuses(place) ? undefined : view.lookUp(place)?.kind;
   if (rest.length > 0) return kind === "dir" ? bytesAt(view.descend(place), rest.join("/")) : undefined;
   return kind === "file" ? new Content({ place, path: pathOf(place) }).bytes() : undefined;
 }

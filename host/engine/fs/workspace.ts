@@ -81,5 +81,6 @@ export class Workspace {
   reset(): void {
     this.release();
     this.view.overlay = new Overlay();
+    this.view.spellings.forget();
   }
 }
