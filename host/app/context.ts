@@ -1,8 +1,8 @@
 import { FluentboxError } from "../common/errors";
 import type { Grant, Result, ScriptOptions } from "../common/types";
 import { checkOptions, GRANT_RULES, SCRIPT_RULES } from "./policy/options";
-import { closedError } from "./pool/executor";
 import type { KeptGuests } from "./pool/kept-guests";
+import { closedError } from "./pool/outcomes";
 import { resolveGrant, runScript, type HostParts } from "./pool/submissions";
 
 /** The options of a script are defaults for each run, but for `input`, which is set once, and `signal`, which is for the opening. */

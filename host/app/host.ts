@@ -11,9 +11,11 @@ import { PluginLoader, type Plugin, type PluginOptions } from "./plugins/loader"
 import { checkOptions, GRANT_RULES, RULES, SCRIPT_RULES } from "./policy/options";
 import { checkLimits, resolvePolicy } from "./policy/policy";
 import type { HostStats } from "./pool/accounts";
-import { closedError, Executor } from "./pool/executor";
+import { Executor } from "./pool/executor";
 import { KeptGuests } from "./pool/kept-guests";
 import { locateRunner } from "./pool/locate-runner";
+import { closedError } from "./pool/outcomes";
+import { Pool } from "./pool/pool";
 import { CURRENT_POLICY, FOLLOW_WAITING, resolveGrant, runScript, type Followed } from "./pool/submissions";
 
 export interface HostOptions {
@@ -109,8 +111,9 @@ export function createHost(options: HostOptions = {}): Host {
   checkRetention(retention, "options.retention");
 
   const path = locateRunner(options.runnerPath);
-  const capacity = { runners, maxQueued, maxWaiting, engineMemoryBytes: resolveLimits(limits).engineMemoryBytes };
-  const executor = new Executor({ path, state: locateState(options.stateDir), retention }, capacity);
+  const settings = { path, state: locateState(options.stateDir), retention };
+  const pool = new Pool(settings, runners, resolveLimits(limits).engineMemoryBytes);
+  const executor = new Executor(pool, { runners, maxQueued, maxWaiting });
   const parts = { executor, schemas: new Schemas(), limits };
   const guests = new KeptGuests(executor, {
     open: maxContexts ?? (maxWaiting === 0 ? CONTEXT_PROCESSES : 1000),
@@ -159,8 +162,8 @@ export function createHost(options: HostOptions = {}): Host {
     stats: () => ({ ...executor.stats(), contexts: guests.count }),
     close: () => executor.close(),
     [FOLLOW_WAITING](listener) {
-      executor.turns.listeners.add(listener);
-      return () => void executor.turns.listeners.delete(listener);
+      executor.scheduler.listeners.add(listener);
+      return () => void executor.scheduler.listeners.delete(listener);
     },
   };
   return host;

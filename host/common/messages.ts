@@ -150,6 +150,8 @@ export type ToRunner =
 export type Fate = "kept" | "lost" | "reverted";
 
 export type FromRunner =
+  /** The runner has taken the job or the task, or has gone on with a run that was parked. It can take answers now. */
+  | { type: "started" }
   /** When the app is to kill the runner, if it has heard nothing more. */
   | { type: "clock"; limit: "timeoutMs" | "cpuMs"; inMs: number }
   | { type: "log"; log: Log }

@@ -5,6 +5,9 @@ import type { Log } from "../common/types";
 
 const MOST_BATCHED_CHARACTERS = 1 << 15;
 
+const STARTED = toFrame({ type: "started" } satisfies FromRunner);
+
+let hasJustStarted = false;
 let batch: { levels: Log["level"][]; texts: string[]; characters: number } | undefined;
 
 /** An exit would wait for the watchdog's thread, which is blocked for good. */
@@ -16,7 +19,8 @@ export function die(): never {
 /** It blocks until the app has room, so nothing piles up here, and nothing is lost if the runner is killed next. */
 export function send(message: FromRunner): void {
   if (batch) flushLogs();
-  const frame = toFrame(message);
+  const frame = hasJustStarted ? Buffer.concat([STARTED, toFrame(message)]) : toFrame(message);
+  hasJustStarted = false;
   try {
     for (let sent = 0; sent < frame.length;) sent += writeSync(OUTPUT_FD, frame, sent);
   } catch (error) {
@@ -24,6 +28,11 @@ export function send(message: FromRunner): void {
     if (error instanceof RangeError) throw error;
     die();
   }
+}
+
+/** Sends `started` together with the next message, which saves each run a write. */
+export function noteStart(): void {
+  hasJustStarted = true;
 }
 
 /** For a flood of lines. They go with the next message, which during a run is at most a tenth of a second away. */

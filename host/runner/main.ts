@@ -53,7 +53,7 @@ async function work(message: ToRunner): Promise<void> {
     if (message.job.context !== undefined) await watchdog.listening;
     await runner!.run(message.job, message.start, () => isCancelled(message.serial));
   } else if (message.type === "task") {
-    send({ type: "clock", limit: "timeoutMs", inMs: Infinity });
+    send({ type: "started" });
     send({ type: "task-done", answer: answerTask(runner!, message.task) });
   } else if (message.type === "forget") runner!.plugins.forget(message.plugin);
   else if (message.type === "evict") await runner!.evict(message.mostBytes);

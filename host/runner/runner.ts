@@ -12,7 +12,7 @@ import { forgetParsed } from "../engine/contents/thread";
 import { collectGarbage, heap } from "../engine/heap";
 import { useLocale } from "../engine/locale";
 import { meter } from "../engine/meter";
-import { send } from "./channel";
+import { noteStart, send } from "./channel";
 import { checksOf } from "./checks";
 import { conclude, prepare, type Committer } from "./conclude";
 import { coded, describeFailure } from "./failure";
@@ -68,6 +68,7 @@ export class Runner implements Committer {
     if (program.kind === "plugin" && program.call && !program.bundle && !compiled && !this.session && !start.image) {
       return send({ type: "unknown-plugin" });
     }
+    noteStart();
     this.parkWithin = undefined;
     const keepWaiting = (): boolean => !isCancelled();
     let usage = emptyUsage();
@@ -137,6 +138,7 @@ export class Runner implements Committer {
     const { arrivals, wallMs } = await new Promise<Resumption>((resolve) => (this.onResume = resolve));
     meter.resume(usage, wallMs);
     events.resume(arrivals);
+    noteStart();
     sendClock();
   }
 

@@ -1,8 +1,9 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import { createHost } from "fluentbox";
 import { describe, expect, test } from "vitest";
-import { failed, host, limited, mounted, newHost, succeeded, valueOf } from "../support/host.js";
+import { failed, host, limited, mounted, newHost, succeeded, valueOf, writable } from "../support/host.js";
 import { isRunning, LIBRARY, runnersOf, runnerWith, startNode } from "../support/processes.js";
-import { scratch, until } from "../support/scratch.js";
+import { scratch, sleep, until } from "../support/scratch.js";
 
 const STUCK = "Array.prototype.indexOf.call({ length: 2 ** 50 }, 1)";
 
@@ -177,4 +178,43 @@ describe("runner processes", () => {
     started.child.kill("SIGKILL");
     await until(() => !isRunning(runner));
   });
+});
+
+describe("the asynchronous context", () => {
+  test.each([
+    ["asleep", ""],
+    ["aside", "const walk = fs.Dir('.').files;"],
+  ])("of every callback is that of its own call, also after its script was %s", async (_name, prelude) => {
+    const [own, als, seen] = [newHost({ maxWaiting: 10 }), new AsyncLocalStorage(), new Set()];
+    const source = `${prelude} console.log(); await host.nap(); console.log(fs.Dir(".").files.len()); await host.nap()`;
+    const optionsOf = (tenant) => {
+      const note = (what) => () => void seen.add(`${what} of ${tenant} in ${als.getStore()}`);
+      const nap = (_, { signal }) => (note("handler")(), signal.addEventListener("abort", note("abort")), sleep(250));
+      const observers = { onLog: note("onLog"), onAudit: note("onAudit"), onProgress: note("onProgress") };
+      return { ...mounted(scratch()), ...observers, tenant, functions: { nap } };
+    };
+    const context = await als.run("opener", () => own.openContext(optionsOf("c")));
+    const runs = [..."ab"].map((tenant) => als.run(tenant, () => own.run(source, optionsOf(tenant))));
+    runs.push(
+      own.run(source, optionsOf("undefined")),
+      als.run("c", () => context.run(source)),
+    );
+    (await Promise.all(runs)).forEach(succeeded);
+    const kinds = ["handler", "abort", "onLog", "onAudit", "onProgress"];
+    expect(seen).toEqual(
+      new Set(["a", "b", "c", "undefined"].flatMap((it) => kinds.map((what) => `${what} of ${it} in ${it}`))),
+    );
+  });
+});
+
+test("a task takes its own tenant's turn, and does not wait behind another tenant's tasks", async () => {
+  const [own, root, order] = [newHost(), scratch({ a: "A" }), []];
+  const hold = async (tenant) =>
+    succeeded(await own.run(`fs.File("a").delete()`, { ...writable(root), tenant, hold: true }));
+  const [theirs, ours] = [await hold("busy"), await hold("quiet")];
+  const diffs = Array.from({ length: 20 }, () =>
+    own.diff(theirs.planId, { tenant: "busy" }).then(() => order.push("diff")),
+  );
+  await Promise.all([...diffs, own.apply(ours.planId, { tenant: "quiet" }).then(() => order.push("apply"))]);
+  expect(order.indexOf("apply")).toBe(1);
 });

@@ -4,10 +4,9 @@ import type { Bundle, PluginProgram } from "../../common/messages";
 import { refuseUnconfinedPlatform } from "../../common/platform";
 import type { CallOptions, Grant, Observers, Result, RunError } from "../../common/types";
 import { CALL_RULES, checkOptions, GRANT_RULES, RULES } from "../policy/options";
-import { closedError, type Placement } from "../pool/executor";
 import type { KeptGuests } from "../pool/kept-guests";
-import { failure } from "../pool/outcomes";
-import { Scheduler, type Cancellation } from "../pool/scheduler";
+import { closedError, failure } from "../pool/outcomes";
+import type { Placement } from "../pool/submission";
 import {
   copyInput,
   resolveGrant,
@@ -16,6 +15,7 @@ import {
   type HostParts,
   type Presented,
 } from "../pool/submissions";
+import type { Gate } from "../scheduling/scheduler";
 import { compileHooks, reviewOf, type Hooks } from "./hooks";
 import { readManifest, type Manifest } from "./manifest";
 import { narrowGrant } from "./permissions";
@@ -68,7 +68,7 @@ function loadError(name: string, error: RunError): FluentboxError {
 
 export class PluginLoader {
   /** Calls that share a storage take turns here, so that none holds a runner only to wait for its lock. */
-  readonly #storageTurns = new Map<string, { scheduler: Scheduler; plugins: number }>();
+  readonly #storageGates = new Map<string, { gate: Gate; plugins: number }>();
 
   constructor(
     private readonly parts: HostParts,
@@ -86,20 +86,17 @@ export class PluginLoader {
   /** A stateless plugin's place: the ordinary pool. */
   #inPool(id: number, { name, permissions }: Manifest, tenant: string): Placement & { close(): Promise<void> } {
     const { executor } = this.parts;
-    const owner = new Set<Cancellation>();
+    const owner = {};
     const key = JSON.stringify([name, tenant]);
-    const turns = this.#storageTurns.get(key) ?? {
-      scheduler: new Scheduler(1, executor.capacity.maxQueued),
-      plugins: 0,
-    };
-    this.#storageTurns.set(key, turns);
-    turns.plugins++;
+    const shared = this.#storageGates.get(key) ?? { gate: new Set(), plugins: 0 };
+    this.#storageGates.set(key, shared);
+    shared.plugins++;
     const close = async (): Promise<void> => {
-      for (const cancellation of owner) cancellation.cancel(closedError("plugin"));
-      if (--turns.plugins === 0) this.#storageTurns.delete(key);
+      void executor.cancelAll(owner, closedError("plugin"));
+      if (--shared.plugins === 0) this.#storageGates.delete(key);
       executor.pool.forgetPlugin(id);
     };
-    return { owner, gate: permissions.storage ? { scheduler: turns.scheduler, key: tenant } : undefined, close };
+    return { owner, gate: permissions.storage ? shared.gate : undefined, close };
   }
 
   async load(directory: string, options: PluginOptions): Promise<Plugin> {

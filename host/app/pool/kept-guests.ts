@@ -4,9 +4,10 @@
  */
 import { FluentboxError } from "../../common/errors";
 import type { Fate, Start } from "../../common/messages";
-import { closedError, type Executor, type Placement } from "./executor";
+import type { Executor } from "./executor";
+import { closedError } from "./outcomes";
 import type { RunnerProcess } from "./process";
-import { Scheduler, type Cancellation } from "./scheduler";
+import type { Placement } from "./submission";
 
 export interface GuestBounds {
   open: number;
@@ -43,7 +44,7 @@ export class KeptGuest {
   }
 
   #setImage(image: Uint8Array | undefined): void {
-    this.all.executor.turns.add(this.tenant, "bytes", (image?.length ?? 0) - (this.#image?.length ?? 0));
+    this.all.executor.scheduler.addBytes(this.tenant, (image?.length ?? 0) - (this.#image?.length ?? 0));
     this.#image = image;
   }
 
@@ -60,13 +61,13 @@ export class KeptGuest {
         },
         exit: () => resolve(false),
       });
-      runner.send({ type: "evict", mostBytes: this.all.executor.turns.bytesFor(this.tenant) });
+      runner.send({ type: "evict", mostBytes: this.all.executor.scheduler.bytesFor(this.tenant) });
     }));
   }
 
   /** Where its next run starts. Without a runner, any will do. */
   async claim(): Promise<{ runner?: RunnerProcess; start: Start }> {
-    const { pool, turns } = this.all.executor;
+    const { pool, scheduler } = this.all.executor;
     if (this.#runner) pool.reclaim(this.#runner);
     await this.#eviction;
     const mustFit = !this.ownsRunner && !this.all.hasProcessFor(this.tenant);
@@ -80,7 +81,7 @@ export class KeptGuest {
       );
     }
     if (this.#runner) return { runner: this.#runner, start: {} };
-    const mostBytes = mustFit ? Math.max(turns.bytesFor(this.tenant), this.#image?.length ?? 0) : undefined;
+    const mostBytes = mustFit ? Math.max(scheduler.bytesFor(this.tenant), this.#image?.length ?? 0) : undefined;
     return { start: { image: this.#image, mostBytes } };
   }
 
@@ -137,7 +138,7 @@ export class KeptGuests {
 
   /** `what` is "context" or "plugin". The runs that are placed there take turns, in the order they were asked for. */
   open(what: string, tenant: string, engineMemoryBytes: number): Placement & { close(): Promise<void> } {
-    const { pool, capacity } = this.executor;
+    const { executor } = this;
     if (this.count >= this.most.open) {
       throw new FluentboxError(
         "BUSY",
@@ -145,20 +146,12 @@ export class KeptGuests {
       );
     }
     const guest = new KeptGuest(this, tenant, what);
-    if (capacity.maxWaiting === 0) guest.own(pool.dedicated(engineMemoryBytes));
-    const scheduler = new Scheduler(1, capacity.maxQueued);
-    const owner = new Set<Cancellation>();
+    if (executor.scheduler.capacity.maxWaiting === 0) guest.own(executor.pool.dedicated(engineMemoryBytes));
     this.#guests.add(guest);
-    return {
-      owner,
-      guest,
-      gate: { scheduler, key: tenant },
-      async close(): Promise<void> {
-        for (const cancellation of owner) cancellation.cancel(closedError(what));
-        // A commit that has begun is finished first.
-        await scheduler.drained();
-        await guest.close();
-      },
-    };
+    async function close(): Promise<void> {
+      await executor.cancelAll(guest, closedError(what));
+      await guest.close();
+    }
+    return { owner: guest, guest, gate: new Set(), close };
   }
 }

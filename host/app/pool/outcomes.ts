@@ -7,6 +7,10 @@ export function failure(error: FluentboxError, usage = emptyUsage(), logs: Log[]
   return { ok: false, error: toRunError(error), logs, usage };
 }
 
+export const cancelled = (): FluentboxError => new FluentboxError("ABORTED", "The run was cancelled.");
+
+export const closedError = (what: string): FluentboxError => new FluentboxError("ABORTED", `The ${what} is closed.`);
+
 export const crashed = (how: string): FluentboxError =>
   new FluentboxError(
     "RUNNER_CRASHED",

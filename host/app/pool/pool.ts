@@ -1,3 +1,4 @@
+import { AsyncResource } from "node:async_hooks";
 import { RunnerProcess, type RunnerSettings } from "./process";
 
 /** A runner beyond the pool's size is ended once it has been idle for this long. */
@@ -11,12 +12,16 @@ export class Pool {
   readonly #idle = new Set<RunnerProcess>();
   /** Idle, but with a context's guest in them; and how to get that out, which tells whether it worked. */
   readonly #occupied = new Map<RunnerProcess, () => Promise<boolean>>();
+  /** A runner outlives the call that starts it, so it must not keep that call's asynchronous context. */
+  readonly #context = new AsyncResource("fluentbox.pool");
   #trimming: NodeJS.Timeout | undefined;
   #closed = false;
 
   constructor(
     private readonly settings: RunnerSettings,
     private readonly size: number,
+    /** The default `engineMemoryBytes`. Every shared runner has room for at least this. */
+    private readonly leastEngineMemoryBytes: number,
   ) {}
 
   get count(): number {
@@ -29,10 +34,12 @@ export class Pool {
 
   /** A runner for one context. Its owner kills it. */
   dedicated(engineMemoryBytes: number): RunnerProcess {
-    const runner = new RunnerProcess(this.settings, engineMemoryBytes);
-    this.#all.add(runner);
-    void runner.exited.then(() => this.#all.delete(runner));
-    return runner;
+    return this.#context.runInAsyncScope(() => {
+      const runner = new RunnerProcess(this.settings, engineMemoryBytes);
+      this.#all.add(runner);
+      void runner.exited.then(() => this.#forget(runner));
+      return runner;
+    });
   }
 
   /** Makes a runner that is lent out into such a one. */
@@ -43,15 +50,15 @@ export class Pool {
   #start(engineMemoryBytes: number): RunnerProcess {
     const runner = this.dedicated(engineMemoryBytes);
     this.#shared.add(runner);
-    void runner.exited.then(() => {
-      const wasShared = this.#shared.delete(runner);
-      this.#idle.delete(runner);
-      this.#occupied.delete(runner);
-      if (wasShared && runner.hasWorked && !this.#closed && this.#shared.size < this.size && this.#idle.size === 0) {
-        this.giveBack(this.#start(engineMemoryBytes));
-      }
-    });
     return runner;
+  }
+
+  /** A shared runner that has died is replaced at once, so that the next run need not wait for a new one to start. */
+  #forget(runner: RunnerProcess): void {
+    const wasShared = this.#shared.delete(runner);
+    for (const runners of [this.#all, this.#idle, this.#occupied]) runners.delete(runner);
+    if (wasShared && runner.hasWorked && !this.#closed && this.#shared.size < this.size && this.#idle.size === 0)
+      this.giveBack(this.#start(runner.engineMemoryBytes));
   }
 
   #retire(runner: RunnerProcess): void {
@@ -60,7 +67,8 @@ export class Pool {
   }
 
   /** The caller has a turn. A runner whose heap cap is too low is replaced. */
-  borrow(engineMemoryBytes: number): RunnerProcess | Promise<RunnerProcess> {
+  borrow(neededBytes = 0): RunnerProcess | Promise<RunnerProcess> {
+    const engineMemoryBytes = Math.max(neededBytes, this.leastEngineMemoryBytes);
     for (const runner of this.#idle) {
       this.#idle.delete(runner);
       if (runner.isAlive && runner.engineMemoryBytes >= engineMemoryBytes) return runner;

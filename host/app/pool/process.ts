@@ -13,10 +13,15 @@ export interface RunnerSettings {
   retention: Retention;
 }
 
+export interface Death {
+  /** A few words for the app, such as "it was killed by SIGKILL". */
+  how: string;
+  isOutOfMemory?: boolean;
+}
+
 export interface RunnerListener {
   message(message: FromRunner): void;
-  /** `how` is a few words for the app, such as "it was killed by SIGKILL". */
-  exit(how: string, outOfMemory: boolean): void;
+  exit(death: Death): void;
 }
 
 /** In KiB. QuickJS's own stack limit is reached first for plain recursion. */
@@ -93,7 +98,7 @@ export class RunnerProcess {
     const outOfMemory = /heap out of memory|invalid (array length|table size|size)/i.test(this.#stderr);
     // It may hold real paths, so it goes to the app and not into a result.
     if (this.#stderr && !outOfMemory) warnApp(`A runner ended: ${this.#stderr}`);
-    this.#listener?.exit(how, outOfMemory);
+    this.#listener?.exit({ how, isOutOfMemory: outOfMemory });
   }
 
   listen(listener: RunnerListener | undefined): void {

@@ -7,10 +7,10 @@ import type { ResolvedPolicy } from "../../common/policy";
 import type { Schemas } from "../policy/schemas";
 import type { CallOptions, Grant, Result, ScriptOptions } from "../../common/types";
 import { resolvePolicy } from "../policy/policy";
-import { closedError, type Executor, type Placement } from "./executor";
+import type { Executor } from "./executor";
 import { callFunction, compileFunctions, type Functions } from "./host-functions";
-import { failure } from "./outcomes";
-import type { Submission } from "./supervise";
+import { closedError, failure } from "./outcomes";
+import type { Placement, Submission } from "./submission";
 
 /** The command line's own options, under keys that apps do not have. */
 export const PRESENTATION = Symbol("presentation");

@@ -1,0 +1,176 @@
+/**
+ * The path that every run takes, whether it is a script or a task: it waits for its tenant's turn, is given to a runner,
+ * is given to another if that one turns out to be dead, and ends once. `scheduling/states.ts` lists its states.
+ *
+ * A runner's pipes and the scheduler are shared by all tenants. So whatever they tell a run is handled in the
+ * asynchronous context of the call that made the run, and the app's callbacks see their own `AsyncLocalStorage`.
+ */
+import { AsyncResource } from "node:async_hooks";
+import { FluentboxError } from "../../common/errors";
+import type { Fate, FromRunner } from "../../common/messages";
+import type { Nesting } from "../scheduling/nesting";
+import { Ticket, type Claimant, type Scheduler } from "../scheduling/scheduler";
+import type { State } from "../scheduling/states";
+import type { Pool } from "./pool";
+import type { Death, RunnerListener, RunnerProcess } from "./process";
+
+const START_MS = 15_000;
+
+/** What the runs of one host share. */
+export interface RunServices {
+  readonly pool: Pool;
+  readonly scheduler: Scheduler;
+  readonly nesting: Nesting;
+}
+
+export abstract class Run<Ending> implements Claimant {
+  abstract readonly isTask: boolean;
+  readonly ticket: Ticket = new Ticket(this);
+  /** It never rejects. */
+  readonly ended: Promise<Ending>;
+  /** The runner that has the run now. */
+  protected runner: RunnerProcess | undefined;
+  readonly #context = new AsyncResource("fluentbox.run");
+  readonly #listener: RunnerListener = {
+    message: (message) => this.inContext(() => this.#hear(message)),
+    exit: (death) => this.inContext(() => this.#mourn(death)),
+  };
+  #resolve!: (ending: Ending) => void;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    protected readonly services: RunServices,
+    readonly tenant: string,
+    readonly isNested: boolean,
+  ) {
+    this.ended = new Promise((resolve) => (this.#resolve = resolve));
+  }
+
+  /** Gives the runner that the run is to go to next. */
+  protected abstract findRunner(): RunnerProcess | Promise<RunnerProcess>;
+  /** Sends the run to `this.runner`. With `inPlace`, that has it already and is to go on. */
+  protected abstract send(inPlace: boolean): void;
+  protected abstract onMessage(message: FromRunner): void;
+  /** The runner has died, and no other is to be tried. */
+  protected abstract onDeath(death: Death): void;
+  /** What the run ends with if no runner ends it. */
+  protected abstract failureOf(error: FluentboxError): Ending;
+
+  get ownsRunner(): boolean {
+    return false;
+  }
+
+  protected get state(): State {
+    return this.ticket.state;
+  }
+
+  protected moveTo(state: State): void {
+    this.services.scheduler.move(this.ticket, state);
+  }
+
+  protected inContext(work: () => void): void {
+    this.#context.runInAsyncScope(work);
+  }
+
+  begin(): void {
+    try {
+      this.services.scheduler.submit(this.ticket);
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  onTurn(): void {
+    this.inContext(() => void this.#start());
+  }
+
+  onPark(mostBytes: number): void {
+    this.runner!.send({ type: "park", mostBytes });
+  }
+
+  async #start(): Promise<void> {
+    const inPlace = this.runner !== undefined;
+    try {
+      const found = this.runner ?? this.findRunner();
+      // Nothing is awaited needlessly, so that a run which need not wait is sent at once.
+      this.runner = found instanceof Promise ? await found : found;
+      this.runner.listen(this.#listener);
+      this.killIn(START_MS, () => this.onDeath({ how: `it did not start within ${START_MS / 1000} seconds` }));
+      this.send(inPlace);
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  #hear(message: FromRunner): void {
+    if (message.type === "blocked") return this.services.scheduler.setBlocked(this.ticket, message.isBlocked);
+    if (message.type === "started" && this.state.name === "starting") this.moveTo({ name: "running" });
+    this.onMessage(message);
+  }
+
+  /** Whether the run has been sent to a runner that has not taken it yet. */
+  get #isUntaken(): boolean {
+    return this.state.name === "starting" && !this.state.inPlace;
+  }
+
+  #mourn(death: Death): void {
+    // A runner may have died unnoticed while it was idle. A new one that dies at once would only do so again.
+    const mayRetry = this.#isUntaken && this.runner!.wasIdle && !death.isOutOfMemory;
+    this.leaveRunner(this.#isUntaken ? "reverted" : "lost");
+    if (mayRetry) void this.#start();
+    else this.onDeath(death);
+  }
+
+  /** `fate` is what has become of the guest, if the run has one that is kept. */
+  protected leaveRunner(fate: Fate | "asleep"): void {
+    const { runner } = this;
+    this.runner = undefined;
+    this.clearTimer();
+    if (runner?.isAlive) runner.listen(undefined);
+    if (runner) this.giveBack(runner, fate);
+  }
+
+  protected giveBack(runner: RunnerProcess, _fate: Fate | "asleep"): void {
+    this.services.pool.giveBack(runner);
+  }
+
+  /** A run has one timer. In a runner it is the time to kill that, and out of one it is the time to wake. */
+  protected setTimer(ms: number, ring: () => void): void {
+    this.clearTimer();
+    if (ms === Infinity) return;
+    // If the app itself was held up, the runner's answer may be waiting in the pipe. It is read first.
+    const timer = (this.#timer = setTimeout(() => setImmediate(() => this.#timer === timer && ring()), ms));
+  }
+
+  protected clearTimer(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+  }
+
+  protected killIn(ms: number, then: () => void): void {
+    this.setTimer(ms, () => {
+      void this.runner!.kill();
+      this.leaveRunner(this.#isUntaken ? "reverted" : "lost");
+      then();
+    });
+  }
+
+  protected fail(error: unknown): void {
+    const known =
+      error instanceof FluentboxError
+        ? error
+        : new FluentboxError(
+            "RUNNER_CRASHED",
+            `The run could not be given to a runner: ${error}. Nothing was changed.`,
+          );
+    this.leaveRunner("reverted");
+    this.end(this.failureOf(known));
+  }
+
+  protected end(ending: Ending): void {
+    this.clearTimer();
+    this.#resolve(ending);
+    this.services.scheduler.finish(this.ticket);
+    this.services.nesting.stopTrackingIfIdle();
+  }
+}

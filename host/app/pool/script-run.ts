@@ -1,0 +1,275 @@
+/**
+ * A script or a plugin's call, seen through on one runner after another. This passes the runner's messages on to the
+ * app's callbacks, keeps the run while it sleeps, gives the verdict on its changes, and kills a runner that overstays.
+ */
+import { LONGEST_DELAY_MS, sharedNow } from "../../common/clock";
+import type { FluentboxError } from "../../common/errors";
+import { emptyUsage, limitError, type Limits } from "../../common/limits";
+import { PROMPT_LINES, type Fate, type FromRunner, type Outcome, type Parked, type Start } from "../../common/messages";
+import type { Log, Result, Usage } from "../../common/types";
+import type { Gate } from "../scheduling/scheduler";
+import { stageOf } from "../scheduling/states";
+import { Calls } from "./calls";
+import { crashed, failure, notify } from "./outcomes";
+import type { Death, RunnerProcess } from "./process";
+import { Run, type RunServices } from "./run";
+import { RunClock } from "./run-clock";
+import { jobFor, type Placement, type Submission } from "./submission";
+import { TaskRun } from "./task-run";
+
+/** How long a runner has to stop a script by itself. */
+const GRACE_MS = 120;
+const PROGRESS_MS = 100;
+
+let lastSerial = 0;
+
+export class ScriptRun extends Run<Result> {
+  readonly isTask = false;
+  readonly gate: Gate | undefined;
+  /** The time from the verdict to the end, which is outside the run's limits. */
+  commitMs = 0;
+  readonly #serial = (lastSerial = (lastSerial % 0x7fffffff) + 1);
+  readonly #logs: Log[] = [];
+  readonly #calls = new Calls(() => this.#deliverAnswers());
+  readonly #clock = new RunClock();
+  /** As a runner last reported it. */
+  #usage: Usage = emptyUsage();
+  /** What the next runner is to start from. */
+  #start: Start = {};
+  #cancellation: FluentboxError | undefined;
+  /** What the run will have come to if its runner carries the verdict out. */
+  #verdict: { outcome: Outcome; at: number } | undefined;
+
+  constructor(
+    services: RunServices,
+    private readonly submission: Submission,
+    private readonly placement: Placement,
+  ) {
+    super(services, submission.job.tenant, services.nesting.isInHostCall);
+    this.gate = placement.gate;
+  }
+
+  override get ownsRunner(): boolean {
+    return this.placement.guest?.ownsRunner ?? false;
+  }
+
+  get #limits(): Limits {
+    return this.submission.job.policy.limits;
+  }
+
+  /** Only the first reason counts. A commit that has begun is finished. */
+  cancel(reason: FluentboxError): void {
+    if (this.#cancellation) return;
+    this.#cancellation = reason;
+    this.inContext(() => this.#stopIfCancelled());
+  }
+
+  #stopIfCancelled(): void {
+    const [reason, stage] = [this.#cancellation, stageOf(this.state)];
+    if (!reason || stage === "committing" || stage === "recovering" || stage === "done") return;
+    if (stage === "asleep" || stage === "aside" || stage === "requeued") return this.#endParked(reason);
+    if (stage === "gated" || stage === "queued") return this.fail(reason);
+    // While a runner is being found there is none to tell. Sending the run to it comes back here.
+    if (!this.runner) return;
+    this.runner.cancel(this.#serial);
+    this.killIn(GRACE_MS, () => this.#failSuddenly(reason));
+  }
+
+  protected findRunner(): RunnerProcess | Promise<RunnerProcess> {
+    const { guest } = this.placement;
+    const borrow = (): RunnerProcess | Promise<RunnerProcess> =>
+      this.services.pool.borrow(this.#limits.engineMemoryBytes);
+    this.#clock.leaveQueue();
+    if (!guest || this.#start.resumption) return borrow();
+    return guest.claim().then(({ runner, start }) => ((this.#start = start), runner ?? borrow()));
+  }
+
+  protected send(inPlace: boolean): void {
+    this.#clock.leaveQueue();
+    const resumption = { arrivals: this.#calls.handOver(), wallMs: this.#clock.wallMs };
+    if (this.#start.resumption) this.#start = { ...this.#start, resumption };
+    if (inPlace) this.runner!.send({ type: "resume", resumption });
+    else this.#sendJob(false);
+    this.#stopIfCancelled();
+  }
+
+  #sendJob(withBundle: boolean): void {
+    const job = jobFor(this.submission, this.#start, withBundle);
+    this.runner!.send({ type: "job", serial: this.#serial, job, start: this.#start });
+  }
+
+  protected override giveBack(runner: RunnerProcess, fate: Fate | "asleep"): void {
+    const { guest } = this.placement;
+    if (guest && fate !== "asleep") guest.settle(runner, fate);
+    else super.giveBack(runner, fate);
+  }
+
+  protected onMessage(message: FromRunner): void {
+    const { observers, review } = this.submission;
+    switch (message.type) {
+      case "started":
+        this.#clock.start();
+        if (this.#usage.wallMs > 0) this.#usage = { ...this.#usage, wallMs: this.#clock.wallMs };
+        return this.#deliverAnswers();
+      case "clock":
+        if (this.#cancellation) return;
+        return this.killIn(message.inMs + GRACE_MS, () => this.#failSuddenly(limitError(message.limit, this.#limits)));
+      case "log":
+        return this.#log(message.log);
+      case "logs": {
+        let [level] = message.levels;
+        return message.texts.forEach((text, index) =>
+          this.#log({ level: (level = message.levels[index] ?? level), text }),
+        );
+      }
+      case "audit":
+        return notify(observers.onAudit, message.event);
+      case "progress":
+        this.#usage = message.usage;
+        return notify(observers.onProgress, message.usage);
+      case "call":
+        this.#setWaiting(true);
+        return this.#calls.start(message.call, (signal) =>
+          this.services.nesting.callHostFunction(this.tenant, () =>
+            this.submission.callHost(message.name, message.argument, signal),
+          ),
+        );
+      case "waiting":
+        return this.#setWaiting(true);
+      case "parked":
+        return this.#park(message);
+      case "unknown-plugin":
+        return this.#sendJob(true);
+      case "proposal":
+        this.moveTo({ name: "deciding" });
+        return review ? void this.#review(message.outcome, review) : this.#decide(message.outcome);
+      case "done":
+        this.leaveRunner(message.fate);
+        return this.end({ logs: this.#logs, ...this.#explained(message.outcome ?? this.#verdict!.outcome) });
+    }
+  }
+
+  #log(log: Log): void {
+    this.#logs.push(log);
+    notify(this.submission.observers.onLog, log);
+  }
+
+  #setWaiting(isWaiting: boolean): void {
+    if (this.state.name === (isWaiting ? "running" : "waiting"))
+      this.moveTo({ name: isWaiting ? "waiting" : "running" });
+  }
+
+  /** From the request to park until the run has started again, answers are kept here. */
+  #deliverAnswers(): void {
+    const stage = stageOf(this.state);
+    if (stage === "asleep" || stage === "aside") return this.#wakeIfDue(0);
+    if (stage !== "running" && stage !== "waiting") return;
+    for (const { call, answer } of this.#calls.take()) this.runner!.send({ type: "answer", call, answer });
+    this.#setWaiting(this.#calls.pending > 0);
+  }
+
+  #park({ usage, at, wakeAt, image }: Parked): void {
+    this.#usage = usage;
+    this.#clock.agree(at, usage.wallMs);
+    if (image) {
+      // A run that may have to be reverted leaves its context's earlier image alone.
+      this.placement.guest?.leaveRunner(this.#start.mostBytes === undefined ? image : undefined);
+      this.#start = { ...this.#start, image, resumption: { arrivals: [], wallMs: usage.wallMs } };
+      this.leaveRunner("asleep");
+    }
+    this.moveTo(image ? { name: "asleep", bytes: image.length } : { name: "aside", hasTurn: true });
+    if (this.#cancellation) this.#stopIfCancelled();
+    else this.#wakeIfDue(this.#calls.hasArrivals ? 0 : wakeAt);
+  }
+
+  /** Until `wakeAt` on the shared clock, it keeps the run's deadline and reports its progress. */
+  #wakeIfDue(wakeAt: number): void {
+    const { state } = this;
+    const { onProgress } = this.submission.observers;
+    if (state.name !== "asleep" && state.name !== "aside") return;
+    const [dueInMs, leftMs] = [wakeAt - sharedNow(), this.#limits.timeoutMs - this.#clock.wallMs];
+    if (leftMs <= 0) return this.#endParked(limitError("timeoutMs", this.#limits));
+    if (dueInMs > 0) {
+      return this.setTimer(Math.ceil(Math.min(dueInMs, leftMs, onProgress ? PROGRESS_MS : LONGEST_DELAY_MS)), () => {
+        notify(onProgress, { ...this.#usage, wallMs: this.#clock.wallMs });
+        this.#wakeIfDue(wakeAt);
+      });
+    }
+    this.clearTimer();
+    this.#clock.joinQueue();
+    this.services.scheduler.wake(this.ticket, state);
+  }
+
+  /** A run that has stayed in its runner is ended by that, which finds it cancelled or out of time as soon as it goes on. */
+  #endParked(reason: FluentboxError): void {
+    if (!this.runner) return this.fail(reason);
+    this.moveTo({ name: "stopping" });
+    this.#stopIfCancelled();
+    this.onTurn();
+  }
+
+  /** The run's deadline and its cancellation still hold. */
+  async #review(proposed: Outcome & { ok: true }, review: (value: unknown) => Promise<unknown>): Promise<void> {
+    const outcome = await review(proposed.value).then(
+      (value) => ({ ...proposed, value }),
+      (error) => failure(error, proposed.usage, this.#logs),
+    );
+    if (this.state.name === "deciding") this.#decide(outcome);
+  }
+
+  #decide(proposed: Outcome): void {
+    const outcome = this.#cancellation ? failure(this.#cancellation, proposed.usage, this.#logs) : proposed;
+    this.#verdict = { outcome, at: sharedNow() };
+    this.clearTimer();
+    this.moveTo({ name: "committing" });
+    this.runner!.send({ type: "verdict", commit: outcome.ok });
+  }
+
+  /** The runner knows only that the run was cancelled, not why. */
+  #explained(outcome: Outcome): Outcome {
+    if (outcome.ok || outcome.error.code !== "ABORTED" || !this.#cancellation) return outcome;
+    return { ...outcome, error: { ...outcome.error, message: this.#cancellation.message } };
+  }
+
+  protected onDeath({ how, isOutOfMemory }: Death): void {
+    const outcome = this.#verdict?.outcome;
+    const error = isOutOfMemory ? limitError("engineMemoryBytes", this.#limits) : crashed(how);
+    if (!outcome?.ok || outcome.changeId === undefined) return this.#failSuddenly(error);
+    this.moveTo({ name: "recovering" });
+    const roots = this.submission.job.policy.mounts.map(({ source }) => source);
+    const inquiry = new TaskRun(
+      this.services,
+      { kind: "inquire", changeId: outcome.changeId, roots },
+      this.tenant,
+      true,
+    );
+    inquiry.begin();
+    void inquiry.ended.then((answer) => {
+      if (!("value" in answer)) error.message = `The runner process ended in the middle of a commit. ${answer.message}`;
+      if ("value" in answer && answer.value) this.end({ ...outcome, logs: this.#logs });
+      else this.#failSuddenly(error);
+    });
+  }
+
+  /** For a run whose runner has gone, with whatever lines it had not sent yet. */
+  #failSuddenly(error: FluentboxError): void {
+    if (this.#logs.length >= PROMPT_LINES)
+      this.#log({ level: "warn", text: "The runner ended suddenly, so the last lines of this log may be missing." });
+    this.fail(error);
+  }
+
+  protected failureOf(error: FluentboxError): Result {
+    const { wallMs } = this.#clock;
+    const wasParked = ["asleep", "aside", "requeued", "starting", "stopping"].includes(this.state.name);
+    const cpuMs = this.#usage.cpuMs + (wasParked ? 0 : wallMs - this.#usage.wallMs);
+    return failure(error, { ...this.#usage, wallMs, cpuMs }, this.#logs);
+  }
+
+  protected override end(result: Result): void {
+    result.usage.queuedMs = this.#clock.queuedMs;
+    result.usage.sourceBytes = this.submission.sourceBytes ?? result.usage.sourceBytes;
+    if (this.#verdict) this.commitMs = sharedNow() - this.#verdict.at;
+    super.end(result);
+    this.#calls.close();
+  }
+}

@@ -1,0 +1,35 @@
+/** What the executor is given for one script or one call of a plugin. */
+import type { Answer, Bundle, Job, Start } from "../../common/messages";
+import type { Observers } from "../../common/types";
+import type { Gate } from "../scheduling/scheduler";
+import type { KeptGuest } from "./kept-guests";
+
+export interface Submission {
+  job: Job;
+  observers: Observers;
+  /** The size of a script and its modules, which the app has measured. */
+  sourceBytes?: number;
+  callHost(name: string, argument: unknown, signal: AbortSignal): Promise<Answer>;
+  /** Gives the value as the app will have it, or rejects with the run's error. Nothing has been committed yet. */
+  review?(value: unknown): Promise<unknown>;
+  /** For a runner that does not have the job's plugin. */
+  bundle?: Bundle;
+}
+
+/** Where a submission runs, and what can stop it. */
+export interface Placement {
+  signal?: AbortSignal;
+  /** Stands for the context or the plugin that the run belongs to. Closing that cancels the run. */
+  owner?: object;
+  /** For runs that must not overlap. */
+  gate?: Gate;
+  /** The guest of a context or a stateful plugin. */
+  guest?: KeptGuest;
+}
+
+/** The job as a runner needs it. A script that goes on from its image has its source and its input in there. */
+export function jobFor({ job, bundle }: Submission, { resumption }: Start, withBundle: boolean): Job {
+  const { program } = job;
+  if (program.kind === "plugin") return withBundle ? { ...job, program: { ...program, bundle } } : job;
+  return resumption ? { ...job, program: { ...program, source: "", input: undefined } } : job;
+}

@@ -1,0 +1,31 @@
+/** The most that a host's runs may take. A tenant's share is less than the whole, so that it cannot shut others out. */
+import { MiB } from "../../common/limits";
+
+/** The options of `createHost` that the scheduler goes by. */
+export interface Capacity {
+  runners: number;
+  maxQueued: number;
+  maxWaiting: number;
+}
+
+export const MOST_IMAGE_BYTES = 16 * MiB;
+/** Beyond `runners`. */
+const TENANT_PROCESSES = 6;
+/** A tenant whose scripts hold all of its processes can still apply or undo, which may be what they wait for. */
+export const TASK_PROCESSES = 1;
+
+export interface Bounds {
+  host: { underWay: number; aside: number; bytes: number };
+  tenant: { underWay: number; processes: number; bytes: number };
+}
+
+export function boundsOf({ runners, maxWaiting }: Capacity): Bounds {
+  // With no room to wait, every run keeps its turn, and so the turns alone bound all the rest.
+  const underWay = maxWaiting === 0 ? Infinity : maxWaiting + runners;
+  const processes = maxWaiting === 0 ? Infinity : runners + TENANT_PROCESSES;
+  const reserve = Math.floor(maxWaiting / 4);
+  return {
+    host: { underWay: underWay - Math.min(runners, reserve), aside: 3 * processes, bytes: 1024 * MiB },
+    tenant: { underWay: underWay - reserve, processes, bytes: 512 * MiB },
+  };
+}

@@ -1,0 +1,229 @@
+/**
+ * Shares a host's turns between tenants. A turn is the right to run, and a host has `runners` of them. A run that waits
+ * gives its turn up when another could use it.
+ *
+ * The scheduler knows no process and no clock. Each run has a ticket with one state. The run reports what has happened
+ * by calling the methods here, and the scheduler calls it back when it gains a turn or is to give one up.
+ */
+import { FluentboxError, quote } from "../../common/errors";
+import { boundsOf, MOST_IMAGE_BYTES, TASK_PROCESSES, type Bounds, type Capacity } from "./bounds";
+import { FairQueue } from "./fair-queue";
+import { loadIn, NO_LOAD, withoutTurn, type Aside, type Asleep, type Load, type State } from "./states";
+
+/** Runs that must not overlap, in the order in which they came. Only the first is past the gate. */
+export type Gate = Set<Ticket>;
+
+/** What the scheduler needs to know of a run. */
+export interface Claimant {
+  readonly tenant: string;
+  /** A task goes before its own tenant's queued scripts, and `maxQueued` does not count it. */
+  readonly isTask: boolean;
+  /** Another run waits for this one, so no bound may hold it back. */
+  readonly isNested: boolean;
+  /** Its context has a runner of its own, which is not one of the pool's processes. */
+  readonly ownsRunner: boolean;
+  readonly gate?: Gate;
+  /** It has become `starting`. */
+  onTurn(): void;
+  /** It has become `parking`. Its image may take `mostBytes`. */
+  onPark(mostBytes: number): void;
+}
+
+/** One run's standing. Only the scheduler changes it. */
+export class Ticket {
+  state: State = { name: "gated" };
+  load: Readonly<Load> = NO_LOAD;
+
+  constructor(readonly run: Claimant) {}
+}
+
+const MEASURES = Object.keys(NO_LOAD) as (keyof Load)[];
+
+export class Scheduler {
+  readonly load: Load = { ...NO_LOAD };
+  /** They hear how many runs are waiting, whether or not those have had to give up their turns. */
+  readonly listeners = new Set<(waiting: number) => void>();
+  readonly #bounds: Bounds;
+  readonly #tenants = new Map<string, Load>();
+  readonly #queue = new FairQueue<Ticket>(
+    (tenant) => this.loadOf(tenant).turns,
+    (ticket) => this.#hasRoomFor(ticket),
+  );
+  /** The runs that hold a turn and are not using it. */
+  readonly #idle = new Set<Ticket>();
+  #isDispatching = false;
+  #isReviewDue = false;
+
+  constructor(
+    readonly capacity: Capacity,
+    /** Calls back once the event loop has turned. */
+    private readonly later: (work: () => void) => void = setImmediate,
+  ) {
+    this.#bounds = boundsOf(capacity);
+  }
+
+  loadOf(tenant: string): Readonly<Load> {
+    return this.#tenants.get(tenant) ?? NO_LOAD;
+  }
+
+  /** Takes a new run. It throws `BUSY` if the run would have to wait, and too many already do. */
+  submit(ticket: Ticket): void {
+    const { tenant, gate } = ticket.run;
+    const isGated = gate !== undefined && gate.size > 0;
+    const canStart = !isGated && (!this.#needsTurn(ticket) || (this.#hasFreeTurn && this.#hasRoomFor(ticket)));
+    const ahead = isGated ? gate.size - 1 : this.#isUrgent(ticket) ? -1 : this.#queue.ordinaryCountOf(tenant);
+    if (!canStart && ahead >= this.capacity.maxQueued) {
+      throw new FluentboxError(
+        "BUSY",
+        `The tenant ${quote(tenant)} already has ${this.capacity.maxQueued} runs waiting, which is its maxQueued limit. Try again later, or raise maxQueued in createHost.`,
+      );
+    }
+    gate?.add(ticket);
+    if (canStart) this.#start(ticket);
+    else this.move(ticket, { name: isGated ? "gated" : "queued" });
+  }
+
+  /** For a change that the run or its runner has decided. */
+  move(ticket: Ticket, state: State): void {
+    this.#set(ticket, state);
+    this.#dispatch();
+  }
+
+  /** A run that was asleep or aside can go on. */
+  wake(ticket: Ticket, from: Asleep | Aside): void {
+    if (ticket.load.turns > 0) this.#start(ticket);
+    else this.move(ticket, { name: "requeued", from });
+  }
+
+  /** Waiting for a lock takes no turn. With the lock, a run has its turn back at once, since others wait for that lock. */
+  setBlocked(ticket: Ticket, isBlocked: boolean): void {
+    const { state } = ticket;
+    const before = state.name === "blocked" ? state.before : state;
+    this.move(ticket, isBlocked ? { name: "blocked", hasTurn: loadIn(before).turns > 0, before } : before);
+  }
+
+  /** Ends a run, in whatever state it is. */
+  finish(ticket: Ticket): void {
+    const { gate } = ticket.run;
+    this.#set(ticket, { name: "done" });
+    gate?.delete(ticket);
+    const [next] = gate ?? [];
+    if (next?.state.name === "gated") {
+      if (this.#needsTurn(next)) this.#set(next, { name: "queued" });
+      else this.#start(next);
+    }
+    this.#dispatch();
+  }
+
+  /** The most that one more image of this tenant's may take. */
+  bytesFor(tenant: string): number {
+    const { host, tenant: share } = this.#bounds;
+    return Math.min(MOST_IMAGE_BYTES, host.bytes - this.load.bytes, share.bytes - this.loadOf(tenant).bytes);
+  }
+
+  /** For the image of a context between its runs. */
+  addBytes(tenant: string, bytes: number): void {
+    this.#count(tenant, NO_LOAD, { ...NO_LOAD, bytes });
+  }
+
+  /** Whether the tenant or the host has used half of a bound that could hold a new run back. */
+  isNearBound(tenant: string): boolean {
+    const [{ underWay, processes }, { host, tenant: share }] = [this.loadOf(tenant), this.#bounds];
+    return 2 * this.load.underWay > host.underWay || 2 * underWay > share.underWay || 2 * processes > share.processes;
+  }
+
+  get #hasFreeTurn(): boolean {
+    return this.load.turns < this.capacity.runners;
+  }
+
+  /** With no room to wait, contexts have runners of their own and take no turns. */
+  #needsTurn({ run }: Ticket): boolean {
+    return !run.ownsRunner || this.capacity.maxWaiting > 0;
+  }
+
+  #isUrgent({ run, load }: Ticket): boolean {
+    return run.isTask || run.isNested || load.underWay > 0;
+  }
+
+  /** Room for a process is checked before a run gets one, so that the run can always keep it while it waits. */
+  #hasRoomFor({ run, load }: Ticket): boolean {
+    if (run.isNested) return true;
+    const [own, { host, tenant: share }] = [this.loadOf(run.tenant), this.#bounds];
+    if (run.isTask) return own.processes < share.processes + TASK_PROCESSES;
+    const mayBeUnderWay = load.underWay > 0 || (this.load.underWay < host.underWay && own.underWay < share.underWay);
+    return mayBeUnderWay && (load.processes > 0 || run.ownsRunner || own.processes < share.processes);
+  }
+
+  #loadIn(ticket: Ticket, state: State): Readonly<Load> {
+    const load = loadIn(state);
+    if (!ticket.run.ownsRunner) return load;
+    return { ...load, processes: 0, aside: 0, turns: this.#needsTurn(ticket) ? load.turns : 0 };
+  }
+
+  #count(tenant: string, before: Readonly<Load>, after: Readonly<Load>): void {
+    const own = this.#tenants.get(tenant) ?? { ...NO_LOAD };
+    for (const name of MEASURES) {
+      own[name] += after[name] - before[name];
+      this.load[name] += after[name] - before[name];
+    }
+    if (own.queued + own.underWay + own.bytes > 0) this.#tenants.set(tenant, own);
+    else this.#tenants.delete(tenant);
+  }
+
+  /** The one place where a state changes. The counts and the queues follow from it. */
+  #set(ticket: Ticket, state: State): void {
+    const { tenant } = ticket.run;
+    const [before, after] = [ticket.load, this.#loadIn(ticket, state)];
+    [ticket.state, ticket.load] = [state, after];
+    if (before !== after) this.#count(tenant, before, after);
+    if (state.name === "queued" || state.name === "requeued")
+      this.#queue.add(tenant, ticket, this.#isUrgent(ticket) ? "urgent" : "ordinary");
+    else this.#queue.remove(tenant, ticket);
+    if (before.turns !== after.turns) this.#queue.sendToBack(tenant);
+    if (withoutTurn(state) && this.capacity.maxWaiting > 0) this.#idle.add(ticket);
+    else this.#idle.delete(ticket);
+  }
+
+  #start(ticket: Ticket): void {
+    const { state } = ticket;
+    const inPlace = (state.name === "requeued" ? state.from : state).name === "aside";
+    this.#set(ticket, { name: "starting", inPlace });
+    ticket.run.onTurn();
+  }
+
+  #dispatch(): void {
+    // A run may end inside `onTurn`. The loop that is already going round then gives its turn on.
+    if (this.#isDispatching) return;
+    this.#isDispatching = true;
+    try {
+      for (let next; this.#hasFreeTurn && (next = this.#queue.next());) this.#start(next);
+    } finally {
+      this.#isDispatching = false;
+    }
+    if (this.#isReviewDue || (this.listeners.size === 0 && (this.#idle.size === 0 || !this.#queue.next()))) return;
+    // The event loop turns once first, so that a host function which answers at once puts nothing to sleep.
+    this.#isReviewDue = true;
+    this.later(() => this.#review());
+  }
+
+  /** Takes idle turns away for as long as others could use them. */
+  #review(): void {
+    for (const ticket of [...this.#idle]) {
+      const state = withoutTurn(ticket.state);
+      if (!state || !this.#queue.next() || !this.#hasRoomToWait(ticket, state)) continue;
+      this.move(ticket, state);
+      if (state.name === "parking") ticket.run.onPark(ticket.run.ownsRunner ? 0 : this.bytesFor(ticket.run.tenant));
+    }
+    this.#isReviewDue = false;
+    const waiting = Math.min(this.capacity.maxWaiting, this.load.waiting + this.#idle.size);
+    for (const listener of this.listeners) listener(waiting);
+  }
+
+  #hasRoomToWait(ticket: Ticket, state: State): boolean {
+    const { waiting, aside } = this.#loadIn(ticket, state);
+    return (
+      (waiting === ticket.load.waiting || this.load.waiting < this.capacity.maxWaiting) &&
+      (aside === 0 || this.load.aside < this.#bounds.host.aside)
+    );
+  }
+}
