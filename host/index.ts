@@ -13,6 +13,7 @@ export type {
   AuditEvent,
   CallOptions,
   Change,
+  ErrorContext,
   Grant,
   HeldPlan,
   HistoryEntry,

@@ -5,7 +5,16 @@ import type { Task } from "../common/messages";
 import type { Policy } from "../common/policy";
 import { Schemas } from "./policy/schemas";
 import { locateState } from "../common/state-location";
-import type { Applied, HeldPlan, HistoryEntry, Result, Retention, RunOptions, TenantOptions } from "../common/types";
+import type {
+  Applied,
+  ErrorHandler,
+  HeldPlan,
+  HistoryEntry,
+  Result,
+  Retention,
+  RunOptions,
+  TenantOptions,
+} from "../common/types";
 import { openContext, type Context, type ContextOptions } from "./context";
 import { PluginLoader, type Plugin, type PluginOptions } from "./plugins/loader";
 import { checkOptions, GRANT_RULES, RULES, SCRIPT_RULES } from "./policy/options";
@@ -35,6 +44,8 @@ export interface HostOptions {
   retention?: Retention;
   /** The path of `dist/fluentbox-runner.cjs`, for a bundled app that cannot find the installed package. */
   runnerPath?: string;
+  /** Hears what a host function, a schema or a run's callback threw. Default: a process warning. */
+  onError?: ErrorHandler;
 }
 
 /** Runs scripts. While it is idle, it does not keep the app alive. */
@@ -82,6 +93,7 @@ const HOST_RULES = {
   limits: RULES.record,
   retention: RULES.record,
   runnerPath: RULES.text,
+  onError: RULES.callback,
 };
 
 function checkRetention(retention: Retention, label: string): void {
@@ -113,7 +125,7 @@ export function createHost(options: HostOptions = {}): Host {
   const path = locateRunner(options.runnerPath);
   const settings = { path, state: locateState(options.stateDir), retention };
   const pool = new Pool(settings, runners, resolveLimits(limits).engineMemoryBytes);
-  const executor = new Executor(pool, { runners, maxQueued, maxWaiting });
+  const executor = new Executor(pool, { runners, maxQueued, maxWaiting }, options.onError);
   const parts = { executor, schemas: new Schemas(), limits };
   const guests = new KeptGuests(executor, {
     open: maxContexts ?? (maxWaiting === 0 ? CONTEXT_PROCESSES : 1000),

@@ -87,9 +87,22 @@ export interface AuditEvent {
 /** What a host function is told about the run that called it. */
 export interface HostCall {
   tenant: string;
+  /** The same for all calls of one run, and unique to it. */
+  runId: string;
   /** Fires when the run ends, however it ends. */
   signal: AbortSignal;
 }
+
+/** Where the app's own code threw. */
+export interface ErrorContext {
+  tenant: string;
+  /** As the run's host functions are given it. */
+  runId: string;
+  /** The name of the host function or the hook, or of the callback, such as `"onLog"`. */
+  name: string;
+}
+
+export type ErrorHandler = (error: unknown, context: ErrorContext) => void;
 
 /** A JSON Schema, or a Standard Schema such as zod's. The app's schemas are trusted, as its code is. */
 export type Schema = object | boolean;
@@ -121,7 +134,7 @@ export interface Grant {
   tenant?: string;
 }
 
-/** Callbacks that follow a run. What they throw is ignored, with a process warning. */
+/** Callbacks that follow a run. What they throw goes to the host's `onError`, and the run goes on. */
 export interface Observers {
   /** Each console line, as it comes. */
   onLog?: (log: Log) => void;

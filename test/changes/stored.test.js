@@ -4,8 +4,9 @@
  */
 import fs from "node:fs";
 import { join } from "node:path";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { newHost, succeeded, writable } from "../support/host.js";
+import { hearWarnings } from "../support/processes.js";
 import { contents, fill, PROJECT, scratch, until } from "../support/scratch.js";
 
 const BEFORE = { a: "A", b: "BB", "d/": "", "d/c": "C", "d/l": "-> c", "e/": "", "e/f": "F" };
@@ -33,14 +34,6 @@ const kept = (stateDir) =>
   Object.entries(contents(stateDir))
     .filter(([path]) => /^kept\/.*\/\d+$/.test(path))
     .map(([, text]) => text);
-
-function hearWarnings() {
-  const heard = [];
-  const listener = ({ message }) => heard.push(message);
-  process.on("warning", listener);
-  onTestFinished(() => process.off("warning", listener));
-  return heard;
-}
 
 describe.each([
   ["as it was written", () => {}],

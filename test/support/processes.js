@@ -2,7 +2,7 @@ import { execFileSync, spawn } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { afterAll } from "vitest";
+import { afterAll, onTestFinished } from "vitest";
 import { PROJECT, scratch } from "./scratch.js";
 
 export const CLI = join(PROJECT, "dist/cli.cjs");
@@ -44,6 +44,15 @@ export const runnersOf = (parent, path = "fluentbox-runner.cjs") =>
     .map(([, pid]) => Number(pid));
 
 export const isRunning = (pid) => processes().some(([, other]) => Number(other) === pid);
+
+/** The texts of this process's warnings, from now until the test ends. */
+export function hearWarnings() {
+  const heard = [];
+  const listener = ({ message }) => heard.push(message);
+  process.on("warning", listener);
+  onTestFinished(() => process.off("warning", listener));
+  return heard;
+}
 
 /** Some test files are run a second time with this set, on runners for which koffi does not load. */
 export const IS_PORTABLE = process.env.FLUENTBOX_TEST_SYSTEM === "portable";

@@ -5,6 +5,8 @@ import type { Validator } from "../../common/validators";
 import { checkOptions, SCHEMA_RULES } from "../policy/options";
 import type { Guard, Schemas } from "../policy/schemas";
 import { parserOf, type Parser } from "../policy/standard-schema";
+import { describeThrown } from "../pool/reporter";
+import type { Review } from "../pool/submission";
 
 export type Hooks = Record<string, { input?: Schema; output?: Schema }>;
 
@@ -28,11 +30,14 @@ export function compileHooks(hooks: Hooks, schemas: Schemas): Map<string, Hook> 
   );
 }
 
-/** For `Submission.review`. */
-export function reviewOf(name: string, parse: Parser): (value: unknown) => Promise<unknown> {
-  return async (returned) => {
+export function reviewOf(name: string, parse: Parser): Review {
+  return async (returned, reporter) => {
     const { value, problem } = await (async () => parse(returned, "output"))().catch((error) => {
-      throw new FluentboxError("HOST_ERROR", `The output schema of ${name} failed in the app: ${error}`);
+      reporter.report(error, name);
+      throw new FluentboxError(
+        "HOST_ERROR",
+        `The output schema of ${name} failed in the app: ${describeThrown(error)}`,
+      );
     });
     if (problem) throw invalidArgument(`${name} returned what the app does not accept: ${problem}`);
     return value;

@@ -1,7 +1,7 @@
 /** Starts a host's runs and tasks, accounts for them by tenant, and ends them when a signal fires or an owner closes. */
 import type { FluentboxError } from "../../common/errors";
 import type { Task } from "../../common/messages";
-import type { Result } from "../../common/types";
+import type { ErrorHandler, Result } from "../../common/types";
 import type { Capacity } from "../scheduling/bounds";
 import { Nesting } from "../scheduling/nesting";
 import { Scheduler } from "../scheduling/scheduler";
@@ -30,6 +30,7 @@ export class Executor implements RunServices {
   constructor(
     readonly pool: Pool,
     capacity: Capacity,
+    readonly onError: ErrorHandler | undefined,
   ) {
     this.scheduler = new Scheduler(capacity);
     this.nesting = new Nesting(this.scheduler);

@@ -1,3 +1,4 @@
+import { attempt } from "../../common/attempt";
 import { copyData } from "../../common/data";
 import { FluentboxError, HostError } from "../../common/errors";
 import type { Answer } from "../../common/messages";
@@ -6,6 +7,7 @@ import type { Handler, HostCall, HostFunctions } from "../../common/types";
 import { warnApp } from "../../common/warn";
 import { declaredFunctions } from "../policy/options";
 import type { Guard, Schemas } from "../policy/schemas";
+import type { Reporter } from "./reporter";
 
 export type Functions = ReadonlyMap<string, { handler: Handler; input: Guard; output: Guard }>;
 
@@ -26,9 +28,17 @@ export async function callFunction(
   functions: Functions,
   name: string,
   argument: unknown,
-  call: HostCall,
+  signal: AbortSignal,
+  reporter: Reporter,
 ): Promise<Answer> {
-  const failed: Answer = { code: "HOST_ERROR", message: `host.${name} failed in the app.` };
+  const call: HostCall = { tenant: reporter.tenant, runId: reporter.runId, signal };
+  function failed(error: unknown): Answer {
+    // A handler that gives up because its run has ended is doing as it was asked.
+    const isAbort = signal.aborted && attempt(() => error === signal.reason || (error as Error).name === "AbortError");
+    if (!isAbort) reporter.report(error, name);
+    const message = attempt(() => (error instanceof HostError ? String(error.message) : undefined));
+    return { code: "HOST_ERROR", message: message ?? `host.${name} failed in the app.` };
+  }
   let returned: unknown;
   try {
     const { handler, input, output } = functions.get(name)!;
@@ -41,11 +51,11 @@ export async function callFunction(
       returned = value;
     }
   } catch (error) {
-    return error instanceof HostError ? { code: "HOST_ERROR", message: String(error.message) } : failed;
+    return failed(error);
   }
   try {
     return { value: copyData(returned, `The result of host.${name}`) };
   } catch (error) {
-    return error instanceof FluentboxError ? { code: error.code, message: error.message } : failed;
+    return error instanceof FluentboxError ? { code: error.code, message: error.message } : failed(error);
   }
 }

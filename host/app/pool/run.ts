@@ -8,6 +8,7 @@
 import { AsyncResource } from "node:async_hooks";
 import { FluentboxError } from "../../common/errors";
 import type { Fate, FromRunner } from "../../common/messages";
+import type { ErrorHandler } from "../../common/types";
 import type { Nesting } from "../scheduling/nesting";
 import { Ticket, type Claimant, type Scheduler } from "../scheduling/scheduler";
 import type { State } from "../scheduling/states";
@@ -21,6 +22,7 @@ export interface RunServices {
   readonly pool: Pool;
   readonly scheduler: Scheduler;
   readonly nesting: Nesting;
+  readonly onError: ErrorHandler | undefined;
 }
 
 export abstract class Run<Ending> implements Claimant {

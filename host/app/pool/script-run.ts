@@ -10,11 +10,13 @@ import type { Log, Result, Usage } from "../../common/types";
 import type { Gate } from "../scheduling/scheduler";
 import { stageOf } from "../scheduling/states";
 import { Calls } from "./calls";
-import { crashed, failure, notify } from "./outcomes";
+import { callFunction } from "./host-functions";
+import { crashed, failure } from "./outcomes";
 import type { Death, RunnerProcess } from "./process";
+import { Reporter } from "./reporter";
 import { Run, type RunServices } from "./run";
 import { RunClock } from "./run-clock";
-import { jobFor, type Placement, type Submission } from "./submission";
+import { jobFor, type Placement, type Review, type Submission } from "./submission";
 import { TaskRun } from "./task-run";
 
 /** How long a runner has to stop a script by itself. */
@@ -31,6 +33,7 @@ export class ScriptRun extends Run<Result> {
   readonly #serial = (lastSerial = (lastSerial % 0x7fffffff) + 1);
   readonly #logs: Log[] = [];
   readonly #calls = new Calls(() => this.#deliverAnswers());
+  readonly #reporter: Reporter;
   readonly #clock = new RunClock();
   /** As a runner last reported it. */
   #usage: Usage = emptyUsage();
@@ -47,6 +50,7 @@ export class ScriptRun extends Run<Result> {
   ) {
     super(services, submission.job.tenant, services.nesting.isInHostCall);
     this.gate = placement.gate;
+    this.#reporter = new Reporter(services.onError, this.tenant);
   }
 
   override get ownsRunner(): boolean {
@@ -105,7 +109,7 @@ export class ScriptRun extends Run<Result> {
   }
 
   protected onMessage(message: FromRunner): void {
-    const { observers, review } = this.submission;
+    const { functions, observers, review } = this.submission;
     switch (message.type) {
       case "started":
         this.#clock.start();
@@ -123,15 +127,15 @@ export class ScriptRun extends Run<Result> {
         );
       }
       case "audit":
-        return notify(observers.onAudit, message.event);
+        return this.#reporter.notify("onAudit", observers.onAudit, message.event);
       case "progress":
         this.#usage = message.usage;
-        return notify(observers.onProgress, message.usage);
+        return this.#reporter.notify("onProgress", observers.onProgress, message.usage);
       case "call":
         this.#setWaiting(true);
         return this.#calls.start(message.call, (signal) =>
           this.services.nesting.callHostFunction(this.tenant, () =>
-            this.submission.callHost(message.name, message.argument, signal),
+            callFunction(functions, message.name, message.argument, signal, this.#reporter),
           ),
         );
       case "waiting":
@@ -151,7 +155,7 @@ export class ScriptRun extends Run<Result> {
 
   #log(log: Log): void {
     this.#logs.push(log);
-    notify(this.submission.observers.onLog, log);
+    this.#reporter.notify("onLog", this.submission.observers.onLog, log);
   }
 
   #setWaiting(isWaiting: boolean): void {
@@ -191,7 +195,7 @@ export class ScriptRun extends Run<Result> {
     if (leftMs <= 0) return this.#endParked(limitError("timeoutMs", this.#limits));
     if (dueInMs > 0) {
       return this.setTimer(Math.ceil(Math.min(dueInMs, leftMs, onProgress ? PROGRESS_MS : LONGEST_DELAY_MS)), () => {
-        notify(onProgress, { ...this.#usage, wallMs: this.#clock.wallMs });
+        this.#reporter.notify("onProgress", onProgress, { ...this.#usage, wallMs: this.#clock.wallMs });
         this.#wakeIfDue(wakeAt);
       });
     }
@@ -209,8 +213,8 @@ export class ScriptRun extends Run<Result> {
   }
 
   /** The run's deadline and its cancellation still hold. */
-  async #review(proposed: Outcome & { ok: true }, review: (value: unknown) => Promise<unknown>): Promise<void> {
-    const outcome = await review(proposed.value).then(
+  async #review(proposed: Outcome & { ok: true }, review: Review): Promise<void> {
+    const outcome = await review(proposed.value, this.#reporter).then(
       (value) => ({ ...proposed, value }),
       (error) => failure(error, proposed.usage, this.#logs),
     );

@@ -1,17 +1,21 @@
 /** What the executor is given for one script or one call of a plugin. */
-import type { Answer, Bundle, Job, Start } from "../../common/messages";
+import type { Bundle, Job, Start } from "../../common/messages";
 import type { Observers } from "../../common/types";
 import type { Gate } from "../scheduling/scheduler";
+import type { Functions } from "./host-functions";
 import type { KeptGuest } from "./kept-guests";
+import type { Reporter } from "./reporter";
+
+/** Gives the value as the app will have it, or rejects with the run's error. Nothing has been committed yet. */
+export type Review = (value: unknown, reporter: Reporter) => Promise<unknown>;
 
 export interface Submission {
   job: Job;
   observers: Observers;
   /** The size of a script and its modules, which the app has measured. */
   sourceBytes?: number;
-  callHost(name: string, argument: unknown, signal: AbortSignal): Promise<Answer>;
-  /** Gives the value as the app will have it, or rejects with the run's error. Nothing has been committed yet. */
-  review?(value: unknown): Promise<unknown>;
+  functions: Functions;
+  review?: Review;
   /** For a runner that does not have the job's plugin. */
   bundle?: Bundle;
 }

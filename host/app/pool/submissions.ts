@@ -8,7 +8,7 @@ import type { Schemas } from "../policy/schemas";
 import type { CallOptions, Grant, Result, ScriptOptions } from "../../common/types";
 import { resolvePolicy } from "../policy/policy";
 import type { Executor } from "./executor";
-import { callFunction, compileFunctions, type Functions } from "./host-functions";
+import { compileFunctions, type Functions } from "./host-functions";
 import { closedError, failure } from "./outcomes";
 import type { Placement, Submission } from "./submission";
 
@@ -68,11 +68,7 @@ export function submissionOf(
     unsettled: options[UNSETTLED],
     ...extra,
   };
-  return {
-    job,
-    observers: options,
-    callHost: (name, argument, signal) => callFunction(functions, name, argument, { tenant, signal }),
-  };
+  return { job, observers: options, functions };
 }
 
 /** A copy of data that the app passes in. What cannot cross is the app's mistake; only too much of it is a quota. */
