@@ -38,7 +38,7 @@ const BOUNDARIES = [
   ["parsers/**", APP, RUNNER, SANDBOX, FILES],
   ["parsers/pdf.ts", APP, RUNNER, SANDBOX],
   ["runner/**", APP, FILES],
-  ["runner/{channel,main,tasks}.ts", APP],
+  ["runner/{channel,main}.ts", APP],
 ];
 
 const GUEST_GLOBALS =

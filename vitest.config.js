@@ -10,7 +10,7 @@ const project = (name, include, options) => ({ test: { ...shared, name, include,
 
 const TIMED = files("running/pool", "plugins/contexts");
 const SWEEPS = files(
-  "changes/{diff,faults,model}",
+  "changes/{answers,diff,faults,model}",
   "cli/mcp",
   "confinement/{bridge,globs,races,resolver}",
   "files/gitignore",

@@ -1,7 +1,7 @@
 /** A run's files and its plugin's storage, committed together: at its end, or when its plan is applied. */
 import { removeDurably } from "../state/files";
 import type { Storage } from "../state/storage";
-import { commit, type Commit } from "./commit";
+import { commit, type Commit, type Committed } from "./commit";
 import { receiptPath } from "./receipts";
 import { pruneIfDue, type Keeper } from "./retention";
 import { undo } from "./undo";
@@ -13,22 +13,29 @@ export interface StagedFiles {
   slots: string;
 }
 
-export function commitAll(
-  keeper: Keeper,
-  files: StagedFiles | undefined,
-  storage: Storage | undefined,
-  names: Commit,
-): ReturnType<typeof commit> {
-  if (storage?.isChanged) storage.prepare(files && names.changeId);
-  const committed = files ? commit(keeper, files.staged, files.slots, names) : { warnings: [] };
-  if (committed.earlier) return committed;
+/** Storage alone needs no journal: one rename commits it. `commitId` is how that is recognised after a crash. */
+export function commitStorage(keeper: Keeper, storage: Storage, commitId: string): void {
+  keeper.announce({ kind: "store", plugin: storage.plugin, tenant: storage.tenant, commitId });
+  storage.prepare({ commitId });
+  storage.publish();
+}
+
+export function commitAll(keeper: Keeper, files: StagedFiles, storage: Storage | undefined, names: Commit): Committed {
+  function onVerified(changeId: string): void {
+    if (storage?.isChanged) storage.prepare({ changeId });
+    names.onVerified?.(changeId);
+  }
+  const committed = commit(keeper, files.staged, files.slots, { ...names, onVerified });
+  const { changeId } = committed;
+  if (changeId === undefined) return committed;
   try {
     if (storage?.isChanged) storage.publish();
   } catch (error) {
-    if (files) undo(keeper, names.changeId);
-    if (files && names.receipt) removeDurably(receiptPath(keeper.state, names.receipt.name));
+    undo({ ...keeper, announce() {} }, changeId);
+    if (names.receipt) removeDurably(receiptPath(keeper.state, names.receipt.name));
     throw error;
   }
-  if (files) pruneIfDue(keeper);
+  keeper.announce({ kind: "committed", changeId });
+  pruneIfDue(keeper);
   return committed;
 }

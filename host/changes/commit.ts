@@ -12,18 +12,26 @@ import { rollBack, withTrees, type StateAccess } from "./recovery";
 import { Tree } from "./tree";
 import { verify, type Staged } from "./verify";
 
-export interface Commit extends Pick<Summary, "changeId" | "tenant" | "filename"> {
+export interface Commit extends Pick<Summary, "tenant" | "filename"> {
   /** The name of the run's receipt, and what it is to say. */
-  receipt?: { name: string; result: Result };
+  receipt?: { name: string; result: Result & { ok: true } };
   /** It is kept with the journal. */
   diff?: string;
   /** Called once the tree is known to be as expected, before it is touched. */
-  onVerified?(): void;
+  onVerified?(changeId: string): void;
 }
 
-/** It starts with the time, in UTC. */
-export function newChangeId(): string {
-  const digits = new Date().toISOString().replace(/\D/g, "");
+export interface Committed {
+  changeId?: string;
+  /** If a run with the same receipt has committed, nothing is done, and this is that one's result. */
+  earlier?: Result;
+  /** What the disks could not keep. */
+  warnings: string[];
+}
+
+/** It starts with the time, in UTC. A commit takes its id while it holds the lock, so ids sort in the order of commits. */
+export function newChangeId(time = new Date()): string {
+  const digits = time.toISOString().replace(/\D/g, "");
   return `${digits.slice(0, 8)}-${digits.slice(8)}-${randomBytes(3).toString("hex")}`;
 }
 
@@ -37,16 +45,13 @@ function takeBack(access: StateAccess, journal: Journal, error: unknown, notBegu
   }
 }
 
-/**
- * Makes all of the changes, durably, or none. It gives a warning for what could not be kept; or, if a run with the same
- * receipt has committed, that one's result.
- */
+/** Makes all of the changes, durably, or none. */
 export function commit(
   access: StateAccess,
   staged: Staged,
   slots: string,
   { receipt, diff, onVerified, ...names }: Commit,
-): { earlier?: Result; warnings: string[] } {
+): Committed {
   const { state } = access;
   const { mounts, roots } = staged;
   return withTrees(access, roots, (lock) => {
@@ -57,12 +62,15 @@ export function commit(
       const body = verify(new Tree(mounts, state.privateDirectories, new DirectoryHandle(slots)), staged, () =>
         lock.renew(),
       );
-      onVerified?.();
-      const time = new Date().toISOString();
+      const time = new Date();
+      const changeId = newChangeId(time);
+      access.announce({ kind: "commit", changeId, roots });
+      onVerified?.(changeId);
       const summary = {
         formatVersion: JOURNAL_VERSION,
         ...names,
-        time,
+        changeId,
+        time: time.toISOString(),
         mounts,
         roots,
         diskRoots: roots.filter(isTopOfDisk),
@@ -72,7 +80,7 @@ export function commit(
       journal.write({
         "changes.json": JSON.stringify(staged.changes),
         ...(diff !== undefined && { diff }),
-        ...(receipt && { receipt: receiptText(receipt.result) }),
+        ...(receipt && { receipt: receiptText({ ...receipt.result, changeId }) }),
       });
     } catch (error) {
       throw withOutcome(error, "Nothing was changed.");
@@ -92,6 +100,6 @@ export function commit(
     } catch (error) {
       throw takeBack(access, journal, error, notBegun);
     }
-    return { warnings: journal.losses.warnings };
+    return { changeId: journal.summary.changeId, warnings: journal.losses.warnings };
   });
 }

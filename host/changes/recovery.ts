@@ -2,6 +2,7 @@
 import fs from "node:fs";
 import { join } from "node:path";
 import { FluentboxError, hasCode, quote } from "../common/errors";
+import type { Intent } from "../common/messages";
 import type { StateLocation } from "../common/state-location";
 import { DirectoryHandle } from "../disk/handles";
 import { Damaged, moveDurably, namesIn, removeDurably } from "../state/files";
@@ -15,10 +16,11 @@ import { CHANGE_ID, Journal, readBody, readSummary, type Summary } from "./journ
 import { receiptPath } from "./receipts";
 import { discard } from "./retention";
 
-/** The state directory, and a way to tell the app what was done there. */
+/** The state directory, and ways to tell the app what is done there. */
 export interface StateAccess {
   readonly state: StateLocation;
   warn(text: string): void;
+  announce(intent: Intent): void;
 }
 
 const MOST_NAMED = 5;

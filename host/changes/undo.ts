@@ -25,6 +25,7 @@ export function undo(access: StateAccess, changeId: string, tenant?: string): vo
     refuseIfEdited(access, journal);
     const theirs = changedByOthers(journal);
     DirectoryHandle.closeAll();
+    access.announce({ kind: "undo", changeId, roots: summary.roots });
     journal.begin("undo");
     try {
       journal.run("back", throwing);

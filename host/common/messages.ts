@@ -86,8 +86,20 @@ export type Task =
   | { kind: "apply"; id: string; tenant?: string; mounts?: ResolvedMount[] }
   | { kind: "diff"; id: string; tenant?: string; outputBytes: number }
   | { kind: "prune"; retention: Retention }
-  /** Recovers after a crash, and says whether the change was committed. */
-  | { kind: "inquire"; changeId: string; roots: string[] };
+  /** Recovers after a runner's death, and gives the `Standing` of what that was doing. */
+  | { kind: "inquire"; intent: Intent };
+
+/** What a runner is about to do that would outlast it. If it then dies, the app has another find out how far it came. */
+export type Intent =
+  | { kind: "commit" | "undo"; changeId: string; roots: string[] }
+  /** The commit is whole, even if pruning now removes its journal. */
+  | { kind: "committed"; changeId: string }
+  | { kind: "hold" | "discard"; planId: string }
+  /** A plugin's storage alone, with no files. */
+  | { kind: "store"; plugin: string; tenant: string; commitId: string };
+
+/** `mixed`: it was rolled back, but for files that others had changed meanwhile. */
+export type Standing = "done" | "not done" | "mixed";
 
 export type Outcome = { usage: Usage } & (
   | { ok: true; value: unknown; changes: Change[]; changeId?: string; planId?: string; diff?: string }
@@ -170,7 +182,8 @@ export type FromRunner =
   | { type: "unknown-plugin" }
   /** The script has succeeded and has something to commit. From the verdict on, the app does not kill the runner. */
   | { type: "proposal"; outcome: Outcome & { ok: true } }
-  /** With no outcome, the proposal stands. */
+  | { type: "intent"; intent: Intent }
+  /** With no outcome, the proposal stands, with the `changeId` of the intent. */
   | { type: "done"; outcome?: Outcome | Result; fate: Fate }
   | { type: "task-done"; answer: Answer };
 

@@ -1,6 +1,6 @@
 /** What follows a script that has succeeded: its changes and its storage are committed together, or held. */
-import { newChangeId } from "../changes/commit";
-import { commitAll } from "../changes/commit-all";
+import { randomUUID } from "node:crypto";
+import { commitAll, commitStorage } from "../changes/commit-all";
 import { diffOf, stagedSides } from "../changes/diff/diff";
 import type { Plan } from "../changes/plan";
 import { hold, newPlanId } from "../changes/plans/hold";
@@ -72,7 +72,6 @@ export async function conclude(
   // Some file systems cannot remove a file that is open.
   session.workspace.release();
   if (isHeld) outcome.planId = newPlanId();
-  else if (plan) outcome.changeId = newChangeId();
   if (!(await committer.propose(outcome))) return undefined;
   return unmetered(() => {
     const name = receiptName(job);
@@ -81,7 +80,8 @@ export async function conclude(
     const names = { tenant: job.tenant, filename, receipt, diff };
     const files = plan && { staged: { ...plan.finish(), rootMarks }, slots: plan.slots.directory.hostPath };
     if (isHeld) return hold(committer, files, storage, { ...names, planId: outcome.planId! });
-    const { earlier, warnings } = commitAll(committer, files, storage, { ...names, changeId: outcome.changeId! });
+    if (!files) return void commitStorage(committer, storage!, randomUUID());
+    const { earlier, warnings } = commitAll(committer, files, storage, names);
     for (const text of warnings) session.log("warn", text);
     return earlier;
   });

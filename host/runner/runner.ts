@@ -4,7 +4,7 @@ import { INITIAL_BYTES } from "../../sandbox/quickjs";
 import { sharedNow } from "../common/clock";
 import { FluentboxError, invalidArgument, toRunError } from "../common/errors";
 import { emptyUsage, MiB } from "../common/limits";
-import type { Fate, Job, Outcome, Resumption, Start } from "../common/messages";
+import type { Fate, Intent, Job, Outcome, Resumption, Start } from "../common/messages";
 import type { StateLocation } from "../common/state-location";
 import type { Retention, Usage } from "../common/types";
 import { libc } from "../disk/libc";
@@ -55,6 +55,7 @@ export class Runner implements Committer {
   ) {}
 
   warn = (text: string): void => send({ type: "warning", text });
+  announce = (intent: Intent): void => send({ type: "intent", intent });
 
   propose(outcome: Outcome & { ok: true }): Promise<boolean> {
     send({ type: "proposal", outcome });

@@ -1,8 +1,7 @@
 /** Work on the state directory that is no script's, and so has no limits. */
-import { existsSync } from "node:fs";
-import { join } from "node:path";
 import { committedDiff } from "../changes/diff/committed";
 import { history } from "../changes/history";
+import { inquire } from "../changes/inquiry";
 import { applyPlan, discardPlan, planDiff } from "../changes/plans/apply";
 import { listPlans } from "../changes/plans/store";
 import { recover } from "../changes/recovery";
@@ -31,10 +30,10 @@ export function unmetered<T>(work: () => T): T {
 
 export function doTask(keeper: Keeper, task: Task): unknown {
   const { state } = keeper;
-  recover(keeper, task.kind === "inquire" ? task.roots : []);
+  if (task.kind !== "inquire") recover(keeper, []);
   switch (task.kind) {
     case "inquire":
-      return existsSync(join(state.directory, "history", task.changeId));
+      return inquire(keeper, task.intent);
     case "history":
       return history(state, task.tenant);
     case "undo":

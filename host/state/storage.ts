@@ -13,6 +13,8 @@ interface Stored {
   formatVersion: number;
   plugin: string;
   tenant: string;
+  /** The ids of its latest commits that had no files, newest first. */
+  commits?: string[];
   /** The change that was committed together with it, if one was. */
   changeId?: string;
   /** Each key with its value as tagged JSON. */
@@ -29,6 +31,8 @@ export interface HeldStorage {
 }
 
 const LONGEST_LEASE_MS = 86_400_000;
+/** Other hosts may commit between a runner's death and the inquiry into it. */
+const REMEMBERED_COMMITS = 32;
 
 const sizeOf = (key: string, text: string | undefined): number =>
   text === undefined ? 0 : Buffer.byteLength(key) + Buffer.byteLength(text);
@@ -43,11 +47,12 @@ export class Storage {
   #lock: Lock | undefined;
   #loaded: Map<string, string> | undefined;
   #found: [string, string][] = [];
+  #commits: string[] = [];
 
   constructor(
     private readonly state: StateLocation,
-    private readonly plugin: string,
-    private readonly tenant: string,
+    readonly plugin: string,
+    readonly tenant: string,
     /** How long other machines wait for it if its process dies, unless the run's deadline is sooner. */
     private readonly leaseMs = LONGEST_LEASE_MS,
   ) {
@@ -67,7 +72,9 @@ export class Storage {
     this.#finishPublishing();
     const text = readIfPresent(this.#path);
     heap.reserve(2 * (text?.length ?? 0));
-    const entries = text === undefined ? [] : parseStored<Stored>(text, "This plugin's storage").entries;
+    const { entries = [], commits = [] }: Partial<Stored> =
+      text === undefined ? {} : parseStored<Stored>(text, "This plugin's storage");
+    this.#commits = commits;
     meter.usage.storageBytes = entries.reduce((total, [key, value]) => total + sizeOf(key, value), 0);
     this.#found = entries;
     return (this.#loaded = new Map(entries));
@@ -125,16 +132,24 @@ export class Storage {
   }
 
   /** Writes the new contents beside the old. `publish` then cannot fail for want of space. */
-  prepare(changeId?: string): void {
+  prepare({ changeId, commitId }: { changeId?: string; commitId?: string }): void {
+    const entries = [...this.#entries];
     const stored: Stored = {
       formatVersion: FORMAT_VERSION,
       plugin: this.plugin,
       tenant: this.tenant,
+      commits: commitId ? [commitId, ...this.#commits].slice(0, REMEMBERED_COMMITS) : this.#commits,
       changeId,
-      entries: [...this.#entries],
+      entries,
     };
     writeAllDurably(dirname(this.#path), { [`${baseName(this.#path)}.new`]: JSON.stringify(stored) });
     if (changeId) syncPath(dirname(this.#path));
+  }
+
+  /** It takes the lock. */
+  hasCommitted(commitId: string): boolean {
+    void this.#entries;
+    return this.#commits.includes(commitId);
   }
 
   publish(): void {

@@ -2,6 +2,7 @@
 import fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
+import { faultyRunner, leftovers } from "../support/faults.js";
 import { failed, newHost, succeeded, writable } from "../support/host.js";
 import { isRunning, LIBRARY, runnersOf, runnerWith, startNode, wrappingLibc } from "../support/processes.js";
 import { age, contents, fill, link, OTHER_DEVICE, scratch, snapshot, until } from "../support/scratch.js";
@@ -11,48 +12,6 @@ const SCRIPT = `
   const t = fs.File("a").rename("t"); fs.File("b").rename("a"); t.rename("b");
   fs.File("e/f").t().append("!"); fs.Dir("e").moveTo("n/"); fs.Dir("d").copyTo("g"); fs.Dir("d").delete({ recursive: true }); "done"`;
 const AFTER = { a: "B", b: "A", "g/": "", "g/c": "C", "g/l": "-> c", "n/": "", "n/e/": "", "n/e/f": "F!" };
-
-/** `arm(n, how)` makes the nth such call from then on fail, or kill the runner. `fired()` tells whether one did. */
-function faultyRunner() {
-  const control = join(scratch(), "fault");
-  const runnerPath = runnerWith(`
-    import fs from "node:fs";
-    const real = { ...fs };
-    let depth = 0;
-    function faulty(call, fail) {
-      depth++;
-      try {
-        const [left, how] = depth === 1 && real.existsSync(${JSON.stringify(control)}) ? real.readFileSync(${JSON.stringify(control)}, "utf8").split(" ") : [];
-        if (left > 0) real.writeFileSync(${JSON.stringify(control)}, left - 1 + " " + how);
-        if (left === "1" && how === "kill") process.kill(process.pid, "SIGKILL");
-        return left === "1" ? fail() : call();
-      } finally {
-        depth--;
-      }
-    }
-    for (const name of ["link", "unlink", "rename", "mkdir", "rmdir", "symlink", "write", "writeFile", "fsync", "fchmod"]) {
-      fs[name + "Sync"] = (...args) => {
-        const call = () => real[name + "Sync"](...args);
-        const isPipeToApp = typeof args[0] === "number" && real.fstatSync(args[0]).isSocket();
-        return isPipeToApp ? call() : faulty(call, () => { throw Object.assign(new Error("injected"), { code: "ENOSPC", errno: -28 }) });
-      };
-    }
-    ${wrappingLibc(`(name, call, fail) => /^(link|unlink|rename|mkdir|symlink)at/.test(name) ? (...args) => faulty(() => call(...args), () => fail(28)) : call`)}`);
-  return {
-    runnerPath,
-    arm: (nth, how) => fs.writeFileSync(control, `${nth} ${how}`),
-    fired() {
-      const [left] = fs.readFileSync(control, "utf8").split(" ");
-      fs.rmSync(control);
-      return left === "0";
-    },
-  };
-}
-
-const leftovers = (stateDir) =>
-  ["pending", "kept"].flatMap((shelf) =>
-    fs.existsSync(join(stateDir, shelf)) ? fs.readdirSync(join(stateDir, shelf)) : [],
-  );
 
 describe.each([["the same device", undefined], ...(OTHER_DEVICE ? [["another device", OTHER_DEVICE]] : [])])(
   "with the state directory on %s",

@@ -1,6 +1,7 @@
 /** Starts a host's runs and tasks, accounts for them by tenant, and ends them when a signal fires or an owner closes. */
+import { setTimeout as sleep } from "node:timers/promises";
 import type { FluentboxError } from "../../common/errors";
-import type { Task } from "../../common/messages";
+import type { Intent, Standing, Task } from "../../common/messages";
 import type { ErrorHandler, Result } from "../../common/types";
 import type { Capacity } from "../scheduling/bounds";
 import { Nesting } from "../scheduling/nesting";
@@ -15,6 +16,8 @@ import { TaskRun, valueOf } from "./task-run";
 
 /** A task that names no tenant is the app's own. It takes its turns under a name that no tenant can have. */
 const THE_APP = "";
+/** Whatever killed a runner, such as a lack of memory or descriptors, may well keep the next from starting for a while. */
+const INQUIRY_DELAYS_MS = [50, 250, 1000];
 
 export class Executor implements RunServices {
   readonly scheduler: Scheduler;
@@ -97,6 +100,19 @@ export class Executor implements RunServices {
     if (tenant !== undefined && (task.kind === "apply" || task.kind === "undo"))
       recordCommit(this.#accountOf(tenant), run.workMs);
     return valueOf(answer);
+  }
+
+  async inquire(intent: Intent, tenant: string): Promise<Standing> {
+    for (let tries = 0; ; await sleep(INQUIRY_DELAYS_MS[tries++])) {
+      const run = new TaskRun(this, { kind: "inquire", intent }, tenant, true);
+      run.begin();
+      const answer = await run.ended;
+      if ("value" in answer) return answer.value as Standing;
+      if (tries === INQUIRY_DELAYS_MS.length)
+        throw new Error(
+          answer.code === "RUNNER_CRASHED" ? "No other runner could be kept alive to find out." : answer.message,
+        );
+    }
   }
 
   stats(): Omit<HostStats, "contexts"> {

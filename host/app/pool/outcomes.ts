@@ -10,8 +10,5 @@ export const cancelled = (): FluentboxError => new FluentboxError("ABORTED", "Th
 
 export const closedError = (what: string): FluentboxError => new FluentboxError("ABORTED", `The ${what} is closed.`);
 
-export const crashed = (how: string): FluentboxError =>
-  new FluentboxError(
-    "RUNNER_CRASHED",
-    `The runner process ended unexpectedly: ${how}. Nothing was changed, and the script can be run again.`,
-  );
+export const crashed = (how: string, outcome = "Nothing was changed, and it can be tried again."): FluentboxError =>
+  new FluentboxError("RUNNER_CRASHED", `The runner process ended unexpectedly: ${how}. ${outcome}`);

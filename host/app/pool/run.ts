@@ -2,16 +2,20 @@
  * The path that every run takes, whether it is a script or a task: it waits for its tenant's turn, is given to a runner,
  * is given to another if that one turns out to be dead, and ends once. `scheduling/states.ts` lists its states.
  *
+ * A runner announces each change before it makes it. If it dies after that, the run does not end until another runner has
+ * recovered and has said whether the change was made. So the answer is true, whenever the death came.
+ *
  * A runner's pipes and the scheduler are shared by all tenants. So whatever they tell a run is handled in the
  * asynchronous context of the call that made the run, and the app's callbacks see their own `AsyncLocalStorage`.
  */
 import { AsyncResource } from "node:async_hooks";
 import { FluentboxError } from "../../common/errors";
-import type { Fate, FromRunner } from "../../common/messages";
+import type { Fate, FromRunner, Intent, Standing } from "../../common/messages";
 import type { ErrorHandler } from "../../common/types";
 import type { Nesting } from "../scheduling/nesting";
 import { Ticket, type Claimant, type Scheduler } from "../scheduling/scheduler";
 import type { State } from "../scheduling/states";
+import { crashed } from "./outcomes";
 import type { Pool } from "./pool";
 import type { Death, RunnerListener, RunnerProcess } from "./process";
 
@@ -23,6 +27,8 @@ export interface RunServices {
   readonly scheduler: Scheduler;
   readonly nesting: Nesting;
   readonly onError: ErrorHandler | undefined;
+  /** It rejects if no runner can tell. */
+  inquire(intent: Intent, tenant: string): Promise<Standing>;
 }
 
 export abstract class Run<Ending> implements Claimant {
@@ -32,6 +38,8 @@ export abstract class Run<Ending> implements Claimant {
   readonly ended: Promise<Ending>;
   /** The runner that has the run now. */
   protected runner: RunnerProcess | undefined;
+  /** What its runner has last announced. */
+  protected intent: Intent | undefined;
   readonly #context = new AsyncResource("fluentbox.run");
   readonly #listener: RunnerListener = {
     message: (message) => this.inContext(() => this.#hear(message)),
@@ -53,8 +61,10 @@ export abstract class Run<Ending> implements Claimant {
   /** Sends the run to `this.runner`. With `inPlace`, that has it already and is to go on. */
   protected abstract send(inPlace: boolean): void;
   protected abstract onMessage(message: FromRunner): void;
-  /** The runner has died, and no other is to be tried. */
+  /** The runner has died, and has changed nothing. */
   protected abstract onDeath(death: Death): void;
+  /** The runner has died, but had done what it announced. */
+  protected abstract onDoneAfterAll(): void;
   /** What the run ends with if no runner ends it. */
   protected abstract failureOf(error: FluentboxError): Ending;
 
@@ -106,6 +116,7 @@ export abstract class Run<Ending> implements Claimant {
 
   #hear(message: FromRunner): void {
     if (message.type === "blocked") return this.services.scheduler.setBlocked(this.ticket, message.isBlocked);
+    if (message.type === "intent") this.intent = message.intent;
     if (message.type === "started" && this.state.name === "starting") this.moveTo({ name: "running" });
     this.onMessage(message);
   }
@@ -120,7 +131,30 @@ export abstract class Run<Ending> implements Claimant {
     const mayRetry = this.#isUntaken && this.runner!.wasIdle && !death.isOutOfMemory;
     this.leaveRunner(this.#isUntaken ? "reverted" : "lost");
     if (mayRetry) void this.#start();
+    else if (this.intent) void this.#recover(this.intent, death);
     else this.onDeath(death);
+  }
+
+  async #recover(intent: Intent, death: Death): Promise<void> {
+    this.moveTo({ name: "recovering" });
+    const standing = await this.services.inquire(intent, this.tenant).catch((error: Error) => error);
+    const id = "changeId" in intent ? intent.changeId : "";
+    if (standing === "done") this.onDoneAfterAll();
+    else if (standing === "not done") this.onDeath(death);
+    else if (standing === "mixed")
+      this.fail(
+        crashed(
+          death.how,
+          `Files are as they were before the change ${id}, but for some that others have changed since. See kept/${id} in the state directory.`,
+        ),
+      );
+    else
+      this.fail(
+        crashed(
+          death.how,
+          `It was in the middle of a change, and what became of that is not known yet. ${standing.message} The next run of a host with this state directory makes the files whole.`,
+        ),
+      );
   }
 
   /** `fate` is what has become of the guest, if the run has one that is kept. */
@@ -158,13 +192,7 @@ export abstract class Run<Ending> implements Claimant {
   }
 
   protected fail(error: unknown): void {
-    const known =
-      error instanceof FluentboxError
-        ? error
-        : new FluentboxError(
-            "RUNNER_CRASHED",
-            `The run could not be given to a runner: ${error}. Nothing was changed.`,
-          );
+    const known = error instanceof FluentboxError ? error : crashed(`it could not be given the run (${error})`);
     this.leaveRunner("reverted");
     this.end(this.failureOf(known));
   }

@@ -17,7 +17,6 @@ import { Reporter } from "./reporter";
 import { Run, type RunServices } from "./run";
 import { RunClock } from "./run-clock";
 import { jobFor, type Placement, type Review, type Submission } from "./submission";
-import { TaskRun } from "./task-run";
 
 /** How long a runner has to stop a script by itself. */
 const GRACE_MS = 120;
@@ -149,7 +148,7 @@ export class ScriptRun extends Run<Result> {
         return review ? void this.#review(message.outcome, review) : this.#decide(message.outcome);
       case "done":
         this.leaveRunner(message.fate);
-        return this.end({ logs: this.#logs, ...this.#explained(message.outcome ?? this.#verdict!.outcome) });
+        return this.end({ logs: this.#logs, ...this.#explained(message.outcome ?? this.#carriedOut()) });
     }
   }
 
@@ -236,23 +235,17 @@ export class ScriptRun extends Run<Result> {
   }
 
   protected onDeath({ how, isOutOfMemory }: Death): void {
-    const outcome = this.#verdict?.outcome;
-    const error = isOutOfMemory ? limitError("engineMemoryBytes", this.#limits) : crashed(how);
-    if (!outcome?.ok || outcome.changeId === undefined) return this.#failSuddenly(error);
-    this.moveTo({ name: "recovering" });
-    const roots = this.submission.job.policy.mounts.map(({ source }) => source);
-    const inquiry = new TaskRun(
-      this.services,
-      { kind: "inquire", changeId: outcome.changeId, roots },
-      this.tenant,
-      true,
-    );
-    inquiry.begin();
-    void inquiry.ended.then((answer) => {
-      if (!("value" in answer)) error.message = `The runner process ended in the middle of a commit. ${answer.message}`;
-      if ("value" in answer && answer.value) this.end({ ...outcome, logs: this.#logs });
-      else this.#failSuddenly(error);
-    });
+    this.#failSuddenly(isOutOfMemory ? limitError("engineMemoryBytes", this.#limits) : crashed(how));
+  }
+
+  protected onDoneAfterAll(): void {
+    this.end({ logs: this.#logs, ...this.#carriedOut() });
+  }
+
+  /** The outcome of a run whose runner has carried the verdict out. */
+  #carriedOut(): Outcome {
+    const [{ outcome }, { intent }] = [this.#verdict!, this];
+    return outcome.ok && intent && "changeId" in intent ? { ...outcome, changeId: intent.changeId } : outcome;
   }
 
   /** For a run whose runner has gone, with whatever lines it had not sent yet. */

@@ -1,14 +1,18 @@
 /** A task on its way through a runner: work on the state directory, such as an undo. It has no limits, and is never cancelled. */
 import { FluentboxError } from "../../common/errors";
 import type { Answer, FromRunner, Task } from "../../common/messages";
+import { crashed } from "./outcomes";
 import type { Death, RunnerProcess } from "./process";
 import { Run, type RunServices } from "./run";
+
+const MOST_REPEATS = 2;
 
 export class TaskRun extends Run<Answer> {
   readonly isTask = true;
   /** The time that it has had a runner for. */
   workMs = 0;
   #startedAt: number | undefined;
+  #repeats = 0;
 
   constructor(
     services: RunServices,
@@ -37,11 +41,15 @@ export class TaskRun extends Run<Answer> {
 
   protected onDeath({ how }: Death): void {
     this.fail(
-      new FluentboxError(
-        "RUNNER_CRASHED",
-        `The runner process ended unexpectedly: ${how}. The next run finishes what it had begun.`,
-      ),
+      crashed(how, this.task.kind === "prune" ? "Some of what is old may have been pruned. Prune again." : undefined),
     );
+  }
+
+  /** Applying a plan that has been applied changes nothing, and gives the answer that was lost. */
+  protected onDoneAfterAll(): void {
+    if (this.task.kind !== "apply") return this.end({ value: undefined });
+    if (++this.#repeats <= MOST_REPEATS) return this.moveTo({ name: "queued" });
+    this.fail(crashed("it died again and again", "The plan has been applied. Apply it again to get its changeId."));
   }
 
   protected failureOf({ code, message }: FluentboxError): Answer {

@@ -15,8 +15,7 @@ import { kindOf, type Stat } from "../../disk/system";
 import { Damaged, readIfPresent, syncPath } from "../../state/files";
 import { Lock } from "../../state/lock";
 import { Storage } from "../../state/storage";
-import { newChangeId } from "../commit";
-import { commitAll } from "../commit-all";
+import { commitAll, commitStorage } from "../commit-all";
 import { committedDiff } from "../diff/committed";
 import { conflict } from "../failures";
 import { fingerprintOf } from "../fingerprints";
@@ -108,32 +107,30 @@ function commitPlan(
   const directory = planPath(state, planId);
   const [slots, storage] = [new Slots(state.directory), held && new Storage(state, held.plugin, tenant, LEASE_MS)];
   try {
-    if (held && !storage!.resume(held))
+    // An earlier apply may have died between committing the storage and writing its receipt.
+    const isStored = !staged && storage!.hasCommitted(planId);
+    if (held && !isStored && !storage!.resume(held))
       throw conflict(
         `The storage of the plugin ${quote(held.plugin)} has changed since the plan was made. Call the plugin again. Nothing was changed.`,
       );
-    if (staged) copySlots(new DirectoryHandle(directory), slots.directory, staged, planId, () => lock.renew());
-    const changeId = newChangeId();
-    const applied: Applied = staged ? { changeId, changes: staged.changes } : { changes: [] };
+    const changes = staged?.changes ?? [];
     const receipt = {
       name: receiptOfPlan(planId),
-      result: { ok: true as const, value: tenant, ...applied, logs: [], usage: emptyUsage() },
+      result: { ok: true as const, value: tenant, changes, logs: [], usage: emptyUsage() },
     };
+    if (!staged) {
+      if (!isStored) commitStorage(keeper, storage!, planId);
+      writeReceipt(state, receipt.name, receipt.result);
+      return { changes };
+    }
+    copySlots(new DirectoryHandle(directory), slots.directory, staged, planId, () => lock.renew());
     const wasRolledBack = fs.existsSync(join(directory, "begun"));
     const onVerified = (): void => (fs.writeFileSync(join(directory, "begun"), ""), syncPath(directory));
-    const files = staged && { staged: { ...staged, wasRolledBack }, slots: slots.directory.hostPath };
+    const files = { staged: { ...staged, wasRolledBack }, slots: slots.directory.hostPath };
     const diff = readIfPresent(join(directory, "diff"));
-    const { earlier, warnings } = commitAll(keeper, files, storage, {
-      changeId,
-      tenant,
-      filename,
-      receipt,
-      diff,
-      onVerified,
-    });
-    if (!staged) writeReceipt(state, receipt.name, receipt.result);
+    const { changeId, warnings } = commitAll(keeper, files, storage, { tenant, filename, receipt, diff, onVerified });
     for (const warning of warnings) keeper.warn(`${warning} (applying ${planId})`);
-    return earlier ? appliedAs(state, planId)! : applied;
+    return changeId === undefined ? appliedAs(state, planId)! : { changeId, changes };
   } finally {
     storage?.close();
     slots.discard();
@@ -175,7 +172,10 @@ export function discardPlan(keeper: Keeper, planId: string, tenant: string | und
       `The plan ${quote(planId)} has been applied${changeId ? `, as the change ${changeId}` : ""}, so there is nothing to discard.`,
     );
   };
-  withPlan(keeper, planId, tenant, tooLate, () => discard(keeper.state, "plans", planId));
+  withPlan(keeper, planId, tenant, tooLate, () => {
+    keeper.announce({ kind: "discard", planId });
+    discard(keeper.state, "plans", planId);
+  });
 }
 
 /** The one that was made when it was held, whatever has happened to the files since. */

@@ -27,7 +27,7 @@ function syncSlots(directory: string): void {
   }
 }
 
-type Names = Omit<Commit, "changeId"> & { planId: string };
+type Names = Commit & { planId: string };
 
 function store(
   { state, retention }: Keeper,
@@ -64,6 +64,7 @@ export function hold(
     const earlier = receipt && readReceipt(state, receipt.name);
     if (earlier) return earlier;
     const directory = files?.slots ?? new Slots(state.directory).directory.hostPath;
+    keeper.announce({ kind: "hold", planId: names.planId });
     store(keeper, directory, { staged: files?.staged, storage: storage?.toHeld() }, names);
     if (receipt) writeReceipt(state, receipt.name, receipt.result);
   } finally {
