@@ -20,6 +20,7 @@ export type {
   HostCall,
   HostFunction,
   HostFunctions,
+  ListOptions,
   Log,
   Observers,
   Result,

@@ -1,5 +1,6 @@
 import { availableParallelism } from "node:os";
 import { invalidPolicy } from "../common/errors";
+import { CHANGE_ID, PLAN_ID } from "../common/ids";
 import { resolveLimits, type Limits } from "../common/limits";
 import type { Task } from "../common/messages";
 import type { Policy } from "../common/policy";
@@ -10,6 +11,7 @@ import type {
   ErrorHandler,
   HeldPlan,
   HistoryEntry,
+  ListOptions,
   Result,
   Retention,
   RunOptions,
@@ -17,7 +19,7 @@ import type {
 } from "../common/types";
 import { openContext, type Context, type ContextOptions } from "./context";
 import { PluginLoader, type Plugin, type PluginOptions } from "./plugins/loader";
-import { checkOptions, GRANT_RULES, RULES, SCRIPT_RULES } from "./policy/options";
+import { checkOptions, GRANT_RULES, RULES, SCRIPT_RULES, type Rule } from "./policy/options";
 import { checkLimits, resolvePolicy } from "./policy/policy";
 import type { HostStats } from "./pool/accounts";
 import { Executor } from "./pool/executor";
@@ -25,7 +27,15 @@ import { KeptGuests } from "./pool/kept-guests";
 import { locateRunner } from "./pool/locate-runner";
 import { closedError } from "./pool/outcomes";
 import { Pool } from "./pool/pool";
-import { CURRENT_POLICY, FOLLOW_WAITING, resolveGrant, runScript, type Followed } from "./pool/submissions";
+import {
+  CURRENT_POLICY,
+  FOLLOW_WAITING,
+  resolveGrant,
+  runScript,
+  STREAMING,
+  type Followed,
+  type Streamed,
+} from "./pool/submissions";
 
 export interface HostOptions {
   /** The most scripts that run at once, each in a process. Default: the number of cores. */
@@ -59,9 +69,9 @@ export interface Host {
   /** Restores what a run changed. It rejects with `CONFLICT`, changing nothing, if any of that has been changed since. */
   undo(changeId: string, options?: TenantOptions): Promise<void>;
   /** What can be undone, newest first. */
-  history(options?: TenantOptions): Promise<HistoryEntry[]>;
+  history(options?: ListOptions): Promise<HistoryEntry[]>;
   /** The plans that wait, newest first. */
-  plans(options?: TenantOptions): Promise<HeldPlan[]>;
+  plans(options?: ListOptions): Promise<HeldPlan[]>;
   /** The diff of a `planId` or a `changeId`, in git's unified format. */
   diff(id: string, options?: TenantOptions): Promise<string>;
   /** Commits exactly what was held, or rejects with `CONFLICT` and changes nothing. Applying again gives the same answer. */
@@ -82,6 +92,10 @@ const RETENTION_RULES = {
   maxEntries: RULES.count,
   planAgeMs: RULES.count,
   perTenant: RULES.record,
+};
+const ID_RULES: Record<"history" | "plans", Rule> = {
+  history: ["a changeId, as history gives it", (value) => typeof value === "string" && CHANGE_ID.test(value)],
+  plans: ["a planId, as plans gives it", (value) => typeof value === "string" && PLAN_ID.test(value)],
 };
 const RUN_RULES = { ...GRANT_RULES, ...SCRIPT_RULES, idempotencyKey: RULES.text };
 const HOST_RULES = {
@@ -134,9 +148,17 @@ export function createHost(options: HostOptions = {}): Host {
   });
   const plugins = new PluginLoader(parts, guests);
 
-  async function task<Answer>(given: Task): Promise<Answer> {
+  async function task<Answer>(given: Task, onEntry?: (entry: unknown) => void): Promise<Answer> {
     if (executor.isClosed) throw closedError("host");
-    return (await executor.task(given)) as Answer;
+    return (await executor.task(given, onEntry)) as Answer;
+  }
+
+  async function list<Entry>(kind: "history" | "plans", given: ListOptions & Streamed<Entry> = {}): Promise<Entry[]> {
+    checkOptions(given, { tenant: RULES.text, limit: RULES.count, before: ID_RULES[kind] });
+    const entries: Entry[] = [];
+    const [{ tenant, limit, before }, { only, each = entries.push.bind(entries) }] = [given, given[STREAMING] ?? {}];
+    await task({ kind, tenant, limit, before, only }, (entry) => each(entry as Entry));
+    return entries;
   }
 
   const host: Host & Followed = {
@@ -154,8 +176,8 @@ export function createHost(options: HostOptions = {}): Host {
     openContext: (given = {}) => openContext(parts, guests, given),
     loadPlugin: (directory, given = {}) => plugins.load(directory, given),
     undo: async (changeId, given) => task({ kind: "undo", ...subject("changeId", changeId, given) }),
-    history: async (given) => task({ kind: "history", tenant: tenantIn(given) }),
-    plans: async (given) => task({ kind: "plans", tenant: tenantIn(given) }),
+    history: (given) => list("history", given),
+    plans: (given) => list("plans", given),
     diff: async (id, given) =>
       task({ kind: "diff", ...subject("id", id, given), outputBytes: resolveLimits(limits).outputBytes }),
     async apply(planId, given?: TenantOptions & { [CURRENT_POLICY]?: Policy }) {

@@ -1,5 +1,5 @@
-import { randomBytes } from "node:crypto";
 import { hasCode } from "../common/errors";
+import { newChangeId } from "../common/ids";
 import type { Result } from "../common/types";
 import { DirectoryHandle } from "../disk/handles";
 import { moveDurably } from "../state/files";
@@ -27,12 +27,6 @@ export interface Committed {
   earlier?: Result;
   /** What the disks could not keep. */
   warnings: string[];
-}
-
-/** It starts with the time, in UTC. A commit takes its id while it holds the lock, so ids sort in the order of commits. */
-export function newChangeId(time = new Date()): string {
-  const digits = time.toISOString().replace(/\D/g, "");
-  return `${digits.slice(0, 8)}-${digits.slice(8)}-${randomBytes(3).toString("hex")}`;
 }
 
 function takeBack(access: StateAccess, journal: Journal, error: unknown, notBegun: number | undefined): unknown {

@@ -1,10 +1,13 @@
 /** Listing what can be undone. */
 import { join } from "node:path";
-import { FluentboxError, hasCode, quote } from "../common/errors";
+import { FluentboxError, quote } from "../common/errors";
+import { CHANGE_ID } from "../common/ids";
+import type { Listing } from "../common/messages";
 import type { StateLocation } from "../common/state-location";
 import type { Change, HistoryEntry } from "../common/types";
 import { namesIn, readIfPresent } from "../state/files";
-import { CHANGE_ID, readSummary, type Summary } from "./journal";
+import { readSummary, type Summary } from "./journal";
+import { pageOf } from "./pages";
 
 /** Newest first. */
 export const changeIds = ({ directory }: StateLocation, shelf: "history" | "undone"): string[] =>
@@ -39,24 +42,12 @@ function changesIn(directory: string): Change[] {
   }
 }
 
-/** Newest first. A journal that this release cannot read is left out; undoing it says why. */
-export function history(state: StateLocation, tenant?: string): HistoryEntry[] {
-  const entries = changeIds(state, "history").flatMap((changeId) => {
+export function history(state: StateLocation, listing: Listing): Iterable<HistoryEntry> {
+  return pageOf(changeIds(state, "history"), listing, (changeId) => {
     const directory = join(state.directory, "history", changeId);
-    try {
-      const summary = readSummary(directory, changeId);
-      if (!summary || summary.tenant !== (tenant ?? summary.tenant)) return [];
-      return {
-        changeId,
-        time: new Date(summary.time),
-        tenant: summary.tenant,
-        filename: summary.filename,
-        changes: changesIn(directory),
-      };
-    } catch (error) {
-      if (hasCode(error, "IO_ERROR")) return [];
-      throw error;
-    }
+    const summary = readSummary(directory, changeId);
+    if (!summary || summary.tenant !== (listing.tenant ?? summary.tenant)) return undefined;
+    const { time, tenant, filename } = summary;
+    return { changeId, time: new Date(time), tenant, filename, changes: changesIn(directory) };
   });
-  return entries.sort((a, b) => b.time.getTime() - a.time.getTime());
 }

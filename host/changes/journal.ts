@@ -51,8 +51,6 @@ export interface Body {
 export type Shelf = "pending" | "history" | "undone" | "kept";
 type Phase = "commit" | "undo";
 
-export const CHANGE_ID = /^\d{8}-\d{9}-[0-9a-f]{6}$/;
-
 export function readSummary(directory: string, changeId: string): Summary | undefined {
   const text = readIfPresent(join(directory, "summary.json"));
   return text === undefined

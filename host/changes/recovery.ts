@@ -2,6 +2,7 @@
 import fs from "node:fs";
 import { join } from "node:path";
 import { FluentboxError, hasCode, quote } from "../common/errors";
+import { CHANGE_ID } from "../common/ids";
 import type { Intent } from "../common/messages";
 import type { StateLocation } from "../common/state-location";
 import { DirectoryHandle } from "../disk/handles";
@@ -12,7 +13,7 @@ import type { Numbered, OnFailure } from "./batch";
 import { restoreDirectories } from "./directory-times";
 import { examine } from "./examine";
 import { stepError } from "./failures";
-import { CHANGE_ID, Journal, readBody, readSummary, type Summary } from "./journal";
+import { Journal, readBody, readSummary, type Summary } from "./journal";
 import { receiptPath } from "./receipts";
 import { discard } from "./retention";
 

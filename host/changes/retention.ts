@@ -2,6 +2,7 @@
 import fs from "node:fs";
 import { join } from "node:path";
 import { hasCode } from "../common/errors";
+import { timeOfId } from "../common/ids";
 import type { StateLocation } from "../common/state-location";
 import type { Retention } from "../common/types";
 import { moveDurably, namesIn } from "../state/files";
@@ -20,9 +21,6 @@ export interface Keeper extends StateAccess {
 
 const DAY_MS = 86_400_000;
 const PRUNE_EVERY_MS = 60_000;
-
-const timeOf = (changeId: string): number =>
-  Date.parse(changeId.replace(/^(....)(..)(..)-(..)(..)(..)(...).*/, "$1-$2-$3T$4:$5:$6.$7Z"));
 
 const modifiedAt = (path: string): number => fs.statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? Date.now();
 
@@ -71,12 +69,12 @@ export function prune(state: StateLocation, retention: Retention): string[] {
     ({ id, at }, index) => (index >= maxEntries || Math.max(0, now - at) >= maxAgeMs) && discard(state, "undone", id),
   );
   const ids = changeIds(state, "history");
-  const expired = ids.filter((id, index) => index >= maxEntries || now - timeOf(id) >= maxAgeMs);
+  const expired = ids.filter((id, index) => index >= maxEntries || now - timeOfId(id) >= maxAgeMs);
   const oldest = ids[ids.length - expired.length - 1];
   next.commits = Math.floor((ids.length + undone.length + plans.length) / 100);
   next.at = Math.min(
     now + PRUNE_EVERY_MS,
-    maxEntries < Infinity || perTenant ? now : (oldest ? timeOf(oldest) : now) + maxAgeMs,
+    maxEntries < Infinity || perTenant ? now : (oldest ? timeOfId(oldest) : now) + maxAgeMs,
   );
   return [...expired.filter((id) => discard(state, "history", id)), ...stalePlans, ...surplus.map(({ id }) => id)];
 }

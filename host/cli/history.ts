@@ -1,8 +1,10 @@
+import { STREAMING } from "../app/pool/submissions";
 import { FluentboxError } from "../common/errors";
-import { escapeLine } from "../common/escape";
+import type { HistoryEntry } from "../common/types";
 import { formatChanges, summarize } from "./changes";
 import type { StateFlags } from "./flags";
 import { formatJson } from "./format";
+import { showListing, type ListFlags } from "./listing";
 import { plural, print, tell } from "./terminal";
 import { withHost } from "./with-host";
 
@@ -11,7 +13,8 @@ export const localTime = (time: Date): string =>
 
 export function undoCommand(id: string | undefined, { stateDir, json, all }: StateFlags): Promise<void> {
   return withHost({ stateDir }, async (host) => {
-    const entry = (await host.history()).find(({ changeId }) => changeId === (id ?? changeId));
+    const wanted = { limit: 1, [STREAMING]: { only: id } };
+    const entry = (await host.history(wanted)).at(0);
     const changeId = id ?? entry?.changeId;
     if (changeId === undefined)
       throw new FluentboxError(
@@ -29,16 +32,12 @@ export function undoCommand(id: string | undefined, { stateDir, json, all }: Sta
   });
 }
 
-export function historyCommand({ stateDir, json, all }: StateFlags): Promise<void> {
-  return withHost({ stateDir }, async (host) => {
-    const entries = await host.history();
-    if (json) return print(formatJson(entries));
-    if (entries.length === 0) tell("There is nothing to undo.");
-    for (const { changeId, time, filename, changes } of entries) {
-      print(escapeLine(`${changeId}  ${localTime(time)}  ${filename}  ${summarize(changes)}`));
-      if (all && changes.length > 0) print(formatChanges(changes, true));
-    }
-  });
+export function historyCommand(flags: ListFlags): Promise<void> {
+  const lineOf = ({ changeId, time, filename, changes }: HistoryEntry): string =>
+    `${changeId}  ${localTime(time)}  ${filename}  ${summarize(changes)}`;
+  return withHost({ stateDir: flags.stateDir }, (host) =>
+    showListing(host.history, flags, lineOf, "There is nothing to undo."),
+  );
 }
 
 export function pruneCommand({

@@ -16,6 +16,7 @@ import {
   withStateFlags,
 } from "./flags";
 import { historyCommand, pruneCommand, undoCommand } from "./history";
+import { withListFlags } from "./listing";
 import { applyCommand, diffCommand, discardCommand, plansCommand } from "./plans";
 import { readScript, runOnce } from "./run";
 import { tell } from "./terminal";
@@ -81,7 +82,7 @@ withStateFlags(
   .option(...ALL)
   .action(undoCommand);
 
-withStateFlags(program.command("plans").description("list the plans that wait, newest first"))
+withStateFlags(withListFlags(program.command("plans").description("list the plans that wait, newest first")))
   .option(...JSON_OUTPUT)
   .option("--all", "list their changes too")
   .action(plansCommand);
@@ -100,7 +101,7 @@ withStateFlags(program.command("discard").description("give a plan up").argument
   .option(...JSON_OUTPUT)
   .action(discardCommand);
 
-withStateFlags(program.command("history").description("list what can be undone, newest first"))
+withStateFlags(withListFlags(program.command("history").description("list what can be undone, newest first")))
   .option(...JSON_OUTPUT)
   .option("--all", "list their changes too")
   .action(historyCommand);

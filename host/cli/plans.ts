@@ -1,22 +1,19 @@
-import { escapeLine } from "../common/escape";
+import type { HeldPlan } from "../common/types";
 import { formatChanges, formatDiff } from "./changes";
 import type { StateFlags } from "./flags";
 import { formatJson } from "./format";
 import { localTime } from "./history";
+import { showListing, type ListFlags } from "./listing";
 import { describePlan, reportMade } from "./report";
 import { print, tell } from "./terminal";
 import { withHost } from "./with-host";
 
-export function plansCommand({ stateDir, json, all }: StateFlags): Promise<void> {
-  return withHost({ stateDir }, async (host) => {
-    const plans = await host.plans();
-    if (json) return print(formatJson(plans));
-    if (plans.length === 0) tell("No plan is waiting. A run with --hold makes one.");
-    for (const { planId, expires, filename, changes } of plans) {
-      print(escapeLine(`${planId}  until ${localTime(expires)}  ${filename}  ${describePlan(changes)}`));
-      if (all && changes.length > 0) print(formatChanges(changes, true));
-    }
-  });
+export function plansCommand(flags: ListFlags): Promise<void> {
+  const lineOf = ({ planId, expires, filename, changes }: HeldPlan): string =>
+    `${planId}  until ${localTime(expires)}  ${filename}  ${describePlan(changes)}`;
+  return withHost({ stateDir: flags.stateDir }, (host) =>
+    showListing(host.plans, flags, lineOf, "No plan is waiting. A run with --hold makes one."),
+  );
 }
 
 export function diffCommand(id: string, { stateDir, json, raw }: StateFlags & { raw?: boolean }): Promise<void> {

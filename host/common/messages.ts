@@ -2,7 +2,7 @@
 import type { ErrorCode } from "./errors";
 import type { ResolvedMount, ResolvedPolicy } from "./policy";
 import type { StateLocation } from "./state-location";
-import type { AuditEvent, Change, Log, Result, Retention, RunError, Usage } from "./types";
+import type { AuditEvent, Change, ListOptions, Log, Result, Retention, RunError, Usage } from "./types";
 
 /**
  * What to make of the script's value: data; the same, but a table as its text; the text that a prompt shows; or the
@@ -78,9 +78,13 @@ export interface Job {
   unsettled?: Unsettled;
 }
 
+/** Which entries of the history or the plans are wanted. With `only`, it is the one with that id. */
+export type Listing = ListOptions & { only?: string };
+
 /** Work on the state directory. */
 export type Task =
-  | { kind: "history" | "plans"; tenant?: string }
+  /** It is answered with one `entry` message for each. */
+  | ({ kind: "history" | "plans" } & Listing)
   | { kind: "undo" | "discard"; id: string; tenant?: string }
   /** With `mounts`, the plan must have been made with the same. */
   | { kind: "apply"; id: string; tenant?: string; mounts?: ResolvedMount[] }
@@ -185,6 +189,8 @@ export type FromRunner =
   | { type: "intent"; intent: Intent }
   /** With no outcome, the proposal stands, with the `changeId` of the intent. */
   | { type: "done"; outcome?: Outcome | Result; fate: Fate }
+  /** Entries go one at a time, so that a long listing never holds the app up for long. */
+  | { type: "entry"; entry: unknown }
   | { type: "task-done"; answer: Answer };
 
 /** A run's lines after this many are sent in batches. */

@@ -207,6 +207,14 @@ export interface TenantOptions {
   tenant?: string;
 }
 
+/** One page of the history or of the plans. */
+export interface ListOptions extends TenantOptions {
+  /** The most entries to give. Default: all of them. */
+  limit?: number;
+  /** Give only entries that are older than the one with this id: the last of the page before. It need not still exist. */
+  before?: string;
+}
+
 /** How long changes stay undoable, and plans wait. */
 export interface Retention {
   /** Default: 30 days. */

@@ -11,6 +11,7 @@ import { resolveLimits } from "../common/limits";
 import type { Task } from "../common/messages";
 import { DirectoryHandle } from "../disk/handles";
 import { meter } from "../engine/meter";
+import { send } from "./channel";
 
 const UNLIMITED = resolveLimits({
   timeoutMs: Infinity,
@@ -35,13 +36,13 @@ export function doTask(keeper: Keeper, task: Task): unknown {
     case "inquire":
       return inquire(keeper, task.intent);
     case "history":
-      return history(state, task.tenant);
+    case "plans":
+      for (const entry of (task.kind === "history" ? history : listPlans)(state, task)) send({ type: "entry", entry });
+      return undefined;
     case "undo":
       return undo(keeper, task.id, task.tenant);
     case "prune":
       return prune(state, task.retention);
-    case "plans":
-      return listPlans(state, task.tenant);
     case "apply":
       return applyPlan(keeper, task.id, task.tenant, task.mounts);
     case "discard":

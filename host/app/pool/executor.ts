@@ -90,9 +90,9 @@ export class Executor implements RunServices {
   }
 
   /** Closing waits for it. */
-  async task(task: Task): Promise<unknown> {
+  async task(task: Task, onEntry?: (entry: unknown) => void): Promise<unknown> {
     const tenant = "tenant" in task ? task.tenant : undefined;
-    const run = new TaskRun(this, task, tenant ?? THE_APP, this.nesting.isInHostCall);
+    const run = new TaskRun(this, task, tenant ?? THE_APP, this.nesting.isInHostCall, onEntry);
     this.#tasks.add(run);
     run.begin();
     const answer = await run.ended;

@@ -16,6 +16,9 @@ import type { Placement, Submission } from "./submission";
 export const PRESENTATION = Symbol("presentation");
 export const MODULE_FOLDER = Symbol("module folder");
 export const UNSETTLED = Symbol("unsettled");
+/** The command's own option of `history` and `plans`: one id alone; and a listener that takes each entry as it comes. */
+export const STREAMING = Symbol("streaming");
+export type Streamed<Entry> = { [STREAMING]?: { only?: string; each?(entry: Entry): void } };
 /** A queue worker's own option of `apply`: the tenant's policy as it is now. */
 export const CURRENT_POLICY = Symbol("current policy");
 /** A host's own method for a queue worker: it follows how many runs are waiting, and gives the way to stop. */

@@ -19,6 +19,7 @@ export class TaskRun extends Run<Answer> {
     private readonly task: Task,
     tenant: string,
     isNested: boolean,
+    private readonly onEntry?: (entry: unknown) => void,
   ) {
     super(services, tenant, isNested);
   }
@@ -34,6 +35,7 @@ export class TaskRun extends Run<Answer> {
 
   protected onMessage(message: FromRunner): void {
     if (message.type === "started") this.clearTimer();
+    if (message.type === "entry") this.onEntry!(message.entry);
     if (message.type !== "task-done") return;
     this.leaveRunner("lost");
     this.end(message.answer);

@@ -5,7 +5,7 @@ import { SyncGroup } from "../../disk/sync";
 import { FORMAT_VERSION, moveDurably, syncPath, writeAllDurably } from "../../state/files";
 import { Lock } from "../../state/lock";
 import type { Storage } from "../../state/storage";
-import { newChangeId, type Commit } from "../commit";
+import type { Commit } from "../commit";
 import type { StagedFiles } from "../commit-all";
 import { readReceipt, writeReceipt } from "../receipts";
 import { pruneIfDue, type Keeper } from "../retention";
@@ -14,8 +14,6 @@ import { planPath, type PlanBody, type PlanSummary } from "./store";
 
 const DAY_MS = 86_400_000;
 const LATEST_TIME = 8.64e15;
-
-export const newPlanId = (): string => `plan-${newChangeId()}`;
 
 function syncSlots(directory: string): void {
   const [holder, synced] = [new DirectoryHandle(directory), new SyncGroup()];

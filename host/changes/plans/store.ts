@@ -1,11 +1,14 @@
 /** Held plans on disk, each a directory in `plans/`. `docs/plans.md` gives the format. */
 import fs from "node:fs";
 import { join } from "node:path";
-import { FluentboxError, hasCode, quote } from "../../common/errors";
+import { FluentboxError, quote } from "../../common/errors";
+import { PLAN_ID } from "../../common/ids";
+import type { Listing } from "../../common/messages";
 import type { StateLocation } from "../../common/state-location";
 import type { Applied, HeldPlan, Result, Retention } from "../../common/types";
 import { namesIn, parseStored, readIfPresent } from "../../state/files";
 import { digest, type HeldStorage } from "../../state/storage";
+import { pageOf, unlessUnreadable } from "../pages";
 import { readReceipt } from "../receipts";
 import type { Staged } from "../verify";
 
@@ -23,8 +26,6 @@ export interface PlanBody {
   staged?: Staged;
   storage?: HeldStorage;
 }
-
-const PLAN_ID = /^plan-\d{8}-\d{9}-[0-9a-f]{6}$/;
 
 export const planPath = (state: StateLocation, planId: string): string => join(state.directory, "plans", planId);
 
@@ -73,27 +74,15 @@ export function appliedAs(state: StateLocation, planId: string, tenant?: string)
   return fs.existsSync(join(state.directory, "pending", changeId)) || !read() ? undefined : { changeId, changes };
 }
 
-/** A plan that this release cannot read is passed over. Applying it says why. */
-function unlessUnreadable<T>(read: () => T, otherwise: T): T {
-  try {
-    return read();
-  } catch (error) {
-    if (hasCode(error, "IO_ERROR")) return otherwise;
-    throw error;
-  }
-}
-
-/** Newest first. */
-export function listPlans(state: StateLocation, wanted: string | undefined): HeldPlan[] {
-  const entryOf = (planId: string): HeldPlan[] => {
-    const summary = findPlan(state, planId, wanted);
+export function listPlans(state: StateLocation, listing: Listing): Iterable<HeldPlan> {
+  return pageOf(planIds(state), listing, (planId) => {
+    const summary = findPlan(state, planId, listing.tenant);
     const body = summary && readPlanBody(state, planId);
-    if (!body || appliedAs(state, planId)) return [];
+    if (!body || appliedAs(state, planId)) return undefined;
     const { time, expires, tenant, filename } = summary;
     const changes = body.staged?.changes ?? [];
-    return [{ planId, time: new Date(time), expires: new Date(expires), tenant, filename, changes }];
-  };
-  return planIds(state).flatMap((planId) => unlessUnreadable(() => entryOf(planId), []));
+    return { planId, time: new Date(time), expires: new Date(expires), tenant, filename, changes };
+  });
 }
 
 export function stalePlansOf(state: StateLocation, ids: string[], retention: Retention): string[] {
@@ -107,5 +96,5 @@ export function stalePlansOf(state: StateLocation, ids: string[], retention: Ret
       appliedAs(state, planId) !== undefined
     );
   };
-  return ids.filter((planId, index) => unlessUnreadable(() => isStale(planId, index), false));
+  return ids.filter((planId, index) => unlessUnreadable(() => isStale(planId, index)));
 }

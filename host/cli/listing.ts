@@ -1,0 +1,34 @@
+/** What `history` and `plans` share. */
+import type { Command } from "commander";
+import { STREAMING, type Streamed } from "../app/pool/submissions";
+import { escapeLine } from "../common/escape";
+import type { Change, ListOptions } from "../common/types";
+import { formatChanges } from "./changes";
+import { whole, type StateFlags } from "./flags";
+import { formatJson } from "./format";
+import { print, tell } from "./terminal";
+
+export type ListFlags = StateFlags & Pick<ListOptions, "limit" | "before">;
+
+export const withListFlags = (command: Command): Command =>
+  command
+    .option("--limit <COUNT>", "list at most this many", whole)
+    .option("--before <ID>", "list only those older than this one");
+
+/** Prints each entry as it comes, and keeps none. */
+export async function showListing<Entry extends { changes: Change[] }>(
+  list: (options: ListOptions & Streamed<Entry>) => Promise<Entry[]>,
+  { limit, before, json, all }: ListFlags,
+  lineOf: (entry: Entry) => string,
+  ifNone: string,
+): Promise<void> {
+  if (json) return print(formatJson(await list({ limit, before })));
+  let count = 0;
+  function each(entry: Entry): void {
+    count++;
+    print(escapeLine(lineOf(entry)));
+    if (all && entry.changes.length > 0) print(formatChanges(entry.changes, true));
+  }
+  await list({ limit, before, [STREAMING]: { each } });
+  if (count === 0 && limit !== 0) tell(before === undefined ? ifNone : "There is none that is older.");
+}
