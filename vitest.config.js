@@ -16,6 +16,7 @@ const SWEEPS = files(
   "files/gitignore",
   "package/{docs,examples,install}",
   "plugins/build",
+  "running/shortage",
 );
 const TIMED_SWEEPS = files("confinement/corruption", "cli/{terminal,watch}", "running/{limits,waiting}");
 const CONFINED = files("confinement/{paths,races,resolver}", "changes/*", "contents/archives");

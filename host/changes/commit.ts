@@ -31,6 +31,8 @@ export interface Committed {
 
 function takeBack(access: StateAccess, journal: Journal, error: unknown, notBegun: number | undefined): unknown {
   try {
+    // The commit may have failed for want of descriptors.
+    DirectoryHandle.closeAll();
     const isWhole = rollBack(access, journal, { isLive: true, notBegun });
     const inPart = `The commit was rolled back but for files that others changed during it. See kept/${journal.summary.changeId} in the state directory.`;
     return withOutcome(error, [isWhole ? "Nothing was changed." : inPart, ...journal.lostOnTheWayBack].join(" "));

@@ -27,6 +27,16 @@ export const throwing: OnFailure = (error, { step }) => {
 
 /** A failure in the state directory, without its real path. */
 export function stateError(error: unknown): unknown {
+  if (hasCode(error, "EMFILE", "ENFILE"))
+    return new FluentboxError(
+      "IO_ERROR",
+      "The runner ran out of file descriptors. Raise the limit on open files (ulimit -n).",
+    );
+  if (hasCode(error, "ERR_ACCESS_DENIED"))
+    return new FluentboxError(
+      "IO_ERROR",
+      `Node's permission model stopped the runner. Give Node the --allow flags that docs/deploying.md lists.`,
+    );
   if (!isSystemError(error)) return error;
   return new FluentboxError(
     "IO_ERROR",

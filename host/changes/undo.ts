@@ -10,6 +10,7 @@ import { refuseIfEdited } from "./rehearsal";
 
 /** After an undo has failed part of the way. If this fails too, the next run finishes the undo instead. */
 function redo(journal: Journal): void {
+  DirectoryHandle.closeAll();
   journal.run("forward", throwing, (steps) => steps.filter((step) => examine(journal, step) === "undone"));
   journal.saveLedger();
   journal.shelve("history");

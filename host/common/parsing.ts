@@ -4,6 +4,8 @@ export const CHUNK_BYTES = 1 << 18;
 /** Indexes into `flags`. The thread counts its messages in the first; the runner answers in the second. */
 export const POSTED = 0;
 export const ANSWER = 1;
+/** The thread sets this one once it has loaded. */
+export const LOADED = 2;
 export const UNANSWERED = -1;
 
 export interface Shared {

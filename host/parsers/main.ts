@@ -3,7 +3,7 @@
  * and the runner can end them when they take too long or too much. Each is loaded by the first file that needs it.
  */
 import { workerData, type MessagePort } from "node:worker_threads";
-import type { FromParser, Requests, Shared, ToParser } from "../common/parsing";
+import { LOADED, type FromParser, type Requests, type Shared, type ToParser } from "../common/parsing";
 import { membersOf } from "./archives";
 import { parseToml, parseYaml } from "./data";
 import { htmlText } from "./html";
@@ -54,9 +54,11 @@ const HANDLERS: { [Kind in keyof Requests]: (source: Source, given: Requests[Kin
   };
 
 function failureOf(error: unknown): FromParser {
-  const { code, message = String(error), stack = message } = Object(error) as NodeJS.ErrnoException;
+  const { code, syscall, message = String(error), stack = message } = Object(error) as NodeJS.ErrnoException;
   if (error instanceof Refusal) return { type: "refused", problem: message };
-  if (/MODULE|ENOENT/.test(String(code))) return { type: "broken", detail: stack };
+  // The thread reads no file but its own libraries, so these say nothing about the file that is being parsed.
+  if (syscall || /MODULE|ENOENT|ACCESS_DENIED/.test(String(code)) || /could not allocate memory/.test(message))
+    return { type: "broken", detail: stack };
   return {
     type: "refused",
     problem: `is damaged or cut short (${String(message).slice(0, 200)}). Get a whole copy of it`,
@@ -71,6 +73,8 @@ function finish(source: Source | undefined, message: FromParser): void {
 }
 
 process.on("uncaughtException", (error) => finish(current, failureOf(error)));
+
+Atomics.store(shared.flags, LOADED, 1);
 
 port.on("message", (request: ToParser) => {
   if (request.kind === "forget") return (forgetPdfs(), forgetMedia());

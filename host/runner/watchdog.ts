@@ -29,6 +29,13 @@ export interface Watchdog {
 export function startWatchdog(): Watchdog {
   const cancelled = new Int32Array(new SharedArrayBuffer(4));
   const source = `(${watch})(require("node:fs"), ${LIFELINE_FD}, require("node:worker_threads"))`;
-  const thread = new Worker(source, { eval: true, workerData: cancelled, stdout: true, stderr: true, execArgv: [] });
+  const thread = new Worker(source, {
+    eval: true,
+    workerData: cancelled,
+    stdout: true,
+    stderr: true,
+    execArgv: [],
+    resourceLimits: { codeRangeSizeMb: 16 },
+  });
   return { listening: once(thread, "message"), heard: (serial) => Atomics.load(cancelled, 0) === serial };
 }

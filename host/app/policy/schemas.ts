@@ -1,6 +1,6 @@
 /** Compiles the JSON Schemas that are known only at run time. ajv is loaded by the first one. */
 import type * as AjvModule from "ajv";
-import { invalidPolicy, quote } from "../../common/errors";
+import { FluentboxError, hasCode, invalidPolicy, quote } from "../../common/errors";
 import { requirePackage } from "../../common/packages";
 import type { Schema } from "../../common/types";
 import { validatorOf, type Validator } from "../../common/validators";
@@ -86,6 +86,13 @@ export class Schemas {
       if (!this.#compiled.has(key)) this.#compiled.set(key, this.#generate(text, field, options));
       return this.#compiled.get(key)!;
     } catch (error) {
+      if (hasCode(error, "MODULE_NOT_FOUND", "EMFILE", "ENFILE")) {
+        const cause = (error as Error).message.split("\n")[0];
+        throw new FluentboxError(
+          "IO_ERROR",
+          `${field} could not be compiled, because ajv did not load: ${cause}. See docs/deploying.md.`,
+        );
+      }
       throw invalidPolicy(`${field} is not a valid JSON Schema: ${(error as Error).message}.`);
     }
   }

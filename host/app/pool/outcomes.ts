@@ -1,6 +1,7 @@
 import { FluentboxError, toRunError } from "../../common/errors";
 import { emptyUsage } from "../../common/limits";
 import type { Log, Result } from "../../common/types";
+import type { Death } from "./deaths";
 
 export function failure(error: FluentboxError, usage = emptyUsage(), logs: Log[] = []): Result {
   return { ok: false, error: toRunError(error), logs, usage };
@@ -10,5 +11,9 @@ export const cancelled = (): FluentboxError => new FluentboxError("ABORTED", "Th
 
 export const closedError = (what: string): FluentboxError => new FluentboxError("ABORTED", `The ${what} is closed.`);
 
-export const crashed = (how: string, outcome = "Nothing was changed, and it can be tried again."): FluentboxError =>
-  new FluentboxError("RUNNER_CRASHED", `The runner process ended unexpectedly: ${how}. ${outcome}`);
+/** `outcome` says what has become of the files. */
+export function crashed({ how, remedy }: Death, outcome?: string): FluentboxError {
+  const after =
+    outcome ?? (remedy ? `Nothing was changed. ${remedy}` : "Nothing was changed, and it can be tried again.");
+  return new FluentboxError("RUNNER_CRASHED", `The runner process ended unexpectedly: ${how}. ${after}`);
+}

@@ -1,11 +1,12 @@
-import { spawn, type ChildProcess } from "node:child_process";
+import type { ChildProcess } from "node:child_process";
 import type { Socket } from "node:net";
 import { frameReader, toFrame } from "../../common/frames";
-import { MiB } from "../../common/limits";
 import { LIFELINE_FD, OUTPUT_FD, type FromRunner, type ToRunner } from "../../common/messages";
 import type { StateLocation } from "../../common/state-location";
 import type { Retention } from "../../common/types";
 import { warnApp } from "../../common/warn";
+import { explainDeath, notSpawned, type Death } from "./deaths";
+import { launch } from "./launch";
 
 export interface RunnerSettings {
   path: string;
@@ -13,25 +14,18 @@ export interface RunnerSettings {
   retention: Retention;
 }
 
-export interface Death {
-  /** A few words for the app, such as "it was killed by SIGKILL". */
-  how: string;
-  isOutOfMemory?: boolean;
-}
-
 export interface RunnerListener {
   message(message: FromRunner): void;
+  /** It is called once at most, and never before the event loop has turned. */
   exit(death: Death): void;
 }
 
-/** In KiB. QuickJS's own stack limit is reached first for plain recursion. */
-const NATIVE_STACK = 4000;
 const MOST_STDERR = 8192;
 
-/** The heap cap is a backstop behind `engineMemoryBytes`, with room for an array that is being copied. */
-const heapCapMiB = (engineMemoryBytes: number): number => Math.ceil((2 * engineMemoryBytes) / MiB) + 384;
-
-/** A runner, as its app sees it. While nobody listens to it, it does not keep the app alive. */
+/**
+ * A runner, as its app sees it. Making one never throws: one that cannot be started is one that has died at once. While
+ * nobody listens to it, it does not keep the app alive.
+ */
 export class RunnerProcess {
   readonly exited: Promise<void>;
   /** False from the moment that it is killed or is known to have died. */
@@ -40,8 +34,8 @@ export class RunnerProcess {
   hasWorked = false;
   /** Whether it has sat in the pool, where it may have died unnoticed. */
   wasIdle = false;
-  readonly #child: ChildProcess;
-  readonly #pipes: Socket[];
+  #child: ChildProcess | undefined;
+  #pipes: (Socket | null)[] = [];
   #listener: RunnerListener | undefined;
   #stderr = "";
 
@@ -49,56 +43,47 @@ export class RunnerProcess {
     { path, state, retention }: RunnerSettings,
     readonly engineMemoryBytes: number,
   ) {
-    const flags = [
-      `--max-old-space-size=${heapCapMiB(engineMemoryBytes)}`,
-      `--stack-size=${NATIVE_STACK}`,
-      "--expose-gc",
-      "--disallow-code-generation-from-strings",
-    ];
-    const { TZ } = process.env;
-    this.#child = spawn(process.execPath, [...flags, path], {
-      cwd: "/",
-      env: { ...(TZ !== undefined && { TZ }), ...(process.versions.electron && { ELECTRON_RUN_AS_NODE: "1" }) },
-      stdio: ["pipe", "ignore", "pipe", "pipe", "pipe"],
-      // Its own session, so that Ctrl-C at the app's terminal is the app's to handle.
-      detached: true,
-    });
-    // A spawn that fails for want of descriptors has no pipes.
-    this.#pipes = (this.#child.stdio ?? []) as unknown as Socket[];
-    for (const pipe of this.#pipes) pipe?.on("error", () => {});
-    this.#pipes[2]?.on("data", (chunk: Buffer) => (this.#stderr = (this.#stderr + chunk).slice(0, MOST_STDERR)));
-    this.#pipes[OUTPUT_FD]?.on(
-      "data",
-      frameReader((message: FromRunner) => this.#receive(message)),
-    );
-    this.#pipes[LIFELINE_FD]?.resume();
-    this.#child.on("exit", () => (this.isAlive = false));
-    this.exited = new Promise((resolve) => {
-      const end = (how: string): void => {
-        this.isAlive = false;
-        this.#reportExit(how);
-        resolve();
-      };
-      this.#child.on("error", (error: NodeJS.ErrnoException) => end(`it could not be started: ${error.code}`));
-      this.#child.on("close", (status, signal) =>
-        end(signal ? `it was killed by ${signal}` : `it exited with status ${status}`),
-      );
-    });
+    // A spawn that fails may throw, emit `error`, emit `close`, or do both of those. The promise takes the first.
+    this.exited = new Promise<Death>((die) => {
+      try {
+        this.#follow(launch(path, engineMemoryBytes), die);
+      } catch (error) {
+        setImmediate(die, notSpawned(error));
+      }
+    }).then((death) => this.#reportExit(death));
     this.listen(undefined);
     this.send({ type: "configure", state, retention });
   }
 
+  #follow(child: ChildProcess, die: (death: Death) => void): void {
+    child.on("error", (error) => child.pid === undefined && die(notSpawned(error)));
+    child.on("exit", () => (this.isAlive = false));
+    child.on("close", (status, signal) =>
+      die(explainDeath(signal ? `it was killed by ${signal}` : `it exited with status ${status}`, this.#stderr)),
+    );
+    const pipes = (child.stdio ?? []) as unknown as (Socket | null)[];
+    for (const pipe of pipes) pipe?.on("error", () => {});
+    if (child.pid === undefined) return pipes.forEach((pipe) => pipe?.destroy());
+    [this.#child, this.#pipes] = [child, pipes];
+    pipes[2]!.on("data", (chunk: Buffer) => (this.#stderr = (this.#stderr + chunk).slice(0, MOST_STDERR)));
+    pipes[OUTPUT_FD]!.on(
+      "data",
+      frameReader((message: FromRunner) => this.#receive(message)),
+    );
+    pipes[LIFELINE_FD]!.resume();
+  }
+
   #receive(message: FromRunner): void {
-    this.hasWorked = true;
+    this.hasWorked ||= message.type === "started";
     if (message.type === "warning") warnApp(message.text);
     else this.#listener?.message(message);
   }
 
-  #reportExit(how: string): void {
-    const outOfMemory = /heap out of memory|invalid (array length|table size|size)/i.test(this.#stderr);
+  #reportExit(death: Death): void {
+    this.isAlive = false;
     // It may hold real paths, so it goes to the app and not into a result.
-    if (this.#stderr && !outOfMemory) warnApp(`A runner ended: ${this.#stderr}`);
-    this.#listener?.exit({ how, isOutOfMemory: outOfMemory });
+    if (this.#stderr && !death.isOutOfMemory) warnApp(`A runner ended: ${this.#stderr}`);
+    this.#listener?.exit(death);
   }
 
   listen(listener: RunnerListener | undefined): void {
@@ -125,7 +110,7 @@ export class RunnerProcess {
     this.isAlive = false;
     this.#listener = undefined;
     this.#keepAppAlive(true);
-    if (this.#child.pid !== undefined) this.#child.kill("SIGKILL");
+    this.#child?.kill("SIGKILL");
     return this.exited;
   }
 }

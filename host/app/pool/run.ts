@@ -15,11 +15,10 @@ import type { ErrorHandler } from "../../common/types";
 import type { Nesting } from "../scheduling/nesting";
 import { Ticket, type Claimant, type Scheduler } from "../scheduling/scheduler";
 import type { State } from "../scheduling/states";
+import { SLOW_START, START_MS, type Death } from "./deaths";
 import { crashed } from "./outcomes";
 import type { Pool } from "./pool";
-import type { Death, RunnerListener, RunnerProcess } from "./process";
-
-const START_MS = 15_000;
+import type { RunnerListener, RunnerProcess } from "./process";
 
 /** What the runs of one host share. */
 export interface RunServices {
@@ -107,7 +106,7 @@ export abstract class Run<Ending> implements Claimant {
       // Nothing is awaited needlessly, so that a run which need not wait is sent at once.
       this.runner = found instanceof Promise ? await found : found;
       this.runner.listen(this.#listener);
-      this.killIn(START_MS, () => this.onDeath({ how: `it did not start within ${START_MS / 1000} seconds` }));
+      this.killIn(START_MS, () => this.onDeath(SLOW_START));
       this.send(inPlace);
     } catch (error) {
       this.fail(error);
@@ -144,14 +143,14 @@ export abstract class Run<Ending> implements Claimant {
     else if (standing === "mixed")
       this.fail(
         crashed(
-          death.how,
+          death,
           `Files are as they were before the change ${id}, but for some that others have changed since. See kept/${id} in the state directory.`,
         ),
       );
     else
       this.fail(
         crashed(
-          death.how,
+          death,
           `It was in the middle of a change, and what became of that is not known yet. ${standing.message} The next run of a host with this state directory makes the files whole.`,
         ),
       );
@@ -192,7 +191,8 @@ export abstract class Run<Ending> implements Claimant {
   }
 
   protected fail(error: unknown): void {
-    const known = error instanceof FluentboxError ? error : crashed(`it could not be given the run (${error})`);
+    const known =
+      error instanceof FluentboxError ? error : crashed({ how: `it could not be given the run (${error})` });
     this.leaveRunner("reverted");
     this.end(this.failureOf(known));
   }

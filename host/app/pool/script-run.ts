@@ -10,9 +10,10 @@ import type { Log, Result, Usage } from "../../common/types";
 import type { Gate } from "../scheduling/scheduler";
 import { stageOf } from "../scheduling/states";
 import { Calls } from "./calls";
+import type { Death } from "./deaths";
 import { callFunction } from "./host-functions";
 import { crashed, failure } from "./outcomes";
-import type { Death, RunnerProcess } from "./process";
+import type { RunnerProcess } from "./process";
 import { Reporter } from "./reporter";
 import { Run, type RunServices } from "./run";
 import { RunClock } from "./run-clock";
@@ -234,8 +235,8 @@ export class ScriptRun extends Run<Result> {
     return { ...outcome, error: { ...outcome.error, message: this.#cancellation.message } };
   }
 
-  protected onDeath({ how, isOutOfMemory }: Death): void {
-    this.#failSuddenly(isOutOfMemory ? limitError("engineMemoryBytes", this.#limits) : crashed(how));
+  protected onDeath(death: Death): void {
+    this.#failSuddenly(death.isOutOfMemory ? limitError("engineMemoryBytes", this.#limits) : crashed(death));
   }
 
   protected onDoneAfterAll(): void {

@@ -1,8 +1,9 @@
 /** A task on its way through a runner: work on the state directory, such as an undo. It has no limits, and is never cancelled. */
 import { FluentboxError } from "../../common/errors";
 import type { Answer, FromRunner, Task } from "../../common/messages";
+import type { Death } from "./deaths";
 import { crashed } from "./outcomes";
-import type { Death, RunnerProcess } from "./process";
+import type { RunnerProcess } from "./process";
 import { Run, type RunServices } from "./run";
 
 const MOST_REPEATS = 2;
@@ -41,9 +42,9 @@ export class TaskRun extends Run<Answer> {
     this.end(message.answer);
   }
 
-  protected onDeath({ how }: Death): void {
+  protected onDeath(death: Death): void {
     this.fail(
-      crashed(how, this.task.kind === "prune" ? "Some of what is old may have been pruned. Prune again." : undefined),
+      crashed(death, this.task.kind === "prune" ? "Some of what is old may have been pruned. Prune again." : undefined),
     );
   }
 
@@ -51,7 +52,9 @@ export class TaskRun extends Run<Answer> {
   protected onDoneAfterAll(): void {
     if (this.task.kind !== "apply") return this.end({ value: undefined });
     if (++this.#repeats <= MOST_REPEATS) return this.moveTo({ name: "queued" });
-    this.fail(crashed("it died again and again", "The plan has been applied. Apply it again to get its changeId."));
+    this.fail(
+      crashed({ how: "it died again and again" }, "The plan has been applied. Apply it again to get its changeId."),
+    );
   }
 
   protected failureOf({ code, message }: FluentboxError): Answer {

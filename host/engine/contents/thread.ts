@@ -5,6 +5,7 @@ import { limitError, MiB } from "../../common/limits";
 import {
   ANSWER,
   CHUNK_BYTES,
+  LOADED,
   POSTED,
   type ArchiveMember,
   type FromParser,
@@ -17,6 +18,8 @@ import { Unreadable } from "../../disk/os-errors";
 import { meter } from "../meter";
 
 const POLL_MS = 10;
+/** The runner is blocked, so it cannot hear that the thread has failed to start. It can only stop waiting. */
+const LOAD_MS = 10_000;
 /** What the thread and its libraries take before any file is read. It is not the script's. */
 const LIBRARY_BYTES = 128 * MiB;
 
@@ -28,11 +31,12 @@ export interface Receiver {
 
 class Thread {
   readonly shared: Shared = {
-    flags: new Int32Array(new SharedArrayBuffer(8)),
+    flags: new Int32Array(new SharedArrayBuffer(12)),
     bytes: new Uint8Array(new SharedArrayBuffer(CHUNK_BYTES)),
   };
   readonly #port: MessagePort;
   readonly #worker: Worker;
+  readonly #loadBy = performance.now() + LOAD_MS;
   #taken = 0;
 
   constructor() {
@@ -43,7 +47,10 @@ class Thread {
       transferList: [port2],
       stdout: true,
       stderr: true,
-      execArgv: [],
+      // By default each thread reserves hundreds of megabytes of addresses for its code, which `ulimit -v` counts.
+      resourceLimits: { codeRangeSizeMb: 64 },
+      // Yarn's hooks, if the runner has them.
+      execArgv: process.execArgv.filter((flag) => /^--(require|experimental-loader)=/.test(flag)),
     });
     // Nobody would read what a library prints.
     for (const stream of [this.#worker.stdout, this.#worker.stderr]) stream.resume();
@@ -55,6 +62,8 @@ class Thread {
   }
 
   receive(): FromParser | undefined {
+    if (!Atomics.load(this.shared.flags, LOADED) && performance.now() > this.#loadBy)
+      throw new Error("The parser thread did not start. The runner may be short of descriptors, threads or memory.");
     Atomics.wait(this.shared.flags, POSTED, this.#taken, POLL_MS);
     if (Atomics.load(this.shared.flags, POSTED) === this.#taken) return undefined;
     this.#taken = (this.#taken + 1) | 0;
@@ -121,13 +130,14 @@ export function parse<Kind extends keyof Requests>(
     isUsed = true;
     (thread ??= new Thread()).post({ kind, argument, size: content?.stats.size ?? 0 });
     outcome = serve(thread, path, content, receiver);
+    // A thread remembers a module that failed to load, so the next file gets a new one.
+    if (outcome.type === "broken") throw new Error(`The parser thread failed: ${outcome.detail}`);
   } catch (error) {
     thread?.end();
     thread = undefined;
     if (meter.stopped && error === meter.stopped) meter.stopped.message += ` It was reading ${quote(path)}.`;
     throw error;
   }
-  if (outcome.type === "done") return outcome.value as Requests[Kind][1];
   if (outcome.type === "refused") throw new Unreadable("DECODE_ERROR", `${quote(path)} ${outcome.problem}.`);
-  throw new Error(`The parser thread failed: ${JSON.stringify(outcome)}`);
+  return (outcome as { value: unknown }).value as Requests[Kind][1];
 }
