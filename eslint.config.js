@@ -38,7 +38,7 @@ const BOUNDARIES = [
   ["parsers/**", APP, RUNNER, SANDBOX, FILES],
   ["parsers/pdf.ts", APP, RUNNER, SANDBOX],
   ["runner/**", APP, FILES],
-  ["runner/{channel,main}.ts", APP],
+  ["runner/{channel.ts,walls/*}", APP],
 ];
 
 const GUEST_GLOBALS =

@@ -87,6 +87,6 @@ export default [
     input: { [name]: path },
     external,
     plugins,
-    output: { dir: "dist", format: "cjs", entryFileNames: "[name].cjs", chunkFileNames: "cli-[name]-[hash].cjs" },
+    output: { dir: "dist", format: "cjs", entryFileNames: "[name].cjs", chunkFileNames: `${name}-[name].cjs` },
   })),
 ];

@@ -12,7 +12,7 @@ const TIMED = files("running/pool", "plugins/contexts");
 const SWEEPS = files(
   "changes/{answers,diff,faults,model}",
   "cli/mcp",
-  "confinement/{bridge,globs,races,resolver}",
+  "confinement/{bridge,globs,races,resolver,walls}",
   "files/gitignore",
   "package/{docs,examples,install}",
   "plugins/build",

@@ -27,6 +27,7 @@ import { KeptGuests } from "./pool/kept-guests";
 import { locateRunner } from "./pool/locate-runner";
 import { closedError } from "./pool/outcomes";
 import { Pool } from "./pool/pool";
+import { Roots } from "./pool/roots";
 import {
   CURRENT_POLICY,
   FOLLOW_WAITING,
@@ -48,6 +49,11 @@ export interface HostOptions {
   maxContexts?: number;
   /** Where journals and plugin storage live. Default: `fluentbox` in the user's state directory. */
   stateDir?: string;
+  /**
+   * Real directories. A mount outside them is `INVALID_POLICY`, and where the kernel can, it holds runners to them, the
+   * state directory and the package. Default: mounts may be anywhere.
+   */
+  roots?: string[];
   /** Defaults for every policy. */
   limits?: Partial<Limits>;
   /** How long changes stay undoable. */
@@ -104,6 +110,7 @@ const HOST_RULES = {
   maxWaiting: RULES.count,
   maxContexts: RULES.count,
   stateDir: RULES.text,
+  roots: RULES.paths,
   limits: RULES.record,
   retention: RULES.record,
   runnerPath: RULES.text,
@@ -137,7 +144,8 @@ export function createHost(options: HostOptions = {}): Host {
   checkRetention(retention, "options.retention");
 
   const path = locateRunner(options.runnerPath);
-  const settings = { path, state: locateState(options.stateDir), retention };
+  const state = locateState(options.stateDir);
+  const settings = { path, state, retention, roots: options.roots && new Roots(options.roots, state) };
   const pool = new Pool(settings, runners, resolveLimits(limits).engineMemoryBytes);
   const executor = new Executor(pool, { runners, maxQueued, maxWaiting }, options.onError);
   const parts = { executor, schemas: new Schemas(), limits };

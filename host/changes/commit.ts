@@ -10,7 +10,7 @@ import { Journal, JOURNAL_VERSION, type Summary } from "./journal";
 import { readReceipt, receiptPath, receiptText } from "./receipts";
 import { rollBack, withTrees, type StateAccess } from "./recovery";
 import { Tree } from "./tree";
-import { verify, type Staged } from "./verify";
+import { markRoots, verify, type Staged } from "./verify";
 
 export interface Commit extends Pick<Summary, "tenant" | "filename"> {
   /** The name of the run's receipt, and what it is to say. */
@@ -55,9 +55,8 @@ export function commit(
     if (earlier) return { earlier, warnings: [] };
     let journal: Journal;
     try {
-      const body = verify(new Tree(mounts, state.privateDirectories, new DirectoryHandle(slots)), staged, () =>
-        lock.renew(),
-      );
+      const tree = new Tree(mounts, state.privateDirectories, new DirectoryHandle(slots));
+      const body = verify(tree, staged, () => lock.renew());
       const time = new Date();
       const changeId = newChangeId(time);
       access.announce({ kind: "commit", changeId, roots });
@@ -70,6 +69,7 @@ export function commit(
         mounts,
         roots,
         diskRoots: roots.filter(isTopOfDisk),
+        rootMarks: markRoots(tree.view),
         receipt: receipt?.name,
       };
       journal = new Journal(state, lock, slots, summary, body);

@@ -1,6 +1,7 @@
 /** Finding out what became of the work of a runner that died, once the trees that it was changing are whole again. */
 import fs from "node:fs";
 import { join } from "node:path";
+import { FluentboxError } from "../common/errors";
 import type { Intent, Standing } from "../common/messages";
 import { syncPath } from "../state/files";
 import { Storage } from "../state/storage";
@@ -21,6 +22,8 @@ export function inquire(access: StateAccess, intent: Intent): Standing {
     case "commit":
     case "undo":
       recover(access, intent.roots);
+      if (isIn("pending", intent.changeId))
+        throw new FluentboxError("IO_ERROR", "Its files are no longer where they were.");
       if (isIn("kept", intent.changeId)) return "mixed";
       return doneIf(isIn("history", intent.changeId) === (intent.kind === "commit"));
     case "hold":

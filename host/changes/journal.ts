@@ -36,6 +36,8 @@ export interface Summary {
   roots: string[];
   /** Those of them that are the top of a disk. Without the disk, an empty directory is still there. */
   diskRoots?: string[];
+  /** The directory that each mount's source was, by its guest path. Earlier releases did not record it. */
+  rootMarks?: Record<string, string>;
   /** The name of its receipt, if the run had an idempotency key. */
   receipt?: string;
 }

@@ -1,11 +1,13 @@
 /** Taking back what a commit or an undo had done when it failed, its process died, or the power was lost. */
 import fs from "node:fs";
 import { join } from "node:path";
-import { FluentboxError, hasCode, quote } from "../common/errors";
+import { attempt } from "../common/attempt";
+import { FluentboxError, hasCode, invalidPolicy, quote } from "../common/errors";
 import { CHANGE_ID } from "../common/ids";
 import type { Intent } from "../common/messages";
+import { isWithin } from "../common/paths";
 import type { StateLocation } from "../common/state-location";
-import { DirectoryHandle } from "../disk/handles";
+import { DirectoryHandle, statAt } from "../disk/handles";
 import { Damaged, moveDurably, namesIn, removeDurably } from "../state/files";
 import { Lock } from "../state/lock";
 import { isTopOfDisk, treesOverlap } from "../state/trees";
@@ -16,10 +18,14 @@ import { stepError } from "./failures";
 import { Journal, readBody, readSummary, type Summary } from "./journal";
 import { receiptPath } from "./receipts";
 import { discard } from "./retention";
+import { pathsOf } from "./steps";
+import { markRoots } from "./verify";
 
 /** The state directory, and ways to tell the app what is done there. */
 export interface StateAccess {
   readonly state: StateLocation;
+  /** The host's `roots`, if it has any. Other hosts with this state directory may have other trees. */
+  readonly roots: readonly string[] | undefined;
   warn(text: string): void;
   announce(intent: Intent): void;
 }
@@ -110,15 +116,49 @@ function hasStayed(directory: string): boolean {
   }
 }
 
+const canReach = ({ roots }: StateAccess, trees: readonly string[]): boolean =>
+  roots === undefined || trees.every((tree) => roots.some((root) => isWithin(tree, root)));
+
+/** `what` is a plan or a change, at the start of a sentence. */
+export function requireReach(access: StateAccess, trees: readonly string[], what: string): void {
+  if (!canReach(access, trees))
+    throw invalidPolicy(
+      `${what} is about files outside this host's roots. Use a host whose roots hold them. Nothing was changed.`,
+    );
+}
+
+/** The pending changes that were last found to be about some other directory of the same path. */
+const foreign = new Set<string>();
+
+/**
+ * A path can mean another directory to this host than to the one that died: in another container, or where a volume is not
+ * mounted. It is taken to be so if a root has another inode, and nothing that the steps name is in it.
+ */
+function isAboutAnotherTree({ summary, body, tree }: Journal): boolean {
+  const isNamed = (path: string): boolean => attempt(() => statAt(tree.spot(path))) !== undefined;
+  const marks = markRoots(tree.view);
+  return Object.entries(summary.rootMarks ?? {}).some(([root, mark]) => {
+    const paths = marks[root] === mark ? [] : body.steps.flatMap(pathsOf).filter((path) => isWithin(path, root));
+    return paths.length > 0 && !paths.some(isNamed);
+  });
+}
+
 function recoverOne(access: StateAccess, lock: Lock, summary: Summary): void {
   const directory = join(access.state.directory, "pending", summary.changeId);
   if (!fs.existsSync(directory)) return;
-  // A disk that is not plugged in would look like files that someone has deleted.
-  for (const root of summary.roots) fs.accessSync(root);
+  // A tree that is out of reach would look like files that someone has deleted, and the rollback would give up on them.
+  if (!canReach(access, summary.roots))
+    throw new FluentboxError(
+      "IO_ERROR",
+      `its files are outside this host's roots. Run "fluentbox history", or a host that has them.`,
+    );
+  for (const root of summary.roots) fs.accessSync(root, fs.constants.X_OK);
   if (!(summary.diskRoots ?? []).every(isTopOfDisk)) throw new FluentboxError("IO_ERROR", "its disk is not mounted.");
   const body = readBody(directory, summary);
   if (!body) return keepDamaged(access, summary.changeId);
   const journal = new Journal(access.state, lock, directory, summary, body);
+  if (isAboutAnotherTree(journal)) return void foreign.add(summary.changeId);
+  foreign.delete(summary.changeId);
   journal.readProgress();
   rollBack(access, journal, { isLive: false });
 }
@@ -162,7 +202,10 @@ export function withTrees<T>(access: StateAccess, roots: readonly string[], work
     const lock = new Lock(access.state, roots);
     lock.acquire(() => true);
     try {
-      if (pendingSummaries(access, () => {}).some((summary) => touches(summary, roots))) continue;
+      if (
+        pendingSummaries(access, () => {}).some((summary) => !foreign.has(summary.changeId) && touches(summary, roots))
+      )
+        continue;
       // What was opened before the lock was held may have been moved since.
       DirectoryHandle.closeAll();
       return work(lock);

@@ -5,7 +5,7 @@ import { examine } from "./examine";
 import { throwing, withOutcome } from "./failures";
 import { findChange } from "./history";
 import { Journal, readBody } from "./journal";
-import { withTrees, type StateAccess } from "./recovery";
+import { requireReach, withTrees, type StateAccess } from "./recovery";
 import { refuseIfEdited } from "./rehearsal";
 
 /** After an undo has failed part of the way. If this fails too, the next run finishes the undo instead. */
@@ -18,7 +18,9 @@ function redo(journal: Journal): void {
 
 export function undo(access: StateAccess, changeId: string, tenant?: string): void {
   const { state } = access;
-  withTrees(access, findChange(state, changeId, tenant, "undo").summary.roots, (lock) => {
+  const { roots } = findChange(state, changeId, tenant, "undo").summary;
+  requireReach(access, roots, `The change ${changeId}`);
+  withTrees(access, roots, (lock) => {
     const { directory, summary } = findChange(state, changeId, tenant, "undo");
     const body = readBody(directory, summary);
     if (!body) throw new Damaged(`The journal of the change ${changeId}`);
@@ -26,7 +28,7 @@ export function undo(access: StateAccess, changeId: string, tenant?: string): vo
     refuseIfEdited(access, journal);
     const theirs = changedByOthers(journal);
     DirectoryHandle.closeAll();
-    access.announce({ kind: "undo", changeId, roots: summary.roots });
+    access.announce({ kind: "undo", changeId, roots });
     journal.begin("undo");
     try {
       journal.run("back", throwing);

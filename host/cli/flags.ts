@@ -62,7 +62,7 @@ function variable(text: string, earlier: [string, string][] = []): [string, stri
   return [...earlier, [name, value]];
 }
 
-const isDirectory = (path: string): boolean => attempt(() => statSync(path).isDirectory()) ?? false;
+export const isDirectory = (path: string): boolean => attempt(() => statSync(path).isDirectory()) ?? false;
 
 export const MODULES = [
   "--modules <DIR>",

@@ -8,7 +8,7 @@ import { policyFrom, type Flags } from "./flags";
 import { showAudit } from "./report";
 import { tell } from "./terminal";
 import { UsageError } from "./usage-error";
-import { untilAborted, withHost } from "./with-host";
+import { holdingTo, untilAborted, withHost } from "./with-host";
 
 /** The SDK is an optional peer. */
 async function loadServer(): Promise<typeof Server> {
@@ -26,7 +26,7 @@ export async function mcpCommand(flags: Flags): Promise<void> {
   const [{ serve }, policy] = [await loadServer(), await policyFrom(flags)];
   // A bad policy is the operator's to hear of, now.
   resolvePolicy(policy, undefined);
-  await withHost({ stateDir: flags.stateDir, runners: 2 }, async (host, signal) => {
+  await withHost({ ...holdingTo([policy], flags), runners: 2 }, async (host, signal) => {
     const server = serve({
       host,
       options: {

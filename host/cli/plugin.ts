@@ -12,7 +12,7 @@ import { formatJson } from "./format";
 import { readSaved } from "./read-file";
 import { follow, report } from "./report";
 import { print, tell } from "./terminal";
-import { withHost } from "./with-host";
+import { holdingTo, withHost } from "./with-host";
 
 const ACCESS = {
   list: "list the names, sizes and dates of the files in",
@@ -84,7 +84,7 @@ export async function callPlugin(
   flags: CallFlags,
 ): Promise<void> {
   const [policy, manifest] = [await policyFrom(flags), await readManifest(directory)];
-  await withHost({ stateDir: flags.stateDir }, async (host, signal) => {
+  await withHost(holdingTo([policy], flags), async (host, signal) => {
     let result: Result;
     try {
       const plugin = await host.loadPlugin(directory, {

@@ -12,7 +12,7 @@ import { modulesFrom, policyFrom, type Flags } from "./flags";
 import { formatError } from "./format";
 import { follow, reportChanges, reportWarnings } from "./report";
 import { print, tell } from "./terminal";
-import { withHost } from "./with-host";
+import { holdingTo, withHost } from "./with-host";
 
 const HISTORY_LINES = 1000;
 const FILENAME = "(repl)";
@@ -70,7 +70,7 @@ function historyIn(directory: string): { lines: string[]; save(lines: string[]):
 export async function replCommand(flags: Flags): Promise<void> {
   const policy = await policyFrom(flags);
   const terminal = process.stdin.isTTY === true && process.stdout.isTTY === true;
-  await withHost({ stateDir: flags.stateDir }, async (host, stopped) => {
+  await withHost(holdingTo([policy], flags), async (host, stopped) => {
     const open = (): ReturnType<typeof host.openContext> =>
       host.openContext({
         policy,

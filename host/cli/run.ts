@@ -11,7 +11,7 @@ import { confirm } from "./confirm";
 import { modulesFrom, policyFrom, type Flags } from "./flags";
 import { readSaved } from "./read-file";
 import { follow, report } from "./report";
-import { withHost } from "./with-host";
+import { holdingTo, withHost } from "./with-host";
 
 export interface Script {
   source: string;
@@ -54,7 +54,7 @@ export async function runAndReport(
 
 export async function runOnce(script: Script, flags: Flags): Promise<void> {
   const policy = await policyFrom(flags);
-  await withHost({ stateDir: flags.stateDir }, async (host, signal) =>
+  await withHost(holdingTo([policy], flags), async (host, signal) =>
     (await runAndReport(host, script, policy, flags, signal)).ok ? 0 : 1,
   );
 }

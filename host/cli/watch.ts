@@ -15,7 +15,7 @@ import { Settling } from "./settling";
 import { tell } from "./terminal";
 import { TreeWatcher } from "./tree-watcher";
 import { UsageError } from "./usage-error";
-import { withHost } from "./with-host";
+import { holdingTo, withHost } from "./with-host";
 
 const LONGEST_RETRY_MS = 60_000;
 const OPEN_ELSEWHERE = /^(".*") is open for writing in another program/;
@@ -60,7 +60,7 @@ export async function watchCommand(path: string, flags: Flags & { settle: number
     }
   }
 
-  await withHost({ stateDir: flags.stateDir }, async (host, signal) => {
+  await withHost(holdingTo([policy], flags), async (host, signal) => {
     tell(escapeLine(`Watching ${sources.join(", ")}. Press Ctrl-C to stop.`));
     let own: OwnChanges | undefined;
     let [retryMs, quietUntil] = [0, 0];

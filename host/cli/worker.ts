@@ -8,7 +8,7 @@ import { anchorPolicy, type StateFlags } from "./flags";
 import { readSavedJson } from "./read-file";
 import { plural, tell } from "./terminal";
 import { UsageError } from "./usage-error";
-import { untilAborted, withHost } from "./with-host";
+import { holdingTo, untilAborted, withHost } from "./with-host";
 
 export interface WorkerFlags extends StateFlags {
   redis: string;
@@ -45,7 +45,7 @@ export async function workerCommand({
   stateDir,
 }: WorkerFlags): Promise<void> {
   const tenants = await readTenants(file);
-  await withHost({ stateDir, runners, maxWaiting }, async (host, signal) => {
+  await withHost({ ...holdingTo([...tenants.values()], { stateDir }), runners, maxWaiting }, async (host, signal) => {
     const worker = createQueueWorker({
       redis,
       host,

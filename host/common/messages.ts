@@ -2,7 +2,7 @@
 import type { ErrorCode } from "./errors";
 import type { ResolvedMount, ResolvedPolicy } from "./policy";
 import type { StateLocation } from "./state-location";
-import type { AuditEvent, Change, ListOptions, Log, Result, Retention, RunError, Usage } from "./types";
+import type { AuditEvent, Change, ListOptions, Log, Result, Retention, RunError, Usage, Wall } from "./types";
 
 /**
  * What to make of the script's value: data; the same, but a table as its text; the text that a prompt shows; or the
@@ -145,8 +145,25 @@ export interface Parked {
   image?: Uint8Array;
 }
 
+/** The real directories that the kernel is to hold a runner to, besides what it needs in order to run. */
+export interface Reach {
+  writable: string[];
+  readable: string[];
+}
+
+/**
+ * What a runner blocks for. The app writes it back on the runner's output pipe, since the runner reads its input only
+ * between steps. `reach` is written unasked, first of all.
+ */
+export interface Replies {
+  reach: Reach | undefined;
+  /** The files that other processes have open for writing, as `device:inode`. Landlock hides those from a runner. */
+  writers: Set<string>;
+}
+
 export type ToRunner =
-  | { type: "configure"; state: StateLocation; retention: Retention }
+  /** With `roots`, no tree outside those is touched. */
+  | { type: "configure"; state: StateLocation; retention: Retention; roots: string[] | undefined }
   /** `serial` is what cancels it. */
   | { type: "job"; serial: number; job: Job; start: Start }
   | { type: "task"; task: Task }
@@ -166,6 +183,8 @@ export type ToRunner =
 export type Fate = "kept" | "lost" | "reverted";
 
 export type FromRunner =
+  | { type: "ready"; walls: Wall[] }
+  | { type: "ask"; for: "writers" }
   /** The runner has taken the job or the task, or has gone on with a run that was parked. It can take answers now. */
   | { type: "started" }
   /** When the app is to kill the runner, if it has heard nothing more. */

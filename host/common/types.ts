@@ -207,6 +207,9 @@ export interface TenantOptions {
   tenant?: string;
 }
 
+/** One of the kernel's walls around a runner. `docs/security.md` says what each adds. */
+export type Wall = "seccomp" | "landlock";
+
 /** One page of the history or of the plans. */
 export interface ListOptions extends TenantOptions {
   /** The most entries to give. Default: all of them. */

@@ -4,7 +4,7 @@ import { encodeName, fold } from "../common/names";
 import { baseName, parentPath } from "../common/paths";
 import { heap } from "../engine/heap";
 import { DirectoryHandle, statAt, type Spot } from "./handles";
-import { isSystemError } from "./os-errors";
+import { isSystemError, unlessRefused } from "./os-errors";
 import { kindOf, type Stat } from "./system";
 
 /** From statfs(2). */
@@ -41,7 +41,8 @@ function asListed({ holder, name }: Spot, dev: number): Spot {
     const { hostPath } = holder;
     const parent = holder.parent ?? new DirectoryHandle(parentPath(hostPath));
     const isTop = hostPath === "/" || parent.statSelf().dev !== dev;
-    const own = isTop ? undefined : asListed({ holder: parent, name: baseName(hostPath) }, dev);
+    // A directory above the mount may be one that the runner cannot list.
+    const own = isTop ? undefined : unlessRefused(() => asListed({ holder: parent, name: baseName(hostPath) }, dev));
     const listed = holder.list().map((entry) => entry.name);
     heap.reserve(listed.length * 200);
     const names = new Map([

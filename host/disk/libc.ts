@@ -8,6 +8,7 @@ import { attempt } from "../common/attempt";
 import { encodeName } from "../common/names";
 import { heap } from "../engine/heap";
 import { systemError } from "./os-errors";
+import { numberOf } from "./syscalls";
 
 /** On these the constants below hold, and a variadic function is called like any other. */
 const PROCESSORS = ["x64", "arm64"];
@@ -17,9 +18,12 @@ const AT_NO_AUTOMOUNT = 0x800;
 const AT_EMPTY_PATH = 0x1000;
 const STATX_BASIC_STATS_AND_BTIME = 0xfff;
 const O_CLOEXEC = 0o2000000;
-const FCNTL = { F_SETSIG: 10, F_SETLEASE: 1024 };
+const FCNTL = { F_SETFD: 2, F_SETSIG: 10, F_SETLEASE: 1024 };
 const SYNC_FILE_RANGE_WRITE = 2;
 const MADV_DONTNEED = 4;
+const PR_SET_NO_NEW_PRIVS = 38;
+const [SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_TSYNC] = [1, 1];
+const [LANDLOCK_CREATE_RULESET_VERSION, LANDLOCK_RULE_PATH_BENEATH] = [1, 1];
 const ENOENT = 2;
 const ENOSYS = 38;
 
@@ -72,6 +76,11 @@ function bind(koffi: typeof Koffi) {
   const fcntl = declare("int fcntl(int, int, long)");
   const syncFileRange = declare("int sync_file_range(int, int64_t, int64_t, int)");
   const madvise = declare("int madvise(void *, size_t, int)");
+  const prctl = declare("int prctl(int, long, long, long, long)");
+  const execve = declare("int execve(const char *, const char **, const char **)");
+  // The C library has no functions for these. Each declaration has a pointer in another place.
+  const withPointerFirst = declare("long syscall(long, void *, long, long)");
+  const withPointerThird = declare("long syscall(long, long, long, void *, long)");
 
   return {
     openat: (fd: number, name: string, flags: number, mode = 0) =>
@@ -120,6 +129,37 @@ function bind(koffi: typeof Koffi) {
     startWriteback: (fd: number) => void syncFileRange(fd, 0, 0, SYNC_FILE_RANGE_WRITE),
     /** For whole pages of a WebAssembly memory, which read as zeros afterwards. */
     discard: (pages: Uint8Array) => pages.length % 65536 === 0 && madvise(pages, pages.length, MADV_DONTNEED) === 0,
+
+    /** Both walls need this first: no program that the process starts can gain rights. */
+    forbidNewPrivileges: () => checked(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0)),
+    /** Gives every thread a filter, whose instructions have 8 bytes each. False if some thread could not take it. */
+    seccomp(program: Buffer): boolean {
+      const header = BigUint64Array.of(BigInt(program.length >> 3), koffi.address(program));
+      const result = withPointerThird(
+        numberOf("seccomp"),
+        SECCOMP_SET_MODE_FILTER,
+        SECCOMP_FILTER_FLAG_TSYNC,
+        header,
+        0,
+      );
+      // The header has only the program's address, so this use keeps the program alive until after the call.
+      return checked(result) === 0 && program.length > 0;
+    },
+    landlockVersion: () =>
+      checked(withPointerFirst(numberOf("landlock_create_ruleset"), null, 0, LANDLOCK_CREATE_RULESET_VERSION)),
+    /** Gives a descriptor. A kernel takes fields that it does not know if they are 0. */
+    landlockCreateRuleset(fileRights: number, scopes: number): number {
+      const attributes = BigUint64Array.from([fileRights, 0, scopes], BigInt);
+      return checked(withPointerFirst(numberOf("landlock_create_ruleset"), attributes, attributes.byteLength, 0));
+    },
+    landlockAllow(ruleset: number, fd: number, rights: number): void {
+      const rule = BigUint64Array.from([rights, fd], BigInt);
+      checked(withPointerThird(numberOf("landlock_add_rule"), ruleset, LANDLOCK_RULE_PATH_BENEATH, rule, 0));
+    },
+    landlockRestrictSelf: (ruleset: number) =>
+      checked(withPointerThird(numberOf("landlock_restrict_self"), ruleset, 0, null, 0)),
+    /** It comes back only by throwing. */
+    execve: (path: string, args: string[], env: string[]) => checked(execve(path, [...args, null], [...env, null])),
   };
 }
 

@@ -1,31 +1,18 @@
 /** Whether another program has a file open for writing. What it wrote later would go to a file that has no name. */
 import fs from "node:fs";
-import { attempt } from "../common/attempt";
 import { withFile } from "./bytes";
 import { system, type Spot } from "./handles";
 import { isRemote } from "./identity";
 
-const WRITE_PERMISSION = 0o200;
 const SCAN_LIFE_MS = 100;
 
 let scan: { until: number; files: Set<string> } | undefined;
 
-/** All that /proc shows this user. There, a descriptor's link has the permissions that it was opened with. */
-function openForWriting(): Set<string> {
-  const files = new Set<string>();
-  const others = (attempt(() => fs.readdirSync("/proc")) ?? []).filter(
-    (pid) => Number(pid) && Number(pid) !== process.pid,
-  );
-  for (const pid of others) {
-    for (const fd of attempt(() => fs.readdirSync(`/proc/${pid}/fd`)) ?? []) {
-      const link = `/proc/${pid}/fd/${fd}`;
-      const stats = attempt(() =>
-        fs.lstatSync(link).mode & WRITE_PERMISSION ? fs.statSync(link, { bigint: true }) : undefined,
-      );
-      if (stats?.isFile()) files.add(`${stats.dev}:${stats.ino}`);
-    }
-  }
-  return files;
+let openForWriting = (): Set<string> => new Set();
+
+/** `find` gives the files that other processes have open for writing, as `device:inode`. */
+export function findWritersBy(find: () => Set<string>): void {
+  openForWriting = find;
 }
 
 export function hasWriter(file: Spot): boolean {

@@ -1,6 +1,6 @@
-import { writeSync } from "node:fs";
-import { toFrame } from "../common/frames";
-import { OUTPUT_FD, type FromRunner } from "../common/messages";
+import { readSync, writeSync } from "node:fs";
+import { frameReader, toFrame } from "../common/frames";
+import { OUTPUT_FD, type FromRunner, type Replies } from "../common/messages";
 import type { Log } from "../common/types";
 
 const MOST_BATCHED_CHARACTERS = 1 << 15;
@@ -16,6 +16,12 @@ export function die(): never {
   throw new Error("Unreachable.");
 }
 
+/** For a failure that nothing has handled. The app reads why from standard error. */
+export function crash(error: unknown): never {
+  writeSync(2, `${(error as Error | undefined)?.stack ?? error}\n`);
+  die();
+}
+
 /** It blocks until the app has room, so nothing piles up here, and nothing is lost if the runner is killed next. */
 export function send(message: FromRunner): void {
   if (batch) flushLogs();
@@ -28,6 +34,24 @@ export function send(message: FromRunner): void {
     if (error instanceof RangeError) throw error;
     die();
   }
+}
+
+/** Blocks until the app has written one reply. */
+export function readReply<Kind extends keyof Replies>(): Replies[Kind] {
+  let reply: { value: Replies[Kind] } | undefined;
+  const receive = frameReader((message: typeof reply) => (reply = message));
+  while (!reply) {
+    const chunk = Buffer.allocUnsafe(65536);
+    const size = readSync(OUTPUT_FD, chunk);
+    if (size === 0) die();
+    receive(chunk.subarray(0, size));
+  }
+  return reply.value;
+}
+
+export function askForWriters(): Replies["writers"] {
+  send({ type: "ask", for: "writers" });
+  return readReply<"writers">();
 }
 
 /** Sends `started` together with the next message, which saves each run a write. */

@@ -1,77 +1,10 @@
-/** The runner process. Its app starts it, gives it one job at a time, and may kill it at any moment. */
-import { writeSync } from "node:fs";
-import { Socket } from "node:net";
-import { Machine } from "../../sandbox/machine";
-import { OPERATIONS } from "../bridge/operations";
-import { sweepStaging } from "../changes/retention";
-import { frameReader } from "../common/frames";
-import type { Answer, Task, ToRunner } from "../common/messages";
-import { lockWaits, stuck } from "../state/lock";
-import { die, send } from "./channel";
-import { coded } from "./failure";
-import { Runner } from "./runner";
-import { doTask, unmetered } from "./tasks";
-import { startWatchdog } from "./watchdog";
-
-function crash(error: unknown): void {
-  writeSync(2, `${(error as Error | undefined)?.stack ?? error}\n`);
-  die();
-}
-
-function answerTask(runner: Runner, task: Task): Answer {
-  try {
-    return { value: unmetered(() => doTask(runner, task)) };
-  } catch (error) {
-    const { code, message } = coded(error);
-    return { code, message };
-  }
-}
+/** The runner process. It raises its walls before it loads the rest of itself, since it may have to start again behind them. */
+import { crash, readReply, send } from "./channel";
+import { raiseWalls } from "./walls";
 
 process.on("uncaughtException", crash);
 // A service manager signals every process of an app at once. The app decides when its runners end.
 for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => {});
 
-lockWaits.listener = (isBlocked) => send({ type: "blocked", isBlocked });
-
-const watchdog = startWatchdog();
-let lastCancelled = 0;
-const isCancelled = (serial: number): boolean => serial === lastCancelled || watchdog.heard(serial);
-const machine = Machine.start(OPERATIONS);
-let runner: Runner | undefined;
-let queue = Promise.resolve();
-
-async function work(message: ToRunner): Promise<void> {
-  if (message.type === "configure") {
-    runner = new Runner(await machine, message.state, message.retention);
-    try {
-      sweepStaging(runner);
-    } catch {
-      // Whatever needs the state directory will say what is wrong with it.
-    }
-  } else if (message.type === "job") {
-    // A guest that is kept would lose its state to a kill. Any other is spared the wait.
-    if (message.job.context !== undefined) await watchdog.listening;
-    await runner!.run(message.job, message.start, () => isCancelled(message.serial));
-  } else if (message.type === "task") {
-    send({ type: "started" });
-    send({ type: "task-done", answer: answerTask(runner!, message.task) });
-  } else if (message.type === "forget") runner!.plugins.forget(message.plugin);
-  else if (message.type === "evict") await runner!.evict(message.mostBytes);
-  else if (message.type === "drop") await runner!.drop();
-  if (stuck.release) die();
-}
-
-function receive(message: ToRunner): void {
-  if (message.type === "answer") runner?.session?.events.answer(message.call, message.answer);
-  else if (message.type === "cancel") {
-    lastCancelled = message.serial;
-    runner?.session?.events.wake();
-  } else if (message.type === "verdict") runner?.onVerdict?.(message.commit);
-  else if (message.type === "resume") runner?.onResume?.(message.resumption);
-  else if (message.type === "park") {
-    runner!.parkWithin = message.mostBytes;
-    runner!.session?.events.wake();
-  } else queue = queue.then(() => work(message)).catch(crash);
-}
-
-new Socket({ fd: 0, readable: true, writable: false }).on("data", frameReader(receive)).on("close", die);
+send({ type: "ready", walls: raiseWalls(readReply<"reach">) });
+import("./serve").catch(crash);

@@ -52,6 +52,7 @@ export class Runner implements Committer {
     private readonly machine: Machine,
     readonly state: StateLocation,
     readonly retention: Retention,
+    readonly roots: string[] | undefined,
   ) {}
 
   warn = (text: string): void => send({ type: "warning", text });

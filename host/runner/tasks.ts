@@ -49,7 +49,7 @@ export function doTask(keeper: Keeper, task: Task): unknown {
       return discardPlan(keeper, task.id, task.tenant);
     case "diff":
       return task.id.startsWith("plan-")
-        ? planDiff(state, task.id, task.tenant, task.outputBytes)
-        : committedDiff(state, task.id, task.tenant, task.outputBytes);
+        ? planDiff(keeper, task.id, task.tenant, task.outputBytes)
+        : committedDiff(keeper, task.id, task.tenant, task.outputBytes);
   }
 }

@@ -3,7 +3,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { failed, host, newHost, succeeded } from "../support/host.js";
-import { CLI, runnerWith, startNode, wrappingLibc } from "../support/processes.js";
+import { CLI, runnerWith, startNode, WITHOUT_WALLS, wrappingLibc } from "../support/processes.js";
 import { contents, scratch, sleep, until } from "../support/scratch.js";
 import { disk, everything, mounting, sh, warningsOf } from "./disks.js";
 
@@ -45,6 +45,7 @@ test("a commit whose disk is pulled out waits for it to return, and until then r
   const before = contents(on.path);
   const pull = `(await import("node:child_process")).execFileSync`;
   const runnerPath = runnerWith(`const run = ${pull};
+    ${WITHOUT_WALLS}
     ${wrappingLibc(`(name, call) => name !== "unlinkat" ? call : (...args) => {
       if (args[1] !== "b") return call(...args);
       run("/bin/umount", ["-l", ${JSON.stringify(on.path)}]);

@@ -6,7 +6,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { newHost, succeeded } from "../support/host.js";
-import { runnerWith, wrappingLibc } from "../support/processes.js";
+import { runnerWith, WITHOUT_WALLS, wrappingLibc } from "../support/processes.js";
 import { age, contents, link, scratch } from "../support/scratch.js";
 import { disk, mounting } from "./disks.js";
 
@@ -37,6 +37,7 @@ function cuttingRunner(disks, committing) {
       count++;
     }
     for (const name of ["fsyncSync", "renameSync", "ftruncateSync"]) fs[name] = (...args) => (cut(), real[name](...args));
+    ${WITHOUT_WALLS}
     ${wrappingLibc(`(name, call) => /^(link|unlink|rename|mkdir)at/.test(name) ? (...args) => (cut(), call(...args)) : call`)}`);
   return {
     runnerPath,

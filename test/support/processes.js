@@ -69,6 +69,15 @@ export const wrappingLibc = (wrap) => `{
   };
 }`;
 
+/** A prelude for a runner whose kernel has neither seccomp nor Landlock. Such a runner can start a program. */
+export const WITHOUT_WALLS = `{
+  const koffi = ${KOFFI}, { load } = koffi, missing = () => (koffi.errno(38), -1);
+  koffi.load = (path) => ({ func: (prototype) => (/ syscall\\(/.test(prototype) ? missing : load(path).func(prototype)) });
+}`;
+
+/** A prelude that gives it `libc`, for calls of its own. */
+export const WITH_LIBC = `const koffi = ${KOFFI}, libc = koffi.load(null);`;
+
 /** A `runnerPath` for the real runner, with some code run before it. */
 export function runnerWith(prelude = "") {
   const path = join(scratch(), "runner.mjs");

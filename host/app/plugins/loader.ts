@@ -119,6 +119,7 @@ export class PluginLoader {
       directory: await realpath(directory),
     };
     if (executor.isClosed) throw closedError("host");
+    executor.pool.settings.roots?.allowCode(program.directory);
 
     const persistent = options.stateful ?? false;
     const placement = persistent

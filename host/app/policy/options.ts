@@ -24,6 +24,10 @@ export const RULES = {
     (value) => value === Infinity || (Number.isSafeInteger(value) && (value as number) >= 0),
   ],
   positive: ["a whole number of 1 or more", (value) => Number.isSafeInteger(value) && (value as number) >= 1],
+  paths: [
+    "an array of paths",
+    (value) => Array.isArray(value) && [...value].every((path) => typeof path === "string" && path !== ""),
+  ],
   modules: [
     "an object of { specifier: source }, all strings",
     (value) =>

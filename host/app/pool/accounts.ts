@@ -1,5 +1,5 @@
 import { emptyUsage } from "../../common/limits";
-import type { Result, Usage } from "../../common/types";
+import type { Result, Usage, Wall } from "../../common/types";
 
 /** One tenant's share of a host. */
 export interface TenantStats {
@@ -22,6 +22,8 @@ export interface HostStats {
   /** Runner processes, those of contexts included. */
   runners: number;
   idleRunners: number;
+  /** The kernel's walls that every runner has. It is empty until the first runner has started. */
+  isolation: Wall[];
   /** Open contexts and stateful plugins. */
   contexts: number;
   /** The queue depth: waiting runs of all tenants. */

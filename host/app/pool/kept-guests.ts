@@ -71,8 +71,9 @@ export class KeptGuest {
     if (this.#runner) pool.reclaim(this.#runner);
     await this.#eviction;
     const mustFit = !this.ownsRunner && !this.all.hasProcessFor(this.tenant);
-    // Only from an image can a run be reverted.
-    const occupied = mustFit && !this.isLost && this.#runner;
+    // Only from an image can a run be reverted, or go to a runner whose walls are up to date.
+    const mustLeave = mustFit || (!this.ownsRunner && this.#runner?.isStale);
+    const occupied = mustLeave && !this.isLost && this.#runner;
     if (occupied && (await this.#evict(occupied))) pool.giveBack(occupied);
     if (this.isLost) {
       throw new FluentboxError(
@@ -146,6 +147,7 @@ export class KeptGuests {
       );
     }
     const guest = new KeptGuest(this, tenant, what);
+    executor.pool.settings.roots?.refresh();
     if (executor.scheduler.capacity.maxWaiting === 0) guest.own(executor.pool.dedicated(engineMemoryBytes));
     this.#guests.add(guest);
     async function close(): Promise<void> {

@@ -1,4 +1,5 @@
 import { AsyncResource } from "node:async_hooks";
+import type { Wall } from "../../common/types";
 import { RunnerProcess, type RunnerSettings } from "./process";
 
 /** A runner beyond the pool's size is ended once it has been idle for this long. */
@@ -16,9 +17,10 @@ export class Pool {
   readonly #context = new AsyncResource("fluentbox.pool");
   #trimming: NodeJS.Timeout | undefined;
   #closed = false;
+  #lastWalls: Wall[] = [];
 
   constructor(
-    private readonly settings: RunnerSettings,
+    readonly settings: RunnerSettings,
     private readonly size: number,
     /** The default `engineMemoryBytes`. Every shared runner has room for at least this. */
     private readonly leastEngineMemoryBytes: number,
@@ -30,6 +32,12 @@ export class Pool {
 
   get idleCount(): number {
     return [...this.#idle, ...this.#occupied.keys()].filter(({ isAlive }) => isAlive).length;
+  }
+
+  /** The walls that all of its runners have. With no runner, those that the last one had. */
+  get walls(): Wall[] {
+    const [first = this.#lastWalls, ...others] = [...this.#all].flatMap(({ walls }) => (walls ? [walls] : []));
+    return first.filter((wall) => others.every((walls) => walls.includes(wall)));
   }
 
   /** A runner for one context. Its owner kills it. */
@@ -56,6 +64,7 @@ export class Pool {
   /** A shared runner that has died is replaced at once, so that the next run need not wait for a new one to start. */
   #forget(runner: RunnerProcess): void {
     const wasShared = this.#shared.delete(runner);
+    this.#lastWalls = runner.walls ?? this.#lastWalls;
     for (const runners of [this.#all, this.#idle, this.#occupied]) runners.delete(runner);
     if (wasShared && runner.hasWorked && !this.#closed && this.#shared.size < this.size && this.#idle.size === 0)
       this.giveBack(this.#start(runner.engineMemoryBytes));
@@ -66,12 +75,12 @@ export class Pool {
     void runner.kill();
   }
 
-  /** The caller has a turn. A runner whose heap cap is too low is replaced. */
+  /** The caller has a turn. A runner whose heap cap is too low, or whose walls are out of date, is replaced. */
   borrow(neededBytes = 0): RunnerProcess | Promise<RunnerProcess> {
     const engineMemoryBytes = Math.max(neededBytes, this.leastEngineMemoryBytes);
     for (const runner of this.#idle) {
       this.#idle.delete(runner);
-      if (runner.isAlive && runner.engineMemoryBytes >= engineMemoryBytes) return runner;
+      if (runner.isAlive && !runner.isStale && runner.engineMemoryBytes >= engineMemoryBytes) return runner;
       this.#retire(runner);
     }
     const [oldest] = this.#occupied.keys();

@@ -1,17 +1,20 @@
 import type { ChildProcess } from "node:child_process";
 import type { Socket } from "node:net";
 import { frameReader, toFrame } from "../../common/frames";
-import { LIFELINE_FD, OUTPUT_FD, type FromRunner, type ToRunner } from "../../common/messages";
+import { LIFELINE_FD, OUTPUT_FD, type FromRunner, type Replies, type ToRunner } from "../../common/messages";
 import type { StateLocation } from "../../common/state-location";
-import type { Retention } from "../../common/types";
+import type { Retention, Wall } from "../../common/types";
 import { warnApp } from "../../common/warn";
 import { explainDeath, notSpawned, type Death } from "./deaths";
 import { launch } from "./launch";
+import type { Roots } from "./roots";
+import { filesOpenForWriting } from "./writers";
 
 export interface RunnerSettings {
   path: string;
   state: StateLocation;
   retention: Retention;
+  roots: Roots | undefined;
 }
 
 export interface RunnerListener {
@@ -34,15 +37,20 @@ export class RunnerProcess {
   hasWorked = false;
   /** Whether it has sat in the pool, where it may have died unnoticed. */
   wasIdle = false;
+  /** The kernel's walls around it, once it has said which those are. */
+  walls: Wall[] | undefined;
+  readonly #roots: Roots | undefined;
+  readonly #rootsVersion: number | undefined;
   #child: ChildProcess | undefined;
   #pipes: (Socket | null)[] = [];
   #listener: RunnerListener | undefined;
   #stderr = "";
 
   constructor(
-    { path, state, retention }: RunnerSettings,
+    { path, state, retention, roots }: RunnerSettings,
     readonly engineMemoryBytes: number,
   ) {
+    [this.#roots, this.#rootsVersion] = [roots, roots?.version];
     // A spawn that fails may throw, emit `error`, emit `close`, or do both of those. The promise takes the first.
     this.exited = new Promise<Death>((die) => {
       try {
@@ -52,7 +60,17 @@ export class RunnerProcess {
       }
     }).then((death) => this.#reportExit(death));
     this.listen(undefined);
-    this.send({ type: "configure", state, retention });
+    this.#reply(roots?.reach);
+    this.send({ type: "configure", state, retention, roots: roots?.real });
+  }
+
+  /** Whether it was started for directories that have since been replaced, or added to. */
+  get isStale(): boolean {
+    return this.#rootsVersion !== this.#roots?.version;
+  }
+
+  #reply(value: Replies[keyof Replies]): void {
+    this.#pipes[OUTPUT_FD]?.write(toFrame({ value }));
   }
 
   #follow(child: ChildProcess, die: (death: Death) => void): void {
@@ -76,6 +94,8 @@ export class RunnerProcess {
   #receive(message: FromRunner): void {
     this.hasWorked ||= message.type === "started";
     if (message.type === "warning") warnApp(message.text);
+    else if (message.type === "ready") this.walls = message.walls;
+    else if (message.type === "ask") void filesOpenForWriting(this.#child!.pid).then((files) => this.#reply(files));
     else this.#listener?.message(message);
   }
 

@@ -41,10 +41,13 @@ export interface ResolvedGrant {
 
 export function resolveGrant(
   { executor, schemas, limits }: HostParts,
-  { policy, functions = {}, tenant = "default" }: Grant,
+  { policy, functions = {}, tenant = "default", [MODULE_FOLDER]: folder }: Grant & Presented,
 ): ResolvedGrant {
   if (executor.isClosed) throw closedError("host");
-  return { policy: resolvePolicy(policy, limits), functions: compileFunctions(functions, schemas), tenant };
+  const resolved = resolvePolicy(policy, limits);
+  executor.pool.settings.roots?.admit(resolved.mounts);
+  if (folder) executor.pool.settings.roots?.allowCode(folder.directory);
+  return { policy: resolved, functions: compileFunctions(functions, schemas), tenant };
 }
 
 export function submissionOf(

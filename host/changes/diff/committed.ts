@@ -9,6 +9,7 @@ import { Damaged, namesIn, readIfPresent } from "../../state/files";
 import { matches } from "../fingerprints";
 import { changeIds, findChange } from "../history";
 import { readBody } from "../journal";
+import { requireReach, type StateAccess } from "../recovery";
 import { Tree } from "../tree";
 import { attempt, diffOf, MOST_FILE_BYTES, type Sides } from "./diff";
 import type { Effect } from "./effects";
@@ -27,14 +28,16 @@ function laterSlots(state: StateLocation, changeId: string): Map<number, Spot[]>
 }
 
 export function committedDiff(
-  state: StateLocation,
+  access: StateAccess,
   changeId: string,
   tenant: string | undefined,
   outputBytes: number,
 ): string {
+  const { state } = access;
   const { directory, summary } = findChange(state, changeId, tenant, "show");
   const stored = readIfPresent(join(directory, "diff"));
   if (stored !== undefined) return stored;
+  requireReach(access, summary.roots, `The change ${changeId}`);
   const body = readBody(directory, summary);
   if (!body) throw new Damaged(`The journal of the change ${changeId}`);
   const tree = new Tree(summary.mounts, state.privateDirectories, new DirectoryHandle(directory));

@@ -5,7 +5,6 @@ import { isDeepStrictEqual } from "node:util";
 import { FluentboxError, quote } from "../../common/errors";
 import { emptyUsage } from "../../common/limits";
 import type { ResolvedMount } from "../../common/policy";
-import type { StateLocation } from "../../common/state-location";
 import type { Applied } from "../../common/types";
 import { copyBytes, sha256Of, withFile } from "../../disk/bytes";
 import { DirectoryHandle, system, type Spot } from "../../disk/handles";
@@ -20,7 +19,7 @@ import { committedDiff } from "../diff/committed";
 import { conflict } from "../failures";
 import { fingerprintOf } from "../fingerprints";
 import { writeReceipt } from "../receipts";
-import { recover } from "../recovery";
+import { recover, requireReach, type StateAccess } from "../recovery";
 import { discard, type Keeper } from "../retention";
 import { Slots } from "../slots";
 import type { Staged } from "../verify";
@@ -150,6 +149,7 @@ export function applyPlan(
     tenant,
     (earlier) => earlier,
     (summary, body, lock) => {
+      requireReach(keeper, body.staged?.mounts.map(({ source }) => source) ?? [], `The plan ${planId}`);
       if (mounts && body.staged && !isDeepStrictEqual(mounts, body.staged.mounts))
         throw conflict(
           "The tenant's mounts have changed since the plan was made. Run the script again. Nothing was changed.",
@@ -179,15 +179,11 @@ export function discardPlan(keeper: Keeper, planId: string, tenant: string | und
 }
 
 /** The one that was made when it was held, whatever has happened to the files since. */
-export function planDiff(
-  state: StateLocation,
-  planId: string,
-  tenant: string | undefined,
-  outputBytes: number,
-): string {
+export function planDiff(access: StateAccess, planId: string, tenant: string | undefined, outputBytes: number): string {
+  const { state } = access;
   const diff = findPlan(state, planId, tenant) && readIfPresent(join(planPath(state, planId), "diff"));
   if (diff !== undefined) return diff;
   const applied = appliedAs(state, planId, tenant);
   if (!applied) throw noSuchPlan(planId);
-  return applied.changeId === undefined ? "" : committedDiff(state, applied.changeId, tenant, outputBytes);
+  return applied.changeId === undefined ? "" : committedDiff(access, applied.changeId, tenant, outputBytes);
 }

@@ -1,0 +1,48 @@
+/** Holds this thread, and all that it starts, to some directories. See landlock(7). */
+import fs from "node:fs";
+import { attempt } from "../../common/attempt";
+import type { Reach } from "../../common/messages";
+import type { Libc } from "../../disk/libc";
+import { nodeFiles, packageFiles } from "./needs";
+
+const [EXECUTE, WRITE_FILE, READ_FILE, READ_DIR, TRUNCATE] = [1, 2, 4, 8, 1 << 14];
+/** A rule about anything but a directory may give only these. */
+const FILE_RIGHTS = EXECUTE | WRITE_FILE | READ_FILE | TRUNCATE;
+const [SCOPE_ABSTRACT_UNIX_SOCKET, SCOPE_SIGNAL] = [1, 2];
+const O_PATH = 0o10000000;
+
+/** Version 1 would refuse every move from one directory to another. */
+const FIRST_USABLE_VERSION = 2;
+
+/** False, with nothing done, if the kernel has no Landlock that will do. */
+export function restrictTo(libc: Libc, { writable, readable }: Reach): boolean {
+  const version = attempt(libc.landlockVersion) ?? 0;
+  const node = nodeFiles();
+  if (version < FIRST_USABLE_VERSION || !node) return false;
+  const allRights = version >= 3 ? 2 * TRUNCATE - 1 : TRUNCATE - 1;
+  const ruleset = libc.landlockCreateRuleset(allRights, version >= 6 ? SCOPE_ABSTRACT_UNIX_SOCKET | SCOPE_SIGNAL : 0);
+
+  function allow(paths: string[], rights: number): void {
+    for (const path of paths) {
+      // What is not there needs no rule. If it is one of the app's directories, the app starts a new runner when it comes.
+      const fd = attempt(() => libc.openat(-1, path, O_PATH));
+      if (fd === undefined) continue;
+      try {
+        libc.landlockAllow(ruleset, fd, fs.fstatSync(fd).isDirectory() ? rights : rights & FILE_RIGHTS);
+      } finally {
+        fs.closeSync(fd);
+      }
+    }
+  }
+
+  try {
+    allow(writable, allRights & ~EXECUTE);
+    allow([...readable, ...packageFiles(), ...node.data], READ_FILE | READ_DIR);
+    allow(node.code, READ_FILE | EXECUTE);
+    allow(["/dev/null"], READ_FILE | WRITE_FILE);
+    libc.landlockRestrictSelf(ruleset);
+    return true;
+  } finally {
+    fs.closeSync(ruleset);
+  }
+}

@@ -1,0 +1,96 @@
+/**
+ * The runner's seccomp filter, as a classic BPF program. See seccomp(2). It lists what is refused, and not what is
+ * allowed, because each release of Node and of the C library makes calls that the one before did not.
+ */
+import { constants } from "node:os";
+import { numberOf, type Syscall } from "../../disk/syscalls";
+
+const SOCKETS: Syscall[] = ["socket", "socketpair", "connect", "bind", "listen", "accept", "accept4"];
+const PROGRAMS: Syscall[] = ["execve", "execveat", "fork", "vfork"];
+const OTHER_PROCESSES: Syscall[] = ["ptrace", "process_vm_readv", "process_vm_writev", "pidfd_getfd"];
+/** A ring makes calls that no filter sees. */
+const IO_URING: Syscall[] = ["io_uring_setup", "io_uring_enter", "io_uring_register"];
+/** Ways to a file other than by its path, which Landlock would not see. */
+const MOUNTS_AND_DEVICES: Syscall[] = [
+  "mount",
+  "umount2",
+  "fsopen",
+  "fsmount",
+  "open_tree",
+  "move_mount",
+  "mount_setattr",
+  "pivot_root",
+  "chroot",
+  "unshare",
+  "setns",
+  "open_by_handle_at",
+  "mknod",
+  "mknodat",
+];
+const THE_KERNEL_ITSELF: Syscall[] = [
+  "bpf",
+  "perf_event_open",
+  "userfaultfd",
+  "add_key",
+  "request_key",
+  "keyctl",
+  "init_module",
+  "finit_module",
+  "kexec_load",
+  "kexec_file_load",
+];
+
+/** Offsets into `struct seccomp_data`. Both processors are little-endian, so the last is an argument's low half. */
+const [NUMBER, ARCHITECTURE, FIRST_ARGUMENT] = [0, 4, 16];
+const [AUDIT_ARCH_X86_64, AUDIT_ARCH_AARCH64] = [0xc000003e, 0xc00000b7];
+const X32_SYSCALL_BIT = 0x40000000;
+const CLONE_THREAD = 0x10000;
+const [SECCOMP_RET_ERRNO, SECCOMP_RET_ALLOW] = [0x50000, 0x7fff0000];
+
+type Instruction = [code: number, skipIfTrue: number, skipIfFalse: number, operand: number];
+const [LOAD, IF_EQUAL, IF_ANY_BIT, RETURN] = [0x20, 0x15, 0x45, 0x06];
+
+const load = (offset: number): Instruction => [LOAD, 0, 0, offset];
+const fail = (errno: number): Instruction => [RETURN, 0, 0, SECCOMP_RET_ERRNO | errno];
+const ALLOW: Instruction = [RETURN, 0, 0, SECCOMP_RET_ALLOW];
+const REFUSE = fail(constants.errno.EPERM);
+
+function onCall(name: Syscall, ...then: Instruction[]): Instruction[] {
+  const number = numberOf(name);
+  return number === undefined ? [] : [[IF_EQUAL, 0, then.length, number], ...then];
+}
+
+function assemble(rules: Instruction[]): Buffer {
+  // Calls made by another processor's convention have other numbers, so all of those are refused.
+  const program: Instruction[] = [
+    load(ARCHITECTURE),
+    [IF_EQUAL, 1, 0, process.arch === "x64" ? AUDIT_ARCH_X86_64 : AUDIT_ARCH_AARCH64],
+    REFUSE,
+    load(NUMBER),
+    [IF_ANY_BIT, 0, 1, X32_SYSCALL_BIT],
+    REFUSE,
+    ...rules,
+    ALLOW,
+  ];
+  const bytes = Buffer.allocUnsafeSlow(8 * program.length);
+  program.forEach(([code, skipIfTrue, skipIfFalse, operand], index) => {
+    bytes.writeUInt16LE(code, 8 * index);
+    bytes.set([skipIfTrue, skipIfFalse], 8 * index + 2);
+    bytes.writeUInt32LE(operand, 8 * index + 4);
+  });
+  return bytes;
+}
+
+const refusing = (names: Syscall[]): Instruction[] => names.flatMap((name) => onCall(name, REFUSE));
+
+export const noNewRings = (): Buffer => assemble(refusing(["io_uring_setup"]));
+
+/** With `hasRing`, io_uring stays: Node aborts if a ring that it already has stops working. */
+export const runnerFilter = (hasRing: boolean): Buffer =>
+  assemble([
+    ...refusing([...SOCKETS, ...PROGRAMS, ...OTHER_PROCESSES, ...MOUNTS_AND_DEVICES, ...THE_KERNEL_ITSELF]),
+    ...refusing(hasRing ? [] : IO_URING),
+    // A filter cannot read the flags of `clone3`. Told that there is no such call, the C library uses `clone`.
+    ...onCall("clone3", fail(constants.errno.ENOSYS)),
+    ...onCall("clone", load(FIRST_ARGUMENT), [IF_ANY_BIT, 0, 1, CLONE_THREAD], ALLOW, REFUSE),
+  ]);
