@@ -74,12 +74,62 @@ const scanner = {
   },
 };
 
+/**
+ * `fluentbox/traced`. Tools that trace an app's files, such as Next.js, cannot see what a runner loads, nor what is loaded
+ * by a computed name. This names all of it, in a function that is never called.
+ */
+const traced = {
+  name: "traced",
+  buildStart() {
+    const sources = ["host", "sandbox"].flatMap((folder) =>
+      readdirSync(folder, { recursive: true }).flatMap((name) =>
+        name.endsWith(".ts") ? read(`${folder}/${name}`) : [],
+      ),
+    );
+    const { dependencies, optionalDependencies } = JSON.parse(read("package.json"));
+    const isOurs = (name) => /^(@[^/]+\/)?[^/]+/.exec(name)[0] in { ...dependencies, ...optionalDependencies };
+    const found = (pattern) =>
+      sources.flatMap((text) => [...text.matchAll(pattern)].map(([, name]) => name)).filter(isOurs);
+    const ajv = ["", "/dist/2019", "/dist/2020"].map((path) => `ajv${path}`);
+    for (const name of readdirSync("node_modules/ajv/dist/runtime"))
+      if (name.endsWith(".js") && name !== "re2.js") ajv.push(`ajv/dist/runtime/${name}`);
+    const quickjs = "@jitl/quickjs-wasmfile-release-sync";
+    const calls = {
+      import: found(/(?:\bimport\(|^import (?!type)[^;]*from )"([^"]+)"/gm).filter((name) => name !== "commander"),
+      require: [
+        ...found(/(?:\b(?:lazy|require\w*)(?:<[^"]*?>)?|meta\.url\))\(\s*"([^"]+)"/g),
+        ...ajv,
+        `${quickjs}/emscripten-module`,
+      ],
+      "require.resolve": [`${quickjs}/wasm`, "@hyzyla/pdfium/pdfium.wasm", "mediainfo.js/MediaInfoModule.wasm"],
+    };
+    const built = [
+      "fluentbox-runner.cjs",
+      "fluentbox-runner-serve.cjs",
+      "fluentbox-parsers.js",
+      "guest.snapshot",
+      "scan.wasm",
+    ];
+    const lines = [
+      ...Object.entries(calls).flatMap(([how, names]) => [...new Set(names)].map((name) => `${how}("${name}");`)),
+      ...built.map((name) => `require("fs").readFileSync(require("path").join(__dirname, "${name}"));`),
+    ];
+    this.emitFile({
+      type: "asset",
+      fileName: "traced.cjs",
+      source: `exports.neverCalled = () => {\n${lines.join("\n")}\n};\n`,
+    });
+  },
+};
+
 const plugins = [virtual, typescript];
 
 rmSync("dist", { recursive: true, force: true });
 
 export default [
   { input: ENTRIES, external, plugins: [...plugins, scanner], output: { dir: "dist" } },
+  // For jest, which cannot require an ES module. Node itself can, and so has one copy of each class.
+  { input: ENTRIES.index, external, plugins: [...plugins, traced], output: { file: "dist/index.cjs", format: "cjs" } },
   { input: ENTRIES, external, plugins: [dts()], output: { dir: "dist", chunkFileNames: "[name]-[hash].d.ts" } },
   { input: { "fluentbox-parsers": "./host/parsers/main.ts" }, external, plugins, output: { dir: "dist" } },
   // The two programs are CommonJS, which Node starts sooner.

@@ -144,7 +144,7 @@ export class Journal implements Applying {
     const fd = fs.openSync(this.pathOf("progress"), fs.constants.O_WRONLY | fs.constants.O_CREAT, 0o600);
     try {
       fs.writeSync(fd, `${this.phase} ${this.isForward ? "forward" : "back"} ${applied}`.padEnd(32), 0);
-      fs.fsyncSync(fd);
+      syncOpen(fd);
     } finally {
       fs.closeSync(fd);
     }

@@ -2,6 +2,7 @@
 import fs from "node:fs";
 import { addTo } from "../common/groups";
 import type { Metadata } from "../disk/metadata";
+import { syncOpen } from "../disk/sync";
 import type { Stat } from "../disk/system";
 import { fingerprintOf, matches, type DirectoryPrint, type Fingerprint } from "./fingerprints";
 
@@ -68,7 +69,7 @@ export class Ledger {
     const fd = fs.openSync(path, "a", 0o600);
     try {
       fs.writeFileSync(fd, this.#unsaved.map((note) => `\n${JSON.stringify(note)}`).join(""));
-      fs.fsyncSync(fd);
+      syncOpen(fd);
     } finally {
       fs.closeSync(fd);
     }

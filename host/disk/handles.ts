@@ -1,5 +1,6 @@
 /** Directories that are opened, each from its parent, before anything in them is touched. */
 import fs from "node:fs";
+import { invalidPolicy } from "../common/errors";
 import { joinPath } from "../common/paths";
 import { libc } from "./libc";
 import { linuxSystem } from "./linux";
@@ -16,6 +17,11 @@ let chosen: System | undefined;
 export function system(): System {
   if (chosen) return chosen;
   const calls = libc();
+  // Yarn patches Node's file calls, so that they give zip files and folders named __virtual__ a meaning.
+  if (!calls && process.versions.pnp)
+    throw invalidPolicy(
+      "Under Yarn's Plug'n'Play, files need Linux and the optional package koffi. Install that, or set nodeLinker: node-modules.",
+    );
   return (chosen = calls ? linuxSystem(calls) : portableSystem());
 }
 

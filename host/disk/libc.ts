@@ -2,6 +2,7 @@
  * Every foreign call. The buffers that the kernel writes to are made here, and their sizes are given here, so no other
  * file can cause a write past the end of one. A failure is thrown as Node would throw it.
  */
+import fs from "node:fs";
 import { createRequire } from "node:module";
 import type * as Koffi from "koffi";
 import { attempt } from "../common/attempt";
@@ -67,6 +68,9 @@ function bind(koffi: typeof Koffi) {
   const renameat = declare("int renameat(int, const char *, int, const char *)");
   const renameat2 = optional("int renameat2(int, const char *, int, const char *, int)");
   const fchownat = declare("int fchownat(int, const char *, uint32_t, uint32_t, int)");
+  const fsync = declare("int fsync(int)");
+  const fchmod = declare("int fchmod(int, uint32_t)");
+  const fchown = declare("int fchown(int, uint32_t, uint32_t)");
   const futimens = declare("int futimens(int, void *)");
   const utimensat = declare("int utimensat(int, const char *, void *, int)");
   const flistxattr = declare("long flistxattr(int, void *, size_t)");
@@ -116,6 +120,9 @@ function bind(koffi: typeof Koffi) {
       checked(renameat2(from, text(name), to, text(toName), flags)),
     lchownat: (fd: number, name: string, uid: number, gid: number) =>
       checked(fchownat(fd, text(name), uid, gid, AT_SYMLINK_NOFOLLOW)),
+    fsyncSync: (fd: number) => void checked(fsync(fd)),
+    fchmodSync: (fd: number, mode: number) => void checked(fchmod(fd, mode)),
+    fchownSync: (fd: number, uid: number, gid: number) => void checked(fchown(fd, uid >>> 0, gid >>> 0)),
     futimens: (fd: number, given: Timespecs) => checked(futimens(fd, times(given))),
     lutimensat: (fd: number, name: string, given: Timespecs) =>
       checked(utimensat(fd, text(name), times(given), AT_SYMLINK_NOFOLLOW)),
@@ -177,3 +184,12 @@ let loaded: { libc: Libc | undefined } | undefined;
 
 /** `undefined` on another system, or where koffi is absent or does not load, or an old sandbox forbids `statx`. */
 export const libc = (): Libc | undefined => (loaded ??= { libc: heap.exempt(load) }).libc;
+
+interface OpenFileCalls {
+  fsyncSync(fd: number): void;
+  fchmodSync(fd: number, mode: number): void;
+  fchownSync(fd: number, uid: number, gid: number): void;
+}
+
+/** Node's permission model has no flag that allows these three on a file that it has let a program open for writing. */
+export const openFileCalls = (): OpenFileCalls => ("permission" in process && libc()) || fs;

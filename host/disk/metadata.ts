@@ -1,7 +1,7 @@
 /** All that `cp -a` keeps of a file but its bytes. */
-import fs from "node:fs";
 import { hasCode } from "../common/errors";
 import { system, type Spot } from "./handles";
+import { openFileCalls } from "./libc";
 import { kindOf, type Stat, type Times } from "./system";
 
 export interface Metadata extends Times, Pick<Stat, "uid" | "gid" | "mode"> {
@@ -63,7 +63,8 @@ function attempt(change: () => void, ...alsoCannot: string[]): boolean {
   }
 }
 
-export const setMode = (fd: number, mode: number): boolean => attempt(() => fs.fchmodSync(fd, mode & 0o7777));
+export const setMode = (fd: number, mode: number): boolean =>
+  attempt(() => openFileCalls().fchmodSync(fd, mode & 0o7777));
 export const setTimes = (fd: number, times: Times): boolean => attempt(() => system().setTimes(fd, times));
 
 export interface Imitation {
@@ -79,8 +80,9 @@ export function imitate(fd: number, like: Metadata): Imitation {
   const born = system().statOpen(fd);
   const losses = new Set<Loss>();
   const isOwned =
-    (born.uid === like.uid && born.gid === like.gid) || attempt(() => fs.fchownSync(fd, like.uid, like.gid));
-  if (!isOwned) attempt(() => fs.fchownSync(fd, -1, like.gid));
+    (born.uid === like.uid && born.gid === like.gid) ||
+    attempt(() => openFileCalls().fchownSync(fd, like.uid, like.gid));
+  if (!isOwned) attempt(() => openFileCalls().fchownSync(fd, -1, like.gid));
   const inherited = system().attributes(fd);
   // An ACL comes last, since it may take away the permission that setting the others needs.
   for (const name of [...Object.keys(like.attributes).filter((it) => !ACLS.includes(it)), ...ACLS]) {

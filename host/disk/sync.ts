@@ -2,6 +2,7 @@
 import fs from "node:fs";
 import { hasCode } from "../common/errors";
 import { system, type DirectoryHandle } from "./handles";
+import { openFileCalls } from "./libc";
 import { isAbsence } from "./os-errors";
 
 const MOST_OPEN = 128;
@@ -9,7 +10,7 @@ const MOST_OPEN = 128;
 /** Some file systems cannot sync a directory, and have nothing to sync. */
 export function syncOpen(fd: number): void {
   try {
-    fs.fsyncSync(fd);
+    openFileCalls().fsyncSync(fd);
   } catch (error) {
     if (!hasCode(error, "EINVAL", "ENOTSUP", "ENOSYS")) throw error;
   }

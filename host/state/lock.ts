@@ -6,6 +6,7 @@
 import fs from "node:fs";
 import { constants } from "node:os";
 import { join } from "node:path";
+import { attempt } from "../common/attempt";
 import { FluentboxError, hasCode } from "../common/errors";
 import type { StateLocation } from "../common/state-location";
 import { systemError } from "../disk/os-errors";
@@ -34,17 +35,19 @@ function readClaim(path: string): Claim | undefined {
   }
 }
 
-/** `/tmp` is everyone's, so the shared directory is used only if it is this user's own. */
+/** `/tmp` is everyone's, so the shared directory is used only if it is this user's own, and can be written to. */
 function directoriesOf({ directory, sharedLocks }: StateLocation): string[] {
   const own = join(directory, "locks");
   makePrivateDirectory(own);
-  try {
+  const canShare = attempt(() => {
     makePrivateDirectory(sharedLocks);
+    fs.accessSync(sharedLocks, fs.constants.R_OK | fs.constants.W_OK | fs.constants.X_OK);
+    // `access` knows nothing of Landlock.
+    fs.opendirSync(sharedLocks).closeSync();
     const stats = fs.lstatSync(sharedLocks);
-    return stats.isDirectory() && stats.uid === process.geteuid?.() ? [own, sharedLocks] : [own];
-  } catch {
-    return [own];
-  }
+    return stats.isDirectory() && stats.uid === process.geteuid?.();
+  });
+  return canShare ? [own, sharedLocks] : [own];
 }
 
 export class Lock {

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { failed, host, newHost, succeeded } from "../support/host.js";
 import { CLI, runnerWith, startNode, WITHOUT_WALLS, wrappingLibc } from "../support/processes.js";
-import { contents, scratch, sleep, until } from "../support/scratch.js";
+import { contents, PROJECT, scratch, sleep, until } from "../support/scratch.js";
 import { disk, everything, mounting, sh, warningsOf } from "./disks.js";
 
 test.each(["exFAT", "NTFS", "ext4"])("a move to %s that fills it up is rolled back", async (kind) => {
@@ -114,4 +114,17 @@ test("watch hears of a disk that is mounted in its tree, or mounted again", asyn
   }
   watcher.child.kill();
   expect((await watcher.ended).status).toBe(0);
+});
+
+test("a commit works where /tmp is read-only, and has the folder of locks in it", async () => {
+  const on = disk("tmpfs");
+  sh("mkdir tmp tmp/.fluentbox-locks-0 files state; touch files/a", on.path);
+  // In a namespace of its own, the disk is at /mnt, and its folder tmp stands in for the real one.
+  const mounts = `mount --bind ${on.path} /mnt; mount --bind /mnt/tmp /tmp; mount -o remount,ro,bind /tmp`;
+  const project = `mount --bind ${PROJECT} /media`;
+  const command = `${process.execPath} /media/dist/cli.cjs eval "fs.Dir(\\".\\").files.delete()" --write /mnt/files --state-dir /mnt/state`;
+  expect([sh(`unshare -m sh -ec '${project}; ${mounts}; ${command}'`), contents(join(on.path, "files"))]).toEqual([
+    "1\n",
+    {},
+  ]);
 });

@@ -137,3 +137,18 @@ describe("installed from a tarball", () => {
     },
   );
 });
+
+test("fluentbox/traced names every package that the library or a runner loads", () => {
+  const read = (path) => fs.readFileSync(join(PROJECT, path), "utf8");
+  const { dependencies, optionalDependencies } = JSON.parse(read("package.json"));
+  const named = (name) => new RegExp(`\\("${name}["/]`).test(read("dist/traced.cjs"));
+  expect(Object.keys({ ...dependencies, ...optionalDependencies }).filter((name) => !named(name))).toEqual([
+    "commander",
+  ]);
+});
+
+test("it can be required where an ES module cannot be, as in jest", async () => {
+  const source = `require("fluentbox").createHost().run("6 * 7").then(({ value }) => console.log(value))`;
+  const ended = await startNode(["--no-experimental-require-module", "-e", source], { cwd: PROJECT }).ended;
+  expect(ended.stdout, ended.stderr).toBe("42\n");
+});

@@ -6,7 +6,7 @@ import { describe, expect, test } from "vitest";
 import { SAMPLES } from "../support/archives.js";
 import { leftovers } from "../support/faults.js";
 import { failed, newHost, succeeded, writable } from "../support/host.js";
-import { LIBRARY, runnersOf, runnerWith, start } from "../support/processes.js";
+import { LIBRARY, runnersOf, runnerWith, start, startNode } from "../support/processes.js";
 import { contents, scratch } from "../support/scratch.js";
 
 /** Runs an app under `prlimit`, and gives the JSON that it prints. */
@@ -123,4 +123,12 @@ test("a runner that cannot load says what it lacks, and shows no path", async ()
   const { message } = failed(await newHost({ runnerPath }).run("1"));
   expect(message).toMatch(/could not load @jitl\/quickjs-wasmfile-release-sync\. .*docs\/deploying/);
   expect(message).not.toMatch(/tmp|tried again/);
+});
+
+test("a user with no home is told to give stateDir", async () => {
+  const source = `import os from "node:os"; os.homedir = () => { throw new Error("uv_os_homedir returned ENOENT"); };
+    (await import("node:module")).syncBuiltinESMExports();
+    try { (await import("${LIBRARY}")).createHost(); } catch ({ code, message }) { console.log(code, message); }`;
+  const { stdout } = await startNode(["--input-type=module", "-e", source], { env: { XDG_STATE_HOME: "" } }).ended;
+  expect(stdout).toMatch(/^INVALID_POLICY.*Give stateDir/);
 });
