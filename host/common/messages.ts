@@ -164,9 +164,9 @@ export interface Replies {
 export type ToRunner =
   /** With `roots`, no tree outside those is touched. */
   | { type: "configure"; state: StateLocation; retention: Retention; roots: string[] | undefined }
-  /** `serial` is what cancels it. */
-  | { type: "job"; serial: number; job: Job; start: Start }
-  | { type: "task"; task: Task }
+  /** `serial` is what cancels it. With `mayDecline`, the app has another runner to try if this one answers `shut-out`. */
+  | { type: "job"; serial: number; job: Job; start: Start; mayDecline: boolean }
+  | { type: "task"; task: Task; mayDecline: boolean }
   | { type: "answer"; call: number; answer: Answer }
   | { type: "verdict"; commit: boolean }
   | { type: "forget"; plugin: number }
@@ -203,6 +203,8 @@ export type FromRunner =
   | { type: "call"; call: number; name: string; argument: unknown }
   | { type: "warning"; text: string }
   | { type: "unknown-plugin" }
+  /** Landlock keeps it out of a directory that the work needs, which has been replaced since the runner started. */
+  | { type: "shut-out" }
   /** The script has succeeded and has something to commit. From the verdict on, the app does not kill the runner. */
   | { type: "proposal"; outcome: Outcome & { ok: true } }
   | { type: "intent"; intent: Intent }

@@ -11,6 +11,8 @@ import { askForWriters, crash, die, send } from "./channel";
 import { coded } from "./failure";
 import { Runner } from "./runner";
 import { doTask, unmetered } from "./tasks";
+import { isInLandlock } from "./walls";
+import { directoriesOf, isShutOut } from "./walls/shut-out";
 import { startWatchdog } from "./watchdog";
 
 function answerTask(runner: Runner, task: Task): Answer {
@@ -32,7 +34,14 @@ const machine = Machine.start(OPERATIONS);
 let runner: Runner | undefined;
 let queue = Promise.resolve();
 
+function mustDecline(message: ToRunner): boolean {
+  if (!isInLandlock() || (message.type !== "job" && message.type !== "task")) return false;
+  const directories = message.type === "job" ? directoriesOf(message.job) : runner!.roots!;
+  return isShutOut(directories, runner!.state, message.mayDecline);
+}
+
 async function work(message: ToRunner): Promise<void> {
+  if (mustDecline(message)) return send({ type: "shut-out" });
   if (message.type === "configure") {
     runner = new Runner(await machine, message.state, message.retention, message.roots);
     try {

@@ -78,7 +78,6 @@ export class Executor implements RunServices {
     const run = new ScriptRun(this, submission, placement);
     const account = this.#accountOf(run.tenant);
     const groups = [placement.signal, placement.owner].filter((group) => group !== undefined);
-    this.pool.settings.roots?.refresh(submission.job.policy.mounts);
     this.#scripts.add(run);
     for (const group of groups) this.#join(group, run);
     if (placement.signal?.aborted) run.cancel(cancelled());
@@ -94,7 +93,6 @@ export class Executor implements RunServices {
   async task(task: Task, onEntry?: (entry: unknown) => void): Promise<unknown> {
     const tenant = "tenant" in task ? task.tenant : undefined;
     const run = new TaskRun(this, task, tenant ?? THE_APP, this.nesting.isInHostCall, onEntry);
-    this.pool.settings.roots?.refresh();
     this.#tasks.add(run);
     run.begin();
     const answer = await run.ended;

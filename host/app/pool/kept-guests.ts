@@ -92,6 +92,10 @@ export class KeptGuest {
     this.#setImage(image);
   }
 
+  isIn(runner: RunnerProcess): boolean {
+    return this.#runner === runner;
+  }
+
   /** Takes back the runner in which its run has ended. */
   settle(runner: RunnerProcess, fate: Fate): void {
     const { pool } = this.all.executor;
@@ -147,7 +151,6 @@ export class KeptGuests {
       );
     }
     const guest = new KeptGuest(this, tenant, what);
-    executor.pool.settings.roots?.refresh();
     if (executor.scheduler.capacity.maxWaiting === 0) guest.own(executor.pool.dedicated(engineMemoryBytes));
     this.#guests.add(guest);
     async function close(): Promise<void> {

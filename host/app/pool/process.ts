@@ -60,7 +60,7 @@ export class RunnerProcess {
       }
     }).then((death) => this.#reportExit(death));
     this.listen(undefined);
-    this.#reply(roots?.reach);
+    this.#reply(roots?.prepareReach());
     this.send({ type: "configure", state, retention, roots: roots?.real });
   }
 

@@ -1,8 +1,9 @@
 /**
  * The option `roots`: the directories outside which a host has no mounts, and to which Landlock holds its runners.
  *
- * Landlock knows a directory by its inode, and its rules cannot be widened. So when a root is made anew, a disk is mounted
- * on it, or a plugin is loaded from elsewhere, `version` changes, and the pool replaces its runners as they come up.
+ * Landlock knows a directory by its inode, and its rules cannot be widened. So a runner is shut out of a root that has been
+ * made anew or mounted again. It checks for that before each run, and says so. `version` then changes, and the pool replaces
+ * its runners as they come up.
  */
 import fs from "node:fs";
 import { dirname, resolve } from "node:path";
@@ -11,24 +12,9 @@ import { invalidPolicy, quote } from "../../common/errors";
 import type { Reach } from "../../common/messages";
 import { isWithin } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
-import type { StateLocation } from "../../common/state-location";
+import { realPath, type StateLocation } from "../../common/state-location";
 
-interface Directory {
-  real: string;
-  identity: string;
-  owner: number;
-}
-
-const find = (path: string): Directory | undefined =>
-  attempt(() => {
-    const real = fs.realpathSync.native(path);
-    const stats = fs.statSync(real);
-    return stats.isDirectory()
-      ? { real, identity: `${real} ${stats.dev} ${stats.ino} ${stats.birthtimeMs}`, owner: stats.uid }
-      : undefined;
-  });
-
-/** A runner may not open the directories above its own, so it could not sync them. */
+/** A runner could not make such a directory behind Landlock, nor sync those above it. */
 function makeDurably(path: string): void {
   const first = fs.existsSync(path) ? undefined : fs.mkdirSync(path, { recursive: true, mode: 0o700 });
   for (let made = path; first !== undefined && made.length >= first.length; made = dirname(made)) {
@@ -40,8 +26,8 @@ function makeDurably(path: string): void {
 
 export class Roots {
   version = 0;
-  /** By the path that the app gave, or that fluentbox keeps its own files at: what was last found there. */
-  readonly #found = new Map<string, Directory | undefined>();
+  /** The roots, with no links in them. */
+  real: string[];
   readonly #given: string[];
   readonly #codeFolders = new Set<string>();
 
@@ -50,53 +36,37 @@ export class Roots {
     private readonly state: StateLocation,
   ) {
     this.#given = given.map((path) => resolve(path));
-    this.#given.forEach((path, index) => {
-      this.#look(path);
-      if (!this.#found.get(path))
-        throw invalidPolicy(
-          `options.roots[${index}]: ${quote(given[index])} is not a directory that the app can open. Make it first.`,
-        );
-    });
+    this.real = this.#given.map(realPath);
+    const bad = this.real.findIndex((path) => !attempt(() => fs.statSync(path).isDirectory()));
+    if (bad >= 0)
+      throw invalidPolicy(
+        `options.roots[${bad}]: ${quote(given[bad])} is not a directory that the app can open. Make it first.`,
+      );
   }
 
-  /** The roots, with no links in them. */
-  get real(): string[] {
-    return this.#given.flatMap((path) => this.#found.get(path)?.real ?? []);
-  }
-
-  get reach(): Reach {
+  /** For a runner that is about to start. If one of fluentbox's own directories cannot be made, whatever needs it says so. */
+  prepareReach(): Reach {
     const { directory, sharedLocks } = this.state;
+    for (const own of [directory, sharedLocks]) attempt(() => makeDurably(own));
     // `/tmp` is everyone's. Another user could have put a link there, to any directory at all.
-    const locks = this.#found.get(sharedLocks);
-    const own =
-      locks?.real === sharedLocks && locks.owner === process.geteuid?.() ? [directory, sharedLocks] : [directory];
-    return { writable: [...this.real, ...own], readable: [...this.#codeFolders] };
+    const locks = attempt(() => fs.lstatSync(sharedLocks));
+    const canShare = locks?.isDirectory() && locks.uid === process.geteuid?.();
+    return {
+      writable: [...this.real, directory, ...(canShare ? [sharedLocks] : [])],
+      readable: [...this.#codeFolders],
+    };
   }
 
-  #look(path: string): void {
-    const now = find(path);
-    if (now?.identity !== this.#found.get(path)?.identity) this.version++;
-    this.#found.set(path, now);
-  }
-
-  #rootOf(path: string): string | undefined {
-    return this.#given.find((root) => isWithin(path, this.#found.get(root)?.real ?? root));
-  }
-
-  /** Before a run. It looks again at the roots that hold these mounts, or with none given, at all of them. */
-  refresh(mounts?: readonly ResolvedMount[]): void {
-    for (const root of mounts?.flatMap(({ source }) => this.#rootOf(source) ?? []) ?? this.#given) this.#look(root);
-    for (const own of [this.state.directory, this.state.sharedLocks]) {
-      // Behind Landlock, a runner could not make it. If it cannot be made here either, whatever needs it will say so.
-      attempt(() => makeDurably(own));
-      this.#look(own);
-    }
+  #holds(path: string): boolean {
+    return this.real.some((root) => isWithin(path, root));
   }
 
   admit(mounts: readonly ResolvedMount[]): void {
-    const outside = (): number => mounts.findIndex(({ source }) => this.#rootOf(source) === undefined);
+    const outside = (): number => mounts.findIndex(({ source }) => !this.#holds(source));
+    if (outside() < 0) return;
     // A root may be a link that now leads elsewhere.
-    if (outside() >= 0) this.refresh();
+    const real = this.#given.map(realPath);
+    if (real.some((path, index) => path !== this.real[index])) [this.real, this.version] = [real, this.version + 1];
     const index = outside();
     if (index < 0) return;
     throw invalidPolicy(
@@ -106,8 +76,8 @@ export class Roots {
 
   /** Lets runners read the real folder of a plugin or of a script's modules. */
   allowCode(folder: string): void {
-    if (this.#rootOf(folder) !== undefined) return this.#look(this.#rootOf(folder)!);
+    if (this.#holds(folder) || this.#codeFolders.has(folder)) return;
     this.#codeFolders.add(folder);
-    this.#look(folder);
+    this.version++;
   }
 }

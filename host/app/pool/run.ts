@@ -20,6 +20,9 @@ import { crashed } from "./outcomes";
 import type { Pool } from "./pool";
 import type { RunnerListener, RunnerProcess } from "./process";
 
+/** How a run leaves its runner: with its guest's fate; as an image; or before the runner has done anything with it. */
+export type Parting = Fate | "asleep" | "declined";
+
 /** What the runs of one host share. */
 export interface RunServices {
   readonly pool: Pool;
@@ -115,9 +118,21 @@ export abstract class Run<Ending> implements Claimant {
 
   #hear(message: FromRunner): void {
     if (message.type === "blocked") return this.services.scheduler.setBlocked(this.ticket, message.isBlocked);
+    if (message.type === "shut-out") return this.#tryNewerRunner();
     if (message.type === "intent") this.intent = message.intent;
     if (message.type === "started" && this.state.name === "starting") this.moveTo({ name: "running" });
     this.onMessage(message);
+  }
+
+  /** A new runner's walls are as good as any other's would be, and a context cannot leave a runner that it owns. */
+  protected get mayDecline(): boolean {
+    return this.runner!.wasIdle && !this.ownsRunner;
+  }
+
+  #tryNewerRunner(): void {
+    this.services.pool.settings.roots!.version++;
+    this.leaveRunner("declined");
+    void this.#start();
   }
 
   /** Whether the run has been sent to a runner that has not taken it yet. */
@@ -156,8 +171,7 @@ export abstract class Run<Ending> implements Claimant {
       );
   }
 
-  /** `fate` is what has become of the guest, if the run has one that is kept. */
-  protected leaveRunner(fate: Fate | "asleep"): void {
+  protected leaveRunner(fate: Parting): void {
     const { runner } = this;
     this.runner = undefined;
     this.clearTimer();
@@ -165,7 +179,7 @@ export abstract class Run<Ending> implements Claimant {
     if (runner) this.giveBack(runner, fate);
   }
 
-  protected giveBack(runner: RunnerProcess, _fate: Fate | "asleep"): void {
+  protected giveBack(runner: RunnerProcess, _fate: Parting): void {
     this.services.pool.giveBack(runner);
   }
 

@@ -5,7 +5,7 @@
 import { LONGEST_DELAY_MS, sharedNow } from "../../common/clock";
 import type { FluentboxError } from "../../common/errors";
 import { emptyUsage, limitError, type Limits } from "../../common/limits";
-import { PROMPT_LINES, type Fate, type FromRunner, type Outcome, type Parked, type Start } from "../../common/messages";
+import { PROMPT_LINES, type FromRunner, type Outcome, type Parked, type Start } from "../../common/messages";
 import type { Log, Result, Usage } from "../../common/types";
 import type { Gate } from "../scheduling/scheduler";
 import { stageOf } from "../scheduling/states";
@@ -15,7 +15,7 @@ import { callFunction } from "./host-functions";
 import { crashed, failure } from "./outcomes";
 import type { RunnerProcess } from "./process";
 import { Reporter } from "./reporter";
-import { Run, type RunServices } from "./run";
+import { Run, type Parting, type RunServices } from "./run";
 import { RunClock } from "./run-clock";
 import { jobFor, type Placement, type Review, type Submission } from "./submission";
 
@@ -99,13 +99,13 @@ export class ScriptRun extends Run<Result> {
 
   #sendJob(withBundle: boolean): void {
     const job = jobFor(this.submission, this.#start, withBundle);
-    this.runner!.send({ type: "job", serial: this.#serial, job, start: this.#start });
+    this.runner!.send({ type: "job", serial: this.#serial, job, start: this.#start, mayDecline: this.mayDecline });
   }
 
-  protected override giveBack(runner: RunnerProcess, fate: Fate | "asleep"): void {
+  protected override giveBack(runner: RunnerProcess, fate: Parting): void {
     const { guest } = this.placement;
-    if (guest && fate !== "asleep") guest.settle(runner, fate);
-    else super.giveBack(runner, fate);
+    if (!guest || fate === "asleep") super.giveBack(runner, fate);
+    else guest.settle(runner, fate !== "declined" ? fate : guest.isIn(runner) ? "kept" : "reverted");
   }
 
   protected onMessage(message: FromRunner): void {

@@ -31,7 +31,7 @@ export class TaskRun extends Run<Answer> {
   }
 
   protected send(): void {
-    this.runner!.send({ type: "task", task: this.task });
+    this.runner!.send({ type: "task", task: this.task, mayDecline: this.mayDecline });
   }
 
   protected onMessage(message: FromRunner): void {

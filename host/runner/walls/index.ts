@@ -18,6 +18,8 @@ import { noNewRings, runnerFilter } from "./seccomp";
 const RESTARTED = "fluentbox-runner";
 const RESTARTED_IN_LANDLOCK = "fluentbox-runner+landlock";
 
+export const isInLandlock = (): boolean => process.argv0 === RESTARTED_IN_LANDLOCK;
+
 const hasRing = (): boolean =>
   (attempt(() => fs.readdirSync("/proc/self/fd")) ?? []).some(
     (fd) => attempt(() => fs.readlinkSync(`/proc/self/fd/${fd}`)) === "anon_inode:[io_uring]",
@@ -35,16 +37,16 @@ function restart(calls: Libc, name: string): void {
 
 /** Gives the walls that stand whole. `readReach` gives what the app has sent first of all. */
 export function raiseWalls(readReach: () => Reach | undefined): Wall[] {
-  const isRestarted = process.argv0 === RESTARTED || process.argv0 === RESTARTED_IN_LANDLOCK;
+  const isRestarted = process.argv0 === RESTARTED || isInLandlock();
   const reach = isRestarted ? undefined : readReach();
   const calls = libc();
   if (!calls || attempt(calls.forbidNewPrivileges) === undefined) return [];
   const isRingOpen = hasRing();
   if (!isRestarted) {
-    const isInLandlock = reach !== undefined && attempt(() => restrictTo(calls, reach));
+    const isHeld = reach !== undefined && attempt(() => restrictTo(calls, reach));
     const canShedRing = isRingOpen && attempt(() => calls.seccomp(noNewRings()));
-    if (isInLandlock || canShedRing) restart(calls, isInLandlock ? RESTARTED_IN_LANDLOCK : RESTARTED);
+    if (isHeld || canShedRing) restart(calls, isHeld ? RESTARTED_IN_LANDLOCK : RESTARTED);
   }
   const walls: Wall[] = attempt(() => calls.seccomp(runnerFilter(isRingOpen))) && !isRingOpen ? ["seccomp"] : [];
-  return process.argv0 === RESTARTED_IN_LANDLOCK ? [...walls, "landlock"] : walls;
+  return isInLandlock() ? [...walls, "landlock"] : walls;
 }
