@@ -1,34 +1,15 @@
-/**
- * Journals as commit cb734b9 wrote them. Each fixture lists a tree and a state directory at one moment of a commit or an
- * undo of one script, with `$ROOT` for the tree's path. Entries with the same `ino` are hard links.
- */
+/** Journals of format 1, as commit cb734b9 wrote them. */
 import fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { newHost, succeeded, writable } from "../support/host.js";
+import { restoreFixture } from "../support/fixtures.js";
+import { succeeded, writable } from "../support/host.js";
 import { hearWarnings } from "../support/processes.js";
-import { contents, fill, PROJECT, scratch, until } from "../support/scratch.js";
+import { contents, fill, until } from "../support/scratch.js";
 
 const BEFORE = { a: "A", b: "BB", "d/": "", "d/c": "C", "d/l": "-> c", "e/": "", "e/f": "F" };
 
-function restore(name) {
-  const { tree, state } = JSON.parse(fs.readFileSync(join(PROJECT, `test/fixtures/journals-1/${name}.json`), "utf8"));
-  const [root, stateDir, linked] = [scratch(), scratch(), new Map()];
-  const entries = [...tree.map((entry) => [root, entry]), ...state.map((entry) => [stateDir, entry])];
-  for (const [base, { path: relative, mode, mtimeMs, ino, text }] of entries) {
-    const path = join(base, relative);
-    if (text === undefined) fs.mkdirSync(path);
-    else if (linked.has(ino)) fs.linkSync(linked.get(ino), path);
-    else if (mode >> 12 === 0o12) fs.symlinkSync(text, path);
-    else fs.writeFileSync(path, text.replaceAll("$ROOT", root));
-    if (mode >> 12 !== 0o12) fs.chmodSync(path, mode);
-    fs.lutimesSync(path, 0, (mtimeMs + 0.0004) / 1000);
-    if (ino) linked.set(ino, path);
-  }
-  const shelf = ["pending", "history"].find((it) => state.some(({ path }) => path.startsWith(`${it}/`)));
-  const [changeId] = fs.readdirSync(join(stateDir, shelf));
-  return { root, stateDir, changeId, journal: join(stateDir, shelf, changeId), start: () => newHost({ stateDir }) };
-}
+const restore = (name) => restoreFixture(`journals-1/${name}`);
 
 const kept = (stateDir) =>
   Object.entries(contents(stateDir))
