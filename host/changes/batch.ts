@@ -6,8 +6,8 @@
 import { hasCode } from "../common/errors";
 import type { DirectoryHandle, Spot } from "../disk/handles";
 import type { Imitation, Metadata } from "../disk/metadata";
+import { forgetWriters } from "../disk/posix/writers";
 import { syncDirectory, SyncGroup } from "../disk/sync";
-import { forgetWriters } from "../disk/writers";
 import { changeDirectory } from "./directory-steps";
 import { beginMove, beginReplace, changeLength } from "./file-steps";
 import type { Ledger } from "./ledger";

@@ -1,7 +1,7 @@
 /** Knowing a file again after it has been moved, perhaps to another disk, and perhaps a month and a reboot later. */
 import { hasCode } from "../common/errors";
 import { DirectoryHandle, type Spot } from "../disk/handles";
-import { kindOf, type Stat } from "../disk/system";
+import { kindOf, type Stat } from "../disk/posix/system";
 
 export interface Fingerprint extends Pick<Stat, "mode" | "size" | "mtimeMs"> {
   /** Names the file within one change: its identity when it was planned for. Format version 1 has none. */

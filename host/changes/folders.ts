@@ -1,10 +1,10 @@
 /** Changes to a whole tree that are made a member at a time: merging it into another, and clearing out what is empty. */
 import { hasCode, quote } from "../common/errors";
 import { isWithin, joinPath } from "../common/paths";
-import { folderAt } from "../disk/resolver";
-import { pathOf, type View } from "../disk/view";
+import { folderAt } from "../disk/view/resolver";
+import { pathOf, type View } from "../disk/view/view";
 import { Entry, ENTRY_KINDS, entryAt } from "../engine/fs/entry";
-import { heap } from "../engine/heap";
+import { heap } from "../meters/heap";
 import { checkConflict, locate, type OnConflict } from "./destination";
 import { conflict } from "./failures";
 import type { Plan } from "./plan";

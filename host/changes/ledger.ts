@@ -2,8 +2,8 @@
 import fs from "node:fs";
 import { addTo } from "../common/groups";
 import type { Metadata } from "../disk/metadata";
+import type { Stat } from "../disk/posix/system";
 import { syncOpen } from "../disk/sync";
-import type { Stat } from "../disk/system";
 import { fingerprintOf, matches, type DirectoryPrint, type Fingerprint } from "./fingerprints";
 
 interface Note {

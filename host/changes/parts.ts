@@ -11,8 +11,8 @@ import {
   type Imitation,
   type Metadata,
 } from "../disk/metadata";
+import { kindOf, type Stat } from "../disk/posix/system";
 import { tryToLink, unlink } from "../disk/renaming";
-import { kindOf, type Stat } from "../disk/system";
 import type { Applying, Batch, Numbered } from "./batch";
 import type { Fingerprint } from "./fingerprints";
 import { checkAccess, checkRestorable } from "./losses";

@@ -1,8 +1,8 @@
 /** `a.txt`, `a 2.txt`, `a 3.txt`… What is known of such a series, so that each arrival need not go through all of it. */
 import { joinPath } from "../common/paths";
-import type { NodeKind } from "../disk/system";
-import { pathOf, type Place } from "../disk/view";
-import { heap } from "../engine/heap";
+import type { NodeKind } from "../disk/posix/system";
+import { pathOf, type Place } from "../disk/view/view";
+import { heap } from "../meters/heap";
 
 export interface Series {
   /** All up to this number are taken. The first has no number in its name. */

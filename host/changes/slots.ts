@@ -1,14 +1,14 @@
 import fs from "node:fs";
 import { dirname, join } from "node:path";
 import { readUnmetered, withFile, writeAt } from "../disk/bytes";
-import type { Content } from "../disk/content";
 import { DirectoryHandle, system, type Spot } from "../disk/handles";
 import { setTimes } from "../disk/metadata";
 import { ioError } from "../disk/os-errors";
-import type { Node } from "../disk/overlay";
+import type { Stat, Times } from "../disk/posix/system";
 import { renameOver, tryToLink, unlink } from "../disk/renaming";
-import type { Stat, Times } from "../disk/system";
-import { meter } from "../engine/meter";
+import type { Content } from "../disk/view/content";
+import type { Node } from "../disk/view/overlay";
+import { meter } from "../meters/meter";
 import { makePrivateDirectory } from "../state/files";
 import { ownerName } from "../state/owner";
 

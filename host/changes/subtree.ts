@@ -1,7 +1,7 @@
-import type { Node } from "../disk/overlay";
-import { pathOf, type Folder, type Place, type View } from "../disk/view";
-import { heap } from "../engine/heap";
-import { meter } from "../engine/meter";
+import type { Node } from "../disk/view/overlay";
+import { pathOf, type Folder, type Place, type View } from "../disk/view/view";
+import { heap } from "../meters/heap";
+import { meter } from "../meters/meter";
 import { refuseMount } from "./destination";
 
 /** Something in a directory that is moved, copied or deleted as a whole. */

@@ -2,14 +2,14 @@
 import { FluentboxError, hasCode, invalidArgument, quote } from "../common/errors";
 import { fold } from "../common/names";
 import { isWithin } from "../common/paths";
-import { Content } from "../disk/content";
 import type { Spot } from "../disk/handles";
 import { identityOf, isSameEntry } from "../disk/identity";
 import type { Metadata } from "../disk/metadata";
 import { ioError, notFound } from "../disk/os-errors";
-import type { Node } from "../disk/overlay";
-import { resolve } from "../disk/resolver";
-import { pathOf, type Folder, type Place } from "../disk/view";
+import { Content } from "../disk/view/content";
+import type { Node } from "../disk/view/overlay";
+import { resolve } from "../disk/view/resolver";
+import { pathOf, type Folder, type Place } from "../disk/view/view";
 import { Entry } from "../engine/fs/entry";
 import { hashFile } from "../engine/fs/hash";
 import { areOnOneMount } from "../state/trees";

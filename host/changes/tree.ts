@@ -1,7 +1,7 @@
 import { baseName, parentPath } from "../common/paths";
 import type { ResolvedMount } from "../common/policy";
 import type { DirectoryHandle, Spot } from "../disk/handles";
-import { View, type Folder, type Place } from "../disk/view";
+import { View, type Folder, type Place } from "../disk/view/view";
 import { changedSince } from "./failures";
 import type { Location } from "./steps";
 

@@ -2,14 +2,14 @@
 import { DONE } from "../../guest-api/protocol";
 import { invalidArgument, quote } from "../common/errors";
 import { isWithin, pathFrom } from "../common/paths";
-import { CHUNK_BYTES, Content } from "../disk/content";
-import { pathOf } from "../disk/view";
+import { CHUNK_BYTES, Content } from "../disk/view/content";
+import { pathOf } from "../disk/view/view";
 import { entryAt, type Entry } from "../engine/fs/entry";
-import { heap } from "../engine/heap";
 import { mapEntries, SKIP } from "../engine/iterators/files";
 import { fflate } from "../engine/libraries";
 import type { Pull } from "../engine/values/object";
 import { warnings } from "../engine/warnings";
+import { heap } from "../meters/heap";
 import { checkConflict, locate, type OnConflict } from "./destination";
 import { conflict } from "./failures";
 import type { Plan } from "./plan";

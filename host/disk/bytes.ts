@@ -4,7 +4,7 @@ import fs from "node:fs";
 import { constants } from "node:os";
 import { system, type Spot } from "./handles";
 import { systemError } from "./os-errors";
-import { kindOf, type Stat } from "./system";
+import { kindOf, type Stat } from "./posix/system";
 
 const CHUNK_BYTES = 1 << 18;
 const BLOCK_BYTES = 4096;

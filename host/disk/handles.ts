@@ -2,11 +2,11 @@
 import fs from "node:fs";
 import { invalidPolicy } from "../common/errors";
 import { joinPath } from "../common/paths";
-import { libc } from "./libc";
-import { linuxSystem } from "./linux";
 import { isAbsence, isSystemError } from "./os-errors";
-import { portableSystem } from "./portable";
-import type { Directory, Listed, Stat, System } from "./system";
+import { libc } from "./posix/libc";
+import { linuxSystem } from "./posix/linux";
+import { portableSystem } from "./posix/portable";
+import type { Directory, Listed, Stat, System } from "./posix/system";
 
 const { O_RDONLY, O_NOFOLLOW, O_NONBLOCK, O_NOCTTY } = fs.constants;
 const MOST_OPEN = 64;

@@ -2,10 +2,10 @@
 import fs from "node:fs";
 import { encodeName, fold } from "../common/names";
 import { baseName, parentPath } from "../common/paths";
-import { heap } from "../engine/heap";
+import { heap } from "../meters/heap";
 import { DirectoryHandle, statAt, type Spot } from "./handles";
 import { isSystemError, unlessRefused } from "./os-errors";
-import { kindOf, type Stat } from "./system";
+import { kindOf, type Stat } from "./posix/system";
 
 /** From statfs(2). */
 const [FUSE, NFS, CIFS, SMB2] = [0x65735546, 0x6969, 0xff534d42, 0xfe534d42];

@@ -1,8 +1,8 @@
 /** All that `cp -a` keeps of a file but its bytes. */
 import { hasCode } from "../common/errors";
 import { system, type Spot } from "./handles";
-import { openFileCalls } from "./libc";
-import { kindOf, type Stat, type Times } from "./system";
+import { openFileCalls } from "./posix/libc";
+import { kindOf, type Stat, type Times } from "./posix/system";
 
 export interface Metadata extends Times, Pick<Stat, "uid" | "gid" | "mode"> {
   attributes: Record<string, string>;

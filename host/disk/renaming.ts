@@ -5,7 +5,7 @@ import { fold } from "../common/names";
 import { DirectoryHandle, statAt, system, type Spot } from "./handles";
 import { mayInventInodes } from "./identity";
 import { isAbsence, systemError } from "./os-errors";
-import type { Directory } from "./system";
+import type { Directory } from "./posix/system";
 
 function pair(from: Spot, to: Spot): [Directory, string, Directory, string] {
   DirectoryHandle.openBoth(from.holder, to.holder);

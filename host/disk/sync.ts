@@ -2,8 +2,8 @@
 import fs from "node:fs";
 import { hasCode } from "../common/errors";
 import { system, type DirectoryHandle } from "./handles";
-import { openFileCalls } from "./libc";
 import { isAbsence } from "./os-errors";
+import { openFileCalls } from "./posix/libc";
 
 const MOST_OPEN = 128;
 

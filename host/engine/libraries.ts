@@ -13,7 +13,7 @@ import type Iconv from "iconv-lite";
 import type * as Jschardet from "jschardet";
 import type * as MimeTypes from "mime-types";
 import type * as Sucrase from "sucrase";
-import { heap } from "./heap";
+import { heap } from "../meters/heap";
 
 interface Token {
   start: number;

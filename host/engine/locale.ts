@@ -2,8 +2,8 @@
 import type { Value } from "../../guest-api/protocol";
 import { FluentboxError } from "../common/errors";
 import type { ResolvedPolicy } from "../common/policy";
-import { heap } from "./heap";
-import { meter } from "./meter";
+import { heap } from "../meters/heap";
+import { meter } from "../meters/meter";
 
 type Settings = Pick<ResolvedPolicy, "timeZone" | "locale" | "appLocale">;
 // ICU's objects are reached by the names that a script gives, and these are checked against a table first.

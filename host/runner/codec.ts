@@ -2,12 +2,12 @@
 import type { Codec } from "../../sandbox/saving";
 import { FluentboxError, toRunError } from "../common/errors";
 import type { RunError } from "../common/types";
-import type { View } from "../disk/view";
+import type { View } from "../disk/view/view";
 import { StoredSequence, type StoredKind } from "../engine/collections/stored-sequence";
 import { FileSize } from "../engine/file-size";
 import { Entry } from "../engine/fs/entry";
-import { heap } from "../engine/heap";
 import { ErrorRecord } from "../engine/values/errors";
+import { heap } from "../meters/heap";
 import { SourceError, type Position } from "./unit";
 
 type Data =

@@ -5,9 +5,9 @@ import { FluentboxError, quote, typeError } from "../common/errors";
 import { limitError } from "../common/limits";
 import type { Answer, Arrival } from "../common/messages";
 import { refuseResult } from "../common/validators";
-import { heap } from "../engine/heap";
-import { meter } from "../engine/meter";
 import { exportValue } from "../engine/values/export";
+import { heap } from "../meters/heap";
+import { meter } from "../meters/meter";
 import { send } from "./channel";
 import type { Checks } from "./checks";
 

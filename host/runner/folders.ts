@@ -7,9 +7,9 @@ import { isWithin, pathFrom } from "../common/paths";
 import { decodeSaved } from "../common/saved-text";
 import { readUnmetered } from "../disk/bytes";
 import { ioError } from "../disk/os-errors";
-import { resolve, type Resolved } from "../disk/resolver";
-import { pathOf, View } from "../disk/view";
-import { meter } from "../engine/meter";
+import { resolve, type Resolved } from "../disk/view/resolver";
+import { pathOf, View } from "../disk/view/view";
+import { meter } from "../meters/meter";
 import type { Library } from "./sources";
 
 /** No import can spell this name, so none can leave the folder and come back in. */

@@ -2,8 +2,8 @@
 import { GuestObject, Thrown, type Value } from "../../guest-api/protocol";
 import { sharedNow } from "../common/clock";
 import { FluentboxError } from "../common/errors";
-import { meter } from "../engine/meter";
 import { formatLog } from "../engine/values/print";
+import { meter } from "../meters/meter";
 import { flushLogs, send } from "./channel";
 import { Unhandled } from "./failure";
 import type { Awaited, Session } from "./session";

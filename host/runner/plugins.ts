@@ -4,7 +4,7 @@ import type { Machine } from "../../sandbox/machine";
 import type { Snapshot } from "../../sandbox/snapshot";
 import { MiB } from "../common/limits";
 import type { PluginProgram } from "../common/messages";
-import { meter } from "../engine/meter";
+import { meter } from "../meters/meter";
 import { reportUnhandled } from "./loop";
 import { compiling } from "./scripts";
 import type { Awaited, Session } from "./session";

@@ -1,9 +1,9 @@
 import type { Value } from "../../guest-api/protocol";
 import type { Presentation } from "../common/messages";
-import { meter } from "../engine/meter";
 import { Table } from "../engine/table";
 import { exportValue } from "../engine/values/export";
 import { formatValue, repr } from "../engine/values/print";
+import { meter } from "../meters/meter";
 import type { Session } from "./session";
 
 /** The script's value as it leaves the runner. Getters and lazy iterators run here, still under the deadline. */

@@ -1,6 +1,6 @@
 import { Thrown, type Value } from "../../guest-api/protocol";
 import type { ScriptProgram } from "../common/messages";
-import { meter } from "../engine/meter";
+import { meter } from "../meters/meter";
 import { NotCompiled } from "./failure";
 import { MAY_NEED_REWRITING, rewrite } from "./script-form";
 import type { Awaited, Session } from "./session";

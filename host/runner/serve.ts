@@ -5,7 +5,7 @@ import { OPERATIONS } from "../bridge/operations";
 import { sweepStaging } from "../changes/retention";
 import { frameReader } from "../common/frames";
 import type { Answer, Task, ToRunner } from "../common/messages";
-import { findWritersBy } from "../disk/writers";
+import { findWritersBy } from "../disk/posix/writers";
 import { lockWaits, stuck } from "../state/lock";
 import { askForWriters, crash, die, send } from "./channel";
 import { coded } from "./failure";

@@ -2,7 +2,7 @@ import { posix } from "node:path";
 import { API_FILENAME } from "../../guest-api/protocol";
 import { FluentboxError, hasCode, quote } from "../common/errors";
 import type { Bundle } from "../common/messages";
-import { heap } from "../engine/heap";
+import { heap } from "../meters/heap";
 import { SourceError, Unit, type Insertion, type Language } from "./unit";
 
 /** Where a script's imports come from. */

@@ -10,7 +10,7 @@ import { undo } from "../changes/undo";
 import { resolveLimits } from "../common/limits";
 import type { Task } from "../common/messages";
 import { DirectoryHandle } from "../disk/handles";
-import { meter } from "../engine/meter";
+import { meter } from "../meters/meter";
 import { send } from "./channel";
 
 const UNLIMITED = resolveLimits({

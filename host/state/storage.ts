@@ -4,8 +4,8 @@ import { limitError } from "../common/limits";
 import { baseName } from "../common/paths";
 import type { StateLocation } from "../common/state-location";
 import { parseTagged, stringifyTagged } from "../common/tagged-json";
-import { heap } from "../engine/heap";
-import { meter } from "../engine/meter";
+import { heap } from "../meters/heap";
+import { meter } from "../meters/meter";
 import { FORMAT_VERSION, moveDurably, namesIn, parseStored, readIfPresent, syncPath, writeAllDurably } from "./files";
 import { Lock } from "./lock";
 

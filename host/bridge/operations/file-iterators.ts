@@ -1,7 +1,7 @@
 import type { Value } from "../../../guest-api/protocol";
 import { hasCode, quote } from "../../common/errors";
-import { resolve } from "../../disk/resolver";
-import { createdMs, type Stat } from "../../disk/system";
+import { createdMs, type Stat } from "../../disk/posix/system";
+import { resolve } from "../../disk/view/resolver";
 import { mimeTypeOf } from "../../engine/contents/documents";
 import { duplicates } from "../../engine/fs/duplicates";
 import type { Entry } from "../../engine/fs/entry";

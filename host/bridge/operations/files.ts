@@ -1,10 +1,10 @@
 import { posix } from "node:path";
 import { FluentboxError, hasCode, quote } from "../../common/errors";
 import { extensionOf, parentPath, stemOf } from "../../common/paths";
-import { Content } from "../../disk/content";
 import { ioError } from "../../disk/os-errors";
-import { createdMs, type NodeKind, type Stat } from "../../disk/system";
-import { pathOf } from "../../disk/view";
+import { createdMs, type NodeKind, type Stat } from "../../disk/posix/system";
+import { Content } from "../../disk/view/content";
+import { pathOf } from "../../disk/view/view";
 import { FileSize } from "../../engine/file-size";
 import { absolute, Entry, entryAt, type TextOptions } from "../../engine/fs/entry";
 import { Selection } from "../../engine/fs/glob";

@@ -2,8 +2,8 @@
 import type { Value } from "../../../guest-api/protocol";
 import { sharedNow } from "../../common/clock";
 import { limitError } from "../../common/limits";
-import { meter } from "../../engine/meter";
 import { exportValue } from "../../engine/values/export";
+import { meter } from "../../meters/meter";
 import { anything, callback, guestObject, maybe, rest, text } from "../checks";
 import { functions, type Define, type Member, type TimerKind } from "../operation";
 

@@ -1,5 +1,5 @@
-import { heap } from "../../engine/heap";
 import { askIcu } from "../../engine/locale";
+import { heap } from "../../meters/heap";
 import { check, either, listOf, optional, text } from "../checks";
 import { functions } from "../operation";
 

@@ -3,7 +3,6 @@ import { typeError } from "../../common/errors";
 import { Counter } from "../../engine/collections/counter";
 import { ABSENT, Dict } from "../../engine/collections/mapping";
 import { listOf, tupleOf, type StoredSequence } from "../../engine/collections/stored-sequence";
-import { heap } from "../../engine/heap";
 import { Iteration, iterationOf, type IterationKind } from "../../engine/iterators/iteration";
 import * as reductions from "../../engine/iterators/reductions";
 import * as stages from "../../engine/iterators/stages";
@@ -14,6 +13,7 @@ import { append, collect, deferred, each, itemsOf, pullFrom } from "../../engine
 import type { Pull } from "../../engine/values/object";
 import { keyFunction, sorted } from "../../engine/values/order";
 import { plainText, repr } from "../../engine/values/print";
+import { heap } from "../../meters/heap";
 import * as checks from "../checks";
 import {
   anything,

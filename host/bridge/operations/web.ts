@@ -2,9 +2,9 @@
 import { createHash } from "node:crypto";
 import { URL_PARTS } from "../../../guest-api/protocol";
 import { FluentboxError, hasCode, invalidArgument, quote } from "../../common/errors";
-import { heap } from "../../engine/heap";
 import { iconv } from "../../engine/libraries";
 import { EngineObject } from "../../engine/values/object";
+import { heap } from "../../meters/heap";
 import { bytes, check, count, flag, oneOf, optional, text } from "../checks";
 import { functions, members } from "../operation";
 

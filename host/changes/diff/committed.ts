@@ -4,7 +4,7 @@ import { addTo } from "../../common/groups";
 import type { StateLocation } from "../../common/state-location";
 import { sha256Of } from "../../disk/bytes";
 import { DirectoryHandle, statAt, type Spot } from "../../disk/handles";
-import { kindOf } from "../../disk/system";
+import { kindOf } from "../../disk/posix/system";
 import { Damaged, namesIn, readIfPresent } from "../../state/files";
 import { matches } from "../fingerprints";
 import { changeIds, findChange } from "../history";

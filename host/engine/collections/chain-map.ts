@@ -1,6 +1,6 @@
 import { DONE, type Value } from "../../../guest-api/protocol";
 import { typeError } from "../../common/errors";
-import { meter } from "../meter";
+import { meter } from "../../meters/meter";
 import { describe } from "../values/describe";
 import { deeper } from "../values/object";
 import type { Cursor } from "./collection";

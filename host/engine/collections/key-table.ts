@@ -1,6 +1,6 @@
 import { DONE, type Value } from "../../../guest-api/protocol";
 import { pythonError } from "../../common/errors";
-import { heap } from "../heap";
+import { heap } from "../../meters/heap";
 import { equal, valueHash } from "../values/equality";
 import type { Cursor } from "./collection";
 

@@ -1,7 +1,7 @@
 import { DONE, type GuestObject, type Value } from "../../../guest-api/protocol";
 import { setOwn } from "../../common/data";
 import { pythonError, typeError } from "../../common/errors";
-import { heap } from "../heap";
+import { heap } from "../../meters/heap";
 import { some } from "../iterators/reductions";
 import { describe } from "../values/describe";
 import { equal } from "../values/equality";

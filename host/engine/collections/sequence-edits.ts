@@ -1,7 +1,7 @@
 /** Changes to a stored sequence that take more than one step. Each fails before it has changed anything. */
 import type { Value } from "../../../guest-api/protocol";
 import { pythonError } from "../../common/errors";
-import { meter } from "../meter";
+import { meter } from "../../meters/meter";
 import { equal } from "../values/equality";
 import { build, collect, each, type Items } from "../values/iterate";
 import { sorted, type KeyFunction } from "../values/order";

@@ -1,6 +1,6 @@
 import type { Value } from "../../../guest-api/protocol";
 import { pythonError } from "../../common/errors";
-import { heap } from "../heap";
+import { heap } from "../../meters/heap";
 import { hashOf, mix } from "../values/equality";
 import { append, build } from "../values/iterate";
 import type { Cursor } from "./collection";

@@ -1,6 +1,6 @@
-import { Content } from "../../disk/content";
+import { Content } from "../../disk/view/content";
+import { heap } from "../../meters/heap";
 import type { Entry } from "../fs/entry";
-import { heap } from "../heap";
 import { append } from "../values/iterate";
 import { parse } from "./thread";
 

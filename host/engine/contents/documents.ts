@@ -2,11 +2,11 @@
 import { quote } from "../../common/errors";
 import { startsAsPdf, type RawMetadata } from "../../common/parsing";
 import { extensionOf } from "../../common/paths";
-import { CHUNK_BYTES, Content } from "../../disk/content";
+import { CHUNK_BYTES, Content } from "../../disk/view/content";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
 import type { Entry } from "../fs/entry";
-import { heap } from "../heap";
 import { mimeTypes } from "../libraries";
-import { meter } from "../meter";
 import { looksLikeText, SAMPLE_BYTES } from "../text/encodings";
 import { readText } from "../text/reader";
 import { warnings } from "../warnings";

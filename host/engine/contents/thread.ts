@@ -13,9 +13,9 @@ import {
   type Shared,
   type ToParser,
 } from "../../common/parsing";
-import type { Content } from "../../disk/content";
 import { Unreadable } from "../../disk/os-errors";
-import { meter } from "../meter";
+import type { Content } from "../../disk/view/content";
+import { meter } from "../../meters/meter";
 
 const POLL_MS = 10;
 /** The runner is blocked, so it cannot hear that the thread has failed to start. It can only stop waiting. */

@@ -1,9 +1,9 @@
 /** Finding files with the same contents. They are compared byte for byte, and read only as far as they are alike. */
 import { hasCode } from "../../common/errors";
 import { addTo } from "../../common/groups";
-import { CHUNK_BYTES, Content } from "../../disk/content";
 import { identityOf } from "../../disk/identity";
-import { heap } from "../heap";
+import { CHUNK_BYTES, Content } from "../../disk/view/content";
+import { heap } from "../../meters/heap";
 import { mapEntries, passOver } from "../iterators/files";
 import { zlib } from "../libraries";
 import { each } from "../values/iterate";

@@ -4,12 +4,12 @@ import { FluentboxError, invalidArgument, quote } from "../../common/errors";
 import { checkPath } from "../../common/names";
 import { baseName, joinPath } from "../../common/paths";
 import type { Spot } from "../../disk/handles";
-import type { ActiveMount } from "../../disk/mounts";
 import { notFound } from "../../disk/os-errors";
-import { folderAt, resolve, type Resolved } from "../../disk/resolver";
-import { kindOf, type NodeKind, type Stat } from "../../disk/system";
-import { pathOf, type Folder, type Place, type View } from "../../disk/view";
-import { meter } from "../meter";
+import { kindOf, type NodeKind, type Stat } from "../../disk/posix/system";
+import type { ActiveMount } from "../../disk/view/mounts";
+import { folderAt, resolve, type Resolved } from "../../disk/view/resolver";
+import { pathOf, type Folder, type Place, type View } from "../../disk/view/view";
+import { meter } from "../../meters/meter";
 import { hashOf } from "../values/equality";
 import { EngineObject } from "../values/object";
 

@@ -1,6 +1,6 @@
 /** The paths in git's index. See gitformat-index(5). */
-import { heap } from "../heap";
-import { meter } from "../meter";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
 
 const STAT_BYTES = 40;
 const EXTENDED = 0x4000;

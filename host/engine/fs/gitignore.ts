@@ -1,10 +1,10 @@
 /** What `git ls-files -co --exclude-standard` would list. As in git, names are matched as bytes. */
 import { encodeName, isAscii } from "../../common/names";
-import { Content } from "../../disk/content";
-import { pathOf, type Folder } from "../../disk/view";
-import { heap } from "../heap";
+import { Content } from "../../disk/view/content";
+import { pathOf, type Folder } from "../../disk/view/view";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
 import { iconv } from "../libraries";
-import { meter } from "../meter";
 import { markedEncoding, unmarkedEncoding } from "../text/encodings";
 import { trackedPaths } from "./git-index";
 

@@ -4,8 +4,8 @@ import { compileGlob, Matcher, splitGlob, type Glob } from "../../common/globs/m
 import { exactly, libraryReadings, spansNames, type NamePattern } from "../../common/globs/names";
 import { checkPath, compose } from "../../common/names";
 import { baseName, parentPath } from "../../common/paths";
-import { heap } from "../heap";
-import { meter } from "../meter";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
 
 function charge(bytes: number): void {
   meter.poll();

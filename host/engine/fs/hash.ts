@@ -1,6 +1,6 @@
 import { createHash, getHashes } from "node:crypto";
 import { invalidArgument, quote } from "../../common/errors";
-import { Content } from "../../disk/content";
+import { Content } from "../../disk/view/content";
 import type { Entry } from "./entry";
 
 /** In hexadecimal. */

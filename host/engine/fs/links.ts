@@ -1,6 +1,6 @@
 import { FluentboxError, quote } from "../../common/errors";
-import { resolve } from "../../disk/resolver";
-import { pathOf } from "../../disk/view";
+import { resolve } from "../../disk/view/resolver";
+import { pathOf } from "../../disk/view/view";
 import { entryAt, type Entry } from "./entry";
 
 /** What a link points to: its next step, or the end of the chain. The link's text is never shown: it may be a real path. */

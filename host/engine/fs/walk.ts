@@ -1,10 +1,10 @@
 import { DONE, type Value } from "../../../guest-api/protocol";
 import { FluentboxError, hasCode } from "../../common/errors";
 import { baseName, isWithin, joinPath, rebase } from "../../common/paths";
-import { folderAt, resolve } from "../../disk/resolver";
-import type { Listed, NodeKind } from "../../disk/system";
-import type { Folder, Place, View } from "../../disk/view";
-import { meter } from "../meter";
+import type { Listed, NodeKind } from "../../disk/posix/system";
+import { folderAt, resolve } from "../../disk/view/resolver";
+import type { Folder, Place, View } from "../../disk/view/view";
+import { meter } from "../../meters/meter";
 import type { Prune } from "../values/object";
 import { warnings } from "../warnings";
 import { Entry, ENTRY_KINDS } from "./entry";

@@ -3,10 +3,10 @@ import { invalidArgument, quote } from "../../common/errors";
 import { escapeGlob } from "../../common/globs/braces";
 import { checkPath } from "../../common/names";
 import type { ResolvedPolicy } from "../../common/policy";
-import { Content } from "../../disk/content";
 import { DirectoryHandle } from "../../disk/handles";
-import { Overlay } from "../../disk/overlay";
-import { View } from "../../disk/view";
+import { Content } from "../../disk/view/content";
+import { Overlay } from "../../disk/view/overlay";
+import { View } from "../../disk/view/view";
 import { absolute } from "./entry";
 
 const VARIABLE = /^~(?=\/|$)|\$(\w+)|\$\{([^}]*)\}/g;

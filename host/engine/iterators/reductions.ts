@@ -1,8 +1,8 @@
 /** Ends of a chain. Each holds no more than its answer. */
 import { DONE, type GuestObject, type Value } from "../../../guest-api/protocol";
 import { pythonError, typeError } from "../../common/errors";
+import { heap } from "../../meters/heap";
 import { FileSize } from "../file-size";
-import { heap } from "../heap";
 import { describe } from "../values/describe";
 import { each } from "../values/iterate";
 import type { Pull } from "../values/object";

@@ -1,6 +1,6 @@
 /** Searching UTF-8 as bytes, and decoding only the lines that may match. */
-import { heap } from "../heap";
-import { meter } from "../meter";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
 import { countLineEnds, CR, LF } from "./line-ends";
 import type { Prefilter } from "./prefilter";
 import type { TextReader } from "./reader";

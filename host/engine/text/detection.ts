@@ -1,5 +1,5 @@
 /** The encoding of bytes that are not UTF-8: by what they declare, or else by a guess that is good enough to act on. */
-import { heap } from "../heap";
+import { heap } from "../../meters/heap";
 import { chardet, jschardet } from "../libraries";
 import { decoderFor, isKnownEncoding, markedEncoding, SAMPLE_BYTES, unmarkedEncoding } from "./encodings";
 

@@ -2,12 +2,12 @@
 import { DONE } from "../../../guest-api/protocol";
 import { invalidArgument, quote } from "../../common/errors";
 import { escapeRegex } from "../../common/globs/names";
-import { Content } from "../../disk/content";
+import { Content } from "../../disk/view/content";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
 import type { Entry } from "../fs/entry";
-import { heap } from "../heap";
 import { joinText } from "../iterators/reductions";
 import { diff, iconv } from "../libraries";
-import { meter } from "../meter";
 import { MARKS } from "./encodings";
 import { compilePattern, type Pattern } from "./patterns";
 import { TextReader } from "./reader";

@@ -1,7 +1,7 @@
 /** A script's regular expressions. They are only ever matched in a runner, under the deadline. */
 import { invalidArgument, quote } from "../../common/errors";
 import { compose } from "../../common/names";
-import { heap } from "../heap";
+import { heap } from "../../meters/heap";
 
 /** The source and flags of a RegExp, or a string, which has no flags. */
 export interface Pattern {

@@ -2,10 +2,10 @@
 import { isAscii, isUtf8 } from "node:buffer";
 import { DONE } from "../../../guest-api/protocol";
 import { hasCode, quote, type FluentboxError } from "../../common/errors";
-import { Content } from "../../disk/content";
 import { Unreadable } from "../../disk/os-errors";
+import { Content } from "../../disk/view/content";
+import { heap } from "../../meters/heap";
 import type { Entry, TextOptions } from "../fs/entry";
-import { heap } from "../heap";
 import { joinText } from "../iterators/reductions";
 import { iconv } from "../libraries";
 import { deferred, latched } from "../values/iterate";

@@ -1,11 +1,11 @@
 import { isUtf8 } from "node:buffer";
 import { DONE } from "../../../guest-api/protocol";
 import { quote } from "../../common/errors";
-import { Content } from "../../disk/content";
+import { Content } from "../../disk/view/content";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
 import type { Entry } from "../fs/entry";
-import { heap } from "../heap";
 import { joinText } from "../iterators/reductions";
-import { meter } from "../meter";
 import type { Pull } from "../values/object";
 import { warnings } from "../warnings";
 import { searchBytes, type Line } from "./byte-search";

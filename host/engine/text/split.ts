@@ -1,7 +1,7 @@
 /** Lines and words from pieces of text, in constant memory but for the longest one. */
 import { DONE } from "../../../guest-api/protocol";
-import { heap } from "../heap";
-import { meter } from "../meter";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
 import type { Pull } from "../values/object";
 
 /** White space as Python's `str.split()` has it. It differs from `\s` in U+001C to U+001F, U+0085 and U+FEFF. */

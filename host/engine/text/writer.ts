@@ -1,7 +1,7 @@
 /** Encodes text as the file that it goes into was saved. */
 import { invalidArgument, quote } from "../../common/errors";
+import { heap } from "../../meters/heap";
 import type { Entry } from "../fs/entry";
-import { heap } from "../heap";
 import { iconv } from "../libraries";
 import { isStateful, MARKS } from "./encodings";
 import { TextReader } from "./reader";

@@ -1,7 +1,7 @@
 /** The one definition of equality: SameValueZero, but for the engine's objects, which say when they are equal. */
 import type { Value } from "../../../guest-api/protocol";
 import { typeError } from "../../common/errors";
-import { meter } from "../meter";
+import { meter } from "../../meters/meter";
 import { deeper, EngineObject } from "./object";
 
 export function equal(a: Value, b: Value, depth = 0): boolean {

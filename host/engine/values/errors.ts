@@ -1,8 +1,8 @@
 import { GuestObject, Shape, Thrown, type Value } from "../../../guest-api/protocol";
 import { quote, type FluentboxError } from "../../common/errors";
 import { Unreadable } from "../../disk/os-errors";
-import { heap } from "../heap";
-import { meter } from "../meter";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
 import { warnings } from "../warnings";
 import { EngineObject } from "./object";
 

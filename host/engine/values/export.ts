@@ -1,8 +1,8 @@
 /** Copies a script's value into plain data that can leave the runner. */
 import { GuestObject, Shape, type Value } from "../../../guest-api/protocol";
 import { copyData, type Source } from "../../common/data";
-import { heap } from "../heap";
-import { meter } from "../meter";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
 import { describe } from "./describe";
 import { each, latched } from "./iterate";
 import { EngineObject, type Pull } from "./object";

@@ -1,7 +1,7 @@
 /** One way to read any iterable, whichever side holds it. */
 import { DONE, GuestObject, Shape, type Value } from "../../../guest-api/protocol";
-import { heap } from "../heap";
-import { meter } from "../meter";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
 import { skipOrThrow } from "./errors";
 import { EngineObject, type Pull } from "./object";
 

@@ -2,9 +2,9 @@
 import { GuestObject, Shape, type Value } from "../../../guest-api/protocol";
 import { typeError } from "../../common/errors";
 import { compareText } from "../../common/text-order";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
 import { Sequence } from "../collections/sequence";
-import { heap } from "../heap";
-import { meter } from "../meter";
 import { describe } from "./describe";
 import { equal } from "./equality";
 import { collect, itemsOf } from "./iterate";

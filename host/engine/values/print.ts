@@ -4,8 +4,8 @@ import { Writable } from "node:stream";
 import { formatWithOptions, inspect } from "node:util";
 import { DONE, GuestObject, Shape, type Value } from "../../../guest-api/protocol";
 import { setOwn } from "../../common/data";
-import { heap } from "../heap";
-import { meter } from "../meter";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
 import { deeper, EngineObject } from "./object";
 
 const DEPTH = 6;

@@ -10,7 +10,7 @@ import fs from "node:fs";
 import { attempt } from "../../common/attempt";
 import { LIFELINE_FD, type Reach } from "../../common/messages";
 import type { Wall } from "../../common/types";
-import { libc, type Libc } from "../../disk/libc";
+import { libc, type Libc } from "../../disk/posix/libc";
 import { restrictTo } from "./landlock";
 import { noNewRings, runnerFilter } from "./seccomp";
 

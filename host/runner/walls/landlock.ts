@@ -2,7 +2,7 @@
 import fs from "node:fs";
 import { attempt } from "../../common/attempt";
 import type { Reach } from "../../common/messages";
-import type { Libc } from "../../disk/libc";
+import type { Libc } from "../../disk/posix/libc";
 import { nodeFiles, packageFiles } from "./needs";
 
 const [EXECUTE, WRITE_FILE, READ_FILE, READ_DIR, TRUNCATE] = [1, 2, 4, 8, 1 << 14];

@@ -3,7 +3,7 @@
  * allowed, because each release of Node and of the C library makes calls that the one before did not.
  */
 import { constants } from "node:os";
-import { numberOf, type Syscall } from "../../disk/syscalls";
+import { numberOf, type Syscall } from "../../disk/posix/syscalls";
 
 const SOCKETS: Syscall[] = ["socket", "socketpair", "connect", "bind", "listen", "accept", "accept4"];
 const PROGRAMS: Syscall[] = ["execve", "execveat", "fork", "vfork"];

@@ -4,12 +4,12 @@
  * do this. Instead, where anything is hidden, a name that the disk finds must also be one that it lists. Only letter case
  * and Unicode form may differ, since the rules ignore those too.
  */
-import { hasCode } from "../common/errors";
-import { fold } from "../common/names";
-import { heap } from "../engine/heap";
-import { meter } from "../engine/meter";
-import { statAt, type DirectoryHandle } from "./handles";
-import type { Stat } from "./system";
+import { hasCode } from "../../common/errors";
+import { fold } from "../../common/names";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
+import { statAt, type DirectoryHandle } from "../handles";
+import type { Stat } from "../posix/system";
 
 const MOST_REMEMBERED_DIRECTORIES = 256;
 const NAME_BYTES = 80;

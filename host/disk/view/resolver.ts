@@ -1,7 +1,7 @@
 /** Turns a script's path into a place in the view, one component at a time. The kernel never sees the path. */
-import type { Access } from "../common/access";
-import { FluentboxError, quote } from "../common/errors";
-import { isWithin, pathFrom } from "../common/paths";
+import type { Access } from "../../common/access";
+import { FluentboxError, quote } from "../../common/errors";
+import { isWithin, pathFrom } from "../../common/paths";
 import type { ActiveMount } from "./mounts";
 import type { Node } from "./overlay";
 import { pathOf, type Folder, type Place, type View } from "./view";

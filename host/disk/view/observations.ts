@@ -1,11 +1,11 @@
 /** Telling whether a file has changed since it was seen. */
 import { createHash } from "node:crypto";
-import { meter } from "../engine/meter";
-import { sha256Of } from "./bytes";
-import { DirectoryHandle, type Spot } from "./handles";
-import { mayInventInodes } from "./identity";
-import { isSystemError } from "./os-errors";
-import { kindOf, type Stat } from "./system";
+import { meter } from "../../meters/meter";
+import { sha256Of } from "../bytes";
+import { DirectoryHandle, type Spot } from "../handles";
+import { mayInventInodes } from "../identity";
+import { isSystemError } from "../os-errors";
+import { kindOf, type Stat } from "../posix/system";
 
 export interface Observation extends Pick<Stat, "dev" | "ino" | "mode" | "size" | "mtimeMs" | "ctimeMs"> {
   /** Of its contents or its names, if it could still change without its times showing that. */

@@ -1,20 +1,20 @@
 /** The tree that a script sees: its mounts, less what they deny, with its own changes laid over them. */
-import { allows, type Access } from "../common/access";
-import { FluentboxError, quote } from "../common/errors";
-import type { Unsettled } from "../common/messages";
-import { checkPath } from "../common/names";
-import { joinPath } from "../common/paths";
-import type { ResolvedMount } from "../common/policy";
-import { compareText } from "../common/text-order";
-import type { AuditEvent } from "../common/types";
-import { heap } from "../engine/heap";
-import { meter } from "../engine/meter";
-import { DirectoryHandle } from "./handles";
+import { allows, type Access } from "../../common/access";
+import { FluentboxError, quote } from "../../common/errors";
+import type { Unsettled } from "../../common/messages";
+import { checkPath } from "../../common/names";
+import { joinPath } from "../../common/paths";
+import type { ResolvedMount } from "../../common/policy";
+import { compareText } from "../../common/text-order";
+import type { AuditEvent } from "../../common/types";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
+import { DirectoryHandle } from "../handles";
+import { ioError, isAbsence, notFound } from "../os-errors";
+import { kindOf, type Listed, type Stat } from "../posix/system";
 import { MountTable, type ActiveMount } from "./mounts";
-import { ioError, isAbsence, notFound } from "./os-errors";
 import { Overlay, type Node } from "./overlay";
 import { Spellings } from "./spellings";
-import { kindOf, type Listed, type Stat } from "./system";
 
 /** A directory of the view. Only `View.descend` makes one, so holding one shows that the way to it is allowed. */
 export interface Folder {

@@ -1,12 +1,12 @@
-import type { Access } from "../common/access";
-import { DenyRules } from "../common/deny";
-import { fold } from "../common/names";
-import { baseName, isWithin, joinPath, parentPath, rebase } from "../common/paths";
-import { refuseUnconfinedPlatform } from "../common/platform";
-import type { ResolvedMount } from "../common/policy";
-import { heap } from "../engine/heap";
-import { meter } from "../engine/meter";
-import { DirectoryHandle } from "./handles";
+import type { Access } from "../../common/access";
+import { DenyRules } from "../../common/deny";
+import { fold } from "../../common/names";
+import { baseName, isWithin, joinPath, parentPath, rebase } from "../../common/paths";
+import { refuseUnconfinedPlatform } from "../../common/platform";
+import type { ResolvedMount } from "../../common/policy";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
+import { DirectoryHandle } from "../handles";
 
 /** One mount of a run, and what it hides. */
 export class ActiveMount {

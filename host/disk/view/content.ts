@@ -1,11 +1,11 @@
 import fs from "node:fs";
-import { FluentboxError, quote } from "../common/errors";
-import { heap } from "../engine/heap";
-import { meter } from "../engine/meter";
-import { copyBytes } from "./bytes";
-import { closeQuietly, system, type DirectoryHandle } from "./handles";
-import { ioError, isAbsence, notFound } from "./os-errors";
-import { kindOf, type Stat } from "./system";
+import { FluentboxError, quote } from "../../common/errors";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
+import { copyBytes } from "../bytes";
+import { closeQuietly, system, type DirectoryHandle } from "../handles";
+import { ioError, isAbsence, notFound } from "../os-errors";
+import { kindOf, type Stat } from "../posix/system";
 import type { Place } from "./view";
 
 export const CHUNK_BYTES = 1 << 18;

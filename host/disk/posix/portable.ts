@@ -4,9 +4,9 @@
  */
 import fs, { type Dirent, type Stats } from "node:fs";
 import { constants } from "node:os";
-import { decodeName, encodeName } from "../common/names";
-import { joinPath } from "../common/paths";
-import { systemError } from "./os-errors";
+import { decodeName, encodeName } from "../../common/names";
+import { joinPath } from "../../common/paths";
+import { systemError } from "../os-errors";
 import { kindOf, type Directory, type NodeKind, type Stat, type System } from "./system";
 
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;

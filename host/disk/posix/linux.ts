@@ -1,10 +1,10 @@
 /** The system on Linux: descriptors, and the `…at` calls. */
 import fs from "node:fs";
 import { constants } from "node:os";
-import { hasCode } from "../common/errors";
-import { decodeName } from "../common/names";
+import { hasCode } from "../../common/errors";
+import { decodeName } from "../../common/names";
+import { systemError } from "../os-errors";
 import type { Libc, Timespecs } from "./libc";
-import { systemError } from "./os-errors";
 import { kindOf, wholeSeconds, type Directory, type Listed, type Stat, type System, type Times } from "./system";
 
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;

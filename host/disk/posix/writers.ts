@@ -1,8 +1,8 @@
 /** Whether another program has a file open for writing. What it wrote later would go to a file that has no name. */
 import fs from "node:fs";
-import { withFile } from "./bytes";
-import { system, type Spot } from "./handles";
-import { isRemote } from "./identity";
+import { withFile } from "../bytes";
+import { system, type Spot } from "../handles";
+import { isRemote } from "../identity";
 
 const SCAN_LIFE_MS = 100;
 

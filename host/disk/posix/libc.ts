@@ -5,10 +5,10 @@
 import fs from "node:fs";
 import { createRequire } from "node:module";
 import type * as Koffi from "koffi";
-import { attempt } from "../common/attempt";
-import { encodeName } from "../common/names";
-import { heap } from "../engine/heap";
-import { systemError } from "./os-errors";
+import { attempt } from "../../common/attempt";
+import { encodeName } from "../../common/names";
+import { heap } from "../../meters/heap";
+import { systemError } from "../os-errors";
 import { numberOf } from "./syscalls";
 
 /** On these the constants below hold, and a variadic function is called like any other. */

@@ -1,8 +1,8 @@
-import { baseName, joinPath, parentPath } from "../common/paths";
-import { heap } from "../engine/heap";
-import type { DirectoryHandle } from "./handles";
+import { baseName, joinPath, parentPath } from "../../common/paths";
+import { heap } from "../../meters/heap";
+import type { DirectoryHandle } from "../handles";
+import type { NodeKind, Stat } from "../posix/system";
 import { observationOf, type Observation } from "./observations";
-import type { NodeKind, Stat } from "./system";
 
 /** Where something is on disk now, whatever a script has done to its name. */
 export interface Node {
