@@ -8,7 +8,7 @@ import {
   type Signature,
   type Value,
 } from "../../guest-api/protocol";
-import type { Plan } from "../changes/plan";
+import type { Plan } from "../changes/staging/staging";
 import type { Access } from "../common/access";
 import type { Log, RunError } from "../common/types";
 import type { Workspace } from "../engine/fs/workspace";

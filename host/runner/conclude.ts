@@ -1,14 +1,14 @@
 /** What follows a script that has succeeded: its changes and its storage are committed together, or held. */
 import { randomUUID } from "node:crypto";
-import { commitAll, commitStorage } from "../changes/commit-all";
+import { markRoots } from "../changes/commit/verify";
+import { commitAll, commitStorage } from "../changes/commit/with-storage";
 import { diffOf, stagedSides } from "../changes/diff/diff";
-import type { Plan } from "../changes/plan";
+import { readReceipt } from "../changes/journal/receipts";
+import { HalfChanged, hasPending, recover, type StateAccess } from "../changes/journal/recovery";
 import { hold } from "../changes/plans/hold";
-import { readReceipt } from "../changes/receipts";
-import { HalfChanged, hasPending, recover, type StateAccess } from "../changes/recovery";
-import type { Keeper } from "../changes/retention";
-import { Tree } from "../changes/tree";
-import { markRoots } from "../changes/verify";
+import type { Keeper } from "../changes/retention/retention";
+import type { Plan } from "../changes/staging/staging";
+import { Tree } from "../changes/steps/tree";
 import { newPlanId } from "../common/ids";
 import type { Job, Outcome } from "../common/messages";
 import type { Result } from "../common/types";

@@ -2,7 +2,7 @@
 import { GuestObject, Shape, Thrown, type Value } from "../../guest-api/protocol";
 import type { Trap } from "../../sandbox/embedder";
 import type { Guest } from "../../sandbox/guest";
-import { stateError } from "../changes/failures";
+import { stateError } from "../changes/steps/failures";
 import { FluentboxError, toRunError } from "../common/errors";
 import { limitError } from "../common/limits";
 import type { RunError } from "../common/types";

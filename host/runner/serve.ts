@@ -2,7 +2,7 @@
 import { Socket } from "node:net";
 import { Machine } from "../../sandbox/machine";
 import { OPERATIONS } from "../bridge/operations";
-import { sweepStaging } from "../changes/retention";
+import { sweepStaging } from "../changes/retention/retention";
 import { frameReader } from "../common/frames";
 import type { Answer, Task, ToRunner } from "../common/messages";
 import { findWritersBy } from "../disk/posix/writers";

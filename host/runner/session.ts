@@ -5,7 +5,7 @@ import type { Machine } from "../../sandbox/machine";
 import type { Snapshot } from "../../sandbox/snapshot";
 import { dispatch } from "../bridge/dispatch";
 import type { Services } from "../bridge/operation";
-import { Plan } from "../changes/plan";
+import { Plan } from "../changes/staging/staging";
 import { sharedNow } from "../common/clock";
 import { PROMPT_LINES, type Job } from "../common/messages";
 import type { StateLocation } from "../common/state-location";

@@ -1,12 +1,12 @@
 /** Work on the state directory that is no script's, and so has no limits. */
-import { committedDiff } from "../changes/diff/committed";
-import { history } from "../changes/history";
-import { inquire } from "../changes/inquiry";
+import { undo } from "../changes/commit/undo";
+import { committedDiff } from "../changes/history/committed-diff";
+import { history } from "../changes/history/history";
+import { inquire } from "../changes/journal/inquiry";
+import { recover } from "../changes/journal/recovery";
 import { applyPlan, discardPlan, planDiff } from "../changes/plans/apply";
 import { listPlans } from "../changes/plans/store";
-import { recover } from "../changes/recovery";
-import { prune, type Keeper } from "../changes/retention";
-import { undo } from "../changes/undo";
+import { prune, type Keeper } from "../changes/retention/retention";
 import { resolveLimits } from "../common/limits";
 import type { Task } from "../common/messages";
 import { DirectoryHandle } from "../disk/handles";

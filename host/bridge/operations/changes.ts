@@ -1,11 +1,11 @@
 import { GuestObject, type Value } from "../../../guest-api/protocol";
-import { notAFolder, ON_CONFLICT, seemsMeantAsFolder } from "../../changes/destination";
-import { extract } from "../../changes/extraction";
-import { deleteEmptyDirectories, merge } from "../../changes/folders";
-import type { Plan } from "../../changes/plan";
-import { copy, move, remove } from "../../changes/transfers";
-import { appendText, makeDirectory, replaceText, writeFile, writeText } from "../../changes/writes";
-import { zip } from "../../changes/zipping";
+import { notAFolder, ON_CONFLICT, seemsMeantAsFolder } from "../../changes/staging/destination";
+import { extract } from "../../changes/staging/extraction";
+import { deleteEmptyDirectories, merge } from "../../changes/staging/folders";
+import type { Plan } from "../../changes/staging/staging";
+import { copy, move, remove } from "../../changes/staging/transfers";
+import { appendText, makeDirectory, replaceText, writeFile, writeText } from "../../changes/staging/writes";
+import { zip } from "../../changes/staging/zipping";
 import { invalidArgument, quote, typeError } from "../../common/errors";
 import { baseName, joinPath, parentPath, stemOf } from "../../common/paths";
 import { absolute, Entry } from "../../engine/fs/entry";

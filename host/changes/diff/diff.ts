@@ -9,8 +9,8 @@ import { statAt, type Spot } from "../../disk/handles";
 import { isSystemError } from "../../disk/os-errors";
 import { kindOf } from "../../disk/posix/system";
 import { pathOf } from "../../disk/view/view";
-import type { Step } from "../steps";
-import type { Tree } from "../tree";
+import type { Step } from "../steps/step";
+import type { Tree } from "../steps/tree";
 import { effectsOf, type Effect, type Lister } from "./effects";
 import { headerOf, note, patchOf, type Version } from "./patch";
 

@@ -1,8 +1,8 @@
 /** What a list of steps comes to for each file: where it was, where it ends, and which slots hold its contents. */
 import { baseName, joinPath, parentPath } from "../../common/paths";
 import { compareText } from "../../common/text-order";
-import type { Fingerprint } from "../fingerprints";
-import type { Making, Step } from "../steps";
+import type { Fingerprint } from "../steps/fingerprints";
+import type { Making, Step } from "../steps/step";
 
 export interface Effect {
   /** Its guest path before the run, unless the run made it. */

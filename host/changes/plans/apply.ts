@@ -14,15 +14,15 @@ import { tryToLink } from "../../disk/renaming";
 import { Damaged, readIfPresent, syncPath } from "../../state/files";
 import { Lock } from "../../state/lock";
 import { Storage } from "../../state/storage";
-import { commitAll, commitStorage } from "../commit-all";
-import { committedDiff } from "../diff/committed";
-import { conflict } from "../failures";
-import { fingerprintOf } from "../fingerprints";
-import { writeReceipt } from "../receipts";
-import { recover, requireReach, type StateAccess } from "../recovery";
-import { discard, type Keeper } from "../retention";
-import { Slots } from "../slots";
-import type { Staged } from "../verify";
+import type { Staged } from "../commit/verify";
+import { commitAll, commitStorage } from "../commit/with-storage";
+import { committedDiff } from "../history/committed-diff";
+import { writeReceipt } from "../journal/receipts";
+import { recover, requireReach, type StateAccess } from "../journal/recovery";
+import { discard, type Keeper } from "../retention/retention";
+import { Slots } from "../staging/slots";
+import { conflict } from "../steps/failures";
+import { fingerprintOf } from "../steps/fingerprints";
 import {
   appliedAs,
   findPlan,

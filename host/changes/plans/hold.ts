@@ -5,11 +5,11 @@ import { SyncGroup } from "../../disk/sync";
 import { FORMAT_VERSION, moveDurably, syncPath, writeAllDurably } from "../../state/files";
 import { Lock } from "../../state/lock";
 import type { Storage } from "../../state/storage";
-import type { Commit } from "../commit";
-import type { StagedFiles } from "../commit-all";
-import { readReceipt, writeReceipt } from "../receipts";
-import { pruneIfDue, type Keeper } from "../retention";
-import { Slots } from "../slots";
+import type { Commit } from "../commit/commit";
+import type { StagedFiles } from "../commit/with-storage";
+import { readReceipt, writeReceipt } from "../journal/receipts";
+import { pruneIfDue, type Keeper } from "../retention/retention";
+import { Slots } from "../staging/slots";
 import { planPath, type PlanBody, type PlanSummary } from "./store";
 
 const DAY_MS = 86_400_000;

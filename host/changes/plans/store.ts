@@ -8,9 +8,9 @@ import type { StateLocation } from "../../common/state-location";
 import type { Applied, HeldPlan, Result, Retention } from "../../common/types";
 import { namesIn, parseStored, readIfPresent } from "../../state/files";
 import { digest, type HeldStorage } from "../../state/storage";
-import { pageOf, unlessUnreadable } from "../pages";
-import { readReceipt } from "../receipts";
-import type { Staged } from "../verify";
+import type { Staged } from "../commit/verify";
+import { pageOf, unlessUnreadable } from "../history/pages";
+import { readReceipt } from "../journal/receipts";
 
 export interface PlanSummary {
   formatVersion: number;

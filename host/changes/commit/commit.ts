@@ -1,0 +1,101 @@
+import { hasCode } from "../../common/errors";
+import { newChangeId } from "../../common/ids";
+import type { Result } from "../../common/types";
+import { DirectoryHandle } from "../../disk/handles";
+import { moveDurably } from "../../state/files";
+import { isTopOfDisk } from "../../state/trees";
+import { noteDirectoryTimes } from "../journal/directory-times";
+import { Journal, JOURNAL_VERSION, type Summary } from "../journal/journal";
+import { readReceipt, receiptPath, receiptText } from "../journal/receipts";
+import { rollBack, withTrees, type StateAccess } from "../journal/recovery";
+import { throwing, withOutcome } from "../steps/failures";
+import { Tree } from "../steps/tree";
+import { markRoots, verify, type Staged } from "./verify";
+
+export interface Commit extends Pick<Summary, "tenant" | "filename"> {
+  /** The name of the run's receipt, and what it is to say. */
+  receipt?: { name: string; result: Result & { ok: true } };
+  /** It is kept with the journal. */
+  diff?: string;
+  /** Called once the tree is known to be as expected, before it is touched. */
+  onVerified?(changeId: string): void;
+}
+
+export interface Committed {
+  changeId?: string;
+  /** If a run with the same receipt has committed, nothing is done, and this is that one's result. */
+  earlier?: Result;
+  /** What the disks could not keep. */
+  warnings: string[];
+}
+
+function takeBack(access: StateAccess, journal: Journal, error: unknown, notBegun: number | undefined): unknown {
+  try {
+    // The commit may have failed for want of descriptors.
+    DirectoryHandle.closeAll();
+    const isWhole = rollBack(access, journal, { isLive: true, notBegun });
+    const inPart = `The commit was rolled back but for files that others changed during it. See kept/${journal.summary.changeId} in the state directory.`;
+    return withOutcome(error, [isWhole ? "Nothing was changed." : inPart, ...journal.lostOnTheWayBack].join(" "));
+  } catch {
+    return withOutcome(error, "The rollback failed too. Nothing is lost: the next run finishes it.");
+  }
+}
+
+/** Makes all of the changes, durably, or none. */
+export function commit(
+  access: StateAccess,
+  staged: Staged,
+  slots: string,
+  { receipt, diff, onVerified, ...names }: Commit,
+): Committed {
+  const { state } = access;
+  const { mounts, roots } = staged;
+  return withTrees(access, roots, (lock) => {
+    const earlier = receipt && readReceipt(state, receipt.name);
+    if (earlier) return { earlier, warnings: [] };
+    let journal: Journal;
+    try {
+      const tree = new Tree(mounts, state.privateDirectories, new DirectoryHandle(slots));
+      const body = verify(tree, staged, () => lock.renew());
+      const time = new Date();
+      const changeId = newChangeId(time);
+      access.announce({ kind: "commit", changeId, roots });
+      onVerified?.(changeId);
+      const summary = {
+        formatVersion: JOURNAL_VERSION,
+        ...names,
+        changeId,
+        time: time.toISOString(),
+        mounts,
+        roots,
+        diskRoots: roots.filter(isTopOfDisk),
+        rootMarks: markRoots(tree.view),
+        receipt: receipt?.name,
+      };
+      journal = new Journal(state, lock, slots, summary, body);
+      journal.write({
+        "changes.json": JSON.stringify(staged.changes),
+        ...(diff !== undefined && { diff }),
+        ...(receipt && { receipt: receiptText({ ...receipt.result, changeId }) }),
+      });
+    } catch (error) {
+      throw withOutcome(error, "Nothing was changed.");
+    }
+    let notBegun: number | undefined;
+    try {
+      journal.begin("commit");
+      journal.run("forward", (error, failed) => {
+        // The directory that is in the way is not ours to remove.
+        if (failed.step.op === "mkdir" && hasCode(error, "EEXIST")) notBegun = failed.index;
+        throwing(error, failed);
+      });
+      noteDirectoryTimes(journal);
+      journal.saveLedger();
+      if (receipt) moveDurably(journal.pathOf("receipt"), receiptPath(state, receipt.name));
+      journal.shelve("history");
+    } catch (error) {
+      throw takeBack(access, journal, error, notBegun);
+    }
+    return { changeId: journal.summary.changeId, warnings: journal.losses.warnings };
+  });
+}

@@ -1,0 +1,48 @@
+import { DirectoryHandle } from "../../disk/handles";
+import { Damaged } from "../../state/files";
+import { findChange } from "../history/history";
+import { changedByOthers, restoreDirectories } from "../journal/directory-times";
+import { Journal, readBody } from "../journal/journal";
+import { requireReach, withTrees, type StateAccess } from "../journal/recovery";
+import { examine } from "../steps/examine";
+import { throwing, withOutcome } from "../steps/failures";
+import { refuseIfEdited } from "./rehearsal";
+
+/** After an undo has failed part of the way. If this fails too, the next run finishes the undo instead. */
+function redo(journal: Journal): void {
+  DirectoryHandle.closeAll();
+  journal.run("forward", throwing, (steps) => steps.filter((step) => examine(journal, step) === "undone"));
+  journal.saveLedger();
+  journal.shelve("history");
+}
+
+export function undo(access: StateAccess, changeId: string, tenant?: string): void {
+  const { state } = access;
+  const { roots } = findChange(state, changeId, tenant, "undo").summary;
+  requireReach(access, roots, `The change ${changeId}`);
+  withTrees(access, roots, (lock) => {
+    const { directory, summary } = findChange(state, changeId, tenant, "undo");
+    const body = readBody(directory, summary);
+    if (!body) throw new Damaged(`The journal of the change ${changeId}`);
+    const journal = new Journal(state, lock, directory, summary, body);
+    refuseIfEdited(access, journal);
+    const theirs = changedByOthers(journal);
+    DirectoryHandle.closeAll();
+    access.announce({ kind: "undo", changeId, roots });
+    journal.begin("undo");
+    try {
+      journal.run("back", throwing);
+    } catch (error) {
+      try {
+        redo(journal);
+      } catch {
+        throw withOutcome(error, "The undo is half done. Nothing is lost: the next run finishes it.");
+      }
+      throw withOutcome(error, "Nothing was undone.");
+    }
+    restoreDirectories(journal, theirs);
+    // What it has removed may be the last copy of something, so that is kept until it is pruned.
+    journal.shelve("undone");
+    for (const warning of journal.losses.warnings) access.warn(`${warning} (undoing ${changeId})`);
+  });
+}

@@ -1,0 +1,41 @@
+/** A run's files and its plugin's storage, committed together: at its end, or when its plan is applied. */
+import { removeDurably } from "../../state/files";
+import type { Storage } from "../../state/storage";
+import { receiptPath } from "../journal/receipts";
+import { pruneIfDue, type Keeper } from "../retention/retention";
+import { commit, type Commit, type Committed } from "./commit";
+import { undo } from "./undo";
+import type { Staged } from "./verify";
+
+export interface StagedFiles {
+  staged: Staged;
+  /** The directory of its slots, which a commit takes over. */
+  slots: string;
+}
+
+/** Storage alone needs no journal: one rename commits it. `commitId` is how that is recognised after a crash. */
+export function commitStorage(keeper: Keeper, storage: Storage, commitId: string): void {
+  keeper.announce({ kind: "store", plugin: storage.plugin, tenant: storage.tenant, commitId });
+  storage.prepare({ commitId });
+  storage.publish();
+}
+
+export function commitAll(keeper: Keeper, files: StagedFiles, storage: Storage | undefined, names: Commit): Committed {
+  function onVerified(changeId: string): void {
+    if (storage?.isChanged) storage.prepare({ changeId });
+    names.onVerified?.(changeId);
+  }
+  const committed = commit(keeper, files.staged, files.slots, { ...names, onVerified });
+  const { changeId } = committed;
+  if (changeId === undefined) return committed;
+  try {
+    if (storage?.isChanged) storage.publish();
+  } catch (error) {
+    undo({ ...keeper, announce() {} }, changeId);
+    if (names.receipt) removeDurably(receiptPath(keeper.state, names.receipt.name));
+    throw error;
+  }
+  keeper.announce({ kind: "committed", changeId });
+  pruneIfDue(keeper);
+  return committed;
+}

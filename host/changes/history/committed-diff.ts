@@ -1,0 +1,74 @@
+/** The diff of a change in the history: the one that was made for it, or else one from what is left of its two sides. */
+import { join } from "node:path";
+import { addTo } from "../../common/groups";
+import type { StateLocation } from "../../common/state-location";
+import { sha256Of } from "../../disk/bytes";
+import { DirectoryHandle, statAt, type Spot } from "../../disk/handles";
+import { kindOf } from "../../disk/posix/system";
+import { Damaged, namesIn, readIfPresent } from "../../state/files";
+import { attempt, diffOf, MOST_FILE_BYTES, type Sides } from "../diff/diff";
+import type { Effect } from "../diff/effects";
+import { readBody } from "../journal/journal";
+import { requireReach, type StateAccess } from "../journal/recovery";
+import { matches } from "../steps/fingerprints";
+import { Tree } from "../steps/tree";
+import { changeIds, findChange } from "./history";
+
+/** What a later change has replaced or deleted is in its slots. They are listed by size, once they are needed. */
+function laterSlots(state: StateLocation, changeId: string): Map<number, Spot[]> {
+  const bySize = new Map<number, Spot[]>();
+  for (const later of changeIds(state, "history").filter((id) => id > changeId)) {
+    const holder = new DirectoryHandle(join(state.directory, "history", later));
+    for (const name of namesIn(holder.hostPath).filter((it) => /^\d+$/.test(it))) {
+      const size = attempt(() => holder.stat(name))?.size ?? -1;
+      addTo(bySize, size, { holder, name });
+    }
+  }
+  return bySize;
+}
+
+export function committedDiff(
+  access: StateAccess,
+  changeId: string,
+  tenant: string | undefined,
+  outputBytes: number,
+): string {
+  const { state } = access;
+  const { directory, summary } = findChange(state, changeId, tenant, "show");
+  const stored = readIfPresent(join(directory, "diff"));
+  if (stored !== undefined) return stored;
+  requireReach(access, summary.roots, `The change ${changeId}`);
+  const body = readBody(directory, summary);
+  if (!body) throw new Damaged(`The journal of the change ${changeId}`);
+  const tree = new Tree(summary.mounts, state.privateDirectories, new DirectoryHandle(directory));
+  let later: Map<number, Spot[]> | undefined;
+
+  function now({ to, written }: Effect): Spot | undefined {
+    const { slot, is } = written!;
+    const isIt = (spot: Spot | undefined): boolean =>
+      attempt(() => {
+        const stats = spot && statAt(spot);
+        if (stats?.size !== is.size || kindOf(stats) !== kindOf(is)) return false;
+        // What is too large to be shown is not worth hashing.
+        return is.sha256 && is.size <= MOST_FILE_BYTES
+          ? sha256Of(spot!, () => {}) === is.sha256
+          : matches(stats, { ...is, mode: stats.mode });
+      }) === true;
+    const own = [attempt(() => tree.spot(to!)), tree.spot(slot)].find(isIt);
+    // Only a hash shows that a slot, which may be another tenant's, holds nothing but what this run wrote.
+    return (
+      own ??
+      (is.sha256 && is.size <= MOST_FILE_BYTES
+        ? (later ??= laterSlots(state, changeId)).get(is.size)?.find(isIt)
+        : undefined)
+    );
+  }
+  function old({ kept }: Effect): ReturnType<Sides["old"]> {
+    const { slot, was, length } = kept!;
+    const stats = statAt(tree.spot(slot));
+    // A kept file can still be written to, by another hard link or a descriptor.
+    const isSame = stats?.size === was.size && (stats.nlink === 1 || stats.mtimeMs === was.mtimeMs);
+    return isSame || length !== undefined ? { ...tree.spot(slot), length } : undefined;
+  }
+  return diffOf(body.steps, { tree, old, now, committedAt: tree.slots.statSelf().ctimeMs }, outputBytes);
+}

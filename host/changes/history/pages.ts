@@ -1,0 +1,30 @@
+import { hasCode } from "../../common/errors";
+import type { Listing } from "../../common/messages";
+
+/** A plan or a journal that this release cannot read is passed over. Applying or undoing it says why. */
+export function unlessUnreadable<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (hasCode(error, "IO_ERROR")) return undefined;
+    throw error;
+  }
+}
+
+/**
+ * The entries of one page. `ids` are newest first, and an id sorts by its time, so no entry before or after the page is
+ * read. `entryOf` gives `undefined` for one that is not to be listed.
+ */
+export function* pageOf<Entry>(
+  ids: string[],
+  { limit = Infinity, before, only }: Listing,
+  entryOf: (id: string) => Entry | undefined,
+): Generator<Entry> {
+  let count = 0;
+  for (const id of ids) {
+    if (count >= limit) return;
+    const isWanted = (before === undefined || id < before) && id === (only ?? id);
+    const entry = isWanted ? unlessUnreadable(() => entryOf(id)) : undefined;
+    if (entry) yield (count++, entry);
+  }
+}

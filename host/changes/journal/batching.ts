@@ -1,0 +1,85 @@
+/**
+ * Steps are synced a batch at a time. When power is lost, any of a batch's steps may have reached the disk, so within a
+ * batch no name is used twice: then the disk alone tells which of them did.
+ */
+import { fold } from "../../common/names";
+import { isWithin, parentPath, rebase } from "../../common/paths";
+import type { ResolvedMount } from "../../common/policy";
+import { pathsOf, subjectOf, type Step } from "../steps/step";
+
+/** Each number is that of a batch, or -1. */
+interface Name {
+  /** The last that changed this name. */
+  changed: number;
+  /** The last that changed anything beneath it. */
+  beneath: number;
+  /** The first that may change anything beneath it. */
+  opens: number;
+  children?: Map<string, Name>;
+}
+
+const newName = (): Name => ({ changed: -1, beneath: -1, opens: 0 });
+
+/** Gives a function that gives each step in turn the earliest batch that it can be in, but none before `least`. */
+function scheduler(mounts: readonly ResolvedMount[]): (step: Step, least: number) => number {
+  const top = newName();
+  const innermostFirst = mounts.toSorted((a, b) => b.path.length - a.path.length);
+  /** The names on the way to a path. Two mounts, or two spellings, may lead to one. */
+  const wayTo = (path: string): Name[] => {
+    const mount = innermostFirst.find((it) => isWithin(path, it.path));
+    let at = top;
+    return fold(mount ? rebase(path, mount.path, mount.source) : path)
+      .split("/")
+      .map((name) => {
+        const children = (at.children ??= new Map());
+        if (!children.has(name)) children.set(name, newName());
+        return (at = children.get(name)!);
+      });
+  };
+
+  return (step, batch) => {
+    const ways = pathsOf(step).map(wayTo);
+    // A batch makes its directories first, and seals or removes them last.
+    const followsContents = step.op === "seal" || step.op === "rmdir";
+    for (const way of ways) {
+      const { changed, beneath } = way.at(-1)!;
+      batch = Math.max(batch, changed + Number(step.op !== "seal"), beneath + Number(!followsContents));
+      for (const { opens } of way) batch = Math.max(batch, opens);
+    }
+    for (const way of ways) {
+      Object.assign(way.pop()!, {
+        changed: batch,
+        opens: step.op === "mkdir" || step.op === "seal" ? batch : batch + 1,
+      });
+      for (const above of way) above.beneath = Math.max(above.beneath, batch);
+    }
+    return batch;
+  };
+}
+
+/** The steps in as few batches as can be, and the number of steps up to the end of each. */
+export function inBatches(steps: Step[], mounts: readonly ResolvedMount[]): { steps: Step[]; batches: number[] } {
+  const batchOf = scheduler(mounts);
+  const groups: Step[][] = [];
+  // An append to a log cannot be taken back once more has been written, so it comes last if nothing has to follow it.
+  const last = new Set<Step>();
+  const usedLater = new Set<string>();
+  for (const step of steps.some(({ op }) => op === "append") ? steps.toReversed() : []) {
+    let above = subjectOf(step);
+    while (step.op === "append" && above !== "/" && !usedLater.has(above)) above = parentPath(above);
+    if (above === "/") last.add(step);
+    else for (const path of pathsOf(step)) usedLater.add(path);
+  }
+  for (const step of steps) if (!last.has(step)) (groups[batchOf(step, 0)] ??= []).push(step);
+  if (last.size > 0) groups.push([...last]);
+  let total = 0;
+  return { steps: groups.flat(), batches: groups.map(({ length }) => (total += length)) };
+}
+
+/** The same for the steps of a version 1 journal, which must stay in their order. */
+export function batchesInOrder(steps: Step[], mounts: readonly ResolvedMount[]): number[] {
+  const batchOf = scheduler(mounts);
+  const ends: number[] = [];
+  steps.forEach((step, index) => (ends[batchOf(step, Math.max(0, ends.length - 1))] = index + 1));
+  return ends;
+}

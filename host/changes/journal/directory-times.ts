@@ -1,0 +1,41 @@
+/** Directories' times are put back by a rollback or an undo, where that can be done. Nothing depends on them. */
+import fs from "node:fs";
+import { system } from "../../disk/handles";
+import { setMode, setTimes } from "../../disk/metadata";
+import { unlessRefused } from "../../disk/os-errors";
+import { SyncGroup } from "../../disk/sync";
+import { timesOf } from "../steps/step";
+import type { Journal } from "./journal";
+
+const timeOf = ({ tree }: Journal, path: string): number | undefined =>
+  unlessRefused(() => tree.folder(path).disk?.statSelf().mtimeMs);
+
+/** At the end of a commit. */
+export function noteDirectoryTimes(journal: Journal): void {
+  const times = journal.body.directories.map(({ path }): [string, number] => [path, timeOf(journal, path) ?? 0]);
+  journal.ledger.add({ times });
+}
+
+/** The directories that others have changed since the commit. Their times are theirs to keep. */
+export function changedByOthers(journal: Journal): Set<string> {
+  const left = new Map(journal.ledger.about().times);
+  const committedAt = fs.statSync(journal.pathOf("progress"), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  const isLater = (path: string): boolean => (timeOf(journal, path) ?? 0) > (left.get(path) ?? committedAt) + 0.005;
+  return new Set(journal.body.directories.map(({ path }) => path).filter(isLater));
+}
+
+/** Those that were made again get their modes too, now that they are full. */
+export function restoreDirectories({ body, tree, remade }: Journal, except: ReadonlySet<string> = new Set()): void {
+  const removed = new Set(body.steps.map((step) => (step.op === "rmdir" ? step.path : "")));
+  const synced = new SyncGroup();
+  for (const directory of body.directories) {
+    const { path, mode } = directory;
+    const restore = (fd: number): void => {
+      const { dev, ino } = system().statOpen(fd);
+      if (removed.has(path) || remade.has(`${dev}:${ino}`)) setMode(fd, mode);
+      if (!except.has(path)) setTimes(fd, timesOf(directory));
+    };
+    unlessRefused(() => tree.folder(path).disk && synced.add(tree.folder(path).disk!.open("."), restore));
+  }
+  unlessRefused(() => synced.sync());
+}

@@ -1,0 +1,203 @@
+/**
+ * A change on disk: one directory with its summary, its steps, its progress and its slots. It is in `pending/` while
+ * the tree may be half changed, and in `history/` once it is whole. `docs/rules.md` gives the format.
+ */
+import fs from "node:fs";
+import { dirname, join } from "node:path";
+import { quote } from "../../common/errors";
+import type { ResolvedMount } from "../../common/policy";
+import type { StateLocation } from "../../common/state-location";
+import { DirectoryHandle, type Spot } from "../../disk/handles";
+import type { Metadata } from "../../disk/metadata";
+import { isSystemError } from "../../disk/os-errors";
+import { syncOpen } from "../../disk/sync";
+import { makePrivateDirectory, parseStored, readIfPresent, syncPath, writeAllDurably } from "../../state/files";
+import type { Lock } from "../../state/lock";
+import { Ledger } from "../steps/ledger";
+import { Losses } from "../steps/losses";
+import { inverse, keptBy, subjectOf, type Step } from "../steps/step";
+import { Tree } from "../steps/tree";
+import { Batch, type Applying, type Numbered, type OnFailure } from "./batch";
+import { batchesInOrder } from "./batching";
+import { likeliestProgress } from "./version-1";
+
+/** It only adds to version 1, but a release that knows only that must not try to read it. */
+export const JOURNAL_VERSION = 1.1;
+
+export interface Summary {
+  formatVersion: number;
+  changeId: string;
+  /** ISO 8601. */
+  time: string;
+  tenant: string;
+  filename: string;
+  mounts: ResolvedMount[];
+  /** The sources of the mounts that are changed. */
+  roots: string[];
+  /** Those of them that are the top of a disk. Without the disk, an empty directory is still there. */
+  diskRoots?: string[];
+  /** The directory that each mount's source was, by its guest path. Earlier releases did not record it. */
+  rootMarks?: Record<string, string>;
+  /** The name of its receipt, if the run had an idempotency key. */
+  receipt?: string;
+}
+
+export interface Body {
+  steps: Step[];
+  /** How many steps there are up to the end of each batch. */
+  batches: number[];
+  /** The directories whose entries change, as they were before. */
+  directories: { path: string; mode: number; mtimeMs: number; mtimeNanos?: number }[];
+}
+
+export type Shelf = "pending" | "history" | "undone" | "kept";
+type Phase = "commit" | "undo";
+
+export function readSummary(directory: string, changeId: string): Summary | undefined {
+  const text = readIfPresent(join(directory, "summary.json"));
+  return text === undefined
+    ? undefined
+    : parseStored<Summary>(text, `The journal of the change ${changeId}`, JOURNAL_VERSION);
+}
+
+/** `undefined` if it is missing or damaged. */
+export function readBody(directory: string, { mounts }: Pick<Summary, "mounts">): Body | undefined {
+  try {
+    const body: Body = JSON.parse(readIfPresent(join(directory, "steps.json")) ?? "");
+    return { ...body, batches: body.batches ?? batchesInOrder(body.steps, mounts) };
+  } catch (error) {
+    if (isSystemError(error)) throw error;
+    return undefined;
+  }
+}
+
+export class Journal implements Applying {
+  readonly tree: Tree;
+  readonly ledger: Ledger;
+  readonly losses = new Losses();
+  readonly remade = new Map<string, Metadata>();
+  readonly parted = new Set<string>();
+  phase: Phase = "commit";
+  isForward = true;
+  /** The batch that may be half done. All before it are done, and none after it. */
+  batch = 0;
+
+  constructor(
+    private readonly state: StateLocation,
+    private readonly lock: Lock,
+    private directory: string,
+    readonly summary: Summary,
+    readonly body: Body,
+  ) {
+    this.tree = new Tree(summary.mounts, state.privateDirectories, new DirectoryHandle(directory));
+    this.ledger = new Ledger(readIfPresent(this.pathOf("ledger")));
+  }
+
+  /** Makes a directory of slots a journal, with these other files in it too. Nothing in the tree has changed yet. */
+  write(others: Record<string, string>): void {
+    const files = {
+      ...others,
+      ledger: "",
+      "summary.json": JSON.stringify(this.summary),
+      "steps.json": JSON.stringify(this.body),
+    };
+    writeAllDurably(this.directory, files);
+    // Other slots are synced as they become files. These are what tells an append from someone else's edit.
+    for (const step of this.body.steps) if (step.op === "append") this.tree.slots.use(String(step.from), syncOpen);
+    // They are made now, so that an undo needs no room.
+    for (const shelf of ["history", "undone"]) makePrivateDirectory(join(this.state.directory, shelf));
+  }
+
+  readProgress(): void {
+    const [, phase = "commit", direction, applied = 0] =
+      /^(commit|undo) (forward|back) (\d+)/.exec(readIfPresent(this.pathOf("progress")) ?? "") ?? [];
+    let step = Number(applied) - Number(direction === "back");
+    if (this.summary.formatVersion === 1 && direction !== "back")
+      step = likeliestProgress(this.tree, this.body.steps, step);
+    this.phase = phase as Phase;
+    this.batch = Math.min(this.body.batches.filter((end) => end <= step).length, this.body.batches.length - 1);
+  }
+
+  keepAlive = (): void => this.lock.renew();
+
+  pathOf(name: string): string {
+    return join(this.directory, name);
+  }
+
+  partBeside({ holder }: Spot, index: number | undefined): Spot {
+    return { holder, name: `.fluentbox-${this.summary.changeId}${index === undefined ? "" : `-${index}`}.part` };
+  }
+
+  saveLedger(): void {
+    if (this.isForward) this.ledger.save(this.pathOf("ledger"));
+  }
+
+  stepsOf(batch: number): Numbered[] {
+    const { steps, batches } = this.body;
+    const start = batches[batch - 1] ?? 0;
+    return steps.slice(start, batches[batch]).map((step, offset) => ({ step, index: start + offset }));
+  }
+
+  /** The line has one length, so it is replaced in one write and never needs more room. */
+  #record(): void {
+    const applied = this.body.batches[this.batch - Number(this.isForward)] ?? 0;
+    const fd = fs.openSync(this.pathOf("progress"), fs.constants.O_WRONLY | fs.constants.O_CREAT, 0o600);
+    try {
+      fs.writeSync(fd, `${this.phase} ${this.isForward ? "forward" : "back"} ${applied}`.padEnd(32), 0);
+      syncOpen(fd);
+    } finally {
+      fs.closeSync(fd);
+    }
+  }
+
+  /** From here until it leaves `pending/`, a crash is followed by a rollback. */
+  begin(phase: Phase): void {
+    [this.phase, this.isForward] = [phase, phase === "commit"];
+    this.batch = this.isForward ? 0 : this.body.batches.length - 1;
+    this.#record();
+    syncPath(this.directory);
+    this.shelve("pending");
+  }
+
+  shelve(shelf: Shelf): void {
+    const [from, to] = [this.directory, join(this.state.directory, shelf, this.summary.changeId)];
+    if (from === to) return;
+    makePrivateDirectory(dirname(to));
+    fs.renameSync(from, to);
+    this.directory = to;
+    this.tree.slots = new DirectoryHandle(to);
+    for (const path of [to, from]) syncPath(dirname(path));
+  }
+
+  /** Goes through the batches from the current one to an end. `select` leaves out the steps that need nothing done. */
+  run(direction: "forward" | "back", onFailure: OnFailure, select = (steps: Numbered[]): Numbered[] => steps): void {
+    this.isForward = direction === "forward";
+    for (const last = this.isForward ? this.body.batches.length - 1 : 0; ;) {
+      const chosen = select(this.stepsOf(this.batch));
+      const steps = this.isForward
+        ? chosen
+        : chosen.reverse().map(({ step, index }) => ({ step: inverse(step), index }));
+      new Batch(this, onFailure).run(steps);
+      // There is no batch at all if others have made every directory that was to be made.
+      if (this.isForward ? this.batch >= last : this.batch <= last) return;
+      this.saveLedger();
+      this.batch += this.isForward ? 1 : -1;
+      this.#record();
+    }
+  }
+
+  /** After a rollback. Files that came back from another device are copies, so their other names are not theirs now. */
+  get lostOnTheWayBack(): string[] {
+    return this.parted.size > 0
+      ? [`But ${quote([...this.parted][0])} may have been parted from its other hard links.`]
+      : [];
+  }
+
+  /** The slots that still hold a file of the user's, each with the path that it had. */
+  get setAside(): [slot: number, path: string][] {
+    return this.body.steps.flatMap((step): [number, string][] => {
+      const slot = keptBy(step);
+      return slot !== undefined && this.tree.slots.stat(String(slot)) ? [[slot, subjectOf(step)]] : [];
+    });
+  }
+}

@@ -1,0 +1,216 @@
+/** Taking back what a commit or an undo had done when it failed, its process died, or the power was lost. */
+import fs from "node:fs";
+import { join } from "node:path";
+import { attempt } from "../../common/attempt";
+import { FluentboxError, hasCode, invalidPolicy, quote } from "../../common/errors";
+import { CHANGE_ID } from "../../common/ids";
+import type { Intent } from "../../common/messages";
+import { isWithin } from "../../common/paths";
+import type { StateLocation } from "../../common/state-location";
+import { DirectoryHandle, statAt } from "../../disk/handles";
+import { Damaged, moveDurably, namesIn, removeDurably } from "../../state/files";
+import { Lock } from "../../state/lock";
+import { isTopOfDisk, treesOverlap } from "../../state/trees";
+import { markRoots } from "../commit/verify";
+import { discard } from "../retention/retention";
+import { examine } from "../steps/examine";
+import { stepError } from "../steps/failures";
+import { pathsOf } from "../steps/step";
+import type { Numbered, OnFailure } from "./batch";
+import { restoreDirectories } from "./directory-times";
+import { Journal, readBody, readSummary, type Summary } from "./journal";
+import { receiptPath } from "./receipts";
+
+/** The state directory, and ways to tell the app what is done there. */
+export interface StateAccess {
+  readonly state: StateLocation;
+  /** The host's `roots`, if it has any. Other hosts with this state directory may have other trees. */
+  readonly roots: readonly string[] | undefined;
+  warn(text: string): void;
+  announce(intent: Intent): void;
+}
+
+const MOST_NAMED = 5;
+
+function keepAside({ warn }: StateAccess, journal: Journal, conflicts: number): void {
+  const { changeId } = journal.summary;
+  const { setAside } = journal;
+  journal.shelve("kept");
+  const named = setAside.slice(0, MOST_NAMED).map(([slot, path]) => ` ${slot} was ${quote(path)}.`);
+  const more = setAside.length > MOST_NAMED ? ` Its steps.json names the other ${setAside.length - MOST_NAMED}.` : "";
+  warn(
+    `The change ${changeId} was rolled back, but for ${conflicts || setAside.length} of its steps, whose files had been changed since. What it had set aside is in kept/${changeId} in the state directory.${named.join("")}${more}`,
+  );
+}
+
+/**
+ * Undoes every step that was done, and tells whether that was possible. If others have changed files meanwhile, theirs
+ * are left, and ours are kept aside. `isLive` says that the failure has only just happened, in this process.
+ */
+export function rollBack(
+  access: StateAccess,
+  journal: Journal,
+  { isLive, notBegun }: { isLive: boolean; notBegun?: number },
+): boolean {
+  const { changeId, receipt } = journal.summary;
+  let conflicts = 0;
+  const isDone = (numbered: Numbered): boolean => {
+    const standing = numbered.index === notBegun ? "undone" : examine(journal, numbered);
+    if (standing === "changed") conflicts++;
+    return standing === "done";
+  };
+  const passOver: OnFailure = (error, { step, index }) => {
+    const known = stepError(error, step);
+    if (!hasCode(known, "CONFLICT")) throw known;
+    examine(journal, { step: journal.body.steps[index], index });
+    conflicts++;
+  };
+  journal.shelve("pending");
+  journal.run("back", passOver, (steps) => steps.filter(isDone));
+  restoreDirectories(journal);
+  if (receipt && journal.phase === "commit") removeDurably(receiptPath(access.state, receipt));
+  if (conflicts > 0 || journal.setAside.length > 0) return (keepAside(access, journal, conflicts), false);
+  // Only what the script wrote is left. But since a crash, that may have become the last copy of something.
+  if (isLive) discard(access.state, "pending", changeId);
+  else journal.shelve("undone");
+  return true;
+}
+
+export const hasPending = (state: StateLocation): boolean => namesIn(join(state.directory, "pending")).length > 0;
+
+const touches = (summary: Summary, roots: readonly string[]): boolean => treesOverlap(summary.roots, roots);
+
+/** With no telling what it had done, all that can be done is to keep its slots and to say so. */
+function keepDamaged({ state, warn }: StateAccess, changeId: string): void {
+  try {
+    moveDurably(join(state.directory, "pending", changeId), join(state.directory, "kept", changeId));
+  } catch (error) {
+    if (hasCode(error, "ENOENT")) return;
+    throw error;
+  }
+  warn(
+    `The journal of the interrupted change ${changeId} is damaged, so it could not be rolled back. The files that it had set aside are in kept/${changeId} in the state directory.`,
+  );
+}
+
+function pendingSummaries(access: StateAccess, onTooNew: (error: unknown) => void): Summary[] {
+  const pending = join(access.state.directory, "pending");
+  return namesIn(pending).flatMap((changeId) => {
+    try {
+      const summary = CHANGE_ID.test(changeId) ? readSummary(join(pending, changeId), changeId) : undefined;
+      if (summary) return summary;
+    } catch (error) {
+      if (!(error instanceof Damaged)) return (onTooNew(error), []);
+    }
+    if (CHANGE_ID.test(changeId) && hasStayed(join(pending, changeId))) keepDamaged(access, changeId);
+    return [];
+  });
+}
+
+/** A live journal that has just moved on also has no summary here, and may be back in a moment, for its undo. */
+function hasStayed(directory: string): boolean {
+  try {
+    return fs.existsSync(directory) && !readSummary(directory, "");
+  } catch {
+    return true;
+  }
+}
+
+const canReach = ({ roots }: StateAccess, trees: readonly string[]): boolean =>
+  roots === undefined || trees.every((tree) => roots.some((root) => isWithin(tree, root)));
+
+/** `what` is a plan or a change, at the start of a sentence. */
+export function requireReach(access: StateAccess, trees: readonly string[], what: string): void {
+  if (!canReach(access, trees))
+    throw invalidPolicy(
+      `${what} is about files outside this host's roots. Use a host whose roots hold them. Nothing was changed.`,
+    );
+}
+
+/** The pending changes that were last found to be about some other directory of the same path. */
+const foreign = new Set<string>();
+
+/**
+ * A path can mean another directory to this host than to the one that died: in another container, or where a volume is not
+ * mounted. It is taken to be so if a root has another inode, and nothing that the steps name is in it.
+ */
+function isAboutAnotherTree({ summary, body, tree }: Journal): boolean {
+  const isNamed = (path: string): boolean => attempt(() => statAt(tree.spot(path))) !== undefined;
+  const marks = markRoots(tree.view);
+  return Object.entries(summary.rootMarks ?? {}).some(([root, mark]) => {
+    const paths = marks[root] === mark ? [] : body.steps.flatMap(pathsOf).filter((path) => isWithin(path, root));
+    return paths.length > 0 && !paths.some(isNamed);
+  });
+}
+
+function recoverOne(access: StateAccess, lock: Lock, summary: Summary): void {
+  const directory = join(access.state.directory, "pending", summary.changeId);
+  if (!fs.existsSync(directory)) return;
+  // A tree that is out of reach would look like files that someone has deleted, and the rollback would give up on them.
+  if (!canReach(access, summary.roots))
+    throw new FluentboxError(
+      "IO_ERROR",
+      `its files are outside this host's roots. Run "fluentbox history", or a host that has them.`,
+    );
+  for (const root of summary.roots) fs.accessSync(root, fs.constants.X_OK);
+  if (!(summary.diskRoots ?? []).every(isTopOfDisk)) throw new FluentboxError("IO_ERROR", "its disk is not mounted.");
+  const body = readBody(directory, summary);
+  if (!body) return keepDamaged(access, summary.changeId);
+  const journal = new Journal(access.state, lock, directory, summary, body);
+  if (isAboutAnotherTree(journal)) return void foreign.add(summary.changeId);
+  foreign.delete(summary.changeId);
+  journal.readProgress();
+  rollBack(access, journal, { isLive: false });
+}
+
+/**
+ * Rolls back every change whose process has died. It waits for live commits in `roots`, and throws if it cannot make
+ * those trees whole. Elsewhere it does what it can.
+ */
+export function recover(access: StateAccess, roots: readonly string[], keepWaiting = (): boolean => true): void {
+  const tooNew = (error: unknown): void => {
+    // There is no telling which trees it has half changed.
+    if (roots.length > 0) throw error;
+  };
+  for (const summary of pendingSummaries(access, tooNew)) {
+    const matters = touches(summary, roots);
+    const lock = new Lock(access.state, summary.roots);
+    if (!lock.acquire(() => matters && keepWaiting())) continue;
+    try {
+      recoverOne(access, lock, summary);
+    } catch (error) {
+      if (!matters) continue;
+      const cause = error instanceof FluentboxError ? error.message : `(${(error as NodeJS.ErrnoException).code})`;
+      throw new HalfChanged(
+        "IO_ERROR",
+        `The interrupted change ${summary.changeId} could not be rolled back yet: ${cause} Nothing is lost. Put that right, and the next run finishes the rollback.`,
+      );
+    } finally {
+      lock.release();
+      DirectoryHandle.closeAll();
+    }
+  }
+}
+
+/** A tree cannot be made whole yet. It can still be read. */
+export class HalfChanged extends FluentboxError {}
+
+/** Does `work` with the lock on `roots`, once nothing in them is half changed. */
+export function withTrees<T>(access: StateAccess, roots: readonly string[], work: (lock: Lock) => T): T {
+  for (;;) {
+    recover(access, roots);
+    const lock = new Lock(access.state, roots);
+    lock.acquire(() => true);
+    try {
+      if (
+        pendingSummaries(access, () => {}).some((summary) => !foreign.has(summary.changeId) && touches(summary, roots))
+      )
+        continue;
+      // What was opened before the lock was held may have been moved since.
+      DirectoryHandle.closeAll();
+      return work(lock);
+    } finally {
+      lock.release();
+    }
+  }
+}

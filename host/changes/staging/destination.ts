@@ -1,0 +1,205 @@
+/** Where a change lands, and what happens if something is there already. */
+import { FluentboxError, invalidArgument, quote } from "../../common/errors";
+import { encodeName, fold } from "../../common/names";
+import { extensionOf, joinPath, parentPath, stemOf } from "../../common/paths";
+import type { Spot } from "../../disk/handles";
+import { identityOf } from "../../disk/identity";
+import type { Node } from "../../disk/view/overlay";
+import { folderAt, resolve, type Resolved } from "../../disk/view/resolver";
+import { pathOf, type Place, type View } from "../../disk/view/view";
+import { Entry, shownPath } from "../../engine/fs/entry";
+import { hashFile } from "../../engine/fs/hash";
+import { warnings } from "../../engine/warnings";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
+import { conflict } from "../steps/failures";
+import type { Series } from "./numbered-names";
+import type { Plan } from "./staging";
+
+export const ON_CONFLICT = ["error", "skip", "overwrite", "rename", "deduplicate"] as const;
+export type OnConflict = (typeof ON_CONFLICT)[number];
+
+const MAX_NAME_BYTES = 255;
+
+export interface Destination extends Resolved {
+  /** Its path as the script spelled it, normalised. */
+  readonly shown: string;
+}
+
+/** What is on its way. */
+export interface Arrival {
+  isDirectory: boolean;
+  /** Where it is now, if it is moved or copied. */
+  from?: Place;
+  isMoved?: boolean;
+  /** For a regular file. */
+  contents?: { size: number; sha256(): string };
+}
+
+export function refuseMount(view: View, path: string): FluentboxError {
+  view.audit?.({ action: "change", allowed: false, path });
+  return new FluentboxError(
+    "PERMISSION_DENIED",
+    `${quote(path)} is or holds a mount or something that is denied, so it cannot be moved, copied, replaced or deleted as a whole. Work on its files instead.`,
+  );
+}
+
+/** Checks that something can be made at an absolute path. A link there is a thing in the way, and is not followed. */
+export function locate(view: View, path: string): Destination {
+  const found = resolve(view, path, { links: "parents", access: "write" });
+  const shown = shownPath(path, found);
+  view.require(found.mount, "write", shown);
+  if (found.blocked)
+    throw conflict(`Nothing can be made at ${quote(shown)}: part of that path is not a directory. Choose another.`);
+  for (const { name } of [...found.missing, found]) {
+    if (name.length * 3 <= MAX_NAME_BYTES || Buffer.byteLength(encodeName(name)) <= MAX_NAME_BYTES) continue;
+    throw invalidArgument(
+      `The name ${quote(name)} is too long. A name may have at most ${MAX_NAME_BYTES} bytes: shorten it.`,
+    );
+  }
+  const slip = found.node
+    ? undefined
+    : [...found.missing, found].find(({ name }) =>
+        /(^|[^a-zA-Z])(undefined|NaN|Invalid Date)($|[^a-zA-Z])|^null$/.test(name),
+      );
+  if (slip)
+    warnings.once("missing value", `The name ${quote(slip.name)} seems to be made from a value that is missing.`);
+  const holder = found.missing[0]?.parent ?? found.folder;
+  // A directory that is shown only because it leads to a mount is not on any disk.
+  if (!found.node && !holder.disk && holder.mountPoints) throw view.refuse(shown, "write");
+  return { ...found, shown };
+}
+
+export const fileAt = (place: Place, path = pathOf(place)): Entry => new Entry("File", path, place.name, place);
+
+const stemFor = (name: string, isDirectory: boolean): string =>
+  isDirectory ? name : stemOf(name).replace(/(?<=.)\.tar$/i, "");
+
+/** `day 2.jpg` on its way to `day.jpg` has been given its number by an earlier run. */
+function isNumberedAs(from: Place, { folder, name }: Destination, isDirectory: boolean): boolean {
+  const stem = stemFor(name, isDirectory);
+  const number = from.name.slice(stem.length + 1, from.name.length - (name.length - stem.length));
+  return (
+    from.folder.path === folder.path &&
+    /^([2-9]|[1-9]\d+)$/.test(number) &&
+    from.name === `${stem} ${number}${name.slice(stem.length)}`
+  );
+}
+
+/** `a.pdf` on its way to `PDFs`. */
+export const seemsMeantAsFolder = (name: string, newName: string): boolean =>
+  extensionOf(name) !== "" &&
+  extensionOf(newName) === "" &&
+  !newName.startsWith(".") &&
+  fold(stemOf(name)) !== fold(newName);
+
+export const notAFolder = ({ shown, name }: Pick<Destination, "shown" | "name">): FluentboxError =>
+  conflict(
+    `${quote(shown)} already exists: without a "/" at its end, a destination is the file's new name. For a folder, write ${quote(`${name}/`)}.`,
+  );
+
+function numbered(view: View, wanted: Destination, number: number, isDirectory: boolean): Destination {
+  if (number === 1) return wanted;
+  const { shown, name } = wanted;
+  const stem = stemFor(name, isDirectory);
+  const numberedName = `${stem} ${number}${name.slice(stem.length)}`;
+  meter.tick();
+  return locate(view, joinPath(parentPath(shown), numberedName));
+}
+
+function checkReplaceable(view: View, at: Destination, node: Node, { isDirectory }: Arrival): void {
+  if ((node.kind === "dir") !== isDirectory) {
+    const advice = isDirectory ? "Delete it first." : 'To move into it, end the destination with "/".';
+    throw conflict(
+      `${quote(at.shown)} is ${isDirectory ? "not " : ""}a directory, so it cannot be overwritten by this. ${advice}`,
+    );
+  }
+  if (at.folder.mountPoints?.has(at.name)) throw refuseMount(view, at.shown);
+  if (isDirectory && view.listUnchecked(folderAt(at)).length > 0) {
+    throw conflict(
+      `${quote(at.shown)} is not empty. Delete it first with { recursive: true }, or move the files one by one.`,
+    );
+  }
+}
+
+/** The file among a name and its numbered successors that has these contents. Each is read once at most. */
+function findCopy(
+  plan: Plan,
+  wanted: Destination,
+  series: Series,
+  contents: Required<Arrival>["contents"],
+): Destination | undefined {
+  const member = (number: number): Destination => numbered(plan.view, wanted, number, false);
+  while (series.indexed < series.taken) {
+    const at = member(++series.indexed);
+    if (at.node?.kind !== "file") continue;
+    const { size } = fileAt(at).stats();
+    heap.reserve(240);
+    if (!series.bySize.get(size)?.unread.push(series.indexed))
+      series.bySize.set(size, { unread: [series.indexed], byHash: new Map() });
+  }
+  const { unread = [], byHash } = series.bySize.get(contents.size) ?? {};
+  if (!byHash) return undefined;
+  while (!byHash.has(contents.sha256()) && unread.length > 0) {
+    const at = member(unread[0]);
+    byHash.set(hashFile(fileAt(at, at.shown)), unread.shift()!);
+  }
+  const at = byHash.has(contents.sha256()) ? member(byHash.get(contents.sha256())!) : undefined;
+  if (!at?.node) return undefined;
+  // One that the run has deleted under another spelling, or through another mount, is no copy.
+  const isGone =
+    !plan.slots.holds(at.node) &&
+    fileAt(at).stats().nlink === 1 &&
+    plan.removed.has(identityOf(at.node as Spot, fileAt(at).stats()));
+  return isGone ? undefined : at;
+}
+
+export type Settled = { outcome: "skipped" } | { outcome: "place" | "duplicate"; at: Destination };
+
+/** Throws now what `settleConflict` would throw later. The other ways of settling never refuse. */
+export function checkConflict(plan: Plan, wanted: Destination, isDirectory: boolean, onConflict: OnConflict): void {
+  if (onConflict === "error" || onConflict === "overwrite") settleConflict(plan, wanted, { isDirectory }, onConflict);
+}
+
+/** Decides, and stages nothing. If the outcome is `place` and `at.node` is set, that is to be overwritten. */
+export function settleConflict(plan: Plan, wanted: Destination, arrival: Arrival, onConflict: OnConflict): Settled {
+  const { view } = plan;
+  if (!wanted.node) return { outcome: "place", at: wanted };
+  if (onConflict === "skip") return { outcome: "skipped" };
+  const isForFolder =
+    wanted.node.kind !== "dir" && arrival.from !== undefined && seemsMeantAsFolder(arrival.from.name, wanted.name);
+  const hasJustArrived = arrival.from !== undefined && wanted.node.kind === "file" && plan.arrivals.has(pathOf(wanted));
+  if (isForFolder && (onConflict === "error" || (onConflict === "overwrite" && hasJustArrived)))
+    throw notAFolder(wanted);
+  if (onConflict === "overwrite" && hasJustArrived && arrival.isMoved)
+    warnings.once(
+      "overwritten",
+      `Several files were moved to ${quote(wanted.shown)}, each overwriting the one before. To keep them all, use { onConflict: "rename" }.`,
+    );
+  if (onConflict === "error") {
+    const into = wanted.node.kind === "dir" ? ' To go into it, end the destination with "/".' : "";
+    throw conflict(
+      `${quote(wanted.shown)} already exists.${into} Pass { onConflict: "skip" }, or "overwrite", "rename" or "deduplicate".`,
+    );
+  }
+  if (onConflict === "overwrite") {
+    checkReplaceable(view, wanted, wanted.node, arrival);
+    return { outcome: "place", at: wanted };
+  }
+  if (onConflict === "rename" && arrival.isMoved && isNumberedAs(arrival.from!, wanted, arrival.isDirectory))
+    return { outcome: "skipped" };
+  const series = plan.series.of(pathOf(wanted));
+  let free: Destination;
+  while ((free = numbered(view, wanted, series.taken + 1, arrival.isDirectory)).node) series.taken++;
+  const copy = onConflict === "deduplicate" && arrival.contents && findCopy(plan, wanted, series, arrival.contents);
+  return copy ? { outcome: "duplicate", at: copy } : { outcome: "place", at: free };
+}
+
+/** Stages the directories on the way that do not exist. */
+export function makeParents(plan: Plan, { missing }: Destination): void {
+  for (const { parent, name, path } of missing) {
+    plan.charge();
+    plan.makeDirectory({ folder: parent!, name });
+    plan.report("mkdir", path);
+  }
+}

@@ -1,0 +1,156 @@
+/** Unpacking an archive. All of it is inflated and checked before any of it is staged, so a failure leaves nothing. */
+import { hasCode, quote } from "../../common/errors";
+import { checkPath } from "../../common/names";
+import type { ArchiveMember } from "../../common/parsing";
+import { joinPath, parentPath } from "../../common/paths";
+import { Unreadable } from "../../disk/os-errors";
+import { Content } from "../../disk/view/content";
+import type { Node } from "../../disk/view/overlay";
+import { resolve } from "../../disk/view/resolver";
+import { pathOf } from "../../disk/view/view";
+import { parse } from "../../engine/contents/thread";
+import { fromLocalTime } from "../../engine/dates";
+import { entryAt, type Entry } from "../../engine/fs/entry";
+import { warnings } from "../../engine/warnings";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
+import { conflict } from "../steps/failures";
+import { checkConflict, locate, type Destination, type OnConflict } from "./destination";
+import type { Plan } from "./staging";
+import { makeDirectory, writeSlot } from "./writes";
+
+const MEMBER_BYTES = 400;
+
+function checkDirectory({ node, shown }: Destination): void {
+  if (node && node.kind !== "dir")
+    throw conflict(`${quote(shown)} already exists, and is not a directory. Extract to another directory.`);
+}
+
+class Extraction {
+  /** By guest path. A directory has no slot. */
+  readonly #members = new Map<string, { slot?: Node; mtimeMs?: number }>();
+  readonly #directories = new Set<string>();
+  #filling: { path: string; slot: Node } | undefined;
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly archive: Entry,
+    /** It has no links in it. */
+    private readonly root: string,
+    private readonly onConflict: OnConflict,
+  ) {}
+
+  #unsafe(name: string, why: string): Error {
+    this.plan.view.audit?.({ action: "change", allowed: false, path: this.root });
+    const message = `${quote(this.archive.path)} was not extracted: its member ${quote(name)} ${why}. Check where the archive came from.`;
+    return new Unreadable("PERMISSION_DENIED", message);
+  }
+
+  #pathOf(name: string): string {
+    const parts = name.split("/").filter((part) => part !== "" && part !== ".");
+    if (/^([/\\]|[a-z]:[/\\])/i.test(name) || name.split(/[/\\]/).includes(".."))
+      throw this.#unsafe(name, "would land outside the directory");
+    if (
+      name.includes("\0") ||
+      this.root.length + name.length > 4000 ||
+      parts.some((part) => Buffer.byteLength(part) > 255)
+    )
+      throw this.#unsafe(name, "has a name that no file can have");
+    return checkPath(parts.reduce((path, part) => joinPath(path, part), this.root));
+  }
+
+  #check(name: string, path: string, isDirectory: boolean): void {
+    const { view } = this.plan;
+    let at;
+    try {
+      at = locate(view, path);
+    } catch (error) {
+      throw hasCode(error, "PERMISSION_DENIED")
+        ? this.#unsafe(name, "would land where this script may not write")
+        : error;
+    }
+    if (at.followedLinks > 0) throw this.#unsafe(name, "would be written through a link");
+    if (isDirectory) checkDirectory(at);
+    else checkConflict(this.plan, at, false, this.onConflict);
+    for (
+      let above = isDirectory ? path : parentPath(path);
+      above.length >= this.root.length;
+      above = parentPath(above)
+    ) {
+      if (this.#members.get(above)?.slot) throw this.#unsafe(name, "is inside another that is a file");
+      if (this.#directories.size === this.#directories.add(above).size) break;
+      heap.reserve(MEMBER_BYTES + above.length);
+    }
+    if (!isDirectory && this.#directories.has(path)) throw this.#unsafe(name, "is both a file and a directory");
+  }
+
+  member({ name, kind, mtimeMs, isLocalTime, sameAs }: ArchiveMember): void {
+    const { slots } = this.plan;
+    const path = this.#pathOf(name);
+    this.#filling = undefined;
+    if (kind !== "file" && kind !== "dir") {
+      const what = kind === "symlink" ? "link" : "pipe or device";
+      return warnings.skipped(
+        new Error(`${quote(name)} in ${quote(this.archive.path)} is a ${what}, and none is made.`),
+      );
+    }
+    if (kind === "dir" && path === this.root) return;
+    this.#check(name, path, kind === "dir");
+    heap.reserve(MEMBER_BYTES + path.length);
+    // Staging charges for each. This stops an archive with too many before they have all been inflated.
+    if (meter.usage.changes + this.#members.size > meter.limits.changes) this.plan.charge(this.#members.size);
+    if (kind === "dir") return void this.#members.set(path, {});
+    const original = sameAs === undefined ? undefined : this.#members.get(this.#pathOf(sameAs))?.slot;
+    if (sameAs !== undefined && !original)
+      throw this.#unsafe(name, "is a hard link to a file that is not in the archive");
+    const slot = original ? slots.copy(path, original) : slots.write(path, {});
+    const earlier = this.#members.get(path)?.slot;
+    if (earlier) {
+      slots.remove(path, earlier);
+      warnings.skipped(new Error(`${quote(name)} is in ${quote(this.archive.path)} twice. The later one is taken.`));
+    }
+    this.#members.set(path, { slot, mtimeMs: mtimeMs !== undefined && isLocalTime ? fromLocalTime(mtimeMs) : mtimeMs });
+    this.#filling = { path, slot };
+  }
+
+  data(bytes: Uint8Array): void {
+    if (this.#filling) this.plan.slots.append(this.#filling.path, this.#filling.slot, bytes);
+  }
+
+  abandon(): void {
+    for (const [path, { slot }] of this.#members) if (slot) this.plan.slots.remove(path, slot);
+  }
+
+  stage(): void {
+    const { plan } = this;
+    makeDirectory(plan, this.root);
+    // Directories and free names come first, so that a file which is given a number takes none of theirs.
+    for (const path of [...this.#directories].sort()) makeDirectory(plan, path);
+    const files = [...this.#members].map(([path, member]) => ({
+      path,
+      ...member,
+      isTaken: locate(plan.view, path).node,
+    }));
+    for (const { path, slot, mtimeMs } of files.sort((a, b) => Number(!!a.isTaken) - Number(!!b.isTaken))) {
+      if (!slot) continue;
+      const keepsTime = mtimeMs !== undefined && mtimeMs >= 0 && mtimeMs < 2 ** 42;
+      if (keepsTime) plan.slots.setTime(path, slot, mtimeMs);
+      writeSlot(plan, path, slot, this.onConflict, { keepsTime });
+    }
+  }
+}
+
+export function extract(plan: Plan, archive: Entry, directory: string, onConflict: OnConflict): Entry {
+  const found = resolve(plan.view, directory, { links: "all", access: "write" });
+  const at = locate(plan.view, found.blocked ? directory : pathOf(found));
+  checkDirectory(at);
+  const extraction = new Extraction(plan, archive, pathOf(at), onConflict);
+  try {
+    parse("members", new Content(archive), true, extraction);
+  } catch (error) {
+    extraction.abandon();
+    throw error;
+  }
+  extraction.stage();
+  return entryAt(plan.view, directory, "dir");
+}

@@ -1,0 +1,84 @@
+/** Changes to a whole tree that are made a member at a time: merging it into another, and clearing out what is empty. */
+import { hasCode, quote } from "../../common/errors";
+import { isWithin, joinPath } from "../../common/paths";
+import { folderAt } from "../../disk/view/resolver";
+import { pathOf, type View } from "../../disk/view/view";
+import { Entry, ENTRY_KINDS, entryAt } from "../../engine/fs/entry";
+import { heap } from "../../meters/heap";
+import { conflict } from "../steps/failures";
+import { checkConflict, locate, type OnConflict } from "./destination";
+import type { Plan } from "./staging";
+import { survey } from "./subtree";
+import { copy, isSameNode, move, refuseNesting, remove, sourceOf } from "./transfers";
+
+const isEmpty = (view: View, directory: Entry): boolean => view.listUnchecked(folderAt(directory.place)).length === 0;
+
+/**
+ * Moves or copies what is in a directory into one that exists, and gives that. It gives `undefined`, with nothing done,
+ * if there is nothing to merge with. Conflicts are found before anything is staged.
+ */
+export function merge(
+  plan: Plan,
+  entry: Entry,
+  path: string,
+  onConflict: OnConflict,
+  isMoved: boolean,
+): Entry | undefined {
+  const { view } = plan;
+  const from = isMoved ? entry.ownPlace : entry.place;
+  const node = sourceOf(plan, entry, from, isMoved ? "write" : "read");
+  const wanted = locate(view, path);
+  if (node.kind !== "dir" || wanted.node?.kind !== "dir") return undefined;
+  if (pathOf(wanted) === pathOf(from) || isSameNode(node, wanted.node, entry.path)) return entry;
+  refuseNesting("merge", from, wanted);
+  survey(view, from, node, wanted);
+
+  const [merged, free, taken]: [source: string, target: string][][] = [[[pathOf(from), pathOf(wanted)]], [], []];
+  for (const [source, target] of merged) {
+    for (const { name, kind } of view.list(entryAt(view, source, "dir").folder())) {
+      const at = locate(view, joinPath(target, name));
+      const isDirectory = kind === "dir";
+      if (!ENTRY_KINDS[kind] || isWithin(pathOf(at), pathOf(from)))
+        throw conflict(
+          `${quote(joinPath(source, name))} cannot be merged into ${quote(target)}. Move the files one by one.`,
+        );
+      const isMerged = isDirectory && at.node?.kind === "dir";
+      if (!isMerged) checkConflict(plan, at, isDirectory, onConflict);
+      (isMerged ? merged : at.node ? taken : free).push([joinPath(source, name), pathOf(at)]);
+    }
+  }
+  // Free names come first, so that a file which is given a number takes none of them.
+  for (const [source, target] of [...free, ...taken])
+    (isMoved ? move : copy)(plan, entryAt(view, source), target, onConflict);
+  for (const [source] of isMoved ? merged.reverse() : []) {
+    const directory = entryAt(view, source, "dir");
+    if (isEmpty(view, directory)) remove(plan, directory, false);
+  }
+  return entryAt(view, path, "dir");
+}
+
+/** Beneath `root`, deepest first. One that holds something denied is not empty, and a mount stays. */
+export function deleteEmptyDirectories(plan: Plan, root: Entry): number {
+  const { view } = plan;
+  root.require("write");
+  const found = [root];
+  for (const directory of found) {
+    const folder = directory.folder();
+    for (const { name, kind } of view.list(folder)) {
+      if (kind === "dir")
+        found.push(heap.keep(new Entry("Dir", joinPath(directory.path, name), name, { folder, name })));
+    }
+  }
+  let count = 0;
+  for (const directory of found.slice(1).reverse()) {
+    const { folder, name } = directory.place;
+    if (folder.mountPoints?.has(name) || folder.mount?.access !== "write" || !isEmpty(view, directory)) continue;
+    try {
+      remove(plan, directory, false);
+      count++;
+    } catch (error) {
+      if (!hasCode(error, "PERMISSION_DENIED")) throw error;
+    }
+  }
+  return count;
+}

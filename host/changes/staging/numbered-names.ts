@@ -1,0 +1,38 @@
+/** `a.txt`, `a 2.txt`, `a 3.txt`… What is known of such a series, so that each arrival need not go through all of it. */
+import { joinPath } from "../../common/paths";
+import type { NodeKind } from "../../disk/posix/system";
+import { pathOf, type Place } from "../../disk/view/view";
+import { heap } from "../../meters/heap";
+
+export interface Series {
+  /** All up to this number are taken. The first has no number in its name. */
+  taken: number;
+  /** Up to which number `bySize` is filled. */
+  indexed: number;
+  /** The numbers of the files of each size, and of those that have been read, by their hashes. */
+  readonly bySize: Map<number, { unread: number[]; byHash: Map<string, number> }>;
+}
+
+export class SeriesIndex {
+  /** By the path of the first. */
+  readonly #series = new Map<string, Series>();
+
+  of(path: string): Series {
+    if (!this.#series.has(path)) {
+      heap.reserve(400 + path.length);
+      this.#series.set(path, { taken: 1, indexed: 0, bySize: new Map() });
+    }
+    return this.#series.get(path)!;
+  }
+
+  /** After what is at a place has gone or changed. */
+  forget(place: Place, kind: NodeKind): void {
+    if (this.#series.size === 0) return;
+    if (kind === "dir") return this.#series.clear();
+    this.#series.delete(pathOf(place));
+    for (const { 0: number, index } of place.name.matchAll(/ \d+(?=\.|$)/g))
+      this.#series.delete(
+        joinPath(place.folder.path, place.name.slice(0, index) + place.name.slice(index + number.length)),
+      );
+  }
+}

@@ -1,0 +1,46 @@
+import type { Node } from "../../disk/view/overlay";
+import { pathOf, type Folder, type Place, type View } from "../../disk/view/view";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
+import { refuseMount } from "./destination";
+
+/** Something in a directory that is moved, copied or deleted as a whole. */
+export interface Member {
+  readonly from: Place;
+  readonly node: Node;
+  /** Where it will be. */
+  readonly to: Place | undefined;
+}
+
+/** It may be mounted at some other guest path, with other rules. */
+function isAnotherMount({ view, mount, disk }: Folder): boolean {
+  return [...view.table.mounts.values()].some((other) => other !== mount && other.spec.source === disk?.hostPath);
+}
+
+/**
+ * A node and all beneath it, each directory before what it holds. It refuses if any of that is hidden or is a mount,
+ * or would land on a hidden name. Nothing is staged.
+ */
+export function survey(view: View, from: Place, node: Node, to?: Place): Member[] {
+  const members: Member[] = [{ from, node, to }];
+  for (const place of to ? [from, to] : [from]) {
+    if (node.kind === "dir" && place.folder.mount?.holdsPrivateDirectory(pathOf(place)))
+      throw refuseMount(view, pathOf(place));
+  }
+  for (const member of members) {
+    if (member.node.kind !== "dir") continue;
+    const folder = view.descend(member.from);
+    const target: Folder | undefined = member.to && view.descend(member.to, false);
+    if (folder.mountPoints || isAnotherMount(folder)) throw refuseMount(view, pathOf(from));
+    const listed = view.listUnchecked(folder);
+    meter.charge("entries", listed.length);
+    heap.reserve(listed.length * 240);
+    for (const { name, kind } of listed) {
+      const [source, landing] = [{ folder, name }, target && { folder: target, name }];
+      if (view.hides(source)) throw refuseMount(view, pathOf(from));
+      if (landing && view.refuses(landing)) throw view.refuse(pathOf(landing), "write");
+      members.push({ from: source, node: view.staged(source) ?? { kind, holder: folder.disk, name }, to: landing });
+    }
+  }
+  return members;
+}

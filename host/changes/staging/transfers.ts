@@ -1,0 +1,253 @@
+/** Moving, copying and deleting. Each checks all that it can before it stages anything. */
+import { FluentboxError, hasCode, invalidArgument, quote } from "../../common/errors";
+import { fold } from "../../common/names";
+import { isWithin } from "../../common/paths";
+import type { Spot } from "../../disk/handles";
+import { identityOf, isSameEntry } from "../../disk/identity";
+import type { Metadata } from "../../disk/metadata";
+import { ioError, notFound } from "../../disk/os-errors";
+import { Content } from "../../disk/view/content";
+import type { Node } from "../../disk/view/overlay";
+import { resolve } from "../../disk/view/resolver";
+import { pathOf, type Folder, type Place } from "../../disk/view/view";
+import { Entry } from "../../engine/fs/entry";
+import { hashFile } from "../../engine/fs/hash";
+import { areOnOneMount } from "../../state/trees";
+import { conflict } from "../steps/failures";
+import type { Making } from "../steps/step";
+import {
+  fileAt,
+  locate,
+  makeParents,
+  refuseMount,
+  settleConflict,
+  type Arrival,
+  type Destination,
+  type OnConflict,
+} from "./destination";
+import type { Plan } from "./staging";
+import { survey, type Member } from "./subtree";
+
+/** What an entry names, once it is known that the script may do `access` to all of it. */
+export function sourceOf(plan: Plan, entry: Entry, place: Place, access: "read" | "write"): Node {
+  const { view } = plan;
+  view.require(place.folder.mountPoints?.has(place.name) ? entry.mount : place.folder.mount, access, entry.path);
+  const isMount = view.table.mounts.has(pathOf(place));
+  if (place.folder.mountPoints?.has(place.name) && !(isMount && access === "read")) throw refuseMount(view, entry.path);
+  const node = view.lookUp(place);
+  const kind = entry.isFile ? "file" : entry.kind === "Dir" ? "dir" : "link";
+  if (!node || (node.kind !== kind && !(entry.isAlias && node.kind === "link"))) throw notFound(entry.noun, entry.path);
+  return node;
+}
+
+function arrivalOf(entry: Entry, node: Node, from: Place, isMoved: boolean): Arrival {
+  if (node.kind !== "file") return { isDirectory: node.kind === "dir", from, isMoved };
+  let sha256: string | undefined;
+  const contents = {
+    get size(): number {
+      return entry.stats().size;
+    },
+    sha256: (): string => (sha256 ??= hashFile(entry)),
+  };
+  return { isDirectory: false, contents, from, isMoved };
+}
+
+function entryLike(entry: Entry, at: Destination, isAlias = false): Entry {
+  const made = new Entry(entry.kind, at.shown, at.name, { folder: at.folder, name: at.name });
+  made.text = entry.text;
+  made.isAlias = isAlias;
+  return made;
+}
+
+export function refuseNesting(verb: string, from: Place, to: Destination): void {
+  if (!isWithin(to.folder.path, pathOf(from))) return;
+  throw invalidArgument(
+    `Cannot ${verb} ${quote(pathOf(from))} into itself, to ${quote(to.shown)}. Choose a destination outside it.`,
+  );
+}
+
+/** Two mounts, or two spellings, can show one file under two paths. */
+export function isSameNode(a: Node, b: Node | undefined, path: string): boolean {
+  try {
+    return a.holder !== undefined && b?.holder !== undefined && isSameEntry(a as Spot, b as Spot);
+  } catch (error) {
+    throw ioError(error, "look at", path);
+  }
+}
+
+/** Moving a link onto its own target would leave only a loop. */
+function leadsTo(link: Place, target: Place): boolean {
+  try {
+    return pathOf(resolve(link.folder.view, pathOf(link), { links: "all" })) === pathOf(target);
+  } catch (error) {
+    if (hasCode(error, "NOT_FOUND", "PERMISSION_DENIED")) return false;
+    throw error;
+  }
+}
+
+function clear(plan: Plan, at: Destination): void {
+  makeParents(plan, at);
+  if (at.node) {
+    plan.charge();
+    plan.remove(at, at.node);
+    plan.report("delete", at.shown);
+  }
+  plan.arrivals.add(pathOf(at));
+}
+
+function deviceOf(folder: Folder): number {
+  try {
+    return folder.disk ? folder.disk.statSelf().dev : deviceOf(folder.parent!);
+  } catch (error) {
+    throw ioError(error, "look at", folder.path);
+  }
+}
+
+/** A directory is moved by one rename only within one of the system's mounts. */
+function canRename(from: Folder, to: Folder): boolean {
+  return deviceOf(from) === deviceOf(to) && areOnOneMount(realPathOf(from), realPathOf(to));
+}
+
+const realPathOf = (folder: Folder): string => folder.disk?.hostPath ?? realPathOf(folder.parent!);
+
+/** What each directory of a tree is like. It is asked before anything is staged, since it can fail. */
+function directoriesOf(plan: Plan, members: Member[]): Map<Member, Metadata | undefined> {
+  return new Map(
+    members.filter(({ node }) => node.kind === "dir").map((it) => [it, plan.metadataOf(it.from, it.node)]),
+  );
+}
+
+/** Makes a tree again at its destination, with `transfer` placing all that is not a directory. */
+function rebuild(
+  plan: Plan,
+  members: Member[],
+  directories: Map<Member, Metadata | undefined>,
+  isCopy: boolean,
+  transfer: (member: Member) => void,
+): void {
+  for (const member of members) {
+    if (member.node.kind === "dir") plan.makeDirectory(member.to!, { like: directories.get(member), isCopy });
+    else transfer(member);
+  }
+  for (const [{ to }, like] of [...directories].reverse()) if (like) plan.seal(to!, like);
+}
+
+/** Where a file system ignores letter case, the new name finds the file itself. It goes by way of a third name. */
+function renameCase(plan: Plan, from: Place, node: Node, to: Destination): boolean {
+  const { view } = plan;
+  if (from.folder.path !== to.folder.path || fold(from.name) !== fold(to.name)) return false;
+  const interim = { folder: to.folder, name: `.fluentbox-${plan.slots.next()}` };
+  if (view.hides(interim)) throw view.refuse(pathOf(interim), "write");
+  survey(view, from, node);
+  plan.charge();
+  plan.move(from, node, interim);
+  plan.move(interim, node, to);
+  return true;
+}
+
+/** The entry at its new place, or `undefined` if nothing was done. */
+export function move(plan: Plan, entry: Entry, path: string, onConflict: OnConflict): Entry | undefined {
+  const from = entry.ownPlace;
+  const node = sourceOf(plan, entry, from, "write");
+  const wanted = locate(plan.view, path);
+  if (pathOf(wanted) === pathOf(from)) return undefined;
+  if (isSameNode(node, wanted.node, entry.path)) {
+    if (!renameCase(plan, from, node, wanted)) return undefined;
+    plan.report("move", entry.path, wanted.shown);
+    return entryLike(entry, wanted, entry.isAlias);
+  }
+  if (node.kind === "link" && onConflict === "overwrite" && leadsTo(from, wanted)) return undefined;
+  if (node.kind === "dir") refuseNesting("move", from, wanted);
+  const settled = settleConflict(plan, wanted, arrivalOf(entry, node, from, true), onConflict);
+  if (settled.outcome === "skipped") return undefined;
+  const { at } = settled;
+  if (settled.outcome === "duplicate") {
+    // "a 2.txt" on its way to "a.txt" meets itself among the numbered names.
+    if (isSameNode(node, at.node, entry.path)) return undefined;
+    plan.expect(at, at.node!);
+    remove(plan, entry, false);
+    return entryLike(entry, at);
+  }
+  const members = node.kind === "dir" ? survey(plan.view, from, node, at) : [];
+  const directories = members.filter((member) => member.node.kind === "dir");
+  const isOneRename = node.kind !== "dir" || canRename(from.folder, at.folder);
+  for (const member of isOneRename ? directories : members) plan.expect(member.from, member.node);
+  const likes = directoriesOf(plan, isOneRename ? [] : members);
+  plan.charge(isOneRename ? 1 : members.length);
+  clear(plan, at);
+  if (isOneRename) plan.move(from, node, at);
+  else {
+    rebuild(plan, members, likes, false, (member) => plan.move(member.from, member.node, member.to!));
+    for (const member of directories.reverse()) plan.remove(member.from, member.node);
+  }
+  plan.report("move", entry.path, at.shown);
+  return entryLike(entry, at, entry.isAlias);
+}
+
+/** `linked` has the slots of the files with several names that this copy has met. */
+function copyToSlot(plan: Plan, { from, node }: Member, linked: Map<string, Node>): [Node, Making] {
+  const path = pathOf(from);
+  if (node.kind === "other")
+    throw new FluentboxError(
+      "IO_ERROR",
+      `${quote(path)} is a pipe, socket or device, which cannot be copied. Copy the files one by one.`,
+    );
+  const content = node.kind === "file" ? new Content(fileAt(from)) : undefined;
+  const made = { like: plan.metadataOf(from, node), isCopy: true };
+  if (!content) return [plan.slots.link(path, plan.view.readLink(from, node), made.like!), made];
+  if (from.folder.mount!.access === "write") plan.expect(from, node);
+  const identity = content.stats.nlink > 1 ? identityOf(node as Spot, content.stats) : "";
+  const twin = linked.has(identity) && plan.slots.twinOf(path, linked.get(identity)!);
+  const slot = twin || plan.slots.write(path, { copyOf: content });
+  if (identity) linked.set(identity, slot);
+  return [slot, made];
+}
+
+/** The copy, or `undefined` if it was skipped. `made` is false if one with the same contents was there already. */
+export function copy(
+  plan: Plan,
+  entry: Entry,
+  path: string,
+  onConflict: OnConflict,
+): { copy: Entry; made: boolean } | undefined {
+  const from = entry.place;
+  const node = sourceOf(plan, entry, from, "read");
+  const wanted = locate(plan.view, path);
+  if (node.kind === "dir") refuseNesting("copy", from, wanted);
+  if (onConflict === "overwrite" && (pathOf(wanted) === pathOf(from) || isSameNode(node, wanted.node, entry.path)))
+    return { copy: entry, made: false };
+  const settled = settleConflict(plan, wanted, arrivalOf(entry, node, from, false), onConflict);
+  if (settled.outcome === "skipped") return undefined;
+  const { at } = settled;
+  if (settled.outcome === "duplicate") return { copy: entryLike(entry, at), made: false };
+  const members = survey(plan.view, from, node, at);
+  plan.charge(members.length);
+  const linked = new Map<string, Node>();
+  const copies = new Map(
+    members.filter((member) => member.node.kind !== "dir").map((member) => [member, copyToSlot(plan, member, linked)]),
+  );
+  const likes = directoriesOf(plan, members);
+  clear(plan, at);
+  rebuild(plan, members, likes, true, (member) => plan.put(member.to!, ...copies.get(member)!));
+  plan.report("copy", entry.path, at.shown);
+  return { copy: entryLike(entry, at), made: true };
+}
+
+/** Walks leave such a file out, so the script may well take its directory for empty. */
+const stillChanging = (place: Place): FluentboxError =>
+  conflict(`${quote(pathOf(place))} is still being written, so its directory cannot be deleted yet.`);
+
+export function remove(plan: Plan, entry: Entry, recursive: boolean): void {
+  const place = entry.ownPlace;
+  const members = survey(plan.view, place, sourceOf(plan, entry, place, "write"));
+  if (members.length > 1 && !recursive) {
+    throw conflict(`${quote(entry.path)} is not empty. To delete it with all that it holds, pass { recursive: true }.`);
+  }
+  for (const { from, node } of members.slice(1))
+    if (node.kind === "file" && plan.view.isUnsettled(from)) throw stillChanging(from);
+  if (members.length > 1) for (const { from, node } of members) plan.expect(from, node);
+  directoriesOf(plan, members);
+  plan.charge(members.length);
+  for (const { from, node } of members.reverse()) plan.remove(from, node);
+  plan.report("delete", entry.path);
+}

@@ -1,0 +1,85 @@
+/** Packing files into a new ZIP archive, which is staged like any other file. */
+import { DONE } from "../../../guest-api/protocol";
+import { invalidArgument, quote } from "../../common/errors";
+import { isWithin, pathFrom } from "../../common/paths";
+import { CHUNK_BYTES, Content } from "../../disk/view/content";
+import { pathOf } from "../../disk/view/view";
+import { entryAt, type Entry } from "../../engine/fs/entry";
+import { mapEntries, SKIP } from "../../engine/iterators/files";
+import { fflate } from "../../engine/libraries";
+import type { Pull } from "../../engine/values/object";
+import { warnings } from "../../engine/warnings";
+import { heap } from "../../meters/heap";
+import { conflict } from "../steps/failures";
+import { checkConflict, locate, type OnConflict } from "./destination";
+import type { Plan } from "./staging";
+import { writeSlot } from "./writes";
+
+/** The plain format counts members in 16 bits and bytes in 32, and its dates have a range. */
+const MOST = { members: 0xfffe, bytes: 0xfffffffe };
+const DATES = [new Date(1980, 0, 3).getTime(), new Date(2099, 0, 1).getTime()];
+const UNIX = 3;
+
+const tooLarge = (path: string): Error =>
+  invalidArgument(
+    `${quote(path)} would have more than 65,534 members or 4 GiB, which zipTo cannot write. Make several.`,
+  );
+
+/** Its path from where its walk began, or else from the working directory, or else its name. */
+function memberName({ root, path, name }: Entry, cwd: string): string {
+  const base = root ?? cwd;
+  return path === base ? "" : isWithin(path, base) ? pathFrom(base, path) : name;
+}
+
+export function zip(plan: Plan, files: Pull, path: string, cwd: string, onConflict: OnConflict): Entry {
+  const wanted = locate(plan.view, path);
+  if (onConflict === "skip" && wanted.node) return entryAt(plan.view, path);
+  checkConflict(plan, wanted, false, onConflict);
+  const { shown } = wanted;
+  const slot = plan.slots.write(shown, {});
+  let pending: Uint8Array[] = [];
+  let [pendingBytes, totalBytes] = [0, 0];
+  const { Zip, ZipDeflate, ZipPassThrough } = fflate();
+  const archive = new Zip((error, bytes, isLast) => {
+    if (error) throw error;
+    if ((totalBytes += bytes.length) > MOST.bytes) throw tooLarge(shown);
+    pending.push(bytes);
+    if ((pendingBytes += bytes.length) < CHUNK_BYTES && !isLast) return;
+    plan.slots.append(shown, slot, Buffer.concat(pending));
+    [pending, pendingBytes] = [[], 0];
+  });
+
+  // A file that cannot be opened may be skipped. Once it has been begun, a failure is the whole archive's.
+  const opened = mapEntries(files, (entry) => {
+    if (entry.kind === "SymLink") warnings.skipped(new Error(`${quote(entry.path)} is a link, which is not packed.`));
+    const isReplaced = onConflict === "overwrite" && pathOf(entry.place) === pathOf(wanted);
+    if (entry.kind === "SymLink" || isReplaced || memberName(entry, cwd) === "") return SKIP;
+    return [entry, entry.isFile ? new Content(entry) : undefined];
+  });
+  const names = new Set<string>();
+  try {
+    for (let item = opened(); item !== DONE; item = opened()) {
+      const [entry, content] = item as [Entry, Content?];
+      const name = memberName(entry, cwd);
+      if (!name.isWellFormed())
+        throw invalidArgument(`The name of ${quote(entry.path)} is not UTF-8. Rename it first.`);
+      if (names.has(name))
+        throw conflict(`Two members of ${quote(shown)} would be named ${quote(name)}. Pack them from one walk.`);
+      if (names.add(name).size > MOST.members || (content?.stats.size ?? 0) > MOST.bytes) throw tooLarge(shown);
+      heap.reserve(1024 + 2 * name.length);
+      const member = content ? new ZipDeflate(name) : new ZipPassThrough(`${name}/`);
+      const { mode = 0o40755, mtimeMs = Date.now() } = content?.stats ?? {};
+      const mtime = Math.min(DATES[1], Math.max(DATES[0], mtimeMs));
+      archive.add(Object.assign(member, { mtime, os: UNIX, attrs: (mode & 0o170777) * 0x10000 }));
+      content?.forEachChunk((chunk) => member.push(chunk));
+      member.push(new Uint8Array(), true);
+      // The library keeps each member to the end, and with it a compressor's buffers.
+      Object.assign(member, { d: undefined });
+    }
+    archive.end();
+  } catch (error) {
+    plan.slots.remove(shown, slot);
+    throw error;
+  }
+  return writeSlot(plan, path, slot, onConflict);
+}

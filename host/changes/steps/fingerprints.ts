@@ -1,0 +1,91 @@
+/** Knowing a file again after it has been moved, perhaps to another disk, and perhaps a month and a reboot later. */
+import { hasCode } from "../../common/errors";
+import { DirectoryHandle, type Spot } from "../../disk/handles";
+import { kindOf, type Stat } from "../../disk/posix/system";
+
+export interface Fingerprint extends Pick<Stat, "mode" | "size" | "mtimeMs"> {
+  /** Names the file within one change: its identity when it was planned for. Format version 1 has none. */
+  id?: string;
+  /** Of contents that the script wrote. */
+  sha256?: string;
+}
+
+export const fingerprintOf = ({ mode, size, mtimeMs }: Fingerprint, id?: string): Fingerprint => ({
+  mode,
+  size,
+  mtimeMs,
+  id,
+});
+
+/** A time that Node has set is exact only to the microsecond, and before 1970 to the millisecond. */
+const TIME_TOLERANCE_MS = 0.005;
+/** FAT keeps times to two seconds, and has no modes. */
+const COARSEST_TIME_MS = 2000;
+
+export function matches(stats: Stat, known: Fingerprint): boolean {
+  const kind = kindOf(stats);
+  if (kind !== kindOf(known)) return false;
+  if (kind === "dir" || kind === "other") return true;
+  if (stats.size !== known.size) return false;
+  const drift = Math.abs(stats.mtimeMs - known.mtimeMs);
+  const isExact = drift <= (known.mtimeMs < 0 ? 1 : TIME_TOLERANCE_MS);
+  if (isExact && (stats.mode & 0o777) === (known.mode & 0o777)) return true;
+  // Version 1 did not record what a disk had made of a file, so that has to be allowed for.
+  const wasRounded = stats.mtimeMs % 10 === 0 && drift <= COARSEST_TIME_MS;
+  const isModeless = (stats.mode & 0o777) === 0o777;
+  return (
+    known.id === undefined && ((wasRounded && known.mtimeMs % 10 !== 0) || (isModeless && (wasRounded || isExact)))
+  );
+}
+
+/** A directory's inode number may be used again, or change with each mount, so some of its entries are noted too. */
+export interface DirectoryPrint extends Pick<Stat, "ino" | "birthtimeMs" | "mtimeMs"> {
+  entries: number;
+  sample: [name: string, state: string][];
+}
+
+/** A directory on disk, or as it will be. */
+export interface Listing {
+  names(): string[];
+  stat(name: string): Stat | undefined;
+}
+
+const SAMPLED = 8;
+
+export const listingAt = ({ holder, name }: Spot, own = new DirectoryHandle(name, holder)): Listing => ({
+  names() {
+    try {
+      return own.list().map((entry) => entry.name);
+    } catch (error) {
+      if (hasCode(error, "EACCES")) return [];
+      throw error;
+    }
+  },
+  stat: (entry) => own.stat(entry),
+});
+
+function stateOf(stats: Stat | undefined): string {
+  if (!stats || kindOf(stats) === "dir") return stats ? "dir" : "";
+  return `${stats.size} ${Math.floor(stats.mtimeMs / COARSEST_TIME_MS)}`;
+}
+
+export function directoryPrintOf({ ino, birthtimeMs, mtimeMs }: Stat, listing: Listing): DirectoryPrint {
+  const names = listing.names();
+  const sample = names.slice(0, SAMPLED).map((name): [string, string] => [name, stateOf(listing.stat(name))]);
+  return { ino, birthtimeMs, mtimeMs, entries: names.length, sample };
+}
+
+/** The very one, whatever is in it now; or one that an undo or a new mount has made of it, with nothing else changed. */
+export function isSameDirectory(stats: Stat, listing: Listing, known: DirectoryPrint): boolean {
+  const isStillThere = ([name, state]: [string, string]): boolean => stateOf(listing.stat(name)) === state;
+  const { sample } = known;
+  if (stats.ino === known.ino && stats.birthtimeMs === known.birthtimeMs) {
+    if (stats.birthtimeMs > 0 || sample.length === 0 || sample.some(isStillThere)) return true;
+  }
+  const hasFiles = sample.some(([, state]) => state !== "dir");
+  return (
+    listing.names().length === known.entries &&
+    sample.every(isStillThere) &&
+    (hasFiles || stats.mtimeMs === known.mtimeMs)
+  );
+}

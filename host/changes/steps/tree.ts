@@ -1,0 +1,61 @@
+import { baseName, parentPath } from "../../common/paths";
+import type { ResolvedMount } from "../../common/policy";
+import type { DirectoryHandle, Spot } from "../../disk/handles";
+import { View, type Folder, type Place } from "../../disk/view/view";
+import { changedSince } from "./failures";
+import type { Location } from "./step";
+
+/** The mounts as a commit or an undo reaches them: the policy is applied afresh, and no link is followed. */
+export class Tree {
+  readonly view: View;
+  readonly #folders = new Map<string, Folder>();
+
+  constructor(
+    mounts: readonly ResolvedMount[],
+    privateDirectories: readonly string[],
+    public slots: DirectoryHandle,
+  ) {
+    this.view = new View(mounts, privateDirectories);
+  }
+
+  folder(path: string): Folder {
+    let folder = this.#folders.get(path);
+    if (!folder) this.#folders.set(path, (folder = path === "/" ? this.view.root : this.#descend(path)));
+    return folder;
+  }
+
+  /** Since the path was planned, a hidden directory may have come to answer to one of its names. */
+  #descend(path: string): Folder {
+    const place = this.visible(path);
+    if (this.view.refuses(place)) throw this.view.refuse(path, "write");
+    return this.view.descend(place);
+  }
+
+  /** After an empty directory has been made or removed; with no path, after one has been moved. */
+  forget(path?: string): void {
+    if (path === undefined) return this.#folders.clear();
+    const folder = this.#folders.get(path);
+    this.#folders.delete(path);
+    if (folder?.disk?.parent) folder.disk.close();
+  }
+
+  visible(path: string): Place {
+    const place = { folder: this.folder(parentPath(path)), name: baseName(path) };
+    if (["", ".", ".."].includes(place.name) || this.view.hides(place)) throw this.view.refuse(path, "write");
+    return place;
+  }
+
+  place(path: string): Place {
+    const place = this.visible(path);
+    if (place.folder.mountPoints?.has(place.name)) throw this.view.refuse(path, "write");
+    this.view.require(place.folder.mount, "write", path);
+    return place;
+  }
+
+  spot(location: Location): Spot {
+    if (typeof location === "number") return { holder: this.slots, name: String(location) };
+    const { folder, name } = this.place(location);
+    if (!folder.disk) throw changedSince(location);
+    return { holder: folder.disk, name };
+  }
+}
