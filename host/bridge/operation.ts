@@ -8,7 +8,7 @@ import {
   type Signature,
   type Value,
 } from "../../guest-api/protocol";
-import type { Plan } from "../changes/staging/staging";
+import type { Staging } from "../changes/staging/staging";
 import type { Access } from "../common/access";
 import type { Log, RunError } from "../common/types";
 import type { Workspace } from "../engine/fs/workspace";
@@ -24,7 +24,7 @@ export type TimerKind = "timeout" | "tick" | "immediate" | "weak";
 /** All that an operation can reach. */
 export interface Services {
   readonly workspace: Workspace;
-  readonly plan: Plan;
+  readonly staging: Staging;
   readonly storage: Storage | undefined;
   /** The names of the host functions that are granted. */
   readonly functions: readonly string[];

@@ -2,7 +2,7 @@
 import { createHash } from "node:crypto";
 import fs from "node:fs";
 import { constants } from "node:os";
-import { system, type Spot } from "./handles";
+import { system, type DiskPlace } from "./handles";
 import { systemError } from "./os-errors";
 import { kindOf, type Stat } from "./posix/system";
 
@@ -12,7 +12,7 @@ const [first, second] = [0, 1].map(() => Buffer.allocUnsafeSlow(CHUNK_BYTES));
 const ZEROS = Buffer.alloc(BLOCK_BYTES);
 
 /** Lends the descriptor of a regular file. Anything else counts as absent. */
-export function withFile<T>({ holder, name }: Spot, work: (fd: number, stats: Stat) => T, flags?: number): T {
+export function withFile<T>({ holder, name }: DiskPlace, work: (fd: number, stats: Stat) => T, flags?: number): T {
   const checked = (fd: number): T => {
     const stats = system().statOpen(fd);
     if (kindOf(stats) !== "file") throw systemError(constants.errno.ENOENT);
@@ -25,13 +25,13 @@ const readAt = (fd: number, position: number, into: Buffer, most = into.length):
   into.subarray(0, fs.readSync(fd, into, 0, Math.min(most, into.length), position));
 
 /** A chunk is valid until `visit` returns. */
-export function readUnmetered(file: Spot, visit: (chunk: Buffer) => void, from = 0): void {
+export function readUnmetered(file: DiskPlace, visit: (chunk: Buffer) => void, from = 0): void {
   withFile(file, (fd) => {
     for (let chunk; (chunk = readAt(fd, from, first)).length > 0; from += chunk.length) visit(chunk);
   });
 }
 
-export function sha256Of(file: Spot, onChunk: () => void): string {
+export function sha256Of(file: DiskPlace, onChunk: () => void): string {
   const hash = createHash("sha256");
   readUnmetered(file, (chunk) => (onChunk(), hash.update(chunk)));
   return hash.digest("hex");
@@ -39,8 +39,8 @@ export function sha256Of(file: Spot, onChunk: () => void): string {
 
 /** Whether two files are the same up to `length`, or else altogether. */
 export function haveSameBytes(
-  a: Spot,
-  b: Spot,
+  a: DiskPlace,
+  b: DiskPlace,
   onChunk: () => void,
   length = Infinity,
   areSame = (one: Buffer, other: Buffer, _position: number): boolean => one.equals(other),

@@ -40,13 +40,13 @@ const open = new Set<DirectoryHandle>();
 let pinned: DirectoryHandle | undefined;
 
 /** A bare name in a directory on disk. Nothing need be there. */
-export interface Spot {
+export interface DiskPlace {
   readonly holder: DirectoryHandle;
   readonly name: string;
 }
 
 /** `undefined` too if the directory has gone. */
-export function statAt({ holder, name }: Spot): Stat | undefined {
+export function statAt({ holder, name }: DiskPlace): Stat | undefined {
   try {
     return holder.stat(name);
   } catch (error) {

@@ -3,7 +3,7 @@ import fs from "node:fs";
 import { encodeName, fold } from "../common/names";
 import { baseName, parentPath } from "../common/paths";
 import { heap } from "../meters/heap";
-import { DirectoryHandle, statAt, type Spot } from "./handles";
+import { DirectoryHandle, statAt, type DiskPlace } from "./handles";
 import { isSystemError, unlessRefused } from "./os-errors";
 import { kindOf, type Stat } from "./posix/system";
 
@@ -35,7 +35,7 @@ export const isRemote = (directory: DirectoryHandle, stats: Stat): boolean =>
 const spellings = new WeakMap<DirectoryHandle, { holder: DirectoryHandle; names: Map<string, string> }>();
 
 /** The same name as the disk itself spells it, in all of its path that is on the device. */
-function asListed({ holder, name }: Spot, dev: number): Spot {
+function asListed({ holder, name }: DiskPlace, dev: number): DiskPlace {
   let known = spellings.get(holder);
   if (!known) {
     const { hostPath } = holder;
@@ -60,10 +60,10 @@ function asListed({ holder, name }: Spot, dev: number): Spot {
 }
 
 /** The same for every name of one file. It holds for this run only. */
-export function identityOf(spot: Spot, stats: Stat): string {
+export function identityOf(onDisk: DiskPlace, stats: Stat): string {
   let { ino } = stats;
   try {
-    if (mayInventInodes(spot.holder, stats)) ino = statAt(asListed(spot, stats.dev))?.ino ?? ino;
+    if (mayInventInodes(onDisk.holder, stats)) ino = statAt(asListed(onDisk, stats.dev))?.ino ?? ino;
   } catch (error) {
     // A directory on the way cannot be listed.
     if (!isSystemError(error)) throw error;
@@ -71,8 +71,8 @@ export function identityOf(spot: Spot, stats: Stat): string {
   return `${stats.dev}:${ino}`;
 }
 
-/** Whether two spots are one entry of one directory. Two hard links are one file, but two entries. */
-export function isSameEntry(a: Spot, b: Spot): boolean {
+/** Whether two names are one entry of one directory. Two hard links are one file, but two entries. */
+export function isSameEntry(a: DiskPlace, b: DiskPlace): boolean {
   const [one, other] = [statAt(a), statAt(b)];
   if (!one || !other || identityOf(a, one) !== identityOf(b, other)) return false;
   if (kindOf(one) === "dir" || one.nlink <= 1) return true;

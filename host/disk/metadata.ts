@@ -1,6 +1,6 @@
 /** All that `cp -a` keeps of a file but its bytes. */
 import { hasCode } from "../common/errors";
-import { system, type Spot } from "./handles";
+import { system, type DiskPlace } from "./handles";
 import { openFileCalls } from "./posix/libc";
 import { kindOf, type Stat, type Times } from "./posix/system";
 
@@ -22,7 +22,7 @@ export function metadataOf({ uid, gid, mode, atimeMs, mtimeMs, mtimeNanos }: Sta
   return { uid, gid, mode, atimeMs, mtimeMs, mtimeNanos, attributes: fd === undefined ? {} : system().attributes(fd) };
 }
 
-export function metadataAt({ holder, name }: Spot, stats: Stat): Metadata {
+export function metadataAt({ holder, name }: DiskPlace, stats: Stat): Metadata {
   const hasAttributes = kindOf(stats) === "file" || kindOf(stats) === "dir";
   return hasAttributes ? holder.use(name, (fd) => metadataOf(stats, fd)) : metadataOf(stats);
 }
@@ -52,7 +52,7 @@ export function canRemake(file: Metadata, directory: Stat): boolean {
 }
 
 /** False if the disk or this user cannot do it. */
-function attempt(change: () => void, ...alsoCannot: string[]): boolean {
+function tryToSet(change: () => void, ...alsoCannot: string[]): boolean {
   try {
     change();
     return true;
@@ -64,8 +64,8 @@ function attempt(change: () => void, ...alsoCannot: string[]): boolean {
 }
 
 export const setMode = (fd: number, mode: number): boolean =>
-  attempt(() => openFileCalls().fchmodSync(fd, mode & 0o7777));
-export const setTimes = (fd: number, times: Times): boolean => attempt(() => system().setTimes(fd, times));
+  tryToSet(() => openFileCalls().fchmodSync(fd, mode & 0o7777));
+export const setTimes = (fd: number, times: Times): boolean => tryToSet(() => system().setTimes(fd, times));
 
 export interface Imitation {
   /** What the disk has really stored. */
@@ -81,15 +81,15 @@ export function imitate(fd: number, like: Metadata): Imitation {
   const losses = new Set<Loss>();
   const isOwned =
     (born.uid === like.uid && born.gid === like.gid) ||
-    attempt(() => openFileCalls().fchownSync(fd, like.uid, like.gid));
-  if (!isOwned) attempt(() => openFileCalls().fchownSync(fd, -1, like.gid));
+    tryToSet(() => openFileCalls().fchownSync(fd, like.uid, like.gid));
+  if (!isOwned) tryToSet(() => openFileCalls().fchownSync(fd, -1, like.gid));
   const inherited = system().attributes(fd);
   // An ACL comes last, since it may take away the permission that setting the others needs.
   for (const name of [...Object.keys(like.attributes).filter((it) => !ACLS.includes(it)), ...ACLS]) {
     const value = like.attributes[name];
     // ext4 says that it has no room for a value of more than a block.
     const tooLong = value?.length > 1024 && !ACLS.includes(name) ? ["ENOSPC"] : [];
-    if (value === inherited[name] || attempt(() => system().setAttribute(fd, name, value), ...tooLong)) continue;
+    if (value === inherited[name] || tryToSet(() => system().setAttribute(fd, name, value), ...tooLong)) continue;
     if (name !== LABEL) losses.add(ACLS.includes(name) ? "ACL" : "extended attributes");
   }
   const mode = isOwned || kindOf(like) === "dir" ? like.mode : like.mode & ~SET_ID_BITS;
@@ -104,9 +104,9 @@ export function imitate(fd: number, like: Metadata): Imitation {
   return { stats, losses: [...losses], changesAccess: hasModes && !keepsAccess(like, stats) };
 }
 
-export function imitateLink({ holder, name }: Spot, like: Metadata): Imitation {
-  attempt(() => system().setLinkOwner(holder, name, like.uid, like.gid));
-  attempt(() => system().setLinkTimes(holder, name, like));
+export function imitateLink({ holder, name }: DiskPlace, like: Metadata): Imitation {
+  tryToSet(() => system().setLinkOwner(holder, name, like.uid, like.gid));
+  tryToSet(() => system().setLinkTimes(holder, name, like));
   const stats = holder.stat(name)!;
   return { stats, losses: stats.uid === like.uid && stats.gid === like.gid ? [] : ["owner"], changesAccess: false };
 }

@@ -2,27 +2,27 @@
 import { constants } from "node:os";
 import { hasCode } from "../common/errors";
 import { fold } from "../common/names";
-import { DirectoryHandle, statAt, system, type Spot } from "./handles";
+import { DirectoryHandle, statAt, system, type DiskPlace } from "./handles";
 import { mayInventInodes } from "./identity";
 import { isAbsence, systemError } from "./os-errors";
 import type { Directory } from "./posix/system";
 
-function pair(from: Spot, to: Spot): [Directory, string, Directory, string] {
+function pair(from: DiskPlace, to: DiskPlace): [Directory, string, Directory, string] {
   DirectoryHandle.openBoth(from.holder, to.holder);
   return [from.holder, from.name, to.holder, to.name];
 }
 
 /** If nothing is there, that is as good, even on a disk that has gone read-only. */
-export function unlink(spot: Spot): void {
+export function unlink(onDisk: DiskPlace): void {
   try {
-    system().remove(spot.holder, spot.name);
+    system().remove(onDisk.holder, onDisk.name);
   } catch (error) {
-    if (!isAbsence(error) && statAt(spot)) throw error;
+    if (!isAbsence(error) && statAt(onDisk)) throw error;
   }
 }
 
 /** False across devices, and where there are no hard links. */
-export function tryToLink(from: Spot, to: Spot): boolean {
+export function tryToLink(from: DiskPlace, to: DiskPlace): boolean {
   try {
     system().hardLink(...pair(from, to));
     return true;
@@ -32,18 +32,18 @@ export function tryToLink(from: Spot, to: Spot): boolean {
   }
 }
 
-export const renameOver = (from: Spot, to: Spot): void => system().rename(...pair(from, to));
+export const renameOver = (from: DiskPlace, to: DiskPlace): void => system().rename(...pair(from, to));
 
 /** Where letter case is ignored, the kernel goes on finding a file under other spellings for a second after it has gone. */
-export function isTaken(spot: Spot): boolean {
-  const stats = statAt(spot);
-  if (!stats || !mayInventInodes(spot.holder, stats)) return stats !== undefined;
+export function isTaken(onDisk: DiskPlace): boolean {
+  const stats = statAt(onDisk);
+  if (!stats || !mayInventInodes(onDisk.holder, stats)) return stats !== undefined;
   const bare = (name: string): string => fold(name).replace(/[. ]+$/, "");
-  return spot.holder.list().some(({ name }) => bare(name) === bare(spot.name));
+  return onDisk.holder.list().some(({ name }) => bare(name) === bare(onDisk.name));
 }
 
 /** If that fails, the new name goes instead, so that the rename can be tried again. */
-function giveUpOldName(from: Spot, to: Spot): void {
+function giveUpOldName(from: DiskPlace, to: DiskPlace): void {
   try {
     unlink(from);
   } catch (error) {
@@ -53,7 +53,7 @@ function giveUpOldName(from: Spot, to: Spot): void {
 }
 
 /** Never replaces what is there: that is `EEXIST`. Without `renameat2`, a link refuses to as well, and atomically. */
-export function rename(from: Spot, to: Spot, isDirectory = false): void {
+export function rename(from: DiskPlace, to: DiskPlace, isDirectory = false): void {
   try {
     if (system().renameIfFree(...pair(from, to))) return;
     if (!isDirectory && tryToLink(from, to)) return giveUpOldName(from, to);
@@ -65,7 +65,7 @@ export function rename(from: Spot, to: Spot, isDirectory = false): void {
 }
 
 /** False, with nothing done, across devices and across mounts of one device. */
-export function tryToRename(from: Spot, to: Spot, isDirectory = false): boolean {
+export function tryToRename(from: DiskPlace, to: DiskPlace, isDirectory = false): boolean {
   try {
     rename(from, to, isDirectory);
     return true;

@@ -6,8 +6,7 @@ import { diffOf, stagedSides } from "../changes/diff/diff";
 import { readReceipt } from "../changes/journal/receipts";
 import { HalfChanged, hasPending, recover, type StateAccess } from "../changes/journal/recovery";
 import { hold } from "../changes/plans/hold";
-import type { Keeper } from "../changes/retention/retention";
-import type { Plan } from "../changes/staging/staging";
+import type { Staging } from "../changes/staging/staging";
 import { Tree } from "../changes/steps/tree";
 import { newPlanId } from "../common/ids";
 import type { Job, Outcome } from "../common/messages";
@@ -39,18 +38,18 @@ export function prepare(access: StateAccess, job: Job, keepWaiting: () => boolea
   return name === undefined ? undefined : readReceipt(access.state, name);
 }
 
-export interface Committer extends Keeper {
+export interface Committer extends StateAccess {
   /** Asks the app, which may have cancelled the run. */
   propose(outcome: Outcome & { ok: true }): Promise<boolean>;
 }
 
 /** It has limits of its own, and is outside the script's. The app can still cancel it. */
-function stagedDiff({ state }: StateAccess, plan: Plan | undefined, { policy }: Job): string {
-  if (!plan) return "";
+function stagedDiff({ state }: StateAccess, staging: Staging | undefined, { policy }: Job): string {
+  if (!staging) return "";
   send({ type: "clock", limit: "timeoutMs", inMs: Infinity });
   return unmetered(() => {
-    const tree = new Tree(policy.mounts, state.privateDirectories, plan.slots.directory);
-    return diffOf(plan.steps, stagedSides(tree), policy.limits.outputBytes);
+    const tree = new Tree(policy.mounts, state.privateDirectories, staging.slots.directory);
+    return diffOf(staging.steps, stagedSides(tree), policy.limits.outputBytes);
   });
 }
 
@@ -61,11 +60,11 @@ export async function conclude(
   job: Job,
   outcome: Outcome & { ok: true },
 ): Promise<Outcome | undefined> {
-  const { stagedPlan: plan, storage } = session;
+  const { stagedChanges: staging, storage } = session;
   const isHeld = job.hold && !job.dryRun;
-  const diff = job.diff || isHeld ? stagedDiff(committer, plan, job) : undefined;
+  const diff = job.diff || isHeld ? stagedDiff(committer, staging, job) : undefined;
   if (job.diff) outcome.diff = diff;
-  if (job.dryRun || (!plan && !storage?.isChanged)) {
+  if (job.dryRun || (!staging && !storage?.isChanged)) {
     if (job.isReviewed) await committer.propose(outcome);
     return job.isReviewed ? undefined : outcome;
   }
@@ -79,7 +78,7 @@ export async function conclude(
     const receipt = name === undefined ? undefined : { name, result: { ...outcome, logs: session.logs! } };
     const filename = job.program.kind === "script" ? job.program.filename : job.program.name;
     const names = { tenant: job.tenant, filename, receipt, diff };
-    const files = plan && { staged: { ...plan.finish(), rootMarks }, slots: plan.slots.directory.hostPath };
+    const files = staging && { staged: { ...staging.finish(), rootMarks }, slots: staging.slots.directory.hostPath };
     if (isHeld) return hold(committer, files, storage, { ...names, planId: outcome.planId! });
     if (!files) return void commitStorage(committer, storage!, randomUUID());
     const { earlier, warnings } = commitAll(committer, files, storage, names);

@@ -209,7 +209,7 @@ export class Runner implements Committer {
       meter.poll();
       meter.end();
       if (program.kind === "plugin" && !program.call) value = { exports: value, bundle: session.sources.bundle };
-      return { ok: true, value, changes: session.stagedPlan?.changes ?? [], usage: this.#usage() };
+      return { ok: true, value, changes: session.stagedChanges?.changes ?? [], usage: this.#usage() };
     } catch (thrown) {
       if (thrown === ASLEEP) throw thrown;
       const error = describeFailure(this.session, thrown);

@@ -5,7 +5,7 @@ import type { Machine } from "../../sandbox/machine";
 import type { Snapshot } from "../../sandbox/snapshot";
 import { dispatch } from "../bridge/dispatch";
 import type { Services } from "../bridge/operation";
-import { Plan } from "../changes/staging/staging";
+import { Staging } from "../changes/staging/staging";
 import { sharedNow } from "../common/clock";
 import { PROMPT_LINES, type Job } from "../common/messages";
 import type { StateLocation } from "../common/state-location";
@@ -56,7 +56,7 @@ export class Session implements Embedder, Services, Listener {
   logDepth = 0;
   bornAt = sharedNow();
   readonly context: Job["context"];
-  #plan: Plan | undefined;
+  #staging: Staging | undefined;
   #lines = 0;
 
   constructor(
@@ -93,22 +93,22 @@ export class Session implements Embedder, Services, Listener {
     this.awaited = undefined;
     this.workspace.reset();
     this.storage?.close();
-    const plan = this.#plan;
-    this.#plan = undefined;
-    plan?.slots.discard();
+    const staging = this.#staging;
+    this.#staging = undefined;
+    staging?.slots.discard();
   }
 
-  get plan(): Plan {
-    return (this.#plan ??= new Plan(this.workspace.view, this.state.directory));
+  get staging(): Staging {
+    return (this.#staging ??= new Staging(this.workspace.view, this.state.directory));
   }
 
-  get stagedPlan(): Plan | undefined {
-    return this.#plan?.steps.length ? this.#plan : undefined;
+  get stagedChanges(): Staging | undefined {
+    return this.#staging?.steps.length ? this.#staging : undefined;
   }
 
   /** Whether the run has staged files or holds a lock, which belong to this process. */
   get holdsDisk(): boolean {
-    return this.#plan !== undefined || (this.storage?.isLocked ?? false);
+    return this.#staging !== undefined || (this.storage?.isLocked ?? false);
   }
 
   log(level: Log["level"], text: string): void {

@@ -3,10 +3,10 @@ import { undo } from "../changes/commit/undo";
 import { committedDiff } from "../changes/history/committed-diff";
 import { history } from "../changes/history/history";
 import { inquire } from "../changes/journal/inquiry";
-import { recover } from "../changes/journal/recovery";
+import { recover, type StateAccess } from "../changes/journal/recovery";
 import { applyPlan, discardPlan, planDiff } from "../changes/plans/apply";
 import { listPlans } from "../changes/plans/store";
-import { prune, type Keeper } from "../changes/retention/retention";
+import { prune } from "../changes/retention/retention";
 import { resolveLimits } from "../common/limits";
 import type { Task } from "../common/messages";
 import { DirectoryHandle } from "../disk/handles";
@@ -29,27 +29,27 @@ export function unmetered<T>(work: () => T): T {
   }
 }
 
-export function doTask(keeper: Keeper, task: Task): unknown {
-  const { state } = keeper;
-  if (task.kind !== "inquire") recover(keeper, []);
+export function doTask(access: StateAccess, task: Task): unknown {
+  const { state } = access;
+  if (task.kind !== "inquire") recover(access, []);
   switch (task.kind) {
     case "inquire":
-      return inquire(keeper, task.intent);
+      return inquire(access, task.intent);
     case "history":
     case "plans":
       for (const entry of (task.kind === "history" ? history : listPlans)(state, task)) send({ type: "entry", entry });
       return undefined;
     case "undo":
-      return undo(keeper, task.id, task.tenant);
+      return undo(access, task.id, task.tenant);
     case "prune":
       return prune(state, task.retention);
     case "apply":
-      return applyPlan(keeper, task.id, task.tenant, task.mounts);
+      return applyPlan(access, task.id, task.tenant, task.mounts);
     case "discard":
-      return discardPlan(keeper, task.id, task.tenant);
+      return discardPlan(access, task.id, task.tenant);
     case "diff":
       return task.id.startsWith("plan-")
-        ? planDiff(keeper, task.id, task.tenant, task.outputBytes)
-        : committedDiff(keeper, task.id, task.tenant, task.outputBytes);
+        ? planDiff(access, task.id, task.tenant, task.outputBytes)
+        : committedDiff(access, task.id, task.tenant, task.outputBytes);
   }
 }

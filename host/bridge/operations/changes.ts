@@ -2,7 +2,7 @@ import { GuestObject, type Value } from "../../../guest-api/protocol";
 import { notAFolder, ON_CONFLICT, seemsMeantAsFolder } from "../../changes/staging/destination";
 import { extract } from "../../changes/staging/extraction";
 import { deleteEmptyDirectories, merge } from "../../changes/staging/folders";
-import type { Plan } from "../../changes/staging/staging";
+import type { Staging } from "../../changes/staging/staging";
 import { copy, move, remove } from "../../changes/staging/transfers";
 import { appendText, makeDirectory, replaceText, writeFile, writeText } from "../../changes/staging/writes";
 import { zip } from "../../changes/staging/zipping";
@@ -60,17 +60,23 @@ const through =
     throw typeError(`replace: the function must return a string, not ${describe(result)}.`);
   };
 
-type Transfer = (plan: Plan, entry: Entry, target: string, given: ReturnType<typeof transferOptions.read>) => Outcome;
+type Transfer = (
+  staging: Staging,
+  entry: Entry,
+  target: string,
+  given: ReturnType<typeof transferOptions.read>,
+) => Outcome;
 type Outcome = { entry: Entry; isChanged: boolean };
 
-const moving: Transfer = (plan, entry, target, { merge: mayMerge, onConflict }) => {
-  const moved = (mayMerge && merge(plan, entry, target, onConflict, true)) || move(plan, entry, target, onConflict);
+const moving: Transfer = (staging, entry, target, { merge: mayMerge, onConflict }) => {
+  const moved =
+    (mayMerge && merge(staging, entry, target, onConflict, true)) || move(staging, entry, target, onConflict);
   return { entry: moved ?? entry, isChanged: moved !== undefined && moved !== entry };
 };
 
-const copying: Transfer = (plan, entry, target, { merge: mayMerge, onConflict }) => {
-  const merged = mayMerge && merge(plan, entry, target, onConflict, false);
-  const copied = merged ? { copy: merged, made: merged !== entry } : copy(plan, entry, target, onConflict);
+const copying: Transfer = (staging, entry, target, { merge: mayMerge, onConflict }) => {
+  const merged = mayMerge && merge(staging, entry, target, onConflict, false);
+  const copied = merged ? { copy: merged, made: merged !== entry } : copy(staging, entry, target, onConflict);
   return { entry: copied?.copy ?? entry, isChanged: copied?.made ?? false };
 };
 
@@ -99,7 +105,7 @@ function transferAll(
       (onConflict === "error" || onConflict === "overwrite")
     )
       throw notAFolder({ shown: target, name: destination as string });
-    const changed = transfer(services.plan, entry, target, given).isChanged;
+    const changed = transfer(services.staging, entry, target, given).isChanged;
     if (
       changed &&
       entry.isFile &&
@@ -121,52 +127,52 @@ export const changeOperations = [
       "write",
       toOne,
       (entry, args, services) =>
-        moving(services.plan, entry, targetOf(entry, args.destination, services), args.options).entry,
+        moving(services.staging, entry, targetOf(entry, args.destination, services), args.options).entry,
     ),
     copyTo: method(
       "write",
       toOne,
       (entry, args, services) =>
-        copying(services.plan, entry, targetOf(entry, args.destination, services), args.options).entry,
+        copying(services.staging, entry, targetOf(entry, args.destination, services), args.options).entry,
     ),
-    rename: method("write", { name: text, options: conflictOptions }, (entry, args, { plan }) => {
-      return move(plan, entry, sibling(entry, args.name), args.options.onConflict) ?? entry;
+    rename: method("write", { name: text, options: conflictOptions }, (entry, args, { staging }) => {
+      return move(staging, entry, sibling(entry, args.name), args.options.onConflict) ?? entry;
     }),
-    delete: method("write", { options: deleteOptions }, (entry, args, { plan }) =>
-      remove(plan, entry, args.options.recursive),
+    delete: method("write", { options: deleteOptions }, (entry, args, { staging }) =>
+      remove(staging, entry, args.options.recursive),
     ),
   })),
 
   ...members("Dir", Entry, ({ method }) => ({
-    deleteEmptyDirs: method("write", {}, (dir, _args, { plan }) => deleteEmptyDirectories(plan, dir)),
-    makeDir: method("write", { name: text }, (dir, { name }, { plan }) =>
-      makeDirectory(plan, absolute(dir.path, name)),
+    deleteEmptyDirs: method("write", {}, (dir, _args, { staging }) => deleteEmptyDirectories(staging, dir)),
+    makeDir: method("write", { name: text }, (dir, { name }, { staging }) =>
+      makeDirectory(staging, absolute(dir.path, name)),
     ),
     writeFile: method(
       "write",
       { name: text, data: either(text, bytes), options: conflictOptions },
-      (dir, args, { plan }) => {
+      (dir, args, { staging }) => {
         if (/(^|\/)\.{0,2}$/.test(args.name))
           throw invalidArgument(`writeFile: ${quote(args.name)} does not end in a file name.`);
-        return writeFile(plan, absolute(dir.path, args.name), args.data, args.options.onConflict);
+        return writeFile(staging, absolute(dir.path, args.name), args.data, args.options.onConflict);
       },
     ),
   })),
 
   ...members("File", Entry, ({ method }) => ({
     extractTo: method("write", { directory: path, options: conflictOptions }, (file, args, services) =>
-      extract(services.plan, file, pathIn(services, args.directory), args.options.onConflict),
+      extract(services.staging, file, pathIn(services, args.directory), args.options.onConflict),
     ),
   })),
 
   ...members("TextFile", Entry, ({ method }) => ({
-    write: method("write", { text }, (file, args, { plan }) => (writeText(file, plan, args.text), file)),
-    append: method("write", { text }, (file, args, { plan }) => (appendText(file, plan, args.text), file)),
-    replace: method("write", { pattern: searched, replacement: either(text, callback) }, (file, args, { plan }) => {
+    write: method("write", { text }, (file, args, { staging }) => (writeText(file, staging, args.text), file)),
+    append: method("write", { text }, (file, args, { staging }) => (appendText(file, staging, args.text), file)),
+    replace: method("write", { pattern: searched, replacement: either(text, callback) }, (file, args, { staging }) => {
       const { pattern, replacement } = args;
       if (pattern.flags !== undefined && !pattern.flags.includes("g"))
         throw typeError("replace changes every match, as String.replaceAll does, so a RegExp needs the g flag.");
-      return replaceText(file, plan, {
+      return replaceText(file, staging, {
         pattern,
         by: typeof replacement === "string" ? substitution(replacement) : through(replacement),
       });
@@ -177,13 +183,13 @@ export const changeOperations = [
     zipTo: method("write", { path, options: conflictOptions }, (self, args, services) => {
       if (typeof args.path === "string" && INTO.test(args.path))
         throw invalidArgument(`zipTo: ${quote(args.path)} does not end in a file name.`);
-      const { plan, workspace } = services;
-      return zip(plan, self.items(), pathIn(services, args.path), workspace.cwd, args.options.onConflict);
+      const { staging, workspace } = services;
+      return zip(staging, self.items(), pathIn(services, args.path), workspace.cwd, args.options.onConflict);
     }),
     moveTo: method("write", toMany, (self, args, services) => transferAll(self, args, services, moving)),
     copyTo: method("write", toMany, (self, args, services) => transferAll(self, args, services, copying)),
-    delete: method("write", { options: deleteOptions }, (self, args, { plan }) => {
-      return countChanged(self, (entry) => (remove(plan, entry, args.options.recursive), true));
+    delete: method("write", { options: deleteOptions }, (self, args, { staging }) => {
+      return countChanged(self, (entry) => (remove(staging, entry, args.options.recursive), true));
     }),
   })),
 ];

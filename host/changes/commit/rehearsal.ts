@@ -3,7 +3,7 @@ import { quote } from "../../common/errors";
 import { fold } from "../../common/names";
 import { joinPath } from "../../common/paths";
 import { sha256Of } from "../../disk/bytes";
-import { statAt, type Spot } from "../../disk/handles";
+import { statAt, type DiskPlace } from "../../disk/handles";
 import { isSameEntry } from "../../disk/identity";
 import { kindOf } from "../../disk/posix/system";
 import { forgetWriters } from "../../disk/posix/writers";
@@ -38,10 +38,11 @@ class Rehearsal {
     if (!node || view.staged(place)) return !node;
     // Where letter case is ignored, the name may find a file that is to be moved away from under another spelling.
     const edits = view.overlay.editsIn(place.folder.path) ?? [];
-    const spot = node as Spot;
+    const onDisk = node as DiskPlace;
     return (
-      [...edits].some(([other]) => fold(other) === fold(place.name) && isSameEntry({ ...spot, name: other }, spot)) ||
-      !isTaken(spot)
+      [...edits].some(
+        ([other]) => fold(other) === fold(place.name) && isSameEntry({ ...onDisk, name: other }, onDisk),
+      ) || !isTaken(onDisk)
     );
   }
 
@@ -68,14 +69,14 @@ class Rehearsal {
   #move(step: Move, index: number): string | undefined {
     const tree = this.#tree;
     const [from, to] = [step.from, step.to].map((at) => (typeof at === "string" ? tree.place(at) : undefined));
-    const slot = from ? undefined : statAt(tree.spot(step.from));
-    const node = from ? tree.view.lookUp(from) : slot && { kind: kindOf(slot), ...tree.spot(step.from) };
+    const slot = from ? undefined : statAt(tree.onDisk(step.from));
+    const node = from ? tree.view.lookUp(from) : slot && { kind: kindOf(slot), ...tree.onDisk(step.from) };
     if (!node || (from && !this.#isAsLeft(pathOf(from), node, step.is, index))) return subjectOf(step);
     if (!to && node.kind === "file" && !this.#restored.has(joinPath(node.holder!.hostPath, node.name))) {
       const { sha256 } = step.is;
-      if (sha256 && node.holder !== tree.slots && sha256Of(node as Spot, this.journal.keepAlive) !== sha256)
+      if (sha256 && node.holder !== tree.slots && sha256Of(node as DiskPlace, this.journal.keepAlive) !== sha256)
         return subjectOf(step);
-      refuseIfOpen({ spot: node as Spot, stats: statAt(node as Spot)! }, subjectOf(step));
+      refuseIfOpen({ onDisk: node as DiskPlace, stats: statAt(node as DiskPlace)! }, subjectOf(step));
     }
     if (to && !this.#isFree(to)) return pathOf(to);
     tree.view.stage(node, from, to);
@@ -86,11 +87,11 @@ class Rehearsal {
   #truncate(step: Append, index: number): string | undefined {
     const node = this.#tree.view.lookUp(this.#tree.place(step.path));
     if (node?.kind !== "file" || !this.#isAsLeft(step.path, node, step.is, index)) return step.path;
-    const [spot, stats] = [node as Spot, statAt(node as Spot)!];
-    if (stats.nlink > 1 || appendedSoFar(this.journal, spot, this.#tree.spot(step.from), step) === undefined)
+    const [onDisk, stats] = [node as DiskPlace, statAt(node as DiskPlace)!];
+    if (stats.nlink > 1 || appendedSoFar(this.journal, onDisk, this.#tree.onDisk(step.from), step) === undefined)
       return step.path;
-    refuseIfOpen({ spot, stats }, step.path);
-    this.#restored.add(joinPath(spot.holder.hostPath, spot.name));
+    refuseIfOpen({ onDisk, stats }, step.path);
+    this.#restored.add(joinPath(onDisk.holder.hostPath, onDisk.name));
     return undefined;
   }
 

@@ -65,13 +65,13 @@ function holds(
   keepAlive: () => void,
 ): boolean {
   const { folder, name } = tree.visible(path);
-  const spot = folder.disk && { holder: folder.disk, name };
-  const now = spot && statAt(spot);
-  if (!now || isAsObserved(spot, now, wasRolledBack ? { ...seen, ino: now.ino, ctimeMs: now.ctimeMs } : seen))
+  const onDisk = folder.disk && { holder: folder.disk, name };
+  const now = onDisk && statAt(onDisk);
+  if (!now || isAsObserved(onDisk, now, wasRolledBack ? { ...seen, ino: now.ino, ctimeMs: now.ctimeMs } : seen))
     return now !== undefined;
   // A log that another program is writing never stands still. It may have grown, and nothing else.
   if (!appending || now.ino !== seen.ino || now.mode !== seen.mode || now.size < appending.at) return false;
-  return hasWriter(spot) && haveSameBytes(spot, tree.spot(appending.slot), keepAlive, appending.at);
+  return hasWriter(onDisk) && haveSameBytes(onDisk, tree.onDisk(appending.slot), keepAlive, appending.at);
 }
 
 /** Leaves out the making of a directory that another run has just made, unless the plan does more with it than fill it. */
@@ -84,7 +84,7 @@ function withoutMadeDirectories(tree: Tree, steps: Step[]): Step[] {
     if (!isPlain(step)) return true;
     let at = step.path;
     while (at !== "/" && !used.has(at) && !stillToMake.has(at)) at = parentPath(at);
-    const stats = at === "/" ? statAt(tree.spot(step.path)) : undefined;
+    const stats = at === "/" ? statAt(tree.onDisk(step.path)) : undefined;
     if (stats && kindOf(stats) === "dir") return false;
     stillToMake.add(step.path);
     return true;

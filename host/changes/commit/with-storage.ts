@@ -2,7 +2,8 @@
 import { removeDurably } from "../../state/files";
 import type { Storage } from "../../state/storage";
 import { receiptPath } from "../journal/receipts";
-import { pruneIfDue, type Keeper } from "../retention/retention";
+import type { StateAccess } from "../journal/recovery";
+import { pruneIfDue } from "../retention/retention";
 import { commit, type Commit, type Committed } from "./commit";
 import { undo } from "./undo";
 import type { Staged } from "./verify";
@@ -14,28 +15,33 @@ export interface StagedFiles {
 }
 
 /** Storage alone needs no journal: one rename commits it. `commitId` is how that is recognised after a crash. */
-export function commitStorage(keeper: Keeper, storage: Storage, commitId: string): void {
-  keeper.announce({ kind: "store", plugin: storage.plugin, tenant: storage.tenant, commitId });
+export function commitStorage(access: StateAccess, storage: Storage, commitId: string): void {
+  access.announce({ kind: "store", plugin: storage.plugin, tenant: storage.tenant, commitId });
   storage.prepare({ commitId });
   storage.publish();
 }
 
-export function commitAll(keeper: Keeper, files: StagedFiles, storage: Storage | undefined, names: Commit): Committed {
+export function commitAll(
+  access: StateAccess,
+  files: StagedFiles,
+  storage: Storage | undefined,
+  names: Commit,
+): Committed {
   function onVerified(changeId: string): void {
     if (storage?.isChanged) storage.prepare({ changeId });
     names.onVerified?.(changeId);
   }
-  const committed = commit(keeper, files.staged, files.slots, { ...names, onVerified });
+  const committed = commit(access, files.staged, files.slots, { ...names, onVerified });
   const { changeId } = committed;
   if (changeId === undefined) return committed;
   try {
     if (storage?.isChanged) storage.publish();
   } catch (error) {
-    undo({ ...keeper, announce() {} }, changeId);
-    if (names.receipt) removeDurably(receiptPath(keeper.state, names.receipt.name));
+    undo({ ...access, announce() {} }, changeId);
+    if (names.receipt) removeDurably(receiptPath(access.state, names.receipt.name));
     throw error;
   }
-  keeper.announce({ kind: "committed", changeId });
-  pruneIfDue(keeper);
+  access.announce({ kind: "committed", changeId });
+  pruneIfDue(access);
   return committed;
 }

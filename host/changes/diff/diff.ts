@@ -5,7 +5,7 @@ import { MiB } from "../../common/limits";
 import { encodeName } from "../../common/names";
 import { joinPath, parentPath } from "../../common/paths";
 import { withFile } from "../../disk/bytes";
-import { statAt, type Spot } from "../../disk/handles";
+import { statAt, type DiskPlace } from "../../disk/handles";
 import { isSystemError } from "../../disk/os-errors";
 import { kindOf } from "../../disk/posix/system";
 import { pathOf } from "../../disk/view/view";
@@ -21,14 +21,14 @@ const MOST_MS = 10_000;
 /** Where the two sides of a change are to be found. `undefined` if one no longer is. */
 export interface Sides {
   tree: Tree;
-  old(effect: Effect): (Spot & { length?: number }) | undefined;
-  now(effect: Effect): Spot | undefined;
+  old(effect: Effect): (DiskPlace & { length?: number }) | undefined;
+  now(effect: Effect): DiskPlace | undefined;
   /** When the steps were committed, if they were. */
   committedAt?: number;
 }
 
 /** `undefined` if the disk or the policy refuses. */
-export function attempt<T>(work: () => T): T | undefined {
+export function unlessUnreachable<T>(work: () => T): T | undefined {
   try {
     return work();
   } catch (error) {
@@ -45,7 +45,7 @@ function mayShowTarget(tree: Tree, path: string, target: string): boolean {
   for (const name of target.split("/").filter((it) => it !== "" && it !== ".")) {
     if (name === ".." && at === mount.path) return false;
     // Beyond another link, the names are those of some other place.
-    const passed = at === mount.path ? undefined : attempt(() => statAt(tree.spot(at)));
+    const passed = at === mount.path ? undefined : unlessUnreachable(() => statAt(tree.onDisk(at)));
     if (passed && kindOf(passed) === "link") return false;
     at = name === ".." ? parentPath(at) : pathOf(tree.visible(joinPath(at, name)));
   }
@@ -53,19 +53,19 @@ function mayShowTarget(tree: Tree, path: string, target: string): boolean {
 }
 
 function versionAt(tree: Tree, path: string, find: () => ReturnType<Sides["old"]>, mode?: number): Version {
-  const spot = attempt(find);
-  const stats = spot && attempt(() => statAt(spot));
+  const onDisk = unlessUnreachable(find);
+  const stats = onDisk && unlessUnreachable(() => statAt(onDisk));
   if (!stats) return { path, mode: fs.constants.S_IFREG, bytes: "it has been changed since" };
   if (kindOf(stats) === "link") {
-    const target = attempt(() => spot.holder.readLink(spot.name));
-    const isShown = target !== undefined && attempt(() => mayShowTarget(tree, path, target));
+    const target = unlessUnreachable(() => onDisk.holder.readLink(onDisk.name));
+    const isShown = target !== undefined && unlessUnreachable(() => mayShowTarget(tree, path, target));
     return {
       path,
       mode: stats.mode,
       bytes: isShown ? Buffer.from(encodeName(target)) : "it is a link to something that the script may not see",
     };
   }
-  const length = spot.length ?? stats.size;
+  const length = onDisk.length ?? stats.size;
   const read = (fd: number): Buffer => {
     const bytes = Buffer.allocUnsafe(length);
     let done = 0;
@@ -74,16 +74,18 @@ function versionAt(tree: Tree, path: string, find: () => ReturnType<Sides["old"]
     return bytes.subarray(0, done);
   };
   const bytes =
-    length > MOST_FILE_BYTES ? `it has ${length} bytes, and the most is 16 MiB` : attempt(() => withFile(spot, read));
+    length > MOST_FILE_BYTES
+      ? `it has ${length} bytes, and the most is 16 MiB`
+      : unlessUnreachable(() => withFile(onDisk, read));
   return { path, mode: mode ?? stats.mode, bytes: bytes ?? "it cannot be read" };
 }
 
 function listerOf({ tree, committedAt }: Sides, notes: string[]): Lister {
   return (from, to) => {
     const path = committedAt === undefined ? from : to;
-    const stats = attempt(() => statAt(tree.spot(path)));
+    const stats = unlessUnreachable(() => statAt(tree.onDisk(path)));
     if (stats && kindOf(stats) !== "dir") return undefined;
-    const listed = stats && attempt(() => tree.view.list(tree.folder(path)));
+    const listed = stats && unlessUnreachable(() => tree.view.list(tree.folder(path)));
     if (stats && !listed) notes.push(note(`${from} is moved to ${to}, with files that cannot be listed.`));
     else if (!stats || stats.mtimeMs > (committedAt ?? Infinity))
       notes.push(
@@ -132,6 +134,6 @@ export function diffOf(steps: Step[], sides: Sides, outputBytes: number): string
 /** Before a commit, the old contents are in the tree and the new ones in slots. */
 export const stagedSides = (tree: Tree): Sides => ({
   tree,
-  old: ({ from }) => tree.spot(from!),
-  now: ({ written }) => tree.spot(written!.slot),
+  old: ({ from }) => tree.onDisk(from!),
+  now: ({ written }) => tree.onDisk(written!.slot),
 });

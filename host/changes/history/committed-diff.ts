@@ -3,10 +3,10 @@ import { join } from "node:path";
 import { addTo } from "../../common/groups";
 import type { StateLocation } from "../../common/state-location";
 import { sha256Of } from "../../disk/bytes";
-import { DirectoryHandle, statAt, type Spot } from "../../disk/handles";
+import { DirectoryHandle, statAt, type DiskPlace } from "../../disk/handles";
 import { kindOf } from "../../disk/posix/system";
 import { Damaged, namesIn, readIfPresent } from "../../state/files";
-import { attempt, diffOf, MOST_FILE_BYTES, type Sides } from "../diff/diff";
+import { diffOf, MOST_FILE_BYTES, unlessUnreachable, type Sides } from "../diff/diff";
 import type { Effect } from "../diff/effects";
 import { readBody } from "../journal/journal";
 import { requireReach, type StateAccess } from "../journal/recovery";
@@ -15,12 +15,12 @@ import { Tree } from "../steps/tree";
 import { changeIds, findChange } from "./history";
 
 /** What a later change has replaced or deleted is in its slots. They are listed by size, once they are needed. */
-function laterSlots(state: StateLocation, changeId: string): Map<number, Spot[]> {
-  const bySize = new Map<number, Spot[]>();
+function laterSlots(state: StateLocation, changeId: string): Map<number, DiskPlace[]> {
+  const bySize = new Map<number, DiskPlace[]>();
   for (const later of changeIds(state, "history").filter((id) => id > changeId)) {
     const holder = new DirectoryHandle(join(state.directory, "history", later));
     for (const name of namesIn(holder.hostPath).filter((it) => /^\d+$/.test(it))) {
-      const size = attempt(() => holder.stat(name))?.size ?? -1;
+      const size = unlessUnreachable(() => holder.stat(name))?.size ?? -1;
       addTo(bySize, size, { holder, name });
     }
   }
@@ -41,20 +41,20 @@ export function committedDiff(
   const body = readBody(directory, summary);
   if (!body) throw new Damaged(`The journal of the change ${changeId}`);
   const tree = new Tree(summary.mounts, state.privateDirectories, new DirectoryHandle(directory));
-  let later: Map<number, Spot[]> | undefined;
+  let later: Map<number, DiskPlace[]> | undefined;
 
-  function now({ to, written }: Effect): Spot | undefined {
+  function now({ to, written }: Effect): DiskPlace | undefined {
     const { slot, is } = written!;
-    const isIt = (spot: Spot | undefined): boolean =>
-      attempt(() => {
-        const stats = spot && statAt(spot);
+    const isIt = (onDisk: DiskPlace | undefined): boolean =>
+      unlessUnreachable(() => {
+        const stats = onDisk && statAt(onDisk);
         if (stats?.size !== is.size || kindOf(stats) !== kindOf(is)) return false;
         // What is too large to be shown is not worth hashing.
         return is.sha256 && is.size <= MOST_FILE_BYTES
-          ? sha256Of(spot!, () => {}) === is.sha256
+          ? sha256Of(onDisk!, () => {}) === is.sha256
           : matches(stats, { ...is, mode: stats.mode });
       }) === true;
-    const own = [attempt(() => tree.spot(to!)), tree.spot(slot)].find(isIt);
+    const own = [unlessUnreachable(() => tree.onDisk(to!)), tree.onDisk(slot)].find(isIt);
     // Only a hash shows that a slot, which may be another tenant's, holds nothing but what this run wrote.
     return (
       own ??
@@ -65,10 +65,10 @@ export function committedDiff(
   }
   function old({ kept }: Effect): ReturnType<Sides["old"]> {
     const { slot, was, length } = kept!;
-    const stats = statAt(tree.spot(slot));
+    const stats = statAt(tree.onDisk(slot));
     // A kept file can still be written to, by another hard link or a descriptor.
     const isSame = stats?.size === was.size && (stats.nlink === 1 || stats.mtimeMs === was.mtimeMs);
-    return isSame || length !== undefined ? { ...tree.spot(slot), length } : undefined;
+    return isSame || length !== undefined ? { ...tree.onDisk(slot), length } : undefined;
   }
   return diffOf(body.steps, { tree, old, now, committedAt: tree.slots.statSelf().ctimeMs }, outputBytes);
 }

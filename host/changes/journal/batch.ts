@@ -4,7 +4,7 @@
  * the disks hold at least one whole copy of everything. Each step first checks that it acts on what it was planned for.
  */
 import { hasCode } from "../../common/errors";
-import type { DirectoryHandle, Spot } from "../../disk/handles";
+import type { DirectoryHandle, DiskPlace } from "../../disk/handles";
 import type { Imitation, Metadata } from "../../disk/metadata";
 import { forgetWriters } from "../../disk/posix/writers";
 import { syncDirectory, SyncGroup } from "../../disk/sync";
@@ -17,7 +17,7 @@ import type { Step } from "../steps/step";
 import type { Tree } from "../steps/tree";
 
 /** What the steps of one change share. */
-export interface Applying {
+export interface StepContext {
   readonly tree: Tree;
   readonly ledger: Ledger;
   readonly losses: Losses;
@@ -28,14 +28,14 @@ export interface Applying {
   /** Going back, nothing is refused for what it would lose, and nothing needs room in the state directory. */
   readonly isForward: boolean;
   /** Where a step's file is made, before it gets the name `spot`. In version 1 all steps had one such name, with no index. */
-  partBeside(spot: Spot, index: number | undefined): Spot;
+  partBeside(onDisk: DiskPlace, index: number | undefined): DiskPlace;
   saveLedger(): void;
   /** Called at least once a second. */
   keepAlive(): void;
 }
 
 /** The later stages of a step. */
-export interface Rest {
+export interface LaterStages {
   /** Keeps what `publish` will replace. */
   secure?(): void;
   publish?(): void;
@@ -64,23 +64,23 @@ const ORDER: Record<Step["op"], number> = {
 export class Batch {
   readonly files = new SyncGroup();
   /** The copies that are not in place yet, by file and device, so that hard links stay that. */
-  readonly copies = new Map<string, { part: Spot; path: string; imitation: Imitation; namesLeft: number }>();
+  readonly copies = new Map<string, { part: DiskPlace; path: string; imitation: Imitation; namesLeft: number }>();
   readonly #touched = new Set<DirectoryHandle>();
-  #pending: [Numbered, Rest][] = [];
+  #pending: [Numbered, LaterStages][] = [];
 
   constructor(
-    readonly applying: Applying,
+    readonly context: StepContext,
     private readonly onFailure: OnFailure,
   ) {}
 
   /** Notes that these directories must be synced. */
-  touch(...spots: Spot[]): void {
-    for (const { holder } of spots) this.#touched.add(holder);
+  touch(...places: DiskPlace[]): void {
+    for (const { holder } of places) this.#touched.add(holder);
   }
 
   /** Tells whether it succeeded. */
-  #attempt(numbered: Numbered, work: () => void): boolean {
-    this.applying.keepAlive();
+  #tryStep(numbered: Numbered, work: () => void): boolean {
+    this.context.keepAlive();
     try {
       work();
       return true;
@@ -92,28 +92,28 @@ export class Batch {
 
   #begin(numbered: Numbered): void {
     const { step, index } = numbered;
-    const begin = (): Rest | void => {
+    const begin = (): LaterStages | void => {
       if (step.op === "move") return beginMove(this, step, index);
       if (step.op === "replace") return beginReplace(this, step, index);
       return "at" in step ? changeLength(this, step) : changeDirectory(this, step);
     };
-    let rest: Rest | void;
+    let later: LaterStages | void;
     try {
-      rest = begin();
+      later = begin();
     } catch (error) {
       if (!hasCode(error, "ENOSPC", "EDQUOT") || this.#pending.length === 0 || ORDER[step.op] !== 1 || "at" in step)
         throw error;
       // The steps before it may be about to make room.
       this.#finish();
-      removeParts(this.applying, numbered);
-      rest = begin();
+      removeParts(this.context, numbered);
+      later = begin();
     }
-    if (rest) this.#pending.push([numbered, rest]);
+    if (later) this.#pending.push([numbered, later]);
   }
 
   #syncDirectories(): void {
     for (const directory of this.#touched) {
-      this.applying.keepAlive();
+      this.context.keepAlive();
       syncDirectory(directory);
     }
     this.#touched.clear();
@@ -123,15 +123,15 @@ export class Batch {
     let pending = this.#pending;
     this.#pending = [];
     this.files.sync();
-    this.applying.saveLedger();
+    this.context.saveLedger();
     for (const { path, namesLeft } of this.copies.values())
-      if (namesLeft > 0) this.applying.losses.add(path, "hard links");
+      if (namesLeft > 0) this.context.losses.add(path, "hard links");
     this.copies.clear();
     for (const stage of ["secure", "publish", "release"] as const) {
-      if (!pending.some(([, rest]) => rest[stage])) continue;
+      if (!pending.some(([, later]) => later[stage])) continue;
       this.#syncDirectories();
       forgetWriters();
-      pending = pending.filter(([numbered, rest]) => this.#attempt(numbered, () => rest[stage]?.()));
+      pending = pending.filter(([numbered, later]) => this.#tryStep(numbered, () => later[stage]?.()));
     }
   }
 
@@ -139,7 +139,7 @@ export class Batch {
     try {
       for (const order of [0, 1, 2]) {
         for (const numbered of steps)
-          if (ORDER[numbered.step.op] === order) this.#attempt(numbered, () => this.#begin(numbered));
+          if (ORDER[numbered.step.op] === order) this.#tryStep(numbered, () => this.#begin(numbered));
         if (order === 1) this.#finish();
       }
       this.files.sync();

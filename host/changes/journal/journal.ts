@@ -7,7 +7,7 @@ import { dirname, join } from "node:path";
 import { quote } from "../../common/errors";
 import type { ResolvedMount } from "../../common/policy";
 import type { StateLocation } from "../../common/state-location";
-import { DirectoryHandle, type Spot } from "../../disk/handles";
+import { DirectoryHandle, type DiskPlace } from "../../disk/handles";
 import type { Metadata } from "../../disk/metadata";
 import { isSystemError } from "../../disk/os-errors";
 import { syncOpen } from "../../disk/sync";
@@ -17,7 +17,7 @@ import { Ledger } from "../steps/ledger";
 import { Losses } from "../steps/losses";
 import { inverse, keptBy, subjectOf, type Step } from "../steps/step";
 import { Tree } from "../steps/tree";
-import { Batch, type Applying, type Numbered, type OnFailure } from "./batch";
+import { Batch, type Numbered, type OnFailure, type StepContext } from "./batch";
 import { batchesInOrder } from "./batching";
 import { likeliestProgress } from "./version-1";
 
@@ -71,7 +71,7 @@ export function readBody(directory: string, { mounts }: Pick<Summary, "mounts">)
   }
 }
 
-export class Journal implements Applying {
+export class Journal implements StepContext {
   readonly tree: Tree;
   readonly ledger: Ledger;
   readonly losses = new Losses();
@@ -124,7 +124,7 @@ export class Journal implements Applying {
     return join(this.directory, name);
   }
 
-  partBeside({ holder }: Spot, index: number | undefined): Spot {
+  partBeside({ holder }: DiskPlace, index: number | undefined): DiskPlace {
     return { holder, name: `.fluentbox-${this.summary.changeId}${index === undefined ? "" : `-${index}`}.part` };
   }
 

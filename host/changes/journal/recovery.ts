@@ -7,6 +7,7 @@ import { CHANGE_ID } from "../../common/ids";
 import type { Intent } from "../../common/messages";
 import { isWithin } from "../../common/paths";
 import type { StateLocation } from "../../common/state-location";
+import type { Retention } from "../../common/types";
 import { DirectoryHandle, statAt } from "../../disk/handles";
 import { Damaged, moveDurably, namesIn, removeDurably } from "../../state/files";
 import { Lock } from "../../state/lock";
@@ -26,6 +27,7 @@ export interface StateAccess {
   readonly state: StateLocation;
   /** The host's `roots`, if it has any. Other hosts with this state directory may have other trees. */
   readonly roots: readonly string[] | undefined;
+  readonly retention: Retention;
   warn(text: string): void;
   announce(intent: Intent): void;
 }
@@ -135,7 +137,7 @@ const foreign = new Set<string>();
  * mounted. It is taken to be so if a root has another inode, and nothing that the steps name is in it.
  */
 function isAboutAnotherTree({ summary, body, tree }: Journal): boolean {
-  const isNamed = (path: string): boolean => attempt(() => statAt(tree.spot(path))) !== undefined;
+  const isNamed = (path: string): boolean => attempt(() => statAt(tree.onDisk(path))) !== undefined;
   const marks = markRoots(tree.view);
   return Object.entries(summary.rootMarks ?? {}).some(([root, mark]) => {
     const paths = marks[root] === mark ? [] : body.steps.flatMap(pathsOf).filter((path) => isWithin(path, root));

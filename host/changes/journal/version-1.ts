@@ -29,14 +29,14 @@ export function likeliestProgress(tree: Tree, steps: Step[], least: number): num
   let [likeness, best, bestLikeness] = [0, least, 0];
   for (let index = least; index < steps.length; index++) {
     for (const [at, before, after] of effectsOf(steps[index])) {
-      const stats = statAt(tree.spot(at));
+      const stats = statAt(tree.onDisk(at));
       const fits = (state: State): number => Number(stats && state ? matches(stats, state) : !stats && !state);
       likeness += fits(after) - fits(before);
     }
     // A slot is filled only by its own step, so all the steps before that one were done.
     const kept = keptBy(steps[index]);
     if (likeness > bestLikeness) [best, bestLikeness] = [index + 1, likeness];
-    else if (kept !== undefined && statAt(tree.spot(kept))) [best, bestLikeness] = [index, likeness];
+    else if (kept !== undefined && statAt(tree.onDisk(kept))) [best, bestLikeness] = [index, likeness];
   }
   return best;
 }

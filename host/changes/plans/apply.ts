@@ -7,7 +7,7 @@ import { emptyUsage } from "../../common/limits";
 import type { ResolvedMount } from "../../common/policy";
 import type { Applied } from "../../common/types";
 import { copyBytes, sha256Of, withFile } from "../../disk/bytes";
-import { DirectoryHandle, system, type Spot } from "../../disk/handles";
+import { DirectoryHandle, system, type DiskPlace } from "../../disk/handles";
 import { setTimes } from "../../disk/metadata";
 import { kindOf, type Stat } from "../../disk/posix/system";
 import { tryToLink } from "../../disk/renaming";
@@ -19,7 +19,7 @@ import { commitAll, commitStorage } from "../commit/with-storage";
 import { committedDiff } from "../history/committed-diff";
 import { writeReceipt } from "../journal/receipts";
 import { recover, requireReach, type StateAccess } from "../journal/recovery";
-import { discard, type Keeper } from "../retention/retention";
+import { discard } from "../retention/retention";
 import { Slots } from "../staging/slots";
 import { conflict } from "../steps/failures";
 import { fingerprintOf } from "../steps/fingerprints";
@@ -46,7 +46,7 @@ function copySlots(
   planId: string,
   keepAlive: () => void,
 ): void {
-  const copies = new Map<Stat["ino"], Spot>();
+  const copies = new Map<Stat["ino"], DiskPlace>();
   for (const step of steps) {
     if (!("from" in step) || typeof step.from !== "number") continue;
     const name = String(step.from);
@@ -73,20 +73,20 @@ function copySlots(
 
 /** Nobody else applies or discards the plan meanwhile, and an apply that was cut short has been rolled back. */
 function withPlan<T>(
-  keeper: Keeper,
+  access: StateAccess,
   planId: string,
   tenant: string | undefined,
   ifApplied: (applied: Applied) => T,
   work: (summary: PlanSummary, body: PlanBody, lock: Lock) => T,
 ): T {
-  const { state } = keeper;
+  const { state } = access;
   if (!findPlan(state, planId, tenant) && !appliedAs(state, planId, tenant)) throw noSuchPlan(planId);
   const lock = new Lock(state, [`plan:${planId}`], LEASE_MS);
   lock.acquire(() => true);
   try {
     const summary = findPlan(state, planId, tenant);
     const body = summary && readPlanBody(state, planId);
-    recover(keeper, body?.staged?.roots ?? []);
+    recover(access, body?.staged?.roots ?? []);
     const applied = appliedAs(state, planId, tenant);
     if (applied) return ifApplied(applied);
     if (!summary || !body) throw noSuchPlan(planId);
@@ -97,12 +97,12 @@ function withPlan<T>(
 }
 
 function commitPlan(
-  keeper: Keeper,
+  access: StateAccess,
   { planId, tenant, filename }: PlanSummary,
   { staged, storage: held }: PlanBody,
   lock: Lock,
 ): Applied {
-  const { state } = keeper;
+  const { state } = access;
   const directory = planPath(state, planId);
   const [slots, storage] = [new Slots(state.directory), held && new Storage(state, held.plugin, tenant, LEASE_MS)];
   try {
@@ -118,7 +118,7 @@ function commitPlan(
       result: { ok: true as const, value: tenant, changes, logs: [], usage: emptyUsage() },
     };
     if (!staged) {
-      if (!isStored) commitStorage(keeper, storage!, planId);
+      if (!isStored) commitStorage(access, storage!, planId);
       writeReceipt(state, receipt.name, receipt.result);
       return { changes };
     }
@@ -127,8 +127,8 @@ function commitPlan(
     const onVerified = (): void => (fs.writeFileSync(join(directory, "begun"), ""), syncPath(directory));
     const files = { staged: { ...staged, wasRolledBack }, slots: slots.directory.hostPath };
     const diff = readIfPresent(join(directory, "diff"));
-    const { changeId, warnings } = commitAll(keeper, files, storage, { tenant, filename, receipt, diff, onVerified });
-    for (const warning of warnings) keeper.warn(`${warning} (applying ${planId})`);
+    const { changeId, warnings } = commitAll(access, files, storage, { tenant, filename, receipt, diff, onVerified });
+    for (const warning of warnings) access.warn(`${warning} (applying ${planId})`);
     return changeId === undefined ? appliedAs(state, planId)! : { changeId, changes };
   } finally {
     storage?.close();
@@ -138,43 +138,43 @@ function commitPlan(
 
 /** With `mounts`, the plan must have been made with the same. */
 export function applyPlan(
-  keeper: Keeper,
+  access: StateAccess,
   planId: string,
   tenant: string | undefined,
   mounts?: ResolvedMount[],
 ): Applied {
   const applied = withPlan(
-    keeper,
+    access,
     planId,
     tenant,
     (earlier) => earlier,
     (summary, body, lock) => {
-      requireReach(keeper, body.staged?.mounts.map(({ source }) => source) ?? [], `The plan ${planId}`);
+      requireReach(access, body.staged?.mounts.map(({ source }) => source) ?? [], `The plan ${planId}`);
       if (mounts && body.staged && !isDeepStrictEqual(mounts, body.staged.mounts))
         throw conflict(
           "The tenant's mounts have changed since the plan was made. Run the script again. Nothing was changed.",
         );
-      return commitPlan(keeper, summary, body, lock);
+      return commitPlan(access, summary, body, lock);
     },
   );
   try {
-    discard(keeper.state, "plans", planId);
+    discard(access.state, "plans", planId);
   } catch {
     // Its receipt says that it has been applied, and pruning removes it.
   }
   return applied;
 }
 
-export function discardPlan(keeper: Keeper, planId: string, tenant: string | undefined): void {
+export function discardPlan(access: StateAccess, planId: string, tenant: string | undefined): void {
   const tooLate = ({ changeId }: Applied): never => {
     throw new FluentboxError(
       "NOT_FOUND",
       `The plan ${quote(planId)} has been applied${changeId ? `, as the change ${changeId}` : ""}, so there is nothing to discard.`,
     );
   };
-  withPlan(keeper, planId, tenant, tooLate, () => {
-    keeper.announce({ kind: "discard", planId });
-    discard(keeper.state, "plans", planId);
+  withPlan(access, planId, tenant, tooLate, () => {
+    access.announce({ kind: "discard", planId });
+    discard(access.state, "plans", planId);
   });
 }
 

@@ -8,7 +8,8 @@ import type { Storage } from "../../state/storage";
 import type { Commit } from "../commit/commit";
 import type { StagedFiles } from "../commit/with-storage";
 import { readReceipt, writeReceipt } from "../journal/receipts";
-import { pruneIfDue, type Keeper } from "../retention/retention";
+import type { StateAccess } from "../journal/recovery";
+import { pruneIfDue } from "../retention/retention";
 import { Slots } from "../staging/slots";
 import { planPath, type PlanBody, type PlanSummary } from "./store";
 
@@ -28,7 +29,7 @@ function syncSlots(directory: string): void {
 type Names = Commit & { planId: string };
 
 function store(
-  { state, retention }: Keeper,
+  { state, retention }: StateAccess,
   directory: string,
   body: PlanBody,
   { planId, tenant, filename, diff = "" }: Names,
@@ -49,12 +50,12 @@ function store(
 
 /** It gives the result of an earlier run with the same receipt, if there is one, and then holds nothing. */
 export function hold(
-  keeper: Keeper,
+  access: StateAccess,
   files: StagedFiles | undefined,
   storage: Storage | undefined,
   names: Names,
 ): Result | undefined {
-  const { state } = keeper;
+  const { state } = access;
   const { receipt } = names;
   const lock = receipt && new Lock(state, [`receipt:${receipt.name}`]);
   lock?.acquire(() => true);
@@ -62,12 +63,12 @@ export function hold(
     const earlier = receipt && readReceipt(state, receipt.name);
     if (earlier) return earlier;
     const directory = files?.slots ?? new Slots(state.directory).directory.hostPath;
-    keeper.announce({ kind: "hold", planId: names.planId });
-    store(keeper, directory, { staged: files?.staged, storage: storage?.toHeld() }, names);
+    access.announce({ kind: "hold", planId: names.planId });
+    store(access, directory, { staged: files?.staged, storage: storage?.toHeld() }, names);
     if (receipt) writeReceipt(state, receipt.name, receipt.result);
   } finally {
     lock?.release();
   }
-  pruneIfDue(keeper);
+  pruneIfDue(access);
   return undefined;
 }

@@ -13,11 +13,7 @@ import { RECEIPT_LIFE_MS } from "../journal/receipts";
 import type { StateAccess } from "../journal/recovery";
 import { planIds, stalePlansOf } from "../plans/store";
 import { keptBy } from "../steps/step";
-import { pastShares } from "./tenant-limits";
-
-export interface Keeper extends StateAccess {
-  readonly retention: Retention;
-}
+import { pastTenantLimits } from "./tenant-limits";
 
 const DAY_MS = 86_400_000;
 const PRUNE_EVERY_MS = 60_000;
@@ -51,7 +47,7 @@ export function prune(state: StateLocation, retention: Retention): string[] {
   const { maxAgeMs = 30 * DAY_MS, maxEntries = Infinity, perTenant } = retention;
   const now = Date.now();
   // First, so that one tenant's surplus does not count against the others.
-  const surplus = (perTenant ? pastShares(state, perTenant) : []).filter(
+  const surplus = (perTenant ? pastTenantLimits(state, perTenant) : []).filter(
     ({ shelf, id }) => discard(state, shelf, id) && shelf !== "undone",
   );
   // Before the receipts, which say that a plan has been applied.
@@ -80,7 +76,7 @@ export function prune(state: StateLocation, retention: Retention): string[] {
 }
 
 /** After a commit. A long history may overshoot its limits by a hundredth, so that each commit need not go through it. */
-export function pruneIfDue({ state, warn, retention }: Keeper): void {
+export function pruneIfDue({ state, warn, retention }: StateAccess): void {
   try {
     if ((next.commits-- <= 0 || retention.perTenant?.maxBytes !== undefined) && Date.now() >= next.at)
       prune(state, retention);

@@ -44,7 +44,7 @@ function measure(state: StateLocation, shelf: Shelf, id: string): Holding | unde
 }
 
 /** Each shelf has `maxEntries` to itself, and all share `maxBytes`. A tenant's latest change and plan are never too large. */
-export function pastShares(
+export function pastTenantLimits(
   state: StateLocation,
   { maxEntries = Infinity, maxBytes = Infinity }: NonNullable<Retention["perTenant"]>,
 ): Holding[] {

@@ -2,7 +2,7 @@
 import { FluentboxError, invalidArgument, quote } from "../../common/errors";
 import { encodeName, fold } from "../../common/names";
 import { extensionOf, joinPath, parentPath, stemOf } from "../../common/paths";
-import type { Spot } from "../../disk/handles";
+import type { DiskPlace } from "../../disk/handles";
 import { identityOf } from "../../disk/identity";
 import type { Node } from "../../disk/view/overlay";
 import { folderAt, resolve, type Resolved } from "../../disk/view/resolver";
@@ -14,7 +14,7 @@ import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
 import { conflict } from "../steps/failures";
 import type { Series } from "./numbered-names";
-import type { Plan } from "./staging";
+import type { Staging } from "./staging";
 
 export const ON_CONFLICT = ["error", "skip", "overwrite", "rename", "deduplicate"] as const;
 export type OnConflict = (typeof ON_CONFLICT)[number];
@@ -124,12 +124,12 @@ function checkReplaceable(view: View, at: Destination, node: Node, { isDirectory
 
 /** The file among a name and its numbered successors that has these contents. Each is read once at most. */
 function findCopy(
-  plan: Plan,
+  staging: Staging,
   wanted: Destination,
   series: Series,
   contents: Required<Arrival>["contents"],
 ): Destination | undefined {
-  const member = (number: number): Destination => numbered(plan.view, wanted, number, false);
+  const member = (number: number): Destination => numbered(staging.view, wanted, number, false);
   while (series.indexed < series.taken) {
     const at = member(++series.indexed);
     if (at.node?.kind !== "file") continue;
@@ -148,27 +148,39 @@ function findCopy(
   if (!at?.node) return undefined;
   // One that the run has deleted under another spelling, or through another mount, is no copy.
   const isGone =
-    !plan.slots.holds(at.node) &&
+    !staging.slots.holds(at.node) &&
     fileAt(at).stats().nlink === 1 &&
-    plan.removed.has(identityOf(at.node as Spot, fileAt(at).stats()));
+    staging.removed.has(identityOf(at.node as DiskPlace, fileAt(at).stats()));
   return isGone ? undefined : at;
 }
 
 export type Settled = { outcome: "skipped" } | { outcome: "place" | "duplicate"; at: Destination };
 
 /** Throws now what `settleConflict` would throw later. The other ways of settling never refuse. */
-export function checkConflict(plan: Plan, wanted: Destination, isDirectory: boolean, onConflict: OnConflict): void {
-  if (onConflict === "error" || onConflict === "overwrite") settleConflict(plan, wanted, { isDirectory }, onConflict);
+export function checkConflict(
+  staging: Staging,
+  wanted: Destination,
+  isDirectory: boolean,
+  onConflict: OnConflict,
+): void {
+  if (onConflict === "error" || onConflict === "overwrite")
+    settleConflict(staging, wanted, { isDirectory }, onConflict);
 }
 
 /** Decides, and stages nothing. If the outcome is `place` and `at.node` is set, that is to be overwritten. */
-export function settleConflict(plan: Plan, wanted: Destination, arrival: Arrival, onConflict: OnConflict): Settled {
-  const { view } = plan;
+export function settleConflict(
+  staging: Staging,
+  wanted: Destination,
+  arrival: Arrival,
+  onConflict: OnConflict,
+): Settled {
+  const { view } = staging;
   if (!wanted.node) return { outcome: "place", at: wanted };
   if (onConflict === "skip") return { outcome: "skipped" };
   const isForFolder =
     wanted.node.kind !== "dir" && arrival.from !== undefined && seemsMeantAsFolder(arrival.from.name, wanted.name);
-  const hasJustArrived = arrival.from !== undefined && wanted.node.kind === "file" && plan.arrivals.has(pathOf(wanted));
+  const hasJustArrived =
+    arrival.from !== undefined && wanted.node.kind === "file" && staging.arrivals.has(pathOf(wanted));
   if (isForFolder && (onConflict === "error" || (onConflict === "overwrite" && hasJustArrived)))
     throw notAFolder(wanted);
   if (onConflict === "overwrite" && hasJustArrived && arrival.isMoved)
@@ -188,18 +200,18 @@ export function settleConflict(plan: Plan, wanted: Destination, arrival: Arrival
   }
   if (onConflict === "rename" && arrival.isMoved && isNumberedAs(arrival.from!, wanted, arrival.isDirectory))
     return { outcome: "skipped" };
-  const series = plan.series.of(pathOf(wanted));
+  const series = staging.series.of(pathOf(wanted));
   let free: Destination;
   while ((free = numbered(view, wanted, series.taken + 1, arrival.isDirectory)).node) series.taken++;
-  const copy = onConflict === "deduplicate" && arrival.contents && findCopy(plan, wanted, series, arrival.contents);
+  const copy = onConflict === "deduplicate" && arrival.contents && findCopy(staging, wanted, series, arrival.contents);
   return copy ? { outcome: "duplicate", at: copy } : { outcome: "place", at: free };
 }
 
 /** Stages the directories on the way that do not exist. */
-export function makeParents(plan: Plan, { missing }: Destination): void {
+export function makeParents(staging: Staging, { missing }: Destination): void {
   for (const { parent, name, path } of missing) {
-    plan.charge();
-    plan.makeDirectory({ folder: parent!, name });
-    plan.report("mkdir", path);
+    staging.charge();
+    staging.makeDirectory({ folder: parent!, name });
+    staging.report("mkdir", path);
   }
 }

@@ -16,7 +16,7 @@ import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
 import { conflict } from "../steps/failures";
 import { checkConflict, locate, type Destination, type OnConflict } from "./destination";
-import type { Plan } from "./staging";
+import type { Staging } from "./staging";
 import { makeDirectory, writeSlot } from "./writes";
 
 const MEMBER_BYTES = 400;
@@ -33,7 +33,7 @@ class Extraction {
   #filling: { path: string; slot: Node } | undefined;
 
   constructor(
-    private readonly plan: Plan,
+    private readonly staging: Staging,
     private readonly archive: Entry,
     /** It has no links in it. */
     private readonly root: string,
@@ -41,7 +41,7 @@ class Extraction {
   ) {}
 
   #unsafe(name: string, why: string): Error {
-    this.plan.view.audit?.({ action: "change", allowed: false, path: this.root });
+    this.staging.view.audit?.({ action: "change", allowed: false, path: this.root });
     const message = `${quote(this.archive.path)} was not extracted: its member ${quote(name)} ${why}. Check where the archive came from.`;
     return new Unreadable("PERMISSION_DENIED", message);
   }
@@ -60,7 +60,7 @@ class Extraction {
   }
 
   #check(name: string, path: string, isDirectory: boolean): void {
-    const { view } = this.plan;
+    const { view } = this.staging;
     let at;
     try {
       at = locate(view, path);
@@ -71,7 +71,7 @@ class Extraction {
     }
     if (at.followedLinks > 0) throw this.#unsafe(name, "would be written through a link");
     if (isDirectory) checkDirectory(at);
-    else checkConflict(this.plan, at, false, this.onConflict);
+    else checkConflict(this.staging, at, false, this.onConflict);
     for (
       let above = isDirectory ? path : parentPath(path);
       above.length >= this.root.length;
@@ -85,7 +85,7 @@ class Extraction {
   }
 
   member({ name, kind, mtimeMs, isLocalTime, sameAs }: ArchiveMember): void {
-    const { slots } = this.plan;
+    const { slots } = this.staging;
     const path = this.#pathOf(name);
     this.#filling = undefined;
     if (kind !== "file" && kind !== "dir") {
@@ -98,7 +98,7 @@ class Extraction {
     this.#check(name, path, kind === "dir");
     heap.reserve(MEMBER_BYTES + path.length);
     // Staging charges for each. This stops an archive with too many before they have all been inflated.
-    if (meter.usage.changes + this.#members.size > meter.limits.changes) this.plan.charge(this.#members.size);
+    if (meter.usage.changes + this.#members.size > meter.limits.changes) this.staging.charge(this.#members.size);
     if (kind === "dir") return void this.#members.set(path, {});
     const original = sameAs === undefined ? undefined : this.#members.get(this.#pathOf(sameAs))?.slot;
     if (sameAs !== undefined && !original)
@@ -114,37 +114,37 @@ class Extraction {
   }
 
   data(bytes: Uint8Array): void {
-    if (this.#filling) this.plan.slots.append(this.#filling.path, this.#filling.slot, bytes);
+    if (this.#filling) this.staging.slots.append(this.#filling.path, this.#filling.slot, bytes);
   }
 
   abandon(): void {
-    for (const [path, { slot }] of this.#members) if (slot) this.plan.slots.remove(path, slot);
+    for (const [path, { slot }] of this.#members) if (slot) this.staging.slots.remove(path, slot);
   }
 
   stage(): void {
-    const { plan } = this;
-    makeDirectory(plan, this.root);
+    const { staging } = this;
+    makeDirectory(staging, this.root);
     // Directories and free names come first, so that a file which is given a number takes none of theirs.
-    for (const path of [...this.#directories].sort()) makeDirectory(plan, path);
+    for (const path of [...this.#directories].sort()) makeDirectory(staging, path);
     const files = [...this.#members].map(([path, member]) => ({
       path,
       ...member,
-      isTaken: locate(plan.view, path).node,
+      isTaken: locate(staging.view, path).node,
     }));
     for (const { path, slot, mtimeMs } of files.sort((a, b) => Number(!!a.isTaken) - Number(!!b.isTaken))) {
       if (!slot) continue;
       const keepsTime = mtimeMs !== undefined && mtimeMs >= 0 && mtimeMs < 2 ** 42;
-      if (keepsTime) plan.slots.setTime(path, slot, mtimeMs);
-      writeSlot(plan, path, slot, this.onConflict, { keepsTime });
+      if (keepsTime) staging.slots.setTime(path, slot, mtimeMs);
+      writeSlot(staging, path, slot, this.onConflict, { keepsTime });
     }
   }
 }
 
-export function extract(plan: Plan, archive: Entry, directory: string, onConflict: OnConflict): Entry {
-  const found = resolve(plan.view, directory, { links: "all", access: "write" });
-  const at = locate(plan.view, found.blocked ? directory : pathOf(found));
+export function extract(staging: Staging, archive: Entry, directory: string, onConflict: OnConflict): Entry {
+  const found = resolve(staging.view, directory, { links: "all", access: "write" });
+  const at = locate(staging.view, found.blocked ? directory : pathOf(found));
   checkDirectory(at);
-  const extraction = new Extraction(plan, archive, pathOf(at), onConflict);
+  const extraction = new Extraction(staging, archive, pathOf(at), onConflict);
   try {
     parse("members", new Content(archive), true, extraction);
   } catch (error) {
@@ -152,5 +152,5 @@ export function extract(plan: Plan, archive: Entry, directory: string, onConflic
     throw error;
   }
   extraction.stage();
-  return entryAt(plan.view, directory, "dir");
+  return entryAt(staging.view, directory, "dir");
 }

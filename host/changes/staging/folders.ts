@@ -7,7 +7,7 @@ import { Entry, ENTRY_KINDS, entryAt } from "../../engine/fs/entry";
 import { heap } from "../../meters/heap";
 import { conflict } from "../steps/failures";
 import { checkConflict, locate, type OnConflict } from "./destination";
-import type { Plan } from "./staging";
+import type { Staging } from "./staging";
 import { survey } from "./subtree";
 import { copy, isSameNode, move, refuseNesting, remove, sourceOf } from "./transfers";
 
@@ -18,15 +18,15 @@ const isEmpty = (view: View, directory: Entry): boolean => view.listUnchecked(fo
  * if there is nothing to merge with. Conflicts are found before anything is staged.
  */
 export function merge(
-  plan: Plan,
+  staging: Staging,
   entry: Entry,
   path: string,
   onConflict: OnConflict,
   isMoved: boolean,
 ): Entry | undefined {
-  const { view } = plan;
+  const { view } = staging;
   const from = isMoved ? entry.ownPlace : entry.place;
-  const node = sourceOf(plan, entry, from, isMoved ? "write" : "read");
+  const node = sourceOf(staging, entry, from, isMoved ? "write" : "read");
   const wanted = locate(view, path);
   if (node.kind !== "dir" || wanted.node?.kind !== "dir") return undefined;
   if (pathOf(wanted) === pathOf(from) || isSameNode(node, wanted.node, entry.path)) return entry;
@@ -43,23 +43,23 @@ export function merge(
           `${quote(joinPath(source, name))} cannot be merged into ${quote(target)}. Move the files one by one.`,
         );
       const isMerged = isDirectory && at.node?.kind === "dir";
-      if (!isMerged) checkConflict(plan, at, isDirectory, onConflict);
+      if (!isMerged) checkConflict(staging, at, isDirectory, onConflict);
       (isMerged ? merged : at.node ? taken : free).push([joinPath(source, name), pathOf(at)]);
     }
   }
   // Free names come first, so that a file which is given a number takes none of them.
   for (const [source, target] of [...free, ...taken])
-    (isMoved ? move : copy)(plan, entryAt(view, source), target, onConflict);
+    (isMoved ? move : copy)(staging, entryAt(view, source), target, onConflict);
   for (const [source] of isMoved ? merged.reverse() : []) {
     const directory = entryAt(view, source, "dir");
-    if (isEmpty(view, directory)) remove(plan, directory, false);
+    if (isEmpty(view, directory)) remove(staging, directory, false);
   }
   return entryAt(view, path, "dir");
 }
 
 /** Beneath `root`, deepest first. One that holds something denied is not empty, and a mount stays. */
-export function deleteEmptyDirectories(plan: Plan, root: Entry): number {
-  const { view } = plan;
+export function deleteEmptyDirectories(staging: Staging, root: Entry): number {
+  const { view } = staging;
   root.require("write");
   const found = [root];
   for (const directory of found) {
@@ -74,7 +74,7 @@ export function deleteEmptyDirectories(plan: Plan, root: Entry): number {
     const { folder, name } = directory.place;
     if (folder.mountPoints?.has(name) || folder.mount?.access !== "write" || !isEmpty(view, directory)) continue;
     try {
-      remove(plan, directory, false);
+      remove(staging, directory, false);
       count++;
     } catch (error) {
       if (!hasCode(error, "PERMISSION_DENIED")) throw error;

@@ -1,7 +1,7 @@
 import fs from "node:fs";
 import { dirname, join } from "node:path";
 import { readUnmetered, withFile, writeAt } from "../../disk/bytes";
-import { DirectoryHandle, system, type Spot } from "../../disk/handles";
+import { DirectoryHandle, system, type DiskPlace } from "../../disk/handles";
 import { setTimes } from "../../disk/metadata";
 import { ioError } from "../../disk/os-errors";
 import type { Stat, Times } from "../../disk/posix/system";
@@ -63,7 +63,7 @@ export class Slots {
 
   /** Into a new slot, or in the place of what the slot `old` holds. A failure leaves that as it was. */
   write(path: string, { copyOf, bytes, slot }: Contents, old?: Node): Node {
-    if (slot && old) this.#staging(path, () => renameOver(slot as Spot, old as Spot));
+    if (slot && old) this.#staging(path, () => renameOver(slot as DiskPlace, old as DiskPlace));
     if (slot) return { kind: "file", holder: slot.holder, name: (old ?? slot).name };
     const name = String(this.next());
     return this.#staging(path, (holder) => {
@@ -99,25 +99,29 @@ export class Slots {
 
   setTime(path: string, slot: Node, mtimeMs: number): void {
     const times = { atimeMs: mtimeMs, mtimeMs, mtimeNanos: (mtimeMs % 1000) * 1e6 };
-    this.#staging(path, () => withFile(slot as Spot, (fd) => setTimes(fd, times)));
+    this.#staging(path, () => withFile(slot as DiskPlace, (fd) => setTimes(fd, times)));
   }
 
   /** For one that is not needed after all. */
   remove(path: string, slot: Node): void {
-    this.#staging(path, () => unlink(slot as Spot));
+    this.#staging(path, () => unlink(slot as DiskPlace));
   }
 
   /** A new slot with the same bytes. */
   copy(path: string, slot: Node): Node {
     const made = this.write(path, {});
-    this.#staging(path, () => readUnmetered(slot as Spot, (chunk) => (meter.poll(), this.append(path, made, chunk))));
+    this.#staging(path, () =>
+      readUnmetered(slot as DiskPlace, (chunk) => (meter.poll(), this.append(path, made, chunk))),
+    );
     return made;
   }
 
   /** Another name for a slot, if the state directory's disk has hard links. */
   twinOf(path: string, node: Node): Node | undefined {
     const name = String(this.next());
-    return this.#staging(path, (holder) => (tryToLink(node as Spot, { holder, name }) ? { ...node, name } : undefined));
+    return this.#staging(path, (holder) =>
+      tryToLink(node as DiskPlace, { holder, name }) ? { ...node, name } : undefined,
+    );
   }
 
   link(path: string, target: string, times: Times): Node {

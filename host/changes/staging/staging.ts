@@ -2,7 +2,7 @@ import fs from "node:fs";
 import { joinPath, rebase } from "../../common/paths";
 import type { Change } from "../../common/types";
 import { hasHoles, sha256Of } from "../../disk/bytes";
-import { DirectoryHandle, type Spot } from "../../disk/handles";
+import { DirectoryHandle, type DiskPlace } from "../../disk/handles";
 import { identityOf } from "../../disk/identity";
 import { metadataAt, type Metadata } from "../../disk/metadata";
 import { ioError, isAbsence, notFound } from "../../disk/os-errors";
@@ -38,7 +38,7 @@ export interface Written {
 }
 
 /** What one run has staged. Each method changes the script's view, and records the step that will change the disk. */
-export class Plan {
+export class Staging {
   /** As the app is told. */
   readonly changes: Change[] = [];
   readonly steps: Step[] = [];
@@ -95,7 +95,7 @@ export class Plan {
     const seen = this.view.overlay.observe(node.holder, node.name, stats);
     if (!this.#expected.has(seen))
       this.#expected.set(seen, { path: joinPath(this.#originalPath(node.holder), node.name), seen });
-    return fingerprintOf(seen, identityOf(node as Spot, stats));
+    return fingerprintOf(seen, identityOf(node as DiskPlace, stats));
   }
 
   /** The same, for a file that the script only looks at. */
@@ -110,10 +110,10 @@ export class Plan {
     const disk = node.holder ? undefined : this.view.table.mounts.get(pathOf(place))?.root;
     if (!node.holder && !disk) return this.#rebuilt.get(node.name);
     try {
-      const spot = disk ? { holder: disk, name: "." } : (node as Spot);
+      const onDisk = disk ? { holder: disk, name: "." } : (node as DiskPlace);
       const stats = disk ? disk.statSelf() : this.view.statsOf(place, node);
       if (!stats) throw notFound("file", pathOf(place));
-      const metadata = metadataAt(spot, stats);
+      const metadata = metadataAt(onDisk, stats);
       heap.reserve(STEP_BYTES + JSON.stringify(metadata.attributes).length);
       return metadata;
     } catch (error) {
@@ -186,7 +186,7 @@ export class Plan {
   /** An append is made in place if it can be. */
   #inPlace(step: Replace): Step {
     const { node, stats } = this.#written.get(String(step.from))!.appendsTo ?? {};
-    if (!node || !stats || !canAppendInPlace(node as Spot, stats)) return step;
+    if (!node || !stats || !canAppendInPlace(node as DiskPlace, stats)) return step;
     const seen = this.view.overlay.observe(node.holder!, node.name, stats);
     const { path, from, is, was } = step;
     this.#expected.set(seen, { ...this.#expected.get(seen)!, appending: { slot: from, at: stats.size } });

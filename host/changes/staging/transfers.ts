@@ -2,7 +2,7 @@
 import { FluentboxError, hasCode, invalidArgument, quote } from "../../common/errors";
 import { fold } from "../../common/names";
 import { isWithin } from "../../common/paths";
-import type { Spot } from "../../disk/handles";
+import type { DiskPlace } from "../../disk/handles";
 import { identityOf, isSameEntry } from "../../disk/identity";
 import type { Metadata } from "../../disk/metadata";
 import { ioError, notFound } from "../../disk/os-errors";
@@ -25,12 +25,12 @@ import {
   type Destination,
   type OnConflict,
 } from "./destination";
-import type { Plan } from "./staging";
+import type { Staging } from "./staging";
 import { survey, type Member } from "./subtree";
 
 /** What an entry names, once it is known that the script may do `access` to all of it. */
-export function sourceOf(plan: Plan, entry: Entry, place: Place, access: "read" | "write"): Node {
-  const { view } = plan;
+export function sourceOf(staging: Staging, entry: Entry, place: Place, access: "read" | "write"): Node {
+  const { view } = staging;
   view.require(place.folder.mountPoints?.has(place.name) ? entry.mount : place.folder.mount, access, entry.path);
   const isMount = view.table.mounts.has(pathOf(place));
   if (place.folder.mountPoints?.has(place.name) && !(isMount && access === "read")) throw refuseMount(view, entry.path);
@@ -69,7 +69,7 @@ export function refuseNesting(verb: string, from: Place, to: Destination): void 
 /** Two mounts, or two spellings, can show one file under two paths. */
 export function isSameNode(a: Node, b: Node | undefined, path: string): boolean {
   try {
-    return a.holder !== undefined && b?.holder !== undefined && isSameEntry(a as Spot, b as Spot);
+    return a.holder !== undefined && b?.holder !== undefined && isSameEntry(a as DiskPlace, b as DiskPlace);
   } catch (error) {
     throw ioError(error, "look at", path);
   }
@@ -85,14 +85,14 @@ function leadsTo(link: Place, target: Place): boolean {
   }
 }
 
-function clear(plan: Plan, at: Destination): void {
-  makeParents(plan, at);
+function clear(staging: Staging, at: Destination): void {
+  makeParents(staging, at);
   if (at.node) {
-    plan.charge();
-    plan.remove(at, at.node);
-    plan.report("delete", at.shown);
+    staging.charge();
+    staging.remove(at, at.node);
+    staging.report("delete", at.shown);
   }
-  plan.arrivals.add(pathOf(at));
+  staging.arrivals.add(pathOf(at));
 }
 
 function deviceOf(folder: Folder): number {
@@ -111,81 +111,81 @@ function canRename(from: Folder, to: Folder): boolean {
 const realPathOf = (folder: Folder): string => folder.disk?.hostPath ?? realPathOf(folder.parent!);
 
 /** What each directory of a tree is like. It is asked before anything is staged, since it can fail. */
-function directoriesOf(plan: Plan, members: Member[]): Map<Member, Metadata | undefined> {
+function directoriesOf(staging: Staging, members: Member[]): Map<Member, Metadata | undefined> {
   return new Map(
-    members.filter(({ node }) => node.kind === "dir").map((it) => [it, plan.metadataOf(it.from, it.node)]),
+    members.filter(({ node }) => node.kind === "dir").map((it) => [it, staging.metadataOf(it.from, it.node)]),
   );
 }
 
 /** Makes a tree again at its destination, with `transfer` placing all that is not a directory. */
 function rebuild(
-  plan: Plan,
+  staging: Staging,
   members: Member[],
   directories: Map<Member, Metadata | undefined>,
   isCopy: boolean,
   transfer: (member: Member) => void,
 ): void {
   for (const member of members) {
-    if (member.node.kind === "dir") plan.makeDirectory(member.to!, { like: directories.get(member), isCopy });
+    if (member.node.kind === "dir") staging.makeDirectory(member.to!, { like: directories.get(member), isCopy });
     else transfer(member);
   }
-  for (const [{ to }, like] of [...directories].reverse()) if (like) plan.seal(to!, like);
+  for (const [{ to }, like] of [...directories].reverse()) if (like) staging.seal(to!, like);
 }
 
 /** Where a file system ignores letter case, the new name finds the file itself. It goes by way of a third name. */
-function renameCase(plan: Plan, from: Place, node: Node, to: Destination): boolean {
-  const { view } = plan;
+function renameCase(staging: Staging, from: Place, node: Node, to: Destination): boolean {
+  const { view } = staging;
   if (from.folder.path !== to.folder.path || fold(from.name) !== fold(to.name)) return false;
-  const interim = { folder: to.folder, name: `.fluentbox-${plan.slots.next()}` };
+  const interim = { folder: to.folder, name: `.fluentbox-${staging.slots.next()}` };
   if (view.hides(interim)) throw view.refuse(pathOf(interim), "write");
   survey(view, from, node);
-  plan.charge();
-  plan.move(from, node, interim);
-  plan.move(interim, node, to);
+  staging.charge();
+  staging.move(from, node, interim);
+  staging.move(interim, node, to);
   return true;
 }
 
 /** The entry at its new place, or `undefined` if nothing was done. */
-export function move(plan: Plan, entry: Entry, path: string, onConflict: OnConflict): Entry | undefined {
+export function move(staging: Staging, entry: Entry, path: string, onConflict: OnConflict): Entry | undefined {
   const from = entry.ownPlace;
-  const node = sourceOf(plan, entry, from, "write");
-  const wanted = locate(plan.view, path);
+  const node = sourceOf(staging, entry, from, "write");
+  const wanted = locate(staging.view, path);
   if (pathOf(wanted) === pathOf(from)) return undefined;
   if (isSameNode(node, wanted.node, entry.path)) {
-    if (!renameCase(plan, from, node, wanted)) return undefined;
-    plan.report("move", entry.path, wanted.shown);
+    if (!renameCase(staging, from, node, wanted)) return undefined;
+    staging.report("move", entry.path, wanted.shown);
     return entryLike(entry, wanted, entry.isAlias);
   }
   if (node.kind === "link" && onConflict === "overwrite" && leadsTo(from, wanted)) return undefined;
   if (node.kind === "dir") refuseNesting("move", from, wanted);
-  const settled = settleConflict(plan, wanted, arrivalOf(entry, node, from, true), onConflict);
+  const settled = settleConflict(staging, wanted, arrivalOf(entry, node, from, true), onConflict);
   if (settled.outcome === "skipped") return undefined;
   const { at } = settled;
   if (settled.outcome === "duplicate") {
     // "a 2.txt" on its way to "a.txt" meets itself among the numbered names.
     if (isSameNode(node, at.node, entry.path)) return undefined;
-    plan.expect(at, at.node!);
-    remove(plan, entry, false);
+    staging.expect(at, at.node!);
+    remove(staging, entry, false);
     return entryLike(entry, at);
   }
-  const members = node.kind === "dir" ? survey(plan.view, from, node, at) : [];
+  const members = node.kind === "dir" ? survey(staging.view, from, node, at) : [];
   const directories = members.filter((member) => member.node.kind === "dir");
   const isOneRename = node.kind !== "dir" || canRename(from.folder, at.folder);
-  for (const member of isOneRename ? directories : members) plan.expect(member.from, member.node);
-  const likes = directoriesOf(plan, isOneRename ? [] : members);
-  plan.charge(isOneRename ? 1 : members.length);
-  clear(plan, at);
-  if (isOneRename) plan.move(from, node, at);
+  for (const member of isOneRename ? directories : members) staging.expect(member.from, member.node);
+  const likes = directoriesOf(staging, isOneRename ? [] : members);
+  staging.charge(isOneRename ? 1 : members.length);
+  clear(staging, at);
+  if (isOneRename) staging.move(from, node, at);
   else {
-    rebuild(plan, members, likes, false, (member) => plan.move(member.from, member.node, member.to!));
-    for (const member of directories.reverse()) plan.remove(member.from, member.node);
+    rebuild(staging, members, likes, false, (member) => staging.move(member.from, member.node, member.to!));
+    for (const member of directories.reverse()) staging.remove(member.from, member.node);
   }
-  plan.report("move", entry.path, at.shown);
+  staging.report("move", entry.path, at.shown);
   return entryLike(entry, at, entry.isAlias);
 }
 
 /** `linked` has the slots of the files with several names that this copy has met. */
-function copyToSlot(plan: Plan, { from, node }: Member, linked: Map<string, Node>): [Node, Making] {
+function copyToSlot(staging: Staging, { from, node }: Member, linked: Map<string, Node>): [Node, Making] {
   const path = pathOf(from);
   if (node.kind === "other")
     throw new FluentboxError(
@@ -193,43 +193,45 @@ function copyToSlot(plan: Plan, { from, node }: Member, linked: Map<string, Node
       `${quote(path)} is a pipe, socket or device, which cannot be copied. Copy the files one by one.`,
     );
   const content = node.kind === "file" ? new Content(fileAt(from)) : undefined;
-  const made = { like: plan.metadataOf(from, node), isCopy: true };
-  if (!content) return [plan.slots.link(path, plan.view.readLink(from, node), made.like!), made];
-  if (from.folder.mount!.access === "write") plan.expect(from, node);
-  const identity = content.stats.nlink > 1 ? identityOf(node as Spot, content.stats) : "";
-  const twin = linked.has(identity) && plan.slots.twinOf(path, linked.get(identity)!);
-  const slot = twin || plan.slots.write(path, { copyOf: content });
+  const made = { like: staging.metadataOf(from, node), isCopy: true };
+  if (!content) return [staging.slots.link(path, staging.view.readLink(from, node), made.like!), made];
+  if (from.folder.mount!.access === "write") staging.expect(from, node);
+  const identity = content.stats.nlink > 1 ? identityOf(node as DiskPlace, content.stats) : "";
+  const twin = linked.has(identity) && staging.slots.twinOf(path, linked.get(identity)!);
+  const slot = twin || staging.slots.write(path, { copyOf: content });
   if (identity) linked.set(identity, slot);
   return [slot, made];
 }
 
 /** The copy, or `undefined` if it was skipped. `made` is false if one with the same contents was there already. */
 export function copy(
-  plan: Plan,
+  staging: Staging,
   entry: Entry,
   path: string,
   onConflict: OnConflict,
 ): { copy: Entry; made: boolean } | undefined {
   const from = entry.place;
-  const node = sourceOf(plan, entry, from, "read");
-  const wanted = locate(plan.view, path);
+  const node = sourceOf(staging, entry, from, "read");
+  const wanted = locate(staging.view, path);
   if (node.kind === "dir") refuseNesting("copy", from, wanted);
   if (onConflict === "overwrite" && (pathOf(wanted) === pathOf(from) || isSameNode(node, wanted.node, entry.path)))
     return { copy: entry, made: false };
-  const settled = settleConflict(plan, wanted, arrivalOf(entry, node, from, false), onConflict);
+  const settled = settleConflict(staging, wanted, arrivalOf(entry, node, from, false), onConflict);
   if (settled.outcome === "skipped") return undefined;
   const { at } = settled;
   if (settled.outcome === "duplicate") return { copy: entryLike(entry, at), made: false };
-  const members = survey(plan.view, from, node, at);
-  plan.charge(members.length);
+  const members = survey(staging.view, from, node, at);
+  staging.charge(members.length);
   const linked = new Map<string, Node>();
   const copies = new Map(
-    members.filter((member) => member.node.kind !== "dir").map((member) => [member, copyToSlot(plan, member, linked)]),
+    members
+      .filter((member) => member.node.kind !== "dir")
+      .map((member) => [member, copyToSlot(staging, member, linked)]),
   );
-  const likes = directoriesOf(plan, members);
-  clear(plan, at);
-  rebuild(plan, members, likes, true, (member) => plan.put(member.to!, ...copies.get(member)!));
-  plan.report("copy", entry.path, at.shown);
+  const likes = directoriesOf(staging, members);
+  clear(staging, at);
+  rebuild(staging, members, likes, true, (member) => staging.put(member.to!, ...copies.get(member)!));
+  staging.report("copy", entry.path, at.shown);
   return { copy: entryLike(entry, at), made: true };
 }
 
@@ -237,17 +239,17 @@ export function copy(
 const stillChanging = (place: Place): FluentboxError =>
   conflict(`${quote(pathOf(place))} is still being written, so its directory cannot be deleted yet.`);
 
-export function remove(plan: Plan, entry: Entry, recursive: boolean): void {
+export function remove(staging: Staging, entry: Entry, recursive: boolean): void {
   const place = entry.ownPlace;
-  const members = survey(plan.view, place, sourceOf(plan, entry, place, "write"));
+  const members = survey(staging.view, place, sourceOf(staging, entry, place, "write"));
   if (members.length > 1 && !recursive) {
     throw conflict(`${quote(entry.path)} is not empty. To delete it with all that it holds, pass { recursive: true }.`);
   }
   for (const { from, node } of members.slice(1))
-    if (node.kind === "file" && plan.view.isUnsettled(from)) throw stillChanging(from);
-  if (members.length > 1) for (const { from, node } of members) plan.expect(from, node);
-  directoriesOf(plan, members);
-  plan.charge(members.length);
-  for (const { from, node } of members.reverse()) plan.remove(from, node);
-  plan.report("delete", entry.path);
+    if (node.kind === "file" && staging.view.isUnsettled(from)) throw stillChanging(from);
+  if (members.length > 1) for (const { from, node } of members) staging.expect(from, node);
+  directoriesOf(staging, members);
+  staging.charge(members.length);
+  for (const { from, node } of members.reverse()) staging.remove(from, node);
+  staging.report("delete", entry.path);
 }

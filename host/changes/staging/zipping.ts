@@ -12,7 +12,7 @@ import { warnings } from "../../engine/warnings";
 import { heap } from "../../meters/heap";
 import { conflict } from "../steps/failures";
 import { checkConflict, locate, type OnConflict } from "./destination";
-import type { Plan } from "./staging";
+import type { Staging } from "./staging";
 import { writeSlot } from "./writes";
 
 /** The plain format counts members in 16 bits and bytes in 32, and its dates have a range. */
@@ -31,12 +31,12 @@ function memberName({ root, path, name }: Entry, cwd: string): string {
   return path === base ? "" : isWithin(path, base) ? pathFrom(base, path) : name;
 }
 
-export function zip(plan: Plan, files: Pull, path: string, cwd: string, onConflict: OnConflict): Entry {
-  const wanted = locate(plan.view, path);
-  if (onConflict === "skip" && wanted.node) return entryAt(plan.view, path);
-  checkConflict(plan, wanted, false, onConflict);
+export function zip(staging: Staging, files: Pull, path: string, cwd: string, onConflict: OnConflict): Entry {
+  const wanted = locate(staging.view, path);
+  if (onConflict === "skip" && wanted.node) return entryAt(staging.view, path);
+  checkConflict(staging, wanted, false, onConflict);
   const { shown } = wanted;
-  const slot = plan.slots.write(shown, {});
+  const slot = staging.slots.write(shown, {});
   let pending: Uint8Array[] = [];
   let [pendingBytes, totalBytes] = [0, 0];
   const { Zip, ZipDeflate, ZipPassThrough } = fflate();
@@ -45,7 +45,7 @@ export function zip(plan: Plan, files: Pull, path: string, cwd: string, onConfli
     if ((totalBytes += bytes.length) > MOST.bytes) throw tooLarge(shown);
     pending.push(bytes);
     if ((pendingBytes += bytes.length) < CHUNK_BYTES && !isLast) return;
-    plan.slots.append(shown, slot, Buffer.concat(pending));
+    staging.slots.append(shown, slot, Buffer.concat(pending));
     [pending, pendingBytes] = [[], 0];
   });
 
@@ -78,8 +78,8 @@ export function zip(plan: Plan, files: Pull, path: string, cwd: string, onConfli
     }
     archive.end();
   } catch (error) {
-    plan.slots.remove(shown, slot);
+    staging.slots.remove(shown, slot);
     throw error;
   }
-  return writeSlot(plan, path, slot, onConflict);
+  return writeSlot(staging, path, slot, onConflict);
 }

@@ -2,7 +2,7 @@
 import fs from "node:fs";
 import { constants } from "node:os";
 import { hasCode } from "../../common/errors";
-import { DirectoryHandle, statAt, system, type Spot } from "../../disk/handles";
+import { DirectoryHandle, statAt, system, type DiskPlace } from "../../disk/handles";
 import { identityOf } from "../../disk/identity";
 import { imitate, setMode, setTimes } from "../../disk/metadata";
 import { systemError } from "../../disk/os-errors";
@@ -14,32 +14,32 @@ import { timesOf, type Mkdir, type Seal } from "./step";
 const { O_RDONLY, O_DIRECTORY } = fs.constants;
 const OWNER_BITS = 0o700;
 
-function withDirectory(batch: Batch, { holder, name }: Spot, work: (fd: number) => void): void {
+function withDirectory(batch: Batch, { holder, name }: DiskPlace, work: (fd: number) => void): void {
   batch.files.add(holder.open(name, O_RDONLY | O_DIRECTORY), work);
 }
 
-function make(batch: Batch, spot: Spot, step: Mkdir): void {
-  const { tree, losses, isForward } = batch.applying;
+function make(batch: Batch, onDisk: DiskPlace, step: Mkdir): void {
+  const { tree, losses, isForward } = batch.context;
   const { path, like, mode, keep } = step;
-  if (keep !== undefined && statAt(tree.spot(keep))) {
-    rename(tree.spot(keep), spot, true);
-    return batch.touch(tree.spot(keep));
+  if (keep !== undefined && statAt(tree.onDisk(keep))) {
+    rename(tree.onDisk(keep), onDisk, true);
+    return batch.touch(tree.onDisk(keep));
   }
-  system().makeDirectory(spot.holder, spot.name, like || mode !== undefined ? OWNER_BITS : 0o777);
+  system().makeDirectory(onDisk.holder, onDisk.name, like || mode !== undefined ? OWNER_BITS : 0o777);
   // It stays writable until it is sealed, or until the end of an undo or a rollback.
-  if (mode !== undefined) withDirectory(batch, spot, (fd) => setMode(fd, mode | OWNER_BITS));
+  if (mode !== undefined) withDirectory(batch, onDisk, (fd) => setMode(fd, mode | OWNER_BITS));
   if (!like) return;
-  withDirectory(batch, spot, (fd) => {
+  withDirectory(batch, onDisk, (fd) => {
     const imitation = imitate(fd, { ...like, mode: like.mode | OWNER_BITS });
     if (isForward) checkAccess(path, imitation, step);
     losses.add(path, ...imitation.losses);
   });
-  if (!isForward) batch.applying.remade.set(identityOf(spot, statAt(spot)!), like);
+  if (!isForward) batch.context.remade.set(identityOf(onDisk, statAt(onDisk)!), like);
 }
 
 /** Moved to a slot, it comes back as the very same directory, whoever owns it. */
-function tryToKeep(batch: Batch, spot: Spot, slot: Spot): boolean {
-  const isEmpty = (at: Spot): boolean => {
+function tryToKeep(batch: Batch, onDisk: DiskPlace, slot: DiskPlace): boolean {
+  const isEmpty = (at: DiskPlace): boolean => {
     const directory = new DirectoryHandle(at.name, at.holder);
     try {
       return directory.list().length === 0;
@@ -48,8 +48,8 @@ function tryToKeep(batch: Batch, spot: Spot, slot: Spot): boolean {
     }
   };
   try {
-    if (!isEmpty(spot)) throw systemError(constants.errno.ENOTEMPTY);
-    rename(spot, slot, true);
+    if (!isEmpty(onDisk)) throw systemError(constants.errno.ENOTEMPTY);
+    rename(onDisk, slot, true);
   } catch (error) {
     if (hasCode(error, "EXDEV", "EACCES", "EPERM")) return false;
     throw error;
@@ -57,26 +57,26 @@ function tryToKeep(batch: Batch, spot: Spot, slot: Spot): boolean {
   batch.touch(slot);
   if (isEmpty(slot)) return true;
   // Unlike a removal, a rename does not refuse a directory that has just gained an entry.
-  rename(slot, spot, true);
+  rename(slot, onDisk, true);
   throw systemError(constants.errno.ENOTEMPTY);
 }
 
-function remove(batch: Batch, spot: Spot, { path, like, keep }: Mkdir): void {
-  if (keep !== undefined && tryToKeep(batch, spot, batch.applying.tree.spot(keep))) return;
-  if (like && batch.applying.isForward) checkRestorable(path, like, spot);
-  system().removeDirectory(spot.holder, spot.name);
+function remove(batch: Batch, onDisk: DiskPlace, { path, like, keep }: Mkdir): void {
+  if (keep !== undefined && tryToKeep(batch, onDisk, batch.context.tree.onDisk(keep))) return;
+  if (like && batch.context.isForward) checkRestorable(path, like, onDisk);
+  system().removeDirectory(onDisk.holder, onDisk.name);
 }
 
 export function changeDirectory(batch: Batch, step: Mkdir | Seal): void {
-  const { tree } = batch.applying;
-  const spot = tree.spot(step.path);
+  const { tree } = batch.context;
+  const onDisk = tree.onDisk(step.path);
   if ("mtimeMs" in step) {
-    return withDirectory(batch, spot, (fd) => {
+    return withDirectory(batch, onDisk, (fd) => {
       setMode(fd, step.op === "seal" ? step.mode : step.mode | OWNER_BITS);
       if (step.op === "seal") setTimes(fd, timesOf(step));
     });
   }
-  (step.op === "mkdir" ? make : remove)(batch, spot, step);
+  (step.op === "mkdir" ? make : remove)(batch, onDisk, step);
   tree.forget(step.path);
-  batch.touch(spot);
+  batch.touch(onDisk);
 }

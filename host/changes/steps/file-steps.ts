@@ -3,7 +3,7 @@ import fs from "node:fs";
 import { constants } from "node:os";
 import { quote } from "../../common/errors";
 import { haveSameBytes, readUnmetered, withFile } from "../../disk/bytes";
-import { statAt, system, type Spot } from "../../disk/handles";
+import { statAt, system, type DiskPlace } from "../../disk/handles";
 import { identityOf, isSameEntry } from "../../disk/identity";
 import { setTimes, vouchesForContents } from "../../disk/metadata";
 import { systemError, unlessRefused } from "../../disk/os-errors";
@@ -11,7 +11,7 @@ import { kindOf, type Stat } from "../../disk/posix/system";
 import { hasWriter } from "../../disk/posix/writers";
 import { rename, renameOver, tryToLink, tryToRename, unlink } from "../../disk/renaming";
 import { blindMs } from "../../disk/view/observations";
-import type { Applying, Batch, Rest } from "../journal/batch";
+import type { Batch, LaterStages, StepContext } from "../journal/batch";
 import { changedSince, conflict } from "./failures";
 import { directoryPrintOf, listingAt, type Fingerprint } from "./fingerprints";
 import { makePart, type Source } from "./parts";
@@ -20,35 +20,35 @@ import { pathsOf, subjectOf, type Append, type Location, type Move, type Replace
 const { O_WRONLY, O_APPEND } = fs.constants;
 
 /** Nobody else can reach a slot, so whatever is in one is right, even if it has been written to through a descriptor. */
-function find({ tree, ledger }: Applying, location: Location, is: Fingerprint, path: string): Source {
-  const spot = tree.spot(location);
-  const stats = statAt(spot);
+function find({ tree, ledger }: StepContext, location: Location, is: Fingerprint, path: string): Source {
+  const onDisk = tree.onDisk(location);
+  const stats = statAt(onDisk);
   if (!stats) throw changedSince(path);
   if (!ledger.knows(stats, is)) {
     if (typeof location === "string") throw changedSince(path);
     ledger.learn(is, stats);
   }
-  return { spot, stats, is, wasRecent: kindOf(stats) === "file" && blindMs(stats) > 0 };
+  return { onDisk, stats, is, wasRecent: kindOf(stats) === "file" && blindMs(stats) > 0 };
 }
 
-export function refuseIfOpen({ spot, stats }: Pick<Source, "spot" | "stats">, path: string): void {
-  if (kindOf(stats) !== "file" || !hasWriter(spot)) return;
+export function refuseIfOpen({ onDisk, stats }: Pick<Source, "onDisk" | "stats">, path: string): void {
+  if (kindOf(stats) !== "file" || !hasWriter(onDisk)) return;
   throw conflict(
     `${quote(path)} is open for writing in another program, which would lose what it writes next. Try again when that has closed it.`,
   );
 }
 
 /** For a file that is about to lose its name for good. `copy` is compared with it if its times might not show an edit. */
-function checkUnchanged({ keepAlive }: Applying, source: Source, path: string, copy: Spot): void {
-  const { spot, stats } = source;
-  const now = statAt(spot);
+function checkUnchanged({ keepAlive }: StepContext, source: Source, path: string, copy: DiskPlace): void {
+  const { onDisk, stats } = source;
+  const now = statAt(onDisk);
   if (now?.ino !== stats.ino || now.size !== stats.size || now.mtimeMs !== stats.mtimeMs) throw changedSince(path);
   refuseIfOpen(source, path);
-  if (source.wasRecent && !haveSameBytes(spot, copy, keepAlive)) throw changedSince(path);
+  if (source.wasRecent && !haveSameBytes(onDisk, copy, keepAlive)) throw changedSince(path);
 }
 
 /** Whether `copy` holds all that `original` does, and is another entry, so that either may be removed. */
-export function isSpareOf({ keepAlive }: Applying, copy: Spot, original: Spot): boolean {
+export function isSpareOf({ keepAlive }: StepContext, copy: DiskPlace, original: DiskPlace): boolean {
   const [a, b] = [statAt(copy), statAt(original)];
   if (!a || !b || kindOf(a) !== kindOf(b) || isSameEntry(copy, original)) return false;
   if (a.dev === b.dev && a.ino === b.ino) return true;
@@ -57,55 +57,61 @@ export function isSpareOf({ keepAlive }: Applying, copy: Spot, original: Spot): 
 }
 
 /** Gets a file into a slot while it keeps its name. The result finishes that, once what was copied has been synced. */
-function beginKeeping(batch: Batch, source: Source, slot: Spot, index: number, path: string): (() => void) | undefined {
-  const { applying } = batch;
+function beginKeeping(
+  batch: Batch,
+  source: Source,
+  slot: DiskPlace,
+  index: number,
+  path: string,
+): (() => void) | undefined {
+  const { context } = batch;
   // What the script wrote is still in its slot if that is on another device. So an undo needs no room there.
-  if (isSpareOf(applying, slot, source.spot)) return undefined;
-  const part = applying.partBeside(slot, index);
-  if (!tryToLink(source.spot, part)) makePart(batch, source, { spot: part, index, path, isKept: true });
+  if (isSpareOf(context, slot, source.onDisk)) return undefined;
+  const part = context.partBeside(slot, index);
+  if (!tryToLink(source.onDisk, part)) makePart(batch, source, { onDisk: part, index, path, isKept: true });
   // Going forward the slot is free. Going back, it can hold only a damaged copy of what the script wrote.
-  return () => ((applying.isForward ? rename : renameOver)(part, slot), batch.touch(slot));
+  return () => ((context.isForward ? rename : renameOver)(part, slot), batch.touch(slot));
 }
 
 /** After a slot's file is in place. */
-function releaseSlot(batch: Batch, { spot, stats, made }: Source, to: Spot): void {
+function releaseSlot(batch: Batch, { onDisk, stats, made }: Source, to: DiskPlace): void {
   if (made && to.holder.statSelf().dev !== stats.dev) return;
-  unlink(spot);
-  batch.touch(spot);
+  unlink(onDisk);
+  batch.touch(onDisk);
 }
 
 /** Its entries are noted first, so that an undo can tell it from another directory that has been put in its place. */
-function beginDirectoryMove(batch: Batch, { spot, stats }: Source, to: Spot, index: number): Rest {
-  const { ledger, tree, isForward } = batch.applying;
-  if (isForward) ledger.add({ step: index, directory: directoryPrintOf(stats, listingAt(spot)) });
-  return { publish: () => (rename(spot, to, true), tree.forget(), batch.touch(spot, to)) };
+function beginDirectoryMove(batch: Batch, { onDisk, stats }: Source, to: DiskPlace, index: number): LaterStages {
+  const { ledger, tree, isForward } = batch.context;
+  if (isForward) ledger.add({ step: index, directory: directoryPrintOf(stats, listingAt(onDisk)) });
+  return { publish: () => (rename(onDisk, to, true), tree.forget(), batch.touch(onDisk, to)) };
 }
 
-export function beginMove(batch: Batch, step: Move, index: number): Rest | void {
-  const { applying } = batch;
+export function beginMove(batch: Batch, step: Move, index: number): LaterStages | void {
+  const { context } = batch;
   const path = subjectOf(step);
-  const source = { ...find(applying, step.from, step.is, path), made: step.made };
-  const to = applying.tree.spot(step.to);
+  const source = { ...find(context, step.from, step.is, path), made: step.made };
+  const to = context.tree.onDisk(step.to);
   const kind = kindOf(source.stats);
   if (kind === "dir") return beginDirectoryMove(batch, source, to, index);
   const isKept = typeof step.to === "number";
-  const isTaken = isKept && !applying.isForward && statAt(to) !== undefined;
-  if (!step.made && !isTaken && tryToRename(source.spot, to)) return batch.touch(source.spot, to);
+  const isTaken = isKept && !context.isForward && statAt(to) !== undefined;
+  if (!step.made && !isTaken && tryToRename(source.onDisk, to)) return batch.touch(source.onDisk, to);
   if (kind === "other") throw systemError(constants.errno.EXDEV);
 
   if (typeof step.from === "string") refuseIfOpen(source, path);
   const release = (): void => {
     if (typeof step.from === "number") return releaseSlot(batch, source, to);
-    checkUnchanged(applying, source, path, to);
-    unlink(source.spot);
-    batch.touch(source.spot);
-    if (source.stats.nlink > 1) applying.parted.add(path);
+    checkUnchanged(context, source, path, to);
+    unlink(source.onDisk);
+    batch.touch(source.onDisk);
+    if (source.stats.nlink > 1) context.parted.add(path);
   };
   if (isKept) return { publish: beginKeeping(batch, source, to, index, path), release };
-  const part = applying.partBeside(to, index);
-  makePart(batch, source, { spot: part, index, path: pathsOf(step).at(-1)!, isKept });
+  const part = context.partBeside(to, index);
+  makePart(batch, source, { onDisk: part, index, path: pathsOf(step).at(-1)!, isKept });
   const publish = (): void => {
-    if (typeof step.from === "string") checkUnchanged(applying, { ...source, wasRecent: false }, path, part);
+    if (typeof step.from === "string") checkUnchanged(context, { ...source, wasRecent: false }, path, part);
     rename(part, to);
     batch.touch(to);
   };
@@ -113,27 +119,33 @@ export function beginMove(batch: Batch, step: Move, index: number): Rest | void 
 }
 
 /** The name is given to the new file in one step, so that a reader never finds it missing. */
-export function beginReplace(batch: Batch, step: Replace, index: number): Rest {
-  const { applying } = batch;
+export function beginReplace(batch: Batch, step: Replace, index: number): LaterStages {
+  const { context } = batch;
   const { path } = step;
-  const source = { ...find(applying, step.from, step.is, path), made: step.made };
-  const old = find(applying, path, step.was, path);
-  const [keep, part] = [applying.tree.spot(step.keep), applying.partBeside(old.spot, index)];
+  const source = { ...find(context, step.from, step.is, path), made: step.made };
+  const old = find(context, path, step.was, path);
+  const [keep, part] = [context.tree.onDisk(step.keep), context.partBeside(old.onDisk, index)];
   refuseIfOpen(old, path);
-  if (applying.isForward && old.stats.nlink > 1) applying.losses.add(path, "hard links");
-  if (step.made || !tryToLink(source.spot, part)) makePart(batch, source, { spot: part, index, path, isKept: false });
+  if (context.isForward && old.stats.nlink > 1) context.losses.add(path, "hard links");
+  if (step.made || !tryToLink(source.onDisk, part))
+    makePart(batch, source, { onDisk: part, index, path, isKept: false });
   const secure = beginKeeping(batch, { ...old, stats: { ...old.stats, nlink: 1 } }, keep, index, path);
   const publish = (): void => {
-    checkUnchanged(applying, old, path, keep);
-    renameOver(part, old.spot);
-    if (old.stats.nlink > 1 && statAt(keep)?.ino !== old.stats.ino) applying.parted.add(path);
-    batch.touch(old.spot);
+    checkUnchanged(context, old, path, keep);
+    renameOver(part, old.onDisk);
+    if (old.stats.nlink > 1 && statAt(keep)?.ino !== old.stats.ino) context.parted.add(path);
+    batch.touch(old.onDisk);
   };
-  return { secure, publish, release: () => releaseSlot(batch, source, old.spot) };
+  return { secure, publish, release: () => releaseSlot(batch, source, old.onDisk) };
 }
 
 /** How much of what a step appends is in the file, or `undefined` if anything else has been written to it. */
-export function appendedSoFar({ keepAlive }: Applying, file: Spot, slot: Spot, { at, is }: Append): number | undefined {
+export function appendedSoFar(
+  { keepAlive }: StepContext,
+  file: DiskPlace,
+  slot: DiskPlace,
+  { at, is }: Append,
+): number | undefined {
   const stats = statAt(file);
   if (!stats || kindOf(stats) !== "file" || stats.size < at || stats.size > is.size) return undefined;
   // After a loss of power, a file's size can be ahead of its contents or behind them. What is missing reads as zeros.
@@ -144,29 +156,29 @@ export function appendedSoFar({ keepAlive }: Applying, file: Spot, slot: Spot, {
 
 /** In place, so that the file keeps its owner and its ACL, and whoever else has it open goes on writing to it. */
 export function changeLength(batch: Batch, step: Append): void {
-  const { applying } = batch;
-  const [file, slot] = [applying.tree.spot(step.path), applying.tree.spot(step.from)];
-  if (step.op === "truncate" && appendedSoFar(applying, file, slot, step) === undefined) throw changedSince(step.path);
+  const { context } = batch;
+  const [file, slot] = [context.tree.onDisk(step.path), context.tree.onDisk(step.from)];
+  if (step.op === "truncate" && appendedSoFar(context, file, slot, step) === undefined) throw changedSince(step.path);
   batch.files.add(file.holder.open(file.name, O_WRONLY | O_APPEND), (fd) => {
     const stats = system().statOpen(fd);
     // With a second name, it could be a file outside the grant.
     if (kindOf(stats) !== "file" || stats.nlink > 1) throw changedSince(step.path);
     if (step.op === "append") {
       const hasGrown = stats.size >= step.at && identityOf(file, stats) === step.was.id;
-      if (!hasGrown && !applying.ledger.knows(stats, step.was)) throw changedSince(step.path);
-      readUnmetered(slot, (chunk) => (applying.keepAlive(), fs.writeFileSync(fd, chunk)), step.at);
+      if (!hasGrown && !context.ledger.knows(stats, step.was)) throw changedSince(step.path);
+      readUnmetered(slot, (chunk) => (context.keepAlive(), fs.writeFileSync(fd, chunk)), step.at);
     } else {
       if (stats.size > step.is.size) throw changedSince(step.path);
       fs.ftruncateSync(fd, step.at);
-      if (!setTimes(fd, step.times)) applying.losses.add(step.path, "exact time");
+      if (!setTimes(fd, step.times)) context.losses.add(step.path, "exact time");
     }
-    applying.ledger.learn(step.op === "append" ? step.is : step.was, system().statOpen(fd));
+    context.ledger.learn(step.op === "append" ? step.is : step.was, system().statOpen(fd));
   });
 }
 
 /** Set-user-id never goes with a script's contents, and a file is never written through a hard link.
  * It is opened as it would be to take the append off again, which an append-only file refuses. */
-export function canAppendInPlace(file: Spot, { nlink, mode }: Stat): boolean {
+export function canAppendInPlace(file: DiskPlace, { nlink, mode }: Stat): boolean {
   const isPlain = (fd: number): boolean => !vouchesForContents(system().attributes(fd));
   return nlink === 1 && (mode & 0o6000) === 0 && unlessRefused(() => withFile(file, isPlain, O_WRONLY)) === true;
 }

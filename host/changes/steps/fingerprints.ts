@@ -1,6 +1,6 @@
 /** Knowing a file again after it has been moved, perhaps to another disk, and perhaps a month and a reboot later. */
 import { hasCode } from "../../common/errors";
-import { DirectoryHandle, type Spot } from "../../disk/handles";
+import { DirectoryHandle, type DiskPlace } from "../../disk/handles";
 import { kindOf, type Stat } from "../../disk/posix/system";
 
 export interface Fingerprint extends Pick<Stat, "mode" | "size" | "mtimeMs"> {
@@ -52,7 +52,7 @@ export interface Listing {
 
 const SAMPLED = 8;
 
-export const listingAt = ({ holder, name }: Spot, own = new DirectoryHandle(name, holder)): Listing => ({
+export const listingAt = ({ holder, name }: DiskPlace, own = new DirectoryHandle(name, holder)): Listing => ({
   names() {
     try {
       return own.list().map((entry) => entry.name);

@@ -1,6 +1,6 @@
 /** What a change could not keep. One warning for each kind, however many files it is true of. */
 import { FluentboxError, quote } from "../../common/errors";
-import type { Spot } from "../../disk/handles";
+import type { DiskPlace } from "../../disk/handles";
 import { canRemake, type Imitation, type Loss, type Metadata } from "../../disk/metadata";
 import type { Making } from "./step";
 
@@ -40,7 +40,7 @@ export function checkAccess(path: string, { changesAccess, losses }: Imitation, 
 }
 
 /** Refuses to remove what an undo would have to make anew, and could not. */
-export function checkRestorable(path: string, removed: Metadata, { holder }: Spot): void {
+export function checkRestorable(path: string, removed: Metadata, { holder }: DiskPlace): void {
   if (canRemake(removed, holder.statSelf())) return;
   throw accessWouldChange(
     path,

@@ -1,7 +1,7 @@
 /** Making a file beside its destination, with all that it is to have there. */
 import fs from "node:fs";
 import { copyBytes, hasHoles, withFile } from "../../disk/bytes";
-import { system, type Spot } from "../../disk/handles";
+import { system, type DiskPlace } from "../../disk/handles";
 import {
   imitate,
   imitateLink,
@@ -13,7 +13,7 @@ import {
 } from "../../disk/metadata";
 import { kindOf, type Stat } from "../../disk/posix/system";
 import { tryToLink, unlink } from "../../disk/renaming";
-import type { Applying, Batch, Numbered } from "../journal/batch";
+import type { Batch, Numbered, StepContext } from "../journal/batch";
 import type { Fingerprint } from "./fingerprints";
 import { checkAccess, checkRestorable } from "./losses";
 import type { Making } from "./step";
@@ -21,7 +21,7 @@ import type { Making } from "./step";
 const { O_WRONLY, O_CREAT, O_EXCL } = fs.constants;
 
 export interface Source {
-  readonly spot: Spot;
+  readonly onDisk: DiskPlace;
   readonly stats: Stat;
   readonly is: Fingerprint;
   /** Whether it had changed so lately that another edit might leave its times the same. */
@@ -31,7 +31,7 @@ export interface Source {
 }
 
 export interface Part {
-  readonly spot: Spot;
+  readonly onDisk: DiskPlace;
   readonly index: number;
   /** The guest path to name in a warning or an error. */
   readonly path: string;
@@ -39,25 +39,25 @@ export interface Part {
   readonly isKept: boolean;
 }
 
-function metadataFor({ applying }: Batch, { spot, stats, made }: Source, { index }: Part): Metadata | undefined {
+function metadataFor({ context }: Batch, { onDisk, stats, made }: Source, { index }: Part): Metadata | undefined {
   const { atimeMs, mtimeMs, mtimeNanos } = stats;
   if (made) return made.like && { ...made.like, atimeMs, mtimeMs, mtimeNanos };
-  const now = metadataAt(spot, stats);
-  const left = applying.isForward ? undefined : applying.ledger.about(index).left;
+  const now = metadataAt(onDisk, stats);
+  const left = context.isForward ? undefined : context.ledger.about(index).left;
   if (!left) return now;
   return { ...left, attributes: { ...now.attributes, ...left.attributes } };
 }
 
-function fill(batch: Batch, source: Source, { spot }: Part, like: Metadata | undefined): Imitation {
+function fill(batch: Batch, source: Source, { onDisk }: Part, like: Metadata | undefined): Imitation {
   if (kindOf(source.stats) === "link") {
-    system().makeLink(spot.holder, spot.name, source.spot.holder.readLink(source.spot.name));
-    return imitateLink(spot, like ?? metadataOf(source.stats));
+    system().makeLink(onDisk.holder, onDisk.name, source.onDisk.holder.readLink(source.onDisk.name));
+    return imitateLink(onDisk, like ?? metadataOf(source.stats));
   }
   // A slot on the same device can become the file. But only a file that is made in a directory gets what that gives.
-  if (source.made && like && tryToLink(source.spot, spot))
-    return batch.files.add(spot.holder.open(spot.name), (fd) => imitate(fd, like));
-  return batch.files.add(spot.holder.open(spot.name, O_WRONLY | O_CREAT | O_EXCL, like ? 0o600 : 0o666), (fd) => {
-    withFile(source.spot, (from, stats) => copyBytes(from, stats, fd, batch.applying.keepAlive));
+  if (source.made && like && tryToLink(source.onDisk, onDisk))
+    return batch.files.add(onDisk.holder.open(onDisk.name), (fd) => imitate(fd, like));
+  return batch.files.add(onDisk.holder.open(onDisk.name, O_WRONLY | O_CREAT | O_EXCL, like ? 0o600 : 0o666), (fd) => {
+    withFile(source.onDisk, (from, stats) => copyBytes(from, stats, fd, batch.context.keepAlive));
     if (source.made?.keepsTime) setTimes(fd, source.stats);
     return like ? imitate(fd, like) : { stats: system().statOpen(fd), losses: [], changesAccess: false };
   });
@@ -65,21 +65,21 @@ function fill(batch: Batch, source: Source, { spot }: Part, like: Metadata | und
 
 /** Makes the part, and notes in the ledger what the disk has made of it. */
 export function makePart(batch: Batch, source: Source, part: Part): void {
-  const { ledger, losses, isForward } = batch.applying;
-  const { spot, index, path, isKept } = part;
+  const { ledger, losses, isForward } = batch.context;
+  const { onDisk, index, path, isKept } = part;
   const like = metadataFor(batch, source, part);
-  if (isKept && isForward) checkRestorable(path, like!, source.spot);
+  if (isKept && isForward) checkRestorable(path, like!, source.onDisk);
 
-  const key = `${source.is.id ?? source.stats.ino} ${spot.holder.statSelf().dev}`;
+  const key = `${source.is.id ?? source.stats.ino} ${onDisk.holder.statSelf().dev}`;
   const twin = batch.copies.get(key);
   let imitation: Imitation;
-  if (twin && tryToLink(twin.part, spot)) {
+  if (twin && tryToLink(twin.part, onDisk)) {
     twin.namesLeft--;
     imitation = twin.imitation;
   } else {
     imitation = fill(batch, source, part, like);
     if (!twin)
-      batch.copies.set(key, { part: spot, path, imitation, namesLeft: isForward ? source.stats.nlink - 1 : 0 });
+      batch.copies.set(key, { part: onDisk, path, imitation, namesLeft: isForward ? source.stats.nlink - 1 : 0 });
   }
   if (!isKept) {
     if (isForward) checkAccess(path, imitation, source.made);
@@ -91,10 +91,10 @@ export function makePart(batch: Batch, source: Source, part: Part): void {
 }
 
 /** Whatever a step has made and not yet named. Each is a copy of something that is still there. */
-export function removeParts(applying: Applying, { step, index }: Numbered): void {
+export function removeParts(context: StepContext, { step, index }: Numbered): void {
   if (step.op !== "move" && step.op !== "replace") return;
   for (const location of step.op === "move" ? [step.from, step.to] : [step.path, step.from, step.keep]) {
     for (const each of step.is.id === undefined ? [index, undefined] : [index])
-      unlink(applying.partBeside(applying.tree.spot(location), each));
+      unlink(context.partBeside(context.tree.onDisk(location), each));
   }
 }

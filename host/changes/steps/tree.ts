@@ -1,6 +1,6 @@
 import { baseName, parentPath } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
-import type { DirectoryHandle, Spot } from "../../disk/handles";
+import type { DirectoryHandle, DiskPlace } from "../../disk/handles";
 import { View, type Folder, type Place } from "../../disk/view/view";
 import { changedSince } from "./failures";
 import type { Location } from "./step";
@@ -52,7 +52,7 @@ export class Tree {
     return place;
   }
 
-  spot(location: Location): Spot {
+  onDisk(location: Location): DiskPlace {
     if (typeof location === "number") return { holder: this.slots, name: String(location) };
     const { folder, name } = this.place(location);
     if (!folder.disk) throw changedSince(location);

@@ -1,7 +1,7 @@
 /** Whether another program has a file open for writing. What it wrote later would go to a file that has no name. */
 import fs from "node:fs";
 import { withFile } from "../bytes";
-import { system, type Spot } from "../handles";
+import { system, type DiskPlace } from "../handles";
 import { isRemote } from "../identity";
 
 const SCAN_LIFE_MS = 100;
@@ -15,7 +15,7 @@ export function findWritersBy(find: () => Set<string>): void {
   openForWriting = find;
 }
 
-export function hasWriter(file: Spot): boolean {
+export function hasWriter(file: DiskPlace): boolean {
   return withFile(file, (fd, stats) => {
     const answer = system().hasWriter(fd);
     // Over a network, a lease is also refused whenever the server has granted none.

@@ -2,7 +2,7 @@
 import { createHash } from "node:crypto";
 import { meter } from "../../meters/meter";
 import { sha256Of } from "../bytes";
-import { DirectoryHandle, type Spot } from "../handles";
+import { DirectoryHandle, type DiskPlace } from "../handles";
 import { mayInventInodes } from "../identity";
 import { isSystemError } from "../os-errors";
 import { kindOf, type Stat } from "../posix/system";
@@ -27,11 +27,11 @@ export function blindMs({ mtimeMs, ctimeMs }: Pick<Stat, "mtimeMs" | "ctimeMs">)
 }
 
 /** Empty if it cannot be read. */
-function digestOf(spot: Spot, stats: Stat): string {
-  const directory = new DirectoryHandle(spot.name, spot.holder);
+function digestOf(onDisk: DiskPlace, stats: Stat): string {
+  const directory = new DirectoryHandle(onDisk.name, onDisk.holder);
   try {
-    if (kindOf(stats) === "file") return sha256Of(spot, () => meter.poll());
-    const found = kindOf(stats) === "dir" ? directory.list() : spot.holder.readLink(spot.name);
+    if (kindOf(stats) === "file") return sha256Of(onDisk, () => meter.poll());
+    const found = kindOf(stats) === "dir" ? directory.list() : onDisk.holder.readLink(onDisk.name);
     return createHash("sha256").update(JSON.stringify(found)).digest("hex");
   } catch (error) {
     if (isSystemError(error)) return "";
@@ -41,18 +41,18 @@ function digestOf(spot: Spot, stats: Stat): string {
   }
 }
 
-export function observationOf(spot: Spot, stats: Stat): Observation {
+export function observationOf(onDisk: DiskPlace, stats: Stat): Observation {
   const { dev, ino, mode, size, mtimeMs, ctimeMs } = stats;
   if (blindMs(stats) === 0) return { dev, ino, mode, size, mtimeMs, ctimeMs };
-  if (size <= MOST_DIGESTED_BYTES) return { dev, ino, mode, size, mtimeMs, ctimeMs, digest: digestOf(spot, stats) };
+  if (size <= MOST_DIGESTED_BYTES) return { dev, ino, mode, size, mtimeMs, ctimeMs, digest: digestOf(onDisk, stats) };
   for (; blindMs(stats) > 0; meter.poll()) Atomics.wait(sleeper, 0, 0, 10);
   return { dev, ino, mode, size, mtimeMs, ctimeMs };
 }
 
-export function isAsObserved(spot: Spot, now: Stat, seen: Observation): boolean {
+export function isAsObserved(onDisk: DiskPlace, now: Stat, seen: Observation): boolean {
   const isSame = now.mode === seen.mode && now.size === seen.size && now.mtimeMs === seen.mtimeMs;
   if (!isSame || now.ctimeMs !== seen.ctimeMs) return false;
   // A driver that makes its inode numbers up may give a file another whenever the kernel has forgotten it.
-  if (now.ino !== seen.ino && !mayInventInodes(spot.holder, now)) return false;
-  return seen.digest === undefined || seen.digest === digestOf(spot, now);
+  if (now.ino !== seen.ino && !mayInventInodes(onDisk.holder, now)) return false;
+  return seen.digest === undefined || seen.digest === digestOf(onDisk, now);
 }

@@ -31,7 +31,7 @@ function candidatesIn(pull: Pull): Candidate[] {
     // One file is not a copy of itself, whether it is met twice, by a link, by another spelling or through another mount.
     const stats = file.stats();
     const { size, mtimeMs } = stats;
-    const real = identityOf(file.spot, stats);
+    const real = identityOf(file.onDisk, stats);
     if (seen.has(real)) return;
     heap.reserve(500);
     candidates.push({ file, size, mtimeMs, arrival: seen.add(real).size, content: undefined });

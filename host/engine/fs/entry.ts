@@ -3,7 +3,7 @@ import type { Access } from "../../common/access";
 import { FluentboxError, invalidArgument, quote } from "../../common/errors";
 import { checkPath } from "../../common/names";
 import { baseName, joinPath } from "../../common/paths";
-import type { Spot } from "../../disk/handles";
+import type { DiskPlace } from "../../disk/handles";
 import { notFound } from "../../disk/os-errors";
 import { kindOf, type NodeKind, type Stat } from "../../disk/posix/system";
 import type { ActiveMount } from "../../disk/view/mounts";
@@ -99,9 +99,9 @@ export class Entry extends EngineObject {
   }
 
   /** Where a file is on disk, whatever the script has done to its name. */
-  get spot(): Spot {
+  get onDisk(): DiskPlace {
     const { place } = this;
-    return (this.view.staged(place) as Spot | undefined) ?? { holder: place.folder.disk!, name: place.name };
+    return (this.view.staged(place) as DiskPlace | undefined) ?? { holder: place.folder.disk!, name: place.name };
   }
 
   /** The folder of a directory. */
