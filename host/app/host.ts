@@ -4,7 +4,6 @@ import { CHANGE_ID, PLAN_ID } from "../common/ids";
 import { resolveLimits, type Limits } from "../common/limits";
 import type { Task } from "../common/messages";
 import type { Policy } from "../common/policy";
-import { Schemas } from "./policy/schemas";
 import { locateState } from "../common/state-location";
 import type {
   Applied,
@@ -21,6 +20,7 @@ import { openContext, type Context, type ContextOptions } from "./context";
 import { PluginLoader, type Plugin, type PluginOptions } from "./plugins/loader";
 import { checkOptions, GRANT_RULES, RULES, SCRIPT_RULES, type Rule } from "./policy/options";
 import { checkLimits, resolvePolicy } from "./policy/policy";
+import { Schemas } from "./policy/schemas";
 import type { HostStats } from "./pool/accounts";
 import { Executor } from "./pool/executor";
 import { KeptGuests } from "./pool/kept-guests";
@@ -162,6 +162,7 @@ export function createHost(options: HostOptions = {}): Host {
   }
 
   async function list<Entry>(kind: "history" | "plans", given: ListOptions & Streamed<Entry> = {}): Promise<Entry[]> {
+    if (typeof given === "number") given = {};
     checkOptions(given, { tenant: RULES.text, limit: RULES.count, before: ID_RULES[kind] });
     const entries: Entry[] = [];
     const [{ tenant, limit, before }, { only, each = entries.push.bind(entries) }] = [given, given[STREAMING] ?? {}];

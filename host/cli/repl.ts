@@ -70,7 +70,8 @@ function historyIn(directory: string): { lines: string[]; save(lines: string[]):
 export async function replCommand(flags: Flags): Promise<void> {
   const policy = await policyFrom(flags);
   const terminal = process.stdin.isTTY === true && process.stdout.isTTY === true;
-  await withHost(holdingTo([policy], flags), async (host, stopped) => {
+  // With room to wait, the context can go to a new runner if a mounted directory is made anew.
+  await withHost({ ...holdingTo([policy], flags), maxWaiting: 1 }, async (host, stopped) => {
     const open = (): ReturnType<typeof host.openContext> =>
       host.openContext({
         policy,

@@ -157,8 +157,8 @@ export interface Reach {
  */
 export interface Replies {
   reach: Reach | undefined;
-  /** The files that other processes have open for writing, as `device:inode`. Landlock hides those from a runner. */
-  writers: Set<string>;
+  /** The files that other processes have open for writing, as `device:inode`. Landlock hides those from a runner. `undefined` if the app could not look. */
+  writers: Set<string> | undefined;
 }
 
 export type ToRunner =

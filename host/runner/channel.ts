@@ -1,4 +1,5 @@
 import { readSync, writeSync } from "node:fs";
+import { FluentboxError } from "../common/errors";
 import { frameReader, toFrame } from "../common/frames";
 import { OUTPUT_FD, type FromRunner, type Replies } from "../common/messages";
 import type { Log } from "../common/types";
@@ -49,9 +50,14 @@ export function readReply<Kind extends keyof Replies>(): Replies[Kind] {
   return reply.value;
 }
 
-export function askForWriters(): Replies["writers"] {
+export function askForWriters(): Set<string> {
   send({ type: "ask", for: "writers" });
-  return readReply<"writers">();
+  const files = readReply<"writers">();
+  if (files) return files;
+  throw new FluentboxError(
+    "IO_ERROR",
+    "The app has too few descriptors to see whether another program is writing to the file. Try again.",
+  );
 }
 
 /** Sends `started` together with the next message, which saves each run a write. */

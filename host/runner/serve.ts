@@ -12,7 +12,7 @@ import { coded } from "./failure";
 import { Runner } from "./runner";
 import { doTask, unmetered } from "./tasks";
 import { isInLandlock } from "./walls";
-import { directoriesOf, isShutOut } from "./walls/shut-out";
+import { RootCheck } from "./walls/shut-out";
 import { startWatchdog } from "./watchdog";
 
 function answerTask(runner: Runner, task: Task): Answer {
@@ -32,17 +32,23 @@ let lastCancelled = 0;
 const isCancelled = (serial: number): boolean => serial === lastCancelled || watchdog.heard(serial);
 const machine = Machine.start(OPERATIONS);
 let runner: Runner | undefined;
+let rootCheck: RootCheck | undefined;
 let queue = Promise.resolve();
 
 function mustDecline(message: ToRunner): boolean {
-  if (!isInLandlock() || (message.type !== "job" && message.type !== "task")) return false;
-  const directories = message.type === "job" ? directoriesOf(message.job) : runner!.roots!;
-  return isShutOut(directories, runner!.state, message.mayDecline);
+  if (message.type !== "job" && message.type !== "task") return false;
+  if (!rootCheck?.isShutOut(message.type === "job" ? message.job : undefined)) return false;
+  if (!message.mayDecline && message.type === "job" && message.job.context !== undefined)
+    runner!.warn(
+      "One of the host's roots has been made anew, and a context with a process of its own cannot reach it. Open the context again.",
+    );
+  return message.mayDecline;
 }
 
 async function work(message: ToRunner): Promise<void> {
   if (mustDecline(message)) return send({ type: "shut-out" });
   if (message.type === "configure") {
+    if (isInLandlock()) rootCheck = new RootCheck(message.roots!, message.state);
     runner = new Runner(await machine, message.state, message.retention, message.roots);
     try {
       sweepStaging(runner);

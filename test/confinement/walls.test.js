@@ -152,14 +152,15 @@ describe.each([
     }
   });
 
-  test("loads a plugin from outside them", async () => {
-    const host = walled(scratch());
+  test("loads a plugin from outside them, and still writes to a root within its folder that is made anew", async () => {
+    const manifest = '{ "name": "p", "version": "1.0.0", "main": "i.js" }';
+    const folder = scratch({ "out/": "", "plugin.json": manifest, "i.js": "export const f = () => 1" });
+    const [root, host] = [join(folder, "out"), walled(join(folder, "out"))];
     succeeded(await host.run("1"));
-    const folder = scratch({
-      "plugin.json": '{ "name": "p", "version": "1.0.0", "main": "i.js" }',
-      "i.js": "export const f = () => 1",
-    });
     expect(succeeded(await (await host.loadPlugin(folder)).call("f")).value).toBe(1);
+    fs.renameSync(root, `${root}-old`);
+    fs.mkdirSync(root);
+    succeeded(await host.run(`fs.Dir(".").makeDir("d")`, writable(root)));
   });
 
   test("refuses to apply or undo what is outside them", async () => {
@@ -208,7 +209,8 @@ describe("a journal whose tree a host cannot reach", () => {
     }
     const away = join(scratch(), "away");
     fs.renameSync(root, away);
-    fs.mkdirSync(root);
+    fs.mkdirSync(join(root, "d"), { recursive: true });
+    fs.writeFileSync(join(root, "d/b"), "another file of that name");
     succeeded(await newHost({ stateDir }).run(`fs.Dir(".").makeDir("x")`, writable(root)));
     fs.rmSync(root, { recursive: true });
     fs.renameSync(away, root);

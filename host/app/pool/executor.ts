@@ -14,7 +14,8 @@ import { ScriptRun } from "./script-run";
 import type { Placement, Submission } from "./submission";
 import { TaskRun, valueOf } from "./task-run";
 
-/** A task that names no tenant is the app's own. It takes its turns under a name that no tenant can have. */
+const REMEMBERED_IDS = 10_000;
+/** A task whose tenant is not known is the app's own. It takes its turns under a name that no tenant can have. */
 const THE_APP = "";
 /** Whatever killed a runner, such as a lack of memory or descriptors, may well keep the next from starting for a while. */
 const INQUIRY_DELAYS_MS = [50, 250, 1000];
@@ -28,6 +29,8 @@ export class Executor implements RunServices {
   readonly #tasks = new Set<TaskRun>();
   /** The runs of each signal and of each owner. A signal has one listener, however many runs share it. */
   readonly #groups = new Map<object, Set<ScriptRun>>();
+  /** The tenants of the latest plans and changes, for a task that is given only an id. */
+  readonly #tenantsById = new Map<string, string>();
   readonly #onAbort = ({ target }: Event): void => void this.cancelAll(target!, cancelled());
 
   constructor(
@@ -85,14 +88,27 @@ export class Executor implements RunServices {
     const result = await run.ended;
     for (const group of groups) this.#leave(group, run);
     this.#scripts.delete(run);
+    if (result.ok) this.#remember(result.planId ?? result.changeId, run.tenant);
     recordCommit(account, run.commitMs);
     return this.account(run.tenant, result);
+  }
+
+  #remember(id: string | undefined, tenant: string): void {
+    if (id === undefined || this.#tenantsById.set(id, tenant).size <= REMEMBERED_IDS) return;
+    const [oldest] = this.#tenantsById.keys();
+    this.#tenantsById.delete(oldest);
   }
 
   /** Closing waits for it. */
   async task(task: Task, onEntry?: (entry: unknown) => void): Promise<unknown> {
     const tenant = "tenant" in task ? task.tenant : undefined;
-    const run = new TaskRun(this, task, tenant ?? THE_APP, this.nesting.isInHostCall, onEntry);
+    const run = new TaskRun(
+      this,
+      task,
+      tenant ?? (("id" in task && this.#tenantsById.get(task.id)) || THE_APP),
+      this.nesting.isInHostCall,
+      onEntry,
+    );
     this.#tasks.add(run);
     run.begin();
     const answer = await run.ended;

@@ -95,7 +95,11 @@ export class RunnerProcess {
     this.hasWorked ||= message.type === "started";
     if (message.type === "warning") warnApp(message.text);
     else if (message.type === "ready") this.walls = message.walls;
-    else if (message.type === "ask") void filesOpenForWriting(this.#child!.pid).then((files) => this.#reply(files));
+    else if (message.type === "ask")
+      void filesOpenForWriting(this.#child!.pid).then(
+        (files) => this.#reply(files),
+        () => this.#reply(undefined),
+      );
     else this.#listener?.message(message);
   }
 

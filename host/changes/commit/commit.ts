@@ -69,7 +69,7 @@ export function commit(
         mounts,
         roots,
         diskRoots: roots.filter(isTopOfDisk),
-        rootMarks: markRoots(tree.view),
+        rootMarks: markRoots(tree.view, true),
         receipt: receipt?.name,
       };
       journal = new Journal(state, lock, slots, summary, body);

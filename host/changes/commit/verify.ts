@@ -5,6 +5,7 @@ import { realPath } from "../../common/state-location";
 import type { Change } from "../../common/types";
 import { haveSameBytes } from "../../disk/bytes";
 import { statAt } from "../../disk/handles";
+import { mayInventInodes } from "../../disk/identity";
 import { ioError, isAbsence, unlessRefused } from "../../disk/os-errors";
 import { kindOf, type Stat } from "../../disk/posix/system";
 import { forgetWriters, hasWriter } from "../../disk/posix/writers";
@@ -44,11 +45,12 @@ export interface Staged {
 /** A device's number may change at a reboot, so it is no part of this. */
 const markOf = ({ ino, birthtimeMs }: Stat): string => `${ino} ${birthtimeMs}`;
 
-export function markRoots({ table }: View): Record<string, string> {
+/** With `onlyLasting`, a root is left out if its disk may give it another inode number when it is mounted again. */
+export function markRoots({ table }: View, onlyLasting = false): Record<string, string> {
   const marks = [...table.mounts.values()].flatMap(({ path, root }) => {
     // One that cannot be opened was of no use to the script.
     const stats = unlessRefused(() => root.statSelf());
-    return stats ? [[path, markOf(stats)]] : [];
+    return stats && !(onlyLasting && mayInventInodes(root, stats)) ? [[path, markOf(stats)]] : [];
   });
   return Object.fromEntries(marks);
 }

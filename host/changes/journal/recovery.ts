@@ -9,6 +9,7 @@ import { isWithin } from "../../common/paths";
 import type { StateLocation } from "../../common/state-location";
 import type { Retention } from "../../common/types";
 import { DirectoryHandle, statAt } from "../../disk/handles";
+import { kindOf } from "../../disk/posix/system";
 import { Damaged, moveDurably, namesIn, removeDurably } from "../../state/files";
 import { Lock } from "../../state/lock";
 import { isTopOfDisk, treesOverlap } from "../../state/trees";
@@ -16,7 +17,7 @@ import { markRoots } from "../commit/verify";
 import { discard } from "../retention/retention";
 import { examine } from "../steps/examine";
 import { stepError } from "../steps/failures";
-import { pathsOf } from "../steps/step";
+import { pathsOf, type Step } from "../steps/step";
 import type { Numbered, OnFailure } from "./batch";
 import { restoreDirectories } from "./directory-times";
 import { Journal, readBody, readSummary, type Summary } from "./journal";
@@ -134,14 +135,22 @@ const foreign = new Set<string>();
 
 /**
  * A path can mean another directory to this host than to the one that died: in another container, or where a volume is not
- * mounted. It is taken to be so if a root has another inode, and nothing that the steps name is in it.
+ * mounted. It is taken to be so if a root has another inode, and holds none of the very files that the steps are about.
  */
-function isAboutAnotherTree({ summary, body, tree }: Journal): boolean {
-  const isNamed = (path: string): boolean => attempt(() => statAt(tree.onDisk(path))) !== undefined;
+function isAboutAnotherTree({ summary, body, tree, ledger }: Journal): boolean {
   const marks = markRoots(tree.view);
+  function holdsFileOf(step: Step, path: string): boolean {
+    const stats = attempt(() => statAt(tree.onDisk(path)));
+    const known = ["is" in step && step.is, "was" in step && step.was];
+    return stats !== undefined && kindOf(stats) !== "dir" && known.some((file) => file && ledger.knows(stats, file));
+  }
   return Object.entries(summary.rootMarks ?? {}).some(([root, mark]) => {
-    const paths = marks[root] === mark ? [] : body.steps.flatMap(pathsOf).filter((path) => isWithin(path, root));
-    return paths.length > 0 && !paths.some(isNamed);
+    const named = body.steps.flatMap((step) =>
+      pathsOf(step)
+        .filter((path) => isWithin(path, root))
+        .map((path) => ({ step, path })),
+    );
+    return marks[root] !== mark && named.length > 0 && !named.some(({ step, path }) => holdsFileOf(step, path));
   });
 }
 
@@ -159,7 +168,13 @@ function recoverOne(access: StateAccess, lock: Lock, summary: Summary): void {
   const body = readBody(directory, summary);
   if (!body) return keepDamaged(access, summary.changeId);
   const journal = new Journal(access.state, lock, directory, summary, body);
-  if (isAboutAnotherTree(journal)) return void foreign.add(summary.changeId);
+  if (isAboutAnotherTree(journal)) {
+    if (!foreign.has(summary.changeId))
+      access.warn(
+        `The interrupted change ${summary.changeId} was made in another directory than the one that its path leads to here, so it is left in pending/ in the state directory, with the files that it had set aside. A host that has that directory will roll it back.`,
+      );
+    return void foreign.add(summary.changeId);
+  }
   foreign.delete(summary.changeId);
   journal.readProgress();
   rollBack(access, journal, { isLive: false });

@@ -1,31 +1,39 @@
 /** Landlock's rules are about inodes. A directory that has been made anew, or mounted again, is closed to this runner. */
 import fs from "node:fs";
 import type { Job } from "../../common/messages";
+import { isWithin } from "../../common/paths";
 import type { StateLocation } from "../../common/state-location";
 
-/** The directories that were closed to it when it was new, and so would be to any other runner, each with its error. */
-const alwaysClosed = new Map<string, string | undefined>();
-
-function errorIn(directory: string): string | undefined {
+/** Which directory is at a path, or why it cannot be opened. A disk that was mounted again shows only in the second way. */
+function stateOf(directory: string): string {
   try {
-    return void fs.closeSync(fs.openSync(directory, fs.constants.O_RDONLY | fs.constants.O_DIRECTORY));
+    const fd = fs.openSync(directory, fs.constants.O_RDONLY | fs.constants.O_DIRECTORY);
+    const { dev, ino, birthtimeMs } = fs.fstatSync(fd);
+    fs.closeSync(fd);
+    return `${dev} ${ino} ${birthtimeMs}`;
   } catch (error) {
-    return (error as NodeJS.ErrnoException).code;
+    return `closed: ${(error as NodeJS.ErrnoException).code}`;
   }
 }
 
-export function directoriesOf({ policy, program }: Job): string[] {
-  const code = program.kind === "plugin" ? program.directory : program.folder?.directory;
-  return [...policy.mounts.map(({ source }) => source), ...(code ? [code] : [])];
-}
+export class RootCheck {
+  /** The state of each directory when the runner was new. Any other runner would have found the same. */
+  readonly #atFirst: Map<string, string>;
+  readonly #own: string[];
 
-/** Whether a newer runner might be able to open what this one cannot. */
-export function isShutOut(directories: string[], state: StateLocation, mayDecline: boolean): boolean {
-  for (const directory of [...directories, state.directory, state.sharedLocks]) {
-    const error = errorIn(directory);
-    if (error === undefined || error === alwaysClosed.get(directory)) continue;
-    if (mayDecline) return true;
-    alwaysClosed.set(directory, error);
+  constructor(
+    private readonly roots: string[],
+    { directory, sharedLocks }: StateLocation,
+  ) {
+    this.#own = [directory, sharedLocks];
+    this.#atFirst = new Map([...roots, ...this.#own].map((path) => [path, stateOf(path)]));
   }
-  return false;
+
+  /** Whether a newer runner might reach something for this job that this one cannot. A task may need any root. */
+  isShutOut(job: Job | undefined): boolean {
+    const isUsed = (root: string): boolean => job?.policy.mounts.some(({ source }) => isWithin(source, root)) ?? true;
+    const code = job?.program.kind === "plugin" ? job.program.directory : job?.program.folder?.directory;
+    if (code !== undefined && stateOf(code) === "closed: EACCES") return true;
+    return [...this.roots.filter(isUsed), ...this.#own].some((path) => stateOf(path) !== this.#atFirst.get(path));
+  }
 }
