@@ -40,6 +40,8 @@ export interface Services {
   readonly bornAt: number;
   /** Where the script is now, in its author's lines. */
   whereabouts(mostFrames?: number): Pick<RunError, "filename" | "line" | "stack">;
+  /** Makes the guest's loops drop the items that they have fetched ahead. */
+  invalidateBatches(): void;
   /** `[value]` if the guest sees such a property on `target`, or else `[]`. */
   attribute(target: Value, name: string): Value[];
   /** `[value]` if a subclass of dict has a hook for a missing key, or else `[]`. */

@@ -11,6 +11,7 @@ import { parseJson } from "../common/json";
 import { isWithin, joinPath, pathFrom } from "../common/paths";
 import type { Mount, Policy } from "../common/policy";
 import { parseDuration, parseSize } from "../common/quantities";
+import { asReal } from "../common/real-paths";
 import { readSavedJson } from "./read-file";
 import { UsageError } from "./usage-error";
 
@@ -74,7 +75,7 @@ export const modulesFrom = ({ modules, deny = [] }: Flags): Presented => ({
   [MODULE_FOLDER]:
     modules === undefined
       ? undefined
-      : { directory: realpathSync(modules), spelled: modules, cwd: process.cwd(), deny },
+      : { directory: asReal(realpathSync(modules)), spelled: modules, cwd: process.cwd(), deny },
 });
 
 function mountOf(text: string, access: Access): Mount {

@@ -4,8 +4,9 @@ import { resolvePolicy } from "../app/policy/policy";
 import { UNSETTLED } from "../app/pool/submissions";
 import { DenyRules } from "../common/deny";
 import { escapeLine } from "../common/escape";
-import { baseName, isWithin, rebase } from "../common/paths";
+import { baseName } from "../common/paths";
 import type { ResolvedMount } from "../common/policy";
+import { asReal, isWithinReal, toGuestPath } from "../common/real-paths";
 import { locateState } from "../common/state-location";
 import type { Result } from "../common/types";
 import { policyFrom, type Flags } from "./flags";
@@ -28,10 +29,11 @@ function ignoring(mounts: ResolvedMount[], stateDir: string | undefined): (path:
   const rules = mounts.map((mount) => ({ mount, deny: new DenyRules(mount) }));
   return (path) =>
     /^\.fluentbox-(\d+|.*\.part)$/.test(baseName(path)) ||
-    privateDirectories.some((directory) => isWithin(path, directory)) ||
-    rules.every(
-      ({ mount, deny }) => !isWithin(path, mount.source) || deny.hides(rebase(path, mount.source, mount.path)),
-    );
+    privateDirectories.some((directory) => isWithinReal(asReal(path), directory)) ||
+    rules.every(({ mount, deny }) => {
+      const shown = toGuestPath(asReal(path), mount);
+      return shown === undefined || deny.hides(shown);
+    });
 }
 
 export async function watchCommand(path: string, flags: Flags & { settle: number; every?: number }): Promise<void> {

@@ -1,6 +1,7 @@
 /** What an app and its runners say to each other. Both ends are trusted. */
 import type { ErrorCode } from "./errors";
 import type { ResolvedMount, ResolvedPolicy } from "./policy";
+import type { RealPath } from "./real-paths";
 import type { StateLocation } from "./state-location";
 import type { AuditEvent, Change, ListOptions, Log, Result, Retention, RunError, Usage, Wall } from "./types";
 
@@ -19,7 +20,7 @@ export interface Bundle {
 /** Where a script of the command's may import from. */
 export interface ModuleFolder {
   /** Its real path, and its path as it was typed in `cwd`. */
-  directory: string;
+  directory: RealPath;
   spelled: string;
   cwd: string;
   deny: string[];
@@ -41,7 +42,7 @@ export interface PluginProgram {
   /** One for each time that a plugin is loaded. */
   id: number;
   name: string;
-  directory: string;
+  directory: RealPath;
   main: string;
   config: unknown;
   hasStorage: boolean;
@@ -163,7 +164,7 @@ export interface Replies {
 
 export type ToRunner =
   /** With `roots`, no tree outside those is touched. */
-  | { type: "configure"; state: StateLocation; retention: Retention; roots: string[] | undefined }
+  | { type: "configure"; state: StateLocation; retention: Retention; roots: RealPath[] | undefined }
   /** `serial` is what cancels it. With `mayDecline`, the app has another runner to try if this one answers `shut-out`. */
   | { type: "job"; serial: number; job: Job; start: Start; mayDecline: boolean }
   | { type: "task"; task: Task; mayDecline: boolean }

@@ -1,27 +1,30 @@
-/** Absolute, normalised POSIX paths as strings. Nothing here touches a disk. */
+/** Paths as a script sees them, which have "/" between their names on every platform. Nothing here touches a disk. */
 
-export const joinPath = (directory: string, name: string): string =>
+/** It is absolute and normalised. Any string can be one, but for a `RealPath`. */
+export type GuestPath = string & { readonly kindOfPath?: "guest" };
+
+export const joinPath = (directory: GuestPath, name: string): GuestPath =>
   directory === "/" ? `/${name}` : `${directory}/${name}`;
 
-export const baseName = (path: string): string => path.slice(path.lastIndexOf("/") + 1);
+export const baseName = (path: GuestPath): string => path.slice(path.lastIndexOf("/") + 1);
 
-export const parentPath = (path: string): string => path.slice(0, path.lastIndexOf("/")) || "/";
+export const parentPath = (path: GuestPath): GuestPath => path.slice(0, path.lastIndexOf("/")) || "/";
 
 /** Whether `path` is `directory` or lies beneath it. */
-export function isWithin(path: string, directory: string): boolean {
+export function isWithin(path: GuestPath, directory: GuestPath): boolean {
   return (
     directory === "/" || ((path[directory.length] ?? "/") === "/" && path.slice(0, directory.length) === directory)
   );
 }
 
-export const overlaps = (a: string, b: string): boolean => isWithin(a, b) || isWithin(b, a);
+export const overlaps = (a: GuestPath, b: GuestPath): boolean => isWithin(a, b) || isWithin(b, a);
 
 /** The rest of a `path` that is within `directory`, with no leading slash. */
-export const pathFrom = (directory: string, path: string): string =>
+export const pathFrom = (directory: GuestPath, path: GuestPath): string =>
   path.slice(directory === "/" ? 1 : directory.length + 1);
 
 /** `path`, which is within `from`, at the same place within `to`. */
-export function rebase(path: string, from: string, to: string): string {
+export function rebase(path: GuestPath, from: GuestPath, to: GuestPath): GuestPath {
   return path === from ? to : joinPath(to, pathFrom(from, path));
 }
 
@@ -39,8 +42,8 @@ export function stemOf(name: string): string {
 }
 
 /** Of the mounts that hold `path`, the one that decides. */
-export const innermostMount = <Mount extends { path: string }>(
+export const innermostMount = <Mount extends { path: GuestPath }>(
   mounts: readonly Mount[],
-  path: string,
+  path: GuestPath,
 ): Mount | undefined =>
   mounts.filter((mount) => isWithin(path, mount.path)).sort((a, b) => b.path.length - a.path.length)[0];

@@ -1,6 +1,8 @@
 /** A policy as an app writes it, and as a runner gets it. */
 import type { Access } from "./access";
 import type { Limits } from "./limits";
+import type { GuestPath } from "./paths";
+import type { RealPath } from "./real-paths";
 
 /** A real directory, as a script sees it. */
 export interface Mount {
@@ -32,10 +34,12 @@ export interface Policy {
 }
 
 export interface ResolvedMount extends Required<Mount> {
+  path: GuestPath;
+  source: RealPath;
   /** The source as the policy spelled it. `source` has no links in it. */
-  spelledSource: string;
+  spelledSource: RealPath;
   /** The guest path that `deny` is relative to. It is above `path` if a plugin was given only part of a mount. */
-  denyRoot: string;
+  denyRoot: GuestPath;
 }
 
 /** A policy that has been checked, with its defaults filled in. It shares nothing with the app's object. */

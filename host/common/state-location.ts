@@ -3,15 +3,16 @@ import { homedir } from "node:os";
 import { basename, dirname, isAbsolute, join, resolve } from "node:path";
 import { attempt } from "./attempt";
 import { invalidPolicy } from "./errors";
+import { asReal, joinReal, type RealPath } from "./real-paths";
 
 /** Where a host keeps what outlives a run. `docs/rules.md` gives the layout. */
 export interface StateLocation {
   /** With no links in it. It is made when it is first written to. */
-  directory: string;
+  directory: RealPath;
   /** Locks that all of a user's hosts on one machine share, whatever their state directories. */
-  sharedLocks: string;
+  sharedLocks: RealPath;
   /** Every spelling of those two. No script may see them. */
-  privateDirectories: string[];
+  privateDirectories: RealPath[];
 }
 
 function defaultDirectory(): string {
@@ -26,15 +27,19 @@ function defaultDirectory(): string {
 }
 
 /** The real path of something that may not exist yet. */
-export function realPath(path: string): string {
-  return (
-    attempt(() => realpathSync.native(path)) ??
-    (dirname(path) === path ? path : join(realPath(dirname(path)), basename(path)))
-  );
+export function realPath(path: string): RealPath {
+  const found = attempt(() => realpathSync.native(path));
+  return found !== undefined || dirname(path) === path
+    ? asReal(found ?? path)
+    : joinReal(realPath(dirname(path)), basename(path));
 }
 
 export function locateState(stateDir = defaultDirectory()): StateLocation {
   const directory = realPath(resolve(stateDir));
-  const sharedLocks = join(realPath("/tmp"), `.fluentbox-locks-${process.geteuid?.()}`);
-  return { directory, sharedLocks, privateDirectories: [...new Set([directory, resolve(stateDir), sharedLocks])] };
+  const sharedLocks = joinReal(realPath("/tmp"), `.fluentbox-locks-${process.geteuid?.()}`);
+  return {
+    directory,
+    sharedLocks,
+    privateDirectories: [...new Set([directory, asReal(resolve(stateDir)), sharedLocks])],
+  };
 }

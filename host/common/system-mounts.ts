@@ -1,6 +1,7 @@
 /** The system's own mounts, where it has `/proc`. See proc_pid_mountinfo(5). */
 import fs from "node:fs";
 import { attempt } from "./attempt";
+import { asReal, type RealPath } from "./real-paths";
 
 export interface SystemMount {
   /** All that is said of it. This changes when it is mounted anew. */
@@ -8,7 +9,7 @@ export interface SystemMount {
   device: string;
   /** The directory of the device that is shown, and where. */
   root: string;
-  at: string;
+  at: RealPath;
 }
 
 const unescape = (field: string): string =>
@@ -22,6 +23,6 @@ export function systemMounts(): SystemMount[] {
     .filter(Boolean)
     .map((line) => {
       const [, , device, root, at] = line.split(" ").map(unescape);
-      return { line, device, root, at };
+      return { line, device, root, at: asReal(at) };
     });
 }

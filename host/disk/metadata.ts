@@ -1,8 +1,7 @@
 /** All that `cp -a` keeps of a file but its bytes. */
 import { hasCode } from "../common/errors";
-import { system, type DiskPlace } from "./handles";
-import { openFileCalls } from "./posix/libc";
-import { kindOf, type Stat, type Times } from "./posix/system";
+import { kindOf, type Stat, type Times } from "./stat";
+import { closing, type DiskPlace, type OpenFile } from "./volume";
 
 export interface Metadata extends Times, Pick<Stat, "uid" | "gid" | "mode"> {
   attributes: Record<string, string>;
@@ -17,14 +16,14 @@ const LABEL = "security.selinux";
 const TIED_TO_CONTENTS = /^security\.(capability|ima|evm)$/;
 const SET_ID_BITS = 0o6000;
 
-/** Without `fd`, it has no attributes. */
-export function metadataOf({ uid, gid, mode, atimeMs, mtimeMs, mtimeNanos }: Stat, fd?: number): Metadata {
-  return { uid, gid, mode, atimeMs, mtimeMs, mtimeNanos, attributes: fd === undefined ? {} : system().attributes(fd) };
+/** Without `file`, it has no attributes. */
+export function metadataOf({ uid, gid, mode, atimeMs, mtimeMs, mtimeNanos }: Stat, file?: OpenFile): Metadata {
+  return { uid, gid, mode, atimeMs, mtimeMs, mtimeNanos, attributes: file === undefined ? {} : file.attributes() };
 }
 
 export function metadataAt({ holder, name }: DiskPlace, stats: Stat): Metadata {
   const hasAttributes = kindOf(stats) === "file" || kindOf(stats) === "dir";
-  return hasAttributes ? holder.use(name, (fd) => metadataOf(stats, fd)) : metadataOf(stats);
+  return hasAttributes ? closing(holder.open(name), (file) => metadataOf(stats, file)) : metadataOf(stats);
 }
 
 export const vouchesForContents = (attributes: Metadata["attributes"]): boolean =>
@@ -44,11 +43,11 @@ function keepsAccess(file: Metadata, { uid, gid }: Pick<Stat, "uid" | "gid">): b
 }
 
 /** Whether this process could make such a file again in a directory. */
-export function canRemake(file: Metadata, directory: Stat): boolean {
+export function canRemake(removed: Metadata, directory: Stat): boolean {
   const uid = process.geteuid!();
-  const inherits = (directory.mode & 0o2000) !== 0 && directory.gid === file.gid;
-  const isMember = inherits || process.getgroups!().includes(file.gid);
-  return uid === 0 || keepsAccess(file, { uid, gid: isMember ? file.gid : process.getegid!() });
+  const inherits = (directory.mode & 0o2000) !== 0 && directory.gid === removed.gid;
+  const isMember = inherits || process.getgroups!().includes(removed.gid);
+  return uid === 0 || keepsAccess(removed, { uid, gid: isMember ? removed.gid : process.getegid!() });
 }
 
 /** False if the disk or this user cannot do it. */
@@ -63,9 +62,8 @@ function tryToSet(change: () => void, ...alsoCannot: string[]): boolean {
   }
 }
 
-export const setMode = (fd: number, mode: number): boolean =>
-  tryToSet(() => openFileCalls().fchmodSync(fd, mode & 0o7777));
-export const setTimes = (fd: number, times: Times): boolean => tryToSet(() => system().setTimes(fd, times));
+export const setMode = (file: OpenFile, mode: number): boolean => tryToSet(() => file.setMode(mode & 0o7777));
+export const setTimes = (file: OpenFile, times: Times): boolean => tryToSet(() => file.setTimes(times));
 
 export interface Imitation {
   /** What the disk has really stored. */
@@ -76,27 +74,25 @@ export interface Imitation {
 }
 
 /** Gives a file or a directory, which was just made for its owner alone, as much of `like` as can be. */
-export function imitate(fd: number, like: Metadata): Imitation {
-  const born = system().statOpen(fd);
+export function imitate(file: OpenFile, like: Metadata): Imitation {
+  const born = file.stat();
   const losses = new Set<Loss>();
-  const isOwned =
-    (born.uid === like.uid && born.gid === like.gid) ||
-    tryToSet(() => openFileCalls().fchownSync(fd, like.uid, like.gid));
-  if (!isOwned) tryToSet(() => openFileCalls().fchownSync(fd, -1, like.gid));
-  const inherited = system().attributes(fd);
+  const isOwned = (born.uid === like.uid && born.gid === like.gid) || tryToSet(() => file.setOwner(like.uid, like.gid));
+  if (!isOwned) tryToSet(() => file.setOwner(-1, like.gid));
+  const inherited = file.attributes();
   // An ACL comes last, since it may take away the permission that setting the others needs.
   for (const name of [...Object.keys(like.attributes).filter((it) => !ACLS.includes(it)), ...ACLS]) {
     const value = like.attributes[name];
     // ext4 says that it has no room for a value of more than a block.
     const tooLong = value?.length > 1024 && !ACLS.includes(name) ? ["ENOSPC"] : [];
-    if (value === inherited[name] || tryToSet(() => system().setAttribute(fd, name, value), ...tooLong)) continue;
+    if (value === inherited[name] || tryToSet(() => file.setAttribute(name, value), ...tooLong)) continue;
     if (name !== LABEL) losses.add(ACLS.includes(name) ? "ACL" : "extended attributes");
   }
   const mode = isOwned || kindOf(like) === "dir" ? like.mode : like.mode & ~SET_ID_BITS;
-  setMode(fd, mode);
-  setTimes(fd, like);
+  setMode(file, mode);
+  setTimes(file, like);
 
-  const stats = system().statOpen(fd);
+  const stats = file.stat();
   const hasModes = (born.mode & 0o077) === 0 && (stats.mode & 0o777) === (like.mode & 0o777);
   if (stats.uid !== like.uid || stats.gid !== like.gid) losses.add("owner");
   if ((stats.mode & 0o7777) !== (like.mode & 0o7777)) losses.add("permissions");
@@ -105,8 +101,8 @@ export function imitate(fd: number, like: Metadata): Imitation {
 }
 
 export function imitateLink({ holder, name }: DiskPlace, like: Metadata): Imitation {
-  tryToSet(() => system().setLinkOwner(holder, name, like.uid, like.gid));
-  tryToSet(() => system().setLinkTimes(holder, name, like));
+  tryToSet(() => holder.setLinkOwner(name, like.uid, like.gid));
+  tryToSet(() => holder.setLinkTimes(name, like));
   const stats = holder.stat(name)!;
   return { stats, losses: stats.uid === like.uid && stats.gid === like.gid ? [] : ["owner"], changesAccess: false };
 }

@@ -2,20 +2,14 @@
 import { constants } from "node:os";
 import { hasCode } from "../common/errors";
 import { fold } from "../common/names";
-import { DirectoryHandle, statAt, system, type DiskPlace } from "./handles";
 import { mayInventInodes } from "./identity";
 import { isAbsence, systemError } from "./os-errors";
-import type { Directory } from "./posix/system";
-
-function pair(from: DiskPlace, to: DiskPlace): [Directory, string, Directory, string] {
-  DirectoryHandle.openBoth(from.holder, to.holder);
-  return [from.holder, from.name, to.holder, to.name];
-}
+import { statAt, type DiskPlace } from "./volume";
 
 /** If nothing is there, that is as good, even on a disk that has gone read-only. */
 export function unlink(onDisk: DiskPlace): void {
   try {
-    system().remove(onDisk.holder, onDisk.name);
+    onDisk.holder.remove(onDisk.name);
   } catch (error) {
     if (!isAbsence(error) && statAt(onDisk)) throw error;
   }
@@ -24,7 +18,7 @@ export function unlink(onDisk: DiskPlace): void {
 /** False across devices, and where there are no hard links. */
 export function tryToLink(from: DiskPlace, to: DiskPlace): boolean {
   try {
-    system().hardLink(...pair(from, to));
+    from.holder.hardLink(from.name, to);
     return true;
   } catch (error) {
     if (hasCode(error, "EPERM", "ENOTSUP", "ENOSYS", "EMLINK", "EXDEV")) return false;
@@ -32,7 +26,7 @@ export function tryToLink(from: DiskPlace, to: DiskPlace): boolean {
   }
 }
 
-export const renameOver = (from: DiskPlace, to: DiskPlace): void => system().rename(...pair(from, to));
+export const renameOver = (from: DiskPlace, to: DiskPlace): void => from.holder.renameOver(from.name, to);
 
 /** Where letter case is ignored, the kernel goes on finding a file under other spellings for a second after it has gone. */
 export function isTaken(onDisk: DiskPlace): boolean {
@@ -55,7 +49,7 @@ function giveUpOldName(from: DiskPlace, to: DiskPlace): void {
 /** Never replaces what is there: that is `EEXIST`. Without `renameat2`, a link refuses to as well, and atomically. */
 export function rename(from: DiskPlace, to: DiskPlace, isDirectory = false): void {
   try {
-    if (system().renameIfFree(...pair(from, to))) return;
+    if (from.holder.renameIfFree(from.name, to)) return;
     if (!isDirectory && tryToLink(from, to)) return giveUpOldName(from, to);
   } catch (error) {
     if (!hasCode(error, "EEXIST") || !mayInventInodes(to.holder, to.holder.statSelf())) throw error;

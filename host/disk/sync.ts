@@ -1,24 +1,13 @@
 /** Making changes survive a loss of power. */
-import fs from "node:fs";
 import { hasCode } from "../common/errors";
-import { system, type DirectoryHandle } from "./handles";
 import { isAbsence } from "./os-errors";
-import { openFileCalls } from "./posix/libc";
+import { closing, type Directory, type OpenFile } from "./volume";
 
 const MOST_OPEN = 128;
 
-/** Some file systems cannot sync a directory, and have nothing to sync. */
-export function syncOpen(fd: number): void {
+export function syncDirectory(directory: Directory): void {
   try {
-    openFileCalls().fsyncSync(fd);
-  } catch (error) {
-    if (!hasCode(error, "EINVAL", "ENOTSUP", "ENOSYS")) throw error;
-  }
-}
-
-export function syncDirectory(directory: DirectoryHandle): void {
-  try {
-    directory.use(".", syncOpen);
+    closing(directory.open("."), (itself) => itself.sync());
   } catch (error) {
     // One that may be written to but not read cannot be opened for this.
     if (!isAbsence(error) && !hasCode(error, "EACCES")) throw error;
@@ -27,26 +16,22 @@ export function syncDirectory(directory: DirectoryHandle): void {
 
 /** Files that are synced together. The first sync commits the disk's own journal for all, so the others cost little. */
 export class SyncGroup {
-  readonly #fds: number[] = [];
+  readonly #files: OpenFile[] = [];
 
-  /** Takes a descriptor over, and lends it to `work` first. */
-  add<T>(fd: number, work: (fd: number) => T): T {
-    this.#fds.push(fd);
-    const result = work(fd);
-    system().startSync(fd);
-    if (this.#fds.length >= MOST_OPEN) this.sync();
+  /** Takes an open file over, and lends it to `work` first. */
+  add<T>(file: OpenFile, work: (file: OpenFile) => T): T {
+    this.#files.push(file);
+    const result = work(file);
+    file.startSync();
+    if (this.#files.length >= MOST_OPEN) this.sync();
     return result;
   }
 
   sync(): void {
-    try {
-      this.#fds.forEach(syncOpen);
-    } finally {
-      this.close();
-    }
+    closing(this, () => this.#files.forEach((file) => file.sync()));
   }
 
   close(): void {
-    for (const fd of this.#fds.splice(0)) fs.closeSync(fd);
+    for (const file of this.#files.splice(0)) file.close();
   }
 }

@@ -28,7 +28,7 @@ export function prepare(access: StateAccess, job: Job, keepWaiting: () => boolea
     send({ type: "clock", limit: "timeoutMs", inMs: Infinity });
     const roots = job.policy.mounts.map(({ source }) => source);
     try {
-      unmetered(() => recover(access, roots, keepWaiting));
+      unmetered(access, () => recover(access, roots, keepWaiting));
     } catch (error) {
       // The run may read what is there. Its commit, if it has one, tries the recovery again.
       if (!(error instanceof HalfChanged) || name !== undefined) throw error;
@@ -44,11 +44,11 @@ export interface Committer extends StateAccess {
 }
 
 /** It has limits of its own, and is outside the script's. The app can still cancel it. */
-function stagedDiff({ state }: StateAccess, staging: Staging | undefined, { policy }: Job): string {
+function stagedDiff(access: StateAccess, staging: Staging | undefined, { policy }: Job): string {
   if (!staging) return "";
   send({ type: "clock", limit: "timeoutMs", inMs: Infinity });
-  return unmetered(() => {
-    const tree = new Tree(policy.mounts, state.privateDirectories, staging.slots.directory);
+  return unmetered(access, () => {
+    const tree = new Tree(policy.mounts, access.state.volumes, staging.slots.directory);
     return diffOf(staging.steps, stagedSides(tree), policy.limits.outputBytes);
   });
 }
@@ -73,12 +73,12 @@ export async function conclude(
   session.workspace.release();
   if (isHeld) outcome.planId = newPlanId();
   if (!(await committer.propose(outcome))) return undefined;
-  return unmetered(() => {
+  return unmetered(committer, () => {
     const name = receiptName(job);
     const receipt = name === undefined ? undefined : { name, result: { ...outcome, logs: session.logs! } };
     const filename = job.program.kind === "script" ? job.program.filename : job.program.name;
     const names = { tenant: job.tenant, filename, receipt, diff };
-    const files = staging && { staged: { ...staging.finish(), rootMarks }, slots: staging.slots.directory.hostPath };
+    const files = staging && { staged: { ...staging.finish(), rootMarks }, slots: staging.slots.directory.realPath };
     if (isHeld) return hold(committer, files, storage, { ...names, planId: outcome.planId! });
     if (!files) return void commitStorage(committer, storage!, randomUUID());
     const { earlier, warnings } = commitAll(committer, files, storage, names);

@@ -4,11 +4,13 @@ import { FluentboxError, hasCode, quote } from "../common/errors";
 import type { ModuleFolder } from "../common/messages";
 import { checkPath } from "../common/names";
 import { isWithin, pathFrom } from "../common/paths";
+import type { RealPath } from "../common/real-paths";
 import { decodeSaved } from "../common/saved-text";
 import { readUnmetered } from "../disk/bytes";
 import { ioError } from "../disk/os-errors";
 import { resolve, type Resolved } from "../disk/view/resolver";
 import { pathOf, View } from "../disk/view/view";
+import type { Volumes } from "../disk/volume";
 import { meter } from "../meters/meter";
 import type { Library } from "./sources";
 
@@ -24,12 +26,7 @@ const SCRIPT = {
   remedy: 'A script can import only files in the folder that --modules names, by a relative path such as "./lib.js".',
 };
 
-function folderOf(
-  directory: string,
-  deny: string[],
-  privateDirectories: readonly string[],
-  { folder, remedy }: typeof PLUGIN,
-): Library {
+function folderOf(directory: RealPath, deny: string[], volumes: Volumes, { folder, remedy }: typeof PLUGIN): Library {
   const mount = {
     path: ROOT,
     denyRoot: ROOT,
@@ -41,7 +38,7 @@ function folderOf(
 
   function locate(path: string): Resolved {
     try {
-      return resolve(new View([mount], privateDirectories), `${ROOT}/${checkPath(path)}`, { links: "all" });
+      return resolve(new View([mount], volumes), `${ROOT}/${checkPath(path)}`, { links: "all" });
     } catch (error) {
       if (!hasCode(error, "PERMISSION_DENIED")) throw error;
       throw new FluentboxError(
@@ -77,24 +74,24 @@ function folderOf(
   return { find, read, isFolder: true, remedy };
 }
 
-export const pluginFolder = (directory: string, privateDirectories: readonly string[]): Library =>
-  folderOf(directory, [], privateDirectories, PLUGIN);
+export const pluginFolder = (directory: RealPath, volumes: Volumes): Library =>
+  folderOf(directory, [], volumes, PLUGIN);
 
 /** The command's `--modules`. A module is named by its path as the user would type it, like the script itself. */
 export function scriptFolder(
   { directory, spelled, cwd, deny }: ModuleFolder,
   script: string,
-  privateDirectories: readonly string[],
+  volumes: Volumes,
 ): Library {
-  const inner = folderOf(directory, deny, privateDirectories, SCRIPT);
+  const inner = folderOf(directory, deny, volumes, SCRIPT);
   const [spelledRoot, scriptRoot] = [spelled, posix.dirname(script)].map((path) => posix.resolve(cwd, path));
 
   function find(path: string): string | undefined {
     if (!path.startsWith("./")) return undefined;
     const absolute = posix.resolve(cwd, path.slice(2));
     // A script that is not in the folder may also import as if it were.
-    const root = [spelledRoot, directory, ...(isWithin(scriptRoot, spelledRoot) ? [] : [scriptRoot])].find((each) =>
-      isWithin(absolute, each),
+    const root = [spelledRoot, directory as string, ...(isWithin(scriptRoot, spelledRoot) ? [] : [scriptRoot])].find(
+      (each) => isWithin(absolute, each),
     );
     const name = inner.find(`./${posix.relative(root ?? spelledRoot, absolute)}`);
     return name && posix.join(spelled, name);

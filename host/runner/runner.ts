@@ -5,13 +5,14 @@ import { sharedNow } from "../common/clock";
 import { FluentboxError, invalidArgument, toRunError } from "../common/errors";
 import { emptyUsage, MiB } from "../common/limits";
 import type { Fate, Intent, Job, Outcome, Resumption, Start } from "../common/messages";
-import type { StateLocation } from "../common/state-location";
+import type { RealPath } from "../common/real-paths";
 import type { Retention, Usage } from "../common/types";
 import { libc } from "../disk/posix/libc";
 import { forgetParsed } from "../engine/contents/thread";
 import { useLocale } from "../engine/locale";
 import { collectGarbage, heap } from "../meters/heap";
 import { meter } from "../meters/meter";
+import type { StateDirectory } from "../state/directory";
 import { noteStart, send } from "./channel";
 import { checksOf } from "./checks";
 import { conclude, prepare, type Committer } from "./conclude";
@@ -50,9 +51,9 @@ export class Runner implements Committer {
 
   constructor(
     private readonly machine: Machine,
-    readonly state: StateLocation,
+    readonly state: StateDirectory,
     readonly retention: Retention,
-    readonly roots: string[] | undefined,
+    readonly roots: RealPath[] | undefined,
   ) {}
 
   warn = (text: string): void => send({ type: "warning", text });
@@ -149,11 +150,9 @@ export class Runner implements Committer {
   }
 
   #libraryOf(program: Job["program"]): Library {
-    const { privateDirectories } = this.state;
-    if (program.kind === "plugin") return pluginFolder(program.directory, privateDirectories);
-    return program.folder
-      ? scriptFolder(program.folder, program.filename, privateDirectories)
-      : libraryOf(program.modules);
+    const { volumes } = this.state;
+    if (program.kind === "plugin") return pluginFolder(program.directory, volumes);
+    return program.folder ? scriptFolder(program.folder, program.filename, volumes) : libraryOf(program.modules);
   }
 
   #open(job: Job, compiled: CompiledPlugin | undefined, image: Image | undefined): Session {

@@ -5,8 +5,8 @@ import { OPERATIONS } from "../bridge/operations";
 import { sweepStaging } from "../changes/retention/retention";
 import { frameReader } from "../common/frames";
 import type { Answer, Task, ToRunner } from "../common/messages";
-import { findWritersBy } from "../disk/posix/writers";
-import { lockWaits, stuck } from "../state/lock";
+import { PosixVolumes } from "../disk/posix/volumes";
+import { StateDirectory } from "../state/directory";
 import { askForWriters, crash, die, send } from "./channel";
 import { coded } from "./failure";
 import { Runner } from "./runner";
@@ -17,15 +17,12 @@ import { startWatchdog } from "./watchdog";
 
 function answerTask(runner: Runner, task: Task): Answer {
   try {
-    return { value: unmetered(() => doTask(runner, task)) };
+    return { value: unmetered(runner, () => doTask(runner, task)) };
   } catch (error) {
     const { code, message } = coded(error);
     return { code, message };
   }
 }
-
-lockWaits.listener = (isBlocked) => send({ type: "blocked", isBlocked });
-findWritersBy(askForWriters);
 
 const watchdog = startWatchdog();
 let lastCancelled = 0;
@@ -49,7 +46,9 @@ async function work(message: ToRunner): Promise<void> {
   if (mustDecline(message)) return send({ type: "shut-out" });
   if (message.type === "configure") {
     if (isInLandlock()) rootCheck = new RootCheck(message.roots!, message.state);
-    runner = new Runner(await machine, message.state, message.retention, message.roots);
+    const volumes = new PosixVolumes(message.state.privateDirectories, { findWriters: askForWriters });
+    const state = new StateDirectory(message.state, volumes, (isBlocked) => send({ type: "blocked", isBlocked }));
+    runner = new Runner(await machine, state, message.retention, message.roots);
     try {
       sweepStaging(runner);
     } catch {
@@ -65,7 +64,7 @@ async function work(message: ToRunner): Promise<void> {
   } else if (message.type === "forget") runner!.plugins.forget(message.plugin);
   else if (message.type === "evict") await runner!.evict(message.mostBytes);
   else if (message.type === "drop") await runner!.drop();
-  if (stuck.release) die();
+  if (runner!.state.hasStuckLock) die();
 }
 
 function receive(message: ToRunner): void {

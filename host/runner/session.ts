@@ -8,14 +8,13 @@ import type { Services } from "../bridge/operation";
 import { Staging } from "../changes/staging/staging";
 import { sharedNow } from "../common/clock";
 import { PROMPT_LINES, type Job } from "../common/messages";
-import type { StateLocation } from "../common/state-location";
 import type { AuditEvent, Log } from "../common/types";
-import { batches } from "../engine/collections/collection";
 import { Workspace } from "../engine/fs/workspace";
 import { ErrorRecord } from "../engine/values/errors";
 import { warnings } from "../engine/warnings";
 import { collectGarbage, heap } from "../meters/heap";
 import { meter } from "../meters/meter";
+import type { StateDirectory } from "../state/directory";
 import { Storage } from "../state/storage";
 import { send, sendLater } from "./channel";
 import type { Checks } from "./checks";
@@ -61,7 +60,7 @@ export class Session implements Embedder, Services, Listener {
 
   constructor(
     machine: Machine,
-    private readonly state: StateLocation,
+    private readonly state: StateDirectory,
     readonly sources: Sources,
     { policy, functions, context }: Job,
     snapshot?: Snapshot,
@@ -70,9 +69,8 @@ export class Session implements Embedder, Services, Listener {
     heap.open(() => this.guest.sweep(), enginePeak);
     this.context = context;
     this.functions = functions;
-    this.workspace = new Workspace(policy, state.privateDirectories);
+    this.workspace = new Workspace(policy, state.volumes);
     this.guest = machine.open(this, policy.limits.memoryBytes, snapshot);
-    batches.invalidate = () => this.guest.invalidateBatches();
   }
 
   begin({ audits, idempotencyKey, program, tenant, unsettled }: Job, checks: Checks): void {
@@ -99,7 +97,7 @@ export class Session implements Embedder, Services, Listener {
   }
 
   get staging(): Staging {
-    return (this.#staging ??= new Staging(this.workspace.view, this.state.directory));
+    return (this.#staging ??= new Staging(this.workspace.view, this.state));
   }
 
   get stagedChanges(): Staging | undefined {
@@ -134,6 +132,8 @@ export class Session implements Embedder, Services, Listener {
     if (LEGACY_MATCH.test(code)) this.guest.ask("trackMatches");
     return code;
   }
+
+  invalidateBatches = (): void => this.guest.invalidateBatches();
 
   attribute = (target: Value, name: string): Value[] => this.guest.askList("attribute", target, name);
 

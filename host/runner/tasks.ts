@@ -9,7 +9,6 @@ import { listPlans } from "../changes/plans/store";
 import { prune } from "../changes/retention/retention";
 import { resolveLimits } from "../common/limits";
 import type { Task } from "../common/messages";
-import { DirectoryHandle } from "../disk/handles";
 import { meter } from "../meters/meter";
 import { send } from "./channel";
 
@@ -20,12 +19,12 @@ const UNLIMITED = resolveLimits({
   outputBytes: Infinity,
 });
 
-export function unmetered<T>(work: () => T): T {
+export function unmetered<T>({ state }: StateAccess, work: () => T): T {
   meter.begin(UNLIMITED, { isCancelled: () => false, progress() {} });
   try {
     return work();
   } finally {
-    DirectoryHandle.closeAll();
+    state.volumes.closeAll();
   }
 }
 

@@ -1,18 +1,50 @@
 /** Reading and writing the state directory, which is the host's own and is never mounted. */
 import fs from "node:fs";
 import { dirname, join } from "node:path";
+import { attempt } from "../common/attempt";
 import { FluentboxError, hasCode } from "../common/errors";
-import { SyncGroup, syncOpen } from "../disk/sync";
+import { syncDescriptor } from "../disk/posix/file";
+import { libc } from "../disk/posix/libc";
 
 export const FORMAT_VERSION = 1;
 
-export function syncPath(path: string): void {
-  const fd = fs.openSync(path, "r");
+function withDescriptor(path: string, flags: string | number, work: (fd: number) => void): void {
+  const fd = fs.openSync(path, flags, 0o600);
   try {
-    syncOpen(fd);
+    work(fd);
+    syncDescriptor(fd);
   } finally {
     fs.closeSync(fd);
   }
+}
+
+export const syncPath = (path: string): void => withDescriptor(path, "r", () => {});
+
+export const appendDurably = (path: string, text: string): void =>
+  withDescriptor(path, "a", (fd) => fs.writeFileSync(fd, text));
+
+/** Over the start of a file, in one write. If the file is as long already, this needs no room on the disk. */
+export const overwriteDurably = (path: string, text: string): void =>
+  withDescriptor(path, fs.constants.O_WRONLY | fs.constants.O_CREAT, (fd) => fs.writeSync(fd, text, 0));
+
+export const exists = (path: string): boolean =>
+  attempt(() => fs.lstatSync(path, { throwIfNoEntry: false })) !== undefined;
+
+export const modifiedAt = (path: string): number | undefined => fs.statSync(path, { throwIfNoEntry: false })?.mtimeMs;
+
+/** The room that the files in a directory take on the disk. */
+export const bytesIn = (directory: string): number =>
+  namesIn(directory).reduce(
+    (total, name) => total + 512 * (fs.lstatSync(join(directory, name), { throwIfNoEntry: false })?.blocks ?? 0),
+    0,
+  );
+
+export const removeTree = (path: string): void => fs.rmSync(path, { recursive: true, force: true });
+
+/** It is not durable until both directories have been synced. */
+export function moveUnsynced(from: string, to: string): void {
+  makePrivateDirectory(dirname(to));
+  fs.renameSync(from, to);
 }
 
 /** With those above it, durably. */
@@ -48,19 +80,22 @@ export function readIfPresent(path: string): string | undefined {
 /** The files' names are durable only once their directory has been synced. */
 export function writeAllDurably(directory: string, files: Record<string, string>): void {
   makePrivateDirectory(directory);
-  const synced = new SyncGroup();
+  const opened: number[] = [];
   try {
-    for (const [name, text] of Object.entries(files))
-      synced.add(fs.openSync(join(directory, name), "w", 0o600), (fd) => fs.writeFileSync(fd, text));
-    synced.sync();
+    // All are written before any is synced, so that the first sync commits the disk's own journal for all of them.
+    for (const [name, text] of Object.entries(files)) {
+      opened.push(fs.openSync(join(directory, name), "w", 0o600));
+      fs.writeFileSync(opened.at(-1)!, text);
+      libc()?.startWriteback(opened.at(-1)!);
+    }
+    opened.forEach((fd) => syncDescriptor(fd));
   } finally {
-    synced.close();
+    opened.forEach((fd) => fs.closeSync(fd));
   }
 }
 
 export function moveDurably(from: string, to: string): void {
-  makePrivateDirectory(dirname(to));
-  fs.renameSync(from, to);
+  moveUnsynced(from, to);
   syncPath(dirname(to));
 }
 

@@ -14,6 +14,14 @@ import { makePrivateDirectory, namesIn, readIfPresent } from "./files";
 import { isOwnerAlive, ownerName } from "./owner";
 import { anyOverlap, extentsOf } from "./trees";
 
+/** Where locks are kept, and who hears of them. */
+export interface LockSite extends Pick<StateLocation, "directory" | "sharedLocks"> {
+  /** Called when this process begins to wait for a lock, and when it ceases to. */
+  onLockWait(isWaiting: boolean): void;
+  /** Set if a claim could not be removed. The runner then retires, which makes the claim a dead one. */
+  hasStuckLock: boolean;
+}
+
 interface Claim {
   roots: readonly string[];
   /** How long a holder on another machine may be silent. */
@@ -36,7 +44,7 @@ function readClaim(path: string): Claim | undefined {
 }
 
 /** `/tmp` is everyone's, so the shared directory is used only if it is this user's own, and can be written to. */
-function directoriesOf({ directory, sharedLocks }: StateLocation): string[] {
+function directoriesOf({ directory, sharedLocks }: LockSite): string[] {
   const own = join(directory, "locks");
   makePrivateDirectory(own);
   const canShare = attempt(() => {
@@ -58,8 +66,12 @@ export class Lock {
   readonly #claim: Claim;
   #renewAt = 0;
 
-  constructor(state: StateLocation, roots: readonly string[], extraLeaseMs = 0) {
-    this.#directories = directoriesOf(state);
+  constructor(
+    private readonly site: LockSite,
+    roots: readonly string[],
+    extraLeaseMs = 0,
+  ) {
+    this.#directories = directoriesOf(site);
     this.#claim = { roots: extentsOf(roots), leaseMs: LEASE_MS + extraLeaseMs };
   }
 
@@ -104,7 +116,7 @@ export class Lock {
         const rivals = this.#rivals();
         if (rivals.length === 0) return (held = true);
         if (!keepWaiting()) return false;
-        if (!hasWaited) lockWaits.listener?.((hasWaited = true));
+        if (!hasWaited) this.site.onLockWait((hasWaited = true));
         if (rivals.some((name) => name < this.#name)) this.release();
       }
       throw new FluentboxError(
@@ -113,7 +125,7 @@ export class Lock {
       );
     } finally {
       if (!held) this.release();
-      if (hasWaited) lockWaits.listener?.(false);
+      if (hasWaited) this.site.onLockWait(false);
     }
   }
 
@@ -135,14 +147,8 @@ export class Lock {
       try {
         fs.rmSync(join(directory, this.#name), { force: true });
       } catch {
-        stuck.release = true;
+        this.site.hasStuckLock = true;
       }
     }
   }
 }
-
-/** Hears when this process begins to wait for a lock, and when it ceases to. */
-export const lockWaits: { listener?: (isBlocked: boolean) => void } = {};
-
-/** Set if a claim could not be removed. The runner then retires, which makes the claim a dead one. */
-export const stuck = { release: false };

@@ -1,11 +1,10 @@
 import { createHash } from "node:crypto";
-import { dirname, join } from "node:path";
+import { basename, dirname } from "node:path";
 import { limitError } from "../common/limits";
-import { baseName } from "../common/paths";
-import type { StateLocation } from "../common/state-location";
 import { parseTagged, stringifyTagged } from "../common/tagged-json";
 import { heap } from "../meters/heap";
 import { meter } from "../meters/meter";
+import type { StateDirectory } from "./directory";
 import { FORMAT_VERSION, moveDurably, namesIn, parseStored, readIfPresent, syncPath, writeAllDurably } from "./files";
 import { Lock } from "./lock";
 
@@ -50,13 +49,13 @@ export class Storage {
   #commits: string[] = [];
 
   constructor(
-    private readonly state: StateLocation,
+    private readonly state: StateDirectory,
     readonly plugin: string,
     readonly tenant: string,
     /** How long other machines wait for it if its process dies, unless the run's deadline is sooner. */
     private readonly leaseMs = LONGEST_LEASE_MS,
   ) {
-    this.#path = join(state.directory, "storage", `${digest(plugin, tenant)}.json`);
+    this.#path = state.pathOf("storage", `${digest(plugin, tenant)}.json`);
   }
 
   get isLocked(): boolean {
@@ -83,7 +82,7 @@ export class Storage {
   /** A crash can come between a commit and the publishing of the storage that belongs with it. */
   #finishPublishing(): void {
     const [, changeId] = /"changeId":"([\w-]+)","entries"/.exec(readIfPresent(`${this.#path}.new`) ?? "") ?? [];
-    if (changeId && namesIn(join(this.state.directory, "history", changeId)).length > 0) this.publish();
+    if (changeId && namesIn(this.state.pathOf("history", changeId)).length > 0) this.publish();
   }
 
   get(key: string): unknown {
@@ -142,7 +141,7 @@ export class Storage {
       changeId,
       entries,
     };
-    writeAllDurably(dirname(this.#path), { [`${baseName(this.#path)}.new`]: JSON.stringify(stored) });
+    writeAllDurably(dirname(this.#path), { [`${basename(this.#path)}.new`]: JSON.stringify(stored) });
     if (changeId) syncPath(dirname(this.#path));
   }
 

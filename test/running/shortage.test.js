@@ -1,7 +1,7 @@
 /** Real limits on descriptors, threads and addresses, at each size from none to enough. The app lives, and is told the truth. */
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { SAMPLES } from "../support/archives.js";
 import { leftovers } from "../support/faults.js";
@@ -119,7 +119,7 @@ describe.runIf(process.platform === "linux")("on Linux", () => {
 
 test("a runner that cannot load says what it lacks, and shows no path", async () => {
   const runnerPath = join(scratch(), "fluentbox-runner.cjs");
-  fs.copyFileSync(new URL("fluentbox-runner.cjs", LIBRARY), runnerPath);
+  fs.cpSync(new URL(".", LIBRARY), dirname(runnerPath), { recursive: true });
   const { message } = failed(await newHost({ runnerPath }).run("1"));
   expect(message).toMatch(/could not load @jitl\/quickjs-wasmfile-release-sync\. .*docs\/deploying/);
   expect(message).not.toMatch(/tmp|tried again/);

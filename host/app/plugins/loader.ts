@@ -2,6 +2,7 @@ import { realpath } from "node:fs/promises";
 import { FluentboxError, invalidArgument, invalidPolicy, quote } from "../../common/errors";
 import type { Bundle, PluginProgram } from "../../common/messages";
 import { refuseUnconfinedPlatform } from "../../common/platform";
+import { asReal } from "../../common/real-paths";
 import type { CallOptions, Grant, Observers, Result, RunError } from "../../common/types";
 import { CALL_RULES, checkOptions, GRANT_RULES, RULES } from "../policy/options";
 import type { KeptGuests } from "../pool/kept-guests";
@@ -116,7 +117,7 @@ export class PluginLoader {
       main,
       config,
       hasStorage: permissions.storage,
-      directory: await realpath(directory),
+      directory: asReal(await realpath(directory)),
     };
     if (executor.isClosed) throw closedError("host");
     executor.pool.settings.roots?.allowCode(program.directory);

@@ -1,7 +1,8 @@
 import { allows, type Access } from "../../common/access";
 import { FluentboxError, quote } from "../../common/errors";
-import { isWithin, rebase } from "../../common/paths";
+import { isWithin } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
+import { toRealPath } from "../../common/real-paths";
 import { isRealDirectory, normalizeGuestPath } from "../policy/policy";
 import type { ResolvedGrant } from "../pool/submissions";
 import type { Manifest } from "./manifest";
@@ -15,8 +16,8 @@ function innermost<T extends { path: string }>(candidates: T[], path: string): T
 
 /** Part of a mount. Its source is not resolved again, so a link there leads nowhere, and its deny rules keep their root. */
 function narrowed(mount: ResolvedMount, path: string, access: Access): ResolvedMount {
-  const source = rebase(path, mount.path, mount.source);
-  return { ...mount, path, access, source, spelledSource: rebase(path, mount.path, mount.spelledSource) };
+  const source = toRealPath(path, mount);
+  return { ...mount, path, access, source, spelledSource: toRealPath(path, { ...mount, source: mount.spelledSource }) };
 }
 
 /** What a plugin asks for out of what the app offers, and no more. It throws if anything is missing. */

@@ -7,6 +7,7 @@ import { resolveLimits, type Limits } from "../../common/limits";
 import { isWithin, overlaps, pathFrom } from "../../common/paths";
 import { refuseUnconfinedPlatform } from "../../common/platform";
 import type { Mount, Policy, ResolvedMount, ResolvedPolicy } from "../../common/policy";
+import { asReal, type RealPath } from "../../common/real-paths";
 import { explainSchemaError } from "../../common/schema-errors";
 import { resolveLocale } from "./locale";
 
@@ -44,10 +45,10 @@ function readingsOf(rule: string, mountPath: string, sources: string[]): string[
 function resolveMount({ path, source, access = "read", deny = [] }: Mount, index: number): ResolvedMount {
   const field = `policy.mounts[${index}].source`;
   refuseUnconfinedPlatform(`policy.mounts[${index}]`);
-  const spelledSource = resolve(source);
-  let real: string;
+  const spelledSource = asReal(resolve(source));
+  let real: RealPath;
   try {
-    real = realpathSync.native(spelledSource);
+    real = asReal(realpathSync.native(spelledSource));
   } catch (error) {
     const cause = hasCode(error, "ENOENT")
       ? "does not exist"

@@ -10,8 +10,8 @@ import { dirname, resolve } from "node:path";
 import { attempt } from "../../common/attempt";
 import { invalidPolicy, quote } from "../../common/errors";
 import type { Reach } from "../../common/messages";
-import { isWithin } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
+import { isWithinReal, type RealPath } from "../../common/real-paths";
 import { realPath, type StateLocation } from "../../common/state-location";
 
 /** A runner could not make such a directory behind Landlock, nor sync those above it. */
@@ -27,7 +27,7 @@ function makeDurably(path: string): void {
 export class Roots {
   version = 0;
   /** The roots, with no links in them. */
-  real: string[];
+  real: RealPath[];
   readonly #given: string[];
   readonly #codeFolders = new Set<string>();
 
@@ -57,8 +57,8 @@ export class Roots {
     };
   }
 
-  #holds(path: string): boolean {
-    return this.real.some((root) => isWithin(path, root));
+  #holds(path: RealPath): boolean {
+    return this.real.some((root) => isWithinReal(path, root));
   }
 
   admit(mounts: readonly ResolvedMount[]): void {
@@ -75,7 +75,7 @@ export class Roots {
   }
 
   /** Lets runners read the real folder of a plugin or of a script's modules. */
-  allowCode(folder: string): void {
+  allowCode(folder: RealPath): void {
     if (this.#holds(folder) || this.#codeFolders.has(folder)) return;
     this.#codeFolders.add(folder);
     this.version++;

@@ -48,7 +48,11 @@ export const collectionOperations = [
   ...members(
     "Opaque",
     Batcher,
-    ({ method }) => ({ batch: method("nothing", { used: count }, (self, { used }) => self.next(used)) }),
+    ({ method }) => ({
+      batch: method("nothing", { used: count }, (self, { used }, services) =>
+        self.next(used, services.invalidateBatches),
+      ),
+    }),
     "internal",
   ),
 

@@ -1,6 +1,6 @@
 import type { Value } from "../../../guest-api/protocol";
 import { hasCode, quote } from "../../common/errors";
-import { createdMs, type Stat } from "../../disk/posix/system";
+import { createdMs, type Stat } from "../../disk/stat";
 import { resolve } from "../../disk/view/resolver";
 import { mimeTypeOf } from "../../engine/contents/documents";
 import { duplicates } from "../../engine/fs/duplicates";

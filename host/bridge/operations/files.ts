@@ -2,7 +2,7 @@ import { posix } from "node:path";
 import { FluentboxError, hasCode, quote } from "../../common/errors";
 import { extensionOf, parentPath, stemOf } from "../../common/paths";
 import { ioError } from "../../disk/os-errors";
-import { createdMs, type NodeKind, type Stat } from "../../disk/posix/system";
+import { createdMs, type NodeKind, type Stat } from "../../disk/stat";
 import { Content } from "../../disk/view/content";
 import { pathOf } from "../../disk/view/view";
 import { FileSize } from "../../engine/file-size";

@@ -2,7 +2,7 @@ import { posix } from "node:path";
 import { hasCode } from "../../common/errors";
 import { compose } from "../../common/names";
 import { isWithin } from "../../common/paths";
-import type { NodeKind } from "../../disk/posix/system";
+import type { NodeKind } from "../../disk/stat";
 import { resolve } from "../../disk/view/resolver";
 import { Entry, entryAt } from "../../engine/fs/entry";
 import { FilterGlobs } from "../../engine/fs/glob";

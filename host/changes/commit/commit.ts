@@ -1,7 +1,7 @@
 import { hasCode } from "../../common/errors";
 import { newChangeId } from "../../common/ids";
+import type { RealPath } from "../../common/real-paths";
 import type { Result } from "../../common/types";
-import { DirectoryHandle } from "../../disk/handles";
 import { moveDurably } from "../../state/files";
 import { isTopOfDisk } from "../../state/trees";
 import { noteDirectoryTimes } from "../journal/directory-times";
@@ -32,7 +32,7 @@ export interface Committed {
 function takeBack(access: StateAccess, journal: Journal, error: unknown, notBegun: number | undefined): unknown {
   try {
     // The commit may have failed for want of descriptors.
-    DirectoryHandle.closeAll();
+    access.state.volumes.closeAll();
     const isWhole = rollBack(access, journal, { isLive: true, notBegun });
     const inPart = `The commit was rolled back but for files that others changed during it. See kept/${journal.summary.changeId} in the state directory.`;
     return withOutcome(error, [isWhole ? "Nothing was changed." : inPart, ...journal.lostOnTheWayBack].join(" "));
@@ -45,7 +45,7 @@ function takeBack(access: StateAccess, journal: Journal, error: unknown, notBegu
 export function commit(
   access: StateAccess,
   staged: Staged,
-  slots: string,
+  slots: RealPath,
   { receipt, diff, onVerified, ...names }: Commit,
 ): Committed {
   const { state } = access;
@@ -55,7 +55,7 @@ export function commit(
     if (earlier) return { earlier, warnings: [] };
     let journal: Journal;
     try {
-      const tree = new Tree(mounts, state.privateDirectories, new DirectoryHandle(slots));
+      const tree = new Tree(mounts, state.volumes, state.open(slots));
       const body = verify(tree, staged, () => lock.renew());
       const time = new Date();
       const changeId = newChangeId(time);

@@ -2,14 +2,14 @@
 import { quote } from "../../common/errors";
 import { fold } from "../../common/names";
 import { joinPath } from "../../common/paths";
+import { joinReal } from "../../common/real-paths";
 import { sha256Of } from "../../disk/bytes";
-import { statAt, type DiskPlace } from "../../disk/handles";
 import { isSameEntry } from "../../disk/identity";
-import { kindOf } from "../../disk/posix/system";
-import { forgetWriters } from "../../disk/posix/writers";
 import { isTaken } from "../../disk/renaming";
+import { kindOf } from "../../disk/stat";
 import type { Node } from "../../disk/view/overlay";
 import { pathOf, type Place } from "../../disk/view/view";
+import { statAt, type DiskPlace, type Volumes } from "../../disk/volume";
 import type { Journal } from "../journal/journal";
 import type { StateAccess } from "../journal/recovery";
 import { conflict } from "../steps/failures";
@@ -25,9 +25,9 @@ class Rehearsal {
 
   constructor(
     private readonly journal: Journal,
-    privateDirectories: readonly string[],
+    volumes: Volumes,
   ) {
-    this.#tree = new Tree(journal.summary.mounts, privateDirectories, journal.tree.slots);
+    this.#tree = new Tree(journal.summary.mounts, volumes, journal.tree.slots);
   }
 
   #isFree(place: Place): boolean {
@@ -52,7 +52,7 @@ class Rehearsal {
     if (!node?.holder) return node !== undefined;
     const place = this.#tree.place(path);
     const stats = view.statsOf(place, node);
-    if (node.holder === this.#tree.slots || this.#restored.has(joinPath(node.holder.hostPath, node.name))) return true;
+    if (node.holder === this.#tree.slots || this.#restored.has(joinReal(node.holder.realPath, node.name))) return true;
     const { directory } = this.journal.ledger.about(index);
     if (!stats || !directory || kindOf(stats) !== "dir") return this.journal.ledger.knows(stats, is);
     const folder = this.#tree.folder(path);
@@ -72,7 +72,7 @@ class Rehearsal {
     const slot = from ? undefined : statAt(tree.onDisk(step.from));
     const node = from ? tree.view.lookUp(from) : slot && { kind: kindOf(slot), ...tree.onDisk(step.from) };
     if (!node || (from && !this.#isAsLeft(pathOf(from), node, step.is, index))) return subjectOf(step);
-    if (!to && node.kind === "file" && !this.#restored.has(joinPath(node.holder!.hostPath, node.name))) {
+    if (!to && node.kind === "file" && !this.#restored.has(joinReal(node.holder!.realPath, node.name))) {
       const { sha256 } = step.is;
       if (sha256 && node.holder !== tree.slots && sha256Of(node as DiskPlace, this.journal.keepAlive) !== sha256)
         return subjectOf(step);
@@ -91,7 +91,7 @@ class Rehearsal {
     if (stats.nlink > 1 || appendedSoFar(this.journal, onDisk, this.#tree.onDisk(step.from), step) === undefined)
       return step.path;
     refuseIfOpen({ onDisk, stats }, step.path);
-    this.#restored.add(joinPath(onDisk.holder.hostPath, onDisk.name));
+    this.#restored.add(joinReal(onDisk.holder.realPath, onDisk.name));
     return undefined;
   }
 
@@ -120,9 +120,9 @@ class Rehearsal {
 }
 
 export function refuseIfEdited({ state }: StateAccess, journal: Journal): void {
-  const rehearsal = new Rehearsal(journal, state.privateDirectories);
+  const rehearsal = new Rehearsal(journal, state.volumes);
   const { steps } = journal.body;
-  forgetWriters();
+  state.volumes.forgetWriters();
   for (let index = steps.length - 1; index >= 0; index--) {
     journal.keepAlive();
     const path = rehearsal.obstacleTo(inverse(steps[index]), index);

@@ -1,4 +1,3 @@
-import { DirectoryHandle } from "../../disk/handles";
 import { Damaged } from "../../state/files";
 import { findChange } from "../history/history";
 import { changedByOthers, restoreDirectories } from "../journal/directory-times";
@@ -10,7 +9,7 @@ import { refuseIfEdited } from "./rehearsal";
 
 /** After an undo has failed part of the way. If this fails too, the next run finishes the undo instead. */
 function redo(journal: Journal): void {
-  DirectoryHandle.closeAll();
+  journal.tree.view.volumes.closeAll();
   journal.run("forward", throwing, (steps) => steps.filter((step) => examine(journal, step) === "undone"));
   journal.saveLedger();
   journal.shelve("history");
@@ -27,7 +26,7 @@ export function undo(access: StateAccess, changeId: string, tenant?: string): vo
     const journal = new Journal(state, lock, directory, summary, body);
     refuseIfEdited(access, journal);
     const theirs = changedByOthers(journal);
-    DirectoryHandle.closeAll();
+    access.state.volumes.closeAll();
     access.announce({ kind: "undo", changeId, roots });
     journal.begin("undo");
     try {

@@ -1,16 +1,16 @@
 /** Holds what was staged against the disk as it is now, with the lock held and before anything is changed. */
 import { parentPath } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
+import type { RealPath } from "../../common/real-paths";
 import { realPath } from "../../common/state-location";
 import type { Change } from "../../common/types";
 import { haveSameBytes } from "../../disk/bytes";
-import { statAt } from "../../disk/handles";
 import { mayInventInodes } from "../../disk/identity";
 import { ioError, isAbsence, unlessRefused } from "../../disk/os-errors";
-import { kindOf, type Stat } from "../../disk/posix/system";
-import { forgetWriters, hasWriter } from "../../disk/posix/writers";
+import { kindOf, type Stat } from "../../disk/stat";
 import { isAsObserved, type Observation } from "../../disk/view/observations";
 import type { View } from "../../disk/view/view";
+import { statAt } from "../../disk/volume";
 import { inBatches } from "../journal/batching";
 import type { Body } from "../journal/journal";
 import { changedSince } from "../steps/failures";
@@ -29,7 +29,7 @@ export interface Expectation {
 export interface Staged {
   readonly mounts: ResolvedMount[];
   /** The sources of the mounts that are changed. */
-  readonly roots: string[];
+  readonly roots: RealPath[];
   readonly steps: Step[];
   readonly expectations: Expectation[];
   /** The directories whose entries change, by the guest paths that they had before the run. */
@@ -73,7 +73,10 @@ function holds(
     return now !== undefined;
   // A log that another program is writing never stands still. It may have grown, and nothing else.
   if (!appending || now.ino !== seen.ino || now.mode !== seen.mode || now.size < appending.at) return false;
-  return hasWriter(onDisk) && haveSameBytes(onDisk, tree.onDisk(appending.slot), keepAlive, appending.at);
+  return (
+    onDisk.holder.volume.hasWriter(onDisk) &&
+    haveSameBytes(onDisk, tree.onDisk(appending.slot), keepAlive, appending.at)
+  );
 }
 
 /** Leaves out the making of a directory that another run has just made, unless the plan does more with it than fill it. */
@@ -103,7 +106,7 @@ export function verify(tree: Tree, staged: Staged, keepAlive: () => void): Body 
       throw isAbsence(error) ? changedSince(path) : ioError(error, "look at", path);
     }
   };
-  forgetWriters();
+  tree.view.volumes.forgetWriters();
   for (const [path, mark] of Object.entries(staged.rootMarks ?? {}))
     if (!looking(path, () => hasRoot(tree, path, mark))) throw changedSince(path);
   for (const expectation of staged.expectations) {

@@ -1,4 +1,5 @@
 /** A run's files and its plugin's storage, committed together: at its end, or when its plan is applied. */
+import type { RealPath } from "../../common/real-paths";
 import { removeDurably } from "../../state/files";
 import type { Storage } from "../../state/storage";
 import { receiptPath } from "../journal/receipts";
@@ -11,7 +12,7 @@ import type { Staged } from "./verify";
 export interface StagedFiles {
   staged: Staged;
   /** The directory of its slots, which a commit takes over. */
-  slots: string;
+  slots: RealPath;
 }
 
 /** Storage alone needs no journal: one rename commits it. `commitId` is how that is recognised after a crash. */

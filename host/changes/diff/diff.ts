@@ -1,14 +1,13 @@
 /** The diff of a list of steps, before or after their commit. It reads through a `Tree`, so only what the run could. */
-import fs from "node:fs";
 import { FluentboxError } from "../../common/errors";
 import { MiB } from "../../common/limits";
 import { encodeName } from "../../common/names";
 import { joinPath, parentPath } from "../../common/paths";
 import { withFile } from "../../disk/bytes";
-import { statAt, type DiskPlace } from "../../disk/handles";
 import { isSystemError } from "../../disk/os-errors";
-import { kindOf } from "../../disk/posix/system";
+import { FILE_MODE, kindOf } from "../../disk/stat";
 import { pathOf } from "../../disk/view/view";
+import { statAt, type DiskPlace, type OpenFile } from "../../disk/volume";
 import type { Step } from "../steps/step";
 import type { Tree } from "../steps/tree";
 import { effectsOf, type Effect, type Lister } from "./effects";
@@ -55,7 +54,7 @@ function mayShowTarget(tree: Tree, path: string, target: string): boolean {
 function versionAt(tree: Tree, path: string, find: () => ReturnType<Sides["old"]>, mode?: number): Version {
   const onDisk = unlessUnreachable(find);
   const stats = onDisk && unlessUnreachable(() => statAt(onDisk));
-  if (!stats) return { path, mode: fs.constants.S_IFREG, bytes: "it has been changed since" };
+  if (!stats) return { path, mode: FILE_MODE, bytes: "it has been changed since" };
   if (kindOf(stats) === "link") {
     const target = unlessUnreachable(() => onDisk.holder.readLink(onDisk.name));
     const isShown = target !== undefined && unlessUnreachable(() => mayShowTarget(tree, path, target));
@@ -66,11 +65,11 @@ function versionAt(tree: Tree, path: string, find: () => ReturnType<Sides["old"]
     };
   }
   const length = onDisk.length ?? stats.size;
-  const read = (fd: number): Buffer => {
+  const read = (opened: OpenFile): Buffer => {
     const bytes = Buffer.allocUnsafe(length);
     let done = 0;
     for (let more = 1; more > 0 && done < length; done += more)
-      more = fs.readSync(fd, bytes, done, length - done, done);
+      more = opened.read(bytes.subarray(done), length - done, done);
     return bytes.subarray(0, done);
   };
   const bytes =
@@ -97,7 +96,7 @@ function listerOf({ tree, committedAt }: Sides, notes: string[]): Lister {
 
 function* piecesOf(steps: Step[], sides: Sides): Generator<string> {
   const notes: string[] = [];
-  const newFileMode = fs.constants.S_IFREG | (0o666 & ~process.umask());
+  const newFileMode = FILE_MODE | (0o666 & ~process.umask());
   for (const effect of effectsOf(steps, listerOf(sides, notes))) {
     const { from, to, written } = effect;
     if (from !== undefined && to !== undefined && !written) {

@@ -2,7 +2,7 @@
 import { isUtf8 } from "node:buffer";
 import { escapeLine } from "../../common/escape";
 import { encodeName } from "../../common/names";
-import { kindOf } from "../../disk/posix/system";
+import { kindOf } from "../../disk/stat";
 import { likeliestEncoding } from "../../engine/text/detection";
 import {
   decoderFor,

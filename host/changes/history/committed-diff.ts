@@ -1,10 +1,10 @@
 /** The diff of a change in the history: the one that was made for it, or else one from what is left of its two sides. */
 import { join } from "node:path";
 import { addTo } from "../../common/groups";
-import type { StateLocation } from "../../common/state-location";
 import { sha256Of } from "../../disk/bytes";
-import { DirectoryHandle, statAt, type DiskPlace } from "../../disk/handles";
-import { kindOf } from "../../disk/posix/system";
+import { kindOf } from "../../disk/stat";
+import { statAt, type DiskPlace } from "../../disk/volume";
+import type { StateDirectory } from "../../state/directory";
 import { Damaged, namesIn, readIfPresent } from "../../state/files";
 import { diffOf, MOST_FILE_BYTES, unlessUnreachable, type Sides } from "../diff/diff";
 import type { Effect } from "../diff/effects";
@@ -15,11 +15,11 @@ import { Tree } from "../steps/tree";
 import { changeIds, findChange } from "./history";
 
 /** What a later change has replaced or deleted is in its slots. They are listed by size, once they are needed. */
-function laterSlots(state: StateLocation, changeId: string): Map<number, DiskPlace[]> {
+function laterSlots(state: StateDirectory, changeId: string): Map<number, DiskPlace[]> {
   const bySize = new Map<number, DiskPlace[]>();
   for (const later of changeIds(state, "history").filter((id) => id > changeId)) {
-    const holder = new DirectoryHandle(join(state.directory, "history", later));
-    for (const name of namesIn(holder.hostPath).filter((it) => /^\d+$/.test(it))) {
+    const holder = state.open(state.pathOf("history", later));
+    for (const name of namesIn(holder.realPath).filter((it) => /^\d+$/.test(it))) {
       const size = unlessUnreachable(() => holder.stat(name))?.size ?? -1;
       addTo(bySize, size, { holder, name });
     }
@@ -40,7 +40,7 @@ export function committedDiff(
   requireReach(access, summary.roots, `The change ${changeId}`);
   const body = readBody(directory, summary);
   if (!body) throw new Damaged(`The journal of the change ${changeId}`);
-  const tree = new Tree(summary.mounts, state.privateDirectories, new DirectoryHandle(directory));
+  const tree = new Tree(summary.mounts, state.volumes, state.open(directory));
   let later: Map<number, DiskPlace[]> | undefined;
 
   function now({ to, written }: Effect): DiskPlace | undefined {

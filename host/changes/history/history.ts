@@ -3,27 +3,28 @@ import { join } from "node:path";
 import { FluentboxError, quote } from "../../common/errors";
 import { CHANGE_ID } from "../../common/ids";
 import type { Listing } from "../../common/messages";
-import type { StateLocation } from "../../common/state-location";
+import type { RealPath } from "../../common/real-paths";
 import type { Change, HistoryEntry } from "../../common/types";
+import type { StateDirectory } from "../../state/directory";
 import { namesIn, readIfPresent } from "../../state/files";
 import { readSummary, type Summary } from "../journal/journal";
 import { pageOf } from "./pages";
 
 /** Newest first. */
-export const changeIds = ({ directory }: StateLocation, shelf: "history" | "undone"): string[] =>
-  namesIn(join(directory, shelf))
+export const changeIds = (state: StateDirectory, shelf: "history" | "undone"): string[] =>
+  namesIn(state.pathOf(shelf))
     .filter((name) => CHANGE_ID.test(name))
     .sort()
     .reverse();
 
 /** Another tenant's is no more there than one that never was. */
 export function findChange(
-  state: StateLocation,
+  state: StateDirectory,
   changeId: string,
   tenant: string | undefined,
   purpose: "undo" | "show",
-): { directory: string; summary: Summary } {
-  const directory = join(state.directory, "history", changeId);
+): { directory: RealPath; summary: Summary } {
+  const directory = state.pathOf("history", changeId);
   const summary = CHANGE_ID.test(changeId) ? readSummary(directory, changeId) : undefined;
   if (summary && summary.tenant === (tenant ?? summary.tenant)) return { directory, summary };
   throw new FluentboxError(
@@ -42,9 +43,9 @@ function changesIn(directory: string): Change[] {
   }
 }
 
-export function history(state: StateLocation, listing: Listing): Iterable<HistoryEntry> {
+export function history(state: StateDirectory, listing: Listing): Iterable<HistoryEntry> {
   return pageOf(changeIds(state, "history"), listing, (changeId) => {
-    const directory = join(state.directory, "history", changeId);
+    const directory = state.pathOf("history", changeId);
     const summary = readSummary(directory, changeId);
     if (!summary || summary.tenant !== (listing.tenant ?? summary.tenant)) return undefined;
     const { time, tenant, filename } = summary;

@@ -4,10 +4,9 @@
  * the disks hold at least one whole copy of everything. Each step first checks that it acts on what it was planned for.
  */
 import { hasCode } from "../../common/errors";
-import type { DirectoryHandle, DiskPlace } from "../../disk/handles";
 import type { Imitation, Metadata } from "../../disk/metadata";
-import { forgetWriters } from "../../disk/posix/writers";
 import { syncDirectory, SyncGroup } from "../../disk/sync";
+import type { Directory, DiskPlace } from "../../disk/volume";
 import { changeDirectory } from "../steps/directory";
 import { beginMove, beginReplace, changeLength } from "../steps/file-steps";
 import type { Ledger } from "../steps/ledger";
@@ -65,7 +64,7 @@ export class Batch {
   readonly files = new SyncGroup();
   /** The copies that are not in place yet, by file and device, so that hard links stay that. */
   readonly copies = new Map<string, { part: DiskPlace; path: string; imitation: Imitation; namesLeft: number }>();
-  readonly #touched = new Set<DirectoryHandle>();
+  readonly #touched = new Set<Directory>();
   #pending: [Numbered, LaterStages][] = [];
 
   constructor(
@@ -130,7 +129,7 @@ export class Batch {
     for (const stage of ["secure", "publish", "release"] as const) {
       if (!pending.some(([, later]) => later[stage])) continue;
       this.#syncDirectories();
-      forgetWriters();
+      this.context.tree.view.volumes.forgetWriters();
       pending = pending.filter(([numbered, later]) => this.#tryStep(numbered, () => later[stage]?.()));
     }
   }

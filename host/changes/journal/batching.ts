@@ -3,8 +3,9 @@
  * batch no name is used twice: then the disk alone tells which of them did.
  */
 import { fold } from "../../common/names";
-import { isWithin, parentPath, rebase } from "../../common/paths";
+import { isWithin, parentPath } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
+import { toRealPath } from "../../common/real-paths";
 import { pathsOf, subjectOf, type Step } from "../steps/step";
 
 /** Each number is that of a batch, or -1. */
@@ -28,7 +29,7 @@ function scheduler(mounts: readonly ResolvedMount[]): (step: Step, least: number
   const wayTo = (path: string): Name[] => {
     const mount = innermostFirst.find((it) => isWithin(path, it.path));
     let at = top;
-    return fold(mount ? rebase(path, mount.path, mount.source) : path)
+    return fold(mount ? toRealPath(path, mount) : path)
       .split("/")
       .map((name) => {
         const children = (at.children ??= new Map());

@@ -1,9 +1,9 @@
 /** Directories' times are put back by a rollback or an undo, where that can be done. Nothing depends on them. */
-import fs from "node:fs";
-import { system } from "../../disk/handles";
 import { setMode, setTimes } from "../../disk/metadata";
 import { unlessRefused } from "../../disk/os-errors";
 import { SyncGroup } from "../../disk/sync";
+import type { OpenFile } from "../../disk/volume";
+import { modifiedAt } from "../../state/files";
 import { timesOf } from "../steps/step";
 import type { Journal } from "./journal";
 
@@ -19,7 +19,7 @@ export function noteDirectoryTimes(journal: Journal): void {
 /** The directories that others have changed since the commit. Their times are theirs to keep. */
 export function changedByOthers(journal: Journal): Set<string> {
   const left = new Map(journal.ledger.about().times);
-  const committedAt = fs.statSync(journal.pathOf("progress"), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  const committedAt = modifiedAt(journal.pathOf("progress")) ?? 0;
   const isLater = (path: string): boolean => (timeOf(journal, path) ?? 0) > (left.get(path) ?? committedAt) + 0.005;
   return new Set(journal.body.directories.map(({ path }) => path).filter(isLater));
 }
@@ -30,10 +30,10 @@ export function restoreDirectories({ body, tree, remade }: Journal, except: Read
   const synced = new SyncGroup();
   for (const directory of body.directories) {
     const { path, mode } = directory;
-    const restore = (fd: number): void => {
-      const { dev, ino } = system().statOpen(fd);
-      if (removed.has(path) || remade.has(`${dev}:${ino}`)) setMode(fd, mode);
-      if (!except.has(path)) setTimes(fd, timesOf(directory));
+    const restore = (opened: OpenFile): void => {
+      const { dev, ino } = opened.stat();
+      if (removed.has(path) || remade.has(`${dev}:${ino}`)) setMode(opened, mode);
+      if (!except.has(path)) setTimes(opened, timesOf(directory));
     };
     unlessRefused(() => tree.folder(path).disk && synced.add(tree.folder(path).disk!.open("."), restore));
   }

@@ -1,9 +1,8 @@
 /** Finding out what became of the work of a runner that died, once the trees that it was changing are whole again. */
-import fs from "node:fs";
 import { join } from "node:path";
 import { FluentboxError } from "../../common/errors";
 import type { Intent, Standing } from "../../common/messages";
-import { syncPath } from "../../state/files";
+import { exists, syncPath } from "../../state/files";
 import { Storage } from "../../state/storage";
 import { recover, type StateAccess } from "./recovery";
 
@@ -11,8 +10,8 @@ export function inquire(access: StateAccess, intent: Intent): Standing {
   const { state } = access;
   /** The runner may have died between a rename and its sync, so a folder is synced before it is believed. */
   function isIn(folder: string, name = ""): boolean {
-    const path = join(state.directory, folder);
-    return fs.existsSync(path) && (syncPath(path), fs.existsSync(join(path, name)));
+    const path = state.pathOf(folder);
+    return exists(path) && (syncPath(path), exists(join(path, name)));
   }
   const doneIf = (isDone: boolean): Standing => (isDone ? "done" : "not done");
 

@@ -2,16 +2,23 @@
  * A change on disk: one directory with its summary, its steps, its progress and its slots. It is in `pending/` while
  * the tree may be half changed, and in `history/` once it is whole. `docs/rules.md` gives the format.
  */
-import fs from "node:fs";
 import { dirname, join } from "node:path";
 import { quote } from "../../common/errors";
 import type { ResolvedMount } from "../../common/policy";
-import type { StateLocation } from "../../common/state-location";
-import { DirectoryHandle, type DiskPlace } from "../../disk/handles";
+import type { RealPath } from "../../common/real-paths";
 import type { Metadata } from "../../disk/metadata";
 import { isSystemError } from "../../disk/os-errors";
-import { syncOpen } from "../../disk/sync";
-import { makePrivateDirectory, parseStored, readIfPresent, syncPath, writeAllDurably } from "../../state/files";
+import { closing, type DiskPlace } from "../../disk/volume";
+import type { StateDirectory } from "../../state/directory";
+import {
+  makePrivateDirectory,
+  moveUnsynced,
+  overwriteDurably,
+  parseStored,
+  readIfPresent,
+  syncPath,
+  writeAllDurably,
+} from "../../state/files";
 import type { Lock } from "../../state/lock";
 import { Ledger } from "../steps/ledger";
 import { Losses } from "../steps/losses";
@@ -33,7 +40,7 @@ export interface Summary {
   filename: string;
   mounts: ResolvedMount[];
   /** The sources of the mounts that are changed. */
-  roots: string[];
+  roots: RealPath[];
   /** Those of them that are the top of a disk. Without the disk, an empty directory is still there. */
   diskRoots?: string[];
   /** The directory that each mount's source was, by its guest path. Earlier releases did not record it. */
@@ -83,13 +90,13 @@ export class Journal implements StepContext {
   batch = 0;
 
   constructor(
-    private readonly state: StateLocation,
+    private readonly state: StateDirectory,
     private readonly lock: Lock,
-    private directory: string,
+    private directory: RealPath,
     readonly summary: Summary,
     readonly body: Body,
   ) {
-    this.tree = new Tree(summary.mounts, state.privateDirectories, new DirectoryHandle(directory));
+    this.tree = new Tree(summary.mounts, state.volumes, state.open(directory));
     this.ledger = new Ledger(readIfPresent(this.pathOf("ledger")));
   }
 
@@ -103,9 +110,10 @@ export class Journal implements StepContext {
     };
     writeAllDurably(this.directory, files);
     // Other slots are synced as they become files. These are what tells an append from someone else's edit.
-    for (const step of this.body.steps) if (step.op === "append") this.tree.slots.use(String(step.from), syncOpen);
+    for (const step of this.body.steps)
+      if (step.op === "append") closing(this.tree.slots.open(String(step.from)), (slot) => slot.sync());
     // They are made now, so that an undo needs no room.
-    for (const shelf of ["history", "undone"]) makePrivateDirectory(join(this.state.directory, shelf));
+    for (const shelf of ["history", "undone"]) makePrivateDirectory(this.state.pathOf(shelf));
   }
 
   readProgress(): void {
@@ -141,13 +149,10 @@ export class Journal implements StepContext {
   /** The line has one length, so it is replaced in one write and never needs more room. */
   #record(): void {
     const applied = this.body.batches[this.batch - Number(this.isForward)] ?? 0;
-    const fd = fs.openSync(this.pathOf("progress"), fs.constants.O_WRONLY | fs.constants.O_CREAT, 0o600);
-    try {
-      fs.writeSync(fd, `${this.phase} ${this.isForward ? "forward" : "back"} ${applied}`.padEnd(32), 0);
-      syncOpen(fd);
-    } finally {
-      fs.closeSync(fd);
-    }
+    overwriteDurably(
+      this.pathOf("progress"),
+      `${this.phase} ${this.isForward ? "forward" : "back"} ${applied}`.padEnd(32),
+    );
   }
 
   /** From here until it leaves `pending/`, a crash is followed by a rollback. */
@@ -160,12 +165,11 @@ export class Journal implements StepContext {
   }
 
   shelve(shelf: Shelf): void {
-    const [from, to] = [this.directory, join(this.state.directory, shelf, this.summary.changeId)];
+    const [from, to] = [this.directory, this.state.pathOf(shelf, this.summary.changeId)];
     if (from === to) return;
-    makePrivateDirectory(dirname(to));
-    fs.renameSync(from, to);
+    moveUnsynced(from, to);
     this.directory = to;
-    this.tree.slots = new DirectoryHandle(to);
+    this.tree.slots = this.state.open(to);
     for (const path of [to, from]) syncPath(dirname(path));
   }
 

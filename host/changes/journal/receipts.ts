@@ -1,18 +1,17 @@
 /** What a run with an idempotency key answered, kept so that a repeat of it commits nothing. */
-import { join } from "node:path";
-import type { StateLocation } from "../../common/state-location";
 import { parseTagged, stringifyTagged } from "../../common/tagged-json";
 import type { Result } from "../../common/types";
+import type { StateDirectory } from "../../state/directory";
 import { FORMAT_VERSION, moveDurably, parseStored, readIfPresent, writeAllDurably } from "../../state/files";
 
 export const RECEIPT_LIFE_MS = 86_400_000;
 
-export const receiptPath = (state: StateLocation, name: string): string => join(state.directory, "receipts", name);
+export const receiptPath = (state: StateDirectory, name: string): string => state.pathOf("receipts", name);
 
 export const receiptText = (result: Result): string => stringifyTagged({ formatVersion: FORMAT_VERSION, result });
 
 /** It can be believed only while no commit is pending in the run's trees. */
-export function readReceipt(state: StateLocation, name: string): Result | undefined {
+export function readReceipt(state: StateDirectory, name: string): Result | undefined {
   const text = readIfPresent(receiptPath(state, name));
   return text === undefined
     ? undefined
@@ -20,7 +19,7 @@ export function readReceipt(state: StateLocation, name: string): Result | undefi
 }
 
 /** For what has no journal to carry its receipt. */
-export function writeReceipt(state: StateLocation, name: string, result: Result): void {
-  writeAllDurably(join(state.directory, "receipts"), { [`${name}.new`]: receiptText(result) });
+export function writeReceipt(state: StateDirectory, name: string, result: Result): void {
+  writeAllDurably(state.pathOf("receipts"), { [`${name}.new`]: receiptText(result) });
   moveDurably(receiptPath(state, `${name}.new`), receiptPath(state, name));
 }

@@ -1,20 +1,19 @@
 /** Taking back what a commit or an undo had done when it failed, its process died, or the power was lost. */
-import fs from "node:fs";
 import { join } from "node:path";
 import { attempt } from "../../common/attempt";
 import { FluentboxError, hasCode, invalidPolicy, quote } from "../../common/errors";
 import { CHANGE_ID } from "../../common/ids";
 import type { Intent } from "../../common/messages";
 import { isWithin } from "../../common/paths";
-import type { StateLocation } from "../../common/state-location";
+import { isWithinReal, type RealPath } from "../../common/real-paths";
 import type { Retention } from "../../common/types";
-import { DirectoryHandle, statAt } from "../../disk/handles";
-import { kindOf } from "../../disk/posix/system";
-import { Damaged, moveDurably, namesIn, removeDurably } from "../../state/files";
+import { kindOf } from "../../disk/stat";
+import { closing, statAt } from "../../disk/volume";
+import type { StateDirectory } from "../../state/directory";
+import { Damaged, exists, moveDurably, namesIn, removeDurably } from "../../state/files";
 import { Lock } from "../../state/lock";
 import { isTopOfDisk, treesOverlap } from "../../state/trees";
 import { markRoots } from "../commit/verify";
-import { discard } from "../retention/retention";
 import { examine } from "../steps/examine";
 import { stepError } from "../steps/failures";
 import { pathsOf, type Step } from "../steps/step";
@@ -25,9 +24,9 @@ import { receiptPath } from "./receipts";
 
 /** The state directory, and ways to tell the app what is done there. */
 export interface StateAccess {
-  readonly state: StateLocation;
+  readonly state: StateDirectory;
   /** The host's `roots`, if it has any. Other hosts with this state directory may have other trees. */
-  readonly roots: readonly string[] | undefined;
+  readonly roots: readonly RealPath[] | undefined;
   readonly retention: Retention;
   warn(text: string): void;
   announce(intent: Intent): void;
@@ -74,19 +73,19 @@ export function rollBack(
   if (receipt && journal.phase === "commit") removeDurably(receiptPath(access.state, receipt));
   if (conflicts > 0 || journal.setAside.length > 0) return (keepAside(access, journal, conflicts), false);
   // Only what the script wrote is left. But since a crash, that may have become the last copy of something.
-  if (isLive) discard(access.state, "pending", changeId);
+  if (isLive) access.state.discard("pending", changeId);
   else journal.shelve("undone");
   return true;
 }
 
-export const hasPending = (state: StateLocation): boolean => namesIn(join(state.directory, "pending")).length > 0;
+export const hasPending = (state: StateDirectory): boolean => namesIn(state.pathOf("pending")).length > 0;
 
 const touches = (summary: Summary, roots: readonly string[]): boolean => treesOverlap(summary.roots, roots);
 
 /** With no telling what it had done, all that can be done is to keep its slots and to say so. */
 function keepDamaged({ state, warn }: StateAccess, changeId: string): void {
   try {
-    moveDurably(join(state.directory, "pending", changeId), join(state.directory, "kept", changeId));
+    moveDurably(state.pathOf("pending", changeId), state.pathOf("kept", changeId));
   } catch (error) {
     if (hasCode(error, "ENOENT")) return;
     throw error;
@@ -97,7 +96,7 @@ function keepDamaged({ state, warn }: StateAccess, changeId: string): void {
 }
 
 function pendingSummaries(access: StateAccess, onTooNew: (error: unknown) => void): Summary[] {
-  const pending = join(access.state.directory, "pending");
+  const pending = access.state.pathOf("pending");
   return namesIn(pending).flatMap((changeId) => {
     try {
       const summary = CHANGE_ID.test(changeId) ? readSummary(join(pending, changeId), changeId) : undefined;
@@ -113,17 +112,17 @@ function pendingSummaries(access: StateAccess, onTooNew: (error: unknown) => voi
 /** A live journal that has just moved on also has no summary here, and may be back in a moment, for its undo. */
 function hasStayed(directory: string): boolean {
   try {
-    return fs.existsSync(directory) && !readSummary(directory, "");
+    return exists(directory) && !readSummary(directory, "");
   } catch {
     return true;
   }
 }
 
-const canReach = ({ roots }: StateAccess, trees: readonly string[]): boolean =>
-  roots === undefined || trees.every((tree) => roots.some((root) => isWithin(tree, root)));
+const canReach = ({ roots }: StateAccess, trees: readonly RealPath[]): boolean =>
+  roots === undefined || trees.every((tree) => roots.some((root) => isWithinReal(tree, root)));
 
 /** `what` is a plan or a change, at the start of a sentence. */
-export function requireReach(access: StateAccess, trees: readonly string[], what: string): void {
+export function requireReach(access: StateAccess, trees: readonly RealPath[], what: string): void {
   if (!canReach(access, trees))
     throw invalidPolicy(
       `${what} is about files outside this host's roots. Use a host whose roots hold them. Nothing was changed.`,
@@ -155,15 +154,15 @@ function isAboutAnotherTree({ summary, body, tree, ledger }: Journal): boolean {
 }
 
 function recoverOne(access: StateAccess, lock: Lock, summary: Summary): void {
-  const directory = join(access.state.directory, "pending", summary.changeId);
-  if (!fs.existsSync(directory)) return;
+  const directory = access.state.pathOf("pending", summary.changeId);
+  if (!exists(directory)) return;
   // A tree that is out of reach would look like files that someone has deleted, and the rollback would give up on them.
   if (!canReach(access, summary.roots))
     throw new FluentboxError(
       "IO_ERROR",
       `its files are outside this host's roots. Run "fluentbox history", or a host that has them.`,
     );
-  for (const root of summary.roots) fs.accessSync(root, fs.constants.X_OK);
+  for (const root of summary.roots) closing(access.state.volumes.open(root).root, (directory) => directory.stat("."));
   if (!(summary.diskRoots ?? []).every(isTopOfDisk)) throw new FluentboxError("IO_ERROR", "its disk is not mounted.");
   const body = readBody(directory, summary);
   if (!body) return keepDamaged(access, summary.changeId);
@@ -204,7 +203,7 @@ export function recover(access: StateAccess, roots: readonly string[], keepWaiti
       );
     } finally {
       lock.release();
-      DirectoryHandle.closeAll();
+      access.state.volumes.closeAll();
     }
   }
 }
@@ -224,7 +223,7 @@ export function withTrees<T>(access: StateAccess, roots: readonly string[], work
       )
         continue;
       // What was opened before the lock was held may have been moved since.
-      DirectoryHandle.closeAll();
+      access.state.volumes.closeAll();
       return work(lock);
     } finally {
       lock.release();

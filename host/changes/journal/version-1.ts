@@ -1,5 +1,5 @@
 /** Journals of format version 1 did not sync their progress. After a loss of power it may be behind, or empty. */
-import { statAt } from "../../disk/handles";
+import { statAt } from "../../disk/volume";
 import { matches, type Fingerprint } from "../steps/fingerprints";
 import { keptBy, type Location, type Step } from "../steps/step";
 import type { Tree } from "../steps/tree";

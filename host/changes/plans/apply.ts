@@ -1,5 +1,4 @@
 /** What can be done with a held plan: show it, commit it once, or give it up. */
-import fs from "node:fs";
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { FluentboxError, quote } from "../../common/errors";
@@ -7,11 +6,11 @@ import { emptyUsage } from "../../common/limits";
 import type { ResolvedMount } from "../../common/policy";
 import type { Applied } from "../../common/types";
 import { copyBytes, sha256Of, withFile } from "../../disk/bytes";
-import { DirectoryHandle, system, type DiskPlace } from "../../disk/handles";
 import { setTimes } from "../../disk/metadata";
-import { kindOf, type Stat } from "../../disk/posix/system";
 import { tryToLink } from "../../disk/renaming";
-import { Damaged, readIfPresent, syncPath } from "../../state/files";
+import { kindOf, type Stat } from "../../disk/stat";
+import type { Directory, DiskPlace } from "../../disk/volume";
+import { Damaged, exists, readIfPresent, syncPath, writeAllDurably } from "../../state/files";
 import { Lock } from "../../state/lock";
 import { Storage } from "../../state/storage";
 import type { Staged } from "../commit/verify";
@@ -19,7 +18,6 @@ import { commitAll, commitStorage } from "../commit/with-storage";
 import { committedDiff } from "../history/committed-diff";
 import { writeReceipt } from "../journal/receipts";
 import { recover, requireReach, type StateAccess } from "../journal/recovery";
-import { discard } from "../retention/retention";
 import { Slots } from "../staging/slots";
 import { conflict } from "../steps/failures";
 import { fingerprintOf } from "../steps/fingerprints";
@@ -34,18 +32,11 @@ import {
   type PlanSummary,
 } from "./store";
 
-const { O_WRONLY, O_CREAT, O_EXCL } = fs.constants;
 /** How long other machines wait for an apply that has fallen silent. */
 const LEASE_MS = 600_000;
 
 /** A commit uses its slots up, even if it fails. It gets copies, so that the plan outlasts a full disk or a crash. */
-function copySlots(
-  from: DirectoryHandle,
-  to: DirectoryHandle,
-  { steps }: Staged,
-  planId: string,
-  keepAlive: () => void,
-): void {
+function copySlots(from: Directory, to: Directory, { steps }: Staged, planId: string, keepAlive: () => void): void {
   const copies = new Map<Stat["ino"], DiskPlace>();
   for (const step of steps) {
     if (!("from" in step) || typeof step.from !== "number") continue;
@@ -54,16 +45,16 @@ function copySlots(
     const isWhole = stats?.size === step.is.size && (!step.is.sha256 || sha256Of(source, keepAlive) === step.is.sha256);
     if (!isWhole) throw new Damaged(`The plan ${planId}`);
     if (kindOf(stats) === "link") {
-      system().makeLink(to, name, from.readLink(name));
-      system().setLinkTimes(to, name, stats);
+      to.makeLink(name, from.readLink(name));
+      to.setLinkTimes(name, stats);
     } else if (!copies.has(stats.ino) || !tryToLink(copies.get(stats.ino)!, copy)) {
-      const fd = to.open(name, O_WRONLY | O_CREAT | O_EXCL, 0o600);
+      const opened = to.open(name, "create", 0o600);
       try {
-        withFile(source, (original) => copyBytes(original, stats, fd, keepAlive));
+        withFile(source, (original) => copyBytes(original, stats, opened, keepAlive));
         // What a script wrote is new when it arrives, which tools that go by times must see. A copy keeps its time.
-        if ("made" in step && (step.made?.isCopy || step.made?.keepsTime)) setTimes(fd, stats);
+        if ("made" in step && (step.made?.isCopy || step.made?.keepsTime)) setTimes(opened, stats);
       } finally {
-        fs.closeSync(fd);
+        opened.close();
       }
       copies.set(stats.ino, copy);
     }
@@ -104,7 +95,7 @@ function commitPlan(
 ): Applied {
   const { state } = access;
   const directory = planPath(state, planId);
-  const [slots, storage] = [new Slots(state.directory), held && new Storage(state, held.plugin, tenant, LEASE_MS)];
+  const [slots, storage] = [new Slots(state), held && new Storage(state, held.plugin, tenant, LEASE_MS)];
   try {
     // An earlier apply may have died between committing the storage and writing its receipt.
     const isStored = !staged && storage!.hasCommitted(planId);
@@ -122,10 +113,10 @@ function commitPlan(
       writeReceipt(state, receipt.name, receipt.result);
       return { changes };
     }
-    copySlots(new DirectoryHandle(directory), slots.directory, staged, planId, () => lock.renew());
-    const wasRolledBack = fs.existsSync(join(directory, "begun"));
-    const onVerified = (): void => (fs.writeFileSync(join(directory, "begun"), ""), syncPath(directory));
-    const files = { staged: { ...staged, wasRolledBack }, slots: slots.directory.hostPath };
+    copySlots(state.open(directory), slots.directory, staged, planId, () => lock.renew());
+    const wasRolledBack = exists(join(directory, "begun"));
+    const onVerified = (): void => (writeAllDurably(directory, { begun: "" }), syncPath(directory));
+    const files = { staged: { ...staged, wasRolledBack }, slots: slots.directory.realPath };
     const diff = readIfPresent(join(directory, "diff"));
     const { changeId, warnings } = commitAll(access, files, storage, { tenant, filename, receipt, diff, onVerified });
     for (const warning of warnings) access.warn(`${warning} (applying ${planId})`);
@@ -158,7 +149,7 @@ export function applyPlan(
     },
   );
   try {
-    discard(access.state, "plans", planId);
+    access.state.discard("plans", planId);
   } catch {
     // Its receipt says that it has been applied, and pruning removes it.
   }
@@ -174,7 +165,7 @@ export function discardPlan(access: StateAccess, planId: string, tenant: string 
   };
   withPlan(access, planId, tenant, tooLate, () => {
     access.announce({ kind: "discard", planId });
-    discard(access.state, "plans", planId);
+    access.state.discard("plans", planId);
   });
 }
 

@@ -1,7 +1,8 @@
 /** Storing what a run has staged, in place of committing it. */
+import type { RealPath } from "../../common/real-paths";
 import type { Result } from "../../common/types";
-import { DirectoryHandle } from "../../disk/handles";
 import { SyncGroup } from "../../disk/sync";
+import type { Directory } from "../../disk/volume";
 import { FORMAT_VERSION, moveDurably, syncPath, writeAllDurably } from "../../state/files";
 import { Lock } from "../../state/lock";
 import type { Storage } from "../../state/storage";
@@ -16,8 +17,8 @@ import { planPath, type PlanBody, type PlanSummary } from "./store";
 const DAY_MS = 86_400_000;
 const LATEST_TIME = 8.64e15;
 
-function syncSlots(directory: string): void {
-  const [holder, synced] = [new DirectoryHandle(directory), new SyncGroup()];
+function syncSlots(holder: Directory): void {
+  const synced = new SyncGroup();
   try {
     for (const { name, kind } of holder.list()) if (kind === "file") synced.add(holder.open(name), () => {});
     synced.sync();
@@ -30,7 +31,7 @@ type Names = Commit & { planId: string };
 
 function store(
   { state, retention }: StateAccess,
-  directory: string,
+  directory: RealPath,
   body: PlanBody,
   { planId, tenant, filename, diff = "" }: Names,
 ): void {
@@ -38,7 +39,7 @@ function store(
   const now = Date.now();
   const [time, expires] = [now, Math.min(now + planAgeMs, LATEST_TIME)].map((at) => new Date(at).toISOString());
   const summary: PlanSummary = { formatVersion: FORMAT_VERSION, planId, time, expires, tenant, filename };
-  syncSlots(directory);
+  syncSlots(state.open(directory));
   writeAllDurably(directory, {
     "plan.json": JSON.stringify(summary),
     "body.json": JSON.stringify({ formatVersion: FORMAT_VERSION, ...body }),
@@ -62,7 +63,7 @@ export function hold(
   try {
     const earlier = receipt && readReceipt(state, receipt.name);
     if (earlier) return earlier;
-    const directory = files?.slots ?? new Slots(state.directory).directory.hostPath;
+    const directory = files?.slots ?? new Slots(state).directory.realPath;
     access.announce({ kind: "hold", planId: names.planId });
     store(access, directory, { staged: files?.staged, storage: storage?.toHeld() }, names);
     if (receipt) writeReceipt(state, receipt.name, receipt.result);

@@ -1,12 +1,12 @@
 /** Held plans on disk, each a directory in `plans/`. `docs/plans.md` gives the format. */
-import fs from "node:fs";
 import { join } from "node:path";
 import { FluentboxError, quote } from "../../common/errors";
 import { PLAN_ID } from "../../common/ids";
 import type { Listing } from "../../common/messages";
-import type { StateLocation } from "../../common/state-location";
+import type { RealPath } from "../../common/real-paths";
 import type { Applied, HeldPlan, Result, Retention } from "../../common/types";
-import { namesIn, parseStored, readIfPresent } from "../../state/files";
+import type { StateDirectory } from "../../state/directory";
+import { exists, namesIn, parseStored, readIfPresent } from "../../state/files";
 import { digest, type HeldStorage } from "../../state/storage";
 import type { Staged } from "../commit/verify";
 import { pageOf, unlessUnreadable } from "../history/pages";
@@ -27,11 +27,11 @@ export interface PlanBody {
   storage?: HeldStorage;
 }
 
-export const planPath = (state: StateLocation, planId: string): string => join(state.directory, "plans", planId);
+export const planPath = (state: StateDirectory, planId: string): RealPath => state.pathOf("plans", planId);
 
 /** Newest first. */
-export const planIds = (state: StateLocation): string[] =>
-  namesIn(join(state.directory, "plans"))
+export const planIds = (state: StateDirectory): string[] =>
+  namesIn(state.pathOf("plans"))
     .filter((name) => PLAN_ID.test(name))
     .sort()
     .reverse();
@@ -43,18 +43,18 @@ export const noSuchPlan = (planId: string): FluentboxError =>
   );
 
 /** Whether or not it has expired. */
-export function readPlanSummary(state: StateLocation, planId: string): PlanSummary | undefined {
+export function readPlanSummary(state: StateDirectory, planId: string): PlanSummary | undefined {
   const text = PLAN_ID.test(planId) ? readIfPresent(join(planPath(state, planId), "plan.json")) : undefined;
   return text === undefined ? undefined : parseStored<PlanSummary>(text, `The plan ${planId}`);
 }
 
-export function readPlanBody(state: StateLocation, planId: string): PlanBody | undefined {
+export function readPlanBody(state: StateDirectory, planId: string): PlanBody | undefined {
   const text = readIfPresent(join(planPath(state, planId), "body.json"));
   return text === undefined ? undefined : parseStored<PlanBody>(text, `The plan ${planId}`);
 }
 
 /** Another tenant's, or one that has expired, is no more there than one that never was. */
-export function findPlan(state: StateLocation, planId: string, tenant: string | undefined): PlanSummary | undefined {
+export function findPlan(state: StateDirectory, planId: string, tenant: string | undefined): PlanSummary | undefined {
   const summary = readPlanSummary(state, planId);
   return summary && summary.tenant === (tenant ?? summary.tenant) && Date.now() < Date.parse(summary.expires)
     ? summary
@@ -65,16 +65,16 @@ export function findPlan(state: StateLocation, planId: string, tenant: string | 
 export const receiptOfPlan = (planId: string): string => digest("", "plan", planId);
 
 /** What applying a plan answered. Its receipt, whose value is the tenant, is written while the commit is still pending. */
-export function appliedAs(state: StateLocation, planId: string, tenant?: string): Applied | undefined {
+export function appliedAs(state: StateDirectory, planId: string, tenant?: string): Applied | undefined {
   const read = (): Result | undefined => readReceipt(state, receiptOfPlan(planId));
   const result = read();
   if (!result?.ok || result.value !== (tenant ?? result.value)) return undefined;
   const { changeId, changes } = result;
   if (changeId === undefined) return { changes };
-  return fs.existsSync(join(state.directory, "pending", changeId)) || !read() ? undefined : { changeId, changes };
+  return exists(state.pathOf("pending", changeId)) || !read() ? undefined : { changeId, changes };
 }
 
-export function listPlans(state: StateLocation, listing: Listing): Iterable<HeldPlan> {
+export function listPlans(state: StateDirectory, listing: Listing): Iterable<HeldPlan> {
   return pageOf(planIds(state), listing, (planId) => {
     const summary = findPlan(state, planId, listing.tenant);
     const body = summary && readPlanBody(state, planId);
@@ -85,7 +85,7 @@ export function listPlans(state: StateLocation, listing: Listing): Iterable<Held
   });
 }
 
-export function stalePlansOf(state: StateLocation, ids: string[], retention: Retention): string[] {
+export function stalePlansOf(state: StateDirectory, ids: string[], retention: Retention): string[] {
   const { maxEntries = Infinity, maxAgeMs = Infinity, planAgeMs = maxAgeMs } = retention;
   const isStale = (planId: string, index: number): boolean => {
     const summary = findPlan(state, planId, undefined);

@@ -1,11 +1,9 @@
 /** `retention.perTenant`: what each tenant keeps in the state directory, and what of it is past the tenant's share. */
-import fs from "node:fs";
-import { join } from "node:path";
 import { hasCode } from "../../common/errors";
-import type { StateLocation } from "../../common/state-location";
 import { compareText } from "../../common/text-order";
 import type { Retention } from "../../common/types";
-import { namesIn } from "../../state/files";
+import type { StateDirectory } from "../../state/directory";
+import { bytesIn } from "../../state/files";
 import { changeIds } from "../history/history";
 import { readSummary } from "../journal/journal";
 import { planIds, readPlanSummary } from "../plans/store";
@@ -22,18 +20,16 @@ interface Holding {
 /** By path. A journal or a plan stays as it is while it is on one shelf, so each is measured once. */
 let known = new Map<string, Holding | undefined>();
 
-function measure(state: StateLocation, shelf: Shelf, id: string): Holding | undefined {
-  const directory = join(state.directory, shelf, id);
+function measure(state: StateDirectory, shelf: Shelf, id: string): Holding | undefined {
+  const directory = state.pathOf(shelf, id);
   try {
     const summary = shelf === "plans" ? readPlanSummary(state, id) : readSummary(directory, id);
-    const sizeOf = (name: string): number =>
-      512 * (fs.lstatSync(join(directory, name), { throwIfNoEntry: false })?.blocks ?? 0);
     return (
       summary && {
         shelf,
         id,
         tenant: summary.tenant,
-        bytes: namesIn(directory).reduce((total, name) => total + sizeOf(name), 0),
+        bytes: bytesIn(directory),
       }
     );
   } catch (error) {
@@ -45,7 +41,7 @@ function measure(state: StateLocation, shelf: Shelf, id: string): Holding | unde
 
 /** Each shelf has `maxEntries` to itself, and all share `maxBytes`. A tenant's latest change and plan are never too large. */
 export function pastTenantLimits(
-  state: StateLocation,
+  state: StateDirectory,
   { maxEntries = Infinity, maxBytes = Infinity }: NonNullable<Retention["perTenant"]>,
 ): Holding[] {
   const ids = { history: changeIds(state, "history"), undone: changeIds(state, "undone"), plans: planIds(state) };

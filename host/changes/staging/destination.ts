@@ -2,11 +2,11 @@
 import { FluentboxError, invalidArgument, quote } from "../../common/errors";
 import { encodeName, fold } from "../../common/names";
 import { extensionOf, joinPath, parentPath, stemOf } from "../../common/paths";
-import type { DiskPlace } from "../../disk/handles";
 import { identityOf } from "../../disk/identity";
 import type { Node } from "../../disk/view/overlay";
 import { folderAt, resolve, type Resolved } from "../../disk/view/resolver";
 import { pathOf, type Place, type View } from "../../disk/view/view";
+import type { DiskPlace } from "../../disk/volume";
 import { Entry, shownPath } from "../../engine/fs/entry";
 import { hashFile } from "../../engine/fs/hash";
 import { warnings } from "../../engine/warnings";

@@ -1,6 +1,6 @@
 /** `a.txt`, `a 2.txt`, `a 3.txt`… What is known of such a series, so that each arrival need not go through all of it. */
 import { joinPath } from "../../common/paths";
-import type { NodeKind } from "../../disk/posix/system";
+import type { NodeKind } from "../../disk/stat";
 import { pathOf, type Place } from "../../disk/view/view";
 import { heap } from "../../meters/heap";
 

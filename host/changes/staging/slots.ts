@@ -1,18 +1,14 @@
-import fs from "node:fs";
-import { dirname, join } from "node:path";
-import { readUnmetered, withFile, writeAt } from "../../disk/bytes";
-import { DirectoryHandle, system, type DiskPlace } from "../../disk/handles";
+import { readUnmetered, withFile } from "../../disk/bytes";
 import { setTimes } from "../../disk/metadata";
 import { ioError } from "../../disk/os-errors";
-import type { Stat, Times } from "../../disk/posix/system";
 import { renameOver, tryToLink, unlink } from "../../disk/renaming";
+import type { Stat, Times } from "../../disk/stat";
 import type { Content } from "../../disk/view/content";
 import type { Node } from "../../disk/view/overlay";
+import type { Directory, DiskPlace, OpenFile } from "../../disk/volume";
 import { meter } from "../../meters/meter";
-import { makePrivateDirectory } from "../../state/files";
-import { ownerName } from "../../state/owner";
-
-const { O_WRONLY, O_CREAT, O_TRUNC } = fs.constants;
+import type { StateDirectory } from "../../state/directory";
+import { removeTree } from "../../state/files";
 
 /** The start of a slot's contents, and then the rest. */
 export interface Contents {
@@ -22,26 +18,18 @@ export interface Contents {
   slot?: Node;
 }
 
-let serial = 0;
-
 const chargeWrite = (bytes: number): void => meter.charge("writeBytes", bytes);
 
 /** The numbered files of one run: what it has written, and later what its commit removes. Only this user can read one. */
 export class Slots {
-  #directory: DirectoryHandle | undefined;
+  #directory: Directory | undefined;
   #count = 0;
 
-  constructor(private readonly stateDirectory: string) {}
+  constructor(private readonly state: StateDirectory) {}
 
-  /** Made at first use. It is named after this process, so that it is swept away if the process dies. */
-  get directory(): DirectoryHandle {
-    if (!this.#directory) {
-      const path = join(this.stateDirectory, "staging", `${Date.now()}-${++serial}.${ownerName()}`);
-      makePrivateDirectory(dirname(path));
-      fs.mkdirSync(path, 0o700);
-      this.#directory = new DirectoryHandle(path);
-    }
-    return this.#directory;
+  /** It is made at first use. */
+  get directory(): Directory {
+    return (this.#directory ??= this.state.makeStaging());
   }
 
   next(): number {
@@ -53,7 +41,7 @@ export class Slots {
   }
 
   /** `path` is the guest path, for errors. */
-  #staging<T>(path: string, work: (holder: DirectoryHandle) => T): T {
+  #staging<T>(path: string, work: (holder: Directory) => T): T {
     try {
       return work(this.directory);
     } catch (error) {
@@ -67,39 +55,39 @@ export class Slots {
     if (slot) return { kind: "file", holder: slot.holder, name: (old ?? slot).name };
     const name = String(this.next());
     return this.#staging(path, (holder) => {
-      const fd = holder.open(name, O_WRONLY | O_CREAT | O_TRUNC, 0o600);
+      const opened = holder.open(name, "create", 0o600);
       try {
-        copyOf?.copyTo(fd, chargeWrite);
+        copyOf?.copyTo(opened, chargeWrite);
         chargeWrite(bytes?.length ?? 0);
-        if (bytes) writeAt(fd, bytes, copyOf ? system().statOpen(fd).size : 0);
-        else if (copyOf) setTimes(fd, copyOf.stats);
+        if (bytes) opened.write(bytes, copyOf ? opened.stat().size : 0);
+        else if (copyOf) setTimes(opened, copyOf.stats);
         if (old) renameOver({ holder, name }, { holder, name: old.name });
       } catch (error) {
         unlink({ holder, name });
         throw error;
       } finally {
-        fs.closeSync(fd);
+        opened.close();
       }
       return { kind: "file", holder, name: old?.name ?? name };
     });
   }
 
   append(path: string, { name }: Node, bytes: Uint8Array): void {
-    const append = (fd: number, { size }: Stat): void => {
+    const append = (opened: OpenFile, { size }: Stat): void => {
       chargeWrite(bytes.length);
       try {
-        writeAt(fd, bytes, size);
+        opened.write(bytes, size);
       } catch (error) {
-        fs.ftruncateSync(fd, size);
+        opened.truncate(size);
         throw error;
       }
     };
-    this.#staging(path, (holder) => withFile({ holder, name }, append, O_WRONLY));
+    this.#staging(path, (holder) => withFile({ holder, name }, append, "write"));
   }
 
   setTime(path: string, slot: Node, mtimeMs: number): void {
     const times = { atimeMs: mtimeMs, mtimeMs, mtimeNanos: (mtimeMs % 1000) * 1e6 };
-    this.#staging(path, () => withFile(slot as DiskPlace, (fd) => setTimes(fd, times)));
+    this.#staging(path, () => withFile(slot as DiskPlace, (opened) => setTimes(opened, times)));
   }
 
   /** For one that is not needed after all. */
@@ -127,14 +115,14 @@ export class Slots {
   link(path: string, target: string, times: Times): Node {
     const name = String(this.next());
     return this.#staging(path, (holder) => {
-      system().makeLink(holder, name, target);
-      system().setLinkTimes(holder, name, times);
+      holder.makeLink(name, target);
+      holder.setLinkTimes(name, times);
       return { kind: "link", holder, name };
     });
   }
 
   /** If a commit has taken the directory over, there is nothing left to remove. */
   discard(): void {
-    if (this.#directory) fs.rmSync(this.#directory.hostPath, { recursive: true, force: true });
+    if (this.#directory) removeTree(this.#directory.realPath);
   }
 }

@@ -1,20 +1,21 @@
-import fs from "node:fs";
-import { joinPath, rebase } from "../../common/paths";
+import { joinPath } from "../../common/paths";
+import { toGuestPath } from "../../common/real-paths";
 import type { Change } from "../../common/types";
 import { hasHoles, sha256Of } from "../../disk/bytes";
-import { DirectoryHandle, type DiskPlace } from "../../disk/handles";
 import { identityOf } from "../../disk/identity";
 import { metadataAt, type Metadata } from "../../disk/metadata";
 import { ioError, isAbsence, notFound } from "../../disk/os-errors";
-import { kindOf, type Stat } from "../../disk/posix/system";
+import { DIRECTORY_MODE, kindOf, type Stat } from "../../disk/stat";
 import type { ActiveMount } from "../../disk/view/mounts";
 import type { Observation } from "../../disk/view/observations";
 import type { Node } from "../../disk/view/overlay";
 import { pathOf, type Place, type View } from "../../disk/view/view";
+import type { Directory, DiskPlace } from "../../disk/volume";
 import type { Entry } from "../../engine/fs/entry";
 import type { TextFormat } from "../../engine/text/writer";
 import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
+import type { StateDirectory } from "../../state/directory";
 import type { Expectation, Staged } from "../commit/verify";
 import { canAppendInPlace } from "../steps/file-steps";
 import { fingerprintOf, type Fingerprint } from "../steps/fingerprints";
@@ -53,16 +54,16 @@ export class Staging {
   readonly #mounts = new Set<ActiveMount>();
   /** The real directories whose entries change, by the guest path that they had before the run. */
   readonly #directories = new Set<string>();
-  readonly #seenDirectories = new WeakSet<DirectoryHandle>();
+  readonly #seenDirectories = new WeakSet<Directory>();
   readonly #written = new Map<string, Written>();
   /** For each directory that the run has rebuilt, what it is to be like. */
   readonly #rebuilt = new Map<string, Metadata>();
 
   constructor(
     readonly view: View,
-    stateDirectory: string,
+    state: StateDirectory,
   ) {
-    this.slots = new Slots(stateDirectory);
+    this.slots = new Slots(state);
   }
 
   /** `count` is how many files and directories it makes or removes. It is charged before anything is staged. */
@@ -81,15 +82,15 @@ export class Staging {
   }
 
   /** The guest path that a real directory had before the run. */
-  #originalPath(disk: DirectoryHandle): string {
-    const mount = [...this.view.table.mounts.values()].find(({ root }) => root === disk.root)!;
-    return rebase(disk.hostPath, mount.spec.source, mount.path);
+  #originalPath(disk: Directory): string {
+    const mount = [...this.view.table.mounts.values()].find(({ volume }) => volume === disk.volume)!;
+    return toGuestPath(disk.realPath, mount.spec)!;
   }
 
   /** Makes the commit depend on `node` being as the script saw it, and gives its fingerprint. */
   expect(place: Place, node: Node): Fingerprint {
     if (this.slots.holds(node)) return this.written(node)!.is;
-    if (!node.holder) return { mode: fs.constants.S_IFDIR, size: 0, mtimeMs: 0, id: "" };
+    if (!node.holder) return { mode: DIRECTORY_MODE, size: 0, mtimeMs: 0, id: "" };
     const stats = this.view.statsOf(place, node);
     if (!stats) throw notFound("file", pathOf(place));
     const seen = this.view.overlay.observe(node.holder, node.name, stats);
@@ -128,7 +129,7 @@ export class Staging {
     this.steps.push(step);
   }
 
-  #note(mount: ActiveMount, disk: DirectoryHandle | undefined): void {
+  #note(mount: ActiveMount, disk: Directory | undefined): void {
     this.#mounts.add(mount);
     if (!disk || this.#seenDirectories.has(disk)) return;
     this.#seenDirectories.add(disk);
@@ -148,8 +149,7 @@ export class Staging {
     const path = pathOf(place);
     if (node.kind !== "dir") this.#record({ op: "move", from: path, to: this.slots.next(), is }, place);
     else this.#record({ op: "rmdir", path, keep: this.slots.next(), like: this.metadataOf(place, node) }, place);
-    if (node.kind === "dir" && node.holder)
-      this.#note(place.folder.mount!, new DirectoryHandle(node.name, node.holder));
+    if (node.kind === "dir" && node.holder) this.#note(place.folder.mount!, node.holder.child(node.name));
     if (node.kind === "file" && is.id) this.removed.add(is.id);
     this.series.forget(place, node.kind);
     this.arrivals.delete(path);

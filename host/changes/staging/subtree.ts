@@ -14,7 +14,7 @@ export interface Member {
 
 /** It may be mounted at some other guest path, with other rules. */
 function isAnotherMount({ view, mount, disk }: Folder): boolean {
-  return [...view.table.mounts.values()].some((other) => other !== mount && other.spec.source === disk?.hostPath);
+  return [...view.table.mounts.values()].some((other) => other !== mount && other.spec.source === disk?.realPath);
 }
 
 /**

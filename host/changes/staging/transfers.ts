@@ -2,7 +2,6 @@
 import { FluentboxError, hasCode, invalidArgument, quote } from "../../common/errors";
 import { fold } from "../../common/names";
 import { isWithin } from "../../common/paths";
-import type { DiskPlace } from "../../disk/handles";
 import { identityOf, isSameEntry } from "../../disk/identity";
 import type { Metadata } from "../../disk/metadata";
 import { ioError, notFound } from "../../disk/os-errors";
@@ -10,9 +9,9 @@ import { Content } from "../../disk/view/content";
 import type { Node } from "../../disk/view/overlay";
 import { resolve } from "../../disk/view/resolver";
 import { pathOf, type Folder, type Place } from "../../disk/view/view";
+import type { Directory, DiskPlace } from "../../disk/volume";
 import { Entry } from "../../engine/fs/entry";
 import { hashFile } from "../../engine/fs/hash";
-import { areOnOneMount } from "../../state/trees";
 import { conflict } from "../steps/failures";
 import type { Making } from "../steps/step";
 import {
@@ -95,20 +94,17 @@ function clear(staging: Staging, at: Destination): void {
   staging.arrivals.add(pathOf(at));
 }
 
-function deviceOf(folder: Folder): number {
+/** The folder's own directory, or the real one that it is to be made in. */
+const nearestOnDisk = (folder: Folder): Directory => folder.disk ?? nearestOnDisk(folder.parent!);
+
+/** Whether a directory can go from one folder to the other by one rename. */
+function canRename(from: Folder, to: Folder): boolean {
   try {
-    return folder.disk ? folder.disk.statSelf().dev : deviceOf(folder.parent!);
+    return nearestOnDisk(from).volume.mayRename(nearestOnDisk(from), nearestOnDisk(to));
   } catch (error) {
-    throw ioError(error, "look at", folder.path);
+    throw ioError(error, "look at", to.path);
   }
 }
-
-/** A directory is moved by one rename only within one of the system's mounts. */
-function canRename(from: Folder, to: Folder): boolean {
-  return deviceOf(from) === deviceOf(to) && areOnOneMount(realPathOf(from), realPathOf(to));
-}
-
-const realPathOf = (folder: Folder): string => folder.disk?.hostPath ?? realPathOf(folder.parent!);
 
 /** What each directory of a tree is like. It is asked before anything is staged, since it can fail. */
 function directoriesOf(staging: Staging, members: Member[]): Map<Member, Metadata | undefined> {

@@ -2,12 +2,12 @@
 import { createHash } from "node:crypto";
 import { quote } from "../../common/errors";
 import { sha256Of } from "../../disk/bytes";
-import type { DiskPlace } from "../../disk/handles";
 import { forNewContents } from "../../disk/metadata";
 import { notFound, Unreadable } from "../../disk/os-errors";
 import { Content } from "../../disk/view/content";
 import type { Node } from "../../disk/view/overlay";
 import type { Place } from "../../disk/view/view";
+import type { DiskPlace } from "../../disk/volume";
 import { Entry, entryAt } from "../../engine/fs/entry";
 import { rawText, replaceIn, withOldLineEnds, type Replacement } from "../../engine/text/edits";
 import { orEmpty } from "../../engine/text/reader";

@@ -1,21 +1,19 @@
 /** The steps that make, remove and seal directories. */
-import fs from "node:fs";
 import { constants } from "node:os";
 import { hasCode } from "../../common/errors";
-import { DirectoryHandle, statAt, system, type DiskPlace } from "../../disk/handles";
 import { identityOf } from "../../disk/identity";
 import { imitate, setMode, setTimes } from "../../disk/metadata";
 import { systemError } from "../../disk/os-errors";
 import { rename } from "../../disk/renaming";
+import { statAt, type DiskPlace, type OpenFile } from "../../disk/volume";
 import type { Batch } from "../journal/batch";
 import { checkAccess, checkRestorable } from "./losses";
 import { timesOf, type Mkdir, type Seal } from "./step";
 
-const { O_RDONLY, O_DIRECTORY } = fs.constants;
 const OWNER_BITS = 0o700;
 
-function withDirectory(batch: Batch, { holder, name }: DiskPlace, work: (fd: number) => void): void {
-  batch.files.add(holder.open(name, O_RDONLY | O_DIRECTORY), work);
+function withDirectory(batch: Batch, { holder, name }: DiskPlace, work: (opened: OpenFile) => void): void {
+  batch.files.add(holder.open(name, "directory"), work);
 }
 
 function make(batch: Batch, onDisk: DiskPlace, step: Mkdir): void {
@@ -25,12 +23,12 @@ function make(batch: Batch, onDisk: DiskPlace, step: Mkdir): void {
     rename(tree.onDisk(keep), onDisk, true);
     return batch.touch(tree.onDisk(keep));
   }
-  system().makeDirectory(onDisk.holder, onDisk.name, like || mode !== undefined ? OWNER_BITS : 0o777);
+  onDisk.holder.makeDirectory(onDisk.name, like || mode !== undefined ? OWNER_BITS : 0o777);
   // It stays writable until it is sealed, or until the end of an undo or a rollback.
-  if (mode !== undefined) withDirectory(batch, onDisk, (fd) => setMode(fd, mode | OWNER_BITS));
+  if (mode !== undefined) withDirectory(batch, onDisk, (opened) => setMode(opened, mode | OWNER_BITS));
   if (!like) return;
-  withDirectory(batch, onDisk, (fd) => {
-    const imitation = imitate(fd, { ...like, mode: like.mode | OWNER_BITS });
+  withDirectory(batch, onDisk, (opened) => {
+    const imitation = imitate(opened, { ...like, mode: like.mode | OWNER_BITS });
     if (isForward) checkAccess(path, imitation, step);
     losses.add(path, ...imitation.losses);
   });
@@ -40,7 +38,7 @@ function make(batch: Batch, onDisk: DiskPlace, step: Mkdir): void {
 /** Moved to a slot, it comes back as the very same directory, whoever owns it. */
 function tryToKeep(batch: Batch, onDisk: DiskPlace, slot: DiskPlace): boolean {
   const isEmpty = (at: DiskPlace): boolean => {
-    const directory = new DirectoryHandle(at.name, at.holder);
+    const directory = at.holder.child(at.name);
     try {
       return directory.list().length === 0;
     } finally {
@@ -64,16 +62,16 @@ function tryToKeep(batch: Batch, onDisk: DiskPlace, slot: DiskPlace): boolean {
 function remove(batch: Batch, onDisk: DiskPlace, { path, like, keep }: Mkdir): void {
   if (keep !== undefined && tryToKeep(batch, onDisk, batch.context.tree.onDisk(keep))) return;
   if (like && batch.context.isForward) checkRestorable(path, like, onDisk);
-  system().removeDirectory(onDisk.holder, onDisk.name);
+  onDisk.holder.removeDirectory(onDisk.name);
 }
 
 export function changeDirectory(batch: Batch, step: Mkdir | Seal): void {
   const { tree } = batch.context;
   const onDisk = tree.onDisk(step.path);
   if ("mtimeMs" in step) {
-    return withDirectory(batch, onDisk, (fd) => {
-      setMode(fd, step.op === "seal" ? step.mode : step.mode | OWNER_BITS);
-      if (step.op === "seal") setTimes(fd, timesOf(step));
+    return withDirectory(batch, onDisk, (opened) => {
+      setMode(opened, step.op === "seal" ? step.mode : step.mode | OWNER_BITS);
+      if (step.op === "seal") setTimes(opened, timesOf(step));
     });
   }
   (step.op === "mkdir" ? make : remove)(batch, onDisk, step);

@@ -4,12 +4,12 @@
  */
 import { hasCode } from "../../common/errors";
 import { haveSameBytes } from "../../disk/bytes";
-import { statAt, type DiskPlace } from "../../disk/handles";
 import { identityOf } from "../../disk/identity";
 import { isAbsence } from "../../disk/os-errors";
-import { kindOf } from "../../disk/posix/system";
 import { unlink } from "../../disk/renaming";
+import { kindOf } from "../../disk/stat";
 import { syncDirectory } from "../../disk/sync";
+import { statAt, type DiskPlace } from "../../disk/volume";
 import type { Numbered, StepContext } from "../journal/batch";
 import { appendedSoFar, isSpareOf } from "./file-steps";
 import { isSameDirectory, listingAt } from "./fingerprints";

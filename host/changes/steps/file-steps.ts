@@ -1,23 +1,19 @@
 /** The steps that move, replace and append to files. */
-import fs from "node:fs";
 import { constants } from "node:os";
 import { quote } from "../../common/errors";
 import { haveSameBytes, readUnmetered, withFile } from "../../disk/bytes";
-import { statAt, system, type DiskPlace } from "../../disk/handles";
 import { identityOf, isSameEntry } from "../../disk/identity";
 import { setTimes, vouchesForContents } from "../../disk/metadata";
 import { systemError, unlessRefused } from "../../disk/os-errors";
-import { kindOf, type Stat } from "../../disk/posix/system";
-import { hasWriter } from "../../disk/posix/writers";
 import { rename, renameOver, tryToLink, tryToRename, unlink } from "../../disk/renaming";
+import { kindOf, type Stat } from "../../disk/stat";
 import { blindMs } from "../../disk/view/observations";
+import { statAt, type DiskPlace, type OpenFile } from "../../disk/volume";
 import type { Batch, LaterStages, StepContext } from "../journal/batch";
 import { changedSince, conflict } from "./failures";
 import { directoryPrintOf, listingAt, type Fingerprint } from "./fingerprints";
 import { makePart, type Source } from "./parts";
 import { pathsOf, subjectOf, type Append, type Location, type Move, type Replace } from "./step";
-
-const { O_WRONLY, O_APPEND } = fs.constants;
 
 /** Nobody else can reach a slot, so whatever is in one is right, even if it has been written to through a descriptor. */
 function find({ tree, ledger }: StepContext, location: Location, is: Fingerprint, path: string): Source {
@@ -32,7 +28,7 @@ function find({ tree, ledger }: StepContext, location: Location, is: Fingerprint
 }
 
 export function refuseIfOpen({ onDisk, stats }: Pick<Source, "onDisk" | "stats">, path: string): void {
-  if (kindOf(stats) !== "file" || !hasWriter(onDisk)) return;
+  if (kindOf(stats) !== "file" || !onDisk.holder.volume.hasWriter(onDisk)) return;
   throw conflict(
     `${quote(path)} is open for writing in another program, which would lose what it writes next. Try again when that has closed it.`,
   );
@@ -159,26 +155,26 @@ export function changeLength(batch: Batch, step: Append): void {
   const { context } = batch;
   const [file, slot] = [context.tree.onDisk(step.path), context.tree.onDisk(step.from)];
   if (step.op === "truncate" && appendedSoFar(context, file, slot, step) === undefined) throw changedSince(step.path);
-  batch.files.add(file.holder.open(file.name, O_WRONLY | O_APPEND), (fd) => {
-    const stats = system().statOpen(fd);
+  batch.files.add(file.holder.open(file.name, "append"), (opened) => {
+    const stats = opened.stat();
     // With a second name, it could be a file outside the grant.
     if (kindOf(stats) !== "file" || stats.nlink > 1) throw changedSince(step.path);
     if (step.op === "append") {
       const hasGrown = stats.size >= step.at && identityOf(file, stats) === step.was.id;
       if (!hasGrown && !context.ledger.knows(stats, step.was)) throw changedSince(step.path);
-      readUnmetered(slot, (chunk) => (context.keepAlive(), fs.writeFileSync(fd, chunk)), step.at);
+      readUnmetered(slot, (chunk) => (context.keepAlive(), opened.write(chunk)), step.at);
     } else {
       if (stats.size > step.is.size) throw changedSince(step.path);
-      fs.ftruncateSync(fd, step.at);
-      if (!setTimes(fd, step.times)) context.losses.add(step.path, "exact time");
+      opened.truncate(step.at);
+      if (!setTimes(opened, step.times)) context.losses.add(step.path, "exact time");
     }
-    context.ledger.learn(step.op === "append" ? step.is : step.was, system().statOpen(fd));
+    context.ledger.learn(step.op === "append" ? step.is : step.was, opened.stat());
   });
 }
 
 /** Set-user-id never goes with a script's contents, and a file is never written through a hard link.
  * It is opened as it would be to take the append off again, which an append-only file refuses. */
 export function canAppendInPlace(file: DiskPlace, { nlink, mode }: Stat): boolean {
-  const isPlain = (fd: number): boolean => !vouchesForContents(system().attributes(fd));
-  return nlink === 1 && (mode & 0o6000) === 0 && unlessRefused(() => withFile(file, isPlain, O_WRONLY)) === true;
+  const isPlain = (opened: OpenFile): boolean => !vouchesForContents(opened.attributes());
+  return nlink === 1 && (mode & 0o6000) === 0 && unlessRefused(() => withFile(file, isPlain, "write")) === true;
 }

@@ -1,7 +1,7 @@
 /** Knowing a file again after it has been moved, perhaps to another disk, and perhaps a month and a reboot later. */
 import { hasCode } from "../../common/errors";
-import { DirectoryHandle, type DiskPlace } from "../../disk/handles";
-import { kindOf, type Stat } from "../../disk/posix/system";
+import { kindOf, type Stat } from "../../disk/stat";
+import type { DiskPlace } from "../../disk/volume";
 
 export interface Fingerprint extends Pick<Stat, "mode" | "size" | "mtimeMs"> {
   /** Names the file within one change: its identity when it was planned for. Format version 1 has none. */
@@ -52,7 +52,7 @@ export interface Listing {
 
 const SAMPLED = 8;
 
-export const listingAt = ({ holder, name }: DiskPlace, own = new DirectoryHandle(name, holder)): Listing => ({
+export const listingAt = ({ holder, name }: DiskPlace, own = holder.child(name)): Listing => ({
   names() {
     try {
       return own.list().map((entry) => entry.name);

@@ -1,9 +1,8 @@
 /** What a commit learns only as it goes: what the disks have really stored. It is the journal's file `ledger`. */
-import fs from "node:fs";
 import { addTo } from "../../common/groups";
 import type { Metadata } from "../../disk/metadata";
-import type { Stat } from "../../disk/posix/system";
-import { syncOpen } from "../../disk/sync";
+import type { Stat } from "../../disk/stat";
+import { appendDurably } from "../../state/files";
 import { fingerprintOf, matches, type DirectoryPrint, type Fingerprint } from "./fingerprints";
 
 interface Note {
@@ -66,13 +65,7 @@ export class Ledger {
 
   save(path: string): void {
     if (this.#unsaved.length === 0) return;
-    const fd = fs.openSync(path, "a", 0o600);
-    try {
-      fs.writeFileSync(fd, this.#unsaved.map((note) => `\n${JSON.stringify(note)}`).join(""));
-      syncOpen(fd);
-    } finally {
-      fs.closeSync(fd);
-    }
+    appendDurably(path, this.#unsaved.map((note) => `\n${JSON.stringify(note)}`).join(""));
     this.#unsaved = [];
   }
 }

@@ -1,7 +1,7 @@
 /** What a change could not keep. One warning for each kind, however many files it is true of. */
 import { FluentboxError, quote } from "../../common/errors";
-import type { DiskPlace } from "../../disk/handles";
 import { canRemake, type Imitation, type Loss, type Metadata } from "../../disk/metadata";
+import type { DiskPlace } from "../../disk/volume";
 import type { Making } from "./step";
 
 type Kind = Loss | "hard links" | "holes";

@@ -1,7 +1,5 @@
 /** Making a file beside its destination, with all that it is to have there. */
-import fs from "node:fs";
 import { copyBytes, hasHoles, withFile } from "../../disk/bytes";
-import { system, type DiskPlace } from "../../disk/handles";
 import {
   imitate,
   imitateLink,
@@ -11,14 +9,13 @@ import {
   type Imitation,
   type Metadata,
 } from "../../disk/metadata";
-import { kindOf, type Stat } from "../../disk/posix/system";
 import { tryToLink, unlink } from "../../disk/renaming";
+import { kindOf, type Stat } from "../../disk/stat";
+import type { DiskPlace } from "../../disk/volume";
 import type { Batch, Numbered, StepContext } from "../journal/batch";
 import type { Fingerprint } from "./fingerprints";
 import { checkAccess, checkRestorable } from "./losses";
 import type { Making } from "./step";
-
-const { O_WRONLY, O_CREAT, O_EXCL } = fs.constants;
 
 export interface Source {
   readonly onDisk: DiskPlace;
@@ -50,16 +47,16 @@ function metadataFor({ context }: Batch, { onDisk, stats, made }: Source, { inde
 
 function fill(batch: Batch, source: Source, { onDisk }: Part, like: Metadata | undefined): Imitation {
   if (kindOf(source.stats) === "link") {
-    system().makeLink(onDisk.holder, onDisk.name, source.onDisk.holder.readLink(source.onDisk.name));
+    onDisk.holder.makeLink(onDisk.name, source.onDisk.holder.readLink(source.onDisk.name));
     return imitateLink(onDisk, like ?? metadataOf(source.stats));
   }
   // A slot on the same device can become the file. But only a file that is made in a directory gets what that gives.
   if (source.made && like && tryToLink(source.onDisk, onDisk))
-    return batch.files.add(onDisk.holder.open(onDisk.name), (fd) => imitate(fd, like));
-  return batch.files.add(onDisk.holder.open(onDisk.name, O_WRONLY | O_CREAT | O_EXCL, like ? 0o600 : 0o666), (fd) => {
-    withFile(source.onDisk, (from, stats) => copyBytes(from, stats, fd, batch.context.keepAlive));
-    if (source.made?.keepsTime) setTimes(fd, source.stats);
-    return like ? imitate(fd, like) : { stats: system().statOpen(fd), losses: [], changesAccess: false };
+    return batch.files.add(onDisk.holder.open(onDisk.name), (opened) => imitate(opened, like));
+  return batch.files.add(onDisk.holder.open(onDisk.name, "create", like ? 0o600 : 0o666), (opened) => {
+    withFile(source.onDisk, (from, stats) => copyBytes(from, stats, opened, batch.context.keepAlive));
+    if (source.made?.keepsTime) setTimes(opened, source.stats);
+    return like ? imitate(opened, like) : { stats: opened.stat(), losses: [], changesAccess: false };
   });
 }
 

@@ -1,6 +1,6 @@
 /** What a commit is made of. Every step has an exact inverse, and none destroys anything. */
 import type { Metadata } from "../../disk/metadata";
-import type { Times } from "../../disk/posix/system";
+import type { Times } from "../../disk/stat";
 import type { Fingerprint } from "./fingerprints";
 
 /** A guest path, or the number of a slot in the change's own directory, where new and removed files are kept. */

@@ -1,7 +1,7 @@
 import { baseName, parentPath } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
-import type { DirectoryHandle, DiskPlace } from "../../disk/handles";
 import { View, type Folder, type Place } from "../../disk/view/view";
+import type { Directory, DiskPlace, Volumes } from "../../disk/volume";
 import { changedSince } from "./failures";
 import type { Location } from "./step";
 
@@ -12,10 +12,10 @@ export class Tree {
 
   constructor(
     mounts: readonly ResolvedMount[],
-    privateDirectories: readonly string[],
-    public slots: DirectoryHandle,
+    volumes: Volumes,
+    public slots: Directory,
   ) {
-    this.view = new View(mounts, privateDirectories);
+    this.view = new View(mounts, volumes);
   }
 
   folder(path: string): Folder {

@@ -2,10 +2,11 @@
 import fs from "node:fs";
 import { constants } from "node:os";
 import { hasCode } from "../../common/errors";
-import { decodeName } from "../../common/names";
+import { decodeName, encodeName } from "../../common/names";
 import { systemError } from "../os-errors";
+import { kindOf, wholeSeconds, type Listed, type Stat, type Times } from "../stat";
 import type { Libc, Timespecs } from "./libc";
-import { kindOf, wholeSeconds, type Directory, type Listed, type Stat, type System, type Times } from "./system";
+import type { OpenDirectory, System } from "./system";
 
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;
 const O_PATH = 0o10000000;
@@ -49,10 +50,13 @@ function toTimespecs(times: Times): Timespecs {
   return [accessed, nanos, wholeSeconds(times), times.mtimeNanos];
 }
 
+const nextEntry = (entries: Buffer, at: number): number =>
+  at + entries[at + DIRENT.length] + 256 * entries[at + DIRENT.length + 1];
+
 /** The offsets of the names, but for `.` and `..`, in the order of their bytes. */
 function sortedNames(entries: Buffer, size: number): number[] {
   const names: number[] = [];
-  for (let at = 0; at < size; at += entries[at + DIRENT.length] + 256 * entries[at + DIRENT.length + 1]) {
+  for (let at = 0; at < size; at = nextEntry(entries, at)) {
     const name = at + DIRENT.name;
     const dots = entries[name] !== DOT ? 0 : entries[name + 1] !== DOT ? 1 : 2;
     if (entries[name + dots] !== 0) names.push(name);
@@ -64,7 +68,7 @@ function sortedNames(entries: Buffer, size: number): number[] {
 }
 
 export function linuxSystem(libc: Libc): System {
-  function stat({ fd }: Directory, name: string): Stat | undefined {
+  function stat({ fd }: OpenDirectory, name: string): Stat | undefined {
     const words = name === "" ? undefined : libc.statx(fd, name);
     return words && toStat(words);
   }
@@ -79,13 +83,28 @@ export function linuxSystem(libc: Libc): System {
     }
   }
 
-  function list(directory: Directory): Listed[] {
+  function readEntries(directory: OpenDirectory): [entries: Buffer, size: number] {
     try {
       libc.lseek(directory.fd, 0, 0);
     } catch (error) {
       throw hasCode(error, "EBADF") ? systemError(constants.errno.EACCES) : error;
     }
-    const [entries, size] = libc.getdents(directory.fd);
+    return libc.getdents(directory.fd);
+  }
+
+  /** No string is made for any other name, so this is quick even in a very large directory. */
+  function lists(directory: OpenDirectory, name: string): boolean {
+    const [[entries, size], wanted] = [readEntries(directory), Buffer.from(encodeName(`${name}\0`))];
+    for (let at = 0; at < size; at = nextEntry(entries, at)) {
+      let same = 0;
+      while (same < wanted.length && entries[at + DIRENT.name + same] === wanted[same]) same++;
+      if (same === wanted.length) return true;
+    }
+    return false;
+  }
+
+  function list(directory: OpenDirectory): Listed[] {
+    const [entries, size] = readEntries(directory);
     // One string serves for all the names that are ASCII.
     const text = entries.toString("latin1", 0, size);
     const listed: Listed[] = [];
@@ -142,6 +161,7 @@ export function linuxSystem(libc: Libc): System {
     stat,
     statOpen: (fd) => toStat(libc.statx(fd, "")!),
     list,
+    lists,
     readLink: ({ fd }, name) => decodeName(libc.readlinkat(fd, name)),
     makeLink: ({ fd }, name, target) => libc.symlinkat(target, fd, name),
     makeDirectory: ({ fd }, name, mode) => libc.mkdirat(fd, name, mode),

@@ -5,9 +5,10 @@
 import fs, { type Dirent, type Stats } from "node:fs";
 import { constants } from "node:os";
 import { decodeName, encodeName } from "../../common/names";
-import { joinPath } from "../../common/paths";
+import { joinReal } from "../../common/real-paths";
 import { systemError } from "../os-errors";
-import { kindOf, type Directory, type NodeKind, type Stat, type System } from "./system";
+import { kindOf, type NodeKind, type Stat } from "../stat";
+import type { OpenDirectory, System } from "./system";
 
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;
 const O_PATH = 0o10000000;
@@ -47,30 +48,35 @@ function tryToEnter(path: string): boolean {
 export function portableSystem(): System {
   const hasProc = process.platform === "linux" && fs.existsSync("/proc/self/fd");
   /** The working directory. `null` if entering one failed halfway, so that it could be anywhere. */
-  let current: Directory | null | undefined;
+  let current: OpenDirectory | null | undefined;
 
-  function enter(directory: Directory): void {
+  function enter(directory: OpenDirectory): void {
     if (current === directory) return;
     current = null;
     if (!hasProc) {
       const wanted = fs.fstatSync(directory.fd, { bigint: true });
-      process.chdir(directory.hostPath);
+      process.chdir(directory.realPath);
       const entered = fs.statSync(".", { bigint: true });
       if (entered.dev !== wanted.dev || entered.ino !== wanted.ino) throw gone();
-    } else if (!tryToEnter(directory.hostPath)) process.chdir(`/proc/self/fd/${directory.fd}`);
+    } else if (!tryToEnter(directory.realPath)) process.chdir(`/proc/self/fd/${directory.fd}`);
     current = directory;
   }
 
   /** A path that is valid until another directory is used. */
-  function at(directory: Directory, name: string): string | Buffer {
+  function at(directory: OpenDirectory, name: string): string | Buffer {
     enter(directory);
     return encodeName(name);
   }
 
-  function pair(from: Directory, name: string, to: Directory, toName: string): [string | Buffer, string | Buffer] {
+  function pair(
+    from: OpenDirectory,
+    name: string,
+    to: OpenDirectory,
+    toName: string,
+  ): [string | Buffer, string | Buffer] {
     // Without /proc the second directory is checked, then named by path: a swap in between is not caught.
     if (!hasProc) enter(to);
-    const second = from === to ? toName : joinPath(hasProc ? `/proc/self/fd/${to.fd}` : to.hostPath, toName);
+    const second = from === to ? toName : hasProc ? `/proc/self/fd/${to.fd}/${toName}` : joinReal(to.realPath, toName);
     return [at(from, name), encodeName(second)];
   }
 
@@ -102,6 +108,10 @@ export function portableSystem(): System {
         const stats = fs.lstatSync(bytes, { throwIfNoEntry: false });
         return stats ? [{ name: decodeName(bytes), kind: kindOf(stats) }] : [];
       });
+    },
+    lists(directory, name) {
+      const wanted = Buffer.from(encodeName(name)).toString("latin1");
+      return fs.readdirSync(at(directory, "."), "latin1").includes(wanted);
     },
     readLink: (directory, name) => decodeName(fs.readlinkSync(at(directory, name), "buffer")),
     makeLink: (directory, name, target) => fs.symlinkSync(encodeName(target), at(directory, name)),

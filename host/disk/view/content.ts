@@ -1,11 +1,11 @@
-import fs from "node:fs";
 import { FluentboxError, quote } from "../../common/errors";
+import type { GuestPath } from "../../common/paths";
 import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
 import { copyBytes } from "../bytes";
-import { closeQuietly, system, type DirectoryHandle } from "../handles";
-import { ioError, isAbsence, notFound } from "../os-errors";
-import { kindOf, type Stat } from "../posix/system";
+import { ioError, isAbsence, notFound, unlessRefused } from "../os-errors";
+import { kindOf, type Stat } from "../stat";
+import type { Directory, OpenFile } from "../volume";
 import type { Place } from "./view";
 
 export const CHUNK_BYTES = 1 << 18;
@@ -13,7 +13,7 @@ export const CHUNK_BYTES = 1 << 18;
 const scratch = Buffer.allocUnsafeSlow(CHUNK_BYTES);
 
 /** At most one file is open. Another reader closes it, and it is opened again if it is needed again. */
-let open: { content: Content; fd: number } | undefined;
+let open: { content: Content; opened: OpenFile } | undefined;
 
 /** The bytes of a regular file, up to the size that it had when it was opened. A script reads in no other way. */
 export class Content {
@@ -21,11 +21,11 @@ export class Content {
   readonly stats: Stat;
   /** Where the next chunk starts. */
   position = 0;
-  readonly #holder: DirectoryHandle;
+  readonly #holder: Directory;
   readonly #name: string;
 
   /** `path` is the name that the script knows it by. */
-  constructor(file: { readonly place: Place; readonly path: string }) {
+  constructor(file: { readonly place: Place; readonly path: GuestPath }) {
     const { place } = file;
     const { folder } = place;
     const { view } = folder;
@@ -42,7 +42,8 @@ export class Content {
   }
 
   static closeAll(): void {
-    if (open) closeQuietly(open.fd);
+    // A file that was only read is closed even if its disk has gone.
+    if (open) unlessRefused(() => open!.opened.close());
     open = undefined;
   }
 
@@ -50,8 +51,8 @@ export class Content {
     Content.closeAll();
     let stats: Stat;
     try {
-      open = { content: this, fd: this.#holder.open(this.#name) };
-      stats = system().statOpen(open.fd);
+      open = { content: this, opened: this.#holder.open(this.#name) };
+      stats = open.opened.stat();
     } catch (error) {
       throw isAbsence(error) ? notFound("file", this.path) : ioError(error, "read", this.path);
     }
@@ -75,10 +76,8 @@ export class Content {
     }
     let size: number;
     try {
-      size = fs.readSync(
-        open!.fd,
+      size = open!.opened.read(
         scratch,
-        0,
         this.stats.size > 0 ? Math.min(most, this.stats.size - this.position) : most,
         this.position,
       );
@@ -95,9 +94,9 @@ export class Content {
   }
 
   /** Copies it to a file of the host's, and leaves its holes as holes. `onData` hears the size of each write. */
-  copyTo(fd: number, onData: (bytes: number) => void): void {
+  copyTo(opened: OpenFile, onData: (bytes: number) => void): void {
     if (open?.content !== this) this.#open();
-    copyBytes(open!.fd, this.stats, fd, (bytes) => {
+    copyBytes(open!.opened, this.stats, opened, (bytes) => {
       meter.poll();
       meter.charge("readBytes", bytes);
       onData(bytes);

@@ -1,38 +1,45 @@
 import type { Access } from "../../common/access";
 import { DenyRules } from "../../common/deny";
 import { fold } from "../../common/names";
-import { baseName, isWithin, joinPath, parentPath, rebase } from "../../common/paths";
+import { baseName, isWithin, joinPath, parentPath, type GuestPath } from "../../common/paths";
 import { refuseUnconfinedPlatform } from "../../common/platform";
 import type { ResolvedMount } from "../../common/policy";
+import { asReal, isWithinReal, toGuestPath, type RealPath } from "../../common/real-paths";
 import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
-import { DirectoryHandle } from "../handles";
+import type { Directory, Volume, Volumes } from "../volume";
 
 /** One mount of a run, and what it hides. */
 export class ActiveMount {
-  readonly path: string;
+  readonly path: GuestPath;
   readonly access: Access;
-  readonly root: DirectoryHandle;
+  readonly volume: Volume;
   readonly #rules: DenyRules | undefined;
   /** The folded guest paths of fluentbox's own directories. */
   readonly #private: string[] = [];
 
   constructor(
     readonly spec: ResolvedMount,
-    privateDirectories: readonly string[],
+    volumes: Volumes,
   ) {
     // The app has refused its policy's mounts. A stored plan and a folder of modules reach the disk only by this way.
     refuseUnconfinedPlatform("A directory on disk");
     this.path = spec.path;
     this.access = spec.access;
-    this.root = new DirectoryHandle(spec.source);
+    this.volume = volumes.open(spec.source);
     if (spec.deny.length > 0) this.#rules = new DenyRules(spec, (bytes) => (meter.poll(), heap.reserve(bytes)));
-    for (const directory of privateDirectories.map(fold)) {
-      for (const source of [fold(spec.source), fold(spec.spelledSource)]) {
-        if (isWithin(directory, source)) this.#private.push(rebase(directory, source, fold(this.path)));
-        else if (isWithin(source, directory)) this.#private.push(fold(this.path));
+    const folded = (path: RealPath): RealPath => asReal(fold(path));
+    for (const directory of volumes.privateDirectories.map(folded)) {
+      for (const source of [spec.source, spec.spelledSource].map(folded)) {
+        const path = fold(this.path);
+        const hidden = isWithinReal(source, directory) ? path : toGuestPath(directory, { path, source });
+        if (hidden !== undefined) this.#private.push(hidden);
       }
     }
+  }
+
+  get root(): Directory {
+    return this.volume.root;
   }
 
   get hidesAnything(): boolean {
@@ -61,9 +68,9 @@ export class MountTable {
   /** For each directory above a mount, the names in it that are mounts or lead to one. `/` is the name `""` in `""`. */
   readonly mountPoints = new Map<string, Set<string>>([["", new Set([""])]]);
 
-  constructor(specs: readonly ResolvedMount[], privateDirectories: readonly string[]) {
+  constructor(specs: readonly ResolvedMount[], volumes: Volumes) {
     for (const spec of specs) {
-      this.mounts.set(spec.path, new ActiveMount(spec, privateDirectories));
+      this.mounts.set(spec.path, new ActiveMount(spec, volumes));
       for (let path = spec.path; path !== "/"; path = parentPath(path)) {
         const parent = parentPath(path);
         this.mountPoints.set(parent, (this.mountPoints.get(parent) ?? new Set<string>()).add(baseName(path)));

@@ -2,10 +2,10 @@
 import { createHash } from "node:crypto";
 import { meter } from "../../meters/meter";
 import { sha256Of } from "../bytes";
-import { DirectoryHandle, type DiskPlace } from "../handles";
 import { mayInventInodes } from "../identity";
 import { isSystemError } from "../os-errors";
-import { kindOf, type Stat } from "../posix/system";
+import { kindOf, type Stat } from "../stat";
+import type { DiskPlace } from "../volume";
 
 export interface Observation extends Pick<Stat, "dev" | "ino" | "mode" | "size" | "mtimeMs" | "ctimeMs"> {
   /** Of its contents or its names, if it could still change without its times showing that. */
@@ -28,7 +28,7 @@ export function blindMs({ mtimeMs, ctimeMs }: Pick<Stat, "mtimeMs" | "ctimeMs">)
 
 /** Empty if it cannot be read. */
 function digestOf(onDisk: DiskPlace, stats: Stat): string {
-  const directory = new DirectoryHandle(onDisk.name, onDisk.holder);
+  const directory = onDisk.holder.child(onDisk.name);
   try {
     if (kindOf(stats) === "file") return sha256Of(onDisk, () => meter.poll());
     const found = kindOf(stats) === "dir" ? directory.list() : onDisk.holder.readLink(onDisk.name);

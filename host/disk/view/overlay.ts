@@ -1,14 +1,15 @@
 import { baseName, joinPath, parentPath } from "../../common/paths";
+import { joinReal } from "../../common/real-paths";
 import { heap } from "../../meters/heap";
-import type { DirectoryHandle } from "../handles";
-import type { NodeKind, Stat } from "../posix/system";
+import type { NodeKind, Stat } from "../stat";
+import type { Directory } from "../volume";
 import { observationOf, type Observation } from "./observations";
 
 /** Where something is on disk now, whatever a script has done to its name. */
 export interface Node {
   readonly kind: NodeKind;
   /** `undefined` for a directory that exists only in the script's view. */
-  readonly holder: DirectoryHandle | undefined;
+  readonly holder: Directory | undefined;
   /** For such a directory, whatever its maker knows it by. */
   readonly name: string;
   /** Its metadata, if it was only just looked up. */
@@ -65,8 +66,8 @@ export class Overlay {
   }
 
   /** The state in which the script first saw a file of a writable mount. A commit compares the disk with it. */
-  observe(holder: DirectoryHandle, name: string, stats: Stat): Observation {
-    const key = joinPath(holder.hostPath, name);
+  observe(holder: Directory, name: string, stats: Stat): Observation {
+    const key = joinReal(holder.realPath, name);
     let observation = this.observations.get(key);
     if (!observation) {
       heap.reserve(NAME_BYTES + key.length);

@@ -1,7 +1,7 @@
 /** Turns a script's path into a place in the view, one component at a time. The kernel never sees the path. */
 import type { Access } from "../../common/access";
 import { FluentboxError, quote } from "../../common/errors";
-import { isWithin, pathFrom } from "../../common/paths";
+import { asReal, realPathFrom } from "../../common/real-paths";
 import type { ActiveMount } from "./mounts";
 import type { Node } from "./overlay";
 import { pathOf, type Folder, type Place, type View } from "./view";
@@ -38,8 +38,7 @@ function stepsOf(path: string, confinedTo?: ActiveMount): Step[] {
 
 /** An absolute target is a real path. It is followed only if it is spelled as a path into the link's own mount. */
 function fromMountRoot(target: string, { spec }: ActiveMount): string | undefined {
-  const source = [spec.source, spec.spelledSource].find((directory) => isWithin(target, directory));
-  return source && pathFrom(source, target);
+  return realPathFrom(spec.source, asReal(target)) ?? realPathFrom(spec.spelledSource, asReal(target));
 }
 
 /** `path` is absolute and has been through `checkPath`. What is hidden is refused, whether or not it exists. */

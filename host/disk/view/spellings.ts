@@ -8,8 +8,8 @@ import { hasCode } from "../../common/errors";
 import { fold } from "../../common/names";
 import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
-import { statAt, type DirectoryHandle } from "../handles";
-import type { Stat } from "../posix/system";
+import type { Stat } from "../stat";
+import { statAt, type Directory } from "../volume";
 
 const MOST_REMEMBERED_DIRECTORIES = 256;
 const NAME_BYTES = 80;
@@ -27,7 +27,7 @@ class Listing {
   #folded: Set<string> | undefined;
   #hiddenInodes: Set<Stat["ino"] | undefined> | undefined;
 
-  constructor(private readonly directory: DirectoryHandle) {
+  constructor(private readonly directory: Directory) {
     meter.poll();
     this.names = new Set(directory.list().map(({ name }) => name));
     heap.reserve(this.names.size * NAME_BYTES);
@@ -48,8 +48,8 @@ export class Spellings {
   readonly #listings = new Map<string, Listing>();
 
   /** Whether the disk may take `name`, which no rule hides, for something that a rule is about. */
-  isDisguise(directory: DirectoryHandle | undefined, name: string, isHidden: (name: string) => boolean): boolean {
-    const known = directory && this.#listings.get(directory.hostPath);
+  isDisguise(directory: Directory | undefined, name: string, isHidden: (name: string) => boolean): boolean {
+    const known = directory && this.#listings.get(directory.realPath);
     if (known?.names.has(name)) return false;
     const found = directory && statAt({ holder: directory, name });
     if (found) return !known?.accountsFor(name, found, isHidden) && !this.#isListed(directory, name, found, isHidden);
@@ -58,11 +58,11 @@ export class Spellings {
     return bare !== name && (isHidden(bare) || this.isDisguise(directory, bare, isHidden));
   }
 
-  #isListed(directory: DirectoryHandle, name: string, found: Stat, isHidden: (name: string) => boolean): boolean {
+  #isListed(directory: Directory, name: string, found: Stat, isHidden: (name: string) => boolean): boolean {
     if (this.#listings.size >= MOST_REMEMBERED_DIRECTORIES) this.forget();
     try {
       const listing = new Listing(directory);
-      this.#listings.set(directory.hostPath, listing);
+      this.#listings.set(directory.realPath, listing);
       // What has been removed since it was found is simply absent.
       return listing.accountsFor(name, found, isHidden) || !statAt({ holder: directory, name });
     } catch (error) {

@@ -3,15 +3,16 @@ import { allows, type Access } from "../../common/access";
 import { FluentboxError, quote } from "../../common/errors";
 import type { Unsettled } from "../../common/messages";
 import { checkPath } from "../../common/names";
-import { joinPath } from "../../common/paths";
+import { joinPath, type GuestPath } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
+import { joinReal } from "../../common/real-paths";
 import { compareText } from "../../common/text-order";
 import type { AuditEvent } from "../../common/types";
 import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
-import { DirectoryHandle } from "../handles";
 import { ioError, isAbsence, notFound } from "../os-errors";
-import { kindOf, type Listed, type Stat } from "../posix/system";
+import { kindOf, type Listed, type Stat } from "../stat";
+import type { Directory, Volumes } from "../volume";
 import { MountTable, type ActiveMount } from "./mounts";
 import { Overlay, type Node } from "./overlay";
 import { Spellings } from "./spellings";
@@ -22,12 +23,12 @@ export interface Folder {
   /** The view's epoch when it was made. In a later one, the path may mean something else. */
   readonly epoch: number;
   /** The guest path, with no links in it. */
-  readonly path: string;
+  readonly path: GuestPath;
   readonly parent: Folder | undefined;
   readonly name: string;
   /** `undefined` if it only leads to mounts, and nothing else in it may be seen. */
   readonly mount: ActiveMount | undefined;
-  readonly disk: DirectoryHandle | undefined;
+  readonly disk: Directory | undefined;
   /** The names in it that are mounts, or lead to one. */
   readonly mountPoints: ReadonlySet<string> | undefined;
   /** Its mount's test of the names in it, once one has been asked about. */
@@ -44,7 +45,7 @@ const MOUNT_POINT: Node = { kind: "dir", holder: undefined, name: "" };
 const ACTIONS = { list: "list", read: "read", write: "change" } as const;
 const MOST_CACHED_FOLDERS = 4096;
 
-export const pathOf = ({ folder, name }: Place): string => joinPath(folder.path, name);
+export const pathOf = ({ folder, name }: Place): GuestPath => joinPath(folder.path, name);
 
 export class View {
   readonly table: MountTable;
@@ -57,8 +58,11 @@ export class View {
   unsettled: Unsettled | undefined;
   readonly #folders = new Map<string, Folder>();
 
-  constructor(mounts: readonly ResolvedMount[], privateDirectories: readonly string[]) {
-    this.table = new MountTable(mounts, privateDirectories);
+  constructor(
+    mounts: readonly ResolvedMount[],
+    readonly volumes: Volumes,
+  ) {
+    this.table = new MountTable(mounts, volumes);
   }
 
   /** What holds `/`. */
@@ -144,7 +148,7 @@ export class View {
     return stats && { kind: kindOf(stats), holder: folder.disk, name, stats };
   }
 
-  #lstat(folder: Folder, holder: DirectoryHandle, name: string, shownName: string): Stat | undefined {
+  #lstat(folder: Folder, holder: Directory, name: string, shownName: string): Stat | undefined {
     meter.tick();
     try {
       const stats = holder.stat(name);
@@ -161,7 +165,7 @@ export class View {
     const { unsettled } = this;
     const { disk } = place.folder;
     if (!unsettled || !disk) return false;
-    if (unsettled.paths.has(joinPath(disk.hostPath, place.name))) return true;
+    if (unsettled.paths.has(joinReal(disk.realPath, place.name))) return true;
     const changedAt = this.#onDisk(place)?.stats!.ctimeMs ?? 0;
     // A time far in the future comes from another clock, and would never settle.
     return changedAt > unsettled.since && changedAt < Date.now() + 2000;
@@ -186,12 +190,7 @@ export class View {
     if (!folder.mountPoints?.has(name)) {
       const staged = this.staged(place);
       const [holder, diskName] = staged === undefined ? [folder.disk, name] : [staged?.holder, staged?.name];
-      return this.#folder(
-        folder,
-        name,
-        folder.mount,
-        exists && holder ? new DirectoryHandle(diskName!, holder) : undefined,
-      );
+      return this.#folder(folder, name, folder.mount, exists && holder ? holder.child(diskName!) : undefined);
     }
     const path = pathOf(place);
     const mount = this.table.mounts.get(path);
@@ -202,14 +201,14 @@ export class View {
     if (!folder.mount || folder.mount.deniesIn(folder.path)(name))
       return this.#folder(folder, name, undefined, undefined);
     const isReal = this.#onDisk(place)?.kind === "dir";
-    return this.#folder(folder, name, folder.mount, isReal ? new DirectoryHandle(name, folder.disk) : undefined);
+    return this.#folder(folder, name, folder.mount, isReal ? folder.disk!.child(name) : undefined);
   }
 
   #folder(
     parent: Folder | undefined,
     name: string,
     mount: ActiveMount | undefined,
-    disk: DirectoryHandle | undefined,
+    disk: Directory | undefined,
   ): Folder {
     const path = parent ? joinPath(parent.path, name) : "";
     return {

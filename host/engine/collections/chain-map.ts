@@ -91,9 +91,9 @@ export class ChainMap extends Mapping {
     return cursor;
   }
 
-  override watch(): void {
-    this.maps.watch();
-    for (let i = 0; i < this.maps.length; i++) this.#use(i, (map) => map.watch());
+  override watch(onChange: () => void): void {
+    this.maps.watch(onChange);
+    for (let i = 0; i < this.maps.length; i++) this.#use(i, (map) => map.watch(onChange));
   }
 
   clone(): ChainMap {

@@ -9,11 +9,8 @@ export interface Cursor {
   next(): Value;
 }
 
-/** Told when a collection changes while the guest holds a batch of its items. */
-export const batches = { invalidate: (): void => {} };
-
 export abstract class Collection extends EngineObject {
-  #watched = false;
+  #onChange: (() => void) | undefined;
 
   abstract readonly length: number;
   abstract contains(item: Value): boolean;
@@ -25,14 +22,14 @@ export abstract class Collection extends EngineObject {
     return latched(() => cursor.next());
   }
 
-  /** Notes that the guest holds a batch. */
-  watch(): void {
-    this.#watched = true;
+  /** The guest holds a batch of its items. `onChange` is called once, when that is out of date. */
+  watch(onChange: () => void): void {
+    this.#onChange = onChange;
   }
 
   protected changed(): void {
-    if (this.#watched) batches.invalidate();
-    this.#watched = false;
+    this.#onChange?.();
+    this.#onChange = undefined;
   }
 
   protected joinItems(show: (value: Value) => string): string {
@@ -58,8 +55,8 @@ export class Batcher extends EngineObject {
     super();
   }
 
-  /** The next batch, given how many items of the last one the loop took. */
-  next(used: number): Value[] {
+  /** The next batch, given how many items of the last one the loop took. `onChange` is called if the batch goes out of date. */
+  next(used: number, onChange: () => void): Value[] {
     if (used < this.#positions.length) this.cursor.position = this.#positions[used];
     const size = Math.min(BATCH.mostItems, used === 0 ? BATCH.firstItems : 2 * used);
     const batch: Value[] = [];
@@ -72,7 +69,7 @@ export class Batcher extends EngineObject {
       batch.push(item);
       if (typeof item === "string") characters += item.length;
     }
-    this.collection.watch();
+    this.collection.watch(onChange);
     return batch;
   }
 }

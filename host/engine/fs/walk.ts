@@ -1,7 +1,7 @@
 import { DONE, type Value } from "../../../guest-api/protocol";
 import { FluentboxError, hasCode } from "../../common/errors";
 import { baseName, isWithin, joinPath, rebase } from "../../common/paths";
-import type { Listed, NodeKind } from "../../disk/posix/system";
+import type { Listed, NodeKind } from "../../disk/stat";
 import { folderAt, resolve } from "../../disk/view/resolver";
 import type { Folder, Place, View } from "../../disk/view/view";
 import { meter } from "../../meters/meter";

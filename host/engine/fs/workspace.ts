@@ -3,10 +3,10 @@ import { invalidArgument, quote } from "../../common/errors";
 import { escapeGlob } from "../../common/globs/braces";
 import { checkPath } from "../../common/names";
 import type { ResolvedPolicy } from "../../common/policy";
-import { DirectoryHandle } from "../../disk/handles";
 import { Content } from "../../disk/view/content";
 import { Overlay } from "../../disk/view/overlay";
 import { View } from "../../disk/view/view";
+import type { Volumes } from "../../disk/volume";
 import { absolute } from "./entry";
 
 const VARIABLE = /^~(?=\/|$)|\$(\w+)|\$\{([^}]*)\}/g;
@@ -17,8 +17,8 @@ export class Workspace {
   readonly cwd: string;
   readonly #env: Record<string, string>;
 
-  constructor({ mounts, cwd, env }: ResolvedPolicy, privateDirectories: readonly string[]) {
-    this.view = new View(mounts, privateDirectories);
+  constructor({ mounts, cwd, env }: ResolvedPolicy, volumes: Volumes) {
+    this.view = new View(mounts, volumes);
     this.cwd = cwd;
     this.#env = env;
   }
@@ -72,7 +72,7 @@ export class Workspace {
   /** Closes every descriptor. Others may change the disk before the script goes on, so nothing is taken as known. */
   release(): void {
     Content.closeAll();
-    DirectoryHandle.closeAll();
+    this.view.volumes.closeAll();
     this.view.waits++;
     this.view.invalidate();
   }

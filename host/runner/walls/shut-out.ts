@@ -1,7 +1,7 @@
 /** Landlock's rules are about inodes. A directory that has been made anew, or mounted again, is closed to this runner. */
 import fs from "node:fs";
 import type { Job } from "../../common/messages";
-import { isWithin } from "../../common/paths";
+import { isWithinReal, type RealPath } from "../../common/real-paths";
 import type { StateLocation } from "../../common/state-location";
 
 /** Which directory is at a path, or why it cannot be opened. A disk that was mounted again shows only in the second way. */
@@ -22,7 +22,7 @@ export class RootCheck {
   readonly #own: string[];
 
   constructor(
-    private readonly roots: string[],
+    private readonly roots: RealPath[],
     { directory, sharedLocks }: StateLocation,
   ) {
     this.#own = [directory, sharedLocks];
@@ -31,7 +31,8 @@ export class RootCheck {
 
   /** Whether a newer runner might reach something for this job that this one cannot. A task may need any root. */
   isShutOut(job: Job | undefined): boolean {
-    const isUsed = (root: string): boolean => job?.policy.mounts.some(({ source }) => isWithin(source, root)) ?? true;
+    const isUsed = (root: RealPath): boolean =>
+      job?.policy.mounts.some(({ source }) => isWithinReal(source, root)) ?? true;
     const code = job?.program.kind === "plugin" ? job.program.directory : job?.program.folder?.directory;
     if (code !== undefined && stateOf(code) === "closed: EACCES") return true;
     return [...this.roots.filter(isUsed), ...this.#own].some((path) => stateOf(path) !== this.#atFirst.get(path));

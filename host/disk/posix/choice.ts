@@ -1,0 +1,17 @@
+import { invalidPolicy } from "../../common/errors";
+import { libc } from "./libc";
+import { linuxSystem } from "./linux";
+import { portableSystem } from "./portable";
+import type { System } from "./system";
+
+/** Linux's own calls where koffi can make them, and otherwise only Node's. */
+export function chooseSystem(): System {
+  const calls = libc();
+  if (calls) return linuxSystem(calls);
+  // Yarn patches Node's file calls, so that they give zip files and folders named __virtual__ a meaning.
+  if (process.versions.pnp)
+    throw invalidPolicy(
+      "Under Yarn's Plug'n'Play, files need Linux and the optional package koffi. Install that, or set nodeLinker: node-modules.",
+    );
+  return portableSystem();
+}

@@ -1,0 +1,76 @@
+/** An open file as a descriptor. */
+import fs from "node:fs";
+import { hasCode } from "../../common/errors";
+import type { Stat, Times } from "../stat";
+import type { OpenFile } from "../volume";
+import { openFileCalls } from "./libc";
+import type { System } from "./system";
+
+/** Some file systems cannot sync a directory, and have nothing to sync. */
+export function syncDescriptor(fd: number): void {
+  try {
+    openFileCalls().fsyncSync(fd);
+  } catch (error) {
+    if (!hasCode(error, "EINVAL", "ENOTSUP", "ENOSYS")) throw error;
+  }
+}
+
+export class PosixFile implements OpenFile {
+  constructor(
+    private readonly system: System,
+    readonly fd: number,
+  ) {}
+
+  stat(): Stat {
+    return this.system.statOpen(this.fd);
+  }
+
+  read(buffer: Uint8Array, length: number, position: number): number {
+    return fs.readSync(this.fd, buffer, 0, length, position);
+  }
+
+  write(bytes: Uint8Array, position?: number): void {
+    for (let done = 0; done < bytes.length;)
+      done += fs.writeSync(this.fd, bytes, done, bytes.length - done, position === undefined ? null : position + done);
+  }
+
+  truncate(size: number): void {
+    fs.ftruncateSync(this.fd, size);
+  }
+
+  skipHole(position: number): number {
+    return this.system.skipHole(this.fd, position);
+  }
+
+  setMode(mode: number): void {
+    openFileCalls().fchmodSync(this.fd, mode);
+  }
+
+  setOwner(uid: number, gid: number): void {
+    openFileCalls().fchownSync(this.fd, uid, gid);
+  }
+
+  setTimes(times: Times): void {
+    this.system.setTimes(this.fd, times);
+  }
+
+  attributes(): Record<string, string> {
+    return this.system.attributes(this.fd);
+  }
+
+  setAttribute(name: string, value: string | undefined): void {
+    this.system.setAttribute(this.fd, name, value);
+  }
+
+  startSync(): void {
+    this.system.startSync(this.fd);
+  }
+
+  sync(): void {
+    syncDescriptor(this.fd);
+  }
+
+  close(): void {
+    fs.closeSync(this.fd);
+  }
+}

@@ -1,0 +1,116 @@
+/** The volume of a directory on Linux, macOS and their kin. Other disks may be mounted within it. */
+import fs from "node:fs";
+import { basename, dirname } from "node:path";
+import { attempt } from "../../common/attempt";
+import { encodeName, fold } from "../../common/names";
+import { asReal, isWithinReal, type RealPath } from "../../common/real-paths";
+import { systemMounts, type SystemMount } from "../../common/system-mounts";
+import { heap } from "../../meters/heap";
+import { withFile } from "../bytes";
+import { unlessRefused } from "../os-errors";
+import type { Stat } from "../stat";
+import { statAt, type Directory, type DiskPlace, type Traits, type Volume } from "../volume";
+import { PosixDirectory } from "./directory";
+import type { PosixFile } from "./file";
+import type { System } from "./system";
+import type { PosixVolumes } from "./volumes";
+
+/** From statfs(2). A disk that is in none of these lists gets the more careful treatment, but for its inodes. */
+const [FUSE, NFS, CIFS, SMB2] = [0x65735546, 0x6969, 0xff534d42, 0xfe534d42];
+const [EXT4, XFS, BTRFS, TMPFS, OVERLAY, ZFS, F2FS] = [
+  0xef53, 0x58465342, 0x9123683e, 0x01021994, 0x794c7630, 0x2fc12fc1, 0xf2f52010,
+];
+
+interface PosixTraits extends Traits {
+  readonly isRemote: boolean;
+}
+
+const traitsOfType = (type: number): PosixTraits => ({
+  inventsInodes: [FUSE, CIFS, SMB2].includes(type),
+  keepsNames: [EXT4, XFS, BTRFS, TMPFS, OVERLAY, ZFS, F2FS].includes(type),
+  isRemote: [NFS, CIFS, SMB2].includes(type),
+});
+
+const MOUNT_TABLE_LIFE_MS = 20;
+let mountTable: { mounts: SystemMount[]; until: number } | undefined;
+
+export class PosixVolume implements Volume {
+  readonly root: PosixDirectory;
+  /** By device. A volume lasts for one run, since another disk can later get the same device number. */
+  readonly #traits = new Map<number, PosixTraits>();
+  /** Each directory as its parents list it, with its own names by themselves and by their folded forms. */
+  readonly #spellings = new WeakMap<Directory, { holder: Directory; names: Map<string, string> }>();
+
+  constructor(
+    private readonly volumes: PosixVolumes,
+    source: RealPath,
+  ) {
+    this.root = new PosixDirectory(this, source, basename(source), undefined);
+  }
+
+  get system(): System {
+    return this.volumes.system;
+  }
+
+  traitsOf(directory: Directory, { dev }: Stat): PosixTraits {
+    const type = (): number | undefined => attempt(() => fs.statfsSync(encodeName(directory.realPath)).type >>> 0);
+    if (!this.#traits.has(dev)) {
+      const found = type();
+      if (found === undefined) return traitsOfType(FUSE);
+      this.#traits.set(dev, traitsOfType(found));
+    }
+    return this.#traits.get(dev)!;
+  }
+
+  /** The driver of exFAT, for one, gives `PDF/a` and `pdf/a` two numbers although they are one file. */
+  identityOf(place: DiskPlace, stats: Stat): string {
+    const isInvented = this.traitsOf(place.holder, stats).inventsInodes;
+    const listed = isInvented ? unlessRefused(() => statAt(this.#asListed(place, stats.dev))) : undefined;
+    return `${stats.dev}:${(listed ?? stats).ino}`;
+  }
+
+  /** The same name as the disk itself spells it, in all of its path that is on the device. */
+  #asListed({ holder, name }: DiskPlace, dev: number): DiskPlace {
+    let known = this.#spellings.get(holder);
+    if (!known) {
+      const above = asReal(dirname(holder.realPath));
+      const parent = holder.parent ?? new PosixVolume(this.volumes, above).root;
+      const isTop = above === holder.realPath || parent.statSelf().dev !== dev;
+      // A directory above the mount may be one that the runner cannot list.
+      const own = isTop ? undefined : unlessRefused(() => this.#asListed({ holder: parent, name: holder.name }, dev));
+      const listed = holder.list().map((entry) => entry.name);
+      heap.reserve(listed.length * 200);
+      const names = new Map([
+        ...listed.map((it) => [`/${fold(it)}`, it] as const),
+        ...listed.map((it) => [it, it] as const),
+      ]);
+      this.#spellings.set(holder, (known = { holder: own ? own.holder.child(own.name) : holder, names }));
+    }
+    // FAT drops dots and spaces from the end of a name.
+    const folded = `/${fold(name).replace(/[. ]+$/, "")}`;
+    return {
+      holder: known.holder,
+      name: known.names.get(name) ?? known.names.get(`/${fold(name)}`) ?? known.names.get(folded) ?? name,
+    };
+  }
+
+  /** The kernel renames nothing from one mount to another, even if both are of one device. */
+  mayRename(from: Directory, to: Directory): boolean {
+    if (!(to instanceof PosixDirectory) || from.statSelf().dev !== to.statSelf().dev) return false;
+    if (from.realPath === to.realPath) return true;
+    if (!mountTable || performance.now() > mountTable.until)
+      mountTable = { mounts: systemMounts(), until: performance.now() + MOUNT_TABLE_LIFE_MS };
+    return mountTable.mounts.every(({ at }) => isWithinReal(from.realPath, at) === isWithinReal(to.realPath, at));
+  }
+
+  hasWriter(place: DiskPlace): boolean {
+    return withFile(place, (file, stats) => {
+      const { fd } = file as PosixFile;
+      const answer = this.system.hasWriter(fd);
+      // Over a network, a lease is also refused whenever the server has granted none.
+      if (answer === false || (answer && !this.traitsOf(place.holder, stats).isRemote)) return answer;
+      const { dev, ino } = fs.fstatSync(fd, { bigint: true });
+      return this.volumes.filesWithWriters().has(`${dev}:${ino}`);
+    });
+  }
+}

@@ -1,0 +1,52 @@
+import type { RealPath } from "../../common/real-paths";
+import type { Volumes } from "../volume";
+import { chooseSystem } from "./choice";
+import { PosixDirectory } from "./directory";
+import type { System } from "./system";
+import { PosixVolume } from "./volume";
+
+const SCAN_LIFE_MS = 100;
+
+/** What the volumes need of the app. */
+export interface AppServices {
+  /** The files that other processes have open for writing, as `device:inode`. It is asked only where the kernel will not say. */
+  findWriters(): Set<string>;
+}
+
+/** The disks of a runner's machine. */
+export class PosixVolumes implements Volumes {
+  #system: System | undefined;
+  #scan: { until: number; files: Set<string> } | undefined;
+
+  constructor(
+    readonly privateDirectories: readonly RealPath[],
+    private readonly app: AppServices,
+  ) {}
+
+  get system(): System {
+    return (this.#system ??= chooseSystem());
+  }
+
+  open(source: RealPath): PosixVolume {
+    return new PosixVolume(this, source);
+  }
+
+  closeAll(): void {
+    PosixDirectory.closeAll();
+    this.#system?.release();
+  }
+
+  /** A scan is kept for long enough that scanning takes a tenth of the time at most. */
+  filesWithWriters(): Set<string> {
+    const started = performance.now();
+    if (!this.#scan || started > this.#scan.until) {
+      const files = this.app.findWriters();
+      this.#scan = { files, until: performance.now() + Math.max(SCAN_LIFE_MS, 10 * (performance.now() - started)) };
+    }
+    return this.#scan.files;
+  }
+
+  forgetWriters(): void {
+    this.#scan = undefined;
+  }
+}

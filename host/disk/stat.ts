@@ -1,0 +1,45 @@
+/** What a volume says about a file, a directory or a link. */
+
+export type NodeKind = "file" | "dir" | "link" | "other";
+
+export interface Listed {
+  readonly name: string;
+  readonly kind: NodeKind;
+}
+
+/** As stat(2) gives it. Times are in milliseconds since 1970. */
+export interface Stat {
+  readonly dev: number;
+  /** A string if it is too large for a number. */
+  readonly ino: number | string;
+  readonly mode: number;
+  readonly nlink: number;
+  readonly uid: number;
+  readonly gid: number;
+  readonly size: number;
+  readonly blocks: number;
+  readonly atimeMs: number;
+  readonly mtimeMs: number;
+  /** The nanoseconds of `mtimeMs` past its second, which a float cannot hold. */
+  readonly mtimeNanos: number;
+  readonly ctimeMs: number;
+  /** 0 where the disk does not keep it. */
+  readonly birthtimeMs: number;
+}
+
+export type Times = Pick<Stat, "atimeMs" | "mtimeMs" | "mtimeNanos">;
+
+const TYPE_BITS = 0o170000;
+
+export function kindOf({ mode }: { mode: number }): NodeKind {
+  const type = mode & TYPE_BITS;
+  return type === 0o100000 ? "file" : type === 0o040000 ? "dir" : type === 0o120000 ? "link" : "other";
+}
+
+export const wholeSeconds = ({ mtimeMs, mtimeNanos }: Times): number => Math.round(mtimeMs / 1000 - mtimeNanos / 1e9);
+
+/** Where a disk does not keep the time of creation, that of the last change stands in. */
+export const createdMs = ({ birthtimeMs, mtimeMs }: Stat): number => (birthtimeMs > 0 ? birthtimeMs : mtimeMs);
+
+/** The bits of a mode that say what kind of thing it is of. */
+export const [FILE_MODE, DIRECTORY_MODE] = [0o100000, 0o040000];
