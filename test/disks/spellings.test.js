@@ -84,3 +84,9 @@ test("where such a spelling is a file of its own, it can be read", async () => {
   const source = `["key.", "key:x", "KEY~1"].map((name) => fs.File(name).t().content)`;
   expect(await valueOf(source, mounted(root, { deny: ["key"] }))).toEqual(["1", "2", "3"]);
 });
+
+test("and there it can be made and moved", async () => {
+  const root = disk().folder({ "in/key: notes": "1" });
+  await valueOf(`fs.Dir("in").moveTo("out").writeFile("key.", "2")`, writable(root, { deny: ["key"] }));
+  expect(contents(root)).toEqual({ "out/": "", "out/key: notes": "1", "out/key.": "2" });
+});

@@ -6,12 +6,16 @@
  */
 import { hasCode } from "../../common/errors";
 import { fold } from "../../common/names";
+import type { RealPath } from "../../common/real-paths";
 import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
 import type { Stat } from "../stat";
 import { statAt, type Directory } from "../volume";
+import type { Folder } from "./view";
 
-const MOST_REMEMBERED_DIRECTORIES = 256;
+const MOST_REMEMBERED_DIRECTORIES = 1024;
+/** Searching a directory for one name is far quicker than listing it, and takes no memory. Listing pays only after this many. */
+const SEARCHES_BEFORE_LISTING = 4;
 const NAME_BYTES = 80;
 
 /** The name of which a disk may take this one for a stream, or for another spelling: without `:…`, and final dots and spaces. */
@@ -44,35 +48,52 @@ class Listing {
 }
 
 export class Spellings {
-  /** By real path. A name that is not in one may be newer than it, so that is never a reason to refuse. */
-  readonly #listings = new Map<string, Listing>();
+  /**
+   * By real path: a directory's listing, or how often it has been searched. The oldest comes first. A name
+   * that is not in a listing may be newer than it, so that is never a reason to refuse.
+   */
+  readonly #known = new Map<RealPath, Listing | number>();
 
-  /** Whether the disk may take `name`, which no rule hides, for something that a rule is about. */
-  isDisguise(directory: Directory | undefined, name: string, isHidden: (name: string) => boolean): boolean {
-    const known = directory && this.#listings.get(directory.realPath);
-    if (known?.names.has(name)) return false;
-    const found = directory && statAt({ holder: directory, name });
-    if (found) return !known?.accountsFor(name, found, isHidden) && !this.#isListed(directory, name, found, isHidden);
-    // Nothing is there, but making it could make or change what has the bare name.
+  /** Whether the disk may take `name`, which no rule hides, for something in `folder` that a rule is about. */
+  isDisguise(folder: Folder, name: string, isHidden: (name: string) => boolean): boolean {
+    const { disk } = folder;
+    const known = disk && this.#known.get(disk.realPath);
+    if (known instanceof Listing && known.names.has(name)) return false;
+    const found = disk && statAt({ holder: disk, name });
+    if (found) return !this.#isListed(disk, name, found, isHidden);
+    // Nothing is there. But on some disks, making it would make or change what has the bare name.
     const bare = bareName(name);
-    return bare !== name && (isHidden(bare) || this.isDisguise(directory, bare, isHidden));
+    if (bare === name || !(isHidden(bare) || this.isDisguise(folder, bare, isHidden))) return false;
+    let nearest = disk;
+    for (let above = folder.parent; !nearest; above = above!.parent) nearest = above!.disk;
+    return !nearest.volume.traitsOf(nearest, nearest.statSelf()).keepsNames;
   }
 
   #isListed(directory: Directory, name: string, found: Stat, isHidden: (name: string) => boolean): boolean {
-    if (this.#listings.size >= MOST_REMEMBERED_DIRECTORIES) this.forget();
+    const known = this.#known.get(directory.realPath) ?? 0;
     try {
+      if (known instanceof Listing && known.accountsFor(name, found, isHidden)) return true;
+      if (typeof known === "number" && known < SEARCHES_BEFORE_LISTING && directory.lists(name))
+        return (this.#remember(directory, known + 1), true);
       const listing = new Listing(directory);
-      this.#listings.set(directory.realPath, listing);
+      this.#remember(directory, listing);
       // What has been removed since it was found is simply absent.
       return listing.accountsFor(name, found, isHidden) || !statAt({ holder: directory, name });
     } catch (error) {
       if (!hasCode(error, "EACCES")) throw error;
       // In a directory that may be entered but not listed, only the look of a name is left to go by.
-      return bareName(name) === name && !/~\d/.test(name);
+      return directory.volume.traitsOf(directory, found).keepsNames || (bareName(name) === name && !/~\d/.test(name));
     }
   }
 
+  #remember({ realPath }: Directory, known: Listing | number): void {
+    this.#known.delete(realPath);
+    this.#known.set(realPath, known);
+    const [oldest] = this.#known.keys();
+    if (this.#known.size > MOST_REMEMBERED_DIRECTORIES) this.#known.delete(oldest);
+  }
+
   forget(): void {
-    this.#listings.clear();
+    this.#known.clear();
   }
 }

@@ -114,7 +114,7 @@ export class View {
     if (!isGuarded || this.staged(place) !== undefined) return false;
     const isHidden = (other: string): boolean => folder.mountPoints?.has(other) || this.hides({ folder, name: other });
     try {
-      return this.spellings.isDisguise(folder.disk, name, isHidden);
+      return this.spellings.isDisguise(folder, name, isHidden);
     } catch (error) {
       throw ioError(error, "look at", pathOf(place));
     }
