@@ -1,8 +1,43 @@
+import { dirname, join, relative, sep } from "node:path";
 import js from "@eslint/js";
 import globals from "globals";
 import ts from "typescript-eslint";
 
 const forbid = (...patterns) => ({ "no-restricted-imports": ["error", { patterns }] });
+
+/**
+ * The layers of host/, lowest first. A folder may import only from itself and from those before it in one of these lists.
+ * So the app's side, the runner's side and the parsers meet only in `common`.
+ */
+const CHANGES = ["steps", "staging", "diff", "journal", "history", "commit", "plans", "retention"];
+const LAYERS = [
+  ["common", "meters", "disk", "state", "engine", ...CHANGES.map((name) => `changes/${name}`), "bridge", "runner"],
+  ["common", "app", "queue", "mcp", "cli"],
+  ["common", "parsers"],
+];
+/** Within `disk`, only a back end and those who choose one may know of it. */
+const BACK_END = { folder: "disk/posix", users: ["disk/posix", "state", "runner"] };
+
+const within = (path, folder) => `${path}/`.startsWith(`${folder}/`);
+const layerOf = (path) => LAYERS.flat().find((layer) => within(path, layer));
+
+const importsGoDown = {
+  create(context) {
+    const inHost = (path) => relative(join(import.meta.dirname, "host"), path).replaceAll(sep, "/");
+    const file = inHost(context.filename);
+    function check({ source }) {
+      if (!source?.value?.startsWith(".")) return;
+      const target = inHost(join(dirname(context.filename), source.value));
+      const [from, to] = [layerOf(file), layerOf(target)];
+      const goesDown = LAYERS.some((layers) => layers.includes(to) && layers.indexOf(to) <= layers.indexOf(from));
+      if (from && to && !goesDown)
+        context.report({ node: source, message: `${from} may not import ${to}: imports go only down.` });
+      if (within(target, BACK_END.folder) && !BACK_END.users.some((folder) => within(file, folder)))
+        context.report({ node: source, message: "Reach storage through disk/volume.ts." });
+    }
+    return { ImportDeclaration: check, ImportExpression: check, ExportNamedDeclaration: check };
+  },
+};
 
 const NODE = { regex: "^node:", message: "The guest API runs inside QuickJS." };
 const HOST = { regex: "/host/", message: "Imports run one way: host, sandbox, guest-api." };
@@ -12,33 +47,16 @@ const QUICKJS = { regex: "quickjs-", message: "Only sandbox/quickjs.ts loads Qui
 const FILES = {
   regex: "^(node:)?fs(/promises)?$",
   allowTypeImports: true,
-  message: "In a runner, only host/disk and host/changes touch a mounted tree, and host/state the state directory.",
+  message: "In a runner, only a volume's back end touches a mounted tree, and only host/state the state directory.",
 };
-const folders = (names, message) => ({ regex: `^(\\.\\./)+(${names.join("|")})(/|$)`, message });
 
-const FRONT_ENDS = ["cli", "mcp", "queue"];
-const RUNNER_SIDE = ["runner", "bridge", "engine", "changes", "state", "disk"];
-const MEET = "The app's side and the runner's side meet only in host/common.";
-const APP = folders(["app", ...FRONT_ENDS], MEET);
-const RUNNER = folders(RUNNER_SIDE, MEET);
-const ABOVE_APP = folders(FRONT_ENDS, "A front end uses host/app, and not the other way round.");
-const ABOVE_DISK = folders(
-  ["runner", "bridge", "changes", "state", "engine/(?!meter$|heap$).*"],
-  "host/disk can be read alone: it needs only host/common and the meters.",
-);
-
-/** What each part of host/ may not import. A later entry replaces an earlier one. */
+/** What else each part of host/ may not import. A later entry replaces an earlier one. */
 const BOUNDARIES = [
-  [`{${FRONT_ENDS}}/**`, RUNNER, SANDBOX],
-  ["app/**", RUNNER, SANDBOX, ABOVE_APP],
-  ["common/**", APP, RUNNER, SANDBOX],
-  ["{bridge,engine}/**", APP, SANDBOX, FILES],
-  ["{changes,state}/**", APP, SANDBOX],
-  ["disk/**", APP, SANDBOX, ABOVE_DISK],
-  ["parsers/**", APP, RUNNER, SANDBOX, FILES],
-  ["parsers/pdf.ts", APP, RUNNER, SANDBOX],
-  ["runner/**", APP, FILES],
-  ["runner/{channel.ts,walls/*}", APP],
+  ["**", SANDBOX],
+  ["{meters,disk,engine,changes,bridge,parsers}/**", SANDBOX, FILES],
+  ["{disk/posix/*,parsers/pdf.ts}", SANDBOX],
+  ["runner/**", FILES],
+  ["runner/{channel.ts,walls/*}"],
 ];
 
 const GUEST_GLOBALS =
@@ -61,6 +79,11 @@ export default ts.config(
   { rules: { "no-control-regex": "off" } },
   { files: ["guest-api/**"], rules: forbid(NODE, HOST, SANDBOX) },
   { files: ["sandbox/**"], rules: forbid(HOST, GUEST) },
+  {
+    files: ["host/**/*.ts"],
+    plugins: { layers: { rules: { down: importsGoDown } } },
+    rules: { "layers/down": "error" },
+  },
   ...BOUNDARIES.map(([glob, ...patterns]) => ({ files: [`host/${glob}`], rules: forbid(GUEST, QUICKJS, ...patterns) })),
   {
     files: ["examples/*.js", "examples/rules/**", "examples/notes-app/plugins/**"],

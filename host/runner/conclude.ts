@@ -1,11 +1,13 @@
 /** What follows a script that has succeeded: its changes and its storage are committed together, or held. */
 import { randomUUID } from "node:crypto";
-import { markRoots } from "../changes/commit/verify";
+import type { Committed } from "../changes/commit/commit";
 import { commitAll, commitStorage } from "../changes/commit/with-storage";
 import { diffOf, stagedSides } from "../changes/diff/diff";
 import { readReceipt } from "../changes/journal/receipts";
 import { HalfChanged, hasPending, recover, type StateAccess } from "../changes/journal/recovery";
+import { markRoots } from "../changes/journal/root-marks";
 import { hold } from "../changes/plans/hold";
+import { pruneIfDue } from "../changes/retention/retention";
 import type { Staging } from "../changes/staging/staging";
 import { Tree } from "../changes/steps/tree";
 import { newPlanId } from "../common/ids";
@@ -79,9 +81,11 @@ export async function conclude(
     const filename = job.program.kind === "script" ? job.program.filename : job.program.name;
     const names = { tenant: job.tenant, filename, receipt, diff };
     const files = staging && { staged: { ...staging.finish(), rootMarks }, slots: staging.slots.directory.realPath };
-    if (isHeld) return hold(committer, files, storage, { ...names, planId: outcome.planId! });
-    if (!files) return void commitStorage(committer, storage!, randomUUID());
-    const { earlier, warnings } = commitAll(committer, files, storage, names);
+    if (!files && !isHeld) return void commitStorage(committer, storage!, randomUUID());
+    const { earlier, warnings }: Committed = isHeld
+      ? hold(committer, files, storage, { ...names, planId: outcome.planId! })
+      : commitAll(committer, files!, storage, names);
+    pruneIfDue(committer);
     for (const text of warnings) session.log("warn", text);
     return earlier;
   });

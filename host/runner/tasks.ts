@@ -6,7 +6,7 @@ import { inquire } from "../changes/journal/inquiry";
 import { recover, type StateAccess } from "../changes/journal/recovery";
 import { applyPlan, discardPlan, planDiff } from "../changes/plans/apply";
 import { listPlans } from "../changes/plans/store";
-import { prune } from "../changes/retention/retention";
+import { prune, pruneIfDue } from "../changes/retention/retention";
 import { resolveLimits } from "../common/limits";
 import type { Task } from "../common/messages";
 import { meter } from "../meters/meter";
@@ -42,8 +42,10 @@ export function doTask(access: StateAccess, task: Task): unknown {
       return undo(access, task.id, task.tenant);
     case "prune":
       return prune(state, task.retention);
-    case "apply":
-      return applyPlan(access, task.id, task.tenant, task.mounts);
+    case "apply": {
+      const applied = applyPlan(access, task.id, task.tenant, task.mounts);
+      return (pruneIfDue(access), applied);
+    }
     case "discard":
       return discardPlan(access, task.id, task.tenant);
     case "diff":

@@ -4,13 +4,16 @@ import type { RealPath } from "../../common/real-paths";
 import type { Result } from "../../common/types";
 import { moveDurably } from "../../state/files";
 import { isTopOfDisk } from "../../state/trees";
+import { throwing } from "../journal/batch";
 import { noteDirectoryTimes } from "../journal/directory-times";
 import { Journal, JOURNAL_VERSION, type Summary } from "../journal/journal";
 import { readReceipt, receiptPath, receiptText } from "../journal/receipts";
 import { rollBack, withTrees, type StateAccess } from "../journal/recovery";
-import { throwing, withOutcome } from "../steps/failures";
+import { markRoots } from "../journal/root-marks";
+import { withOutcome } from "../steps/failures";
+import type { Staged } from "../steps/staged";
 import { Tree } from "../steps/tree";
-import { markRoots, verify, type Staged } from "./verify";
+import { verify } from "./verify";
 
 export interface Commit extends Pick<Summary, "tenant" | "filename"> {
   /** The name of the run's receipt, and what it is to say. */

@@ -1,11 +1,15 @@
+/** Undoing a change: its steps are rehearsed backwards, and only then taken backwards, under a journal of their own. */
+import { quote } from "../../common/errors";
 import { Damaged } from "../../state/files";
 import { findChange } from "../history/history";
+import { throwing } from "../journal/batch";
 import { changedByOthers, restoreDirectories } from "../journal/directory-times";
 import { Journal, readBody } from "../journal/journal";
 import { requireReach, withTrees, type StateAccess } from "../journal/recovery";
-import { examine } from "../steps/examine";
-import { throwing, withOutcome } from "../steps/failures";
-import { refuseIfEdited } from "./rehearsal";
+import { conflict, withOutcome } from "../steps/failures";
+import { examine, inverse, kindOfStep } from "../steps/kinds";
+import { Rehearsal } from "../steps/rehearsal";
+import { Tree } from "../steps/tree";
 
 /** After an undo has failed part of the way. If this fails too, the next run finishes the undo instead. */
 function redo(journal: Journal): void {
@@ -13,6 +17,21 @@ function redo(journal: Journal): void {
   journal.run("forward", throwing, (steps) => steps.filter((step) => examine(journal, step) === "undone"));
   journal.saveLedger();
   journal.shelve("history");
+}
+
+function refuseIfEdited({ state }: StateAccess, journal: Journal): void {
+  const { summary, body, tree } = journal;
+  const rehearsal = new Rehearsal(journal, new Tree(summary.mounts, state.volumes, tree.slots));
+  state.volumes.forgetWriters();
+  for (let index = body.steps.length - 1; index >= 0; index--) {
+    journal.keepAlive();
+    const step = inverse(body.steps[index]);
+    const path = kindOfStep(step).rehearse(rehearsal, step, index);
+    if (path === undefined) continue;
+    throw conflict(
+      `Cannot undo ${summary.changeId}: ${quote(path)} has been changed since, so nothing was undone. Undo later changes first, or put it back as the run left it.`,
+    );
+  }
 }
 
 export function undo(access: StateAccess, changeId: string, tenant?: string): void {

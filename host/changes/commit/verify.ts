@@ -1,64 +1,18 @@
 /** Holds what was staged against the disk as it is now, with the lock held and before anything is changed. */
 import { parentPath } from "../../common/paths";
-import type { ResolvedMount } from "../../common/policy";
-import type { RealPath } from "../../common/real-paths";
-import { realPath } from "../../common/state-location";
-import type { Change } from "../../common/types";
 import { haveSameBytes } from "../../disk/bytes";
-import { mayInventInodes } from "../../disk/identity";
-import { ioError, isAbsence, unlessRefused } from "../../disk/os-errors";
-import { kindOf, type Stat } from "../../disk/stat";
-import { isAsObserved, type Observation } from "../../disk/view/observations";
-import type { View } from "../../disk/view/view";
+import { ioError, isAbsence } from "../../disk/os-errors";
+import { kindOf } from "../../disk/stat";
+import { isAsObserved } from "../../disk/view/observations";
 import { statAt } from "../../disk/volume";
 import { inBatches } from "../journal/batching";
 import type { Body } from "../journal/journal";
+import { hasRoot } from "../journal/root-marks";
 import { changedSince } from "../steps/failures";
-import { pathsOf, subjectOf, type Mkdir, type Step } from "../steps/step";
+import { pathsOf } from "../steps/kinds";
+import type { Expectation, Staged } from "../steps/staged";
+import type { Mkdir, Step } from "../steps/step";
 import type { Tree } from "../steps/tree";
-
-/** Something that the plan relies on, by the guest path that it had before the run. */
-export interface Expectation {
-  readonly path: string;
-  readonly seen: Observation;
-  /** Set if all that is done to it is to append this slot, from the offset `at` on. */
-  readonly appending?: { slot: number; at: number };
-}
-
-/** A plan as it is committed: plain data, and a directory of slots. */
-export interface Staged {
-  readonly mounts: ResolvedMount[];
-  /** The sources of the mounts that are changed. */
-  readonly roots: RealPath[];
-  readonly steps: Step[];
-  readonly expectations: Expectation[];
-  /** The directories whose entries change, by the guest paths that they had before the run. */
-  readonly directories: string[];
-  /** As the app is told. */
-  readonly changes: Change[];
-  /** For a plan that is held: the directory that each mount's source was, by its guest path. */
-  readonly rootMarks?: Record<string, string>;
-  /** Set if a commit of it has been rolled back. That restored modes, sizes and times, but not inodes or change times. */
-  readonly wasRolledBack?: boolean;
-}
-
-/** A device's number may change at a reboot, so it is no part of this. */
-const markOf = ({ ino, birthtimeMs }: Stat): string => `${ino} ${birthtimeMs}`;
-
-/** With `onlyLasting`, a root is left out if its disk may give it another inode number when it is mounted again. */
-export function markRoots({ table }: View, onlyLasting = false): Record<string, string> {
-  const marks = [...table.mounts.values()].flatMap(({ path, root }) => {
-    // One that cannot be opened was of no use to the script.
-    const stats = unlessRefused(() => root.statSelf());
-    return stats && !(onlyLasting && mayInventInodes(root, stats)) ? [[path, markOf(stats)]] : [];
-  });
-  return Object.fromEntries(marks);
-}
-
-function hasRoot(tree: Tree, path: string, mark: string): boolean {
-  const { root, spec } = tree.view.table.mounts.get(path)!;
-  return realPath(spec.spelledSource) === spec.source && markOf(root.statSelf()) === mark;
-}
 
 function holds(
   tree: Tree,
@@ -118,6 +72,6 @@ export function verify(tree: Tree, staged: Staged, keepAlive: () => void): Body 
     if (!stats) throw changedSince(path);
     return { path, mode: stats.mode, mtimeMs: stats.mtimeMs, mtimeNanos: stats.mtimeNanos };
   });
-  const steps = looking(subjectOf(staged.steps[0]), () => withoutMadeDirectories(tree, staged.steps));
+  const steps = looking(pathsOf(staged.steps[0])[0], () => withoutMadeDirectories(tree, staged.steps));
   return { ...inBatches(steps, staged.mounts), directories };
 }

@@ -4,10 +4,9 @@ import { removeDurably } from "../../state/files";
 import type { Storage } from "../../state/storage";
 import { receiptPath } from "../journal/receipts";
 import type { StateAccess } from "../journal/recovery";
-import { pruneIfDue } from "../retention/retention";
+import type { Staged } from "../steps/staged";
 import { commit, type Commit, type Committed } from "./commit";
 import { undo } from "./undo";
-import type { Staged } from "./verify";
 
 export interface StagedFiles {
   staged: Staged;
@@ -43,6 +42,5 @@ export function commitAll(
     throw error;
   }
   access.announce({ kind: "committed", changeId });
-  pruneIfDue(access);
   return committed;
 }

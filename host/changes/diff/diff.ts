@@ -8,9 +8,10 @@ import { isSystemError } from "../../disk/os-errors";
 import { FILE_MODE, kindOf } from "../../disk/stat";
 import { pathOf } from "../../disk/view/view";
 import { statAt, type DiskPlace, type OpenFile } from "../../disk/volume";
+import type { Effect } from "../steps/replay";
 import type { Step } from "../steps/step";
 import type { Tree } from "../steps/tree";
-import { effectsOf, type Effect, type Lister } from "./effects";
+import { effectsOf, type Lister } from "./effects";
 import { headerOf, note, patchOf, type Version } from "./patch";
 
 export const MOST_FILE_BYTES = 16 * MiB;

@@ -7,10 +7,10 @@ import { statAt, type DiskPlace } from "../../disk/volume";
 import type { StateDirectory } from "../../state/directory";
 import { Damaged, namesIn, readIfPresent } from "../../state/files";
 import { diffOf, MOST_FILE_BYTES, unlessUnreachable, type Sides } from "../diff/diff";
-import type { Effect } from "../diff/effects";
 import { readBody } from "../journal/journal";
 import { requireReach, type StateAccess } from "../journal/recovery";
 import { matches } from "../steps/fingerprints";
+import type { Effect } from "../steps/replay";
 import { Tree } from "../steps/tree";
 import { changeIds, findChange } from "./history";
 

@@ -6,7 +6,8 @@ import { fold } from "../../common/names";
 import { isWithin, parentPath } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
 import { toRealPath } from "../../common/real-paths";
-import { pathsOf, subjectOf, type Step } from "../steps/step";
+import { kindOfStep, pathsOf } from "../steps/kinds";
+import type { Step } from "../steps/step";
 
 /** Each number is that of a batch, or -1. */
 interface Name {
@@ -40,17 +41,16 @@ function scheduler(mounts: readonly ResolvedMount[]): (step: Step, least: number
 
   return (step, batch) => {
     const ways = pathsOf(step).map(wayTo);
-    // A batch makes its directories first, and seals or removes them last.
-    const followsContents = step.op === "seal" || step.op === "rmdir";
+    const { order, keepsEntries = false } = kindOfStep(step);
     for (const way of ways) {
       const { changed, beneath } = way.at(-1)!;
-      batch = Math.max(batch, changed + Number(step.op !== "seal"), beneath + Number(!followsContents));
+      batch = Math.max(batch, changed + Number(!keepsEntries), beneath + Number(order !== "last"));
       for (const { opens } of way) batch = Math.max(batch, opens);
     }
     for (const way of ways) {
       Object.assign(way.pop()!, {
         changed: batch,
-        opens: step.op === "mkdir" || step.op === "seal" ? batch : batch + 1,
+        opens: order === "first" || keepsEntries ? batch : batch + 1,
       });
       for (const above of way) above.beneath = Math.max(above.beneath, batch);
     }
@@ -65,9 +65,9 @@ export function inBatches(steps: Step[], mounts: readonly ResolvedMount[]): { st
   // An append to a log cannot be taken back once more has been written, so it comes last if nothing has to follow it.
   const last = new Set<Step>();
   const usedLater = new Set<string>();
-  for (const step of steps.some(({ op }) => op === "append") ? steps.toReversed() : []) {
-    let above = subjectOf(step);
-    while (step.op === "append" && above !== "/" && !usedLater.has(above)) above = parentPath(above);
+  for (const step of steps.some((step) => kindOfStep(step).isPutOff) ? steps.toReversed() : []) {
+    let above = pathsOf(step)[0];
+    while (kindOfStep(step).isPutOff && above !== "/" && !usedLater.has(above)) above = parentPath(above);
     if (above === "/") last.add(step);
     else for (const path of pathsOf(step)) usedLater.add(path);
   }

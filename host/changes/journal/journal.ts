@@ -20,11 +20,13 @@ import {
   writeAllDurably,
 } from "../../state/files";
 import type { Lock } from "../../state/lock";
+import type { Numbered, StepContext } from "../steps/kind";
+import { inverse, keptBy, kindOfStep, pathsOf, writtenBy } from "../steps/kinds";
 import { Ledger } from "../steps/ledger";
 import { Losses } from "../steps/losses";
-import { inverse, keptBy, subjectOf, type Step } from "../steps/step";
+import type { Step } from "../steps/step";
 import { Tree } from "../steps/tree";
-import { Batch, type Numbered, type OnFailure, type StepContext } from "./batch";
+import { BatchRun, type OnFailure } from "./batch";
 import { batchesInOrder } from "./batching";
 import { likeliestProgress } from "./version-1";
 
@@ -111,7 +113,8 @@ export class Journal implements StepContext {
     writeAllDurably(this.directory, files);
     // Other slots are synced as they become files. These are what tells an append from someone else's edit.
     for (const step of this.body.steps)
-      if (step.op === "append") closing(this.tree.slots.open(String(step.from)), (slot) => slot.sync());
+      if (!kindOfStep(step).makesParts && writtenBy(step))
+        closing(this.tree.slots.open(String(writtenBy(step)!.slot)), (slot) => slot.sync());
     // They are made now, so that an undo needs no room.
     for (const shelf of ["history", "undone"]) makePrivateDirectory(this.state.pathOf(shelf));
   }
@@ -181,7 +184,7 @@ export class Journal implements StepContext {
       const steps = this.isForward
         ? chosen
         : chosen.reverse().map(({ step, index }) => ({ step: inverse(step), index }));
-      new Batch(this, onFailure).run(steps);
+      new BatchRun(this, onFailure).run(steps);
       // There is no batch at all if others have made every directory that was to be made.
       if (this.isForward ? this.batch >= last : this.batch <= last) return;
       this.saveLedger();
@@ -201,7 +204,7 @@ export class Journal implements StepContext {
   get setAside(): [slot: number, path: string][] {
     return this.body.steps.flatMap((step): [number, string][] => {
       const slot = keptBy(step);
-      return slot !== undefined && this.tree.slots.stat(String(slot)) ? [[slot, subjectOf(step)]] : [];
+      return slot !== undefined && this.tree.slots.stat(String(slot)) ? [[slot, pathsOf(step)[0]]] : [];
     });
   }
 }

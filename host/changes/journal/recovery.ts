@@ -13,14 +13,14 @@ import type { StateDirectory } from "../../state/directory";
 import { Damaged, exists, moveDurably, namesIn, removeDurably } from "../../state/files";
 import { Lock } from "../../state/lock";
 import { isTopOfDisk, treesOverlap } from "../../state/trees";
-import { markRoots } from "../commit/verify";
-import { examine } from "../steps/examine";
-import { stepError } from "../steps/failures";
-import { pathsOf, type Step } from "../steps/step";
-import type { Numbered, OnFailure } from "./batch";
+import type { Numbered } from "../steps/kind";
+import { examine, pathsOf, stepError, touchesOf } from "../steps/kinds";
+import type { Step } from "../steps/step";
+import type { OnFailure } from "./batch";
 import { restoreDirectories } from "./directory-times";
 import { Journal, readBody, readSummary, type Summary } from "./journal";
 import { receiptPath } from "./receipts";
+import { markRoots } from "./root-marks";
 
 /** The state directory, and ways to tell the app what is done there. */
 export interface StateAccess {
@@ -140,7 +140,7 @@ function isAboutAnotherTree({ summary, body, tree, ledger }: Journal): boolean {
   const marks = markRoots(tree.view);
   function holdsFileOf(step: Step, path: string): boolean {
     const stats = attempt(() => statAt(tree.onDisk(path)));
-    const known = ["is" in step && step.is, "was" in step && step.was];
+    const known = touchesOf(step).flatMap(([, before, after]) => [before, after]);
     return stats !== undefined && kindOf(stats) !== "dir" && known.some((file) => file && ledger.knows(stats, file));
   }
   return Object.entries(summary.rootMarks ?? {}).some(([root, mark]) => {

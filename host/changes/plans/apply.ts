@@ -10,17 +10,17 @@ import { setTimes } from "../../disk/metadata";
 import { tryToLink } from "../../disk/renaming";
 import { kindOf, type Stat } from "../../disk/stat";
 import type { Directory, DiskPlace } from "../../disk/volume";
-import { Damaged, exists, readIfPresent, syncPath, writeAllDurably } from "../../state/files";
+import { Damaged, exists, readIfPresent, removeTree, syncPath, writeAllDurably } from "../../state/files";
 import { Lock } from "../../state/lock";
 import { Storage } from "../../state/storage";
-import type { Staged } from "../commit/verify";
 import { commitAll, commitStorage } from "../commit/with-storage";
 import { committedDiff } from "../history/committed-diff";
 import { writeReceipt } from "../journal/receipts";
 import { recover, requireReach, type StateAccess } from "../journal/recovery";
-import { Slots } from "../staging/slots";
 import { conflict } from "../steps/failures";
 import { fingerprintOf } from "../steps/fingerprints";
+import { writtenBy } from "../steps/kinds";
+import type { Staged } from "../steps/staged";
 import {
   appliedAs,
   findPlan,
@@ -39,10 +39,11 @@ const LEASE_MS = 600_000;
 function copySlots(from: Directory, to: Directory, { steps }: Staged, planId: string, keepAlive: () => void): void {
   const copies = new Map<Stat["ino"], DiskPlace>();
   for (const step of steps) {
-    if (!("from" in step) || typeof step.from !== "number") continue;
-    const name = String(step.from);
+    const { slot, is } = writtenBy(step) ?? {};
+    if (!is) continue;
+    const name = String(slot);
     const [source, copy, stats] = [{ holder: from, name }, { holder: to, name }, from.stat(name)];
-    const isWhole = stats?.size === step.is.size && (!step.is.sha256 || sha256Of(source, keepAlive) === step.is.sha256);
+    const isWhole = stats?.size === is.size && (!is.sha256 || sha256Of(source, keepAlive) === is.sha256);
     if (!isWhole) throw new Damaged(`The plan ${planId}`);
     if (kindOf(stats) === "link") {
       to.makeLink(name, from.readLink(name));
@@ -58,7 +59,7 @@ function copySlots(from: Directory, to: Directory, { steps }: Staged, planId: st
       }
       copies.set(stats.ino, copy);
     }
-    Object.assign(step.is, fingerprintOf(to.stat(name)!, step.is.id));
+    Object.assign(is, fingerprintOf(to.stat(name)!, is.id));
   }
 }
 
@@ -95,7 +96,7 @@ function commitPlan(
 ): Applied {
   const { state } = access;
   const directory = planPath(state, planId);
-  const [slots, storage] = [new Slots(state), held && new Storage(state, held.plugin, tenant, LEASE_MS)];
+  const [slots, storage] = [state.makeStaging(), held && new Storage(state, held.plugin, tenant, LEASE_MS)];
   try {
     // An earlier apply may have died between committing the storage and writing its receipt.
     const isStored = !staged && storage!.hasCommitted(planId);
@@ -113,17 +114,18 @@ function commitPlan(
       writeReceipt(state, receipt.name, receipt.result);
       return { changes };
     }
-    copySlots(state.open(directory), slots.directory, staged, planId, () => lock.renew());
+    copySlots(state.open(directory), slots, staged, planId, () => lock.renew());
     const wasRolledBack = exists(join(directory, "begun"));
     const onVerified = (): void => (writeAllDurably(directory, { begun: "" }), syncPath(directory));
-    const files = { staged: { ...staged, wasRolledBack }, slots: slots.directory.realPath };
+    const files = { staged: { ...staged, wasRolledBack }, slots: slots.realPath };
     const diff = readIfPresent(join(directory, "diff"));
     const { changeId, warnings } = commitAll(access, files, storage, { tenant, filename, receipt, diff, onVerified });
     for (const warning of warnings) access.warn(`${warning} (applying ${planId})`);
     return changeId === undefined ? appliedAs(state, planId)! : { changeId, changes };
   } finally {
     storage?.close();
-    slots.discard();
+    // If the commit has taken the folder over, there is nothing left to remove.
+    removeTree(slots.realPath);
   }
 }
 

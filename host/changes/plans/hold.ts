@@ -1,17 +1,14 @@
 /** Storing what a run has staged, in place of committing it. */
 import type { RealPath } from "../../common/real-paths";
-import type { Result } from "../../common/types";
 import { SyncGroup } from "../../disk/sync";
 import type { Directory } from "../../disk/volume";
 import { FORMAT_VERSION, moveDurably, syncPath, writeAllDurably } from "../../state/files";
 import { Lock } from "../../state/lock";
 import type { Storage } from "../../state/storage";
-import type { Commit } from "../commit/commit";
+import type { Commit, Committed } from "../commit/commit";
 import type { StagedFiles } from "../commit/with-storage";
 import { readReceipt, writeReceipt } from "../journal/receipts";
 import type { StateAccess } from "../journal/recovery";
-import { pruneIfDue } from "../retention/retention";
-import { Slots } from "../staging/slots";
 import { planPath, type PlanBody, type PlanSummary } from "./store";
 
 const DAY_MS = 86_400_000;
@@ -55,21 +52,20 @@ export function hold(
   files: StagedFiles | undefined,
   storage: Storage | undefined,
   names: Names,
-): Result | undefined {
+): Committed {
   const { state } = access;
   const { receipt } = names;
   const lock = receipt && new Lock(state, [`receipt:${receipt.name}`]);
   lock?.acquire(() => true);
   try {
     const earlier = receipt && readReceipt(state, receipt.name);
-    if (earlier) return earlier;
-    const directory = files?.slots ?? new Slots(state).directory.realPath;
+    if (earlier) return { earlier, warnings: [] };
+    const directory = files?.slots ?? state.makeStaging().realPath;
     access.announce({ kind: "hold", planId: names.planId });
     store(access, directory, { staged: files?.staged, storage: storage?.toHeld() }, names);
     if (receipt) writeReceipt(state, receipt.name, receipt.result);
   } finally {
     lock?.release();
   }
-  pruneIfDue(access);
-  return undefined;
+  return { warnings: [] };
 }

@@ -8,9 +8,9 @@ import type { Applied, HeldPlan, Result, Retention } from "../../common/types";
 import type { StateDirectory } from "../../state/directory";
 import { exists, namesIn, parseStored, readIfPresent } from "../../state/files";
 import { digest, type HeldStorage } from "../../state/storage";
-import type { Staged } from "../commit/verify";
 import { pageOf, unlessUnreadable } from "../history/pages";
 import { readReceipt } from "../journal/receipts";
+import type { Staged } from "../steps/staged";
 
 export interface PlanSummary {
   formatVersion: number;

@@ -10,7 +10,7 @@ import { readBody } from "../journal/journal";
 import { RECEIPT_LIFE_MS } from "../journal/receipts";
 import type { StateAccess } from "../journal/recovery";
 import { planIds, stalePlansOf } from "../plans/store";
-import { keptBy } from "../steps/step";
+import { keptBy } from "../steps/kinds";
 import { pastTenantLimits } from "./tenant-limits";
 
 const DAY_MS = 86_400_000;

@@ -1,12 +1,15 @@
 /** The steps that make, remove and seal directories. */
 import { constants } from "node:os";
 import { hasCode } from "../../common/errors";
+import { joinPath, type GuestPath } from "../../common/paths";
 import { identityOf } from "../../disk/identity";
 import { imitate, setMode, setTimes } from "../../disk/metadata";
 import { systemError } from "../../disk/os-errors";
 import { rename } from "../../disk/renaming";
-import { statAt, type DiskPlace, type OpenFile } from "../../disk/volume";
-import type { Batch } from "../journal/batch";
+import { DIRECTORY_MODE, kindOf } from "../../disk/stat";
+import { closing, statAt, type DiskPlace, type OpenFile } from "../../disk/volume";
+import type { Fingerprint } from "./fingerprints";
+import type { Batch, StepContext, StepKind } from "./kind";
 import { checkAccess, checkRestorable } from "./losses";
 import { timesOf, type Mkdir, type Seal } from "./step";
 
@@ -37,14 +40,8 @@ function make(batch: Batch, onDisk: DiskPlace, step: Mkdir): void {
 
 /** Moved to a slot, it comes back as the very same directory, whoever owns it. */
 function tryToKeep(batch: Batch, onDisk: DiskPlace, slot: DiskPlace): boolean {
-  const isEmpty = (at: DiskPlace): boolean => {
-    const directory = at.holder.child(at.name);
-    try {
-      return directory.list().length === 0;
-    } finally {
-      directory.close();
-    }
-  };
+  const isEmpty = (at: DiskPlace): boolean =>
+    closing(at.holder.child(at.name), (directory) => directory.list().length === 0);
   try {
     if (!isEmpty(onDisk)) throw systemError(constants.errno.ENOTEMPTY);
     rename(onDisk, slot, true);
@@ -65,16 +62,76 @@ function remove(batch: Batch, onDisk: DiskPlace, { path, like, keep }: Mkdir): v
   onDisk.holder.removeDirectory(onDisk.name);
 }
 
-export function changeDirectory(batch: Batch, step: Mkdir | Seal): void {
+const A_DIRECTORY: Fingerprint = { mode: DIRECTORY_MODE, size: 0, mtimeMs: 0 };
+
+function changeEntry(batch: Batch, step: Mkdir, change: typeof make): void {
   const { tree } = batch.context;
   const onDisk = tree.onDisk(step.path);
-  if ("mtimeMs" in step) {
-    return withDirectory(batch, onDisk, (opened) => {
-      setMode(opened, step.op === "seal" ? step.mode : step.mode | OWNER_BITS);
-      if (step.op === "seal") setTimes(opened, timesOf(step));
-    });
-  }
-  (step.op === "mkdir" ? make : remove)(batch, onDisk, step);
+  change(batch, onDisk, step);
   tree.forget(step.path);
   batch.touch(onDisk);
 }
+
+function isThere({ tree }: StepContext, path: GuestPath): boolean {
+  const stats = statAt(tree.onDisk(path));
+  return stats !== undefined && kindOf(stats) === "dir";
+}
+
+export const MKDIR: StepKind<Mkdir> = {
+  order: "first",
+  touches: ({ path }) => [[path, undefined, A_DIRECTORY]],
+  inverse: (step) => ({ ...step, op: "rmdir" }),
+  begin: (batch, step) => changeEntry(batch, step, make),
+  examine: (context, { path }) => (isThere(context, path) ? "done" : "undone"),
+  rehearse(rehearsal, { path }) {
+    const { tree } = rehearsal;
+    if (!rehearsal.isFree(tree.place(path))) return path;
+    tree.view.stage({ kind: "dir", holder: undefined, name: "" }, undefined, tree.place(path));
+    return void tree.forget(path);
+  },
+  replay: (net, { path }) => net.put(path, {}),
+};
+
+export const RMDIR: StepKind<Mkdir> = {
+  order: "last",
+  touches: ({ path }) => [[path, A_DIRECTORY, undefined]],
+  inverse: (step) => ({ ...step, op: "mkdir" }),
+  begin: (batch, step) => changeEntry(batch, step, remove),
+  examine(context, { path, keep }) {
+    const isKept = keep !== undefined && statAt(context.tree.onDisk(keep)) !== undefined;
+    return !isThere(context, path) || isKept ? "done" : "undone";
+  },
+  rehearse({ tree }, { path }) {
+    const node = tree.view.lookUp(tree.place(path));
+    if (node?.kind !== "dir") return path;
+    const [left] = tree.view.listUnchecked(tree.folder(path));
+    if (left) return joinPath(path, left.name);
+    tree.view.stage(node, tree.place(path), undefined);
+    return void tree.forget(path);
+  },
+  replay: (net, { path }) => net.put(path, null),
+};
+
+export const SEAL: StepKind<Seal> = {
+  order: "last",
+  keepsEntries: true,
+  touches: ({ path }) => [[path, A_DIRECTORY, A_DIRECTORY]],
+  inverse: (step) => ({ ...step, op: "unseal" }),
+  begin: (batch, step) =>
+    withDirectory(batch, batch.context.tree.onDisk(step.path), (opened) => {
+      setMode(opened, step.mode);
+      setTimes(opened, timesOf(step));
+    }),
+  // Sealing can be done twice, so it always counts as still to do.
+  examine: (context, { path }) => (isThere(context, path) && !context.isForward ? "done" : "undone"),
+  rehearse: ({ tree }, { path }) => (tree.view.lookUp(tree.place(path))?.kind === "dir" ? undefined : path),
+  replay() {},
+};
+
+export const UNSEAL: StepKind<Seal> = {
+  ...SEAL,
+  order: "first",
+  inverse: (step) => ({ ...step, op: "seal" }),
+  begin: (batch, { path, mode }) =>
+    withDirectory(batch, batch.context.tree.onDisk(path), (opened) => setMode(opened, mode | OWNER_BITS)),
+};

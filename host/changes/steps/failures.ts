@@ -1,29 +1,11 @@
 /** What to say when a commit or an undo fails. */
 import { FluentboxError, hasCode, quote } from "../../common/errors";
-import { baseName } from "../../common/paths";
-import { ioError, isSystemError } from "../../disk/os-errors";
-import type { OnFailure } from "../journal/batch";
-import { pathsOf, subjectOf, type Step } from "./step";
+import { isSystemError } from "../../disk/os-errors";
 
 export const conflict = (message: string): FluentboxError => new FluentboxError("CONFLICT", message);
 
 export const changedSince = (path: string): Error =>
   conflict(`${quote(path)} was changed by something else in the meantime. Look at it, then try again.`);
-
-/** A step's failure in the script's terms. */
-export function stepError(error: unknown, step: Step): unknown {
-  const [path, last] = [subjectOf(step), pathsOf(step).at(-1)!];
-  if (hasCode(error, "EEXIST")) return changedSince(last);
-  if (!hasCode(error, "ENOENT", "ENOTDIR", "ELOOP", "ENOTEMPTY")) return ioError(error, "change", path);
-  if (!/["*:<>?\\|\0-\x1f]/.test(baseName(last))) return changedSince(path);
-  return conflict(
-    `${(changedSince(path) as Error).message} Or the disk allows no name such as ${quote(baseName(last))}.`,
-  );
-}
-
-export const throwing: OnFailure = (error, { step }) => {
-  throw stepError(error, step);
-};
 
 /** A failure in the state directory, without its real path. */
 export function stateError(error: unknown): unknown {

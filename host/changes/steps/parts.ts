@@ -9,11 +9,11 @@ import {
   type Imitation,
   type Metadata,
 } from "../../disk/metadata";
-import { tryToLink, unlink } from "../../disk/renaming";
+import { tryToLink } from "../../disk/renaming";
 import { kindOf, type Stat } from "../../disk/stat";
 import type { DiskPlace } from "../../disk/volume";
-import type { Batch, Numbered, StepContext } from "../journal/batch";
 import type { Fingerprint } from "./fingerprints";
+import type { Batch } from "./kind";
 import { checkAccess, checkRestorable } from "./losses";
 import type { Making } from "./step";
 
@@ -85,13 +85,4 @@ export function makePart(batch: Batch, source: Source, part: Part): void {
   }
   const left = imitation.losses.length > 0 && !source.made ? like : undefined;
   ledger.learn(source.is, imitation.stats, isForward ? { step: index, left } : {});
-}
-
-/** Whatever a step has made and not yet named. Each is a copy of something that is still there. */
-export function removeParts(context: StepContext, { step, index }: Numbered): void {
-  if (step.op !== "move" && step.op !== "replace") return;
-  for (const location of step.op === "move" ? [step.from, step.to] : [step.path, step.from, step.keep]) {
-    for (const each of step.is.id === undefined ? [index, undefined] : [index])
-      unlink(context.partBeside(context.tree.onDisk(location), each));
-  }
 }

@@ -1,10 +1,15 @@
-/** What a commit is made of. Every step has an exact inverse, and none destroys anything. */
+/**
+ * The steps that a commit is made of, as plans and journals store them. Every step has an exact inverse, and none destroys
+ * anything: what a step removes goes to a slot. So a rollback, a recovery and an undo are one routine. How each kind of step
+ * behaves is in a file of its own, and `kinds.ts` is the table of those.
+ */
+import type { GuestPath } from "../../common/paths";
 import type { Metadata } from "../../disk/metadata";
 import type { Times } from "../../disk/stat";
 import type { Fingerprint } from "./fingerprints";
 
 /** A guest path, or the number of a slot in the change's own directory, where new and removed files are kept. */
-export type Location = string | number;
+export type Location = GuestPath | number;
 
 /** What something that the run made is to look like. With no `like`, it gets what its directory gives. */
 export interface Making {
@@ -43,34 +48,6 @@ export type Mkdir = { op: "mkdir" | "rmdir"; path: string; keep?: number; mode?:
 export type Seal = { op: "seal" | "unseal"; path: string; mode: number; mtimeMs: number; mtimeNanos?: number };
 
 export type Step = Move | Replace | Append | Mkdir | Seal;
-
-const OPPOSITES = {
-  append: "truncate",
-  truncate: "append",
-  mkdir: "rmdir",
-  rmdir: "mkdir",
-  seal: "unseal",
-  unseal: "seal",
-} as const;
-
-export function inverse(step: Step): Step {
-  if (step.op === "move") return { op: "move", from: step.to, to: step.from, is: step.is };
-  if (step.op === "replace")
-    return { op: "replace", path: step.path, from: step.keep, is: step.was, keep: step.from, was: step.is };
-  return { ...step, op: OPPOSITES[step.op] } as Step;
-}
-
-export const pathsOf = (step: Step): string[] =>
-  step.op === "move" ? [step.from, step.to].filter((location) => typeof location === "string") : [step.path];
-
-/** The guest path to name when a step fails. */
-export const subjectOf = (step: Step): string => pathsOf(step)[0];
-
-/** The slot in which a step keeps a file that was the user's. */
-export function keptBy(step: Step): number | undefined {
-  if (step.op === "move") return typeof step.to === "number" ? step.to : undefined;
-  return step.op === "replace" ? step.keep : undefined;
-}
 
 /** For a directory, whose time version 1 kept only as a float. */
 export const timesOf = ({ mtimeMs, mtimeNanos }: { mtimeMs: number; mtimeNanos?: number }): Times => ({

@@ -1,0 +1,100 @@
+/** The step that adds to the end of a file in place, and its inverse, which cuts that off again. */
+import { haveSameBytes, readUnmetered, withFile } from "../../disk/bytes";
+import { identityOf } from "../../disk/identity";
+import { setTimes, vouchesForContents } from "../../disk/metadata";
+import { unlessRefused } from "../../disk/os-errors";
+import { kindOf, type Stat } from "../../disk/stat";
+import { realPathAt, statAt, type DiskPlace, type OpenFile } from "../../disk/volume";
+import { changedSince } from "./failures";
+import { refuseIfOpen } from "./keeping";
+import type { Batch, Standing, StepContext, StepKind } from "./kind";
+import type { Rehearsal } from "./rehearsal";
+import type { Append } from "./step";
+
+/** How much of what a step appends is in the file, or `undefined` if anything else has been written to it. */
+function appendedSoFar(
+  { keepAlive }: StepContext,
+  file: DiskPlace,
+  slot: DiskPlace,
+  { at, is }: Append,
+): number | undefined {
+  const stats = statAt(file);
+  if (!stats || kindOf(stats) !== "file" || stats.size < at || stats.size > is.size) return undefined;
+  // After a loss of power, a file's size can be ahead of its contents or behind them. What is missing reads as zeros.
+  const isOurs = (chunk: Buffer, ours: Buffer, position: number): boolean =>
+    chunk.equals(ours) || chunk.every((byte, index) => byte === ours[index] || (byte === 0 && position + index >= at));
+  return haveSameBytes(file, slot, keepAlive, stats.size, isOurs) ? stats.size - at : undefined;
+}
+
+/** In place, so that the file keeps its owner and its ACL, and whoever else has it open goes on writing to it. */
+function begin(batch: Batch, step: Append): void {
+  const { context } = batch;
+  const [file, slot] = [context.tree.onDisk(step.path), context.tree.onDisk(step.from)];
+  if (step.op === "truncate" && appendedSoFar(context, file, slot, step) === undefined) throw changedSince(step.path);
+  batch.files.add(file.holder.open(file.name, "append"), (opened) => {
+    const stats = opened.stat();
+    // With a second name, it could be a file outside the grant.
+    if (kindOf(stats) !== "file" || stats.nlink > 1) throw changedSince(step.path);
+    if (step.op === "append") {
+      const hasGrown = stats.size >= step.at && identityOf(file, stats) === step.was.id;
+      if (!hasGrown && !context.ledger.knows(stats, step.was)) throw changedSince(step.path);
+      readUnmetered(slot, (chunk) => (context.keepAlive(), opened.write(chunk)), step.at);
+    } else {
+      if (stats.size > step.is.size) throw changedSince(step.path);
+      opened.truncate(step.at);
+      if (!setTimes(opened, step.times)) context.losses.add(step.path, "exact time");
+    }
+    context.ledger.learn(step.op === "append" ? step.is : step.was, opened.stat());
+  });
+}
+
+/**
+ * Set-user-id never goes with a script's contents, and a file is never written through a hard link. The file is opened as
+ * it would be to take the append off again, which an append-only file refuses.
+ */
+export function canAppendInPlace(file: DiskPlace, { nlink, mode }: Stat): boolean {
+  const isPlain = (opened: OpenFile): boolean => !vouchesForContents(opened.attributes());
+  return nlink === 1 && (mode & 0o6000) === 0 && unlessRefused(() => withFile(file, isPlain, "write")) === true;
+}
+
+function examine(context: StepContext, step: Append): Standing {
+  const { tree } = context;
+  const file = tree.onDisk(step.path);
+  if (context.ledger.knows(statAt(file), step.was)) return "undone";
+  const appended = appendedSoFar(context, file, tree.onDisk(step.from), step);
+  if (appended === undefined) return "changed";
+  // Going back, one that was only cut to length still needs its time again.
+  return context.isForward && appended === 0 ? "undone" : "done";
+}
+
+function rehearse(rehearsal: Rehearsal, step: Append, index: number): string | undefined {
+  const { tree, context } = rehearsal;
+  const node = tree.view.lookUp(tree.place(step.path));
+  if (node?.kind !== "file" || !rehearsal.isAsLeft(step.path, node, step.is, index)) return step.path;
+  const [onDisk, stats] = [node as DiskPlace, statAt(node as DiskPlace)!];
+  if (stats.nlink > 1 || appendedSoFar(context, onDisk, tree.onDisk(step.from), step) === undefined) return step.path;
+  refuseIfOpen({ onDisk, stats }, step.path);
+  rehearsal.restored.add(realPathAt(onDisk));
+  return undefined;
+}
+
+export const APPEND: StepKind<Append> = {
+  order: "middle",
+  isPutOff: true,
+  touches: ({ path, from, is, was }) => [
+    [path, was, is],
+    [from, is, is],
+  ],
+  inverse: (step) => ({ ...step, op: "truncate" }),
+  begin,
+  examine,
+  rehearse,
+  replay(net, { path, from, is, was, at }) {
+    const branch = net.at(path);
+    branch.kept ??= { slot: from, was, length: at };
+    branch.written = { slot: from, is };
+  },
+};
+
+/** It is never stored, but only taken as the inverse of an append. */
+export const TRUNCATE: StepKind<Append> = { ...APPEND, inverse: (step) => ({ ...step, op: "append" }) };

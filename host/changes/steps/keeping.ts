@@ -1,0 +1,84 @@
+/** What the steps that take a file's name away share. No name is taken until the file is known to be safe somewhere else. */
+import { quote } from "../../common/errors";
+import { haveSameBytes } from "../../disk/bytes";
+import { isSameEntry } from "../../disk/identity";
+import { rename, renameOver, tryToLink, unlink } from "../../disk/renaming";
+import { kindOf } from "../../disk/stat";
+import { syncDirectory } from "../../disk/sync";
+import { blindMs } from "../../disk/view/observations";
+import { statAt, type DiskPlace } from "../../disk/volume";
+import { changedSince, conflict } from "./failures";
+import type { Fingerprint } from "./fingerprints";
+import type { Batch, StepContext } from "./kind";
+import { makePart, type Source } from "./parts";
+import type { Location } from "./step";
+
+/** Nobody else can reach a slot, so whatever is in one is right, even if it has been written to through a descriptor. */
+export function findSource({ tree, ledger }: StepContext, location: Location, is: Fingerprint, path: string): Source {
+  const onDisk = tree.onDisk(location);
+  const stats = statAt(onDisk);
+  if (!stats) throw changedSince(path);
+  if (!ledger.knows(stats, is)) {
+    if (typeof location === "string") throw changedSince(path);
+    ledger.learn(is, stats);
+  }
+  return { onDisk, stats, is, wasRecent: kindOf(stats) === "file" && blindMs(stats) > 0 };
+}
+
+export function refuseIfOpen({ onDisk, stats }: Pick<Source, "onDisk" | "stats">, path: string): void {
+  if (kindOf(stats) !== "file" || !onDisk.holder.volume.hasWriter(onDisk)) return;
+  throw conflict(
+    `${quote(path)} is open for writing in another program, which would lose what it writes next. Try again when that has closed it.`,
+  );
+}
+
+/** For a file that is about to lose its name for good. `copy` is compared with it if its times might not show an edit. */
+export function checkUnchanged({ keepAlive }: StepContext, source: Source, path: string, copy: DiskPlace): void {
+  const { onDisk, stats } = source;
+  const now = statAt(onDisk);
+  if (now?.ino !== stats.ino || now.size !== stats.size || now.mtimeMs !== stats.mtimeMs) throw changedSince(path);
+  refuseIfOpen(source, path);
+  if (source.wasRecent && !haveSameBytes(onDisk, copy, keepAlive)) throw changedSince(path);
+}
+
+/** Whether `copy` holds all that `original` does, and is another entry, so that either may be removed. */
+export function isSpareOf({ keepAlive }: StepContext, copy: DiskPlace, original: DiskPlace): boolean {
+  const [a, b] = [statAt(copy), statAt(original)];
+  if (!a || !b || kindOf(a) !== kindOf(b) || isSameEntry(copy, original)) return false;
+  if (a.dev === b.dev && a.ino === b.ino) return true;
+  if (kindOf(a) === "link") return copy.holder.readLink(copy.name) === original.holder.readLink(original.name);
+  return kindOf(a) === "file" && a.size === b.size && haveSameBytes(copy, original, keepAlive);
+}
+
+/** Gets a file into a slot while it keeps its name. The result finishes that, once what was copied has been synced. */
+export function beginKeeping(
+  batch: Batch,
+  source: Source,
+  slot: DiskPlace,
+  index: number,
+  path: string,
+): (() => void) | undefined {
+  const { context } = batch;
+  // What the script wrote is still in its slot if that is on another device. So an undo needs no room there.
+  if (isSpareOf(context, slot, source.onDisk)) return undefined;
+  const part = context.partBeside(slot, index);
+  if (!tryToLink(source.onDisk, part)) makePart(batch, source, { onDisk: part, index, path, isKept: true });
+  // Going forward the slot is free. Going back, it can hold only a damaged copy of what the script wrote.
+  return () => ((context.isForward ? rename : renameOver)(part, slot), batch.touch(slot));
+}
+
+/** After a slot's file is in place. */
+export function releaseSlot(batch: Batch, { onDisk, stats, made }: Source, to: DiskPlace): void {
+  if (made && to.holder.statSelf().dev !== stats.dev) return;
+  unlink(onDisk);
+  batch.touch(onDisk);
+}
+
+/** Removes `copy`, durably, if it is a spare of `original`. */
+export function dropIfSpare(context: StepContext, copy: DiskPlace, original: DiskPlace): boolean {
+  if (!isSpareOf(context, copy, original)) return false;
+  syncDirectory(original.holder);
+  unlink(copy);
+  syncDirectory(copy.holder);
+  return true;
+}

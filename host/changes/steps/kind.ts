@@ -1,0 +1,87 @@
+/** What each kind of step must be able to do, and what it is given to do that with. */
+import type { Imitation, Metadata } from "../../disk/metadata";
+import type { SyncGroup } from "../../disk/sync";
+import type { DiskPlace } from "../../disk/volume";
+import type { Fingerprint } from "./fingerprints";
+import type { Ledger } from "./ledger";
+import type { Losses } from "./losses";
+import type { Rehearsal } from "./rehearsal";
+import type { Replay } from "./replay";
+import type { Location, Step } from "./step";
+import type { Tree } from "./tree";
+
+/** What the steps of one change share. */
+export interface StepContext {
+  readonly tree: Tree;
+  readonly ledger: Ledger;
+  readonly losses: Losses;
+  /** The directories that have been made anew on the way back, by their identities, and what they were like. */
+  readonly remade: Map<string, Metadata>;
+  /** The files with other hard links that have been removed after they were copied. */
+  readonly parted: Set<string>;
+  /** Going back, nothing is refused for what it would lose, and nothing needs room in the state directory. */
+  readonly isForward: boolean;
+  /** Where a step's file is made, before it gets the name `spot`. In version 1 all steps had one such name, with no index. */
+  partBeside(onDisk: DiskPlace, index: number | undefined): DiskPlace;
+  saveLedger(): void;
+  /** Called at least once a second. */
+  keepAlive(): void;
+}
+
+/** Steps that are synced together. */
+export interface Batch {
+  readonly context: StepContext;
+  /** Files that are synced before any later stage begins. */
+  readonly files: SyncGroup;
+  /** The copies that are not in place yet, by file and device, so that hard links stay that. */
+  readonly copies: Map<string, { part: DiskPlace; path: string; imitation: Imitation; namesLeft: number }>;
+  /** Notes that the directories of these names must be synced. */
+  touch(...places: DiskPlace[]): void;
+}
+
+/** The rest of a step that has copied something. Each stage comes after all before it have been synced. */
+export interface LaterStages {
+  /** Keeps what `publish` will replace. */
+  secure?(): void;
+  /** Gives the copy its name. */
+  publish?(): void;
+  /** Removes the original. */
+  release?(): void;
+}
+
+/** A step, and its index in its journal. */
+export interface Numbered {
+  readonly step: Step;
+  readonly index: number;
+}
+
+/** What became of a step. `changed` means that something else has since changed its file, and there is no telling. */
+export type Standing = "done" | "undone" | "changed";
+
+/** A path or a slot that a step uses, with what is there before the step and after it. */
+export type Touch = [at: Location, before: Fingerprint | undefined, after: Fingerprint | undefined];
+
+export interface StepKind<Own extends Step> {
+  /** A batch first makes directories, then changes what is in them, and last seals or removes them. */
+  readonly order: "first" | "middle" | "last";
+  /** It may make a copy beside its destination first. */
+  readonly makesParts?: boolean;
+  /** It changes only a directory's metadata, so it can share a batch with the step that made the directory. */
+  readonly keepsEntries?: boolean;
+  /** Another program can make it impossible to take back, so it is put off to the end of a commit if it can be. */
+  readonly isPutOff?: boolean;
+  /** The path that is named when the step fails comes first. */
+  touches(step: Own): Touch[];
+  inverse(step: Own): Step;
+  /** Checks that it acts on what it was planned for, and does the step, or its first stage. */
+  begin(batch: Batch, step: Own, index: number): LaterStages | void;
+  /**
+   * For a step that a failure, a kill or a loss of power may have cut short, in either direction. Only the disks are asked.
+   * A step that is half done is left done or undone, and only ever by removing a proven spare copy.
+   */
+  examine(context: StepContext, step: Own, index: number): Standing;
+  /** Does the step in an overlay, as part of an undo. It gives the path that stands in the way, if one does. */
+  rehearse(rehearsal: Rehearsal, step: Own, index: number): string | undefined;
+  /** Adds the step to the net effect, from which the diff is made. */
+  replay(replay: Replay, step: Own): void;
+}

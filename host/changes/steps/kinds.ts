@@ -1,0 +1,82 @@
+/** The one table of the kinds of step. A kind that is missing from it, or that lacks a method, is a type error. */
+import { hasCode, quote } from "../../common/errors";
+import { baseName, type GuestPath } from "../../common/paths";
+import { ioError, isAbsence } from "../../disk/os-errors";
+import { unlink } from "../../disk/renaming";
+import { statAt } from "../../disk/volume";
+import { APPEND, TRUNCATE } from "./append";
+import { MKDIR, RMDIR, SEAL, UNSEAL } from "./directory";
+import { changedSince, conflict } from "./failures";
+import type { Fingerprint } from "./fingerprints";
+import type { Numbered, Standing, StepContext, StepKind, Touch } from "./kind";
+import { MOVE } from "./move";
+import { REPLACE } from "./replace";
+import type { Step } from "./step";
+
+const KINDS: { [Op in Step["op"]]: StepKind<Step & { op: Op }> } = {
+  move: MOVE,
+  replace: REPLACE,
+  append: APPEND,
+  truncate: TRUNCATE,
+  mkdir: MKDIR,
+  rmdir: RMDIR,
+  seal: SEAL,
+  unseal: UNSEAL,
+};
+
+export const kindOfStep = (step: Step): StepKind<Step> => KINDS[step.op] as StepKind<Step>;
+
+export const inverse = (step: Step): Step => kindOfStep(step).inverse(step);
+
+export const touchesOf = (step: Step): Touch[] => kindOfStep(step).touches(step);
+
+/** The first is the one to name when the step fails. */
+export function pathsOf(step: Step): GuestPath[] {
+  const paths: GuestPath[] = [];
+  for (const [at] of touchesOf(step)) if (typeof at === "string") paths.push(at);
+  return paths;
+}
+
+/** The slot in which a step keeps a file that was the user's. */
+export const keptBy = (step: Step): number | undefined =>
+  touchesOf(step).find(([at, before, after]) => typeof at === "number" && !before && after)?.[0] as number | undefined;
+
+/** The slot from which a step takes what the script wrote, and the fingerprint of that. */
+export function writtenBy(step: Step): { slot: number; is: Fingerprint } | undefined {
+  const [slot, is] = touchesOf(step).find(([at, before]) => typeof at === "number" && before) ?? [];
+  return is && { slot: slot as number, is };
+}
+
+/** Whatever a step has made and not yet named. Each is a copy of something that is still there. */
+export function removeParts(context: StepContext, { step, index }: Numbered): void {
+  for (const [at, before, after] of kindOfStep(step).makesParts ? touchesOf(step) : []) {
+    for (const each of (before ?? after)!.id === undefined ? [index, undefined] : [index])
+      unlink(context.partBeside(context.tree.onDisk(at), each));
+  }
+}
+
+export function examine(context: StepContext, numbered: Numbered): Standing {
+  const { step, index } = numbered;
+  context.keepAlive();
+  try {
+    const standing = kindOfStep(step).examine(context, step, index);
+    // If there is no telling what became of it, a part is a spare copy only while the step's source is still there.
+    const source = writtenBy(step)?.slot ?? pathsOf(step)[0];
+    if (standing !== "changed" || statAt(context.tree.onDisk(source))) removeParts(context, numbered);
+    return standing;
+  } catch (error) {
+    if (hasCode(error, "CONFLICT", "PERMISSION_DENIED") || isAbsence(error)) return "changed";
+    throw error;
+  }
+}
+
+/** A step's failure in the script's terms. */
+export function stepError(error: unknown, step: Step): unknown {
+  const [path, last] = [pathsOf(step)[0], pathsOf(step).at(-1)!];
+  if (hasCode(error, "EEXIST")) return changedSince(last);
+  if (!hasCode(error, "ENOENT", "ENOTDIR", "ELOOP", "ENOTEMPTY")) return ioError(error, "change", path);
+  if (!/["*:<>?\\|\0-\x1f]/.test(baseName(last))) return changedSince(path);
+  return conflict(
+    `${(changedSince(path) as Error).message} Or the disk allows no name such as ${quote(baseName(last))}.`,
+  );
+}

@@ -1,0 +1,39 @@
+/** Steps are replayed on a tree of names, to find what they come to for each file. No disk is touched. */
+import { baseName, joinPath, parentPath } from "../../common/paths";
+import type { Fingerprint } from "./fingerprints";
+import type { Making } from "./step";
+
+export interface Effect {
+  /** Its guest path before the run, unless the run made it. */
+  from?: string;
+  /** Its guest path after the run, unless the run removed it. */
+  to?: string;
+  /** The slot in which a commit keeps its old contents. With `length`, they are only the start of that. */
+  kept?: { slot: number; was: Fingerprint; length?: number };
+  /** Its new contents, if it has any. */
+  written?: { slot: number; is: Fingerprint; made?: Making };
+}
+
+/** A name that a step has touched, or that lies on the way to one. `null` marks a name that has been vacated. */
+export interface Branch extends Effect {
+  children?: Map<string, Branch | null>;
+}
+
+export class Replay {
+  readonly root: Branch = { from: "/" };
+  readonly removed: Effect[] = [];
+
+  at(path: string): Branch {
+    let branch = this.root;
+    for (const name of path.split("/").filter(Boolean)) {
+      const children = (branch.children ??= new Map());
+      branch = children.get(name) ?? { from: branch.from && joinPath(branch.from, name) };
+      children.set(name, branch);
+    }
+    return branch;
+  }
+
+  put(path: string, branch: Branch | null): void {
+    (this.at(parentPath(path)).children ??= new Map()).set(baseName(path), branch);
+  }
+}
