@@ -1,5 +1,5 @@
 /** The host's own reads, such as a commit's: no access is checked and no quota is charged. Errors are Node's. */
-import { createHash } from "node:crypto";
+import { createHash, type Hash } from "node:crypto";
 import { constants } from "node:os";
 import { systemError } from "./os-errors";
 import { kindOf, type Stat } from "./stat";
@@ -23,32 +23,39 @@ export function withFile<T>({ holder, name }: DiskPlace, work: (file: OpenFile, 
 const readAt = (file: OpenFile, position: number, into: Buffer, most = into.length): Buffer =>
   into.subarray(0, file.read(into, Math.min(most, into.length), position));
 
-/** A chunk is valid until `visit` returns. */
-export function readUnmetered(place: DiskPlace, visit: (chunk: Buffer) => void, from = 0): void {
+/** Of the bytes from `from` up to `to`. A chunk is valid until `visit` returns. */
+export function readUnmetered(place: DiskPlace, visit: (chunk: Buffer) => void, from = 0, to = Infinity): void {
   withFile(place, (file) => {
-    for (let chunk; (chunk = readAt(file, from, first)).length > 0; from += chunk.length) visit(chunk);
+    for (let chunk; (chunk = readAt(file, from, first, to - from)).length > 0; from += chunk.length) visit(chunk);
   });
 }
 
-export function sha256Of(file: DiskPlace, onChunk: () => void): string {
+/** Of a file's first `length` bytes. More can be added to it. */
+export function startHash(file: DiskPlace, onChunk: () => void, length = Infinity): Hash {
   const hash = createHash("sha256");
-  readUnmetered(file, (chunk) => (onChunk(), hash.update(chunk)));
-  return hash.digest("hex");
+  readUnmetered(file, (chunk) => (onChunk(), hash.update(chunk)), 0, length);
+  return hash;
 }
 
-/** Whether two files are the same up to `length`, or else altogether. */
-export function haveSameBytes(
-  a: DiskPlace,
-  b: DiskPlace,
-  onChunk: () => void,
-  length = Infinity,
-  areSame = (one: Buffer, other: Buffer, _position: number): boolean => one.equals(other),
-): boolean {
+export const sha256Of = (file: DiskPlace, onChunk: () => void, length?: number): string =>
+  startHash(file, onChunk, length).digest("hex");
+
+export interface Comparison {
+  /** How many bytes to compare. Default: all of both. */
+  length?: number;
+  /** Where in the first file to begin. */
+  start?: number;
+  /** `position` is in the first file. */
+  areSame?(one: Buffer, other: Buffer, position: number): boolean;
+}
+
+export function haveSameBytes(a: DiskPlace, b: DiskPlace, onChunk: () => void, how: Comparison = {}): boolean {
+  const { length = Infinity, start = 0, areSame = (one, other) => one.equals(other) } = how;
   const compare = (one: OpenFile, other: OpenFile): boolean => {
     for (let at = 0; at < length; at += CHUNK_BYTES) {
       onChunk();
-      const chunk = readAt(one, at, first, length - at);
-      if (!areSame(chunk, readAt(other, at, second, length - at), at)) return false;
+      const chunk = readAt(one, start + at, first, length - at);
+      if (!areSame(chunk, readAt(other, at, second, length - at), start + at)) return false;
       if (chunk.length === 0) break;
     }
     return true;

@@ -80,7 +80,10 @@ export async function conclude(
     const receipt = name === undefined ? undefined : { name, result: { ...outcome, logs: session.logs! } };
     const filename = job.program.kind === "script" ? job.program.filename : job.program.name;
     const names = { tenant: job.tenant, filename, receipt, diff };
-    const files = staging && { staged: { ...staging.finish(), rootMarks }, slots: staging.slots.directory.realPath };
+    const files = staging && {
+      staged: { ...staging.finish(isHeld), rootMarks },
+      slots: staging.slots.directory.realPath,
+    };
     if (!files && !isHeld) return void commitStorage(committer, storage!, randomUUID());
     const { earlier, warnings }: Committed = isHeld
       ? hold(committer, files, storage, { ...names, planId: outcome.planId! })

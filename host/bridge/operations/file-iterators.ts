@@ -144,7 +144,7 @@ export const fileIteratorOperations = [
       const find = (): Pull => {
         const groups = duplicates(self.items());
         // A script that deletes one file of a group relies on the others still being the same.
-        for (const group of groups) for (const file of group) services.staging.rely(file);
+        for (const group of groups) for (const file of group) services.staging.relyOn(file, "twin");
         return pullFrom(groups);
       };
       return iterationOf(deferred(find));

@@ -1,3 +1,4 @@
+/** The commit: with its trees locked, it checks what the run relied on, writes a journal, and takes the steps. */
 import { hasCode } from "../../common/errors";
 import { newChangeId } from "../../common/ids";
 import type { RealPath } from "../../common/real-paths";
@@ -13,6 +14,7 @@ import { markRoots } from "../journal/root-marks";
 import { withOutcome } from "../steps/failures";
 import type { Staged } from "../steps/staged";
 import { Tree } from "../steps/tree";
+import { checkTwins } from "./twins";
 import { verify } from "./verify";
 
 export interface Commit extends Pick<Summary, "tenant" | "filename"> {
@@ -92,6 +94,7 @@ export function commit(
         if (failed.step.op === "mkdir" && hasCode(error, "EEXIST")) notBegun = failed.index;
         throwing(error, failed);
       });
+      checkTwins(journal, staged);
       noteDirectoryTimes(journal);
       journal.saveLedger();
       if (receipt) moveDurably(journal.pathOf("receipt"), receiptPath(state, receipt.name));

@@ -1,35 +1,33 @@
 /** Holds what was staged against the disk as it is now, with the lock held and before anything is changed. */
 import { parentPath } from "../../common/paths";
-import { haveSameBytes } from "../../disk/bytes";
 import { ioError, isAbsence } from "../../disk/os-errors";
 import { kindOf } from "../../disk/stat";
 import { isAsObserved } from "../../disk/view/observations";
-import { statAt } from "../../disk/volume";
+import { statAt, type DiskPlace } from "../../disk/volume";
 import { inBatches } from "../journal/batching";
 import type { Body } from "../journal/journal";
 import { hasRoot } from "../journal/root-marks";
 import { changedSince } from "../steps/failures";
-import { pathsOf } from "../steps/kinds";
+import { pathsOf, writtenBy } from "../steps/kinds";
 import type { Expectation, Staged } from "../steps/staged";
-import type { Mkdir, Step } from "../steps/step";
+import type { Mkdir, Replace, Step } from "../steps/step";
 import type { Tree } from "../steps/tree";
+import { appendInPlace, hasOnlyGrown } from "./appends";
 
-function holds(
-  tree: Tree,
-  { path, seen, appending }: Expectation,
-  { wasRolledBack }: Staged,
-  keepAlive: () => void,
-): boolean {
+/** Where something that the plan relies on is now. No step has moved it yet. */
+function placeOf(tree: Tree, { path }: Expectation): DiskPlace {
   const { folder, name } = tree.visible(path);
-  const onDisk = folder.disk && { holder: folder.disk, name };
-  const now = onDisk && statAt(onDisk);
-  if (!now || isAsObserved(onDisk, now, wasRolledBack ? { ...seen, ino: now.ino, ctimeMs: now.ctimeMs } : seen))
-    return now !== undefined;
-  // A log that another program is writing never stands still. It may have grown, and nothing else.
-  if (!appending || now.ino !== seen.ino || now.mode !== seen.mode || now.size < appending.at) return false;
+  if (!folder.disk) throw changedSince(path);
+  return { holder: folder.disk, name };
+}
+
+function holds(tree: Tree, expectation: Expectation, { wasRolledBack }: Staged, keepAlive: () => void): boolean {
+  const [onDisk, { seen }] = [placeOf(tree, expectation), expectation];
+  const now = statAt(onDisk);
+  if (!now || expectation.isOnlyPresent) return now !== undefined && kindOf(now) === kindOf(seen);
   return (
-    onDisk.holder.volume.hasWriter(onDisk) &&
-    haveSameBytes(onDisk, tree.onDisk(appending.slot), keepAlive, appending.at)
+    isAsObserved(onDisk, now, wasRolledBack ? { ...seen, ino: now.ino, ctimeMs: now.ctimeMs } : seen) ||
+    hasOnlyGrown(tree, onDisk, now, expectation, keepAlive)
   );
 }
 
@@ -72,6 +70,13 @@ export function verify(tree: Tree, staged: Staged, keepAlive: () => void): Body 
     if (!stats) throw changedSince(path);
     return { path, mode: stats.mode, mtimeMs: stats.mtimeMs, mtimeNanos: stats.mtimeNanos };
   });
-  const steps = looking(pathsOf(staged.steps[0])[0], () => withoutMadeDirectories(tree, staged.steps));
+  const appends = new Map(staged.expectations.flatMap((it) => (it.appending ? [[it.appending.slot, it]] : [])));
+  const steps = looking(pathsOf(staged.steps[0])[0], () => withoutMadeDirectories(tree, staged.steps)).map((step) => {
+    const appended = appends.size > 0 ? appends.get(writtenBy(step)?.slot ?? -1) : undefined;
+    if (!appended) return step;
+    return looking(appended.path, () =>
+      appendInPlace(tree, step as Replace, placeOf(tree, appended), appended.appending!.at, keepAlive),
+    );
+  });
   return { ...inBatches(steps, staged.mounts), directories };
 }

@@ -18,11 +18,14 @@ export const MOST_FILE_BYTES = 16 * MiB;
 const MOST_DIFF_BYTES = 32 * MiB;
 const MOST_MS = 10_000;
 
+/** A file that holds one side of a change. With `length`, only that much of it does. */
+export type Side = DiskPlace & { length?: number };
+
 /** Where the two sides of a change are to be found. `undefined` if one no longer is. */
 export interface Sides {
   tree: Tree;
-  old(effect: Effect): (DiskPlace & { length?: number }) | undefined;
-  now(effect: Effect): DiskPlace | undefined;
+  old(effect: Effect): Side | undefined;
+  now(effect: Effect): Side | undefined;
   /** When the steps were committed, if they were. */
   committedAt?: number;
 }
@@ -52,7 +55,7 @@ function mayShowTarget(tree: Tree, path: string, target: string): boolean {
   return true;
 }
 
-function versionAt(tree: Tree, path: string, find: () => ReturnType<Sides["old"]>, mode?: number): Version {
+function versionAt(tree: Tree, path: string, find: () => Side | undefined, mode?: number): Version {
   const onDisk = unlessUnreachable(find);
   const stats = onDisk && unlessUnreachable(() => statAt(onDisk));
   if (!stats) return { path, mode: FILE_MODE, bytes: "it has been changed since" };

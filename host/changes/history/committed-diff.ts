@@ -6,7 +6,7 @@ import { kindOf } from "../../disk/stat";
 import { statAt, type DiskPlace } from "../../disk/volume";
 import type { StateDirectory } from "../../state/directory";
 import { Damaged, namesIn, readIfPresent } from "../../state/files";
-import { diffOf, MOST_FILE_BYTES, unlessUnreachable, type Sides } from "../diff/diff";
+import { diffOf, MOST_FILE_BYTES, unlessUnreachable, type Side } from "../diff/diff";
 import { readBody } from "../journal/journal";
 import { requireReach, type StateAccess } from "../journal/recovery";
 import { matches } from "../steps/fingerprints";
@@ -43,32 +43,37 @@ export function committedDiff(
   const tree = new Tree(summary.mounts, state.volumes, state.open(directory));
   let later: Map<number, DiskPlace[]> | undefined;
 
-  function now({ to, written }: Effect): DiskPlace | undefined {
-    const { slot, is } = written!;
-    const isIt = (onDisk: DiskPlace | undefined): boolean =>
-      unlessUnreachable(() => {
-        const stats = onDisk && statAt(onDisk);
-        if (stats?.size !== is.size || kindOf(stats) !== kindOf(is)) return false;
-        // What is too large to be shown is not worth hashing.
-        return is.sha256 && is.size <= MOST_FILE_BYTES
-          ? sha256Of(onDisk!, () => {}) === is.sha256
-          : matches(stats, { ...is, mode: stats.mode });
-      }) === true;
-    const own = [unlessUnreachable(() => tree.onDisk(to!)), tree.onDisk(slot)].find(isIt);
+  function now({ to, written }: Effect): Side | undefined {
+    const { slot, is, isAppend } = written!;
+    // What is too large to be shown is not worth hashing.
+    const isHashed = is.sha256 !== undefined && is.size <= MOST_FILE_BYTES;
+    function isIt(onDisk: DiskPlace | undefined): boolean {
+      const stats = onDisk && statAt(onDisk);
+      if (!stats || kindOf(stats) !== kindOf(is)) return false;
+      // A log that has grown since still starts with what this run left.
+      const isLongEnough = stats.size === is.size || (isAppend === true && stats.size > is.size);
+      return (
+        isLongEnough &&
+        (isHashed ? sha256Of(onDisk, () => {}, is.size) === is.sha256 : matches(stats, { ...is, mode: stats.mode }))
+      );
+    }
+    const firstOf = (places: (DiskPlace | undefined)[] = []): DiskPlace | undefined =>
+      places.find((it) => unlessUnreachable(() => isIt(it)));
     // Only a hash shows that a slot, which may be another tenant's, holds nothing but what this run wrote.
-    return (
-      own ??
-      (is.sha256 && is.size <= MOST_FILE_BYTES
-        ? (later ??= laterSlots(state, changeId)).get(is.size)?.find(isIt)
-        : undefined)
-    );
+    const found =
+      firstOf([unlessUnreachable(() => tree.onDisk(to!)), tree.onDisk(slot)]) ??
+      (isHashed ? firstOf((later ??= laterSlots(state, changeId)).get(is.size)) : undefined);
+    return found && { ...found, length: is.size };
   }
-  function old({ kept }: Effect): ReturnType<Sides["old"]> {
-    const { slot, was, length } = kept!;
-    const stats = statAt(tree.onDisk(slot));
+
+  function old(effect: Effect): Side | undefined {
+    const { slot, was, length } = effect.kept!;
+    const onDisk = slot === undefined ? now(effect) : tree.onDisk(slot);
+    const stats = onDisk && statAt(onDisk);
     // A kept file can still be written to, by another hard link or a descriptor.
     const isSame = stats?.size === was.size && (stats.nlink === 1 || stats.mtimeMs === was.mtimeMs);
-    return isSame || length !== undefined ? { ...tree.onDisk(slot), length } : undefined;
+    return onDisk && (isSame || length !== undefined) ? { ...onDisk, length } : undefined;
   }
+
   return diffOf(body.steps, { tree, old, now, committedAt: tree.slots.statSelf().ctimeMs }, outputBytes);
 }

@@ -30,8 +30,8 @@ import { BatchRun, type OnFailure } from "./batch";
 import { batchesInOrder } from "./batching";
 import { likeliestProgress } from "./version-1";
 
-/** It only adds to version 1, but a release that knows only that must not try to read it. */
-export const JOURNAL_VERSION = 1.1;
+/** Each version only adds to the one before, but a release that knows only that one must not try to read it. */
+export const JOURNAL_VERSION = 1.2;
 
 export interface Summary {
   formatVersion: number;

@@ -2,14 +2,14 @@
 import type { RealPath } from "../../common/real-paths";
 import { SyncGroup } from "../../disk/sync";
 import type { Directory } from "../../disk/volume";
-import { FORMAT_VERSION, moveDurably, syncPath, writeAllDurably } from "../../state/files";
+import { moveDurably, syncPath, writeAllDurably } from "../../state/files";
 import { Lock } from "../../state/lock";
 import type { Storage } from "../../state/storage";
 import type { Commit, Committed } from "../commit/commit";
 import type { StagedFiles } from "../commit/with-storage";
 import { readReceipt, writeReceipt } from "../journal/receipts";
 import type { StateAccess } from "../journal/recovery";
-import { planPath, type PlanBody, type PlanSummary } from "./store";
+import { PLAN_VERSION, planPath, type PlanBody, type PlanSummary } from "./store";
 
 const DAY_MS = 86_400_000;
 const LATEST_TIME = 8.64e15;
@@ -35,11 +35,11 @@ function store(
   const { maxAgeMs = DAY_MS, planAgeMs = Math.min(DAY_MS, maxAgeMs) } = retention;
   const now = Date.now();
   const [time, expires] = [now, Math.min(now + planAgeMs, LATEST_TIME)].map((at) => new Date(at).toISOString());
-  const summary: PlanSummary = { formatVersion: FORMAT_VERSION, planId, time, expires, tenant, filename };
+  const summary: PlanSummary = { formatVersion: PLAN_VERSION, planId, time, expires, tenant, filename };
   syncSlots(state.open(directory));
   writeAllDurably(directory, {
     "plan.json": JSON.stringify(summary),
-    "body.json": JSON.stringify({ formatVersion: FORMAT_VERSION, ...body }),
+    "body.json": JSON.stringify({ formatVersion: PLAN_VERSION, ...body }),
     diff,
   });
   syncPath(directory);

@@ -27,6 +27,9 @@ export interface PlanBody {
   storage?: HeldStorage;
 }
 
+/** Version 1.1 says more of what a plan relies on, which a release that knows only version 1 would not check. */
+export const PLAN_VERSION = 1.1;
+
 export const planPath = (state: StateDirectory, planId: string): RealPath => state.pathOf("plans", planId);
 
 /** Newest first. */
@@ -45,12 +48,12 @@ export const noSuchPlan = (planId: string): FluentboxError =>
 /** Whether or not it has expired. */
 export function readPlanSummary(state: StateDirectory, planId: string): PlanSummary | undefined {
   const text = PLAN_ID.test(planId) ? readIfPresent(join(planPath(state, planId), "plan.json")) : undefined;
-  return text === undefined ? undefined : parseStored<PlanSummary>(text, `The plan ${planId}`);
+  return text === undefined ? undefined : parseStored<PlanSummary>(text, `The plan ${planId}`, PLAN_VERSION);
 }
 
 export function readPlanBody(state: StateDirectory, planId: string): PlanBody | undefined {
   const text = readIfPresent(join(planPath(state, planId), "body.json"));
-  return text === undefined ? undefined : parseStored<PlanBody>(text, `The plan ${planId}`);
+  return text === undefined ? undefined : parseStored<PlanBody>(text, `The plan ${planId}`, PLAN_VERSION);
 }
 
 /** Another tenant's, or one that has expired, is no more there than one that never was. */

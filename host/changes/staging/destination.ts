@@ -167,7 +167,7 @@ export function checkConflict(
     settleConflict(staging, wanted, { isDirectory }, onConflict);
 }
 
-/** Decides, and stages nothing. If the outcome is `place` and `at.node` is set, that is to be overwritten. */
+/** Decides, records what the decision rests on, and stages nothing. If the outcome is `place` and `at.node` is set, that is to be overwritten. */
 export function settleConflict(
   staging: Staging,
   wanted: Destination,
@@ -176,7 +176,10 @@ export function settleConflict(
 ): Settled {
   const { view } = staging;
   if (!wanted.node) return { outcome: "place", at: wanted };
-  if (onConflict === "skip") return { outcome: "skipped" };
+  if (onConflict === "skip") {
+    staging.rely(wanted, wanted.node, "presence");
+    return { outcome: "skipped" };
+  }
   const isForFolder =
     wanted.node.kind !== "dir" && arrival.from !== undefined && seemsMeantAsFolder(arrival.from.name, wanted.name);
   const hasJustArrived =
@@ -204,7 +207,9 @@ export function settleConflict(
   let free: Destination;
   while ((free = numbered(view, wanted, series.taken + 1, arrival.isDirectory)).node) series.taken++;
   const copy = onConflict === "deduplicate" && arrival.contents && findCopy(staging, wanted, series, arrival.contents);
-  return copy ? { outcome: "duplicate", at: copy } : { outcome: "place", at: free };
+  if (!copy) return { outcome: "place", at: free };
+  staging.rely(copy, copy.node!, "twin");
+  return { outcome: "duplicate", at: copy };
 }
 
 /** Stages the directories on the way that do not exist. */

@@ -1,4 +1,9 @@
-import { joinPath } from "../../common/paths";
+/**
+ * What one run has staged. Nothing touches a mount while a script runs: each change goes into the script's view, what it
+ * writes goes into a slot, and a step is recorded that will later make the disk match the view.
+ */
+import { quote } from "../../common/errors";
+import { joinPath, type GuestPath } from "../../common/paths";
 import { toGuestPath } from "../../common/real-paths";
 import type { Change } from "../../common/types";
 import { hasHoles, sha256Of } from "../../disk/bytes";
@@ -10,17 +15,18 @@ import type { ActiveMount } from "../../disk/view/mounts";
 import type { Observation } from "../../disk/view/observations";
 import type { Node } from "../../disk/view/overlay";
 import { pathOf, type Place, type View } from "../../disk/view/view";
-import type { Directory, DiskPlace } from "../../disk/volume";
+import { realPathAt, type Directory, type DiskPlace } from "../../disk/volume";
 import type { Entry } from "../../engine/fs/entry";
 import type { TextFormat } from "../../engine/text/writer";
 import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
 import type { StateDirectory } from "../../state/directory";
-import { canAppendInPlace } from "../steps/append";
+import { conflict } from "../steps/failures";
 import { fingerprintOf, type Fingerprint } from "../steps/fingerprints";
-import type { Expectation, Staged } from "../steps/staged";
-import type { Making, Replace, Step } from "../steps/step";
+import type { Staged } from "../steps/staged";
+import type { Making, Step } from "../steps/step";
 import { SeriesIndex } from "./numbered-names";
+import { Reliance, type Need } from "./reliance";
 import { Slots } from "./slots";
 
 const STEP_BYTES = 320;
@@ -34,11 +40,12 @@ export interface Written {
   isReported?: boolean;
   /** So that each append need not read the file again. */
   text?: { named: string | undefined; format: TextFormat };
-  /** Set while it is a real file with only more at its end, which the commit may then append in place. */
-  appendsTo?: { node: Node; stats: Stat };
+  /** The real file that it takes the place of, as the script first saw that. */
+  readonly replaces?: Observation;
+  /** Set while it is that file's first so many bytes with only more after them, which the commit may append in place. */
+  appendsAt?: number;
 }
 
-/** What one run has staged. Each method changes the script's view, and records the step that will change the disk. */
 export class Staging {
   /** As the app is told. */
   readonly changes: Change[] = [];
@@ -49,8 +56,9 @@ export class Staging {
   readonly removed = new Set<string>();
   /** The guest paths that files have been moved or copied to, and are still at. */
   readonly arrivals = new Set<string>();
-  /** What must still be on disk, as the script first saw it, when the commit begins. */
-  readonly #expected = new Map<Observation, Expectation>();
+  readonly #reliance = new Reliance();
+  /** The identities of the real files that have been given new contents. */
+  readonly #rewritten = new Set<string>();
   readonly #mounts = new Set<ActiveMount>();
   /** The real directories whose entries change, by the guest path that they had before the run. */
   readonly #directories = new Set<string>();
@@ -87,22 +95,33 @@ export class Staging {
     return toGuestPath(disk.realPath, mount.spec)!;
   }
 
-  /** Makes the commit depend on `node` being as the script saw it, and gives its fingerprint. */
-  expect(place: Place, node: Node): Fingerprint {
-    if (this.slots.holds(node)) return this.written(node)!.is;
-    if (!node.holder) return { mode: DIRECTORY_MODE, size: 0, mtimeMs: 0, id: "" };
+  #observe(place: Place, node: Node): { seen: Observation; stats: Stat } {
     const stats = this.view.statsOf(place, node);
     if (!stats) throw notFound("file", pathOf(place));
-    const seen = this.view.overlay.observe(node.holder, node.name, stats);
-    if (!this.#expected.has(seen))
-      this.#expected.set(seen, { path: joinPath(this.#originalPath(node.holder), node.name), seen });
+    return { seen: this.view.overlay.observe(node.holder!, node.name, stats), stats };
+  }
+
+  /** Makes the commit depend on `node`, and gives its fingerprint. */
+  rely(place: Place, node: Node, need: Need): Fingerprint {
+    const { holder, name } = node;
+    if (!holder) return { mode: DIRECTORY_MODE, size: 0, mtimeMs: 0, id: "" };
+    const path = (): GuestPath => joinPath(this.#originalPath(holder), name);
+    const written = this.written(node);
+    if (written) {
+      // What the script has appended to is partly the real file still.
+      if (written.replaces && need !== "presence")
+        this.#reliance.add(written.replaces, need === "twin" ? "contents" : need, path);
+      return written.is;
+    }
+    const { seen, stats } = this.#observe(place, node);
+    this.#reliance.add(seen, need, path);
     return fingerprintOf(seen, identityOf(node as DiskPlace, stats));
   }
 
   /** The same, for a file that the script only looks at. */
-  rely({ place }: Entry): void {
+  relyOn({ place }: Entry, need: Need): void {
     const node = this.view.lookUp(place);
-    if (node) this.expect(place, node);
+    if (node) this.rely(place, node, need);
   }
 
   /** What a node is like, or is to be like. `undefined` for a new one, which gets what its directory gives. */
@@ -137,7 +156,7 @@ export class Staging {
   }
 
   move(from: Place, node: Node, to: Place): void {
-    this.#record({ op: "move", from: pathOf(from), to: pathOf(to), is: this.expect(from, node) }, from, to);
+    this.#record({ op: "move", from: pathOf(from), to: pathOf(to), is: this.rely(from, node, "sameness") }, from, to);
     this.series.forget(from, node.kind);
     this.arrivals.delete(pathOf(from));
     this.view.stage(node, from, to);
@@ -145,7 +164,7 @@ export class Staging {
 
   /** It is kept in a slot, for undo. A directory must have been emptied. */
   remove(place: Place, node: Node): void {
-    const is = this.expect(place, node);
+    const is = this.rely(place, node, "contents");
     const path = pathOf(place);
     if (node.kind !== "dir") this.#record({ op: "move", from: path, to: this.slots.next(), is }, place);
     else this.#record({ op: "rmdir", path, keep: this.slots.next(), like: this.metadataOf(place, node) }, place);
@@ -159,8 +178,12 @@ export class Staging {
   /** `node` is in a slot. If it takes the place of `old`, a walk that is under way still meets it. */
   put(place: Place, node: Node, made: Making, old?: Node): Written {
     const [path, from, is] = [pathOf(place), Number(node.name), { mode: 0, size: 0, mtimeMs: 0 }];
+    let replaces: Observation | undefined;
     if (old?.kind === "file") {
-      const was = this.expect(place, old);
+      const was = this.rely(place, old, "sameness");
+      const { seen, stats } = this.#observe(place, old);
+      if (!this.slots.holds(old)) this.#refuseSecondWrite(place, was, stats);
+      replaces = seen;
       this.#record({ op: "replace", path, from, is, keep: this.slots.next(), was, made }, place);
       this.removed.add(was.id!);
     } else {
@@ -169,7 +192,13 @@ export class Staging {
     }
     this.view.stage(node, undefined, place);
     if (old) this.view.overlay.set(place.folder.path, place.name, node, old.arrived ?? 0);
-    return this.#written.set(node.name, { made, is }).get(node.name)!;
+    return this.#written.set(node.name, { made, is, replaces }).get(node.name)!;
+  }
+
+  /** Two mounts or two spellings show one file, and neither shows what has been staged through the other. */
+  #refuseSecondWrite(place: Place, was: Fingerprint, { nlink }: Stat): void {
+    if (nlink > 1 || this.#rewritten.size < this.#rewritten.add(was.id!).size) return;
+    throw conflict(`${quote(pathOf(place))} has already been written under another path. Use one path for it.`);
   }
 
   makeDirectory(place: Place, made: Making = {}): void {
@@ -183,31 +212,26 @@ export class Staging {
     this.#record({ op: "seal", path: pathOf(place), mode, mtimeMs, mtimeNanos });
   }
 
-  /** An append is made in place if it can be. */
-  #inPlace(step: Replace): Step {
-    const { node, stats } = this.#written.get(String(step.from))!.appendsTo ?? {};
-    if (!node || !stats || !canAppendInPlace(node as DiskPlace, stats)) return step;
-    const seen = this.view.overlay.observe(node.holder!, node.name, stats);
-    const { path, from, is, was } = step;
-    this.#expected.set(seen, { ...this.#expected.get(seen)!, appending: { slot: from, at: stats.size } });
-    const { atimeMs, mtimeMs, mtimeNanos } = stats;
-    return { op: "append", path, from, at: stats.size, is, was, times: { atimeMs, mtimeMs, mtimeNanos } };
-  }
-
   /** Takes the fingerprints of what the script wrote, now that it is final. */
-  finish(): Staged {
+  finish(isHeld: boolean): Staged {
     const holder = this.slots.directory;
-    for (const [name, { is }] of this.#written) {
+    const appends = new Map<Observation, { slot: number; at: number; isBlind: boolean }>();
+    for (const [name, { is, replaces, appendsAt }] of this.#written) {
       const stats = holder.stat(name)!;
       // A file that is mostly holes could take hours to hash.
       const sha256 = kindOf(stats) === "file" && !hasHoles(stats) ? sha256Of({ holder, name }, () => {}) : undefined;
       Object.assign(is, fingerprintOf(stats, `new:${stats.ino}`), { sha256 });
+      if (appendsAt === undefined) continue;
+      // Whoever approves a plan is shown the end of the file, so a plan is never blind to it.
+      const isSeen =
+        isHeld || replaces!.wasRead || this.view.overlay.observations.get(realPathAt({ holder, name }))?.wasRead;
+      appends.set(replaces!, { slot: Number(name), at: appendsAt, isBlind: !isSeen });
     }
     return {
-      steps: this.steps.map((step) => (step.op === "replace" ? this.#inPlace(step) : step)),
+      steps: this.steps,
       mounts: [...this.view.table.mounts.values()].map(({ spec }) => spec),
       roots: [...this.#mounts].map(({ spec }) => spec.source),
-      expectations: [...this.#expected.values()],
+      expectations: this.#reliance.toExpectations(appends),
       directories: [...this.#directories],
       changes: this.changes,
     };

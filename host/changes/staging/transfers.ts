@@ -160,14 +160,13 @@ export function move(staging: Staging, entry: Entry, path: string, onConflict: O
   if (settled.outcome === "duplicate") {
     // "a 2.txt" on its way to "a.txt" meets itself among the numbered names.
     if (isSameNode(node, at.node, entry.path)) return undefined;
-    staging.expect(at, at.node!);
     remove(staging, entry, false);
     return entryLike(entry, at);
   }
   const members = node.kind === "dir" ? survey(staging.view, from, node, at) : [];
   const directories = members.filter((member) => member.node.kind === "dir");
   const isOneRename = node.kind !== "dir" || canRename(from.folder, at.folder);
-  for (const member of isOneRename ? directories : members) staging.expect(member.from, member.node);
+  for (const member of isOneRename ? directories : members) staging.rely(member.from, member.node, "sameness");
   const likes = directoriesOf(staging, isOneRename ? [] : members);
   staging.charge(isOneRename ? 1 : members.length);
   clear(staging, at);
@@ -191,7 +190,7 @@ function copyToSlot(staging: Staging, { from, node }: Member, linked: Map<string
   const content = node.kind === "file" ? new Content(fileAt(from)) : undefined;
   const made = { like: staging.metadataOf(from, node), isCopy: true };
   if (!content) return [staging.slots.link(path, staging.view.readLink(from, node), made.like!), made];
-  if (from.folder.mount!.access === "write") staging.expect(from, node);
+  if (from.folder.mount!.access === "write") staging.rely(from, node, "contents");
   const identity = content.stats.nlink > 1 ? identityOf(node as DiskPlace, content.stats) : "";
   const twin = linked.has(identity) && staging.slots.twinOf(path, linked.get(identity)!);
   const slot = twin || staging.slots.write(path, { copyOf: content });
@@ -243,7 +242,7 @@ export function remove(staging: Staging, entry: Entry, recursive: boolean): void
   }
   for (const { from, node } of members.slice(1))
     if (node.kind === "file" && staging.view.isUnsettled(from)) throw stillChanging(from);
-  if (members.length > 1) for (const { from, node } of members) staging.expect(from, node);
+  if (members.length > 1) for (const { from, node } of members) staging.rely(from, node, "contents");
   directoriesOf(staging, members);
   staging.charge(members.length);
   for (const { from, node } of members.reverse()) staging.remove(from, node);

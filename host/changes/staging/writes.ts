@@ -37,9 +37,9 @@ function replace(staging: Staging, place: Place, old: Node, path: string, conten
   const like = old.kind === "file" ? staging.metadataOf(place, old) : undefined;
   if (!written) staging.charge();
   const node = staging.slots.write(path, contents, written && old);
-  const appendsTo = contents.copyOf && (written ? written.appendsTo : { node: old, stats: contents.copyOf.stats });
+  const appendsAt = contents.copyOf && (written ? written.appendsAt : contents.copyOf.stats.size);
   written ??= staging.put(place, node, { like }, old);
-  Object.assign(written, { text: undefined, appendsTo });
+  Object.assign(written, { text: undefined, appendsAt });
   return noteWrite(staging, written, place, path);
 }
 
@@ -50,7 +50,7 @@ function holdsAlready(staging: Staging, file: Entry, bytes: Uint8Array): boolean
     const content = new Content(file);
     for (let chunk = content.chunk(); chunk; chunk = content.chunk())
       if (!chunk.equals(bytes.subarray(content.position - chunk.length, content.position))) return false;
-    staging.rely(file);
+    staging.relyOn(file, "contents");
     return content.position === bytes.length;
   } catch (error) {
     // A file that may not be read can still be replaced.
@@ -135,7 +135,18 @@ export function writeText(file: Entry, staging: Staging, text: string): void {
   );
 }
 
+/** The file is read, to learn its format and to stage a copy. The script learns nothing by that, so others may append too. */
 export function appendText(file: Entry, staging: Staging, text: string): void {
+  const { overlay } = staging.view;
+  overlay.isReadingForItself = true;
+  try {
+    stageAppend(file, staging, text);
+  } finally {
+    overlay.isReadingForItself = false;
+  }
+}
+
+function stageAppend(file: Entry, staging: Staging, text: string): void {
   const { place, path } = file;
   const { old, format } = openText(file, staging);
   const bytes = encodeText(text, format, path, false);

@@ -11,7 +11,7 @@ import type { Pull } from "../../engine/values/object";
 import { warnings } from "../../engine/warnings";
 import { heap } from "../../meters/heap";
 import { conflict } from "../steps/failures";
-import { checkConflict, locate, type OnConflict } from "./destination";
+import { checkConflict, locate, settleConflict, type OnConflict } from "./destination";
 import type { Staging } from "./staging";
 import { writeSlot } from "./writes";
 
@@ -33,7 +33,11 @@ function memberName({ root, path, name }: Entry, cwd: string): string {
 
 export function zip(staging: Staging, files: Pull, path: string, cwd: string, onConflict: OnConflict): Entry {
   const wanted = locate(staging.view, path);
-  if (onConflict === "skip" && wanted.node) return entryAt(staging.view, path);
+  if (
+    onConflict === "skip" &&
+    settleConflict(staging, wanted, { isDirectory: false }, onConflict).outcome === "skipped"
+  )
+    return entryAt(staging.view, path);
   checkConflict(staging, wanted, false, onConflict);
   const { shown } = wanted;
   const slot = staging.slots.write(shown, {});

@@ -1,10 +1,9 @@
 /** The step that adds to the end of a file in place, and its inverse, which cuts that off again. */
-import { haveSameBytes, readUnmetered, withFile } from "../../disk/bytes";
+import { haveSameBytes, readUnmetered, sha256Of } from "../../disk/bytes";
 import { identityOf } from "../../disk/identity";
-import { setTimes, vouchesForContents } from "../../disk/metadata";
-import { unlessRefused } from "../../disk/os-errors";
-import { kindOf, type Stat } from "../../disk/stat";
-import { realPathAt, statAt, type DiskPlace, type OpenFile } from "../../disk/volume";
+import { setTimes } from "../../disk/metadata";
+import { kindOf } from "../../disk/stat";
+import { realPathAt, statAt, type DiskPlace } from "../../disk/volume";
 import { changedSince } from "./failures";
 import { refuseIfOpen } from "./keeping";
 import type { Batch, Standing, StepContext, StepKind } from "./kind";
@@ -16,14 +15,18 @@ function appendedSoFar(
   { keepAlive }: StepContext,
   file: DiskPlace,
   slot: DiskPlace,
-  { at, is }: Append,
+  { at, is, was, isTailOnly }: Append,
 ): number | undefined {
   const stats = statAt(file);
   if (!stats || kindOf(stats) !== "file" || stats.size < at || stats.size > is.size) return undefined;
   // After a loss of power, a file's size can be ahead of its contents or behind them. What is missing reads as zeros.
   const isOurs = (chunk: Buffer, ours: Buffer, position: number): boolean =>
     chunk.equals(ours) || chunk.every((byte, index) => byte === ours[index] || (byte === 0 && position + index >= at));
-  return haveSameBytes(file, slot, keepAlive, stats.size, isOurs) ? stats.size - at : undefined;
+  if (isTailOnly && was.sha256 && sha256Of(file, keepAlive, at) !== was.sha256) return undefined;
+  const start = isTailOnly ? at : 0;
+  return haveSameBytes(file, slot, keepAlive, { start, length: stats.size - start, areSame: isOurs })
+    ? stats.size - at
+    : undefined;
 }
 
 /** In place, so that the file keeps its owner and its ACL, and whoever else has it open goes on writing to it. */
@@ -36,9 +39,9 @@ function begin(batch: Batch, step: Append): void {
     // With a second name, it could be a file outside the grant.
     if (kindOf(stats) !== "file" || stats.nlink > 1) throw changedSince(step.path);
     if (step.op === "append") {
-      const hasGrown = stats.size >= step.at && identityOf(file, stats) === step.was.id;
+      const hasGrown = step.isShared && stats.size >= step.at && identityOf(file, stats) === step.was.id;
       if (!hasGrown && !context.ledger.knows(stats, step.was)) throw changedSince(step.path);
-      readUnmetered(slot, (chunk) => (context.keepAlive(), opened.write(chunk)), step.at);
+      readUnmetered(slot, (chunk) => (context.keepAlive(), opened.write(chunk)), step.isTailOnly ? 0 : step.at);
     } else {
       if (stats.size > step.is.size) throw changedSince(step.path);
       opened.truncate(step.at);
@@ -46,15 +49,6 @@ function begin(batch: Batch, step: Append): void {
     }
     context.ledger.learn(step.op === "append" ? step.is : step.was, opened.stat());
   });
-}
-
-/**
- * Set-user-id never goes with a script's contents, and a file is never written through a hard link. The file is opened as
- * it would be to take the append off again, which an append-only file refuses.
- */
-export function canAppendInPlace(file: DiskPlace, { nlink, mode }: Stat): boolean {
-  const isPlain = (opened: OpenFile): boolean => !vouchesForContents(opened.attributes());
-  return nlink === 1 && (mode & 0o6000) === 0 && unlessRefused(() => withFile(file, isPlain, "write")) === true;
 }
 
 function examine(context: StepContext, step: Append): Standing {
@@ -89,10 +83,10 @@ export const APPEND: StepKind<Append> = {
   begin,
   examine,
   rehearse,
-  replay(net, { path, from, is, was, at }) {
+  replay(net, { path, from, is, was, at, isTailOnly }) {
     const branch = net.at(path);
-    branch.kept ??= { slot: from, was, length: at };
-    branch.written = { slot: from, is };
+    branch.kept ??= { slot: isTailOnly ? undefined : from, was, length: at };
+    branch.written = { slot: from, is, isAppend: true };
   },
 };
 

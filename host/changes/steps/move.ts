@@ -85,7 +85,14 @@ function replay(net: Replay, { from, to, is, made }: Move): void {
   const branch: Branch = typeof from === "number" ? { written: { slot: from, is, made } } : net.at(from);
   if (typeof from === "string") net.put(from, null);
   if (typeof to === "string") net.put(to, branch);
-  else if (branch.from) net.removed.push({ from: branch.from, kept: branch.kept ?? { slot: to, was: is } });
+  else if (branch.from) {
+    // What was appended to before it was removed has its old contents at its start.
+    const { kept } = branch;
+    net.removed.push({
+      from: branch.from,
+      kept: kept?.slot === undefined ? { slot: to, was: is, length: kept?.length } : kept,
+    });
+  }
 }
 
 export const MOVE: StepKind<Move> = {

@@ -36,7 +36,8 @@ function examine(context: StepContext, step: Replace): Standing {
   if (isOld && statAt(tree.onDisk(step.from)) && dropIfSpare(context, keep, file)) return "undone";
   if (ledger.knows(stats, step.is)) return "done";
   // Version 1 copied straight into the slot, so that may hold only the start of a file that is still in its place.
-  const isStart = isOld && step.is.id === undefined && haveSameBytes(keep, file, context.keepAlive, statAt(keep)!.size);
+  const isStart =
+    isOld && step.is.id === undefined && haveSameBytes(keep, file, context.keepAlive, { length: statAt(keep)!.size });
   return isStart ? (unlink(keep), "undone") : "changed";
 }
 

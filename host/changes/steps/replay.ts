@@ -1,5 +1,5 @@
 /** Steps are replayed on a tree of names, to find what they come to for each file. No disk is touched. */
-import { baseName, joinPath, parentPath } from "../../common/paths";
+import { baseName, joinPath, parentPath, type GuestPath } from "../../common/paths";
 import type { Fingerprint } from "./fingerprints";
 import type { Making } from "./step";
 
@@ -8,10 +8,10 @@ export interface Effect {
   from?: string;
   /** Its guest path after the run, unless the run removed it. */
   to?: string;
-  /** The slot in which a commit keeps its old contents. With `length`, they are only the start of that. */
-  kept?: { slot: number; was: Fingerprint; length?: number };
+  /** The slot in which a commit keeps its old contents. With `length`, they are only the start of that. With no slot, they are the start of its new contents. */
+  kept?: { slot: number | undefined; was: Fingerprint; length?: number };
   /** Its new contents, if it has any. */
-  written?: { slot: number; is: Fingerprint; made?: Making };
+  written?: { slot: number; is: Fingerprint; made?: Making; isAppend?: boolean };
 }
 
 /** A name that a step has touched, or that lies on the way to one. `null` marks a name that has been vacated. */
@@ -31,6 +31,14 @@ export class Replay {
       children.set(name, branch);
     }
     return branch;
+  }
+
+  /** The paths that these branches have now. One that has been removed has none. */
+  pathsOf(wanted: ReadonlySet<Branch>): GuestPath[] {
+    const all: [GuestPath, Branch][] = [["/", this.root]];
+    for (const [path, { children }] of all)
+      children?.forEach((child, name) => child && all.push([joinPath(path, name), child]));
+    return all.filter(([, branch]) => wanted.has(branch)).map(([path]) => path);
   }
 
   put(path: string, branch: Branch | null): void {

@@ -1,4 +1,5 @@
 /** What a run hands to its commit, or stores as a plan. */
+import type { GuestPath } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
 import type { RealPath } from "../../common/real-paths";
 import type { Change } from "../../common/types";
@@ -7,11 +8,22 @@ import type { Step } from "./step";
 
 /** Something that the plan relies on, by the guest path that it had before the run. */
 export interface Expectation {
-  readonly path: string;
+  readonly path: GuestPath;
+  /** It must still be just as the script first saw it, unless one of the fields below allows more. */
   readonly seen: Observation;
-  /** Set if all that is done to it is to append this slot, from the offset `at` on. */
-  readonly appending?: { slot: number; at: number };
+  /** The plan relies only on something of that kind being there. */
+  readonly isOnlyPresent?: boolean;
+  /** It has the same contents as a file that the plan may remove, and so must still be there once that has gone. */
+  readonly isTwin?: boolean;
+  /** Set if the slot holds the file's first `at` bytes, and then what the script has appended. */
+  readonly appending?: { slot: number; at: number; mayGrow?: Growth };
 }
+
+/**
+ * When others may have added to a file that the script appends to. `always` is for a script that knows nothing of what is in
+ * it, and `never` for one that has also copied, compared or removed it. The default is for a log that never stands still.
+ */
+export type Growth = "always" | "while it has a writer" | "never";
 
 /** A plan as it is committed: plain data, and a directory of slots. */
 export interface Staged {

@@ -32,7 +32,7 @@ export type Replace = {
   was: Fingerprint;
   made?: Making;
 };
-/** Adds to the file, in place, what the slot `from` holds after its first `at` bytes; or takes that off again. */
+/** Adds what the script appended to a file of `at` bytes, in place; or takes that off again. */
 export type Append = {
   op: "append" | "truncate";
   path: string;
@@ -41,6 +41,10 @@ export type Append = {
   is: Fingerprint;
   was: Fingerprint;
   times: Times;
+  /** The slot `from` holds only what is added. Before journal format 1.2, it held the whole file. */
+  isTailOnly?: boolean;
+  /** Another program had the file open for writing, so it may grow until the very moment of the append. */
+  isShared?: boolean;
 };
 /** A removed directory goes to the slot `keep` if it can. Version 1 gives only a `mode`. */
 export type Mkdir = { op: "mkdir" | "rmdir"; path: string; keep?: number; mode?: number } & Making;

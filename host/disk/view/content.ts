@@ -38,7 +38,8 @@ export class Content {
     this.#name = staged?.name ?? place.name;
     view.audit?.({ action: "read", allowed: true, path: file.path });
     this.stats = this.#open();
-    if (folder.mount!.access === "write") view.overlay.observe(holder, this.#name, this.stats);
+    const seen = folder.mount!.access === "write" && view.overlay.observe(holder, this.#name, this.stats);
+    if (seen && !view.overlay.isReadingForItself) seen.wasRead = true;
   }
 
   static closeAll(): void {

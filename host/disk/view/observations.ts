@@ -10,6 +10,8 @@ import type { DiskPlace } from "../volume";
 export interface Observation extends Pick<Stat, "dev" | "ino" | "mode" | "size" | "mtimeMs" | "ctimeMs"> {
   /** Of its contents or its names, if it could still change without its times showing that. */
   readonly digest?: string;
+  /** The script has read it, and so may have decided something by what is in it. */
+  wasRead?: boolean;
 }
 
 /** A larger file is not read. It is quicker to wait for the clock. */

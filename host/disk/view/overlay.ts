@@ -29,6 +29,9 @@ export class Overlay {
   readonly #directories = new Map<string, { edits: Map<string, Node | null>; children: Set<string> }>();
   observations = new Map<string, Observation>();
 
+  /** Set while the engine reads a file for its own ends, and gives the script nothing of it. */
+  isReadingForItself = false;
+
   editsIn(directory: string): ReadonlyMap<string, Node | null> | undefined {
     const edits = this.clock === 0 ? undefined : this.#directories.get(directory)?.edits;
     return edits?.size ? edits : undefined;

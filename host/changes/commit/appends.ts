@@ -1,0 +1,71 @@
+/**
+ * A run stages an append as a whole new file, so that the script can read it back. With the lock held, the commit makes a
+ * step of it that writes in place, at wherever the file ends by then. Only what is added is kept in the journal.
+ */
+import { hasHoles, haveSameBytes, readUnmetered, startHash, withFile } from "../../disk/bytes";
+import { mayInventInodes } from "../../disk/identity";
+import { vouchesForContents } from "../../disk/metadata";
+import { unlessRefused } from "../../disk/os-errors";
+import { renameOver } from "../../disk/renaming";
+import type { Stat } from "../../disk/stat";
+import { closing, statAt, type DiskPlace, type OpenFile } from "../../disk/volume";
+import { fingerprintOf } from "../steps/fingerprints";
+import type { Expectation } from "../steps/staged";
+import type { Append, Replace, Step } from "../steps/step";
+import type { Tree } from "../steps/tree";
+
+/**
+ * Set-user-id never goes with a script's contents, and a file is never written through a hard link. The file is opened as
+ * it would be to take the append off again, which an append-only file refuses.
+ */
+function canAppendInPlace(file: DiskPlace, { nlink, mode }: Stat): boolean {
+  const isPlain = (opened: OpenFile): boolean => !vouchesForContents(opened.attributes());
+  return nlink === 1 && (mode & 0o6000) === 0 && unlessRefused(() => withFile(file, isPlain, "write")) === true;
+}
+
+/** Whether a file that is no longer as the script saw it has only grown, and is allowed to have. */
+export function hasOnlyGrown(
+  tree: Tree,
+  file: DiskPlace,
+  now: Stat,
+  { seen, appending }: Expectation,
+  keepAlive: () => void,
+): boolean {
+  if (!appending || appending.mayGrow === "never" || now.mode !== seen.mode || now.size < appending.at) return false;
+  if (now.ino !== seen.ino && !mayInventInodes(file.holder, now)) return false;
+  if (appending.mayGrow !== "always" && !file.holder.volume.hasWriter(file)) return false;
+  return haveSameBytes(file, tree.onDisk(appending.slot), keepAlive, { length: appending.at });
+}
+
+/** Leaves in a slot only what comes after its first `at` bytes. `onChunk` hears those bytes. */
+function cutToTail(slot: DiskPlace, at: number, onChunk: (chunk: Buffer) => void): number {
+  const tail = { holder: slot.holder, name: `${slot.name}.tail` };
+  const size = closing(tail.holder.open(tail.name, "create", 0o600), (file) => {
+    readUnmetered(slot, (chunk) => (onChunk(chunk), file.write(chunk)), at);
+    return file.stat().size;
+  });
+  renameOver(tail, slot);
+  return size;
+}
+
+/** The step that appends to `file`: in place if that can be done, and otherwise the one that was staged. */
+export function appendInPlace(
+  tree: Tree,
+  step: Replace | Append,
+  file: DiskPlace,
+  at: number,
+  keepAlive: () => void,
+): Step {
+  // A replacement checks for itself that the file has not grown.
+  if (!canAppendInPlace(file, statAt(file)!)) return step;
+  const isShared = file.holder.volume.hasWriter(file);
+  // On overlayfs, opening it for writing has just made it another file.
+  const now = statAt(file)!;
+  // A file that is mostly holes could take hours to hash.
+  const hash = hasHoles(now) ? undefined : startHash(file, keepAlive, now.size);
+  const was = { ...fingerprintOf(now, step.was.id), sha256: hash?.copy().digest("hex") };
+  const added = cutToTail(tree.onDisk(step.from), at, (chunk) => (keepAlive(), hash?.update(chunk)));
+  const is = { ...step.is, size: now.size + added, sha256: hash?.digest("hex") };
+  const times = { atimeMs: now.atimeMs, mtimeMs: now.mtimeMs, mtimeNanos: now.mtimeNanos };
+  return { op: "append", path: step.path, from: step.from, at: now.size, is, was, times, isTailOnly: true, isShared };
+}

@@ -1,0 +1,42 @@
+/**
+ * A file is dropped as a duplicate because its twin stays. But through bindfs, mergerfs or a network, two paths can show one
+ * file with nothing to say that they do. So once the duplicates have gone, and before the commit ends, each twin is looked for.
+ */
+import { quote } from "../../common/errors";
+import { addTo } from "../../common/groups";
+import { fold } from "../../common/names";
+import { baseName, parentPath, type GuestPath } from "../../common/paths";
+import { unlessRefused } from "../../disk/os-errors";
+import type { Folder } from "../../disk/view/view";
+import { statAt } from "../../disk/volume";
+import type { Journal } from "../journal/journal";
+import { conflict } from "../steps/failures";
+import { keptBy, kindOfStep } from "../steps/kinds";
+import { Replay } from "../steps/replay";
+import type { Staged } from "../steps/staged";
+
+/** By a listing, since the kernel goes on finding a name for a while after it has gone by another way. */
+function listedIn({ disk }: Folder): (name: string) => boolean {
+  const names = unlessRefused(() => new Set(disk?.list().map(({ name }) => fold(name))));
+  return (name) => (names ? names.has(fold(name)) : statAt({ holder: disk!, name }) !== undefined);
+}
+
+export function checkTwins({ tree, body, keepAlive }: Journal, { expectations }: Staged): void {
+  const twins = expectations.filter(({ isTwin }) => isTwin);
+  if (twins.length === 0 || !body.steps.some((step) => keptBy(step) !== undefined)) return;
+  const replay = new Replay();
+  const branches = new Set(twins.map(({ path }) => replay.at(path)));
+  for (const step of body.steps) kindOfStep(step).replay(replay, step);
+  const byFolder = new Map<GuestPath, GuestPath[]>();
+  for (const path of replay.pathsOf(branches)) addTo(byFolder, parentPath(path), path);
+  tree.view.volumes.closeAll();
+  for (const [folder, paths] of byFolder) {
+    keepAlive();
+    const isListed = listedIn(tree.folder(folder));
+    const gone = paths.find((path) => !isListed(baseName(path)));
+    if (gone === undefined) continue;
+    throw conflict(
+      `${quote(gone)} vanished when its duplicate was removed, so the two paths may show one file. Mount only one of those folders.`,
+    );
+  }
+}
