@@ -1,3 +1,5 @@
+import { FluentboxError, HostError } from "./common/errors";
+
 export type { Context, ContextOptions } from "./app/context";
 export { FluentboxError, HostError, type ErrorCode, type Refusal } from "./common/errors";
 export { createHost, type Host, type HostOptions } from "./app/host";
@@ -13,6 +15,7 @@ export type {
   AuditEvent,
   CallOptions,
   Change,
+  ChangeSummary,
   ErrorContext,
   Grant,
   HeldPlan,

@@ -2,7 +2,7 @@ import { availableParallelism } from "node:os";
 import { invalidPolicy } from "../common/errors";
 import { CHANGE_ID, PLAN_ID } from "../common/ids";
 import { resolveLimits, type Limits } from "../common/limits";
-import type { Task } from "../common/messages";
+import type { AppliedPlan, Task } from "../common/messages";
 import type { Policy } from "../common/policy";
 import { locateState } from "../common/state-location";
 import type {
@@ -16,6 +16,7 @@ import type {
   RunOptions,
   TenantOptions,
 } from "../common/types";
+import { warnApp } from "../common/warn";
 import { openContext, type Context, type ContextOptions } from "./context";
 import { PluginLoader, type Plugin, type PluginOptions } from "./plugins/loader";
 import { checkOptions, GRANT_RULES, RULES, SCRIPT_RULES, type Rule } from "./policy/options";
@@ -31,6 +32,7 @@ import { Roots } from "./pool/roots";
 import {
   CURRENT_POLICY,
   FOLLOW_WAITING,
+  ON_UNDONE,
   resolveGrant,
   runScript,
   STREAMING,
@@ -189,13 +191,16 @@ export function createHost(options: HostOptions = {}): Host {
     plans: (given) => list("plans", given),
     diff: async (id, given) =>
       task({ kind: "diff", ...subject("id", id, given), outputBytes: resolveLimits(limits).outputBytes }),
-    async apply(planId, given?: TenantOptions & { [CURRENT_POLICY]?: Policy }) {
+    async apply(planId, given?: TenantOptions & { [CURRENT_POLICY]?: Policy; [ON_UNDONE]?(notice: string): void }) {
       const policy = given?.[CURRENT_POLICY];
-      return task({
+      const mounts = policy && resolvePolicy(policy, limits).mounts;
+      const { notice, ...applied } = await task<AppliedPlan>({
         kind: "apply",
         ...subject("planId", planId, given),
-        mounts: policy && resolvePolicy(policy, limits).mounts,
+        mounts,
       });
+      if (notice) (given?.[ON_UNDONE] ?? warnApp)(`${planId}: ${notice}`);
+      return applied;
     },
     discard: async (planId, given) => task({ kind: "discard", ...subject("planId", planId, given) }),
     async prune(given = retention) {

@@ -3,11 +3,11 @@ import { styleText } from "node:util";
 import { escapeLine, escapeText } from "../common/escape";
 import { addTo } from "../common/groups";
 import { isWithin, parentPath, pathFrom } from "../common/paths";
-import type { Change } from "../common/types";
+import type { Change, ChangeSummary } from "../common/types";
 import { plural } from "./terminal";
 
 /** A plan with more changes is given by folder, in about as many lines. */
-const MOST_LINES = 50;
+export const MOST_LINES = 50;
 
 const NOUNS = {
   write: ["write"],
@@ -42,6 +42,26 @@ function byFolder(changes: Change[], base: string): string[] {
   const rest = groups.slice(MOST_LINES).flatMap(([, some]) => some);
   if (rest.length > 0) lines.push(`  ${plural(groups.length - MOST_LINES, "more folder")}  ${summarize(rest)}`);
   return [...lines, "  (--all lists each change.)"];
+}
+
+/** What would be lost, which no grouping of a long list may hide. Every directory that goes is named. */
+export function formatLosses(changes: Change[], { deleted, replaced, deletedDirectories }: ChangeSummary): string[] {
+  const overwritten = changes.filter(({ op, path }, index) => op === "delete" && changes[index + 1]?.to === path);
+  const named = overwritten.slice(0, MOST_LINES).map(({ path }) => `Overwrites ${escapeLine(path)}`);
+  const counts = [
+    ...(deleted > 0 ? [`${plural(deleted, "file")} deleted`] : []),
+    ...(replaced > 0 ? [`${plural(replaced, "file")} overwritten with new contents`] : []),
+    ...(overwritten.length > MOST_LINES
+      ? [`${plural(overwritten.length, "name")} taken over by a move or a copy`]
+      : []),
+  ];
+  return [
+    ...deletedDirectories.map(
+      ({ path, fileCount }) => `Removes the folder ${escapeLine(path)}, with ${plural(fileCount, "file")}`,
+    ),
+    ...named,
+    ...(counts.length > 0 ? [`In all: ${counts.join(", ")}.`] : []),
+  ];
 }
 
 /** One a line, with paths from the directory that holds them all. */

@@ -1,8 +1,9 @@
 /** `--confirm`: shows a held plan, and applies or discards it as the person answers. */
 import { createInterface } from "node:readline";
 import type { Host } from "../app/host";
+import { abridgeDiff } from "../common/abridge";
 import type { Result } from "../common/types";
-import { formatChanges, formatDiff } from "./changes";
+import { formatChanges, formatDiff, formatLosses } from "./changes";
 import type { Flags } from "./flags";
 import { formatJson, formatValue } from "./format";
 import { describePlan, reportMade, reportWarnings } from "./report";
@@ -10,12 +11,15 @@ import { plural, print, tell } from "./terminal";
 
 const MOST_DIFF_LINES = 200;
 
-function show({ changes, diff = "" }: Result & { ok: true }, all: boolean, wholeDiff: boolean): void {
+function show({ changes, summary, diff = "" }: Result & { ok: true }, all: boolean, wholeDiff: boolean): void {
   if (changes.length > 0) tell(formatChanges(changes, all));
   const lines = diff.split("\n").slice(0, -1);
-  const shown = wholeDiff ? lines : lines.slice(0, MOST_DIFF_LINES);
+  const isCut = !wholeDiff && lines.length > MOST_DIFF_LINES;
+  const shown = isCut ? abridgeDiff(diff).split("\n").slice(0, -1).slice(0, MOST_DIFF_LINES) : lines;
   if (diff) tell(formatDiff(shown.join("\n"), process.stderr));
   if (shown.length < lines.length) tell(`(The diff has ${plural(lines.length - shown.length, "more line")}.)`);
+  // Last, so that it is beside the question however long the rest is.
+  for (const line of formatLosses(changes, summary)) tell(line);
 }
 
 /** The end of the input, and Ctrl-C, mean no. */

@@ -3,7 +3,7 @@ import { resolvePolicy } from "../app/policy/policy";
 import { hasCode } from "../common/errors";
 import { escapeText } from "../common/escape";
 import type * as Server from "../mcp/server";
-import { formatChanges, summarize } from "./changes";
+import { formatChanges, formatLosses, summarize } from "./changes";
 import { policyFrom, type Flags } from "./flags";
 import { showAudit } from "./report";
 import { tell } from "./terminal";
@@ -35,8 +35,12 @@ export async function mcpCommand(flags: Flags): Promise<void> {
         dryRun: flags.dryRun,
         onAudit: flags.audit ? showAudit : undefined,
       },
-      describe: (changes) =>
-        `${summarize(changes)}\n${formatChanges(changes).replace("--all", "fluentbox plans --all")}`,
+      describe: ({ changes, summary }) =>
+        [
+          summarize(changes),
+          ...formatLosses(changes, summary),
+          formatChanges(changes).replace("--all", "fluentbox plans --all"),
+        ].join("\n"),
       onError: ({ message }) => tell(escapeText(`fluentbox: ${message}`)),
     });
     await Promise.race([untilAborted(signal), once(process.stdin, "end"), once(process.stdin, "close")]);

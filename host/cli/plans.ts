@@ -1,4 +1,6 @@
-import type { HeldPlan } from "../common/types";
+import { ON_UNDONE } from "../app/pool/submissions";
+import { FluentboxError } from "../common/errors";
+import type { HeldPlan, TenantOptions } from "../common/types";
 import { formatChanges, formatDiff } from "./changes";
 import type { StateFlags } from "./flags";
 import { formatJson } from "./format";
@@ -31,7 +33,10 @@ export function diffCommand(id: string, { stateDir, json, raw }: StateFlags & { 
 
 export function applyCommand(planId: string, flags: StateFlags): Promise<void> {
   return withHost({ stateDir: flags.stateDir }, async (host) => {
-    const applied = await host.apply(planId);
+    const refuse = (notice: string): never => {
+      throw new FluentboxError("CONFLICT", `${notice} To make them again, run the script again.`);
+    };
+    const applied = await host.apply(planId, { [ON_UNDONE]: refuse } as TenantOptions);
     if (flags.json) return print(formatJson({ ok: true, ...applied }));
     if (applied.changes.length > 0) tell(formatChanges(applied.changes, flags.all));
     reportMade(applied, flags);

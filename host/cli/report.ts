@@ -3,7 +3,7 @@ import { PRESENTATION, type Presented } from "../app/pool/submissions";
 import { escapeLine, escapeText } from "../common/escape";
 import type { Policy } from "../common/policy";
 import type { Applied, AuditEvent, CallOptions, Change, Log, Result } from "../common/types";
-import { formatChanges, formatDiff, summarize } from "./changes";
+import { formatChanges, formatDiff, formatLosses, MOST_LINES, summarize } from "./changes";
 import type { Flags, StateFlags } from "./flags";
 import { formatError, formatJson, formatValue } from "./format";
 import { print, shellWord, startProgress, tell } from "./terminal";
@@ -52,8 +52,11 @@ export function reportMade({ changes, changeId }: Applied, flags: StateFlags): v
 }
 
 export function reportChanges(result: Result & { ok: true }, flags: Flags): void {
-  const { changes, changeId, planId, diff } = result;
+  const { changes, summary, changeId, planId, diff } = result;
   if (changes.length > 0) tell(formatChanges(changes, flags.all));
+  // A short list of changes names each, but not how much a directory holds.
+  if (!changeId && (changes.length > MOST_LINES || summary.deletedDirectories.length > 0))
+    for (const line of formatLosses(changes, summary)) tell(line);
   if (diff && flags.diff) tell(formatDiff(diff, process.stderr));
   reportWarnings(result);
   if (planId)

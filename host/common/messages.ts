@@ -3,7 +3,19 @@ import type { ErrorCode } from "./errors";
 import type { ResolvedMount, ResolvedPolicy } from "./policy";
 import type { RealPath } from "./real-paths";
 import type { StateLocation } from "./state-location";
-import type { AuditEvent, Change, ListOptions, Log, Result, Retention, RunError, Usage, Wall } from "./types";
+import type {
+  Applied,
+  AuditEvent,
+  Change,
+  ChangeSummary,
+  ListOptions,
+  Log,
+  Result,
+  Retention,
+  RunError,
+  Usage,
+  Wall,
+} from "./types";
 
 /**
  * What to make of the script's value: data; the same, but a table as its text; the text that a prompt shows; or the
@@ -82,6 +94,9 @@ export interface Job {
 /** Which entries of the history or the plans are wanted. With `only`, it is the one with that id. */
 export type Listing = ListOptions & { only?: string };
 
+/** With `notice`, the plan was applied before, and that change has since been undone. */
+export type AppliedPlan = Applied & { notice?: string };
+
 /** Work on the state directory. */
 export type Task =
   /** It is answered with one `entry` message for each. */
@@ -107,7 +122,15 @@ export type Intent =
 export type Standing = "done" | "not done" | "mixed";
 
 export type Outcome = { usage: Usage } & (
-  | { ok: true; value: unknown; changes: Change[]; changeId?: string; planId?: string; diff?: string }
+  | {
+      ok: true;
+      value: unknown;
+      changes: Change[];
+      summary: ChangeSummary;
+      changeId?: string;
+      planId?: string;
+      diff?: string;
+    }
   | { ok: false; error: RunError }
 );
 

@@ -32,12 +32,29 @@ export interface Usage {
   storageBytes: number;
 }
 
-/** One change that a script asked for. Paths are the script's. */
+/** One change that a script asked for. Paths are guest paths, with no links in them. */
 export interface Change {
   op: "write" | "mkdir" | "move" | "copy" | "delete";
   path: string;
   /** The destination of a move or a copy. */
   to?: string;
+}
+
+/**
+ * What a run's changes come to, in files: those inside directories are counted too, and so are links. A file that is both
+ * moved and edited counts as both. One that ends as it began counts as nothing.
+ */
+export interface ChangeSummary {
+  created: number;
+  /** Their old contents are still there, with more after them. */
+  appended: number;
+  /** They were given other contents, by a write or by a copy. */
+  replaced: number;
+  moved: number;
+  /** This includes a file that another was moved onto. */
+  deleted: number;
+  /** The outermost directories that are gone, by the paths that they had, each with how many of the deleted files were in it. */
+  deletedDirectories: { path: string; fileCount: number }[];
 }
 
 /** Why a run failed. The host decides `code`; `name` and `message` are the script's if the code is `SCRIPT_ERROR`. */
@@ -63,6 +80,7 @@ export type Result = { logs: Log[]; usage: Usage } & (
       value: unknown;
       /** What was changed, in order; after a dry run, what would have been. */
       changes: Change[];
+      summary: ChangeSummary;
       /** For `host.undo`. Present only if something was changed. */
       changeId?: string;
       /** For `host.apply`. Present only if the run was held, and had something to change. */
@@ -182,6 +200,7 @@ export interface HistoryEntry {
   tenant: string;
   filename: string;
   changes: Change[];
+  summary: ChangeSummary;
 }
 
 /** Changes that wait for `host.apply`. */
@@ -193,6 +212,7 @@ export interface HeldPlan {
   tenant: string;
   filename: string;
   changes: Change[];
+  summary: ChangeSummary;
 }
 
 /** What `host.apply` has committed. */

@@ -9,7 +9,7 @@ export interface Metadata extends Times, Pick<Stat, "uid" | "gid" | "mode"> {
 
 export type Loss = "owner" | "permissions" | "ACL" | "extended attributes" | "exact time";
 
-const ACLS = ["system.posix_acl_access", "system.posix_acl_default"];
+export const ACLS = ["system.posix_acl_access", "system.posix_acl_default"];
 /** Every file has a label, which the system chooses. */
 const LABEL = "security.selinux";
 /** These vouch for the old contents. */

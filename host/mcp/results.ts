@@ -1,10 +1,11 @@
 /** Results at a size that suits a model's context. Whatever is left out is said to be. */
 import type { CallToolResult } from "@modelcontextprotocol/server";
+import { abridgeDiff } from "../common/abridge";
 import { jsonForm } from "../common/json";
 import type { Change, Log, Result } from "../common/types";
 
 /** In characters of JSON. */
-const ROOM = { value: 12_000, diff: 12_000, changes: 4000, logs: 3000, error: 2000 };
+const ROOM = { value: 12_000, diff: 12_000, changes: 4000, deletedDirectories: 2000, logs: 3000, error: 2000 };
 
 const LONGEST_LOG = 1000;
 
@@ -20,6 +21,15 @@ export class Cutter {
     if (kept === text) return text;
     this.notes.push(`${part} is cut to its first ${kept.length} of ${text.length} characters.`);
     return kept.toWellFormed();
+  }
+
+  /** One that does not fit has its edits first, and one line for each deleted file. */
+  diff(diff: string): string {
+    if (JSON.stringify(diff).length <= ROOM.diff + 2) return diff;
+    this.notes.push(
+      `diff is cut: of its ${diff.length} characters, edits come first, and a deleted file has one line.`,
+    );
+    return new Cutter().text("diff", abridgeDiff(diff));
   }
 
   list<Item>(part: Part, items: Item[]): Item[] {
@@ -71,14 +81,18 @@ export function runResult(result: Result): CallToolResult {
       cutter,
     );
   }
-  const { value, changes, diff = "", planId } = result;
+  const { value, changes, summary, diff = "", planId } = result;
   return toolResult(
     {
       ok: true,
       value: cutter.value(value),
       logs,
       changes: cutter.list("changes", changes),
-      diff: cutter.text("diff", diff),
+      summary: planId && {
+        ...summary,
+        deletedDirectories: cutter.list("deletedDirectories", summary.deletedDirectories),
+      },
+      diff: cutter.diff(diff),
       planId,
     },
     cutter,

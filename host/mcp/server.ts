@@ -16,7 +16,7 @@ import type { Host } from "../app/host";
 import { FluentboxError, quote } from "../common/errors";
 import { escapeText } from "../common/escape";
 import type { Policy } from "../common/policy";
-import type { Change, RunOptions } from "../common/types";
+import type { HeldPlan, RunOptions } from "../common/types";
 import { api, runDescription, TOPICS } from "./guide";
 import { changeResult, Cutter, refusal, runResult } from "./results";
 
@@ -24,7 +24,7 @@ export interface Service {
   host: Host;
   options: RunOptions & { policy: Policy };
   /** A plan's changes, for a person. */
-  describe(changes: Change[]): string;
+  describe(plan: Pick<HeldPlan, "changes" | "summary">): string;
   onError(error: Error): void;
 }
 
@@ -93,7 +93,7 @@ class Tools {
       signal: context.mcpReq.signal,
       onProgress: progressOf(context),
     });
-    if (result.ok && result.planId) this.#waiting.set(result.planId, describe(result.changes));
+    if (result.ok && result.planId) this.#waiting.set(result.planId, describe(result));
     if (this.#waiting.size > MOST_WAITING_PLANS) await orRefusal(this.#discard([...this.#waiting.keys()][0]));
     return runResult(result);
   }
@@ -105,7 +105,7 @@ class Tools {
 
   async #question(planId: string): Promise<InputRequiredResult> {
     const cutter = new Cutter();
-    const diff = escapeText(cutter.text("diff", await this.service.host.diff(planId, { tenant })));
+    const diff = escapeText(cutter.diff(await this.service.host.diff(planId, { tenant })));
     const rest =
       cutter.notes.length > 0
         ? `\n(The diff is cut here. For more: fluentbox diff ${planId}, with the server's --state-dir if it has one.)`

@@ -6,6 +6,7 @@ import { cancelled, failure } from "../app/pool/outcomes";
 import { CURRENT_POLICY, FOLLOW_WAITING, type Followed } from "../app/pool/submissions";
 import { FluentboxError, hasCode, invalidPolicy, quote } from "../common/errors";
 import { emptyUsage } from "../common/limits";
+import { noChanges } from "../common/no-changes";
 import type { Policy } from "../common/policy";
 import { stringifyTagged } from "../common/tagged-json";
 import type { Grant, Observers, Result } from "../common/types";
@@ -83,7 +84,7 @@ async function actOnPlan(
 ): Promise<Result> {
   try {
     const options = { tenant, [CURRENT_POLICY]: policy };
-    return { ok: true, value: await host[action](id, options), changes: [], logs: [], usage: emptyUsage() };
+    return { ok: true, value: await host[action](id, options), ...noChanges(), logs: [], usage: emptyUsage() };
   } catch (error) {
     if (error instanceof FluentboxError && error.code !== "INVALID_POLICY") return failure(error);
     throw error;

@@ -2,8 +2,11 @@
 import { randomUUID } from "node:crypto";
 import type { Committed } from "../changes/commit/commit";
 import { commitAll, commitStorage } from "../changes/commit/with-storage";
-import { diffOf, stagedSides } from "../changes/diff/diff";
-import { readReceipt } from "../changes/journal/receipts";
+import { diffOf } from "../changes/diff/diff";
+import { netEffectOf } from "../changes/diff/net-effect";
+import { stagedSides } from "../changes/diff/sides";
+import { summaryOf } from "../changes/diff/summary";
+import { earlierResult } from "../changes/history/earlier";
 import { HalfChanged, hasPending, recover, type StateAccess } from "../changes/journal/recovery";
 import { markRoots } from "../changes/journal/root-marks";
 import { hold } from "../changes/plans/hold";
@@ -12,6 +15,7 @@ import type { Staging } from "../changes/staging/staging";
 import { Tree } from "../changes/steps/tree";
 import { newPlanId } from "../common/ids";
 import type { Job, Outcome } from "../common/messages";
+import { noChanges } from "../common/no-changes";
 import type { Result } from "../common/types";
 import { digest } from "../state/storage";
 import { send } from "./channel";
@@ -25,7 +29,7 @@ const receiptName = ({ idempotencyKey, tenant, dryRun }: Job): string | undefine
 export function prepare(access: StateAccess, job: Job, keepWaiting: () => boolean): Result | undefined {
   const name = receiptName(job);
   // A receipt is written just before its commit ends, so it is believed only if it is there after the recovery too.
-  const hadReceipt = name !== undefined && readReceipt(access.state, name) !== undefined;
+  const hadReceipt = name !== undefined && earlierResult(access, name) !== undefined;
   if (hasPending(access.state)) {
     send({ type: "clock", limit: "timeoutMs", inMs: Infinity });
     const roots = job.policy.mounts.map(({ source }) => source);
@@ -37,21 +41,24 @@ export function prepare(access: StateAccess, job: Job, keepWaiting: () => boolea
       send({ type: "log", log: { level: "warn", text: error.message } });
     }
   } else if (!hadReceipt) return undefined;
-  return name === undefined ? undefined : readReceipt(access.state, name);
+  return name === undefined ? undefined : earlierResult(access, name);
 }
+
+type Shown = Pick<Outcome & { ok: true }, "changes" | "summary" | "diff">;
 
 export interface Committer extends StateAccess {
   /** Asks the app, which may have cancelled the run. */
   propose(outcome: Outcome & { ok: true }): Promise<boolean>;
 }
 
-/** It has limits of its own, and is outside the script's. The app can still cancel it. */
-function stagedDiff(access: StateAccess, staging: Staging | undefined, { policy }: Job): string {
-  if (!staging) return "";
+/** What the app is shown of a run's steps. This is outside the script's limits, but the app can still cancel it. */
+function describe(access: StateAccess, staging: Staging, { policy }: Job, withDiff: boolean): Shown {
   send({ type: "clock", limit: "timeoutMs", inMs: Infinity });
   return unmetered(access, () => {
-    const tree = new Tree(policy.mounts, access.state.volumes, staging.slots.directory);
-    return diffOf(staging.steps, stagedSides(tree), policy.limits.outputBytes);
+    const sides = stagedSides(new Tree(policy.mounts, access.state.volumes, staging.slots.directory));
+    const effect = netEffectOf(staging.steps, sides);
+    const diff = withDiff ? diffOf(effect, sides, policy.limits.outputBytes) : undefined;
+    return { changes: staging.changes, summary: summaryOf(effect, sides), diff };
   });
 }
 
@@ -64,8 +71,8 @@ export async function conclude(
 ): Promise<Outcome | undefined> {
   const { stagedChanges: staging, storage } = session;
   const isHeld = job.hold && !job.dryRun;
-  const diff = job.diff || isHeld ? stagedDiff(committer, staging, job) : undefined;
-  if (job.diff) outcome.diff = diff;
+  const { diff, ...shown }: Shown = staging ? describe(committer, staging, job, job.diff || isHeld) : noChanges();
+  Object.assign(outcome, shown, job.diff && { diff: diff ?? "" });
   if (job.dryRun || (!staging && !storage?.isChanged)) {
     if (job.isReviewed) await committer.propose(outcome);
     return job.isReviewed ? undefined : outcome;
@@ -81,7 +88,7 @@ export async function conclude(
     const filename = job.program.kind === "script" ? job.program.filename : job.program.name;
     const names = { tenant: job.tenant, filename, receipt, diff };
     const files = staging && {
-      staged: { ...staging.finish(isHeld), rootMarks },
+      staged: { ...staging.finish(isHeld), ...shown, rootMarks },
       slots: staging.slots.directory.realPath,
     };
     if (!files && !isHeld) return void commitStorage(committer, storage!, randomUUID());

@@ -5,6 +5,7 @@ import { sharedNow } from "../common/clock";
 import { FluentboxError, invalidArgument, toRunError } from "../common/errors";
 import { emptyUsage, MiB } from "../common/limits";
 import type { Fate, Intent, Job, Outcome, Resumption, Start } from "../common/messages";
+import { noChanges } from "../common/no-changes";
 import type { RealPath } from "../common/real-paths";
 import type { Retention, Usage } from "../common/types";
 import { libc } from "../disk/posix/libc";
@@ -208,7 +209,7 @@ export class Runner implements Committer {
       meter.poll();
       meter.end();
       if (program.kind === "plugin" && !program.call) value = { exports: value, bundle: session.sources.bundle };
-      return { ok: true, value, changes: session.stagedChanges?.changes ?? [], usage: this.#usage() };
+      return { ok: true, value, ...noChanges(), usage: this.#usage() };
     } catch (thrown) {
       if (thrown === ASLEEP) throw thrown;
       const error = describeFailure(this.session, thrown);

@@ -1,7 +1,6 @@
 /** Work on the state directory that is no script's, and so has no limits. */
 import { undo } from "../changes/commit/undo";
-import { committedDiff } from "../changes/history/committed-diff";
-import { history } from "../changes/history/history";
+import { committedDiff, history } from "../changes/history/history";
 import { inquire } from "../changes/journal/inquiry";
 import { recover, type StateAccess } from "../changes/journal/recovery";
 import { applyPlan, discardPlan, planDiff } from "../changes/plans/apply";

@@ -227,6 +227,7 @@ describe("undo", () => {
         tenant: "t",
         filename: "rule.js",
         changes: [{ op: "write", path: "/m/a" }],
+        summary: { created: 0, appended: 1, replaced: 0, moved: 0, deleted: 0, deletedDirectories: [] },
       })),
     );
     await expect(second.undo(ids[1])).rejects.toMatchObject({ code: "CONFLICT" });

@@ -77,7 +77,7 @@ describe("each change is previewed, made and undone", () => {
     [
       `fs.File("l").t().write("new"); fs.File("l").delete()`,
       undefined,
-      "write l; delete l",
+      "write a.txt; delete l",
       { "a.txt": "new", l: null },
     ],
     [`a.moveTo("a.txt"); a.moveTo(root)`, "/m/a.txt", "", {}],

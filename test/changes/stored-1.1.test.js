@@ -20,14 +20,26 @@ const AFTER = {
   "n/e/f": "F",
 };
 
+const summary = {
+  created: 2,
+  appended: 1,
+  replaced: 1,
+  moved: 3,
+  deleted: 2,
+  deletedDirectories: [{ path: "/m/d", fileCount: 2 }],
+};
+
 const restore = (name) => restoreFixture(`journals-1.1/${name}`);
 
 test("a finished change is listed, shown, repeated by its key, and undone", async () => {
   const { root, changeId, start } = restore("finished");
   const host = start();
-  expect([contents(root), await host.history()]).toMatchObject([AFTER, [{ changeId }]]);
+  expect([contents(root), await host.history()]).toMatchObject([AFTER, [{ changeId, summary }]]);
   expect(await host.diff(changeId)).toMatch(/\n 1\n\+2\n[^]*\n-old\n/);
-  expect(succeeded(await host.run("throw 1", { ...writable(root), idempotencyKey: "once" })).changeId).toBe(changeId);
+  expect(succeeded(await host.run("throw 1", { ...writable(root), idempotencyKey: "once" }))).toMatchObject({
+    changeId,
+    summary,
+  });
   await host.undo(changeId);
   expect(contents(root)).toEqual(BEFORE);
 });
@@ -72,7 +84,7 @@ test("a plan is listed, applied with its plugin's storage, and undone", async ()
       "i.js": `export const peek = () => storage.get("n")`,
     }),
   );
-  expect([await host.plans(), (await plugin.call("peek")).value]).toMatchObject([[{ planId }], 1]);
+  expect([await host.plans(), (await plugin.call("peek")).value]).toMatchObject([[{ planId, summary }], 1]);
   const { changeId } = await host.apply(planId);
   expect([contents(root), (await plugin.call("peek")).value]).toEqual([AFTER, 2]);
   await host.undo(changeId);

@@ -2,7 +2,7 @@ import { Client } from "@modelcontextprotocol/client";
 import { StdioClientTransport } from "@modelcontextprotocol/client/stdio";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { CLI, cli } from "../support/processes.js";
-import { contents, scratch } from "../support/scratch.js";
+import { contents, fill, scratch } from "../support/scratch.js";
 
 const FILES = { "a.md": "colour\nTODO\n", "b.pdf": "%", ".env": "secret" };
 const EDIT = { source: `fs.File("a.md").t().replace("colour", "color")` };
@@ -82,6 +82,22 @@ describe.each([
     for (let i = 0; i < 3; i++) expect([(await call("apply", { planId })).ok, contents(root)]).toEqual([false, FILES]);
     expect([(await call("apply", { planId })).ok, contents(root)["a.md"]]).toEqual([true, "color\nTODO\n"]);
     expect(messages).toEqual(answers.map(() => expect.stringContaining("-colour\n+color")));
+  });
+
+  test("asks with every removed folder named, and with edits ahead of a long deletion", async () => {
+    const messages = [];
+    const { root, call } = await connect({ answer: ({ message }) => (messages.push(message), { action: "decline" }) });
+    fill(root, { "a.log": "line\n".repeat(9000), "taxes/2024/a": "", "taxes/b": "" });
+    for (let i = 0; i < 60; i++) fill(root, { [`cache/${i}`]: "" });
+    const source = `fs.Dir("cache").files.delete(); fs.Dir("taxes").delete({ recursive: true }); fs.File("a.log").delete(); ${EDIT.source}`;
+    const { planId, summary, diff } = await call("run", { source });
+    await call("apply", { planId });
+    expect(summary).toMatchObject({ deleted: 63, replaced: 1 });
+    expect(messages[0]).toContain(
+      "Removes the folder /m/taxes, with 2 files\nIn all: 63 files deleted, 1 file overwritten",
+    );
+    for (const text of [diff, messages[0]])
+      expect(text).toMatch(/-colour\n\+color\n TODO\n# \/m\/a\.log is deleted\.\n/);
   });
 
   test("gets results that are cut, and say so", async () => {

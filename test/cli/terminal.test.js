@@ -47,6 +47,19 @@ describe.runIf(hasScript)("on a terminal", () => {
     expect((await cli(["plans", "--state-dir", stateDir])).stdout).toBe("");
   });
 
+  test("--confirm names what a long plan removes and overwrites, and shows edits ahead of deletions", async () => {
+    const cache = Object.fromEntries(Array.from({ length: 60 }, (_, i) => [`cache/${i}`, "line\n".repeat(9)]));
+    const root = scratch({ ...cache, "taxes/a": "", z: "old\n", x: "", y: "" });
+    const source = `fs.Dir("cache").files.delete(); fs.Dir("taxes").delete({ recursive: true }); fs.File("z").t().write("new"); fs.File("x").moveTo("y", { onConflict: "overwrite" })`;
+    const { run, type } = onTerminal(`eval '${source}' --write '${root}::/m' --confirm`, { NO_COLOR: "1" });
+    await type("", /show \[a\]ll: $/);
+    expect(run.stdout).toMatch(
+      /\+new[^]*# \/m\/cache\/0 is deleted[^]*Removes the folder \/m\/taxes, with 1 file\s+Overwrites \/m\/y/,
+    );
+    run.child.stdin.write("n\r");
+    await run.ended;
+  });
+
   test("the REPL completes, continues lines, stops at Ctrl-C, and has history", REAL_TIME, async () => {
     const args = `repl --state-dir '${scratch()}'`;
     const { run, type } = onTerminal(args);

@@ -4,9 +4,9 @@ import { hasCode, invalidPolicy, type FluentboxError } from "../../common/errors
 import { limitError, type Limits } from "../../common/limits";
 import type { Job, ModuleFolder, Presentation, ScriptProgram, Unsettled } from "../../common/messages";
 import type { ResolvedPolicy } from "../../common/policy";
-import type { Schemas } from "../policy/schemas";
 import type { CallOptions, Grant, Result, ScriptOptions } from "../../common/types";
 import { resolvePolicy } from "../policy/policy";
+import type { Schemas } from "../policy/schemas";
 import type { Executor } from "./executor";
 import { compileFunctions, type Functions } from "./host-functions";
 import { closedError, failure } from "./outcomes";
@@ -19,6 +19,8 @@ export const UNSETTLED = Symbol("unsettled");
 /** The command's own option of `history` and `plans`: one id alone; and a listener that takes each entry as it comes. */
 export const STREAMING = Symbol("streaming");
 export type Streamed<Entry> = { [STREAMING]?: { only?: string; each?(entry: Entry): void } };
+/** The command's own option of `apply`: it hears that the plan's change has been undone, in place of a process warning. */
+export const ON_UNDONE = Symbol("on undone");
 /** A queue worker's own option of `apply`: the tenant's policy as it is now. */
 export const CURRENT_POLICY = Symbol("current policy");
 /** A host's own method for a queue worker: it follows how many runs are waiting, and gives the way to stop. */

@@ -5,10 +5,11 @@ import type { RealPath } from "../../common/real-paths";
 import type { Result } from "../../common/types";
 import { moveDurably } from "../../state/files";
 import { isTopOfDisk } from "../../state/trees";
+import { earlierResult } from "../history/earlier";
 import { throwing } from "../journal/batch";
 import { noteDirectoryTimes } from "../journal/directory-times";
-import { Journal, JOURNAL_VERSION, type Summary } from "../journal/journal";
-import { readReceipt, receiptPath, receiptText } from "../journal/receipts";
+import { Journal, JOURNAL_VERSION, type JournalSummary } from "../journal/journal";
+import { receiptPath, receiptText } from "../journal/receipts";
 import { rollBack, withTrees, type StateAccess } from "../journal/recovery";
 import { markRoots } from "../journal/root-marks";
 import { withOutcome } from "../steps/failures";
@@ -17,7 +18,7 @@ import { Tree } from "../steps/tree";
 import { checkTwins } from "./twins";
 import { verify } from "./verify";
 
-export interface Commit extends Pick<Summary, "tenant" | "filename"> {
+export interface Commit extends Pick<JournalSummary, "tenant" | "filename"> {
   /** The name of the run's receipt, and what it is to say. */
   receipt?: { name: string; result: Result & { ok: true } };
   /** It is kept with the journal. */
@@ -56,7 +57,7 @@ export function commit(
   const { state } = access;
   const { mounts, roots } = staged;
   return withTrees(access, roots, (lock) => {
-    const earlier = receipt && readReceipt(state, receipt.name);
+    const earlier = receipt && earlierResult(access, receipt.name);
     if (earlier) return { earlier, warnings: [] };
     let journal: Journal;
     try {
@@ -80,6 +81,7 @@ export function commit(
       journal = new Journal(state, lock, slots, summary, body);
       journal.write({
         "changes.json": JSON.stringify(staged.changes),
+        "effect.json": JSON.stringify(staged.summary),
         ...(diff !== undefined && { diff }),
         ...(receipt && { receipt: receiptText({ ...receipt.result, changeId }) }),
       });

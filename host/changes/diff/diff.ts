@@ -1,44 +1,24 @@
-/** The diff of a list of steps, before or after their commit. It reads through a `Tree`, so only what the run could. */
-import { FluentboxError } from "../../common/errors";
+/** A net effect as a patch in git's format, before its commit or after. */
+import { deletedNote } from "../../common/abridge";
+import { escapeLine } from "../../common/escape";
 import { MiB } from "../../common/limits";
 import { encodeName } from "../../common/names";
-import { joinPath, parentPath } from "../../common/paths";
+import { joinPath, parentPath, type GuestPath } from "../../common/paths";
+import { compareText } from "../../common/text-order";
 import { withFile } from "../../disk/bytes";
-import { isSystemError } from "../../disk/os-errors";
+import { ACLS } from "../../disk/metadata";
 import { FILE_MODE, kindOf } from "../../disk/stat";
 import { pathOf } from "../../disk/view/view";
-import { statAt, type DiskPlace, type OpenFile } from "../../disk/volume";
+import { statAt, type OpenFile } from "../../disk/volume";
 import type { Effect } from "../steps/replay";
-import type { Step } from "../steps/step";
 import type { Tree } from "../steps/tree";
-import { effectsOf, type Lister } from "./effects";
+import type { NetEffect } from "./net-effect";
 import { headerOf, note, patchOf, type Version } from "./patch";
+import { newModeOf, unlessUnreachable, type Side, type Sides } from "./sides";
 
 export const MOST_FILE_BYTES = 16 * MiB;
 const MOST_DIFF_BYTES = 32 * MiB;
 const MOST_MS = 10_000;
-
-/** A file that holds one side of a change. With `length`, only that much of it does. */
-export type Side = DiskPlace & { length?: number };
-
-/** Where the two sides of a change are to be found. `undefined` if one no longer is. */
-export interface Sides {
-  tree: Tree;
-  old(effect: Effect): Side | undefined;
-  now(effect: Effect): Side | undefined;
-  /** When the steps were committed, if they were. */
-  committedAt?: number;
-}
-
-/** `undefined` if the disk or the policy refuses. */
-export function unlessUnreachable<T>(work: () => T): T | undefined {
-  try {
-    return work();
-  } catch (error) {
-    if (isSystemError(error) || error instanceof FluentboxError) return undefined;
-    throw error;
-  }
-}
 
 /** A script is not told where a link leads that leaves its mount, or that ends at something hidden. */
 function mayShowTarget(tree: Tree, path: string, target: string): boolean {
@@ -48,20 +28,22 @@ function mayShowTarget(tree: Tree, path: string, target: string): boolean {
   for (const name of target.split("/").filter((it) => it !== "" && it !== ".")) {
     if (name === ".." && at === mount.path) return false;
     // Beyond another link, the names are those of some other place.
-    const passed = at === mount.path ? undefined : unlessUnreachable(() => statAt(tree.onDisk(at)));
-    if (passed && kindOf(passed) === "link") return false;
+    if (at !== mount.path && unlessUnreachable(() => tree.view.lookUp(tree.visible(at)))?.kind === "link") return false;
     at = name === ".." ? parentPath(at) : pathOf(tree.visible(joinPath(at, name)));
   }
   return true;
 }
 
-function versionAt(tree: Tree, path: string, find: () => Side | undefined, mode?: number): Version {
+/** The first of `paths` is where it is shown. A link's target is shown only if the script could follow it from each of them. */
+function versionAt(tree: Tree, paths: GuestPath[], find: () => Side | undefined, mode?: number): Version {
+  const [path] = paths;
   const onDisk = unlessUnreachable(find);
   const stats = onDisk && unlessUnreachable(() => statAt(onDisk));
   if (!stats) return { path, mode: FILE_MODE, bytes: "it has been changed since" };
   if (kindOf(stats) === "link") {
     const target = unlessUnreachable(() => onDisk.holder.readLink(onDisk.name));
-    const isShown = target !== undefined && unlessUnreachable(() => mayShowTarget(tree, path, target));
+    const isShown =
+      target !== undefined && unlessUnreachable(() => paths.every((at) => mayShowTarget(tree, at, target)));
     return {
       path,
       mode: stats.mode,
@@ -83,36 +65,30 @@ function versionAt(tree: Tree, path: string, find: () => Side | undefined, mode?
   return { path, mode: mode ?? stats.mode, bytes: bytes ?? "it cannot be read" };
 }
 
-function listerOf({ tree, committedAt }: Sides, notes: string[]): Lister {
-  return (from, to) => {
-    const path = committedAt === undefined ? from : to;
-    const stats = unlessUnreachable(() => statAt(tree.onDisk(path)));
-    if (stats && kindOf(stats) !== "dir") return undefined;
-    const listed = stats && unlessUnreachable(() => tree.view.list(tree.folder(path)));
-    if (stats && !listed) notes.push(note(`${from} is moved to ${to}, with files that cannot be listed.`));
-    else if (!stats || stats.mtimeMs > (committedAt ?? Infinity))
-      notes.push(
-        note(`${to} has been changed since. If it is a directory, the files that moved with it may have been others.`),
-      );
-    return stats && (listed ?? []).map(({ name, kind }) => [name, kind === "dir"]);
-  };
+function* patchesOf(effect: Effect, sides: Sides): Generator<string> {
+  const { from, to, written } = effect;
+  if (from !== undefined && to !== undefined && !written) return yield headerOf(from, to);
+  const old = from === undefined ? undefined : versionAt(sides.tree, [from], () => sides.old(effect));
+  const linkFrom = written?.made?.linkFrom;
+  const paths = to === undefined ? undefined : [to, ...(linkFrom === undefined ? [] : [linkFrom])];
+  yield* patchOf(old, paths && versionAt(sides.tree, paths, () => sides.now(effect), newModeOf(effect) ?? old?.mode));
 }
 
-function* piecesOf(steps: Step[], sides: Sides): Generator<string> {
-  const notes: string[] = [];
-  const newFileMode = FILE_MODE | (0o666 & ~process.umask());
-  for (const effect of effectsOf(steps, listerOf(sides, notes))) {
-    const { from, to, written } = effect;
-    if (from !== undefined && to !== undefined && !written) {
-      yield headerOf(from, to);
-      continue;
-    }
-    const old = from === undefined ? undefined : versionAt(sides.tree, from, () => sides.old(effect));
-    const mode = written?.made ? (written.made.like?.mode ?? newFileMode) : old?.mode;
-    const now = to === undefined ? undefined : versionAt(sides.tree, to, () => sides.now(effect), mode);
-    yield* patchOf(old, now);
-  }
-  yield* notes;
+/** Git has no word for a directory, so a change in who may enter one is a note. */
+function directoryNotesOf({ remadeDirectories }: NetEffect): string[] {
+  return remadeDirectories.flatMap(({ path, was, is }) => {
+    const [before, after] = [was?.mode, is?.mode ?? 0o777 & ~process.umask()].map(
+      (mode) => mode && (mode & 0o7777).toString(8),
+    );
+    const losesAcl =
+      was && ACLS.some((name) => was.attributes[name] !== is?.attributes[name] && name in was.attributes);
+    return [
+      ...(was && before !== after
+        ? [`${path} is removed and made anew, and goes from mode ${before} to ${after}.`]
+        : []),
+      ...(losesAcl ? [`${path} is removed and made anew, without its own ACL.`] : []),
+    ];
+  });
 }
 
 /** As many whole lines as fit. It ends in a hunk that is not there, so that git refuses to apply a part. */
@@ -122,21 +98,33 @@ function cut(text: string, mostBytes: number, reason: string): string {
   return bytes.toString("utf8", 0, bytes.lastIndexOf("\n") + 1) + ending;
 }
 
-export function diffOf(steps: Step[], sides: Sides, outputBytes: number): string {
-  const [mostBytes, giveUpAt] = [Math.min(outputBytes, MOST_DIFF_BYTES), performance.now() + MOST_MS];
-  let [text, bytes] = ["", 0];
-  for (const piece of piecesOf(steps, sides)) {
-    text += piece;
-    bytes += Buffer.byteLength(piece);
-    if (bytes > mostBytes) return cut(text, mostBytes, `at ${mostBytes} bytes (limits.outputBytes, or at most 32 MiB)`);
-    if (performance.now() > giveUpAt) return cut(text, mostBytes, `after ${MOST_MS / 1000} seconds`);
-  }
-  return text;
-}
+const byPath = (a: Effect, b: Effect): number => compareText(a.to ?? a.from!, b.to ?? b.from!);
 
-/** Before a commit, the old contents are in the tree and the new ones in slots. */
-export const stagedSides = (tree: Tree): Sides => ({
-  tree,
-  old: ({ from }) => tree.onDisk(from!),
-  now: ({ written }) => tree.onDisk(written!.slot),
-});
+export function diffOf(net: NetEffect, sides: Sides, outputBytes: number): string {
+  const [mostBytes, giveUpAt] = [Math.min(outputBytes, MOST_DIFF_BYTES), performance.now() + MOST_MS];
+  const [removed, arrived] = [net.removed.toSorted(byPath), net.arrived.toSorted(byPath)];
+  const notes = [...directoryNotesOf(net), ...net.doubts].map(note).join("");
+  const isEdit = ({ from, written }: Effect): boolean => from !== undefined && written !== undefined;
+  const patches = new Map<Effect, string>();
+  let bytes = Buffer.byteLength(notes);
+  // They are made in the order in which a reader needs them, in case there is not room for all.
+  for (const effect of [...arrived.filter(isEdit), ...arrived.filter((it) => !isEdit(it)), ...removed]) {
+    for (const piece of patchesOf(effect, sides)) {
+      patches.set(effect, (patches.get(effect) ?? "") + piece);
+      bytes += Buffer.byteLength(piece);
+      if (bytes <= mostBytes && performance.now() <= giveUpAt) continue;
+      const kept = [...patches].flatMap(([{ to }, patch]) => (to === undefined ? [] : patch));
+      const reason =
+        bytes > mostBytes
+          ? `at ${mostBytes} bytes (limits.outputBytes, or at most 32 MiB)`
+          : `after ${MOST_MS / 1000} seconds`;
+      return cut(
+        [notes, ...kept, ...removed.map(({ from }) => deletedNote(escapeLine(from!)))].join(""),
+        mostBytes,
+        reason,
+      );
+    }
+  }
+  // Deletions come first, since git would otherwise delete what has just been renamed onto the name.
+  return [...removed, ...arrived].map((effect) => patches.get(effect) ?? "").join("") + notes;
+}

@@ -38,16 +38,26 @@ function nameOf(path: string, prefix = ""): string {
 const modeOf = (version: Version): string =>
   kindOf(version) === "link" ? "120000" : version.mode & 0o100 ? "100755" : "100644";
 
-/** `undefined` for binary data. */
+/** Read as UTF-16, a shell script behind a byte-order mark looks like Chinese. Real UTF-16 has no such stretch of ASCII bytes. */
+function hasAsciiRun(bytes: Buffer): boolean {
+  const text = bytes.toString("latin1", 2);
+  if (/^[\t\n\r -~]{4,}$/.test(text.slice(0, 4096))) return true;
+  // At either end of a stretch, such a byte is half of a real space or line end.
+  for (const [run] of text.matchAll(/[\t\n\r -~]{12,}/g)) if (/[\s/]/.test(run.slice(1, -1))) return true;
+  return false;
+}
+
+/** `undefined` for binary data, and for text whose decoding is in doubt. */
 function decode(bytes: Buffer): { text: string; encoding: string } | undefined {
   if (isUtf8(bytes) && !bytes.includes(0)) return { text: bytes.toString(), encoding: "utf-8" };
   if (!looksLikeText(bytes)) return undefined;
   const encoding = markedEncoding(bytes) ?? unmarkedEncoding(bytes) ?? likeliestEncoding(bytes, bytes).likeliest;
   // Latin-1 has a character for each byte, so it hides no difference.
   const usable = encoding && encoding !== "utf-8" && isKnownEncoding(encoding) ? encoding : "latin1";
+  if (/^utf-(16|32)/.test(usable) && hasAsciiRun(bytes)) return undefined;
   const decoder = decoderFor(usable);
   const text = (decoder.write(bytes) + (decoder.end() ?? "")).replace(/^\ufeff/, "");
-  return text.includes("\0") ? undefined : { text, encoding: usable };
+  return /[\0\ufffd]/.test(text) ? undefined : { text, encoding: usable };
 }
 
 /** For a file that is only renamed, this is the whole patch. */
@@ -61,6 +71,17 @@ function modeLines(old: Version | undefined, now: Version | undefined): string {
   return modeOf(old) === modeOf(now) ? "" : `old mode ${modeOf(old)}\nnew mode ${modeOf(now)}\n`;
 }
 
+/** Git's header says only whether a file is executable. */
+function modeNote(path: string, old: Version | undefined, now: Version | undefined): string {
+  const [was, is] = [old, now].map((version) =>
+    version && kindOf(version) === "file" ? version.mode & 0o7777 : undefined,
+  );
+  if (!is || was === is || was === 0) return "";
+  if (was !== undefined) return note(`${path} goes from mode ${was.toString(8)} to ${is.toString(8)}.`);
+  const isUsual = [0o666, 0o777].some((all) => is === (all & ~process.umask()) || is === (all & 0o755));
+  return isUsual ? "" : note(`${path} is made with mode ${is.toString(8)}.`);
+}
+
 export function* patchOf(old: Version | undefined, now: Version | undefined): Generator<string> {
   if (old && now && kindOf(old) !== kindOf(now)) {
     yield* patchOf(old, undefined);
@@ -72,10 +93,9 @@ export function* patchOf(old: Version | undefined, now: Version | undefined): Ge
   const [before, after] = [old, now].map((version) => version?.bytes ?? Buffer.alloc(0));
   const header = headerOf(from, to) + modes;
   const unshown = `${header}Binary files ${a} and ${b} differ\n`;
+  yield modeNote(to, old, now);
   if (typeof before === "string" || typeof after === "string")
     return yield note(`${to} is not shown: ${typeof before === "string" ? before : after}.`) + unshown;
-  const [was, is] = [old, now].map((version) => version && (version.mode & 0o777).toString(8));
-  if (was && is && was !== is) yield note(`${to} goes from mode ${was} to ${is}.`);
   if (before.equals(after)) return yield from === to && modes === "" ? "" : header;
   const [one, other] = [decode(before), decode(after)];
   if (!one || !other) return yield unshown;

@@ -1,14 +1,19 @@
-/** Listing what can be undone. */
+/** What can be undone: finding a change, listing them, and showing one. */
 import { join } from "node:path";
+import { attempt } from "../../common/attempt";
 import { FluentboxError, quote } from "../../common/errors";
 import { CHANGE_ID } from "../../common/ids";
 import type { Listing } from "../../common/messages";
 import type { RealPath } from "../../common/real-paths";
-import type { Change, HistoryEntry } from "../../common/types";
+import type { Change, ChangeSummary, HistoryEntry } from "../../common/types";
 import type { StateDirectory } from "../../state/directory";
 import { namesIn, readIfPresent } from "../../state/files";
-import { readSummary, type Summary } from "../journal/journal";
-import { pageOf } from "./pages";
+import { diffOf } from "../diff/diff";
+import { summaryOf, summaryOfList } from "../diff/summary";
+import { readSummary, type JournalSummary } from "../journal/journal";
+import { requireReach, type StateAccess } from "../journal/recovery";
+import { committedEffect } from "./committed-sides";
+import { pageOf, unlessUnreadable } from "./pages";
 
 /** Newest first. */
 export const changeIds = (state: StateDirectory, shelf: "history" | "undone"): string[] =>
@@ -23,7 +28,7 @@ export function findChange(
   changeId: string,
   tenant: string | undefined,
   purpose: "undo" | "show",
-): { directory: RealPath; summary: Summary } {
+): { directory: RealPath; summary: JournalSummary } {
   const directory = state.pathOf("history", changeId);
   const summary = CHANGE_ID.test(changeId) ? readSummary(directory, changeId) : undefined;
   if (summary && summary.tenant === (tenant ?? summary.tenant)) return { directory, summary };
@@ -43,12 +48,44 @@ function changesIn(directory: string): Change[] {
   }
 }
 
+/** A journal from before format 1.2 has none stored, so it is worked out from its steps. */
+export function changeSummaryOf(state: StateDirectory, journal: JournalSummary): ChangeSummary {
+  const stored = attempt(() => JSON.parse(readIfPresent(state.pathOf("history", journal.changeId, "effect.json"))!));
+  // A change whose steps are damaged is still listed. Undoing it says what is wrong.
+  return (
+    stored ??
+    unlessUnreadable(() => summaryOf(...committedEffect(state, journal))) ??
+    summaryOfList(changesIn(state.pathOf("history", journal.changeId)))
+  );
+}
+
+/** The diff that was made for the run, or else a new one. */
+export function committedDiff(
+  access: StateAccess,
+  changeId: string,
+  tenant: string | undefined,
+  outputBytes: number,
+): string {
+  const { directory, summary } = findChange(access.state, changeId, tenant, "show");
+  const stored = readIfPresent(join(directory, "diff"));
+  if (stored !== undefined) return stored;
+  requireReach(access, summary.roots, `The change ${changeId}`);
+  return diffOf(...committedEffect(access.state, summary), outputBytes);
+}
+
 export function history(state: StateDirectory, listing: Listing): Iterable<HistoryEntry> {
   return pageOf(changeIds(state, "history"), listing, (changeId) => {
     const directory = state.pathOf("history", changeId);
     const summary = readSummary(directory, changeId);
     if (!summary || summary.tenant !== (listing.tenant ?? summary.tenant)) return undefined;
     const { time, tenant, filename } = summary;
-    return { changeId, time: new Date(time), tenant, filename, changes: changesIn(directory) };
+    return {
+      changeId,
+      time: new Date(time),
+      tenant,
+      filename,
+      changes: changesIn(directory),
+      summary: changeSummaryOf(state, summary),
+    };
   });
 }

@@ -33,7 +33,7 @@ import { likeliestProgress } from "./version-1";
 /** Each version only adds to the one before, but a release that knows only that one must not try to read it. */
 export const JOURNAL_VERSION = 1.2;
 
-export interface Summary {
+export interface JournalSummary {
   formatVersion: number;
   changeId: string;
   /** ISO 8601. */
@@ -62,15 +62,15 @@ export interface Body {
 export type Shelf = "pending" | "history" | "undone" | "kept";
 type Phase = "commit" | "undo";
 
-export function readSummary(directory: string, changeId: string): Summary | undefined {
+export function readSummary(directory: string, changeId: string): JournalSummary | undefined {
   const text = readIfPresent(join(directory, "summary.json"));
   return text === undefined
     ? undefined
-    : parseStored<Summary>(text, `The journal of the change ${changeId}`, JOURNAL_VERSION);
+    : parseStored<JournalSummary>(text, `The journal of the change ${changeId}`, JOURNAL_VERSION);
 }
 
 /** `undefined` if it is missing or damaged. */
-export function readBody(directory: string, { mounts }: Pick<Summary, "mounts">): Body | undefined {
+export function readBody(directory: string, { mounts }: Pick<JournalSummary, "mounts">): Body | undefined {
   try {
     const body: Body = JSON.parse(readIfPresent(join(directory, "steps.json")) ?? "");
     return { ...body, batches: body.batches ?? batchesInOrder(body.steps, mounts) };
@@ -95,7 +95,7 @@ export class Journal implements StepContext {
     private readonly state: StateDirectory,
     private readonly lock: Lock,
     private directory: RealPath,
-    readonly summary: Summary,
+    readonly summary: JournalSummary,
     readonly body: Body,
   ) {
     this.tree = new Tree(summary.mounts, state.volumes, state.open(directory));

@@ -18,7 +18,7 @@ import { examine, pathsOf, stepError, touchesOf } from "../steps/kinds";
 import type { Step } from "../steps/step";
 import type { OnFailure } from "./batch";
 import { restoreDirectories } from "./directory-times";
-import { Journal, readBody, readSummary, type Summary } from "./journal";
+import { Journal, readBody, readSummary, type JournalSummary } from "./journal";
 import { receiptPath } from "./receipts";
 import { markRoots } from "./root-marks";
 
@@ -80,7 +80,7 @@ export function rollBack(
 
 export const hasPending = (state: StateDirectory): boolean => namesIn(state.pathOf("pending")).length > 0;
 
-const touches = (summary: Summary, roots: readonly string[]): boolean => treesOverlap(summary.roots, roots);
+const touches = (summary: JournalSummary, roots: readonly string[]): boolean => treesOverlap(summary.roots, roots);
 
 /** With no telling what it had done, all that can be done is to keep its slots and to say so. */
 function keepDamaged({ state, warn }: StateAccess, changeId: string): void {
@@ -95,7 +95,7 @@ function keepDamaged({ state, warn }: StateAccess, changeId: string): void {
   );
 }
 
-function pendingSummaries(access: StateAccess, onTooNew: (error: unknown) => void): Summary[] {
+function pendingSummaries(access: StateAccess, onTooNew: (error: unknown) => void): JournalSummary[] {
   const pending = access.state.pathOf("pending");
   return namesIn(pending).flatMap((changeId) => {
     try {
@@ -153,7 +153,7 @@ function isAboutAnotherTree({ summary, body, tree, ledger }: Journal): boolean {
   });
 }
 
-function recoverOne(access: StateAccess, lock: Lock, summary: Summary): void {
+function recoverOne(access: StateAccess, lock: Lock, summary: JournalSummary): void {
   const directory = access.state.pathOf("pending", summary.changeId);
   if (!exists(directory)) return;
   // A tree that is out of reach would look like files that someone has deleted, and the rollback would give up on them.

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { FluentboxError, quote } from "../../common/errors";
 import { emptyUsage } from "../../common/limits";
+import type { AppliedPlan } from "../../common/messages";
 import type { ResolvedMount } from "../../common/policy";
 import type { Applied } from "../../common/types";
 import { copyBytes, sha256Of, withFile } from "../../disk/bytes";
@@ -10,11 +11,12 @@ import { setTimes } from "../../disk/metadata";
 import { tryToLink } from "../../disk/renaming";
 import { kindOf, type Stat } from "../../disk/stat";
 import type { Directory, DiskPlace } from "../../disk/volume";
-import { Damaged, exists, readIfPresent, removeTree, syncPath, writeAllDurably } from "../../state/files";
+import { Damaged, exists, overwriteDurably, readIfPresent, removeTree, syncPath } from "../../state/files";
 import { Lock } from "../../state/lock";
 import { Storage } from "../../state/storage";
 import { commitAll, commitStorage } from "../commit/with-storage";
-import { committedDiff } from "../history/committed-diff";
+import { isUndone, receiptOfPlan, undoneNotice } from "../history/earlier";
+import { committedDiff } from "../history/history";
 import { writeReceipt } from "../journal/receipts";
 import { recover, requireReach, type StateAccess } from "../journal/recovery";
 import { conflict } from "../steps/failures";
@@ -26,8 +28,8 @@ import {
   findPlan,
   noSuchPlan,
   planPath,
+  planSummaryOf,
   readPlanBody,
-  receiptOfPlan,
   type PlanBody,
   type PlanSummary,
 } from "./store";
@@ -91,10 +93,11 @@ function withPlan<T>(
 function commitPlan(
   access: StateAccess,
   { planId, tenant, filename }: PlanSummary,
-  { staged, storage: held }: PlanBody,
+  body: PlanBody,
   lock: Lock,
 ): Applied {
   const { state } = access;
+  const { staged, storage: held } = body;
   const directory = planPath(state, planId);
   const [slots, storage] = [state.makeStaging(), held && new Storage(state, held.plugin, tenant, LEASE_MS)];
   try {
@@ -104,21 +107,29 @@ function commitPlan(
       throw conflict(
         `The storage of the plugin ${quote(held.plugin)} has changed since the plan was made. Call the plugin again. Nothing was changed.`,
       );
-    const changes = staged?.changes ?? [];
+    const [changes, summary] = [staged?.changes ?? [], planSummaryOf(state, planId, body)];
     const receipt = {
       name: receiptOfPlan(planId),
-      result: { ok: true as const, value: tenant, changes, logs: [], usage: emptyUsage() },
+      result: { ok: true as const, value: tenant, changes, summary, logs: [], usage: emptyUsage() },
     };
     if (!staged) {
       if (!isStored) commitStorage(access, storage!, planId);
       writeReceipt(state, receipt.name, receipt.result);
       return { changes };
     }
-    copySlots(state.open(directory), slots, staged, planId, () => lock.renew());
-    const wasRolledBack = exists(join(directory, "begun"));
-    const onVerified = (): void => (writeAllDurably(directory, { begun: "" }), syncPath(directory));
-    const files = { staged: { ...staged, wasRolledBack }, slots: slots.realPath };
-    const diff = readIfPresent(join(directory, "diff"));
+    /** Pruning takes no lock, and may remove the plan at any moment until the commit has all that it needs of it. */
+    function unlessPruned<T>(use: () => T): T {
+      try {
+        return use();
+      } catch (error) {
+        throw exists(directory) ? error : noSuchPlan(planId);
+      }
+    }
+    const [diff, wasRolledBack] = [readIfPresent(join(directory, "diff")), exists(join(directory, "begun"))];
+    unlessPruned(() => copySlots(state.open(directory), slots, staged, planId, () => lock.renew()));
+    const onVerified = (): void =>
+      unlessPruned(() => (overwriteDurably(join(directory, "begun"), ""), syncPath(directory)));
+    const files = { staged: { ...staged, summary, wasRolledBack }, slots: slots.realPath };
     const { changeId, warnings } = commitAll(access, files, storage, { tenant, filename, receipt, diff, onVerified });
     for (const warning of warnings) access.warn(`${warning} (applying ${planId})`);
     return changeId === undefined ? appliedAs(state, planId)! : { changeId, changes };
@@ -135,7 +146,7 @@ export function applyPlan(
   planId: string,
   tenant: string | undefined,
   mounts?: ResolvedMount[],
-): Applied {
+): AppliedPlan {
   const applied = withPlan(
     access,
     planId,
@@ -155,7 +166,7 @@ export function applyPlan(
   } catch {
     // Its receipt says that it has been applied, and pruning removes it.
   }
-  return applied;
+  return isUndone(access.state, applied.changeId) ? { ...applied, notice: undoneNotice(applied.changeId!) } : applied;
 }
 
 export function discardPlan(access: StateAccess, planId: string, tenant: string | undefined): void {

@@ -7,7 +7,8 @@ import { Lock } from "../../state/lock";
 import type { Storage } from "../../state/storage";
 import type { Commit, Committed } from "../commit/commit";
 import type { StagedFiles } from "../commit/with-storage";
-import { readReceipt, writeReceipt } from "../journal/receipts";
+import { earlierResult } from "../history/earlier";
+import { writeReceipt } from "../journal/receipts";
 import type { StateAccess } from "../journal/recovery";
 import { PLAN_VERSION, planPath, type PlanBody, type PlanSummary } from "./store";
 
@@ -58,7 +59,7 @@ export function hold(
   const lock = receipt && new Lock(state, [`receipt:${receipt.name}`]);
   lock?.acquire(() => true);
   try {
-    const earlier = receipt && readReceipt(state, receipt.name);
+    const earlier = receipt && earlierResult(access, receipt.name);
     if (earlier) return { earlier, warnings: [] };
     const directory = files?.slots ?? state.makeStaging().realPath;
     access.announce({ kind: "hold", planId: names.planId });

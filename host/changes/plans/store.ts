@@ -3,14 +3,20 @@ import { join } from "node:path";
 import { FluentboxError, quote } from "../../common/errors";
 import { PLAN_ID } from "../../common/ids";
 import type { Listing } from "../../common/messages";
+import { noChanges } from "../../common/no-changes";
 import type { RealPath } from "../../common/real-paths";
-import type { Applied, HeldPlan, Result, Retention } from "../../common/types";
+import type { Applied, ChangeSummary, HeldPlan, Result, Retention } from "../../common/types";
 import type { StateDirectory } from "../../state/directory";
 import { exists, namesIn, parseStored, readIfPresent } from "../../state/files";
-import { digest, type HeldStorage } from "../../state/storage";
+import type { HeldStorage } from "../../state/storage";
+import { netEffectOf } from "../diff/net-effect";
+import { stagedSides } from "../diff/sides";
+import { summaryOf } from "../diff/summary";
+import { receiptOfPlan } from "../history/earlier";
 import { pageOf, unlessUnreadable } from "../history/pages";
 import { readReceipt } from "../journal/receipts";
 import type { Staged } from "../steps/staged";
+import { Tree } from "../steps/tree";
 
 export interface PlanSummary {
   formatVersion: number;
@@ -64,9 +70,6 @@ export function findPlan(state: StateDirectory, planId: string, tenant: string |
     : undefined;
 }
 
-/** No run's receipt has three parts. */
-export const receiptOfPlan = (planId: string): string => digest("", "plan", planId);
-
 /** What applying a plan answered. Its receipt, whose value is the tenant, is written while the commit is still pending. */
 export function appliedAs(state: StateDirectory, planId: string, tenant?: string): Applied | undefined {
   const read = (): Result | undefined => readReceipt(state, receiptOfPlan(planId));
@@ -77,6 +80,13 @@ export function appliedAs(state: StateDirectory, planId: string, tenant?: string
   return exists(state.pathOf("pending", changeId)) || !read() ? undefined : { changeId, changes };
 }
 
+/** A plan of format 1 has none stored, so it is worked out from its steps. */
+export function planSummaryOf(state: StateDirectory, planId: string, { staged }: PlanBody): ChangeSummary {
+  if (!staged || staged.summary) return staged?.summary ?? noChanges().summary;
+  const sides = stagedSides(new Tree(staged.mounts, state.volumes, state.open(planPath(state, planId))));
+  return summaryOf(netEffectOf(staged.steps, sides), sides);
+}
+
 export function listPlans(state: StateDirectory, listing: Listing): Iterable<HeldPlan> {
   return pageOf(planIds(state), listing, (planId) => {
     const summary = findPlan(state, planId, listing.tenant);
@@ -84,7 +94,15 @@ export function listPlans(state: StateDirectory, listing: Listing): Iterable<Hel
     if (!body || appliedAs(state, planId)) return undefined;
     const { time, expires, tenant, filename } = summary;
     const changes = body.staged?.changes ?? [];
-    return { planId, time: new Date(time), expires: new Date(expires), tenant, filename, changes };
+    return {
+      planId,
+      time: new Date(time),
+      expires: new Date(expires),
+      tenant,
+      filename,
+      changes,
+      summary: planSummaryOf(state, planId, body),
+    };
   });
 }
 

@@ -214,9 +214,9 @@ export function settleConflict(
 
 /** Stages the directories on the way that do not exist. */
 export function makeParents(staging: Staging, { missing }: Destination): void {
-  for (const { parent, name, path } of missing) {
+  for (const { parent, name } of missing) {
     staging.charge();
     staging.makeDirectory({ folder: parent!, name });
-    staging.report("mkdir", path);
+    staging.report("mkdir");
   }
 }

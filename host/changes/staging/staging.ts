@@ -3,6 +3,7 @@
  * writes goes into a slot, and a step is recorded that will later make the disk match the view.
  */
 import { quote } from "../../common/errors";
+import { addTo } from "../../common/groups";
 import { joinPath, type GuestPath } from "../../common/paths";
 import { toGuestPath } from "../../common/real-paths";
 import type { Change } from "../../common/types";
@@ -23,6 +24,7 @@ import { meter } from "../../meters/meter";
 import type { StateDirectory } from "../../state/directory";
 import { conflict } from "../steps/failures";
 import { fingerprintOf, type Fingerprint } from "../steps/fingerprints";
+import { pathsOf } from "../steps/kinds";
 import type { Staged } from "../steps/staged";
 import type { Making, Step } from "../steps/step";
 import { SeriesIndex } from "./numbered-names";
@@ -31,9 +33,22 @@ import { Slots } from "./slots";
 
 const STEP_BYTES = 320;
 
+/** One line of the change list. Its paths are its step's. `source` is where a copy, or a move of several steps, comes from. */
+interface Report {
+  op: Change["op"];
+  source?: GuestPath;
+}
+
+function changeOf(step: Step, { op, source }: Report): Change {
+  const paths = pathsOf(step);
+  return op === "move" || op === "copy" ? { op, path: source ?? paths[0], to: paths.at(-1) } : { op, path: paths[0] };
+}
+
 /** What the run knows of a slot that it has written. */
 export interface Written {
   readonly made: Making;
+  /** The step that puts it in place. */
+  readonly step: Step;
   /** It is filled in at the end, when the contents are final. */
   readonly is: Fingerprint;
   /** Whether it has been reported as written. */
@@ -47,8 +62,6 @@ export interface Written {
 }
 
 export class Staging {
-  /** As the app is told. */
-  readonly changes: Change[] = [];
   readonly steps: Step[] = [];
   readonly slots: Slots;
   readonly series = new SeriesIndex();
@@ -56,6 +69,8 @@ export class Staging {
   readonly removed = new Set<string>();
   /** The guest paths that files have been moved or copied to, and are still at. */
   readonly arrivals = new Set<string>();
+  /** What the app is told of the steps that each of the script's calls began or ended with. */
+  readonly #reports = new Map<Step, Report[]>();
   readonly #reliance = new Reliance();
   /** The identities of the real files that have been given new contents. */
   readonly #rewritten = new Set<string>();
@@ -79,10 +94,17 @@ export class Staging {
     meter.charge("changes", count);
   }
 
-  report(op: Change["op"], path: string, to?: string): void {
-    this.changes.push(to === undefined ? { op, path } : { op, path, to });
-    if (op !== "copy") this.view.audit?.({ action: "change", allowed: true, path });
-    if (to !== undefined) this.view.audit?.({ action: "change", allowed: true, path: to });
+  /** Makes a step a line of the change list. By default it is the step that has just been recorded. */
+  report(op: Change["op"], { step = this.steps.at(-1)!, source }: { step?: Step; source?: GuestPath } = {}): void {
+    addTo(this.#reports, step, { op, source });
+    if (!this.view.audit) return;
+    const { path, to } = changeOf(step, { op, source });
+    if (op !== "copy") this.view.audit({ action: "change", allowed: true, path });
+    if (to !== undefined) this.view.audit({ action: "change", allowed: true, path: to });
+  }
+
+  get changes(): Change[] {
+    return this.steps.flatMap((step) => this.#reports.get(step)?.map((report) => changeOf(step, report)) ?? []);
   }
 
   written(node: Node): Written | undefined {
@@ -95,6 +117,11 @@ export class Staging {
     return toGuestPath(disk.realPath, mount.spec)!;
   }
 
+  /** The guest path that something real had before the run. */
+  originalPathOf({ holder, name }: DiskPlace): GuestPath {
+    return joinPath(this.#originalPath(holder), name);
+  }
+
   #observe(place: Place, node: Node): { seen: Observation; stats: Stat } {
     const stats = this.view.statsOf(place, node);
     if (!stats) throw notFound("file", pathOf(place));
@@ -105,7 +132,7 @@ export class Staging {
   rely(place: Place, node: Node, need: Need): Fingerprint {
     const { holder, name } = node;
     if (!holder) return { mode: DIRECTORY_MODE, size: 0, mtimeMs: 0, id: "" };
-    const path = (): GuestPath => joinPath(this.#originalPath(holder), name);
+    const path = (): GuestPath => this.originalPathOf({ holder, name });
     const written = this.written(node);
     if (written) {
       // What the script has appended to is partly the real file still.
@@ -192,7 +219,7 @@ export class Staging {
     }
     this.view.stage(node, undefined, place);
     if (old) this.view.overlay.set(place.folder.path, place.name, node, old.arrived ?? 0);
-    return this.#written.set(node.name, { made, is, replaces }).get(node.name)!;
+    return this.#written.set(node.name, { made, is, replaces, step: this.steps.at(-1)! }).get(node.name)!;
   }
 
   /** Two mounts or two spellings show one file, and neither shows what has been staged through the other. */
@@ -201,7 +228,8 @@ export class Staging {
     throw conflict(`${quote(pathOf(place))} has already been written under another path. Use one path for it.`);
   }
 
-  makeDirectory(place: Place, made: Making = {}): void {
+  /** With `movedFrom`, it takes the place of that directory, whose entries are moved into it one by one. */
+  makeDirectory(place: Place, made: Making & { movedFrom?: GuestPath } = {}): void {
     const name = made.like ? String(this.slots.next()) : "";
     if (made.like) this.#rebuilt.set(name, made.like);
     this.#record({ op: "mkdir", path: pathOf(place), ...made }, place);
@@ -213,7 +241,7 @@ export class Staging {
   }
 
   /** Takes the fingerprints of what the script wrote, now that it is final. */
-  finish(isHeld: boolean): Staged {
+  finish(isHeld: boolean): Omit<Staged, "changes"> {
     const holder = this.slots.directory;
     const appends = new Map<Observation, { slot: number; at: number; isBlind: boolean }>();
     for (const [name, { is, replaces, appendsAt }] of this.#written) {
@@ -233,7 +261,6 @@ export class Staging {
       roots: [...this.#mounts].map(({ spec }) => spec.source),
       expectations: this.#reliance.toExpectations(appends),
       directories: [...this.#directories],
-      changes: this.changes,
     };
   }
 }

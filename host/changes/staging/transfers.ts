@@ -89,7 +89,7 @@ function clear(staging: Staging, at: Destination): void {
   if (at.node) {
     staging.charge();
     staging.remove(at, at.node);
-    staging.report("delete", at.shown);
+    staging.report("delete");
   }
   staging.arrivals.add(pathOf(at));
 }
@@ -122,7 +122,9 @@ function rebuild(
   transfer: (member: Member) => void,
 ): void {
   for (const member of members) {
-    if (member.node.kind === "dir") staging.makeDirectory(member.to!, { like: directories.get(member), isCopy });
+    const movedFrom = isCopy ? undefined : pathOf(member.from);
+    if (member.node.kind === "dir")
+      staging.makeDirectory(member.to!, { like: directories.get(member), isCopy, movedFrom });
     else transfer(member);
   }
   for (const [{ to }, like] of [...directories].reverse()) if (like) staging.seal(to!, like);
@@ -149,7 +151,7 @@ export function move(staging: Staging, entry: Entry, path: string, onConflict: O
   if (pathOf(wanted) === pathOf(from)) return undefined;
   if (isSameNode(node, wanted.node, entry.path)) {
     if (!renameCase(staging, from, node, wanted)) return undefined;
-    staging.report("move", entry.path, wanted.shown);
+    staging.report("move", { source: pathOf(from) });
     return entryLike(entry, wanted, entry.isAlias);
   }
   if (node.kind === "link" && onConflict === "overwrite" && leadsTo(from, wanted)) return undefined;
@@ -170,12 +172,13 @@ export function move(staging: Staging, entry: Entry, path: string, onConflict: O
   const likes = directoriesOf(staging, isOneRename ? [] : members);
   staging.charge(isOneRename ? 1 : members.length);
   clear(staging, at);
+  const first = staging.steps.length;
   if (isOneRename) staging.move(from, node, at);
   else {
     rebuild(staging, members, likes, false, (member) => staging.move(member.from, member.node, member.to!));
     for (const member of directories.reverse()) staging.remove(member.from, member.node);
   }
-  staging.report("move", entry.path, at.shown);
+  staging.report("move", { step: staging.steps[first], source: pathOf(from) });
   return entryLike(entry, at, entry.isAlias);
 }
 
@@ -189,7 +192,10 @@ function copyToSlot(staging: Staging, { from, node }: Member, linked: Map<string
     );
   const content = node.kind === "file" ? new Content(fileAt(from)) : undefined;
   const made = { like: staging.metadataOf(from, node), isCopy: true };
-  if (!content) return [staging.slots.link(path, staging.view.readLink(from, node), made.like!), made];
+  if (!content) {
+    const linkFrom = staging.written(node)?.made.linkFrom ?? staging.originalPathOf(node as DiskPlace);
+    return [staging.slots.link(path, staging.view.readLink(from, node), made.like!), { ...made, linkFrom }];
+  }
   if (from.folder.mount!.access === "write") staging.rely(from, node, "contents");
   const identity = content.stats.nlink > 1 ? identityOf(node as DiskPlace, content.stats) : "";
   const twin = linked.has(identity) && staging.slots.twinOf(path, linked.get(identity)!);
@@ -225,8 +231,9 @@ export function copy(
   );
   const likes = directoriesOf(staging, members);
   clear(staging, at);
+  const first = staging.steps.length;
   rebuild(staging, members, likes, true, (member) => staging.put(member.to!, ...copies.get(member)!));
-  staging.report("copy", entry.path, at.shown);
+  staging.report("copy", { step: staging.steps[first], source: pathOf(from) });
   return { copy: entryLike(entry, at), made: true };
 }
 
@@ -246,5 +253,5 @@ export function remove(staging: Staging, entry: Entry, recursive: boolean): void
   directoriesOf(staging, members);
   staging.charge(members.length);
   for (const { from, node } of members.reverse()) staging.remove(from, node);
-  staging.report("delete", entry.path);
+  staging.report("delete");
 }

@@ -27,7 +27,7 @@ export function makeDirectory(staging: Staging, path: string): Entry {
   makeParents(staging, at);
   staging.charge();
   staging.makeDirectory(at);
-  staging.report("mkdir", at.shown);
+  staging.report("mkdir");
   return new Entry("Dir", at.shown, at.name, at);
 }
 
@@ -40,7 +40,7 @@ function replace(staging: Staging, place: Place, old: Node, path: string, conten
   const appendsAt = contents.copyOf && (written ? written.appendsAt : contents.copyOf.stats.size);
   written ??= staging.put(place, node, { like }, old);
   Object.assign(written, { text: undefined, appendsAt });
-  return noteWrite(staging, written, place, path);
+  return noteWrite(staging, written, place);
 }
 
 /** Writing what is there already is no change. But the plan then relies on its being there. */
@@ -60,9 +60,9 @@ function holdsAlready(staging: Staging, file: Entry, bytes: Uint8Array): boolean
 }
 
 /** A copy that is then written to shows as both. */
-function noteWrite(staging: Staging, written: Written, place: Place, path: string): Written {
+function noteWrite(staging: Staging, written: Written, place: Place): Written {
   if (!written.isReported) {
-    staging.report("write", path);
+    staging.report("write", { step: written.step });
     written.made.like &&= forNewContents(written.made.like);
   }
   written.isReported = true;
@@ -89,7 +89,7 @@ function putFile(staging: Staging, at: Destination, contents: Contents, made: Ma
   const node = staging.slots.write(at.shown, contents);
   makeParents(staging, at);
   staging.put(at, node, made).isReported = true;
-  staging.report("write", at.shown);
+  staging.report("write");
 }
 
 /** As `writeFile`, for contents that are in a slot. The slot is used up. */
@@ -154,7 +154,7 @@ function stageAppend(file: Entry, staging: Staging, text: string): void {
   if (bytes.length === 0) return;
   if (written && file.stats().nlink === 1) {
     staging.slots.append(path, old, bytes);
-    noteWrite(staging, written, place, path);
+    noteWrite(staging, written, place);
   } else written = replace(staging, place, old, path, { copyOf: new Content(file), bytes });
   written.text = { named: file.text?.encoding, format };
 }

@@ -89,7 +89,10 @@ export const MKDIR: StepKind<Mkdir> = {
     tree.view.stage({ kind: "dir", holder: undefined, name: "" }, undefined, tree.place(path));
     return void tree.forget(path);
   },
-  replay: (net, { path }) => net.put(path, {}),
+  replay(net, { path, like, movedFrom }) {
+    const before = movedFrom === undefined ? undefined : Object.assign(net.at(movedFrom), { hasSuccessor: true });
+    net.put(path, { isDirectory: true, made: { like }, from: before?.from });
+  },
 };
 
 export const RMDIR: StepKind<Mkdir> = {
@@ -109,7 +112,11 @@ export const RMDIR: StepKind<Mkdir> = {
     tree.view.stage(node, tree.place(path), undefined);
     return void tree.forget(path);
   },
-  replay: (net, { path }) => net.put(path, null),
+  replay(net, { path, like }) {
+    const { from, hasSuccessor } = net.at(path);
+    if (from !== undefined && !hasSuccessor) net.removedDirectories.set(from, like);
+    net.put(path, null);
+  },
 };
 
 export const SEAL: StepKind<Seal> = {

@@ -83,6 +83,7 @@ function examine(context: StepContext, step: Move, index: number): Standing {
 
 function replay(net: Replay, { from, to, is, made }: Move): void {
   const branch: Branch = typeof from === "number" ? { written: { slot: from, is, made } } : net.at(from);
+  if (kindOf(is) === "dir") branch.isDirectory = true;
   if (typeof from === "string") net.put(from, null);
   if (typeof to === "string") net.put(to, branch);
   else if (branch.from) {

@@ -1,5 +1,6 @@
 /** Steps are replayed on a tree of names, to find what they come to for each file. No disk is touched. */
 import { baseName, joinPath, parentPath, type GuestPath } from "../../common/paths";
+import type { Metadata } from "../../disk/metadata";
 import type { Fingerprint } from "./fingerprints";
 import type { Making } from "./step";
 
@@ -17,18 +18,27 @@ export interface Effect {
 /** A name that a step has touched, or that lies on the way to one. `null` marks a name that has been vacated. */
 export interface Branch extends Effect {
   children?: Map<string, Branch | null>;
+  /** Set for a directory that a step has moved or made. */
+  isDirectory?: boolean;
+  /** For a directory that a step has made. All that is in it is in `children`. */
+  made?: Making;
+  /** Another directory has been made to take this one's place, so removing this one is part of a move. */
+  hasSuccessor?: boolean;
 }
 
 export class Replay {
   readonly root: Branch = { from: "/" };
   readonly removed: Effect[] = [];
+  /** By the path that each had before the run, with what it was like if that was recorded. */
+  readonly removedDirectories = new Map<GuestPath, Metadata | undefined>();
 
   at(path: string): Branch {
     let branch = this.root;
-    for (const name of path.split("/").filter(Boolean)) {
+    for (const name of path.split("/")) {
+      if (name === "") continue;
       const children = (branch.children ??= new Map());
-      branch = children.get(name) ?? { from: branch.from && joinPath(branch.from, name) };
-      children.set(name, branch);
+      if (!children.get(name)) children.set(name, { from: branch.from && joinPath(branch.from, name) });
+      branch = children.get(name)!;
     }
     return branch;
   }

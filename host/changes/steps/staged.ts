@@ -2,7 +2,7 @@
 import type { GuestPath } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
 import type { RealPath } from "../../common/real-paths";
-import type { Change } from "../../common/types";
+import type { Change, ChangeSummary } from "../../common/types";
 import type { Observation } from "../../disk/view/observations";
 import type { Step } from "./step";
 
@@ -36,6 +36,8 @@ export interface Staged {
   readonly directories: string[];
   /** As the app is told. */
   readonly changes: Change[];
+  /** A plan of format 1 has none. */
+  readonly summary?: ChangeSummary;
   /** For a plan that is held: the directory that each mount's source was, by its guest path. */
   readonly rootMarks?: Record<string, string>;
   /** Set if a commit of it has been rolled back. That restored modes, sizes and times, but not inodes or change times. */

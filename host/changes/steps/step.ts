@@ -18,6 +18,8 @@ export interface Making {
   isCopy?: boolean;
   /** With no `like`: whether it has its slot's times, as what comes out of an archive does. */
   keepsTime?: boolean;
+  /** For the copy of a link: where the original was. A diff shows only a target that the script could follow from there. */
+  linkFrom?: GuestPath;
 }
 
 /** `made` is there if `from` is a slot that holds what the script wrote. */
@@ -46,8 +48,14 @@ export type Append = {
   /** Another program had the file open for writing, so it may grow until the very moment of the append. */
   isShared?: boolean;
 };
-/** A removed directory goes to the slot `keep` if it can. Version 1 gives only a `mode`. */
-export type Mkdir = { op: "mkdir" | "rmdir"; path: string; keep?: number; mode?: number } & Making;
+/** A removed directory goes to the slot `keep` if it can. Version 1 gives only a `mode`. `movedFrom` is the directory that a new one takes the place of, in a move that no rename can make. */
+export type Mkdir = {
+  op: "mkdir" | "rmdir";
+  path: string;
+  keep?: number;
+  mode?: number;
+  movedFrom?: GuestPath;
+} & Making;
 /** Gives a directory that was rebuilt elsewhere its mode and time, once it is full. `unseal` makes it writable again. */
 export type Seal = { op: "seal" | "unseal"; path: string; mode: number; mtimeMs: number; mtimeNanos?: number };
 

@@ -1,23 +1,22 @@
-/** The diff of a change in the history: the one that was made for it, or else one from what is left of its two sides. */
-import { join } from "node:path";
+/** Finding the two sides of a change that has been committed: in its own slots, in the tree, and in later changes' slots. */
 import { addTo } from "../../common/groups";
 import { sha256Of } from "../../disk/bytes";
 import { kindOf } from "../../disk/stat";
 import { statAt, type DiskPlace } from "../../disk/volume";
 import type { StateDirectory } from "../../state/directory";
-import { Damaged, namesIn, readIfPresent } from "../../state/files";
-import { diffOf, MOST_FILE_BYTES, unlessUnreachable, type Side } from "../diff/diff";
-import { readBody } from "../journal/journal";
-import { requireReach, type StateAccess } from "../journal/recovery";
+import { Damaged, namesIn } from "../../state/files";
+import { MOST_FILE_BYTES } from "../diff/diff";
+import { netEffectOf, type NetEffect } from "../diff/net-effect";
+import { unlessUnreachable, type Side, type Sides } from "../diff/sides";
+import { readBody, type JournalSummary } from "../journal/journal";
 import { matches } from "../steps/fingerprints";
 import type { Effect } from "../steps/replay";
 import { Tree } from "../steps/tree";
-import { changeIds, findChange } from "./history";
 
 /** What a later change has replaced or deleted is in its slots. They are listed by size, once they are needed. */
 function laterSlots(state: StateDirectory, changeId: string): Map<number, DiskPlace[]> {
   const bySize = new Map<number, DiskPlace[]>();
-  for (const later of changeIds(state, "history").filter((id) => id > changeId)) {
+  for (const later of namesIn(state.pathOf("history")).filter((id) => id > changeId)) {
     const holder = state.open(state.pathOf("history", later));
     for (const name of namesIn(holder.realPath).filter((it) => /^\d+$/.test(it))) {
       const size = unlessUnreachable(() => holder.stat(name))?.size ?? -1;
@@ -27,17 +26,10 @@ function laterSlots(state: StateDirectory, changeId: string): Map<number, DiskPl
   return bySize;
 }
 
-export function committedDiff(
-  access: StateAccess,
-  changeId: string,
-  tenant: string | undefined,
-  outputBytes: number,
-): string {
-  const { state } = access;
-  const { directory, summary } = findChange(state, changeId, tenant, "show");
-  const stored = readIfPresent(join(directory, "diff"));
-  if (stored !== undefined) return stored;
-  requireReach(access, summary.roots, `The change ${changeId}`);
+/** What a change in the history came to, from what is left of its two sides. */
+export function committedEffect(state: StateDirectory, summary: JournalSummary): [NetEffect, Sides] {
+  const { changeId } = summary;
+  const directory = state.pathOf("history", changeId);
   const body = readBody(directory, summary);
   if (!body) throw new Damaged(`The journal of the change ${changeId}`);
   const tree = new Tree(summary.mounts, state.volumes, state.open(directory));
@@ -75,5 +67,6 @@ export function committedDiff(
     return onDisk && (isSame || length !== undefined) ? { ...onDisk, length } : undefined;
   }
 
-  return diffOf(body.steps, { tree, old, now, committedAt: tree.slots.statSelf().ctimeMs }, outputBytes);
+  const sides = { tree, old, now, committedAt: tree.slots.statSelf().ctimeMs };
+  return [netEffectOf(body.steps, sides), sides];
 }

@@ -1,0 +1,60 @@
+/** What a list of steps comes to, when the tree before them is held against the tree after. The diff and the summary show this. */
+import { joinPath, type GuestPath } from "../../common/paths";
+import type { Metadata } from "../../disk/metadata";
+import type { Listed } from "../../disk/stat";
+import { statAt } from "../../disk/volume";
+import { kindOfStep } from "../steps/kinds";
+import { Replay, type Branch, type Effect } from "../steps/replay";
+import type { Step } from "../steps/step";
+import { unlessUnreachable, type Sides } from "./sides";
+
+export interface NetEffect {
+  /** The files and links that are gone. */
+  removed: Effect[];
+  /** Those that are new, have moved, or have been written. */
+  arrived: Effect[];
+  /** The directories that are gone, by the paths that they had. */
+  removedDirectories: GuestPath[];
+  /** Those that were removed, and in whose place there is a new one. */
+  remadeDirectories: { path: GuestPath; was: Metadata | undefined; is: Metadata | undefined }[];
+  /** What could not be found out. */
+  doubts: string[];
+}
+
+/** The entries of a directory that moves as a whole, where it is now. */
+function entriesOf(from: GuestPath, to: GuestPath, { tree, committedAt }: Sides, doubts: string[]): Listed[] {
+  const path = committedAt === undefined ? from : to;
+  const stats = unlessUnreachable(() => statAt(tree.onDisk(path)));
+  const listed = stats && unlessUnreachable(() => tree.view.list(tree.folder(path)));
+  if (stats && !listed) doubts.push(`${from} is moved to ${to}, with files that cannot be listed.`);
+  else if (!stats || stats.mtimeMs > (committedAt ?? Infinity))
+    doubts.push(`${to} has been changed since. The files that moved with it may have been others.`);
+  return listed ?? [];
+}
+
+export function netEffectOf(steps: Step[], sides: Sides): NetEffect {
+  const replay = new Replay();
+  for (const step of steps) kindOfStep(step).replay(replay, step);
+  const removed = new Map(replay.removed.map((effect) => [effect.from!, effect]));
+  const { removedDirectories } = replay;
+  const net = { arrived: [], remadeDirectories: [], doubts: [] } as Omit<NetEffect, "removed" | "removedDirectories">;
+  const waiting: [GuestPath, Branch][] = [["/", replay.root]];
+  for (const [to, { from, kept, written, children, isDirectory, made }] of waiting) {
+    const hasMoved = from !== undefined && from !== to;
+    if (isDirectory || children) {
+      if (made && removedDirectories.has(to))
+        net.remadeDirectories.push({ path: to, was: removedDirectories.get(to), is: made.like });
+      removedDirectories.delete(to);
+      for (const { name, kind } of hasMoved && !made ? entriesOf(from, to, sides, net.doubts) : [])
+        if (!children?.has(name))
+          waiting.push([joinPath(to, name), { from: joinPath(from!, name), isDirectory: kind === "dir" }]);
+      children?.forEach((child, name) => child && waiting.push([joinPath(to, name), child]));
+    } else if (hasMoved || written) {
+      // A file that is deleted and made anew reads best as an edit.
+      const predecessor = from === undefined ? removed.get(to) : undefined;
+      if (predecessor) removed.delete(to);
+      net.arrived.push({ from, kept, ...predecessor, to, written });
+    }
+  }
+  return { ...net, removed: [...removed.values()], removedDirectories: [...removedDirectories.keys()] };
+}

@@ -1,0 +1,40 @@
+/** Where the files are that a change is shown from. They are read through a `Tree`, so only what the run could read is. */
+import { FluentboxError } from "../../common/errors";
+import { isSystemError } from "../../disk/os-errors";
+import { FILE_MODE } from "../../disk/stat";
+import type { DiskPlace } from "../../disk/volume";
+import type { Effect } from "../steps/replay";
+import type { Tree } from "../steps/tree";
+
+/** A file that holds one side of a change. With `length`, only that much of it does. */
+export type Side = DiskPlace & { length?: number };
+
+/** Each gives `undefined` if that side is no longer to be found. */
+export interface Sides {
+  tree: Tree;
+  old(effect: Effect): Side | undefined;
+  now(effect: Effect): Side | undefined;
+  /** When the steps were committed, if they were. */
+  committedAt?: number;
+}
+
+/** Before a commit, the old contents are in the tree and the new ones in slots. */
+export const stagedSides = (tree: Tree): Sides => ({
+  tree,
+  old: ({ from }) => tree.onDisk(from!),
+  now: ({ written }) => tree.onDisk(written!.slot),
+});
+
+/** `undefined` if the disk or the policy refuses. */
+export function unlessUnreachable<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (isSystemError(error) || error instanceof FluentboxError) return undefined;
+    throw error;
+  }
+}
+
+/** The mode that a file is to have, if the run has made it and does not keep an old file's. */
+export const newModeOf = ({ written }: Effect): number | undefined =>
+  written?.made && (written.made.like?.mode ?? FILE_MODE | (0o666 & ~process.umask()));

@@ -1,0 +1,40 @@
+/** What a run with an idempotency key answered, if that answer still stands. */
+import { attempt } from "../../common/attempt";
+import type { Result } from "../../common/types";
+import type { StateDirectory } from "../../state/directory";
+import { exists, readIfPresent } from "../../state/files";
+import { digest } from "../../state/storage";
+import { summaryOfList } from "../diff/summary";
+import { readSummary } from "../journal/journal";
+import { readReceipt } from "../journal/receipts";
+import type { StateAccess } from "../journal/recovery";
+import { changeSummaryOf } from "./history";
+
+/** No run's receipt has three parts. */
+export const receiptOfPlan = (planId: string): string => digest("", "plan", planId);
+
+export const isUndone = (state: StateDirectory, changeId: string | undefined): boolean =>
+  changeId !== undefined && exists(state.pathOf("undone", changeId));
+
+export const undoneNotice = (changeId: string): string =>
+  `These changes were made once, as ${changeId}, and have since been undone. Nothing was changed now.`;
+
+/** It gives nothing if the run was held, and its plan has been discarded or has expired: then nothing has come of the key. */
+export function earlierResult({ state }: StateAccess, name: string): Result | undefined {
+  const result = readReceipt(state, name);
+  if (!result?.ok) return result;
+  const { planId } = result;
+  // A plan gets its receipt before it is removed, so one that is being applied is found in one way or the other.
+  const expires =
+    planId && attempt(() => JSON.parse(readIfPresent(state.pathOf("plans", planId, "plan.json"))!).expires);
+  const applied = planId === undefined ? result : readReceipt(state, receiptOfPlan(planId));
+  if (!applied?.ok && !(Date.parse(expires) > Date.now())) return undefined;
+  const changeId = applied?.ok ? applied.changeId : undefined;
+  if (isUndone(state, changeId)) result.logs.push({ level: "warn", text: `Warning: ${undoneNotice(changeId!)}` });
+  // An earlier release stored no summary.
+  const journal = !result.summary && changeId && readSummary(state.pathOf("history", changeId), changeId);
+  return {
+    ...result,
+    summary: journal ? changeSummaryOf(state, journal) : (result.summary ?? summaryOfList(result.changes)),
+  };
+}

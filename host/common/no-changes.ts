@@ -1,0 +1,7 @@
+import type { Change, ChangeSummary } from "./types";
+
+/** The fields of a result that has changed no file. */
+export const noChanges = (): { changes: Change[]; summary: ChangeSummary } => ({
+  changes: [],
+  summary: { created: 0, appended: 0, replaced: 0, moved: 0, deleted: 0, deletedDirectories: [] },
+});
