@@ -92,10 +92,10 @@ export async function conclude(
       slots: staging.slots.directory.realPath,
     };
     if (!files && !isHeld) return void commitStorage(committer, storage!, randomUUID());
-    const { earlier, warnings }: Committed = isHeld
+    const { changeId, earlier, warnings }: Committed = isHeld
       ? hold(committer, files, storage, { ...names, planId: outcome.planId! })
       : commitAll(committer, files!, storage, names);
-    pruneIfDue(committer);
+    pruneIfDue(committer, changeId ?? outcome.planId);
     for (const text of warnings) session.log("warn", text);
     return earlier;
   });

@@ -43,7 +43,7 @@ export function doTask(access: StateAccess, task: Task): unknown {
       return prune(state, task.retention);
     case "apply": {
       const applied = applyPlan(access, task.id, task.tenant, task.mounts);
-      return (pruneIfDue(access), applied);
+      return (pruneIfDue(access, applied.changeId), applied);
     }
     case "discard":
       return discardPlan(access, task.id, task.tenant);

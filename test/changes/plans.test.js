@@ -220,3 +220,33 @@ test.each([{ maxEntries: 2 }, { maxBytes: 2_500_000 }])(
     expect(await own.plans()).toHaveLength(2);
   },
 );
+
+test("a plan never pushes out an undo", async () => {
+  const [own, root] = [
+    newHost({ retention: { perTenant: { maxBytes: 2e6 } } }),
+    scratch({ a: "A", b: "B", big: "x".repeat(3e6) }),
+  ];
+  const run = async (source, hold) => succeeded(await own.run(source, { ...writable(root), hold }));
+  const { changeId } = await run(`fs.File("a").delete()`);
+  await run(`fs.File("b").t().write("new")`);
+  const plans = [await run(`fs.File("big").copyTo("1")`, true), await run(`fs.File("big").copyTo("2")`, true)];
+  await own.undo(changeId);
+  expect([contents(root).a, await own.plans()]).toMatchObject(["A", [{ planId: plans[1].planId }]]);
+});
+
+test("with a long history, a tenant's bytes are held to at each commit, and the shelves are seldom read", async () => {
+  const [stateDir, reads] = [scratch(), join(scratch(), "reads")];
+  const run = async (on, tenant) =>
+    succeeded(await on.run(`fs.File("big").delete()`, { ...writable(scratch({ big: "x".repeat(1e6) })), tenant }))
+      .changeId;
+  const first = await run(newHost({ stateDir }), "quiet");
+  const summary = fs.readFileSync(join(stateDir, "history", first, "summary.json"));
+  for (let i = 0; i < 1000; i++)
+    fill(stateDir, { [`history/${first.slice(0, -6)}${String(i).padStart(6, "0")}/summary.json`]: summary });
+  const runnerPath = runnerWith(`import fs from "node:fs"; const { readdirSync } = fs;
+    fs.readdirSync = (path, ...rest) => (String(path).endsWith("/history") && fs.appendFileSync("${reads}", "x"), readdirSync(path, ...rest));`);
+  const [own, ids] = [newHost({ stateDir, runnerPath, retention: { perTenant: { maxBytes: 7.5e6 } } }), []];
+  for (let i = 0; i < 10; i++) ids.unshift(await run(own, "busy"));
+  expect(fs.readFileSync(reads, "utf8").length).toBeLessThan(4);
+  expect((await own.history({ tenant: "busy" })).map(({ changeId }) => changeId)).toEqual(ids.slice(0, 7));
+});

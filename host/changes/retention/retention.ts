@@ -11,7 +11,7 @@ import { RECEIPT_LIFE_MS } from "../journal/receipts";
 import type { StateAccess } from "../journal/recovery";
 import { planIds, stalePlansOf } from "../plans/store";
 import { keptBy } from "../steps/kinds";
-import { pastTenantLimits } from "./tenant-limits";
+import { pastOwnBytes, pastTenantLimits } from "./tenant-limits";
 
 const DAY_MS = 86_400_000;
 const PRUNE_EVERY_MS = 60_000;
@@ -52,11 +52,16 @@ export function prune(state: StateDirectory, retention: Retention): string[] {
   return [...expired.filter((id) => state.discard("history", id)), ...stalePlans, ...surplus.map(({ id }) => id)];
 }
 
-/** After a commit. A long history may overshoot its limits by a hundredth, so that each commit need not go through it. */
-export function pruneIfDue({ state, warn, retention }: StateAccess): void {
+/**
+ * After the change or the plan `id` has been stored. A long history is gone through only once for each hundredth that it
+ * grows by, and so may overshoot its limits by that much. A tenant's bytes are held to at once.
+ */
+export function pruneIfDue({ state, warn, retention }: StateAccess, id: string | undefined): void {
+  const maxBytes = retention.perTenant?.maxBytes;
   try {
-    if ((next.commits-- <= 0 || retention.perTenant?.maxBytes !== undefined) && Date.now() >= next.at)
-      prune(state, retention);
+    if (next.commits-- <= 0 && Date.now() >= next.at) prune(state, retention);
+    else if (maxBytes !== undefined && id !== undefined)
+      for (const surplus of pastOwnBytes(state, maxBytes, id)) state.discard(surplus.shelf, surplus.id);
   } catch (error) {
     warn(`Old changes could not be pruned: ${(error as Error).message}`);
   }

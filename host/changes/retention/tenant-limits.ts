@@ -1,9 +1,11 @@
 /** `retention.perTenant`: what each tenant keeps in the state directory, and what of it is past the tenant's share. */
 import { hasCode } from "../../common/errors";
+import { addTo } from "../../common/groups";
+import { PLAN_ID } from "../../common/ids";
 import { compareText } from "../../common/text-order";
 import type { Retention } from "../../common/types";
 import type { StateDirectory } from "../../state/directory";
-import { bytesIn } from "../../state/files";
+import { bytesIn, exists } from "../../state/files";
 import { changeIds } from "../history/history";
 import { readSummary } from "../journal/journal";
 import { planIds, readPlanSummary } from "../plans/store";
@@ -17,8 +19,12 @@ interface Holding {
   bytes: number;
 }
 
+type Limits = NonNullable<Retention["perTenant"]>;
+
 /** By path. A journal or a plan stays as it is while it is on one shelf, so each is measured once. */
 let known = new Map<string, Holding | undefined>();
+/** What each tenant had when all shelves were last read, and what this runner has added since. The newest come first. */
+let byTenant = new Map<string, Holding[]>();
 
 function measure(state: StateDirectory, shelf: Shelf, id: string): Holding | undefined {
   const directory = state.pathOf(shelf, id);
@@ -39,27 +45,54 @@ function measure(state: StateDirectory, shelf: Shelf, id: string): Holding | und
   }
 }
 
-/** Each shelf has `maxEntries` to itself, and all share `maxBytes`. A tenant's latest change and plan are never too large. */
-export function pastTenantLimits(
-  state: StateDirectory,
-  { maxEntries = Infinity, maxBytes = Infinity }: NonNullable<Retention["perTenant"]>,
-): Holding[] {
+/**
+ * Each shelf has `maxEntries` to itself, and all share `maxBytes`. Plans get only the room that the others leave, so a plan
+ * never pushes out an undo. The latest change and the latest plan stay whatever their size. What is past the limits is
+ * forgotten, and given.
+ */
+function takeSurplus(holdings: Holding[], { maxEntries = Infinity, maxBytes = Infinity }: Limits): Holding[] {
+  const [ranks, surplus] = [{ history: 0, undone: 0, plans: 0 }, new Set<Holding>()];
+  let keptBytes = 0;
+  for (const arePlans of [false, true]) {
+    let bytes = keptBytes;
+    for (const holding of holdings.filter(({ shelf }) => (shelf === "plans") === arePlans)) {
+      const rank = ++ranks[holding.shelf];
+      const isTooLarge = (bytes += holding.bytes) > maxBytes && (rank > 1 || holding.shelf === "undone");
+      if (rank > maxEntries || isTooLarge) surplus.add(holding);
+      else keptBytes += holding.bytes;
+    }
+  }
+  if (surplus.size > 0)
+    byTenant.set(
+      holdings[0].tenant,
+      holdings.filter((holding) => !surplus.has(holding)),
+    );
+  return [...surplus];
+}
+
+/** Of every tenant. It reads all the shelves. */
+export function pastTenantLimits(state: StateDirectory, limits: Limits): Holding[] {
   const ids = { history: changeIds(state, "history"), undone: changeIds(state, "undone"), plans: planIds(state) };
   const earlier = known;
-  known = new Map();
+  [known, byTenant] = [new Map(), new Map()];
   for (const shelf of ["history", "undone", "plans"] as const)
     for (const id of ids[shelf])
       known.set(`${shelf}/${id}`, earlier.get(`${shelf}/${id}`) ?? measure(state, shelf, id));
   const timeOf = ({ id }: Holding): string => id.replace("plan-", "");
-  const newestFirst = [...known.values()]
-    .filter((it) => it !== undefined)
-    .sort((a, b) => compareText(timeOf(b), timeOf(a)));
-  const used = new Map<string, Record<Shelf | "bytes", number>>();
-  return newestFirst.filter(({ shelf, tenant, bytes }) => {
-    const account = used.get(tenant) ?? { history: 0, undone: 0, plans: 0, bytes: 0 };
-    used.set(tenant, account);
-    const rank = ++account[shelf];
-    if (rank > maxEntries) return true;
-    return (account.bytes += bytes) > maxBytes && (rank > 1 || shelf === "undone");
-  });
+  const holdings = [...known.values()].filter((it) => it !== undefined);
+  for (const holding of holdings.sort((a, b) => compareText(timeOf(b), timeOf(a))))
+    addTo(byTenant, holding.tenant, holding);
+  return [...byTenant.values()].flatMap((own) => takeSurplus(own, limits));
+}
+
+/** Of the one tenant that has just added a change or a plan. It reads no shelf, so its cost does not grow with the history. */
+export function pastOwnBytes(state: StateDirectory, maxBytes: number, id: string): Holding[] {
+  const shelf = PLAN_ID.test(id) ? "plans" : "history";
+  const added = known.has(`${shelf}/${id}`) ? undefined : measure(state, shelf, id);
+  if (!added) return [];
+  const isThere = (holding: Holding): boolean => holding.shelf !== "plans" || exists(state.pathOf("plans", holding.id));
+  const own = [added, ...(byTenant.get(added.tenant) ?? []).filter(isThere)];
+  known.set(`${shelf}/${id}`, added);
+  byTenant.set(added.tenant, own);
+  return takeSurplus(own, { maxBytes });
 }
