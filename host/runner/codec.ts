@@ -14,15 +14,18 @@ type Data =
   | { type: "size"; bytes: number }
   | { type: "sequence"; kind: StoredKind; maxlen: number }
   | { type: "error"; error: RunError; position?: Position }
-  | ({ type: "entry" } & Pick<Entry, "kind" | "path" | "name" | "root" | "text" | "isAlias" | "skipsErrors">);
+  | ({ type: "entry" } & Pick<
+      Entry,
+      "kind" | "path" | "name" | "root" | "text" | "isAlias" | "skipsErrors" | "isWalkedInto"
+    >);
 
 const LONGEST_SEQUENCE = 10_000;
 
 function encode(object: object): { data: Data; parts?: unknown[] } | undefined {
   if (object instanceof FileSize) return { data: { type: "size", bytes: object.bytes } };
   if (object instanceof Entry) {
-    const { kind, path, name, root, text, isAlias, skipsErrors } = object;
-    return { data: { type: "entry", kind, path, name, root, text, isAlias, skipsErrors } };
+    const { kind, path, name, root, text, isAlias, skipsErrors, isWalkedInto } = object;
+    return { data: { type: "entry", kind, path, name, root, text, isAlias, skipsErrors, isWalkedInto } };
   }
   if (object instanceof ErrorRecord) {
     const { error } = object;
@@ -52,9 +55,9 @@ export function codecFor(view: View): Codec {
         return new ErrorRecord(Object.assign(error, { refused }));
       }
       case "entry": {
-        const { kind, path, name, root, text, isAlias, skipsErrors } = data;
+        const { kind, path, name, root, text, isAlias, skipsErrors, isWalkedInto } = data;
         const entry = new Entry(kind, path, name, { folder: view.top, name }, root);
-        return Object.assign(entry, { text, isAlias, skipsErrors });
+        return Object.assign(entry, { text, isAlias, skipsErrors, isWalkedInto });
       }
     }
   }

@@ -58,3 +58,34 @@ test("directories have times, and files are chosen by when they were made", asyn
       made({ newerThan: "1h" }), made({ olderThan: "1h" })]`;
   expect(await valueOf(source, writable(root))).toEqual([1e12, 1.5e12, true, true, true, 1, 0]);
 });
+
+test("deleteEmptyDirs leaves a repository's own folders alone", async () => {
+  const kept = {
+    ".git/refs/heads/": "",
+    "sub/.hg/cache/": "",
+    "bare/HEAD": "",
+    "bare/objects/": "",
+    "bare/refs/tags/": "",
+  };
+  const root = scratch({ ...kept, "empty/": "" });
+  expect(
+    await valueOf('[".", ".git", ".git/refs"].map((path) => fs.Dir(path).deleteEmptyDirs())', writable(root)),
+  ).toEqual([1, 0, 0]);
+  expect(contents(root)).toMatchObject(kept);
+});
+
+test.each(["a".repeat(251), `${"é".repeat(125)}a`])(
+  "a number is fitted into a name of 255 bytes, once",
+  async (stem) => {
+    const root = scratch({ [`a/${stem}.txt`]: "1", [`b/${stem}.txt`]: "2", [`c/${stem}.txt`]: "3" });
+    const source = `fs.Dir(".").files.moveTo(input, { onConflict: "rename" })`;
+    const gather = () => valueOf(source, { ...writable(root), input: `a/${stem}.txt` });
+    expect([await gather(), await gather()]).toEqual([2, 0]);
+    expect(
+      fs
+        .readdirSync(join(root, "a"))
+        .map((name) => name.slice(-6))
+        .sort(),
+    ).toEqual([" 2.txt", " 3.txt", `${stem.slice(-2)}.txt`]);
+  },
+);

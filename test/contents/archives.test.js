@@ -156,6 +156,17 @@ test.each([
 );
 
 describe("zipTo", () => {
+  test.each([
+    ['fs.Dir("p").children', ["a", "d/", "d/b", "d/e/", "d/e/c.key"], 0],
+    ['fs.FileIterator([fs.Dir("p/d/e"), fs.File("p/d/e/c.key")])', ["p/d/e/", "p/d/e/c.key"], 0],
+    ['fs.Dir("p").fileLikes.excludeGlob("*.key")', ["p/", "a", "d/", "d/b", "d/e/"], 0],
+    ['fs.Dir("p").dirs', ["p/", "d/", "d/e/"], 1],
+  ])("packs what is in the folders of %s, unless their walk has given that", async (entries, names, warnings) => {
+    const root = scratch({ "p/a": "A", "p/d/b": "B", "p/d/e/c.key": "C", "p/d/.env": "" });
+    const { logs } = succeeded(await host.run(`${entries}.zipTo("p.zip")`, writable(root, { deny: [".env"] })));
+    expect([Object.keys(unzipSync(fs.readFileSync(join(root, "p.zip")))), logs.length]).toEqual([names, warnings]);
+  });
+
   const members = (path) =>
     Object.fromEntries(Object.entries(unzipSync(fs.readFileSync(path))).map(([name, it]) => [name, strFromU8(it)]));
 

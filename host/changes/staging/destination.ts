@@ -52,7 +52,7 @@ export function locate(view: View, path: string): Destination {
   if (found.blocked)
     throw conflict(`Nothing can be made at ${quote(shown)}: part of that path is not a directory. Choose another.`);
   for (const { name } of [...found.missing, found]) {
-    if (name.length * 3 <= MAX_NAME_BYTES || Buffer.byteLength(encodeName(name)) <= MAX_NAME_BYTES) continue;
+    if (name.length * 3 <= MAX_NAME_BYTES || bytesOf(name) <= MAX_NAME_BYTES) continue;
     throw invalidArgument(
       `The name ${quote(name)} is too long. A name may have at most ${MAX_NAME_BYTES} bytes: shorten it.`,
     );
@@ -75,14 +75,25 @@ export const fileAt = (place: Place, path = pathOf(place)): Entry => new Entry("
 const stemFor = (name: string, isDirectory: boolean): string =>
   isDirectory ? name : stemOf(name).replace(/(?<=.)\.tar$/i, "");
 
+const bytesOf = (name: string): number => Buffer.byteLength(encodeName(name));
+
+/** `day.jpg` with the number 2 is `day 2.jpg`. If that would be too long a name, the end of the stem gives way. */
+function numberedName(name: string, number: number, isDirectory: boolean): string {
+  const stem = stemFor(name, isDirectory);
+  const [kept, ending] = [[...stem], ` ${number}${name.slice(stem.length)}`];
+  while (kept.length > 1 && name.length * 3 + 12 > MAX_NAME_BYTES && bytesOf(kept.join("") + ending) > MAX_NAME_BYTES)
+    kept.pop();
+  return kept.join("") + ending;
+}
+
 /** `day 2.jpg` on its way to `day.jpg` has been given its number by an earlier run. */
 function isNumberedAs(from: Place, { folder, name }: Destination, isDirectory: boolean): boolean {
-  const stem = stemFor(name, isDirectory);
-  const number = from.name.slice(stem.length + 1, from.name.length - (name.length - stem.length));
+  const ending = name.length - stemFor(name, isDirectory).length;
+  const [, number] = / ([2-9]|[1-9]\d+)$/.exec(from.name.slice(0, from.name.length - ending)) ?? [];
   return (
     from.folder.path === folder.path &&
-    /^([2-9]|[1-9]\d+)$/.test(number) &&
-    from.name === `${stem} ${number}${name.slice(stem.length)}`
+    number !== undefined &&
+    from.name === numberedName(name, Number(number), isDirectory)
   );
 }
 
@@ -100,11 +111,8 @@ export const notAFolder = ({ shown, name }: Pick<Destination, "shown" | "name">)
 
 function numbered(view: View, wanted: Destination, number: number, isDirectory: boolean): Destination {
   if (number === 1) return wanted;
-  const { shown, name } = wanted;
-  const stem = stemFor(name, isDirectory);
-  const numberedName = `${stem} ${number}${name.slice(stem.length)}`;
   meter.tick();
-  return locate(view, joinPath(parentPath(shown), numberedName));
+  return locate(view, joinPath(parentPath(wanted.shown), numberedName(wanted.name, number, isDirectory)));
 }
 
 function checkReplaceable(view: View, at: Destination, node: Node, { isDirectory }: Arrival): void {

@@ -57,15 +57,28 @@ export function merge(
   return entryAt(view, path, "dir");
 }
 
-/** Beneath `root`, deepest first. One that holds something denied is not empty, and a mount stays. */
+/** Other programs' own folders, in which an empty directory has a meaning: without `refs`, git no longer knows a repository. */
+const KEPT_AS_IT_IS = /^(\.(git|hg|svn|bzr|jj|pijul|sl|fossil|repo|stfolder|stversions)|_darcs|CVS)$/i;
+const BARE_REPOSITORY = ["HEAD", "objects", "refs"];
+
+/** Beneath `root`, deepest first. One that holds something denied is not empty. A mount stays, and so does all in a repository's own folder. */
 export function deleteEmptyDirectories(staging: Staging, root: Entry): number {
   const { view } = staging;
   root.require("write");
   const found = [root];
+  if (
+    root
+      .folder()
+      .path.split("/")
+      .some((name) => KEPT_AS_IT_IS.test(name))
+  )
+    return 0;
   for (const directory of found) {
     const folder = directory.folder();
-    for (const { name, kind } of view.list(folder)) {
-      if (kind === "dir")
+    const listed = view.list(folder);
+    if (BARE_REPOSITORY.every((wanted) => listed.some(({ name }) => name === wanted))) continue;
+    for (const { name, kind } of listed) {
+      if (kind === "dir" && !KEPT_AS_IT_IS.test(name))
         found.push(heap.keep(new Entry("Dir", joinPath(directory.path, name), name, { folder, name })));
     }
   }

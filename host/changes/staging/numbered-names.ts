@@ -28,7 +28,8 @@ export class SeriesIndex {
   /** After what is at a place has gone or changed. */
   forget(place: Place, kind: NodeKind): void {
     if (this.#series.size === 0) return;
-    if (kind === "dir") return this.#series.clear();
+    // A very long name may have had its stem shortened, and so does not say which series it is in.
+    if (kind === "dir" || Buffer.byteLength(place.name) > 250) return this.#series.clear();
     this.#series.delete(pathOf(place));
     for (const { 0: number, index } of place.name.matchAll(/ \d+(?=\.|$)/g))
       this.#series.delete(

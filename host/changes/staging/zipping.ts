@@ -1,11 +1,13 @@
 /** Packing files into a new ZIP archive, which is staged like any other file. */
+import { posix } from "node:path";
 import { DONE } from "../../../guest-api/protocol";
 import { invalidArgument, quote } from "../../common/errors";
 import { isWithin, pathFrom } from "../../common/paths";
 import { CHUNK_BYTES, Content } from "../../disk/view/content";
 import { pathOf } from "../../disk/view/view";
-import { entryAt, type Entry } from "../../engine/fs/entry";
-import { mapEntries, SKIP } from "../../engine/iterators/files";
+import { Entry, entryAt } from "../../engine/fs/entry";
+import { Walk } from "../../engine/fs/walk";
+import { asEntry, passOver } from "../../engine/iterators/files";
 import { fflate } from "../../engine/libraries";
 import type { Pull } from "../../engine/values/object";
 import { warnings } from "../../engine/warnings";
@@ -31,6 +33,28 @@ function memberName({ root, path, name }: Entry, cwd: string): string {
   return path === base ? "" : isWithin(path, base) ? pathFrom(base, path) : name;
 }
 
+/**
+ * Follows each directory with all that is in it, unless its own walk goes on into it. Then that walk's filters have decided
+ * what is packed. Each entry comes with its name in the archive.
+ */
+function withContents(entries: Pull, cwd: string): () => [Entry, string] | undefined {
+  let inner: { walk: Walk; directory: Entry } | undefined;
+  return () => {
+    const within = inner?.walk.next() ?? DONE;
+    if (within instanceof Entry)
+      return [within, posix.join(memberName(inner!.directory, cwd), pathFrom(inner!.directory.path, within.path))];
+    const item = entries();
+    if (item === DONE) return undefined;
+    const entry = asEntry(item);
+    const name = memberName(entry, cwd);
+    const isWhole = entry.kind === "Dir" && !entry.isWalkedInto;
+    inner = isWhole
+      ? { walk: new Walk(entry, { kinds: ["file", "link", "dir"], withoutRoot: true }), directory: entry }
+      : undefined;
+    return [entry, name];
+  };
+}
+
 export function zip(staging: Staging, files: Pull, path: string, cwd: string, onConflict: OnConflict): Entry {
   const wanted = locate(staging.view, path);
   if (
@@ -53,23 +77,35 @@ export function zip(staging: Staging, files: Pull, path: string, cwd: string, on
     [pending, pendingBytes] = [[], 0];
   });
 
-  // A file that cannot be opened may be skipped. Once it has been begun, a failure is the whole archive's.
-  const opened = mapEntries(files, (entry) => {
-    if (entry.kind === "SymLink") warnings.skipped(new Error(`${quote(entry.path)} is a link, which is not packed.`));
-    const isReplaced = onConflict === "overwrite" && pathOf(entry.place) === pathOf(wanted);
-    if (entry.kind === "SymLink" || isReplaced || memberName(entry, cwd) === "") return SKIP;
-    return [entry, entry.isFile ? new Content(entry) : undefined];
-  });
-  const names = new Set<string>();
+  /** A file that cannot be opened may be skipped. Once it has been begun, a failure is the whole archive's. */
+  function open(entry: Entry): { content?: Content } | undefined {
+    try {
+      if (entry.kind === "SymLink") warnings.skipped(new Error(`${quote(entry.path)} is a link, which is not packed.`));
+      if (entry.kind === "SymLink" || (onConflict === "overwrite" && pathOf(entry.place) === pathOf(wanted)))
+        return undefined;
+      return { content: entry.isFile ? new Content(entry) : undefined };
+    } catch (error) {
+      return void passOver(entry, error);
+    }
+  }
+  /** The path of what each member was made from. */
+  const names = new Map<string, string>();
+  const next = withContents(files, cwd);
+  let hasFiles = false;
   try {
-    for (let item = opened(); item !== DONE; item = opened()) {
-      const [entry, content] = item as [Entry, Content?];
-      const name = memberName(entry, cwd);
+    for (let item = next(); item; item = next()) {
+      const [entry, name] = item;
+      // A list may name a file as well as the directory that it is in.
+      const opened = name !== "" && names.get(name) !== entry.path && open(entry);
+      if (!opened) continue;
+      const { content } = opened;
+      hasFiles ||= content !== undefined || !entry.isWalkedInto;
       if (!name.isWellFormed())
         throw invalidArgument(`The name of ${quote(entry.path)} is not UTF-8. Rename it first.`);
       if (names.has(name))
         throw conflict(`Two members of ${quote(shown)} would be named ${quote(name)}. Pack them from one walk.`);
-      if (names.add(name).size > MOST.members || (content?.stats.size ?? 0) > MOST.bytes) throw tooLarge(shown);
+      if (names.set(name, entry.path).size > MOST.members || (content?.stats.size ?? 0) > MOST.bytes)
+        throw tooLarge(shown);
       heap.reserve(1024 + 2 * name.length);
       const member = content ? new ZipDeflate(name) : new ZipPassThrough(`${name}/`);
       const { mode = 0o40755, mtimeMs = Date.now() } = content?.stats ?? {};
@@ -81,6 +117,11 @@ export function zip(staging: Staging, files: Pull, path: string, cwd: string, on
       Object.assign(member, { d: undefined });
     }
     archive.end();
+    if (names.size > 0 && !hasFiles)
+      warnings.once(
+        "zip of folders",
+        `${quote(shown)} has only empty folders. To pack what is in them, use .children or .files.`,
+      );
   } catch (error) {
     staging.slots.remove(shown, slot);
     throw error;

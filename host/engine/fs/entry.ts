@@ -40,6 +40,8 @@ export class Entry extends EngineObject {
   isAlias = false;
   /** Set if its walk was told to skip what cannot be read. */
   skipsErrors = false;
+  /** Set for a directory that its walk goes on into, and so gives what is in it too. */
+  isWalkedInto = false;
 
   constructor(
     readonly kind: EntryKind,
@@ -109,6 +111,15 @@ export class Entry extends EngineObject {
     const { place } = this;
     if (this.view.lookUp(place)?.kind !== "dir") throw notFound("directory", this.path);
     return folderAt(place);
+  }
+
+  asWalkedInto(): Entry {
+    const { isAlias, skipsErrors } = this;
+    return Object.assign(new Entry(this.kind, this.path, this.name, this.resolved, this.root), {
+      isAlias,
+      skipsErrors,
+      isWalkedInto: true,
+    });
   }
 
   asText(text: TextOptions): Entry {

@@ -67,7 +67,7 @@ export class Walk {
       this.#movesSeen = this.#overlay.moves.length;
       if (options.selection) this.#push(this.#view.root, "/", undefined, options.selection);
       else this.#push(folder, root.path, options.gitignore ? rulesAbove(folder) : undefined, undefined);
-      if (options.kinds.includes("dir") && !options.withoutRoot) return root;
+      if (options.kinds.includes("dir") && !options.withoutRoot) return root.asWalkedInto();
     }
     for (let frame = this.#frames.at(-1); frame; frame = this.#frames.at(-1)) {
       meter.tick();
@@ -92,6 +92,7 @@ export class Walk {
       }
       const entry = new Entry(ENTRY_KINDS[kind]!, path, name, place, root.path);
       entry.skipsErrors = options.skipsErrors === true;
+      entry.isWalkedInto = this.#frames.at(-1) !== frame;
       return entry;
     }
     return DONE;

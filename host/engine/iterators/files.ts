@@ -12,7 +12,7 @@ import { warnings } from "../warnings";
 /** What a stage gives for a file that it leaves out. */
 export const SKIP: unique symbol = Symbol("skip");
 
-function asEntry(item: Value): Entry {
+export function asEntry(item: Value): Entry {
   if (item instanceof Entry) return item;
   throw typeError(
     `A FileIterator must hold files, but this one gave ${describe(item)}. Use map, not mapSelf, for other values.`,
