@@ -225,7 +225,7 @@ export type FromRunner =
   | { type: "audit"; event: AuditEvent }
   | { type: "progress"; usage: Usage }
   | { type: "call"; call: number; name: string; argument: unknown }
-  | { type: "warning"; text: string }
+  | { type: "warning"; text: string; isOnce?: boolean }
   | { type: "unknown-plugin" }
   /** Landlock keeps it out of a directory that the work needs, which has been replaced since the runner started. */
   | { type: "shut-out" }

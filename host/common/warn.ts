@@ -1,2 +1,9 @@
 /** Tells the app, through its process, what no run's result can. */
 export const warnApp = (text: string): void => process.emitWarning(text, "FluentboxWarning");
+
+const given = new Set<string>();
+
+/** For what is true of the machine, and not of one run. */
+export function warnAppOnce(text: string): void {
+  if (given.size < given.add(text).size) warnApp(text);
+}

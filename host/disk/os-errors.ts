@@ -1,9 +1,19 @@
-import { getSystemErrorMap, getSystemErrorName } from "node:util";
+import { constants } from "node:os";
+import { getSystemErrorMap } from "node:util";
 import { FluentboxError, hasCode, quote } from "../common/errors";
+
+const NAMES = new Map(Object.entries(constants.errno).map(([name, errno]) => [errno, name]));
+
+/** libuv has no name for some errors, among them `ESTALE` and `EDQUOT`. */
+const nameOf = (errno: number): string => getSystemErrorMap().get(-errno)?.[0] ?? NAMES.get(errno) ?? `error ${errno}`;
+
+/** Such as "no such file or directory (ENOENT)". */
+export const reasonOf = ({ errno }: NodeJS.ErrnoException): string =>
+  `${getSystemErrorMap().get(errno!)?.[1] ?? "system error"} (${nameOf(-errno!)})`;
 
 /** As Node makes one. `errno` is positive, as C has it. */
 export function systemError(errno: number): NodeJS.ErrnoException {
-  const code = getSystemErrorName(-errno);
+  const code = nameOf(errno);
   return Object.assign(new Error(code), { code, errno: -errno });
 }
 
@@ -23,9 +33,8 @@ export const notFound = (what: string, path: string): FluentboxError =>
 /** A system error in the script's terms. Node's own message is dropped, because it can hold a real path. */
 export function ioError(error: unknown, action: string, path: string): unknown {
   if (!isSystemError(error)) return error;
-  const reason = getSystemErrorMap().get(error.errno!)?.[1] ?? "system error";
   const Kind = action === "read" || action === "look at" ? Unreadable : FluentboxError;
-  return new Kind("IO_ERROR", `Cannot ${action} ${quote(path)}: ${reason} (${error.code}).`);
+  return new Kind("IO_ERROR", `Cannot ${action} ${quote(path)}: ${reasonOf(error)}.`);
 }
 
 /** `undefined` if the system refuses. Any other error is thrown. */

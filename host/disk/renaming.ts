@@ -22,6 +22,8 @@ export function tryToLink(from: DiskPlace, to: DiskPlace): boolean {
     return true;
   } catch (error) {
     if (hasCode(error, "EPERM", "ENOTSUP", "ENOSYS", "EMLINK", "EXDEV")) return false;
+    // rclone, for one, answers EIO for what it cannot do. If the disk is really failing, the caller's other way fails too.
+    if (hasCode(error, "EIO") && mayInventInodes(to.holder, to.holder.statSelf())) return false;
     throw error;
   }
 }
@@ -40,8 +42,10 @@ export function isTaken(onDisk: DiskPlace): boolean {
 function giveUpOldName(from: DiskPlace, to: DiskPlace): void {
   try {
     unlink(from);
+    // Through FUSE, the new name would go on showing two links for a second.
+    to.holder.refresh(to.name);
   } catch (error) {
-    if (statAt(from)?.ino === statAt(to)?.ino) unlink(to);
+    if (statAt(from) && statAt(from)!.ino === statAt(to)?.ino) unlink(to);
     throw error;
   }
 }

@@ -1,6 +1,7 @@
 /** Making changes survive a loss of power. */
+import { constants } from "node:os";
 import { hasCode } from "../common/errors";
-import { isAbsence } from "./os-errors";
+import { isAbsence, isSystemError } from "./os-errors";
 import { closing, type Directory, type OpenFile } from "./volume";
 
 const MOST_OPEN = 128;
@@ -9,8 +10,9 @@ export function syncDirectory(directory: Directory): void {
   try {
     closing(directory.open("."), (itself) => itself.sync());
   } catch (error) {
-    // One that may be written to but not read cannot be opened for this.
-    if (!isAbsence(error) && !hasCode(error, "EACCES")) throw error;
+    // One that may be written to but not read cannot be opened for this. Through FUSE or NFS, one that has gone is stale.
+    const isStale = isSystemError(error) && error.errno === -constants.errno.ESTALE;
+    if (!isAbsence(error) && !isStale && !hasCode(error, "EACCES")) throw error;
   }
 }
 

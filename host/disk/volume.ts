@@ -54,6 +54,8 @@ export interface Directory {
   /** Nothing is opened until it is used. */
   child(name: string): Directory;
   stat(name: string): Stat | undefined;
+  /** Makes the next `stat` of a name true, on a disk whose answers the kernel keeps for a while. */
+  refresh(name: string): void;
   statSelf(): Stat;
   /** In the order of the names' bytes. For UTF-8, that is the order of code points. */
   list(): Listed[];

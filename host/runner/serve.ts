@@ -46,7 +46,10 @@ async function work(message: ToRunner): Promise<void> {
   if (mustDecline(message)) return send({ type: "shut-out" });
   if (message.type === "configure") {
     if (isInLandlock()) rootCheck = new RootCheck(message.roots!, message.state);
-    const volumes = new PosixVolumes(message.state.privateDirectories, { findWriters: askForWriters });
+    const volumes = new PosixVolumes(message.state.privateDirectories, {
+      findWriters: askForWriters,
+      warnOnce: (text) => send({ type: "warning", text, isOnce: true }),
+    });
     const state = new StateDirectory(message.state, volumes, (isBlocked) => send({ type: "blocked", isBlocked }));
     runner = new Runner(await machine, state, message.retention, message.roots);
     try {

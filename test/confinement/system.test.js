@@ -2,7 +2,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { mounted, newHost, succeeded } from "../support/host.js";
-import { runnerWith, WITHOUT_KOFFI } from "../support/processes.js";
+import { LIBRARY, runnerWith, startNode, WITHOUT_KOFFI, wrappingLibc } from "../support/processes.js";
 import { scratch } from "../support/scratch.js";
 
 const NO_CHDIR = `process.chdir = () => { throw new Error("chdir") };`;
@@ -37,4 +37,27 @@ test("a move between two deep directories, more than are ever open at once, land
   const root = scratch({ [`${from}f`]: "moved", [to]: "" });
   succeeded(await newHost().run(`fs.File("${from}f").moveTo("${to}")`, mounted(root, { access: "write" })));
   expect([fs.readdirSync(join(root, from)), fs.readdirSync(join(root, to))]).toEqual([[], ["f"]]);
+});
+
+test.runIf(process.platform === "linux")(
+  "a C library without statx, getdents64 or renameat2, as musl is, still serves",
+  async () => {
+    const lacking = wrappingLibc(
+      `(name, call) => { if (/^(statx|getdents64|renameat2)$/.test(name)) throw new Error("No such symbol."); return call; }`,
+    );
+    const run = newHost({ runnerPath: runnerWith(NO_CHDIR + lacking) }).run(
+      `fs.Dir("d").rename("e").files.map((f) => f.byteCount)`,
+      mounted(scratch({ "d/f": "text" }), { access: "write" }),
+    );
+    expect(succeeded(await run).value).toEqual([4]);
+  },
+);
+
+test.runIf(process.platform === "linux")("an app is warned once if its runners fall back to Node's calls", async () => {
+  const [options, runnerPath] = [mounted(scratch()), runnerWith(WITHOUT_KOFFI)].map((it) => JSON.stringify(it));
+  const source = `import { createHost } from "${LIBRARY}"; const host = createHost({ runners: 2, runnerPath: ${runnerPath} });
+    await Promise.all([1, 2, 3].map(() => host.run("fs.Dir('.').files.len()", ${options})));`;
+  expect(
+    (await startNode(["--input-type=module", "-e", source]).ended).stderr.match(/koffi did not load/g),
+  ).toHaveLength(1);
 });

@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { inject, onTestFinished } from "vitest";
 import { contents, fill } from "../support/scratch.js";
 import { releaseUnder } from "./release.js";
@@ -21,6 +21,18 @@ const ODD = {
   "NTFS with Windows's names": ["mkntfs -qFf image", "ntfs-3g -o streams_interface=windows image disk"],
 };
 
+/** These show folders of an ext4 image, which is mounted at `under`. What a test starts with is put in `under/lower`. */
+const UNDER = `${MAKE.ext4[0]}; mkdir under; mount -o loop image under; mkdir -m 777 under/lower under/upper under/work`;
+const LAYERED = {
+  overlayfs: [
+    UNDER,
+    "mount -t overlay -o lowerdir=under/lower,upperdir=under/upper,workdir=under/work,redirect_dir=off overlay disk",
+  ],
+  bindfs: [UNDER, "bindfs under/lower disk"],
+  mergerfs: [UNDER, `mergerfs -o allow_other,minfreespace=0 "$PWD/under/lower:$PWD/under/upper" disk`],
+};
+
+export const LAYERED_KINDS = Object.keys(LAYERED);
 export const KINDS = Object.keys(MAKE);
 export const hasOwners = (kind) => kind !== "exFAT" && kind !== "NTFS";
 
@@ -28,7 +40,7 @@ export const hasOwners = (kind) => kind !== "exFAT" && kind !== "NTFS";
 export function disk(kind = "ext4", size = "32M", owner = 0) {
   const home = fs.mkdtempSync(join(inject("disks"), "d"));
   const [path, image] = [join(home, "disk"), join(home, "image")];
-  const [format, mount] = (MAKE[kind] ?? ODD[kind]).map((command) => command.replace("$owner", owner));
+  const [format, mount] = { ...MAKE, ...ODD, ...LAYERED }[kind].map((command) => command.replace("$owner", owner));
   onTestFinished(() => (releaseUnder(home), fs.rmSync(home, { recursive: true })));
   sh(`chmod 755 .; mkdir disk; truncate -s ${size} image; ${format}; ${mount}; chmod 777 disk`, home);
   return {
@@ -39,6 +51,12 @@ export function disk(kind = "ext4", size = "32M", owner = 0) {
       const made = fs.mkdtempSync(join(path, "f"));
       fs.chmodSync(made, 0o777);
       return fill(made, files);
+    },
+    /** For a layered disk: a new folder that is made beneath it. It gives that, and the same folder as the disk shows it. */
+    lowerFolder(files) {
+      const lower = fill(fs.mkdtempSync(join(home, "under/lower/f")), files);
+      fs.chmodSync(lower, 0o777);
+      return { lower, shown: join(path, basename(lower)) };
     },
     unplug: () => releaseUnder(home),
     /** With `other`, that image takes the place of its own. */

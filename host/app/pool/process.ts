@@ -4,7 +4,7 @@ import { frameReader, toFrame } from "../../common/frames";
 import { LIFELINE_FD, OUTPUT_FD, type FromRunner, type Replies, type ToRunner } from "../../common/messages";
 import type { StateLocation } from "../../common/state-location";
 import type { Retention, Wall } from "../../common/types";
-import { warnApp } from "../../common/warn";
+import { warnApp, warnAppOnce } from "../../common/warn";
 import { explainDeath, notSpawned, type Death } from "./deaths";
 import { launch } from "./launch";
 import type { Roots } from "./roots";
@@ -93,7 +93,7 @@ export class RunnerProcess {
 
   #receive(message: FromRunner): void {
     this.hasWorked ||= message.type === "started";
-    if (message.type === "warning") warnApp(message.text);
+    if (message.type === "warning") (message.isOnce ? warnAppOnce : warnApp)(message.text);
     else if (message.type === "ready") this.walls = message.walls;
     else if (message.type === "ask")
       void filesOpenForWriting(this.#child!.pid).then(

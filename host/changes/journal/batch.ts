@@ -3,11 +3,13 @@
  * it is made beside its destination, it is given its name, and only then is the original removed. So at any moment
  * the disks hold at least one whole copy of everything. Each step first checks that it acts on what it was planned for.
  */
-import { hasCode } from "../../common/errors";
+import { FluentboxError, hasCode } from "../../common/errors";
+import { isSystemError, reasonOf } from "../../disk/os-errors";
 import { syncDirectory, SyncGroup } from "../../disk/sync";
 import type { Directory, DiskPlace } from "../../disk/volume";
 import type { Batch, LaterStages, Numbered, StepContext } from "../steps/kind";
 import { kindOfStep, removeParts, stepError } from "../steps/kinds";
+import { isRefusedRename } from "./piecemeal";
 
 /** Whose step could not be done. A conflict means that it has changed nothing. */
 export type OnFailure = (error: unknown, failed: Numbered) => void;
@@ -19,6 +21,8 @@ export const throwing: OnFailure = (error, { step }) => {
 export class BatchRun implements Batch {
   readonly files = new SyncGroup();
   readonly copies: Batch["copies"] = new Map();
+  /** The moves of directories that the disk would not rename. They have changed nothing. */
+  readonly refused: Numbered[] = [];
   readonly #touched = new Set<Directory>();
   #pending: [Numbered, LaterStages][] = [];
 
@@ -38,7 +42,8 @@ export class BatchRun implements Batch {
       work();
       return true;
     } catch (error) {
-      this.onFailure(error, numbered);
+      if (this.context.isForward && isRefusedRename(error, numbered.step)) this.refused.push(numbered);
+      else this.onFailure(error, numbered);
       return false;
     }
   }
@@ -60,10 +65,20 @@ export class BatchRun implements Batch {
     if (later) this.#pending.push([numbered, later]);
   }
 
+  /** A failure here is no one step's, and may be any disk's. */
+  #sync(sync: () => void): void {
+    try {
+      sync();
+    } catch (error) {
+      if (!isSystemError(error)) throw error;
+      throw new FluentboxError("IO_ERROR", `The changes could not be synced to their disk: ${reasonOf(error)}.`);
+    }
+  }
+
   #syncDirectories(): void {
     for (const directory of this.#touched) {
       this.context.keepAlive();
-      syncDirectory(directory);
+      this.#sync(() => syncDirectory(directory));
     }
     this.#touched.clear();
   }
@@ -71,7 +86,7 @@ export class BatchRun implements Batch {
   #finish(): void {
     let pending = this.#pending;
     this.#pending = [];
-    this.files.sync();
+    this.#sync(() => this.files.sync());
     this.context.saveLedger();
     for (const { path, namesLeft } of this.copies.values())
       if (namesLeft > 0) this.context.losses.add(path, "hard links");
@@ -84,15 +99,19 @@ export class BatchRun implements Batch {
     }
   }
 
-  run(steps: Numbered[]): void {
+  /** It gives the steps that it has not begun. Those are the last ones, if a move that they follow has been refused. */
+  run(steps: Numbered[]): Numbered[] {
+    const [first, middle, last] = ["first", "middle", "last"].map((order) =>
+      steps.filter(({ step }) => kindOfStep(step).order === order),
+    );
+    const begin = (numbered: Numbered): void => void this.#tryStep(numbered, () => this.#begin(numbered));
     try {
-      for (const order of ["first", "middle", "last"]) {
-        for (const numbered of steps)
-          if (kindOfStep(numbered.step).order === order) this.#tryStep(numbered, () => this.#begin(numbered));
-        if (order === "middle") this.#finish();
-      }
-      this.files.sync();
+      [...first, ...middle].forEach(begin);
+      this.#finish();
+      if (this.refused.length === 0) last.forEach(begin);
+      this.#sync(() => this.files.sync());
       this.#syncDirectories();
+      return this.refused.length === 0 ? [] : last;
     } finally {
       this.files.close();
     }

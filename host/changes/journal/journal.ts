@@ -12,6 +12,7 @@ import { closing, type DiskPlace } from "../../disk/volume";
 import type { StateDirectory } from "../../state/directory";
 import {
   makePrivateDirectory,
+  moveDurably,
   moveUnsynced,
   overwriteDurably,
   parseStored,
@@ -28,6 +29,7 @@ import type { Step } from "../steps/step";
 import { Tree } from "../steps/tree";
 import { BatchRun, type OnFailure } from "./batch";
 import { batchesInOrder } from "./batching";
+import { amended } from "./piecemeal";
 import { likeliestProgress } from "./version-1";
 
 /** Each version only adds to the one before, but a release that knows only that one must not try to read it. */
@@ -96,7 +98,7 @@ export class Journal implements StepContext {
     private readonly lock: Lock,
     private directory: RealPath,
     readonly summary: JournalSummary,
-    readonly body: Body,
+    public body: Body,
   ) {
     this.tree = new Tree(summary.mounts, state.volumes, state.open(directory));
     this.ledger = new Ledger(readIfPresent(this.pathOf("ledger")));
@@ -179,18 +181,27 @@ export class Journal implements StepContext {
   /** Goes through the batches from the current one to an end. `select` leaves out the steps that need nothing done. */
   run(direction: "forward" | "back", onFailure: OnFailure, select = (steps: Numbered[]): Numbered[] => steps): void {
     this.isForward = direction === "forward";
-    for (const last = this.isForward ? this.body.batches.length - 1 : 0; ;) {
+    for (;;) {
       const chosen = select(this.stepsOf(this.batch));
       const steps = this.isForward
         ? chosen
         : chosen.reverse().map(({ step, index }) => ({ step: inverse(step), index }));
-      new BatchRun(this, onFailure).run(steps);
+      const batchRun = new BatchRun(this, onFailure);
+      const left = batchRun.run(steps);
+      if (batchRun.refused.length > 0) this.#amend(amended(this, batchRun.refused, left));
       // There is no batch at all if others have made every directory that was to be made.
-      if (this.isForward ? this.batch >= last : this.batch <= last) return;
+      if (this.isForward ? this.batch >= this.body.batches.length - 1 : this.batch <= 0) return;
       this.saveLedger();
       this.batch += this.isForward ? 1 : -1;
       this.#record();
     }
+  }
+
+  /** Nothing that the new body adds has been begun, so a crash may leave either body. */
+  #amend(body: Body): void {
+    writeAllDurably(this.directory, { "steps.json.new": JSON.stringify(body) });
+    moveDurably(this.pathOf("steps.json.new"), this.pathOf("steps.json"));
+    this.body = body;
   }
 
   /** After a rollback. Files that came back from another device are copies, so their other names are not theirs now. */

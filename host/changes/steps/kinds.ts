@@ -11,7 +11,17 @@ import type { Fingerprint } from "./fingerprints";
 import type { Numbered, Standing, StepContext, StepKind, Touch } from "./kind";
 import { MOVE } from "./move";
 import { REPLACE } from "./replace";
-import type { Step } from "./step";
+import type { Nothing, Step } from "./step";
+
+const NOTHING: StepKind<Nothing> = {
+  order: "middle",
+  touches: () => [],
+  inverse: (step) => step,
+  begin() {},
+  examine: () => "undone",
+  rehearse: () => undefined,
+  replay() {},
+};
 
 const KINDS: { [Op in Step["op"]]: StepKind<Step & { op: Op }> } = {
   move: MOVE,
@@ -22,6 +32,7 @@ const KINDS: { [Op in Step["op"]]: StepKind<Step & { op: Op }> } = {
   rmdir: RMDIR,
   seal: SEAL,
   unseal: UNSEAL,
+  nothing: NOTHING,
 };
 
 export const kindOfStep = (step: Step): StepKind<Step> => KINDS[step.op] as StepKind<Step>;

@@ -59,7 +59,10 @@ export type Mkdir = {
 /** Gives a directory that was rebuilt elsewhere its mode and time, once it is full. `unseal` makes it writable again. */
 export type Seal = { op: "seal" | "unseal"; path: string; mode: number; mtimeMs: number; mtimeNanos?: number };
 
-export type Step = Move | Replace | Append | Mkdir | Seal;
+/** It stands where a commit has taken a step out of its journal, so that the others keep their numbers. */
+export type Nothing = { op: "nothing" };
+
+export type Step = Move | Replace | Append | Mkdir | Seal | Nothing;
 
 /** For a directory, whose time version 1 kept only as a float. */
 export const timesOf = ({ mtimeMs, mtimeNanos }: { mtimeMs: number; mtimeNanos?: number }): Times => ({

@@ -5,13 +5,17 @@ import { portableSystem } from "./portable";
 import type { System } from "./system";
 
 /** Linux's own calls where koffi can make them, and otherwise only Node's. */
-export function chooseSystem(): System {
+export function chooseSystem(warnOnce: (text: string) => void): System {
   const calls = libc();
   if (calls) return linuxSystem(calls);
   // Yarn patches Node's file calls, so that they give zip files and folders named __virtual__ a meaning.
   if (process.versions.pnp)
     throw invalidPolicy(
       "Under Yarn's Plug'n'Play, files need Linux and the optional package koffi. Install that, or set nodeLinker: node-modules.",
+    );
+  if (process.platform === "linux")
+    warnOnce(
+      "The optional package koffi did not load, so fluentbox reaches files by Node's own calls alone. That is slower, does not keep ACLs or extended attributes, and has no seccomp or Landlock. Install koffi where fluentbox is installed.",
     );
   return portableSystem();
 }

@@ -89,6 +89,10 @@ export class PosixDirectory implements Directory, OpenDirectory {
     return this.#system.stat(this, name);
   }
 
+  refresh(name: string): void {
+    this.#system.refresh(this, name);
+  }
+
   statSelf(): Stat {
     return this.#system.statOpen(this.fd);
   }

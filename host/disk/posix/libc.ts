@@ -9,7 +9,7 @@ import { attempt } from "../../common/attempt";
 import { encodeName } from "../../common/names";
 import { heap } from "../../meters/heap";
 import { systemError } from "../os-errors";
-import { numberOf } from "./syscalls";
+import { numberOf, type Syscall } from "./syscalls";
 
 /** On these the constants below hold, and a variadic function is called like any other. */
 const PROCESSORS = ["x64", "arm64"];
@@ -17,6 +17,7 @@ const PROCESSORS = ["x64", "arm64"];
 const AT_SYMLINK_NOFOLLOW = 0x100;
 const AT_NO_AUTOMOUNT = 0x800;
 const AT_EMPTY_PATH = 0x1000;
+const AT_STATX_FORCE_SYNC = 0x2000;
 const STATX_BASIC_STATS_AND_BTIME = 0xfff;
 const O_CLOEXEC = 0o2000000;
 const FCNTL = { F_SETFD: 2, F_SETSIG: 10, F_SETLEASE: 1024 };
@@ -26,7 +27,6 @@ const PR_SET_NO_NEW_PRIVS = 38;
 const [SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_TSYNC] = [1, 1];
 const [LANDLOCK_CREATE_RULESET_VERSION, LANDLOCK_RULE_PATH_BENEATH] = [1, 1];
 const ENOENT = 2;
-const ENOSYS = 38;
 
 /** `struct statx`, which unlike `struct stat` has one layout on all processors. See statx(2). */
 const status = new Uint32Array(64);
@@ -43,22 +43,18 @@ function bind(koffi: typeof Koffi) {
     if (result >= 0) return result;
     throw systemError(koffi.errno());
   };
-  /** For a function that not every C library has. */
-  const optional = (prototype: string): ReturnType<typeof declare> => {
-    try {
-      return declare(prototype);
-    } catch {
-      return () => (koffi.errno(ENOSYS), -1);
-    }
-  };
+  /** For a call that the kernel has, and for which musl or an old glibc has no function. `syscall` takes every number as a `long`. */
+  const orSyscall = (result: string, name: Syscall, parameters: string): ReturnType<typeof declare> =>
+    attempt(() => declare(`${result} ${name}(${parameters})`)) ??
+    declare(`long syscall(long, ${parameters.replace(/\bint\b/g, "long")})`).bind(undefined, numberOf(name));
   // A string ends in NUL by itself. A buffer, for a name that is not UTF-8, has to be given one.
   const text = (name: string): string | Buffer => (name.isWellFormed() ? name : encodeName(`${name}\0`));
   const copied = (size: number): Buffer => Buffer.from(scratch.subarray(0, checked(size)));
   const times = (given: Timespecs): BigInt64Array => BigInt64Array.from(given, BigInt);
 
   const openat = declare("int openat(int, const char *, int, int)");
-  const statx = declare("int statx(int, const char *, int, int, void *)");
-  const getdents = declare("long getdents64(int, void *, size_t)");
+  const statx = orSyscall("int", "statx", "int, const char *, int, int, void *");
+  const getdents = orSyscall("long", "getdents64", "int, void *, size_t");
   const lseek = declare("long lseek(int, long, int)");
   const readlinkat = declare("long readlinkat(int, const char *, void *, size_t)");
   const symlinkat = declare("int symlinkat(const char *, int, const char *)");
@@ -66,7 +62,7 @@ function bind(koffi: typeof Koffi) {
   const unlinkat = declare("int unlinkat(int, const char *, int)");
   const linkat = declare("int linkat(int, const char *, int, const char *, int)");
   const renameat = declare("int renameat(int, const char *, int, const char *)");
-  const renameat2 = optional("int renameat2(int, const char *, int, const char *, int)");
+  const renameat2 = orSyscall("int", "renameat2", "int, const char *, int, const char *, int");
   const fchownat = declare("int fchownat(int, const char *, uint32_t, uint32_t, int)");
   const fsync = declare("int fsync(int)");
   const fchmod = declare("int fchmod(int, uint32_t)");
@@ -90,9 +86,10 @@ function bind(koffi: typeof Koffi) {
     openat: (fd: number, name: string, flags: number, mode = 0) =>
       checked(openat(fd, text(name), flags | O_CLOEXEC, mode)),
     /** Of `fd` itself if `name` is empty; `undefined` if nothing is there. It is valid until the next call. */
-    statx(fd: number, name: string): Uint32Array | undefined {
+    statx(fd: number, name: string, isFresh = false): Uint32Array | undefined {
       const flags = name === "" ? AT_EMPTY_PATH : AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT;
-      if (statx(fd, text(name), flags, STATX_BASIC_STATS_AND_BTIME, status) === 0) return status;
+      if (statx(fd, text(name), flags | (isFresh ? AT_STATX_FORCE_SYNC : 0), STATX_BASIC_STATS_AND_BTIME, status) === 0)
+        return status;
       if (koffi.errno() === ENOENT) return undefined;
       throw systemError(koffi.errno());
     },

@@ -1,6 +1,7 @@
 /** The system on Linux: descriptors, and the `…at` calls. */
 import fs from "node:fs";
 import { constants } from "node:os";
+import { attempt } from "../../common/attempt";
 import { hasCode } from "../../common/errors";
 import { decodeName, encodeName } from "../../common/names";
 import { systemError } from "../os-errors";
@@ -15,6 +16,7 @@ const AT_REMOVEDIR = 0x200;
 const RENAME_NOREPLACE = 1;
 const SEEK_DATA = 3;
 const [F_RDLCK, F_UNLCK] = [0, 2];
+const FUSE_SUPER_MAGIC = 0x65735546;
 const STATX_BTIME = 0x800;
 
 /** Any other `d_type` is the top four bits of a mode. See getdents(2). */
@@ -125,7 +127,9 @@ export function linuxSystem(libc: Libc): System {
       const names = decodeName(libc.flistxattr(fd)).split("\0").slice(0, -1);
       return Object.fromEntries(names.map((name) => [name, libc.fgetxattr(fd, name).toString("base64")]));
     } catch (error) {
-      if (hasCode(error, "ENOTSUP", "ENOSYS")) return {};
+      // rclone, for one, answers EIO for a disk that has no attributes.
+      const isFuse = (): boolean => fs.statfsSync(`/proc/self/fd/${fd}`).type === FUSE_SUPER_MAGIC;
+      if (hasCode(error, "ENOTSUP", "ENOSYS") || (hasCode(error, "EIO") && attempt(isFuse))) return {};
       throw error;
     }
   }
@@ -159,6 +163,7 @@ export function linuxSystem(libc: Libc): System {
     openDirectory: ({ fd }, name) => openDirectory(fd, name),
     open: ({ fd }, name, flags, mode) => libc.openat(fd, name, flags, mode),
     stat,
+    refresh: ({ fd }, name) => void libc.statx(fd, name, true),
     statOpen: (fd) => toStat(libc.statx(fd, "")!),
     list,
     lists,

@@ -97,6 +97,7 @@ export function portableSystem(): System {
       const stats = fs.lstatSync(at(directory, name), { throwIfNoEntry: false });
       return stats && toStat(stats, () => fs.lstatSync(encodeName(name), { bigint: true }));
     },
+    refresh() {},
     statOpen: (fd) => toStat(fs.fstatSync(fd), () => fs.fstatSync(fd, { bigint: true })),
     list(directory) {
       // libuv sorts the names by their bytes.

@@ -19,6 +19,7 @@ export interface System {
   /** `flags` must have `O_NOFOLLOW` or `O_EXCL`. */
   open(directory: OpenDirectory, name: string, flags: number, mode: number): number;
   stat(directory: OpenDirectory, name: string): Stat | undefined;
+  refresh(directory: OpenDirectory, name: string): void;
   statOpen(fd: number): Stat;
   /** In the order of the names' bytes. For UTF-8, that is the order of code points. */
   list(directory: OpenDirectory): Listed[];

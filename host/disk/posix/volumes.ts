@@ -11,6 +11,8 @@ const SCAN_LIFE_MS = 100;
 export interface AppServices {
   /** The files that other processes have open for writing, as `device:inode`. It is asked only where the kernel will not say. */
   findWriters(): Set<string>;
+  /** The app gives each such warning once, however many runners have it. */
+  warnOnce(text: string): void;
 }
 
 /** The disks of a runner's machine. */
@@ -24,7 +26,7 @@ export class PosixVolumes implements Volumes {
   ) {}
 
   get system(): System {
-    return (this.#system ??= chooseSystem());
+    return (this.#system ??= chooseSystem(this.app.warnOnce));
   }
 
   open(source: RealPath): PosixVolume {
