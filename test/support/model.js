@@ -4,11 +4,11 @@ import { expect } from "vitest";
 import { succeeded } from "./host.js";
 import { contents } from "./scratch.js";
 
-const START = { "p/a": "1", "p/b/a": "2", "p/b/b/c": "3", "q/a/a": "4", "q/c": "1" };
+export const START = { "p/a": "1", "p/b/a": "2", "p/b/b/c": "3", "q/a/a": "4", "q/c": "1" };
 const path = fc
   .tuple(fc.constantFrom("p", "q"), fc.array(fc.constantFrom("a", "b", "c"), { minLength: 1, maxLength: 2 }))
   .map(([mount, names]) => [mount, ...names].join("/"));
-const action = fc.record({
+export const action = fc.record({
   op: fc.constantFrom("move", "move", "copy", "delete", "mkdir", "write", "append"),
   from: path,
   to: path,
@@ -16,7 +16,7 @@ const action = fc.record({
   onConflict: fc.constantFrom("error", "skip", "overwrite", "rename", "deduplicate"),
 });
 
-const SCRIPT = `
+export const SCRIPT = `
   const tree = () => ["/p", "/q"].flatMap((mount) => fs.Dir(mount).fileLikes.map((f) => [f.path.slice(1), f instanceof fs.File ? f.t().content : null]).list());
   input.map(({ op, from, to, text, onConflict }) => {
     const source = () => fs.FileLike("/" + from), root = fs.Dir("/p");
@@ -37,9 +37,10 @@ const parents = (of) =>
     .map((_, depth, names) => names.slice(0, depth).join("/"))
     .slice(1);
 
-function step(tree, { op, from, to, text, onConflict }) {
+/** Does one action to `tree`. `origins` follows along: for each path, the path at which that entry started, if it did. */
+export function step(tree, { op, from, to, text, onConflict }, origins = new Map()) {
   const isTransfer = op === "move" || op === "copy";
-  const remove = (top) => under(tree, top).forEach(([each]) => tree.delete(each));
+  const remove = (top) => under(tree, top).forEach(([each]) => (tree.delete(each), origins.delete(each)));
   if (op === "delete") return remove(from);
   if (op === "append") return typeof tree.get(from) === "string" && tree.set(from, tree.get(from) + text);
   if (parents(to).some((above) => typeof tree.get(above) === "string")) return;
@@ -62,9 +63,36 @@ function step(tree, { op, from, to, text, onConflict }) {
         return op === "move" && remove(from);
     }
   }
-  if (op === "move") remove(from);
+  if (op === "move") {
+    for (const [rest] of arriving) origins.set(target + rest, origins.get(from + rest));
+    remove(from);
+  }
+  if (op === "copy") origins.delete(target);
   for (const above of parents(target)) tree.set(above, null);
   for (const [rest, data] of arriving) tree.set(target + rest, data);
+}
+
+/** Makes the two mounts that every script starts with. `read` gives them as they now are, in the model's form. */
+export function startingTree(makeRoot) {
+  const within = (mount) =>
+    Object.fromEntries(
+      Object.entries(START)
+        .filter(([name]) => name[0] === mount)
+        .map(([name, data]) => [name.slice(2), data]),
+    );
+  const roots = { p: makeRoot("p", within("p")), q: makeRoot("q", within("q")) };
+  const read = () =>
+    new Map(
+      Object.entries(roots).flatMap(([mount, root]) => [
+        [mount, null],
+        ...Object.entries(contents(root)).map(([name, data]) => [
+          `${mount}/${name.replace(/\/$/, "")}`,
+          name.endsWith("/") ? null : data,
+        ]),
+      ]),
+    );
+  const mounts = Object.entries(roots).map(([mount, source]) => ({ path: `/${mount}`, source, access: "write" }));
+  return { roots, read, policy: { mounts } };
 }
 
 const plainly = (work) => work();
@@ -82,32 +110,11 @@ export async function checkModel({
   undo = plainly,
   mayFail = () => false,
 }) {
-  const within = (mount) =>
-    Object.fromEntries(
-      Object.entries(START)
-        .filter(([name]) => name[0] === mount)
-        .map(([name, data]) => [name.slice(2), data]),
-    );
   const property = fc.asyncProperty(fc.array(action, { minLength: 4, maxLength: 25, size: "max" }), async (input) => {
-    const roots = { p: makeRoot("p", within("p")), q: makeRoot("q", within("q")) };
-    const read = () =>
-      new Map(
-        Object.entries(roots).flatMap(([mount, root]) => [
-          [mount, null],
-          ...Object.entries(contents(root)).map(([name, data]) => [
-            `${mount}/${name.replace(/\/$/, "")}`,
-            name.endsWith("/") ? null : data,
-          ]),
-        ]),
-      );
+    const { roots, read, policy } = startingTree(makeRoot);
     const [model, before] = [read(), Object.values(roots).map(snapshot)];
     const expected = input.map((each) => (step(model, each), new Map(model)));
-    const options = {
-      input,
-      policy: {
-        mounts: Object.entries(roots).map(([mount, source]) => ({ path: `/${mount}`, source, access: "write" })),
-      },
-    };
+    const options = { input, policy };
 
     const dry = succeeded(await host.run(SCRIPT, { ...options, dryRun: true }));
     expect([dry.value, Object.values(roots).map(snapshot)]).toEqual([expected, before]);
