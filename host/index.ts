@@ -1,5 +1,3 @@
-import { FluentboxError, HostError } from "./common/errors";
-
 export type { Context, ContextOptions } from "./app/context";
 export { FluentboxError, HostError, type ErrorCode, type Refusal } from "./common/errors";
 export { createHost, type Host, type HostOptions } from "./app/host";

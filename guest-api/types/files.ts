@@ -136,7 +136,7 @@ export interface Dir extends FileLike {
    */
   makeDir(name: string): Dir;
   /**
-   * Deletes the directories beneath it that hold nothing but such directories, and gives their number.
+   * Deletes the directories beneath it that hold nothing but such directories, and gives their number. It leaves `.git` and its kin alone.
    * @example fs.Dir(".").deleteEmptyDirs()
    */
   deleteEmptyDirs(): number;

@@ -219,7 +219,7 @@ export interface FileIterator<T extends FileLike = File> extends FunctionalItera
   /** Copies each, and gives how many were copied. */
   copyTo(destination: Destination<T>, options?: TransferOptions): number;
   /**
-   * Packs them into a new ZIP archive, under their paths from the walked directory, and gives that.
+   * Packs them into a new ZIP archive, under their paths from the walked directory, and gives that. A folder is packed with what is in it.
    * @example fs.Dir("notes").files.zipTo("notes.zip")
    */
   zipTo(path: PathLike, options?: ConflictOptions): File;

@@ -1,3 +1,4 @@
+/** The operating system's errors: their names, their wording, and which of them mean the same thing. */
 import { constants } from "node:os";
 import { getSystemErrorMap } from "node:util";
 import { FluentboxError, hasCode, quote } from "../common/errors";

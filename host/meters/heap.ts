@@ -1,3 +1,4 @@
+/** The meter for the memory that a script makes the engine hold, outside the guest's own. */
 import { getHeapStatistics } from "node:v8";
 import { createContext, Script, type Context } from "node:vm";
 import { limitError, MiB } from "../common/limits";

@@ -1,3 +1,4 @@
+/** How the history and the waiting plans are listed: a page at a time, newest first. */
 import { hasCode } from "../../common/errors";
 import type { Listing } from "../../common/messages";
 

@@ -1,3 +1,4 @@
+/** New contents wait in the state directory until the commit, each in a numbered file called a slot. */
 import { readUnmetered, withFile } from "../../disk/bytes";
 import { setTimes } from "../../disk/metadata";
 import { ioError } from "../../disk/os-errors";

@@ -1,3 +1,4 @@
+/** A directory is moved, copied or deleted as a whole only after all that is in it has been checked here. */
 import type { Node } from "../../disk/view/overlay";
 import { pathOf, type Folder, type Place, type View } from "../../disk/view/view";
 import { heap } from "../../meters/heap";

@@ -1,3 +1,4 @@
+/** The way from the guest paths in a step to the directories that it acts on. */
 import { baseName, parentPath } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
 import { View, type Folder, type Place } from "../../disk/view/view";

@@ -1,3 +1,4 @@
+/** The one place that chooses how a runner makes its system calls. */
 import { invalidPolicy } from "../../common/errors";
 import { libc } from "./libc";
 import { linuxSystem } from "./linux";

@@ -1,3 +1,4 @@
+/** The volumes of a POSIX system: each mount is a directory on one of its disks. */
 import type { RealPath } from "../../common/real-paths";
 import type { Volumes } from "../volume";
 import { chooseSystem } from "./choice";

@@ -1,3 +1,4 @@
+/** How a script reads a file's bytes: access is checked when it is opened, and each read is charged. */
 import { FluentboxError, quote } from "../../common/errors";
 import type { GuestPath } from "../../common/paths";
 import { heap } from "../../meters/heap";

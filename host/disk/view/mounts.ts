@@ -1,3 +1,4 @@
+/** A run's mounts: which volume each guest path is on, what access it has, and which names it hides. */
 import type { Access } from "../../common/access";
 import { DenyRules } from "../../common/deny";
 import { fold } from "../../common/names";

@@ -1,3 +1,4 @@
+/** The overlay is the table of staged changes that the view lays over the disk, so that a script reads back what it did. */
 import { baseName, joinPath, parentPath } from "../../common/paths";
 import { joinReal } from "../../common/real-paths";
 import { heap } from "../../meters/heap";
