@@ -39,6 +39,11 @@ export interface DeleteOptions {
   recursive?: boolean;
 }
 
+export interface EditOptions {
+  /** Replaces every match, if there are several. */
+  all?: boolean;
+}
+
 export interface WalkOptions {
   /** How many levels to list. 1 is the directory's own files. */
   maxDepth?: number;
@@ -230,6 +235,8 @@ export interface TextFile extends File {
   readonly content: string;
   /** The encoding that it is read in. */
   readonly encoding: string;
+  /** How its lines end on disk. A file with no line end gives `"lf"`. */
+  readonly lineEnds: "lf" | "crlf" | "cr" | "mixed";
   /** The number of code points. */
   readonly charCount: number;
   /** Short for {@link charCount}. */
@@ -273,6 +280,8 @@ export interface TextFile extends File {
   jsonLines<T = Parsed>(): FunctionalIterator<T>;
   /** The text, parsed as one YAML 1.2 document. */
   yaml<T = Parsed>(): T;
+  /** The YAML between two lines of `---` at its top, or `{}` if it has none. */
+  frontMatter<T = Record<string, Parsed>>(): T;
   /** The text, parsed as TOML. A date with an offset is a Date, and one without stays text. */
   toml<T = Parsed>(): T;
   /**
@@ -288,6 +297,24 @@ export interface TextFile extends File {
    * @example fs.File("notes/garden.md").t().append("Water them.\n")
    */
   append(text: string): this;
+  /**
+   * Replaces plain text that is there exactly once, and leaves every other byte. No match is `NOT_FOUND`, and names the
+   * nearest line. Several are `CONFLICT`, unless `all` is set. Pairs are applied in turn, and all of them or none.
+   * @example fs.File("notes/garden.md").t().edit("beans", "peas")
+   */
+  edit(old: string, text: string, options?: EditOptions): this;
+  edit(pairs: readonly (readonly [old: string, text: string])[], options?: EditOptions): this;
+  /**
+   * Sets one value in JSON (comments allowed), YAML or a Markdown file's front matter, and leaves every other byte.
+   * Missing parents are made, an index one past the end adds an item, and `undefined` removes the value.
+   * @example fs.File("data/settings.json").t().setValue(["editor", "tabSize"], 4)
+   */
+  setValue(keys: string | number | readonly (string | number)[], value: unknown): this;
+  /**
+   * Gives every line this end.
+   * @example fs.File("notes/garden.md").t().setLineEnds("crlf").lineEnds
+   */
+  setLineEnds(kind: "lf" | "crlf"): this;
   /**
    * Replaces every match, as `String.replaceAll` does on {@link content}, and gives their number. A string is plain text,
    * and a RegExp needs the `g` flag. Every other byte of the file stays as it is.

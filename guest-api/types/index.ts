@@ -14,6 +14,7 @@ export type {
   ConflictOptions,
   DeleteOptions,
   Dir,
+  EditOptions,
   File,
   FileLike,
   Fs,

@@ -44,6 +44,24 @@ export interface ArchiveMember {
   sameAs?: string;
 }
 
+/** A part of a text, by its offsets, and what is to take its place. */
+export interface Splice {
+  start: number;
+  end: number;
+  text: string;
+}
+
+export type Key = string | number;
+
+/** One value to set in a document. `undefined` removes it. */
+export interface Setting {
+  format: "json" | "yaml" | "front matter";
+  keys: Key[];
+  value: unknown;
+  /** The script gave one string and not a list, so it may have meant the dots in it to part several keys. */
+  mayBePath: boolean;
+}
+
 /** Each request, with what it takes besides the file, and what it gives. */
 export interface Requests {
   mimeType: [undefined, string];
@@ -53,6 +71,8 @@ export interface Requests {
   html: [string, string];
   yaml: [string, { value: unknown; warnings: string[] }];
   toml: [string, unknown];
+  /** Each round applies to the text that the one before has left. `problem` follows the file's name in a sentence. */
+  setValue: [[text: string, setting: Setting], { rounds: Splice[][] } | { problem: string }];
   /** With `true`, each file's bytes follow its `member`. */
   members: [boolean, void];
 }

@@ -1,4 +1,5 @@
 /** For what a working program could mean, but seldom does. The result stands, and the author is told once. */
+import { heap } from "../meters/heap";
 
 const MOST_WARNINGS = 50;
 
@@ -9,21 +10,45 @@ export interface Author {
 }
 
 class Warnings {
-  /** Their keys. */
+  /** The keys of those that have been given or withdrawn. */
   given = new Set<string>();
+  /** Those that are given only when the script ends, by their keys. */
+  deferred = new Map<string, { text: string; where: string | undefined }>();
+  count = 0;
   #author: Author | undefined;
 
   begin(author: Author): void {
     this.given.clear();
+    this.deferred.clear();
+    this.count = 0;
     this.#author = author;
   }
 
   /** Of the warnings with one `key`, only the first is given. */
   once(key: string, text: string, where?: string): void {
-    if (this.given.has(key) || this.given.size >= MOST_WARNINGS) return;
+    if (this.given.has(key) || this.count >= MOST_WARNINGS) return;
     this.given.add(key);
+    this.count++;
     const place = where ?? this.#author?.here();
     this.#author?.tell(`Warning: ${text}${place ? ` (${place})` : ""}`);
+  }
+
+  /** For what is known only once the script has ended, such as a count. A later text takes the place of an earlier one. */
+  atEnd(key: string, text: string): void {
+    const earlier = this.deferred.get(key);
+    if (this.given.has(key) || (!earlier && this.deferred.size >= MOST_WARNINGS)) return;
+    this.deferred.set(key, { text, where: earlier ? earlier.where : this.#author?.here() });
+  }
+
+  /** What was to be said under this key has turned out not to be so. */
+  withdraw(key: string): void {
+    this.deferred.delete(key);
+    if (this.given.size < this.given.add(key).size) heap.reserve(64 + 2 * key.length);
+  }
+
+  end(): void {
+    for (const [key, { text, where }] of this.deferred) this.once(key, text, where ?? "");
+    this.deferred.clear();
   }
 
   /** For a stage of a chain, which finds out only later: it warns with the line that is running now. */

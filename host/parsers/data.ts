@@ -1,4 +1,5 @@
 /** YAML and TOML. What they give is plain data, within the limit on nesting. */
+import type { Document } from "yaml";
 import { copyData } from "../common/data";
 import { hasCode } from "../common/errors";
 import { Refusal } from "./source";
@@ -21,14 +22,17 @@ function plain(value: unknown, text: string): unknown {
   }
 }
 
-export async function parseYaml(text: string): Promise<{ value: unknown; warnings: string[] }> {
+const firstLine = ({ message }: Error): string => message.split("\n")[0].replace(/:$/, "").slice(0, 300);
+
+/** The one document of a text, or `undefined` if it has none. */
+export async function yamlDocumentOf(text: string, keepSourceTokens = false): Promise<Document | undefined> {
   const { isScalar, LineCounter, parseAllDocuments, visit } = await import("yaml");
-  const firstLine = ({ message }: Error): string => message.split("\n")[0].replace(/:$/, "").slice(0, 300);
   const lineCounter = new LineCounter();
   // The library's own check for repeated keys takes quadratic time.
   const all = parseAllDocuments(text, {
     uniqueKeys: false,
     lineCounter,
+    keepSourceTokens,
     merge: true,
     intAsBigInt: true,
     logLevel: "silent",
@@ -37,9 +41,9 @@ export async function parseYaml(text: string): Promise<{ value: unknown; warning
   if (error) throw new Refusal(`is not valid YAML: ${firstLine(error)}`);
   const documents = all.filter(({ contents }) => contents?.range && contents.range[1] > contents.range[0]);
   if (documents.length > 1)
-    throw new Refusal(`has ${documents.length} YAML documents, and yaml() reads one. Split it at the --- lines`);
+    throw new Refusal(`has ${documents.length} YAML documents, and only one can be read. Split it at the --- lines`);
   const [document] = documents;
-  if (!document) return { value: null, warnings: [] };
+  if (!document) return undefined;
   visit(document, {
     Map(_key, { items }) {
       const seen = new Set<string>();
@@ -52,6 +56,12 @@ export async function parseYaml(text: string): Promise<{ value: unknown; warning
       if (typeof node.value === "bigint" && Number.isSafeInteger(Number(node.value))) node.value = Number(node.value);
     },
   });
+  return document;
+}
+
+export async function parseYaml(text: string): Promise<{ value: unknown; warnings: string[] }> {
+  const document = await yamlDocumentOf(text);
+  if (!document) return { value: null, warnings: [] };
   try {
     return { value: plain(document.toJS({ maxAliasCount: 10_000 }), text), warnings: document.warnings.map(firstLine) };
   } catch (failure) {

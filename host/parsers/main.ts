@@ -12,6 +12,7 @@ import { audioMetadata, forgetMedia, videoMetadata } from "./media";
 import { officeMetadata, officeText } from "./office";
 import { forgetPdfs, isPdf, pdfMetadata, pdfText } from "./pdf";
 import { Refusal, Source } from "./source";
+import { setValue } from "./values";
 
 const { port, shared } = workerData as { port: MessagePort; shared: Shared };
 
@@ -50,6 +51,7 @@ const HANDLERS: { [Kind in keyof Requests]: (source: Source, given: Requests[Kin
     html: (_source, text) => htmlText(text),
     yaml: (_source, text) => parseYaml(text),
     toml: (_source, text) => parseToml(text),
+    setValue: (_source, given) => setValue(...given),
     members: membersOf,
   };
 

@@ -26,7 +26,7 @@ export interface Image {
     stage: Awaited["stage"];
     usage: Usage;
     logs: Log[] | undefined;
-    warnings: Set<string>;
+    warnings: Pick<typeof warnings, "given" | "deferred" | "count">;
     observations: Map<string, Observation>;
   };
 }
@@ -48,6 +48,7 @@ export function takeImage(
   if (!saved) return undefined;
   const { layout, bytes: memory } = machine.snapshot();
   const { observations } = workspace.view.overlay;
+  const { given, deferred, count } = warnings;
   const image: Image = {
     layout,
     memory,
@@ -55,7 +56,13 @@ export function takeImage(
     sources: session.sources.save(),
     events,
     notes: { lastMissing, logDepth, bornAt },
-    run: usage && { stage: awaited!.stage, usage, logs: session.logs, warnings: warnings.given, observations },
+    run: usage && {
+      stage: awaited!.stage,
+      usage,
+      logs: session.logs,
+      warnings: { given, deferred, count },
+      observations,
+    },
   };
   const serializer = new Serializer();
   serializer.writeHeader();
@@ -85,6 +92,6 @@ export function restoreImage(session: Session, { guest, events, notes, run }: Im
   }
   meter.resume(run.usage, wallMs);
   Object.assign(session, { awaited: { stage: run.stage, subject }, logs: run.logs });
-  warnings.given = run.warnings;
+  Object.assign(warnings, run.warnings);
   view.overlay.observations = run.observations;
 }

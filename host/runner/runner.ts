@@ -11,6 +11,7 @@ import type { Retention, Usage } from "../common/types";
 import { libc } from "../disk/posix/libc";
 import { forgetParsed } from "../engine/contents/thread";
 import { useLocale } from "../engine/locale";
+import { warnings } from "../engine/warnings";
 import { collectGarbage, heap } from "../meters/heap";
 import { meter } from "../meters/meter";
 import type { StateDirectory } from "../state/directory";
@@ -203,6 +204,7 @@ export class Runner implements Committer {
       let value = present(session, returned, job.presentation);
       session.guest.runJobs();
       reportUnhandled(session, true);
+      warnings.end();
       const problem = checks.output?.(value, "output");
       if (problem && program.kind === "plugin")
         throw invalidArgument(`${program.call!.name} returned what the app does not accept: ${problem}`);

@@ -4,7 +4,7 @@ import { extract } from "../../changes/staging/extraction";
 import { deleteEmptyDirectories, merge } from "../../changes/staging/folders";
 import type { Staging } from "../../changes/staging/staging";
 import { copy, move, remove } from "../../changes/staging/transfers";
-import { appendText, makeDirectory, replaceText, writeFile, writeText } from "../../changes/staging/writes";
+import { makeDirectory, writeFile } from "../../changes/staging/writes";
 import { zip } from "../../changes/staging/zipping";
 import { invalidArgument, quote, typeError } from "../../common/errors";
 import { baseName, joinPath, parentPath, stemOf } from "../../common/paths";
@@ -12,10 +12,9 @@ import { absolute, Entry } from "../../engine/fs/entry";
 import { mapEntries, SKIP } from "../../engine/iterators/files";
 import { Iteration } from "../../engine/iterators/iteration";
 import { count } from "../../engine/iterators/reductions";
-import { substitution, type Replacement } from "../../engine/text/edits";
 import { describe } from "../../engine/values/describe";
 import { warnings } from "../../engine/warnings";
-import { bytes, callback, either, flag, oneOf, optional, options, path, pattern, text, type Checked } from "../checks";
+import { bytes, callback, either, flag, oneOf, optional, options, path, text, type Checked } from "../checks";
 import { members, type Services } from "../operation";
 
 const conflictOptions = options({ onConflict: optional(oneOf(ON_CONFLICT), "error") });
@@ -43,22 +42,6 @@ function sibling(entry: Entry, name: string): string {
     throw invalidArgument(`rename: ${quote(name)} is not a name. To change the directory, use moveTo.`);
   return absolute(parentPath(entry.path), name);
 }
-
-const searched = { ...pattern, expected: "a string or a RegExp" };
-
-const through =
-  (fn: GuestObject): Replacement["by"] =>
-  (match) => {
-    // The whole text is copied for each call, so it is passed only to a function that names it.
-    const wanted = Number(fn.unpack()[2]) > match.length + 1 || match.groups;
-    const result = fn.call(
-      ...match.slice(0, 256),
-      match.index,
-      ...(wanted ? [match.input, match.groups && { ...match.groups }] : []),
-    );
-    if (typeof result === "string" || typeof result === "number" || typeof result === "bigint") return String(result);
-    throw typeError(`replace: the function must return a string, not ${describe(result)}.`);
-  };
 
 type Transfer = (
   staging: Staging,
@@ -163,20 +146,6 @@ export const changeOperations = [
     extractTo: method("write", { directory: path, options: conflictOptions }, (file, args, services) =>
       extract(services.staging, file, pathIn(services, args.directory), args.options.onConflict),
     ),
-  })),
-
-  ...members("TextFile", Entry, ({ method }) => ({
-    write: method("write", { text }, (file, args, { staging }) => (writeText(file, staging, args.text), file)),
-    append: method("write", { text }, (file, args, { staging }) => (appendText(file, staging, args.text), file)),
-    replace: method("write", { pattern: searched, replacement: either(text, callback) }, (file, args, { staging }) => {
-      const { pattern, replacement } = args;
-      if (pattern.flags !== undefined && !pattern.flags.includes("g"))
-        throw typeError("replace changes every match, as String.replaceAll does, so a RegExp needs the g flag.");
-      return replaceText(file, staging, {
-        pattern,
-        by: typeof replacement === "string" ? substitution(replacement) : through(replacement),
-      });
-    }),
   })),
 
   ...members("FileIterator", Iteration, ({ method }) => ({

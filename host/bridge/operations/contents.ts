@@ -1,14 +1,8 @@
 /** Looking inside files. */
 import { archiveEntries } from "../../engine/contents/archives";
 import { csvRows } from "../../engine/contents/csv";
-import {
-  extractText,
-  metadataOf,
-  mimeTypeOf,
-  parseTomlFile,
-  parseYamlFile,
-  readPart,
-} from "../../engine/contents/documents";
+import { extractText, metadataOf, mimeTypeOf, readPart } from "../../engine/contents/documents";
+import { frontMatterOf, parseTomlFile, parseYamlFile } from "../../engine/contents/structured";
 import { Entry } from "../../engine/fs/entry";
 import { iterationOf } from "../../engine/iterators/iteration";
 import { jsonLines } from "../../engine/text/json";
@@ -41,5 +35,6 @@ export const contentOperations = [
     jsonLines: method("read", {}, (file) => iterationOf(jsonLines(file))),
     yaml: method("read", {}, parseYamlFile),
     toml: method("read", {}, parseTomlFile),
+    frontMatter: method("read", {}, frontMatterOf),
   })),
 ];

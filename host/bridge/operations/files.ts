@@ -18,6 +18,7 @@ import { parseJsonFile } from "../../engine/text/json";
 import { encodingOf, isText, pieces, readText } from "../../engine/text/reader";
 import { countCodePoints, isBlank, lines, words } from "../../engine/text/split";
 import { lineCount, statistics } from "../../engine/text/statistics";
+import { lineEndsOf } from "../../engine/text/writer";
 import { equal } from "../../engine/values/equality";
 import { anything, count, flag, maybe, oneOf, oneOrMany, optional, options, path, text, type Checked } from "../checks";
 import { functions, members, type Builders, type Member, type Services } from "../operation";
@@ -135,6 +136,7 @@ export const fileOperations = [
 
   ...members("TextFile", Entry, ({ method, getter }) => ({
     encoding: getter("list", encodingOf),
+    lineEnds: getter("read", lineEndsOf),
     content: getter("read", readText),
     json: method("read", {}, parseJsonFile),
     lines: getter("read", (file) => iterationOf(lines(pieces(file)))),

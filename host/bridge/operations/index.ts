@@ -3,6 +3,7 @@ import { changeOperations } from "./changes";
 import { collectionOperations } from "./collections";
 import { consoleOperations } from "./console";
 import { contentOperations } from "./contents";
+import { editOperations } from "./edits";
 import { fileIteratorOperations } from "./file-iterators";
 import { fileOperations } from "./files";
 import { globalOperations } from "./globals";
@@ -29,6 +30,7 @@ export const OPERATIONS: readonly Operation[] = [
   iteratorOperations,
   fileIteratorOperations,
   changeOperations,
+  editOperations,
   collectionOperations,
   sequenceOperations,
   namedTupleOperations,

@@ -9,7 +9,8 @@ import type { Node } from "../../disk/view/overlay";
 import type { Place } from "../../disk/view/view";
 import type { DiskPlace } from "../../disk/volume";
 import { Entry, entryAt } from "../../engine/fs/entry";
-import { rawText, replaceIn, withOldLineEnds, type Replacement } from "../../engine/text/edits";
+import { Draft, rawText } from "../../engine/text/draft";
+import { replacementsIn, withOldLineEnds, type Replacement } from "../../engine/text/edits";
 import { orEmpty } from "../../engine/text/reader";
 import { encodeText, formatOf, type TextFormat } from "../../engine/text/writer";
 import { meter } from "../../meters/meter";
@@ -159,15 +160,21 @@ function stageAppend(file: Entry, staging: Staging, text: string): void {
   written.text = { named: file.text?.encoding, format };
 }
 
+/** Stages what `change` makes of the file's text. If it throws, nothing is staged. */
+export function editText<T>(file: Entry, staging: Staging, change: (draft: Draft) => T): T {
+  const draft = new Draft(file, { ...openText(file, staging).format });
+  const before = draft.bytes;
+  const result = change(draft);
+  // `change` may call the script's own function, which can have done anything to the file.
+  const old = staging.view.lookUp(file.place);
+  if (old?.kind !== "file") throw notFound("file", file.path);
+  if (draft.bytes !== before) rewrite(file, staging, old, draft.format, draft.bytes);
+  return result;
+}
+
 /** Gives the number of matches. */
 export function replaceText(file: Entry, staging: Staging, replacement: Replacement): number {
   file.require("write");
-  const opened = orEmpty(file, undefined, () => openText(file, staging));
-  if (!opened) return 0;
-  const { bytes, count } = replaceIn(file, opened.format, replacement);
-  // The replacement may be the script's own function, which can have done anything to the file.
-  const old = staging.view.lookUp(file.place);
-  if (old?.kind !== "file") throw notFound("file", file.path);
-  if (count > 0) rewrite(file, staging, old, opened.format, bytes);
-  return count;
+  if (file.text?.lenient && !orEmpty(file, undefined, () => openText(file, staging))) return 0;
+  return editText(file, staging, (draft) => draft.splice(replacementsIn(draft.text, replacement)));
 }

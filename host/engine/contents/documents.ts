@@ -9,7 +9,6 @@ import type { Entry } from "../fs/entry";
 import { mimeTypes } from "../libraries";
 import { looksLikeText, SAMPLE_BYTES } from "../text/encodings";
 import { readText } from "../text/reader";
-import { warnings } from "../warnings";
 import { parse } from "./thread";
 
 const TEXTUAL =
@@ -53,14 +52,6 @@ export function extractText(file: Entry): string {
   const isHtml = /html/.test(type) || (extensionOf(file.name) === "" && /^\s*<(!doctype )?html/i.test(text));
   return isHtml ? heap.keep(parse("html", file.path, text)) : text;
 }
-
-export function parseYamlFile(file: Entry): unknown {
-  const { value, warnings: doubts } = parse("yaml", file.path, readText(file));
-  for (const doubt of doubts) warnings.once(`yaml ${file.path}`, `${quote(file.path)}: ${doubt}.`);
-  return value;
-}
-
-export const parseTomlFile = (file: Entry): unknown => parse("toml", file.path, readText(file));
 
 /** A negative `start` counts from the end. */
 export function readPart(file: Entry, start: number, length: number): Uint8Array {

@@ -2,6 +2,7 @@
 import { invalidArgument, quote } from "../../common/errors";
 import { compose } from "../../common/names";
 import { heap } from "../../meters/heap";
+import { warnings } from "../warnings";
 
 /** The source and flags of a RegExp, or a string, which has no flags. */
 export interface Pattern {
@@ -36,3 +37,14 @@ export function wholeMatcher(patterns: Pattern[]): (text: string) => boolean {
   });
   return (text) => regexes.some((regex) => regex.test(compose(text)));
 }
+
+/** Whether every match would have to hold a CR, which a file's text never does. */
+export const needsReturn = ({ source }: Pattern): boolean =>
+  !source.includes("|") &&
+  /\r(?![?*])/.test(source.replace(/\\[^]/g, (escape) => (escape === "\\r" ? "\r" : "x")).replace(/\[[^\]]*\]/g, "x"));
+
+export const warnOfReturn = (): void =>
+  warnings.once(
+    "return",
+    'In a file\'s text every line end is "\\n", and "\\r" is neither found nor written. Use lineEnds to see a file\'s own, and setLineEnds to change them.',
+  );

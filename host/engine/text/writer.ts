@@ -4,7 +4,7 @@ import { heap } from "../../meters/heap";
 import type { Entry } from "../fs/entry";
 import { iconv } from "../libraries";
 import { isStateful, MARKS } from "./encodings";
-import { TextReader } from "./reader";
+import { orEmpty, TextReader } from "./reader";
 
 export interface TextFormat {
   encoding: string;
@@ -15,13 +15,24 @@ export interface TextFormat {
   isMixed?: boolean;
 }
 
+const LINE_END_NAMES: Record<string, string> = { "\n": "lf", "\r\n": "crlf", "\r": "cr" };
+
 /** It reads the whole file strictly: writing to one that does not decode would mix or change its encoding. */
 export function formatOf(file: Entry): TextFormat {
+  const format = readFormat(file);
+  if (!isStateful(format.encoding)) return format;
+  throw invalidArgument(
+    `Cannot write to ${quote(file.path)} in ${format.encoding}. Save it anew as UTF-8 with writeFile.`,
+  );
+}
+
+export function lineEndsOf(file: Entry): string {
+  const format = orEmpty(file, undefined, () => readFormat(file));
+  return format?.isMixed ? "mixed" : LINE_END_NAMES[format?.lineEnd ?? "\n"];
+}
+
+function readFormat(file: Entry): TextFormat {
   const reader = new TextReader(file.asText({ encoding: file.text?.encoding, lenient: false }));
-  if (isStateful(reader.encoding))
-    throw invalidArgument(
-      `Cannot write to ${quote(file.path)} in ${reader.encoding}. Save it anew as UTF-8 with writeFile.`,
-    );
   const counts = new Map<string, number>();
   let held = "";
   for (let text = reader.next(); text !== undefined; text = reader.next()) {

@@ -1,0 +1,73 @@
+/** YAML, TOML and front matter: reading them, and setting one value in them or in JSON. */
+import { invalidArgument, quote } from "../../common/errors";
+import type { Key, Setting, Splice } from "../../common/parsing";
+import { baseName, extensionOf } from "../../common/paths";
+import type { Entry } from "../fs/entry";
+import type { Draft } from "../text/draft";
+import { readText } from "../text/reader";
+import { warnings } from "../warnings";
+import { parse } from "./thread";
+
+/** Between two lines of `---` at the top of a file. Hugo puts TOML between lines of `+++`. */
+const FRONT_MATTER = /^(?:---[ \t]*\n([^]*?)(?<=\n)(?:---|\.\.\.)|\+\+\+[ \t]*\n([^]*?)(?<=\n)\+\+\+)[ \t]*(?:\n|$)/;
+
+function readYaml(path: string, text: string): unknown {
+  const { value, warnings: doubts } = parse("yaml", path, text);
+  for (const doubt of doubts) warnings.once(`yaml ${path}`, `${quote(path)}: ${doubt}.`);
+  return value;
+}
+
+export const parseYamlFile = (file: Entry): unknown => readYaml(file.path, readText(file));
+
+export const parseTomlFile = (file: Entry): unknown => parse("toml", file.path, readText(file));
+
+export function frontMatterOf(file: Entry): unknown {
+  const [, yaml, toml] = FRONT_MATTER.exec(readText(file)) ?? [];
+  // The line end stands for the first line, so that an error has the file's own line number.
+  if (toml !== undefined) return parse("toml", file.path, `\n${toml}`);
+  const value = yaml === undefined ? undefined : readYaml(file.path, `\n${yaml}`);
+  // A paragraph between two rules is no front matter.
+  return typeof value === "object" && value !== null && !Array.isArray(value) ? value : {};
+}
+
+function formatOf({ path, text }: Draft): Setting["format"] {
+  const extension = extensionOf(baseName(path)).toLowerCase();
+  if (/^(json[c5]?|geojson|ipynb|webmanifest)$/.test(extension)) return "json";
+  if (/^(ya?ml|cff)$/.test(extension)) return "yaml";
+  if (/^(md|mdx|markdown|mdown|qmd|rmd)$/.test(extension) || FRONT_MATTER.test(text)) return "front matter";
+  if (!/^(toml|ini|jsonl|ndjson)$/.test(extension) && /^\s*([[{]|\/[/*])/.test(text)) return "json";
+  throw invalidArgument(
+    `setValue: ${quote(path)} is not named as JSON, YAML or Markdown, which are what it can change. Use edit.`,
+  );
+}
+
+function splicesFor(path: string, text: string, setting: Setting): Splice[][] {
+  const outcome = parse("setValue", path, [text, setting]);
+  if ("problem" in outcome) throw invalidArgument(`setValue: ${quote(path)} ${outcome.problem}.`);
+  return outcome.rounds;
+}
+
+function setInFrontMatter(draft: Draft, setting: Setting): void {
+  const [whole, yaml, toml] = FRONT_MATTER.exec(draft.text) ?? [];
+  if (toml !== undefined)
+    throw invalidArgument(
+      `setValue: the front matter of ${quote(draft.path)} is TOML, which it cannot change. Use edit.`,
+    );
+  if (whole === undefined) {
+    if (setting.value === undefined) return;
+    draft.splice([{ start: 0, end: 0, text: "---\n---\n" }]);
+    return setInFrontMatter(draft, setting);
+  }
+  const offset = whole.indexOf("\n");
+  for (const round of splicesFor(draft.path, `\n${yaml}`, setting))
+    draft.splice(round.map(({ start, end, text }) => ({ start: start + offset, end: end + offset, text })));
+}
+
+export function setValue(draft: Draft, keys: Key | Key[], value: unknown): void {
+  const mayBePath = typeof keys === "string" && keys.includes(".");
+  const setting = { format: formatOf(draft), keys: Array.isArray(keys) ? keys : [keys], value, mayBePath };
+  if (setting.keys.length === 0)
+    throw invalidArgument("setValue needs at least one key. To replace the whole file, use write.");
+  if (setting.format === "front matter") setInFrontMatter(draft, setting);
+  else for (const round of splicesFor(draft.path, draft.text, setting)) draft.splice(round);
+}
