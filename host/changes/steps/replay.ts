@@ -32,14 +32,21 @@ export class Replay {
   /** By the path that each had before the run, with what it was like if that was recorded. */
   readonly removedDirectories = new Map<GuestPath, Metadata | undefined>();
 
+  /** The directories that have been looked up, since most steps are in the same few. */
+  readonly #directories = new Map<GuestPath, Branch>();
+
   at(path: string): Branch {
-    let branch = this.root;
-    for (const name of path.split("/")) {
-      if (name === "") continue;
-      const children = (branch.children ??= new Map());
-      if (!children.get(name)) children.set(name, { from: branch.from && joinPath(branch.from, name) });
-      branch = children.get(name)!;
-    }
+    if (path === "/") return this.root;
+    const [parent, name] = [this.#directory(parentPath(path)), baseName(path)];
+    let branch = parent.children!.get(name);
+    if (!branch) parent.children!.set(name, (branch = { from: parent.from && joinPath(parent.from, name) }));
+    return branch;
+  }
+
+  #directory(path: GuestPath): Branch {
+    let branch = this.#directories.get(path);
+    if (!branch) this.#directories.set(path, (branch = this.at(path)));
+    branch.children ??= new Map();
     return branch;
   }
 
@@ -52,6 +59,9 @@ export class Replay {
   }
 
   put(path: string, branch: Branch | null): void {
-    (this.at(parentPath(path)).children ??= new Map()).set(baseName(path), branch);
+    const children = this.#directory(parentPath(path)).children!;
+    const name = baseName(path);
+    if (children.get(name)?.children) this.#directories.clear();
+    children.set(name, branch);
   }
 }
