@@ -6,7 +6,7 @@ import { installAliases } from "./aliases";
 import { classes } from "./classes";
 import { installCollections, namedtuple } from "./collections";
 import { installDates } from "./dates";
-import { define, operations, type Operation } from "./door";
+import { define, internal, operations, type Operation } from "./door";
 import * as entryPoints from "./entry-points";
 import { errorClasses, makeError, stack } from "./errors";
 import { installIntl, Intl } from "./intl";
@@ -56,7 +56,9 @@ function install({ name, isGetter }: Signature, operation: Operation): void {
   operations[name] = operation;
   const [owner, member] = name.split(".");
   if (owner in classes) {
-    const descriptor = isGetter ? { get: operation } : { value: operation, writable: true };
+    const descriptor = isGetter
+      ? { get: operation, set: () => void internal("assigned", undefined, member) }
+      : { value: operation, writable: true };
     Object.defineProperty(classes[owner as Kind].prototype, member, { ...descriptor, configurable: true });
   } else if (owner in namespaces) {
     Object.assign(namespaces[owner], { [member]: UNARY.test(name) ? (path: unknown) => operation(path) : operation });

@@ -109,7 +109,23 @@ function guardLength(): void {
   });
 }
 
+/** `Object.entries(counter)` is empty, since a collection's items are not its properties. */
+function guardListing(): void {
+  for (const name of ["keys", "values", "entries"] as const) {
+    const original: (target: object) => unknown[] = Object[name];
+    define(Object, {
+      [name](target: object): unknown[] {
+        const listed = original(target);
+        if (listed.length === 0 && !isQuiet && target instanceof classes.Collection)
+          internal("listedProperties", undefined);
+        return listed;
+      },
+    });
+  }
+}
+
 export function installProperties(): void {
   installProxies();
+  guardListing();
   guardLength();
 }

@@ -87,6 +87,11 @@ export interface FunctionalIterator<T> extends Reducible<T> {
   /** All but the first `count` items. */
   drop(count: number): this;
   /**
+   * The items from `start` up to `end`, counted from 0 as in an array. A negative index counts from the end.
+   * @example fs.File("notes/garden.md").t().lines.slice(1, 3)
+   */
+  slice(start?: number, end?: number): this;
+  /**
    * The first of each set of equal items, or of items with equal keys.
    * @example fs.Dir(".").files.unique((file) => file.extension)
    */

@@ -5,7 +5,9 @@ import { levenshtein } from "./libraries";
 
 const OF_TEXT =
   `content encoding json lines words lineLens emptyLines nonEmptyLines lineCount lc charCount cc wordCount wc maxLineLen
-  emptyLineCount nonEmptyLineCount write append replace`.split(/\s+/);
+  emptyLineCount nonEmptyLineCount write append replace edit setValue frontMatter lineEnds setLineEnds grep csv yaml toml jsonLines`.split(
+    /\s+/,
+  );
 const OF_TEXTS =
   "grep filterContent mapLineCount mapLc mapCharCount mapCc mapWordCount mapWc mapEmptyLineCount mapNonEmptyLineCount".split(
     " ",
@@ -24,7 +26,7 @@ const SYNONYMS: [theirs: string, ours: string][] = [
   ["entries", "items"],
   ["concat", "extend union"],
   ["indexof", "index"],
-  ["limit head slice", "take"],
+  ["limit head", "take"],
   ["skip", "drop"],
   ["collect", "list toArray"],
   ["mtimems modified modifiedtime lastmodified", "modTime"],
@@ -37,6 +39,8 @@ const SYNONYMS: [theirs: string, ours: string][] = [
   ["move mv", "moveTo"],
   ["copy cp", "copyTo clone"],
   ["mkdir", "makeDir"],
+  ["touch utimes setmtime", "setModTime"],
+  ["chmod", "setExecutable"],
   ["text readtext contents", "content"],
   ["listdir readdir iterdir entries", "children"],
 ];
@@ -52,6 +56,21 @@ const SPECIAL: [owner: RegExp, name: RegExp, advice: string][] = [
     "This is not Node's fs. Start from fs.File(path) or fs.Dir(path).",
   ],
 ];
+
+const SETTERS: [property: RegExp, call: string][] = [
+  [/^(content|lines)$/, "write(text), or edit(old, new)"],
+  [/^bytes$/, 'dir.writeFile(name, bytes, { onConflict: "overwrite" })'],
+  [/^(modTime|mtime)$/, "setModTime(date)"],
+  [/^isExecutable$/, "setExecutable(true)"],
+  [/^lineEnds$/, "setLineEnds(kind)"],
+  [/^(name|stem|ext|extension)$/, "rename(name)"],
+  [/^(path|relativePath|relpath|dir|parent)$/, "moveTo(path)"],
+];
+
+export function adviceOnSetting(property: string): string {
+  const [, call] = SETTERS.find(([properties]) => properties.test(property)) ?? [];
+  return call ? `Use ${call}.` : "";
+}
 
 const plain = (name: string): string => name.toLowerCase().replaceAll("_", "");
 

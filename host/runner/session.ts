@@ -20,6 +20,7 @@ import { send, sendLater } from "./channel";
 import type { Checks } from "./checks";
 import { Events, type Listener } from "./events";
 import { coded } from "./failure";
+import { looksStrict } from "./script-form";
 import type { Sources } from "./sources";
 import { locate } from "./stack";
 
@@ -55,6 +56,7 @@ export class Session implements Embedder, Services, Listener {
   logDepth = 0;
   bornAt = sharedNow();
   readonly context: Job["context"];
+  #program: Job["program"] | undefined;
   #staging: Staging | undefined;
   #lines = 0;
 
@@ -75,6 +77,7 @@ export class Session implements Embedder, Services, Listener {
 
   begin({ audits, idempotencyKey, program, tenant, unsettled }: Job, checks: Checks): void {
     this.checks = checks;
+    this.#program = program;
     this.#lines = this.logDepth = 0;
     this.guest.resume();
     warnings.begin({ here: () => this.#here(), tell: (text) => this.log("warn", text) });
@@ -94,6 +97,11 @@ export class Session implements Embedder, Services, Listener {
     const staging = this.#staging;
     this.#staging = undefined;
     staging?.slots.discard();
+  }
+
+  get isStrict(): boolean {
+    const program = this.#program;
+    return program?.kind !== "script" || looksStrict(program.source);
   }
 
   get staging(): Staging {

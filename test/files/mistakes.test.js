@@ -20,6 +20,11 @@ describe("what can mean only one thing does it, with no warning", () => {
     [`files.excludeGlob("~/Invoices/**")`, "C.JPG a.pdf b.pdf j.pdf"],
     [`fs.Dir("old").glob("$HOME/*.pdf")`, "a.pdf b.pdf"],
     [`files.excludeExt("*.pdf")`, "C.JPG"],
+    [`files.slice(1, 3)`, "a.pdf b.pdf"],
+    [`files.slice(-3, -1).filterExtension("pdf")`, "b.pdf i.pdf"],
+    [`files.slice(4)`, "j.pdf"],
+    [`files.mapPath().filter((path) => !fs.relativePath(path, "~/old").startsWith(".."))`, "j.pdf"],
+    [`files.filter((file) => fs.matchesGlob("~/" + file.relativePath, "old/**"))`, "j.pdf"],
     [`files.filterNameRegex(/\\w\\.pdf|C/).take(2)`, "a.pdf b.pdf"],
     [`await files.filterGlob("a*"), JSON.stringify(f), \`\${f}\`, f.then, dir.files.filterGlob("*.gif")`, ""],
     [`for (const file of files) break; dir.glob("a*")`, "a.pdf"],
@@ -48,6 +53,7 @@ describe("what is sure to be wrong is refused, with what to write", () => {
     [`flist().push(1)`, /Did you mean \.append\?/],
     [`fs.readFileSync("a.pdf")`, /not Node's fs/],
     [`f.t().replace(/a/, "b")`, /g flag/],
+    [`f.name = "b";\nexport default 1`, /Use rename/],
   ])("%s", async (source, message) => expect(failed(await run(source)).message).toMatch(message));
 
   test("so is ~ in a glob when there is no HOME", async () =>
@@ -76,6 +82,10 @@ describe("what a working program could mean keeps its result, and is warned of o
     [`[files.len(), files.len(), files.len()]`, [5, 0, 0], /used up/],
     [`files.filterExt("jpg").moveTo("Photos")`, 1, /end the destination with "\/"/],
     [`files.moveTo(() => "one.pdf", { onConflict: "overwrite" })`, 5, /each overwriting the one before/],
+    [`f.t().content = "x"; f.t().content`, "A", /Use write\(text\), or edit/],
+    [`f.mtime = new Date(0); f.modTime > 0`, true, /Use setModTime/],
+    [`Object.entries(files.countBy((file) => file.extension))`, [], /items\(\)/],
+    [`files.zipTo("b.tar.gz").name`, "b.tar.gz", /writes a ZIP/],
     [`f.moveTo(\`\${input}/\`).path`, "/m/undefined/a.pdf", /value that is missing/],
     [`formatDate(0, "YYYY-mm-DD", "UTC")`, "1970-00-01", /MM is the month/],
     [`formatDate(0, "Photos YYYY", "UTC")`, "P12oto0 1970", /\[Photos\]/],
@@ -146,3 +156,25 @@ test.each([
     [["b"], ["b"], 3, true],
   ],
 ])("as in Python: %s", async (source, value) => expect(await valueOf(source)).toEqual(value));
+
+test("a table takes its columns from the rows of a CSV file", async () =>
+  expect(
+    await valueOf(
+      `fs.File("a").t().csv().table(["name", "id"]).row(0)`,
+      mounted(scratch({ a: "id,name,age\n1,Ann,3\n" })),
+    ),
+  ).toEqual(["Ann", "1"]));
+
+test("an edit that meets a picture advises leaving it out", async () => {
+  const gif = Buffer.from(
+    "47494638396101000100800000000000ffffff21f90401000000002c00000000010001000002024401003b",
+    "hex",
+  );
+  const { message } = failed(
+    await host.run(
+      `fs.Dir(".").files.t().map((file) => file.replace("a", "b")).sum()`,
+      writable(scratch({ "a.gif": gif })),
+    ),
+  );
+  expect([message.includes("filterText()"), message.includes("auto")]).toEqual([true, false]);
+});

@@ -153,6 +153,11 @@ export const changeOperations = [
       if (typeof args.path === "string" && INTO.test(args.path))
         throw invalidArgument(`zipTo: ${quote(args.path)} does not end in a file name.`);
       const { staging, workspace } = services;
+      if (typeof args.path === "string" && /\.(tar|t?gz|t?bz2?|t?xz|zst|7z|rar)$/i.test(args.path))
+        warnings.once(
+          "zip name",
+          `zipTo writes a ZIP archive, whatever ${quote(args.path)} is named. End the name with .zip, or use gzipTo for one file.`,
+        );
       return zip(staging, self.items(), pathIn(services, args.path), workspace.cwd, args.options.onConflict);
     }),
     moveTo: method("write", toMany, (self, args, services) => transferAll(self, args, services, moving)),

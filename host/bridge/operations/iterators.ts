@@ -30,6 +30,7 @@ import {
   options,
   rest,
   text,
+  whole,
 } from "../checks";
 import { functions, members, type Declare, type Define, type Member } from "../operation";
 import { addRow } from "./tables";
@@ -80,7 +81,7 @@ export const reducers: Declare<Iterable> = ({ method }) => ({
   }),
   table: method("nothing", { names: checks.listOf(text), rowFn: now.test }, (self, { names, rowFn }) => {
     const table = new Table(names);
-    each(self.items(), (item) => addRow(table, through(rowFn)(item)));
+    each(self.items(), (item) => addRow(table, through(rowFn)(item), true));
     return table;
   }),
 });
@@ -183,6 +184,14 @@ export const iteratorOperations = [
     ),
     take: method("nothing", { count }, (self, args) => self.derive(stages.take(self.items(), args.count))),
     drop: method("nothing", { count }, (self, args) => self.derive(stages.drop(self.items(), args.count))),
+    slice: method("nothing", { start: optional(whole, 0), end: optional(whole, Infinity) }, (self, { start, end }) =>
+      self.derive(
+        // An index from the end needs all the items first.
+        start < 0 || end < 0
+          ? deferred(() => pullFrom(all(self).slice(start, end)))
+          : stages.drop(stages.take(self.items(), end), start),
+      ),
+    ),
     unique: method("nothing", { key }, (self, args) => self.derive(unique(self.items(), through(args.key)))),
     sortAsc: method("nothing", { key }, (self, args) => sortedLazily(self, args.key, false)),
     sortDesc: method("nothing", { key }, (self, args) => sortedLazily(self, args.key, true)),

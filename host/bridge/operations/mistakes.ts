@@ -1,6 +1,6 @@
 /** What the guest API reports of a script's likely mistakes. It can only cause a warning. */
-import { quote } from "../../common/errors";
-import { adviceFor } from "../../engine/advice";
+import { quote, typeError } from "../../common/errors";
+import { adviceFor, adviceOnSetting } from "../../engine/advice";
 import { warnings } from "../../engine/warnings";
 import { flag, text } from "../checks";
 import { functions } from "../operation";
@@ -20,6 +20,18 @@ export const mistakeOperations = functions("internal", (define) => ({
           `${owner} has no member ${quote(name)}, so it is undefined.${advice ? ` ${advice}` : ""}`,
         );
     },
+  ),
+  assigned: define("nothing", { name: text }, ({ name }, { isStrict }) => {
+    const problem =
+      `${quote(name.slice(0, 100))} cannot be changed by assigning to it. ${adviceOnSetting(name)}`.trim();
+    if (isStrict) throw typeError(problem);
+    warnings.once(`assigned ${name.slice(0, 100)}`, problem);
+  }),
+  listedProperties: define("nothing", {}, () =>
+    warnings.once(
+      "properties",
+      "Object.keys, values and entries list properties, and a collection's items are not properties. Use its own items(), keys() or values(), or spread it: [...collection].",
+    ),
   ),
   askedIn: define("nothing", {}, () =>
     warnings.once("in", "The in operator looks among an object's properties, never its items. Use contains(item)."),

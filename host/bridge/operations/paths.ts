@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { hasCode } from "../../common/errors";
+import { hasCode, quote } from "../../common/errors";
 import { compose } from "../../common/names";
 import { isWithin } from "../../common/paths";
 import type { NodeKind } from "../../disk/stat";
@@ -8,6 +8,7 @@ import { Entry, entryAt } from "../../engine/fs/entry";
 import { FilterGlobs } from "../../engine/fs/glob";
 import { wholeMatcher } from "../../engine/text/patterns";
 import { isBlank } from "../../engine/text/split";
+import { warnings } from "../../engine/warnings";
 import { oneOrMany, optional, path, pattern, text } from "../checks";
 import { functions, type Define, type Member, type Services } from "../operation";
 
@@ -18,8 +19,14 @@ export const expanded = (given: string | Entry, { workspace }: Services): string
   given instanceof Entry ? given.path : workspace.expand(given);
 
 /** The same, normalised without a look at the disk. */
-export const normalized = (given: string | Entry, services: Services): string =>
-  posix.resolve(expanded(given, services));
+export function normalized(given: string | Entry, services: Services): string {
+  if (typeof given === "string" && /^~(\/|$)/.test(given) && services.workspace.unsetIn("~"))
+    warnings.once(
+      "no home",
+      `${quote(given)} begins with ~, but the policy's env has no HOME, so it was not expanded.`,
+    );
+  return posix.resolve(expanded(given, services));
+}
 
 /** A link is a link, whatever it points to. What is hidden is refused, not reported absent. */
 function exists(given: string | Entry, kinds: NodeKind[], services: Services): boolean {
@@ -49,8 +56,8 @@ export const pathOperations = functions("fs", (define) => ({
   currentPath: define("nothing", {}, (_args, { workspace }) => workspace.cwd),
   expandPath: define("nothing", { path }, (args, services) => normalized(args.path, services)),
   baseName: define("nothing", { path }, (args) => posix.basename(spelled(args.path))),
-  relativePath: define("nothing", { path, base: optional(path, ".") }, (args, { workspace: { cwd } }) => {
-    return posix.relative(posix.resolve(cwd, spelled(args.base)), posix.resolve(cwd, spelled(args.path))) || ".";
+  relativePath: define("nothing", { path, base: optional(path, ".") }, (args, services) => {
+    return posix.relative(normalized(args.base, services), normalized(args.path, services)) || ".";
   }),
   pathIsAbsolute: define("nothing", { path }, (args) => spelled(args.path).startsWith("/")),
   pathIsRelative: define("nothing", { path }, (args) => !spelled(args.path).startsWith("/")),
@@ -59,9 +66,10 @@ export const pathOperations = functions("fs", (define) => ({
       isWithin(compose(normalized(args.path, services)), compose(normalized(base, services))),
     );
   }),
-  matchesGlob: define("nothing", { path, patterns: oneOrMany(text) }, (args, { workspace }) => {
+  matchesGlob: define("nothing", { path, patterns: oneOrMany(text) }, (args, services) => {
+    const { workspace } = services;
     const globs = new FilterGlobs(args.patterns.map((pattern) => workspace.expandGlob(pattern)));
-    return globs.matches(posix.resolve(workspace.cwd, spelled(args.path)), workspace.cwd);
+    return globs.matches(normalized(args.path, services), workspace.cwd);
   }),
   matchesRegex: matchingRegex(define),
   matchesCompiledRegex: matchingRegex(define),

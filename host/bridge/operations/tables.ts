@@ -30,15 +30,18 @@ function fromColumns(given: Map<string, Value[]>): Table {
   return table;
 }
 
-/** A row is a list of cells, or an object with one for each column. */
-export function addRow(table: Table, row: Value): void {
+/** A row is a list of cells, or an object with one for each column. With `picks`, an object may have other keys too. */
+export function addRow(table: Table, row: Value, picks = false): void {
   const pairs = pairsOfMapping(row);
   const items = pairs || typeof row === "string" ? undefined : itemsOf(row);
   if (items) return table.addRow(collect(items));
   if (!pairs) throw typeError(`A table's row must be an array or an object, not ${describe(row)}.`);
   const cells = new Map(collect({ pull: pairs }) as Pair[]);
-  if (cells.size !== table.names.length || !table.names.every((name) => cells.has(name))) {
-    throw invalidArgument(`A row's keys must be exactly the column names: ${table.names.map(quote).join(", ")}.`);
+  if ((!picks && cells.size !== table.names.length) || !table.names.every((name) => cells.has(name))) {
+    const keys = [...cells.keys()].slice(0, 50).map((key) => quote(String(key).slice(0, 100)));
+    throw invalidArgument(
+      `A row's keys must ${picks ? "include" : "be exactly"} the column names: ${table.names.map(quote).join(", ")}. This one has ${keys.join(", ")}.`,
+    );
   }
   table.addRow(table.names.map((name) => cells.get(name)));
 }

@@ -72,7 +72,7 @@ export class TextReader {
     if (this.markBytes === 0 && !file.text?.lossy) {
       const contradiction = marked && (marked === "utf-8" || this.encoding in MARKS) ? marked : undefined;
       const likely = contradiction ?? (this.encoding === "utf-8" ? unmarkedEncoding(head) : undefined);
-      if (likely) throw this.#error(contradiction ? 0 : head.indexOf(0), likely);
+      if (likely) throw this.#error(contradiction ? 0 : head.indexOf(0), looksLikeText(head) ? likely : undefined);
     }
     this.#first = this.markBytes > 0 ? head.subarray(this.markBytes) : head;
   }
@@ -103,7 +103,7 @@ export class TextReader {
   #error(offset: number, likely: string | undefined): FluentboxError {
     const remedy =
       likely && likely !== this.encoding
-        ? `It looks like ${likely}: read it with t("${likely}") or t("auto"), or skip such files with t(undefined, false).`
+        ? `It looks like ${likely}: read it with t("${likely}") or t("auto"), or skip such files with t(undefined, false). If it is binary, leave it out with filterText().`
         : "It may be damaged, binary, or in another encoding: name that in t(encoding), leave binary files out with filterText(), or read such files as empty with t(undefined, false).";
     return new Undecodable(
       `${quote(this.#content.path)} is not valid ${this.encoding} at byte offset ${offset}. ${remedy}`,
@@ -117,11 +117,8 @@ export class TextReader {
     if (this.markBytes > 0 || this.#options?.lenient) throw this.#error(offset, undefined);
     if (isUtf8(chunk) && !chunk.includes(0)) throw this.#error(offset, "utf-8");
     const sample = sampleAround(chunk, offsetInChunk);
-    const isText = looksLikeText(chunk) || sample.includes(0);
-    throw this.#error(
-      offset,
-      isText ? likeliestEncoding(offset === offsetInChunk ? chunk : EMPTY, sample).likeliest : undefined,
-    );
+    const start = offset === offsetInChunk ? chunk : EMPTY;
+    throw this.#error(offset, looksLikeText(chunk) ? likeliestEncoding(start, sample).likeliest : undefined);
   }
 
   #raw(): Buffer | undefined {

@@ -93,6 +93,9 @@ export function collect({ pull, length }: Pick<Items, "pull" | "length">): Value
 
 /** The keys and values of a plain object or a Map, or `undefined` for anything else. */
 export function entriesOf(source: Value): [Value, Value][] | undefined {
+  // A row or a match that the host has made need never have crossed to the guest.
+  if (typeof source === "object" && source !== null && Object.getPrototypeOf(source) === Object.prototype)
+    return Object.entries(source);
   if (!(source instanceof GuestObject)) return undefined;
   const parts = source.unpack();
   if (parts[0] !== Shape.Object && parts[0] !== Shape.Map) return undefined;
