@@ -48,4 +48,12 @@ export interface CsvOptions {
   header?: boolean;
   /** How many lines come before the table, such as a title. */
   skipLines?: number;
+  /** How many lines come after the table, such as a total. Blank lines at the very end are not counted. */
+  skipLastLines?: number;
+}
+
+/** How to read JSON. */
+export interface JsonOptions {
+  /** Gives an integer that is too large for a number as a BigInt. Without it, such an integer is rounded, with a warning. */
+  bigInt?: boolean;
 }

@@ -1,4 +1,4 @@
-import type { ArchiveEntry, CsvOptions, Metadata } from "./contents";
+import type { ArchiveEntry, CsvOptions, JsonOptions, Metadata } from "./contents";
 import type { FileIterator, FunctionalIterator, TextFileIterator } from "./iterators";
 import type { FileSize, FileSizeClass, FileSizeUnits, TableClass } from "./values";
 
@@ -269,15 +269,15 @@ export interface TextFile extends File {
   /** The number of {@link nonEmptyLines}. */
   readonly nonEmptyLineCount: number;
   /**
-   * The text, parsed as JSON.
+   * The text, parsed as JSON, which may have comments.
    * @example fs.File("data/settings.json").t().json().theme
    */
-  json<T = Parsed>(): T;
+  json<T = Parsed>(options?: JsonOptions): T;
   /**
    * The JSON value on each line that is not blank.
    * @example fs.File("data/events.jsonl").t().jsonLines().countBy((event) => event.level)
    */
-  jsonLines<T = Parsed>(): FunctionalIterator<T>;
+  jsonLines<T = Parsed>(options?: JsonOptions): FunctionalIterator<T>;
   /** The text, parsed as one YAML 1.2 document. */
   yaml<T = Parsed>(): T;
   /** The YAML between two lines of `---` at its top, or `{}` if it has none. */

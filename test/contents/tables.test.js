@@ -44,7 +44,7 @@ describe("csv", () => {
     [`Report,,\na,b,c\n1,2,3`, /line 2: .*title/],
     [`${CLEAN}\nshort\n`, /line 6: this row has 1 field/],
     ["a,b\n1,2,3\n", /line 2: this row has 3 fields/],
-    ["a,b,a\n1,2,3\n", /line 1: .*"a" twice/],
+    ["a,b\n1,2\nTotal: 2\n", /line 3: .*skipLastLines/],
     ['a,b\n1,2\n"3,4\n5,6\n', /line 3: a quote/],
     ['a,b,c\n1,"Joe,10\n2,Rent,800\n3,"Shop",5\n', /line 2: a quote/],
   ])("%j is refused with its line", (contents, cause) => expectRefused(contents, "csv().list()", cause));
@@ -149,3 +149,49 @@ describe("yaml and toml", () => {
     ["a missing value", "a = 1\nb =\n", "toml()", /not valid TOML.*line 2/],
   ])("refuse %s", (_, contents, call, cause) => expectRefused(contents, call, cause));
 });
+
+async function withWarnings(contents, call, name = "f") {
+  const { value, logs, error } = await host.run(
+    `fs.File("${name}").t().${call}`,
+    mounted(scratch({ [name]: contents })),
+  );
+  return [error?.message ?? value, ...logs.map(({ text }) => text)];
+}
+
+test.each([
+  ["a,b,a,a 2\n1,2,3,4\n", "", [{ a: "1", b: "2", "a 3": "3", "a 2": "4" }], /"a" twice.*"a 3"/],
+  ["a,,,b\n1,2,3,4\n", "", [{ a: "1", "": "2", "column 3": "3", b: "4" }], /Column 2 .* no name/],
+  ["a,b,\n1,2,3\n", "", [{ a: "1", b: "2", "": "3" }], /Column 3 .* no name/],
+  ["31.01.2024;Tea\n01.02.2024;Rent\n", "", [{ "31.01.2024": "01.02.2024", Tea: "Rent" }], /header: false/],
+  ["a,b\r\n1,2\r\n\r\nTotal\r\n2 rows\r\n\r\n", "{ skipLastLines: 2 }", [{ a: "1", b: "2" }]],
+  ["a,b\n1,2", "{ skipLastLines: 5 }", []],
+  ["country,2023,2024\nPeru,1,2", "", [{ country: "Peru", 2023: "1", 2024: "2" }]],
+])("the table %j loses no column and no row in silence", async (contents, options, rows, ...warnings) =>
+  expect(await withWarnings(contents, `csv(${options}).list()`)).toEqual([
+    rows,
+    ...warnings.map((it) => expect.stringMatching(it)),
+  ]),
+);
+
+test("a footer is left out of a table of many chunks", async () =>
+  expect(await withWarnings(`a,b\n${"1,2\n".repeat(200_000)}end\n`, "csv({ skipLastLines: 1 }).len()")).toEqual([
+    200_000,
+  ]));
+
+test.each([
+  ["f", '{ // c\n "a": "//", /* b */ "b": [1,],\n}', "json()", { a: "//", b: [1] }],
+  ["tsconfig.json", '{ "a": ",]", }', "json()", { a: ",]" }],
+  ["f", '{ // c\n "a": nul }', "json()", expect.stringMatching(/line 2/)],
+  ["f", "[1] /* open", "json()", expect.stringMatching(/not valid JSON/)],
+  [
+    "f",
+    '[1234567890123456789, 5, "1234567890123456789", 0.12345678901234567]',
+    "json({ bigInt: true })",
+    [1234567890123456789n, 5, "1234567890123456789", 0.12345678901234566],
+  ],
+  ["f", '{"id":-9007199254740993}\n', "jsonLines({ bigInt: true }).list()", [{ id: -9007199254740993n }]],
+  ["f", '["x 1234567890123456789", 10000000000000000]', "json().length", 2],
+  ["f", "[1234567890123456789]", "json().length", 1, expect.stringMatching(/1234567890123456789.*bigInt: true/)],
+])("%s with %j is read by %s", async (name, contents, call, ...expected) =>
+  expect(await withWarnings(contents, call, name)).toEqual(expected),
+);

@@ -5,7 +5,7 @@ import { extractText, metadataOf, mimeTypeOf, readPart } from "../../engine/cont
 import { frontMatterOf, parseTomlFile, parseYamlFile } from "../../engine/contents/structured";
 import { Entry } from "../../engine/fs/entry";
 import { iterationOf } from "../../engine/iterators/iteration";
-import { jsonLines } from "../../engine/text/json";
+import { jsonLines, parseJsonFile } from "../../engine/text/json";
 import { pullFrom } from "../../engine/values/iterate";
 import { check, count, flag, optional, options, whole } from "../checks";
 import { members } from "../operation";
@@ -17,7 +17,9 @@ const csvOptions = options({
   delimiter: optional(delimiter),
   header: optional(flag, true),
   skipLines: optional(count, 0),
+  skipLastLines: optional(count, 0),
 });
+const jsonOptions = options({ bigInt: optional(flag, false) });
 
 export const contentOperations = [
   ...members("File", Entry, ({ method, getter }) => ({
@@ -32,7 +34,8 @@ export const contentOperations = [
 
   ...members("TextFile", Entry, ({ method }) => ({
     csv: method("read", { options: csvOptions }, (file, args) => iterationOf(csvRows(file, args.options))),
-    jsonLines: method("read", {}, (file) => iterationOf(jsonLines(file))),
+    json: method("read", { options: jsonOptions }, (file, args) => parseJsonFile(file, args.options)),
+    jsonLines: method("read", { options: jsonOptions }, (file, args) => iterationOf(jsonLines(file, args.options))),
     yaml: method("read", {}, parseYamlFile),
     toml: method("read", {}, parseTomlFile),
     frontMatter: method("read", {}, frontMatterOf),

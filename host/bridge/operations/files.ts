@@ -14,7 +14,6 @@ import { Walk, type WalkOptions } from "../../engine/fs/walk";
 import { Iteration, iterationOf } from "../../engine/iterators/iteration";
 import { filter, map } from "../../engine/iterators/stages";
 import { canonicalEncoding } from "../../engine/text/encodings";
-import { parseJsonFile } from "../../engine/text/json";
 import { encodingOf, isText, pieces, readText } from "../../engine/text/reader";
 import { countCodePoints, isBlank, lines, words } from "../../engine/text/split";
 import { lineCount, statistics } from "../../engine/text/statistics";
@@ -138,7 +137,6 @@ export const fileOperations = [
     encoding: getter("list", encodingOf),
     lineEnds: getter("read", lineEndsOf),
     content: getter("read", readText),
-    json: method("read", {}, parseJsonFile),
     lines: getter("read", (file) => iterationOf(lines(pieces(file)))),
     words: getter("read", (file) => iterationOf(words(pieces(file)))),
     lineLens: getter("read", (file) =>

@@ -1,7 +1,6 @@
 /** Tables as people save them. csv-parse splits the records; what they mean is decided here. */
 import type { CsvError, Options } from "csv-parse";
 import { DONE } from "../../../guest-api/protocol";
-import { setOwn } from "../../common/data";
 import { quote } from "../../common/errors";
 import { MiB } from "../../common/limits";
 import { Unreadable } from "../../disk/os-errors";
@@ -9,14 +8,16 @@ import { heap } from "../../meters/heap";
 import type { Entry } from "../fs/entry";
 import { csvParse } from "../libraries";
 import { pieces } from "../text/reader";
+import { lineBlocks } from "../text/split";
 import { deferred, latched } from "../values/iterate";
 import type { Pull } from "../values/object";
-import { warnings } from "../warnings";
+import { Header, TITLE_ADVICE } from "./header";
 
 export interface CsvOptions {
   delimiter: string | undefined;
   header: boolean;
   skipLines: number;
+  skipLastLines: number;
 }
 
 /** The core that the library's stream and its `sync` form both wrap. It takes a chunk at a time, and never waits. */
@@ -40,6 +41,7 @@ const MOST_IN_ROW = { bytes: 16 * MiB, fields: 100_000 };
 const BITE_BYTES = 1 << 14;
 const BLANK = /^[\s\x1a]*$/;
 
+const FOOTER_ADVICE = "If it is a footer, pass { skipLastLines }; to take rows as they are, { header: false }";
 const UNCLOSED = "a quote opens in this row and is never closed. Close the quote";
 const PROBLEMS: Record<string, string> = {
   CSV_QUOTE_NOT_CLOSED: UNCLOSED,
@@ -78,26 +80,43 @@ function detectDelimiter(text: string): string {
 
 /** Gives a function that makes a row of a record, or `undefined` of the header. It throws what `fail` makes. */
 function rowMaker(path: string, fail: (problem: string) => Error): (fields: string[]) => object | undefined {
-  const TITLE = "If a title is above the header, pass { skipLines }; to take rows as they are, { header: false }";
-  let names: string[] | undefined;
+  let header: Header | undefined;
+  /** The header's fields, with any at its end that have no name. A line with one field filled is a title. */
+  let widest = 0;
+  let advice = TITLE_ADVICE;
   return (fields) => {
-    if (!names) {
-      names = fields.map((name) => name.trim());
-      while (names.at(-1) === "") names.pop();
-      const seen = new Set<string>();
-      const repeated = names.find((name) => seen.size === seen.add(name).size);
-      if (repeated !== undefined) throw fail(`the header has the column ${quote(repeated)} twice. ${TITLE}`);
-      // Programs leave the first name out, above the rows' numbers.
-      if (names.includes("", 1)) warnings.once(`csv ${path}`, `A column of ${quote(path)} has no name. ${TITLE}.`);
+    if (!header) {
+      header = new Header(path, fields);
+      widest = header.names.length > 1 ? fields.length : 1;
       return undefined;
     }
-    const { length } = names;
-    if (fields.length < length || (fields.length > length && !fields.slice(length).every(isBlank)))
-      throw fail(`this row has ${fields.length} fields, and the header has ${length} names. ${TITLE}`);
-    const row = {};
-    for (let i = 0; i < length; i++) setOwn(row, names[i], fields[i]);
-    return row;
+    const { length } = header.names;
+    const filled = fields.length > length ? fields.findLastIndex((field) => !isBlank(field)) + 1 : 0;
+    if (fields.length < length || filled > widest)
+      throw fail(`this row has ${fields.length} fields, and the header has ${length} names. ${advice}`);
+    while (header.names.length < filled) header.add("");
+    advice = FOOTER_ADVICE;
+    return header.rowOf(fields);
   };
+}
+
+/** A text without its last lines. Blank lines at its very end go too, and are not counted. */
+function withoutLastLines(text: Pull, count: number): Pull {
+  const blocks = lineBlocks(text);
+  let held = "";
+  return latched(() => {
+    for (let block; (block = blocks()) !== DONE;) {
+      heap.reserve(2 * (block as string).length);
+      held += block as string;
+      let cut = held.trimEnd().length;
+      for (let left = count; left > 0 && cut > 0; left--) cut = Math.max(0, held.lastIndexOf("\n", cut - 1));
+      if (cut === 0) continue;
+      const given = held.slice(0, cut + 1);
+      held = held.slice(cut + 1);
+      return given;
+    }
+    return DONE;
+  });
 }
 
 /** The text from the table's first line on, until there is enough to tell its form by, and the number of that line. */
@@ -114,7 +133,7 @@ function headOf(text: Pull, { skipLines }: CsvOptions): { head: string; line: nu
 }
 
 function start(file: Entry, options: CsvOptions): Pull {
-  const text = pieces(file);
+  const text = options.skipLastLines > 0 ? withoutLastLines(pieces(file), options.skipLastLines) : pieces(file);
   const { head, line: firstLine, declared } = headOf(text, options);
   const delimiter = options.delimiter ?? declared ?? detectDelimiter(head);
   // People type a space after each comma. That is so if the first row has one after every comma.
