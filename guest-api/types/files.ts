@@ -214,6 +214,13 @@ export interface File extends FileLike {
    */
   extractTo(directory: PathLike, options?: ConflictOptions): Dir;
   /**
+   * Writes it, packed with gzip, to a new file with its permissions and time, and gives that. Into a folder, it adds `.gz`.
+   * @example fs.File("notes/garden.md").gzipTo("archive/")
+   */
+  gzipTo(destination: PathLike, options?: ConflictOptions): File;
+  /** The reverse of {@link gzipTo}. */
+  gunzipTo(destination: PathLike, options?: ConflictOptions): File;
+  /**
    * A digest of its contents in hexadecimal. Default: `"sha256"`.
    * @example fs.File("notes/garden.md").hash("md5")
    */

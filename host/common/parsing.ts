@@ -62,6 +62,21 @@ export interface Setting {
   mayBePath: boolean;
 }
 
+/** What the thread can make of a file piece by piece: what each takes, and what a piece is. */
+export interface Streams {
+  gzip: [undefined, Uint8Array];
+  gunzip: [undefined, Uint8Array];
+}
+
+/** Asks for a stream's next piece. It says all that is needed to begin the stream anew, so the thread is free to forget one. */
+export interface PieceRequest {
+  id: number;
+  kind: keyof Streams;
+  argument: unknown;
+  /** The total length of the pieces so far. */
+  position: number;
+}
+
 /** Each request, with what it takes besides the file, and what it gives. */
 export interface Requests {
   mimeType: [undefined, string];
@@ -75,6 +90,8 @@ export interface Requests {
   setValue: [[text: string, setting: Setting], { rounds: Splice[][] } | { problem: string }];
   /** With `true`, each file's bytes follow its `member`. */
   members: [boolean, void];
+  /** `undefined` at the end. */
+  piece: [PieceRequest, Streams[keyof Streams][1] | undefined];
 }
 
 export type ToParser =

@@ -1,7 +1,7 @@
-import { pipeline, type Readable } from "node:stream";
-import { createGunzip } from "node:zlib";
+import type { Readable } from "node:stream";
 import type { ReadEntry } from "tar";
-import { CHUNK_BYTES, type ArchiveMember } from "../common/parsing";
+import type { ArchiveMember } from "../common/parsing";
+import { gunzip, isGzip } from "./gzip";
 import { Refusal, type Source } from "./source";
 import { zipMembers } from "./zip";
 
@@ -66,12 +66,7 @@ async function readTar(source: Source, stream: Readable, withData: boolean): Pro
 
 /** Reports each member to the runner, in order. With `withData`, a file's bytes follow it. */
 export async function membersOf(source: Source, withData: boolean): Promise<void> {
-  if (source.startsWith("\x1f\x8b"))
-    return readTar(
-      source,
-      pipeline(source.stream(), createGunzip({ chunkSize: CHUNK_BYTES }), () => {}),
-      withData,
-    );
+  if (isGzip(source)) return readTar(source, gunzip(source), withData);
   if (!["PK\x03\x04", "PK\x05\x06", "PK\x07\x08"].some((magic) => source.startsWith(magic)))
     return readTar(source, source.stream(), withData);
   for await (const { chunks, ...member } of zipMembers(source)) {

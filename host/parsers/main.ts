@@ -12,6 +12,7 @@ import { audioMetadata, forgetMedia, videoMetadata } from "./media";
 import { officeMetadata, officeText } from "./office";
 import { forgetPdfs, isPdf, pdfMetadata, pdfText } from "./pdf";
 import { Refusal, Source } from "./source";
+import { forgetStreams, nextPiece } from "./streams";
 import { setValue } from "./values";
 
 const { port, shared } = workerData as { port: MessagePort; shared: Shared };
@@ -53,6 +54,7 @@ const HANDLERS: { [Kind in keyof Requests]: (source: Source, given: Requests[Kin
     toml: (_source, text) => parseToml(text),
     setValue: (_source, given) => setValue(...given),
     members: membersOf,
+    piece: nextPiece,
   };
 
 function failureOf(error: unknown): FromParser {
@@ -71,7 +73,7 @@ let current: Source | undefined;
 
 function finish(source: Source | undefined, message: FromParser): void {
   source?.tell(message);
-  if (source) source.isClosed = true;
+  source?.pause();
 }
 
 process.on("uncaughtException", (error) => finish(current, failureOf(error)));
@@ -79,7 +81,7 @@ process.on("uncaughtException", (error) => finish(current, failureOf(error)));
 Atomics.store(shared.flags, LOADED, 1);
 
 port.on("message", (request: ToParser) => {
-  if (request.kind === "forget") return (forgetPdfs(), forgetMedia());
+  if (request.kind === "forget") return (forgetPdfs(), forgetMedia(), forgetStreams());
   const source = (current = new Source(request.size, shared, (message) => port.postMessage(message)));
   HANDLERS[request.kind](source, request.argument as never).then(
     (value) => finish(source, { type: "done", value }),

@@ -11,8 +11,8 @@ const BLOCK_BYTES = 1 << 15;
 
 /** The file of one request, and the way to report on it. Each call blocks until the runner has answered. */
 export class Source {
-  /** A stream that reads ahead may outlive its request. */
-  isClosed = false;
+  /** Set while the runner is not serving this file. A stream that reads ahead waits for it. */
+  #pause: { ended: Promise<void>; end(): void } | undefined;
   /** The last small read, since parsers ask for a few bytes at a time. */
   #block = { start: 0, bytes: Buffer.alloc(0) as Buffer };
 
@@ -22,8 +22,22 @@ export class Source {
     private readonly post: (message: FromParser) => void,
   ) {}
 
+  get isPaused(): boolean {
+    return this.#pause !== undefined;
+  }
+
+  pause(): void {
+    let end!: () => void;
+    this.#pause ??= { ended: new Promise((resolve) => (end = resolve)), end: () => end() };
+  }
+
+  resume(): void {
+    this.#pause?.end();
+    this.#pause = undefined;
+  }
+
   tell(message: FromParser): void {
-    if (this.isClosed) return;
+    if (this.isPaused) return;
     this.post(message);
     Atomics.add(this.shared.flags, POSTED, 1);
     Atomics.notify(this.shared.flags, POSTED);
@@ -31,7 +45,7 @@ export class Source {
 
   ask(message: FromParser): number {
     const { flags } = this.shared;
-    if (this.isClosed) return 0;
+    if (this.isPaused) return 0;
     Atomics.store(flags, ANSWER, UNANSWERED);
     this.tell(message);
     while (Atomics.load(flags, ANSWER) === UNANSWERED) Atomics.wait(flags, ANSWER, UNANSWERED);
@@ -69,17 +83,23 @@ export class Source {
     return { size: this.size, type: "", slice } as Blob;
   }
 
-  stream(start = 0, end = this.size): Readable {
-    const read = (at: number): Buffer => this.read(at, Math.min(CHUNK_BYTES, end - at));
-    function* chunks(): Generator<Buffer> {
-      for (let chunk; (chunk = read(start)).length > 0; start += chunk.length) yield chunk;
+  async *#chunks(start: number, end: number): AsyncGenerator<Buffer> {
+    for (;;) {
+      while (this.#pause) await this.#pause.ended;
+      const chunk = this.read(start, Math.min(CHUNK_BYTES, end - start));
+      if (chunk.length === 0) return;
+      start += chunk.length;
+      yield chunk;
     }
-    return Readable.from(chunks(), { objectMode: false });
+  }
+
+  stream(start = 0, end = this.size): Readable {
+    return Readable.from(this.#chunks(start, end), { objectMode: false });
   }
 
   /** Sends the runner some of a member's bytes. */
   emit(bytes: Uint8Array): void {
-    for (let at = 0; at < bytes.length && !this.isClosed; at += CHUNK_BYTES) {
+    for (let at = 0; at < bytes.length && !this.isPaused; at += CHUNK_BYTES) {
       const chunk = bytes.subarray(at, at + CHUNK_BYTES);
       this.shared.bytes.set(chunk);
       this.ask({ type: "data", length: chunk.length });

@@ -2,6 +2,7 @@ import { GuestObject, type Value } from "../../../guest-api/protocol";
 import { notAFolder, ON_CONFLICT, seemsMeantAsFolder } from "../../changes/staging/destination";
 import { extract } from "../../changes/staging/extraction";
 import { deleteEmptyDirectories, merge } from "../../changes/staging/folders";
+import { gzipName, transcode } from "../../changes/staging/gzip";
 import type { Staging } from "../../changes/staging/staging";
 import { copy, move, remove } from "../../changes/staging/transfers";
 import { makeDirectory, writeFile } from "../../changes/staging/writes";
@@ -21,20 +22,21 @@ const conflictOptions = options({ onConflict: optional(oneOf(ON_CONFLICT), "erro
 const deleteOptions = options({ recursive: optional(flag, false) });
 const transferOptions = options({ onConflict: optional(oneOf(ON_CONFLICT), "error"), merge: optional(flag, false) });
 const toOne = { destination: path, options: transferOptions };
+const toFile = { destination: path, options: conflictOptions };
 const toMany = { destination: either(path, callback), options: transferOptions };
 
 const INTO = /(^|\/)\.{0,2}$|^~$/;
 
 /** A `Dir`, or a path that can only be a directory's, means "into". */
-function targetOf(entry: Entry, given: Value, { workspace }: Services): string {
+function targetOf(entry: Entry, given: Value, { workspace }: Services, name = entry.name): string {
   const destination = given instanceof GuestObject ? given.call(entry) : given;
   if (destination instanceof Entry)
-    return destination.kind === "Dir" ? joinPath(destination.path, entry.name) : destination.path;
+    return destination.kind === "Dir" ? joinPath(destination.path, name) : destination.path;
   if (typeof destination !== "string" || destination === "") {
     throw typeError(`The destination of ${quote(entry.path)} must be a path or a Dir, not ${describe(destination)}.`);
   }
   const target = workspace.destination(destination);
-  return INTO.test(destination) ? `${target}/${entry.name}` : target;
+  return INTO.test(destination) ? `${target}/${name}` : target;
 }
 
 function sibling(entry: Entry, name: string): string {
@@ -65,6 +67,11 @@ const copying: Transfer = (staging, entry, target, { merge: mayMerge, onConflict
 
 const pathIn = ({ workspace }: Services, given: string | Entry): string =>
   typeof given === "string" ? workspace.destination(given) : given.path;
+
+function gzipping(kind: "gzip" | "gunzip", file: Entry, args: Checked<typeof toFile>, services: Services): Entry {
+  const target = targetOf(file, args.destination, services, gzipName(kind, file.name));
+  return transcode(services.staging, kind, file, target, args.options.onConflict);
+}
 
 /** How many entries `change` did something to. */
 const countChanged = (self: Iteration, change: (entry: Entry) => unknown): number =>
@@ -143,6 +150,8 @@ export const changeOperations = [
   })),
 
   ...members("File", Entry, ({ method }) => ({
+    gzipTo: method("write", toFile, (file, args, services) => gzipping("gzip", file, args, services)),
+    gunzipTo: method("write", toFile, (file, args, services) => gzipping("gunzip", file, args, services)),
     extractTo: method("write", { directory: path, options: conflictOptions }, (file, args, services) =>
       extract(services.staging, file, pathIn(services, args.directory), args.options.onConflict),
     ),

@@ -87,7 +87,7 @@ export class Slots {
   }
 
   setTime(path: string, slot: Node, mtimeMs: number): void {
-    const times = { atimeMs: mtimeMs, mtimeMs, mtimeNanos: (mtimeMs % 1000) * 1e6 };
+    const times = { atimeMs: mtimeMs, mtimeMs, mtimeNanos: (mtimeMs - Math.floor(mtimeMs / 1000) * 1000) * 1e6 };
     this.#staging(path, () => withFile(slot as DiskPlace, (opened) => setTimes(opened, times)));
   }
 

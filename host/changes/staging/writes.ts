@@ -16,7 +16,15 @@ import { encodeText, formatOf, type TextFormat } from "../../engine/text/writer"
 import { meter } from "../../meters/meter";
 import { conflict } from "../steps/failures";
 import type { Making } from "../steps/step";
-import { fileAt, locate, makeParents, settleConflict, type Destination, type OnConflict } from "./destination";
+import {
+  checkConflict,
+  fileAt,
+  locate,
+  makeParents,
+  settleConflict,
+  type Destination,
+  type OnConflict,
+} from "./destination";
 import type { Contents } from "./slots";
 import type { Staging, Written } from "./staging";
 
@@ -106,6 +114,35 @@ export function writeSlot(staging: Staging, path: string, slot: Node, onConflict
   if (settled.outcome === "place") putFile(staging, settled.at, { slot }, made);
   else staging.slots.remove(path, slot);
   return settled.outcome === "skipped" ? entryAt(staging.view, path) : fileAt(settled.at, settled.at.shown);
+}
+
+export interface Streamed {
+  fill(write: (bytes: Uint8Array) => void, at: Destination): void;
+  made?: Making;
+  mtimeMs?: number;
+}
+
+/** As `writeFile`, for contents that come piece by piece. A conflict is found before they are made. */
+export function writeStreamed(
+  staging: Staging,
+  path: string,
+  onConflict: OnConflict,
+  { fill, made, mtimeMs }: Streamed,
+): Entry {
+  const { slots, view } = staging;
+  const at = locate(view, path);
+  if (onConflict === "skip" && settleConflict(staging, at, { isDirectory: false }, onConflict).outcome === "skipped")
+    return entryAt(view, path);
+  checkConflict(staging, at, false, onConflict);
+  const slot = slots.write(at.shown, {});
+  try {
+    fill((bytes) => slots.append(at.shown, slot, bytes), at);
+    if (mtimeMs !== undefined) slots.setTime(at.shown, slot, mtimeMs);
+  } catch (error) {
+    slots.remove(at.shown, slot);
+    throw error;
+  }
+  return writeSlot(staging, path, slot, onConflict, made);
 }
 
 /** What is there, and how its text was saved. */

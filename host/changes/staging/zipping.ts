@@ -1,26 +1,28 @@
 /** Packing files into a new ZIP archive, which is staged like any other file. */
 import { posix } from "node:path";
+import type { Zip, ZipInputFile } from "fflate";
 import { DONE } from "../../../guest-api/protocol";
 import { invalidArgument, quote } from "../../common/errors";
 import { isWithin, pathFrom } from "../../common/paths";
 import { CHUNK_BYTES, Content } from "../../disk/view/content";
 import { pathOf } from "../../disk/view/view";
-import { Entry, entryAt } from "../../engine/fs/entry";
+import { Entry } from "../../engine/fs/entry";
 import { Walk } from "../../engine/fs/walk";
 import { asEntry, passOver } from "../../engine/iterators/files";
-import { fflate } from "../../engine/libraries";
+import { fflate, zlib } from "../../engine/libraries";
 import type { Pull } from "../../engine/values/object";
 import { warnings } from "../../engine/warnings";
 import { heap } from "../../meters/heap";
 import { conflict } from "../steps/failures";
-import { checkConflict, locate, settleConflict, type OnConflict } from "./destination";
+import type { Destination, OnConflict } from "./destination";
 import type { Staging } from "./staging";
-import { writeSlot } from "./writes";
+import { writeStreamed, type Streamed } from "./writes";
 
 /** The plain format counts members in 16 bits and bytes in 32, and its dates have a range. */
 const MOST = { members: 0xfffe, bytes: 0xfffffffe };
 const DATES = [new Date(1980, 0, 3).getTime(), new Date(2099, 0, 1).getTime()];
 const UNIX = 3;
+const [STORE, DEFLATE] = [0, 8];
 
 const tooLarge = (path: string): Error =>
   invalidArgument(
@@ -55,25 +57,59 @@ function withContents(entries: Pull, cwd: string): () => [Entry, string] | undef
   };
 }
 
+/** Info-ZIP's extra field, which has the time to the second and in UTC. The plain field has it to two, in no stated zone. */
+function exactTimeOf(mtimeMs: number): Record<number, Uint8Array> | undefined {
+  const seconds = Math.floor(mtimeMs / 1000);
+  if (seconds < 0 || seconds >= 2 ** 31) return undefined;
+  const field = Buffer.from([1, 0, 0, 0, 0]);
+  field.writeInt32LE(seconds, 1);
+  return { 0x5455: field };
+}
+
+/** The library's own class would keep each member's compressor until the archive ends. Without `content` it is a directory. */
+function addMember(archive: Zip, name: string, content: Content | undefined): void {
+  const { mode = 0o40755, mtimeMs = Date.now() } = content?.stats ?? {};
+  const member: ZipInputFile = {
+    filename: content ? name : `${name}/`,
+    compression: content ? DEFLATE : STORE,
+    size: 0,
+    crc: 0,
+    os: UNIX,
+    attrs: (mode & 0o170777) * 0x10000,
+    mtime: Math.min(DATES[1], Math.max(DATES[0], mtimeMs)),
+    extra: exactTimeOf(mtimeMs),
+  };
+  archive.add(member);
+  if (!content) return member.ondata!(null, new Uint8Array(), true);
+  const deflate = new (fflate().Deflate)((bytes, isLast) => member.ondata!(null, bytes, isLast));
+  content.forEachChunk((chunk) => {
+    member.size += chunk.length;
+    member.crc = zlib().crc32(chunk, member.crc);
+    deflate.push(chunk);
+  });
+  deflate.push(new Uint8Array(), true);
+}
+
 export function zip(staging: Staging, files: Pull, path: string, cwd: string, onConflict: OnConflict): Entry {
-  const wanted = locate(staging.view, path);
-  if (
-    onConflict === "skip" &&
-    settleConflict(staging, wanted, { isDirectory: false }, onConflict).outcome === "skipped"
-  )
-    return entryAt(staging.view, path);
-  checkConflict(staging, wanted, false, onConflict);
+  const fill: Streamed["fill"] = (write, at) => pack(withContents(files, cwd), write, at, onConflict);
+  return writeStreamed(staging, path, onConflict, { fill });
+}
+
+function pack(
+  next: () => [Entry, string] | undefined,
+  write: (bytes: Uint8Array) => void,
+  wanted: Destination,
+  onConflict: OnConflict,
+): void {
   const { shown } = wanted;
-  const slot = staging.slots.write(shown, {});
   let pending: Uint8Array[] = [];
   let [pendingBytes, totalBytes] = [0, 0];
-  const { Zip, ZipDeflate, ZipPassThrough } = fflate();
-  const archive = new Zip((error, bytes, isLast) => {
+  const archive = new (fflate().Zip)((error, bytes, isLast) => {
     if (error) throw error;
     if ((totalBytes += bytes.length) > MOST.bytes) throw tooLarge(shown);
     pending.push(bytes);
     if ((pendingBytes += bytes.length) < CHUNK_BYTES && !isLast) return;
-    staging.slots.append(shown, slot, Buffer.concat(pending));
+    write(Buffer.concat(pending));
     [pending, pendingBytes] = [[], 0];
   });
 
@@ -90,41 +126,26 @@ export function zip(staging: Staging, files: Pull, path: string, cwd: string, on
   }
   /** The path of what each member was made from. */
   const names = new Map<string, string>();
-  const next = withContents(files, cwd);
   let hasFiles = false;
-  try {
-    for (let item = next(); item; item = next()) {
-      const [entry, name] = item;
-      // A list may name a file as well as the directory that it is in.
-      const opened = name !== "" && names.get(name) !== entry.path && open(entry);
-      if (!opened) continue;
-      const { content } = opened;
-      hasFiles ||= content !== undefined || !entry.isWalkedInto;
-      if (!name.isWellFormed())
-        throw invalidArgument(`The name of ${quote(entry.path)} is not UTF-8. Rename it first.`);
-      if (names.has(name))
-        throw conflict(`Two members of ${quote(shown)} would be named ${quote(name)}. Pack them from one walk.`);
-      if (names.set(name, entry.path).size > MOST.members || (content?.stats.size ?? 0) > MOST.bytes)
-        throw tooLarge(shown);
-      heap.reserve(1024 + 2 * name.length);
-      const member = content ? new ZipDeflate(name) : new ZipPassThrough(`${name}/`);
-      const { mode = 0o40755, mtimeMs = Date.now() } = content?.stats ?? {};
-      const mtime = Math.min(DATES[1], Math.max(DATES[0], mtimeMs));
-      archive.add(Object.assign(member, { mtime, os: UNIX, attrs: (mode & 0o170777) * 0x10000 }));
-      content?.forEachChunk((chunk) => member.push(chunk));
-      member.push(new Uint8Array(), true);
-      // The library keeps each member to the end, and with it a compressor's buffers.
-      Object.assign(member, { d: undefined });
-    }
-    archive.end();
-    if (names.size > 0 && !hasFiles)
-      warnings.once(
-        "zip of folders",
-        `${quote(shown)} has only empty folders. To pack what is in them, use .children or .files.`,
-      );
-  } catch (error) {
-    staging.slots.remove(shown, slot);
-    throw error;
+  for (let item = next(); item; item = next()) {
+    const [entry, name] = item;
+    // A list may name a file as well as the directory that it is in.
+    const opened = name !== "" && names.get(name) !== entry.path && open(entry);
+    if (!opened) continue;
+    const { content } = opened;
+    hasFiles ||= content !== undefined || !entry.isWalkedInto;
+    if (!name.isWellFormed()) throw invalidArgument(`The name of ${quote(entry.path)} is not UTF-8. Rename it first.`);
+    if (names.has(name))
+      throw conflict(`Two members of ${quote(shown)} would be named ${quote(name)}. Pack them from one walk.`);
+    if (names.set(name, entry.path).size > MOST.members || (content?.stats.size ?? 0) > MOST.bytes)
+      throw tooLarge(shown);
+    heap.reserve(1024 + 2 * name.length);
+    addMember(archive, name, content);
   }
-  return writeSlot(staging, path, slot, onConflict);
+  archive.end();
+  if (names.size > 0 && !hasFiles)
+    warnings.once(
+      "zip of folders",
+      `${quote(shown)} has only empty folders. To pack what is in them, use .children or .files.`,
+    );
 }

@@ -11,6 +11,7 @@ import {
   type FromParser,
   type Requests,
   type Shared,
+  type Streams,
   type ToParser,
 } from "../../common/parsing";
 import { Unreadable } from "../../disk/os-errors";
@@ -140,4 +141,20 @@ export function parse<Kind extends keyof Requests>(
   }
   if (outcome.type === "refused") throw new Unreadable("DECODE_ERROR", `${quote(path)} ${outcome.problem}.`);
   return (outcome as { value: unknown }).value as Requests[Kind][1];
+}
+
+let streams = 0;
+
+/** Gives a function that gives the next piece, or `undefined` at the end. Other files may be parsed between two calls. */
+export function streamOf<Kind extends keyof Streams>(
+  kind: Kind,
+  content: Content,
+  argument: Streams[Kind][0],
+): () => Streams[Kind][1] | undefined {
+  const request = { id: ++streams, kind, argument, position: 0 };
+  return () => {
+    const piece = parse("piece", content, request);
+    request.position += piece?.length ?? 0;
+    return piece as Streams[Kind][1] | undefined;
+  };
 }
