@@ -48,6 +48,11 @@ function byFolder(changes: Change[], base: string): string[] {
 export function formatLosses(changes: Change[], { deleted, replaced, deletedDirectories }: ChangeSummary): string[] {
   const overwritten = changes.filter(({ op, path }, index) => op === "delete" && changes[index + 1]?.to === path);
   const named = overwritten.slice(0, MOST_LINES).map(({ path }) => `Overwrites ${escapeLine(path)}`);
+  // The summary compares the trees before and after, in both of which such a folder is.
+  const gone = new Set<string>();
+  const remade = changes.filter(
+    ({ op, path }) => (op === "delete" && gone.add(path), op === "mkdir" && gone.has(path)),
+  );
   const counts = [
     ...(deleted > 0 ? [`${plural(deleted, "file")} deleted`] : []),
     ...(replaced > 0 ? [`${plural(replaced, "file")} overwritten with new contents`] : []),
@@ -59,6 +64,7 @@ export function formatLosses(changes: Change[], { deleted, replaced, deletedDire
     ...deletedDirectories.map(
       ({ path, fileCount }) => `Removes the folder ${escapeLine(path)}, with ${plural(fileCount, "file")}`,
     ),
+    ...remade.map(({ path }) => `Removes ${escapeLine(path)} with all that is in it, and makes a new folder there`),
     ...named,
     ...(counts.length > 0 ? [`In all: ${counts.join(", ")}.`] : []),
   ];

@@ -89,3 +89,17 @@ test.each(["a".repeat(251), `${"é".repeat(125)}a`])(
     ).toEqual([" 2.txt", " 3.txt", `${stem.slice(-2)}.txt`]);
   },
 );
+
+test.each([`fs.Dir(".").deleteEmptyDirs()`, `fs.Dir("r.git/refs").deleteEmptyDirs()`])(
+  "%s spares a bare repository whose HEAD is denied",
+  async (source) => {
+    const root = scratch({ "r.git/HEAD": "", "r.git/objects/": "", "r.git/refs/heads/": "" });
+    expect(await valueOf(source, writable(root, { deny: ["HEAD"] }))).toBe(0);
+  },
+);
+
+test("a name that is nearly all extension still gets a number", async () => {
+  const name = `a.${"b".repeat(253)}`;
+  const source = `fs.File(input).copyTo("./", { onConflict: "rename" }).name`;
+  expect(await valueOf(source, { ...writable(scratch({ [name]: "" })), input: name })).toBe(`${name.slice(0, -2)} 2`);
+});

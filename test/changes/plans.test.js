@@ -234,6 +234,19 @@ test("a plan never pushes out an undo", async () => {
   expect([contents(root).a, await own.plans()]).toMatchObject(["A", [{ planId: plans[1].planId }]]);
 });
 
+test("undoing a large change pushes out no other undo", async () => {
+  const [own, root] = [
+    newHost({ retention: { perTenant: { maxBytes: 2e6 } } }),
+    scratch({ a: "A", b: "B", big: "x".repeat(3e6) }),
+  ];
+  const run = async (source) => succeeded(await own.run(source, writable(root))).changeId;
+  const changeId = await run(`fs.File("a").delete()`);
+  await own.undo(await run(`fs.File("big").copyTo("copy")`));
+  await run(`fs.File("b").t().write("new")`);
+  await own.undo(changeId);
+  expect(contents(root).a).toBe("A");
+});
+
 test("with a long history, a tenant's bytes are held to at each commit, and the shelves are seldom read", async () => {
   const [stateDir, reads] = [scratch(), join(scratch(), "reads")];
   const run = async (on, tenant) =>

@@ -120,3 +120,20 @@ describe("appends", () => {
     expect([failed(result).code, contents(root)]).toEqual(["CONFLICT", { log: "1" }]);
   });
 });
+
+test.each([
+  `fs.File("/m/s/d/x").t().write("1"); fs.Dir("/n/d").rename("e")`,
+  `fs.File("/m/s/a").t().append("w"); fs.File("/n/a").rename("z")`,
+  `fs.File("/n/a").delete(); fs.File("/m/s/a").delete()`,
+])("%s clashes through two mounts, and is refused before anything changes", async (source) => {
+  const root = scratch({ "s/a": "A", "s/d/x": "X" });
+  const before = contents(root);
+  const mounts = Object.entries({ "/m": root, "/n": join(root, "s") }).map(([path, from]) => ({
+    path,
+    source: from,
+    access: "write",
+  }));
+  const { code, message } = failed(await host.run(source, { policy: { mounts } }));
+  expect([code, contents(root)]).toEqual(["CONFLICT", before]);
+  expect(message).toMatch(/two mounts.*Nothing was changed/);
+});

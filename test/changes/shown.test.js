@@ -132,6 +132,7 @@ describe("a key or a plan whose changes are not there", () => {
     const [own, options] = [newHost({ stateDir }), { ...writable(root), idempotencyKey: "k", hold: true }];
     const { planId } = succeeded(await own.run(source, options));
     await own.undo((await own.apply(planId)).changeId);
+    await own.prune({ maxAgeMs: 0 });
     const [again, command] = [await own.run(source, options), await cli(["apply", planId, "--state-dir", stateDir])];
     await own.apply(planId);
     await sleep(0);

@@ -100,6 +100,17 @@ describe.each([
       expect(text).toMatch(/-colour\n\+color\n TODO\n# \/m\/a\.log is deleted\.\n/);
   });
 
+  test("is asked about a folder that is emptied by making it anew", async () => {
+    const messages = [];
+    const { call, root } = await connect({ answer: ({ message }) => (messages.push(message), { action: "decline" }) });
+    fill(root, { "taxes/a": "" });
+    const { planId } = await call("run", {
+      source: `fs.Dir("taxes").delete({ recursive: true }); fs.Dir(".").writeFile("taxes/b", "")`,
+    });
+    await call("apply", { planId });
+    expect(messages[0]).toContain("Removes /m/taxes with all that is in it");
+  });
+
   test("gets results that are cut, and say so", async () => {
     const { call } = await connect();
     const result = await call("run", {

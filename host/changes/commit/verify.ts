@@ -13,6 +13,7 @@ import type { Expectation, Staged } from "../steps/staged";
 import type { Mkdir, Replace, Step } from "../steps/step";
 import type { Tree } from "../steps/tree";
 import { appendInPlace, hasOnlyGrown } from "./appends";
+import { refuseClashes } from "./clashes";
 
 /** Where something that the plan relies on is now. No step has moved it yet. */
 function placeOf(tree: Tree, { path }: Expectation): DiskPlace {
@@ -58,6 +59,7 @@ export function verify(tree: Tree, staged: Staged, keepAlive: () => void): Body 
       throw isAbsence(error) ? changedSince(path) : ioError(error, "look at", path);
     }
   };
+  refuseClashes(staged);
   tree.view.volumes.forgetWriters();
   for (const [path, mark] of Object.entries(staged.rootMarks ?? {}))
     if (!looking(path, () => hasRoot(tree, path, mark))) throw changedSince(path);

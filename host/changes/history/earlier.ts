@@ -2,19 +2,16 @@
 import { attempt } from "../../common/attempt";
 import type { Result } from "../../common/types";
 import type { StateDirectory } from "../../state/directory";
-import { exists, readIfPresent } from "../../state/files";
+import { readIfPresent } from "../../state/files";
 import { digest } from "../../state/storage";
 import { summaryOfList } from "../diff/summary";
 import { readSummary } from "../journal/journal";
-import { readReceipt } from "../journal/receipts";
+import { isUndone, readReceipt } from "../journal/receipts";
 import type { StateAccess } from "../journal/recovery";
 import { changeSummaryOf } from "./history";
 
 /** No run's receipt has three parts. */
 export const receiptOfPlan = (planId: string): string => digest("", "plan", planId);
-
-export const isUndone = (state: StateDirectory, changeId: string | undefined): boolean =>
-  changeId !== undefined && exists(state.pathOf("undone", changeId));
 
 export const undoneNotice = (changeId: string): string =>
   `These changes were made once, as ${changeId}, and have since been undone. Nothing was changed now.`;

@@ -30,6 +30,7 @@ import { Tree } from "../steps/tree";
 import { BatchRun, type OnFailure } from "./batch";
 import { batchesInOrder } from "./batching";
 import { amended } from "./piecemeal";
+import { markUndone } from "./receipts";
 import { likeliestProgress } from "./version-1";
 
 /** Each version only adds to the one before, but a release that knows only that one must not try to read it. */
@@ -176,6 +177,8 @@ export class Journal implements StepContext {
     this.directory = to;
     this.tree.slots = this.state.open(to);
     for (const path of [to, from]) syncPath(dirname(path));
+    if (shelf === "undone" && this.phase === "undo" && this.summary.receipt)
+      markUndone(this.state, this.summary.changeId);
   }
 
   /** Goes through the batches from the current one to an end. `select` leaves out the steps that need nothing done. */

@@ -1,8 +1,9 @@
 /** What a run with an idempotency key answered, kept so that a repeat of it commits nothing. */
+import { attempt } from "../../common/attempt";
 import { parseTagged, stringifyTagged } from "../../common/tagged-json";
 import type { Result } from "../../common/types";
 import type { StateDirectory } from "../../state/directory";
-import { FORMAT_VERSION, moveDurably, parseStored, readIfPresent, writeAllDurably } from "../../state/files";
+import { exists, FORMAT_VERSION, moveDurably, parseStored, readIfPresent, writeAllDurably } from "../../state/files";
 
 export const RECEIPT_LIFE_MS = 86_400_000;
 
@@ -23,3 +24,15 @@ export function writeReceipt(state: StateDirectory, name: string, result: Result
   writeAllDurably(state.pathOf("receipts"), { [`${name}.new`]: receiptText(result) });
   moveDurably(receiptPath(state, `${name}.new`), receiptPath(state, name));
 }
+
+const undoneMark = (changeId: string): string => `undone-${changeId}`;
+
+/** What an undo removed may be pruned while the change's receipt still answers. This mark lasts as long as a receipt does. */
+export function markUndone(state: StateDirectory, changeId: string): void {
+  // An undo must work on a full disk too.
+  attempt(() => writeAllDurably(state.pathOf("receipts"), { [undoneMark(changeId)]: "" }));
+}
+
+export const isUndone = (state: StateDirectory, changeId: string | undefined): boolean =>
+  changeId !== undefined &&
+  (exists(state.pathOf("undone", changeId)) || exists(receiptPath(state, undoneMark(changeId))));

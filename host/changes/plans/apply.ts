@@ -15,9 +15,9 @@ import { Damaged, exists, overwriteDurably, readIfPresent, removeTree, syncPath 
 import { Lock } from "../../state/lock";
 import { Storage } from "../../state/storage";
 import { commitAll, commitStorage } from "../commit/with-storage";
-import { isUndone, receiptOfPlan, undoneNotice } from "../history/earlier";
+import { receiptOfPlan, undoneNotice } from "../history/earlier";
 import { committedDiff } from "../history/history";
-import { writeReceipt } from "../journal/receipts";
+import { isUndone, writeReceipt } from "../journal/receipts";
 import { recover, requireReach, type StateAccess } from "../journal/recovery";
 import { conflict } from "../steps/failures";
 import { fingerprintOf } from "../steps/fingerprints";

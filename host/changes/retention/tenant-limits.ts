@@ -60,6 +60,8 @@ function takeSurplus(holdings: Holding[], { maxEntries = Infinity, maxBytes = In
       const isTooLarge = (bytes += holding.bytes) > maxBytes && (rank > 1 || holding.shelf === "undone");
       if (rank > maxEntries || isTooLarge) surplus.add(holding);
       else keptBytes += holding.bytes;
+      // What an undo removed must not take older changes with it when it goes.
+      if (surplus.has(holding) && holding.shelf === "undone") bytes -= holding.bytes;
     }
   }
   if (surplus.size > 0)

@@ -83,7 +83,10 @@ function numberedName(name: string, number: number, isDirectory: boolean): strin
   const [kept, ending] = [[...stem], ` ${number}${name.slice(stem.length)}`];
   while (kept.length > 1 && name.length * 3 + 12 > MAX_NAME_BYTES && bytesOf(kept.join("") + ending) > MAX_NAME_BYTES)
     kept.pop();
-  return kept.join("") + ending;
+  // An extension that leaves no room is taken for part of the stem.
+  return isDirectory || bytesOf(kept.join("") + ending) <= MAX_NAME_BYTES
+    ? kept.join("") + ending
+    : numberedName(name, number, true);
 }
 
 /** `day 2.jpg` on its way to `day.jpg` has been given its number by an earlier run. */

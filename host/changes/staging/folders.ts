@@ -2,7 +2,7 @@
 import { hasCode, quote } from "../../common/errors";
 import { isWithin, joinPath } from "../../common/paths";
 import { folderAt } from "../../disk/view/resolver";
-import { pathOf, type View } from "../../disk/view/view";
+import { pathOf, type Folder, type View } from "../../disk/view/view";
 import { Entry, ENTRY_KINDS, entryAt } from "../../engine/fs/entry";
 import { heap } from "../../meters/heap";
 import { conflict } from "../steps/failures";
@@ -59,25 +59,22 @@ export function merge(
 
 /** Other programs' own folders, in which an empty directory has a meaning: without `refs`, git no longer knows a repository. */
 const KEPT_AS_IT_IS = /^(\.(git|hg|svn|bzr|jj|pijul|sl|fossil|repo|stfolder|stversions)|_darcs|CVS)$/i;
-const BARE_REPOSITORY = ["HEAD", "objects", "refs"];
+
+/** It is one even if some of it is denied. */
+const isBareRepository = (folder: Folder): boolean =>
+  folder.mount !== undefined && ["refs", "objects", "HEAD"].every((name) => folder.view.lookUp({ folder, name }));
 
 /** Beneath `root`, deepest first. One that holds something denied is not empty. A mount stays, and so does all in a repository's own folder. */
 export function deleteEmptyDirectories(staging: Staging, root: Entry): number {
   const { view } = staging;
   root.require("write");
+  for (let above: Folder | undefined = root.folder(); above; above = above.parent)
+    if (KEPT_AS_IT_IS.test(above.name) || isBareRepository(above)) return 0;
   const found = [root];
-  if (
-    root
-      .folder()
-      .path.split("/")
-      .some((name) => KEPT_AS_IT_IS.test(name))
-  )
-    return 0;
   for (const directory of found) {
     const folder = directory.folder();
-    const listed = view.list(folder);
-    if (BARE_REPOSITORY.every((wanted) => listed.some(({ name }) => name === wanted))) continue;
-    for (const { name, kind } of listed) {
+    if (isBareRepository(folder)) continue;
+    for (const { name, kind } of view.list(folder)) {
       if (kind === "dir" && !KEPT_AS_IT_IS.test(name))
         found.push(heap.keep(new Entry("Dir", joinPath(directory.path, name), name, { folder, name })));
     }
