@@ -184,6 +184,18 @@ export interface File extends FileLike {
   readonly mtime: Date;
   /** When it was made, or {@link modTime} where the file system does not say. */
   readonly createTime: Date;
+  /** Whether its owner may run it. */
+  readonly isExecutable: boolean;
+  /**
+   * Sets {@link modTime}.
+   * @example fs.File("notes/garden.md").setModTime(new Date("2024-03-01T12:00:00Z"))
+   */
+  setModTime(time: Date | number): this;
+  /**
+   * Lets whoever may read it run it, or lets nobody. The file loses set-user-id and its kin.
+   * @example fs.Dir(".").writeFile("hello.sh", "#!/bin/sh\n").setExecutable(true)
+   */
+  setExecutable(isExecutable: boolean): this;
   /** Whether its first 8 KiB look like text, in any encoding. */
   readonly isText: boolean;
   /** Its type by its contents, such as `"image/jpeg"`. Text has the type of its extension, or `"text/plain"`. */

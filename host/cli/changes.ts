@@ -15,6 +15,8 @@ const NOUNS = {
   move: ["move"],
   copy: ["copy", "copies"],
   delete: ["deletion"],
+  touch: ["new time"],
+  chmod: ["new mode"],
 } as const;
 
 /** Such as "3 changes (2 moves, 1 deletion)". */
@@ -53,9 +55,12 @@ export function formatLosses(changes: Change[], { deleted, replaced, deletedDire
   const remade = changes.filter(
     ({ op, path }) => (op === "delete" && gone.add(path), op === "mkdir" && gone.has(path)),
   );
+  const how = changes.some(({ op }) => op === "touch" || op === "chmod")
+    ? "given new contents, a new mode or a new time"
+    : "overwritten with new contents";
   const counts = [
     ...(deleted > 0 ? [`${plural(deleted, "file")} deleted`] : []),
-    ...(replaced > 0 ? [`${plural(replaced, "file")} overwritten with new contents`] : []),
+    ...(replaced > 0 ? [`${plural(replaced, "file")} ${how}`] : []),
     ...(overwritten.length > MOST_LINES
       ? [`${plural(overwritten.length, "name")} taken over by a move or a copy`]
       : []),

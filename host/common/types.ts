@@ -34,7 +34,8 @@ export interface Usage {
 
 /** One change that a script asked for. Paths are guest paths, with no links in them. */
 export interface Change {
-  op: "write" | "mkdir" | "move" | "copy" | "delete";
+  /** `touch` sets a file's modification time, and `chmod` whether it is executable. */
+  op: "write" | "mkdir" | "move" | "copy" | "delete" | "touch" | "chmod";
   path: string;
   /** The destination of a move or a copy. */
   to?: string;
@@ -48,7 +49,7 @@ export interface ChangeSummary {
   created: number;
   /** Their old contents are still there, with more after them. */
   appended: number;
-  /** They were given other contents, by a write or by a copy. */
+  /** They were given other contents, by a write or by a copy, or another mode or time. */
   replaced: number;
   moved: number;
   /** This includes a file that another was moved onto. */

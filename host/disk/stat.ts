@@ -43,3 +43,9 @@ export const createdMs = ({ birthtimeMs, mtimeMs }: Stat): number => (birthtimeM
 
 /** The bits of a mode that say what kind of thing it is of. */
 export const [FILE_MODE, DIRECTORY_MODE] = [0o100000, 0o040000];
+
+/** The two fields of a time that is a whole number of milliseconds. */
+export const exactTime = (mtimeMs: number): Omit<Times, "atimeMs"> => ({
+  mtimeMs,
+  mtimeNanos: (mtimeMs - Math.floor(mtimeMs / 1000) * 1000) * 1e6,
+});

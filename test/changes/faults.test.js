@@ -9,7 +9,7 @@ import { age, contents, fill, link, OTHER_DEVICE, scratch, snapshot, until } fro
 
 const TREE = { a: "A", b: "B", "d/c": "C", "d/l": link("c"), "e/f": "F" };
 const SCRIPT = `
-  const t = fs.File("a").rename("t"); fs.File("b").rename("a"); t.rename("b");
+  const t = fs.File("a").rename("t"); fs.File("b").rename("a"); t.setExecutable(true).rename("b").setModTime(5000);
   fs.File("e/f").t().append("!"); fs.Dir("e").moveTo("n/"); fs.Dir("d").copyTo("g"); fs.Dir("d").delete({ recursive: true }); "done"`;
 const AFTER = { a: "B", b: "A", "g/": "", "g/c": "C", "g/l": "-> c", "n/": "", "n/e/": "", "n/e/f": "F!" };
 

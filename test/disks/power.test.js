@@ -12,7 +12,7 @@ import { disk, mounting } from "./disks.js";
 
 const TREE = { a: "A", b: "B", log: "1", text: "old", "d/c": "C", "d/l": link("c") };
 const SCRIPT = `
-  const t = fs.File("a").rename("t"); fs.File("b").rename("a"); t.rename("b");
+  const t = fs.File("a").rename("t"); fs.File("b").rename("a"); t.rename("b").setModTime(1e12);
   fs.File("log").t().append("2"); fs.File("text").t().write("new"); fs.Dir(".").writeFile("n/made", "M");
   fs.File("d/c").copyTo("copy"); fs.Dir("d").delete({ recursive: true })`;
 const AFTER = { a: "B", b: "A", copy: "C", log: "12", "n/": "", "n/made": "M", text: "new" };

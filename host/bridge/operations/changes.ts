@@ -1,4 +1,5 @@
 import { GuestObject, type Value } from "../../../guest-api/protocol";
+import { setExecutable, setModTime } from "../../changes/staging/adjustments";
 import { notAFolder, ON_CONFLICT, seemsMeantAsFolder } from "../../changes/staging/destination";
 import { extract } from "../../changes/staging/extraction";
 import { deleteEmptyDirectories, merge } from "../../changes/staging/folders";
@@ -15,7 +16,7 @@ import { Iteration } from "../../engine/iterators/iteration";
 import { count } from "../../engine/iterators/reductions";
 import { describe } from "../../engine/values/describe";
 import { warnings } from "../../engine/warnings";
-import { bytes, callback, either, flag, oneOf, optional, options, path, text, type Checked } from "../checks";
+import { bytes, callback, date, either, flag, oneOf, optional, options, path, text, type Checked } from "../checks";
 import { members, type Services } from "../operation";
 
 const conflictOptions = options({ onConflict: optional(oneOf(ON_CONFLICT), "error") });
@@ -150,6 +151,16 @@ export const changeOperations = [
   })),
 
   ...members("File", Entry, ({ method }) => ({
+    setModTime: method(
+      "write",
+      { time: date },
+      (file, { time }, { staging }) => (setModTime(staging, file, time.getTime()), file),
+    ),
+    setExecutable: method(
+      "write",
+      { isExecutable: flag },
+      (file, args, { staging }) => (setExecutable(staging, file, args.isExecutable), file),
+    ),
     gzipTo: method("write", toFile, (file, args, services) => gzipping("gzip", file, args, services)),
     gunzipTo: method("write", toFile, (file, args, services) => gzipping("gunzip", file, args, services)),
     extractTo: method("write", { directory: path, options: conflictOptions }, (file, args, services) =>

@@ -127,6 +127,7 @@ export const fileOperations = [
     byteCount: getter("list", (file) => file.stats().size),
     size: getter("list", (file) => new FileSize(file.stats().size)),
     ...times(getter, (file) => file.stats()),
+    isExecutable: getter("list", (file) => (file.stats().mode & 0o100) !== 0),
     bytes: getter("read", (file) => new Content(file).bytes()),
     isText: getter("read", isText),
     hash: method("read", { algorithm: optional(text) }, (file, { algorithm }) => hashFile(file, algorithm)),

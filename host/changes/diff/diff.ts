@@ -65,10 +65,23 @@ function versionAt(tree: Tree, paths: GuestPath[], find: () => Side | undefined,
   return { path, mode: mode ?? stats.mode, bytes: bytes ?? "it cannot be read" };
 }
 
+/** Git has no word for a time. */
+function timeNoteOf({ to, written, adjusted }: Effect): string {
+  const isSet = !written && adjusted && adjusted.was.mtimeMs !== adjusted.is.mtimeMs;
+  const time = isSet ? adjusted.is.mtimeMs : written?.made?.setTimeMs;
+  return time === undefined ? "" : note(`${to} gets the modification time ${new Date(time).toISOString()}.`);
+}
+
 function* patchesOf(effect: Effect, sides: Sides): Generator<string> {
-  const { from, to, written } = effect;
-  if (from !== undefined && to !== undefined && !written) return yield headerOf(from, to);
-  const old = from === undefined ? undefined : versionAt(sides.tree, [from], () => sides.old(effect));
+  const { from, to, written, adjusted } = effect;
+  yield timeNoteOf(effect);
+  if (from !== undefined && to !== undefined && !written) {
+    const bytes = Buffer.alloc(0);
+    if (!adjusted) return yield headerOf(from, to);
+    return yield* patchOf({ path: from, mode: adjusted.was.mode, bytes }, { path: to, mode: adjusted.is.mode, bytes });
+  }
+  const old =
+    from === undefined ? undefined : versionAt(sides.tree, [from], () => sides.old(effect), adjusted?.was.mode);
   const linkFrom = written?.made?.linkFrom;
   const paths = to === undefined ? undefined : [to, ...(linkFrom === undefined ? [] : [linkFrom])];
   yield* patchOf(old, paths && versionAt(sides.tree, paths, () => sides.now(effect), newModeOf(effect) ?? old?.mode));

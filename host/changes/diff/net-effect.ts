@@ -11,7 +11,7 @@ import { unlessUnreachable, type Sides } from "./sides";
 export interface NetEffect {
   /** The files and links that are gone. */
   removed: Effect[];
-  /** Those that are new, have moved, or have been written. */
+  /** Those that are new, have moved, have been written, or have another mode or time. */
   arrived: Effect[];
   /** The directories that are gone, by the paths that they had. */
   removedDirectories: GuestPath[];
@@ -20,6 +20,9 @@ export interface NetEffect {
   /** What could not be found out. */
   doubts: string[];
 }
+
+export const isAdjusted = ({ adjusted }: Effect): boolean =>
+  adjusted !== undefined && (adjusted.was.mode !== adjusted.is.mode || adjusted.was.mtimeMs !== adjusted.is.mtimeMs);
 
 /** The entries of a directory that moves as a whole, where it is now. */
 function entriesOf(from: GuestPath, to: GuestPath, { tree, committedAt }: Sides, doubts: string[]): Listed[] {
@@ -39,7 +42,7 @@ export function netEffectOf(steps: Step[], sides: Sides): NetEffect {
   const { removedDirectories } = replay;
   const net = { arrived: [], remadeDirectories: [], doubts: [] } as Omit<NetEffect, "removed" | "removedDirectories">;
   const waiting: [GuestPath, Branch][] = [["/", replay.root]];
-  for (const [to, { from, kept, written, children, isDirectory, made }] of waiting) {
+  for (const [to, { from, kept, written, adjusted, children, isDirectory, made }] of waiting) {
     const hasMoved = from !== undefined && from !== to;
     if (isDirectory || children) {
       if (made && removedDirectories.has(to))
@@ -49,11 +52,11 @@ export function netEffectOf(steps: Step[], sides: Sides): NetEffect {
         if (!children?.has(name))
           waiting.push([joinPath(to, name), { from: joinPath(from!, name), isDirectory: kind === "dir" }]);
       children?.forEach((child, name) => child && waiting.push([joinPath(to, name), child]));
-    } else if (hasMoved || written) {
+    } else if (hasMoved || written || isAdjusted({ adjusted })) {
       // A file that is deleted and made anew reads best as an edit.
       const predecessor = from === undefined ? removed.get(to) : undefined;
       if (predecessor) removed.delete(to);
-      net.arrived.push({ from, kept, ...predecessor, to, written });
+      net.arrived.push({ from, kept, ...predecessor, to, written, adjusted });
     }
   }
   return { ...net, removed: [...removed.values()], removedDirectories: [...removedDirectories.keys()] };

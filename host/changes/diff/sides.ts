@@ -1,9 +1,9 @@
 /** Where the files are that a change is shown from. They are read through a `Tree`, so only what the run could read is. */
 import { FluentboxError } from "../../common/errors";
 import { isSystemError } from "../../disk/os-errors";
-import { FILE_MODE } from "../../disk/stat";
 import type { DiskPlace } from "../../disk/volume";
 import type { Effect } from "../steps/replay";
+import { modeFor } from "../steps/step";
 import type { Tree } from "../steps/tree";
 
 /** A file that holds one side of a change. With `length`, only that much of it does. */
@@ -36,5 +36,4 @@ export function unlessUnreachable<T>(work: () => T): T | undefined {
 }
 
 /** The mode that a file is to have, if the run has made it and does not keep an old file's. */
-export const newModeOf = ({ written }: Effect): number | undefined =>
-  written?.made && (written.made.like?.mode ?? FILE_MODE | (0o666 & ~process.umask()));
+export const newModeOf = ({ written }: Effect): number | undefined => written?.made && modeFor(written.made);

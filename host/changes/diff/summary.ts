@@ -7,7 +7,7 @@ import { haveSameBytes } from "../../disk/bytes";
 import { kindOf } from "../../disk/stat";
 import { statAt } from "../../disk/volume";
 import type { Effect } from "../steps/replay";
-import type { NetEffect } from "./net-effect";
+import { isAdjusted, type NetEffect } from "./net-effect";
 import { newModeOf, unlessUnreachable, type Sides } from "./sides";
 
 /** In doubt a file counts as replaced, which is the answer that an app treats with the most care. */
@@ -20,7 +20,10 @@ function rewriteOf(effect: Effect, sides: Sides): "appended" | "replaced" | "sam
     return old.holder.readLink(old.name) === now.holder.readLink(now.name) ? "same" : "replaced";
   const [length, newLength] = [old.length ?? was.size, now.length ?? is.size];
   if (newLength < length || !haveSameBytes(old, now, () => {}, { length })) return "replaced";
-  return newLength > length ? "appended" : (newModeOf(effect) ?? was.mode) === was.mode ? "same" : "replaced";
+  const mode = newModeOf(effect) ?? was.mode;
+  // Writing takes set-user-id away. Any other change of mode or time is the script's own.
+  if ((mode & 0o777) !== (was.mode & 0o777) || effect.written!.made?.setTimeMs !== undefined) return "replaced";
+  return newLength > length ? "appended" : mode === was.mode ? "same" : "replaced";
 }
 
 function deletedDirectoriesOf({ removed, removedDirectories }: NetEffect): ChangeSummary["deletedDirectories"] {
@@ -48,6 +51,7 @@ export function summaryOf(net: NetEffect, sides: Sides): ChangeSummary {
     const { from, to, written } = effect;
     if (from === undefined) summary.created++;
     else if (from !== to) summary.moved++;
+    if (!written && isAdjusted(effect)) summary.replaced++;
     if (from === undefined || !written) continue;
     const rewrite = unlessUnreachable(() => rewriteOf(effect, sides)) ?? "replaced";
     if (rewrite !== "same") summary[rewrite]++;

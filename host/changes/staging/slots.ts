@@ -3,7 +3,7 @@ import { readUnmetered, withFile } from "../../disk/bytes";
 import { setTimes } from "../../disk/metadata";
 import { ioError } from "../../disk/os-errors";
 import { renameOver, tryToLink, unlink } from "../../disk/renaming";
-import type { Stat, Times } from "../../disk/stat";
+import { exactTime, type Stat, type Times } from "../../disk/stat";
 import type { Content } from "../../disk/view/content";
 import type { Node } from "../../disk/view/overlay";
 import type { Directory, DiskPlace, OpenFile } from "../../disk/volume";
@@ -87,7 +87,7 @@ export class Slots {
   }
 
   setTime(path: string, slot: Node, mtimeMs: number): void {
-    const times = { atimeMs: mtimeMs, mtimeMs, mtimeNanos: (mtimeMs - Math.floor(mtimeMs / 1000) * 1000) * 1e6 };
+    const times = { atimeMs: mtimeMs, ...exactTime(mtimeMs) };
     this.#staging(path, () => withFile(slot as DiskPlace, (opened) => setTimes(opened, times)));
   }
 

@@ -11,7 +11,7 @@ import { hasHoles, sha256Of } from "../../disk/bytes";
 import { identityOf } from "../../disk/identity";
 import { metadataAt, type Metadata } from "../../disk/metadata";
 import { ioError, isAbsence, notFound } from "../../disk/os-errors";
-import { DIRECTORY_MODE, kindOf, type Stat } from "../../disk/stat";
+import { DIRECTORY_MODE, kindOf, type Stat, type Times } from "../../disk/stat";
 import type { ActiveMount } from "../../disk/view/mounts";
 import type { Observation } from "../../disk/view/observations";
 import type { Node } from "../../disk/view/overlay";
@@ -26,7 +26,7 @@ import { conflict } from "../steps/failures";
 import { fingerprintOf, type Fingerprint } from "../steps/fingerprints";
 import { pathsOf } from "../steps/kinds";
 import type { Staged } from "../steps/staged";
-import type { Making, Step } from "../steps/step";
+import { modeFor, type Making, type Step } from "../steps/step";
 import { SeriesIndex } from "./numbered-names";
 import { Reliance, type Need } from "./reliance";
 import { Slots } from "./slots";
@@ -142,7 +142,7 @@ export class Staging {
     }
     const { seen, stats } = this.#observe(place, node);
     this.#reliance.add(seen, need, path);
-    return fingerprintOf(seen, identityOf(node as DiskPlace, stats));
+    return fingerprintOf(this.view.overlay.asAdjusted(holder, name, seen), identityOf(node as DiskPlace, stats));
   }
 
   /** The same, for a file that the script only looks at. */
@@ -218,6 +218,8 @@ export class Staging {
       this.#record({ op: "move", from, to: path, is, made }, place);
     }
     this.view.stage(node, undefined, place);
+    // A slot itself is private to this user, whatever it is to become.
+    if (node.kind === "file") this.view.overlay.adjust(node as DiskPlace, { mode: modeFor(made) });
     if (old) this.view.overlay.set(place.folder.path, place.name, node, old.arrived ?? 0);
     return this.#written.set(node.name, { made, is, replaces, step: this.steps.at(-1)! }).get(node.name)!;
   }
@@ -226,6 +228,18 @@ export class Staging {
   #refuseSecondWrite(place: Place, was: Fingerprint, { nlink }: Stat): void {
     if (nlink > 1 || this.#rewritten.size < this.#rewritten.add(was.id!).size) return;
     throw conflict(`${quote(pathOf(place))} has already been written under another path. Use one path for it.`);
+  }
+
+  /** For a real file, which is changed in place. */
+  adjust(place: Place, node: Node, change: { mode: number } | Omit<Times, "atimeMs">): void {
+    const [was, { stats }] = [this.rely(place, node, "sameness"), this.#observe(place, node)];
+    const { atimeMs, mtimeMs, mtimeNanos } = stats;
+    const times = "mode" in change ? undefined : { was: { atimeMs, mtimeMs, mtimeNanos }, is: { atimeMs, ...change } };
+    this.#record(
+      { op: "adjust", path: pathOf(place), was, is: fingerprintOf({ ...was, ...change }, was.id), times },
+      place,
+    );
+    this.view.overlay.adjust(node as DiskPlace, change);
   }
 
   /** With `movedFrom`, it takes the place of that directory, whose entries are moved into it one by one. */

@@ -191,7 +191,8 @@ function copyToSlot(staging: Staging, { from, node }: Member, linked: Map<string
       `${quote(path)} is a pipe, socket or device, which cannot be copied. Copy the files one by one.`,
     );
   const content = node.kind === "file" ? new Content(fileAt(from)) : undefined;
-  const made = { like: staging.metadataOf(from, node), isCopy: true };
+  const { isExecutable, keepsTime } = staging.written(node)?.made ?? {};
+  const made = { like: staging.metadataOf(from, node), isCopy: true, isExecutable, keepsTime };
   if (!content) {
     const linkFrom = staging.written(node)?.made.linkFrom ?? staging.originalPathOf(node as DiskPlace);
     return [staging.slots.link(path, staging.view.readLink(from, node), made.like!), { ...made, linkFrom }];

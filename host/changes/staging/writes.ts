@@ -46,7 +46,9 @@ function replace(staging: Staging, place: Place, old: Node, path: string, conten
   const like = old.kind === "file" ? staging.metadataOf(place, old) : undefined;
   if (!written) staging.charge();
   const node = staging.slots.write(path, contents, written && old);
-  const appendsAt = contents.copyOf && (written ? written.appendsAt : contents.copyOf.stats.size);
+  const isAdjusted = !written && staging.view.overlay.isAdjusted(old as DiskPlace);
+  const appendsAt =
+    contents.copyOf && !isAdjusted ? (written ? written.appendsAt : contents.copyOf.stats.size) : undefined;
   written ??= staging.put(place, node, { like }, old);
   Object.assign(written, { text: undefined, appendsAt });
   return noteWrite(staging, written, place);
@@ -75,6 +77,7 @@ function noteWrite(staging: Staging, written: Written, place: Place): Written {
     written.made.like &&= forNewContents(written.made.like);
   }
   written.isReported = true;
+  written.made.setTimeMs = undefined;
   staging.series.forget(place, "file");
   return written;
 }
@@ -93,7 +96,7 @@ export function writeFile(staging: Staging, path: string, data: string | Uint8Ar
 }
 
 function putFile(staging: Staging, at: Destination, contents: Contents, made: Making = {}): void {
-  if (at.node) return void replace(staging, at, at.node, at.shown, contents);
+  if (at.node) return void (replace(staging, at, at.node, at.shown, contents).made.keepsTime = made.keepsTime);
   staging.charge();
   const node = staging.slots.write(at.shown, contents);
   makeParents(staging, at);

@@ -4,6 +4,7 @@ import { baseName, type GuestPath } from "../../common/paths";
 import { ioError, isAbsence } from "../../disk/os-errors";
 import { unlink } from "../../disk/renaming";
 import { statAt } from "../../disk/volume";
+import { ADJUST } from "./adjust";
 import { APPEND, TRUNCATE } from "./append";
 import { MKDIR, RMDIR, SEAL, UNSEAL } from "./directory";
 import { changedSince, conflict } from "./failures";
@@ -28,6 +29,7 @@ const KINDS: { [Op in Step["op"]]: StepKind<Step & { op: Op }> } = {
   replace: REPLACE,
   append: APPEND,
   truncate: TRUNCATE,
+  adjust: ADJUST,
   mkdir: MKDIR,
   rmdir: RMDIR,
   seal: SEAL,

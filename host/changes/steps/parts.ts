@@ -53,11 +53,14 @@ function fill(batch: Batch, source: Source, { onDisk }: Part, like: Metadata | u
   // A slot on the same device can become the file. But only a file that is made in a directory gets what that gives.
   if (source.made && like && tryToLink(source.onDisk, onDisk))
     return batch.files.add(onDisk.holder.open(onDisk.name), (opened) => imitate(opened, like));
-  return batch.files.add(onDisk.holder.open(onDisk.name, "create", like ? 0o600 : 0o666), (opened) => {
-    withFile(source.onDisk, (from, stats) => copyBytes(from, stats, opened, batch.context.keepAlive));
-    if (source.made?.keepsTime) setTimes(opened, source.stats);
-    return like ? imitate(opened, like) : { stats: opened.stat(), losses: [], changesAccess: false };
-  });
+  return batch.files.add(
+    onDisk.holder.open(onDisk.name, "create", like ? 0o600 : source.made?.isExecutable ? 0o777 : 0o666),
+    (opened) => {
+      withFile(source.onDisk, (from, stats) => copyBytes(from, stats, opened, batch.context.keepAlive));
+      if (source.made?.keepsTime) setTimes(opened, source.stats);
+      return like ? imitate(opened, like) : { stats: opened.stat(), losses: [], changesAccess: false };
+    },
+  );
 }
 
 /** Makes the part, and notes in the ledger what the disk has made of it. */

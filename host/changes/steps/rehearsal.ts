@@ -61,6 +61,15 @@ export class Rehearsal {
     return isSameDirectory(stats, listing, directory);
   }
 
+  /** For a step that changes a file in place. It gives the path, if that is not as the step left it. */
+  adjust(path: GuestPath, is: Fingerprint, index: number): string | undefined {
+    const node = this.tree.view.lookUp(this.tree.place(path));
+    if (node?.kind !== "file" || !this.isAsLeft(path, node, is, index)) return path;
+    if (node.holder !== this.tree.slots && statAt(node as DiskPlace)!.nlink > 1) return path;
+    this.restored.add(realPathAt(node as DiskPlace));
+    return undefined;
+  }
+
   /** It gives the path that stands in the way, if one does. */
   move(source: Location, target: Location, is: Fingerprint, index: number): string | undefined {
     const subject = (typeof source === "string" ? source : target) as GuestPath;

@@ -54,9 +54,9 @@ export const REPLACE: StepKind<Replace> = {
   examine,
   rehearse: (rehearsal, { path, from, is, keep, was }, index) =>
     rehearsal.move(path, keep, was, index) ?? rehearsal.move(from, path, is, index),
-  replay(net, { path, from, is, keep, was }) {
+  replay(net, { path, from, is, keep, was, made }) {
     const branch = net.at(path);
     branch.kept ??= { slot: keep, was };
-    branch.written = { slot: from, is };
+    branch.written = { slot: from, is, made };
   },
 };

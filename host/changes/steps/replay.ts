@@ -13,6 +13,8 @@ export interface Effect {
   kept?: { slot: number | undefined; was: Fingerprint; length?: number };
   /** Its new contents, if it has any. */
   written?: { slot: number; is: Fingerprint; made?: Making; isAppend?: boolean };
+  /** Its mode and time before and after, if either was set in place. */
+  adjusted?: { was: Fingerprint; is: Fingerprint };
 }
 
 /** A name that a step has touched, or that lies on the way to one. `null` marks a name that has been vacated. */

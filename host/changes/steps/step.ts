@@ -5,7 +5,7 @@
  */
 import type { GuestPath } from "../../common/paths";
 import type { Metadata } from "../../disk/metadata";
-import type { Times } from "../../disk/stat";
+import { FILE_MODE, type Times } from "../../disk/stat";
 import type { Fingerprint } from "./fingerprints";
 
 /** A guest path, or the number of a slot in the change's own directory, where new and removed files are kept. */
@@ -18,9 +18,17 @@ export interface Making {
   isCopy?: boolean;
   /** With no `like`: whether it has its slot's times, as what comes out of an archive does. */
   keepsTime?: boolean;
+  /** The script has set the slot's time to this, which the diff then says. */
+  setTimeMs?: number;
+  /** With no `like`: whether it is made as a program is. */
+  isExecutable?: boolean;
   /** For the copy of a link: where the original was. A diff shows only a target that the script could follow from there. */
   linkFrom?: GuestPath;
 }
+
+/** The mode of a file that is made so. A default ACL of its directory may give it another. */
+export const modeFor = ({ like, isExecutable }: Making): number =>
+  like?.mode ?? FILE_MODE | ((isExecutable ? 0o777 : 0o666) & ~process.umask());
 
 /** `made` is there if `from` is a slot that holds what the script wrote. */
 export type Move = { op: "move"; from: Location; to: Location; is: Fingerprint; made?: Making };
@@ -48,6 +56,14 @@ export type Append = {
   /** Another program had the file open for writing, so it may grow until the very moment of the append. */
   isShared?: boolean;
 };
+/** Gives a file another mode, or with `times` another modification time, in place. */
+export type Adjust = {
+  op: "adjust";
+  path: string;
+  was: Fingerprint;
+  is: Fingerprint;
+  times?: { was: Times; is: Times };
+};
 /** A removed directory goes to the slot `keep` if it can. Version 1 gives only a `mode`. `movedFrom` is the directory that a new one takes the place of, in a move that no rename can make. */
 export type Mkdir = {
   op: "mkdir" | "rmdir";
@@ -62,7 +78,7 @@ export type Seal = { op: "seal" | "unseal"; path: string; mode: number; mtimeMs:
 /** It stands where a commit has taken a step out of its journal, so that the others keep their numbers. */
 export type Nothing = { op: "nothing" };
 
-export type Step = Move | Replace | Append | Mkdir | Seal | Nothing;
+export type Step = Move | Replace | Append | Adjust | Mkdir | Seal | Nothing;
 
 /** For a directory, whose time version 1 kept only as a float. */
 export const timesOf = ({ mtimeMs, mtimeNanos }: { mtimeMs: number; mtimeNanos?: number }): Times => ({

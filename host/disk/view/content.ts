@@ -38,8 +38,9 @@ export class Content {
     this.#holder = holder;
     this.#name = staged?.name ?? place.name;
     view.audit?.({ action: "read", allowed: true, path: file.path });
-    this.stats = this.#open();
-    const seen = folder.mount!.access === "write" && view.overlay.observe(holder, this.#name, this.stats);
+    const stats = this.#open();
+    this.stats = view.overlay.asAdjusted(holder, this.#name, stats);
+    const seen = folder.mount!.access === "write" && view.overlay.observe(holder, this.#name, stats);
     if (seen && !view.overlay.isReadingForItself) seen.wasRead = true;
   }
 

@@ -1,9 +1,9 @@
 /** The overlay is the table of staged changes that the view lays over the disk, so that a script reads back what it did. */
 import { baseName, joinPath, parentPath } from "../../common/paths";
-import { joinReal } from "../../common/real-paths";
+import { joinReal, type RealPath } from "../../common/real-paths";
 import { heap } from "../../meters/heap";
 import type { NodeKind, Stat } from "../stat";
-import type { Directory } from "../volume";
+import { realPathAt, type Directory, type DiskPlace } from "../volume";
 import { observationOf, type Observation } from "./observations";
 
 /** Where something is on disk now, whatever a script has done to its name. */
@@ -29,6 +29,9 @@ export class Overlay {
   /** The directories that have edits, and those above them, each with the names of such directories in it. */
   readonly #directories = new Map<string, { edits: Map<string, Node | null>; children: Set<string> }>();
   observations = new Map<string, Observation>();
+
+  /** The modes and times that files are to have, where those on disk are others. */
+  readonly #adjustments = new Map<RealPath, Partial<Stat>>();
 
   /** Set while the engine reads a file for its own ends, and gives the script nothing of it. */
   isReadingForItself = false;
@@ -67,6 +70,20 @@ export class Overlay {
     this.#directories.delete(from);
     if (to !== undefined) found.edits.forEach((node, name) => this.#editsToChange(to).set(name, node));
     for (const name of found.children) this.carry(joinPath(from, name), to && joinPath(to, name));
+  }
+
+  adjust(file: DiskPlace, change: Partial<Stat>): void {
+    const key = realPathAt(file);
+    heap.reserve(NAME_BYTES + key.length);
+    this.#adjustments.set(key, { ...this.#adjustments.get(key), ...change });
+  }
+
+  isAdjusted = (file: DiskPlace): boolean => this.#adjustments.has(realPathAt(file));
+
+  /** A file's metadata as the script is to see it. */
+  asAdjusted<Known extends Pick<Stat, "mode" | "mtimeMs">>(holder: Directory, name: string, stats: Known): Known {
+    const change = this.#adjustments.size > 0 && this.#adjustments.get(joinReal(holder.realPath, name));
+    return change ? { ...stats, ...change } : stats;
   }
 
   /** The state in which the script first saw a file of a writable mount. A commit compares the disk with it. */

@@ -153,7 +153,7 @@ export class View {
     try {
       const stats = holder.stat(name);
       if (stats && folder.mount?.access === "write") this.overlay.observe(holder, name, stats);
-      return stats;
+      return stats && this.overlay.asAdjusted(holder, name, stats);
     } catch (error) {
       if (isAbsence(error)) return undefined;
       throw ioError(error, "look at", joinPath(folder.path, shownName));
