@@ -40,14 +40,18 @@ export interface ArchiveEntry {
   byteCount: number;
 }
 
-/** How to read a table. */
-export interface CsvOptions {
-  /** Default: what a `sep=` line says, or whichever of comma, semicolon, tab and `|` fits. */
-  delimiter?: string;
+/** How to read a sheet. */
+export interface SheetOptions {
   /** With `false`, every row is an array, the first one too. */
   header?: boolean;
   /** How many lines come before the table, such as a title. */
   skipLines?: number;
+}
+
+/** How to read a table. */
+export interface CsvOptions extends SheetOptions {
+  /** Default: what a `sep=` line says, or whichever of comma, semicolon, tab and `|` fits. */
+  delimiter?: string;
   /** How many lines come after the table, such as a total. Blank lines at the very end are not counted. */
   skipLastLines?: number;
 }

@@ -1,5 +1,5 @@
-import type { ArchiveEntry, CsvOptions, JsonOptions, Metadata } from "./contents";
-import type { FileIterator, FunctionalIterator, TextFileIterator } from "./iterators";
+import type { ArchiveEntry, CsvOptions, JsonOptions, Metadata, SheetOptions } from "./contents";
+import type { FileIterator, FunctionalIterator, GrepOptions, Match, TextFileIterator } from "./iterators";
 import type { FileSize, FileSizeClass, FileSizeUnits, TableClass } from "./values";
 
 /** A class that is called with or without `new`, and can be extended. */
@@ -211,10 +211,23 @@ export interface File extends FileLike {
    */
   metadata(): Metadata;
   /**
-   * The text of a PDF, DOCX, XLSX, PPTX, ODT, HTML or plain text file. Any other is a `DECODE_ERROR`.
+   * The text of a PDF, an office file (DOCX, XLSX, PPTX, ODT, ODS, ODP), HTML, or plain or gzipped text. Any other is a `DECODE_ERROR`.
    * @example fs.File("inbox/invoice-1.pdf").extractText().includes("Total")
    */
   extractText(): string;
+  /**
+   * {@link extractText} as a string for each page, slide or sheet.
+   * @example fs.File("inbox/invoice-1.pdf").extractPages().length
+   */
+  extractPages(): string[];
+  /** The names of the sheets of an XLSX or ODS file, in their order. */
+  readonly sheetNames: string[];
+  /**
+   * The rows of a sheet of an XLSX or ODS file, or of its first: as `csv()` gives them, but with numbers, booleans and
+   * Dates. An empty cell is `""`, and a time of day is text such as `"13:30:00"`.
+   */
+  sheet(name: string | null | undefined, options: SheetOptions & { header: false }): FunctionalIterator<Parsed[]>;
+  sheet(name?: string | null, options?: SheetOptions): FunctionalIterator<Record<string, Parsed>>;
   /**
    * The members of a zip, tar or tar.gz archive.
    * @example fs.File("Downloads/site.zip").archiveEntries().map((member) => member.path)
@@ -297,6 +310,12 @@ export interface TextFile extends File {
    * @example fs.File("data/events.jsonl").t().jsonLines().countBy((event) => event.level)
    */
   jsonLines<T = Parsed>(options?: JsonOptions): FunctionalIterator<T>;
+  /**
+   * Each line in which a regular expression finds a match.
+   * @example fs.File("notes/garden.md").t().grep(/beans/, { context: 1 }).map((match) => match.before)
+   */
+  grep(pattern: Pattern, options: GrepOptions & { context: number }): FunctionalIterator<Required<Match>>;
+  grep(pattern: Pattern, options?: GrepOptions): FunctionalIterator<Match>;
   /** The text, parsed as one YAML 1.2 document. */
   yaml<T = Parsed>(): T;
   /** The YAML between two lines of `---` at its top, or `{}` if it has none. */

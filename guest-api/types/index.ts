@@ -9,7 +9,7 @@ import type { DequeClass, FieldsOf, ListClass, NamedTupleClass, Range, TupleClas
 import type { FrozenSetClass, SetClass } from "./sets";
 import "./web";
 
-export type { ArchiveEntry, CsvOptions, JsonOptions, Metadata } from "./contents";
+export type { ArchiveEntry, CsvOptions, JsonOptions, Metadata, SheetOptions } from "./contents";
 export type {
   ConflictOptions,
   DeleteOptions,
@@ -25,7 +25,7 @@ export type {
   TransferOptions,
   WalkOptions,
 } from "./files";
-export type { FileIterator, FunctionalIterator, Match, TextFileIterator } from "./iterators";
+export type { FileIterator, FunctionalIterator, GrepOptions, Match, TextFileIterator } from "./iterators";
 export type { ChainMap, Counter, Dict, DictView, OrderedDict, Pair } from "./mappings";
 export type { Collection, Deque, FluentList, FluentTuple, NamedTuple, Range, Sequence } from "./sequences";
 export type { FluentSet, FrozenSet } from "./sets";

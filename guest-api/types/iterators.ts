@@ -238,6 +238,18 @@ export interface Match {
   /** From 1. */
   lineNumber: number;
   text: string;
+  /** With `context`: the lines before it. */
+  before?: string[];
+  /** With `context`: the lines after it. */
+  after?: string[];
+}
+
+/** How to search. */
+export interface GrepOptions {
+  /** Gives each match up to this many lines `before` and `after`. */
+  context?: number;
+  /** Searches the text of PDF, office and gzip files too. Without it, they are passed over with a warning. */
+  documents?: boolean;
 }
 
 /** Text files. Their contents stay on the host. */
@@ -270,5 +282,6 @@ export interface TextFileIterator extends FileIterator<TextFile> {
    * Each line in which a regular expression finds a match.
    * @example fs.Dir("notes").files.t().grep(/beans/).map((match) => match.text)
    */
-  grep(pattern: Pattern): FunctionalIterator<Match>;
+  grep(pattern: Pattern, options: GrepOptions & { context: number }): FunctionalIterator<Required<Match>>;
+  grep(pattern: Pattern, options?: GrepOptions): FunctionalIterator<Match>;
 }

@@ -32,6 +32,23 @@ export interface RawMetadata {
   pageCount?: number;
 }
 
+export interface DocumentText {
+  text: string;
+  /** The offset in `text` of each page, slide or sheet. A document with no pages has none. */
+  pageStarts: number[];
+}
+
+/** A date in a sheet has no zone. It is given by the fields of a local time, as if they were UTC. */
+export type Cell = string | number | boolean | { localMs: number };
+
+export interface SheetRow {
+  /** From 1, as the spreadsheet shows it. */
+  number: number;
+  cells: Cell[];
+  /** It has a formula whose result was never worked out, as programs that only write files leave it. */
+  lacksResult?: boolean;
+}
+
 export interface ArchiveMember {
   /** As the archive spells it, which is not to be trusted. */
   name: string;
@@ -66,6 +83,8 @@ export interface Setting {
 export interface Streams {
   gzip: [undefined, Uint8Array];
   gunzip: [undefined, Uint8Array];
+  /** It takes the name of a sheet. */
+  rows: [string | undefined, SheetRow[]];
 }
 
 /** Asks for a stream's next piece. It says all that is needed to begin the stream anew, so the thread is free to forget one. */
@@ -82,8 +101,9 @@ export interface Requests {
   mimeType: [undefined, string];
   metadata: [undefined, RawMetadata];
   /** It takes the most characters. */
-  text: [number, string];
-  html: [string, string];
+  text: [number, DocumentText];
+  html: [string, DocumentText];
+  sheetNames: [undefined, string[]];
   yaml: [string, { value: unknown; warnings: string[] }];
   toml: [string, unknown];
   /** Each round applies to the text that the one before has left. `problem` follows the file's name in a sentence. */
@@ -106,8 +126,14 @@ export type FromParser =
   | { type: "data"; length: number }
   | { type: "done"; value: unknown }
   /** `problem` follows the file's name in a sentence. */
-  | { type: "refused"; problem: string }
+  | { type: "refused"; problem: string; code?: "NOT_FOUND" }
   | { type: "broken"; detail: string };
 
 /** Readers allow a little before the header, such as a mark or a blank line. */
 export const startsAsPdf = (head: Buffer): boolean => /^(\xef\xbb\xbf)?\s*%PDF-/.test(head.toString("latin1", 0, 1024));
+
+/** Some downloads have other bytes first. A text can mention the header too, so the file must then also end as a PDF does. */
+export const hidesPdf = (head: Buffer, tail: () => Buffer): boolean =>
+  /%PDF-\d\.\d/.test(head.toString("latin1", 0, 1024)) && /startxref\s+\d+\s+%%EOF/.test(tail().toString("latin1"));
+
+export const OFFICE_TYPE = /officedocument|opendocument|macroenabled/i;

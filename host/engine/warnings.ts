@@ -13,7 +13,7 @@ class Warnings {
   /** The keys of those that have been given or withdrawn. */
   given = new Set<string>();
   /** Those that are given only when the script ends, by their keys. */
-  deferred = new Map<string, { text: string; where: string | undefined }>();
+  deferred = new Map<string, { text: string; where: string | undefined; times: number }>();
   count = 0;
   #author: Author | undefined;
 
@@ -33,11 +33,12 @@ class Warnings {
     this.#author?.tell(`Warning: ${text}${place ? ` (${place})` : ""}`);
   }
 
-  /** For what is known only once the script has ended, such as a count. A later text takes the place of an earlier one. */
-  atEnd(key: string, text: string): void {
+  /** For what is known only once the script has ended, such as a count. `textFor` hears how often this has been called with the key. */
+  atEnd(key: string, textFor: (times: number) => string): void {
     const earlier = this.deferred.get(key);
     if (this.given.has(key) || (!earlier && this.deferred.size >= MOST_WARNINGS)) return;
-    this.deferred.set(key, { text, where: earlier ? earlier.where : this.#author?.here() });
+    const times = (earlier?.times ?? 0) + 1;
+    this.deferred.set(key, { text: textFor(times), times, where: earlier ? earlier.where : this.#author?.here() });
   }
 
   /** What was to be said under this key has turned out not to be so. */

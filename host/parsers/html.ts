@@ -1,20 +1,23 @@
+/** The text of a web page, as a browser would show it. */
+import type { DocumentText } from "../common/parsing";
 import { TextBuilder } from "./text-builder";
 
-const UNSEEN = /^(script|style|template)$/;
+const UNSEEN = /^(script|style|template|r[pt])$/;
 const BLOCKS =
-  /^(address|article|aside|blockquote|br|caption|d[dlt]|details|div|fieldset|fig.*|footer|form|h[1-6r]|header|li|main|nav|[ou]l|option|p|pre|section|summary|table|title|tr)$/;
+  /^(address|article|aside|blockquote|br|caption|d[dlt]|details|div|fieldset|fig.*|footer|form|h[1-6r]|header|li|main|nav|[ou]l|option|p|pre|section|summary|table|title)$/;
 
-/** As a browser would show it: a line for each block, and a tab between cells. */
-export async function htmlText(html: string): Promise<string> {
+export async function htmlText(html: string): Promise<DocumentText> {
   const { Parser } = await import("htmlparser2");
   const text = new TextBuilder();
-  let [unseen, preformatted, cells, gap] = [0, 0, 0, ""];
+  let [unseen, preformatted, gap] = [0, 0, ""];
   function edge(name: string, step: number): void {
     if (UNSEEN.test(name)) unseen += step;
     if (name === "pre") preformatted += step;
+    if (name === "tr" || name === "table") text.endRow();
     if (BLOCKS.test(name)) text.endLine();
-    if (name === "tr") cells = 0;
-    else if ((name === "td" || name === "th") && step > 0 && cells++ > 0) text.add("\t");
+    if (name !== "td" && name !== "th") return;
+    if (step > 0) text.open();
+    else text.closeCell();
   }
   function ontext(piece: string): void {
     if (unseen > 0) return;
@@ -25,6 +28,6 @@ export async function htmlText(html: string): Promise<string> {
       gap = "";
     }
   }
-  new Parser({ onopentagname: (name) => edge(name, 1), onclosetag: (name) => edge(name, -1), ontext }).end(html);
-  return text.toString();
+  new Parser({ onopentag: (name) => edge(name, 1), onclosetag: (name) => edge(name, -1), ontext }).end(html);
+  return text.finish();
 }

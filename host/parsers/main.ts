@@ -3,27 +3,20 @@
  * and the runner can end them when they take too long or too much. Each is loaded by the first file that needs it.
  */
 import { workerData, type MessagePort } from "node:worker_threads";
-import { LOADED, type FromParser, type Requests, type Shared, type ToParser } from "../common/parsing";
+import { LOADED, OFFICE_TYPE, type FromParser, type Requests, type Shared, type ToParser } from "../common/parsing";
 import { membersOf } from "./archives";
 import { parseToml, parseYaml } from "./data";
 import { htmlText } from "./html";
 import { imageMetadata } from "./images";
 import { audioMetadata, forgetMedia, videoMetadata } from "./media";
-import { officeMetadata, officeText } from "./office";
-import { forgetPdfs, isPdf, pdfMetadata, pdfText } from "./pdf";
+import { officeMetadata, officeSheetNames, officeText } from "./office";
+import { forgetPdfs, pdfMetadata, pdfText } from "./pdf";
 import { Refusal, Source } from "./source";
 import { forgetStreams, nextPiece } from "./streams";
+import { mimeType } from "./types";
 import { setValue } from "./values";
 
 const { port, shared } = workerData as { port: MessagePort; shared: Shared };
-
-async function mimeType(source: Source): Promise<string> {
-  if (isPdf(source)) return "application/pdf";
-  const { fileTypeFromBlob } = await import("file-type");
-  // A file that ends within its own header is of no type.
-  const found = await fileTypeFromBlob(source.asBlob()).catch(() => undefined);
-  return found?.mime.split(";")[0] ?? "application/octet-stream";
-}
 
 const HANDLERS: { [Kind in keyof Requests]: (source: Source, given: Requests[Kind][0]) => Promise<Requests[Kind][1]> } =
   {
@@ -36,19 +29,17 @@ const HANDLERS: { [Kind in keyof Requests]: (source: Source, given: Requests[Kin
         return imageMetadata(source);
       if (type.startsWith("video/")) return videoMetadata(source);
       if (type.startsWith("audio/") || source.startsWith("ID3")) return audioMetadata(source);
-      return /officedocument|opendocument/.test(type) ? officeMetadata(source) : {};
+      return OFFICE_TYPE.test(type) ? officeMetadata(source) : {};
     },
     async text(source, most) {
-      if (isPdf(source)) return pdfText(source, most);
-      const text = source.startsWith("PK") ? await officeText(source, most) : undefined;
-      if (text !== undefined) return text;
-      const type = await mimeType(source);
+      if ((await mimeType(source)) === "application/pdf") return pdfText(source, most);
+      const text = await officeText(source, most);
+      if (text) return text;
       throw new Refusal(
-        type === "application/x-cfb"
-          ? "is an Office file that is locked with a password, or in the old binary format. Save it without one, as DOCX, XLSX or PPTX"
-          : `is of the type ${type}, which has no text to extract. The types are PDF, DOCX, XLSX, PPTX, ODT, HTML and plain text: choose files with filterMime`,
+        `is of the type ${await mimeType(source)}, which has no text to extract. The types are PDF, office files, HTML, plain text and gzipped text: choose files with filterMime`,
       );
     },
+    sheetNames: officeSheetNames,
     html: (_source, text) => htmlText(text),
     yaml: (_source, text) => parseYaml(text),
     toml: (_source, text) => parseToml(text),
@@ -59,7 +50,7 @@ const HANDLERS: { [Kind in keyof Requests]: (source: Source, given: Requests[Kin
 
 function failureOf(error: unknown): FromParser {
   const { code, syscall, message = String(error), stack = message } = Object(error) as NodeJS.ErrnoException;
-  if (error instanceof Refusal) return { type: "refused", problem: message };
+  if (error instanceof Refusal) return { type: "refused", problem: message, code: error.code };
   // The thread reads no file but its own libraries, so these say nothing about the file that is being parsed.
   if (syscall || /MODULE|ENOENT|ACCESS_DENIED/.test(String(code)) || /could not allocate memory/.test(message))
     return { type: "broken", detail: stack };

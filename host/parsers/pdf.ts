@@ -1,7 +1,7 @@
 /** PDFium, through its C interface: the library's own classes want the whole file in memory. */
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { startsAsPdf, type RawMetadata } from "../common/parsing";
+import type { DocumentText, RawMetadata } from "../common/parsing";
 import { damaged, Refusal, type Source } from "./source";
 import { TextBuilder } from "./text-builder";
 
@@ -23,8 +23,6 @@ let instance: Promise<Pdfium> | undefined;
 let reading: Source | undefined;
 
 export const forgetPdfs = (): void => (instance = reading = undefined);
-
-export const isPdf = (source: Source): boolean => startsAsPdf(source.read(0, 1024));
 
 async function instantiate(): Promise<Pdfium> {
   const require = createRequire(import.meta.url);
@@ -96,7 +94,7 @@ export function pdfMetadata(source: Source): Promise<RawMetadata> {
   });
 }
 
-export function pdfText(source: Source, most: number): Promise<string> {
+export function pdfText(source: Source, most: number): Promise<DocumentText> {
   return withDocument(source, (pdfium, document) => {
     const text = new TextBuilder(most);
     for (let index = 0; index < pdfium._FPDF_GetPageCount(document); index++) {
@@ -107,9 +105,10 @@ export function pdfText(source: Source, most: number): Promise<string> {
       const found = textFrom(pdfium, 2 * count + 2, (to) => 2 * pdfium._FPDFText_GetText(chars, 0, count, to));
       pdfium._FPDFText_ClosePage(chars);
       pdfium._FPDF_ClosePage(page);
+      text.startPage();
       // These two stand for a hyphen at which a word was broken.
       text.add(`${found.replace(/[\x02\ufffe]/g, "").replace(/\r\n?/g, "\n")}\n`);
     }
-    return text.toString();
+    return text.finish();
   });
 }

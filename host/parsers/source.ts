@@ -2,7 +2,14 @@ import { Readable } from "node:stream";
 import { ANSWER, CHUNK_BYTES, POSTED, UNANSWERED, type FromParser, type Shared } from "../common/parsing";
 
 /** What is wrong with a file, in words that follow its name. */
-export class Refusal extends Error {}
+export class Refusal extends Error {
+  constructor(
+    problem: string,
+    readonly code?: "NOT_FOUND",
+  ) {
+    super(problem);
+  }
+}
 
 export const damaged = (what: string): Refusal =>
   new Refusal(`is ${what} that is damaged or cut short. Get a whole copy of it`);

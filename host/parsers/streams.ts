@@ -4,6 +4,7 @@
  */
 import type { PieceRequest, Streams } from "../common/parsing";
 import { gunzip, gzip } from "./gzip";
+import { officeRows } from "./office";
 import type { Source } from "./source";
 
 type Piece = Streams[keyof Streams][1];
@@ -12,7 +13,7 @@ const MOST_KEPT = 4;
 
 const STREAMS: {
   [Kind in keyof Streams]: (source: Source, given: Streams[Kind][0]) => AsyncIterable<Streams[Kind][1]>;
-} = { gzip, gunzip };
+} = { gzip, gunzip, rows: officeRows };
 
 const paused = new Map<number, { source: Source; pieces: AsyncIterator<Piece> }>();
 

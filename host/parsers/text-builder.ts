@@ -1,30 +1,113 @@
+/** Builds a document's text as a reader sees it: a line for each paragraph or table row, and a tab between cells. */
+import type { DocumentText } from "../common/parsing";
 import { Refusal } from "./source";
 
-/** A document's text, up to a limit. */
+/** The body, or something within it whose text is gathered apart: a table cell, a text box or a note. */
+class Frame {
+  readonly parts: string[] = [];
+  length = 0;
+  /** Of the row that is open in it. */
+  cells: string[] = [];
+  /** What is to follow the paragraph that is open. */
+  asides: string[] = [];
+  hasTable = false;
+
+  add(text: string): void {
+    if (text) this.parts.push(text);
+    this.length += text.length;
+  }
+
+  endLine(): void {
+    if (this.length > 0 && !this.parts.at(-1)!.endsWith("\n")) this.add("\n");
+    for (const aside of this.asides.splice(0)) this.add(`${aside}\n`);
+  }
+}
+
+export const onOneLine = (text: string): string => text.replace(/[\t\n\r]+/g, " ");
+
 export class TextBuilder {
-  readonly #parts: string[] = [];
-  #length = 0;
+  readonly #frames = [new Frame()];
+  readonly #pageStarts: number[] = [];
+  /** All that has been added, in any frame. */
+  length = 0;
 
   constructor(private readonly most = Infinity) {}
 
+  get #frame(): Frame {
+    return this.#frames.at(-1)!;
+  }
+
+  #count(length: number): void {
+    if ((this.length += length) <= this.most) return;
+    throw new Refusal(
+      `expands to more than ${this.most} characters. If that is right, raise limits.memoryBytes in the policy`,
+    );
+  }
+
   add(text: string): void {
-    if ((this.#length += text.length) > this.most)
-      throw new Refusal(
-        `expands to more than ${this.most} characters. If that is right, raise limits.memoryBytes in the policy`,
-      );
-    if (text) this.#parts.push(text);
+    this.#count(text.length);
+    this.#frame.add(text);
   }
 
   /** Ends the line, unless that has just been done. */
   endLine(): void {
-    if (this.#parts.length > 0 && !this.#parts.at(-1)!.endsWith("\n")) this.add("\n");
+    this.#frame.endLine();
   }
 
   get endsInSpace(): boolean {
-    return /^$|\s$/.test(this.#parts.at(-1)?.slice(-1) ?? "");
+    return /^$|\s$/.test(this.#frame.parts.at(-1)?.slice(-1) ?? "");
   }
 
-  toString(): string {
-    return this.#parts.join("").trimEnd().toWellFormed();
+  /** For a page, a slide or a sheet, even an empty one. */
+  startPage(): void {
+    this.endLine();
+    this.#pageStarts.push(this.#frames[0].length);
+  }
+
+  /** For running text, in which one break may be marked in several ways. */
+  breakPage(): void {
+    const { length } = this.#frames[0];
+    if (this.#pageStarts.length === 0) this.#pageStarts.push(0);
+    if (length > this.#pageStarts.at(-1)! + 1) this.#pageStarts.push(length);
+  }
+
+  /** Begins a cell or an aside. */
+  open(): void {
+    this.#frames.push(new Frame());
+  }
+
+  #close(): { text: string; hasTable: boolean } {
+    this.endRow();
+    this.endLine();
+    const { parts, hasTable } = this.#frames.pop()!;
+    return { text: parts.join("").trim(), hasTable };
+  }
+
+  /** A cell that holds another table is a page's layout, and keeps its lines. */
+  closeCell(times = 1): void {
+    const { text, hasTable } = this.#close();
+    this.#count((times - 1) * text.length + times);
+    for (let left = times; left > 0; left--) this.#frame.cells.push(hasTable ? text : onOneLine(text));
+  }
+
+  endRow(): void {
+    const frame = this.#frame;
+    if (frame.cells.length === 0) return;
+    frame.endLine();
+    frame.add(frame.cells.splice(0).join("\t").trimEnd());
+    frame.endLine();
+    frame.hasTable = true;
+  }
+
+  /** Its text comes after the paragraph in which it is anchored. */
+  closeAside(): void {
+    const { text } = this.#close();
+    if (text) this.#frame.asides.push(text);
+  }
+
+  finish(): DocumentText {
+    this.endRow();
+    this.endLine();
+    return { text: this.#frame.parts.join("").trimEnd().toWellFormed(), pageStarts: this.#pageStarts };
   }
 }

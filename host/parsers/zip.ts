@@ -26,7 +26,7 @@ function endOf(source: Source): number {
     : Math.min(source.size, start + at + 22 + tail.readUInt16LE(at + 20));
 }
 
-export async function* zipMembers(source: Source): AsyncGenerator<ZipMember> {
+export async function* zipMembers(source: Source, _encoding?: string): AsyncGenerator<ZipMember> {
   const { default: yauzl } = await import("yauzl");
   class Reader extends yauzl.RandomAccessReader {
     override _readStreamForRange = (start: number, end: number): Readable => source.stream(start, end);

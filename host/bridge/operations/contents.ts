@@ -1,25 +1,43 @@
 /** Looking inside files. */
 import { archiveEntries } from "../../engine/contents/archives";
 import { csvRows } from "../../engine/contents/csv";
-import { extractText, metadataOf, mimeTypeOf, readPart } from "../../engine/contents/documents";
+import {
+  documentPieces,
+  extractPages,
+  extractText,
+  metadataOf,
+  mimeTypeOf,
+  readPart,
+} from "../../engine/contents/documents";
+import { sheetNamesOf, sheetRows } from "../../engine/contents/sheets";
 import { frontMatterOf, parseTomlFile, parseYamlFile } from "../../engine/contents/structured";
 import { Entry } from "../../engine/fs/entry";
 import { iterationOf } from "../../engine/iterators/iteration";
 import { jsonLines, parseJsonFile } from "../../engine/text/json";
+import { lineMatcher } from "../../engine/text/search";
 import { pullFrom } from "../../engine/values/iterate";
-import { check, count, flag, optional, options, whole } from "../checks";
+import type { Pull } from "../../engine/values/object";
+import { check, count, flag, optional, options, pattern, text, whole, type Checked } from "../checks";
 import { members } from "../operation";
 
 const delimiter = check("a short string with no quote or line end", (value) =>
   typeof value === "string" && /^[^"\r\n]{1,8}$/.test(value) ? value : undefined,
 );
+const tableChecks = { header: optional(flag, true), skipLines: optional(count, 0) };
 const csvOptions = options({
   delimiter: optional(delimiter),
-  header: optional(flag, true),
-  skipLines: optional(count, 0),
+  ...tableChecks,
   skipLastLines: optional(count, 0),
 });
 const jsonOptions = options({ bigInt: optional(flag, false) });
+
+export const grepChecks = { pattern, options: options({ context: optional(count), documents: optional(flag, false) }) };
+
+export const grepper = ({
+  pattern,
+  options: { context, documents },
+}: Checked<typeof grepChecks>): ((file: Entry) => Pull) =>
+  lineMatcher(pattern, { context, documents: documents ? documentPieces : undefined });
 
 export const contentOperations = [
   ...members("File", Entry, ({ method, getter }) => ({
@@ -29,6 +47,11 @@ export const contentOperations = [
     mimeType: getter("read", mimeTypeOf),
     metadata: method("read", {}, metadataOf),
     extractText: method("read", {}, extractText),
+    extractPages: method("read", {}, extractPages),
+    sheetNames: getter("read", sheetNamesOf),
+    sheet: method("read", { name: optional(text), options: options(tableChecks) }, (file, args) =>
+      iterationOf(sheetRows(file, args.name, args.options)),
+    ),
     archiveEntries: method("read", {}, (file) => iterationOf(pullFrom(archiveEntries(file)))),
   })),
 
@@ -36,6 +59,7 @@ export const contentOperations = [
     csv: method("read", { options: csvOptions }, (file, args) => iterationOf(csvRows(file, args.options))),
     json: method("read", { options: jsonOptions }, (file, args) => parseJsonFile(file, args.options)),
     jsonLines: method("read", { options: jsonOptions }, (file, args) => iterationOf(jsonLines(file, args.options))),
+    grep: method("read", grepChecks, (file, args) => iterationOf(grepper(args)(file))),
     yaml: method("read", {}, parseYamlFile),
     toml: method("read", {}, parseTomlFile),
     frontMatter: method("read", {}, frontMatterOf),

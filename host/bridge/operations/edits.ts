@@ -90,7 +90,8 @@ function warnOfReplacing({ source, flags }: Pattern, replacement: string | Guest
   else
     warnings.atEnd(
       key,
-      `replace found no match for ${quote(source.slice(0, 200))}, and changed nothing. edit(old, new) fails in that case, and names the nearest line.`,
+      () =>
+        `replace found no match for ${quote(source.slice(0, 200))}, and changed nothing. edit(old, new) fails in that case, and names the nearest line.`,
     );
 }
 

@@ -10,13 +10,14 @@ import { Iteration, iterationOf } from "../../engine/iterators/iteration";
 import { byBasePath, byExtension, byGlob, byRegex } from "../../engine/iterators/selectors";
 import { flatMap } from "../../engine/iterators/stages";
 import { isText } from "../../engine/text/reader";
-import { contentMatcher, lineMatcher } from "../../engine/text/search";
+import { contentMatcher } from "../../engine/text/search";
 import { lineCount, statistics } from "../../engine/text/statistics";
 import { deferred, pullFrom } from "../../engine/values/iterate";
 import type { Pull } from "../../engine/values/object";
 import { warnings } from "../../engine/warnings";
 import { check, flag, moment, oneOrMany, optional, options, path, pattern, size, text, type Check } from "../checks";
 import { members, type Builders, type Capability, type Member, type Services } from "../operation";
+import { grepChecks, grepper } from "./contents";
 import { textChecks, textOptions } from "./files";
 import { normalized } from "./paths";
 
@@ -158,8 +159,8 @@ export const fileIteratorOperations = [
     mapEmptyLineCount: mapping(builders, "read", (file) => statistics(file).emptyLineCount),
     mapNonEmptyLineCount: mapping(builders, "read", (file) => statistics(file).nonEmptyLineCount),
     filterContent: builders.method("read", { pattern }, (self, args) => where(self, contentMatcher(args.pattern))),
-    grep: builders.method("read", { pattern }, (self, args) =>
-      iterationOf(flatMap(mapEntries(self.items(), lineMatcher(args.pattern)), (pull) => pull as Pull)),
+    grep: builders.method("read", grepChecks, (self, args) =>
+      iterationOf(flatMap(mapEntries(self.items(), grepper(args)), (pull) => pull as Pull)),
     ),
   })),
 ];

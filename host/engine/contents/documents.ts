@@ -1,26 +1,38 @@
 /** What is in a file: its type, its metadata, its text, its data. */
+import type { Value } from "../../../guest-api/protocol";
 import { quote } from "../../common/errors";
-import { startsAsPdf, type RawMetadata } from "../../common/parsing";
+import { hidesPdf, OFFICE_TYPE, startsAsPdf, type DocumentText, type RawMetadata } from "../../common/parsing";
 import { extensionOf } from "../../common/paths";
+import { Unreadable } from "../../disk/os-errors";
 import { CHUNK_BYTES, Content } from "../../disk/view/content";
 import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
 import type { Entry } from "../fs/entry";
+import { joinText } from "../iterators/reductions";
+import { map } from "../iterators/stages";
 import { mimeTypes } from "../libraries";
 import { looksLikeText, SAMPLE_BYTES } from "../text/encodings";
 import { readText } from "../text/reader";
+import { DOCUMENT_NAME } from "../text/unsearched";
+import { pullFrom } from "../values/iterate";
+import type { Pull } from "../values/object";
+import { gzippedText, isGzip } from "./gzipped";
 import { parse } from "./thread";
 
 const TEXTUAL =
   /^(text|message)\/|[/+.-](json5?|xml|yaml|toml|sql|sh|csh|rtf|tex|latex|subrip|postscript|javascript|php)$/;
 const LONGEST_FIELD = 4096;
 
+/** A copy, since a chunk is valid only until the next read. */
+const headOf = (content: Content): Buffer => Buffer.from(content.chunk(SAMPLE_BYTES) ?? []);
+
 /** `undefined` if it is not text. A PDF can be all text. */
-function textTypeOf(file: Entry, content: Content): string | undefined {
-  const head = content.chunk(SAMPLE_BYTES) ?? Buffer.alloc(0);
+function textTypeOf(file: Entry, content: Content, head = headOf(content)): string | undefined {
   if (!looksLikeText(head) || startsAsPdf(head)) return undefined;
   const named = mimeTypes().types[extensionOf(file.name).toLowerCase()];
-  return named && TEXTUAL.test(named) ? named : "text/plain";
+  if (named && TEXTUAL.test(named)) return named;
+  const tail = (): Buffer => ((content.position = Math.max(0, content.stats.size - 1024)), headOf(content));
+  return hidesPdf(head, tail) ? undefined : "text/plain";
 }
 
 export function mimeTypeOf(file: Entry): string {
@@ -40,17 +52,63 @@ export function metadataOf(file: Entry): object {
   return Object.fromEntries(fields);
 }
 
-export function extractText(file: Entry): string {
+/** The guest needs room for a text as UTF-8, and then as a string. */
+const mostCharacters = (): number => Math.floor(Math.min(meter.limits.memoryBytes, meter.limits.engineMemoryBytes) / 6);
+
+function wholeGzippedText(file: Entry): string {
+  const refuse = (problem: string): never => {
+    throw new Unreadable("DECODE_ERROR", `${quote(file.path)} ${problem}.`);
+  };
+  const pieces =
+    gzippedText(file) ??
+    refuse("is a gzip file that holds no text. Unpack it with gunzipTo, or a tar.gz with extractTo");
+  let room = mostCharacters();
+  const counted = (piece: Value): Value =>
+    (room -= (piece as string).length) >= 0
+      ? piece
+      : refuse(
+          `expands to more than ${mostCharacters()} characters. Search it with grep and { documents: true }, or use gunzipTo`,
+        );
+  return joinText(map(pieces, counted), "");
+}
+
+function documentTextOf(file: Entry): DocumentText {
   const content = new Content(file);
-  const type = textTypeOf(file, content);
-  if (type === undefined || type.endsWith("/rtf")) {
-    // The guest needs room for the text as UTF-8, and then as a string.
-    const most = Math.floor(Math.min(meter.limits.memoryBytes, meter.limits.engineMemoryBytes) / 6);
-    return heap.keep(parse("text", content, most));
-  }
+  const head = headOf(content);
+  if (isGzip(head)) return { text: wholeGzippedText(file), pageStarts: [] };
+  const type = textTypeOf(file, content, head);
+  if (type === undefined || type.endsWith("/rtf")) return parse("text", content, mostCharacters());
   const text = readText(file.text?.encoding ? file : file.asText({ encoding: "auto", lenient: false }));
   const isHtml = /html/.test(type) || (extensionOf(file.name) === "" && /^\s*<(!doctype )?html/i.test(text));
-  return isHtml ? heap.keep(parse("html", file.path, text)) : text;
+  return isHtml ? parse("html", file.path, text) : { text, pageStarts: [] };
+}
+
+export const extractText = (file: Entry): string => heap.keep(documentTextOf(file).text);
+
+export function extractPages(file: Entry): string[] {
+  const { text, pageStarts } = documentTextOf(file);
+  heap.reserve(2 * text.length + 32 * pageStarts.length);
+  if (pageStarts.length === 0) return [text];
+  return pageStarts.map((start, index) =>
+    text
+      .slice(start, pageStarts[index + 1])
+      .trimEnd()
+      .replace(/^\n+/, "")
+      .toWellFormed(),
+  );
+}
+
+/** For `grep`: the text of a PDF, an office file or a gzip file. `undefined` for any other, which is searched as it is. */
+export function documentPieces(file: Entry): Pull | undefined {
+  const content = new Content(file);
+  const head = headOf(content);
+  if (isGzip(head)) return gzippedText(file);
+  const isZip = head.toString("latin1", 0, 4) === "PK\x03\x04";
+  if (textTypeOf(file, content, head) || !(isZip || head.includes("%PDF-") || DOCUMENT_NAME.test(file.name)))
+    return undefined;
+  const type = DOCUMENT_NAME.test(file.name) ? undefined : parse("mimeType", content, undefined);
+  if (type !== undefined && type !== "application/pdf" && !OFFICE_TYPE.test(type)) return undefined;
+  return pullFrom([extractText(file)].filter(Boolean));
 }
 
 /** A negative `start` counts from the end. */

@@ -1,6 +1,6 @@
 /** The runner's side of its parser thread. The runner blocks while a file is parsed, and does the reading itself. */
 import { MessageChannel, receiveMessageOnPort, Worker, type MessagePort } from "node:worker_threads";
-import { quote } from "../../common/errors";
+import { FluentboxError, quote } from "../../common/errors";
 import { limitError, MiB } from "../../common/limits";
 import {
   ANSWER,
@@ -139,7 +139,10 @@ export function parse<Kind extends keyof Requests>(
     if (meter.stopped && error === meter.stopped) meter.stopped.message += ` It was reading ${quote(path)}.`;
     throw error;
   }
-  if (outcome.type === "refused") throw new Unreadable("DECODE_ERROR", `${quote(path)} ${outcome.problem}.`);
+  if (outcome.type === "refused")
+    throw outcome.code
+      ? new FluentboxError(outcome.code, `${quote(path)} ${outcome.problem}.`)
+      : new Unreadable("DECODE_ERROR", `${quote(path)} ${outcome.problem}.`);
   return (outcome as { value: unknown }).value as Requests[Kind][1];
 }
 

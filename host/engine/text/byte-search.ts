@@ -8,6 +8,8 @@ import type { TextReader } from "./reader";
 export interface Line {
   lineNumber: number;
   text: string;
+  before?: string[];
+  after?: string[];
 }
 
 /** The length of the whole lines in a chunk. A CR at its very end may be half of a line end. */

@@ -218,11 +218,11 @@ export function orEmpty<T>(file: Entry, empty: T, read: () => T): T {
   }
 }
 
-/** The text in pieces that are never empty, with every line end as `\n`. */
-export function strictPieces(file: Entry, reader?: TextReader): Pull {
+/** Decoded text in pieces that are never empty, with every line end as `\n`. */
+export function withFeedsOnly(next: () => string | undefined): Pull {
   let afterReturn = false;
   return latched(() => {
-    for (let raw = (reader ??= new TextReader(file)).next(); raw !== undefined; raw = reader.next()) {
+    for (let raw = next(); raw !== undefined; raw = next()) {
       heap.reserve(raw.length);
       const piece = afterReturn && raw[0] === "\n" ? raw.slice(1) : raw;
       if (raw !== "") afterReturn = raw.endsWith("\r");
@@ -231,6 +231,10 @@ export function strictPieces(file: Entry, reader?: TextReader): Pull {
     return DONE;
   });
 }
+
+/** A file's text in such pieces. */
+export const strictPieces = (file: Entry, reader?: TextReader): Pull =>
+  withFeedsOnly(() => (reader ??= new TextReader(file)).next());
 
 /**
  * For a caller that hands text on before it has seen the end: a lenient file is checked first, and gives `undefined` if

@@ -1,3 +1,4 @@
+/** Searching the text of files, for `grep` and `filterContent`. */
 import { isUtf8 } from "node:buffer";
 import { DONE } from "../../../guest-api/protocol";
 import { quote } from "../../common/errors";
@@ -10,10 +11,11 @@ import type { Pull } from "../values/object";
 import { warnings } from "../warnings";
 import { searchBytes, type Line } from "./byte-search";
 import { canonicalEncoding, markedEncoding, SAMPLE_BYTES } from "./encodings";
-import { compilePattern, type Pattern } from "./patterns";
+import { compilePattern, needsReturn, warnOfReturn, type Pattern } from "./patterns";
 import { prefilterFor } from "./prefilter";
 import { isText, openChecked, orEmpty, piecesFrom, Undecodable, type TextReader } from "./reader";
-import { lineBlocks } from "./split";
+import { lineBlocks, lines as linesOf } from "./split";
+import { DOCUMENT_NAME, noteUnsearched } from "./unsearched";
 
 /** Anything in a pattern that could match a line end, or look past one. It errs towards yes. */
 const MAY_SPAN_LINES = /[\0-\n]|\[\^|\[[^\]]*\\[^wd]|\(\?(?!:)|\\[nsWDpPxuc0-9]/;
@@ -21,9 +23,9 @@ const MAY_SPAN_LINES = /[\0-\n]|\[\^|\[[^\]]*\\[^wd]|\(\?(?!:)|\\[nsWDpPxuc0-9]/
 const staysInLine = ({ source, flags = "" }: Pattern): boolean => !flags.includes("s") && !MAY_SPAN_LINES.test(source);
 
 /** Text that does not decode, as the encoding that it is likeliest to be in. `undefined` for a binary file. */
-function secondChance(file: Entry, error: unknown): Entry | undefined {
+function secondChance(file: Entry, error: unknown, wantsDocuments = false): Entry | undefined {
   if (!(error instanceof Undecodable)) throw error;
-  if (!isText(file)) return undefined;
+  if (!isText(file) || DOCUMENT_NAME.test(file.name)) return void noteUnsearched(file, wantsDocuments);
   // An encoding that the script has named is no guess.
   if (file.text?.encoding !== undefined && canonicalEncoding(file.text.encoding) !== "auto") throw error;
   const encoding = error.likeliest ?? markedEncoding(new Content(file).chunk(4)!) ?? "utf-8";
@@ -36,21 +38,28 @@ function secondChance(file: Entry, error: unknown): Entry | undefined {
 }
 
 /** `undefined` for a binary file, and for a lenient one that does not decode. */
-function openForSearch(file: Entry): TextReader | undefined {
+function openForSearch(file: Entry, wantsDocuments = false): TextReader | undefined {
   const reader = openChecked(file);
-  const zero = reader && !/^utf-(16|32)/.test(reader.encoding) ? reader.head.indexOf(0) : -1;
-  if (zero < 0 || zero >= SAMPLE_BYTES) return reader;
+  if (!reader) return void noteUnsearched(file, wantsDocuments);
+  const zero = !/^utf-(16|32)/.test(reader.encoding) ? reader.head.indexOf(0) : -1;
+  if (zero < 0 || zero >= SAMPLE_BYTES) {
+    // A PDF can be all text. Its source is then searched, which need not have the words that it shows.
+    if (file.name.endsWith(".pdf")) noteUnsearched(file, wantsDocuments);
+    return reader;
+  }
   // A log can have a stretch of zeros, after a crash.
-  if (zero >= 256 && isUtf8(reader!.head.subarray(0, zero)))
+  if (zero >= 256 && isUtf8(reader.head.subarray(0, zero)))
     warnings.once(
       "searched binary",
       `${quote(file.path)} has a NUL byte, so it was taken for binary and not searched.`,
     );
+  else noteUnsearched(file, wantsDocuments);
   return undefined;
 }
 
 /** Searches a file's whole text. In a string, `^` and `$` are the ends of a line; a RegExp keeps its own flags. */
 export function contentMatcher(pattern: Pattern): (file: Entry) => boolean {
+  if (needsReturn(pattern)) warnOfReturn();
   const regex = compilePattern(pattern, pattern.flags === undefined ? "m" : "");
   if (staysInLine(pattern) && !/[$^]/.test(pattern.source) && !regex.test("")) {
     const search = lineMatcher(pattern);
@@ -96,16 +105,50 @@ function searchText(text: Pull, regex: RegExp, finder: RegExp | undefined): () =
   };
 }
 
+/** Each match is given once the lines after it have been read. */
+function searchWithContext(text: Pull, regex: RegExp, context: number): () => Line[] {
+  const nextLine = linesOf(text);
+  const waiting: Required<Line>[] = [];
+  let recent: string[] = [];
+  let lineNumber = 0;
+  return () => {
+    while (waiting.length === 0 || waiting[0].after.length < context) {
+      const line = nextLine() as string | typeof DONE;
+      if (line === DONE) return waiting.splice(0);
+      meter.tick();
+      heap.reserve(32 + 8 * waiting.length);
+      lineNumber++;
+      for (const { after } of waiting) after.push(line);
+      if (regex.test(line)) {
+        heap.reserve(8 * Math.min(context, recent.length));
+        waiting.push({ lineNumber, text: line, before: recent.slice(Math.max(0, recent.length - context)), after: [] });
+      }
+      if (recent.push(line) > 2 * context + 64) recent = recent.slice(-context - 1);
+    }
+    return [waiting.shift()!];
+  };
+}
+
+export interface GrepOptions {
+  /** How many lines before and after each match to give with it. */
+  context?: number;
+  /** Gives the text of a file that is a document. */
+  documents?: (file: Entry) => Pull | undefined;
+}
+
 /** Gives a function that finds the matching lines of a file. */
-export function lineMatcher(pattern: Pattern): (file: Entry) => Pull {
+export function lineMatcher(pattern: Pattern, { context, documents }: GrepOptions = {}): (file: Entry) => Pull {
+  if (needsReturn(pattern)) warnOfReturn();
   const regex = compilePattern(pattern);
   const finder = staysInLine(pattern) ? compilePattern(pattern, "gm") : undefined;
   const prefilter = prefilterFor(regex);
 
   function search(file: Entry): () => Line[] {
-    const reader = openForSearch(file);
+    const document = documents?.(file);
+    const reader = document ? undefined : openForSearch(file, documents !== undefined);
+    if (context !== undefined) return searchWithContext(document ?? piecesFrom(file, reader), regex, context);
     if (!prefilter || reader?.encoding !== "utf-8" || file.text?.lossy)
-      return searchText(piecesFrom(file, reader), regex, finder);
+      return searchText(document ?? piecesFrom(file, reader), regex, finder);
     const next = searchBytes(reader, regex, prefilter);
     return () => orEmpty(file, [], next);
   }
@@ -123,7 +166,7 @@ export function lineMatcher(pattern: Pattern): (file: Entry) => Pull {
           if (fresh.length > 0 || found.length === 0) return fresh;
         }
       } catch (error) {
-        const again = secondChance(file, error);
+        const again = secondChance(file, error, documents !== undefined);
         [file, next] = [again ?? file, undefined];
         return again ? more() : [];
       }

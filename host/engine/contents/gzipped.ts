@@ -1,0 +1,63 @@
+/** The text inside a gzip file, such as a rotated log. It is unpacked a piece at a time, and charged as it grows. */
+import { isUtf8 } from "node:buffer";
+import { DONE } from "../../../guest-api/protocol";
+import { quote } from "../../common/errors";
+import { startsAsPdf } from "../../common/parsing";
+import { Content } from "../../disk/view/content";
+import { heap } from "../../meters/heap";
+import { meter } from "../../meters/meter";
+import type { Entry } from "../fs/entry";
+import { likeliestEncoding } from "../text/detection";
+import {
+  canonicalEncoding,
+  decoderFor,
+  isKnownEncoding,
+  looksLikeText,
+  markedEncoding,
+  unfinishedUtf8,
+  unmarkedEncoding,
+} from "../text/encodings";
+import { withFeedsOnly } from "../text/reader";
+import type { Pull } from "../values/object";
+import { warnings } from "../warnings";
+import { streamOf } from "./thread";
+
+export const isGzip = (head: Buffer): boolean => head[0] === 0x1f && head[1] === 0x8b;
+
+function encodingOf(file: Entry, head: Buffer): string {
+  const named = canonicalEncoding(file.text?.encoding ?? "auto");
+  const unicode = markedEncoding(head) ?? unmarkedEncoding(head);
+  if (unicode || named !== "auto") return unicode ?? named;
+  if (isUtf8(head.subarray(0, head.length - unfinishedUtf8(head)))) return "utf-8";
+  const { likeliest = "utf-8" } = likeliestEncoding(head, head);
+  if (likeliest === "utf-8" || !isKnownEncoding(likeliest)) return "utf-8";
+  warnings.once(`gzipped ${file.path}`, `The text in ${quote(file.path)} is not UTF-8, and was read as ${likeliest}.`);
+  return likeliest;
+}
+
+/** `undefined` if what is inside is not text. */
+export function gzippedText(file: Entry): Pull | undefined {
+  const pieces = streamOf("gunzip", new Content(file), undefined);
+  function next(): Buffer | undefined {
+    const piece = pieces();
+    meter.charge("readBytes", piece?.length ?? 0);
+    heap.reserve(piece?.length ?? 0);
+    return piece && Buffer.from(piece.buffer, piece.byteOffset, piece.length);
+  }
+  let head = next();
+  if (!head) return () => DONE;
+  if (!looksLikeText(head) || startsAsPdf(head)) return undefined;
+  const encoding = encodingOf(file, head);
+  const decoder = decoderFor(encoding);
+  return withFeedsOnly(() => {
+    const [bytes, isFirst] = [head ?? next(), head !== undefined];
+    head = undefined;
+    const text = bytes ? decoder.write(bytes) : decoder.end() || undefined;
+    if (text?.includes("\ufffd"))
+      warnings.once(
+        `gzipped ${file.path}`,
+        `The text in ${quote(file.path)} is not all valid ${encoding}. What is not was read as U+FFFD.`,
+      );
+    return isFirst ? text!.replace(/^\ufeff/, "") : text;
+  });
+}

@@ -1,0 +1,172 @@
+/** LibreOffice's files (OpenDocument 1.3, part 3): texts, slides and spreadsheets, all in `content.xml`. */
+import type { Cell } from "../../common/parsing";
+import { TextBuilder } from "../text-builder";
+import type { ZipMember } from "../zip";
+import type { Package } from "./package";
+import {
+  clockTime,
+  dateCell,
+  MOST_COLUMNS,
+  MOST_ROWS,
+  putCell,
+  type Events,
+  type StoredRow,
+  type Workbook,
+} from "./sheets";
+import { prefixed, visit, visiting, type Attributes, type Visitor } from "./xml";
+
+/** A page's number is stored as it last was on one page, and is wrong for the others. */
+const UNSEEN = /^(page-number|page-count|tracked-changes|annotation|ruby-text|note-citation|binary-data|forms|object)$/;
+const ASIDES = /^(text-box|note-body|custom-shape)$/;
+const CELLS = /^(covered-)?table-cell$/;
+const MOST_CELL_CHARACTERS = 1 << 24;
+
+const timesOf = (attributes: Attributes, name: string, most: number): number =>
+  Math.max(1, Math.min(most, Math.floor(Number(prefixed(attributes, name))) || 1));
+
+/** In a paragraph, white space in the XML counts as one space at most. Real spaces, tabs and breaks are elements. */
+function paragraphs(out: TextBuilder): Visitor {
+  /** For each element that is open, whether its text is a paragraph's. */
+  const isText: boolean[] = [];
+  const repeats: number[] = [];
+  let hasSpace = true;
+  const add = (text: string): void => (out.add(text), void (hasSpace = false));
+  return {
+    open(name, attributes) {
+      if (UNSEEN.test(name) || prefixed(attributes, "display") === "false") return "skip";
+      const isParagraph = name === "p" || name === "h";
+      isText.push(isParagraph || (isText.at(-1)! && name !== "frame" && !ASIDES.test(name)));
+      if (isParagraph) hasSpace = true;
+      else if (name === "s") add(" ".repeat(timesOf(attributes, "c", 1000)));
+      else if (name === "tab" || name === "tab-stop" || name === "line-break") add(name === "line-break" ? "\n" : "\t");
+      else if (name === "page") out.startPage();
+      else if (name === "soft-page-break") out.breakPage();
+      else if (ASIDES.test(name)) out.open();
+      else if (CELLS.test(name)) (out.open(), repeats.push(timesOf(attributes, "number-columns-repeated", 1000)));
+      return undefined;
+    },
+    text(text) {
+      const collapsed = isText.at(-1) ? text.replace(/[ \t\r\n]+/g, " ") : "";
+      if (collapsed === "") return;
+      out.add(hasSpace && collapsed[0] === " " ? collapsed.slice(1) : collapsed);
+      hasSpace = collapsed.endsWith(" ");
+    },
+    close(name) {
+      isText.pop();
+      if (name === "p" || name === "h") out.endLine();
+      else if (CELLS.test(name)) out.closeCell(repeats.pop());
+      else if (name === "table-row") out.endRow();
+      else if (ASIDES.test(name)) (out.closeAside(), isText.includes(true) || out.endLine());
+    },
+  };
+}
+
+/** Only what is inside the elements that `isWanted` picks. */
+function within(isWanted: (path: string[]) => boolean, inner: Visitor): Visitor {
+  return {
+    open: (name, attributes, path) => (isWanted(path) ? inner.open!(name, attributes, path) : undefined),
+    text: (text, path) => void (isWanted(path) && inner.text!(text, path)),
+    close: (name, path) => void (isWanted(path) && inner.close!(name, path)),
+  };
+}
+
+/** A page's header and footer belong to its style. */
+export async function openDocumentText(
+  file: Package,
+  content: ZipMember,
+  kind: string,
+  out: TextBuilder,
+): Promise<void> {
+  const margin = (which: string): Promise<void> =>
+    visit(
+      kind === "presentation" ? undefined : file.part("styles.xml"),
+      within((path) => path[2] === "master-page" && path[3]?.startsWith(which), paragraphs(out)),
+    );
+  await margin("header");
+  await visit(content, paragraphs(out));
+  await margin("footer");
+}
+
+/** The name of the first element in the body, such as `text` or `spreadsheet`. */
+export async function kindOf(content: ZipMember): Promise<string> {
+  let kind: string | undefined;
+  await visit(
+    content,
+    { open: (name, _attributes, path) => void (path.at(-2) === "body" && (kind ??= name)) },
+    () => kind !== undefined,
+  );
+  return kind ?? "text";
+}
+
+/** `shown` is what the cell displays. */
+function valueOf(attributes: Attributes, shown: string): Cell {
+  const type = prefixed(attributes, "value-type");
+  const stored = prefixed(attributes, /^(float|percentage|currency)$/.test(type ?? "") ? "value" : `${type}-value`);
+  if (stored === undefined || (type === "string" && shown !== "")) return shown;
+  if (type === "string" || type === "date") return type === "date" ? dateCell(stored) : stored;
+  if (type === "boolean") return stored === "true";
+  if (type !== "time") return Number.isFinite(Number(stored)) ? Number(stored) : shown;
+  const [whole, sign, days = 0, hours = 0, minutes = 0, seconds = 0] =
+    /^(-?)P(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?$/.exec(stored) ?? [];
+  return whole ? clockTime((sign ? -1 : 1) * (+days * 86_400 + +hours * 3600 + +minutes * 60 + +seconds)) : shown;
+}
+
+/** Equal cells and equal rows are stored once, with a count. */
+function rowsInto(events: (string | StoredRow)[], isWanted: (name: string) => boolean): Visitor {
+  let row: StoredRow = { number: 1, cells: [], texts: [], times: 0 };
+  let [column, hasParagraph] = [0, false];
+  let cell: { attributes: Attributes; depth: number; out: TextBuilder; visitor: Visitor } | undefined;
+  function endCell({ attributes, out }: NonNullable<typeof cell>): void {
+    const shown = out.finish().text;
+    const value = valueOf(attributes, shown);
+    const end = column + timesOf(attributes, "number-columns-repeated", MOST_COLUMNS);
+    if (prefixed(attributes, "formula") && !prefixed(attributes, "value-type") && !hasParagraph) row.lacksResult = true;
+    for (; value !== "" && column < end; column++)
+      putCell(
+        row,
+        column,
+        value,
+        shown || (typeof value === "object" ? prefixed(attributes, "date-value")! : String(value)),
+      );
+    [column, cell] = [end, undefined];
+  }
+  return {
+    open(name, attributes, path) {
+      if (cell) {
+        // A picture or a chart may be anchored in a cell.
+        if (path.length === cell.depth + 1 && name !== "p") return "skip";
+        hasParagraph = true;
+        return cell.visitor.open!(name, attributes, path);
+      }
+      if (CELLS.test(name)) {
+        const out = new TextBuilder(MOST_CELL_CHARACTERS);
+        [cell, hasParagraph] = [{ attributes, depth: path.length, out, visitor: paragraphs(out) }, false];
+      } else if (name === "table-row") {
+        const times = timesOf(attributes, "number-rows-repeated", MOST_ROWS);
+        [row, column] = [{ number: row.number + row.times, cells: [], texts: [], times }, 0];
+      } else if (name === "table") {
+        const sheet = prefixed(attributes, "name") ?? "";
+        if (path.at(-2) !== "spreadsheet") return "skip";
+        events.push(sheet);
+        row = { number: 1, cells: [], texts: [], times: 0 };
+        if (!isWanted(sheet)) return "skip";
+      }
+      return UNSEEN.test(name) ? "skip" : undefined;
+    },
+    text: (text, path) => cell?.visitor.text!(text, path),
+    close(name, path) {
+      if (cell && path.length > cell.depth) cell.visitor.close!(name, path);
+      else if (cell) endCell(cell);
+      else if (name === "table-row" && (row.cells.length > 0 || row.lacksResult)) events.push(row);
+    },
+  };
+}
+
+export function openOds(content: ZipMember): Workbook {
+  async function* read(isWanted: (name: string) => boolean): Events {
+    const events: (string | StoredRow)[] = [];
+    for (const chunks = visiting(content, rowsInto(events, isWanted)); !(await chunks.next()).done;)
+      yield events.splice(0);
+  }
+  return { read };
+}

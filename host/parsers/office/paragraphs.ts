@@ -1,0 +1,68 @@
+/** The text of Word and PowerPoint files, whose paragraphs and tables have the same element names. */
+import type { TextBuilder } from "../text-builder";
+import type { ZipMember } from "../zip";
+import { required, type Package } from "./package";
+import { prefixed, visit, type Visitor } from "./xml";
+
+/** What has been deleted or moved away with changes tracked, and the small print of a ruby. */
+const UNSEEN = /^(del|moveFrom|rt|pPrChange|rPrChange)$/;
+const IN_RUN: Record<string, string> = { tab: "\t", ptab: "\t", noBreakHyphen: "-" };
+const NOTHING = /$^/;
+
+const isOn = (value: string | undefined): boolean => !/^(0|false|off)$/.test(value ?? "");
+
+function paragraphs(out: TextBuilder): Visitor {
+  let [isHidden, beforeChoice] = [false, 0];
+  return {
+    open(name, attributes, path) {
+      // A fallback says again, for older programs, what the choice before it has said. An emoji is only in the fallback.
+      if (UNSEEN.test(name) || (name === "Fallback" && out.length > beforeChoice)) return "skip";
+      if (name === "AlternateContent" && !path.slice(0, -1).includes(name)) beforeChoice = out.length;
+      else if (name === "r") isHidden = false;
+      else if (name === "vanish" && path.at(-3) === "r") isHidden = isOn(prefixed(attributes, "val"));
+      else if (name === "tc" || name === "txbxContent") out.open();
+      else if (name === "br" || name === "cr") out.add("\n");
+      else if (path.at(-2) === "r" && Object.hasOwn(IN_RUN, name) && !isHidden) out.add(IN_RUN[name]);
+      const isBreak = name === "br" ? prefixed(attributes, "type") === "page" : name === "lastRenderedPageBreak";
+      if (isBreak || (name === "pageBreakBefore" && isOn(prefixed(attributes, "val")))) out.breakPage();
+      return undefined;
+    },
+    text: (text, path) => void (path.at(-1) === "t" && !isHidden && out.add(text)),
+    close(name) {
+      if (name === "p") out.endLine();
+      else if (name === "r") isHidden = false;
+      else if (name === "tc") out.closeCell();
+      else if (name === "tr") out.endRow();
+      else if (name === "txbxContent") out.closeAside();
+    },
+  };
+}
+
+export async function wordText(file: Package, main: ZipMember, out: TextBuilder): Promise<void> {
+  const relationships = await file.relationshipsOf(main);
+  const partsOf = (type: string): ZipMember[] =>
+    file.related(relationships, type, relationships.length > 0 ? NOTHING : new RegExp(`^/word/${type}\\d*\\.xml$`));
+  for (const part of [
+    ...partsOf("header"),
+    main,
+    ...["diagramData", "footnotes", "endnotes", "footer"].flatMap(partsOf),
+  ])
+    await visit(part, paragraphs(out));
+}
+
+/** The slides are shown in the order in which the main part lists them, whatever their names. */
+export async function slidesText(file: Package, main: ZipMember | undefined, out: TextBuilder): Promise<void> {
+  const relationships = new Map((main ? await file.relationshipsOf(main) : []).map((each) => [each.id, each]));
+  const listed: ZipMember[] = [];
+  await visit(main, {
+    open(name, attributes) {
+      const relationship = name === "sldId" && relationships.get(prefixed(attributes, "id")!);
+      if (relationship) listed.push(required(relationship));
+    },
+  });
+  for (const slide of listed.length > 0 ? listed : file.related([], "slide", /^\/ppt\/slides\/[^/]+\.xml$/)) {
+    out.startPage();
+    for (const part of [slide, ...file.related(await file.relationshipsOf(slide), "diagramData", NOTHING)])
+      await visit(part, paragraphs(out));
+  }
+}

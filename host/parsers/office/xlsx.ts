@@ -1,0 +1,147 @@
+/** Excel's workbooks (ECMA-376, part 1, section 18). Only the shared strings and the formats are held in memory. */
+import type { Cell } from "../../common/parsing";
+import type { ZipMember } from "../zip";
+import { required, type Package } from "./package";
+import { clockTime, dateCell, putCell, type Events, type StoredRow, type Workbook } from "./sheets";
+import { prefixed, visit, visiting, type Visitor } from "./xml";
+
+const DAY_MS = 86_400_000;
+
+/** A date is stored as a number of days, and only its format says that it is one. */
+type Format = "number" | "date" | "time";
+
+interface Tables {
+  strings: string[];
+  /** By a cell's style. */
+  formats: Format[];
+  countsFrom1904: boolean;
+}
+
+/** A character that XML cannot hold is written as `_x000D_`. */
+const unescaped = (text: string): string =>
+  text
+    .replace(/_x([\da-f]{4})_/gi, (_escape, code) => String.fromCharCode(parseInt(code, 16)))
+    .replace(/\r\n?/g, "\n")
+    .toWellFormed();
+
+function formatOf(id: number, code: string | undefined): Format {
+  if (code === undefined) {
+    if ((id >= 18 && id <= 21) || (id >= 45 && id <= 47) || id === 32 || id === 33) return "time";
+    return (id >= 14 && id <= 22) || (id >= 27 && id <= 36) || (id >= 50 && id <= 58) ? "date" : "number";
+  }
+  const letters = code.replace(/"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]|general|a(m?)\/p\1/gi, "");
+  return /[yd]/i.test(letters) ? "date" : /[hs]/i.test(letters) ? "time" : /m/i.test(letters) ? "date" : "number";
+}
+
+async function formatsIn(styles: ZipMember | undefined): Promise<Format[]> {
+  const [codes, ids] = [new Map<number, string>(), [] as number[]];
+  await visit(styles, {
+    open(name, { numFmtId = "0", formatCode }, path) {
+      if (name === "numFmt" && path.at(-2) === "numFmts") codes.set(Number(numFmtId), formatCode);
+      if (name === "xf" && path.at(-2) === "cellXfs") ids.push(Number(numFmtId));
+    },
+  });
+  return ids.map((id) => formatOf(id, codes.get(id)));
+}
+
+async function stringsIn(part: ZipMember | undefined): Promise<string[]> {
+  const strings: string[] = [];
+  let text = "";
+  await visit(part, {
+    // `rPh` says how a name is pronounced.
+    open: (name) => (name === "rPh" ? "skip" : undefined),
+    text: (piece, path) => void (path.at(-1) === "t" && (text += piece)),
+    close: (name) => void (name === "si" && (strings.push(unescaped(text)), (text = ""))),
+  });
+  return strings;
+}
+
+function numberCell(number: number, format: Format, { countsFrom1904 }: Tables): Cell {
+  if (format === "time") return clockTime(number * 86_400);
+  if (format !== "date" || number < 0 || number > 3e6) return number;
+  // Excel counts a February 29 in 1900, which had none.
+  const days = countsFrom1904 ? number + 1462 : number < 60 ? number + 1 : number;
+  return { localMs: Date.UTC(1899, 11, 30) + Math.round(days * DAY_MS) };
+}
+
+/** From 0, for a cell such as "C2". */
+function columnOf(reference: string): number {
+  let column = 0;
+  for (let at = 0; reference[at] >= "A" && reference[at] <= "Z"; at++)
+    column = 26 * column + reference.charCodeAt(at) - 64;
+  return column - 1;
+}
+
+function rowsInto(rows: StoredRow[], tables: Tables): Visitor {
+  let row: StoredRow = { number: 0, cells: [], texts: [], times: 1 };
+  let [column, type, style, stored, hasFormula] = [-1, "n", 0, "", false];
+  function endCell(): void {
+    if (stored === "") return void (hasFormula && type === "n" && (row.lacksResult = true));
+    const text = type === "s" ? tables.strings[Number(stored)] : type === "n" ? stored : unescaped(stored);
+    if (text === undefined) throw new Error("a cell names a shared string that is not there");
+    let cell: Cell = type === "b" ? text === "1" || text === "true" : type === "d" ? dateCell(text) : text;
+    if (type === "n" && Number.isFinite(Number(text)))
+      cell = numberCell(Number(text), tables.formats[style] ?? "number", tables);
+    if (text !== "") putCell(row, column, cell, text);
+  }
+  return {
+    open(name, { r, t = "n", s }) {
+      if (name === "c")
+        [column, type, style, stored, hasFormula] = [
+          Math.max(column + 1, columnOf(r ?? "")),
+          t,
+          Number(s ?? 0),
+          "",
+          false,
+        ];
+      else if (name === "f") hasFormula = true;
+      else if (name === "row")
+        [row, column] = [{ number: Number(r) || row.number + 1, cells: [], texts: [], times: 1 }, -1];
+      return name === "rPh" || name === "extLst" ? "skip" : undefined;
+    },
+    text: (text, path) => void ((path.at(-1) === "v" || path.at(-1) === "t") && (stored += text)),
+    close(name) {
+      if (name === "c") endCell();
+      else if (name === "row" && (row.cells.length > 0 || row.lacksResult)) rows.push(row);
+    },
+  };
+}
+
+export async function openXlsx(file: Package, main: ZipMember | undefined): Promise<Workbook> {
+  const relationships = main ? await file.relationshipsOf(main) : [];
+  const byId = new Map(relationships.map((each) => [each.id, each]));
+  const usual = file.related([], "worksheet", /^\/xl\/worksheets\/[^/]+\.xml$/);
+  const sheets: [name: string, part: ZipMember][] = [];
+  let countsFrom1904 = false;
+  await visit(main, {
+    open(element, attributes) {
+      if (element === "workbookPr" && /^(1|true)$/.test(attributes.date1904)) countsFrom1904 = true;
+      if (element !== "sheet") return;
+      const relationship = byId.get(prefixed(attributes, "id")!);
+      // A chart has a tab too, and no cells.
+      const part = relationship
+        ? relationship.type === "worksheet" && required(relationship)
+        : byId.size === 0 && usual[sheets.length];
+      if (part) sheets.push([unescaped(attributes.name ?? ""), part]);
+    },
+  });
+  if (sheets.length === 0) usual.forEach((part, index) => sheets.push([`Sheet${index + 1}`, part]));
+  const partOf = (type: string): ZipMember | undefined =>
+    file.related(relationships, type, new RegExp(`^/xl/${type}\\.xml$`, "i"))[0];
+
+  async function* read(isWanted: (name: string) => boolean): Events {
+    let tables: Tables | undefined;
+    for (const [name, part] of sheets) {
+      yield [name];
+      if (!isWanted(name)) continue;
+      tables ??= {
+        strings: await stringsIn(partOf("sharedStrings")),
+        formats: await formatsIn(partOf("styles")),
+        countsFrom1904,
+      };
+      const rows: StoredRow[] = [];
+      for (const chunks = visiting(part, rowsInto(rows, tables)); !(await chunks.next()).done;) yield rows.splice(0);
+    }
+  }
+  return { read };
+}
