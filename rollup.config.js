@@ -101,7 +101,12 @@ const traced = {
         ...ajv,
         `${quickjs}/emscripten-module`,
       ],
-      "require.resolve": [`${quickjs}/wasm`, "@hyzyla/pdfium/pdfium.wasm", "mediainfo.js/MediaInfoModule.wasm"],
+      "require.resolve": [
+        `${quickjs}/wasm`,
+        "@hyzyla/pdfium/pdfium.wasm",
+        "zlib-streams/zlib-streams.wasm",
+        "mediainfo.js/MediaInfoModule.wasm",
+      ],
     };
     const built = [
       "fluentbox-runner.cjs",

@@ -16,3 +16,9 @@ declare module "virtual:guest-types" {
   const declarations: Record<string, string>;
   export default declarations;
 }
+
+/** The package has no types. */
+declare module "zlib-streams/zlib-streams.js" {
+  export function setWasmExports(exports: WebAssembly.Exports): void;
+  export const DecompressionStreamZlib: new (format: "deflate64-raw") => TransformStream<Uint8Array, Uint8Array>;
+}

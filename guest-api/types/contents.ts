@@ -40,6 +40,12 @@ export interface ArchiveEntry {
   byteCount: number;
 }
 
+/** How to read an archive. */
+export interface ArchiveOptions {
+  /** Of names that are not UTF-8, such as `"cp932"`. In a ZIP archive it is detected, unless that is in doubt. */
+  encoding?: string;
+}
+
 /** How to read a sheet. */
 export interface SheetOptions {
   /** With `false`, every row is an array, the first one too. */

@@ -1,4 +1,4 @@
-import type { ArchiveEntry, CsvOptions, JsonOptions, Metadata, SheetOptions } from "./contents";
+import type { ArchiveEntry, ArchiveOptions, CsvOptions, JsonOptions, Metadata, SheetOptions } from "./contents";
 import type { FileIterator, FunctionalIterator, GrepOptions, Match, TextFileIterator } from "./iterators";
 import type { FileSize, FileSizeClass, FileSizeUnits, TableClass } from "./values";
 
@@ -232,12 +232,12 @@ export interface File extends FileLike {
    * The members of a zip, tar or tar.gz archive.
    * @example fs.File("Downloads/site.zip").archiveEntries().map((member) => member.path)
    */
-  archiveEntries(): FunctionalIterator<ArchiveEntry>;
+  archiveEntries(options?: ArchiveOptions): FunctionalIterator<ArchiveEntry>;
   /**
    * Unpacks an archive into a directory, which it makes if need be and gives. `onConflict` decides for each file.
    * @example fs.File("Downloads/site.zip").extractTo("site").files
    */
-  extractTo(directory: PathLike, options?: ConflictOptions): Dir;
+  extractTo(directory: PathLike, options?: ConflictOptions & ArchiveOptions): Dir;
   /**
    * Writes it, packed with gzip, to a new file with its permissions and time, and gives that. Into a folder, it adds `.gz`.
    * @example fs.File("notes/garden.md").gzipTo("archive/")

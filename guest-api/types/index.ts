@@ -9,7 +9,7 @@ import type { DequeClass, FieldsOf, ListClass, NamedTupleClass, Range, TupleClas
 import type { FrozenSetClass, SetClass } from "./sets";
 import "./web";
 
-export type { ArchiveEntry, CsvOptions, JsonOptions, Metadata, SheetOptions } from "./contents";
+export type { ArchiveEntry, ArchiveOptions, CsvOptions, JsonOptions, Metadata, SheetOptions } from "./contents";
 export type {
   ConflictOptions,
   DeleteOptions,

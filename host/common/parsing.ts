@@ -26,7 +26,9 @@ export interface RawMetadata {
   durationMs?: number;
   title?: string;
   artist?: string;
+  albumArtist?: string;
   album?: string;
+  disc?: number;
   track?: number;
   author?: string;
   pageCount?: number;
@@ -59,6 +61,13 @@ export interface ArchiveMember {
   isLocalTime?: boolean;
   /** For a hard link: the earlier member whose bytes it has. */
   sameAs?: string;
+}
+
+export interface ArchiveRequest {
+  /** Each file's bytes follow its `member`. */
+  withData: boolean;
+  /** Of the names that the archive does not say are UTF-8. */
+  encoding: string | undefined;
 }
 
 /** A part of a text, by its offsets, and what is to take its place. */
@@ -108,8 +117,8 @@ export interface Requests {
   toml: [string, unknown];
   /** Each round applies to the text that the one before has left. `problem` follows the file's name in a sentence. */
   setValue: [[text: string, setting: Setting], { rounds: Splice[][] } | { problem: string }];
-  /** With `true`, each file's bytes follow its `member`. */
-  members: [boolean, void];
+  members: [ArchiveRequest, void];
+  legacyNames: [undefined, Uint8Array[]];
   /** `undefined` at the end. */
   piece: [PieceRequest, Streams[keyof Streams][1] | undefined];
 }
@@ -137,3 +146,6 @@ export const hidesPdf = (head: Buffer, tail: () => Buffer): boolean =>
   /%PDF-\d\.\d/.test(head.toString("latin1", 0, 1024)) && /startxref\s+\d+\s+%%EOF/.test(tail().toString("latin1"));
 
 export const OFFICE_TYPE = /officedocument|opendocument|macroenabled/i;
+
+export const startsAsZip = (head: Buffer): boolean =>
+  /^PK(\x03\x04|\x05\x06|\x07\x08)/.test(head.toString("latin1", 0, 4));

@@ -1,76 +1,46 @@
-import type { Readable } from "node:stream";
-import type { ReadEntry } from "tar";
-import type { ArchiveMember } from "../common/parsing";
+/** Archives: which kind one is, and how its names are decoded. */
+import { isUtf8 } from "node:buffer";
+import { startsAsZip, type ArchiveRequest } from "../common/parsing";
 import { gunzip, isGzip } from "./gzip";
 import { Refusal, type Source } from "./source";
+import { readTar } from "./tar";
 import { zipMembers } from "./zip";
 
-const TAR_BLOCK = 512;
-const TAR_KINDS: Record<string, ArchiveMember["kind"]> = {
-  File: "file",
-  OldFile: "file",
-  ContiguousFile: "file",
-  Link: "file",
-  Directory: "dir",
-  GNUDumpDir: "dir",
-  SymbolicLink: "symlink",
-};
-
-const notAnArchive = (): Refusal =>
-  new Refusal("is not a zip, tar or tar.gz archive. Choose files with filterExtension");
-
-async function readTar(source: Source, stream: Readable, withData: boolean): Promise<void> {
-  const { Header, Parser } = await import("tar");
-  const parser = new Parser({ strict: true, brotli: false, zstd: false });
-  let failure: unknown;
-  let hasEnded = false;
-  const sizes = new Map<string, number>();
-  parser.on("error", (error) => (failure ??= error)).on("nullBlock", () => (hasEnded = true));
-  const refuse = (what: string): unknown =>
-    (failure ??= new Refusal(`has ${what}, which cannot be read. Unpack it with tar`));
-  parser.on(
-    "ignoredEntry",
-    ({ type }: ReadEntry) => type === "TapeVolumeHeader" || refuse(`a member of the kind ${type}`),
-  );
-  // The library passes over what it does not understand in an extended header, and would give other bytes or another name.
-  parser.on("meta", (text: string) => {
-    const [record, length] = /^(\d+) path=[^\n]*\n/m.exec(text) ?? [];
-    if (/^\d+ GNU\.sparse\./m.test(text)) refuse("a sparse file");
-    else if (record && Buffer.byteLength(record) !== Number(length))
-      refuse("a name with a line break, or that is not UTF-8");
-  });
-  parser.on("entry", (entry: ReadEntry) => {
-    const { path: name, type, mtime } = entry;
-    if (name.includes("\ufffd")) refuse("a name that is not UTF-8");
-    if (failure) return void entry.resume();
-    const [kind = "other", sameAs] = [TAR_KINDS[type], type === "Link" ? entry.linkpath : undefined];
-    const byteCount = sameAs === undefined ? entry.size : (sizes.get(sameAs) ?? 0);
-    sizes.set(name, byteCount);
-    source.ask({ type: "member", member: { name, kind, byteCount, mtimeMs: mtime?.getTime(), sameAs } });
-    if (withData && kind === "file") entry.on("data", (chunk) => source.emit(chunk));
-    else entry.resume();
-  });
-  let isFirst = true;
-  for await (const chunk of stream as AsyncIterable<Buffer>) {
-    if (isFirst) {
-      // The parser would itself inflate a second layer, with no pause for the limits.
-      const header = chunk.length >= TAR_BLOCK && chunk[0] !== 0x1f ? new Header(chunk) : undefined;
-      if (!header?.cksumValid && !header?.nullBlock) throw notAnArchive();
-    }
-    isFirst = false;
-    if (!hasEnded) parser.write(chunk);
-    if (failure) throw failure;
-  }
-  if (!hasEnded) throw isFirst ? notAnArchive() : new Error("it has no end mark");
+async function decoderOf(encoding: string | undefined): Promise<(name: Buffer) => string> {
+  const iconv = encoding === undefined ? undefined : (await import("iconv-lite")).default;
+  return (bytes) => {
+    // An archive that was added to on another system has both. Legacy bytes seldom form UTF-8's longer characters by chance.
+    const isUnicode = isUtf8(bytes) && /[\u0800-\uffff]|[a-z][À-ſ]|[À-ſ][a-z]/.test(bytes.toString());
+    const name = iconv && !isUnicode ? iconv.decode(bytes, encoding!) : bytes.toString();
+    if (!name.includes("\ufffd")) return name;
+    throw new Refusal(
+      `has a name that is not ${encoding ?? "UTF-8"}. Say how its names are encoded, as in { encoding: "windows-1252" }`,
+    );
+  };
 }
 
 /** Reports each member to the runner, in order. With `withData`, a file's bytes follow it. */
-export async function membersOf(source: Source, withData: boolean): Promise<void> {
-  if (isGzip(source)) return readTar(source, gunzip(source), withData);
-  if (!["PK\x03\x04", "PK\x05\x06", "PK\x07\x08"].some((magic) => source.startsWith(magic)))
-    return readTar(source, source.stream(), withData);
-  for await (const { chunks, ...member } of zipMembers(source)) {
+export async function membersOf(source: Source, { withData, encoding }: ArchiveRequest): Promise<void> {
+  const decode = await decoderOf(encoding);
+  if (!startsAsZip(source.read(0, 4)))
+    return readTar(source, isGzip(source) ? gunzip(source) : source.stream(), withData, decode);
+  for await (const { chunks, ...member } of zipMembers(source, decode)) {
     source.ask({ type: "member", member });
     if (withData && member.kind === "file") for await (const chunk of chunks()) source.emit(chunk);
   }
+}
+
+const MOST_SAMPLED_NAMES = 500;
+
+/** Names of a ZIP archive that are not UTF-8. The format does not say what they are instead. */
+export async function legacyNamesOf(source: Source): Promise<Uint8Array[]> {
+  const names = new Set<string>();
+  function note(bytes: Buffer): string {
+    // A folder's name is repeated in each of its members, and should count once.
+    for (const part of isUtf8(bytes) ? [] : bytes.toString("latin1").split("/"))
+      if (/[\x80-\xff]/.test(part)) names.add(part.slice(0, 256));
+    return "";
+  }
+  for (const members = zipMembers(source, note); names.size < MOST_SAMPLED_NAMES && !(await members.next()).done;);
+  return [...names].map((name) => Uint8Array.from(Buffer.from(name, "latin1")));
 }

@@ -4,7 +4,7 @@
  */
 import { workerData, type MessagePort } from "node:worker_threads";
 import { LOADED, OFFICE_TYPE, type FromParser, type Requests, type Shared, type ToParser } from "../common/parsing";
-import { membersOf } from "./archives";
+import { legacyNamesOf, membersOf } from "./archives";
 import { parseToml, parseYaml } from "./data";
 import { htmlText } from "./html";
 import { imageMetadata } from "./images";
@@ -45,6 +45,7 @@ const HANDLERS: { [Kind in keyof Requests]: (source: Source, given: Requests[Kin
     toml: (_source, text) => parseToml(text),
     setValue: (_source, given) => setValue(...given),
     members: membersOf,
+    legacyNames: legacyNamesOf,
     piece: nextPiece,
   };
 

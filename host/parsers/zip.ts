@@ -1,11 +1,16 @@
-import { isUtf8 } from "node:buffer";
+/** The members of a ZIP archive, read through yauzl from its central directory. */
 import type { Readable } from "node:stream";
 import { crc32 } from "node:zlib";
 import type { Entry } from "yauzl";
 import type { ArchiveMember } from "../common/parsing";
+import { inflate64 } from "./deflate64";
 import { Refusal, type Source } from "./source";
 
 const UNIX = 3;
+const DEFLATE64 = 9;
+const IS_UTF8 = 0x800;
+/** The extra field in which Info-ZIP repeats a name in UTF-8. */
+const UNICODE_PATH = 0x7075;
 const KINDS: Record<number, ArchiveMember["kind"]> = { 0: "file", 0o10: "file", 0o04: "dir", 0o12: "symlink" };
 /** The extra fields that have a time with its zone: Info-ZIP's and NTFS's. */
 const EXACT_TIMES = [0x5455, 0x000a];
@@ -26,7 +31,11 @@ function endOf(source: Source): number {
     : Math.min(source.size, start + at + 22 + tail.readUInt16LE(at + 20));
 }
 
-export async function* zipMembers(source: Source, _encoding?: string): AsyncGenerator<ZipMember> {
+/** `decode` is for the names that the archive does not say are UTF-8. macOS and Linux write UTF-8 without saying so. */
+export async function* zipMembers(
+  source: Source,
+  decode = (name: Buffer): string => name.toString(),
+): AsyncGenerator<ZipMember> {
   const { default: yauzl } = await import("yauzl");
   class Reader extends yauzl.RandomAccessReader {
     override _readStreamForRange = (start: number, end: number): Readable => source.stream(start, end);
@@ -50,12 +59,16 @@ export async function* zipMembers(source: Source, _encoding?: string): AsyncGene
   async function* chunksOf(entry: Entry, name: string): AsyncGenerator<Buffer> {
     if (entry.isEncrypted())
       throw new Refusal("is an archive that is locked with a password. Pack it again without one");
-    if (!entry.canDecodeFileData())
+    const isDeflate64 = entry.compressionMethod === DEFLATE64;
+    if (!isDeflate64 && !entry.canDecodeFileData())
       throw new Refusal(
         `uses compression method ${entry.compressionMethod}, which cannot be read. Pack it again with deflate`,
       );
-    let sum = 0;
-    for await (const chunk of await zip.openReadStreamPromise(entry)) {
+    const stream = await zip.openReadStreamPromise(entry, isDeflate64 ? { decodeFileData: false } : {});
+    let [sum, size] = [0, 0];
+    for await (const chunk of isDeflate64 ? inflate64(stream) : stream) {
+      if ((size += chunk.length) > entry.uncompressedSize)
+        throw new Error(`${JSON.stringify(name)} is larger than it says`);
       sum = crc32(chunk, sum);
       yield chunk;
     }
@@ -64,9 +77,11 @@ export async function* zipMembers(source: Source, _encoding?: string): AsyncGene
 
   for await (const entry of zip.eachEntry()) {
     const { generalPurposeBitFlag, fileNameRaw, extraFields } = entry;
-    // macOS and Linux write UTF-8 without saying so.
-    const flags = generalPurposeBitFlag | (isUtf8(fileNameRaw) ? 0x800 : 0);
-    const name = yauzl.getFileNameLowLevel(flags, fileNameRaw, extraFields, false);
+    const isStated = generalPurposeBitFlag & IS_UTF8 || extraFields.some(({ id }) => id === UNICODE_PATH);
+    // Only after decoding is a backslash known to be one, and not half of a character.
+    const name = isStated
+      ? yauzl.getFileNameLowLevel(generalPurposeBitFlag, fileNameRaw, extraFields, false)
+      : decode(fileNameRaw).replaceAll("\\", "/");
     const type = entry.versionMadeBy >> 8 === UNIX ? entry.externalFileAttributes >>> 28 : 0;
     yield {
       name,

@@ -20,6 +20,7 @@ import { bytes, callback, date, either, flag, oneOf, optional, options, path, te
 import { members, type Services } from "../operation";
 
 const conflictOptions = options({ onConflict: optional(oneOf(ON_CONFLICT), "error") });
+const extractOptions = options({ onConflict: optional(oneOf(ON_CONFLICT), "error"), encoding: optional(text) });
 const deleteOptions = options({ recursive: optional(flag, false) });
 const transferOptions = options({ onConflict: optional(oneOf(ON_CONFLICT), "error"), merge: optional(flag, false) });
 const toOne = { destination: path, options: transferOptions };
@@ -163,8 +164,8 @@ export const changeOperations = [
     ),
     gzipTo: method("write", toFile, (file, args, services) => gzipping("gzip", file, args, services)),
     gunzipTo: method("write", toFile, (file, args, services) => gzipping("gunzip", file, args, services)),
-    extractTo: method("write", { directory: path, options: conflictOptions }, (file, args, services) =>
-      extract(services.staging, file, pathIn(services, args.directory), args.options.onConflict),
+    extractTo: method("write", { directory: path, options: extractOptions }, (file, args, services) =>
+      extract(services.staging, file, pathIn(services, args.directory), args.options),
     ),
   })),
 

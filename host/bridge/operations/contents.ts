@@ -52,7 +52,9 @@ export const contentOperations = [
     sheet: method("read", { name: optional(text), options: options(tableChecks) }, (file, args) =>
       iterationOf(sheetRows(file, args.name, args.options)),
     ),
-    archiveEntries: method("read", {}, (file) => iterationOf(pullFrom(archiveEntries(file)))),
+    archiveEntries: method("read", { options: options({ encoding: optional(text) }) }, (file, args) =>
+      iterationOf(pullFrom(archiveEntries(file, args.options.encoding))),
+    ),
   })),
 
   ...members("TextFile", Entry, ({ method }) => ({

@@ -4,11 +4,10 @@ import { checkPath } from "../../common/names";
 import type { ArchiveMember } from "../../common/parsing";
 import { joinPath, parentPath } from "../../common/paths";
 import { Unreadable } from "../../disk/os-errors";
-import { Content } from "../../disk/view/content";
 import type { Node } from "../../disk/view/overlay";
 import { resolve } from "../../disk/view/resolver";
 import { pathOf } from "../../disk/view/view";
-import { parse } from "../../engine/contents/thread";
+import { readMembers } from "../../engine/contents/archives";
 import { fromLocalTime } from "../../engine/dates";
 import { entryAt, type Entry } from "../../engine/fs/entry";
 import { warnings } from "../../engine/warnings";
@@ -86,8 +85,10 @@ class Extraction {
 
   member({ name, kind, mtimeMs, isLocalTime, sameAs }: ArchiveMember): void {
     const { slots } = this.staging;
-    const path = this.#pathOf(name);
     this.#filling = undefined;
+    // Some services list the archive's own top as a folder named "/".
+    if (kind === "dir" && /^\/+$/.test(name)) return;
+    const path = this.#pathOf(name);
     if (kind !== "file" && kind !== "dir") {
       const what = kind === "symlink" ? "link" : "pipe or device";
       return warnings.skipped(
@@ -140,13 +141,18 @@ class Extraction {
   }
 }
 
-export function extract(staging: Staging, archive: Entry, directory: string, onConflict: OnConflict): Entry {
+export function extract(
+  staging: Staging,
+  archive: Entry,
+  directory: string,
+  { onConflict, encoding }: { onConflict: OnConflict; encoding: string | undefined },
+): Entry {
   const found = resolve(staging.view, directory, { links: "all", access: "write" });
   const at = locate(staging.view, found.blocked ? directory : pathOf(found));
   checkDirectory(at);
   const extraction = new Extraction(staging, archive, pathOf(at), onConflict);
   try {
-    parse("members", new Content(archive), true, extraction);
+    readMembers(archive, encoding, extraction);
   } catch (error) {
     extraction.abandon();
     throw error;

@@ -117,6 +117,10 @@ function readingsOf(sample: Buffer): Reading[] {
   return readings.filter(({ text }, index) => readings.findIndex((other) => other.text === text) === index);
 }
 
+/** How likely each text is that the bytes could be. */
+export const confidencesOf = (sample: Buffer): Map<string, number> =>
+  new Map(readingsOf(sample).map(({ text, score }) => [text, score]));
+
 /** For a line or two of Chinese, Japanese or Korean, ICU's lists of common characters do better. */
 function shortCjk(sample: Buffer): string | undefined {
   const [best, next] = chardet()

@@ -22,7 +22,7 @@ export class Package {
 
   static async open(source: Source): Promise<Package> {
     const parts = new Map<string, ZipMember>();
-    for await (const member of zipMembers(source, "utf-8")) parts.set(keyOf(member.name), member);
+    for await (const member of zipMembers(source)) parts.set(keyOf(member.name), member);
     return new Package(parts);
   }
 
