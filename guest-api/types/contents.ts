@@ -2,6 +2,8 @@
 export interface Metadata {
   /** When a photo or a video was taken. A time with no offset is in the policy's zone. */
   takenAt?: Date;
+  /** How far the local time was ahead of UTC where it was taken, if the file says. */
+  utcOffsetMinutes?: number;
   /** The camera's maker. */
   make?: string;
   /** The camera's model. */
@@ -18,10 +20,14 @@ export interface Metadata {
   durationMs?: number;
   /** Of a recording, a picture or a document. */
   title?: string;
-  /** Of a recording or a picture. */
+  /** Of a recording or a picture. Several are joined by `"; "`. */
   artist?: string;
+  /** Of the whole album, such as `"Various Artists"`. */
+  albumArtist?: string;
   /** Of a recording. */
   album?: string;
+  /** The number of its disc in the album. */
+  disc?: number;
   /** Its number on the album. */
   track?: number;
   /** Of a document. */

@@ -6,7 +6,7 @@ const CONTAINERS = new Set(["moov", "trak", "mdia", "minf", "stbl"]);
 const BULK = new Set(["stts", "ctts", "stss", "stsc", "stsz", "stco", "co64", "sdtp", "sbgp", "free", "skip"]);
 const MOST_BOX_BYTES = 1 << 25;
 
-interface Box {
+export interface Box {
   name: string;
   body: number;
   end: number;
@@ -14,7 +14,7 @@ interface Box {
 
 export const hasBoxes = (source: Source): boolean => /^(ftyp|moov|mdat|wide|free)$/.test(source.read(4, 4).toString());
 
-function* boxesIn(source: Source, start: number, end: number): Generator<Box> {
+export function* boxesIn(source: Source, start: number, end: number): Generator<Box> {
   for (let at = start; at + 8 <= end;) {
     const head = source.read(at, 16);
     const stated = head.readUInt32BE(0);
@@ -22,6 +22,27 @@ function* boxesIn(source: Source, start: number, end: number): Generator<Box> {
     if (size < headBytes || at + size > end) throw damaged("a recording");
     yield { name: head.toString("latin1", 4, 8), body: at + headBytes, end: (at += size) };
   }
+}
+
+/** The first box of that name. Nothing after it is looked at. */
+export function findBox(
+  source: Source,
+  name: string,
+  { body, end }: Omit<Box, "name"> = { body: 0, end: source.size },
+): Box | undefined {
+  for (const box of boxesIn(source, body, end)) if (box.name === name) return box;
+  return undefined;
+}
+
+/** What each track holds, such as `vide` or `soun`. */
+export function trackKindsOf(source: Source): string[] {
+  const moov = findBox(source, "moov");
+  const tracks = moov ? [...boxesIn(source, moov.body, moov.end)].filter(({ name }) => name === "trak") : [];
+  return tracks.flatMap((track) => {
+    const media = findBox(source, "mdia", track);
+    const handler = media && findBox(source, "hdlr", media);
+    return handler ? source.read(handler.body + 8, 4).toString("latin1") : [];
+  });
 }
 
 function copyBox(source: Source, { name, body, end }: Box): Buffer {

@@ -1,10 +1,10 @@
 /** PNG and WebP files are chunks, each a size and a name. Tags may come before the pixels or after them. */
-import type { Source } from "./source";
+import type { Picture } from "./source";
 
 const MOST_BYTES = 1 << 25;
 
 /** `lengthOf` is given a chunk's 8 first bytes, and says how many follow them. */
-function without(source: Source, start: number, isPixels: RegExp, lengthOf: (head: Buffer) => number): Buffer {
+function without(source: Picture, start: number, isPixels: RegExp, lengthOf: (head: Buffer) => number): Buffer {
   const kept = [source.fetch(0, start)];
   for (let [at, room] = [start, MOST_BYTES]; at + 8 <= source.size;) {
     const head = source.fetch(at, 8);
@@ -17,7 +17,7 @@ function without(source: Source, start: number, isPixels: RegExp, lengthOf: (hea
 }
 
 /** A small file with the same tags and no pixels. `undefined` for a picture of another kind. */
-export function withoutPixels(source: Source): Buffer | undefined {
+export function withoutPixels(source: Picture): Buffer | undefined {
   if (source.startsWith("\x89PNG")) return without(source, 8, /(IDAT|fdAT)$/, (head) => head.readUInt32BE(0) + 4);
   if (!source.startsWith("RIFF")) return undefined;
   return without(source, 12, /^(VP8[ L]|ALPH|ANMF)/, (head) => 2 * Math.ceil(head.readUInt32LE(4) / 2));

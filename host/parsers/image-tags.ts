@@ -1,7 +1,7 @@
 /** Gives exifreader the parts of a picture that hold its tags, and none of its pixels. */
 import type { ExpandedTags, MetadataBlock, MetadataBlockType } from "exifreader";
 import { withoutPixels } from "./chunks";
-import { Refusal, type Source } from "./source";
+import { Refusal, type Picture } from "./source";
 
 /** A segment of a JPEG file is at most two of these. */
 const BLOCK_BYTES = 1 << 15;
@@ -22,9 +22,9 @@ const EXCLUDED = { icc: true, mpf: true, thumbnail: true, makerNotes: true, phot
 /**
  * A view of the whole file that reads a block when it is first looked at. Its other pages take no memory. The library
  * takes longer values straight from the buffer, after their headers, so the next two blocks are read too. `load` reads
- * any other range, and says whether some of it was new.
+ * any other range, and says whether some of it was new. This rests on how exifreader reads, so its version is pinned.
  */
-function lazyView(source: Source): { view: DataView; load(start: number, end: number): boolean } {
+function lazyView(source: Picture): { view: DataView; load(start: number, end: number): boolean } {
   const bytes = new Uint8Array(Math.min(source.size, 2 ** 32 - 1));
   const view = new DataView(bytes.buffer);
   const loaded = new Set<number>();
@@ -64,14 +64,14 @@ export const blocksOf = ({ metadataRange }: ExpandedTags, type: MetadataBlockTyp
   metadataRange?.blocks.filter((block) => block.type === type) ?? [];
 
 /** EXIF that is too long for one segment of a JPEG file goes on in the next ones, which have no TIFF header. */
-function splitExif(source: Source, segments: MetadataBlock[]): Buffer | undefined {
+function splitExif(source: Picture, segments: MetadataBlock[]): Buffer | undefined {
   if (segments.length < 2 || !source.startsWith("\xff\xd8")) return undefined;
   const parts = segments.map(({ start, end }) => source.fetch(start + EXIF_AT, end - start - EXIF_AT));
   const isHeader = (part: Buffer): boolean => ["II*\0", "MM\0*"].includes(part.toString("latin1", 0, 4));
   return isHeader(parts[0]) && !isHeader(parts[1]) ? Buffer.concat(parts) : undefined;
 }
 
-export async function readTags(source: Source): Promise<ExpandedTags> {
+export async function readTags(source: Picture): Promise<ExpandedTags> {
   if (source.startsWith("II+\0") || source.startsWith("MM\0+"))
     throw new Refusal("is a BigTIFF file, whose tags cannot be read. Save it as a plain TIFF");
   const small = withoutPixels(source);

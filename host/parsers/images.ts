@@ -1,7 +1,9 @@
+/** What a picture says about itself. */
 import type { ExpandedTags } from "exifreader";
 import type { RawMetadata } from "../common/parsing";
 import { blocksOf, readTags } from "./image-tags";
-import { damaged, type Source } from "./source";
+import { fullSizeOf, type TagParts } from "./raw-photos";
+import { damaged, partOf, type Picture, type Source } from "./source";
 import { isoTime } from "./times";
 
 /** The library knows the size only of a WebP file that has an extended header. */
@@ -20,12 +22,14 @@ function sizeOf({ file, pngFile, riff, gif, exif }: ExpandedTags): [number?, num
 }
 
 function takenAt({ exif = {}, xmp }: ExpandedTags): string | undefined {
-  const fromExif = (time?: { description: string }, offset?: { description: string }): string | undefined =>
-    time && isoTime(time.description.trim() + (offset?.description ?? ""));
+  function fromExif(...tags: ({ description: string } | undefined)[]): string | undefined {
+    const [time, fraction, offset] = tags.map((tag) => tag?.description.trim() ?? "");
+    return isoTime(time + (/:\d\d:\d\d$/.test(time) && /^\d+$/.test(fraction) ? `.${fraction}` : "") + offset);
+  }
   return (
-    fromExif(exif.DateTimeOriginal, exif.OffsetTimeOriginal) ??
+    fromExif(exif.DateTimeOriginal, exif.SubSecTimeOriginal, exif.OffsetTimeOriginal) ??
     isoTime(xmp?.DateTimeOriginal?.description) ??
-    fromExif(exif.DateTimeDigitized, exif.OffsetTimeDigitized) ??
+    fromExif(exif.DateTimeDigitized, exif.SubSecTimeDigitized, exif.OffsetTimeDigitized) ??
     isoTime(xmp?.DateCreated?.description) ??
     isoTime(xmp?.CreateDate?.description)
   );
@@ -34,7 +38,7 @@ function takenAt({ exif = {}, xmp }: ExpandedTags): string | undefined {
 /** From "33.8568S". */
 const degrees = (text = ""): number => Number.parseFloat(text) * (/[SW]$/.test(text) ? -1 : 1);
 
-export async function imageMetadata(source: Source): Promise<RawMetadata> {
+async function metadataIn(source: Picture): Promise<RawMetadata> {
   const tags = await readTags(source);
   const [size, taken] = [sizeOf(tags), takenAt(tags)];
   const [width, height] = size[0] ? size : plainWebpSize(source.read(0, 30));
@@ -50,9 +54,24 @@ export async function imageMetadata(source: Source): Promise<RawMetadata> {
     model: (exif?.Model ?? xmp?.Model)?.description,
     width,
     height,
+    ...fullSizeOf(source),
     latitude: gps?.Latitude ?? degrees(xmp?.GPSLatitude?.description),
     longitude: gps?.Longitude ?? degrees(xmp?.GPSLongitude?.description),
     title: xmp?.title?.description,
     artist: (exif?.Artist ?? xmp?.creator)?.description,
   };
+}
+
+/** An animation keeps its tags as a still picture does, under a brand that the library does not know. */
+export function imageMetadata(source: Source): Promise<RawMetadata> {
+  const head = source.read(0, 12).toString("latin1");
+  const still = head.endsWith("ftypavis") ? "avif" : /ftyp(msf1|hev[cx])$/.test(head) ? "heic" : undefined;
+  return metadataIn(still ? partOf(source, 0, source.size, head.slice(0, 8) + still) : source);
+}
+
+export async function rawPhotoMetadata({ parts, size }: TagParts): Promise<RawMetadata> {
+  const found: [string, unknown][] = [];
+  // One part may be enough, so another that has nothing to say is no damage.
+  for (const part of parts) found.unshift(...Object.entries(await metadataIn(part).catch(() => ({}))));
+  return { ...Object.fromEntries(found.filter(([, value]) => value !== undefined && !Number.isNaN(value))), ...size };
 }

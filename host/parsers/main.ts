@@ -5,12 +5,14 @@
 import { workerData, type MessagePort } from "node:worker_threads";
 import { LOADED, OFFICE_TYPE, type FromParser, type Requests, type Shared, type ToParser } from "../common/parsing";
 import { legacyNamesOf, membersOf } from "./archives";
+import { audioMetadata } from "./audio";
 import { parseToml, parseYaml } from "./data";
 import { htmlText } from "./html";
-import { imageMetadata } from "./images";
-import { audioMetadata, forgetMedia, videoMetadata } from "./media";
+import { imageMetadata, rawPhotoMetadata } from "./images";
+import { forgetMedia, videoMetadata } from "./media";
 import { officeMetadata, officeSheetNames, officeText } from "./office";
 import { forgetPdfs, pdfMetadata, pdfText } from "./pdf";
+import { rawPartsOf } from "./raw-photos";
 import { Refusal, Source } from "./source";
 import { forgetStreams, nextPiece } from "./streams";
 import { mimeType } from "./types";
@@ -23,6 +25,8 @@ const HANDLERS: { [Kind in keyof Requests]: (source: Source, given: Requests[Kin
     mimeType,
     async metadata(source) {
       if (source.startsWith("\xff\xd8\xff")) return imageMetadata(source);
+      const raw = rawPartsOf(source);
+      if (raw) return rawPhotoMetadata(raw);
       const type = await mimeType(source);
       if (type === "application/pdf") return pdfMetadata(source);
       if (/^image\/(a?png|webp|hei[cf].*|avif|tiff|gif|x-(adobe-dng|canon-cr2|nikon-nef|sony-arw))$/.test(type))

@@ -1,4 +1,4 @@
-/** Recordings. MediaInfo knows more kinds of video, and music-metadata more kinds of tag. */
+/** Films, and the recordings that music-metadata does not know, through MediaInfo. */
 import type { MediaInfo } from "mediainfo.js";
 import type { RawMetadata } from "../common/parsing";
 import { descriptionOf, hasBoxes } from "./boxes";
@@ -40,7 +40,10 @@ export async function videoMetadata(source: Source): Promise<RawMetadata> {
   const [general, video, audio] = ["General", "Video", "Audio"].map((type) =>
     tracks.find((it) => it["@type"] === type),
   );
-  if (!general || !(video ?? audio)) throw damaged("a recording");
+  // MediaInfo does not know every kind of track, so having found none is no sign of damage.
+  if (!video && !audio && (general?.extra as { IsTruncated?: string } | undefined)?.IsTruncated)
+    throw damaged("a recording");
+  if (!general) return {};
   const tags = { ...(general.extra as object), ...general } as Record<string, string | undefined>;
   const recorded = /\d:\d/.test(tags.Recorded_Date ?? "") ? isoTime(tags.Recorded_Date) : undefined;
   const takenAt = video && (recorded ?? isoTime(tags.Encoded_Date));
@@ -56,21 +59,9 @@ export async function videoMetadata(source: Source): Promise<RawMetadata> {
     durationMs: Math.round(1000 * Number(seconds)) || undefined,
     title: tags.Title ?? tags.Track,
     artist: tags.Performer ?? tags.Album_Performer,
+    albumArtist: tags.Album_Performer,
     album: tags.Album,
+    disc: Number.parseInt(tags.Part_Position ?? ""),
     track: Number.parseInt(tags.Track_Position ?? ""),
   };
-}
-
-export async function audioMetadata(source: Source): Promise<RawMetadata> {
-  const { parseBlob } = await import("music-metadata");
-  const { common, format } = await parseBlob(source.asBlob(), { skipCovers: true });
-  // Where no header has the length, this library would read the whole file for it. MediaInfo samples.
-  const durationMs = format.duration ? Math.round(1000 * format.duration) : (await videoMetadata(source)).durationMs;
-  const { title, artists = [], album, track } = common;
-  // The library splits at each slash, as ID3v2.3 once asked, which makes two artists of AC/DC.
-  const isSplit = artists.length > 1 && format.tagTypes.some((type) => /^ID3v2\.[23]$/.test(type));
-  const artist = isSplit
-    ? artists.filter((name, i) => i === 0 || !name.includes("/")).join("/")
-    : (common.artist ?? common.albumartist);
-  return { durationMs, title, artist, album, track: track.no ?? undefined };
 }

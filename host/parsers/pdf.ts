@@ -2,14 +2,10 @@
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import type { DocumentText, RawMetadata } from "../common/parsing";
+import { withFields, withForm } from "./pdf-fields";
+import { textFrom, withKey, type Pdfium } from "./pdfium";
 import { damaged, Refusal, type Source } from "./source";
 import { TextBuilder } from "./text-builder";
-
-type Pdfium = Record<`_${string}`, (...args: number[]) => number> & {
-  HEAPU8: Uint8Array;
-  HEAPU32: Uint32Array;
-  wasmExports: { __indirect_function_table: WebAssembly.Table };
-};
 
 const WRONG_PASSWORD = 4;
 const UNKNOWN_SECURITY = 5;
@@ -70,45 +66,39 @@ async function withDocument<T>(source: Source, work: (pdfium: Pdfium, document: 
   }
 }
 
-/** `fill` writes UTF-16 to an address, and gives the number of bytes with the NUL at their end. */
-function textFrom(pdfium: Pdfium, room: number, fill: (address: number) => number): string {
-  const address = pdfium._malloc(room) >>> 0;
-  if (!address) throw new RangeError("out of memory");
-  const size = Math.max(0, Math.min(room, fill(address)) - 2);
-  const text = Buffer.from(pdfium.HEAPU8.buffer, address, size).toString("utf16le");
-  pdfium._free(address);
-  return text;
-}
-
 export function pdfMetadata(source: Source): Promise<RawMetadata> {
   return withDocument(source, (pdfium, document) => {
-    function field(name: string): string {
-      const key = pdfium._malloc(name.length + 1);
-      pdfium.HEAPU8.set(Buffer.from(`${name}\0`), key);
-      const room = pdfium._FPDF_GetMetaText(document, key, 0, 0) + 2;
-      const text = textFrom(pdfium, room, (to) => pdfium._FPDF_GetMetaText(document, key, to, room));
-      pdfium._free(key);
-      return text;
-    }
+    const field = (name: string): string =>
+      withKey(pdfium, name, (key) => textFrom(pdfium, (to, room) => pdfium._FPDF_GetMetaText(document, key, to, room)));
     return { title: field("Title"), author: field("Author"), pageCount: pdfium._FPDF_GetPageCount(document) };
   });
 }
 
+function pageText(pdfium: Pdfium, document: number, form: number, index: number): string {
+  const page = pdfium._FPDF_LoadPage(document, index);
+  if (!page) throw damaged("a PDF");
+  const chars = pdfium._FPDFText_LoadPage(page);
+  const count = Math.max(0, pdfium._FPDFText_CountChars(chars));
+  const textOf = (start: number, end: number): string =>
+    end > start
+      ? textFrom(pdfium, (to) => 2 * pdfium._FPDFText_GetText(chars, start, end - start, to), 4 * (end - start) + 2)
+      : "";
+  const found = withFields(pdfium, { form, page, chars, count }, textOf);
+  pdfium._FPDFText_ClosePage(chars);
+  pdfium._FPDF_ClosePage(page);
+  // These two stand for a hyphen at which a word was broken.
+  return found.replace(/[\x02\ufffe]/g, "").replace(/\r\n?/g, "\n");
+}
+
 export function pdfText(source: Source, most: number): Promise<DocumentText> {
-  return withDocument(source, (pdfium, document) => {
-    const text = new TextBuilder(most);
-    for (let index = 0; index < pdfium._FPDF_GetPageCount(document); index++) {
-      const page = pdfium._FPDF_LoadPage(document, index);
-      if (!page) throw damaged("a PDF");
-      const chars = pdfium._FPDFText_LoadPage(page);
-      const count = Math.max(0, pdfium._FPDFText_CountChars(chars));
-      const found = textFrom(pdfium, 2 * count + 2, (to) => 2 * pdfium._FPDFText_GetText(chars, 0, count, to));
-      pdfium._FPDFText_ClosePage(chars);
-      pdfium._FPDF_ClosePage(page);
-      text.startPage();
-      // These two stand for a hyphen at which a word was broken.
-      text.add(`${found.replace(/[\x02\ufffe]/g, "").replace(/\r\n?/g, "\n")}\n`);
-    }
-    return text.finish();
-  });
+  return withDocument(source, (pdfium, document) =>
+    withForm(pdfium, document, (form) => {
+      const text = new TextBuilder(most);
+      for (let index = 0; index < pdfium._FPDF_GetPageCount(document); index++) {
+        text.startPage();
+        text.add(`${pageText(pdfium, document, form, index)}\n`);
+      }
+      return text.finish();
+    }),
+  );
 }

@@ -113,3 +113,17 @@ export class Source {
     }
   }
 }
+
+/** A file, or a picture inside one. */
+export type Picture = Pick<Source, "size" | "read" | "fetch" | "startsWith">;
+
+/** A part of a file, as a file of its own. `head` takes the place of its first bytes. */
+export function partOf(source: Source, start: number, end: number, head = ""): Picture {
+  const size = Math.max(0, Math.min(end, source.size) - start);
+  function read(position: number, length: number): Buffer {
+    const bytes = Buffer.from(source.read(start + position, Math.min(length, size - position)));
+    if (position < head.length) bytes.write(head.slice(position), "latin1");
+    return bytes;
+  }
+  return { size, read, fetch: read, startsWith: (magic) => read(0, magic.length).toString("latin1") === magic };
+}

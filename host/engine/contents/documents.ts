@@ -45,7 +45,11 @@ export function metadataOf(file: Entry): object {
   const raw: RawMetadata = textTypeOf(file, content) ? {} : parse("metadata", content, undefined);
   const tidy = (value: unknown): unknown =>
     typeof value === "string" ? value.slice(0, LONGEST_FIELD).replace(/\0.*/s, "").trim() : value;
-  const fields = Object.entries(raw)
+  const [, sign, hours, minutes] = /([+-])(\d\d):(\d\d)$/.exec(raw.takenAt ?? "") ?? [];
+  const utcOffsetMinutes = sign && Number(`${sign}1`) * (60 * Number(hours) + Number(minutes)) + 0;
+  // A receiver that has found no satellite writes zeros.
+  if (raw.latitude === 0 && raw.longitude === 0) raw.latitude = raw.longitude = undefined;
+  const fields = Object.entries({ ...raw, utcOffsetMinutes })
     .map(([name, value]) => [name, name === "takenAt" && value ? new Date(value) : tidy(value)] as const)
     .filter(([, value]) => (typeof value === "number" ? Number.isFinite(value) : Boolean(value)));
   heap.reserve(1024);

@@ -1,0 +1,78 @@
+/** The tags of a recording, as they were written. music-metadata reads them, and its tidying of artists is passed over. */
+import { isUtf8 } from "node:buffer";
+import type { IAudioMetadata } from "music-metadata";
+import type { RawMetadata } from "../common/parsing";
+import { videoMetadata } from "./media";
+import type { Source } from "./source";
+
+/** The tags that hold each, in every kind of file, in capitals. */
+const ARTIST = /^(TPE1|TP1|ARTIST|©ART|AUTHOR|IART|AUTH|TRACK:ARTIST)$/;
+const ALBUM_ARTIST = /^(TPE2|TP2|ALBUM[ _]?ARTIST|AART|WM\/ALBUMARTIST|ALBUM:ARTIST)$/;
+/** These are cut short or lose accents, and count only if the file has nothing better. */
+const POOR_TAGS = ["exif", "AIFF", "ID3v1"];
+
+/** The text of a frame of ID3v2.2 or 2.3 at the start of a file. The library splits it at each slash, and trims the parts. */
+function wholeFrame(source: Source, id: string): string | undefined {
+  const head = source.read(0, 10);
+  if (!source.startsWith("ID3") || head.length < 10 || head[3] > 3 || head[5] !== 0) return undefined;
+  const end = 10 + head.subarray(6).reduce((size, byte) => size * 128 + byte, 0);
+  const headBytes = id.length === 3 ? 6 : 10;
+  for (let at = 10, frame; at < end && (frame = source.read(at, headBytes)).length === headBytes && frame[0] !== 0;) {
+    const size = frame.readUIntBE(id.length, id.length);
+    if (frame.toString("latin1", 0, id.length) === id) {
+      const body = source.read(at + headBytes, Math.min(size, 8192));
+      const encoding = body[0] === 0 ? "latin1" : body[0] === 3 ? "utf-8" : body[1] === 0xff ? "utf-16le" : "utf-16be";
+      return new TextDecoder(encoding)
+        .decode(body.subarray(1))
+        .replaceAll("\ufeff", "")
+        .split("\0")
+        .filter(Boolean)
+        .join("; ");
+    }
+    at += headBytes + size;
+  }
+  return undefined;
+}
+
+/** Several values of one tag are joined by "; ". */
+function asTagged(source: Source, { native }: IAudioMetadata, ids: RegExp): string | undefined {
+  const byQuality = Object.entries(native).sort(([a], [b]) => POOR_TAGS.indexOf(a) - POOR_TAGS.indexOf(b));
+  for (const [type, tags] of byQuality) {
+    const found = tags.filter(
+      ({ id, value }) => ids.test(id.toUpperCase()) && typeof value === "string" && value.trim() !== "",
+    );
+    const values = found.map(({ value }) => value as string);
+    if (values.length > 1 && /^ID3v2\.[23]$/.test(type)) return wholeFrame(source, found[0].id) ?? values.join("/");
+    if (values.length > 0) return [...new Set(values)].join("; ");
+  }
+  return undefined;
+}
+
+/** A WAV file does not say how its tags are encoded. The library takes Latin-1, and most programs now write UTF-8. */
+function fromWav(text: string | undefined): string | undefined {
+  const bytes = text !== undefined && !/[^\0-\xff]/.test(text) && Buffer.from(text, "latin1");
+  return bytes && isUtf8(bytes) ? bytes.toString() : text;
+}
+
+export async function audioMetadata(source: Source): Promise<RawMetadata> {
+  const { CouldNotDetermineFileTypeError, parseBlob, UnsupportedFileTypeError } = await import("music-metadata");
+  const tags = await parseBlob(source.asBlob(), { skipCovers: true }).catch((error) => {
+    if (error instanceof UnsupportedFileTypeError || error instanceof CouldNotDetermineFileTypeError) return undefined;
+    throw error;
+  });
+  if (!tags) return videoMetadata(source);
+  const { common, format } = tags;
+  const decoded = (text: string | undefined): string | undefined =>
+    format.tagTypes.includes("exif") ? fromWav(text) : text;
+  const albumArtist = decoded(asTagged(source, tags, ALBUM_ARTIST) ?? common.albumartist);
+  return {
+    // Where no header has the length, this library would read the whole file for it. MediaInfo samples.
+    durationMs: format.duration ? Math.round(1000 * format.duration) : (await videoMetadata(source)).durationMs,
+    title: decoded(common.title),
+    artist: decoded(asTagged(source, tags, ARTIST) ?? common.artist) ?? albumArtist,
+    albumArtist,
+    album: decoded(common.album),
+    disc: common.disk.no ?? undefined,
+    track: common.track.no ?? undefined,
+  };
+}
