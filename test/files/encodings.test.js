@@ -112,3 +112,22 @@ test("a search passes over binary files, and reads other text as best it can, wi
   expect(value).toEqual([["TODO early", "TODO café", "TODO plain", "TODO wide"], texts, texts]);
   expect(logs.map(({ text }) => /searched as ([\w-]+)/.exec(text)[1])).toEqual(["windows-1252", "utf-16le"]);
 });
+
+const table = (header, names) =>
+  `${header}\n${Array.from({ length: 60 }, (_, n) => `${1 + (n % 28)}.03.2024;${names[n % names.length]};${n}.50`).join("\n")}`;
+
+test.each([
+  ["windows-1250", table("Datum;Příjemce;Částka", ["Dvořák", "Nájem", "Pojištění", "Tesco"])],
+  ["windows-1250", table("Data;Odbiorca;Tytuł", ["Żabka", "Opłata", "Wiśniewski", "Prąd"])],
+  ["windows-1254", table("Tarih;Açıklama;Tutar", ["Yılmaz", "Kira ödemesi", "Doğalgaz", "Migros"])],
+  ["windows-1252", table("Date;Bénéficiaire;Montant", ["Crème", "Hôtel", "Loyer"])],
+  ["windows-1252", table("Date;Name;Amount", ["José", "Müller", "Søren", "François"])],
+])("auto reads a table in %s that has few words (%#)", async (encoding, text) =>
+  expect(await valueOf(AUTO, withFile(iconv.encode(text, encoding)))).toBe(text),
+);
+
+test("the policy's locale breaks a tie", async () => {
+  const root = scratch({ f: iconv.encode("Raèun;1", "windows-1252") });
+  const read = (locale) => valueOf(AUTO, mounted(root, {}, { locale }));
+  expect([await read("hr-HR"), await read("fr")]).toEqual(["Račun;1", "Raèun;1"]);
+});

@@ -1,6 +1,8 @@
 /** The encoding of bytes that are not UTF-8: by what they declare, or else by a guess that is good enough to act on. */
 import { heap } from "../../meters/heap";
 import { chardet, jschardet } from "../libraries";
+import { chosenLocale } from "../locale";
+import { codePagesOf, EASTERN_ALPHABETS, isOneLanguage, LATIN_CODE_PAGES } from "./alphabets";
 import { decoderFor, isKnownEncoding, markedEncoding, SAMPLE_BYTES, unmarkedEncoding } from "./encodings";
 
 const MOST_SAMPLED = 8 * SAMPLE_BYTES;
@@ -65,23 +67,10 @@ function looksLatin(sample: Buffer): boolean {
 const MISPLACED =
   /(?<=\p{Ll})(?:[¹¾¼¦¨¯±¶¸¿¡¤¥¢§¬ˇ˛˘˙˝‡†‰\u2190-\u25ff]|[³©®µ»«º¼½](?=\p{Ll})|(?![A-Z])\p{Lu})|¤|[¼½](?=\p{Ll}{3})|[¶¦¨¯¸](?=\p{L})|[¹¾¼³¬ˇ˛˘˙˝\u2190-\u25ff](?=\p{Ll})|(?<=[a-z])[^\P{L}\p{Script=Latin}\p{Script=Common}\p{scx=Han}\p{scx=Kana}\p{scx=Hira}\p{scx=Hang}](?=[a-z])/gu;
 
-/** The code pages of these languages differ in only a few letters, which the detector's statistics hardly notice. */
-const ALPHABETS: Record<string, string> = {
-  cs: "áčďéěíňóřšťúůýž",
-  sk: "áäčďéíĺľňóôŕšťúýž",
-  pl: "ąćęłńóśźż",
-  hu: "áéíóöőúüű",
-  hr: "čćđšž",
-  sl: "čćšž",
-  et: "äõöüšž",
-  lt: "ąčęėįšųūž",
-  lv: "āčēģīķļņšūž",
-};
-
 /** The share of the characters beyond ASCII that do not belong where they are. */
 function oddnessOf(text: string, language: string | null): number {
   const beyond = text.toLowerCase().match(/[^\0-\x7f]/g) ?? [];
-  const alphabet = ALPHABETS[language ?? ""];
+  const alphabet = EASTERN_ALPHABETS[language ?? ""];
   const foreign = alphabet
     ? beyond.filter((character) => /\p{L}/u.test(character) && !alphabet.includes(character))
     : [];
@@ -95,6 +84,8 @@ const COMMON =
 interface Reading {
   name: string;
   text: string;
+  /** The detector's own. */
+  confidence: number;
   score: number;
 }
 
@@ -111,7 +102,7 @@ function readingsOf(sample: Buffer): Reading[] {
     const oddness = oddnessOf(text, language);
     const score = confidence * (COMMON.test(name) ? 1 : 0.99) * Math.max(0, 1 - Math.sqrt(oddness));
     // A few accents tell little, and Western European is by far the commonest.
-    readings.push({ name, text, score: score + (name === "windows-1252" && oddness === 0 ? 0.012 : 0) });
+    readings.push({ name, text, confidence, score: score + (name === "windows-1252" && oddness === 0 ? 0.012 : 0) });
   }
   readings.sort((a, b) => b.score - a.score);
   return readings.filter(({ text }, index) => readings.findIndex((other) => other.text === text) === index);
@@ -137,6 +128,41 @@ export interface Guess {
   rival?: string;
 }
 
+/** How far the detector must put another code page ahead of the Western one, which is by far the commonest. */
+const LEAST_LEAD = 1.1;
+
+/**
+ * A table has few words among its figures, and the detector's statistics fail on it. So each code page is asked whether the
+ * text is then in one language's alphabet, and the detector is shown only the words.
+ */
+function guessLatin(sample: Buffer): Guess {
+  const western = strictly(sample, "windows-1252");
+  // A word with no plain letter in it is in some other script.
+  const isWestern =
+    western !== undefined && !western.match(MISPLACED) && !/(?<!\p{L})[À-ÿ]{2,}(?!\p{L})/u.test(western);
+  const others = LATIN_CODE_PAGES.flatMap((name) => {
+    const text = strictly(sample, name);
+    return text !== undefined && text !== western && !text.match(MISPLACED) && isOneLanguage(text, name)
+      ? { name, text }
+      : [];
+  }).filter(({ text }, index, all) => all.findIndex((other) => other.text === text) === index);
+  const preferred = codePagesOf(chosenLocale());
+  const local = others.find(({ name }) => preferred.includes(name));
+  if (others.length === 0 || (isWestern && preferred.includes("windows-1252")))
+    return isWestern ? { likeliest: "windows-1252" } : {};
+  if (local) return { likeliest: local.name };
+
+  const words = Buffer.from([...new Set(sample.toString("latin1").match(/[a-z\x80-\xff]+/gi))].join(" "), "latin1");
+  const confidences = new Map(readingsOf(words).map(({ text, confidence }) => [text, confidence]));
+  const confidenceIn = (name: string): number => confidences.get(strictly(words, name) ?? "") ?? 0;
+  const [best, next] = others.map(({ name }) => name).sort((a, b) => confidenceIn(b) - confidenceIn(a));
+  if (isWestern && confidenceIn(best) <= LEAST_LEAD * confidenceIn("windows-1252"))
+    return { likeliest: "windows-1252" };
+  if (isWestern && isOneLanguage(western, "windows-1252")) return { likeliest: best, rival: "windows-1252" };
+  if (confidenceIn(best) === 0) return {};
+  return { likeliest: best, rival: next && confidenceIn(next) * LEAST_LEAD > confidenceIn(best) ? next : undefined };
+}
+
 function guessEncoding(bytes: Buffer): Guess {
   const sample = bytes.subarray(0, MOST_SAMPLED);
   const unicode = markedEncoding(sample) ?? unmarkedEncoding(sample);
@@ -144,13 +170,11 @@ function guessEncoding(bytes: Buffer): Guess {
   const [best, next] = readingsOf(sample);
   if (!best || best.score < WEAKEST) {
     if (!looksLatin(sample)) return { likeliest: shortCjk(sample) };
-    const western = !sample.includes(0) ? strictly(sample, "windows-1252") : undefined;
-    // A word with no plain letter in it is in some other script.
-    const isWestern =
-      western !== undefined && !western.match(MISPLACED) && !/(?<!\p{L})[À-ÿ]{2,}(?!\p{L})/u.test(western);
-    return isWestern ? { likeliest: "windows-1252" } : {};
+    return sample.includes(0) ? {} : guessLatin(sample);
   }
-  return { likeliest: best.name, rival: next && next.score > best.score * CLOSEST ? next.name : undefined };
+  if (!next || next.score <= best.score * CLOSEST) return { likeliest: best.name };
+  const local = [best, next].find(({ name }) => codePagesOf(chosenLocale()).includes(name));
+  return local ? { likeliest: local.name } : { likeliest: best.name, rival: next.name };
 }
 
 /** What the `start` of a file declares, if `sample` decodes so; or else a guess. */
