@@ -39,17 +39,21 @@ async function checkOut(out: string): Promise<void> {
     );
 }
 
+/** The path of a package outside the folder would show where the author keeps things. */
+const withoutOuterPath = (path: string): string => path.replace(/^.*?\/node_modules\//, "node_modules/");
+
 async function bundle(esbuild: typeof Esbuild, directory: string, main: string): Promise<string | undefined> {
   async function show(messages: Esbuild.Message[], kind: "error" | "warning"): Promise<void> {
     for (const text of await esbuild.formatMessages(messages, { kind })) tell(escapeText(text));
   }
   try {
-    const { outputFiles, warnings } = await esbuild.build({
+    const { outputFiles, warnings, metafile } = await esbuild.build({
       absWorkingDir: directory,
       entryPoints: [`./${main}`],
       // Nothing is written there. It makes the map's paths start at the plugin's folder.
       outfile: BUNDLE_FILE,
       write: false,
+      metafile: true,
       bundle: true,
       format: "esm",
       platform: "browser",
@@ -69,13 +73,17 @@ async function bundle(esbuild: typeof Esbuild, directory: string, main: string):
     const prelude = preludeFor(code, esbuild);
     const map = {
       version: 3,
-      // A package outside the folder would show where the author keeps things.
-      sources: sources.map((path) => decodeURIComponent(path).replace(/^.*?\/node_modules\//, "node_modules/")),
+      sources: sources.map((path) => withoutOuterPath(decodeURIComponent(path))),
       sourcesContent: sourcesContent.map((text, index) => (isPackaged(sources[index]) ? null : text)),
       names: [],
       mappings: prelude.replace(/[^\n]/g, "").replaceAll("\n", ";") + mappings,
     };
-    const tidy = code.replace(/^( *(?:\/\/ |"))\.\.\/.*?\/(?=node_modules\/)/gm, "$1");
+    // esbuild names each source in a comment or a key. `#!` is allowed only at the very start, where the prelude now is.
+    const tidy = code
+      .replace(/^#!/, "//")
+      .replace(/(?<=^ *\/\/ )\.\.\/.*$|(?<=^ *")\.\.\/.*?(?="\()/gm, (path) =>
+        path in metafile.inputs ? withoutOuterPath(path) : path,
+      );
     return `${prelude}${tidy}${SOURCE_MAP_COMMENT}${Buffer.from(JSON.stringify(map)).toString("base64")}\n`;
   } catch (error) {
     const { errors } = error as Partial<Esbuild.BuildFailure>;

@@ -161,3 +161,11 @@ test("a build replaces only what a build wrote", async () => {
   });
   expect(contents(root)).toEqual(before);
 });
+
+test("an entry may start with #!, and its strings stay as they are", async () => {
+  const text = '\n// ../a/node_modules/b\n"../a/node_modules/b"(';
+  const plugin = await load({
+    "index.ts": `#!/usr/bin/env node\nexport const f = () => Buffer.from(\`${text}\`).toString();`,
+  });
+  expect(succeeded(await plugin.call("f")).value).toBe(text);
+});

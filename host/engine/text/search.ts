@@ -2,6 +2,7 @@
 import { isUtf8 } from "node:buffer";
 import { DONE } from "../../../guest-api/protocol";
 import { quote } from "../../common/errors";
+import { startsAsPdf } from "../../common/parsing";
 import { Content } from "../../disk/view/content";
 import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
@@ -44,7 +45,7 @@ function openForSearch(file: Entry, wantsDocuments = false): TextReader | undefi
   const zero = !/^utf-(16|32)/.test(reader.encoding) ? reader.head.indexOf(0) : -1;
   if (zero < 0 || zero >= SAMPLE_BYTES) {
     // A PDF can be all text. Its source is then searched, which need not have the words that it shows.
-    if (file.name.endsWith(".pdf")) noteUnsearched(file, wantsDocuments);
+    if (file.name.endsWith(".pdf") && startsAsPdf(reader.head)) noteUnsearched(file, wantsDocuments);
     return reader;
   }
   // A log can have a stretch of zeros, after a crash.
