@@ -7,9 +7,14 @@ fs.Dir(".")
   .walk({ maxDepth: 1, hidden: false, onError: "skip" })
   .filterMime(["image/*", "video/*"])
   .forEach((file) => {
-    const { takenAt } = file.metadata();
+    const { takenAt, utcOffsetMinutes } = file.metadata();
     if (!takenAt) return undated++;
-    file.moveTo(formatDate(takenAt, "YYYY/MM/"), { onConflict: "deduplicate" });
+    // By the clock of the place where it was taken, if the file says what that was.
+    const month =
+      utcOffsetMinutes === undefined
+        ? formatDate(takenAt, "YYYY/MM/")
+        : formatDate(+takenAt + utcOffsetMinutes * 60_000, "YYYY/MM/", "UTC");
+    file.moveTo(month, { onConflict: "deduplicate" });
     filed++;
   });
 

@@ -1,7 +1,7 @@
 // Totals a column of each bank export. "1.234" means one thing in London and another in Berlin, so say which mark is decimal.
 //   fluentbox run examples/rules/total-column.js --read ~/Bank --input '{"column":"Betrag","decimal":","}'
 
-const { column = "Amount", decimal = ".", skipLines = 0 } = input ?? {};
+const { column = "Amount", decimal = ".", skipLines = 0, skipLastLines = 0 } = input ?? {};
 const AMOUNT = new RegExp(`^([+-]?)(\\d+|\\d{1,3}(?:[^\\d${decimal}]\\d{3})+)(?:[${decimal}](\\d\\d?))?$`);
 
 // In hundredths, which add up exactly.
@@ -21,6 +21,6 @@ fs.Dir(".")
   .files.filterExtension(["csv", "tsv"])
   .t("auto")
   .table(["File", "Total"], (file) => {
-    const amounts = file.csv({ skipLines }).map((row) => cents(file, row));
+    const amounts = file.csv({ skipLines, skipLastLines }).map((row) => cents(file, row));
     return [file.relativePath, amounts.sum() / 100];
   });

@@ -8,9 +8,16 @@ fs.Dir(".")
   .forEach((archive) => {
     const name = archive.stem.replace(/\.tar$/i, "");
     if (fs.fileLikeExists(`./${name}`)) return console.warn(`${name} is there already.`);
-    // Many archives have that folder inside them.
-    const isWrapped = archive.archiveEntries().every(({ path }) => `${path}/`.startsWith(`${name}/`));
-    archive.extractTo(isWrapped ? "." : `./${name}`);
+    // The Finder adds a folder of its own, which no other system can use.
+    const all = archive.extractTo(`./${name}`);
+    all.children.filter((child) => child.name === "__MACOSX").delete({ recursive: true });
+    // Many archives have a folder of their own name inside them.
+    const [first, second] = all.children.list();
+    if (first instanceof fs.Dir && first.name === name && !second) {
+      const wrapper = all.rename(`${name}.unpacking`);
+      wrapper.dir(name).moveTo("./");
+      wrapper.delete();
+    }
     archive.moveTo("Archives/", { onConflict: "deduplicate" });
     unpacked++;
   });

@@ -21,7 +21,13 @@ import type {
  * What to make of the script's value: data; the same, but a table as its text; the text that a prompt shows; or the
  * names of the properties of its items.
  */
-export type Presentation = "data" | "terminal" | "prompt" | "properties";
+export type Presentation = "data" | "terminal" | "prompt" | "properties" | "agent";
+
+/** The presentation "agent". If the value is a picture that a model can look at, its bytes come too. */
+export interface ValueForAgent {
+  value: unknown;
+  image?: { mimeType: string; bytes: Uint8Array };
+}
 
 /** A plugin's modules as they were when it was loaded, and what each import in them led to. */
 export interface Bundle {

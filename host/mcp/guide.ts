@@ -1,46 +1,57 @@
-/** What a model is told: enough in the description of `run` for common jobs, and the declarations when it asks. */
-import declarations from "virtual:guest-types";
+/**
+ * What a model is told. A popular client keeps only 2,048 characters of a tool's description, and as many of a server's
+ * instructions. Some clients show no instructions, so the description of `run` must be enough by itself.
+ */
 import type { Policy } from "../common/policy";
 
-export const TOPICS = Object.keys(declarations);
+const MOST_CHARACTERS = 2048;
 
-const OVERVIEW = `Topics:
-- files: fs, Dir, File, TextFile, and how they are changed
-- iterators: filters, map, sort, groupBy, grep, duplicates
-- contents: what metadata(), archiveEntries() and csv() give and take
-- values: FileSize and Table
-- globals: formatDate, range, zip and the rest
-- web: console, timers, URL, crypto
-- sequences, sets, mappings: lists, tuples, deques; sets; dicts and counters`;
+const OPENING =
+  "Runs JavaScript over the user's files. The last expression is the value. Changes come back as a planId: call `apply`.";
 
-export const api = (topic: string | undefined): string => (topic === undefined ? OVERVIEW : declarations[topic]);
+const PRIMER = `All is synchronous; no import, Node or network. Iterators are lazy and single-use: .filter .map .slice .sortAsc(key) .topN(n,key) .countBy(key) .sum() .len() .list()
+With f = fs.File(path), t = f.t():
+Read: t.content; t.lines.slice(9,20) is lines 10-20; t.json() .yaml() .frontMatter(); f.t("auto").csv()
+Edit: t.edit(old,new) is exact text, found once (or {all:true}); t.setValue(["a","b"],v) in JSON, YAML, front matter; t.replace(/re/g,s) .append(s) .write(s) .setLineEnds("lf")
+File: f.path .name .stem .extension .byteCount .modTime .moveTo("dir/") .copyTo() .rename() .delete() .setExecutable(true) .setModTime(d) .gzipTo()
+Inside: f.extractText() .extractPages() (PDF, Office); .sheetNames .sheet(name) (rows); .metadata() (takenAt, artist…); .archiveEntries() .extractTo(dir). An image File as the value is shown.
+In fs.Dir(p): .files (recursive) .children .glob("*.md") .writeFile(name,text) .delete({recursive:true})
+fs.Dir(".").walk({gitignore:true}).t().grep(/TODO/,{context:2}).list()
+fs.Dir(".").files.t().grep(/invoice/i,{documents:true}).take(20).list()
+fs.Dir(".").files.filterExtension("md").t().filterContent(/colour/).forEach(t=>t.edit("colour","color",{all:true}))
+fs.Dir(".").files.filterGlob("*.pdf").moveTo(f=>\`pdf/\${formatDate(f.modTime,"YYYY")}/\`)
+fs.Dir(".").files.topN(5,f=>f.byteCount).map(f=>[f.path,f.byteCount]).list()
+fs.Dir(".").files.duplicates().list()
+Heed warnings in logs. \`api\` explains any member.`;
 
-const PRIMER = `The script is JavaScript, and its last expression is its value. All calls are synchronous. There is no Node API, no import and no network. \`fs\` is a global, and is not Node's. Work out the answer in the script, since long results are cut.
+export const INSTRUCTIONS = `fluentbox runs short scripts over the user's files, in a sandbox. Work the answer out in the script, since long results are cut. \`run\` changes nothing: check its summary and diff, then \`apply\` the planId. \`undo\` takes that back. A warning in logs often means that the answer is not what you meant.
 
-- fs.Dir(path): .files (all beneath it, hidden ones too), .children, .dirs, .glob("**/*.md"), .walk({ gitignore: true, hidden: false, maxDepth: 1 }), .file(name), .makeDir(name), .writeFile(name, text, { onConflict: "overwrite" })
-- fs.File(path): .path .relativePath .name .stem .extension (no dot) .dir .byteCount .modTime .hash() .t(); .moveTo(path) .copyTo(path) .rename(name) .delete(). A destination that ends in "/" means into, and is made if it is missing. fs.fileExists(path) and fs.dirExists(path) tell what is there.
-- file.t() is the file as text: .content .lines .lineCount .json() .write(text) .append(text) .replace(string or /regex/g, replacement)
-- Iterators are lazy, and can be used once: .filter .map .flatMap .take(n) .sortAsc(key) .sortDesc(key) .topN(n, key) .unique() .groupBy(key) .countBy(key), then .list() .len() .sum() .first() .forEach(fn)
-- On files, these are far faster than callbacks: .filterExtension(["js", "ts"]) .filterGlob(glob) .excludeGlob(glob) .filterSize({ min: "10MB" }) .filterModified({ olderThan: "30d" }) .filterText() .mapPath() .mapByteCount() .duplicates() .moveTo(path or fn) .delete(); and after .t(): .grep(/regex/) .filterContent(/regex/) .mapLineCount()
-
-Examples:
-fs.Dir(".").files.filterExtension("md").t().mapLineCount().sum()
-fs.Dir(".").files.topN(5, (f) => f.byteCount).map((f) => [f.relativePath, f.byteCount]).list()
-fs.Dir(".").files.countBy((f) => f.extension).mostCommon(10)
-fs.Dir(".").walk({ gitignore: true }).t().grep(/TODO/).take(50).map((m) => \`\${m.file.relativePath}:\${m.lineNumber}: \${m.text}\`).list()
-fs.Dir(".").files.filterExtension("md").t().map((f) => f.replace(/colour/g, "color")).sum()
-fs.Dir(".").files.filterExtension("pdf").moveTo((f) => \`pdf/\${formatDate(f.modTime, "YYYY")}/\`, { onConflict: "rename" })`;
+- Look before you edit: t.lines.slice(from, to), or t.grep(/re/, { context: 3 }), whose matches have file, lineNumber, text, before and after.
+- Edit with t.edit(old, new) or t.edit([[old, new], …]). They keep the encoding and line ends; in a script every line end is "\\n". Use setValue for settings, and never write JSON.stringify over a file that exists. setValue(keys, undefined) removes; a list's length as the last key adds.
+- Search PDF, Office and .gz files with grep(/re/, { documents: true }). In a PDF a phrase may wrap: use \\s+.
+- Text that is not UTF-8 needs f.t("auto"). Leave binary files out with .filterText().
+- csv() gives objects of strings, and takes { skipLines, skipLastLines, header: false }. sheet(name, options) gives numbers and Dates. json({ bigInt: true }) keeps long ids.
+- Narrow a walk with .filterExtension(["js", "ts"]) .filterGlob() .excludeGlob("node_modules") .filterMime("image/*") .filterSize({ min: "10MB" }) .filterModified({ olderThan: "30d" }). Then .moveTo(fn or "dir/") .copyTo() .delete() .zipTo("a.zip") act on all.
+- A destination is relative to the working directory, not to the file. One that ends in "/" means into, and is made. If names may clash, pass { onConflict: "rename" } or "deduplicate".
+- countBy and groupBy give a dict, not an object: use .items(), .get(key) or .mostCommon(n).
+- formatDate(date, "YYYY-MM-DD HH:mm") uses the user's zone. A photo's local time is formatDate(+takenAt + 60000 * utcOffsetMinutes, pattern, "UTC"), if metadata() has that offset.
+- Also: fs.fileExists(path), dir.makeDir(name), dir.deleteEmptyDirs(), f.hash(), t.lineCount, t.jsonLines(), t.toml(), f.gunzipTo(path).`;
 
 const MEANINGS = { list: "names and sizes only", read: "read only", write: "read and change" };
 
-export function runDescription({ mounts = [], cwd = mounts[0]?.path ?? "/" }: Policy): string {
-  const folders = mounts.map(({ path, access = "read" }) => `- ${JSON.stringify(path)}: ${MEANINGS[access]}`);
-  return [
-    "Runs a script over the user's files, in a sandbox. One short script can count, search or reorganise 100,000 files. It never changes a file: what it would change comes back as a diff and a planId, which the tool `apply` commits.",
-    mounts.length > 0
-      ? `It can reach only these folders:\n${folders.join("\n")}\nRelative paths start at ${JSON.stringify(cwd)}.`
-      : "No folder is mounted, so it can only compute. The user can restart the server with --read DIR or --write DIR.",
-    PRIMER,
-    "The tool `api` has the full declarations.",
-  ].join("\n\n");
+/** As many of the mounts as there is room for. */
+function mountsText({ mounts = [], cwd = mounts[0]?.path ?? "/" }: Policy, room: number): string {
+  if (mounts.length === 0)
+    return "No folder is mounted. The user can restart the server with --read DIR or --write DIR.";
+  const folders = mounts.map(({ path, access = "read" }) => `${JSON.stringify(path)}: ${MEANINGS[access]}`);
+  const start = cwd === mounts[0].path ? "the first" : JSON.stringify(cwd);
+  for (let shown = folders.length; shown > 0; shown--) {
+    const more = shown < folders.length ? `; ${folders.length - shown} more in fs.mounts()` : "";
+    const text = `Folders: ${folders.slice(0, shown).join("; ")}${more}. Relative paths start at ${start}.`;
+    if (text.length <= room) return text;
+  }
+  return "fs.mounts() lists the folders. Relative paths start at fs.currentPath().";
 }
+
+export const runDescription = (policy: Policy): string =>
+  [OPENING, mountsText(policy, MOST_CHARACTERS - OPENING.length - PRIMER.length - 2), PRIMER].join("\n");

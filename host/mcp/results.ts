@@ -1,13 +1,27 @@
 /** Results at a size that suits a model's context. Whatever is left out is said to be. */
 import type { CallToolResult } from "@modelcontextprotocol/server";
 import { abridgeDiff } from "../common/abridge";
+import { addTo } from "../common/groups";
 import { jsonForm } from "../common/json";
+import type { ValueForAgent } from "../common/messages";
+import { parentPath } from "../common/paths";
 import type { Change, Log, Result } from "../common/types";
 
 /** In characters of JSON. */
-const ROOM = { value: 12_000, diff: 12_000, changes: 4000, deletedDirectories: 2000, logs: 3000, error: 2000 };
+const ROOM = {
+  value: 12_000,
+  diff: 12_000,
+  changes: 1500,
+  folders: 1500,
+  deletedDirectories: 2000,
+  logs: 3000,
+  error: 2000,
+};
 
 const LONGEST_LOG = 1000;
+/** A longer diff leaves out what the list of changes has said. */
+const SHORT_DIFF = 1000;
+const MOVE_PATCH = /^diff --git .*\nrename from .*\nrename to .*\n(?=diff --git |# |$(?!\n))/gm;
 
 type Part = keyof typeof ROOM;
 
@@ -60,6 +74,26 @@ function toolResult(content: Record<string, unknown>, { notes }: Cutter): CallTo
   };
 }
 
+/** How many changes of each kind each folder gets, for a list that is too long to give. */
+function byFolder(changes: Change[]): string[] {
+  const groups = new Map<string, Change[]>();
+  for (const change of changes)
+    addTo(
+      groups,
+      `${change.op} ${change.to === undefined ? "in" : "to"} ${parentPath(change.to ?? change.path)}`,
+      change,
+    );
+  return [...groups].map(([what, { length }]) => `${length} ${what}`);
+}
+
+/** Of a long diff, a model needs the edits. A move is in the list of changes, and a deleted file needs one line. */
+function editsIn(diff: string, cutter: Cutter): string {
+  const edits = diff.length > SHORT_DIFF ? abridgeDiff(diff).replace(MOVE_PATCH, "") : diff;
+  if (edits.length === diff.length) return cutter.diff(diff);
+  cutter.notes.push("diff is cut: it leaves out moves, and has one line for a deleted file.");
+  return cutter.text("diff", edits);
+}
+
 export function runResult(result: Result): CallToolResult {
   const cutter = new Cutter();
   // One long line is not to crowd out those after it.
@@ -81,28 +115,32 @@ export function runResult(result: Result): CallToolResult {
       cutter,
     );
   }
-  const { value, changes, summary, diff = "", planId } = result;
-  return toolResult(
+  const { changes, summary, diff = "", planId } = result;
+  const { value, image } = result.value as ValueForAgent;
+  const listed = cutter.list("changes", changes);
+  const answer = toolResult(
     {
       ok: true,
       value: cutter.value(value),
       logs,
-      changes: cutter.list("changes", changes),
+      changes: listed,
+      folders: listed.length < changes.length ? cutter.list("folders", byFolder(changes)) : undefined,
       summary: planId && {
         ...summary,
         deletedDirectories: cutter.list("deletedDirectories", summary.deletedDirectories),
       },
-      diff: cutter.diff(diff),
+      diff: editsIn(diff, cutter),
       planId,
     },
     cutter,
   );
+  if (image)
+    answer.content.push({ type: "image", mimeType: image.mimeType, data: Buffer.from(image.bytes).toString("base64") });
+  return answer;
 }
 
-export function changeResult(changeId: string | undefined, changes?: Change[]): CallToolResult {
-  const cutter = new Cutter();
-  return toolResult({ ok: true, changeId, changes: changes && cutter.list("changes", changes) }, cutter);
-}
+export const changeResult = (changeId: string | undefined): CallToolResult =>
+  toolResult({ ok: true, changeId }, new Cutter());
 
 export const refusal = (code: string, message: string): CallToolResult =>
   toolResult({ ok: false, error: { code, message } }, new Cutter());

@@ -13,11 +13,14 @@ import {
 import { serveStdio } from "@modelcontextprotocol/server/stdio";
 import version from "virtual:version";
 import type { Host } from "../app/host";
+import { PRESENTATION, type Presented } from "../app/pool/submissions";
 import { FluentboxError, quote } from "../common/errors";
 import { escapeText } from "../common/escape";
+import { CHANGE_ID } from "../common/ids";
 import type { Policy } from "../common/policy";
 import type { HeldPlan, RunOptions } from "../common/types";
-import { api, runDescription, TOPICS } from "./guide";
+import { api, TOPICS } from "./declarations";
+import { INSTRUCTIONS, runDescription } from "./guide";
 import { changeResult, Cutter, refusal, runResult } from "./results";
 
 export interface Service {
@@ -73,12 +76,52 @@ function canAsk({ server }: McpServer, { mcpReq }: ServerContext): boolean {
   return elicitation !== undefined && (elicitation.form !== undefined || elicitation.url === undefined);
 }
 
+const command = (words: string): string => `fluentbox ${words}, with the server's --state-dir if it has one`;
+
+/** The question for the user, or their refusal, or nothing if they have agreed. The tool is called again with each answer. */
+async function unlessAgreed(
+  { mcpReq }: ServerContext,
+  id: string,
+  verb: "apply" | "undo",
+  question: () => Promise<string>,
+): Promise<CallToolResult | InputRequiredResult | undefined> {
+  const answer = inputResponse(mcpReq.inputResponses, id);
+  if (answer.kind === "elicit") {
+    if (answer.action === "accept" && answer.content?.[verb] !== false) return undefined;
+    return refusal("ABORTED", "The user did not agree, so nothing was changed. Ask them what they want instead.");
+  }
+  const title = verb === "apply" ? "Apply" : "Undo";
+  const requestedSchema = {
+    type: "object" as const,
+    properties: { [verb]: { type: "boolean" as const, title, default: true } },
+  };
+  return inputRequired({
+    inputRequests: { [id]: inputRequired.elicit({ message: await question(), requestedSchema }) },
+  });
+}
+
+/** Models often give a member's name as the topic, so any text is accepted there, although only the topics are offered. */
+function apiSchema(): ReturnType<typeof fromJsonSchema<Parameters<typeof api>[0]>> {
+  const member = { type: "string" as const, description: 'One or more names, such as "edit grep File.moveTo"' };
+  const [offered, accepted] = [{ enum: TOPICS }, {}].map(
+    (topic) =>
+      fromJsonSchema<Parameters<typeof api>[0]>({
+        type: "object",
+        properties: { member, topic: { type: "string", ...topic } },
+        additionalProperties: false,
+      })["~standard"],
+  );
+  return { "~standard": { ...offered, validate: accepted.validate } };
+}
+
 /** It knows only the plans and changes that it has made itself. */
 class Tools {
   /** Each with what a person is to be told of it, oldest first. */
   readonly #waiting = new Map<string, string>();
   /** The change that each applied plan became. */
   readonly #applied = new Map<string, string>();
+  /** What a person was told of each such change. */
+  readonly #changes = new Map<string, string>();
   readonly #undone = new Set<string | undefined>();
 
   constructor(private readonly service: Service) {}
@@ -92,7 +135,8 @@ class Tools {
       diff: true,
       signal: context.mcpReq.signal,
       onProgress: progressOf(context),
-    });
+      [PRESENTATION]: "agent",
+    } as RunOptions & Presented);
     if (result.ok && result.planId) this.#waiting.set(result.planId, describe(result));
     if (this.#waiting.size > MOST_WAITING_PLANS) await orRefusal(this.#discard([...this.#waiting.keys()][0]));
     return runResult(result);
@@ -103,21 +147,13 @@ class Tools {
     return this.service.host.discard(planId, { tenant });
   }
 
-  async #question(planId: string): Promise<InputRequiredResult> {
+  async #questionAbout(planId: string): Promise<string> {
     const cutter = new Cutter();
     const diff = escapeText(cutter.diff(await this.service.host.diff(planId, { tenant })));
-    const rest =
-      cutter.notes.length > 0
-        ? `\n(The diff is cut here. For more: fluentbox diff ${planId}, with the server's --state-dir if it has one.)`
-        : "";
-    const consent = inputRequired.elicit({
-      message: `Apply these changes? They can be undone.\n\n${this.#waiting.get(planId)}\n\n${diff}${rest}`,
-      requestedSchema: { type: "object", properties: { apply: { type: "boolean", title: "Apply", default: true } } },
-    });
-    return inputRequired({ inputRequests: { [planId]: consent } });
+    const rest = cutter.notes.length > 0 ? `\n(The diff is cut here. For more: ${command(`diff ${planId}`)}.)` : "";
+    return `Apply these changes? They can be undone.\n\n${this.#waiting.get(planId)}\n\n${diff}${rest}`;
   }
 
-  /** If the user is asked, this is called again with the answer. */
   async apply(planId: string, context: ServerContext, asks: boolean): Promise<CallToolResult | InputRequiredResult> {
     if (!this.#waiting.has(planId) && !this.#applied.has(planId))
       return refusal(
@@ -126,21 +162,27 @@ class Tools {
       );
     if (this.#undone.has(this.#applied.get(planId)))
       return refusal("CONFLICT", "This plan was applied and then undone. To make its changes again, call run again.");
-    if (asks && this.#waiting.has(planId)) {
-      const answer = inputResponse(context.mcpReq.inputResponses, planId);
-      if (answer.kind !== "elicit") return this.#question(planId);
-      if (answer.action !== "accept" || answer.content?.apply === false)
-        return refusal("ABORTED", "The user did not agree, so nothing was changed. Ask them what they want instead.");
-    }
-    const { changeId, changes } = await this.service.host.apply(planId, { tenant });
+    const objection =
+      asks &&
+      this.#waiting.has(planId) &&
+      (await unlessAgreed(context, planId, "apply", () => this.#questionAbout(planId)));
+    if (objection) return objection;
+    const { changeId } = await this.service.host.apply(planId, { tenant });
+    if (this.#waiting.has(planId)) this.#changes.set(changeId!, this.#waiting.get(planId)!);
     this.#waiting.delete(planId);
     this.#applied.set(planId, changeId!);
-    return changeResult(changeId, changes);
+    return changeResult(changeId);
   }
 
-  async undo(changeId: string): Promise<CallToolResult> {
-    if (![...this.#applied.values()].includes(changeId))
-      return refusal("NOT_FOUND", `This server made no change ${quote(changeId)}. Give the changeId that apply gave.`);
+  async undo(changeId: string, context: ServerContext, asks: boolean): Promise<CallToolResult | InputRequiredResult> {
+    if (!this.#changes.has(changeId))
+      return refusal(
+        "NOT_FOUND",
+        `This server can undo only what it has applied since it started, and ${quote(changeId)} is not that. For an earlier change, ask the user to run: ${command(`undo ${CHANGE_ID.test(changeId) ? changeId : "ID"}`)}.`,
+      );
+    const question = async (): Promise<string> => `Undo these changes?\n\n${this.#changes.get(changeId)}`;
+    const objection = asks && !this.#undone.has(changeId) && (await unlessAgreed(context, changeId, "undo", question));
+    if (objection) return objection;
     await this.service.host.undo(changeId, { tenant });
     this.#undone.add(changeId);
     return changeResult(changeId);
@@ -148,7 +190,7 @@ class Tools {
 }
 
 function serverOf(tools: Tools, policy: Policy): McpServer {
-  const server = new McpServer({ name: "fluentbox", version });
+  const server = new McpServer({ name: "fluentbox", version }, { instructions: INSTRUCTIONS });
   const reading = { readOnlyHint: true, openWorldHint: false };
   const changing = { readOnlyHint: false, destructiveHint: true, idempotentHint: true, openWorldHint: false };
   server.registerTool(
@@ -173,20 +215,17 @@ function serverOf(tools: Tools, policy: Policy): McpServer {
       inputSchema: taking("changeId", "From the result of apply"),
       annotations: changing,
     },
-    ({ changeId }) => orRefusal(tools.undo(changeId)),
+    ({ changeId }, context) => orRefusal(tools.undo(changeId, context, canAsk(server, context))),
   );
   server.registerTool(
     "api",
     {
-      description: "Gives the TypeScript declarations of what a script can use. With no topic, it lists the topics.",
-      inputSchema: fromJsonSchema<{ topic?: string }>({
-        type: "object",
-        properties: { topic: { type: "string", enum: TOPICS } },
-        additionalProperties: false,
-      }),
+      description:
+        "Explains what a script can use: members by name, with examples, or the signatures of a whole topic.",
+      inputSchema: apiSchema(),
       annotations: reading,
     },
-    ({ topic }) => ({ content: [{ type: "text", text: api(topic) }] }),
+    (asked) => ({ content: [{ type: "text", text: api(asked) }] }),
   );
   return server;
 }

@@ -1,16 +1,40 @@
 import type { Value } from "../../guest-api/protocol";
-import type { Presentation } from "../common/messages";
+import { quote } from "../common/errors";
+import type { Presentation, ValueForAgent } from "../common/messages";
+import { Content } from "../disk/view/content";
+import { mimeTypeOf } from "../engine/contents/documents";
+import { Entry } from "../engine/fs/entry";
 import { Table } from "../engine/table";
 import { exportValue } from "../engine/values/export";
 import { formatValue, repr } from "../engine/values/print";
+import { warnings } from "../engine/warnings";
 import { meter } from "../meters/meter";
 import type { Session } from "./session";
 
+/** What models accept. In base64 this is just under 5 MB. */
+const PICTURES = { types: /^image\/(png|jpeg|gif|webp)$/, mostBytes: 3_500_000 };
+
+/** A run that has changed something gives a file only because its last call did. */
+function pictureOf({ stagedChanges }: Session, value: Value): ValueForAgent["image"] {
+  if (!(value instanceof Entry) || !value.isFile || value.mount?.access === "list" || stagedChanges) return undefined;
+  const mimeType = mimeTypeOf(value);
+  if (PICTURES.types.test(mimeType) && value.stats().size <= PICTURES.mostBytes)
+    return { mimeType, bytes: new Content(value).bytes() };
+  if (mimeType.startsWith("image/"))
+    warnings.once(
+      "picture",
+      `${quote(value.path)} is not shown. A picture must be PNG, JPEG, GIF or WebP, of at most 3.5 MB.`,
+    );
+  return undefined;
+}
+
 /** The script's value as it leaves the runner. Getters and lazy iterators run here, still under the deadline. */
-export function present({ guest }: Session, value: Value, presentation: Presentation): unknown {
+export function present(session: Session, value: Value, presentation: Presentation): unknown {
+  const { guest } = session;
   let shown = value;
   if (presentation === "prompt") shown = formatValue(value);
   else if (presentation === "properties") shown = guest.askList("complete", value);
   else if (presentation === "terminal" && value instanceof Table) shown = repr(value);
-  return exportValue(shown, "value", (bytes) => meter.charge("outputBytes", bytes));
+  const data = exportValue(shown, "value", (bytes) => meter.charge("outputBytes", bytes));
+  return presentation === "agent" ? { value: data, image: pictureOf(session, value) } : data;
 }

@@ -1,6 +1,7 @@
 import { Client } from "@modelcontextprotocol/client";
 import { StdioClientTransport } from "@modelcontextprotocol/client/stdio";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { SAMPLES } from "../support/archives.js";
 import { CLI, cli } from "../support/processes.js";
 import { contents, fill, scratch } from "../support/scratch.js";
 
@@ -109,6 +110,58 @@ describe.each([
     });
     await call("apply", { planId });
     expect(messages[0]).toContain("Removes /m/taxes with all that is in it");
+  });
+
+  test("is asked before an undo, and told how to undo an earlier server's change", async () => {
+    const [stateDir, messages, answers] = [scratch(), [], ["accept", "decline", "accept"]];
+    const { root, call } = await connect({
+      stateDir,
+      answer: ({ message }) => ({ action: answers[messages.push(message) - 1], content: {} }),
+    });
+    const { changeId } = await call("apply", { planId: (await call("run", EDIT)).planId });
+    expect((await (await connect({ stateDir })).call("undo", { changeId })).error.message).toContain(
+      `fluentbox undo ${changeId}`,
+    );
+    expect([(await call("undo", { changeId })).ok, contents(root)["a.md"]]).toEqual([false, "color\nTODO\n"]);
+    expect([(await call("undo", { changeId })).ok, contents(root), messages[1]]).toEqual([
+      true,
+      FILES,
+      expect.stringMatching(/^Undo[^]*a\.md/),
+    ]);
+  });
+
+  test("is told little, and only once", async () => {
+    const { root, client, call } = await connect();
+    const { description } = (await client.listTools()).tools.find(({ name }) => name === "run");
+    for (const text of [description, client.getInstructions()])
+      expect([text.length <= 2048, text.includes("setValue")]).toEqual([true, true]);
+    for (let i = 0; i < 88; i++) fill(root, { [`photos/IMG_${1000 + i}.jpg`]: "" });
+    const moved = await call("run", { source: `fs.Dir("photos").files.moveTo("sorted/2024/")` });
+    expect(moved).toMatchObject({
+      summary: { moved: 88 },
+      diff: "",
+      folders: expect.arrayContaining(["88 move to /m/sorted/2024"]),
+    });
+    expect(JSON.stringify([moved, await call("apply", { planId: moved.planId })]).length).toBeLessThan(2500);
+    const api = async (given) => (await client.callTool({ name: "api", arguments: given })).content[0].text;
+    expect((await api({ topic: "files" })).length).toBeLessThan(6000);
+    for (const given of [{ member: "TextFile.edit()" }, { topic: "edit" }])
+      expect(await api(given)).toMatch(/@example[^]*edit\(pairs[^]*all\?/);
+    expect(await api({ member: "formatDate, sheetname" })).toMatch(/function formatDate[^]*like it: sheetNames/);
+  });
+
+  test("is shown a picture that is a script's value", async () => {
+    const { root, client, call } = await connect();
+    fill(root, {
+      "a.png": SAMPLES["photo.png"],
+      "large.png": Buffer.concat([SAMPLES["photo.png"], Buffer.alloc(4e6)]),
+    });
+    const { content } = await client.callTool({ name: "run", arguments: { source: `fs.File("a.png")` } });
+    expect(content[1]).toEqual({ type: "image", mimeType: "image/png", data: SAMPLES["photo.png"].toString("base64") });
+    expect(await call("run", { source: `fs.File("large.png")` })).toMatchObject({
+      value: "/m/large.png",
+      logs: [{ text: expect.stringContaining("3.5 MB") }],
+    });
   });
 
   test("gets results that are cut, and say so", async () => {

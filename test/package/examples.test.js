@@ -115,8 +115,11 @@ const samples = (...names) => Object.fromEntries(names.map((name) => [name, SAMP
 test.each([
   [
     "photos-by-date.js",
-    { ...samples("photo.heic", "clip.mov", "xmp.jpg", "plain.jpg"), "cut.mp4": SAMPLES["clip.mp4"].subarray(0, 99) },
-    ["2019/01/xmp.jpg", "2021/07/clip.mov", "2021/07/photo.heic", "cut.mp4", "plain.jpg"],
+    {
+      ...samples("photo.heic", "clip.mov", "xmp.jpg", "plain.jpg", "tokyo.jpg"),
+      "cut.mp4": SAMPLES["clip.mp4"].subarray(0, 99),
+    },
+    ["2019/01/xmp.jpg", "2021/07/clip.mov", "2021/07/photo.heic", "2021/08/tokyo.jpg", "cut.mp4", "plain.jpg"],
   ],
   [
     "invoices-by-text.js",
@@ -134,6 +137,7 @@ test.each([
     { "a.zip": zipOf({ x: "" }), "b.tar": tarOf([["b/y", ""]]), "bad.zip": zipOf({ "../z": "" }), "cut.zip": "PK" },
     ["Archives/a.zip", "Archives/b.tar", "a/x", "b/y", "bad.zip", "cut.zip"],
   ],
+  ["unpack-downloads.js", { "c.zip": zipOf({ "c/z": "", "__MACOSX/c/._z": "" }) }, ["Archives/c.zip", "c/z"]],
   ["archive-logs.js", { "a.log": "1", "web/a.log.1": "2", "b.txt": "" }, ["archive/2001-09.zip", "b.txt"]],
 ])("%s looks inside files, and finds nothing to do the second time", async (name, before, after, input = undefined) => {
   const root = age(scratch(before));
