@@ -58,14 +58,14 @@ export interface SheetOptions {
   header?: boolean;
   /** How many lines come before the table, such as a title. */
   skipLines?: number;
+  /** How many lines come after the table, such as a total. Blank lines at the very end are not counted, nor a sheet's blank rows. */
+  skipLastLines?: number;
 }
 
 /** How to read a table. */
 export interface CsvOptions extends SheetOptions {
   /** Default: what a `sep=` line says, or whichever of comma, semicolon, tab and `|` fits. */
   delimiter?: string;
-  /** How many lines come after the table, such as a total. Blank lines at the very end are not counted. */
-  skipLastLines?: number;
 }
 
 /** How to read JSON. */

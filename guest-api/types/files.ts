@@ -192,7 +192,7 @@ export interface File extends FileLike {
    */
   setModTime(time: Date | number): this;
   /**
-   * Lets whoever may read it run it, or lets nobody. The file loses set-user-id and its kin.
+   * Like chmod +x or -x: lets whoever may read it run it, or lets nobody. The file loses set-user-id and its kin.
    * @example fs.Dir(".").writeFile("hello.sh", "#!/bin/sh\n").setExecutable(true)
    */
   setExecutable(isExecutable: boolean): this;
@@ -224,7 +224,7 @@ export interface File extends FileLike {
   readonly sheetNames: string[];
   /**
    * The rows of a sheet of an XLSX or ODS file, or of its first: as `csv()` gives them, but with numbers, booleans and
-   * Dates. An empty cell is `""`, and a time of day is text such as `"13:30:00"`.
+   * Dates. Blank rows are left out. An empty cell is `""`, and a time of day is text such as `"13:30:00"`.
    */
   sheet(name: string | null | undefined, options: SheetOptions & { header: false }): FunctionalIterator<Parsed[]>;
   sheet(name?: string | null, options?: SheetOptions): FunctionalIterator<Record<string, Parsed>>;

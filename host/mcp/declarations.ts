@@ -38,7 +38,7 @@ const signaturesOf = (text: string): string =>
     .replace(/^(export| *readonly) |^ +|^\n/gm, "");
 
 /** A name may be a member's, with or without its class, or a type's. */
-function describe(wanted: string): string {
+function describe(wanted: string): string[] {
   const [name, owner] = wanted.toLowerCase().split(".").filter(Boolean).reverse();
   const named = members().filter((member) => member.name.toLowerCase() === name);
   const own = named.filter((member) => member.owner.toLowerCase() === owner);
@@ -56,16 +56,23 @@ function describe(wanted: string): string {
     ...options.map(({ whole }) => whole),
     type ? (type.whole.length > 2000 ? signaturesOf(type.whole) : type.whole) : "",
   ];
-  if (found.length > 0 || type) return parts.filter(Boolean).join("\n");
-  const near = new Set(
-    members().flatMap((member) => (name && member.name.toLowerCase().includes(name) ? member.name : [])),
-  );
-  return `There is no member ${JSON.stringify(wanted)}. ${near.size > 0 ? `These are like it: ${[...near].slice(0, 20).join(", ")}.` : "Ask for a topic."}`;
+  if (found.length > 0 || type) return parts.filter(Boolean);
+  const near = name
+    ? members()
+        .filter(({ text }) => text.toLowerCase().includes(name))
+        .map((member) => member.name)
+    : [];
+  const like = [
+    ...new Set(near.sort((a, b) => Number(b.toLowerCase().includes(name)) - Number(a.toLowerCase().includes(name)))),
+  ];
+  return [
+    `There is no member ${JSON.stringify(wanted)}. ${like.length > 0 ? `These are like it: ${like.slice(0, 20).join(", ")}.` : "Ask for a topic."}`,
+  ];
 }
 
 export function api({ topic, member }: { topic?: string; member?: string }): string {
   const isTopic = topic !== undefined && TOPICS.includes(topic);
   const names = (member ?? (isTopic ? "" : (topic ?? ""))).match(/[\w.]+/g)?.slice(0, MOST_SHOWN);
-  if (names) return names.map(describe).join("\n");
+  if (names) return [...new Set(names.flatMap(describe))].join("\n");
   return isTopic ? `${signaturesOf(declarations[topic])}\nAsk for a member by name to see what it does.` : OVERVIEW;
 }

@@ -24,17 +24,17 @@ fs.Dir(".").files.topN(5,f=>f.byteCount).map(f=>[f.path,f.byteCount]).list()
 fs.Dir(".").files.duplicates().list()
 Heed warnings in logs. \`api\` explains any member.`;
 
-export const INSTRUCTIONS = `fluentbox runs short scripts over the user's files, in a sandbox. Work the answer out in the script, since long results are cut. \`run\` changes nothing: check its summary and diff, then \`apply\` the planId. \`undo\` takes that back. A warning in logs often means that the answer is not what you meant.
+export const INSTRUCTIONS = `Work the answer out in the script, since long results are cut. \`run\` changes nothing: check its summary and diff, then \`apply\` the planId. \`undo\` takes that back.
 
 - Look before you edit: t.lines.slice(from, to), or t.grep(/re/, { context: 3 }), whose matches have file, lineNumber, text, before and after.
 - Edit with t.edit(old, new) or t.edit([[old, new], …]). They keep the encoding and line ends; in a script every line end is "\\n". Use setValue for settings, and never write JSON.stringify over a file that exists. setValue(keys, undefined) removes; a list's length as the last key adds.
 - Search PDF, Office and .gz files with grep(/re/, { documents: true }). In a PDF a phrase may wrap: use \\s+.
-- Text that is not UTF-8 needs f.t("auto"). Leave binary files out with .filterText().
+- Text that is not UTF-8 needs f.t("auto"). Leave binary files out with .filterText(). Office files cannot be edited.
 - csv() gives objects of strings, and takes { skipLines, skipLastLines, header: false }. sheet(name, options) gives numbers and Dates. json({ bigInt: true }) keeps long ids.
 - Narrow a walk with .filterExtension(["js", "ts"]) .filterGlob() .excludeGlob("node_modules") .filterMime("image/*") .filterSize({ min: "10MB" }) .filterModified({ olderThan: "30d" }). Then .moveTo(fn or "dir/") .copyTo() .delete() .zipTo("a.zip") act on all.
 - A destination is relative to the working directory, not to the file. One that ends in "/" means into, and is made. If names may clash, pass { onConflict: "rename" } or "deduplicate".
-- countBy and groupBy give a dict, not an object: use .items(), .get(key) or .mostCommon(n).
-- formatDate(date, "YYYY-MM-DD HH:mm") uses the user's zone. A photo's local time is formatDate(+takenAt + 60000 * utcOffsetMinutes, pattern, "UTC"), if metadata() has that offset.
+- countBy and groupBy give a dict, not an object: use .items(), .get(key) or .mostCommon(n). Count a group with .length(). .list() gives a plain array, with no .sum().
+- formatDate(date, "YYYY-MM-DD HH:mm") uses the user's zone. A photo's local time is formatDate(+takenAt + 60000 * utcOffsetMinutes, pattern, "UTC").
 - Also: fs.fileExists(path), dir.makeDir(name), dir.deleteEmptyDirs(), f.hash(), t.lineCount, t.jsonLines(), t.toml(), f.gunzipTo(path).`;
 
 const MEANINGS = { list: "names and sizes only", read: "read only", write: "read and change" };

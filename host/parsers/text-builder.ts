@@ -100,9 +100,9 @@ export class TextBuilder {
   }
 
   /** Its text comes after the paragraph in which it is anchored. */
-  closeAside(): void {
+  closeAside(label = ""): void {
     const { text } = this.#close();
-    if (text) this.#frame.asides.push(text);
+    if (text) this.#frame.asides.push(label + text);
   }
 
   finish(): DocumentText {

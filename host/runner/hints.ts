@@ -21,6 +21,8 @@ const INSTEAD: Record<string, string> = {
   storage: 'Only a plugin has storage, if its manifest asks for it with "permissions": { "storage": true }.',
 };
 
+const ITERATOR_METHOD = /(^|\.)(sum|mean|len|list|first|take|topN|sortAsc|sortDesc|unique|countBy|groupBy)$/;
+
 /** The dotted name that a failed call at this column was made on. */
 function calleeAt(line: string, column: number): string | undefined {
   const before = [...line].slice(Math.max(0, column - 201), column - 1).join("");
@@ -67,6 +69,11 @@ export function improve(session: Session, error: RunError): RunError {
   const callee = calleeAt(session.sources.lineAt(error.filename, error.line), error.column!);
   if (lastMissing && callee?.split(".").at(-1) === lastMissing.name && !callee.startsWith("host."))
     return { ...error, message: `${callee} is not a function. ${lastMissing.advice}` };
+  if (callee && !callee.startsWith("host.") && ITERATOR_METHOD.test(callee))
+    return {
+      ...error,
+      message: `${callee} is not a function. If this is an array, such as list() gives, call it before list(), or on fs.FunctionalIterator(array).`,
+    };
   const wanted = callee && /^host\.([\w$]+)$/.exec(callee)?.[1];
   if (!wanted || session.functions.includes(wanted))
     return callee ? { ...error, message: `${callee} is not a function` } : error;

@@ -93,13 +93,15 @@ test("pages, slides and sheets come in the order in which they are shown", async
     ...main("ppt/presentation.xml"),
     "ppt/presentation.xml": `<p:presentation>${[2, 0, 1].map((id) => `<p:sldId id="25${id}" r:id="r${id}"/>`).join("")}</p:presentation>`,
     "ppt/_rels/presentation.xml.rels": relationships([1, 2, 3].map((number) => ["slide", `slides/slide${number}.xml`])),
+    "ppt/slides/_rels/slide2.xml.rels": relationships([["notesSlide", "../notes.xml"]]),
+    "ppt/notes.xml": `<p:notes>${slide("Smile")}<a:p><a:fld><a:t>2</a:t></a:fld></a:p></p:notes>`,
     ...Object.fromEntries(["", "B", "C"].map((text, index) => [`ppt/slides/slide${index + 1}.xml`, slide(text)])),
   });
   const broken = docx(p("A", '<w:r><w:br w:type="page"/></w:r>') + p("<w:r><w:lastRenderedPageBreak/></w:r>", "B"));
   const files = { 1: pptx, 2: xlsx(row(1)), 3: SAMPLES["invoice.pdf"], 4: broken, 5: "plain" };
   expect(await ask(files, `fs.Dir(".").files.map((f) => f.extractPages()).list()`)).toEqual([
     [
-      ["C", "", "B"],
+      ["C", "", "B\nNotes: Smile"],
       ["1", "other"],
       ["Invoice 42 from Acme Ltd\nDate: 2024-03-05", "Total: 19.99"],
       ["A", "B"],
@@ -182,6 +184,12 @@ describe("a sheet", () => {
     expect(await ask({ f: titled }, `fs.File("f").sheet(null, { skipLines: 1 }).list()`)).toEqual([
       [{ a: 1, b: "" }],
       expect.stringMatching(/formula.*row 3/),
+    ]);
+    expect(await of(xlsx(row("a") + row(1) + row("Total", 1)), "sheet(null, { skipLastLines: 1 }).list()")).toEqual([
+      { a: 1 },
+    ]);
+    expect(await ask({ "a.xlsx": titled }, `fs.File("a.xlsx").t().content`)).toEqual([
+      expect.stringContaining("extractText()"),
     ]);
     expect(await of(SAMPLES["minutes.docx"], "sheetNames")).toMatch(/not an XLSX or ODS/);
   });

@@ -23,11 +23,10 @@ import { members } from "../operation";
 const delimiter = check("a short string with no quote or line end", (value) =>
   typeof value === "string" && /^[^"\r\n]{1,8}$/.test(value) ? value : undefined,
 );
-const tableChecks = { header: optional(flag, true), skipLines: optional(count, 0) };
+const tableChecks = { header: optional(flag, true), skipLines: optional(count, 0), skipLastLines: optional(count, 0) };
 const csvOptions = options({
   delimiter: optional(delimiter),
   ...tableChecks,
-  skipLastLines: optional(count, 0),
 });
 const jsonOptions = options({ bigInt: optional(flag, false) });
 

@@ -16,6 +16,7 @@ import { parse, streamOf } from "./thread";
 export interface SheetOptions {
   header: boolean;
   skipLines: number;
+  skipLastLines: number;
 }
 
 export const sheetNamesOf = (file: Entry): string[] => heap.keep(parse("sheetNames", new Content(file), undefined));
@@ -43,11 +44,17 @@ function rowMaker(path: string, hasHeader: boolean): (row: SheetRow) => object |
   };
 }
 
-export function sheetRows(file: Entry, name: string | undefined, { header, skipLines }: SheetOptions): Pull {
+export function sheetRows(
+  file: Entry,
+  name: string | undefined,
+  { header, skipLines, skipLastLines }: SheetOptions,
+): Pull {
   const { path } = file;
   const [next, makeRow] = [streamOf("rows", new Content(file), name), rowMaker(path, header)];
   // The first piece is read at once, so that a wrong name is an error of the call.
   let [piece, taken] = [next(), 0];
+  /** Rows wait here until it is known that they are not among the last. */
+  const held: SheetRow[] = [];
   return latched(() => {
     while (piece) {
       if (taken === piece.length) {
@@ -62,7 +69,7 @@ export function sheetRows(file: Entry, name: string | undefined, { header, skipL
           `${quote(path)} has a formula with no stored result in row ${row.number}, which reads as "". Open and save it in a spreadsheet program.`,
         );
       const isBlank = row.cells.every((cell) => typeof cell === "string" && cell.trim() === "");
-      const made = row.number > skipLines && !isBlank && makeRow(row);
+      const made = row.number > skipLines && !isBlank && held.push(row) > skipLastLines && makeRow(held.shift()!);
       if (made) return made;
     }
     return DONE;

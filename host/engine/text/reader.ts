@@ -25,6 +25,7 @@ import {
   unmarkedEncoding,
   type Decoder,
 } from "./encodings";
+import { DOCUMENT_NAME } from "./unsearched";
 
 const EMPTY = Buffer.alloc(0);
 const LONE_SURROGATE = /\p{Cs}/u;
@@ -101,8 +102,9 @@ export class TextReader {
   }
 
   #error(offset: number, likely: string | undefined): FluentboxError {
-    const remedy =
-      likely && likely !== this.encoding
+    const remedy = DOCUMENT_NAME.test(this.#content.path)
+      ? "It is a document, which cannot be edited as text. Read it with extractText() or sheet(), or leave it out with filterText()."
+      : likely && likely !== this.encoding
         ? `It looks like ${likely}: read it with t("${likely}") or t("auto"), or skip such files with t(undefined, false). If it is binary, leave it out with filterText().`
         : "It may be damaged, binary, or in another encoding: name that in t(encoding), leave binary files out with filterText(), or read such files as empty with t(undefined, false).";
     return new Undecodable(

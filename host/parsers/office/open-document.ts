@@ -17,7 +17,7 @@ import { prefixed, visit, visiting, type Attributes, type Visitor } from "./xml"
 
 /** A page's number is stored as it last was on one page, and is wrong for the others. */
 const UNSEEN = /^(page-number|page-count|tracked-changes|annotation|ruby-text|note-citation|binary-data|forms|object)$/;
-const ASIDES = /^(text-box|note-body|custom-shape)$/;
+const ASIDES = /^(text-box|note-body|custom-shape|notes)$/;
 const CELLS = /^(covered-)?table-cell$/;
 const MOST_CELL_CHARACTERS = 1 << 24;
 
@@ -56,7 +56,8 @@ function paragraphs(out: TextBuilder): Visitor {
       if (name === "p" || name === "h") out.endLine();
       else if (CELLS.test(name)) out.closeCell(repeats.pop());
       else if (name === "table-row") out.endRow();
-      else if (ASIDES.test(name)) (out.closeAside(), isText.includes(true) || out.endLine());
+      else if (ASIDES.test(name))
+        (out.closeAside(name === "notes" ? "Notes: " : ""), isText.includes(true) || out.endLine());
     },
   };
 }

@@ -62,7 +62,17 @@ export async function slidesText(file: Package, main: ZipMember | undefined, out
   });
   for (const slide of listed.length > 0 ? listed : file.related([], "slide", /^\/ppt\/slides\/[^/]+\.xml$/)) {
     out.startPage();
-    for (const part of [slide, ...file.related(await file.relationshipsOf(slide), "diagramData", NOTHING)])
-      await visit(part, paragraphs(out));
+    const related = await file.relationshipsOf(slide);
+    for (const part of [slide, ...file.related(related, "diagramData", NOTHING)]) await visit(part, paragraphs(out));
+    for (const part of file.related(related, "notesSlide", NOTHING)) await notesText(part, out);
   }
+}
+
+/** A speaker's notes follow their slide. The one field among them is the slide's number. */
+async function notesText(part: ZipMember, out: TextBuilder): Promise<void> {
+  const inner = paragraphs(out);
+  out.open();
+  await visit(part, { ...inner, open: (name, ...rest) => (name === "fld" ? "skip" : inner.open!(name, ...rest)) });
+  out.closeAside("Notes: ");
+  out.endLine();
 }
