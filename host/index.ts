@@ -32,3 +32,5 @@ export type {
   TenantOptions,
   Usage,
 } from "./common/types";
+export { memoryStore, type MemoryStore } from "./app/stores/memory";
+export type { Store, StoreChange, StoreEntry } from "./common/stores";

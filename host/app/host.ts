@@ -5,6 +5,7 @@ import { resolveLimits, type Limits } from "../common/limits";
 import type { AppliedPlan, Task } from "../common/messages";
 import type { Policy } from "../common/policy";
 import { locateState } from "../common/state-location";
+import type { Store } from "../common/stores";
 import type {
   Applied,
   ErrorHandler,
@@ -39,6 +40,7 @@ import {
   type Followed,
   type Streamed,
 } from "./pool/submissions";
+import { Stores } from "./stores/stores";
 
 export interface HostOptions {
   /** The most scripts that run at once, each in a process. Default: the number of cores. */
@@ -56,13 +58,17 @@ export interface HostOptions {
    * state directory and the package. Default: mounts may be anywhere.
    */
   roots?: string[];
+  /** What a policy can mount besides directories on a disk, by name. Plans and the history record that name. */
+  stores?: Record<string, Store>;
+  /** How long a store may be silent where no script's deadline applies, as in a commit. Default: 30 seconds. */
+  storeTimeoutMs?: number;
   /** Defaults for every policy. */
   limits?: Partial<Limits>;
   /** How long changes stay undoable. */
   retention?: Retention;
   /** The path of `dist/fluentbox-runner.cjs`, for a bundled app that cannot find the installed package. */
   runnerPath?: string;
-  /** Hears what a host function, a schema or a run's callback threw. Default: a process warning. */
+  /** Hears what a host function, a store, a schema or a run's callback threw. Default: a process warning. */
   onError?: ErrorHandler;
 }
 
@@ -113,6 +119,8 @@ const HOST_RULES = {
   maxContexts: RULES.count,
   stateDir: RULES.text,
   roots: RULES.paths,
+  stores: RULES.record,
+  storeTimeoutMs: RULES.positive,
   limits: RULES.record,
   retention: RULES.record,
   runnerPath: RULES.text,
@@ -147,7 +155,8 @@ export function createHost(options: HostOptions = {}): Host {
 
   const path = locateRunner(options.runnerPath);
   const state = locateState(options.stateDir);
-  const settings = { path, state, retention, roots: options.roots && new Roots(options.roots, state) };
+  const stores = new Stores(options.stores, options.storeTimeoutMs);
+  const settings = { path, state, retention, stores, roots: options.roots && new Roots(options.roots, state) };
   const pool = new Pool(settings, runners, resolveLimits(limits).engineMemoryBytes);
   const executor = new Executor(pool, { runners, maxQueued, maxWaiting }, options.onError);
   const parts = { executor, schemas: new Schemas(), limits };
@@ -193,7 +202,7 @@ export function createHost(options: HostOptions = {}): Host {
       task({ kind: "diff", ...subject("id", id, given), outputBytes: resolveLimits(limits).outputBytes }),
     async apply(planId, given?: TenantOptions & { [CURRENT_POLICY]?: Policy; [ON_UNDONE]?(notice: string): void }) {
       const policy = given?.[CURRENT_POLICY];
-      const mounts = policy && resolvePolicy(policy, limits).mounts;
+      const mounts = policy && stores.admit(resolvePolicy(policy, limits).mounts, given.tenant!);
       const { notice, ...applied } = await task<AppliedPlan>({
         kind: "apply",
         ...subject("planId", planId, given),

@@ -147,7 +147,9 @@ export function anchorPolicy(policy: unknown, file: string, label: string): Poli
   checkPolicy(policy, label);
   return {
     ...policy,
-    mounts: policy.mounts?.map((mount) => ({ ...mount, source: resolve(dirname(file), mount.source) })),
+    mounts: policy.mounts?.map((mount) =>
+      mount.store ? mount : { ...mount, source: resolve(dirname(file), mount.source) },
+    ),
   };
 }
 

@@ -3,6 +3,7 @@ import type { ErrorCode } from "./errors";
 import type { ResolvedMount, ResolvedPolicy } from "./policy";
 import type { RealPath } from "./real-paths";
 import type { StateLocation } from "./state-location";
+import type { StoreMessage, StoreReply } from "./stores";
 import type {
   Applied,
   AuditEvent,
@@ -189,11 +190,24 @@ export interface Replies {
   reach: Reach | undefined;
   /** The files that other processes have open for writing, as `device:inode`. Landlock hides those from a runner. `undefined` if the app could not look. */
   writers: Set<string> | undefined;
+  store: StoreReply;
+}
+
+/** The names of the host's stores, and how long one may be silent outside a script's own deadline. */
+export interface StoreSettings {
+  names: string[];
+  timeoutMs: number;
 }
 
 export type ToRunner =
   /** With `roots`, no tree outside those is touched. */
-  | { type: "configure"; state: StateLocation; retention: Retention; roots: RealPath[] | undefined }
+  | {
+      type: "configure";
+      state: StateLocation;
+      retention: Retention;
+      roots: RealPath[] | undefined;
+      stores: StoreSettings;
+    }
   /** `serial` is what cancels it. With `mayDecline`, the app has another runner to try if this one answers `shut-out`. */
   | { type: "job"; serial: number; job: Job; start: Start; mayDecline: boolean }
   | { type: "task"; task: Task; mayDecline: boolean }
@@ -215,6 +229,7 @@ export type Fate = "kept" | "lost" | "reverted";
 export type FromRunner =
   | { type: "ready"; walls: Wall[] }
   | { type: "ask"; for: "writers" }
+  | ({ type: "store" } & StoreMessage)
   /** The runner has taken the job or the task, or has gone on with a run that was parked. It can take answers now. */
   | { type: "started" }
   /** When the app is to kill the runner, if it has heard nothing more. */

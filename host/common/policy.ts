@@ -4,12 +4,14 @@ import type { Limits } from "./limits";
 import type { GuestPath } from "./paths";
 import type { RealPath } from "./real-paths";
 
-/** A real directory, as a script sees it. */
+/** A real directory, or a directory of a store, as a script sees it. */
 export interface Mount {
   /** Where the script sees it: an absolute guest path. Mounts may nest, and the innermost decides. */
   path: string;
-  /** The real directory. A relative one is taken from the app's working directory. */
+  /** The real directory. A relative one is taken from the app's working directory. With `store`, a path in that, or `""`. */
   source: string;
+  /** The name of one of the host's `stores`. */
+  store?: string;
   /** Default: `"read"`. */
   access?: Access;
   /** Globs, relative to the mount, that ignore letter case and Unicode form. A denied directory hides all in it. */
@@ -33,13 +35,15 @@ export interface Policy {
   limits?: Partial<Limits>;
 }
 
-export interface ResolvedMount extends Required<Mount> {
+export interface ResolvedMount extends Required<Omit<Mount, "store">> {
   path: GuestPath;
   source: RealPath;
   /** The source as the policy spelled it. `source` has no links in it. */
   spelledSource: RealPath;
   /** The guest path that `deny` is relative to. It is above `path` if a plugin was given only part of a mount. */
   denyRoot: GuestPath;
+  /** For a store, the tenant that it is told of, whoever later applies, undoes or recovers the change. */
+  tenant?: string;
 }
 
 /** A policy that has been checked, with its defaults filled in. It shares nothing with the app's object. */

@@ -1,5 +1,5 @@
 /**
- * Paths on the app's own machine. They have a type of their own, so that one cannot be shown to a script as a guest path, nor
+ * Paths on the app's own machine, or in one of its stores. They have a type of their own, so that one cannot be shown to a script as a guest path, nor
  * a guest path be given to the system, by mistake. Nothing here touches a disk.
  */
 import { sep } from "node:path";
@@ -8,16 +8,27 @@ import { joinPath, pathFrom, type GuestPath } from "./paths";
 /** It is absolute and normalised. */
 export type RealPath = string & { readonly kindOfPath: "real" };
 
+/** A path in a store starts so, and has "/" between its names on every platform. */
+export const STORE_SCHEME = "store:";
+
+const separatorIn = (path: RealPath): string => (path.startsWith(STORE_SCHEME) ? "/" : sep);
+
 /** For a path that the system or `node:path` has made absolute. */
 export const asReal = (path: string): RealPath => path as RealPath;
 
-export const joinReal = (directory: RealPath, name: string): RealPath =>
-  asReal(directory.endsWith(sep) ? directory + name : directory + sep + name);
+export function joinReal(directory: RealPath, name: string): RealPath {
+  const separator = sep === "/" ? sep : separatorIn(directory);
+  return asReal(directory.endsWith(separator) ? directory + name : directory + separator + name);
+}
 
 /** The names that lead from `directory` to `path`, with "/" between them. `undefined` if `path` is not within `directory`. */
 export function realPathFrom(directory: RealPath, path: RealPath): string | undefined {
   const prefix = joinReal(directory, "");
-  return path === directory ? "" : path.startsWith(prefix) ? path.slice(prefix.length).replaceAll(sep, "/") : undefined;
+  return path === directory
+    ? ""
+    : path.startsWith(prefix)
+      ? path.slice(prefix.length).replaceAll(separatorIn(path), "/")
+      : undefined;
 }
 
 export const isWithinReal = (path: RealPath, directory: RealPath): boolean =>
@@ -31,7 +42,9 @@ interface Shown {
 
 /** `path` is within the mount. */
 export function toRealPath(path: GuestPath, mount: Shown): RealPath {
-  return path === mount.path ? mount.source : joinReal(mount.source, pathFrom(mount.path, path).replaceAll("/", sep));
+  return path === mount.path
+    ? mount.source
+    : joinReal(mount.source, pathFrom(mount.path, path).replaceAll("/", separatorIn(mount.source)));
 }
 
 /** `undefined` if the mount does not show it. */

@@ -103,7 +103,7 @@ export interface AuditEvent {
   name?: string;
 }
 
-/** What a host function is told about the run that called it. */
+/** What a host function or a store is told about the run that called it. */
 export interface HostCall {
   tenant: string;
   /** The same for all calls of one run, and unique to it. */
@@ -117,7 +117,7 @@ export interface ErrorContext {
   tenant: string;
   /** As the run's host functions are given it. */
   runId: string;
-  /** The name of the host function or the hook, or of the callback, such as `"onLog"`. */
+  /** The name of the host function, the hook or the store, or of the callback, such as `"onLog"`. */
   name: string;
 }
 

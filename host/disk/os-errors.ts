@@ -8,9 +8,9 @@ const NAMES = new Map(Object.entries(constants.errno).map(([name, errno]) => [er
 /** libuv has no name for some errors, among them `ESTALE` and `EDQUOT`. */
 const nameOf = (errno: number): string => getSystemErrorMap().get(-errno)?.[0] ?? NAMES.get(errno) ?? `error ${errno}`;
 
-/** Such as "no such file or directory (ENOENT)". */
-export const reasonOf = ({ errno }: NodeJS.ErrnoException): string =>
-  `${getSystemErrorMap().get(errno!)?.[1] ?? "system error"} (${nameOf(-errno!)})`;
+/** Such as "no such file or directory (ENOENT)". A store's error has its own. */
+export const reasonOf = ({ errno, reason }: NodeJS.ErrnoException & { reason?: string }): string =>
+  reason ?? `${getSystemErrorMap().get(errno!)?.[1] ?? "system error"} (${nameOf(-errno!)})`;
 
 /** As Node makes one. `errno` is positive, as C has it. */
 export function systemError(errno: number): NodeJS.ErrnoException {

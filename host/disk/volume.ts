@@ -12,8 +12,8 @@ import type { Listed, Stat, Times } from "./stat";
 export interface Volumes {
   /** fluentbox's own directories, in every spelling. No mount may show them. */
   readonly privateDirectories: readonly RealPath[];
-  /** `source` has no links in it. Nothing is opened until it is used. */
-  open(source: RealPath): Volume;
+  /** `source` has no links in it. Nothing is opened until it is used. A store is told of `tenant`. */
+  open(source: RealPath, tenant?: string): Volume;
   /** Lets go of every directory. Each is opened again, from its parent, when it is next used. */
   closeAll(): void;
   /** Makes the next `hasWriter` look afresh. */
@@ -28,8 +28,40 @@ export interface Traits {
   readonly keepsNames: boolean;
 }
 
+/** A change to a store, by real paths. A write takes its contents from a file of another volume. */
+export type VolumeChange =
+  | { op: "write"; path: RealPath; version: string | undefined; contents: DiskPlace }
+  | { op: "move"; path: RealPath; to: RealPath; version: string }
+  | { op: "delete"; path: RealPath; version: string }
+  | { op: "mkdir" | "rmdir"; path: RealPath };
+
+/**
+ * What only a store has. It keeps names and bytes, and no links, modes or times of our choosing. A file's `ino` is its version.
+ * Its directories and files refuse every change: all of a run's are given to `commit` together.
+ */
+export interface StoreSide {
+  readonly name: string;
+  /** The root of a mount is shown as empty if the store has no such directory yet. */
+  hasRoot(): boolean;
+  /** False if the store has found something stale. It may fail halfway. */
+  commit(changes: VolumeChange[]): boolean;
+}
+
+/** For a directory whose every call is slow. None of this waits, and none of it changes what a later call gives. */
+export interface ReadAhead {
+  /** Its entries, if they have come. Otherwise it asks for them. */
+  peek(): Listed[] | undefined;
+  /** Asks for the start of a file, if its directory has been listed. */
+  expect(name: string): void;
+  /** Sends what has been asked for. */
+  flush(): void;
+  /** How many files have been opened for reading, in all such directories. */
+  readonly opened: number;
+}
+
 export interface Volume {
   readonly root: Directory;
+  readonly store?: StoreSide;
   /** `stats` are those of the directory, or of something in it. */
   traitsOf(directory: Directory, stats: Stat): Traits;
   /** The same for every name of one file. It holds for this run only. */
@@ -50,6 +82,9 @@ export interface Directory {
   readonly name: string;
   /** It is never shown to a script. */
   readonly realPath: RealPath;
+  readonly ahead?: ReadAhead;
+  /** How many of its entries `list` leaves out, because no file can have their names. */
+  countOmitted?(): number;
 
   /** Nothing is opened until it is used. */
   child(name: string): Directory;

@@ -49,6 +49,11 @@ class Meter {
     this.#supervisor = undefined;
   }
 
+  /** Whether a script is running, whose own time limit ends whatever it waits for. */
+  get hasDeadline(): boolean {
+    return this.#supervisor !== undefined && this.limits.timeoutMs < Infinity;
+  }
+
   stop(reason: FluentboxError): never {
     throw (this.stopped ??= reason);
   }

@@ -8,6 +8,8 @@ const MOST_BATCHED_CHARACTERS = 1 << 15;
 
 const STARTED = toFrame({ type: "started" } satisfies FromRunner);
 
+const replyBuffer = Buffer.allocUnsafeSlow(1 << 18);
+
 let hasJustStarted = false;
 let batch: { levels: Log["level"][]; texts: string[]; characters: number } | undefined;
 
@@ -42,10 +44,9 @@ export function readReply<Kind extends keyof Replies>(): Replies[Kind] {
   let reply: { value: Replies[Kind] } | undefined;
   const receive = frameReader((message: typeof reply) => (reply = message));
   while (!reply) {
-    const chunk = Buffer.allocUnsafe(65536);
-    const size = readSync(OUTPUT_FD, chunk);
+    const size = readSync(OUTPUT_FD, replyBuffer);
     if (size === 0) die();
-    receive(chunk.subarray(0, size));
+    receive(Buffer.from(replyBuffer.subarray(0, size)));
   }
   return reply.value;
 }

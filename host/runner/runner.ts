@@ -56,6 +56,7 @@ export class Runner implements Committer {
     readonly state: StateDirectory,
     readonly retention: Retention,
     readonly roots: RealPath[] | undefined,
+    readonly stores: string[],
   ) {}
 
   warn = (text: string): void => send({ type: "warning", text });

@@ -6,10 +6,12 @@ import { sweepStaging } from "../changes/retention/retention";
 import { frameReader } from "../common/frames";
 import type { Answer, Task, ToRunner } from "../common/messages";
 import { PosixVolumes } from "../disk/posix/volumes";
+import { withStores } from "../disk/store/volume";
 import { StateDirectory } from "../state/directory";
 import { askForWriters, crash, die, send } from "./channel";
 import { coded } from "./failure";
 import { Runner } from "./runner";
+import { storeWire } from "./store-wire";
 import { doTask, unmetered } from "./tasks";
 import { isInLandlock } from "./walls";
 import { RootCheck } from "./walls/shut-out";
@@ -46,12 +48,13 @@ async function work(message: ToRunner): Promise<void> {
   if (mustDecline(message)) return send({ type: "shut-out" });
   if (message.type === "configure") {
     if (isInLandlock()) rootCheck = new RootCheck(message.roots!, message.state);
-    const volumes = new PosixVolumes(message.state.privateDirectories, {
+    const disks = new PosixVolumes(message.state.privateDirectories, {
       findWriters: askForWriters,
       warnOnce: (text) => send({ type: "warning", text, isOnce: true }),
     });
+    const volumes = withStores(disks, storeWire(message.stores.timeoutMs));
     const state = new StateDirectory(message.state, volumes, (isBlocked) => send({ type: "blocked", isBlocked }));
-    runner = new Runner(await machine, state, message.retention, message.roots);
+    runner = new Runner(await machine, state, message.retention, message.roots, message.stores.names);
     try {
       sweepStaging(runner);
     } catch {

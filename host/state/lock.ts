@@ -59,6 +59,8 @@ function directoriesOf({ directory, sharedLocks }: LockSite): string[] {
 }
 
 export class Lock {
+  /** Those that this process holds. */
+  static readonly #held = new Set<Lock>();
   readonly #directories: string[];
   #staked: string[] = [];
   /** Names sort by age, and the younger of two contenders steps back. */
@@ -114,7 +116,7 @@ export class Lock {
         this.#stake();
         this.#renewAt = Date.now() + 1000;
         const rivals = this.#rivals();
-        if (rivals.length === 0) return (held = true);
+        if (rivals.length === 0) return (Lock.#held.add(this), (held = true));
         if (!keepWaiting()) return false;
         if (!hasWaited) this.site.onLockWait((hasWaited = true));
         if (rivals.some((name) => name < this.#name)) this.release();
@@ -142,7 +144,13 @@ export class Lock {
     }
   }
 
+  /** For a wait that knows nothing of locks. */
+  static renewAll(): void {
+    for (const lock of Lock.#held) lock.renew();
+  }
+
   release(): void {
+    Lock.#held.delete(this);
     for (const directory of this.#directories) {
       try {
         fs.rmSync(join(directory, this.#name), { force: true });

@@ -3,6 +3,7 @@ import { FluentboxError, quote } from "../../common/errors";
 import { isWithin } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
 import { toRealPath } from "../../common/real-paths";
+import { inStore } from "../../common/stores";
 import { isRealDirectory, normalizeGuestPath } from "../policy/policy";
 import type { ResolvedGrant } from "../pool/submissions";
 import type { Manifest } from "./manifest";
@@ -35,7 +36,7 @@ export function narrowGrant(
   for (const { path, access } of asked) {
     const mount = innermost(offer.policy.mounts, path);
     const part = mount && allows(mount.access, access) ? narrowed(mount, path, access) : undefined;
-    if (part && isRealDirectory(part.source)) mounts.set(path, part);
+    if (part && (inStore(part.source) || isRealDirectory(part.source))) mounts.set(path, part);
     else missing.push(`${access} access to ${quote(path)}${part ? ", which is not a directory that exists" : ""}`);
   }
   // A mount within one that is granted still decides there, or its stricter rules would be lost.

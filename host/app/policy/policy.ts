@@ -9,6 +9,7 @@ import { refuseUnconfinedPlatform } from "../../common/platform";
 import type { Mount, Policy, ResolvedMount, ResolvedPolicy } from "../../common/policy";
 import { asReal, type RealPath } from "../../common/real-paths";
 import { explainSchemaError } from "../../common/schema-errors";
+import { isStorableName, storeAddress } from "../../common/stores";
 import { resolveLocale } from "./locale";
 
 export function checkPolicy(policy: unknown, label = "policy"): asserts policy is Policy {
@@ -42,9 +43,11 @@ function readingsOf(rule: string, mountPath: string, sources: string[]): string[
   return [rule, `./${pathFrom(source ?? "/", rule)}`];
 }
 
-function resolveMount({ path, source, access = "read", deny = [] }: Mount, index: number): ResolvedMount {
+/** The source with no links in it, and as it was spelled. */
+function directoryOf(source: string, index: number): [real: RealPath, spelled: RealPath] {
   const field = `policy.mounts[${index}].source`;
   refuseUnconfinedPlatform(`policy.mounts[${index}]`);
+  if (source === "") throw invalidPolicy(`${field} must be the path of a directory.`);
   const spelledSource = asReal(resolve(source));
   let real: RealPath;
   try {
@@ -57,6 +60,20 @@ function resolveMount({ path, source, access = "read", deny = [] }: Mount, index
   }
   if (!statSync(real).isDirectory())
     throw invalidPolicy(`${field}: ${quote(source)} is not a directory. Mount the directory that holds it.`);
+  return [real, spelledSource];
+}
+
+function addressOf(store: string, source: string, index: number): RealPath {
+  const names = source === "." ? [] : source.split("/").filter(Boolean);
+  if (names.every(isStorableName) && store.isWellFormed()) return storeAddress(store, names.join("/"));
+  throw invalidPolicy(
+    `policy.mounts[${index}].source: ${quote(source)} is not a path in a store. Write it as "acme/inbox", with no "." or "..".`,
+  );
+}
+
+function resolveMount({ path, source, store, access = "read", deny = [] }: Mount, index: number): ResolvedMount {
+  const address = store === undefined ? undefined : addressOf(store, source, index);
+  const [real, spelledSource] = address ? [address, address] : directoryOf(source, index);
   deny.forEach((rule, at) => {
     const problem = problemWith(rule);
     if (problem) throw invalidPolicy(`policy.mounts[${index}].deny[${at}]: ${problem}`);

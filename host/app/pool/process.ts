@@ -5,6 +5,7 @@ import { LIFELINE_FD, OUTPUT_FD, type FromRunner, type Replies, type ToRunner } 
 import type { StateLocation } from "../../common/state-location";
 import type { Retention, Wall } from "../../common/types";
 import { warnApp, warnAppOnce } from "../../common/warn";
+import type { Stores } from "../stores/stores";
 import { explainDeath, notSpawned, type Death } from "./deaths";
 import { launch } from "./launch";
 import type { Roots } from "./roots";
@@ -15,6 +16,7 @@ export interface RunnerSettings {
   state: StateLocation;
   retention: Retention;
   roots: Roots | undefined;
+  stores: Stores;
 }
 
 export interface RunnerListener {
@@ -47,7 +49,7 @@ export class RunnerProcess {
   #stderr = "";
 
   constructor(
-    { path, state, retention, roots }: RunnerSettings,
+    { path, state, retention, roots, stores }: RunnerSettings,
     readonly engineMemoryBytes: number,
   ) {
     [this.#roots, this.#rootsVersion] = [roots, roots?.version];
@@ -60,8 +62,8 @@ export class RunnerProcess {
       }
     }).then((death) => this.#reportExit(death));
     this.listen(undefined);
-    this.#reply(roots?.prepareReach());
-    this.send({ type: "configure", state, retention, roots: roots?.real });
+    this.reply(roots?.prepareReach());
+    this.send({ type: "configure", state, retention, roots: roots?.real, stores: stores.settings });
   }
 
   /** Whether it was started for directories that have since been replaced, or added to. */
@@ -69,7 +71,8 @@ export class RunnerProcess {
     return this.#rootsVersion !== this.#roots?.version;
   }
 
-  #reply(value: Replies[keyof Replies]): void {
+  /** For a runner that blocks until it has this. */
+  reply(value: Replies[keyof Replies]): void {
     this.#pipes[OUTPUT_FD]?.write(toFrame({ value }));
   }
 
@@ -97,8 +100,8 @@ export class RunnerProcess {
     else if (message.type === "ready") this.walls = message.walls;
     else if (message.type === "ask")
       void filesOpenForWriting(this.#child!.pid).then(
-        (files) => this.#reply(files),
-        () => this.#reply(undefined),
+        (files) => this.reply(files),
+        () => this.reply(undefined),
       );
     else this.#listener?.message(message);
   }

@@ -30,9 +30,9 @@ export class Reporter {
     readonly tenant: string,
   ) {}
 
-  /** `name` is that of the host function, the hook or the callback that threw. */
-  report(error: unknown, name: string): void {
-    const { onError, tenant, runId } = this;
+  /** `name` is that of the host function, the hook or the callback that threw, or of the store. */
+  report(error: unknown, name: string, tenant = this.tenant): void {
+    const { onError, runId } = this;
     if (onError)
       guarded(
         () => onError(error, { tenant, runId, name }),

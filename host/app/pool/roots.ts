@@ -13,6 +13,7 @@ import type { Reach } from "../../common/messages";
 import type { ResolvedMount } from "../../common/policy";
 import { isWithinReal, type RealPath } from "../../common/real-paths";
 import { realPath, type StateLocation } from "../../common/state-location";
+import { inStore } from "../../common/stores";
 
 /** A runner could not make such a directory behind Landlock, nor sync those above it. */
 function makeDurably(path: string): void {
@@ -62,7 +63,7 @@ export class Roots {
   }
 
   admit(mounts: readonly ResolvedMount[]): void {
-    const outside = (): number => mounts.findIndex(({ source }) => !this.#holds(source));
+    const outside = (): number => mounts.findIndex(({ source }) => !this.#holds(source) && !inStore(source));
     if (outside() < 0) return;
     // A root may be a link that now leads elsewhere.
     const real = this.#given.map(realPath);

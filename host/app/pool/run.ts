@@ -15,10 +15,12 @@ import type { ErrorHandler } from "../../common/types";
 import type { Nesting } from "../scheduling/nesting";
 import { Ticket, type Claimant, type Scheduler } from "../scheduling/scheduler";
 import type { State } from "../scheduling/states";
+import { StoreCalls } from "../stores/calls";
 import { SLOW_START, START_MS, type Death } from "./deaths";
 import { crashed } from "./outcomes";
 import type { Pool } from "./pool";
 import type { RunnerListener, RunnerProcess } from "./process";
+import { Reporter } from "./reporter";
 
 /** How a run leaves its runner: with its guest's fate; as an image; or before the runner has done anything with it. */
 export type Parting = Fate | "asleep" | "declined";
@@ -42,6 +44,9 @@ export abstract class Run<Ending> implements Claimant {
   protected runner: RunnerProcess | undefined;
   /** What its runner has last announced. */
   protected intent: Intent | undefined;
+  protected readonly reporter: Reporter;
+  /** Of the runner that has the run now. */
+  #storeCalls: StoreCalls | undefined;
   readonly #context = new AsyncResource("fluentbox.run");
   readonly #listener: RunnerListener = {
     message: (message) => this.inContext(() => this.#hear(message)),
@@ -55,6 +60,7 @@ export abstract class Run<Ending> implements Claimant {
     readonly tenant: string,
     readonly isNested: boolean,
   ) {
+    this.reporter = new Reporter(services.onError, tenant);
     this.ended = new Promise((resolve) => (this.#resolve = resolve));
   }
 
@@ -118,10 +124,21 @@ export abstract class Run<Ending> implements Claimant {
 
   #hear(message: FromRunner): void {
     if (message.type === "blocked") return this.services.scheduler.setBlocked(this.ticket, message.isBlocked);
+    if (message.type === "store") return (this.#storeCalls ??= this.#openStores()).hear(message);
     if (message.type === "shut-out") return this.#tryNewerRunner();
     if (message.type === "intent") this.intent = message.intent;
     if (message.type === "started" && this.state.name === "starting") this.moveTo({ name: "running" });
     this.onMessage(message);
+  }
+
+  #openStores(): StoreCalls {
+    const { pool, scheduler, nesting } = this.services;
+    return new StoreCalls(pool.settings.stores, {
+      reporter: this.reporter,
+      reply: (reply) => this.runner!.reply(reply),
+      setBlocked: (isBlocked) => scheduler.setBlocked(this.ticket, isBlocked),
+      callApp: (call) => nesting.callHostFunction(this.tenant, call),
+    });
   }
 
   /** A new runner's walls are as good as any other's would be, and a context cannot leave a runner that it owns. */
@@ -175,6 +192,8 @@ export abstract class Run<Ending> implements Claimant {
     const { runner } = this;
     this.runner = undefined;
     this.clearTimer();
+    this.#storeCalls?.close();
+    this.#storeCalls = undefined;
     if (runner?.isAlive) runner.listen(undefined);
     if (runner) this.giveBack(runner, fate);
   }

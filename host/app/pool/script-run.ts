@@ -14,7 +14,6 @@ import type { Death } from "./deaths";
 import { callFunction } from "./host-functions";
 import { crashed, failure } from "./outcomes";
 import type { RunnerProcess } from "./process";
-import { Reporter } from "./reporter";
 import { Run, type Parting, type RunServices } from "./run";
 import { RunClock } from "./run-clock";
 import { jobFor, type Placement, type Review, type Submission } from "./submission";
@@ -33,7 +32,6 @@ export class ScriptRun extends Run<Result> {
   readonly #serial = (lastSerial = (lastSerial % 0x7fffffff) + 1);
   readonly #logs: Log[] = [];
   readonly #calls = new Calls(() => this.#deliverAnswers());
-  readonly #reporter: Reporter;
   readonly #clock = new RunClock();
   /** As a runner last reported it. */
   #usage: Usage = emptyUsage();
@@ -50,7 +48,6 @@ export class ScriptRun extends Run<Result> {
   ) {
     super(services, submission.job.tenant, services.nesting.isInHostCall);
     this.gate = placement.gate;
-    this.#reporter = new Reporter(services.onError, this.tenant);
   }
 
   override get ownsRunner(): boolean {
@@ -127,15 +124,15 @@ export class ScriptRun extends Run<Result> {
         );
       }
       case "audit":
-        return this.#reporter.notify("onAudit", observers.onAudit, message.event);
+        return this.reporter.notify("onAudit", observers.onAudit, message.event);
       case "progress":
         this.#usage = message.usage;
-        return this.#reporter.notify("onProgress", observers.onProgress, message.usage);
+        return this.reporter.notify("onProgress", observers.onProgress, message.usage);
       case "call":
         this.#setWaiting(true);
         return this.#calls.start(message.call, (signal) =>
           this.services.nesting.callHostFunction(this.tenant, () =>
-            callFunction(functions, message.name, message.argument, signal, this.#reporter),
+            callFunction(functions, message.name, message.argument, signal, this.reporter),
           ),
         );
       case "waiting":
@@ -155,7 +152,7 @@ export class ScriptRun extends Run<Result> {
 
   #log(log: Log): void {
     this.#logs.push(log);
-    this.#reporter.notify("onLog", this.submission.observers.onLog, log);
+    this.reporter.notify("onLog", this.submission.observers.onLog, log);
   }
 
   #setWaiting(isWaiting: boolean): void {
@@ -195,7 +192,7 @@ export class ScriptRun extends Run<Result> {
     if (leftMs <= 0) return this.#endParked(limitError("timeoutMs", this.#limits));
     if (dueInMs > 0) {
       return this.setTimer(Math.ceil(Math.min(dueInMs, leftMs, onProgress ? PROGRESS_MS : LONGEST_DELAY_MS)), () => {
-        this.#reporter.notify("onProgress", onProgress, { ...this.#usage, wallMs: this.#clock.wallMs });
+        this.reporter.notify("onProgress", onProgress, { ...this.#usage, wallMs: this.#clock.wallMs });
         this.#wakeIfDue(wakeAt);
       });
     }
@@ -214,7 +211,7 @@ export class ScriptRun extends Run<Result> {
 
   /** The run's deadline and its cancellation still hold. */
   async #review(proposed: Outcome & { ok: true }, review: Review): Promise<void> {
-    const outcome = await review(proposed.value, this.#reporter).then(
+    const outcome = await review(proposed.value, this.reporter).then(
       (value) => ({ ...proposed, value }),
       (error) => failure(error, proposed.usage, this.#logs),
     );

@@ -48,6 +48,7 @@ export function resolveGrant(
   if (executor.isClosed) throw closedError("host");
   const resolved = resolvePolicy(policy, limits);
   executor.pool.settings.roots?.admit(resolved.mounts);
+  resolved.mounts = executor.pool.settings.stores.admit(resolved.mounts, tenant);
   if (folder) executor.pool.settings.roots?.allowCode(folder.directory);
   return { policy: resolved, functions: compileFunctions(functions, schemas), tenant };
 }

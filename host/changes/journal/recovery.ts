@@ -27,6 +27,8 @@ export interface StateAccess {
   readonly state: StateDirectory;
   /** The host's `roots`, if it has any. Other hosts with this state directory may have other trees. */
   readonly roots: readonly RealPath[] | undefined;
+  /** The names of the host's stores. */
+  readonly stores: readonly string[];
   readonly retention: Retention;
   warn(text: string): void;
   announce(intent: Intent): void;

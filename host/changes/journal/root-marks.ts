@@ -21,5 +21,8 @@ export function markRoots({ table }: View, onlyLasting = false): Record<string, 
 
 export function hasRoot(tree: Tree, path: string, mark: string): boolean {
   const { root, spec } = tree.view.table.mounts.get(path)!;
-  return realPath(spec.spelledSource) === spec.source && markOf(root.statSelf()) === mark;
+  return (
+    (root.volume.store !== undefined || realPath(spec.spelledSource) === spec.source) &&
+    markOf(root.statSelf()) === mark
+  );
 }

@@ -20,6 +20,7 @@ export function stateError(error: unknown): unknown {
       `Node's permission model stopped the runner. Give Node the --allow flags that docs/deploying.md lists.`,
     );
   if (!isSystemError(error)) return error;
+  if ("reason" in error) return new FluentboxError("IO_ERROR", `Cannot go on: ${error.reason}.`);
   return new FluentboxError(
     "IO_ERROR",
     `Cannot use the state directory (${error.code}). Check its permissions and free space, or choose another with stateDir.`,

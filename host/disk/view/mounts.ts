@@ -6,6 +6,7 @@ import { baseName, isWithin, joinPath, parentPath, type GuestPath } from "../../
 import { refuseUnconfinedPlatform } from "../../common/platform";
 import type { ResolvedMount } from "../../common/policy";
 import { asReal, isWithinReal, toGuestPath, type RealPath } from "../../common/real-paths";
+import { inStore } from "../../common/stores";
 import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
 import type { Directory, Volume, Volumes } from "../volume";
@@ -24,10 +25,10 @@ export class ActiveMount {
     volumes: Volumes,
   ) {
     // The app has refused its policy's mounts. A stored plan and a folder of modules reach the disk only by this way.
-    refuseUnconfinedPlatform("A directory on disk");
+    if (!inStore(spec.source)) refuseUnconfinedPlatform("A directory on disk");
     this.path = spec.path;
     this.access = spec.access;
-    this.volume = volumes.open(spec.source);
+    this.volume = volumes.open(spec.source, spec.tenant);
     if (spec.deny.length > 0) this.#rules = new DenyRules(spec, (bytes) => (meter.poll(), heap.reserve(bytes)));
     const folded = (path: RealPath): RealPath => asReal(fold(path));
     for (const directory of volumes.privateDirectories.map(folded)) {

@@ -1,5 +1,5 @@
 import { DONE, type Value } from "../../../guest-api/protocol";
-import { FluentboxError, hasCode } from "../../common/errors";
+import { FluentboxError, hasCode, quote } from "../../common/errors";
 import { baseName, isWithin, joinPath, rebase } from "../../common/paths";
 import type { Listed, NodeKind } from "../../disk/stat";
 import { folderAt, resolve } from "../../disk/view/resolver";
@@ -110,6 +110,12 @@ export class Walk {
     try {
       const names = frame.selection?.names;
       listed = names ? this.#view.pick(frame.folder, names) : this.#view.list(frame.folder);
+      const omitted = names ? 0 : frame.folder.disk?.countOmitted?.();
+      if (omitted)
+        warnings.once(
+          `omitted ${frame.shown}`,
+          `${omitted} of the names in ${quote(frame.shown)} are left out: no file can have them, or each is a folder's too.`,
+        );
     } catch (error) {
       if (hasCode(error, "IO_ERROR") && !skipsErrors) {
         frame.pending = [];

@@ -1,0 +1,199 @@
+/**
+ * The calls of stores that one runner makes for one run. The runner blocks while it waits, and this replies to it: with the
+ * outcome, with a wish for more of a file that is being written, or after a moment with nothing, so that it can look at its
+ * deadline. It also begins calls that it may need later, of which only so many are under way at once.
+ */
+import { types } from "node:util";
+import { attempt } from "../../common/attempt";
+import {
+  STORE_TICK_MS,
+  type SentChange,
+  type StoreAnswers,
+  type StoreChange,
+  type StoreMessage,
+  type StoreOutcome,
+  type StoreReply,
+  type StoreRequest,
+} from "../../common/stores";
+import type { HostCall } from "../../common/types";
+import type { Reporter } from "../pool/reporter";
+import { packListing } from "./listing";
+import type { Stores } from "./stores";
+
+const MOST_AT_ONCE = 32;
+
+/** What this needs of the run. */
+export interface Caller {
+  readonly reporter: Reporter;
+  reply(reply: StoreReply): void;
+  /** While it is blocked, another run may have its turn. */
+  setBlocked(isBlocked: boolean): void;
+  /** Calls the app's own code. */
+  callApp<T>(call: () => T): T;
+}
+
+export class StoreCalls {
+  readonly #queued = new Map<number, StoreRequest>();
+  readonly #underWay = new Map<number, { request: StoreRequest; ended: Promise<void>; controller: AbortController }>();
+  /** All but commits share it. */
+  readonly #controller = new AbortController();
+  readonly #pulls = new Map<number, (bytes: Uint8Array | undefined) => void>();
+  #next: StoreReply = { outcomes: [], pulls: [] };
+  #lastPull = 0;
+  #waitedFor: number | undefined;
+  #tick: NodeJS.Timeout | undefined;
+  #isBlocked = false;
+  #isReviewDue = false;
+
+  constructor(
+    private readonly stores: Stores,
+    private readonly caller: Caller,
+  ) {}
+
+  hear({ requests, dropped, chunks, waitFor }: StoreMessage): void {
+    for (const [id, request] of requests) this.#queued.set(id, request);
+    for (const id of dropped) this.#drop(id);
+    for (const [pull, bytes] of chunks) this.#pulls.get(pull)?.(bytes);
+    if (waitFor !== undefined) {
+      this.#waitedFor = waitFor;
+      if (this.#queued.has(waitFor)) this.#begin(waitFor);
+      this.#reviewSoon();
+    } else this.#setBlocked(false);
+    this.#fill();
+  }
+
+  #drop(id: number): void {
+    const { request, controller } = this.#underWay.get(id) ?? {};
+    this.#queued.delete(id);
+    this.#underWay.delete(id);
+    if (request?.op !== "commit") return;
+    controller!.abort();
+    for (const answer of this.#pulls.values()) answer(undefined);
+  }
+
+  #fill(): void {
+    for (const id of this.#queued.keys()) {
+      if (this.#underWay.size >= MOST_AT_ONCE) return;
+      this.#begin(id);
+    }
+  }
+
+  #begin(id: number): void {
+    const request = this.#queued.get(id)!;
+    const controller = request.op === "commit" ? new AbortController() : this.#controller;
+    this.#queued.delete(id);
+    const ended = this.#outcomeOf(request, controller.signal).then((outcome) => {
+      if (!this.#underWay.delete(id)) return;
+      this.#next.outcomes.push([id, outcome]);
+      this.#fill();
+      if (id === this.#waitedFor) this.#reviewSoon();
+    });
+    this.#underWay.set(id, { request, ended, controller });
+  }
+
+  /** It never rejects. */
+  async #outcomeOf(request: StoreRequest, signal: AbortSignal): Promise<StoreOutcome> {
+    const { reporter } = this.caller;
+    const { store, tenant, isGuess } = request;
+    try {
+      const orphans = this.stores.orphansAt(request);
+      if (orphans) await orphans;
+      return { value: await this.caller.callApp(() => this.#call(request, { tenant, runId: reporter.runId, signal })) };
+    } catch (error) {
+      if (request.op === "commit" && attempt(() => (error as NodeJS.ErrnoException).code === "CONFLICT"))
+        return { failure: "conflict" };
+      if (!isGuess && !signal.aborted) reporter.report(error, store, tenant);
+      return { failure: "failed" };
+    }
+  }
+
+  async #call(request: StoreRequest, call: HostCall): Promise<StoreAnswers[keyof StoreAnswers]> {
+    const store = this.stores.get(request.store);
+    const { path } = request;
+    call.signal.throwIfAborted();
+    if (request.op === "list") return packListing(await store.list(path, call));
+    if (request.op === "commit") {
+      await store.commit!(
+        request.changes.map((change, index) => this.#withContents(change, index, call.signal)),
+        call,
+      );
+      return undefined;
+    }
+    const { start, length, version } = request;
+    const bytes = await store.read(path, { start, length, version }, call);
+    if (!types.isUint8Array(bytes)) throw new TypeError(`read must give a Uint8Array, for ${JSON.stringify(path)}.`);
+    if (bytes.length !== length)
+      throw new RangeError(
+        `read gave ${bytes.length} bytes of ${JSON.stringify(path)}, where ${length} were asked for.`,
+      );
+    // A view would cross the pipe with all of its buffer, and the store may use that again.
+    return new Uint8Array(bytes);
+  }
+
+  /** The contents come from the runner a chunk at a time, as the store reads them. They can be read more than once. */
+  #withContents(change: SentChange, index: number, signal: AbortSignal): StoreChange {
+    if (change.op !== "write") return change;
+    const contents = (): ReadableStream<Uint8Array> => {
+      let position = 0;
+      const pull = async (controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> => {
+        if (position < change.byteCount) {
+          const bytes = signal.aborted ? undefined : await this.#pull(index, position);
+          if (!bytes?.length)
+            throw new Error(
+              `The contents of ${JSON.stringify(change.path)} can no longer be read: the commit has ended.`,
+            );
+          position += bytes.length;
+          controller.enqueue(bytes);
+        }
+        if (position >= change.byteCount) controller.close();
+      };
+      return new ReadableStream({ pull }, { highWaterMark: 0 });
+    };
+    return { ...change, contents };
+  }
+
+  #pull(change: number, position: number): Promise<Uint8Array | undefined> {
+    const id = ++this.#lastPull;
+    this.#next.pulls.push({ id, change, position });
+    this.#reviewSoon();
+    return new Promise((resolve) => this.#pulls.set(id, (bytes) => (this.#pulls.delete(id), resolve(bytes))));
+  }
+
+  /** The event loop turns once first, so that one reply carries all that a quick store has answered. */
+  #reviewSoon(): void {
+    if (this.#isReviewDue) return;
+    this.#isReviewDue = true;
+    setImmediate(() => {
+      this.#isReviewDue = false;
+      const id = this.#waitedFor;
+      if (id === undefined) return;
+      const hasEnded = !this.#underWay.has(id);
+      this.#setBlocked(!hasEnded);
+      if (hasEnded || this.#next.pulls.length > 0) this.#reply();
+      else this.#tick ??= setTimeout(() => this.#reply(), STORE_TICK_MS);
+    });
+  }
+
+  #setBlocked(isBlocked: boolean): void {
+    if (isBlocked !== this.#isBlocked) this.caller.setBlocked((this.#isBlocked = isBlocked));
+  }
+
+  #reply(): void {
+    clearTimeout(this.#tick);
+    this.#tick = this.#waitedFor = undefined;
+    this.caller.reply(this.#next);
+    this.#next = { outcomes: [], pulls: [] };
+  }
+
+  /** The run has left its runner. */
+  close(): void {
+    clearTimeout(this.#tick);
+    this.#waitedFor = undefined;
+    this.#queued.clear();
+    this.#controller.abort();
+    for (const [id, { request, ended }] of this.#underWay) {
+      if (request.op === "commit") this.stores.adopt(request, ended);
+      this.#drop(id);
+    }
+  }
+}

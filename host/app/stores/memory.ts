@@ -1,0 +1,139 @@
+/** A store in the app's memory, for tests and for files that need not outlast the app. Its commits are atomic. */
+import { buffer } from "node:stream/consumers";
+import { types } from "node:util";
+import { FluentboxError, invalidArgument, quote } from "../../common/errors";
+import { isStorableName, type Store, type StoreChange, type StoreEntry } from "../../common/stores";
+
+export interface MemoryStore extends Required<Store> {
+  /** A copy of a file's bytes, or `undefined` if there is no such file. */
+  get(path: string): Uint8Array | undefined;
+  /** Text is stored as UTF-8. Missing directories are made. */
+  set(path: string, data: string | Uint8Array): void;
+  /** Removes a file, or a directory with all that is in it. It tells whether there was one. */
+  delete(path: string): boolean;
+  /** Of all the files, sorted. */
+  paths(): string[];
+}
+
+interface File {
+  bytes: Buffer;
+  modTime: Date;
+  version: string;
+}
+
+type Folder = Map<string, Folder | File>;
+
+const namesIn = (path: string): string[] => path.split("/").filter(Boolean);
+
+const stale = (path: string): Error => new FluentboxError("CONFLICT", `${quote(path)} is not as the run saw it.`);
+
+/** Makes a store with these files in it. A path that ends in `/` is an empty directory. */
+export function memoryStore(files: Record<string, string | Uint8Array> = {}): MemoryStore {
+  const root: Folder = new Map();
+  /** Two stores, or one in two starts of an app, must not give one version to different contents. */
+  const prefix = Math.random().toString(36).slice(2, 8);
+  let versions = 0;
+  const fileOf = (bytes: Buffer): File => ({ bytes, modTime: new Date(), version: prefix + ++versions });
+
+  const nodeAt = (path: string): Folder | File | undefined =>
+    namesIn(path).reduce<Folder | File | undefined>((at, name) => (at instanceof Map ? at.get(name) : undefined), root);
+
+  function fileAt(path: string): File | undefined {
+    const node = nodeAt(path);
+    return node instanceof Map ? undefined : node;
+  }
+
+  /** `undefined` removes what is there. What it has done is added to `undo`. */
+  function put(path: string, node: Folder | File | undefined, undo: (() => void)[] = []): void {
+    const names = namesIn(path);
+    let folder = root;
+    for (const [depth, name] of names.entries()) {
+      const [parent, old, isLast] = [folder, folder.get(name), depth === names.length - 1];
+      if (!isLast && old && !(old instanceof Map)) throw stale(path);
+      const made = isLast ? node : (old ?? new Map());
+      if (made !== old) undo.push(() => (old ? parent.set(name, old) : parent.delete(name)));
+      if (made) parent.set(name, made);
+      else parent.delete(name);
+      folder = made as Folder;
+    }
+  }
+
+  function apply(change: StoreChange, bytes: Buffer | undefined, undo: (() => void)[]): void {
+    const { path } = change;
+    const node = nodeAt(path);
+    if (change.op === "mkdir" || change.op === "rmdir") {
+      if (node && (!(node instanceof Map) || (change.op === "rmdir" && node.size > 0))) throw stale(path);
+      return put(path, change.op === "mkdir" ? (node ?? new Map()) : undefined, undo);
+    }
+    const { version } = change as { version?: string };
+    if (node instanceof Map || node?.version !== version || (change.op === "move" && nodeAt(change.to)))
+      throw stale(path);
+    if (change.op === "move") put(change.to, node, undo);
+    put(path, bytes && fileOf(bytes), undo);
+  }
+
+  const pathsIn = (folder: Folder, above: string): string[] =>
+    [...folder].flatMap(([name, node]) => (node instanceof Map ? pathsIn(node, `${above}${name}/`) : above + name));
+
+  const store: MemoryStore = {
+    async list(directory) {
+      const folder = nodeAt(directory);
+      if (!(folder instanceof Map)) return undefined;
+      const entries: StoreEntry[] = [];
+      for (const [name, node] of folder) {
+        if (node instanceof Map) entries.push({ name, kind: "dir" });
+        else
+          entries.push({
+            name,
+            kind: "file",
+            byteCount: node.bytes.length,
+            modTime: node.modTime,
+            version: node.version,
+          });
+      }
+      return entries;
+    },
+    async read(path, { start, length, version }) {
+      const file = fileAt(path);
+      if (file?.version !== version) throw stale(path);
+      return Buffer.from(file.bytes.subarray(start, start + length));
+    },
+    async commit(changes) {
+      const contents: (Buffer | undefined)[] = [];
+      for (const change of changes)
+        contents.push(change.op === "write" ? await buffer(change.contents() as never) : undefined);
+      const undo: (() => void)[] = [];
+      try {
+        changes.forEach((change, index) => apply(change, contents[index], undo));
+      } catch (error) {
+        for (const step of undo.reverse()) step();
+        throw error;
+      }
+    },
+    get(path) {
+      const file = fileAt(path);
+      return file && Buffer.from(file.bytes);
+    },
+    set(path, data) {
+      const [names, isFolder] = [namesIn(path), path.endsWith("/")];
+      if (names.length === 0 || !names.every(isStorableName))
+        throw invalidArgument(`${quote(path)} is not a path in a store. Write it as "acme/a.txt".`);
+      if (typeof data !== "string" && !types.isUint8Array(data))
+        throw invalidArgument(`The contents of ${quote(path)} must be a string or a Uint8Array.`);
+      const old = nodeAt(path);
+      if (names.some((_, depth) => fileAt(names.slice(0, depth).join("/"))) || (old && isFolder !== old instanceof Map))
+        throw invalidArgument(
+          `${quote(path)} would make one name both a file and a directory. Delete what is there first.`,
+        );
+      put(path, isFolder ? (old ?? new Map()) : fileOf(Buffer.from(data)));
+    },
+    delete(path) {
+      const isThere = namesIn(path).length > 0 && nodeAt(path) !== undefined;
+      if (isThere) put(path, undefined);
+      return isThere;
+    },
+    paths: () => pathsIn(root, "").sort(),
+  };
+  for (const [path, data] of Object.entries(files)) store.set(path, data);
+  return store;
+}

@@ -1,0 +1,69 @@
+/** The option `stores`: the host's stores by their names. */
+import { invalidPolicy, quote } from "../../common/errors";
+import type { StoreSettings } from "../../common/messages";
+import { overlaps } from "../../common/paths";
+import type { ResolvedMount } from "../../common/policy";
+import { inStore, storeAddress, type Store, type StoreRequest } from "../../common/stores";
+
+export class Stores {
+  readonly settings: StoreSettings;
+  readonly #byName: Map<string, Store>;
+  /** The commits that are still under way although their runners have died, by the address that holds all that each changes. */
+  readonly #orphans = new Map<Promise<unknown>, string>();
+
+  constructor(given: Record<string, Store> = {}, timeoutMs = 30_000) {
+    this.#byName = new Map(Object.entries(given));
+    this.settings = { names: [...this.#byName.keys()], timeoutMs };
+    for (const [name, store] of this.#byName) {
+      if ([store?.list, store?.read, store?.commit ?? store?.read].every((method) => typeof method === "function"))
+        continue;
+      throw invalidPolicy(
+        `options.stores.${name} must have the methods list and read, and commit if it can be changed.`,
+      );
+    }
+  }
+
+  get(name: string): Store {
+    return this.#byName.get(name)!;
+  }
+
+  /** Checks a policy's mounts of stores, and gives them with their tenant. */
+  admit(mounts: readonly ResolvedMount[], tenant: string): ResolvedMount[] {
+    return mounts.map((mount, index) => {
+      const name = inStore(mount.source)?.store;
+      if (name === undefined) return mount;
+      const field = `policy.mounts[${index}]`;
+      if (!this.#byName.has(name))
+        throw invalidPolicy(
+          `${field}.store: this host has no store named ${quote(name)}. Give it in createHost({ stores }).`,
+        );
+      if (mount.access === "write" && !this.get(name).commit)
+        throw invalidPolicy(
+          `${field}.access: the store ${quote(name)} has no commit method, so it cannot be written to. Mount it with "read".`,
+        );
+      return { ...mount, tenant };
+    });
+  }
+
+  /** Nobody may look at what such a commit changes until it has ended, or a recovery would miss what it does later. */
+  adopt({ store, path }: StoreRequest, commit: Promise<unknown>): void {
+    let timer: NodeJS.Timeout;
+    const giveUp = new Promise(
+      (resolve) => (timer = setTimeout(resolve, Math.min(this.settings.timeoutMs / 2, 2 ** 30))),
+    );
+    const ended: Promise<unknown> = Promise.race([commit, giveUp]).then(
+      () => (clearTimeout(timer), this.#orphans.delete(ended)),
+    );
+    this.#orphans.set(ended, storeAddress(store, path));
+  }
+
+  /** What a request must wait for, if anything. */
+  orphansAt({ store, path }: StoreRequest): Promise<unknown> | undefined {
+    if (this.#orphans.size === 0) return undefined;
+    return Promise.all(
+      [...this.#orphans].flatMap(([ended, address]) =>
+        overlaps(address, String(storeAddress(store, path))) ? ended : [],
+      ),
+    );
+  }
+}

@@ -1,0 +1,154 @@
+/**
+ * What a runner has asked of stores, whether or not it has come yet. Each call is slow, so a directory is listed once and a
+ * file is read in blocks. All is forgotten whenever the script waits or a lock is taken, as open directories are on a disk.
+ */
+import { MiB } from "../../common/limits";
+import type { RealPath } from "../../common/real-paths";
+import { inStore } from "../../common/stores";
+import type { Stat } from "../stat";
+import type { StoreLine, Ticket } from "./line";
+import { Listing } from "./listing";
+
+/** A file's first block is small, since often only its start is wanted. */
+const BLOCK_BYTES = { first: MiB / 4, later: MiB };
+const BLOCKS_AHEAD = 8;
+const MOST = { entries: 50_000, bytes: 24 * MiB };
+/** What each listing and each block is taken to cost, however small it is. */
+const LEAST = { entries: 8, bytes: 4096 };
+
+/** The least lately used comes first, and goes first. The last few stay whatever they weigh. */
+class Recent<Item extends { ticket: Ticket }> {
+  readonly #items = new Map<string, { item: Item; weight: number }>();
+  #weight = 0;
+  #newest: string | undefined;
+
+  constructor(
+    private readonly most: number,
+    private readonly line: StoreLine,
+  ) {}
+
+  get(key: string): Item | undefined {
+    const found = this.#items.get(key);
+    if (found && key !== this.#newest && this.#items.delete(key)) this.#items.set((this.#newest = key), found);
+    return found?.item;
+  }
+
+  set(key: string, item: Item, weight: number): Item {
+    this.delete(key);
+    this.#items.set((this.#newest = key), { item, weight });
+    this.#weight += weight;
+    if (this.#weight <= this.most) return item;
+    for (const oldest of this.#items.keys()) {
+      if (this.#weight <= 0.9 * this.most || this.#items.size <= 4) break;
+      this.delete(oldest);
+    }
+    return item;
+  }
+
+  delete(key: string): void {
+    const found = this.#items.get(key);
+    if (!found) return;
+    this.#items.delete(key);
+    this.#weight -= found.weight;
+    this.line.drop(found.item.ticket);
+  }
+
+  clear(): void {
+    this.#items.clear();
+    this.#weight = 0;
+  }
+}
+
+/** A directory or a file of a store, for one tenant. */
+export interface Subject {
+  readonly realPath: RealPath;
+  readonly tenant: string;
+}
+
+const addressed = ({ realPath, tenant }: Subject): { store: string; path: string; tenant: string } => ({
+  ...inStore(realPath)!,
+  tenant,
+});
+
+const blockAt = (position: number): number =>
+  position < BLOCK_BYTES.first ? 0 : 1 + Math.floor((position - BLOCK_BYTES.first) / BLOCK_BYTES.later);
+const startOf = (block: number): number => (block === 0 ? 0 : BLOCK_BYTES.first + (block - 1) * BLOCK_BYTES.later);
+
+export class StoreCache {
+  opened = 0;
+  /** `null` is a directory that is not there. */
+  readonly #listings: Recent<{ ticket: Ticket<"list">; listing?: Listing | null }>;
+  readonly #blocks: Recent<{ ticket: Ticket<"read">; bytes?: Uint8Array }>;
+  #lastBlock = "";
+
+  constructor(readonly line: StoreLine) {
+    [this.#listings, this.#blocks] = [new Recent(MOST.entries, line), new Recent(MOST.bytes, line)];
+  }
+
+  clear(): void {
+    this.#listings.clear();
+    this.#blocks.clear();
+    this.line.dropAll();
+  }
+
+  /** A guess gives `undefined` for a listing that has not come, and never waits or fails. */
+  listing(directory: Subject, isGuess = false): Listing | null | undefined {
+    const key = directory.realPath;
+    const known =
+      this.#listings.get(key) ??
+      this.#listings.set(
+        key,
+        { ticket: this.line.begin<"list">({ op: "list", ...addressed(directory), isGuess }) },
+        LEAST.entries,
+      );
+    if (known.listing !== undefined) return known.listing;
+    if (isGuess && !(known.ticket.outcome && "value" in known.ticket.outcome)) return undefined;
+    const { ticket } = known;
+    let listing: Listing | null;
+    try {
+      const packed = this.line.valueOf(ticket);
+      listing = packed ? new Listing(packed) : null;
+    } catch (error) {
+      // A failure is not kept, so that the script can try again.
+      this.#listings.delete(key);
+      throw error;
+    }
+    return this.#listings.set(key, { ticket, listing }, LEAST.entries + (listing?.length ?? 0)).listing;
+  }
+
+  #block(
+    file: Subject,
+    { ino, size }: Stat,
+    block: number,
+    isGuess: boolean,
+  ): [string, { ticket: Ticket<"read">; bytes?: Uint8Array }] {
+    const key = `${block} ${file.realPath}\0${ino}`;
+    const start = startOf(block);
+    const length = Math.min(size, startOf(block + 1)) - start;
+    const begin = (): Ticket<"read"> =>
+      this.line.begin<"read">({ op: "read", ...addressed(file), start, length, version: String(ino), isGuess });
+    return [key, this.#blocks.get(key) ?? this.#blocks.set(key, { ticket: begin() }, Math.max(LEAST.bytes, length))];
+  }
+
+  expect(file: Subject, stats: Stat): void {
+    if (stats.size > 0) this.#block(file, stats, 0, true);
+  }
+
+  /** The bytes from `position` to the end of its block. A file that is read in order has its next blocks asked for. */
+  bytesAt(file: Subject, stats: Stat, position: number): Uint8Array {
+    const block = blockAt(position);
+    const [key, known] = this.#block(file, stats, block, false);
+    if (this.#lastBlock === `${block - 1} ${file.realPath}\0${stats.ino}`) {
+      for (let next = block + 1; next <= block + Math.min(block, BLOCKS_AHEAD) && startOf(next) < stats.size; next++)
+        this.#block(file, stats, next, true);
+      this.line.flush();
+    }
+    this.#lastBlock = key;
+    try {
+      return (known.bytes ??= this.line.valueOf(known.ticket)).subarray(position - startOf(block));
+    } catch (error) {
+      this.#blocks.delete(key);
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,147 @@
+/** The directories and files of a store, as the view reads them. A name is found only in its directory's listing. */
+import { constants } from "node:os";
+import { joinReal, type RealPath } from "../../common/real-paths";
+import { systemError } from "../os-errors";
+import { kindOf, type Listed, type Stat } from "../stat";
+import type { Directory, OpenFile, OpenMode, ReadAhead } from "../volume";
+import type { StoreCache, Subject } from "./cache";
+import { DIRECTORY_STAT, type Listing } from "./listing";
+import type { StoreVolume } from "./volume";
+
+function readOnly(): never {
+  throw systemError(constants.errno.EROFS);
+}
+
+const absent = (): Error => systemError(constants.errno.ENOENT);
+
+/** It is one version of the file, whatever happens to that later. */
+class StoreFile implements OpenFile {
+  constructor(
+    private readonly cache: StoreCache,
+    private readonly subject: Subject,
+    private readonly stats: Stat,
+  ) {}
+
+  stat(): Stat {
+    return this.stats;
+  }
+
+  read(buffer: Uint8Array, length: number, position: number): number {
+    let done = 0;
+    while (done < length && position + done < this.stats.size) {
+      const bytes = this.cache.bytesAt(this.subject, this.stats, position + done).subarray(0, length - done);
+      buffer.set(bytes, done);
+      done += bytes.length;
+    }
+    return done;
+  }
+
+  skipHole = (position: number): number => position;
+  attributes = (): Record<string, string> => ({});
+  close(): void {}
+
+  write = readOnly;
+  truncate = readOnly;
+  setMode = readOnly;
+  setOwner = readOnly;
+  setTimes = readOnly;
+  setAttribute = readOnly;
+  startSync = readOnly;
+  sync = readOnly;
+}
+
+export class StoreDirectory implements Directory, ReadAhead, Subject {
+  constructor(
+    readonly volume: StoreVolume,
+    readonly realPath: RealPath,
+    readonly name: string,
+    readonly parent: StoreDirectory | undefined,
+  ) {}
+
+  get tenant(): string {
+    return this.volume.tenant;
+  }
+
+  get listing(): Listing | null {
+    return this.volume.cache.listing(this) as Listing | null;
+  }
+
+  #subject(name: string): Subject {
+    return { realPath: joinReal(this.realPath, name), tenant: this.tenant };
+  }
+
+  child(name: string): StoreDirectory {
+    return new StoreDirectory(this.volume, joinReal(this.realPath, name), name, this);
+  }
+
+  stat(name: string): Stat | undefined {
+    return this.listing?.stat(name);
+  }
+
+  statSelf(): Stat {
+    const stats = this.parent ? this.parent.stat(this.name) : DIRECTORY_STAT;
+    if (!stats || kindOf(stats) !== "dir") throw absent();
+    return stats;
+  }
+
+  list(): Listed[] {
+    const { listing } = this;
+    if (!listing && this.parent) throw absent();
+    return listing ? [...listing.listed] : [];
+  }
+
+  countOmitted(): number {
+    return this.listing?.packed.omitted ?? 0;
+  }
+
+  lists(name: string): boolean {
+    return this.stat(name) !== undefined;
+  }
+
+  open(name: string, how: OpenMode = "read"): OpenFile {
+    if (how !== "read") readOnly();
+    const stats = name === "." ? this.statSelf() : this.stat(name);
+    if (!stats) throw absent();
+    this.volume.cache.opened++;
+    return new StoreFile(this.volume.cache, this.#subject(name), stats);
+  }
+
+  get ahead(): ReadAhead {
+    return this;
+  }
+
+  get opened(): number {
+    return this.volume.cache.opened;
+  }
+
+  peek(): Listed[] | undefined {
+    const listing = this.volume.cache.listing(this, true);
+    return listing === null ? [] : listing?.listed;
+  }
+
+  expect(name: string): void {
+    const stats = this.volume.cache.listing(this, true)?.stat(name);
+    if (stats) this.volume.cache.expect(this.#subject(name), stats);
+  }
+
+  flush(): void {
+    this.volume.cache.line.flush();
+  }
+
+  readLink(): string {
+    throw systemError(constants.errno.EINVAL);
+  }
+
+  refresh(): void {}
+  close(): void {}
+
+  makeLink = readOnly;
+  makeDirectory = readOnly;
+  remove = readOnly;
+  removeDirectory = readOnly;
+  hardLink = readOnly;
+  renameOver = readOnly;
+  renameIfFree = readOnly;
+  setLinkTimes = readOnly;
+  setLinkOwner = readOnly;
+}

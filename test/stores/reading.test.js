@@ -1,0 +1,154 @@
+/** A store may be slow, wrong or down. */
+import { AsyncLocalStorage } from "node:async_hooks";
+import { createHash, randomBytes } from "node:crypto";
+import { createHost, memoryStore } from "fluentbox";
+import { expect, test } from "vitest";
+import { SAMPLES } from "../support/archives.js";
+import { failed, newHost, succeeded } from "../support/host.js";
+import { scratch, sleep, until } from "../support/scratch.js";
+import { hostWithStore, inStore } from "../support/stores.js";
+
+const FILES = {
+  "acme/in/a.txt": "one\n",
+  "acme/in/d/b.txt": "two\n",
+  "acme/in/keys/k": "secret",
+  "acme/in/x.key": "secret",
+  "acme/out": "",
+  "other/a": "",
+};
+const INBOX = { source: "acme/in", deny: ["keys", "*.key"] };
+const never = () => new Promise(() => {});
+
+test("a script walks, searches and looks inside the files of a store", async () => {
+  const large = randomBytes(5e6);
+  const { host } = hostWithStore({
+    ...FILES,
+    "acme/in/i.pdf": SAMPLES["invoice.pdf"],
+    "acme/in/large": large,
+    "acme/in/empty": "",
+  });
+  const source = `[fs.Dir(".").files.mapPath().list(), fs.Dir("d").files.t().grep(/tw/).first().text, fs.File("i.pdf").metadata().title,
+    fs.File("large").hash(), fs.File("large").read(262140, 8), fs.File("empty").t().content]`;
+  expect(succeeded(await host.run(source, inStore(INBOX))).value).toEqual([
+    ["/s/a.txt", "/s/empty", "/s/i.pdf", "/s/large", "/s/d/b.txt"],
+    "two",
+    "Invoice 42",
+    createHash("sha256").update(large).digest("hex"),
+    new Uint8Array(large.subarray(262140, 262148)),
+    "",
+  ]);
+});
+
+test("a store is never asked for what is outside the mount, or denied", async () => {
+  const many = Object.fromEntries(
+    Array.from({ length: 50 }, (_, n) => [`acme/in/${n}.${n % 9 === 8 ? "key" : "txt"}`, "text"]),
+  );
+  const { host, calls } = hostWithStore({ ...FILES, ...many });
+  const tries = ["../out", "/s/../out", "keys/k", "KEYS/k", "x.key", "d/../../../other/a"].map(
+    (path) => `fs.File("${path}").bytes`,
+  );
+  for (const source of [...tries, `fs.Dir("keys").files.len()`, `fs.Dir(".").copyTo("d/e")`])
+    failed(await host.run(source, inStore(INBOX)));
+  succeeded(
+    await host.run(`[fs.Dir(".").files.t().grep(/./).len(), fs.Dir(".").glob("{keys,..}/**").len()]`, inStore(INBOX)),
+  );
+  expect(calls.filter(([, path]) => !/^acme\/in($|\/)/.test(path) || /key/i.test(path))).toEqual([]);
+  calls.length = 0;
+  expect(
+    failed(await host.run(`fs.Dir(".").files.t().grep(/./).len()`, inStore({ ...INBOX, access: "list" }))).code,
+  ).toBe("PERMISSION_DENIED");
+  expect(calls.filter(([method]) => method !== "list")).toEqual([]);
+});
+
+test("an odd name leads nowhere, and the script is told that some are left out", async () => {
+  const file = (name) => ({ name, kind: "file", byteCount: 0, modTime: new Date(0), version: "" });
+  const odd = [...["..", ".", "", "../out", "a\0", "\ud800", "d"].map(file), { name: "..", kind: "dir" }];
+  const { host } = hostWithStore(FILES, {
+    wrap: { list: async (call, path) => (path === "acme/in" ? [...odd, ...(await call())] : call()) },
+  });
+  const { value, logs } = succeeded(await host.run(`fs.Dir(".").files.mapPath().list()`, inStore(INBOX)));
+  expect([value, logs]).toEqual([
+    ["/s/a.txt", "/s/d/b.txt"],
+    [{ level: "warn", text: expect.stringContaining("8 of the names") }],
+  ]);
+});
+
+test.each([
+  ["throws", { read: () => Promise.reject(new Error("password 123")) }, /password/],
+  ["throws at once", { list: () => JSON.parse("password") }, /JSON/],
+  ["reads short", { read: async (call) => (await call()).subarray(1) }, /3 bytes/],
+  ["reads no bytes", { read: async () => "one\n" }, /Uint8Array/],
+  ["lists nonsense", { list: async () => [{ name: "a.txt", kind: "file" }] }, /byteCount/],
+])("a store that %s is an IO_ERROR, whose cause only the app hears", async (_what, wrap, cause) => {
+  const { host, errors } = hostWithStore(FILES, { wrap });
+  const { code, message } = failed(await host.run(`fs.File("a.txt").bytes`, inStore(INBOX)));
+  expect([code, message, errors]).toEqual([
+    "IO_ERROR",
+    expect.stringMatching(/^Cannot \w+( at)? "\/s\/a.txt": the store "docs" failed/),
+    [["docs", expect.stringMatching(cause)]],
+  ]);
+});
+
+test("a store that hangs ends at the deadline or the signal, and its call is told", async () => {
+  const signals = [];
+  const { host } = hostWithStore(FILES, {
+    wrap: { read: (_call, _path, _range, { signal }) => (signals.push(signal), never()) },
+  });
+  const source = `try { fs.File("a.txt").bytes } catch {} "went on"`;
+  expect(failed(await host.run(source, inStore(INBOX, [], { limits: { timeoutMs: 1000 } }))).code).toBe("TIME_LIMIT");
+  const controller = new AbortController();
+  const running = host.run(source, { ...inStore(INBOX), signal: controller.signal });
+  await until(() => signals.length === 2);
+  controller.abort();
+  expect([failed(await running).code, signals.map(({ aborted }) => aborted)]).toEqual(["ABORTED", [true, true]]);
+});
+
+test("waiting for a store takes no turn and no cpuMs, and its call is the run's own", async () => {
+  const [context, seen] = [new AsyncLocalStorage(), []];
+  let release;
+  const read = async (call, _path, _range, { tenant, runId }) => {
+    seen.push([context.getStore(), tenant, typeof runId]);
+    await new Promise((resolve) => (release = resolve));
+    return call();
+  };
+  const { host } = hostWithStore(FILES, { wrap: { read }, maxWaiting: 10 });
+  const options = { ...inStore(INBOX, [], { limits: { cpuMs: 1000 } }), tenant: "acme" };
+  const slow = context.run("mine", () => host.run(`fs.File("a.txt").t().content`, options));
+  await until(() => release);
+  expect(succeeded(await host.run("1 + 1", { tenant: "other" })).value).toBe(2);
+  await sleep(1300);
+  release();
+  expect([succeeded(await slow).value, seen]).toEqual(["one\n", [["mine", "acme", "string"]]]);
+});
+
+test("a mount of a store is checked, and is outside the host's roots", async () => {
+  const { list, read } = memoryStore(FILES);
+  const host = newHost({ stores: { docs: { list, read } }, roots: [scratch()] });
+  const refused = (mount, message) =>
+    expect(host.run("1", inStore(mount))).rejects.toMatchObject({
+      code: "INVALID_POLICY",
+      message: expect.stringMatching(message),
+    });
+  await refused({ store: "files" }, /no store named "files"/);
+  await refused({}, /no commit method/);
+  await refused({ source: "acme/../other", access: "read" }, /not a path in a store/);
+  expect(() => createHost({ stores: { docs: { list } } })).toThrow(/list and read/);
+  const count = async (source) =>
+    succeeded(await host.run(`fs.Dir(".").files.len()`, inStore({ source, access: "read" }))).value;
+  expect([await count("/acme/in/"), await count("not/yet")]).toEqual([4, 0]);
+});
+
+test("a memory store keeps its own copies", () => {
+  const bytes = Buffer.from("1");
+  const store = memoryStore({ "a/b": bytes, "e/": "" });
+  bytes.fill(0);
+  store.get("a/b").fill(0);
+  store.set("c", "é");
+  expect([store.paths(), `${store.get("a/b")}${store.get("c")}`, store.get("a")]).toEqual([
+    ["a/b", "c"],
+    "1é",
+    undefined,
+  ]);
+  expect([store.delete("a/b"), store.delete("a/b"), store.paths()]).toEqual([true, false, ["c"]]);
+  for (const path of ["c/d", "a", "../x"]) expect(() => store.set(path, "")).toThrow(path);
+});

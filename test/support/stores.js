@@ -1,0 +1,28 @@
+import { memoryStore } from "fluentbox";
+import { newHost } from "./host.js";
+
+export const textsOf = (store) => Object.fromEntries(store.paths().map((path) => [path, store.get(path).toString()]));
+
+/** A host with one store, `docs`, whose methods can be wrapped. `calls` has each call, and `errors` what `onError` heard. */
+export function hostWithStore(files = {}, { wrap = {}, ...options } = {}) {
+  const [memory, calls, errors] = [memoryStore(files), [], []];
+  const method =
+    (name) =>
+    (subject, ...rest) => {
+      calls.push([name, subject]);
+      const call = (given = subject) => memory[name](given, ...rest);
+      return wrap[name] ? wrap[name](call, subject, ...rest) : call();
+    };
+  const docs = { list: method("list"), read: method("read"), commit: method("commit") };
+  const host = newHost({
+    stores: { docs },
+    onError: (error, { name }) => errors.push([name, error.message]),
+    ...options,
+  });
+  return { host, memory, calls, errors, wrap, docs };
+}
+
+/** Options that mount a directory of that store at /s, and any others beside it. */
+export const inStore = (mount = {}, others = [], policy = {}) => ({
+  policy: { mounts: [{ path: "/s", store: "docs", source: "", access: "write", ...mount }, ...others], ...policy },
+});
