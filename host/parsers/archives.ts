@@ -19,10 +19,16 @@ async function decoderOf(encoding: string | undefined): Promise<(name: Buffer) =
   };
 }
 
+/** A ZIP archive may follow a program that unpacks it, or be the last piece of a split one. A tar archive may end with one too. */
+function endsAsZip(source: Source): boolean {
+  const isTar = isGzip(source) || source.read(257, 5).toString("latin1") === "ustar";
+  return !isTar && source.read(Math.max(0, source.size - 22), 4).toString("latin1") === "PK\x05\x06";
+}
+
 /** Reports each member to the runner, in order. With `withData`, a file's bytes follow it. */
 export async function membersOf(source: Source, { withData, encoding }: ArchiveRequest): Promise<void> {
   const decode = await decoderOf(encoding);
-  if (!startsAsZip(source.read(0, 4)))
+  if (!startsAsZip(source.read(0, 4)) && !endsAsZip(source))
     return readTar(source, isGzip(source) ? gunzip(source) : source.stream(), withData, decode);
   for await (const { chunks, ...member } of zipMembers(source, decode)) {
     source.ask({ type: "member", member });

@@ -1,8 +1,7 @@
 /** The tags of a recording, as they were written. music-metadata reads them, and its tidying of artists is passed over. */
-import { isUtf8 } from "node:buffer";
 import type { IAudioMetadata } from "music-metadata";
 import type { RawMetadata } from "../common/parsing";
-import { videoMetadata } from "./media";
+import { asUtf8IfValid, videoMetadata } from "./media";
 import type { Source } from "./source";
 
 /** The tags that hold each, in every kind of file, in capitals. */
@@ -48,10 +47,15 @@ function asTagged(source: Source, { native }: IAudioMetadata, ids: RegExp): stri
   return undefined;
 }
 
-/** A WAV file does not say how its tags are encoded. The library takes Latin-1, and most programs now write UTF-8. */
-function fromWav(text: string | undefined): string | undefined {
-  const bytes = text !== undefined && !/[^\0-\xff]/.test(text) && Buffer.from(text, "latin1");
-  return bytes && isUtf8(bytes) ? bytes.toString() : text;
+/** The library drops the top bit of each byte in an AIFF file's own tags. */
+function aiffText(source: Source, id: string): string | undefined {
+  for (let at = 12, head; source.startsWith("FORM") && (head = source.read(at, 8)).length === 8;) {
+    const size = head.readUInt32BE(4);
+    if (head.toString("latin1", 0, 4) === id)
+      return asUtf8IfValid(source.read(at + 8, Math.min(size, 4096)).toString("latin1"));
+    at += 8 + size + (size % 2);
+  }
+  return undefined;
 }
 
 export async function audioMetadata(source: Source): Promise<RawMetadata> {
@@ -63,13 +67,15 @@ export async function audioMetadata(source: Source): Promise<RawMetadata> {
   if (!tags) return videoMetadata(source);
   const { common, format } = tags;
   const decoded = (text: string | undefined): string | undefined =>
-    format.tagTypes.includes("exif") ? fromWav(text) : text;
+    format.tagTypes.includes("exif") ? asUtf8IfValid(text) : text;
+  const ownText = (id: string): string | undefined =>
+    format.tagTypes.join() === "AIFF" ? aiffText(source, id) : undefined;
   const albumArtist = decoded(asTagged(source, tags, ALBUM_ARTIST) ?? common.albumartist);
   return {
     // Where no header has the length, this library would read the whole file for it. MediaInfo samples.
     durationMs: format.duration ? Math.round(1000 * format.duration) : (await videoMetadata(source)).durationMs,
-    title: decoded(common.title),
-    artist: decoded(asTagged(source, tags, ARTIST) ?? common.artist) ?? albumArtist,
+    title: ownText("NAME") ?? decoded(common.title),
+    artist: ownText("AUTH") ?? decoded(asTagged(source, tags, ARTIST) ?? common.artist) ?? albumArtist,
     albumArtist,
     album: decoded(common.album),
     disc: common.disk.no ?? undefined,

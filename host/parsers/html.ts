@@ -10,14 +10,15 @@ export async function htmlText(html: string): Promise<DocumentText> {
   const { Parser } = await import("htmlparser2");
   const text = new TextBuilder();
   let [unseen, preformatted, gap] = [0, 0, ""];
-  function edge(name: string, step: number): void {
+  const spans: number[] = [];
+  function edge(name: string, step: number, colspan = "1"): void {
     if (UNSEEN.test(name)) unseen += step;
     if (name === "pre") preformatted += step;
     if (name === "tr" || name === "table") text.endRow();
     if (BLOCKS.test(name)) text.endLine();
     if (name !== "td" && name !== "th") return;
-    if (step > 0) text.open();
-    else text.closeCell();
+    if (step > 0) (text.open(), spans.push(Number(colspan)));
+    else text.closeCell({ span: spans.pop() });
   }
   function ontext(piece: string): void {
     if (unseen > 0) return;
@@ -28,6 +29,10 @@ export async function htmlText(html: string): Promise<DocumentText> {
       gap = "";
     }
   }
-  new Parser({ onopentag: (name) => edge(name, 1), onclosetag: (name) => edge(name, -1), ontext }).end(html);
+  new Parser({
+    onopentag: (name, { colspan }) => edge(name, 1, colspan),
+    onclosetag: (name) => edge(name, -1),
+    ontext,
+  }).end(html);
   return text.finish();
 }

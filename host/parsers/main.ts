@@ -31,6 +31,11 @@ const HANDLERS: { [Kind in keyof Requests]: (source: Source, given: Requests[Kin
       if (type === "application/pdf") return pdfMetadata(source);
       if (/^image\/(a?png|webp|hei[cf].*|avif|tiff|gif|x-(adobe-dng|canon-cr2|nikon-nef|sony-arw))$/.test(type))
         return imageMetadata(source);
+      if (type === "video/x-ms-asf") {
+        // MediaInfo garbles the accents in its tags.
+        const { title, artist, albumArtist, album } = await audioMetadata(source);
+        return { ...(await videoMetadata(source)), title, artist, albumArtist, album };
+      }
       if (type.startsWith("video/")) return videoMetadata(source);
       if (type.startsWith("audio/") || source.startsWith("ID3")) return audioMetadata(source);
       return OFFICE_TYPE.test(type) ? officeMetadata(source) : {};

@@ -1,4 +1,5 @@
 /** Films, and the recordings that music-metadata does not know, through MediaInfo. */
+import { isUtf8 } from "node:buffer";
 import type { MediaInfo } from "mediainfo.js";
 import type { RawMetadata } from "../common/parsing";
 import { descriptionOf, hasBoxes } from "./boxes";
@@ -32,6 +33,12 @@ function placeOf(text: unknown): Pick<RawMetadata, "latitude" | "longitude"> {
     : {};
 }
 
+/** WAV and AVI files do not say how their tags are encoded. The libraries take Latin-1, and most programs now write UTF-8. */
+export function asUtf8IfValid(text: string | undefined): string | undefined {
+  const bytes = text !== undefined && !/[^\0-\xff]/.test(text) && Buffer.from(text, "latin1");
+  return bytes && isUtf8(bytes) ? bytes.toString() : text;
+}
+
 export async function videoMetadata(source: Source): Promise<RawMetadata> {
   const small = hasBoxes(source) ? descriptionOf(source) : undefined;
   const tracks = await tracksOf(source, small);
@@ -57,7 +64,7 @@ export async function videoMetadata(source: Source): Promise<RawMetadata> {
     height: video?.Height as number | undefined,
     ...placeOf(tags.Recorded_Location ?? tags.xyz ?? tags.location),
     durationMs: Math.round(1000 * Number(seconds)) || undefined,
-    title: tags.Title ?? tags.Track,
+    title: asUtf8IfValid(tags.Title ?? tags.Track),
     artist: tags.Performer ?? tags.Album_Performer,
     albumArtist: tags.Album_Performer,
     album: tags.Album,

@@ -1,4 +1,5 @@
 /** What was typed into a form is not in a page's own text. It is put there, beside the label that is printed before it. */
+import { textOf, type Box, type Glyph } from "./pdf-lines";
 import { textFrom, withKey, withRoom, type Pdfium } from "./pdfium";
 
 const [FREE_TEXT, WIDGET] = [3, 20];
@@ -8,13 +9,6 @@ const HIDDEN = 2 | 32;
 const PASSWORD = 1 << 13;
 /** Enough for `FPDF_FORMFILLINFO`, whose callbacks may all be null. */
 const FORM_INFO_BYTES = 256;
-
-/** As PDF has it, `top` is the greater. */
-interface Box {
-  left: number;
-  top: number;
-  bottom: number;
-}
 
 interface Field extends Box {
   value: string;
@@ -63,40 +57,25 @@ function fieldsOf(pdfium: Pdfium, form: number, page: number): Field[] {
   return fields.sort((a, b) => b.top - a.top || a.left - b.left);
 }
 
-/** The index of the last character to the left of a field on its line, or else of the last on the nearest line above it. */
-function placeOf(field: Field, characters: (Box & { index: number })[]): { after: number; isBeside: boolean } {
+/** The last character to the left of a field on its line, or else the last on the nearest line above it. */
+function placeOf(field: Field, glyphs: Glyph[]): { after: Glyph | undefined; isBeside: boolean } {
   const middleOf = ({ top, bottom }: Box): number => (top + bottom) / 2;
-  const beside = characters.filter(
+  const beside = glyphs.filter(
     (it) => middleOf(it) <= field.top && middleOf(it) >= field.bottom && it.left < field.left,
   );
   if (beside.length > 0)
-    return { after: beside.reduce((best, it) => (it.left >= best.left ? it : best)).index, isBeside: true };
-  const above = characters.filter((it) => middleOf(it) > field.top);
-  return {
-    after: above.length > 0 ? above.reduce((best, it) => (it.bottom <= best.bottom + 2 ? it : best)).index : -1,
-    isBeside: false,
-  };
+    return { after: beside.reduce((best, it) => (it.left >= best.left ? it : best)), isBeside: true };
+  const above = glyphs.filter((it) => middleOf(it) > field.top);
+  return { after: above.reduce((best, it) => (it.bottom <= best.bottom + 2 ? it : best), above[0]), isBeside: false };
 }
 
-/** `textOf` gives the text of a range of a page's `count` characters. */
-export function withFields(
-  pdfium: Pdfium,
-  { form, page, chars, count }: Record<"form" | "page" | "chars" | "count", number>,
-  textOf: (start: number, end: number) => string,
-): string {
-  const fields = fieldsOf(pdfium, form, page);
-  const characters: (Box & { index: number })[] = [];
-  for (let index = 0; index < count && fields.length > 0; index++) {
-    if (pdfium._FPDFText_GetUnicode(chars, index) <= 32) continue;
-    const [left, top, , bottom] = rectangleFrom(pdfium, (to) => pdfium._FPDFText_GetLooseCharBox(chars, index, to));
-    characters.push({ index, left, top, bottom });
+/** A page's text, with what its fields hold. */
+export function withFields(pdfium: Pdfium, form: number, page: number, glyphs: Glyph[]): string {
+  let opening = "";
+  for (const field of fieldsOf(pdfium, form, page)) {
+    const { after, isBeside } = placeOf(field, glyphs);
+    if (after) after.text += (isBeside ? " " : "\n") + field.value;
+    else opening += `${field.value}\n`;
   }
-  let [text, copied] = ["", 0];
-  for (const { after, isBeside, value } of fields
-    .map((it) => ({ ...it, ...placeOf(it, characters) }))
-    .sort((a, b) => a.after - b.after)) {
-    text += textOf(copied, after + 1) + (after < 0 ? `${value}\n` : (isBeside ? " " : "\n") + value);
-    copied = after + 1;
-  }
-  return text + textOf(copied, count);
+  return opening + textOf(glyphs);
 }

@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import type { DocumentText, RawMetadata } from "../common/parsing";
 import { withFields, withForm } from "./pdf-fields";
+import { glyphsOf } from "./pdf-lines";
 import { textFrom, withKey, type Pdfium } from "./pdfium";
 import { damaged, Refusal, type Source } from "./source";
 import { TextBuilder } from "./text-builder";
@@ -78,16 +79,10 @@ function pageText(pdfium: Pdfium, document: number, form: number, index: number)
   const page = pdfium._FPDF_LoadPage(document, index);
   if (!page) throw damaged("a PDF");
   const chars = pdfium._FPDFText_LoadPage(page);
-  const count = Math.max(0, pdfium._FPDFText_CountChars(chars));
-  const textOf = (start: number, end: number): string =>
-    end > start
-      ? textFrom(pdfium, (to) => 2 * pdfium._FPDFText_GetText(chars, start, end - start, to), 4 * (end - start) + 2)
-      : "";
-  const found = withFields(pdfium, { form, page, chars, count }, textOf);
+  const found = withFields(pdfium, form, page, glyphsOf(pdfium, chars));
   pdfium._FPDFText_ClosePage(chars);
   pdfium._FPDF_ClosePage(page);
-  // These two stand for a hyphen at which a word was broken.
-  return found.replace(/[\x02\ufffe]/g, "").replace(/\r\n?/g, "\n");
+  return found.replace(/\r\n?/g, "\n");
 }
 
 export function pdfText(source: Source, most: number): Promise<DocumentText> {

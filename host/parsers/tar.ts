@@ -1,4 +1,5 @@
 /** Tar archives, with GNU's and POSIX's long names. The library decodes each header. Names stay bytes until they are whole. */
+import { attempt } from "../common/attempt";
 import { MiB } from "../common/limits";
 import type { ArchiveMember } from "../common/parsing";
 import { Refusal, type Source } from "./source";
@@ -81,7 +82,7 @@ export async function readTar(
   const fields = new Map<string, Buffer>();
   for (let isFirst = true; ; isFirst = false) {
     const block = await reader.take(BLOCK);
-    const header = block && new Header(block);
+    const header = block && attempt(() => new Header(block));
     // Reading to the end checks gzip's sum.
     if (header?.nullBlock) return void (await reader.pass(Infinity));
     if (!header?.cksumValid)

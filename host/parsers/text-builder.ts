@@ -83,11 +83,12 @@ export class TextBuilder {
     return { text: parts.join("").trim(), hasTable };
   }
 
-  /** A cell that holds another table is a page's layout, and keeps its lines. */
-  closeCell(times = 1): void {
+  /** A cell that holds another table is a page's layout, and keeps its lines. One that spans columns leaves the later ones empty. */
+  closeCell({ times = 1, span = 1 } = {}): void {
     const { text, hasTable } = this.#close();
     this.#count((times - 1) * text.length + times);
     for (let left = times; left > 0; left--) this.#frame.cells.push(hasTable ? text : onOneLine(text));
+    for (let left = Math.min(span, 1000); left > 1; left--) (this.#count(1), this.#frame.cells.push(""));
   }
 
   endRow(): void {

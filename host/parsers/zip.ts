@@ -51,10 +51,13 @@ export async function* zipMembers(
       process.nextTick(done, null, size);
     }
   }
-  const zip = await yauzl.fromRandomAccessReaderPromise(new Reader(), endOf(source), {
-    decodeStrings: false,
-    autoClose: false,
-  });
+  const zip = await yauzl
+    .fromRandomAccessReaderPromise(new Reader(), endOf(source), { decodeStrings: false, autoClose: false })
+    .catch((error) => {
+      throw /multi-disk/.test(error.message)
+        ? new Refusal("is one piece of a split archive, which cannot be read. Join the pieces first")
+        : error;
+    });
 
   async function* chunksOf(entry: Entry, name: string): AsyncGenerator<Buffer> {
     if (entry.isEncrypted())

@@ -65,6 +65,10 @@ rows("a.yml", [
   ["d: &d\n  x: 1\ne:\n  <<: *d\n", ["d", "x"], 2, "d: &d\n  x: 2\ne:\n  <<: *d\n"],
   ["d: &d\n  x: 1\ne:\n  <<: *d\n", ["e", "x"], 2, "d: &d\n  x: 1\ne:\n  <<: *d\n  x: 2\n"],
   ["---\n200: ok\n...\n", 200, "fine", "---\n200: fine\n...\n"],
+  ["a: | # note\n  x\n", "a", "y\n", "a: | # note\n  y\n"],
+  ["a: 1", "b", "x\ny\n", "a: 1\nb: |\n  x\n  y\n"],
+  ["a: 1\n", "a", [1e-7, "=", "\u2028"], 'a: [1.0e-7, "=", "\\u2028"]\n'],
+  ["3.10: a\nb: 1\n", "3.10", undefined, "b: 1\n"],
   ["# only a comment", "a", 1, "# only a comment\na: 1\n"],
 ]);
 
@@ -94,6 +98,8 @@ test.each([
   ["a.yaml", "d: &d {x: {y: 1}}\ne: {<<: *d}\n", ["e", "x", "z"], 2, "INVALID_ARGUMENT", /<</],
   ["a.md", "---\na: 1\nb: [\n---\n", "a", 2, "DECODE_ERROR", /line [34]/],
   ["a.md", "+++\na = 1\n+++\n", "a", 2, "INVALID_ARGUMENT", /TOML/],
+  ["a.yaml", "x: &d\n  r: 1\ns:\n  <<: *d\n", "x", 5, "INVALID_ARGUMENT", /anchor/],
+  ["a.md", "\n---\na: 1\n---\n", "a", 2, "INVALID_ARGUMENT", /very top/],
   ["a.toml", "[a]\nb = 1\n", "a", 2, "INVALID_ARGUMENT", /Use edit/],
 ])("%s %j refuses %j", async (name, text, keys, value, code, message) => {
   const result = await set(name, text, keys, value);

@@ -37,6 +37,8 @@ test.each([
   ["cp437", "Größe.txt"],
   ["cp437", "café.txt", "Köln/Übersicht.pdf"],
   ["cp850", "Relatório São João.txt"],
+  ["cp857", "Açıklama.txt"],
+  ["cp862", "חשבונית.txt", "דוח שנתי.doc"],
   ["cp852", "Příloha č. 1 účetní.txt"],
 ])("names in %s such as %s are detected", async (encoding, ...names) =>
   expect(await extracted(legacyZip(names, encoding))).toEqual(names.sort()),

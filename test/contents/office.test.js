@@ -50,6 +50,12 @@ test.each([
     p(`<w:r><w:ruby><w:rt>${run("かん")}</w:rt><w:rubyBase>${run("漢")}</w:rubyBase></w:ruby></w:r>`, "字"),
     "漢字",
   ],
+  ["a deleted paragraph end", p("<w:pPr><w:rPr><w:del/></w:rPr></w:pPr>", "Join") + p("ed"), "Joined"],
+  [
+    "a merged cell",
+    `<w:tbl><w:tr><w:tc><w:tcPr><w:gridSpan w:val="2"/></w:tcPr>${p("Total")}</w:tc><w:tc>${p("9")}</w:tc></w:tr></w:tbl>`,
+    "Total\t\t9",
+  ],
   ["an absolute tab", p("A", "<w:r><w:ptab/></w:r>", "B"), "A\tB"],
   ["hidden text", p("<w:r><w:rPr><w:vanish/></w:rPr><w:t>A</w:t></w:r>", "B"), "B"],
   [

@@ -138,3 +138,6 @@ test("what was typed into a PDF's form stands beside its label", async () => {
   const pdf = `%PDF-1.4\n${objects.map((body, index) => `${index + 1} 0 obj\n${body}\nendobj\n`).join("")}trailer\n<</Root 1 0 R>>\n%%EOF\n`;
   expect(await ask(pdf, "extractText()")).toBe("Name: Acme Ltd\nCity: Lyon\nEnd");
 });
+
+test("a row of a PDF's table is a line", async () =>
+  expect(await ask(SAMPLES["table.pdf"], "extractText()")).toBe("Item Qty Price\nTea 2 350\nJam 1 420\nEnd"));

@@ -7,6 +7,7 @@ import { heap } from "../../meters/heap";
 import type { Entry } from "../fs/entry";
 import { canonicalEncoding } from "../text/encodings";
 import { append } from "../values/iterate";
+import { warnings } from "../warnings";
 import { parse, type Receiver } from "./thread";
 import { encodingsOfNames } from "./zip-names";
 
@@ -19,6 +20,14 @@ function detectEncoding(content: Content): string | undefined {
   if (names.length === 0) return undefined;
   const encodings = encodingsOfNames(names);
   if (encodings.length === 1) return encodings[0];
+  // The format's own default stands against other code pages of the Latin script, which differ from it in a letter or two.
+  if (encodings[0] === "cp437" && encodings.every((name) => /^(cp(437|775|85.)|windows-1252)$/.test(name))) {
+    warnings.once(
+      `names ${content.path}`,
+      `The names in ${quote(content.path)} were read as cp437. If an accent is wrong, pass { encoding: "${encodings[1]}" }.`,
+    );
+    return "cp437";
+  }
   const doubt =
     encodings.length > 0 ? `could be in ${encodings.join(" or ")}` : "are in an encoding that it does not state";
   throw new Unreadable(

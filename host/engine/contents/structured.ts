@@ -54,6 +54,10 @@ function setInFrontMatter(draft: Draft, setting: Setting): void {
       `setValue: the front matter of ${quote(draft.path)} is TOML, which it cannot change. Use edit.`,
     );
   if (whole === undefined) {
+    if (/^\s*(\{\s*"|---[ \t]*\n[\w-]+:)/.test(draft.text))
+      throw invalidArgument(
+        `setValue: ${quote(draft.path)} seems to have front matter, but not as YAML between two lines of --- at its very top. Use edit.`,
+      );
     if (setting.value === undefined) return;
     draft.splice([{ start: 0, end: 0, text: "---\n---\n" }]);
     return setInFrontMatter(draft, setting);

@@ -2,6 +2,7 @@
  * Windows writes a ZIP archive's names in the code page of its language, and does not say which that is. Names are too short
  * for statistics alone. So each code page is first asked whether the names are made of its everyday characters.
  */
+import { isOneLanguage } from "../text/alphabets";
 import { decoderFor } from "../text/encodings";
 import { confidencesOf } from "../text/detection";
 import { chosenLocale } from "../locale";
@@ -13,21 +14,29 @@ interface CodePage {
   /** For a code page of two-byte characters: the bytes of one that is in everyday use. */
   everyday?: RegExp;
   script?: RegExp;
+  /** For the Latin script: the code page under which its languages' alphabets are listed. */
+  alphabets?: string;
 }
 
 const LATIN = /\p{Script=Latin}/u;
 const CYRILLIC = /\p{Script=Cyrillic}/u;
+const WESTERN = /^(en|de|fr|es|it|pt|nl|da|sv|n[bno]|fi|is|ca)\b/;
 const CENTRAL = /^(cs|sk|pl|hu|hr|sl|ro|bs|sq)\b/;
 
 /** The format's own default comes first. */
 const CODE_PAGES: CodePage[] = [
-  { name: "cp437", locales: /^en\b/, script: LATIN },
-  { name: "cp850", locales: /^(en|de|fr|es|it|pt|nl|da|sv|n[bno]|fi|is|ca)\b/, script: LATIN },
-  { name: "cp852", locales: CENTRAL, script: LATIN },
-  { name: "cp857", locales: /^(tr|az)\b/, script: LATIN },
-  { name: "windows-1252", locales: /^(en|de|fr|es|it|pt|nl|da|sv|n[bno]|fi|is|ca)\b/, script: LATIN },
+  { name: "cp437", locales: WESTERN, script: LATIN, alphabets: "windows-1252" },
+  { name: "cp850", locales: WESTERN, script: LATIN, alphabets: "windows-1252" },
+  { name: "cp852", locales: CENTRAL, script: LATIN, alphabets: "windows-1250" },
+  { name: "cp857", locales: /^(tr|az)\b/, script: LATIN, alphabets: "windows-1254" },
+  { name: "cp775", locales: /^(lt|lv|et)\b/, script: LATIN, alphabets: "windows-1257" },
+  { name: "windows-1252", locales: WESTERN, script: LATIN, alphabets: "windows-1252" },
   { name: "cp866", locales: /^(ru|uk|be|bg)\b/, script: CYRILLIC },
   { name: "windows-1251", locales: /^(ru|uk|be|bg)\b/, script: CYRILLIC },
+  { name: "cp737", locales: /^el\b/, script: /\p{Script=Greek}/u },
+  { name: "cp862", locales: /^he\b/, script: /\p{Script=Hebrew}/u },
+  { name: "cp720", locales: /^ar\b/, script: /\p{Script=Arabic}/u },
+  { name: "cp874", locales: /^th\b/, script: /\p{Script=Thai}/u },
   { name: "cp932", locales: /^ja\b/, everyday: /[\x81-\x83\x87-\x98][\x40-\xfc]/ },
   { name: "gbk", locales: /^zh(?!-(hant|tw|hk|mo))\b/i, everyday: /[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]/ },
   { name: "big5", locales: /^zh-(hant|tw|hk|mo)/i, everyday: /[\xa1\xa4-\xc6][\x40-\xfe]/ },
@@ -52,7 +61,7 @@ function shareOfEveryday({ everyday, script }: CodePage, bytes: string, text: st
   if (text.includes("\ufffd")) return 0;
   if (everyday)
     return (bytes.match(/[\x81-\xfe][^]/g) ?? []).filter((pair) => everyday.test(pair)).length / beyondAscii(text);
-  const good = (text.match(/\p{L}+|[№°£€§«»¿¡’–]/gu) ?? []).filter(
+  const good = (text.match(/[\p{L}\p{M}]+|[№°£€§«»¿¡’–]/gu) ?? []).filter(
     (word) => !/\p{L}/u.test(word) || isWord(word, script!),
   );
   return beyondAscii(good.join("")) / beyondAscii(text);
@@ -74,10 +83,10 @@ export function encodingsOfNames(names: Uint8Array[]): string[] {
   const prefer = (test: (page: (typeof fitting)[number]) => boolean): void => {
     if (fitting.some(test)) fitting = fitting.filter(test);
   };
-  prefer(({ share }) => share === 1);
   prefer(({ locales }) => locales.test(chosenLocale() ?? ""));
+  prefer(({ share }) => share === 1);
   prefer(({ script, text }) => script === LATIN && isSparse(text));
-  if (fitting.every(({ script }) => script === LATIN)) prefer(({ name }) => name === "cp437");
+  if (fitting.every(({ alphabets }) => alphabets)) prefer(({ text, alphabets }) => isOneLanguage(text, alphabets!));
   fitting = fitting.filter(({ text }, index) => fitting.findIndex((other) => other.text === text) === index);
   if (fitting.length < 2) return fitting.map(({ name }) => name);
   const confidences = confidencesOf(bytes);

@@ -3,7 +3,7 @@
 /** By code page, and then by language: its small letters beyond ASCII. */
 const ALPHABETS: Record<string, Record<string, string>> = {
   "windows-1252": {
-    fr: "àâæçéèêëîïôœùûüÿ",
+    fr: "àâæçéèêëîïôœùûü",
     de: "äöüßé",
     es: "áéíñóúüºª",
     pt: "áàâãçéêíóôõúüºª",

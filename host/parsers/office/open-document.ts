@@ -29,6 +29,9 @@ function paragraphs(out: TextBuilder): Visitor {
   /** For each element that is open, whether its text is a paragraph's. */
   const isText: boolean[] = [];
   const repeats: number[] = [];
+  /** The styles of the paragraphs that start a page, and the last style that was declared. */
+  const breaking = new Set<string | undefined>();
+  let style: string | undefined;
   let hasSpace = true;
   const add = (text: string): void => (out.add(text), void (hasSpace = false));
   return {
@@ -36,7 +39,10 @@ function paragraphs(out: TextBuilder): Visitor {
       if (UNSEEN.test(name) || prefixed(attributes, "display") === "false") return "skip";
       const isParagraph = name === "p" || name === "h";
       isText.push(isParagraph || (isText.at(-1)! && name !== "frame" && !ASIDES.test(name)));
+      if (isParagraph && breaking.size > 0 && breaking.has(prefixed(attributes, "style-name"))) out.breakPage();
       if (isParagraph) hasSpace = true;
+      else if (name === "style") style = prefixed(attributes, "name");
+      else if (name === "paragraph-properties" && prefixed(attributes, "break-before") === "page") breaking.add(style);
       else if (name === "s") add(" ".repeat(timesOf(attributes, "c", 1000)));
       else if (name === "tab" || name === "tab-stop" || name === "line-break") add(name === "line-break" ? "\n" : "\t");
       else if (name === "page") out.startPage();
@@ -54,7 +60,7 @@ function paragraphs(out: TextBuilder): Visitor {
     close(name) {
       isText.pop();
       if (name === "p" || name === "h") out.endLine();
-      else if (CELLS.test(name)) out.closeCell(repeats.pop());
+      else if (CELLS.test(name)) out.closeCell({ times: repeats.pop() });
       else if (name === "table-row") out.endRow();
       else if (ASIDES.test(name))
         (out.closeAside(name === "notes" ? "Notes: " : ""), isText.includes(true) || out.endLine());

@@ -12,15 +12,22 @@ const NOTHING = /$^/;
 const isOn = (value: string | undefined): boolean => !/^(0|false|off)$/.test(value ?? "");
 
 function paragraphs(out: TextBuilder): Visitor {
-  let [isHidden, beforeChoice] = [false, 0];
+  let [isHidden, isJoined, beforeChoice] = [false, false, 0];
+  /** For each cell that is open, how many columns it takes. */
+  const spans: number[] = [];
   return {
     open(name, attributes, path) {
+      // A tracked change can delete the end of a paragraph, which joins it to the next.
+      if (UNSEEN.test(name) && path.at(-3) === "pPr" && !name.endsWith("Change")) isJoined = true;
       // A fallback says again, for older programs, what the choice before it has said. An emoji is only in the fallback.
       if (UNSEEN.test(name) || (name === "Fallback" && out.length > beforeChoice)) return "skip";
       if (name === "AlternateContent" && !path.slice(0, -1).includes(name)) beforeChoice = out.length;
       else if (name === "r") isHidden = false;
       else if (name === "vanish" && path.at(-3) === "r") isHidden = isOn(prefixed(attributes, "val"));
-      else if (name === "tc" || name === "txbxContent") out.open();
+      else if (name === "tc") (out.open(), spans.push(1));
+      else if (name === "gridSpan" && path.at(-3) === "tc")
+        spans[spans.length - 1] = Number(prefixed(attributes, "val"));
+      else if (name === "txbxContent") out.open();
       else if (name === "br" || name === "cr") out.add("\n");
       else if (path.at(-2) === "r" && Object.hasOwn(IN_RUN, name) && !isHidden) out.add(IN_RUN[name]);
       const isBreak = name === "br" ? prefixed(attributes, "type") === "page" : name === "lastRenderedPageBreak";
@@ -29,9 +36,10 @@ function paragraphs(out: TextBuilder): Visitor {
     },
     text: (text, path) => void (path.at(-1) === "t" && !isHidden && out.add(text)),
     close(name) {
-      if (name === "p") out.endLine();
+      if (name === "p" && isJoined) isJoined = false;
+      else if (name === "p") out.endLine();
       else if (name === "r") isHidden = false;
-      else if (name === "tc") out.closeCell();
+      else if (name === "tc") out.closeCell({ span: spans.pop() });
       else if (name === "tr") out.endRow();
       else if (name === "txbxContent") out.closeAside();
     },

@@ -58,9 +58,9 @@ async function stringsIn(part: ZipMember | undefined): Promise<string[]> {
 
 function numberCell(number: number, format: Format, { countsFrom1904 }: Tables): Cell {
   if (format === "time") return clockTime(number * 86_400);
-  if (format !== "date" || number < 0 || number > 3e6) return number;
-  // Excel counts a February 29 in 1900, which had none.
-  const days = countsFrom1904 ? number + 1462 : number < 60 ? number + 1 : number;
+  if (format !== "date" || Math.abs(number) > 3e6) return number;
+  // Excel counts a February 29 in 1900, which had none. It has no earlier dates, and LibreOffice counts those rightly.
+  const days = countsFrom1904 ? number + 1462 : number >= 1 && number < 60 ? number + 1 : number;
   return { localMs: Date.UTC(1899, 11, 30) + Math.round(days * DAY_MS) };
 }
 

@@ -7,12 +7,25 @@ export type Collection = Yaml.YAMLMap<Yaml.Node, Yaml.Node | null> | Yaml.YAMLSe
 
 /** A key with its value, or an item of a list with its dash. */
 export interface Entry extends Span {
+  /** The key as a script reads it, and as it is written: `3.1` and `3.10`. */
   name: string | undefined;
+  spelling: string | undefined;
   node: Yaml.Node | null;
   /** After the colon or the dash, and after any anchor or tag on that line. */
   opened: number;
   /** `undefined` if the value is left out. */
   valueStart: number | undefined;
+}
+
+/** Readers of YAML 1.1 take these for line ends. */
+const OLD_LINE_ENDS = /[\x85\u2028\u2029]/g;
+
+/** Whether a reader of YAML 1.1 would misread what the library writes. `Layout.flow` writes such a value so that all agree. */
+export function needsCare(value: Data): boolean {
+  if (isContainer(value)) return Object.entries(value).some((pair) => pair.some(needsCare));
+  return typeof value === "number"
+    ? /^-?\de/.test(String(value))
+    : value === "=" || String(value).search(OLD_LINE_ENDS) >= 0;
 }
 
 export class Layout {
@@ -45,7 +58,15 @@ export class Layout {
       const opened = endOf(text, /(?:[ \t]+[&!]\S*)*/y, indicator);
       const valueStart = node && node.range![1] > node.range![0] ? node.range![0] : undefined;
       const name = key && String(yaml.isScalar(key) ? (key.value ?? "") : key);
-      return { name, node, start, opened, valueStart, end: valueStart === undefined ? opened : this.#endOf(node!) };
+      return {
+        name,
+        spelling: key && text.slice(start, key.range![1]),
+        node,
+        start,
+        opened,
+        valueStart,
+        end: valueStart === undefined ? opened : this.#endOf(node!),
+      };
     });
   }
 
@@ -71,6 +92,12 @@ export class Layout {
       return `{${Object.entries(value)
         .map(([key, item]) => `${this.flow(key)}: ${this.flow(item)}`)
         .join(", ")}}`;
+    if (needsCare(value) && typeof value === "number") return String(value).replace("e", ".0e");
+    if (needsCare(value))
+      return JSON.stringify(value).replace(
+        OLD_LINE_ENDS,
+        (end) => `\\u${end.charCodeAt(0).toString(16).padStart(4, "0")}`,
+      );
     const written = this.#stringify(value).trimEnd();
     return typeof value !== "string" || (written === value && !/[,[\]{}\n]/.test(value))
       ? written

@@ -6,7 +6,6 @@ import { isDeepStrictEqual } from "node:util";
 import type * as Yaml from "yaml";
 import type { Key, Setting, Splice } from "../../common/parsing";
 import { yamlDocumentOf } from "../data";
-import { Refusal } from "../source";
 import {
   backOver,
   Brackets,
@@ -29,7 +28,7 @@ import {
   toData,
   type Data,
 } from "./setting";
-import { Layout, type Collection, type Entry } from "./yaml-layout";
+import { Layout, needsCare, type Collection, type Entry } from "./yaml-layout";
 
 const TIMESTAMP = /^\d{4}-\d\d-\d\d([T ][\d:.+Z -]+)?$/;
 
@@ -68,26 +67,35 @@ class Editor {
     const layout = this.#layout;
     const forms: string[] = [];
     const type = this.yaml.isScalar(old) ? old.type : undefined;
-    if (typeof value === "string" && !value.includes("\n")) {
+    if (typeof value === "string" && !value.includes("\n") && !needsCare(value)) {
       const wasTime = type === "PLAIN" && TIMESTAMP.test(String(old));
       if (type === "QUOTE_DOUBLE") forms.push(` ${JSON.stringify(value)}`);
       else if (type === "QUOTE_SINGLE") forms.push(` '${value.replaceAll("'", "''")}'`);
       else if (TIMESTAMP.test(value) && (wasTime || this.setting.value instanceof Date)) forms.push(` ${value}`);
     }
     const staysInBrackets = isContainer(value) && this.yaml.isCollection(old) && old.flow && old.items.length > 0;
-    if (column !== undefined && !staysInBrackets) forms.push(layout.block(value, isItem, column));
+    if (column !== undefined && !staysInBrackets && !needsCare(value)) forms.push(layout.block(value, isItem, column));
     return [...forms, ` ${layout.flow(value)}`];
+  }
+
+  /** At the very end of a file, a block of text needs a line end, or other readers drop its last. */
+  #closing(inserted: string, after: number): string {
+    return inserted.includes("\n") && lineEnd(this.text, after) === this.text.length ? "\n" : "";
   }
 
   /** A comment after the old value stays after the new one's first line, and so never becomes part of a block of text. */
   #replacing({ opened, valueStart, end }: Entry, form: string): Splice[] {
     const { text } = this;
     const [head, body] = [form.slice(0, lineEnd(form, 0)), form.slice(lineEnd(form, 0))];
-    const rest = insertion(lineEnd(text, end), body);
+    const rest = insertion(lineEnd(text, end), body + this.#closing(body, end));
+    const [, comment = ""] =
+      valueStart === undefined
+        ? []
+        : (/^[|>]\S*([ \t]+#.*)/.exec(text.slice(valueStart, lineEnd(text, valueStart))) ?? []);
     if (valueStart === undefined) return [insertion(opened, head), rest];
     if (lineStart(text, valueStart) > opened)
       return [insertion(opened, head), { start: lineStart(text, valueStart) - 1, end, text: body }];
-    return [head === "" ? deletion(opened, end) : { start: valueStart, end, text: head.slice(1) }, rest];
+    return [{ start: head === "" ? opened : valueStart, end, text: head.slice(1) + comment }, rest];
   }
 
   #replace(collection: Collection, index: number, entry: Entry, value: Data): Plan {
@@ -117,7 +125,12 @@ class Editor {
     const wayOf = (form: string): Splice[] => {
       const entry = (opening + form).trimStart();
       if (column !== undefined)
-        return [insertion(lineEnd(this.text, entries.at(-1)!.end), `\n${" ".repeat(column)}${entry}`)];
+        return [
+          insertion(
+            lineEnd(this.text, entries.at(-1)!.end),
+            `\n${" ".repeat(column)}${entry}${this.#closing(entry, entries.at(-1)!.end)}`,
+          ),
+        ];
       const list = this.#bracketsOf(collection, entries);
       return list.isSpread ? list.appendLine(() => entry, "") : list.append(entry, ", ");
     };
@@ -194,7 +207,7 @@ class Editor {
       const names = entries.map(({ name }) => name!);
       if (mayBePath && yaml.isMap(collection)) refuseDottedPath(String(key), names);
       const index: number = yaml.isMap(collection)
-        ? names.indexOf(String(key))
+        ? entries.findIndex(({ name, spelling }) => [name, spelling].includes(String(key)))
         : indexIn(entries.length, keys, depth, isRemoval);
       const entry: Entry | undefined = entries[index];
       const rest = keys.slice(depth + 1);
@@ -221,14 +234,16 @@ export async function setInYaml(text: string, setting: Setting): Promise<Splice[
   plan.change();
   const wanted = editor.meaningOf(document.contents);
   for (const splices of plan.ways) {
-    try {
-      const result = await yamlDocumentOf(spliced(text, splices));
-      // This fails if an alias has lost its anchor.
-      result?.toJS({ maxAliasCount: 10_000 });
-      if (isDeepStrictEqual(editor.meaningOf(result?.contents), wanted)) return [splices];
-    } catch (error) {
-      if (!(error instanceof Refusal || error instanceof ReferenceError)) throw error;
-    }
+    const isRight = await yamlDocumentOf(spliced(text, splices))
+      // `toJS` fails if an alias has lost its anchor.
+      .then(
+        (result) => (
+          result?.toJS({ maxAliasCount: 10_000 }),
+          isDeepStrictEqual(editor.meaningOf(result?.contents), wanted)
+        ),
+      )
+      .catch(() => false);
+    if (isRight) return [splices];
   }
   throw new CannotSet(
     `has an anchor, a tag or a layout at ${JSON.stringify(setting.keys)} that would change other values too. Use edit`,
