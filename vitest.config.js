@@ -17,6 +17,7 @@ const SWEEPS = files(
   "package/{docs,examples,install}",
   "plugins/build",
   "running/shortage",
+  "stores/model",
 );
 const TIMED_SWEEPS = files("confinement/corruption", "cli/{terminal,watch}", "running/{limits,waiting}");
 const CONFINED = files("confinement/{paths,races,resolver}", "changes/*", "contents/archives");

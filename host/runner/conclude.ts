@@ -34,7 +34,7 @@ export function prepare(access: StateAccess, job: Job, keepWaiting: () => boolea
     send({ type: "clock", limit: "timeoutMs", inMs: Infinity });
     const roots = job.policy.mounts.map(({ source }) => source);
     try {
-      unmetered(access, () => recover(access, roots, keepWaiting));
+      unmetered(access, () => recover(access, roots, { keepWaiting }));
     } catch (error) {
       // The run may read what is there. Its commit, if it has one, tries the recovery again.
       if (!(error instanceof HalfChanged) || name !== undefined) throw error;

@@ -29,7 +29,10 @@ export function unmetered<T>({ state }: StateAccess, work: () => T): T {
 
 export function doTask(access: StateAccess, task: Task): unknown {
   const { state } = access;
-  if (task.kind !== "inquire") recover(access, []);
+  if (task.kind !== "inquire")
+    recover(access, [], {
+      withStores: task.kind === "prune" || (task.kind === "history" && task.tenant === undefined),
+    });
   switch (task.kind) {
     case "inquire":
       return inquire(access, task.intent);

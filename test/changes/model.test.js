@@ -45,23 +45,24 @@ test("whatever another program does to a held plan's files, the apply is a CONFL
       const file = join(roots[victim[0]], victim.slice(2));
       const descriptor = how === "appendsWhileOpen" ? openSync(file, "a") : undefined;
       try {
-        const shown = outcome(read(), input);
+        const shown = outcome(await read(), input);
         const { planId } = succeeded(await host.run(SCRIPT, { input, policy, hold: true }));
         if (!planId) return;
         INTERFERENCE[how](file, descriptor);
-        const changed = read();
+        const changed = await read();
         const error = await host.apply(planId).then(
           () => undefined,
           (thrown) => thrown,
         );
         seen[error ? "refused" : "applied"]++;
-        if (error) return void expect([error.code, read()]).toEqual(["CONFLICT", changed]);
+        if (error) return void expect([error.code, await read()]).toEqual(["CONFLICT", changed]);
 
         // No plan can have named what the other program wrote. An older text must be there if the plan was shown to
         // keep it, unless the script would not keep it now either: the other program took away the copy that stays.
         const rerun = outcome(changed, input);
         const kept = [NEWS, ...Object.values(START).filter((text) => holds(shown, text) && holds(rerun, text))];
-        expect(kept.filter((text) => holds(changed, text) && !holds(read(), text))).toEqual([]);
+        const after = await read();
+        expect(kept.filter((text) => holds(changed, text) && !holds(after, text))).toEqual([]);
       } finally {
         if (descriptor !== undefined) closeSync(descriptor);
       }
@@ -98,11 +99,11 @@ function difference(before, after, origins) {
 test("a summary equals the difference between the two trees", async () => {
   const property = fc.asyncProperty(script, async (input) => {
     const { read, policy } = startingTree(makeRoot);
-    const before = read();
+    const before = await read();
     const origins = new Map([...before.keys()].map((path) => [path, path]));
     const after = outcome(before, input, origins);
     const { summary } = succeeded(await host.run(SCRIPT, { input, policy }));
-    expect([summary, read()]).toEqual([difference(before, after, origins), after]);
+    expect([summary, await read()]).toEqual([difference(before, after, origins), after]);
   });
   await fc.assert(property, { seed: 63, numRuns: 400 });
 });

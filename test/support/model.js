@@ -81,17 +81,22 @@ export function startingTree(makeRoot) {
         .map(([name, data]) => [name.slice(2), data]),
     );
   const roots = { p: makeRoot("p", within("p")), q: makeRoot("q", within("q")) };
-  const read = () =>
-    new Map(
-      Object.entries(roots).flatMap(([mount, root]) => [
-        [mount, null],
-        ...Object.entries(contents(root)).map(([name, data]) => [
-          `${mount}/${name.replace(/\/$/, "")}`,
-          name.endsWith("/") ? null : data,
-        ]),
-      ]),
-    );
-  const mounts = Object.entries(roots).map(([mount, source]) => ({ path: `/${mount}`, source, access: "write" }));
+  // A root is a directory, or else the part of a mount that names a store, with a way to read that.
+  const contentsOf = (root) => root.contents?.() ?? contents(root);
+  async function read() {
+    const tree = new Map();
+    for (const [mount, root] of Object.entries(roots)) {
+      tree.set(mount, null);
+      for (const [name, data] of Object.entries(await contentsOf(root)))
+        tree.set(`${mount}/${name.replace(/\/$/, "")}`, name.endsWith("/") ? null : data);
+    }
+    return tree;
+  }
+  const mounts = Object.entries(roots).map(([mount, root]) => ({
+    path: `/${mount}`,
+    ...(root.mount ?? { source: root }),
+    access: "write",
+  }));
   return { roots, read, policy: { mounts } };
 }
 
@@ -112,18 +117,19 @@ export async function checkModel({
 }) {
   const property = fc.asyncProperty(fc.array(action, { minLength: 4, maxLength: 25, size: "max" }), async (input) => {
     const { roots, read, policy } = startingTree(makeRoot);
-    const [model, before] = [read(), Object.values(roots).map(snapshot)];
+    const snapshots = () => Promise.all(Object.values(roots).map(snapshot));
+    const [model, before] = [await read(), await snapshots()];
     const expected = input.map((each) => (step(model, each), new Map(model)));
     const options = { input, policy };
 
     const dry = succeeded(await host.run(SCRIPT, { ...options, dryRun: true }));
-    expect([dry.value, Object.values(roots).map(snapshot)]).toEqual([expected, before]);
+    expect([dry.value, await snapshots()]).toEqual([expected, before]);
     const result = await commit(() => host.run(SCRIPT, options));
-    if (mayFail(result)) return void expect(Object.values(roots).map(snapshot)).toEqual(before);
+    if (mayFail(result)) return void expect(await snapshots()).toEqual(before);
     const real = succeeded(result);
-    expect([real.value, real.changes, read()]).toEqual([dry.value, dry.changes, model]);
+    expect([real.value, real.changes, await read()]).toEqual([dry.value, dry.changes, model]);
     if (real.changeId) await undo(() => host.undo(real.changeId));
-    expect(Object.values(roots).map(snapshot)).toEqual(before);
+    expect(await snapshots()).toEqual(before);
   });
   await fc.assert(property, { seed: 61, numRuns, endOnFailure: true });
 }

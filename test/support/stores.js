@@ -26,3 +26,14 @@ export function hostWithStore(files = {}, { wrap = {}, ...options } = {}) {
 export const inStore = (mount = {}, others = [], policy = {}) => ({
   policy: { mounts: [{ path: "/s", store: "docs", source: "", access: "write", ...mount }, ...others], ...policy },
 });
+
+/** All that a store lists beneath a directory, as `contents` gives a tree on a disk. */
+export async function treeOf(store, directory = "", prefix = "") {
+  const tree = {};
+  for (const { name, kind } of (await store.list(directory)) ?? []) {
+    const path = directory ? `${directory}/${name}` : name;
+    if (kind === "file") tree[prefix + name] = store.get(path).toString("latin1");
+    else Object.assign(tree, { [`${prefix}${name}/`]: "" }, await treeOf(store, path, `${prefix}${name}/`));
+  }
+  return tree;
+}

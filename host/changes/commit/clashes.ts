@@ -1,6 +1,6 @@
 /** Two mounts can show one directory, and neither shows what a script has staged through the other. */
 import { quote } from "../../common/errors";
-import { isWithin, parentPath, type GuestPath } from "../../common/paths";
+import { innermostMount, parentPath, type GuestPath } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
 import { isWithinReal, toGuestPath, toRealPath } from "../../common/real-paths";
 import { conflict } from "../steps/failures";
@@ -10,8 +10,7 @@ import type { Staged } from "../steps/staged";
 /** Refuses a plan that changes a name through one mount, and that name or something in it through another. */
 export function refuseClashes({ mounts, roots, steps }: Staged): void {
   if (!roots.some((one, index) => roots.some((other, at) => at !== index && isWithinReal(one, other)))) return;
-  const innermostFirst = mounts.toSorted((a, b) => b.path.length - a.path.length);
-  const mountOf = (path: GuestPath): ResolvedMount => innermostFirst.find((mount) => isWithin(path, mount.path))!;
+  const mountOf = (path: GuestPath): ResolvedMount => innermostMount(mounts, path)!;
   const changed = new Set(steps.flatMap(pathsOf));
   for (const path of changed) {
     const own = mountOf(path);

@@ -2,6 +2,7 @@
 import { hasCode } from "../../common/errors";
 import { newChangeId } from "../../common/ids";
 import type { RealPath } from "../../common/real-paths";
+import { inStore } from "../../common/stores";
 import type { Result } from "../../common/types";
 import { moveDurably } from "../../state/files";
 import { isTopOfDisk } from "../../state/trees";
@@ -39,7 +40,9 @@ function takeBack(access: StateAccess, journal: Journal, error: unknown, notBegu
   try {
     // The commit may have failed for want of descriptors.
     access.state.volumes.closeAll();
-    const isWhole = rollBack(access, journal, { isLive: true, notBegun });
+    // A store that has failed may yet carry the commit out, so the bytes that it would lose are kept for a while.
+    const isLive = journal.body.shown === undefined || hasCode(error, "CONFLICT");
+    const isWhole = rollBack(access, journal, { isLive, notBegun });
     const inPart = `The commit was rolled back but for files that others changed during it. See kept/${journal.summary.changeId} in the state directory.`;
     return withOutcome(error, [isWhole ? "Nothing was changed." : inPart, ...journal.lostOnTheWayBack].join(" "));
   } catch {
@@ -74,7 +77,7 @@ export function commit(
         time: time.toISOString(),
         mounts,
         roots,
-        diskRoots: roots.filter(isTopOfDisk),
+        diskRoots: roots.filter((root) => !inStore(root) && isTopOfDisk(root)),
         rootMarks: markRoots(tree.view, true),
         receipt: receipt?.name,
       };

@@ -23,10 +23,11 @@ function listedIn({ disk }: Folder): (name: string) => boolean {
 
 export function checkTwins({ tree, body, keepAlive }: Journal, { expectations }: Staged): void {
   const twins = expectations.filter(({ isTwin }) => isTwin);
-  if (twins.length === 0 || !body.steps.some((step) => keptBy(step) !== undefined)) return;
+  const steps = body.shown ?? body.steps;
+  if (twins.length === 0 || !steps.some((step) => keptBy(step) !== undefined)) return;
   const replay = new Replay();
   const branches = new Set(twins.map(({ path }) => replay.at(path)));
-  for (const step of body.steps) kindOfStep(step).replay(replay, step);
+  for (const step of steps) kindOfStep(step).replay(replay, step);
   const byFolder = new Map<GuestPath, GuestPath[]>();
   for (const path of replay.pathsOf(branches)) addTo(byFolder, parentPath(path), path);
   tree.view.volumes.closeAll();

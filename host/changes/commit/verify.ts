@@ -1,5 +1,6 @@
 /** Holds what was staged against the disk as it is now, with the lock held and before anything is changed. */
 import { parentPath } from "../../common/paths";
+import { inStore } from "../../common/stores";
 import { ioError, isAbsence } from "../../disk/os-errors";
 import { kindOf } from "../../disk/stat";
 import { isAsObserved } from "../../disk/view/observations";
@@ -14,6 +15,7 @@ import type { Mkdir, Replace, Step } from "../steps/step";
 import type { Tree } from "../steps/tree";
 import { appendInPlace, hasOnlyGrown } from "./appends";
 import { refuseClashes } from "./clashes";
+import { partSteps } from "./stores";
 
 /** Where something that the plan relies on is now. No step has moved it yet. */
 function placeOf(tree: Tree, { path }: Expectation): DiskPlace {
@@ -26,6 +28,8 @@ function holds(tree: Tree, expectation: Expectation, { wasRolledBack }: Staged, 
   const [onDisk, { seen }] = [placeOf(tree, expectation), expectation];
   const now = statAt(onDisk);
   if (!now || expectation.isOnlyPresent) return now !== undefined && kindOf(now) === kindOf(seen);
+  // A store's version says all, and its times need not be steady.
+  if (onDisk.holder.volume.store) return now.mode === seen.mode && now.ino === seen.ino;
   return (
     isAsObserved(onDisk, now, wasRolledBack ? { ...seen, ino: now.ino, ctimeMs: now.ctimeMs } : seen) ||
     hasOnlyGrown(tree, onDisk, now, expectation, keepAlive)
@@ -67,18 +71,27 @@ export function verify(tree: Tree, staged: Staged, keepAlive: () => void): Body 
     if (!looking(expectation.path, () => holds(tree, expectation, staged, keepAlive)))
       throw changedSince(expectation.path);
   }
-  const directories = staged.directories.map((path) => {
-    const stats = looking(path, () => tree.folder(path).disk?.statSelf());
-    if (!stats) throw changedSince(path);
-    return { path, mode: stats.mode, mtimeMs: stats.mtimeMs, mtimeNanos: stats.mtimeNanos };
-  });
+  const hasStores = staged.roots.some(inStore);
+  const directories = staged.directories
+    .filter((path) => !hasStores || !tree.isInStore(path))
+    .map((path) => {
+      const stats = looking(path, () => tree.folder(path).disk?.statSelf());
+      if (!stats) throw changedSince(path);
+      return { path, mode: stats.mode, mtimeMs: stats.mtimeMs, mtimeNanos: stats.mtimeNanos };
+    });
   const appends = new Map(staged.expectations.flatMap((it) => (it.appending ? [[it.appending.slot, it]] : [])));
-  const steps = looking(pathsOf(staged.steps[0])[0], () => withoutMadeDirectories(tree, staged.steps)).map((step) => {
+  const asked = looking(pathsOf(staged.steps[0])[0], () => withoutMadeDirectories(tree, staged.steps));
+  const { edits, diskSteps } = hasStores ? partSteps(tree, asked, keepAlive) : { edits: [], diskSteps: asked };
+  const steps = diskSteps.map((step) => {
     const appended = appends.size > 0 ? appends.get(writtenBy(step)?.slot ?? -1) : undefined;
     if (!appended) return step;
     return looking(appended.path, () =>
       appendInPlace(tree, step as Replace, placeOf(tree, appended), appended.appending!.at, keepAlive),
     );
   });
-  return { ...inBatches(steps, staged.mounts), directories };
+  const body = { ...inBatches(steps, staged.mounts), directories };
+  if (edits.length === 0) return body;
+  // Stores come first. They are the likelier to fail, and the disks are then untouched.
+  const batches = [0, ...body.batches].map((end) => end + 1);
+  return { steps: [{ op: "store", edits }, ...body.steps], batches, directories, shown: asked };
 }

@@ -68,5 +68,5 @@ export function committedEffect(state: StateDirectory, summary: JournalSummary):
   }
 
   const sides = { tree, old, now, committedAt: tree.slots.statSelf().ctimeMs };
-  return [netEffectOf(body.steps, sides), sides];
+  return [netEffectOf(body.shown ?? body.steps, sides), sides];
 }

@@ -6,6 +6,7 @@ import { CHANGE_ID } from "../../common/ids";
 import type { Intent } from "../../common/messages";
 import { isWithin } from "../../common/paths";
 import { isWithinReal, type RealPath } from "../../common/real-paths";
+import { inStore } from "../../common/stores";
 import type { Retention } from "../../common/types";
 import { kindOf } from "../../disk/stat";
 import { closing, statAt } from "../../disk/volume";
@@ -120,15 +121,22 @@ function hasStayed(directory: string): boolean {
   }
 }
 
-const canReach = ({ roots }: StateAccess, trees: readonly RealPath[]): boolean =>
-  roots === undefined || trees.every((tree) => roots.some((root) => isWithinReal(tree, root)));
+/** What this host lacks if it is to reach these trees, as the rest of a sentence. */
+function lackFor({ roots, stores }: StateAccess, trees: readonly RealPath[]): string | undefined {
+  const store = trees.map((tree) => inStore(tree)?.store).find((name) => name !== undefined && !stores.includes(name));
+  if (store !== undefined)
+    return `is about the store ${quote(store)}, which this host does not have. Use a host that has it.`;
+  const isReached = (tree: RealPath): boolean =>
+    inStore(tree) !== undefined || (roots?.some((root) => isWithinReal(tree, root)) ?? true);
+  return trees.every(isReached)
+    ? undefined
+    : "is about files outside this host's roots. Use a host whose roots hold them.";
+}
 
 /** `what` is a plan or a change, at the start of a sentence. */
 export function requireReach(access: StateAccess, trees: readonly RealPath[], what: string): void {
-  if (!canReach(access, trees))
-    throw invalidPolicy(
-      `${what} is about files outside this host's roots. Use a host whose roots hold them. Nothing was changed.`,
-    );
+  const lack = lackFor(access, trees);
+  if (lack) throw invalidPolicy(`${what} ${lack} Nothing was changed.`);
 }
 
 /** The pending changes that were last found to be about some other directory of the same path. */
@@ -159,12 +167,14 @@ function recoverOne(access: StateAccess, lock: Lock, summary: JournalSummary): v
   const directory = access.state.pathOf("pending", summary.changeId);
   if (!exists(directory)) return;
   // A tree that is out of reach would look like files that someone has deleted, and the rollback would give up on them.
-  if (!canReach(access, summary.roots))
+  const lack = lackFor(access, summary.roots);
+  if (lack)
     throw new FluentboxError(
       "IO_ERROR",
-      `its files are outside this host's roots. Run "fluentbox history", or a host that has them.`,
+      `it ${lack}${summary.roots.some(inStore) ? "" : ' "fluentbox history" is one.'}`,
     );
-  for (const root of summary.roots) closing(access.state.volumes.open(root).root, (directory) => directory.stat("."));
+  for (const root of summary.roots.filter((it) => !inStore(it)))
+    closing(access.state.volumes.open(root).root, (directory) => directory.stat("."));
   if (!(summary.diskRoots ?? []).every(isTopOfDisk)) throw new FluentboxError("IO_ERROR", "its disk is not mounted.");
   const body = readBody(directory, summary);
   if (!body) return keepDamaged(access, summary.changeId);
@@ -183,15 +193,21 @@ function recoverOne(access: StateAccess, lock: Lock, summary: JournalSummary): v
 
 /**
  * Rolls back every change whose process has died. It waits for live commits in `roots`, and throws if it cannot make
- * those trees whole. Elsewhere it does what it can.
+ * those trees whole. Elsewhere it does what it can. But it asks other stores only `withStores`, since one that
+ * hangs would hold up runs that have nothing to do with it.
  */
-export function recover(access: StateAccess, roots: readonly string[], keepWaiting = (): boolean => true): void {
+export function recover(
+  access: StateAccess,
+  roots: readonly string[],
+  { keepWaiting = (): boolean => true, withStores = false } = {},
+): void {
   const tooNew = (error: unknown): void => {
     // There is no telling which trees it has half changed.
     if (roots.length > 0) throw error;
   };
   for (const summary of pendingSummaries(access, tooNew)) {
     const matters = touches(summary, roots);
+    if (!matters && !withStores && summary.roots.some(inStore)) continue;
     const lock = new Lock(access.state, summary.roots);
     if (!lock.acquire(() => matters && keepWaiting())) continue;
     try {

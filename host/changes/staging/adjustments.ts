@@ -1,5 +1,5 @@
 /** `setModTime` and `setExecutable`. A real file is changed in place if that is safe. Any other is changed in its slot. */
-import { invalidArgument } from "../../common/errors";
+import { invalidArgument, quote } from "../../common/errors";
 import { forNewContents, vouchesForContents } from "../../disk/metadata";
 import { notFound } from "../../disk/os-errors";
 import { exactTime } from "../../disk/stat";
@@ -14,6 +14,11 @@ const TIMES = { from: Date.UTC(1902, 0), to: Date.UTC(2200, 0) };
 
 function nodeOf(staging: Staging, file: Entry): Node {
   file.require("write");
+  const { store } = file.mount!.volume;
+  if (store)
+    throw invalidArgument(
+      `${quote(file.path)} is in the store ${quote(store.name)}, which keeps no mode and sets its own times. Do that on a disk.`,
+    );
   const node = staging.view.lookUp(file.place);
   if (node?.kind !== "file") throw notFound("file", file.path);
   return node;

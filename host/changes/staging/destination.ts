@@ -52,6 +52,8 @@ export function locate(view: View, path: string): Destination {
   if (found.blocked)
     throw conflict(`Nothing can be made at ${quote(shown)}: part of that path is not a directory. Choose another.`);
   for (const { name } of [...found.missing, found]) {
+    if (found.mount.volume.store && !name.isWellFormed())
+      throw invalidArgument(`The name ${quote(name)} is not UTF-8, so a store cannot hold it. Give it another.`);
     if (name.length * 3 <= MAX_NAME_BYTES || bytesOf(name) <= MAX_NAME_BYTES) continue;
     throw invalidArgument(
       `The name ${quote(name)} is too long. A name may have at most ${MAX_NAME_BYTES} bytes: shorten it.`,

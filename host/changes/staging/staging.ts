@@ -59,6 +59,8 @@ export interface Written {
   readonly replaces?: Observation;
   /** Set while it is that file's first so many bytes with only more after them, which the commit may append in place. */
   appendsAt?: number;
+  /** A store takes only whole files. */
+  readonly isInStore: boolean;
 }
 
 export class Staging {
@@ -154,6 +156,7 @@ export class Staging {
   /** What a node is like, or is to be like. `undefined` for a new one, which gets what its directory gives. */
   metadataOf(place: Place, node: Node): Metadata | undefined {
     if (this.slots.holds(node)) return this.written(node)!.made.like;
+    if ((node.holder ?? this.view.table.mounts.get(pathOf(place))?.root)?.volume.store) return undefined;
     const disk = node.holder ? undefined : this.view.table.mounts.get(pathOf(place))?.root;
     if (!node.holder && !disk) return this.#rebuilt.get(node.name);
     try {
@@ -183,7 +186,13 @@ export class Staging {
   }
 
   move(from: Place, node: Node, to: Place): void {
-    this.#record({ op: "move", from: pathOf(from), to: pathOf(to), is: this.rely(from, node, "sameness") }, from, to);
+    // What goes into a store or out of one is copied, so all of it counts.
+    const is = this.rely(
+      from,
+      node,
+      from.folder.mount!.volume.store === to.folder.mount!.volume.store ? "sameness" : "contents",
+    );
+    this.#record({ op: "move", from: pathOf(from), to: pathOf(to), is }, from, to);
     this.series.forget(from, node.kind);
     this.arrivals.delete(pathOf(from));
     this.view.stage(node, from, to);
@@ -221,7 +230,15 @@ export class Staging {
     // A slot itself is private to this user, whatever it is to become.
     if (node.kind === "file") this.view.overlay.adjust(node as DiskPlace, { mode: modeFor(made) });
     if (old) this.view.overlay.set(place.folder.path, place.name, node, old.arrived ?? 0);
-    return this.#written.set(node.name, { made, is, replaces, step: this.steps.at(-1)! }).get(node.name)!;
+    return this.#written
+      .set(node.name, {
+        made,
+        is,
+        replaces,
+        isInStore: place.folder.mount!.volume.store !== undefined,
+        step: this.steps.at(-1)!,
+      })
+      .get(node.name)!;
   }
 
   /** Two mounts or two spellings show one file, and neither shows what has been staged through the other. */
@@ -258,12 +275,12 @@ export class Staging {
   finish(isHeld: boolean): Omit<Staged, "changes"> {
     const holder = this.slots.directory;
     const appends = new Map<Observation, { slot: number; at: number; isBlind: boolean }>();
-    for (const [name, { is, replaces, appendsAt }] of this.#written) {
+    for (const [name, { is, replaces, appendsAt, isInStore }] of this.#written) {
       const stats = holder.stat(name)!;
       // A file that is mostly holes could take hours to hash.
       const sha256 = kindOf(stats) === "file" && !hasHoles(stats) ? sha256Of({ holder, name }, () => {}) : undefined;
       Object.assign(is, fingerprintOf(stats, `new:${stats.ino}`), { sha256 });
-      if (appendsAt === undefined) continue;
+      if (appendsAt === undefined || isInStore) continue;
       // Whoever approves a plan is shown the end of the file, so a plan is never blind to it.
       const isSeen =
         isHeld || replaces!.wasRead || this.view.overlay.observations.get(realPathAt({ holder, name }))?.wasRead;

@@ -1,4 +1,6 @@
 /** A directory is moved, copied or deleted as a whole only after all that is in it has been checked here. */
+import { invalidArgument, quote } from "../../common/errors";
+import { isStorableName } from "../../common/stores";
 import type { Node } from "../../disk/view/overlay";
 import { pathOf, type Folder, type Place, type View } from "../../disk/view/view";
 import { heap } from "../../meters/heap";
@@ -18,6 +20,14 @@ function isAnotherMount({ view, mount, disk }: Folder): boolean {
   return [...view.table.mounts.values()].some((other) => other !== mount && other.spec.source === disk?.realPath);
 }
 
+export function refuseUnstorable({ kind }: Pick<Node, "kind">, to: Place): void {
+  const { store } = to.folder.mount!.volume;
+  if (!store || ((kind === "file" || kind === "dir") && isStorableName(to.name))) return;
+  throw invalidArgument(
+    `${quote(pathOf(to))} cannot be put in the store ${quote(store.name)}, which holds only files and folders whose names are text. Leave it out.`,
+  );
+}
+
 /**
  * A node and all beneath it, each directory before what it holds. It refuses if any of that is hidden or is a mount,
  * or would land on a hidden name. Nothing is staged.
@@ -29,6 +39,7 @@ export function survey(view: View, from: Place, node: Node, to?: Place): Member[
       throw refuseMount(view, pathOf(place));
   }
   for (const member of members) {
+    if (member.to) refuseUnstorable(member.node, member.to);
     if (member.node.kind !== "dir") continue;
     const folder = view.descend(member.from);
     const target: Folder | undefined = member.to && view.descend(member.to, false);

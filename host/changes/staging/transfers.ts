@@ -25,7 +25,7 @@ import {
   type OnConflict,
 } from "./destination";
 import type { Staging } from "./staging";
-import { survey, type Member } from "./subtree";
+import { refuseUnstorable, survey, type Member } from "./subtree";
 
 /** What an entry names, once it is known that the script may do `access` to all of it. */
 export function sourceOf(staging: Staging, entry: Entry, place: Place, access: "read" | "write"): Node {
@@ -100,7 +100,7 @@ const nearestOnDisk = (folder: Folder): Directory => folder.disk ?? nearestOnDis
 /** Whether a directory can go from one folder to the other by one rename. */
 function canRename(from: Folder, to: Folder): boolean {
   try {
-    return nearestOnDisk(from).volume.mayRename(nearestOnDisk(from), nearestOnDisk(to));
+    return !to.mount!.volume.store && nearestOnDisk(from).volume.mayRename(nearestOnDisk(from), nearestOnDisk(to));
   } catch (error) {
     throw ioError(error, "look at", to.path);
   }
@@ -165,6 +165,7 @@ export function move(staging: Staging, entry: Entry, path: string, onConflict: O
     remove(staging, entry, false);
     return entryLike(entry, at);
   }
+  refuseUnstorable(node, at);
   const members = node.kind === "dir" ? survey(staging.view, from, node, at) : [];
   const directories = members.filter((member) => member.node.kind === "dir");
   const isOneRename = node.kind !== "dir" || canRename(from.folder, at.folder);
@@ -192,7 +193,12 @@ function copyToSlot(staging: Staging, { from, node }: Member, linked: Map<string
     );
   const content = node.kind === "file" ? new Content(fileAt(from)) : undefined;
   const { isExecutable, keepsTime } = staging.written(node)?.made ?? {};
-  const made = { like: staging.metadataOf(from, node), isCopy: true, isExecutable, keepsTime };
+  const made = {
+    like: staging.metadataOf(from, node),
+    isCopy: true,
+    isExecutable,
+    keepsTime: keepsTime || node.holder!.volume.store !== undefined,
+  };
   if (!content) {
     const linkFrom = staging.written(node)?.made.linkFrom ?? staging.originalPathOf(node as DiskPlace);
     return [staging.slots.link(path, staging.view.readLink(from, node), made.like!), { ...made, linkFrom }];

@@ -13,6 +13,7 @@ import type { Numbered, Standing, StepContext, StepKind, Touch } from "./kind";
 import { MOVE } from "./move";
 import { REPLACE } from "./replace";
 import type { Nothing, Step } from "./step";
+import { STORE } from "./store";
 
 const NOTHING: StepKind<Nothing> = {
   order: "middle",
@@ -34,6 +35,7 @@ const KINDS: { [Op in Step["op"]]: StepKind<Step & { op: Op }> } = {
   rmdir: RMDIR,
   seal: SEAL,
   unseal: UNSEAL,
+  store: STORE,
   nothing: NOTHING,
 };
 

@@ -75,10 +75,21 @@ export type Mkdir = {
 /** Gives a directory that was rebuilt elsewhere its mode and time, once it is full. `unseal` makes it writable again. */
 export type Seal = { op: "seal" | "unseal"; path: string; mode: number; mtimeMs: number; mtimeNanos?: number };
 
+/** One side of a file in a store: the slot that has its bytes, and its version if that is known. */
+export type StoredFile = { slot: number; version?: string };
+/** What becomes of one path of a store. No path is in two edits, unless it is a file on one side and a directory on the other. */
+export type StoreEdit =
+  /** A side is left out if there is no file on it. */
+  | { op: "file"; path: GuestPath; was?: StoredFile; is?: StoredFile }
+  | { op: "move"; path: GuestPath; to: GuestPath; size: number }
+  | { op: "mkdir" | "rmdir"; path: GuestPath };
+/** All that a commit does to stores. The commit makes it out of the steps that the script staged on them. */
+export type StoreStep = { op: "store"; edits: StoreEdit[] };
+
 /** It stands where a commit has taken a step out of its journal, so that the others keep their numbers. */
 export type Nothing = { op: "nothing" };
 
-export type Step = Move | Replace | Append | Adjust | Mkdir | Seal | Nothing;
+export type Step = Move | Replace | Append | Adjust | Mkdir | Seal | StoreStep | Nothing;
 
 /** For a directory, whose time version 1 kept only as a float. */
 export const timesOf = ({ mtimeMs, mtimeNanos }: { mtimeMs: number; mtimeNanos?: number }): Times => ({

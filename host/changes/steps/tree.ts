@@ -1,5 +1,5 @@
 /** The way from the guest paths in a step to the directories that it acts on. */
-import { baseName, parentPath } from "../../common/paths";
+import { baseName, innermostMount, parentPath, type GuestPath } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
 import { View, type Folder, type Place } from "../../disk/view/view";
 import type { Directory, DiskPlace, Volumes } from "../../disk/volume";
@@ -51,6 +51,11 @@ export class Tree {
     if (place.folder.mountPoints?.has(place.name)) throw this.view.refuse(path, "write");
     this.view.require(place.folder.mount, "write", path);
     return place;
+  }
+
+  /** Nothing is looked at. */
+  isInStore(path: GuestPath): boolean {
+    return innermostMount([...this.view.table.mounts.values()], path)?.volume.store !== undefined;
   }
 
   onDisk(location: Location): DiskPlace {

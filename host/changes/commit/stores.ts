@@ -1,0 +1,176 @@
+/**
+ * A script stages the same steps on a store as on a disk. A store cannot take them one by one, so the commit parts them here
+ * into the net effect on each store and the steps that are left for the disks. A move between the two becomes a removal on
+ * one side and a new file on the other. Whatever a store is to lose is first fetched into a slot, for an undo.
+ */
+import { parentPath, type GuestPath } from "../../common/paths";
+import { copyBytes, withFile } from "../../disk/bytes";
+import { metadataAt, setTimes } from "../../disk/metadata";
+import { ioError } from "../../disk/os-errors";
+import { SyncGroup } from "../../disk/sync";
+import { statAt, type DiskPlace } from "../../disk/volume";
+import { changedSince } from "../steps/failures";
+import { refuseIfOpen } from "../steps/keeping";
+import { kindOfStep, pathsOf, touchesOf } from "../steps/kinds";
+import { Replay } from "../steps/replay";
+import type { Making, Move, Step, StoredFile, StoreEdit } from "../steps/step";
+import { firstObstacle } from "../steps/store";
+import type { Tree } from "../steps/tree";
+
+/** How many files are asked for ahead of the one that is being fetched. */
+const FILES_AHEAD = 32;
+
+/** What is at a path of a store at some point of the steps: a file that the store had at `origin`, or the contents of a slot. */
+type Held = { origin: GuestPath } | { slot: number; made?: Making };
+
+class Parting {
+  readonly diskSteps: Step[] = [];
+  /** `undefined` marks a path that has been vacated. */
+  readonly #files = new Map<GuestPath, Held | undefined>();
+  /** Whether each was there before the steps, and whether it is there after them. */
+  readonly #directories = new Map<GuestPath, { was: boolean; is: boolean }>();
+  /** The paths whose files the steps have taken away, each with the slot that is to keep it, if a step names one. */
+  readonly #taken = new Map<GuestPath, number | undefined>();
+  /** The slots that are to be filled, and from where. */
+  readonly #copies: [slot: number, from: GuestPath | number][] = [];
+  readonly #replay = new Replay();
+  #lastSlot = -1;
+
+  constructor(
+    private readonly tree: Tree,
+    steps: Step[],
+  ) {
+    const named = steps.flatMap((step) => [
+      ...touchesOf(step).map(([at]) => at),
+      "keep" in step ? step.keep : undefined,
+    ]);
+    for (const at of [...named, ...tree.slots.list().map(({ name }) => Number(name))])
+      if (typeof at === "number" && at > this.#lastSlot) this.#lastSlot = at;
+    for (const step of steps) {
+      if (!pathsOf(step).some((path) => tree.isInStore(path))) this.diskSteps.push(step);
+      else if (step.op === "move") this.#move(step);
+      else if (step.op === "replace")
+        (this.#take(step.path, step.keep), this.#files.set(step.path, { slot: step.from, made: step.made }));
+      else if (step.op === "mkdir" || step.op === "rmdir")
+        this.#directories.set(step.path, {
+          was: this.#directories.get(step.path)?.was ?? step.op === "rmdir",
+          is: step.op === "mkdir",
+        });
+      kindOfStep(step).replay(this.#replay, step);
+    }
+  }
+
+  #copyOf(from: GuestPath | number, slot = ++this.#lastSlot): number {
+    this.#copies.push([slot, from]);
+    return slot;
+  }
+
+  #take(path: GuestPath, keep?: number): Held {
+    const held = this.#files.get(path) ?? { origin: path };
+    if ("origin" in held) this.#taken.set(held.origin, keep);
+    this.#files.set(path, undefined);
+    return held;
+  }
+
+  /** The store's part comes first, so it gets a copy of the file as the steps so far would have left it. */
+  #leaveDisk({ from, is }: Move): Held {
+    const { from: origin, written } = this.#replay.at(from as GuestPath);
+    this.diskSteps.push({ op: "move", from, to: ++this.#lastSlot, is });
+    if (origin !== undefined)
+      refuseIfOpen({ onDisk: this.tree.onDisk(origin), stats: statAt(this.tree.onDisk(origin))! }, origin);
+    const like = written
+      ? written.made?.like
+      : metadataAt(this.tree.onDisk(origin!), statAt(this.tree.onDisk(origin!))!);
+    return { slot: this.#copyOf(written?.slot ?? origin!), made: { like, isCopy: true } };
+  }
+
+  #move(step: Move): void {
+    const { from, to, is, made } = step;
+    let held: Held;
+    if (typeof from === "number") held = { slot: from, made };
+    else
+      held = this.tree.isInStore(from)
+        ? this.#take(from, typeof to === "number" ? to : undefined)
+        : this.#leaveDisk(step);
+    if (typeof to === "number") return;
+    if (this.tree.isInStore(to)) return void this.#files.set(to, held);
+    if ("slot" in held) return void this.diskSteps.push({ op: "move", from: held.slot, to, is, made: held.made ?? {} });
+    this.diskSteps.push({ op: "move", from: this.#copyOf(held.origin), to, is, made: { keepsTime: true } });
+  }
+
+  /** Whether a file can simply be moved, in any order among the other edits: neither of its names is wanted for anything else. */
+  #canMove(origin: GuestPath, to: GuestPath): boolean {
+    const isReused = this.#files.get(origin) !== undefined || this.#directories.get(origin)?.is;
+    const storeOf = (path: GuestPath): string => this.tree.folder(parentPath(path)).mount!.volume.store!.name;
+    return !isReused && !this.#taken.has(to) && !this.#directories.get(to)?.was && storeOf(origin) === storeOf(to);
+  }
+
+  edits(): StoreEdit[] {
+    const statOf = (path: GuestPath): { ino: string | number; size: number } => {
+      const stats = statAt(this.tree.onDisk(path));
+      if (!stats) throw changedSince(path);
+      return stats;
+    };
+    const kept = (path: GuestPath): StoredFile => ({
+      slot: this.#copyOf(path, this.#taken.get(path)),
+      version: String(statOf(path).ino),
+    });
+    const edits: StoreEdit[] = [];
+    const settled = new Set<GuestPath>();
+    for (const [to, held] of this.#files) {
+      if (!held || !("origin" in held) || !(held.origin === to || this.#canMove(held.origin, to))) continue;
+      if (held.origin !== to) edits.push({ op: "move", path: held.origin, to, size: statOf(held.origin).size });
+      settled.add(held.origin).add(to);
+    }
+    for (const [path, held] of this.#files) {
+      if (settled.has(path)) continue;
+      const was = this.#taken.has(path) ? kept(path) : undefined;
+      const is = held && { slot: "slot" in held ? held.slot : this.#copyOf(held.origin) };
+      if (was || is) edits.push({ op: "file", path, was, is });
+    }
+    for (const [path, { was, is }] of this.#directories)
+      if (was !== is) edits.push({ op: is ? "mkdir" : "rmdir", path });
+    return edits;
+  }
+
+  /** A file of a store that two slots need is fetched once. */
+  fillSlots(keepAlive: () => void): void {
+    const { tree } = this;
+    const fetched = new Map<GuestPath | number, DiskPlace>();
+    this.#copies.forEach(([slot, from], index) => {
+      for (const [, later] of this.#copies.slice(index === 0 ? 0 : index + FILES_AHEAD - 1, index + FILES_AHEAD)) {
+        const { holder, name } = tree.onDisk(later);
+        holder.ahead?.expect(name);
+      }
+      const [source, copy] = [fetched.get(from) ?? tree.onDisk(from), tree.onDisk(slot)];
+      const opened = copy.holder.open(copy.name, "create", 0o600);
+      try {
+        withFile(source, (file, stats) => (copyBytes(file, stats, opened, keepAlive), setTimes(opened, stats)));
+      } catch (error) {
+        throw typeof from === "string" ? ioError(error, "keep a copy of", from) : error;
+      } finally {
+        opened.close();
+      }
+      if (source.holder.volume.store) fetched.set(from, copy);
+    });
+  }
+}
+
+/** Gives the edits of stores, whose slots are then full and durable, and the steps that are left. */
+export function partSteps(tree: Tree, steps: Step[], keepAlive: () => void): { edits: StoreEdit[]; diskSteps: Step[] } {
+  const parting = new Parting(tree, steps);
+  const edits = parting.edits();
+  parting.fillSlots(keepAlive);
+  const obstacle = firstObstacle(tree, edits, keepAlive);
+  if (obstacle !== undefined) throw changedSince(obstacle);
+  const synced = new SyncGroup();
+  try {
+    for (const edit of edits)
+      for (const side of edit.op === "file" ? [edit.was, edit.is] : [])
+        if (side) synced.add(tree.slots.open(String(side.slot)), keepAlive);
+    synced.sync();
+  } finally {
+    synced.close();
+  }
+  return { edits, diskSteps: parting.diskSteps };
+}

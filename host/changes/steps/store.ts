@@ -1,0 +1,203 @@
+/**
+ * The step that changes stores. A store cannot be asked how far a failed commit came, so every use of this step is the same:
+ * it looks at what the store now holds, and hands it the edits that are still to be made. Its inverse has the sides of each
+ * edit swapped. So a commit, a rollback, a recovery and an undo are one routine here too.
+ */
+import { hasCode, quote } from "../../common/errors";
+import { addTo } from "../../common/groups";
+import { parentPath, type GuestPath } from "../../common/paths";
+import { haveSameBytes } from "../../disk/bytes";
+import { ioError } from "../../disk/os-errors";
+import { kindOf, type Stat } from "../../disk/stat";
+import type { ActiveMount } from "../../disk/view/mounts";
+import { realPathAt, statAt, type DiskPlace, type StoreSide, type VolumeChange } from "../../disk/volume";
+import { changedSince, conflict } from "./failures";
+import type { Batch, StepContext, StepKind } from "./kind";
+import type { StoredFile, StoreEdit, StoreStep } from "./step";
+import type { Tree } from "./tree";
+
+/** With the edits that a commit makes, this order always works. */
+const ORDER: VolumeChange["op"][] = ["delete", "mkdir", "move", "rmdir", "write"];
+
+/** What one store needs, if it is to be as some edits leave it. */
+export class Reconciliation {
+  /** The paths that are as neither side of their edit has them. */
+  readonly foreign: GuestPath[] = [];
+  /** Those whose edit has been made already. */
+  readonly done: GuestPath[] = [];
+  readonly #changes: VolumeChange[] = [];
+  /** The paths that the changes vacate, and the directories that they make. */
+  readonly #vacated = new Set<GuestPath>();
+  readonly #made = new Set<GuestPath>();
+  /** The directories into which the changes put something. */
+  readonly #filled = new Set<GuestPath>();
+
+  constructor(
+    private readonly tree: Tree,
+    edits: StoreEdit[],
+    private readonly keepAlive: () => void,
+  ) {
+    for (const edit of edits)
+      for (const path of edit.op === "move" ? [edit.path, edit.to] : [edit.path])
+        this.#holderOf(path).disk?.ahead?.peek();
+    const rank = (edit: StoreEdit): number =>
+      ORDER.indexOf(edit.op === "file" ? (edit.is ? "write" : "delete") : edit.op);
+    // Inner directories are removed before those that hold them.
+    const depth = ({ op, path }: StoreEdit): number => (op === "rmdir" ? -path.length : 0);
+    for (const edit of edits.toSorted((a, b) => rank(a) - rank(b) || depth(a) - depth(b))) {
+      keepAlive();
+      if (edit.op === "file") this.#file(edit);
+      else if (edit.op === "move") this.#move(edit);
+      else if (edit.op === "rmdir") this.#removeDirectory(edit.path);
+      else if (!this.#makeDirectory(edit.path)) this.foreign.push(edit.path);
+    }
+  }
+
+  get changes(): VolumeChange[] {
+    return this.#changes.toSorted((a, b) => ORDER.indexOf(a.op) - ORDER.indexOf(b.op));
+  }
+
+  #holderOf(path: GuestPath): ReturnType<Tree["folder"]> {
+    return this.tree.place(path).folder;
+  }
+
+  #fileAt(path: GuestPath): Stat | undefined {
+    const stats = statAt(this.tree.onDisk(path));
+    return stats && kindOf(stats) === "file" ? stats : undefined;
+  }
+
+  /** Whether nothing will be there, once the changes so far have been made. */
+  #isFree(path: GuestPath): boolean {
+    return this.#vacated.has(path) || !statAt(this.tree.onDisk(path));
+  }
+
+  /** A store such as S3 has a directory only while something is in it. So whatever is missing is made. False if a file is in the way. */
+  #makeDirectory(path: GuestPath): boolean {
+    if (this.#made.has(path)) return true;
+    const mount = this.tree.view.table.mounts.get(path);
+    if (mount ? mount.volume.store!.hasRoot() : !this.#isFree(path)) return mount !== undefined || !this.#fileAt(path);
+    if (!mount && !this.#makeRoomFor(path)) return false;
+    this.#changes.push({ op: "mkdir", path: mount?.root.realPath ?? realPathAt(this.tree.onDisk(path)) });
+    this.#made.add(path);
+    return true;
+  }
+
+  #makeRoomFor(path: GuestPath): boolean {
+    this.#filled.add(parentPath(path));
+    return this.#makeDirectory(parentPath(path));
+  }
+
+  #removeDirectory(path: GuestPath): void {
+    const place = this.tree.onDisk(path);
+    if (this.#fileAt(path) || !statAt(place)) return;
+    const directory = place.holder.child(place.name);
+    const isEmptied = directory.list().every(({ name }) => this.#vacated.has(`${path}/${name}`));
+    if (!isEmptied || directory.countOmitted!() > 0 || this.#filled.has(path)) return void this.foreign.push(path);
+    this.#changes.push({ op: "rmdir", path: realPathAt(place) });
+    this.#vacated.add(path);
+  }
+
+  #haveSameBytes(file: DiskPlace, other: DiskPlace): boolean {
+    return statAt(file)!.size === statAt(other)?.size && haveSameBytes(file, other, this.keepAlive);
+  }
+
+  #file({ path, was, is }: StoreEdit & { op: "file" }): void {
+    const [place, now] = [this.tree.onDisk(path), this.#fileAt(path)];
+    const hasVersion = (side?: StoredFile): boolean => now !== undefined && now.ino === side?.version;
+    const holds = (side?: StoredFile): boolean =>
+      side && now ? this.#haveSameBytes(place, this.tree.onDisk(side.slot)) : !side && !now;
+    if (hasVersion(is) || (!hasVersion(was) && !holds(was)))
+      return void (hasVersion(is) || holds(is) ? this.done : this.foreign).push(path);
+    const version = now && String(now.ino);
+    if (!is) {
+      this.#changes.push({ op: "delete", path: realPathAt(place), version: version! });
+      this.#vacated.add(path);
+    } else if (now || (this.#isFree(path) && this.#makeRoomFor(path)))
+      this.#changes.push({ op: "write", path: realPathAt(place), version, contents: this.tree.onDisk(is.slot) });
+    else this.foreign.push(path);
+  }
+
+  /** A move may give a file another version, and its bytes are not kept. So it is known by its size, and is never removed unseen. */
+  #move({ path, to, size }: StoreEdit & { op: "move" }): void {
+    const [source, target] = [this.tree.onDisk(path), this.tree.onDisk(to)];
+    const [here, there] = [this.#fileAt(path), this.#fileAt(to)];
+    if (!here) return void (there ? this.done : this.foreign).push(path);
+    const [from, version] = [realPathAt(source), String(here.ino)];
+    if (here.size === size && this.#isFree(to) && this.#makeRoomFor(to))
+      this.#changes.push({ op: "move", path: from, to: realPathAt(target), version });
+    // A store that moves by copying has stopped halfway.
+    else if (there && this.#haveSameBytes(source, target))
+      (this.#changes.push({ op: "delete", path: from, version }), this.done.push(to));
+    else return void this.foreign.push(here.size === size ? to : path);
+    this.#vacated.add(path);
+  }
+}
+
+/** Each store gets one call, however many mounts it has. */
+function byStore(tree: Tree, edits: StoreEdit[]): [StoreSide, StoreEdit[]][] {
+  const mountOf = ({ path }: StoreEdit): ActiveMount => tree.place(path).folder.mount!;
+  const groups = new Map<string, StoreEdit[]>();
+  for (const edit of edits) addTo(groups, mountOf(edit).volume.store!.name, edit);
+  return [...groups.values()].map((own) => [mountOf(own[0]).volume.store!, own]);
+}
+
+/** The first path that is not as these edits need it to be. */
+export function firstObstacle(tree: Tree, edits: StoreEdit[], keepAlive: () => void): GuestPath | undefined {
+  for (const [, own] of byStore(tree, edits)) {
+    try {
+      const { foreign, done } = new Reconciliation(tree, own, keepAlive);
+      if (foreign.length + done.length > 0) return foreign[0] ?? done[0];
+    } catch (error) {
+      throw ioError(error, "look at", own[0].path);
+    }
+  }
+  return undefined;
+}
+
+/**
+ * Going forward, nothing is handed over if anything is in the way. Going back, all that can be is put back. What others have
+ * changed is a conflict only if this change had reached the store at all: a store that refuses a stale commit has done nothing.
+ */
+function reconcile({ tree, isForward, keepAlive }: StepContext, store: StoreSide, edits: StoreEdit[]): void {
+  const { foreign, changes } = new Reconciliation(tree, edits, keepAlive);
+  if (isForward && foreign.length > 0) throw changedSince(foreign[0]);
+  if (changes.length > 0 && !store.commit(changes))
+    throw conflict(
+      `The store ${quote(store.name)} says that ${quote(edits[0].path)}${edits.length > 1 ? " or another of the files" : ""} was changed by something else in the meantime. Look at it, then try again.`,
+    );
+  if (foreign.length > 0 && changes.length > 0) throw changedSince(foreign[0]);
+}
+
+function begin({ context }: Batch, { edits }: StoreStep): void {
+  const failures: unknown[] = [];
+  for (const [store, own] of byStore(context.tree, edits)) {
+    try {
+      reconcile(context, store, own);
+    } catch (error) {
+      // One store that is down must not keep the others from being put back.
+      failures.push(ioError(error, "change", own[0].path));
+      if (context.isForward) break;
+    }
+  }
+  // A conflict lets a rollback go on, so any other failure comes first.
+  if (failures.length > 0) throw failures.find((error) => !hasCode(error, "CONFLICT")) ?? failures[0];
+}
+
+function inverseOf(edit: StoreEdit): StoreEdit {
+  if (edit.op === "file") return { ...edit, was: edit.is, is: edit.was };
+  return edit.op === "move"
+    ? { ...edit, path: edit.to, to: edit.path }
+    : { ...edit, op: edit.op === "mkdir" ? "rmdir" : "mkdir" };
+}
+
+export const STORE: StepKind<StoreStep> = {
+  order: "middle",
+  touches: ({ edits }) => [[edits[0].path, undefined, undefined]],
+  inverse: ({ edits }) => ({ op: "store", edits: edits.map(inverseOf) }),
+  begin,
+  // Taking it again is harmless, since it does only what is still to be done.
+  examine: ({ isForward }) => (isForward ? "undone" : "done"),
+  rehearse: ({ context }, { edits }) => firstObstacle(context.tree, edits, context.keepAlive),
+  // The steps that the script staged are what is shown.
+  replay() {},
+};
