@@ -10,6 +10,7 @@ import { warnings } from "../warnings";
 import { Entry, ENTRY_KINDS } from "./entry";
 import { isListed, rulesAbove, rulesIn, type IgnoreRules } from "./gitignore";
 import type { Selection } from "./glob";
+import { Scout, type Position, type Route } from "./scout";
 
 export interface WalkOptions {
   /** What to give. Directories begin with the walked one, unless `withoutRoot` is set. */
@@ -26,17 +27,10 @@ export interface WalkOptions {
 }
 
 /** A directory that the walk is in. */
-interface Frame {
-  folder: Folder;
-  /** Its path as the script sees it. */
-  shown: string;
-  /** Read at the first step in it: other entries first, then directories. */
-  pending: Listed[] | undefined;
-  next: number;
+interface Frame extends Position {
   /** The view's count of waits when it was read. */
   waits: number;
   rules: IgnoreRules | undefined;
-  selection: Selection | undefined;
 }
 
 /** Depth first, holding only the listings of the directories that it is in. Links are never followed. */
@@ -48,6 +42,7 @@ export class Walk {
   #overlay: View["overlay"];
   #startedAt = 0;
   #movesSeen = 0;
+  #scout: Scout | undefined;
 
   constructor(
     private readonly root: Entry,
@@ -72,6 +67,9 @@ export class Walk {
     for (let frame = this.#frames.at(-1); frame; frame = this.#frames.at(-1)) {
       meter.tick();
       if (frame.folder.epoch !== this.#view.epoch) this.#refresh(frame);
+      const ahead = frame.folder.disk?.ahead;
+      if (ahead && !frame.pending)
+        (this.#scout ??= new Scout(this.#frames)).beforeListing(ahead, this.#routeWith(prune));
       const listed = (frame.pending ??= this.#read(frame))[frame.next++];
       if (!listed) {
         this.#frames.pop();
@@ -85,11 +83,12 @@ export class Walk {
       if (kind === "dir") {
         const selection = frame.selection?.enter(name);
         if (frame.selection && !selection) continue;
-        if (prune && (!selection || isWithin(frame.folder.path, this.#realRoot)) && prune(path, root.path)) continue;
+        if (this.#isPruned(frame, path, prune)) continue;
         const folder = this.#view.descend(place);
         this.#push(folder, path, frame.rules, selection);
         if (!folder.mount || !options.kinds.includes("dir")) continue;
-      }
+      } else if (ahead && this.#view.staged(place) === undefined)
+        this.#scout?.beforeGiving(ahead, name, () => this.#routeWith(prune));
       const entry = new Entry(ENTRY_KINDS[kind]!, path, name, place, root.path);
       entry.skipsErrors = options.skipsErrors === true;
       entry.isWalkedInto = this.#frames.at(-1) !== frame;
@@ -98,10 +97,24 @@ export class Walk {
     return DONE;
   }
 
+  #isPruned({ folder, selection }: Position, path: string, prune: Prune | undefined): boolean {
+    return prune !== undefined && (!selection || isWithin(folder.path, this.#realRoot!)) && prune(path, this.root.path);
+  }
+
+  #routeWith(prune: Prune | undefined): Route {
+    const { maxDepth = Infinity, gitignore, hidden = true } = this.options;
+    return {
+      maxDepth,
+      isForeseeable: !gitignore,
+      skipsName: (name) => !hidden && name.startsWith("."),
+      skipsDirectory: (from, path) => this.#isPruned(from, path, prune),
+    };
+  }
+
   #push(folder: Folder, path: string, rules: IgnoreRules | undefined, selection: Selection | undefined): void {
     if (this.#frames.length >= (this.options.maxDepth ?? Infinity)) return;
     const shown = selection && folder.path === this.#realRoot ? this.root.path : path;
-    this.#frames.push({ folder, shown, pending: undefined, next: 0, waits: 0, rules, selection });
+    this.#frames.push({ folder, shown, pending: undefined, next: 0, firstDirectory: 0, waits: 0, rules, selection });
   }
 
   #read(frame: Frame): Listed[] {
@@ -137,6 +150,7 @@ export class Walk {
     const pending = listed.filter(
       ({ name, kind }) => kind !== "dir" && kinds.includes(kind) && (frame.selection?.matches(name) ?? true),
     );
+    frame.firstDirectory = pending.length;
     for (const entry of listed) if (entry.kind === "dir") pending.push(entry);
     return pending;
   }
