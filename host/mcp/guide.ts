@@ -14,7 +14,7 @@ With f = fs.File(path), t = f.t():
 Read: t.content; t.lines.slice(9,20) is lines 10-20; t.json() .yaml() .frontMatter(); f.t("auto").csv()
 Edit: t.edit(old,new) is exact text, found once (or {all:true}); t.setValue(["a","b"],v) in JSON, YAML, front matter; t.replace(/re/g,s) .append(s) .write(s) .setLineEnds("lf")
 File: f.path .name .stem .extension .byteCount .modTime .moveTo("dir/") .copyTo() .rename() .delete() .setExecutable(true) .setModTime(d) .gzipTo()
-Inside: f.extractText() .extractPages() (PDF, Office); .sheetNames .sheet(name) (rows); .metadata() (takenAt, artist…); .archiveEntries() .extractTo(dir). An image File as the value is shown.
+Inside: f.extractText() .extractPages() (an array; PDF, Office); .sheetNames .sheet(name) (rows); .metadata() (takenAt, artist…); .archiveEntries() .extractTo(dir). An image File as the value is shown.
 In fs.Dir(p): .files (recursive) .children .glob("*.md") .writeFile(name,text) .delete({recursive:true})
 fs.Dir(".").walk({gitignore:true}).t().grep(/TODO/,{context:2}).list()
 fs.Dir(".").files.t().grep(/invoice/i,{documents:true}).take(20).list()
@@ -34,7 +34,7 @@ export const INSTRUCTIONS = `Work the answer out in the script, since long resul
 - Narrow a walk with .filterExtension(["js", "ts"]) .filterGlob() .excludeGlob("node_modules") .filterMime("image/*") .filterSize({ min: "10MB" }) .filterModified({ olderThan: "30d" }). Then .moveTo(fn or "dir/") .copyTo() .delete() .zipTo("a.zip") act on all.
 - A destination is relative to the working directory, not to the file. One that ends in "/" means into, and is made. If names may clash, pass { onConflict: "rename" } or "deduplicate".
 - countBy and groupBy give a dict, not an object: use .items(), .get(key) or .mostCommon(n). Count a group with .length(). .list() gives a plain array, with no .sum().
-- formatDate(date, "YYYY-MM-DD HH:mm") uses the user's zone. A photo's local time is formatDate(+takenAt + 60000 * utcOffsetMinutes, pattern, "UTC").
+- formatDate(date, "YYYY-MM-DD HH:mm") uses the user's zone. If a photo has utcOffsetMinutes, its local time is formatDate(+takenAt + 60000 * utcOffsetMinutes, pattern, "UTC"); if not, formatDate(takenAt, pattern).
 - Also: fs.fileExists(path), dir.makeDir(name), dir.deleteEmptyDirs(), f.hash(), t.lineCount, t.jsonLines(), t.toml(), f.gunzipTo(path).`;
 
 const MEANINGS = { list: "names and sizes only", read: "read only", write: "read and change" };

@@ -69,6 +69,8 @@ export function improve(session: Session, error: RunError): RunError {
   const callee = calleeAt(session.sources.lineAt(error.filename, error.line), error.column!);
   if (lastMissing && callee?.split(".").at(-1) === lastMissing.name && !callee.startsWith("host."))
     return { ...error, message: `${callee} is not a function. ${lastMissing.advice}` };
+  if (callee && /(^|\.)list$/.test(callee) && !callee.startsWith("host."))
+    return { ...error, message: `${callee} is not a function. If this is an array already, leave out .list().` };
   if (callee && !callee.startsWith("host.") && ITERATOR_METHOD.test(callee))
     return {
       ...error,

@@ -51,6 +51,7 @@ describe("what is sure to be wrong is refused, with what to write", () => {
     [`files.grep("x")`, /Did you mean \.t\(\)\.grep\?/],
     [`f.content.length`, /Did you mean \.t\(\)\.content\?/],
     [`files.list().map((file) => file.byteCount).sum()`, /before list\(\)/],
+    [`[1].map(String).list()`, /leave out \.list\(\)/],
     [`flist().push(1)`, /Did you mean \.append\?/],
     [`fs.readFileSync("a.pdf")`, /not Node's fs/],
     [`f.t().replace(/a/, "b")`, /g flag/],
