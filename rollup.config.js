@@ -10,7 +10,12 @@ import esbuild from "rollup-plugin-esbuild";
 import wabt from "wabt";
 
 const SCHEMAS = { Policy: "host/app/policy/policy.schema.json", Manifest: "host/app/plugins/manifest.schema.json" };
-const ENTRIES = { index: "./host/index.ts", queue: "./host/queue/index.ts", guest: "./guest-api/types/index.ts" };
+const ENTRIES = {
+  index: "./host/index.ts",
+  queue: "./host/queue/index.ts",
+  s3: "./host/s3/index.ts",
+  guest: "./guest-api/types/index.ts",
+};
 const PROGRAMS = { cli: "./host/cli/main.ts", "fluentbox-runner": "./host/runner/main.ts" };
 
 const read = (path) => readFileSync(path, "utf8");

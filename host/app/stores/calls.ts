@@ -3,6 +3,7 @@
  * outcome, with a wish for more of a file that is being written, or after a moment with nothing, so that it can look at its
  * deadline. It also begins calls that it may need later, of which only so many are under way at once.
  */
+import { setMaxListeners } from "node:events";
 import { types } from "node:util";
 import { attempt } from "../../common/attempt";
 import {
@@ -22,6 +23,13 @@ import type { Stores } from "./stores";
 
 const MOST_AT_ONCE = 32;
 
+/** Many requests listen to one signal at once, and Node would warn of a leak at the eleventh. */
+function sharedController(): AbortController {
+  const controller = new AbortController();
+  setMaxListeners(0, controller.signal);
+  return controller;
+}
+
 /** What this needs of the run. */
 export interface Caller {
   readonly reporter: Reporter;
@@ -36,7 +44,7 @@ export class StoreCalls {
   readonly #queued = new Map<number, StoreRequest>();
   readonly #underWay = new Map<number, { request: StoreRequest; ended: Promise<void>; controller: AbortController }>();
   /** All but commits share it. */
-  readonly #controller = new AbortController();
+  readonly #controller = sharedController();
   readonly #pulls = new Map<number, (bytes: Uint8Array | undefined) => void>();
   #next: StoreReply = { outcomes: [], pulls: [] };
   #lastPull = 0;
@@ -80,7 +88,7 @@ export class StoreCalls {
 
   #begin(id: number): void {
     const request = this.#queued.get(id)!;
-    const controller = request.op === "commit" ? new AbortController() : this.#controller;
+    const controller = request.op === "commit" ? sharedController() : this.#controller;
     this.#queued.delete(id);
     const ended = this.#outcomeOf(request, controller.signal).then((outcome) => {
       if (!this.#underWay.delete(id)) return;

@@ -1,0 +1,213 @@
+/**
+ * A commit on S3, which has no transaction: it is a request or a few for each change. Amazon's S3 honours a condition on each
+ * of them. Other servers ignore some, so each version is also looked at just before it is relied on.
+ */
+import * as S3 from "@aws-sdk/client-s3";
+import mimeTypes from "mime-types";
+import { FluentboxError, quote } from "../common/errors";
+import { MiB } from "../common/limits";
+import type { StoreChange } from "../common/stores";
+
+const MOST_AT_ONCE = 8;
+/** S3 takes at most 10,000 parts, and copies at most 5 GB in one request. */
+const PARTS = { most: 10_000, leastBytes: 8 * MiB, copiedBytes: 1024 * MiB };
+const MOST_COPIED_BYTES = 5e9;
+
+type Write = StoreChange & { op: "write" };
+type Headers = Pick<
+  S3.PutObjectRequest,
+  "ContentType" | "CacheControl" | "ContentDisposition" | "ContentLanguage" | "Metadata"
+>;
+
+/** Some servers take an ETag in a condition only without its quotes. */
+export const bare = (etag: string | undefined): string => etag!.replaceAll('"', "");
+
+const statusOf = (error: unknown): number | undefined => (error as S3.S3ServiceException).$metadata?.httpStatusCode;
+
+const stale = (key: string): Error => new FluentboxError("CONFLICT", `${quote(key)} is not as the run saw it.`);
+
+const conditionFor = (version: string | undefined): { IfMatch: string } | { IfNoneMatch: string } =>
+  version === undefined ? { IfNoneMatch: "*" } : { IfMatch: version };
+
+function headersOf({
+  ContentType,
+  CacheControl,
+  ContentDisposition,
+  ContentLanguage,
+  Metadata,
+}: S3.HeadObjectOutput): Headers {
+  return { ContentType, CacheControl, ContentDisposition, ContentLanguage, Metadata };
+}
+
+const typeOf = (key: string): string | undefined => mimeTypes.lookup(`/${key}`) || undefined;
+
+/** Each has `size` bytes, but for the last. */
+async function* partsOf(stream: ReadableStream<Uint8Array>, size: number): AsyncGenerator<Buffer> {
+  const reader = stream.getReader();
+  let [chunks, length] = [[] as Uint8Array[], 0];
+  for (let chunk; (chunk = (await reader.read()).value);) {
+    chunks.push(chunk);
+    for (length += chunk.length; length >= size; length -= size) {
+      const all = Buffer.concat(chunks);
+      chunks = [all.subarray(size)];
+      yield all.subarray(0, size);
+    }
+  }
+  if (length > 0) yield Buffer.concat(chunks);
+}
+
+export class Committer {
+  constructor(
+    private readonly client: S3.S3Client,
+    private readonly Bucket: string,
+    private readonly abortSignal: AbortSignal | undefined,
+  ) {}
+
+  get #options(): { abortSignal: AbortSignal | undefined } {
+    return { abortSignal: this.abortSignal };
+  }
+
+  /** Changes of one kind that follow each other are made side by side. It ends only when no request is under way. */
+  async commit(changes: StoreChange[]): Promise<void> {
+    const filled = new Set<string>();
+    for (const change of changes.filter(({ op }) => op !== "delete" && op !== "rmdir")) {
+      const key = change.op === "move" ? change.to : change.path;
+      for (let at = key.indexOf("/"); at >= 0; at = key.indexOf("/", at + 1)) filled.add(key.slice(0, at));
+    }
+    // Only a folder that stays empty needs a marker.
+    const needed = changes.filter(({ op, path }) => op !== "mkdir" || !filled.has(path));
+    const failures: unknown[] = [];
+    for (let next = 0; next < needed.length && failures.length === 0;) {
+      const { op } = needed[next];
+      const work = async (): Promise<void> => {
+        while (needed[next]?.op === op && failures.length === 0) {
+          const change = needed[next++];
+          // 409 means that another conditional write was under way, and 404 that the object has gone.
+          const isStale = (error: unknown): boolean =>
+            [409, 412].includes(statusOf(error)!) || (error as Error).name === "NoSuchKey";
+          await this.#make(change).catch((error) => failures.push(isStale(error) ? stale(change.path) : error));
+        }
+      };
+      await Promise.all(Array.from({ length: MOST_AT_ONCE }, work));
+    }
+    if (failures.length > 0) throw failures[0];
+  }
+
+  async #make(change: StoreChange): Promise<unknown> {
+    const { client, Bucket } = this;
+    if (change.op === "write") return this.#write(change);
+    if (change.op === "move") await this.#copy(change.path, change.to, change.version);
+    if ("version" in change) {
+      await this.#expect(change.path, change.version);
+      return client.send(
+        new S3.DeleteObjectCommand({ Bucket, Key: change.path, IfMatch: change.version }),
+        this.#options,
+      );
+    }
+    const Key = `${change.path}/`;
+    if (change.op === "rmdir") return client.send(new S3.DeleteObjectCommand({ Bucket, Key }), this.#options);
+    return client.send(new S3.PutObjectCommand({ Bucket, Key, Body: new Uint8Array() }), this.#options);
+  }
+
+  /** With no version, nothing may be there. */
+  async #expect(Key: string, version: string | undefined): Promise<S3.HeadObjectOutput | undefined> {
+    const found = await this.client
+      .send(new S3.HeadObjectCommand({ Bucket: this.Bucket, Key }), this.#options)
+      .catch((error) => {
+        if (statusOf(error) === 404) return undefined;
+        throw error;
+      });
+    if ((found && bare(found.ETag)) !== version) throw stale(Key);
+    return found;
+  }
+
+  /** An object that is written to keeps its type and its metadata. */
+  async #write({ path: Key, version, byteCount, contents }: Write): Promise<void> {
+    const { client, Bucket } = this;
+    const old = version === undefined ? undefined : await this.#expect(Key, version);
+    const headers = old ? headersOf(old) : { ContentType: typeOf(Key) };
+    const parts = partsOf(contents(), Math.max(PARTS.leastBytes, Math.ceil(byteCount / PARTS.most)));
+    if (byteCount <= PARTS.leastBytes) {
+      const Body = (await parts.next()).value ?? new Uint8Array();
+      return void (await client.send(
+        new S3.PutObjectCommand({ Bucket, Key, Body, ...headers, ...conditionFor(version) }),
+        this.#options,
+      ));
+    }
+    await this.#inParts(Key, version, headers, async (UploadId, sent) => {
+      for await (const Body of parts) {
+        const PartNumber = sent.length + 1;
+        const { ETag } = await client.send(
+          new S3.UploadPartCommand({ Bucket, Key, UploadId, PartNumber, Body }),
+          this.#options,
+        );
+        sent.push({ PartNumber, ETag });
+      }
+    });
+  }
+
+  async #copy(from: string, Key: string, version: string): Promise<void> {
+    const { client, Bucket } = this;
+    const [source] = await Promise.all([this.#expect(from, version), this.#expect(Key, undefined)]);
+    const copy = {
+      Bucket,
+      Key,
+      CopySource: [Bucket, ...from.split("/")].map(encodeURIComponent).join("/"),
+      CopySourceIfMatch: version,
+    };
+    const size = source!.ContentLength!;
+    if (size <= MOST_COPIED_BYTES) {
+      const send = (condition?: { IfNoneMatch: string }): Promise<unknown> =>
+        client.send(new S3.CopyObjectCommand({ ...copy, ...condition }), this.#options);
+      // A server that has no such condition for a copy may answer 501.
+      return void (await send({ IfNoneMatch: "*" }).catch((error) =>
+        statusOf(error) === 501 ? send() : Promise.reject(error),
+      ));
+    }
+    await this.#inParts(Key, undefined, headersOf(source!), async (UploadId, sent) => {
+      for (let start = 0; start < size; start += PARTS.copiedBytes) {
+        const CopySourceRange = `bytes=${start}-${Math.min(size, start + PARTS.copiedBytes) - 1}`;
+        const PartNumber = sent.length + 1;
+        const { CopyPartResult } = await client.send(
+          new S3.UploadPartCopyCommand({ ...copy, UploadId, PartNumber, CopySourceRange }),
+          this.#options,
+        );
+        sent.push({ PartNumber, ETag: CopyPartResult!.ETag });
+      }
+    });
+  }
+
+  /** Parts that are left behind are billed, so an upload that fails is given up, even after the commit's signal has fired. */
+  async #inParts(
+    Key: string,
+    version: string | undefined,
+    headers: Headers,
+    send: (id: string, parts: S3.CompletedPart[]) => Promise<void>,
+  ): Promise<void> {
+    const { client, Bucket } = this;
+    const { UploadId } = await client.send(
+      new S3.CreateMultipartUploadCommand({ Bucket, Key, ...headers }),
+      this.#options,
+    );
+    try {
+      const Parts: S3.CompletedPart[] = [];
+      await send(UploadId!, Parts);
+      await this.#expect(Key, version);
+      await client.send(
+        new S3.CompleteMultipartUploadCommand({
+          Bucket,
+          Key,
+          UploadId,
+          MultipartUpload: { Parts },
+          ...conditionFor(version),
+        }),
+        this.#options,
+      );
+    } catch (error) {
+      await client
+        .send(new S3.AbortMultipartUploadCommand({ Bucket, Key, UploadId }), { abortSignal: AbortSignal.timeout(5000) })
+        .catch(() => {});
+      throw error;
+    }
+  }
+}
