@@ -21,6 +21,11 @@ const SWEEPS = files(
 );
 const TIMED_SWEEPS = files("confinement/corruption", "cli/{terminal,watch}", "running/{limits,waiting}");
 const CONFINED = files("confinement/{paths,races,resolver}", "changes/*", "contents/archives");
+const ON_A_STORE = files(
+  "files/*",
+  "contents/*",
+  "changes/{commit,diff,edits,exact-edits,folders,pages,plans,reliance,set-value,shown,staging}",
+);
 const portable = { env: { FLUENTBOX_TEST_SYSTEM: "portable" } };
 
 export default defineConfig({
@@ -28,14 +33,20 @@ export default defineConfig({
     projects: [
       project("main", files("**/*"), {
         ...parallel,
-        exclude: ["test/{queue,disks,bench}", ...TIMED, ...SWEEPS, ...TIMED_SWEEPS],
+        exclude: ["test/{queue,disks,s3,bench}", ...TIMED, ...SWEEPS, ...TIMED_SWEEPS],
       }),
       project("main-timed", TIMED, alone),
       project("long", SWEEPS, parallel),
       project("long-timed", TIMED_SWEEPS, alone),
       project("long-portable", CONFINED, { ...parallel, ...portable }),
       project("long-portable-timed", files("confinement/corruption"), { ...alone, ...portable }),
+      project("long-store", ON_A_STORE, {
+        ...parallel,
+        env: { FLUENTBOX_TEST_SYSTEM: "store" },
+        setupFiles: "test/support/unstorable.js",
+      }),
       project("disks", files("disks/*"), { ...alone, globalSetup: "test/disks/release.js" }),
+      project("s3", files("s3/*"), alone),
       project("queue", files("queue/*"), alone),
     ],
   },

@@ -1,7 +1,8 @@
 import { createHost } from "fluentbox";
 import { afterAll, expect } from "vitest";
+import { mirroredHost } from "./mirror.js";
 import { IS_PORTABLE, runnerWith } from "./processes.js";
-import { scratch } from "./scratch.js";
+import { ON_A_STORE, scratch } from "./scratch.js";
 
 const hosts = [];
 afterAll(() => Promise.all(hosts.map((host) => host.close())));
@@ -9,7 +10,15 @@ afterAll(() => Promise.all(hosts.map((host) => host.close())));
 /** A host with a state directory of its own and time for a slow machine, closed when the test file ends. */
 export function newHost(options = {}) {
   const runnerPath = IS_PORTABLE ? runnerWith() : undefined;
-  hosts.push(createHost({ runners: 1, stateDir: scratch(), runnerPath, limits: { timeoutMs: 150_000 }, ...options }));
+  hosts.push(
+    (ON_A_STORE ? mirroredHost : createHost)({
+      runners: 1,
+      stateDir: scratch(),
+      runnerPath,
+      limits: { timeoutMs: 150_000 },
+      ...options,
+    }),
+  );
   return hosts.at(-1);
 }
 

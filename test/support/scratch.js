@@ -6,6 +6,9 @@ import { afterAll } from "vitest";
 
 export const PROJECT = fileURLToPath(new URL("../..", import.meta.url));
 
+/** Whether mounted directories are mirrored in a memory store: see mirror.js. */
+export const ON_A_STORE = process.env.FLUENTBOX_TEST_SYSTEM === "store";
+
 const made = [];
 afterAll(() => made.forEach((directory) => fs.rmSync(directory, { recursive: true, force: true })));
 
@@ -55,11 +58,13 @@ function describeTree(root, describe, prefix = "") {
 /** A tree as `fill` takes it, with every directory listed. */
 export const contents = (root) => Object.fromEntries(describeTree(root, (text) => text));
 
-/** The same, with modes and modification times. */
+/** The same, with modes and modification times, but for the tests that run on a store, which has neither to keep. */
 export const snapshot = (root) =>
-  Object.fromEntries(
-    describeTree(root, (text, { mode, mtimeMs }) => `${mode.toString(8)} ${Math.round(mtimeMs)} ${text}`),
-  );
+  ON_A_STORE
+    ? contents(root)
+    : Object.fromEntries(
+        describeTree(root, (text, { mode, mtimeMs }) => `${mode.toString(8)} ${Math.round(mtimeMs)} ${text}`),
+      );
 
 /** Gives everything a whole second in the past, so that a time that is set anew cannot pass for the old one. */
 export function age(root) {

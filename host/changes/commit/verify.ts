@@ -3,7 +3,7 @@ import { parentPath } from "../../common/paths";
 import { inStore } from "../../common/stores";
 import { ioError, isAbsence } from "../../disk/os-errors";
 import { kindOf } from "../../disk/stat";
-import { isAsObserved } from "../../disk/view/observations";
+import { digestOf, isAsObserved } from "../../disk/view/observations";
 import { statAt, type DiskPlace } from "../../disk/volume";
 import { inBatches } from "../journal/batching";
 import type { Body } from "../journal/journal";
@@ -29,7 +29,12 @@ function holds(tree: Tree, expectation: Expectation, { wasRolledBack }: Staged, 
   const now = statAt(onDisk);
   if (!now || expectation.isOnlyPresent) return now !== undefined && kindOf(now) === kindOf(seen);
   // A store's version says all, and its times need not be steady.
-  if (onDisk.holder.volume.store) return now.mode === seen.mode && now.ino === seen.ino;
+  if (onDisk.holder.volume.store)
+    return (
+      now.mode === seen.mode &&
+      now.ino === seen.ino &&
+      (seen.digest === undefined || seen.digest === digestOf(onDisk, now))
+    );
   return (
     isAsObserved(onDisk, now, wasRolledBack ? { ...seen, ino: now.ino, ctimeMs: now.ctimeMs } : seen) ||
     hasOnlyGrown(tree, onDisk, now, expectation, keepAlive)

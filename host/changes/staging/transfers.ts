@@ -8,7 +8,7 @@ import { ioError, notFound } from "../../disk/os-errors";
 import { Content } from "../../disk/view/content";
 import type { Node } from "../../disk/view/overlay";
 import { resolve } from "../../disk/view/resolver";
-import { pathOf, type Folder, type Place } from "../../disk/view/view";
+import { pathOf, type Folder, type Place, type View } from "../../disk/view/view";
 import type { Directory, DiskPlace } from "../../disk/volume";
 import { Entry } from "../../engine/fs/entry";
 import { hashFile } from "../../engine/fs/hash";
@@ -130,6 +130,12 @@ function rebuild(
   for (const [{ to }, like] of [...directories].reverse()) if (like) staging.seal(to!, like);
 }
 
+/** A walk that is in a directory goes on in it after a move, and meets what it held, even if it had to be made again. */
+function showAsOneMove(view: View, [top, ...inner]: Member[]): void {
+  view.overlay.moves.push([pathOf(top.from), pathOf(top.to!)]);
+  for (const { to, node } of inner) view.overlay.set(to!.folder.path, to!.name, view.staged(to!)!, node.arrived ?? 0);
+}
+
 /** Where a file system ignores letter case, the new name finds the file itself. It goes by way of a third name. */
 function renameCase(staging: Staging, from: Place, node: Node, to: Destination): boolean {
   const { view } = staging;
@@ -178,6 +184,7 @@ export function move(staging: Staging, entry: Entry, path: string, onConflict: O
   else {
     rebuild(staging, members, likes, false, (member) => staging.move(member.from, member.node, member.to!));
     for (const member of directories.reverse()) staging.remove(member.from, member.node);
+    showAsOneMove(staging.view, members);
   }
   staging.report("move", { step: staging.steps[first], source: pathOf(from) });
   return entryLike(entry, at, entry.isAlias);

@@ -8,8 +8,8 @@ import { kindOf, type Stat } from "../stat";
 import type { DiskPlace } from "../volume";
 
 export interface Observation extends Pick<Stat, "dev" | "ino" | "mode" | "size" | "mtimeMs" | "ctimeMs"> {
-  /** Of its contents or its names, if it could still change without its times showing that. */
-  readonly digest?: string;
+  /** Of its contents or its names, if it could change without its times showing that. A store's directories always can. */
+  digest?: string;
   /** The script has read it, and so may have decided something by what is in it. */
   wasRead?: boolean;
 }
@@ -29,7 +29,7 @@ export function blindMs({ mtimeMs, ctimeMs }: Pick<Stat, "mtimeMs" | "ctimeMs">)
 }
 
 /** Empty if it cannot be read. */
-function digestOf(onDisk: DiskPlace, stats: Stat): string {
+export function digestOf(onDisk: DiskPlace, stats: Stat): string {
   const directory = onDisk.holder.child(onDisk.name);
   try {
     if (kindOf(stats) === "file") return sha256Of(onDisk, () => meter.poll());

@@ -4,7 +4,7 @@ import { joinReal, type RealPath } from "../../common/real-paths";
 import { heap } from "../../meters/heap";
 import type { NodeKind, Stat } from "../stat";
 import { realPathAt, type Directory, type DiskPlace } from "../volume";
-import { observationOf, type Observation } from "./observations";
+import { digestOf, observationOf, type Observation } from "./observations";
 
 /** Where something is on disk now, whatever a script has done to its name. */
 export interface Node {
@@ -95,5 +95,11 @@ export class Overlay {
       this.observations.set(key, (observation = observationOf({ holder, name }, stats)));
     }
     return observation;
+  }
+
+  /** The same for a directory that is listed. One in a store has no times, so it is known by its names. */
+  observeListing(holder: Directory, name: string, stats: Stat): void {
+    const observation = this.observe(holder, name, stats);
+    if (holder.volume.store) observation.digest ??= digestOf({ holder, name }, stats);
   }
 }

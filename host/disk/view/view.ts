@@ -243,7 +243,8 @@ export class View {
     try {
       const { disk, mount } = folder;
       // If the script then deletes it for what it saw in it, the commit must know of anything that came later.
-      if (disk?.parent && mount?.access === "write") this.overlay.observe(disk.parent, disk.name, disk.statSelf());
+      if (disk?.parent && mount?.access === "write")
+        this.overlay.observeListing(disk.parent, disk.name, disk.statSelf());
       listed = disk?.list() ?? [];
     } catch (error) {
       throw isAbsence(error) ? notFound("directory", folder.path) : ioError(error, "list", folder.path);
