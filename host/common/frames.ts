@@ -13,6 +13,12 @@ export function toFrame(message: object): Buffer {
   return frame;
 }
 
+export function fromFrame<Message>(frame: Buffer): Message {
+  const deserializer = new Deserializer(frame.subarray(HEADER.length));
+  deserializer.readHeader();
+  return deserializer.readValue();
+}
+
 /** Gives a listener for a stream's data. */
 export function frameReader<Message>(receive: (message: Message) => void): (chunk: Buffer) => void {
   let chunks: Buffer[] = [];
@@ -27,9 +33,7 @@ export function frameReader<Message>(receive: (message: Message) => void): (chun
     for (;;) {
       needed = bytes.length < HEADER.length ? HEADER.length : bytes.readUInt32LE(0);
       if (bytes.length < needed) break;
-      const deserializer = new Deserializer(bytes.subarray(HEADER.length, needed));
-      deserializer.readHeader();
-      messages.push(deserializer.readValue());
+      messages.push(fromFrame(bytes.subarray(0, needed)));
       bytes = bytes.subarray(needed);
     }
     chunks = bytes.length > 0 ? [bytes] : [];

@@ -1,6 +1,6 @@
 import { readSync, writeSync } from "node:fs";
 import { FluentboxError } from "../common/errors";
-import { frameReader, toFrame } from "../common/frames";
+import { frameReader, fromFrame, toFrame } from "../common/frames";
 import { OUTPUT_FD, type FromRunner, type Replies } from "../common/messages";
 import type { Log } from "../common/types";
 
@@ -8,7 +8,9 @@ const MOST_BATCHED_CHARACTERS = 1 << 15;
 
 const STARTED = toFrame({ type: "started" } satisfies FromRunner);
 
-const replyBuffer = Buffer.allocUnsafeSlow(1 << 18);
+/** One buffer serves for reply after reply, since reading a large file would otherwise make garbage of thrice its size. */
+const MOST_KEPT_BYTES = 1 << 23;
+let replyBuffer = Buffer.allocUnsafeSlow(1 << 18);
 
 let hasJustStarted = false;
 let batch: { levels: Log["level"][]; texts: string[]; characters: number } | undefined;
@@ -41,13 +43,15 @@ export function send(message: FromRunner): void {
 
 /** Blocks until the app has written one reply. */
 export function readReply<Kind extends keyof Replies>(): Replies[Kind] {
-  let reply: { value: Replies[Kind] } | undefined;
-  const receive = frameReader((message: typeof reply) => (reply = message));
-  while (!reply) {
-    const size = readSync(OUTPUT_FD, replyBuffer);
+  let [length, needed] = [0, 4];
+  for (; length < needed; needed = length < 4 ? needed : replyBuffer.readUInt32LE(0)) {
+    if (needed > replyBuffer.length) replyBuffer = Buffer.concat([replyBuffer.subarray(0, length)], needed);
+    const size = readSync(OUTPUT_FD, replyBuffer, length, replyBuffer.length - length, null);
     if (size === 0) die();
-    receive(Buffer.from(replyBuffer.subarray(0, size)));
+    length += size;
   }
+  const reply = fromFrame<{ value: Replies[Kind] }>(replyBuffer.subarray(0, length));
+  if (length > MOST_KEPT_BYTES) replyBuffer = Buffer.allocUnsafeSlow(1 << 18);
   return reply.value;
 }
 

@@ -5,14 +5,17 @@
 import { MiB } from "../../common/limits";
 import type { RealPath } from "../../common/real-paths";
 import { inStore } from "../../common/stores";
+import { collectGarbage } from "../../meters/heap";
 import type { Stat } from "../stat";
 import type { StoreLine, Ticket } from "./line";
 import { Listing } from "./listing";
 
 /** A file's first block is small, since often only its start is wanted. */
 const BLOCK_BYTES = { first: MiB / 4, later: MiB };
-const BLOCKS_AHEAD = 8;
-const MOST = { entries: 50_000, bytes: 24 * MiB };
+const BLOCKS_AHEAD = 4;
+/** Left to itself, V8 lets about 100 MiB of dead blocks gather. */
+const BLOCKS_PER_COLLECTION = 16;
+const MOST = { entries: 50_000, bytes: 20 * MiB };
 /** What each listing and each block is taken to cost, however small it is. */
 const LEAST = { entries: 8, bytes: 4096 };
 
@@ -141,6 +144,9 @@ export class StoreCache {
     if (this.#lastBlock === `${block - 1} ${file.realPath}\0${stats.ino}`) {
       for (let next = block + 1; next <= block + Math.min(block, BLOCKS_AHEAD) && startOf(next) < stats.size; next++)
         this.#block(file, stats, next, true);
+      // A large file must not push all else out of the cache.
+      if (block > BLOCKS_AHEAD) this.#blocks.delete(this.#lastBlock);
+      if (block % BLOCKS_PER_COLLECTION === 0) collectGarbage();
       this.line.flush();
     }
     this.#lastBlock = key;
