@@ -2,7 +2,18 @@
 import fs from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 
-const USUAL = ["walks", "real-tree", "contents", "runs", "waiting", "limits", "collections", "changes", "queue"];
+const USUAL = [
+  "walks",
+  "real-tree",
+  "contents",
+  "runs",
+  "waiting",
+  "limits",
+  "collections",
+  "changes",
+  "stores",
+  "queue",
+];
 const ALL = [...USUAL, "scale"];
 const args = process.argv.slice(2).flatMap((name) => (name === "all" ? ALL : name));
 const folder = args.find((arg) => !ALL.includes(arg) && fs.existsSync(arg));

@@ -27,6 +27,7 @@ function workplace() {
   return fill(root, {
     examples: link(join(PROJECT, "examples")),
     "node_modules/fluentbox": link(PROJECT),
+    "node_modules/node-sqlite3-wasm": link(join(PROJECT, "node_modules/node-sqlite3-wasm")),
     "node_modules/zod": link(join(PROJECT, "node_modules/zod")),
   });
 }

@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { Queue } from "bullmq";
+import { memoryStore } from "fluentbox";
 import { createQueueClient, createQueueWorker } from "fluentbox/queue";
 import { Redis } from "ioredis";
 import { afterAll, describe, expect, onTestFinished, test } from "vitest";
@@ -428,4 +429,16 @@ describe("waiting", () => {
     release();
     expect((await Promise.all(runs)).map((result) => succeeded(result).value).slice(1)).toEqual([2, 4, 5]);
   });
+});
+
+test("a job changes a store of the worker's host, at once or by a plan", async () => {
+  const { client, run, serve, stateDir } = setUp();
+  const docs = memoryStore({ "acme/log": "" });
+  const policy = { mounts: [{ path: "/s", store: "docs", source: "acme", access: "write" }] };
+  serve({ policy }, { host: newHost({ stateDir, stores: { docs } }) });
+  succeeded(await run(APPEND));
+  const { planId } = succeeded(await run(APPEND, { hold: true }));
+  expect(String(docs.get("acme/log"))).toBe("x");
+  await client.apply(planId, { tenant: "acme" });
+  expect(String(docs.get("acme/log"))).toBe("xx");
 });

@@ -1,9 +1,13 @@
 /** Random changes over stores and disks together, against the model of a tree. */
+import { randomUUID } from "node:crypto";
+import { buffer } from "node:stream/consumers";
 import { memoryStore } from "fluentbox";
+import sqlite from "node-sqlite3-wasm";
 import { test } from "vitest";
 import { newHost } from "../support/host.js";
 import { checkModel } from "../support/model.js";
 import { age, scratch, snapshot } from "../support/scratch.js";
+import { snippetsIn } from "../support/snippets.js";
 import { treeOf } from "../support/stores.js";
 
 const memories = { one: memoryStore(), two: memoryStore() };
@@ -54,4 +58,26 @@ test.each(LAYOUTS)("with %s, a commit that stops halfway is put back", (_what, w
   const commit = (run) => ((failsAfter = count++ % 5), run().finally(() => (failsAfter = Infinity)));
   const mayFail = ({ error }) => error?.code === "IO_ERROR" && error.message.includes("Nothing was changed");
   return checkModel({ host, makeRoot: rootsIn(where), snapshot: either, numRuns: 60, commit, mayFail });
+});
+
+test("the manual's store over SQLite does as the model does", () => {
+  const { code } = snippetsIn("docs/stores.md").find((snippet) => snippet.code.includes("sqlite"));
+  const body = code.slice(code.indexOf("const db"), code.indexOf("const host")).replace("docs.db", ":memory:");
+  const { docs, db, apply } = new Function("sqlite", "buffer", "randomUUID", `${body} return { docs, db, apply };`)(
+    sqlite,
+    buffer,
+    randomUUID,
+  );
+  const get = (path) => Buffer.from(db.get("SELECT bytes FROM nodes WHERE path = ?", [path]).bytes);
+  function makeRoot(_mount, files) {
+    const source = `root-${roots++}`;
+    apply({ op: "mkdir", path: source });
+    for (const [name, data] of Object.entries(files)) {
+      const path = `${source}/${name}`;
+      apply({ op: "mkdir", path: path.replace(/\/[^/]*$/, "") });
+      if (!name.endsWith("/")) apply({ op: "write", path }, Buffer.from(data));
+    }
+    return { mount: { store: "docs", source }, contents: () => treeOf({ ...docs, get }, source) };
+  }
+  return checkModel({ host: newHost({ stores: { docs } }), makeRoot, snapshot: either, numRuns: 50 });
 });
