@@ -17,8 +17,10 @@ export async function htmlText(html: string): Promise<DocumentText> {
     if (name === "tr" || name === "table") text.endRow();
     if (BLOCKS.test(name)) text.endLine();
     if (name !== "td" && name !== "th") return;
-    if (step > 0) (text.open(), spans.push(Number(colspan)));
-    else text.closeCell({ span: spans.pop() });
+    if (step > 0) {
+      text.open();
+      spans.push(Number(colspan));
+    } else text.closeCell({ span: spans.pop() });
   }
   function ontext(piece: string): void {
     if (unseen > 0) return;

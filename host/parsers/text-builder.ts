@@ -88,7 +88,10 @@ export class TextBuilder {
     const { text, hasTable } = this.#close();
     this.#count((times - 1) * text.length + times);
     for (let left = times; left > 0; left--) this.#frame.cells.push(hasTable ? text : onOneLine(text));
-    for (let left = Math.min(span, 1000); left > 1; left--) (this.#count(1), this.#frame.cells.push(""));
+    for (let left = Math.min(span, 1000); left > 1; left--) {
+      this.#count(1);
+      this.#frame.cells.push("");
+    }
   }
 
   endRow(): void {

@@ -1,6 +1,6 @@
 import { readSync, writeSync } from "node:fs";
 import { FluentboxError } from "../common/errors";
-import { frameReader, fromFrame, toFrame } from "../common/frames";
+import { fromFrame, toFrame } from "../common/frames";
 import { OUTPUT_FD, type FromRunner, type Replies } from "../common/messages";
 import type { Log } from "../common/types";
 

@@ -134,7 +134,7 @@ export const fileOperations = [
     textFile: method("nothing", textChecks, (file, args) => file.asText(textOptions(args))),
   })),
 
-  ...members("TextFile", Entry, ({ method, getter }) => ({
+  ...members("TextFile", Entry, ({ getter }) => ({
     encoding: getter("list", encodingOf),
     lineEnds: getter("read", lineEndsOf),
     content: getter("read", readText),

@@ -49,9 +49,10 @@ class Parting {
     for (const step of steps) {
       if (!pathsOf(step).some((path) => tree.isInStore(path))) this.diskSteps.push(step);
       else if (step.op === "move") this.#move(step);
-      else if (step.op === "replace")
-        (this.#take(step.path, step.keep), this.#files.set(step.path, { slot: step.from, made: step.made }));
-      else if (step.op === "mkdir" || step.op === "rmdir")
+      else if (step.op === "replace") {
+        this.#take(step.path, step.keep);
+        this.#files.set(step.path, { slot: step.from, made: step.made });
+      } else if (step.op === "mkdir" || step.op === "rmdir")
         this.#directories.set(step.path, {
           was: this.#directories.get(step.path)?.was ?? step.op === "rmdir",
           is: step.op === "mkdir",

@@ -1,7 +1,6 @@
 /** What a run with an idempotency key answered, if that answer still stands. */
 import { attempt } from "../../common/attempt";
 import type { Result } from "../../common/types";
-import type { StateDirectory } from "../../state/directory";
 import { readIfPresent } from "../../state/files";
 import { digest } from "../../state/storage";
 import { summaryOfList } from "../diff/summary";

@@ -126,9 +126,10 @@ export class Reconciliation {
     if (here.size === size && this.#isFree(to) && this.#makeRoomFor(to))
       this.#changes.push({ op: "move", path: from, to: realPathAt(target), version });
     // A store that moves by copying has stopped halfway.
-    else if (there && this.#haveSameBytes(source, target))
-      (this.#changes.push({ op: "delete", path: from, version }), this.done.push(to));
-    else return void this.foreign.push(here.size === size ? to : path);
+    else if (there && this.#haveSameBytes(source, target)) {
+      this.#changes.push({ op: "delete", path: from, version });
+      this.done.push(to);
+    } else return void this.foreign.push(here.size === size ? to : path);
     this.#vacated.add(path);
   }
 }

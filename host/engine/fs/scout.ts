@@ -98,8 +98,10 @@ export class Scout {
       view.staged({ folder, name }) === undefined;
     for (let at = position.next; at < listed.length && left.files > 0 && folder.mount!.access !== "list"; at++) {
       const { name, kind } = listed[at];
-      if (kind === "file" && this.#expectsToRead(name) && isOnRoute(name) && (selection?.matches(name) ?? true))
-        (left.files--, ahead.expect(name));
+      if (kind === "file" && this.#expectsToRead(name) && isOnRoute(name) && (selection?.matches(name) ?? true)) {
+        left.files--;
+        ahead.expect(name);
+      }
     }
     for (
       let at = Math.max(position.next, position.firstDirectory ?? 0);

@@ -48,7 +48,10 @@ function paragraphs(out: TextBuilder): Visitor {
       else if (name === "page") out.startPage();
       else if (name === "soft-page-break") out.breakPage();
       else if (ASIDES.test(name)) out.open();
-      else if (CELLS.test(name)) (out.open(), repeats.push(timesOf(attributes, "number-columns-repeated", 1000)));
+      else if (CELLS.test(name)) {
+        out.open();
+        repeats.push(timesOf(attributes, "number-columns-repeated", 1000));
+      }
       return undefined;
     },
     text(text) {
@@ -62,8 +65,10 @@ function paragraphs(out: TextBuilder): Visitor {
       if (name === "p" || name === "h") out.endLine();
       else if (CELLS.test(name)) out.closeCell({ times: repeats.pop() });
       else if (name === "table-row") out.endRow();
-      else if (ASIDES.test(name))
-        (out.closeAside(name === "notes" ? "Notes: " : ""), isText.includes(true) || out.endLine());
+      else if (ASIDES.test(name)) {
+        out.closeAside(name === "notes" ? "Notes: " : "");
+        if (!isText.includes(true)) out.endLine();
+      }
     },
   };
 }

@@ -24,8 +24,10 @@ function paragraphs(out: TextBuilder): Visitor {
       if (name === "AlternateContent" && !path.slice(0, -1).includes(name)) beforeChoice = out.length;
       else if (name === "r") isHidden = false;
       else if (name === "vanish" && path.at(-3) === "r") isHidden = isOn(prefixed(attributes, "val"));
-      else if (name === "tc") (out.open(), spans.push(1));
-      else if (name === "gridSpan" && path.at(-3) === "tc")
+      else if (name === "tc") {
+        out.open();
+        spans.push(1);
+      } else if (name === "gridSpan" && path.at(-3) === "tc")
         spans[spans.length - 1] = Number(prefixed(attributes, "val"));
       else if (name === "txbxContent") out.open();
       else if (name === "br" || name === "cr") out.add("\n");

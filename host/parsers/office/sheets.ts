@@ -27,7 +27,10 @@ export interface Workbook {
 export function putCell({ cells, texts }: StoredRow, column: number, cell: Cell, text: string): void {
   if (column >= MOST_COLUMNS)
     throw new Refusal(`has a sheet with more than ${MOST_COLUMNS} columns, which cannot be read. Leave it out`);
-  while (cells.length < column) (cells.push(""), texts.push(""));
+  while (cells.length < column) {
+    cells.push("");
+    texts.push("");
+  }
   [cells[column], texts[column]] = [cell, text];
 }
 
