@@ -16,6 +16,7 @@ const SWEEPS = files(
   "files/gitignore",
   "package/{docs,examples,install}",
   "plugins/build",
+  "rules/{kills,service}",
   "running/shortage",
   "stores/model",
 );

@@ -10,6 +10,8 @@ export type { Mount, Policy } from "./common/policy";
 export type { HostStats, TenantStats } from "./app/pool/accounts";
 export type {
   Applied,
+  ApplyOptions,
+  CloseOptions,
   AuditEvent,
   CallOptions,
   Change,
@@ -24,6 +26,7 @@ export type {
   ListOptions,
   Log,
   Observers,
+  RecordedCall,
   Result,
   Retention,
   RunError,

@@ -39,7 +39,7 @@ type ItemsOf<Sources extends Iterable<unknown>[], Fill = never> = TupleOf<{
   [I in keyof Sources]: (Sources[I] extends Iterable<infer T> ? T : never) | Fill;
 }>;
 
-/** A plugin's own data, for one tenant. It is saved only if the call succeeds. */
+/** A plugin's or a rule's own data, for one tenant. It is saved only if the run succeeds. */
 export interface PluginStorage {
   /** A copy of what is stored, or `undefined`. */
   get<T = Given>(key: string): T | undefined;
@@ -64,7 +64,7 @@ declare global {
   var host: FluentboxApp extends { host: infer Own } ? Own : Record<string, (argument?: unknown) => Promise<Given>>;
   /** A plugin's settings, with the defaults of its manifest. */
   var config: Given;
-  /** A plugin's storage, if its manifest asks for it. */
+  /** There if the run was given a `storage` name, or if a plugin's manifest asks for it. */
   var storage: PluginStorage;
 
   /** Python's list, with fluent methods. */

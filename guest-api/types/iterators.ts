@@ -207,6 +207,8 @@ export interface FileIterator<T extends FileLike = File> extends FunctionalItera
   mapName(): FunctionalIterator<string>;
   /** Each size in bytes. */
   mapByteCount(): FunctionalIterator<number>;
+  /** Keeps the files that it has not given, as they now are, to an earlier successful run with the same `storage`. */
+  unseen(): this;
   /**
    * Groups of files with the same contents, each with the oldest first.
    * @example fs.Dir(".").files.duplicates().map(([oldest, ...copies]) => copies.length)

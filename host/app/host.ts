@@ -8,6 +8,9 @@ import { locateState } from "../common/state-location";
 import type { Store } from "../common/stores";
 import type {
   Applied,
+  ApplyOptions,
+  CloseOptions,
+  HostFunctions,
   ErrorHandler,
   HeldPlan,
   HistoryEntry,
@@ -20,15 +23,17 @@ import type {
 import { warnApp } from "../common/warn";
 import { openContext, type Context, type ContextOptions } from "./context";
 import { PluginLoader, type Plugin, type PluginOptions } from "./plugins/loader";
-import { checkOptions, GRANT_RULES, RULES, SCRIPT_RULES, type Rule } from "./policy/options";
+import { checkOptions, drainIn, GRANT_RULES, isRecord, RULES, SCRIPT_RULES, type Rule } from "./policy/options";
 import { checkLimits, resolvePolicy } from "./policy/policy";
 import { Schemas } from "./policy/schemas";
 import type { HostStats } from "./pool/accounts";
 import { Executor } from "./pool/executor";
+import { compileFunctions } from "./pool/host-functions";
 import { KeptGuests } from "./pool/kept-guests";
 import { locateRunner } from "./pool/locate-runner";
 import { closedError } from "./pool/outcomes";
 import { Pool } from "./pool/pool";
+import { Reporter } from "./pool/reporter";
 import { Roots } from "./pool/roots";
 import {
   CURRENT_POLICY,
@@ -89,14 +94,14 @@ export interface Host {
   /** The diff of a `planId` or a `changeId`, in git's unified format. */
   diff(id: string, options?: TenantOptions): Promise<string>;
   /** Commits exactly what was held, or rejects with `CONFLICT` and changes nothing. Applying again gives the same answer. */
-  apply(planId: string, options?: TenantOptions): Promise<Applied>;
+  apply(planId: string, options?: ApplyOptions): Promise<Applied>;
   /** Gives a plan up. */
   discard(planId: string, options?: TenantOptions): Promise<void>;
   /** Gives up old plans and changes, and the files that were kept for them. It resolves to their ids. Default: the host's retention. */
   prune(retention?: Retention): Promise<string[]>;
   stats(): HostStats;
-  /** Cancels what is waiting or running, lets commits finish, and ends every runner. */
-  close(): Promise<void>;
+  /** Cancels what is waiting or running unless told to `drain`, lets commits finish, and ends every runner. */
+  close(options?: CloseOptions): Promise<void>;
 }
 
 const CONTEXT_PROCESSES = 16;
@@ -111,7 +116,7 @@ const ID_RULES: Record<"history" | "plans", Rule> = {
   history: ["a changeId, as history gives it", (value) => typeof value === "string" && CHANGE_ID.test(value)],
   plans: ["a planId, as plans gives it", (value) => typeof value === "string" && PLAN_ID.test(value)],
 };
-const RUN_RULES = { ...GRANT_RULES, ...SCRIPT_RULES, idempotencyKey: RULES.text };
+const RUN_RULES = { ...GRANT_RULES, ...SCRIPT_RULES, idempotencyKey: RULES.text, storage: RULES.name };
 const HOST_RULES = {
   runners: RULES.positive,
   maxQueued: RULES.count,
@@ -181,6 +186,35 @@ export function createHost(options: HostOptions = {}): Host {
     return entries;
   }
 
+  async function apply(
+    planId: string,
+    given?: ApplyOptions & { [CURRENT_POLICY]?: Policy; [ON_UNDONE]?(notice: string): void },
+  ): Promise<Applied> {
+    const { functions: declared = {}, ...rest } = isRecord(given) ? given : {};
+    checkOptions({ functions: declared }, { functions: RULES.record });
+    const [functions, own] = [
+      compileFunctions(declared as HostFunctions, parts.schemas),
+      subject("planId", planId, isRecord(given) ? rest : given),
+    ];
+    const policy = given?.[CURRENT_POLICY];
+    const mounts = policy && stores.admit(resolvePolicy(policy, limits).mounts, given.tenant!);
+    const { notice, tenant, ...applied } = await task<AppliedPlan>({
+      kind: "apply",
+      ...own,
+      mounts,
+      functions: [...functions.keys()],
+    });
+    if (notice) (given?.[ON_UNDONE] ?? warnApp)(`${planId}: ${notice}`);
+    if (applied.calls.length === 0) return applied;
+    const delivery = {
+      functions,
+      reporter: new Reporter(options.onError, tenant),
+      timeoutMs: resolveLimits(limits).timeoutMs,
+      mayRepeat: true,
+    };
+    return { ...applied, calls: await executor.outbox.deliver(applied.calls, delivery) };
+  }
+
   const host: Host & Followed = {
     async run(source, given = {}) {
       checkOptions(given, RUN_RULES);
@@ -190,7 +224,7 @@ export function createHost(options: HostOptions = {}): Host {
         source,
         given,
         {},
-        { idempotencyKey: given.idempotencyKey },
+        { idempotencyKey: given.idempotencyKey, storage: given.storage && `script:${given.storage}` },
       );
     },
     openContext: (given = {}) => openContext(parts, guests, given),
@@ -200,24 +234,14 @@ export function createHost(options: HostOptions = {}): Host {
     plans: (given) => list("plans", given),
     diff: async (id, given) =>
       task({ kind: "diff", ...subject("id", id, given), outputBytes: resolveLimits(limits).outputBytes }),
-    async apply(planId, given?: TenantOptions & { [CURRENT_POLICY]?: Policy; [ON_UNDONE]?(notice: string): void }) {
-      const policy = given?.[CURRENT_POLICY];
-      const mounts = policy && stores.admit(resolvePolicy(policy, limits).mounts, given.tenant!);
-      const { notice, ...applied } = await task<AppliedPlan>({
-        kind: "apply",
-        ...subject("planId", planId, given),
-        mounts,
-      });
-      if (notice) (given?.[ON_UNDONE] ?? warnApp)(`${planId}: ${notice}`);
-      return applied;
-    },
+    apply: (planId, given) => executor.track(apply(planId, given)),
     discard: async (planId, given) => task({ kind: "discard", ...subject("planId", planId, given) }),
     async prune(given = retention) {
       checkRetention(given, "retention");
       return task({ kind: "prune", retention: { ...retention, ...given } });
     },
     stats: () => ({ ...executor.stats(), contexts: guests.count }),
-    close: () => executor.close(),
+    close: async (given) => executor.close(drainIn(given)),
     [FOLLOW_WAITING](listener) {
       executor.scheduler.listeners.add(listener);
       return () => void executor.scheduler.listeners.delete(listener);

@@ -30,7 +30,7 @@ function checkCapability(operation: Operation, self: HostObject | undefined, ser
   if (needs === "storage" ? services.storage : services.functions.length > 0) return;
   throw new FluentboxError(
     "PERMISSION_DENIED",
-    `${labelOf(operation, self)} needs ${needs}, which this run was not granted.`,
+    `${labelOf(operation, self)} needs ${needs}, which this run was not granted.${needs === "storage" ? ' Give the run a name for it: { storage: "name" }, or --storage NAME.' : ""}`,
   );
 }
 

@@ -12,6 +12,7 @@ import type { Staging } from "../changes/staging/staging";
 import type { Access } from "../common/access";
 import type { Log, RunError } from "../common/types";
 import type { Workspace } from "../engine/fs/workspace";
+import type { DiskPlace } from "../disk/volume";
 import type { Storage } from "../state/storage";
 import type { Check, Checked, Checks } from "./checks";
 
@@ -26,6 +27,8 @@ export interface Services {
   readonly workspace: Workspace;
   readonly staging: Staging;
   readonly storage: Storage | undefined;
+  /** Whether these are contents that the run has staged. */
+  isWritten(file: DiskPlace): boolean;
   /** The names of the host functions that are granted. */
   readonly functions: readonly string[];
   readonly events: {

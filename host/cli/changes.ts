@@ -1,9 +1,10 @@
 /** Plans and diffs as text that is safe on a terminal. */
+import { inspect } from "node:util";
 import { styleText } from "node:util";
 import { escapeLine, escapeText } from "../common/escape";
 import { addTo } from "../common/groups";
 import { isWithin, parentPath, pathFrom } from "../common/paths";
-import type { Change, ChangeSummary } from "../common/types";
+import type { Change, ChangeSummary, RecordedCall } from "../common/types";
 import { plural } from "./terminal";
 
 /** A plan with more changes is given by folder, in about as many lines. */
@@ -101,4 +102,17 @@ export function formatDiff(diff: string, stream: NodeJS.WriteStream): string {
     return style && line ? styleText(style, line, { validateStream: false }) : line;
   };
   return escaped.split("\n").map(paint).join("\n");
+}
+
+/** The calls that an app's plan would make. */
+export function formatCalls(calls: RecordedCall[], all = false): string {
+  const shown = all ? calls : calls.slice(0, MOST_LINES);
+  const lines = shown.map(({ name, argument }) =>
+    escapeLine(`  call    ${name}(${inspect(argument, { breakLength: Infinity, compact: true, depth: 8 })})`),
+  );
+  return [
+    "Calls:",
+    ...lines,
+    ...(shown.length < calls.length ? [`  and ${calls.length - shown.length} more`] : []),
+  ].join("\n");
 }

@@ -30,6 +30,7 @@ export interface Flags extends StateFlags {
   input?: { value: unknown };
   policy?: string;
   modules?: string;
+  storage?: string;
   timeout?: number;
   memory?: number;
   dryRun?: boolean;
@@ -69,6 +70,11 @@ export const MODULES = [
   "--modules <DIR>",
   "the script may import from this folder",
   (path: string): string => parsed(isDirectory(path) ? path : undefined, "There is no such directory."),
+] as const;
+
+export const STORAGE = [
+  "--storage <NAME>",
+  "give the script storage and unseen(), shared by runs with this name",
 ] as const;
 
 export const modulesFrom = ({ modules, deny = [] }: Flags): Presented => ({

@@ -2,8 +2,8 @@
 import type { Command } from "commander";
 import { STREAMING, type Streamed } from "../app/pool/submissions";
 import { escapeLine } from "../common/escape";
-import type { Change, ListOptions } from "../common/types";
-import { formatChanges } from "./changes";
+import type { Change, ListOptions, RecordedCall } from "../common/types";
+import { formatCalls, formatChanges } from "./changes";
 import { whole, type StateFlags } from "./flags";
 import { formatJson } from "./format";
 import { print, tell } from "./terminal";
@@ -16,7 +16,7 @@ export const withListFlags = (command: Command): Command =>
     .option("--before <ID>", "list only those older than this one");
 
 /** Prints each entry as it comes, and keeps none. */
-export async function showListing<Entry extends { changes: Change[] }>(
+export async function showListing<Entry extends { changes: Change[]; calls?: RecordedCall[] }>(
   list: (options: ListOptions & Streamed<Entry>) => Promise<Entry[]>,
   { limit, before, json, all }: ListFlags,
   lineOf: (entry: Entry) => string,
@@ -28,6 +28,7 @@ export async function showListing<Entry extends { changes: Change[] }>(
     count++;
     print(escapeLine(lineOf(entry)));
     if (all && entry.changes.length > 0) print(formatChanges(entry.changes, true));
+    if (all && entry.calls?.length) print(formatCalls(entry.calls, true));
   }
   await list({ limit, before, [STREAMING]: { each } });
   if (count === 0 && limit !== 0) tell(before === undefined ? ifNone : "There is none that is older.");

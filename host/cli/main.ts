@@ -9,6 +9,7 @@ import {
   duration,
   json,
   MODULES,
+  STORAGE,
   whole,
   withGrantFlags,
   withOneRunFlags,
@@ -46,6 +47,7 @@ withOneRunFlags(
   program.command("run").description("run a script").argument("<SCRIPT>", "a .js or .ts file, or - for standard input"),
 )
   .option(...MODULES)
+  .option(...STORAGE)
   .option(...JSON_RESULT)
   .action(async (path, flags) => runOnce(await readScript(path), flags));
 
@@ -56,6 +58,7 @@ withOneRunFlags(
     .argument("<SOURCE>", "its last expression is printed"),
 )
   .option(...MODULES)
+  .option(...STORAGE)
   .option(...JSON_RESULT)
   .action((source, flags) => runOnce({ source, filename: "(eval)" }, flags));
 
@@ -70,6 +73,7 @@ withRunFlags(
     .argument("<SCRIPT>", "a .js or .ts file"),
 )
   .option(...MODULES)
+  .option(...STORAGE)
   .option(...JSON_RESULT)
   .option("--settle <TIME>", "how long files must be still before a run (default: 1s)", duration)
   .option("--every <TIME>", "also run when this long has passed, such as 10m", duration)

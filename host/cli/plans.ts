@@ -11,8 +11,8 @@ import { print, tell } from "./terminal";
 import { withHost } from "./with-host";
 
 export function plansCommand(flags: ListFlags): Promise<void> {
-  const lineOf = ({ planId, expires, filename, changes }: HeldPlan): string =>
-    `${planId}  until ${localTime(expires)}  ${filename}  ${describePlan(changes)}`;
+  const lineOf = ({ planId, expires, filename, changes, calls }: HeldPlan): string =>
+    `${planId}  until ${localTime(expires)}  ${filename}  ${describePlan(changes, calls)}`;
   return withHost({ stateDir: flags.stateDir }, (host) =>
     showListing(host.plans, flags, lineOf, "No plan is waiting. A run with --hold makes one."),
   );

@@ -2,8 +2,8 @@
 import { PRESENTATION, type Presented } from "../app/pool/submissions";
 import { escapeLine, escapeText } from "../common/escape";
 import type { Policy } from "../common/policy";
-import type { Applied, AuditEvent, CallOptions, Change, Log, Result } from "../common/types";
-import { formatChanges, formatDiff, formatLosses, MOST_LINES, summarize } from "./changes";
+import type { Applied, AuditEvent, CallOptions, Change, Log, RecordedCall, Result } from "../common/types";
+import { formatCalls, formatChanges, formatDiff, formatLosses, MOST_LINES, summarize } from "./changes";
 import type { Flags, StateFlags } from "./flags";
 import { formatError, formatJson, formatValue } from "./format";
 import { print, shellWord, startProgress, tell } from "./terminal";
@@ -44,8 +44,13 @@ export async function follow(
 const commandLine = (command: string, id: string, { stateDir }: StateFlags): string =>
   escapeLine(`fluentbox ${command} ${id}${stateDir ? ` --state-dir ${shellWord(stateDir)}` : ""}`);
 
-export const describePlan = (changes: Change[]): string =>
-  changes.length > 0 ? summarize(changes) : "a change to a plugin's storage";
+export const describePlan = (changes: Change[], calls: RecordedCall[] = []): string =>
+  [
+    changes.length > 0 && summarize(changes),
+    calls.length > 0 && `${calls.length} ${calls.length === 1 ? "call" : "calls"}`,
+  ]
+    .filter(Boolean)
+    .join(" and ") || "a change to storage";
 
 export function reportMade({ changes, changeId }: Applied, flags: StateFlags): void {
   tell(`Made ${describePlan(changes)}.${changeId ? ` To undo: ${commandLine("undo", changeId, flags)}` : ""}`);
@@ -57,10 +62,13 @@ export function reportChanges(result: Result & { ok: true }, flags: Flags): void
   // A short list of changes names each, but not how much a directory holds.
   if (!changeId && (changes.length > MOST_LINES || summary.deletedDirectories.length > 0))
     for (const line of formatLosses(changes, summary)) tell(line);
+  if (result.calls.length > 0) tell(formatCalls(result.calls, flags.all));
   if (diff && flags.diff) tell(formatDiff(diff, process.stderr));
   reportWarnings(result);
   if (planId)
-    tell(`Held ${describePlan(changes)}. Nothing was changed. To go ahead: ${commandLine("apply", planId, flags)}`);
+    tell(
+      `Held ${describePlan(changes, result.calls)}. Nothing was changed. To go ahead: ${commandLine("apply", planId, flags)}`,
+    );
   else if (changeId) reportMade(result, flags);
   else if (changes.length > 0) tell(`Dry run: ${summarize(changes)} would be made. Nothing was changed.`);
   else if (flags.dryRun || flags.hold || flags.confirm)

@@ -45,7 +45,15 @@ export async function runAndReport(
 ): Promise<Result> {
   const { source, filename } = script;
   const result = await follow(flags, signal, (options) =>
-    host.run(source, { ...options, ...extra, ...modulesFrom(flags), policy, filename, input: flags.input?.value }),
+    host.run(source, {
+      ...options,
+      ...extra,
+      ...modulesFrom(flags),
+      policy,
+      filename,
+      storage: flags.storage,
+      input: flags.input?.value,
+    }),
   );
   if (flags.confirm && result.ok && result.planId) await confirm(host, result, flags, signal);
   else report(result, flags, policy, result.ok ? undefined : await sourceOf(result.error.filename, script, flags));

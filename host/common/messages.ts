@@ -11,7 +11,8 @@ import type {
   ChangeSummary,
   ListOptions,
   Log,
-  Result,
+  Ending,
+  RecordedCall,
   Retention,
   RunError,
   Usage,
@@ -64,7 +65,6 @@ export interface PluginProgram {
   directory: RealPath;
   main: string;
   config: unknown;
-  hasStorage: boolean;
   /** Without one, the plugin is loaded from its directory, and the value is its exports and its bundle. */
   call?: { name: string; argument: unknown };
   /** Sent when a runner says that it does not have the plugin. */
@@ -82,6 +82,10 @@ export interface Job {
   policy: ResolvedPolicy;
   tenant: string;
   functions: string[];
+  /** Those of the functions whose calls are only recorded. */
+  afterCommit: string[];
+  /** The name of its storage, if it has one. */
+  storage?: string;
   /** As code: the JSON Schemas of those functions that have any, and that of the job's value. */
   schemas: Map<string, { input?: string; output?: string }>;
   output?: string;
@@ -102,7 +106,7 @@ export interface Job {
 export type Listing = ListOptions & { only?: string };
 
 /** With `notice`, the plan was applied before, and that change has since been undone. */
-export type AppliedPlan = Applied & { notice?: string };
+export type AppliedPlan = Applied & { tenant: string; notice?: string };
 
 /** Work on the state directory. */
 export type Task =
@@ -110,7 +114,7 @@ export type Task =
   | ({ kind: "history" | "plans" } & Listing)
   | { kind: "undo" | "discard"; id: string; tenant?: string }
   /** With `mounts`, the plan must have been made with the same. */
-  | { kind: "apply"; id: string; tenant?: string; mounts?: ResolvedMount[] }
+  | { kind: "apply"; id: string; tenant?: string; mounts?: ResolvedMount[]; functions: string[] }
   | { kind: "diff"; id: string; tenant?: string; outputBytes: number }
   | { kind: "prune"; retention: Retention }
   /** Recovers after a runner's death, and gives the `Standing` of what that was doing. */
@@ -134,6 +138,7 @@ export type Outcome = { usage: Usage } & (
       value: unknown;
       changes: Change[];
       summary: ChangeSummary;
+      calls: RecordedCall[];
       changeId?: string;
       planId?: string;
       diff?: string;
@@ -254,7 +259,7 @@ export type FromRunner =
   | { type: "proposal"; outcome: Outcome & { ok: true } }
   | { type: "intent"; intent: Intent }
   /** With no outcome, the proposal stands, with the `changeId` of the intent. */
-  | { type: "done"; outcome?: Outcome | Result; fate: Fate }
+  | { type: "done"; outcome?: Outcome | Ending; fate: Fate }
   /** Entries go one at a time, so that a long listing never holds the app up for long. */
   | { type: "entry"; entry: unknown }
   | { type: "task-done"; answer: Answer };

@@ -74,14 +74,30 @@ export interface RunError {
   refused?: Refusal;
 }
 
+/** A call of an `afterCommit` function. */
+export interface RecordedCall {
+  /** Unique to the call, and the same if it is ever made again. */
+  id: string;
+  name: string;
+  /** As the script gave it. */
+  argument: unknown;
+  /** Set if the handler threw, or did not end in time. */
+  failed?: true;
+}
+
 /** How a run ended. */
-export type Result = { logs: Log[]; usage: Usage } & (
+export type Result = { runId: string } & Ending;
+
+/** A result as it is before the app has named its run. */
+export type Ending = { logs: Log[]; usage: Usage } & (
   | {
       ok: true;
       value: unknown;
       /** What was changed, in order; after a dry run, what would have been. */
       changes: Change[];
       summary: ChangeSummary;
+      /** The calls of `afterCommit` functions, in order. After a dry run or a held one, they have not been made. */
+      calls: RecordedCall[];
       /** For `host.undo`. Present only if something was changed. */
       changeId?: string;
       /** For `host.apply`. Present only if the run was held, and had something to change. */
@@ -108,6 +124,10 @@ export interface HostCall {
   tenant: string;
   /** The same for all calls of one run, and unique to it. */
   runId: string;
+  /** What becomes of the run's changes. A function with effects of its own can leave those out of a preview. */
+  mode: "commit" | "hold" | "dryRun";
+  /** Unique to this call. An `afterCommit` call that is made again has the same. */
+  id: string;
   /** Fires when the run ends, however it ends. */
   signal: AbortSignal;
 }
@@ -139,6 +159,8 @@ export interface HostFunction {
   output?: Schema;
   /** Editor help, in `typesOf`. */
   description?: string;
+  /** A script's call is only checked and recorded, and gives `undefined`. The handler runs once the run has been committed. */
+  afterCommit?: boolean;
 }
 
 /** Functions of the app's that a script may call as `await host.name(argument)`. */
@@ -191,6 +213,8 @@ export interface RunOptions extends Grant, ScriptOptions {
    * The key is remembered for a day.
    */
   idempotencyKey?: string;
+  /** Gives the script `storage` and `unseen()`. Runs of one tenant that give the same name share them. */
+  storage?: string;
 }
 
 /** A run whose changes can be undone. */
@@ -214,13 +238,26 @@ export interface HeldPlan {
   filename: string;
   changes: Change[];
   summary: ChangeSummary;
+  /** The calls that applying it will make. */
+  calls: RecordedCall[];
 }
 
 /** What `host.apply` has committed. */
 export interface Applied {
-  /** For `host.undo`. Absent if the plan changed only a plugin's storage. */
+  /** For `host.undo`. Absent if the plan changed no file. */
   changeId?: string;
   changes: Change[];
+  calls: RecordedCall[];
+}
+
+export interface ApplyOptions extends TenantOptions {
+  /** It must have each function that the plan calls. */
+  functions?: HostFunctions;
+}
+
+export interface CloseOptions {
+  /** Take no more, but let what is running or waiting finish. */
+  drain?: boolean;
 }
 
 export interface TenantOptions {

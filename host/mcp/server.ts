@@ -167,7 +167,7 @@ class Tools {
       this.#waiting.has(planId) &&
       (await unlessAgreed(context, planId, "apply", () => this.#questionAbout(planId)));
     if (objection) return objection;
-    const { changeId } = await this.service.host.apply(planId, { tenant });
+    const { changeId } = await this.service.host.apply(planId, { tenant, functions: this.service.options.functions });
     if (this.#waiting.has(planId)) this.#changes.set(changeId!, this.#waiting.get(planId)!);
     this.#waiting.delete(planId);
     this.#applied.set(planId, changeId!);

@@ -27,7 +27,7 @@ export interface QueueClientOptions {
 /** A policy and functions are the worker's to give, and callbacks cannot follow a run to another machine. */
 export type QueueRunOptions = Pick<
   RunOptions,
-  "tenant" | "input" | "filename" | "modules" | "dryRun" | "hold" | "diff" | "signal" | "idempotencyKey"
+  "tenant" | "input" | "filename" | "modules" | "dryRun" | "hold" | "diff" | "signal" | "idempotencyKey" | "storage"
 >;
 
 /** As for a run, the tenant is `"default"` unless one is given. `signal` can only take back what no worker has begun. */

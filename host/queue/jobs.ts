@@ -15,7 +15,7 @@ export const DEFAULT_QUEUE = "fluentbox";
 /** All that a job can say. It has no policy. */
 export interface Request extends Pick<
   RunOptions,
-  "tenant" | "input" | "filename" | "modules" | "dryRun" | "hold" | "diff" | "idempotencyKey"
+  "tenant" | "input" | "filename" | "modules" | "dryRun" | "hold" | "diff" | "idempotencyKey" | "storage"
 > {
   source: string;
 }
@@ -43,6 +43,7 @@ export const REQUEST_RULES = {
   hold: RULES.flag,
   diff: RULES.flag,
   idempotencyKey: RULES.name,
+  storage: RULES.name,
 };
 
 const STRING: Rule = ["a string", (value) => typeof value === "string"];

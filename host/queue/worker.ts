@@ -7,9 +7,8 @@ import { CURRENT_POLICY, FOLLOW_WAITING, type Followed } from "../app/pool/submi
 import { FluentboxError, hasCode, invalidPolicy, quote } from "../common/errors";
 import { emptyUsage } from "../common/limits";
 import { noChanges } from "../common/no-changes";
-import type { Policy } from "../common/policy";
 import { stringifyTagged } from "../common/tagged-json";
-import type { Grant, Observers, Result } from "../common/types";
+import type { Grant, Observers, Ending } from "../common/types";
 import { warnApp } from "../common/warn";
 import {
   DEFAULT_QUEUE,
@@ -80,10 +79,10 @@ async function actOnPlan(
   host: Host,
   { action, id }: PlanRequest,
   tenant: string,
-  policy: Policy = {},
-): Promise<Result> {
+  { policy = {}, functions }: TenantGrant,
+): Promise<Ending> {
   try {
-    const options = { tenant, [CURRENT_POLICY]: policy };
+    const options = { tenant, [CURRENT_POLICY]: policy, ...(action === "apply" && { functions }) };
     return { ok: true, value: await host[action](id, options), ...noChanges(), logs: [], usage: emptyUsage() };
   } catch (error) {
     if (error instanceof FluentboxError && error.code !== "INVALID_POLICY") return failure(error);
@@ -108,7 +107,7 @@ export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
   const [redis, subscriber] = [connections.open(), connections.open()];
   const running = new Set<{ id: string; controller: AbortController; result: Promise<unknown> }>();
 
-  async function runRequest(given: Request | PlanRequest, id: string, signal: AbortSignal): Promise<Result> {
+  async function runRequest(given: Request | PlanRequest, id: string, signal: AbortSignal): Promise<Ending> {
     const { tenant = "default" } = given;
     try {
       const grant = await within(stalledAfterMs, Promise.resolve(resolveTenant(tenant)));
@@ -119,7 +118,7 @@ export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
             `The worker does not know the tenant ${quote(tenant)}. Add it to the worker's configuration.`,
           ),
         );
-      if ("action" in given) return await actOnPlan(host, given, tenant, grant.policy);
+      if ("action" in given) return await actOnPlan(host, given, tenant, grant);
       const { source, ...request } = given;
       const { policy, functions, onLog, onProgress, onAudit } = grant;
       const idempotencyKey = request.idempotencyKey ?? `job ${id}`;
@@ -147,7 +146,7 @@ export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
     }
   }
 
-  async function reply({ id, data }: Job<JobData>, result: Result): Promise<void> {
+  async function reply({ id, data }: Job<JobData>, result: Ending): Promise<void> {
     if (!isClientId(data?.replyTo)) return;
     const key = keys.replies(data.replyTo);
     await redis

@@ -1,7 +1,8 @@
 /** What follows a script that has succeeded: its changes and its storage are committed together, or held. */
 import { randomUUID } from "node:crypto";
 import type { Committed } from "../changes/commit/commit";
-import { commitAll, commitStorage } from "../changes/commit/with-storage";
+import { followSeen, type Followed } from "../changes/commit/seen";
+import { commitAll, commitWithoutFiles } from "../changes/commit/with-storage";
 import { diffOf } from "../changes/diff/diff";
 import { netEffectOf } from "../changes/diff/net-effect";
 import { stagedSides } from "../changes/diff/sides";
@@ -16,8 +17,9 @@ import { Tree } from "../changes/steps/tree";
 import { newPlanId } from "../common/ids";
 import type { Job, Outcome } from "../common/messages";
 import { noChanges } from "../common/no-changes";
-import type { Result } from "../common/types";
-import { digest } from "../state/storage";
+import { stringifyTagged } from "../common/tagged-json";
+import type { Ending } from "../common/types";
+import { digest, type Storage } from "../state/storage";
 import { send } from "./channel";
 import type { Session } from "./session";
 import { unmetered } from "./tasks";
@@ -26,7 +28,7 @@ const receiptName = ({ idempotencyKey, tenant, dryRun }: Job): string | undefine
   idempotencyKey === undefined || dryRun ? undefined : digest(tenant, idempotencyKey);
 
 /** Makes the job's trees whole, outside its deadline. It gives the result of an earlier run with the same key. */
-export function prepare(access: StateAccess, job: Job, keepWaiting: () => boolean): Result | undefined {
+export function prepare(access: StateAccess, job: Job, keepWaiting: () => boolean): Ending | undefined {
   const name = receiptName(job);
   // A receipt is written just before its commit ends, so it is believed only if it is there after the recovery too.
   const hadReceipt = name !== undefined && earlierResult(access, name) !== undefined;
@@ -44,7 +46,7 @@ export function prepare(access: StateAccess, job: Job, keepWaiting: () => boolea
   return name === undefined ? undefined : earlierResult(access, name);
 }
 
-type Shown = Pick<Outcome & { ok: true }, "changes" | "summary" | "diff">;
+type Shown = Pick<Outcome & { ok: true }, "changes" | "summary" | "diff"> & { followed?: Followed };
 
 export interface Committer extends StateAccess {
   /** Asks the app, which may have cancelled the run. */
@@ -52,13 +54,24 @@ export interface Committer extends StateAccess {
 }
 
 /** What the app is shown of a run's steps. This is outside the script's limits, but the app can still cancel it. */
-function describe(access: StateAccess, staging: Staging, { policy }: Job, withDiff: boolean): Shown {
+function describe(
+  access: StateAccess,
+  staging: Staging,
+  storage: Storage | undefined,
+  { policy }: Job,
+  withDiff: boolean,
+): Shown {
   send({ type: "clock", limit: "timeoutMs", inMs: Infinity });
   return unmetered(access, () => {
     const sides = stagedSides(new Tree(policy.mounts, access.state.volumes, staging.slots.directory));
     const effect = netEffectOf(staging.steps, sides);
     const diff = withDiff ? diffOf(effect, sides, policy.limits.outputBytes) : undefined;
-    return { changes: staging.changes, summary: summaryOf(effect, sides), diff };
+    return {
+      changes: staging.changes,
+      summary: summaryOf(effect, sides),
+      diff,
+      followed: followSeen(storage, effect, sides.tree),
+    };
   });
 }
 
@@ -71,9 +84,12 @@ export async function conclude(
 ): Promise<Outcome | undefined> {
   const { stagedChanges: staging, storage } = session;
   const isHeld = job.hold && !job.dryRun;
-  const { diff, ...shown }: Shown = staging ? describe(committer, staging, job, job.diff || isHeld) : noChanges();
-  Object.assign(outcome, shown, job.diff && { diff: diff ?? "" });
-  if (job.dryRun || (!staging && !storage?.isChanged)) {
+  const { diff, followed, changes, summary }: Shown = staging
+    ? describe(committer, staging, job.dryRun ? undefined : storage, job, job.diff || isHeld)
+    : noChanges();
+  const { calls } = outcome;
+  Object.assign(outcome, { changes, summary }, job.diff && { diff: diff ?? "" });
+  if (job.dryRun || (!staging && !storage?.isChanged && calls.length === 0)) {
     if (job.isReviewed) await committer.propose(outcome);
     return job.isReviewed ? undefined : outcome;
   }
@@ -88,12 +104,16 @@ export async function conclude(
     const filename = job.program.kind === "script" ? job.program.filename : job.program.name;
     const names = { tenant: job.tenant, filename, receipt, diff };
     const files = staging && {
-      staged: { ...staging.finish(isHeld), ...shown, rootMarks },
+      staged: { ...staging.finish(isHeld), changes, summary, followed, rootMarks },
       slots: staging.slots.directory.realPath,
     };
-    if (!files && !isHeld) return void commitStorage(committer, storage!, randomUUID());
+    if (!files && !isHeld) return commitWithoutFiles(committer, storage, randomUUID(), receipt).earlier;
+    const held = (): Parameters<typeof hold>[2] => ({
+      storage: storage?.toHeld(job.policy.limits.storageBytes),
+      calls: stringifyTagged(calls),
+    });
     const { changeId, earlier, warnings }: Committed = isHeld
-      ? hold(committer, files, storage, { ...names, planId: outcome.planId! })
+      ? hold(committer, files, held(), { ...names, planId: outcome.planId! })
       : commitAll(committer, files!, storage, names);
     pruneIfDue(committer, changeId ?? outcome.planId);
     for (const text of warnings) session.log("warn", text);

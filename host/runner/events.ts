@@ -1,9 +1,11 @@
+import { randomUUID } from "node:crypto";
 import type { GuestObject, Value } from "../../guest-api/protocol";
 import type { TimerKind } from "../bridge/operation";
 import { LONGEST_DELAY_MS, sharedNow } from "../common/clock";
 import { FluentboxError, quote, typeError } from "../common/errors";
 import { limitError } from "../common/limits";
 import type { Answer, Arrival } from "../common/messages";
+import type { RecordedCall } from "../common/types";
 import { refuseResult } from "../common/validators";
 import { exportValue } from "../engine/values/export";
 import { heap } from "../meters/heap";
@@ -14,6 +16,7 @@ import type { Checks } from "./checks";
 /** What the events of a run need from its session. */
 export interface Listener {
   readonly functions: readonly string[];
+  readonly afterCommit: readonly string[];
   readonly checks: Checks;
   auditCall(name: string, allowed: boolean): void;
   toGuestError(error: unknown): Value;
@@ -38,10 +41,13 @@ interface Call {
 /** In place of its values, each has their number. They are saved with the guest, in this order. */
 export interface SavedEvents {
   lastId: number;
+  recorded: Map<number, RecordedCall>;
   pending: ({ id: number; count: number } & (Omit<Timer, "values" | "disarm"> | Omit<Call, "values">))[];
 }
 
 const EVENT_BYTES = 512;
+/** What a recorded call adds to a result, besides its argument. */
+const RECORD_BYTES = 64;
 
 /** The timers and host calls of a run: all that can wake a script that is waiting. */
 export class Events {
@@ -50,6 +56,9 @@ export class Events {
   readonly #ready = new Set<() => void>();
   /** Never reused by one guest, so that a late answer or a stale timer id finds nothing. */
   #lastId = 0;
+  /** The calls of `afterCommit` functions. One that fails its check is taken out again. */
+  #recorded = new Map<number, RecordedCall>();
+  #checking = 0;
   #bytesInFlight = 0;
   #wake: (() => void) | undefined;
 
@@ -66,6 +75,15 @@ export class Events {
 
   get hasCalls(): boolean {
     return this.#calls.size > 0;
+  }
+
+  get recorded(): RecordedCall[] {
+    return [...this.#recorded.values()];
+  }
+
+  /** Whether the script has yet to hear if a recorded call passed its check. */
+  get isChecking(): boolean {
+    return this.#checking > 0;
   }
 
   /** When the first timer is due, by the shared clock. */
@@ -125,6 +143,11 @@ export class Events {
     const id = ++this.#lastId;
     this.#calls.set(id, { name, values: [resolve, reject], bytes });
     this.listener.auditCall(name, true);
+    if (this.listener.afterCommit.includes(name)) {
+      meter.charge("outputBytes", bytes + RECORD_BYTES);
+      this.#recorded.set(id, { id: randomUUID(), name, argument });
+      this.#checking++;
+    }
     const problem = this.listener.checks.functions.get(name)?.input?.(argument, "argument");
     if (problem) this.answer(id, { code: "INVALID_ARGUMENT", message: `host.${name}: ${problem}` });
     else send({ type: "call", call: id, name, argument });
@@ -137,9 +160,14 @@ export class Events {
     this.#bytesInFlight -= call.bytes;
     const [resolve, reject] = call.values as GuestObject[];
     this.#enqueue(() => {
+      const isRecorded = this.#recorded.has(id);
+      if (isRecorded) this.#checking--;
+      if (!("value" in answer)) this.#recorded.delete(id);
       // A result may echo the script's argument, so it too is checked on the script's time.
       const problem =
-        "value" in answer && this.listener.checks.functions.get(call.name)?.output?.(answer.value, "result");
+        "value" in answer &&
+        !isRecorded &&
+        this.listener.checks.functions.get(call.name)?.output?.(answer.value, "result");
       if (problem) answer = refuseResult(call.name, problem, (text) => send({ type: "warning", text }));
       if ("value" in answer) resolve.call(answer.value);
       else reject.call(this.listener.toGuestError(new FluentboxError(answer.code, answer.message)));
@@ -193,13 +221,14 @@ export class Events {
       held.push(...values);
       return { id, count: values.length, ...rest, disarm: undefined };
     });
-    return { lastId: this.#lastId, pending };
+    return { lastId: this.#lastId, recorded: this.#recorded, pending };
   }
 
   /** They are suspended. */
-  restore({ lastId, pending }: SavedEvents, held: Value[]): void {
+  restore({ lastId, recorded, pending }: SavedEvents, held: Value[]): void {
     heap.reserve(pending.length * EVENT_BYTES);
-    this.#lastId = lastId;
+    [this.#lastId, this.#recorded] = [lastId, recorded];
+    this.#checking = pending.filter(({ id }) => recorded.has(id)).length;
     let used = 0;
     for (const { id, count, ...rest } of pending) {
       const values = held.slice(used, (used += count));
@@ -215,6 +244,7 @@ export class Events {
     for (const id of this.#timers.keys()) this.clearTimer(id);
     this.#calls.clear();
     this.#ready.clear();
-    this.#bytesInFlight = 0;
+    this.#recorded = new Map();
+    this.#bytesInFlight = this.#checking = 0;
   }
 }

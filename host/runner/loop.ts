@@ -95,5 +95,10 @@ export async function finish(session: Session, driver: Driver): Promise<Value> {
     else session.awaited = { stage: "timers", subject: value };
   }
   if (events.timerCount > 0) await drainTimers(session, driver);
+  // A recorded call counts even if the script does not await it, so its check is waited for.
+  for (; events.isChecking; meter.poll()) {
+    await turn(session, driver);
+    guest.runJobs();
+  }
   return session.awaited!.subject;
 }

@@ -70,7 +70,7 @@ export class PluginRun {
   #compile(): string {
     const { guest, sources } = this.session;
     guest.ask("setGlobal", "config", this.program.config);
-    if (this.program.hasStorage) guest.ask("grantStorage");
+    if (this.session.storage) guest.ask("grantStorage");
     const main = sources.resolve("plugin.json", `./${this.program.main}`);
     compiling(() => guest.compileModule(this.session.loadModule(main), main));
     this.#remember(main);

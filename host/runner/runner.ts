@@ -212,7 +212,7 @@ export class Runner implements Committer {
       meter.poll();
       meter.end();
       if (program.kind === "plugin" && !program.call) value = { exports: value, bundle: session.sources.bundle };
-      return { ok: true, value, ...noChanges(), usage: this.#usage() };
+      return { ok: true, value, ...noChanges(), calls: session.events.recorded, usage: this.#usage() };
     } catch (thrown) {
       if (thrown === ASLEEP) throw thrown;
       const error = describeFailure(this.session, thrown);

@@ -18,6 +18,7 @@ export function compiling<T>(compile: () => T): T {
 export function startScript(session: Session, { source, filename, input }: ScriptProgram, library: Library): Awaited {
   const { guest, sources } = session;
   if (input) guest.ask("setGlobal", "input", input.value);
+  if (session.storage) guest.ask("grantStorage");
   sources.importable = library;
   const [name, unit] = sources.addMain(filename, source);
   let evaluation: Value;

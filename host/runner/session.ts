@@ -9,6 +9,7 @@ import { Staging } from "../changes/staging/staging";
 import { sharedNow } from "../common/clock";
 import { PROMPT_LINES, type Job } from "../common/messages";
 import type { AuditEvent, Log } from "../common/types";
+import type { DiskPlace } from "../disk/volume";
 import { Workspace } from "../engine/fs/workspace";
 import { ErrorRecord } from "../engine/values/errors";
 import { warnings } from "../engine/warnings";
@@ -44,6 +45,7 @@ export class Session implements Embedder, Services, Listener {
   readonly guest: Guest;
   readonly workspace: Workspace;
   readonly functions: readonly string[];
+  readonly afterCommit: readonly string[];
   events = new Events(this);
   checks!: Checks;
   storage: Storage | undefined;
@@ -64,18 +66,19 @@ export class Session implements Embedder, Services, Listener {
     machine: Machine,
     private readonly state: StateDirectory,
     readonly sources: Sources,
-    { policy, functions, context }: Job,
+    { policy, functions, afterCommit, context }: Job,
     snapshot?: Snapshot,
     enginePeak?: number,
   ) {
     heap.open(() => this.guest.sweep(), enginePeak);
     this.context = context;
     this.functions = functions;
+    this.afterCommit = afterCommit;
     this.workspace = new Workspace(policy, state.volumes);
     this.guest = machine.open(this, policy.limits.memoryBytes, snapshot);
   }
 
-  begin({ audits, idempotencyKey, program, tenant, unsettled }: Job, checks: Checks): void {
+  begin({ audits, idempotencyKey, program, storage, tenant, unsettled }: Job, checks: Checks): void {
     this.checks = checks;
     this.#program = program;
     this.#lines = this.logDepth = 0;
@@ -84,8 +87,7 @@ export class Session implements Embedder, Services, Listener {
     this.workspace.view.audit = audits ? sendAudit : undefined;
     this.workspace.view.unsettled = unsettled;
     this.logs = idempotencyKey === undefined ? undefined : [];
-    const hasStorage = program.kind === "plugin" && program.hasStorage;
-    this.storage = hasStorage ? new Storage(this.state, program.name, tenant) : undefined;
+    this.storage = storage === undefined ? undefined : new Storage(this.state, storage, tenant);
   }
 
   /** Leaves no timer, descriptor, lock or staged file of the run. */
@@ -107,6 +109,8 @@ export class Session implements Embedder, Services, Listener {
   get staging(): Staging {
     return (this.#staging ??= new Staging(this.workspace.view, this.state));
   }
+
+  isWritten = (file: DiskPlace): boolean => file.holder === this.#staging?.slots.directory;
 
   get stagedChanges(): Staging | undefined {
     return this.#staging?.steps.length ? this.#staging : undefined;

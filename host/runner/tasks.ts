@@ -45,7 +45,7 @@ export function doTask(access: StateAccess, task: Task): unknown {
     case "prune":
       return prune(state, task.retention);
     case "apply": {
-      const applied = applyPlan(access, task.id, task.tenant, task.mounts);
+      const applied = applyPlan(access, task.id, task.tenant, task.functions, task.mounts);
       return (pruneIfDue(access, applied.changeId), applied);
     }
     case "discard":

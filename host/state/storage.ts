@@ -1,12 +1,26 @@
+/** The storage of a plugin or a script, and what is committed with it. */
 import { createHash } from "node:crypto";
 import { basename, dirname } from "node:path";
+import { attempt } from "../common/attempt";
+import { quote } from "../common/errors";
 import { limitError } from "../common/limits";
 import { parseTagged, stringifyTagged } from "../common/tagged-json";
 import { heap } from "../meters/heap";
 import { meter } from "../meters/meter";
 import type { StateDirectory } from "./directory";
-import { FORMAT_VERSION, moveDurably, namesIn, parseStored, readIfPresent, syncPath, writeAllDurably } from "./files";
+import {
+  FORMAT_VERSION,
+  makePrivateDirectory,
+  moveDurably,
+  namesIn,
+  parseStored,
+  readIfPresent,
+  syncPath,
+  writeAllDurably,
+} from "./files";
 import { Lock } from "./lock";
+import { hasSeenLog, NOTHING_SEEN, readSeen, writeSeen, type SeenMark } from "./seen-log";
+import { Table, type HeldTable } from "./table";
 
 interface Stored {
   formatVersion: number;
@@ -14,20 +28,21 @@ interface Stored {
   tenant: string;
   /** The ids of its latest commits that had no files, newest first. */
   commits?: string[];
+  seen?: SeenMark;
+  /** The name of the receipt that commits it, if it has no files and its run has an idempotency key. */
+  receipt?: string;
   /** The change that was committed together with it, if one was. */
   changeId?: string;
   /** Each key with its value as tagged JSON. */
   entries: [string, string][];
 }
 
-/** What a call did with its storage, for a plan. */
-export interface HeldStorage {
-  plugin: string;
-  /** The digest of what it found there. */
-  found: string;
-  /** What it left, if it changed anything. */
-  entries?: [string, string][];
-}
+/** What a run did with its storage, for a plan. */
+export type HeldStorage = { plugin: string } & (
+  | { values: HeldTable; seen?: HeldTable; mostBytes: number | null }
+  /** Format 1: the digest of all that it found there, and all that it left, if it changed anything. */
+  | { found: string; entries?: [string, string][] }
+);
 
 const LONGEST_LEASE_MS = 86_400_000;
 /** Other hosts may commit between a runner's death and the inquiry into it. */
@@ -36,20 +51,24 @@ const REMEMBERED_COMMITS = 32;
 const sizeOf = (key: string, text: string | undefined): number =>
   text === undefined ? 0 : Buffer.byteLength(key) + Buffer.byteLength(text);
 
+const sizeOfAll = (entries: [string, string][]): number =>
+  entries.reduce((total, [key, text]) => total + sizeOf(key, text), 0);
+
 /** A file name for any names at all. */
 export const digest = (...names: string[]): string => createHash("sha256").update(JSON.stringify(names)).digest("hex");
 
-/** One plugin's storage for one tenant, during one call. It is locked from its first use until the call ends. */
+/** One storage of one tenant, during one run. It is locked from its first use until the run ends. */
 export class Storage {
-  isChanged = false;
   readonly #path: string;
   #lock: Lock | undefined;
-  #loaded: Map<string, string> | undefined;
-  #found: [string, string][] = [];
+  #loaded: Table | undefined;
+  #seen: Table | undefined;
+  #seenMark = NOTHING_SEEN;
   #commits: string[] = [];
 
   constructor(
     private readonly state: StateDirectory,
+    /** A plugin's name, or `script:` and the name that a run was given. */
     readonly plugin: string,
     readonly tenant: string,
     /** How long other machines wait for it if its process dies, unless the run's deadline is sooner. */
@@ -62,7 +81,11 @@ export class Storage {
     return this.#lock !== undefined;
   }
 
-  get #entries(): Map<string, string> {
+  get isChanged(): boolean {
+    return Boolean(this.#loaded?.isChanged || this.#seen?.isChanged);
+  }
+
+  get #values(): Table {
     if (this.#loaded) return this.#loaded;
     // Not a path in any tree, so that it never waits for a commit.
     this.#lock ??= new Lock(this.state, [`storage:${this.#path}`], Math.min(meter.limits.timeoutMs, this.leaseMs));
@@ -71,83 +94,109 @@ export class Storage {
     this.#finishPublishing();
     const text = readIfPresent(this.#path);
     heap.reserve(2 * (text?.length ?? 0));
-    const { entries = [], commits = [] }: Partial<Stored> =
-      text === undefined ? {} : parseStored<Stored>(text, "This plugin's storage");
-    this.#commits = commits;
-    meter.usage.storageBytes = entries.reduce((total, [key, value]) => total + sizeOf(key, value), 0);
-    this.#found = entries;
-    return (this.#loaded = new Map(entries));
+    const {
+      entries = [],
+      commits = [],
+      seen = NOTHING_SEEN,
+    }: Partial<Stored> = text === undefined ? {} : parseStored<Stored>(text, `The storage ${quote(this.plugin)}`);
+    [this.#commits, this.#seenMark] = [commits, seen];
+    meter.usage.storageBytes = sizeOfAll(entries);
+    return (this.#loaded = new Table(new Map(entries)));
+  }
+
+  /** The state of each file that `unseen()` has given, by its real path. */
+  get seen(): Table {
+    void this.#values;
+    return (this.#seen ??= readSeen(this.#path, this.#seenMark));
+  }
+
+  /** It takes no lock. */
+  get mayHaveSeen(): boolean {
+    return this.#seen !== undefined || hasSeenLog(this.#path);
   }
 
   /** A crash can come between a commit and the publishing of the storage that belongs with it. */
   #finishPublishing(): void {
-    const [, changeId] = /"changeId":"([\w-]+)","entries"/.exec(readIfPresent(`${this.#path}.new`) ?? "") ?? [];
-    if (changeId && namesIn(this.state.pathOf("history", changeId)).length > 0) this.publish();
+    const text = readIfPresent(`${this.#path}.new`);
+    const { changeId, receipt, commits }: Partial<Stored> = attempt(() => JSON.parse(text!)) ?? {};
+    const isCommitted = changeId
+      ? namesIn(this.state.pathOf("history", changeId)).length > 0
+      : receipt && readIfPresent(this.state.pathOf("receipts", receipt))?.includes(commits![0]);
+    if (isCommitted) this.publish();
   }
 
   get(key: string): unknown {
-    const text = this.#entries.get(key);
+    const text = this.#values.get(heap.keep(key));
     return text === undefined ? undefined : parseTagged(text);
   }
 
   keys(): string[] {
-    return [...this.#entries.keys()];
+    return this.#values.keys();
   }
 
   set(key: string, value: unknown): void {
     const text = stringifyTagged(value);
-    const growth = sizeOf(key, text) - sizeOf(key, this.#entries.get(key));
+    const growth = sizeOf(key, text) - sizeOf(key, this.#values.entries.get(key));
     if (growth > 0 && meter.usage.storageBytes + growth > meter.limits.storageBytes) {
       meter.stop(limitError("storageBytes", meter.limits));
     }
-    this.#entries.set(heap.keep(key), heap.keep(text));
+    this.#values.set(heap.keep(key), heap.keep(text));
     meter.usage.storageBytes += growth;
-    this.isChanged = true;
   }
 
   delete(key: string): boolean {
-    const size = sizeOf(key, this.#entries.get(key));
+    const size = sizeOf(key, this.#values.get(heap.keep(key)));
     meter.usage.storageBytes -= size;
-    this.isChanged ||= size > 0;
-    return this.#entries.delete(key);
+    if (size > 0) this.#values.set(key, null);
+    return size > 0;
   }
 
-  /** `undefined` if the call has not used it. */
-  toHeld(): HeldStorage | undefined {
+  /** `undefined` if the run has not used it. */
+  toHeld(mostBytes: number): HeldStorage | undefined {
     return (
-      this.#loaded && {
-        plugin: this.plugin,
-        found: digest(JSON.stringify(this.#found)),
-        entries: this.isChanged ? [...this.#loaded] : undefined,
-      }
+      this.#loaded && { plugin: this.plugin, values: this.#loaded.toHeld(), seen: this.#seen?.toHeld(), mostBytes }
     );
   }
 
-  /** Locks it, and takes up a plan's changes if it is still as that found it. */
-  resume({ found, entries }: HeldStorage): boolean {
-    if (digest(JSON.stringify([...this.#entries])) !== found) return false;
-    if (entries) [this.#loaded, this.isChanged] = [new Map(entries), true];
+  /** Locks it, and takes up a plan's changes if what that relied on is unchanged, and if they still fit. */
+  resume(held: HeldStorage): boolean {
+    const values = this.#values;
+    const before = [...values.entries];
+    if ("values" in held) {
+      if (!values.resume(held.values) || (held.seen && !this.seen.resume(held.seen))) return false;
+      return sizeOfAll([...values.entries]) <= Math.max(held.mostBytes ?? Infinity, sizeOfAll(before));
+    }
+    if (digest(JSON.stringify(before)) !== held.found) return false;
+    for (const [key] of held.entries ? before : []) values.set(key, null);
+    for (const [key, text] of held.entries ?? []) values.set(key, text);
     return true;
   }
 
   /** Writes the new contents beside the old. `publish` then cannot fail for want of space. */
-  prepare({ changeId, commitId }: { changeId?: string; commitId?: string }): void {
-    const entries = [...this.#entries];
+  prepare({ changeId, commitId, receipt }: { changeId?: string; commitId?: string; receipt?: string }): void {
+    const [entries, directory] = [[...this.#values.entries], dirname(this.#path)];
+    makePrivateDirectory(directory);
+    if (this.#seen?.isChanged) {
+      this.#seenMark = writeSeen(this.#path, this.#seenMark, this.#seen, directory);
+      this.#seen = new Table(this.#seen.entries);
+    }
     const stored: Stored = {
       formatVersion: FORMAT_VERSION,
       plugin: this.plugin,
       tenant: this.tenant,
       commits: commitId ? [commitId, ...this.#commits].slice(0, REMEMBERED_COMMITS) : this.#commits,
+      seen: this.#seenMark.bytes > 0 ? this.#seenMark : undefined,
+      receipt,
       changeId,
       entries,
     };
-    writeAllDurably(dirname(this.#path), { [`${basename(this.#path)}.new`]: JSON.stringify(stored) });
-    if (changeId) syncPath(dirname(this.#path));
+    writeAllDurably(directory, { [`${basename(this.#path)}.new`]: JSON.stringify(stored) });
+    if (changeId || receipt) syncPath(directory);
   }
 
   /** It takes the lock. */
   hasCommitted(commitId: string): boolean {
-    void this.#entries;
+    void this.#values;
     return this.#commits.includes(commitId);
   }
 

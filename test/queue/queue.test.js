@@ -442,3 +442,16 @@ test("a job changes a store of the worker's host, at once or by a plan", async (
   await client.apply(planId, { tenant: "acme" });
   expect(String(docs.get("acme/log"))).toBe("xx");
 });
+
+test("a job takes storage, and the worker makes its calls once, for a plan too", async () => {
+  const { client, run, serve, root } = setUp();
+  const told = [];
+  serve({ functions: { tell: { afterCommit: true, handler: (name) => told.push(name) } } });
+  const rule = (options) =>
+    run(`for (const { name } of fs.Dir(".").files.unseen()) await host.tell(name)`, { storage: "rule", ...options });
+  expect([(await rule()).calls.length, (await rule()).calls.length]).toEqual([1, 0]);
+  fill(root, { more: "" });
+  const { planId } = await rule({ hold: true });
+  for (const _twice of [1, 2]) await client.apply(planId, { tenant: "acme" });
+  expect(told).toEqual(["log", "more"]);
+});

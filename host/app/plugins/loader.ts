@@ -3,8 +3,8 @@ import { FluentboxError, invalidArgument, invalidPolicy, quote } from "../../com
 import type { Bundle, PluginProgram } from "../../common/messages";
 import { refuseUnconfinedPlatform } from "../../common/platform";
 import { asReal } from "../../common/real-paths";
-import type { CallOptions, Grant, Observers, Result, RunError } from "../../common/types";
-import { CALL_RULES, checkOptions, GRANT_RULES, RULES } from "../policy/options";
+import type { CallOptions, CloseOptions, Grant, Observers, Result, RunError } from "../../common/types";
+import { CALL_RULES, checkOptions, drainIn, GRANT_RULES, RULES } from "../policy/options";
 import type { KeptGuests } from "../pool/kept-guests";
 import { closedError, failure } from "../pool/outcomes";
 import type { Placement } from "../pool/submission";
@@ -16,7 +16,6 @@ import {
   type HostParts,
   type Presented,
 } from "../pool/submissions";
-import type { Gate } from "../scheduling/scheduler";
 import { compileHooks, reviewOf, type Hooks } from "./hooks";
 import { readManifest, type Manifest } from "./manifest";
 import { narrowGrant } from "./permissions";
@@ -39,8 +38,8 @@ export interface Plugin {
   readonly exports: string[];
   /** Whatever the plugin does, this resolves. */
   call(name: string, argument?: unknown, options?: CallOptions): Promise<Result>;
-  /** Cancels its calls, and frees what runners hold for it. */
-  close(): Promise<void>;
+  /** Cancels its calls, or with `drain` lets them finish, and frees what runners hold for it. */
+  close(options?: CloseOptions): Promise<void>;
 }
 
 const { onLog, onProgress, onAudit } = CALL_RULES;
@@ -68,9 +67,6 @@ function loadError(name: string, error: RunError): FluentboxError {
 }
 
 export class PluginLoader {
-  /** Calls that share a storage take turns here, so that none holds a runner only to wait for its lock. */
-  readonly #storageGates = new Map<string, { gate: Gate; plugins: number }>();
-
   constructor(
     private readonly parts: HostParts,
     private readonly guests: KeptGuests,
@@ -85,19 +81,14 @@ export class PluginLoader {
   }
 
   /** A stateless plugin's place: the ordinary pool. */
-  #inPool(id: number, { name, permissions }: Manifest, tenant: string): Placement & { close(): Promise<void> } {
+  #inPool(id: number): Placement & { close(): Promise<void> } {
     const { executor } = this.parts;
     const owner = {};
-    const key = JSON.stringify([name, tenant]);
-    const shared = this.#storageGates.get(key) ?? { gate: new Set(), plugins: 0 };
-    this.#storageGates.set(key, shared);
-    shared.plugins++;
     const close = async (): Promise<void> => {
       void executor.cancelAll(owner, closedError("plugin"));
-      if (--shared.plugins === 0) this.#storageGates.delete(key);
       executor.pool.forgetPlugin(id);
     };
-    return { owner, gate: permissions.storage ? shared.gate : undefined, close };
+    return { owner, close };
   }
 
   async load(directory: string, options: PluginOptions): Promise<Plugin> {
@@ -116,7 +107,6 @@ export class PluginLoader {
       name,
       main,
       config,
-      hasStorage: permissions.storage,
       directory: asReal(await realpath(directory)),
     };
     if (executor.isClosed) throw closedError("host");
@@ -125,11 +115,11 @@ export class PluginLoader {
     const persistent = options.stateful ?? false;
     const placement = persistent
       ? this.guests.open("plugin", grant.tenant, grant.policy.limits.engineMemoryBytes)
-      : this.#inPool(program.id, manifest, grant.tenant);
-    const context = placement.guest?.id;
+      : this.#inPool(program.id);
+    const [context, storage] = [placement.guest?.id, permissions.storage ? name : undefined];
     // A stateless plugin's top level is part of each call, so what it changes is committed with the calls.
     const loaded = await executor.execute(
-      submissionOf(grant, program, { ...options, dryRun: !persistent }, { context }),
+      submissionOf(grant, program, { ...options, dryRun: !persistent }, { context, storage }),
       placement,
     );
     if (!loaded.ok) {
@@ -138,6 +128,8 @@ export class PluginLoader {
     }
     const { exports, bundle } = loaded.value as { exports: string[]; bundle: Bundle };
     let closing: Promise<void> | undefined;
+    let isDraining = false;
+    const unanswered = new Set<Promise<Result>>();
 
     async function call(exported: string, given?: unknown, callOptions: CallOptions & Presented = {}): Promise<Result> {
       if (closing || executor.isClosed) throw closedError(closing ? "plugin" : "host");
@@ -155,7 +147,7 @@ export class PluginLoader {
       const parsing = parseInput?.(given, "input") ?? { value: given };
       // Nothing is awaited needlessly, so that calls keep their order.
       const parsed = parsing instanceof Promise ? await parsing : parsing;
-      if (closing || executor.isClosed) return refuse(closedError(closing ? "plugin" : "host"));
+      if ((closing && !isDraining) || executor.isClosed) return refuse(closedError(closing ? "plugin" : "host"));
       const review = output?.parse && reviewOf(exported, output.parse);
       return unlessOverQuota(executor, grant.tenant, () => {
         const argument = copyInput(parsed.value, "argument");
@@ -165,12 +157,25 @@ export class PluginLoader {
           grant,
           { ...program, call: { name: exported, argument } },
           { ...options, ...callOptions },
-          { context, output: output?.code, isReviewed: review !== undefined },
+          { context, storage, output: output?.code, isReviewed: review !== undefined },
         );
         return executor.execute({ ...submission, bundle, review }, { ...placement, signal: callOptions.signal });
       });
     }
 
-    return { manifest, exports: [...exports], call, close: () => (closing ??= placement.close()) };
+    return {
+      manifest,
+      exports: [...exports],
+      call(...args) {
+        const result = call(...args).finally(() => unanswered.delete(result));
+        return (unanswered.add(result), result);
+      },
+      async close(given) {
+        const wasDraining = isDraining;
+        isDraining = drainIn(given);
+        if (isDraining) return (closing ??= Promise.allSettled(unanswered).then(placement.close));
+        return wasDraining ? placement.close() : (closing ??= placement.close());
+      },
+    };
   }
 }

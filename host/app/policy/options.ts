@@ -67,7 +67,18 @@ export function declaredFunctions(functions: HostFunctions, label: string): [str
     if (typeof given === "function") return [name, { handler: given }];
     if (typeof given?.handler !== "function")
       throw invalidPolicy(`${label}.${name} must be a function, or { handler, input, output, description }.`);
-    checkOptions(given, { handler: RULES.callback, ...SCHEMA_RULES, description: RULES.prose }, `${label}.${name}`);
+    checkOptions(
+      given,
+      { handler: RULES.callback, ...SCHEMA_RULES, description: RULES.prose, afterCommit: RULES.flag },
+      `${label}.${name}`,
+    );
     return [name, given];
   });
+}
+
+/** `close` is often passed as a listener, and so may be given anything. */
+export function drainIn(options: unknown): boolean {
+  const isOptions = isRecord(options) && Object.getPrototypeOf(options) === Object.prototype && "drain" in options;
+  if (isOptions) checkOptions(options, { drain: RULES.flag });
+  return isOptions && options.drain === true;
 }

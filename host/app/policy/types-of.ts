@@ -49,18 +49,20 @@ function acceptsNothing(schema: Schema | undefined): boolean {
 export function typesOf(functions: HostFunctions): string {
   if (!isRecord(functions)) throw invalidPolicy("typesOf takes the object that a run is given as functions.");
   const aliases: string[] = [];
-  const members = declaredFunctions(functions, "functions").map(([name, { input, output, description }]) => {
-    const untyped: string[] = [];
-    function typeOf(schema: Schema | undefined, side: "input" | "output"): string | undefined {
-      const json = schema === undefined ? undefined : jsonSchemaOf(schema, side);
-      if (schema !== undefined && json === undefined)
-        untyped.push(`// Its ${side} schema gives no JSON Schema, so it is not typed.\n`);
-      return json === undefined ? undefined : new TypeText(json, aliases).of(json);
-    }
-    const argument = `argument${acceptsNothing(input) ? "?" : ""}: ${typeOf(input, "input") ?? "unknown"}`;
-    const result = typeOf(output, "output") ?? "any";
-    return `${untyped.join("")}${docComment(description)}${memberName(name)}(${argument}): Promise<${result}>;`;
-  });
+  const members = declaredFunctions(functions, "functions").map(
+    ([name, { input, output, description, afterCommit }]) => {
+      const untyped: string[] = [];
+      function typeOf(schema: Schema | undefined, side: "input" | "output"): string | undefined {
+        const json = schema === undefined ? undefined : jsonSchemaOf(schema, side);
+        if (schema !== undefined && json === undefined)
+          untyped.push(`// Its ${side} schema gives no JSON Schema, so it is not typed.\n`);
+        return json === undefined ? undefined : new TypeText(json, aliases).of(json);
+      }
+      const argument = `argument${acceptsNothing(input) ? "?" : ""}: ${typeOf(input, "input") ?? "unknown"}`;
+      const result = afterCommit ? "void" : (typeOf(output, "output") ?? "any");
+      return `${untyped.join("")}${docComment(description)}${memberName(name)}(${argument}): Promise<${result}>;`;
+    },
+  );
   return [
     "// Made by fluentbox's typesOf.\n",
     `interface AppFunctions ${block(members)}\n`,

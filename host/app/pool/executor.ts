@@ -1,19 +1,23 @@
 /** Starts a host's runs and tasks, accounts for them by tenant, and ends them when a signal fires or an owner closes. */
+import { randomUUID } from "node:crypto";
+import { tracingChannel } from "node:diagnostics_channel";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { FluentboxError } from "../../common/errors";
 import type { Intent, Standing, Task } from "../../common/messages";
-import type { ErrorHandler, Result } from "../../common/types";
+import type { Ending, ErrorHandler, Result } from "../../common/types";
 import type { Capacity } from "../scheduling/bounds";
 import { Nesting } from "../scheduling/nesting";
-import { Scheduler } from "../scheduling/scheduler";
+import { Scheduler, type Gate } from "../scheduling/scheduler";
 import { newAccount, record, recordCommit, type HostStats, type TenantStats } from "./accounts";
 import { cancelled, closedError } from "./outcomes";
+import { Outbox } from "./outbox";
 import type { Pool } from "./pool";
 import type { RunServices } from "./run";
 import { ScriptRun } from "./script-run";
 import type { Placement, Submission } from "./submission";
 import { TaskRun, valueOf } from "./task-run";
 
+const TRACING = tracingChannel("fluentbox.run");
 const REMEMBERED_IDS = 10_000;
 /** A task whose tenant is not known is the app's own. It takes its turns under a name that no tenant can have. */
 const THE_APP = "";
@@ -24,6 +28,11 @@ export class Executor implements RunServices {
   readonly scheduler: Scheduler;
   readonly nesting: Nesting;
   isClosed = false;
+  readonly outbox = new Outbox(() => this.pool.settings.state.directory!);
+  /** Runs and applies, until their last `afterCommit` call has been made. */
+  readonly #unanswered = new Set<Promise<unknown>>();
+  /** Runs that share a storage take turns here, so that none holds a runner only to wait for its lock. */
+  readonly #storageGates = new Map<string, { gate: Gate; runs: number }>();
   readonly #accounts = new Map<string, TenantStats>();
   readonly #scripts = new Set<ScriptRun>();
   readonly #tasks = new Set<TaskRun>();
@@ -48,9 +57,17 @@ export class Executor implements RunServices {
   }
 
   /** Counts a run that has ended, or that was refused before it could wait. */
-  account(tenant: string, result: Result): Result {
+  account(tenant: string, ending: Ending, runId: string = randomUUID()): Result {
+    const result = { ...ending, runId };
     record(this.#accountOf(tenant), result);
     return result;
+  }
+
+  /** Closing waits for it. */
+  track<T>(work: Promise<T>): Promise<T> {
+    const tracked = work.finally(() => this.#unanswered.delete(tracked));
+    this.#unanswered.add(tracked);
+    return tracked;
   }
 
   #join(group: object, run: ScriptRun): void {
@@ -77,8 +94,19 @@ export class Executor implements RunServices {
   }
 
   /** It never rejects. */
-  async execute(submission: Submission, placement: Placement): Promise<Result> {
-    const run = new ScriptRun(this, submission, placement);
+  execute(submission: Submission, placement: Placement): Promise<Result> {
+    const { storage, tenant, program } = submission.job;
+    const key = storage === undefined || placement.gate ? undefined : JSON.stringify([storage, tenant]);
+    const shared = key === undefined ? undefined : (this.#storageGates.get(key) ?? { gate: new Set(), runs: 0 });
+    if (shared) this.#storageGates.set(key!, shared).get(key!)!.runs++;
+    const run = new ScriptRun(this, submission, shared ? { ...placement, gate: shared.gate } : placement);
+    if (shared) void run.ended.then(() => --shared.runs === 0 && this.#storageGates.delete(key!));
+    const see = (): Promise<Result> => this.#seeThrough(run, submission, placement);
+    const filename = program.kind === "script" ? program.filename : program.name;
+    return this.track(TRACING.tracePromise(see, { runId: run.reporter.runId, tenant, filename }) as never);
+  }
+
+  async #seeThrough(run: ScriptRun, { job, functions }: Submission, placement: Placement): Promise<Result> {
     const account = this.#accountOf(run.tenant);
     const groups = [placement.signal, placement.owner].filter((group) => group !== undefined);
     this.#scripts.add(run);
@@ -90,7 +118,17 @@ export class Executor implements RunServices {
     this.#scripts.delete(run);
     if (result.ok) this.#remember(result.planId ?? result.changeId, run.tenant);
     recordCommit(account, run.commitMs);
-    return this.account(run.tenant, result);
+    const { reporter } = run;
+    if (result.ok && result.calls.length > 0 && reporter.mode === "commit" && !result.planId) {
+      const delivery = {
+        functions,
+        reporter,
+        timeoutMs: job.policy.limits.timeoutMs,
+        mayRepeat: job.idempotencyKey !== undefined,
+      };
+      result.calls = await this.outbox.deliver(result.calls, delivery);
+    }
+    return this.account(run.tenant, result, reporter.runId);
   }
 
   #remember(id: string | undefined, tenant: string): void {
@@ -150,13 +188,16 @@ export class Executor implements RunServices {
     };
   }
 
-  async close(): Promise<void> {
+  /** With `drain`, the runs that it has are let finish. */
+  async close(drain = false): Promise<void> {
     this.isClosed = true;
+    if (drain) await Promise.allSettled(this.#unanswered);
     while (this.#scripts.size + this.#tasks.size > 0)
       await Promise.all([
         this.#cancel(this.#scripts, closedError("host")),
         ...[...this.#tasks].map(({ ended }) => ended),
       ]);
+    await Promise.allSettled(this.#unanswered);
     await this.pool.close();
   }
 }

@@ -3,27 +3,32 @@ import { copyData } from "../../common/data";
 import { FluentboxError, HostError } from "../../common/errors";
 import type { Answer } from "../../common/messages";
 import { refuseResult } from "../../common/validators";
-import type { Handler, HostCall, HostFunctions } from "../../common/types";
+import type { Handler, HostFunctions } from "../../common/types";
 import { warnApp } from "../../common/warn";
 import { declaredFunctions } from "../policy/options";
 import type { Guard, Schemas } from "../policy/schemas";
 import type { Reporter } from "./reporter";
 
-export type Functions = ReadonlyMap<string, { handler: Handler; input: Guard; output: Guard }>;
+export type Functions = ReadonlyMap<string, { handler: Handler; input: Guard; output: Guard; afterCommit: boolean }>;
 
 export function compileFunctions(functions: HostFunctions, schemas: Schemas): Functions {
   return new Map(
-    declaredFunctions(functions, "options.functions").map(([name, { handler, input, output }]) => {
+    declaredFunctions(functions, "options.functions").map(([name, { handler, input, output, afterCommit = false }]) => {
       const field = `options.functions.${name}`;
       return [
         name,
-        { handler, input: schemas.guard(input, `${field}.input`), output: schemas.guard(output, `${field}.output`) },
+        {
+          handler,
+          afterCommit,
+          input: schemas.guard(input, `${field}.input`),
+          output: schemas.guard(output, `${field}.output`),
+        },
       ];
     }),
   );
 }
 
-/** Never rejects. */
+/** For a script's call. An `afterCommit` function is only checked. It never rejects. */
 export async function callFunction(
   functions: Functions,
   name: string,
@@ -31,7 +36,6 @@ export async function callFunction(
   signal: AbortSignal,
   reporter: Reporter,
 ): Promise<Answer> {
-  const call: HostCall = { tenant: reporter.tenant, runId: reporter.runId, signal };
   function failed(error: unknown): Answer {
     // A handler that gives up because its run has ended is doing as it was asked.
     const isAbort = signal.aborted && attempt(() => error === signal.reason || (error as Error).name === "AbortError");
@@ -41,10 +45,11 @@ export async function callFunction(
   }
   let returned: unknown;
   try {
-    const { handler, input, output } = functions.get(name)!;
+    const { handler, input, output, afterCommit } = functions.get(name)!;
     const given = input.parse ? await input.parse(argument, "argument") : { value: argument };
     if (given.problem) return { code: "INVALID_ARGUMENT", message: `host.${name}: ${given.problem}` };
-    returned = await handler(given.value, call);
+    if (afterCommit) return { value: undefined };
+    returned = await handler(given.value, reporter.callWith(signal));
     if (output.parse) {
       const { value, problem } = await output.parse(returned, "result");
       if (problem) return refuseResult(name, problem, warnApp);

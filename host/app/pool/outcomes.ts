@@ -1,10 +1,12 @@
+import { randomUUID } from "node:crypto";
 import { FluentboxError, toRunError } from "../../common/errors";
 import { emptyUsage } from "../../common/limits";
 import type { Log, Result } from "../../common/types";
 import type { Death } from "./deaths";
 
+/** Its `runId` is for a run that is refused before it is made. */
 export function failure(error: FluentboxError, usage = emptyUsage(), logs: Log[] = []): Result {
-  return { ok: false, error: toRunError(error), logs, usage };
+  return { runId: randomUUID(), ok: false, error: toRunError(error), logs, usage };
 }
 
 export const cancelled = (): FluentboxError => new FluentboxError("ABORTED", "The run was cancelled.");

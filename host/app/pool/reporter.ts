@@ -3,7 +3,7 @@ import { randomUUID } from "node:crypto";
 import { inspect } from "node:util";
 import { attempt } from "../../common/attempt";
 import { HostError, quote } from "../../common/errors";
-import type { ErrorHandler } from "../../common/types";
+import type { ErrorHandler, HostCall } from "../../common/types";
 import { warnApp } from "../../common/warn";
 
 /** Anything can be thrown, even a value that cannot be made a string. */
@@ -21,14 +21,21 @@ function guarded(call: () => unknown, onThrow: (error: unknown) => void): void {
 }
 
 export class Reporter {
-  readonly runId = randomUUID();
+  #calls = 0;
   /** A script can make a function fail thousands of times, so each name gets one warning in a run. */
   #warnedOf: Set<string> | undefined;
 
   constructor(
     private readonly onError: ErrorHandler | undefined,
     readonly tenant: string,
+    readonly mode: HostCall["mode"] = "commit",
+    readonly runId: string = randomUUID(),
   ) {}
+
+  /** What a handler or a store is told. */
+  callWith(signal: AbortSignal, id = `${this.runId}-${++this.#calls}`): HostCall {
+    return { tenant: this.tenant, runId: this.runId, mode: this.mode, id, signal };
+  }
 
   /** `name` is that of the host function, the hook or the callback that threw, or of the store. */
   report(error: unknown, name: string, tenant = this.tenant): void {

@@ -11,7 +11,7 @@
 import { AsyncResource } from "node:async_hooks";
 import { FluentboxError } from "../../common/errors";
 import type { Fate, FromRunner, Intent, Standing } from "../../common/messages";
-import type { ErrorHandler } from "../../common/types";
+import type { ErrorHandler, HostCall } from "../../common/types";
 import type { Nesting } from "../scheduling/nesting";
 import { Ticket, type Claimant, type Scheduler } from "../scheduling/scheduler";
 import type { State } from "../scheduling/states";
@@ -44,10 +44,10 @@ export abstract class Run<Ending> implements Claimant {
   protected runner: RunnerProcess | undefined;
   /** What its runner has last announced. */
   protected intent: Intent | undefined;
-  protected readonly reporter: Reporter;
+  readonly reporter: Reporter;
   /** Of the runner that has the run now. */
   #storeCalls: StoreCalls | undefined;
-  readonly #context = new AsyncResource("fluentbox.run");
+  #context: AsyncResource | undefined;
   readonly #listener: RunnerListener = {
     message: (message) => this.inContext(() => this.#hear(message)),
     exit: (death) => this.inContext(() => this.#mourn(death)),
@@ -59,8 +59,9 @@ export abstract class Run<Ending> implements Claimant {
     protected readonly services: RunServices,
     readonly tenant: string,
     readonly isNested: boolean,
+    mode?: HostCall["mode"],
   ) {
-    this.reporter = new Reporter(services.onError, tenant);
+    this.reporter = new Reporter(services.onError, tenant, mode);
     this.ended = new Promise((resolve) => (this.#resolve = resolve));
   }
 
@@ -89,10 +90,13 @@ export abstract class Run<Ending> implements Claimant {
   }
 
   protected inContext(work: () => void): void {
-    this.#context.runInAsyncScope(work);
+    if (this.#context) this.#context.runInAsyncScope(work);
+    else work();
   }
 
   begin(): void {
+    // A tracer's store is entered only after the run has been made.
+    this.#context = new AsyncResource("fluentbox.run");
     try {
       this.services.scheduler.submit(this.ticket);
     } catch (error) {

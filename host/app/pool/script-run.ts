@@ -5,8 +5,8 @@
 import { LONGEST_DELAY_MS, sharedNow } from "../../common/clock";
 import type { FluentboxError } from "../../common/errors";
 import { emptyUsage, limitError, type Limits } from "../../common/limits";
-import { PROMPT_LINES, type FromRunner, type Outcome, type Parked, type Start } from "../../common/messages";
-import type { Log, Result, Usage } from "../../common/types";
+import { PROMPT_LINES, type FromRunner, type Job, type Outcome, type Parked, type Start } from "../../common/messages";
+import type { Ending, HostCall, Log, Usage } from "../../common/types";
 import type { Gate } from "../scheduling/scheduler";
 import { stageOf } from "../scheduling/states";
 import { Calls } from "./calls";
@@ -22,9 +22,11 @@ import { jobFor, type Placement, type Review, type Submission } from "./submissi
 const GRACE_MS = 120;
 const PROGRESS_MS = 100;
 
+const modeOf = ({ dryRun, hold }: Job): HostCall["mode"] => (dryRun ? "dryRun" : hold ? "hold" : "commit");
+
 let lastSerial = 0;
 
-export class ScriptRun extends Run<Result> {
+export class ScriptRun extends Run<Ending> {
   readonly isTask = false;
   readonly gate: Gate | undefined;
   /** The time from the verdict to the end, which is outside the run's limits. */
@@ -46,7 +48,7 @@ export class ScriptRun extends Run<Result> {
     private readonly submission: Submission,
     private readonly placement: Placement,
   ) {
-    super(services, submission.job.tenant, services.nesting.isInHostCall);
+    super(services, submission.job.tenant, services.nesting.isInHostCall, modeOf(submission.job));
     this.gate = placement.gate;
   }
 
@@ -253,14 +255,14 @@ export class ScriptRun extends Run<Result> {
     this.fail(error);
   }
 
-  protected failureOf(error: FluentboxError): Result {
+  protected failureOf(error: FluentboxError): Ending {
     const { wallMs } = this.#clock;
     const wasParked = ["asleep", "aside", "requeued", "starting", "stopping"].includes(this.state.name);
     const cpuMs = this.#usage.cpuMs + (wasParked ? 0 : wallMs - this.#usage.wallMs);
     return failure(error, { ...this.#usage, wallMs, cpuMs }, this.#logs);
   }
 
-  protected override end(result: Result): void {
+  protected override end(result: Ending): void {
     result.usage.queuedMs = this.#clock.queuedMs;
     result.usage.sourceBytes = this.submission.sourceBytes ?? result.usage.sourceBytes;
     if (this.#verdict) this.commitMs = sharedNow() - this.#verdict.at;

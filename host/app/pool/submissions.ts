@@ -64,6 +64,7 @@ export function submissionOf(
     policy,
     tenant,
     functions: [...functions.keys()],
+    afterCommit: [...functions].flatMap(([name, { afterCommit }]) => (afterCommit ? name : [])),
     schemas: new Map(
       [...functions].flatMap(([name, { input, output }]) =>
         input.code || output.code ? [[name, { input: input.code, output: output.code }]] : [],

@@ -106,7 +106,7 @@ export class StoreCalls {
     try {
       const orphans = this.stores.orphansAt(request);
       if (orphans) await orphans;
-      return { value: await this.caller.callApp(() => this.#call(request, { tenant, runId: reporter.runId, signal })) };
+      return { value: await this.caller.callApp(() => this.#call(request, { ...reporter.callWith(signal), tenant })) };
     } catch (error) {
       if (request.op === "commit" && attempt(() => (error as NodeJS.ErrnoException).code === "CONFLICT"))
         return { failure: "conflict" };

@@ -1,5 +1,6 @@
 import type { Value } from "../../../guest-api/protocol";
 import { hasCode, quote } from "../../common/errors";
+import { takeIfUnseen } from "../../changes/commit/seen";
 import { createdMs, type Stat } from "../../disk/stat";
 import { resolve } from "../../disk/view/resolver";
 import { mimeTypeOf } from "../../engine/contents/documents";
@@ -141,6 +142,9 @@ export const fileIteratorOperations = [
     ),
     filterModified: byAge(method, "filterModified", (stats) => stats.mtimeMs),
     filterCreated: byAge(method, "filterCreated", createdMs),
+    unseen: method("storage", {}, (self, _args, { storage, isWritten }) =>
+      where(self, (file) => takeIfUnseen(storage!, file, isWritten)),
+    ),
     duplicates: method("read", {}, (self, _args, services) => {
       const find = (): Pull => {
         const groups = duplicates(self.items());

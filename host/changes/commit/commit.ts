@@ -3,7 +3,7 @@ import { hasCode } from "../../common/errors";
 import { newChangeId } from "../../common/ids";
 import type { RealPath } from "../../common/real-paths";
 import { inStore } from "../../common/stores";
-import type { Result } from "../../common/types";
+import type { Ending } from "../../common/types";
 import { moveDurably } from "../../state/files";
 import { isTopOfDisk } from "../../state/trees";
 import { earlierResult } from "../history/earlier";
@@ -21,7 +21,7 @@ import { verify } from "./verify";
 
 export interface Commit extends Pick<JournalSummary, "tenant" | "filename"> {
   /** The name of the run's receipt, and what it is to say. */
-  receipt?: { name: string; result: Result & { ok: true } };
+  receipt?: { name: string; result: Ending & { ok: true } };
   /** It is kept with the journal. */
   diff?: string;
   /** Called once the tree is known to be as expected, before it is touched. */
@@ -31,7 +31,7 @@ export interface Commit extends Pick<JournalSummary, "tenant" | "filename"> {
 export interface Committed {
   changeId?: string;
   /** If a run with the same receipt has committed, nothing is done, and this is that one's result. */
-  earlier?: Result;
+  earlier?: Ending;
   /** What the disks could not keep. */
   warnings: string[];
 }

@@ -1,11 +1,16 @@
-/** A run's files and its plugin's storage, committed together: at its end, or when its plan is applied. */
+/** A run's files and its storage, committed together: at its end, or when its plan is applied. */
+import { attempt } from "../../common/attempt";
 import type { RealPath } from "../../common/real-paths";
 import { removeDurably } from "../../state/files";
+import { Lock } from "../../state/lock";
 import type { Storage } from "../../state/storage";
-import { receiptPath } from "../journal/receipts";
+import { earlierResult } from "../history/earlier";
+import { receiptPath, writeReceipt } from "../journal/receipts";
 import type { StateAccess } from "../journal/recovery";
 import type { Staged } from "../steps/staged";
+import { Tree } from "../steps/tree";
 import { commit, type Commit, type Committed } from "./commit";
+import { completeSeen } from "./seen";
 import { undo } from "./undo";
 
 export interface StagedFiles {
@@ -14,11 +19,36 @@ export interface StagedFiles {
   slots: RealPath;
 }
 
-/** Storage alone needs no journal: one rename commits it. `commitId` is how that is recognised after a crash. */
-export function commitStorage(access: StateAccess, storage: Storage, commitId: string): void {
-  access.announce({ kind: "store", plugin: storage.plugin, tenant: storage.tenant, commitId });
-  storage.prepare({ commitId });
-  storage.publish();
+/**
+ * A run that changes no file needs no journal. One rename commits its storage, or if it has a receipt, writing that does.
+ * `commitId` is how that is recognised after a crash. It gives the result of an earlier run with the same receipt.
+ */
+export function commitWithoutFiles(
+  access: StateAccess,
+  storage: Storage | undefined,
+  commitId: string,
+  receipt?: Commit["receipt"],
+): Committed {
+  return unlessRepeated(access, receipt, () => {
+    const changed = storage?.isChanged ? storage : undefined;
+    if (changed) access.announce({ kind: "store", plugin: changed.plugin, tenant: changed.tenant, commitId });
+    changed?.prepare({ commitId, receipt: receipt?.name });
+    if (receipt) writeReceipt(access.state, receipt.name, receipt.result, commitId);
+    changed?.publish();
+  });
+}
+
+/** Does `work`, unless a run with the same receipt has. */
+export function unlessRepeated(access: StateAccess, receipt: Commit["receipt"], work: () => void): Committed {
+  const lock = receipt && new Lock(access.state, [`receipt:${receipt.name}`]);
+  lock?.acquire(() => true);
+  try {
+    const earlier = receipt && earlierResult(access, receipt.name);
+    if (!earlier) work();
+    return { earlier, warnings: [] };
+  } finally {
+    lock?.release();
+  }
 }
 
 export function commitAll(
@@ -27,20 +57,27 @@ export function commitAll(
   storage: Storage | undefined,
   names: Commit,
 ): Committed {
+  const isChanged = storage?.isChanged;
   function onVerified(changeId: string): void {
-    if (storage?.isChanged) storage.prepare({ changeId });
+    if (isChanged) storage!.prepare({ changeId });
     names.onVerified?.(changeId);
   }
   const committed = commit(access, files.staged, files.slots, { ...names, onVerified });
   const { changeId } = committed;
   if (changeId === undefined) return committed;
   try {
-    if (storage?.isChanged) storage.publish();
+    if (isChanged) storage!.publish();
   } catch (error) {
     undo({ ...access, announce() {} }, changeId);
     if (names.receipt) removeDurably(receiptPath(access.state, names.receipt.name));
     throw error;
   }
   access.announce({ kind: "committed", changeId });
+  const { followed, mounts } = files.staged;
+  if (followed?.length) {
+    const { volumes } = access.state;
+    volumes.closeAll();
+    attempt(() => completeSeen(storage!, followed, new Tree(mounts, volumes, access.state.open(files.slots))));
+  }
   return committed;
 }

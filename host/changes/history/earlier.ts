@@ -1,6 +1,6 @@
 /** What a run with an idempotency key answered, if that answer still stands. */
 import { attempt } from "../../common/attempt";
-import type { Result } from "../../common/types";
+import type { Ending } from "../../common/types";
 import { readIfPresent } from "../../state/files";
 import { digest } from "../../state/storage";
 import { summaryOfList } from "../diff/summary";
@@ -16,7 +16,7 @@ export const undoneNotice = (changeId: string): string =>
   `These changes were made once, as ${changeId}, and have since been undone. Nothing was changed now.`;
 
 /** It gives nothing if the run was held, and its plan has been discarded or has expired: then nothing has come of the key. */
-export function earlierResult({ state }: StateAccess, name: string): Result | undefined {
+export function earlierResult({ state }: StateAccess, name: string): Ending | undefined {
   const result = readReceipt(state, name);
   if (!result?.ok) return result;
   const { planId } = result;
@@ -26,11 +26,14 @@ export function earlierResult({ state }: StateAccess, name: string): Result | un
   const applied = planId === undefined ? result : readReceipt(state, receiptOfPlan(planId));
   if (!applied?.ok && !(Date.parse(expires) > Date.now())) return undefined;
   const changeId = applied?.ok ? applied.changeId : undefined;
+  // An earlier release stored no calls. Nobody is to be told of a change that has been undone.
+  const calls = isUndone(state, changeId) ? [] : (result.calls ?? []);
   if (isUndone(state, changeId)) result.logs.push({ level: "warn", text: `Warning: ${undoneNotice(changeId!)}` });
   // An earlier release stored no summary.
   const journal = !result.summary && changeId && readSummary(state.pathOf("history", changeId), changeId);
   return {
     ...result,
+    calls,
     summary: journal ? changeSummaryOf(state, journal) : (result.summary ?? summaryOfList(result.changes)),
   };
 }

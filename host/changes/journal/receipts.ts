@@ -1,7 +1,7 @@
 /** What a run with an idempotency key answered, kept so that a repeat of it commits nothing. */
 import { attempt } from "../../common/attempt";
 import { parseTagged, stringifyTagged } from "../../common/tagged-json";
-import type { Result } from "../../common/types";
+import type { Ending } from "../../common/types";
 import type { StateDirectory } from "../../state/directory";
 import { exists, FORMAT_VERSION, moveDurably, parseStored, readIfPresent, writeAllDurably } from "../../state/files";
 
@@ -9,19 +9,20 @@ export const RECEIPT_LIFE_MS = 86_400_000;
 
 export const receiptPath = (state: StateDirectory, name: string): string => state.pathOf("receipts", name);
 
-export const receiptText = (result: Result): string => stringifyTagged({ formatVersion: FORMAT_VERSION, result });
+export const receiptText = (result: Ending, commitId?: string): string =>
+  stringifyTagged({ formatVersion: FORMAT_VERSION, result, ...(commitId && { commitId }) });
 
 /** It can be believed only while no commit is pending in the run's trees. */
-export function readReceipt(state: StateDirectory, name: string): Result | undefined {
+export function readReceipt(state: StateDirectory, name: string): Ending | undefined {
   const text = readIfPresent(receiptPath(state, name));
   return text === undefined
     ? undefined
-    : parseStored<{ result: Result }>(text, "The receipt of this run", FORMAT_VERSION, parseTagged).result;
+    : parseStored<{ result: Ending }>(text, "The receipt of this run", FORMAT_VERSION, parseTagged).result;
 }
 
-/** For what has no journal to carry its receipt. */
-export function writeReceipt(state: StateDirectory, name: string, result: Result): void {
-  writeAllDurably(state.pathOf("receipts"), { [`${name}.new`]: receiptText(result) });
+/** For what has no journal to carry its receipt. `commitId` ties it to a storage that it commits. */
+export function writeReceipt(state: StateDirectory, name: string, result: Ending, commitId?: string): void {
+  writeAllDurably(state.pathOf("receipts"), { [`${name}.new`]: receiptText(result, commitId) });
   moveDurably(receiptPath(state, `${name}.new`), receiptPath(state, name));
 }
 

@@ -1,6 +1,7 @@
 /** What can be done with a held plan: show it, commit it once, or give it up. */
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
+import { requireFunctions } from "../../common/calls";
 import { FluentboxError, quote } from "../../common/errors";
 import { emptyUsage } from "../../common/limits";
 import type { AppliedPlan } from "../../common/messages";
@@ -14,10 +15,10 @@ import type { Directory, DiskPlace } from "../../disk/volume";
 import { Damaged, exists, overwriteDurably, readIfPresent, removeTree, syncPath } from "../../state/files";
 import { Lock } from "../../state/lock";
 import { Storage } from "../../state/storage";
-import { commitAll, commitStorage } from "../commit/with-storage";
+import { commitAll, commitWithoutFiles } from "../commit/with-storage";
 import { receiptOfPlan, undoneNotice } from "../history/earlier";
 import { committedDiff } from "../history/history";
-import { isUndone, writeReceipt } from "../journal/receipts";
+import { isUndone, readReceipt, writeReceipt } from "../journal/receipts";
 import { recover, requireReach, type StateAccess } from "../journal/recovery";
 import { conflict } from "../steps/failures";
 import { fingerprintOf } from "../steps/fingerprints";
@@ -25,6 +26,7 @@ import { writtenBy } from "../steps/kinds";
 import type { Staged } from "../steps/staged";
 import {
   appliedAs,
+  callsOf,
   findPlan,
   noSuchPlan,
   planPath,
@@ -102,20 +104,20 @@ function commitPlan(
   const [slots, storage] = [state.makeStaging(), held && new Storage(state, held.plugin, tenant, LEASE_MS)];
   try {
     // An earlier apply may have died between committing the storage and writing its receipt.
-    const isStored = !staged && storage!.hasCommitted(planId);
+    const isStored = !staged && storage?.hasCommitted(planId);
     if (held && !isStored && !storage!.resume(held))
       throw conflict(
-        `The storage of the plugin ${quote(held.plugin)} has changed since the plan was made. Call the plugin again. Nothing was changed.`,
+        `The storage ${quote(held.plugin)} has changed since the plan was made. Run the script or call the plugin again. Nothing was changed.`,
       );
-    const [changes, summary] = [staged?.changes ?? [], planSummaryOf(state, planId, body)];
+    const [changes, summary, calls] = [staged?.changes ?? [], planSummaryOf(state, planId, body), callsOf(body)];
     const receipt = {
       name: receiptOfPlan(planId),
-      result: { ok: true as const, value: tenant, changes, summary, logs: [], usage: emptyUsage() },
+      result: { ok: true as const, value: tenant, changes, summary, calls, logs: [], usage: emptyUsage() },
     };
     if (!staged) {
-      if (!isStored) commitStorage(access, storage!, planId);
+      if (!isStored) commitWithoutFiles(access, storage, planId);
       writeReceipt(state, receipt.name, receipt.result);
-      return { changes };
+      return { changes, calls };
     }
     /** Pruning takes no lock, and may remove the plan at any moment until the commit has all that it needs of it. */
     function unlessPruned<T>(use: () => T): T {
@@ -132,7 +134,7 @@ function commitPlan(
     const files = { staged: { ...staged, summary, wasRolledBack }, slots: slots.realPath };
     const { changeId, warnings } = commitAll(access, files, storage, { tenant, filename, receipt, diff, onVerified });
     for (const warning of warnings) access.warn(`${warning} (applying ${planId})`);
-    return changeId === undefined ? appliedAs(state, planId)! : { changeId, changes };
+    return changeId === undefined ? appliedAs(state, planId)! : { changeId, changes, calls };
   } finally {
     storage?.close();
     // If the commit has taken the folder over, there is nothing left to remove.
@@ -145,6 +147,7 @@ export function applyPlan(
   access: StateAccess,
   planId: string,
   tenant: string | undefined,
+  functions: string[],
   mounts?: ResolvedMount[],
 ): AppliedPlan {
   const applied = withPlan(
@@ -153,6 +156,7 @@ export function applyPlan(
     tenant,
     (earlier) => earlier,
     (summary, body, lock) => {
+      requireFunctions(callsOf(body), functions);
       requireReach(access, body.staged?.mounts.map(({ source }) => source) ?? [], `The plan ${planId}`);
       if (mounts && body.staged && !isDeepStrictEqual(mounts, body.staged.mounts))
         throw conflict(
@@ -166,7 +170,13 @@ export function applyPlan(
   } catch {
     // Its receipt says that it has been applied, and pruning removes it.
   }
-  return isUndone(access.state, applied.changeId) ? { ...applied, notice: undoneNotice(applied.changeId!) } : applied;
+  const answer = {
+    ...applied,
+    tenant: String((readReceipt(access.state, receiptOfPlan(planId)) as { value?: string })?.value),
+  };
+  return isUndone(access.state, applied.changeId)
+    ? { ...answer, calls: [], notice: undoneNotice(applied.changeId!) }
+    : answer;
 }
 
 export function discardPlan(access: StateAccess, planId: string, tenant: string | undefined): void {

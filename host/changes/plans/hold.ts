@@ -3,11 +3,8 @@ import type { RealPath } from "../../common/real-paths";
 import { SyncGroup } from "../../disk/sync";
 import type { Directory } from "../../disk/volume";
 import { moveDurably, syncPath, writeAllDurably } from "../../state/files";
-import { Lock } from "../../state/lock";
-import type { Storage } from "../../state/storage";
 import type { Commit, Committed } from "../commit/commit";
-import type { StagedFiles } from "../commit/with-storage";
-import { earlierResult } from "../history/earlier";
+import { unlessRepeated, type StagedFiles } from "../commit/with-storage";
 import { writeReceipt } from "../journal/receipts";
 import type { StateAccess } from "../journal/recovery";
 import { PLAN_VERSION, planPath, type PlanBody, type PlanSummary } from "./store";
@@ -51,22 +48,15 @@ function store(
 export function hold(
   access: StateAccess,
   files: StagedFiles | undefined,
-  storage: Storage | undefined,
+  rest: Omit<PlanBody, "staged">,
   names: Names,
 ): Committed {
   const { state } = access;
   const { receipt } = names;
-  const lock = receipt && new Lock(state, [`receipt:${receipt.name}`]);
-  lock?.acquire(() => true);
-  try {
-    const earlier = receipt && earlierResult(access, receipt.name);
-    if (earlier) return { earlier, warnings: [] };
+  return unlessRepeated(access, receipt, () => {
     const directory = files?.slots ?? state.makeStaging().realPath;
     access.announce({ kind: "hold", planId: names.planId });
-    store(access, directory, { staged: files?.staged, storage: storage?.toHeld() }, names);
+    store(access, directory, { staged: files?.staged, ...rest }, names);
     if (receipt) writeReceipt(state, receipt.name, receipt.result);
-  } finally {
-    lock?.release();
-  }
-  return { warnings: [] };
+  });
 }

@@ -5,7 +5,8 @@ import { PLAN_ID } from "../../common/ids";
 import type { Listing } from "../../common/messages";
 import { noChanges } from "../../common/no-changes";
 import type { RealPath } from "../../common/real-paths";
-import type { Applied, ChangeSummary, HeldPlan, Result, Retention } from "../../common/types";
+import { parseTagged } from "../../common/tagged-json";
+import type { Applied, ChangeSummary, Ending, HeldPlan, RecordedCall, Retention } from "../../common/types";
 import type { StateDirectory } from "../../state/directory";
 import { exists, namesIn, parseStored, readIfPresent } from "../../state/files";
 import type { HeldStorage } from "../../state/storage";
@@ -31,9 +32,13 @@ export interface PlanSummary {
 export interface PlanBody {
   staged?: Staged;
   storage?: HeldStorage;
+  /** The calls of `afterCommit` functions, as tagged JSON. */
+  calls?: string;
 }
 
-/** Version 1.1 says more of what a plan relies on, which a release that knows only version 1 would not check. */
+export const callsOf = ({ calls }: PlanBody): RecordedCall[] => (calls ? (parseTagged(calls) as RecordedCall[]) : []);
+
+/** Version 1.1 says more of what a plan relies on, and has calls. A release that knows only version 1 would miss those. */
 export const PLAN_VERSION = 1.1;
 
 export const planPath = (state: StateDirectory, planId: string): RealPath => state.pathOf("plans", planId);
@@ -72,12 +77,12 @@ export function findPlan(state: StateDirectory, planId: string, tenant: string |
 
 /** What applying a plan answered. Its receipt, whose value is the tenant, is written while the commit is still pending. */
 export function appliedAs(state: StateDirectory, planId: string, tenant?: string): Applied | undefined {
-  const read = (): Result | undefined => readReceipt(state, receiptOfPlan(planId));
+  const read = (): Ending | undefined => readReceipt(state, receiptOfPlan(planId));
   const result = read();
   if (!result?.ok || result.value !== (tenant ?? result.value)) return undefined;
-  const { changeId, changes } = result;
-  if (changeId === undefined) return { changes };
-  return exists(state.pathOf("pending", changeId)) || !read() ? undefined : { changeId, changes };
+  const { changeId, changes, calls = [] } = result;
+  if (changeId === undefined) return { changes, calls };
+  return exists(state.pathOf("pending", changeId)) || !read() ? undefined : { changeId, changes, calls };
 }
 
 /** A plan of format 1 has none stored, so it is worked out from its steps. */
@@ -102,6 +107,7 @@ export function listPlans(state: StateDirectory, listing: Listing): Iterable<Hel
       filename,
       changes,
       summary: planSummaryOf(state, planId, body),
+      calls: callsOf(body),
     };
   });
 }

@@ -27,6 +27,8 @@ export type Growth = "always" | "while it has a writer" | "never";
 
 /** A plan as it is committed: plain data, and a directory of slots. */
 export interface Staged {
+  /** The files that `unseen()` has given and that the steps move or edit, each with the size that it will have. */
+  followed?: [path: string, size: number][];
   readonly mounts: ResolvedMount[];
   /** The sources of the mounts that are changed. */
   readonly roots: RealPath[];

@@ -1,0 +1,78 @@
+/**
+ * Makes the calls of `afterCommit` functions, once their run or their plan has been committed. Where a receipt can bring the
+ * same calls again, each success is marked in the state directory, and a marked call is not made a second time.
+ */
+import fs from "node:fs/promises";
+import { join } from "node:path";
+import { markOfCall } from "../../common/calls";
+import { LONGEST_DELAY_MS } from "../../common/clock";
+import type { RecordedCall } from "../../common/types";
+import type { Functions } from "./host-functions";
+import type { Reporter } from "./reporter";
+
+export interface Delivery {
+  functions: Functions;
+  reporter: Reporter;
+  /** How long each handler may take. */
+  timeoutMs: number;
+  /** Whether a receipt holds the calls. */
+  mayRepeat: boolean;
+}
+
+async function callHandler(
+  { id, name, argument }: RecordedCall,
+  { functions, reporter, timeoutMs }: Delivery,
+): Promise<void> {
+  const controller = new AbortController();
+  let timer: NodeJS.Timeout | undefined;
+  const late = new Promise<never>((_resolve, reject) => {
+    const error = (): Error => new Error(`The handler did not end within ${timeoutMs} ms (timeoutMs).`);
+    timer = setTimeout(() => reject(error()), Math.min(timeoutMs, LONGEST_DELAY_MS));
+  });
+  async function call(): Promise<void> {
+    const declared = functions.get(name);
+    if (!declared) throw new Error("The call is still to be made, and this function was not given.");
+    const copy = structuredClone(argument);
+    const { value, problem } = (await declared.input.parse?.(copy, "argument")) ?? { value: copy };
+    if (problem) throw new Error(problem);
+    await declared.handler(value, reporter.callWith(controller.signal, id));
+  }
+  await Promise.race([call(), late]).finally(() => (clearTimeout(timer), controller.abort()));
+}
+
+export class Outbox {
+  /** By the id of their first call, so that two repeats on one host do not make the same call at once. */
+  readonly #underWay = new Map<string, Promise<RecordedCall[]>>();
+
+  constructor(private readonly stateDirectory: () => string) {}
+
+  /** Gives the calls, with `failed` on those that failed. One that fails does not stop the next. It never rejects. */
+  deliver(calls: RecordedCall[], delivery: Delivery): Promise<RecordedCall[]> {
+    const [{ id }] = calls;
+    if (!this.#underWay.has(id))
+      this.#underWay.set(
+        id,
+        this.#inTurn(calls, delivery).finally(() => this.#underWay.delete(id)),
+      );
+    return this.#underWay.get(id)!;
+  }
+
+  async #inTurn(calls: RecordedCall[], delivery: Delivery): Promise<RecordedCall[]> {
+    const made: RecordedCall[] = [];
+    for (const call of calls) {
+      const mark = delivery.mayRepeat ? join(this.stateDirectory(), "receipts", markOfCall(call)) : undefined;
+      try {
+        if (!mark || !(await fs.stat(mark).catch(() => undefined))) {
+          await callHandler(call, delivery);
+          // A mark that is lost costs only a repeat, which the handler must expect anyway.
+          if (mark) await fs.writeFile(mark, "", { mode: 0o600 }).catch(() => {});
+        }
+        made.push(call);
+      } catch (error) {
+        delivery.reporter.report(error, call.name);
+        made.push({ ...call, failed: true });
+      }
+    }
+    return made;
+  }
+}

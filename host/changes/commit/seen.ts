@@ -1,0 +1,76 @@
+/**
+ * What `unseen()` remembers of a file: its size, and its time or a store's version. A file that the run itself moves or edits
+ * gets those only in the commit. So it is committed with its size alone, and the rest is filled in straight afterwards.
+ */
+import { innermostMount, rebase, type GuestPath } from "../../common/paths";
+import type { Stat } from "../../disk/stat";
+import { pathOf } from "../../disk/view/view";
+import { realPathAt, statAt, type DiskPlace } from "../../disk/volume";
+import type { Entry } from "../../engine/fs/entry";
+import { heap } from "../../meters/heap";
+import type { Storage } from "../../state/storage";
+import type { NetEffect } from "../diff/net-effect";
+import { unlessUnreachable } from "../diff/sides";
+import type { Tree } from "../steps/tree";
+
+const RECORD_BYTES = 400;
+
+/** The files whose records are to be completed: the guest path of each, and its size. */
+export type Followed = [path: GuestPath, size: number][];
+
+const stateOf = ({ holder }: DiskPlace, { size, mtimeMs, ino }: Stat): string =>
+  `${size} ${holder.volume.store ? ino : mtimeMs}`;
+
+const fits = (recorded: string | undefined, file: DiskPlace, stats: Stat): boolean =>
+  recorded === stateOf(file, stats) || recorded === String(stats.size);
+
+/** Whether an earlier run was not given the file as it is now. If so, this run has been given it. */
+export function takeIfUnseen({ seen }: Storage, entry: Entry, isWritten: (file: DiskPlace) => boolean): boolean {
+  let [file, stats]: [DiskPlace, Stat | undefined] = [entry.onDisk, entry.stats()];
+  // What this run has written counts as the file that was there before it.
+  if (isWritten(file)) {
+    const { folder, name } = entry.place;
+    file = { holder: folder.disk!, name };
+    stats = folder.disk && statAt(file);
+  }
+  const key = stats ? realPathAt(file) : keyOf(entry.mount!.spec, pathOf(entry.place));
+  const [recorded, state] = [seen.original(key), stats ? stateOf(file, stats) : String(entry.stats().size)];
+  if (recorded === state) return false;
+  heap.reserve(RECORD_BYTES + key.length);
+  seen.set(key, state);
+  return !stats || !fits(recorded, file, stats);
+}
+
+const keyOf = (mount: { path: string; source: string }, path: string): string => rebase(path, mount.path, mount.source);
+
+const keyIn = ({ view }: Tree, path: string): string =>
+  keyOf(innermostMount([...view.table.mounts.values()], path)!.spec, path);
+
+/** Takes the records of the files that a run has moved or edited along. The old ones stay, so that an undo makes nothing new. */
+export function followSeen(storage: Storage | undefined, { arrived }: NetEffect, tree: Tree): Followed {
+  const followed: Followed = [];
+  if (!storage?.mayHaveSeen) return followed;
+  const { seen } = storage;
+  for (const { from, to, written } of arrived) {
+    const file = from === undefined ? undefined : unlessUnreachable(() => tree.onDisk(from));
+    const stats = file && unlessUnreachable(() => statAt(file));
+    const wasGiven = stats
+      ? fits(seen.entries.get(realPathAt(file)), file, stats)
+      : seen.entries.get(keyIn(tree, to!)) !== seen.original(keyIn(tree, to!));
+    if (wasGiven) followed.push([to!, (written ? statAt(tree.onDisk(written.slot)) : stats)!.size]);
+  }
+  for (const [path, size] of followed) seen.set(keyIn(tree, path), String(size));
+  return followed;
+}
+
+/** After the commit. If it fails, the records keep their sizes alone until the next `unseen()` meets the files. */
+export function completeSeen(storage: Storage, followed: Followed, tree: Tree): void {
+  for (const [path, size] of followed) {
+    const file = unlessUnreachable(() => tree.onDisk(path));
+    const stats = file && unlessUnreachable(() => statAt(file));
+    // A file that another program has changed at once is to be given again.
+    if (stats) storage.seen.set(keyIn(tree, path), stats.size === size ? stateOf(file, stats) : "changed");
+  }
+  storage.prepare({});
+  storage.publish();
+}

@@ -1,0 +1,69 @@
+/** Text by key, during one run. It notes what the run relied on and what it changed, which is all that a plan holds of it. */
+
+/** `null` stands for no value. */
+export type Pairs = [key: string, value: string | null][];
+
+export interface HeldTable {
+  /** What the run found under each key that it read or wrote. */
+  found: Pairs;
+  written: Pairs;
+  /** All the keys as it found them, if it listed them. */
+  keys?: string[];
+}
+
+export class Table {
+  readonly #found = new Map<string, string | null>();
+  readonly #written = new Map<string, string | null>();
+  #isListed = false;
+
+  constructor(readonly entries: Map<string, string>) {}
+
+  get written(): Pairs {
+    return [...this.#written];
+  }
+
+  get isChanged(): boolean {
+    return this.#written.size > 0;
+  }
+
+  /** As it was before the run. The run does not rely on it. */
+  original(key: string): string | undefined {
+    return this.#found.has(key) ? (this.#found.get(key) ?? undefined) : this.entries.get(key);
+  }
+
+  get(key: string): string | undefined {
+    if (!this.#found.has(key)) this.#found.set(key, this.entries.get(key) ?? null);
+    return this.entries.get(key);
+  }
+
+  keys(): string[] {
+    this.#isListed = true;
+    return [...this.entries.keys()];
+  }
+
+  set(key: string, value: string | null): void {
+    this.get(key);
+    if (value === null) this.entries.delete(key);
+    else this.entries.set(key, value);
+    // In the order of `entries`, in which a key that is removed and set again comes last.
+    if (value === null) this.#written.delete(key);
+    this.#written.set(key, value);
+  }
+
+  #originalKeys(): string[] {
+    const all = new Set([...this.entries.keys(), ...this.#found.keys()]);
+    return [...all].filter((key) => this.original(key) !== undefined).sort();
+  }
+
+  toHeld(): HeldTable {
+    return { found: [...this.#found], written: this.written, keys: this.#isListed ? this.#originalKeys() : undefined };
+  }
+
+  /** Takes up a plan's changes, if all that it relied on is still as it found it. */
+  resume({ found, written, keys }: HeldTable): boolean {
+    if (keys && JSON.stringify(keys) !== JSON.stringify(this.#originalKeys())) return false;
+    if (found.some(([key, value]) => (this.entries.get(key) ?? null) !== value)) return false;
+    for (const [key, value] of written) this.set(key, value);
+    return true;
+  }
+}
