@@ -10,11 +10,11 @@ import { asReal, isWithinReal, toGuestPath } from "../common/real-paths";
 import { locateState } from "../common/state-location";
 import type { Result } from "../common/types";
 import { policyFrom, type Flags } from "./flags";
-import { isOwnOutput, OwnChanges, realPathOf } from "./own-changes";
+import { isOwnOutput, OwnChanges, realPathOf } from "../app/watch/own-changes";
 import { readScript, runAndReport } from "./run";
-import { Settling } from "./settling";
+import { Settling } from "../app/watch/settling";
 import { tell } from "./terminal";
-import { TreeWatcher } from "./tree-watcher";
+import { TreeWatcher } from "../app/watch/tree-watcher";
 import { UsageError } from "./usage-error";
 import { holdingTo, withHost } from "./with-host";
 

@@ -1,10 +1,10 @@
 /** Reports changes under some directories, with one kernel watch for each directory and none for a file. */
 import fs from "node:fs";
-import { attempt } from "../common/attempt";
-import { hasCode } from "../common/errors";
-import { decodeName, encodeName } from "../common/names";
-import { baseName, isWithin, joinPath, parentPath } from "../common/paths";
-import { systemMounts } from "../common/system-mounts";
+import { attempt } from "../../common/attempt";
+import { hasCode } from "../../common/errors";
+import { decodeName, encodeName } from "../../common/names";
+import { baseName, isWithin, joinPath, parentPath } from "../../common/paths";
+import { systemMounts } from "../../common/system-mounts";
 import { signatureOf } from "./own-changes";
 
 const CHECK_MS = 1000;

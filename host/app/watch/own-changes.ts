@@ -1,10 +1,10 @@
 import { fstatSync, lstatSync, readdirSync } from "node:fs";
 import { join } from "node:path";
-import { encodeName } from "../common/names";
-import { baseName, innermostMount, parentPath, rebase } from "../common/paths";
-import type { Mount } from "../common/policy";
-import { realPath } from "../common/state-location";
-import type { Change } from "../common/types";
+import { encodeName } from "../../common/names";
+import { baseName, innermostMount, parentPath, rebase } from "../../common/paths";
+import type { Mount } from "../../common/policy";
+import { realPath } from "../../common/state-location";
+import type { Change } from "../../common/types";
 
 /** What tells one state of a path from another, or `""` if nothing is there. A directory has only one state. */
 export function signatureOf(path: string): string {

@@ -1,8 +1,8 @@
 /** The paths that have changed since the last run of `watch`, and which of them have been still for long enough. */
-import { escapeLine } from "../common/escape";
-import type { Unsettled } from "../common/messages";
+import { escapeLine } from "../../common/escape";
+import type { Unsettled } from "../../common/messages";
 import { signatureOf } from "./own-changes";
-import { tell } from "./terminal";
+import { tell } from "../../cli/terminal";
 
 const PATIENT_ROUNDS = 5;
 const HELD_BACK_MS = 15_000;
