@@ -37,3 +37,4 @@ export type {
 } from "./common/types";
 export { memoryStore, type MemoryStore } from "./app/stores/memory";
 export type { Store, StoreChange, StoreEntry } from "./common/stores";
+export type { Watch, WatchOptions } from "./app/watch/open";

@@ -46,6 +46,7 @@ import {
   type Streamed,
 } from "./pool/submissions";
 import { Stores } from "./stores/stores";
+import { Watches, type Watch, type WatchOptions } from "./watch/open";
 
 export interface HostOptions {
   /** The most scripts that run at once, each in a process. Default: the number of cores. */
@@ -81,6 +82,8 @@ export interface HostOptions {
 export interface Host {
   /** Whatever the script does, this resolves. It rejects only for a bad policy or option, or a closed host. */
   run(source: string, options?: RunOptions): Promise<Result>;
+  /** Runs a script now, and again whenever others change its mounted files. Until it is closed, it keeps the app alive. */
+  watch(source: string, options?: WatchOptions): Promise<Watch>;
   /** Opens a guest that keeps its variables between scripts. */
   openContext(options?: ContextOptions): Promise<Context>;
   /** Loads the plugin in a directory, with what its manifest asks for out of what `options` offers. */
@@ -170,6 +173,7 @@ export function createHost(options: HostOptions = {}): Host {
     tenantProcesses: maxContexts ?? CONTEXT_PROCESSES,
     processes: maxContexts ?? 2 * CONTEXT_PROCESSES,
   });
+  const watches = new Watches(parts);
   const plugins = new PluginLoader(parts, guests);
 
   async function task<Answer>(given: Task, onEntry?: (entry: unknown) => void): Promise<Answer> {
@@ -227,6 +231,7 @@ export function createHost(options: HostOptions = {}): Host {
         { idempotencyKey: given.idempotencyKey, storage: given.storage && `script:${given.storage}` },
       );
     },
+    watch: async (source, given = {}) => watches.open(host, source, given),
     openContext: (given = {}) => openContext(parts, guests, given),
     loadPlugin: (directory, given = {}) => plugins.load(directory, given),
     undo: async (changeId, given) => task({ kind: "undo", ...subject("changeId", changeId, given) }),
@@ -241,7 +246,7 @@ export function createHost(options: HostOptions = {}): Host {
       return task({ kind: "prune", retention: { ...retention, ...given } });
     },
     stats: () => ({ ...executor.stats(), contexts: guests.count }),
-    close: async (given) => executor.close(drainIn(given)),
+    close: (given) => executor.close(drainIn(given)).finally(() => watches.closeAll()),
     [FOLLOW_WAITING](listener) {
       executor.scheduler.listeners.add(listener);
       return () => void executor.scheduler.listeners.delete(listener);

@@ -35,16 +35,15 @@ async function sourceOf(name: string | undefined, script: Script, { modules }: F
   return isModule ? readSaved(name, "module").catch(() => undefined) : undefined;
 }
 
-export async function runAndReport(
+export function runScript(
   host: Host,
-  script: Script,
+  { source, filename }: Script,
   policy: Policy,
   flags: Flags,
   signal: AbortSignal,
   extra?: Presented,
 ): Promise<Result> {
-  const { source, filename } = script;
-  const result = await follow(flags, signal, (options) =>
+  return follow(flags, signal, (options) =>
     host.run(source, {
       ...options,
       ...extra,
@@ -55,14 +54,18 @@ export async function runAndReport(
       input: flags.input?.value,
     }),
   );
-  if (flags.confirm && result.ok && result.planId) await confirm(host, result, flags, signal);
-  else report(result, flags, policy, result.ok ? undefined : await sourceOf(result.error.filename, script, flags));
-  return result;
+}
+
+export async function reportScript(result: Result, script: Script, policy: Policy, flags: Flags): Promise<void> {
+  report(result, flags, policy, result.ok ? undefined : await sourceOf(result.error.filename, script, flags));
 }
 
 export async function runOnce(script: Script, flags: Flags): Promise<void> {
   const policy = await policyFrom(flags);
-  await withHost(holdingTo([policy], flags), async (host, signal) =>
-    (await runAndReport(host, script, policy, flags, signal)).ok ? 0 : 1,
-  );
+  await withHost(holdingTo([policy], flags), async (host, signal) => {
+    const result = await runScript(host, script, policy, flags, signal);
+    if (flags.confirm && result.ok && result.planId) await confirm(host, result, flags, signal);
+    else await reportScript(result, script, policy, flags);
+    return result.ok ? 0 : 1;
+  });
 }

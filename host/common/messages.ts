@@ -71,11 +71,17 @@ export interface PluginProgram {
   bundle?: Bundle;
 }
 
-/** Files that may still be being written, which walks leave out: these real paths, and any that has changed since. */
+/** Files that may still be being written, by their real paths. */
 export interface Unsettled {
+  /** New ones, which walks leave out. */
   paths: Set<string>;
+  /** Older ones, which are walked as they are. */
+  live: Set<string>;
+  /** A walk that meets any other that has changed since this time ends the run, which is then made again. */
   since: number;
 }
+
+export const CHANGED_DURING_RUN = "has changed since the run began.";
 
 export interface Job {
   program: ScriptProgram | PluginProgram;

@@ -1,9 +1,10 @@
-import { fstatSync, lstatSync, readdirSync } from "node:fs";
+import { lstatSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { encodeName } from "../../common/names";
 import { baseName, innermostMount, parentPath, rebase } from "../../common/paths";
 import type { Mount } from "../../common/policy";
 import { realPath } from "../../common/state-location";
+import { inStore } from "../../common/stores";
 import type { Change } from "../../common/types";
 
 /** What tells one state of a path from another, or `""` if nothing is there. A directory has only one state. */
@@ -13,16 +14,6 @@ export function signatureOf(path: string): string {
     return stats.isDirectory() ? "directory" : `${stats.ino} ${stats.size} ${stats.mtimeMs}`;
   } catch {
     return "";
-  }
-}
-
-/** Whether the command's own output has been redirected to this file. */
-export function isOwnOutput(path: string): boolean {
-  try {
-    const { dev, ino } = lstatSync(path);
-    return [1, 2].map((fd) => fstatSync(fd)).some((output) => output.dev === dev && output.ino === ino);
-  } catch {
-    return false;
   }
 }
 
@@ -38,6 +29,7 @@ export class OwnChanges {
   constructor(changes: Change[], mounts: Mount[]) {
     for (const { op, path, to } of changes) {
       for (const changed of op === "copy" ? [to!] : [path, to ?? path]) {
+        if (inStore(innermostMount(mounts, changed)!.source)) continue;
         const spelled = realPathOf(changed, mounts);
         // If it is a link, either the link itself or its target has changed.
         for (const real of [join(realPath(parentPath(spelled)), baseName(spelled)), realPath(spelled)])

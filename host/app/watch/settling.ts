@@ -1,55 +1,104 @@
-/** The paths that have changed since the last run of `watch`, and which of them have been still for long enough. */
-import { escapeLine } from "../../common/escape";
+/**
+ * The paths that have changed since a watch's last run, and what each means for the next. A new name is left out of walks
+ * until it is still. A name that was there before is never left out, since a rule may conclude something from its absence.
+ * So the run is put off for it, unless it never comes to rest, like a log: then it is walked as it is.
+ */
 import type { Unsettled } from "../../common/messages";
 import { signatureOf } from "./own-changes";
-import { tell } from "../../cli/terminal";
 
 const PATIENT_ROUNDS = 5;
 const HELD_BACK_MS = 15_000;
 
-export class Settling {
-  readonly #paths = new Map<string, { signature?: string; first: number; last: number; wasTold?: boolean }>();
+interface Changing {
+  signature?: string;
+  first: number;
+  last: number;
+  isNew: boolean;
+  /** It has gone on changing for longer than a run is put off. */
+  isLive?: boolean;
+}
 
-  constructor(private readonly settleMs: number) {}
+export interface SettlingListener {
+  /** Whether a run may have met a file of this name. */
+  knew(path: string): boolean;
+  /** From now on a run may, if it is there. */
+  settled(path: string): void;
+  warn(text: string): void;
+}
+
+export class Settling {
+  readonly #paths = new Map<string, Changing>();
+
+  constructor(
+    private readonly settleMs: number,
+    private readonly listener: SettlingListener,
+  ) {}
+
+  get isEmpty(): boolean {
+    return this.#paths.size === 0;
+  }
+
+  get paths(): string[] {
+    return [...this.#paths.keys()];
+  }
 
   note(path: string): void {
     const now = performance.now();
-    this.#paths.set(path, { first: now, ...this.#paths.get(path), last: now });
+    this.#paths.set(path, {
+      ...(this.#paths.get(path) ?? { first: now, isNew: !this.listener.knew(path) }),
+      last: now,
+    });
   }
 
   /** For a file that is still, but open for writing. It is left out of the runs of the next while, and then tried again. */
   holdBack(path: string): void {
     const now = performance.now();
-    this.#paths.set(path, { first: now, last: now + HELD_BACK_MS, signature: signatureOf(path), wasTold: true });
+    this.#paths.set(path, {
+      first: now,
+      last: now + HELD_BACK_MS,
+      signature: signatureOf(path),
+      isNew: true,
+      isLive: true,
+    });
+  }
+
+  #forget(path: string): void {
+    this.#paths.delete(path);
+    this.listener.settled(path);
   }
 
   /**
-   * Looks at each path again, forgets those that are not `isWanted`, and tells whether a run is due. Files tend to come
-   * together, so one that has settled waits a little for the others.
+   * Looks at each path again, and forgets those that are not `isWanted`. Files tend to come together, so one that has settled
+   * waits a little for the others before a run is due.
    */
-  review(isWanted: (path: string, signature: string) => boolean): boolean {
+  review(isWanted: (path: string, signature: string) => boolean): { isDue: boolean; mustWait: boolean } {
     const now = performance.now();
-    let [longest, shortest] = [-1, Infinity];
+    let [longest, shortest, mustWait] = [-1, Infinity, false];
     for (const [path, state] of this.#paths) {
       const signature = signatureOf(path);
       if (!isWanted(path, signature)) {
-        this.#paths.delete(path);
+        this.#forget(path);
         continue;
       }
       if (signature !== (state.signature ?? signature)) state.last = now;
       state.signature = signature;
       [longest, shortest] = [Math.max(longest, now - state.last), Math.min(shortest, now - state.last)];
-      if (state.wasTold || state.last - state.first < PATIENT_ROUNDS * Math.max(this.settleMs, 200)) continue;
-      state.wasTold = true;
-      tell(escapeLine(`Waiting for ${path} to stop changing. Until then, runs leave it out of their walks.`));
+      if (!state.isLive && state.last - state.first >= PATIENT_ROUNDS * Math.max(this.settleMs, 200)) {
+        state.isLive = true;
+        if (state.isNew)
+          this.listener.warn(`Waiting for ${path} to stop changing. Until then, runs leave it out of their walks.`);
+      }
+      mustWait ||= !state.isNew && !state.isLive && now - state.last < this.settleMs;
     }
-    return longest >= (shortest >= this.settleMs ? 0 : 1.5 * this.settleMs);
+    return { isDue: longest >= (shortest >= this.settleMs ? 0 : 1.5 * this.settleMs), mustWait };
   }
 
   /** For a run that starts now: forgets what has settled, and says what has not. */
   take(): Unsettled {
     const now = performance.now();
-    for (const [path, { last }] of this.#paths) if (now - last >= this.settleMs) this.#paths.delete(path);
-    return { paths: new Set(this.#paths.keys()), since: Date.now() - Math.min(this.settleMs, 20) };
+    for (const [path, { last }] of this.#paths) if (now - last >= this.settleMs) this.#forget(path);
+    const where = (isNew: boolean): Set<string> =>
+      new Set(this.paths.filter((path) => this.#paths.get(path)!.isNew === isNew));
+    return { paths: where(true), live: where(false), since: Date.now() - Math.min(this.settleMs, 20) };
   }
 }

@@ -14,6 +14,8 @@ const MOST_AT_ONCE = 16_000;
 interface Watched {
   readonly identity: string;
   readonly children: Set<string>;
+  /** The names of the files that were in it when the watch began, or that have settled since. */
+  readonly names: Set<string>;
   watcher?: fs.FSWatcher;
   /** For a directory that has no watch, and is polled: the signature of each entry. */
   entries?: Map<string, string>;
@@ -49,13 +51,36 @@ function changedAt(path: string): number {
 /** Where each mount is, by its line. */
 const mountTable = (): Map<string, string> => new Map(systemMounts().map(({ line, at }) => [line, at]));
 
+const WATCHERS = new Set<TreeWatcher>();
+let timer: NodeJS.Timeout | undefined;
+
+function timeOf(work: (watcher: TreeWatcher) => void): number {
+  const started = performance.now();
+  WATCHERS.forEach(work);
+  return performance.now() - started;
+}
+
+/** One timer serves all watchers. Looking at roots takes a three-hundredth of the time at most, and polling a tenth. */
+function startChecking(before: Map<string, string>, delayMs: number): void {
+  timer = setTimeout(() => {
+    const after = mountTable();
+    const remounted = [...before, ...after]
+      .filter(([line]) => !before.has(line) || !after.has(line))
+      .map(([, at]) => at);
+    const rootsMs = timeOf((watcher) => watcher.checkRoots(remounted));
+    startChecking(
+      after,
+      Math.max(CHECK_MS, Math.min(300 * rootsMs, 10 * CHECK_MS), 10 * timeOf((watcher) => watcher.poll())),
+    );
+  }, delayMs);
+}
+
 export class TreeWatcher {
   readonly #watched = new Map<string, Watched>();
   readonly #roots = new Map<string, string>();
-  #timer: NodeJS.Timeout;
   #hasRunOut = false;
+  #polls = false;
   #burst = 0;
-  #mounts = mountTable();
 
   constructor(
     roots: readonly string[],
@@ -65,8 +90,20 @@ export class TreeWatcher {
       this.#roots.set(root, identityOf(root));
       this.#add([root], Infinity);
     }
-    this.#timer = setTimeout(() => this.#check(), CHECK_MS);
+    if (WATCHERS.add(this).size === 1) startChecking(mountTable(), CHECK_MS);
   }
+
+  knew(path: string): boolean {
+    return this.#namesIn(parentPath(path))?.has(baseName(path)) ?? false;
+  }
+
+  settled(path: string): void {
+    const names = this.#namesIn(parentPath(path));
+    if (["", "directory"].includes(signatureOf(path))) names?.delete(baseName(path));
+    else names?.add(baseName(path));
+  }
+
+  #namesIn = (directory: string): Set<string> | undefined => this.#watched.get(directory)?.names;
 
   get hasAllRoots(): boolean {
     return [...this.#roots.keys()].every(identityOf);
@@ -76,11 +113,12 @@ export class TreeWatcher {
   #add(pending: string[], since: number): void {
     for (const directory of pending) {
       if (this.#watched.has(directory)) continue;
-      const watched: Watched = { identity: identityOf(directory), children: new Set() };
+      const watched: Watched = { identity: identityOf(directory), children: new Set(), names: new Set() };
       this.#watched.set(directory, watched);
       this.#watched.get(parentPath(directory))?.children.add(directory);
       this.#watch(directory, watched);
       for (const { path, isDirectory } of entriesOf(directory)) {
+        if (since > 0 && !isDirectory) watched.names.add(baseName(path));
         if (!(isDirectory || since < Infinity || watched.entries) || this.listener.ignores(path)) continue;
         watched.entries?.set(path, signatureOf(path));
         if (since === 0 || (since < Infinity && changedAt(path) >= since)) this.listener.changed(path);
@@ -97,10 +135,11 @@ export class TreeWatcher {
     } catch (error) {
       // One that cannot be read now is polled too, in case it can be later.
       watched.entries = new Map();
+      this.#polls = true;
       if (this.#hasRunOut || !hasCode(error, "ENOSPC", "EMFILE", "ENFILE", "ENOMEM")) return;
       this.#hasRunOut = true;
       this.listener.warn(
-        "The system has run out of watches, so some folders are polled, which is slower. Raise fs.inotify.max_user_watches, or leave folders out with --deny.",
+        "The system has run out of watches, so some folders are polled, which is slower. Raise fs.inotify.max_user_watches, or leave folders out with a deny rule.",
       );
     }
   }
@@ -156,12 +195,9 @@ export class TreeWatcher {
     }
   }
 
-  /** Nothing watches the place of a root, so it is looked at. Polling takes a tenth of the time at most. */
-  #check(): void {
-    const started = performance.now();
-    const [before, after] = [this.#mounts, (this.#mounts = mountTable())];
-    for (const [line, at] of [...before, ...after]) {
-      if (before.has(line) && after.has(line)) continue;
+  /** Nothing watches the place of a root, so it is looked at. `remounted` are the places where disks have come or gone. */
+  checkRoots(remounted: string[]): void {
+    for (const at of remounted) {
       for (const path of [at, ...this.#roots.keys()])
         if (this.#watched.has(path) && isWithin(path, at)) this.#renew(path, true);
     }
@@ -171,13 +207,16 @@ export class TreeWatcher {
       if (was && !now) this.listener.warn(`${root} has gone. Waiting for it to come back.`);
       if (now !== (this.#watched.get(root)?.identity ?? "")) this.#renew(root);
     }
+  }
+
+  poll(): void {
+    if (!this.#polls) return;
     for (const [directory, { entries }] of [...this.#watched])
       if (entries && this.#watched.has(directory)) this.#poll(directory, entries);
-    this.#timer = setTimeout(() => this.#check(), Math.max(CHECK_MS, 10 * (performance.now() - started)));
   }
 
   close(): void {
-    clearTimeout(this.#timer);
+    if (WATCHERS.delete(this) && WATCHERS.size === 0) clearTimeout(timer);
     for (const { watcher } of this.#watched.values()) watcher?.close();
   }
 }

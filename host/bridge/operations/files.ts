@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { FluentboxError, hasCode, quote } from "../../common/errors";
+import { FluentboxError, hasCode } from "../../common/errors";
 import { extensionOf, parentPath, stemOf } from "../../common/paths";
 import { ioError } from "../../disk/os-errors";
 import { createdMs, type NodeKind, type Stat } from "../../disk/stat";
@@ -34,9 +34,8 @@ function open(given: string | Entry, kind: NodeKind | undefined, services: Servi
   try {
     return entryAt(services.workspace.view, expanded(given, services), kind);
   } catch (error) {
-    const unset = typeof given === "string" && hasCode(error, "NOT_FOUND") && services.workspace.unsetIn(given);
-    if (!unset) throw error;
-    const hint = `If ${quote(unset)} was to be expanded, set it in the policy's env.`;
+    const hint = typeof given === "string" && hasCode(error, "NOT_FOUND") && services.workspace.expansionHint(given);
+    if (!hint) throw error;
     throw new FluentboxError("NOT_FOUND", `${(error as Error).message} ${hint}`);
   }
 }

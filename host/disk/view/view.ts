@@ -1,7 +1,7 @@
 /** The tree that a script sees: its mounts, less what they deny, with its own changes laid over them. */
 import { allows, type Access } from "../../common/access";
 import { FluentboxError, quote } from "../../common/errors";
-import type { Unsettled } from "../../common/messages";
+import { CHANGED_DURING_RUN, type Unsettled } from "../../common/messages";
 import { checkPath } from "../../common/names";
 import { joinPath, type GuestPath } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
@@ -160,15 +160,18 @@ export class View {
     }
   }
 
-  /** Whether a file that the script has not touched may still be being written. */
+  /** Whether a file that the script has not touched is new, and may still be being written. */
   isUnsettled(place: Place): boolean {
     const { unsettled } = this;
     const { disk } = place.folder;
     if (!unsettled || !disk) return false;
-    if (unsettled.paths.has(joinReal(disk.realPath, place.name))) return true;
+    const path = joinReal(disk.realPath, place.name);
+    if (unsettled.paths.has(path) || unsettled.live.has(path)) return unsettled.paths.has(path);
     const changedAt = this.#onDisk(place)?.stats!.ctimeMs ?? 0;
     // A time far in the future comes from another clock, and would never settle.
-    return changedAt > unsettled.since && changedAt < Date.now() + 2000;
+    if (changedAt > unsettled.since && changedAt < Date.now() + 2000)
+      meter.stop(new FluentboxError("CONFLICT", `${quote(pathOf(place))} ${CHANGED_DURING_RUN}`));
+    return false;
   }
 
   /** The metadata of what `lookUp` found at `place`. */

@@ -1,0 +1,101 @@
+/** From the options of `host.watch` to a watch. */
+import { invalidPolicy } from "../../common/errors";
+import { inStore } from "../../common/stores";
+import type { Result, RunOptions } from "../../common/types";
+import { warnApp } from "../../common/warn";
+import type { Host } from "../host";
+import { checkOptions, GRANT_RULES, RULES, SCRIPT_RULES } from "../policy/options";
+import { Reporter } from "../pool/reporter";
+import { resolveGrant, STREAMING, UNSETTLED, type HostParts, type Presented } from "../pool/submissions";
+import { Watching, type Watched } from "./watch";
+
+/** `signal` closes the watch. */
+export interface WatchOptions extends Omit<RunOptions, "idempotencyKey"> {
+  /** How long a file must be still before it counts. Default: 1,000. */
+  settleMs?: number;
+  /** Also run when this long has passed since the last run. Default: never, but a minute if a store is mounted. */
+  everyMs?: number;
+  /** Hears how each run ended. */
+  onResult?: (result: Result) => void;
+}
+
+export interface Watch {
+  /** Cancels a run that is under way, lets its commit finish, and makes no more. */
+  close(): Promise<void>;
+}
+
+/** The command's own option: it makes each run itself, to read the script anew and to show its progress. */
+export const COMMAND = Symbol("command");
+export type Commanded = {
+  [COMMAND]?: Pick<Watched, "ignores" | "warn"> & { run(options: RunOptions & Presented): Promise<Result | undefined> };
+};
+
+const STORE_EVERY_MS = 60_000;
+
+export class Watches {
+  readonly #open = new Set<Watch>();
+
+  constructor(private readonly parts: HostParts) {}
+
+  open(host: Host, source: string, options: WatchOptions & Commanded): Watch {
+    checkOptions(options, {
+      ...GRANT_RULES,
+      ...SCRIPT_RULES,
+      storage: RULES.name,
+      settleMs: RULES.count,
+      everyMs: RULES.positive,
+      onResult: RULES.callback,
+    });
+    if (typeof source !== "string") throw invalidPolicy("source must be a string. Read a script's file as text first.");
+    const { executor } = this.parts;
+    const {
+      policy: { mounts },
+      tenant,
+    } = resolveGrant(this.parts, options);
+    if (mounts.length === 0) throw invalidPolicy("There is nothing to watch. Give the policy a mount.");
+    const {
+      settleMs = 1000,
+      everyMs = mounts.some((mount) => inStore(mount.source)) ? STORE_EVERY_MS : Infinity,
+      onResult,
+      signal,
+      [COMMAND]: command,
+      ...runOptions
+    } = options;
+    const reporterOf = (runId?: string): Reporter => new Reporter(executor.onError, tenant, "commit", runId);
+    const run = command?.run ?? ((given: RunOptions) => host.run(source, given));
+    const isWaiting = async (only: string): Promise<boolean> =>
+      (await host.plans({ tenant, [STREAMING]: { only } } as object)).length > 0;
+    const watching = new Watching({
+      mounts,
+      state: executor.pool.settings.state,
+      settleMs,
+      everyMs,
+      run: (unsettled, stop) =>
+        run({ ...runOptions, signal: stop, [UNSETTLED]: unsettled }).catch(
+          (error) => void (executor.isClosed || reporterOf().report(error, "watch")),
+        ),
+      report: (result) => reporterOf(result.runId).notify("onResult", onResult, result),
+      diffOf: (planId) =>
+        isWaiting(planId)
+          .then((waits) => (waits ? host.diff(planId, { tenant }) : undefined))
+          .catch(() => undefined),
+      discard: (planId) => host.discard(planId, { tenant }).catch(() => {}),
+      ignores: command?.ignores,
+      warn: command?.warn ?? warnApp,
+    });
+    const close = (): Promise<void> => {
+      this.#open.delete(watch);
+      signal?.removeEventListener("abort", close);
+      return watching.close();
+    };
+    const watch = { close };
+    this.#open.add(watch);
+    signal?.addEventListener("abort", close);
+    if (signal?.aborted) void close();
+    return watch;
+  }
+
+  closeAll(): Promise<unknown> {
+    return Promise.all([...this.#open].map((watch) => watch.close()));
+  }
+}

@@ -1,0 +1,185 @@
+/** Runs a rule once, and again whenever others change its files. While nothing changes, it holds no runner and no timer of its own. */
+import { existsSync, lstatSync } from "node:fs";
+import { join } from "node:path";
+import { isDeepStrictEqual } from "node:util";
+import { attempt } from "../../common/attempt";
+import { LONGEST_DELAY_MS } from "../../common/clock";
+import { DenyRules } from "../../common/deny";
+import { CHANGED_DURING_RUN, type Unsettled } from "../../common/messages";
+import { baseName } from "../../common/paths";
+import type { ResolvedMount } from "../../common/policy";
+import { asReal, isWithinReal, toGuestPath } from "../../common/real-paths";
+import type { StateLocation } from "../../common/state-location";
+import { inStore } from "../../common/stores";
+import type { Change, Result } from "../../common/types";
+import { OwnChanges, realPathOf } from "./own-changes";
+import { Settling } from "./settling";
+import { TreeWatcher } from "./tree-watcher";
+
+const LONGEST_RETRY_MS = 60_000;
+const REMEMBERED_CHANGES = 20;
+const OPEN_ELSEWHERE = /^(".*") is open for writing in another program/;
+/** Such a failure is not the script's, and may pass with no further change to a file. */
+const PASSING = ["CONFLICT", "IO_ERROR", "BUSY", "RUNNER_CRASHED"];
+
+type Success = Result & { ok: true };
+
+/** What a watch needs of its host. None of these rejects. */
+export interface Watched {
+  mounts: ResolvedMount[];
+  state: StateLocation;
+  settleMs: number;
+  everyMs: number;
+  /** It gives nothing if the run could not be made. */
+  run(unsettled: Unsettled, signal: AbortSignal): Promise<Result | undefined>;
+  report(result: Result): void;
+  /** `undefined` if the plan no longer waits. */
+  diffOf(planId: string): Promise<string | undefined>;
+  discard(planId: string): Promise<void>;
+  ignores?(path: string): boolean;
+  warn(text: string): void;
+}
+
+/** Only to spare needless runs. What a script can see is decided in its runner. */
+function ignoring({ mounts, state }: Watched): (path: string) => boolean {
+  const rules = mounts.map((mount) => ({ mount, deny: new DenyRules(mount) }));
+  return (path) =>
+    /^\.fluentbox-(\d+|.*\.part)$/.test(baseName(path)) ||
+    state.privateDirectories.some((directory) => isWithinReal(asReal(path), directory)) ||
+    rules.every(({ mount, deny }) => {
+      const shown = toGuestPath(asReal(path), mount);
+      return shown === undefined || deny.hides(shown);
+    });
+}
+
+export class Watching {
+  readonly #controller = new AbortController();
+  readonly #settling: Settling;
+  readonly #watcher: TreeWatcher;
+  readonly #ended: Promise<void>;
+  /** Its latest commits, so that an undo of one is known. */
+  #commits: { changeId: string; changes: Change[] }[] = [];
+  /** How its last commit, and any undo since, left the files. */
+  #own: OwnChanges[] = [];
+  #lastHeld: Success | undefined;
+  #hasRun = false;
+  #retryMs = 0;
+  #quietUntil = 0;
+  #dueAt: number;
+  /** Set while it is idle. */
+  #wake: (() => void) | undefined;
+
+  constructor(private readonly watched: Watched) {
+    const { settleMs, mounts, warn } = watched;
+    const began = Date.now();
+    // A file that was made just before the watch began may be a download.
+    const isOld = (path: string): boolean =>
+      (attempt(() => lstatSync(path).birthtimeMs) ?? 0) < began - Math.max(settleMs, 5000);
+    this.#settling = new Settling(settleMs, {
+      knew: (path) => this.#watcher.knew(path) && (this.#hasRun || isOld(path)),
+      settled: (path) => this.#watcher.settled(path),
+      warn,
+    });
+    this.#watcher = new TreeWatcher(
+      mounts.flatMap(({ source }) => (inStore(source) ? [] : source)),
+      { ignores: ignoring(watched), changed: (path) => (this.#settling.note(path), this.#wake?.()), warn },
+    );
+    // The first run waits too, to find out which files are growing.
+    this.#dueAt = began + settleMs;
+    this.#ended = this.#loop();
+  }
+
+  /** Until the next look is due. With nothing to look at, that is until something changes. */
+  #pause(): Promise<void> {
+    const { settleMs, everyMs } = this.watched;
+    const lookMs = Math.min(Math.max(settleMs / 4, 20), 1000, everyMs);
+    const isIdle = this.#settling.isEmpty && this.#dueAt > Date.now();
+    const { signal } = this.#controller;
+    return new Promise((resolve) => {
+      const end = (): void => {
+        clearTimeout(timer);
+        signal.removeEventListener("abort", end);
+        this.#wake = undefined;
+        resolve();
+      };
+      const timer = setTimeout(end, isIdle ? Math.min(this.#dueAt - Date.now(), LONGEST_DELAY_MS) : lookMs);
+      signal.addEventListener("abort", end);
+      if (isIdle) this.#wake = end;
+    });
+  }
+
+  /** It tells whether an undo is still under way. */
+  #noteUndoing(): boolean {
+    const isIn = (shelf: string, changeId: string): boolean =>
+      existsSync(join(this.watched.state.directory, shelf, changeId));
+    if (this.#commits.some(({ changeId }) => isIn("pending", changeId))) return true;
+    const undone = this.#commits.filter(({ changeId }) => isIn("undone", changeId));
+    this.#commits = this.#commits.filter((commit) => !undone.includes(commit));
+    this.#own.push(...undone.map(({ changes }) => new OwnChanges(changes, this.watched.mounts)));
+    return false;
+  }
+
+  async #loop(): Promise<void> {
+    const { signal } = this.#controller;
+    const isWanted = (path: string, signature: string): boolean =>
+      !this.#own.some((own) => own.explains(path, signature)) && !this.watched.ignores?.(path);
+    for (await this.#pause(); !signal.aborted; signal.aborted || (await this.#pause())) {
+      if (this.#noteUndoing() && Date.now() < this.#dueAt) {
+        this.#dueAt = Math.min(this.#dueAt, Date.now() + LONGEST_RETRY_MS);
+        continue;
+      }
+      const { isDue, mustWait } = this.#settling.review(isWanted);
+      const mayRun = !mustWait && Date.now() >= this.#quietUntil && this.#watcher.hasAllRoots;
+      if (mayRun && (isDue || Date.now() >= this.#dueAt)) await this.#run(signal);
+    }
+  }
+
+  async #run(signal: AbortSignal): Promise<void> {
+    const { settleMs, everyMs, mounts } = this.watched;
+    const changed = this.#settling.paths;
+    const result = await this.watched.run(this.#settling.take(), signal);
+    const error = result?.ok === false ? result.error : undefined;
+    if (error?.code === "CONFLICT" && error.message.endsWith(CHANGED_DURING_RUN))
+      return void (this.#dueAt = Date.now());
+    this.#hasRun = true;
+    this.#own = result?.ok && result.changeId ? [new OwnChanges(result.changes, mounts)] : [];
+    if (result?.ok && result.changeId)
+      this.#commits = [{ changeId: result.changeId, changes: result.changes }, ...this.#commits].slice(
+        0,
+        REMEMBERED_CHANGES,
+      );
+    // A commit that fails has no line. What its rollback touched is no reason to try again at once.
+    const failedCommit = error !== undefined && !error.line && PASSING.includes(error.code);
+    const open = failedCommit ? OPEN_ELSEWHERE.exec(error.message) : null;
+    const mayPass = failedCommit || /is still being written/.test(error?.message ?? "");
+    if (open) this.#settling.holdBack(realPathOf(JSON.parse(open[1]), mounts));
+    this.#retryMs = open ? settleMs : mayPass ? Math.min(LONGEST_RETRY_MS, Math.max(2 * this.#retryMs, 2000)) : 0;
+    this.#quietUntil = failedCommit && !open ? Date.now() + this.#retryMs : 0;
+    this.#dueAt = Date.now() + Math.min(this.#retryMs || Infinity, everyMs);
+    if (result?.ok && result.planId && (await this.#repeatsLastPlan(result, changed)))
+      return this.watched.discard(result.planId);
+    if (result?.ok && result.planId) this.#lastHeld = result;
+    if (result && !(signal.aborted && error?.code === "ABORTED")) this.watched.report(result);
+  }
+
+  /** Whether the last plan still waits, does the same as this one, and has had none of its files touched. */
+  async #repeatsLastPlan(held: Success, changed: string[]): Promise<boolean> {
+    const [last, { mounts, diffOf }] = [this.#lastHeld, this.watched];
+    const essence = ({ changes, calls }: Success): unknown => [
+      changes,
+      calls.map(({ name, argument }) => [name, argument]),
+    ];
+    if (!last || !isDeepStrictEqual(essence(last), essence(held))) return false;
+    const paths = held.changes.flatMap(({ op, path }) => (op === "mkdir" ? [] : asReal(realPathOf(path, mounts))));
+    if (changed.some((each) => paths.some((path) => isWithinReal(asReal(each), path)))) return false;
+    const diff = await diffOf(last.planId!);
+    return diff !== undefined && diff === (await diffOf(held.planId!));
+  }
+
+  /** It cancels a run that is under way, but for its commit. */
+  async close(): Promise<void> {
+    this.#controller.abort();
+    this.#watcher.close();
+    await this.#ended;
+  }
+}
