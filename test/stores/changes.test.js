@@ -230,3 +230,33 @@ test("a plugin gets its part of a store, and its changes are audited", async () 
     { action: "change", allowed: true, path: "/s/d/c" },
   ]);
 });
+
+test.each([
+  [`fs.Dir(".").writeFile("r", "same")`, (memory) => memory.set("r", "same"), { a: "A", r: "same" }],
+  [`fs.File("a").delete()`, (memory) => memory.delete("a"), {}],
+])("what another writer did first, just as %s would, stays", async (source, race, expected) => {
+  const { host, memory, wrap } = hostWithStore({ a: "A" });
+  wrap.commit = (call) => (delete wrap.commit, race(memory), call());
+  expect([failed(await host.run(source, inStore())).code, textsOf(memory)]).toEqual(["CONFLICT", expected]);
+});
+
+test("a file that a store leaves half written is said to be that, and its old bytes are kept", async () => {
+  const stateDir = scratch();
+  const { host, memory, wrap } = hostWithStore({ a: "old bytes" }, { stateDir });
+  wrap.commit = () => (memory.set("a", "ne"), Promise.reject(new Error("full")));
+  expect(failed(await host.run(`fs.File("a").t().write("new")`, inStore())).message).toContain("kept/");
+  expect(Object.values(contents(join(stateDir, "kept")))).toContain("old bytes");
+});
+
+test("the diff of a change to a store and a disk is the same after the commit", async () => {
+  const [{ host }, root] = [hostWithStore(FILES), scratch({ log: "1\n" })];
+  const source = `fs.File("a").t().write("y\\n"); fs.File("/m/log").t().append("2\\n")`;
+  const { diff } = await host.run(source, { ...beside(root), dryRun: true, diff: true });
+  expect(await host.diff(succeeded(await host.run(source, beside(root))).changeId)).toBe(diff);
+});
+
+test("a folder with a name that is left out is not copied as if it were whole", async () => {
+  const list = async (call, path) => [...(await call()), ...(path === "d" ? [{ name: "q/r", kind: "dir" }] : [])];
+  const { host } = hostWithStore({ "d/a": "" }, { wrap: { list } });
+  expect(failed(await host.run(`fs.Dir("d").copyTo("e")`, inStore())).message).toContain("as a whole");
+});

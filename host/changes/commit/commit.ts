@@ -41,10 +41,15 @@ function takeBack(access: StateAccess, journal: Journal, error: unknown, notBegu
     // The commit may have failed for want of descriptors.
     access.state.volumes.closeAll();
     // A store that has failed may yet carry the commit out, so the bytes that it would lose are kept for a while.
-    const isLive = journal.body.shown === undefined || hasCode(error, "CONFLICT");
+    const isLive =
+      journal.body.shown === undefined ||
+      (hasCode(error, "CONFLICT") && !journal.body.steps.some((step) => step.op === "store" && step.outrunIn));
     const isWhole = rollBack(access, journal, { isLive, notBegun });
     const inPart = `The commit was rolled back but for files that others changed during it. See kept/${journal.summary.changeId} in the state directory.`;
-    return withOutcome(error, [isWhole ? "Nothing was changed." : inPart, ...journal.lostOnTheWayBack].join(" "));
+    const whole = /\(storeTimeoutMs\)/.test((error as Error).message)
+      ? `Nothing was changed so far, but the store may yet make its part. What it would lose is in undone/${journal.summary.changeId} in the state directory.`
+      : "Nothing was changed.";
+    return withOutcome(error, [isWhole ? whole : inPart, ...journal.lostOnTheWayBack].join(" "));
   } catch {
     return withOutcome(error, "The rollback failed too. Nothing is lost: the next run finishes it.");
   }

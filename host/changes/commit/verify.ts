@@ -97,6 +97,12 @@ export function verify(tree: Tree, staged: Staged, keepAlive: () => void): Body 
   const body = { ...inBatches(steps, staged.mounts), directories };
   if (edits.length === 0) return body;
   // Stores come first. They are the likelier to fail, and the disks are then untouched.
+  const taken = new Map(diskSteps.map((step, index) => [step, steps[index]]));
   const batches = [0, ...body.batches].map((end) => end + 1);
-  return { steps: [{ op: "store", edits }, ...body.steps], batches, directories, shown: asked };
+  return {
+    steps: [{ op: "store", edits }, ...body.steps],
+    batches,
+    directories,
+    shown: asked.map((step) => taken.get(step) ?? step),
+  };
 }

@@ -81,7 +81,14 @@ function* patchesOf(effect: Effect, sides: Sides): Generator<string> {
     return yield* patchOf({ path: from, mode: adjusted.was.mode, bytes }, { path: to, mode: adjusted.is.mode, bytes });
   }
   const old =
-    from === undefined ? undefined : versionAt(sides.tree, [from], () => sides.old(effect), adjusted?.was.mode);
+    from === undefined
+      ? undefined
+      : versionAt(
+          sides.tree,
+          [from],
+          () => sides.old(effect),
+          sides.tree.isInStore(from) ? FILE_MODE | 0o644 : adjusted?.was.mode,
+        );
   const linkFrom = written?.made?.linkFrom;
   const paths = to === undefined ? undefined : [to, ...(linkFrom === undefined ? [] : [linkFrom])];
   yield* patchOf(old, paths && versionAt(sides.tree, paths, () => sides.now(effect), newModeOf(effect) ?? old?.mode));

@@ -45,6 +45,10 @@ export function survey(view: View, from: Place, node: Node, to?: Place): Member[
     const target: Folder | undefined = member.to && view.descend(member.to, false);
     if (folder.mountPoints || isAnotherMount(folder)) throw refuseMount(view, pathOf(from));
     const listed = view.listUnchecked(folder);
+    if (folder.disk?.countOmitted?.())
+      throw invalidArgument(
+        `${quote(folder.path)} holds names that no file can have, so it cannot be taken as a whole. Take its .files, or rename those in the store.`,
+      );
     meter.charge("entries", listed.length);
     heap.reserve(listed.length * 240);
     for (const { name, kind } of listed) {

@@ -84,7 +84,14 @@ export type StoreEdit =
   | { op: "move"; path: GuestPath; to: GuestPath; size: number }
   | { op: "mkdir" | "rmdir"; path: GuestPath };
 /** All that a commit does to stores. The commit makes it out of the steps that the script staged on them. */
-export type StoreStep = { op: "store"; edits: StoreEdit[] };
+export type StoreStep = {
+  op: "store";
+  edits: StoreEdit[];
+  /** These two are only in memory. The store whose commit failed, and so may have left a file half changed. */
+  failedIn?: string;
+  /** The store in which another writer made the very same changes first. */
+  outrunIn?: string;
+};
 
 /** It stands where a commit has taken a step out of its journal, so that the others keep their numbers. */
 export type Nothing = { op: "nothing" };

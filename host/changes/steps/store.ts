@@ -3,6 +3,7 @@
  * it looks at what the store now holds, and hands it the edits that are still to be made. Its inverse has the sides of each
  * edit swapped. So a commit, a rollback, a recovery and an undo are one routine here too.
  */
+import { attempt } from "../../common/attempt";
 import { hasCode, quote } from "../../common/errors";
 import { addTo } from "../../common/groups";
 import { parentPath, type GuestPath } from "../../common/paths";
@@ -155,25 +156,38 @@ export function firstObstacle(tree: Tree, edits: StoreEdit[], keepAlive: () => v
   return undefined;
 }
 
-/**
- * Going forward, nothing is handed over if anything is in the way. Going back, all that can be is put back. What others have
- * changed is a conflict only if this change had reached the store at all: a store that refuses a stale commit has done nothing.
- */
-function reconcile({ tree, isForward, keepAlive }: StepContext, store: StoreSide, edits: StoreEdit[]): void {
+/** Nothing is handed over if anything is in the way. What a failure means for the rollback is noted in the step. */
+function goForward({ tree, keepAlive }: StepContext, store: StoreSide, edits: StoreEdit[], step: StoreStep): void {
   const { foreign, changes } = new Reconciliation(tree, edits, keepAlive);
-  if (isForward && foreign.length > 0) throw changedSince(foreign[0]);
-  if (changes.length > 0 && !store.commit(changes))
-    throw conflict(
-      `The store ${quote(store.name)} says that ${quote(edits[0].path)}${edits.length > 1 ? " or another of the files" : ""} was changed by something else in the meantime. Look at it, then try again.`,
-    );
-  if (foreign.length > 0 && changes.length > 0) throw changedSince(foreign[0]);
+  if (foreign.length > 0) throw changedSince(foreign[0]);
+  step.failedIn = store.name;
+  const isMade = changes.length === 0 || store.commit(changes);
+  step.failedIn = undefined;
+  if (isMade) return;
+  // A store that had made all the changes would not have refused them. So they are another writer's, and must stay.
+  const now = attempt(() => new Reconciliation(tree, edits, keepAlive));
+  if (now?.foreign.length === 0 && now.changes.length === 0) step.outrunIn = store.name;
+  throw refusal(store, edits);
 }
 
-function begin({ context }: Batch, { edits }: StoreStep): void {
+/** All that can be is put back. What is as neither side has it is a conflict only if this change may have reached the store. */
+function goBack({ tree, keepAlive }: StepContext, store: StoreSide, edits: StoreEdit[], step: StoreStep): void {
+  if (step.outrunIn === store.name) return;
+  const { foreign, changes } = new Reconciliation(tree, edits, keepAlive);
+  if (changes.length > 0 && !store.commit(changes)) throw refusal(store, edits);
+  if (foreign.length > 0 && (changes.length > 0 || step.failedIn === store.name)) throw changedSince(foreign[0]);
+}
+
+const refusal = (store: StoreSide, edits: StoreEdit[]): Error =>
+  conflict(
+    `The store ${quote(store.name)} says that ${quote(edits[0].path)}${edits.length > 1 ? " or another of the files" : ""} was changed by something else in the meantime. Look at it, then try again.`,
+  );
+
+function begin({ context }: Batch, step: StoreStep): void {
   const failures: unknown[] = [];
-  for (const [store, own] of byStore(context.tree, edits)) {
+  for (const [store, own] of byStore(context.tree, step.edits)) {
     try {
-      reconcile(context, store, own);
+      (context.isForward ? goForward : goBack)(context, store, own, step);
     } catch (error) {
       // One store that is down must not keep the others from being put back.
       failures.push(ioError(error, "change", own[0].path));
@@ -194,7 +208,7 @@ function inverseOf(edit: StoreEdit): StoreEdit {
 export const STORE: StepKind<StoreStep> = {
   order: "middle",
   touches: ({ edits }) => [[edits[0].path, undefined, undefined]],
-  inverse: ({ edits }) => ({ op: "store", edits: edits.map(inverseOf) }),
+  inverse: (step) => ({ ...step, edits: step.edits.map(inverseOf) }),
   begin,
   // Taking it again is harmless, since it does only what is still to be done.
   examine: ({ isForward }) => (isForward ? "undone" : "done"),
