@@ -56,7 +56,7 @@ const BOUNDARIES = [
   ["{meters,disk,engine,changes,bridge,parsers}/**", SANDBOX, FILES],
   ["{disk/posix/*,parsers/pdf.ts,parsers/deflate64.ts}", SANDBOX],
   ["runner/**", FILES],
-  ["runner/{channel.ts,walls/*}"],
+  ["runner/{channel.ts,walls/*,check/types.ts}"],
 ];
 
 const GUEST_GLOBALS =

@@ -11,6 +11,8 @@ export type { HostStats, TenantStats } from "./app/pool/accounts";
 export type {
   Applied,
   ApplyOptions,
+  Checked,
+  CheckOptions,
   CloseOptions,
   AuditEvent,
   CallOptions,
@@ -26,6 +28,7 @@ export type {
   ListOptions,
   Log,
   Observers,
+  Problem,
   RecordedCall,
   Result,
   Retention,

@@ -9,6 +9,8 @@ import type { Store } from "../common/stores";
 import type {
   Applied,
   ApplyOptions,
+  Checked,
+  CheckOptions,
   CloseOptions,
   HostFunctions,
   ErrorHandler,
@@ -21,6 +23,7 @@ import type {
   TenantOptions,
 } from "../common/types";
 import { warnApp } from "../common/warn";
+import { checkScript } from "./check";
 import { openContext, type Context, type ContextOptions } from "./context";
 import { PluginLoader, type Plugin, type PluginOptions } from "./plugins/loader";
 import { checkOptions, drainIn, GRANT_RULES, isRecord, RULES, SCRIPT_RULES, type Rule } from "./policy/options";
@@ -82,6 +85,8 @@ export interface HostOptions {
 export interface Host {
   /** Whatever the script does, this resolves. It rejects only for a bad policy or option, or a closed host. */
   run(source: string, options?: RunOptions): Promise<Result>;
+  /** Finds a script's mistakes, and runs none of it. */
+  check(source: string, options?: CheckOptions): Promise<Checked>;
   /** Runs a script now, and again whenever others change its mounted files. Until it is closed, it keeps the app alive. */
   watch(source: string, options?: WatchOptions): Promise<Watch>;
   /** Opens a guest that keeps its variables between scripts. */
@@ -231,6 +236,7 @@ export function createHost(options: HostOptions = {}): Host {
         { idempotencyKey: given.idempotencyKey, storage: given.storage && `script:${given.storage}` },
       );
     },
+    check: (source, given = {}) => checkScript(parts, source, given),
     watch: async (source, given = {}) => watches.open(host, source, given),
     openContext: (given = {}) => openContext(parts, guests, given),
     loadPlugin: (directory, given = {}) => plugins.load(directory, given),

@@ -62,6 +62,16 @@ withOneRunFlags(
   .option(...JSON_RESULT)
   .action((source, flags) => runOnce({ source, filename: "(eval)" }, flags));
 
+withStateFlags(
+  program
+    .command("check")
+    .description("find a script's mistakes, and run none of it")
+    .argument("<SCRIPT>", "a .js or .ts file, or - for standard input"),
+)
+  .option(...MODULES)
+  .option(...JSON_OUTPUT)
+  .action(async (path, flags) => (await import("./check")).checkCommand(path, flags));
+
 withRunFlags(program.command("repl").description("try the guest API at a prompt"))
   .option(...MODULES)
   .action(async (flags) => (await import("./repl")).replCommand(flags));

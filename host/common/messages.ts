@@ -114,8 +114,21 @@ export type Listing = ListOptions & { only?: string };
 /** With `notice`, the plan was applied before, and that change has since been undone. */
 export type AppliedPlan = Applied & { tenant: string; notice?: string };
 
-/** Work on the state directory. */
+/** A script that is to be checked, and not run. */
+export interface CheckTask {
+  kind: "check";
+  tenant: string;
+  program: ScriptProgram;
+  timeoutMs: number;
+  /** The path of TypeScript's compiler, if it is installed. */
+  compiler: string | undefined;
+  /** The declarations of the host functions, if the app has given any. */
+  declarations: string | undefined;
+}
+
+/** Work that runs no script. Most of it is on the state directory. */
 export type Task =
+  | CheckTask
   /** It is answered with one `entry` message for each. */
   | ({ kind: "history" | "plans" } & Listing)
   | { kind: "undo" | "discard"; id: string; tenant?: string }

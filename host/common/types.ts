@@ -255,6 +255,24 @@ export interface ApplyOptions extends TenantOptions {
   functions?: HostFunctions;
 }
 
+/** A mistake that `host.check` has found. */
+export interface Problem {
+  message: string;
+  filename: string;
+  /** From 1, as is `column`, which counts code points. */
+  line: number;
+  column: number;
+}
+
+export type CheckOptions = Pick<RunOptions, "filename" | "modules" | "functions" | "tenant">;
+
+export interface Checked {
+  ok: boolean;
+  /** Whether its types were checked too. That needs the package `typescript`, and a script that parses. */
+  typeChecked: boolean;
+  problems: Problem[];
+}
+
 export interface CloseOptions {
   /** Take no more, but let what is running or waiting finish. */
   drain?: boolean;

@@ -1,7 +1,7 @@
 /** Folders that modules come from. They are read through the same resolver as a script's files. */
 import { posix } from "node:path";
 import { FluentboxError, hasCode, quote } from "../common/errors";
-import type { ModuleFolder } from "../common/messages";
+import type { ModuleFolder, ScriptProgram } from "../common/messages";
 import { checkPath } from "../common/names";
 import { isWithin, pathFrom } from "../common/paths";
 import type { RealPath } from "../common/real-paths";
@@ -12,7 +12,7 @@ import { resolve, type Resolved } from "../disk/view/resolver";
 import { pathOf, View } from "../disk/view/view";
 import type { Volumes } from "../disk/volume";
 import { meter } from "../meters/meter";
-import type { Library } from "./sources";
+import { libraryOf, type Library } from "./sources";
 
 /** No import can spell this name, so none can leave the folder and come back in. */
 const ROOT = "/\0";
@@ -78,11 +78,7 @@ export const pluginFolder = (directory: RealPath, volumes: Volumes): Library =>
   folderOf(directory, [], volumes, PLUGIN);
 
 /** The command's `--modules`. A module is named by its path as the user would type it, like the script itself. */
-export function scriptFolder(
-  { directory, spelled, cwd, deny }: ModuleFolder,
-  script: string,
-  volumes: Volumes,
-): Library {
+function scriptFolder({ directory, spelled, cwd, deny }: ModuleFolder, script: string, volumes: Volumes): Library {
   const inner = folderOf(directory, deny, volumes, SCRIPT);
   const [spelledRoot, scriptRoot] = [spelled, posix.dirname(script)].map((path) => posix.resolve(cwd, path));
 
@@ -99,3 +95,6 @@ export function scriptFolder(
 
   return { ...inner, find, read: (name) => inner.read(posix.relative(spelledRoot, posix.resolve(cwd, name))) };
 }
+
+export const scriptLibrary = ({ folder, filename, modules }: ScriptProgram, volumes: Volumes): Library =>
+  folder ? scriptFolder(folder, filename, volumes) : libraryOf(modules);

@@ -19,14 +19,14 @@ import { noteStart, send } from "./channel";
 import { checksOf } from "./checks";
 import { conclude, prepare, type Committer } from "./conclude";
 import { coded, describeFailure } from "./failure";
-import { pluginFolder, scriptFolder } from "./folders";
+import { pluginFolder, scriptLibrary } from "./folders";
 import { readImage, restoreImage, takeImage, type Image } from "./images";
 import { finish, reportUnhandled, sendClock } from "./loop";
 import { CompiledPlugins, PluginRun, type CompiledPlugin } from "./plugins";
 import { present } from "./present";
 import { startScript } from "./scripts";
 import { Session } from "./session";
-import { libraryOf, Sources, type Library } from "./sources";
+import { Sources, type Library } from "./sources";
 
 /** After a run that used this much, the memory is given back at once. */
 const LARGE_RUN_BYTES = 64 * MiB;
@@ -155,7 +155,7 @@ export class Runner implements Committer {
   #libraryOf(program: Job["program"]): Library {
     const { volumes } = this.state;
     if (program.kind === "plugin") return pluginFolder(program.directory, volumes);
-    return program.folder ? scriptFolder(program.folder, program.filename, volumes) : libraryOf(program.modules);
+    return scriptLibrary(program, volumes);
   }
 
   #open(job: Job, compiled: CompiledPlugin | undefined, image: Image | undefined): Session {

@@ -12,7 +12,7 @@ export const looksStrict = (source: string): boolean =>
 
 const VALUE = "$fluentboxValue";
 
-function parse(unit: Unit): Program {
+export function parse(unit: Unit): Program {
   try {
     return acorn().parse(unit.plain, LENIENT);
   } catch (error) {

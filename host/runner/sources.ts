@@ -121,11 +121,16 @@ export class Sources {
     throw new FluentboxError("NOT_FOUND", `Cannot import ${quote(specifier)}. ${this.importable.remedy}`);
   }
 
-  load(name: string): string {
-    if (name === TYPES) return "export {};";
+  /** A module is read the first time. The guest's types have no unit. */
+  unitOf(name: string): Unit | undefined {
+    if (name === TYPES) return undefined;
     const { texts } = this.bundle;
     if (!this.units.has(name) && !texts.has(name)) texts.set(name, this.importable.read(name));
+    return this.units.get(name) ?? this.#add(name, name, texts.get(name)!);
+  }
+
+  load(name: string): string {
     // QuickJS takes a module as a C string.
-    return (this.units.get(name) ?? this.#add(name, name, texts.get(name)!)).code().replaceAll("\0", "\\x00");
+    return this.unitOf(name)?.code().replaceAll("\0", "\\x00") ?? "export {};";
   }
 }

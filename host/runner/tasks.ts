@@ -1,4 +1,4 @@
-/** Work on the state directory that is no script's, and so has no limits. */
+/** Work that runs no script, and so is not metered. The app ends a check that takes too long. */
 import { undo } from "../changes/commit/undo";
 import { committedDiff, history } from "../changes/history/history";
 import { inquire } from "../changes/journal/inquiry";
@@ -9,6 +9,7 @@ import { prune, pruneIfDue } from "../changes/retention/retention";
 import { resolveLimits } from "../common/limits";
 import type { Task } from "../common/messages";
 import { meter } from "../meters/meter";
+import { check } from "./check/syntax";
 import { send } from "./channel";
 
 const UNLIMITED = resolveLimits({
@@ -29,6 +30,7 @@ export function unmetered<T>({ state }: StateAccess, work: () => T): T {
 
 export function doTask(access: StateAccess, task: Task): unknown {
   const { state } = access;
+  if (task.kind === "check") return check(task, state.volumes);
   if (task.kind !== "inquire")
     recover(access, [], {
       withStores: task.kind === "prune" || (task.kind === "history" && task.tenant === undefined),

@@ -104,6 +104,21 @@ export function unlessOverQuota(
   }
 }
 
+/** It throws `QUOTA_EXCEEDED` if the source or the input is too large. */
+export function programOf(
+  source: unknown,
+  options: ScriptOptions & Presented,
+  limits: Limits,
+): { program: ScriptProgram; sourceBytes: number } {
+  if (typeof source !== "string") throw invalidPolicy("source must be a string. Read a script's file as text first.");
+  const modules = new Map(Object.entries(options.modules ?? {}));
+  const sourceBytes = [source, ...modules.values()].reduce((total, text) => total + Buffer.byteLength(text), 0);
+  if (sourceBytes > limits.sourceBytes) throw limitError("sourceBytes", limits);
+  const input = options.input === undefined ? undefined : { value: copyInput(options.input, "options.input") };
+  const { filename = "script.js", [MODULE_FOLDER]: folder } = options;
+  return { program: { kind: "script", source, filename, modules, folder, input }, sourceBytes };
+}
+
 export async function runScript(
   executor: Executor,
   grant: ResolvedGrant,
@@ -112,21 +127,8 @@ export async function runScript(
   placement: Placement,
   extra?: Partial<Job>,
 ): Promise<Result> {
-  if (typeof source !== "string") throw invalidPolicy("source must be a string. Read a script's file as text first.");
-  const { limits } = grant.policy;
-  const modules = new Map(Object.entries(options.modules ?? {}));
-  const sourceBytes = [source, ...modules.values()].reduce((total, text) => total + Buffer.byteLength(text), 0);
   return unlessOverQuota(executor, grant.tenant, () => {
-    if (sourceBytes > limits.sourceBytes) throw limitError("sourceBytes", limits);
-    const input = options.input === undefined ? undefined : { value: copyInput(options.input, "options.input") };
-    const program: ScriptProgram = {
-      kind: "script",
-      source,
-      filename: options.filename ?? "script.js",
-      modules,
-      folder: options[MODULE_FOLDER],
-      input,
-    };
+    const { program, sourceBytes } = programOf(source, options, grant.policy.limits);
     return executor.execute(
       { ...submissionOf(grant, program, options, extra), sourceBytes },
       { ...placement, signal: options.signal },

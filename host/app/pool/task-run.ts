@@ -1,4 +1,4 @@
-/** A task on its way through a runner: work on the state directory, such as an undo. It has no limits, and is never cancelled. */
+/** A task on its way through a runner: work on the state directory, such as an undo, or a check. Only a check has a deadline, and none is cancelled. */
 import { FluentboxError } from "../../common/errors";
 import type { Answer, FromRunner, Task } from "../../common/messages";
 import type { Death } from "./deaths";
@@ -35,7 +35,12 @@ export class TaskRun extends Run<Answer> {
   }
 
   protected onMessage(message: FromRunner): void {
-    if (message.type === "started") this.clearTimer();
+    const { task } = this;
+    if (message.type === "started" && task.kind === "check")
+      this.killIn(task.timeoutMs, () =>
+        this.fail(new FluentboxError("TIME_LIMIT", `It could not be checked within ${task.timeoutMs} ms.`)),
+      );
+    else if (message.type === "started") this.clearTimer();
     if (message.type === "entry") this.onEntry!(message.entry);
     if (message.type !== "task-done") return;
     this.leaveRunner("lost");
@@ -43,6 +48,8 @@ export class TaskRun extends Run<Answer> {
   }
 
   protected onDeath(death: Death): void {
+    if (this.task.kind === "check" && death.isOutOfMemory)
+      return this.fail(new FluentboxError("MEMORY_LIMIT", "It takes too much memory to be checked."));
     this.fail(
       crashed(death, this.task.kind === "prune" ? "Some of what is old may have been pruned. Prune again." : undefined),
     );

@@ -1,0 +1,20 @@
+import { escapeLine } from "../common/escape";
+import { modulesFrom, type Flags } from "./flags";
+import { formatJson } from "./format";
+import { readScript } from "./run";
+import { print, tell } from "./terminal";
+import { withHost } from "./with-host";
+
+export async function checkCommand(path: string, flags: Flags): Promise<void> {
+  const { source, filename } = await readScript(path);
+  await withHost({ stateDir: flags.stateDir }, async (host) => {
+    const checked = await host.check(source, { filename, ...modulesFrom(flags) });
+    if (flags.json) print(formatJson(checked));
+    else if (checked.ok)
+      tell(checked.typeChecked ? "No mistake was found." : "It parses. To check its types too: npm install typescript");
+    else
+      for (const { filename, line, column, message } of checked.problems)
+        print(escapeLine(`${filename}:${line}:${column}: ${message.replace(/\n\s*/g, " ")}`));
+    return checked.ok ? 0 : 1;
+  });
+}

@@ -1,0 +1,106 @@
+/**
+ * Checks a script against the guest's types with TypeScript. The compiler is given no file system: it sees the script, its
+ * modules, our declarations and its own library, so no import or reference can make it read anything else.
+ */
+import { readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
+import type TypeScript from "typescript";
+import { attempt } from "../../common/attempt";
+import type { Problem } from "../../common/types";
+import { heap } from "../../meters/heap";
+import type { Sources } from "../sources";
+
+const [GUEST, FUNCTIONS] = ["/guest.d.ts", "/functions.d.ts"];
+const LIBRARY = /^\/lib\/(lib\.(es|decorators)[\w.]*\.d\.ts)$/;
+/** A top-level `return`. */
+const ALLOWED = [1108];
+/** JavaScript may do arithmetic and comparisons on dates and sizes, which TypeScript takes for mistakes. */
+const ALLOWED_IN_JAVASCRIPT = [2362, 2363, 2365];
+
+/** Parsing the declarations takes most of a first check's time, so they are kept. */
+const parsed = new Map<string, TypeScript.SourceFile | undefined>();
+
+/** `undefined` if the compiler does not load. */
+export function typeProblems(
+  compiler: string,
+  sources: Sources,
+  main: string,
+  declarations: string | undefined,
+): Problem[] | undefined {
+  const ts = heap.exempt(() => attempt(() => createRequire(import.meta.url)(compiler) as typeof TypeScript));
+  if (!ts?.createProgram) return undefined;
+  const parse = (path: string, text: string): TypeScript.SourceFile =>
+    ts.createSourceFile(path, text, ts.ScriptTarget.Latest);
+  function declared(path: string, from: string | URL): TypeScript.SourceFile | undefined {
+    if (!parsed.has(path))
+      parsed.set(
+        path,
+        attempt(() => parse(path, readFileSync(from, "utf8"))),
+      );
+    return parsed.get(path);
+  }
+  if (!declared(GUEST, new URL("guest.d.ts", import.meta.url))) return undefined;
+
+  /** The name that the sources know each by, under the path that the compiler does. */
+  const names = new Map<string, string>();
+  function pathOf(name: string): string {
+    const unit = sources.unitOf(name);
+    if (!unit) return GUEST;
+    const path = `/script/${[...sources.units.keys()].indexOf(name)}.${unit.language}`;
+    return (names.set(path, name), path);
+  }
+  const options: TypeScript.CompilerOptions = {
+    target: ts.ScriptTarget.ESNext,
+    module: ts.ModuleKind.ESNext,
+    moduleResolution: ts.ModuleResolutionKind.Bundler,
+    moduleDetection: ts.ModuleDetectionKind.Force,
+    lib: ["lib.esnext.d.ts"],
+    types: [],
+    allowJs: true,
+    checkJs: true,
+    strict: false,
+    resolveJsonModule: true,
+    allowImportingTsExtensions: true,
+    noEmit: true,
+  };
+  const host: TypeScript.CompilerHost = {
+    getSourceFile(path, how) {
+      const [name, library] = [names.get(path), LIBRARY.exec(path)?.[1]];
+      if (name !== undefined) return ts.createSourceFile(path, sources.units.get(name)!.text, how);
+      if (path === FUNCTIONS) return parse(path, declarations ?? "");
+      return library ? declared(path, join(dirname(compiler), library)) : parsed.get(path);
+    },
+    resolveModuleNameLiterals: (literals, importer) =>
+      literals.map(({ text }) => {
+        const path = attempt(() => pathOf(sources.resolve(names.get(importer)!, text)));
+        return {
+          resolvedModule:
+            path === undefined ? undefined : { resolvedFileName: path, extension: path.slice(path.indexOf(".")) },
+        };
+      }),
+    getDefaultLibFileName: () => "/lib/lib.esnext.d.ts",
+    getDefaultLibLocation: () => "/lib",
+    getCurrentDirectory: () => "/",
+    getCanonicalFileName: (path) => path,
+    useCaseSensitiveFileNames: () => true,
+    getNewLine: () => "\n",
+    fileExists: (path) => names.has(path),
+    readFile: () => undefined,
+    writeFile() {},
+  };
+  const program = ts.createProgram([GUEST, FUNCTIONS, pathOf(main)], options, host);
+  return [...names].flatMap(([path, name]) => {
+    const [file, { filename, language, text }] = [program.getSourceFile(path), sources.units.get(name)!];
+    const isMistake = ({ code }: TypeScript.Diagnostic): boolean =>
+      !ALLOWED.includes(code) && !(language === "js" && ALLOWED_IN_JAVASCRIPT.includes(code));
+    return (file ? program.getSemanticDiagnostics(file) : [])
+      .filter(isMistake)
+      .slice(0, 100)
+      .map(({ start = 0, messageText }) => {
+        const { line, character } = file!.getLineAndCharacterOfPosition(start);
+        const column = [...text.slice(start - character, start)].length + 1;
+        return { message: ts.flattenDiagnosticMessageText(messageText, "\n"), filename, line: line + 1, column };
+      });
+  });
+}
