@@ -67,6 +67,7 @@ export default ts.config(
   { ignores: ["dist"] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
+  { files: ["examples/rules-service/public/**"], languageOptions: { globals: globals.browser } },
   {
     files: ["**/*.ts"],
     extends: [ts.configs.recommended],
@@ -86,7 +87,7 @@ export default ts.config(
   },
   ...BOUNDARIES.map(([glob, ...patterns]) => ({ files: [`host/${glob}`], rules: forbid(GUEST, QUICKJS, ...patterns) })),
   {
-    files: ["examples/*.js", "examples/rules/**", "examples/notes-app/plugins/**"],
+    files: ["examples/*.js", "examples/rules/**", "examples/rules-service/rules/**", "examples/notes-app/plugins/**"],
     languageOptions: {
       globals: Object.fromEntries(GUEST_GLOBALS.map((name) => [name, "readonly"])),
       parserOptions: { ecmaFeatures: { globalReturn: true } },

@@ -12,6 +12,7 @@ const USUAL = [
   "collections",
   "changes",
   "stores",
+  "rules",
   "queue",
 ];
 const ALL = [...USUAL, "scale"];

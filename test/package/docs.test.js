@@ -10,7 +10,13 @@ import { PAGE, reference } from "../support/reference.js";
 import { fill, link, PROJECT, scratch } from "../support/scratch.js";
 import { snippetsIn } from "../support/snippets.js";
 
-const PAGES = ["README.md", ...fs.readdirSync(join(PROJECT, "docs")).map((name) => `docs/${name}`)];
+const PAGES = [
+  "README.md",
+  ...fs
+    .readdirSync(join(PROJECT, "docs"))
+    .filter((name) => name.endsWith(".md"))
+    .map((name) => `docs/${name}`),
+];
 
 function workplace() {
   const root = scratch({

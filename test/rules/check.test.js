@@ -13,7 +13,7 @@ const problemsOf = async (source, options, own = host) =>
 const functions = { notify: { handler() {}, input: { type: "string" }, afterCommit: true } };
 
 test("every recipe and example is accepted", async () => {
-  const examples = ["examples", "examples/rules"].flatMap((folder) =>
+  const examples = ["examples", "examples/rules", "examples/rules-service/rules"].flatMap((folder) =>
     fs
       .readdirSync(join(PROJECT, folder))
       .filter((name) => name.endsWith(".js"))

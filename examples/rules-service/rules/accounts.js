@@ -1,0 +1,11 @@
+// Files each upload by its type, and drops drafts.
+for (const file of fs.Dir("inbox").files.unseen()) {
+  if (/draft/i.test(file.name)) {
+    await host.notify(`Dropped ${file.name}`);
+    file.delete();
+  } else {
+    const folder = `${file.extension || "other"}/`;
+    await host.notify(`Filed ${file.name} in ${folder}`);
+    file.moveTo(folder, { onConflict: "rename" });
+  }
+}

@@ -1,0 +1,8 @@
+// Puts each new story into the house style.
+const stories = fs.Dir("inbox").files.filterText().unseen();
+for (const story of stories.t()) {
+  if (/\bcolor/.test(story.content)) story.replace(/\bcolor/g, "colour");
+  console.log(story.name, story.wordCount, "words");
+  await host.notify(`${story.name} is ready`);
+  story.moveTo("ready/", { onConflict: "rename" });
+}
