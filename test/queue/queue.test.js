@@ -107,7 +107,8 @@ describe("a run through the queue", () => {
     };
     const options = { input, filename: "a.ts", modules: { m: "export default 1" }, dryRun: true };
     const [remote, local] = [await run(source, options), await host.run(source, { ...options, ...writable(root) })];
-    expect({ ...remote, usage: Object.keys(remote.usage) }).toEqual({ ...local, usage: Object.keys(local.usage) });
+    const comparable = (result) => ({ ...result, runId: typeof result.runId, usage: Object.keys(result.usage) });
+    expect(comparable(remote)).toEqual(comparable(local));
     expect(contents(root)).toEqual({ log: "" });
   });
 
