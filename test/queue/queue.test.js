@@ -453,6 +453,6 @@ test("a job takes storage, and the worker makes its calls once, for a plan too",
   expect([(await rule()).calls.length, (await rule()).calls.length]).toEqual([1, 0]);
   fill(root, { more: "" });
   const { planId } = await rule({ hold: true });
-  for (const _twice of [1, 2]) await client.apply(planId, { tenant: "acme" });
+  for (let i = 0; i < 2; i++) await client.apply(planId, { tenant: "acme" });
   expect(told).toEqual(["log", "more"]);
 });

@@ -38,6 +38,7 @@ test.each([
     { filename: "a.ts", modules: { "m.ts": "export const n: number = 1", "d.json": '{"a":1}' } },
   ],
   [`for (;;);`],
+  [`const how = { onConflict: "rename" }; fs.Dir(".").files.moveTo("d/", how); let x = 0; x = "s"`],
 ])("%s has no problem", async (source, options) =>
   expect(await host.check(source, options)).toEqual({ ok: true, typeChecked: true, problems: [] }),
 );

@@ -33,7 +33,7 @@ test("storage is kept by tenant and name, and only by a run that commits", async
   const counts = [];
   for (const options of runs) counts.push(await count({ storage: "a", ...options }));
   expect(counts).toEqual([1, 2, 3, 3, 3, 1, 1, undefined]);
-  for (const _twice of [1, 2]) expect(await count({ storage: "a", idempotencyKey: "once" })).toBe(4);
+  for (let i = 0; i < 2; i++) expect(await count({ storage: "a", idempotencyKey: "once" })).toBe(4);
   expect(await count({ storage: "a" })).toBe(5);
 });
 

@@ -77,3 +77,17 @@ test("a name that was expanded and not found is said to be that", async () => {
   );
   expect(error.message).toContain("dir.file(name)");
 });
+
+test("applying an earlier plan, which makes the last one stale, brings a new one", async () => {
+  const root = scratch({ a: "" });
+  const { results } = await watching(`fs.Dir(".").files.unseen().list()`, {
+    ...writable(root),
+    hold: true,
+    storage: "held",
+  });
+  fill(root, { b: "" });
+  await until(() => results.length === 2);
+  await host.apply(results[0].planId);
+  await until(() => results.length === 3);
+  expect(results.map(({ value }) => value)).toEqual([["/m/a"], ["/m/a", "/m/b"], ["/m/b"]]);
+});

@@ -70,6 +70,7 @@ export class Watches {
       state: executor.pool.settings.state,
       settleMs,
       everyMs,
+      hasStorage: options.storage !== undefined,
       run: (unsettled, stop) =>
         run({ ...runOptions, signal: stop, [UNSETTLED]: unsettled }).catch(
           (error) => void (executor.isClosed || reporterOf().report(error, "watch")),

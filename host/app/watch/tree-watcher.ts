@@ -60,7 +60,7 @@ function timeOf(work: (watcher: TreeWatcher) => void): number {
   return performance.now() - started;
 }
 
-/** One timer serves all watchers. Looking at roots takes a three-hundredth of the time at most, and polling a tenth. */
+/** One timer serves all watchers. It slows down as they grow in number, so that roots cost about a thousandth of the time, and polling a tenth. */
 function startChecking(before: Map<string, string>, delayMs: number): void {
   timer = setTimeout(() => {
     const after = mountTable();
@@ -70,7 +70,7 @@ function startChecking(before: Map<string, string>, delayMs: number): void {
     const rootsMs = timeOf((watcher) => watcher.checkRoots(remounted));
     startChecking(
       after,
-      Math.max(CHECK_MS, Math.min(300 * rootsMs, 10 * CHECK_MS), 10 * timeOf((watcher) => watcher.poll())),
+      Math.max(CHECK_MS, Math.min(1000 * rootsMs, 10 * CHECK_MS), 10 * timeOf((watcher) => watcher.poll())),
     );
   }, delayMs);
 }

@@ -30,6 +30,7 @@ export interface Watched {
   state: StateLocation;
   settleMs: number;
   everyMs: number;
+  hasStorage: boolean;
   /** It gives nothing if the run could not be made. */
   run(unsettled: Unsettled, signal: AbortSignal): Promise<Result | undefined>;
   report(result: Result): void;
@@ -62,6 +63,8 @@ export class Watching {
   /** How its last commit, and any undo since, left the files. */
   #own: OwnChanges[] = [];
   #lastHeld: Success | undefined;
+  /** Its earlier plans that may still wait. Applying one makes the last one stale, and need change no file. */
+  #earlierPlans: string[] = [];
   #hasRun = false;
   #retryMs = 0;
   #quietUntil = 0;
@@ -93,7 +96,7 @@ export class Watching {
   #pause(): Promise<void> {
     const { settleMs, everyMs } = this.watched;
     const lookMs = Math.min(Math.max(settleMs / 4, 20), 1000, everyMs);
-    const isIdle = this.#settling.isEmpty && this.#dueAt > Date.now();
+    const isIdle = this.#settling.isEmpty && this.#earlierPlans.length === 0 && this.#dueAt > Date.now();
     const { signal } = this.#controller;
     return new Promise((resolve) => {
       const end = (): void => {
@@ -119,6 +122,14 @@ export class Watching {
     return false;
   }
 
+  #noteEndedPlans(): void {
+    const waits = (planId: string): boolean => existsSync(join(this.watched.state.directory, "plans", planId));
+    const waiting = this.#earlierPlans.filter(waits);
+    if (waiting.length < this.#earlierPlans.length && this.#lastHeld && waits(this.#lastHeld.planId!))
+      [this.#lastHeld, this.#dueAt] = [undefined, Date.now()];
+    this.#earlierPlans = waiting;
+  }
+
   async #loop(): Promise<void> {
     const { signal } = this.#controller;
     const isWanted = (path: string, signature: string): boolean =>
@@ -128,6 +139,7 @@ export class Watching {
         this.#dueAt = Math.min(this.#dueAt, Date.now() + LONGEST_RETRY_MS);
         continue;
       }
+      this.#noteEndedPlans();
       const { isDue, mustWait } = this.#settling.review(isWanted);
       const mayRun = !mustWait && Date.now() >= this.#quietUntil && this.#watcher.hasAllRoots;
       if (mayRun && (isDue || Date.now() >= this.#dueAt)) await this.#run(signal);
@@ -158,7 +170,10 @@ export class Watching {
     this.#dueAt = Date.now() + Math.min(this.#retryMs || Infinity, everyMs);
     if (result?.ok && result.planId && (await this.#repeatsLastPlan(result, changed)))
       return this.watched.discard(result.planId);
-    if (result?.ok && result.planId) this.#lastHeld = result;
+    if (result?.ok && result.planId) {
+      if (this.#lastHeld && this.watched.hasStorage) this.#earlierPlans.push(this.#lastHeld.planId!);
+      this.#lastHeld = result;
+    }
     if (result && !(signal.aborted && error?.code === "ABORTED")) this.watched.report(result);
   }
 

@@ -1,5 +1,6 @@
 import { posix } from "node:path";
-import { FluentboxError, hasCode } from "../../common/errors";
+import { attempt } from "../../common/attempt";
+import { FluentboxError, hasCode, quote } from "../../common/errors";
 import { extensionOf, parentPath, stemOf } from "../../common/paths";
 import { ioError } from "../../disk/os-errors";
 import { createdMs, type NodeKind, type Stat } from "../../disk/stat";
@@ -30,11 +31,19 @@ export function textOptions({ encoding, raiseOnDecodeError }: Checked<typeof tex
   return { encoding, lenient: !raiseOnDecodeError };
 }
 
+/** For a path that was not found: what its expansion had to do with that, if anything. */
+function expansionHint(path: string, { workspace }: Services): string | undefined {
+  const [asWritten, unset] = [absolute(workspace.cwd, path), workspace.unsetIn(path)];
+  if (asWritten !== workspace.expand(path) && attempt(() => entryAt(workspace.view, asWritten)))
+    return `${quote(path)} was expanded, though a file has that very name. To take a name as it is, use dir.file(name).`;
+  return unset && `If ${quote(unset)} was to be expanded, set it in the policy's env.`;
+}
+
 function open(given: string | Entry, kind: NodeKind | undefined, services: Services): Entry {
   try {
     return entryAt(services.workspace.view, expanded(given, services), kind);
   } catch (error) {
-    const hint = typeof given === "string" && hasCode(error, "NOT_FOUND") && services.workspace.expansionHint(given);
+    const hint = typeof given === "string" && hasCode(error, "NOT_FOUND") && expansionHint(given, services);
     if (!hint) throw error;
     throw new FluentboxError("NOT_FOUND", `${(error as Error).message} ${hint}`);
   }

@@ -69,14 +69,6 @@ export class Workspace {
     return names.find((name) => this.#variable(name) === undefined);
   }
 
-  /** For a path that was not found: what {@link expand} had to do with that, if anything. */
-  expansionHint(path: string): string | undefined {
-    const unset = this.unsetIn(path);
-    if (unset) return `If ${quote(unset)} was to be expanded, set it in the policy's env.`;
-    if (![...path.matchAll(VARIABLE)].some(([match]) => match.startsWith("$"))) return undefined;
-    return `The variable in ${quote(path)} was expanded. To take a name as it is, use dir.file(name).`;
-  }
-
   /** Closes every descriptor. Others may change the disk before the script goes on, so nothing is taken as known. */
   release(): void {
     Content.closeAll();

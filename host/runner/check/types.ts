@@ -13,10 +13,15 @@ import type { Sources } from "../sources";
 
 const [GUEST, FUNCTIONS] = ["/guest.d.ts", "/functions.d.ts"];
 const LIBRARY = /^\/lib\/(lib\.(es|decorators)[\w.]*\.d\.ts)$/;
-/** A top-level `return`. */
-const ALLOWED = [1108];
-/** JavaScript may do arithmetic and comparisons on dates and sizes, which TypeScript takes for mistakes. */
-const ALLOWED_IN_JAVASCRIPT = [2362, 2363, 2365];
+const TOP_LEVEL_RETURN = 1108;
+
+/** What JavaScript may well do, though TypeScript takes it for a mistake. `at` is the source from the place that it names. */
+function isPlainJavaScript(code: number, message: string, at: string): boolean {
+  const isArithmeticOnDateOrSize = [2362, 2363, 2365].includes(code);
+  const givesVariableAnotherType = code === 2322 && /^[\w$]+\s*=/.test(at);
+  const hasOptionInVariable = /'string' is not assignable to (parameter of )?type '("|OnConflict).*$/.test(message);
+  return isArithmeticOnDateOrSize || givesVariableAnotherType || hasOptionInVariable;
+}
 
 /** Parsing the declarations takes most of a first check's time, so they are kept. */
 const parsed = new Map<string, TypeScript.SourceFile | undefined>();
@@ -92,8 +97,12 @@ export function typeProblems(
   const program = ts.createProgram([GUEST, FUNCTIONS, pathOf(main)], options, host);
   return [...names].flatMap(([path, name]) => {
     const [file, { filename, language, text }] = [program.getSourceFile(path), sources.units.get(name)!];
-    const isMistake = ({ code }: TypeScript.Diagnostic): boolean =>
-      !ALLOWED.includes(code) && !(language === "js" && ALLOWED_IN_JAVASCRIPT.includes(code));
+    const isMistake = ({ code, start, messageText }: TypeScript.Diagnostic): boolean =>
+      code !== TOP_LEVEL_RETURN &&
+      !(
+        language === "js" &&
+        isPlainJavaScript(code, ts.flattenDiagnosticMessageText(messageText, "\n"), text.slice(start, start! + 100))
+      );
     return (file ? program.getSemanticDiagnostics(file) : [])
       .filter(isMistake)
       .slice(0, 100)
