@@ -180,8 +180,10 @@ export class Watching {
   /** Whether the last plan still waits, does the same as this one, and has had none of its files touched. */
   async #repeatsLastPlan(held: Success, changed: string[]): Promise<boolean> {
     const [last, { mounts, diffOf }] = [this.#lastHeld, this.watched];
-    const essence = ({ changes, calls }: Success): unknown => [
+    const essence = ({ changes, calls, value }: Success): unknown => [
       changes,
+      // What a plan does to storage is not shown, but its value may tell.
+      this.watched.hasStorage && value,
       calls.map(({ name, argument }) => [name, argument]),
     ];
     if (!last || !isDeepStrictEqual(essence(last), essence(held))) return false;
