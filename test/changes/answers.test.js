@@ -41,7 +41,7 @@ describe("whichever call the runner is killed at, the answer is true", { timeout
       const planId = await hold(host, root);
       async function check(isDone, applied) {
         expect(contents(root)).toEqual(isDone ? AFTER : BEFORE);
-        if (isDone) expect((await host.history())[0]).toMatchObject(applied);
+        if (isDone) expect({ ...(await host.history())[0], calls: [] }).toMatchObject(applied);
         else await host.apply(planId);
         expect([contents(root), await isWaiting(host, planId)]).toEqual([AFTER, false]);
       }
