@@ -98,7 +98,7 @@ test("keys that no path can spell are left out with a warning, and never deleted
   const { value, logs } = succeeded(await host.run(`fs.Dir(".").files.mapPath().list()`, inStore()));
   expect([value, logs[0].text]).toEqual([["/s/d/both/c"], expect.stringContaining("2 of the names")]);
   expect([failed(await host.run(`fs.Dir("d").delete({ recursive: true })`, inStore())).code, await all()]).toEqual([
-    "CONFLICT",
+    "INVALID_ARGUMENT",
     objects,
   ]);
 });
