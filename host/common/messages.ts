@@ -4,20 +4,7 @@ import type { ResolvedMount, ResolvedPolicy } from "./policy";
 import type { RealPath } from "./real-paths";
 import type { StateLocation } from "./state-location";
 import type { StoreMessage, StoreReply } from "./stores";
-import type {
-  Applied,
-  AuditEvent,
-  Change,
-  ChangeSummary,
-  ListOptions,
-  Log,
-  Ending,
-  RecordedCall,
-  Retention,
-  RunError,
-  Usage,
-  Wall,
-} from "./types";
+import type { Applied, AuditEvent, ListOptions, Log, Ending, Outcome, Retention, Usage, Wall } from "./types";
 
 /**
  * What to make of the script's value: data; the same, but a table as its text; the text that a prompt shows; or the
@@ -151,19 +138,7 @@ export type Intent =
 /** `mixed`: it was rolled back, but for files that others had changed meanwhile. */
 export type Standing = "done" | "not done" | "mixed";
 
-export type Outcome = { usage: Usage } & (
-  | {
-      ok: true;
-      value: unknown;
-      changes: Change[];
-      summary: ChangeSummary;
-      calls: RecordedCall[];
-      changeId?: string;
-      planId?: string;
-      diff?: string;
-    }
-  | { ok: false; error: RunError }
-);
+export type { Outcome };
 
 export type Answer = { value: unknown } | { code: ErrorCode; message: string };
 

@@ -89,7 +89,10 @@ export interface RecordedCall {
 export type Result = { runId: string } & Ending;
 
 /** A result as it is before the app has named its run. */
-export type Ending = { logs: Log[]; usage: Usage } & (
+export type Ending = { logs: Log[] } & Outcome;
+
+/** All of a result that its runner decides. */
+export type Outcome = { usage: Usage } & (
   | {
       ok: true;
       value: unknown;

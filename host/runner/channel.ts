@@ -8,8 +8,8 @@ const MOST_BATCHED_CHARACTERS = 1 << 15;
 
 const STARTED = toFrame({ type: "started" } satisfies FromRunner);
 
-/** One buffer serves for reply after reply, since reading a large file would otherwise make garbage of thrice its size. */
 const MOST_KEPT_BYTES = 1 << 23;
+/** One buffer serves for reply after reply, since reading a large file would otherwise make garbage of thrice its size. */
 let replyBuffer = Buffer.allocUnsafeSlow(1 << 18);
 
 let hasJustStarted = false;

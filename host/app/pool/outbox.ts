@@ -4,7 +4,6 @@
  */
 import fs from "node:fs/promises";
 import { join } from "node:path";
-import { markOfCall } from "../../common/calls";
 import { LONGEST_DELAY_MS } from "../../common/clock";
 import type { RecordedCall } from "../../common/types";
 import type { Functions } from "./host-functions";
@@ -18,6 +17,9 @@ export interface Delivery {
   /** Whether a receipt holds the calls. */
   mayRepeat: boolean;
 }
+
+/** The name, in `receipts/`, of the empty file that says that a call has succeeded. */
+const markOfCall = ({ id }: RecordedCall): string => `called-${id}`;
 
 async function callHandler(
   { id, name, argument }: RecordedCall,

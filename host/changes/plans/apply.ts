@@ -1,12 +1,11 @@
 /** What can be done with a held plan: show it, commit it once, or give it up. */
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import { requireFunctions } from "../../common/calls";
-import { FluentboxError, quote } from "../../common/errors";
+import { FluentboxError, invalidPolicy, quote } from "../../common/errors";
 import { emptyUsage } from "../../common/limits";
 import type { AppliedPlan } from "../../common/messages";
 import type { ResolvedMount } from "../../common/policy";
-import type { Applied } from "../../common/types";
+import type { Applied, RecordedCall } from "../../common/types";
 import { copyBytes, sha256Of, withFile } from "../../disk/bytes";
 import { setTimes } from "../../disk/metadata";
 import { tryToLink } from "../../disk/renaming";
@@ -140,6 +139,15 @@ function commitPlan(
     // If the commit has taken the folder over, there is nothing left to remove.
     removeTree(slots.realPath);
   }
+}
+
+/** A plan is not applied unless all its calls can be made. */
+function requireFunctions(calls: RecordedCall[], given: string[]): void {
+  const missing = [...new Set(calls.map(({ name }) => name))].filter((name) => !given.includes(name));
+  if (missing.length > 0)
+    throw invalidPolicy(
+      `The plan calls ${missing.map((name) => quote(name)).join(", ")}, which only its app can do. Apply it with host.apply(planId, { functions }). Nothing was changed.`,
+    );
 }
 
 /** With `mounts`, the plan must have been made with the same. */
