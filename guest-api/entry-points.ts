@@ -1,7 +1,9 @@
 /** How the host starts the script's code, and gives it the globals that differ from run to run. */
-import { define, internal, setOwn } from "./door";
+import { callApp } from "./calls";
+import { define, setOwn } from "./door";
+import { pathOfFunction } from "./protocol";
 
-const { Error, Object, Promise } = globalThis;
+const { Object } = globalThis;
 const world: object = globalThis;
 
 export function setGlobal(name: string, value: unknown): void {
@@ -9,28 +11,21 @@ export function setGlobal(name: string, value: unknown): void {
   if (!Reflect.set(world, name, value)) throw new TypeError(`The global ${name} cannot be set: it is frozen.`);
 }
 
-/** A stack costs as much as it is deep. After a deep one some calls go without, so that recursion stays linear. */
-const STACK_CHARACTERS = 4096;
-let callsWithout = 0;
-
-function stackOfCall(): string | undefined {
-  if (callsWithout-- > 0) return undefined;
-  const { stack = "" } = new Error();
-  callsWithout = Math.floor(stack.length / STACK_CHARACTERS);
-  return stack.slice(0, STACK_CHARACTERS);
-}
-
+/** `"notes.list"` is both `host["notes.list"]` and `host.notes.list`. `Object.keys(host)` gives only the whole names. */
 export function grantFunctions(names: string[]): void {
   const host = Object.create(null);
-  for (const name of names) {
-    const call = (...args: unknown[]): Promise<unknown> =>
-      new Promise((resolve, reject) => {
-        // The answer comes when the script's frames are gone, so a failure takes the stack of the call.
-        const stack = stackOfCall();
-        const fail = (error: Error): void => (define(error, { stack }), reject(error));
-        internal("host", undefined, name, resolve, fail, ...args);
-      });
-    setOwn(host, name, call);
+  for (const name of names) setOwn(host, name, (...args: unknown[]) => callApp("host", name, args));
+  // Shorter names come first, so that `notes.list` is a function by the time that `notes.list.all` is put on it.
+  for (const name of [...names].sort()) {
+    const path = pathOfFunction(name);
+    let holder = host;
+    for (const part of path.slice(0, -1)) {
+      // A function has a `name` and a `length` of its own, which cannot hold anything.
+      if (!Object.hasOwn(holder, part) || Object(holder[part]) !== holder[part])
+        Object.defineProperty(holder, part, { value: Object.create(null), enumerable: holder !== host });
+      holder = holder[part];
+    }
+    setOwn(holder, path.at(-1)!, host[name]);
   }
   setGlobal("host", host);
 }

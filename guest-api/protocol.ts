@@ -158,3 +158,9 @@ export const URL_PARTS = [
 
 /** The file name of the guest API in stack traces. */
 export const API_FILENAME = "fluentbox:api";
+
+/** The properties that lead from `host` to a function. Dots nest it, unless a part of the name would be empty. */
+export function pathOfFunction(name: string): string[] {
+  const parts = name.split(".");
+  return parts.includes("") ? [name] : parts;
+}

@@ -18,7 +18,8 @@ const INSTEAD: Record<string, string> = {
     "Use Uint8Array, with TextEncoder, TextDecoder, atob and btoa. For a package that needs it, use fluentbox plugin build.",
   window: "Use globalThis.",
   global: "Use globalThis.",
-  storage: 'Only a plugin has storage, if its manifest asks for it with "permissions": { "storage": true }.',
+  storage:
+    'A script has storage if its run is given a name for it. A plugin has it if its manifest asks with "permissions": { "storage": true }.',
 };
 
 const ITERATOR_METHOD = /(^|\.)(sum|mean|len|list|first|take|topN|sortAsc|sortDesc|unique|countBy|groupBy)$/;
@@ -47,7 +48,34 @@ export function improveSyntax({ sources }: Session, error: RunError): RunError {
   return advice ? { ...error, message: `${error.message}. ${advice}` } : error;
 }
 
+/** The function that a script tried to call on `host`, if its error comes of that function not being there. */
+function missingFunction(
+  { sources, functions }: Session,
+  { name, message, filename, line, column }: RunError,
+): string | undefined {
+  if (name !== "TypeError" || !line) return undefined;
+  const text = sources.lineAt(filename, line).slice(0, 10_000);
+  // For `host.notes.list()` with no `notes` at all, QuickJS names the part that it could not read.
+  const unread = /^cannot read property '([\w$]+)' of undefined$/.exec(message)?.[1];
+  const isUnread = (path: string[]): boolean =>
+    path.indexOf(unread!, 1) > 0 &&
+    !functions.some((granted) => `${granted}.`.startsWith(`${path.slice(0, path.indexOf(unread!, 1)).join(".")}.`));
+  const wanted =
+    message === "not a function"
+      ? /^host\.(.+)$/.exec(calleeAt(sources.lineAt(filename, line), column!) ?? "")?.[1]
+      : [...text.matchAll(/(?<![\w$.])host\.([\w$.]+)\s*\(/g)].find(([, path]) => isUnread(path.split(".")))?.[1];
+  return wanted && !functions.includes(wanted) ? wanted : undefined;
+}
+
 export function improve(session: Session, error: RunError): RunError {
+  const wanted = missingFunction(session, error);
+  if (wanted) {
+    session.auditCall(wanted, false);
+    const { functions } = session;
+    const granted = functions.length > 0 ? `It may call ${functions.join(", ")}.` : "It was granted none.";
+    const message = `host.${wanted} is not a function that this script was granted. ${granted}`;
+    return { ...error, code: "PERMISSION_DENIED", message };
+  }
   const missing = error.name === "ReferenceError" ? /^'?(\w+)'? is not defined$/.exec(error.message)?.[1] : undefined;
   if (missing && Object.hasOwn(INSTEAD, missing))
     return { ...error, message: `${missing} is not defined. ${INSTEAD[missing]}` };
@@ -67,24 +95,14 @@ export function improve(session: Session, error: RunError): RunError {
     return { ...error, message: `${error.message}: there is no ${lastMissing.name}. ${lastMissing.advice}` };
   if (error.name !== "TypeError" || error.message !== "not a function" || !error.line) return error;
   const callee = calleeAt(session.sources.lineAt(error.filename, error.line), error.column!);
-  if (lastMissing && callee?.split(".").at(-1) === lastMissing.name && !callee.startsWith("host."))
+  if (lastMissing && callee?.split(".").at(-1) === lastMissing.name)
     return { ...error, message: `${callee} is not a function. ${lastMissing.advice}` };
-  if (callee && /(^|\.)list$/.test(callee) && !callee.startsWith("host."))
+  if (callee && /(^|\.)list$/.test(callee))
     return { ...error, message: `${callee} is not a function. If this is an array already, leave out .list().` };
-  if (callee && !callee.startsWith("host.") && ITERATOR_METHOD.test(callee))
+  if (callee && ITERATOR_METHOD.test(callee))
     return {
       ...error,
       message: `${callee} is not a function. If this is an array, such as list() gives, call it before list(), or on fs.FunctionalIterator(array).`,
     };
-  const wanted = callee && /^host\.([\w$]+)$/.exec(callee)?.[1];
-  if (!wanted || session.functions.includes(wanted))
-    return callee ? { ...error, message: `${callee} is not a function` } : error;
-  session.auditCall(wanted, false);
-  const granted =
-    session.functions.length > 0 ? `It may call ${session.functions.join(", ")}.` : "It was granted none.";
-  return {
-    ...error,
-    code: "PERMISSION_DENIED",
-    message: `${callee} is not a function that this script was granted. ${granted}`,
-  };
+  return callee ? { ...error, message: `${callee} is not a function` } : error;
 }

@@ -190,3 +190,35 @@ test.each([
   const { value } = await host.run(source, { input: [good, bad], functions: { f: { input, handler: () => "ok" } } });
   expect(value).toEqual(["ok", "INVALID_ARGUMENT"]);
 });
+
+describe("a function with dots in its name", () => {
+  const named = (...names) => ({ functions: Object.fromEntries(names.map((name) => [name, () => name])) });
+
+  test("is also reached by its parts, even on another function", async () => {
+    const names = ["notes.list.all", "notes.list", "notes", "notes.name.of", "notes.length", "a.__proto__.b", "x..y"];
+    const calls = names.slice(0, -1).map((name) => `host.${name}()`);
+    const source = `[await Promise.all([${calls}, host["x..y"]()]), await host["notes.list"](), Object.keys(host), ({}).b]`;
+    expect(await valueOf(source, named(...names))).toEqual([names, "notes.list", names, undefined]);
+  });
+
+  test.each(["notes.remove", "mail.send", "notes.tags.add", "notes"])("host.%s is refused by name", async (name) => {
+    const events = [];
+    const error = await errorOf(`await host.${name}(1)`, { ...named("notes.list"), onAudit: (it) => events.push(it) });
+    expect(error.code).toBe("PERMISSION_DENIED");
+    expect(error.message).toBe(`host.${name} is not a function that this script was granted. It may call notes.list.`);
+    expect(events).toEqual([{ action: "call", allowed: false, name }]);
+  });
+
+  test("is not blamed for another fault on its line", async () => {
+    expect(await codeOf("(await host.notes.list()).nothing.list", named("notes.list"))).toBe("SCRIPT_ERROR");
+  });
+
+  test("has its types under both spellings", async () => {
+    const typed = { handler: () => 1, input: { type: "string" }, output: { type: "number" } };
+    const functions = { "notes.list": typed, "notes.list.all": typed, "mail.send": typed };
+    const good = `(await host.notes.list("a")) + (await host["notes.list"]("a")) + (await host.notes.list.all("a"))`;
+    expect(await host.check(good, { functions })).toMatchObject({ ok: true });
+    const { problems } = await host.check("await host.mail.send(1);\nawait host.mail.read();", { functions });
+    expect(problems.map(({ line }) => line)).toEqual([1, 2]);
+  });
+});

@@ -1,6 +1,7 @@
+import { pathOfFunction } from "../../../guest-api/protocol";
 import { attempt } from "../../common/attempt";
 import { invalidPolicy } from "../../common/errors";
-import type { HostFunctions, Schema } from "../../common/types";
+import type { HostFunction, HostFunctions, Schema } from "../../common/types";
 import { declaredFunctions, isRecord } from "./options";
 import { standardOf } from "./standard-schema";
 import { block, docComment, memberName, TypeText } from "./type-text";
@@ -42,6 +43,39 @@ function acceptsNothing(schema: Schema | undefined): boolean {
   }
 }
 
+/** A property of `host`. It is a function if it has a `signature`, and may hold further functions either way. */
+interface Member {
+  /** What stands before the function: its description, and any note on its types. */
+  comments?: string;
+  signature?: string;
+  inner: Map<string, Member>;
+}
+
+function memberAt(root: Member, path: string[]): Member {
+  return path.reduce(({ inner }, name) => inner.get(name) ?? inner.set(name, { inner: new Map() }).get(name)!, root);
+}
+
+function linesOf({ inner: members }: Member): string[] {
+  return [...members].map(([name, member]) => {
+    const { comments = "", signature, inner } = member;
+    if (inner.size === 0) return `${comments}${memberName(name)}${signature};`;
+    return `${memberName(name)}: ${block([...(signature ? [`${comments}${signature};`] : []), ...linesOf(member)])};`;
+  });
+}
+
+function describe({ input, output, description, afterCommit }: HostFunction, aliases: string[]): Omit<Member, "inner"> {
+  const untyped: string[] = [];
+  function typeOf(schema: Schema | undefined, side: "input" | "output"): string | undefined {
+    const json = schema === undefined ? undefined : jsonSchemaOf(schema, side);
+    if (schema !== undefined && json === undefined)
+      untyped.push(`// Its ${side} schema gives no JSON Schema, so it is not typed.\n`);
+    return json === undefined ? undefined : new TypeText(json, aliases).of(json);
+  }
+  const argument = `argument${acceptsNothing(input) ? "?" : ""}: ${typeOf(input, "input") ?? "unknown"}`;
+  const result = afterCommit ? "void" : (typeOf(output, "output") ?? "any");
+  return { comments: untyped.join("") + docComment(description), signature: `(${argument}): Promise<${result}>` };
+}
+
 /**
  * The text of a `.d.ts` file that types the global `host` for the authors of scripts and plugins. Where there is no
  * schema, or a Standard Schema that gives no JSON Schema, an argument is `unknown` and a result is `any`.
@@ -49,23 +83,14 @@ function acceptsNothing(schema: Schema | undefined): boolean {
 export function typesOf(functions: HostFunctions): string {
   if (!isRecord(functions)) throw invalidPolicy("typesOf takes the object that a run is given as functions.");
   const aliases: string[] = [];
-  const members = declaredFunctions(functions, "functions").map(
-    ([name, { input, output, description, afterCommit }]) => {
-      const untyped: string[] = [];
-      function typeOf(schema: Schema | undefined, side: "input" | "output"): string | undefined {
-        const json = schema === undefined ? undefined : jsonSchemaOf(schema, side);
-        if (schema !== undefined && json === undefined)
-          untyped.push(`// Its ${side} schema gives no JSON Schema, so it is not typed.\n`);
-        return json === undefined ? undefined : new TypeText(json, aliases).of(json);
-      }
-      const argument = `argument${acceptsNothing(input) ? "?" : ""}: ${typeOf(input, "input") ?? "unknown"}`;
-      const result = afterCommit ? "void" : (typeOf(output, "output") ?? "any");
-      return `${untyped.join("")}${docComment(description)}${memberName(name)}(${argument}): Promise<${result}>;`;
-    },
-  );
+  const host: Member = { inner: new Map() };
+  for (const [name, declared] of declaredFunctions(functions, "functions")) {
+    const described = describe(declared, aliases);
+    for (const path of [[name], pathOfFunction(name)]) Object.assign(memberAt(host, path), described);
+  }
   return [
     "// Made by fluentbox's typesOf.\n",
-    `interface AppFunctions ${block(members)}\n`,
+    `interface AppFunctions ${block(linesOf(host))}\n`,
     ...aliases,
     `declare global ${block(["interface FluentboxApp {", "  host: AppFunctions;", "}", "var host: AppFunctions;"])}\n`,
     "export {};\n",

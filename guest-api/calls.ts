@@ -1,0 +1,24 @@
+/** Calls that the app's process answers later, while the script waits. */
+import { define, internal } from "./door";
+
+const { Error, Promise } = globalThis;
+
+/** A stack costs as much as it is deep. After a deep one some calls go without, so that recursion stays linear. */
+const STACK_CHARACTERS = 4096;
+let callsWithout = 0;
+
+export function stackOfCall(): string | undefined {
+  if (callsWithout-- > 0) return undefined;
+  const { stack = "" } = new Error();
+  callsWithout = Math.floor(stack.length / STACK_CHARACTERS);
+  return stack.slice(0, STACK_CHARACTERS);
+}
+
+export function callApp(operation: "host", name: string, args: unknown[]): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    // The answer comes when the script's frames are gone, so a failure takes the stack of the call.
+    const stack = stackOfCall();
+    const fail = (error: Error): void => (define(error, { stack }), reject(error));
+    internal(operation, undefined, name, resolve, fail, ...args);
+  });
+}
