@@ -3,6 +3,7 @@ export { FluentboxError, HostError, type ErrorCode, type Refusal } from "./commo
 export { createHost, type Host, type HostOptions } from "./app/host";
 export type { Plugin, PluginOptions } from "./app/plugins/loader";
 export { readManifest, type Manifest } from "./app/plugins/manifest";
+export type { PluginSource } from "./app/plugins/origin";
 export { typesOf } from "./app/policy/types-of";
 export type { Limits } from "./common/limits";
 export type { Access } from "./common/access";

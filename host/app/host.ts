@@ -26,6 +26,7 @@ import { warnApp } from "../common/warn";
 import { checkScript } from "./check";
 import { openContext, type Context, type ContextOptions } from "./context";
 import { PluginLoader, type Plugin, type PluginOptions } from "./plugins/loader";
+import type { PluginSource } from "./plugins/origin";
 import { checkOptions, drainIn, GRANT_RULES, isRecord, RULES, SCRIPT_RULES, type Rule } from "./policy/options";
 import { checkLimits, resolvePolicy } from "./policy/policy";
 import { Schemas } from "./policy/schemas";
@@ -91,8 +92,8 @@ export interface Host {
   watch(source: string, options?: WatchOptions): Promise<Watch>;
   /** Opens a guest that keeps its variables between scripts. */
   openContext(options?: ContextOptions): Promise<Context>;
-  /** Loads the plugin in a directory, with what its manifest asks for out of what `options` offers. */
-  loadPlugin(directory: string, options?: PluginOptions): Promise<Plugin>;
+  /** Loads a plugin from a directory or from memory, with what its manifest asks for out of what `options` offers. */
+  loadPlugin(plugin: string | PluginSource, options?: PluginOptions): Promise<Plugin>;
   /** Restores what a run changed. It rejects with `CONFLICT`, changing nothing, if any of that has been changed since. */
   undo(changeId: string, options?: TenantOptions): Promise<void>;
   /** What can be undone, newest first. */
@@ -239,7 +240,7 @@ export function createHost(options: HostOptions = {}): Host {
     check: (source, given = {}) => checkScript(parts, source, given),
     watch: async (source, given = {}) => watches.open(host, source, given),
     openContext: (given = {}) => openContext(parts, guests, given),
-    loadPlugin: (directory, given = {}) => plugins.load(directory, given),
+    loadPlugin: (plugin, given = {}) => plugins.load(plugin, given),
     undo: async (changeId, given) => task({ kind: "undo", ...subject("changeId", changeId, given) }),
     history: (given) => list("history", given),
     plans: (given) => list("plans", given),

@@ -49,12 +49,13 @@ export interface PluginProgram {
   /** One for each time that a plugin is loaded. */
   id: number;
   name: string;
-  directory: RealPath;
+  /** A plugin from the app's memory has none. All its modules are in its bundle. */
+  directory?: RealPath;
   main: string;
   config: unknown;
-  /** Without one, the plugin is loaded from its directory, and the value is its exports and its bundle. */
+  /** Without one, the plugin is loaded, and the value is its exports and its bundle. */
   call?: { name: string; argument: unknown };
-  /** Sent when a runner says that it does not have the plugin. */
+  /** Sent to load a plugin from memory, and when a runner says that it does not have the plugin. */
   bundle?: Bundle;
 }
 

@@ -4,7 +4,7 @@ import { INITIAL_BYTES } from "../../sandbox/quickjs";
 import { sharedNow } from "../common/clock";
 import { FluentboxError, invalidArgument, toRunError } from "../common/errors";
 import { emptyUsage, MiB } from "../common/limits";
-import type { Fate, Intent, Job, Outcome, Resumption, Start } from "../common/messages";
+import type { Bundle, Fate, Intent, Job, Outcome, Resumption, Start } from "../common/messages";
 import { noChanges } from "../common/no-changes";
 import type { RealPath } from "../common/real-paths";
 import type { Retention, Usage } from "../common/types";
@@ -26,7 +26,7 @@ import { CompiledPlugins, PluginRun, type CompiledPlugin } from "./plugins";
 import { present } from "./present";
 import { startScript } from "./scripts";
 import { Session } from "./session";
-import { Sources, type Library } from "./sources";
+import { libraryOf, Sources, type Library } from "./sources";
 
 /** After a run that used this much, the memory is given back at once. */
 const LARGE_RUN_BYTES = 64 * MiB;
@@ -152,22 +152,22 @@ export class Runner implements Committer {
     return { ...meter.usage, memoryBytes: this.session?.guest.memoryBytes ?? 0, engineMemoryBytes: heap.peak };
   }
 
-  #libraryOf(program: Job["program"]): Library {
+  #libraryOf(program: Job["program"], bundle?: Bundle): Library {
     const { volumes } = this.state;
-    if (program.kind === "plugin") return pluginFolder(program.directory, volumes);
-    return scriptLibrary(program, volumes);
+    if (program.kind === "script") return scriptLibrary(program, volumes);
+    return program.directory ? pluginFolder(program.directory, volumes) : libraryOf(bundle!.texts, "plugin");
   }
 
   #open(job: Job, compiled: CompiledPlugin | undefined, image: Image | undefined): Session {
     const { machine, state } = this;
     const { program, functions } = job;
-    const library = this.#libraryOf(program);
     if (image) {
       const snapshot = machine.snapshotOf(image.layout, image.memory);
-      const sources = Sources.restore(library, image.sources);
+      const sources = Sources.restore(this.#libraryOf(program, image.sources.bundle), image.sources);
       return (this.session = new Session(machine, state, sources, job, snapshot, image.run?.usage.engineMemoryBytes));
     }
-    const sources = compiled?.sources ?? new Sources(library, program.kind === "plugin" ? program.bundle : undefined);
+    const bundle = program.kind === "plugin" ? program.bundle : undefined;
+    const sources = compiled?.sources ?? new Sources(this.#libraryOf(program, bundle), bundle);
     const session = (this.session = new Session(machine, state, sources, job, compiled?.snapshot));
     if (!compiled && functions.length > 0) session.guest.ask("grantFunctions", functions);
     return session;

@@ -21,13 +21,13 @@ const TYPES = "fluentbox/guest";
 const ENDINGS = ["", ".ts", ".js", ".mjs", ".mts", "/index.ts", "/index.js"];
 
 /** The app's `modules`. A key is matched as it is, or as a path. */
-export function libraryOf(modules: ReadonlyMap<string, string>): Library {
+export function libraryOf(modules: ReadonlyMap<string, string>, importer: "script" | "plugin" = "script"): Library {
   const names = [...modules.keys()];
   return {
     find: (path) => (modules.has(path) ? path : names.find((name) => posix.normalize(name) === posix.normalize(path))),
     read: (name) => modules.get(name)!,
     isFolder: false,
-    remedy: `A script can import only what the app gives it as modules${names.length > 0 ? `: ${names.slice(0, 20).map(quote).join(", ")}` : ", and it gave none"}.`,
+    remedy: `A ${importer} can import only what the app gives it as modules${names.length > 0 ? `: ${names.slice(0, 20).map(quote).join(", ")}` : ", and it gave none"}.`,
   };
 }
 

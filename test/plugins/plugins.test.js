@@ -350,3 +350,58 @@ test("a module loads whatever its length", async () => {
     await plugin.close();
   }
 });
+
+describe("a plugin from memory", () => {
+  const modules = {
+    "index.ts": `import { twice } from "./lib/twice.js";
+      let calls: number = 0;
+      export const run = (n: number) => [twice(n), config.unit, ++calls];
+      export const later = async () => (await host.pause(), (await import("./data.json")).default);
+      export const fail = () => twice(1n);`,
+    "./lib/twice.ts": "export const twice = (n) =>\n  2 * n;",
+    "data.json": '{ "a": 1 }',
+  };
+  const manifest = {
+    ...BASE,
+    permissions: { functions: ["pause"] },
+    config: { properties: { unit: { default: "kg" } } },
+  };
+  const functions = { pause: () => {} };
+
+  test.each([false, true])("loads and is called like one from a folder (stateful: %s)", async (stateful) => {
+    const source = structuredClone({ manifest, modules });
+    const plugin = await host.loadPlugin(source, { functions, stateful });
+    source.modules["data.json"] = "2";
+    source.manifest.permissions.functions.pop();
+    expect(plugin.manifest.permissions).toEqual({ mounts: {}, functions: ["pause"], storage: false });
+    expect(await call(plugin, "run", 2)).toEqual([4, "kg", 1]);
+    expect(await call(plugin, "run", 3)).toEqual([6, "kg", stateful ? 2 : 1]);
+    expect(await call(plugin, "later")).toEqual({ a: 1 });
+    expect(failed(await plugin.call("fail"))).toMatchObject({ filename: "./lib/twice.ts", line: 2 });
+    await plugin.close();
+  });
+
+  test("imports after it has slept, and on a runner that never loaded it", async () => {
+    const own = newHost({ maxWaiting: 10 });
+    const plugin = await own.loadPlugin({ manifest, modules }, { functions: { pause: () => own.run("1") } });
+    expect(await call(plugin, "later")).toEqual({ a: 1 });
+    await own.run("new Uint8Array(2 ** 30)");
+    expect(await call(plugin, "later")).toEqual({ a: 1 });
+  });
+
+  const cyclic = { ...BASE };
+  cyclic.config = cyclic;
+  test.each([
+    [{ manifest }, "INVALID_POLICY", /or \{ manifest, modules \}/],
+    [{ manifest, modules, main: "a" }, "INVALID_POLICY", /plugin has no field "main"/],
+    [{ manifest, modules: { "index.ts": 1 } }, "INVALID_POLICY", /plugin.modules must be/],
+    [{ manifest: { ...BASE, name: "../up" }, modules }, "INVALID_POLICY", /name must be a name/],
+    [{ manifest: cyclic, modules }, "INVALID_POLICY", /data that JSON can hold/],
+    [{ manifest: { ...BASE, config: { default: "x".repeat(70_000) } }, modules }, "INVALID_POLICY", /too large/],
+    [{ manifest: BASE, modules: { "main.ts": "" } }, "NOT_FOUND", /"\.\/index.ts".*"main.ts"/],
+    [{ manifest: BASE, modules: { "index.ts": 'import "../package.json"' } }, "NOT_FOUND", /A plugin can import only/],
+    [{ manifest: BASE, modules: { "index.ts": " ".repeat(5 << 20) } }, "QUOTA_EXCEEDED", /sourceBytes/],
+  ])("is refused when it is wrong (%#)", async (source, code, message) => {
+    await expect(host.loadPlugin(source)).rejects.toMatchObject({ code, message: expect.stringMatching(message) });
+  });
+});

@@ -1,8 +1,5 @@
-import { realpath } from "node:fs/promises";
 import { FluentboxError, invalidArgument, invalidPolicy, quote } from "../../common/errors";
 import type { Bundle, PluginProgram } from "../../common/messages";
-import { refuseUnconfinedPlatform } from "../../common/platform";
-import { asReal } from "../../common/real-paths";
 import type { CallOptions, CloseOptions, Grant, Observers, Result, RunError } from "../../common/types";
 import { CALL_RULES, checkOptions, drainIn, GRANT_RULES, RULES } from "../policy/options";
 import type { KeptGuests } from "../pool/kept-guests";
@@ -17,7 +14,8 @@ import {
   type Presented,
 } from "../pool/submissions";
 import { compileHooks, reviewOf, type Hooks } from "./hooks";
-import { readManifest, type Manifest } from "./manifest";
+import type { Manifest } from "./manifest";
+import { originOf, type PluginSource } from "./origin";
 import { narrowGrant } from "./permissions";
 
 /** What the app offers. The plugin gets only what its manifest asks for. The callbacks are defaults for each call. */
@@ -91,26 +89,18 @@ export class PluginLoader {
     return { owner, close };
   }
 
-  async load(directory: string, options: PluginOptions): Promise<Plugin> {
+  async load(plugin: string | PluginSource, options: PluginOptions): Promise<Plugin> {
     const { executor } = this.parts;
     checkOptions(options, PLUGIN_RULES);
-    refuseUnconfinedPlatform("Loading a plugin from a folder");
     const offer = resolveGrant(this.parts, options);
     const hooks = compileHooks(options.hooks ?? {}, this.parts.schemas);
-    const manifest = await readManifest(directory);
+    const { manifest, directory, bundle: inMemory, sourceBytes } = await originOf(plugin, offer.policy.limits);
     const grant = narrowGrant(manifest, offer, options.storage ?? true);
     const { name, main, permissions } = manifest;
     const config = this.#configOf(manifest, options.config);
-    const program: PluginProgram = {
-      kind: "plugin",
-      id: ++lastId,
-      name,
-      main,
-      config,
-      directory: asReal(await realpath(directory)),
-    };
+    const program: PluginProgram = { kind: "plugin", id: ++lastId, name, main, config, directory };
     if (executor.isClosed) throw closedError("host");
-    executor.pool.settings.roots?.allowCode(program.directory);
+    if (directory) executor.pool.settings.roots?.allowCode(directory);
 
     const persistent = options.stateful ?? false;
     const placement = persistent
@@ -118,10 +108,13 @@ export class PluginLoader {
       : this.#inPool(program.id);
     const [context, storage] = [placement.guest?.id, permissions.storage ? name : undefined];
     // A stateless plugin's top level is part of each call, so what it changes is committed with the calls.
-    const loaded = await executor.execute(
-      submissionOf(grant, program, { ...options, dryRun: !persistent }, { context, storage }),
-      placement,
+    const loading = submissionOf(
+      grant,
+      { ...program, bundle: inMemory },
+      { ...options, dryRun: !persistent },
+      { context, storage },
     );
+    const loaded = await executor.execute({ ...loading, sourceBytes }, placement);
     if (!loaded.ok) {
       await placement.close();
       throw loadError(name, loaded.error);

@@ -4,6 +4,7 @@ import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { validateManifest } from "virtual:validators";
 import type { Access } from "../../common/access";
+import { attempt } from "../../common/attempt";
 import { FluentboxError, hasCode, invalidPolicy, quote } from "../../common/errors";
 import { parseJson } from "../../common/json";
 import { decodeSaved } from "../../common/saved-text";
@@ -28,6 +29,9 @@ export interface Manifest {
   config?: ConfigSchema;
 }
 
+/** A manifest as its author writes it, who may leave out any of the permissions. */
+export type WrittenManifest = Omit<Manifest, "permissions"> & { permissions?: Partial<Manifest["permissions"]> };
+
 export interface ConfigSchema {
   type?: string | string[];
   description?: string;
@@ -44,14 +48,15 @@ const MOST_BYTES = 65536;
 const MOST_DEPTH = 24;
 const MOST_SCHEMAS = 256;
 
+const tooLarge = (): Error => invalidPolicy(`${FILE} is too large: a manifest may have at most ${MOST_BYTES} bytes.`);
+
 async function readBounded(directory: string): Promise<Buffer> {
   try {
     const file = await open(join(directory, FILE), constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
     try {
       if (!(await file.stat()).isFile()) throw invalidPolicy(`${FILE} must be a regular file.`);
       const { buffer, bytesRead } = await file.read(Buffer.alloc(MOST_BYTES + 1));
-      if (bytesRead > MOST_BYTES)
-        throw invalidPolicy(`${FILE} is too large: a manifest may have at most ${MOST_BYTES} bytes.`);
+      if (bytesRead > MOST_BYTES) throw tooLarge();
       return buffer.subarray(0, bytesRead);
     } finally {
       await file.close();
@@ -96,17 +101,28 @@ function checkConfigSchema(root: ConfigSchema): void {
   }
 }
 
-/** Reads and checks the manifest of the plugin in a directory, so that an app can ask its user before loading it. */
-export async function readManifest(directory: string): Promise<Manifest> {
-  if (typeof directory !== "string" || directory.includes("\0"))
-    throw invalidPolicy("The plugin's directory must be a path.");
-  const text = decodeSaved(await readBounded(directory), (problem) => invalidPolicy(`${FILE} ${problem}`));
+function parseManifest(text: string): Manifest {
   const parsed = parseJson(text, (reason) => invalidPolicy(`${FILE} is not valid JSON: ${reason}.`));
   checkDepth(parsed, "the manifest", 0);
   if (!validateManifest(parsed)) {
     throw invalidPolicy(`${FILE}: ${explainSchemaError("manifest", validateManifest.errors).replace("manifest.", "")}`);
   }
-  const manifest = parsed as Omit<Manifest, "permissions"> & { permissions?: Partial<Manifest["permissions"]> };
+  const manifest = parsed as WrittenManifest;
   if (manifest.config) checkConfigSchema(manifest.config);
   return { ...manifest, permissions: { mounts: {}, functions: [], storage: false, ...manifest.permissions } };
+}
+
+/** Reads and checks the manifest of the plugin in a directory, so that an app can ask its user before loading it. */
+export async function readManifest(directory: string): Promise<Manifest> {
+  if (typeof directory !== "string" || directory.includes("\0"))
+    throw invalidPolicy("The plugin's directory must be a path.");
+  return parseManifest(decodeSaved(await readBounded(directory), (problem) => invalidPolicy(`${FILE} ${problem}`)));
+}
+
+/** A manifest that the app holds as an object is checked as the file would be, and copied. */
+export function copyManifest(manifest: object): Manifest {
+  const text = attempt(() => JSON.stringify(manifest));
+  if (text === undefined) throw invalidPolicy("plugin.manifest must be data that JSON can hold.");
+  if (Buffer.byteLength(text) > MOST_BYTES) throw tooLarge();
+  return parseManifest(text);
 }

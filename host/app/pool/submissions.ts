@@ -104,6 +104,13 @@ export function unlessOverQuota(
   }
 }
 
+/** Their size together. It throws `QUOTA_EXCEEDED` if that is past the limit. */
+export function measureSources(texts: string[], limits: Limits): number {
+  const bytes = texts.reduce((total, text) => total + Buffer.byteLength(text), 0);
+  if (bytes > limits.sourceBytes) throw limitError("sourceBytes", limits);
+  return bytes;
+}
+
 /** It throws `QUOTA_EXCEEDED` if the source or the input is too large. */
 export function programOf(
   source: unknown,
@@ -112,8 +119,7 @@ export function programOf(
 ): { program: ScriptProgram; sourceBytes: number } {
   if (typeof source !== "string") throw invalidPolicy("source must be a string. Read a script's file as text first.");
   const modules = new Map(Object.entries(options.modules ?? {}));
-  const sourceBytes = [source, ...modules.values()].reduce((total, text) => total + Buffer.byteLength(text), 0);
-  if (sourceBytes > limits.sourceBytes) throw limitError("sourceBytes", limits);
+  const sourceBytes = measureSources([source, ...modules.values()], limits);
   const input = options.input === undefined ? undefined : { value: copyInput(options.input, "options.input") };
   const { filename = "script.js", [MODULE_FOLDER]: folder } = options;
   return { program: { kind: "script", source, filename, modules, folder, input }, sourceBytes };
