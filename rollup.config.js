@@ -22,12 +22,15 @@ const read = (path) => readFileSync(path, "utf8");
 const external = (id) => !id.startsWith(".") && !isAbsolute(id) && !id.startsWith("virtual:");
 const typescript = esbuild({ target: "node20" });
 
+/** Code for the guest, as one script. It is minified because QuickJS keeps the text of every function, and each run copies that. */
+async function guestScript(input, name) {
+  const { output } = await (await rollup({ input, plugins: [typescript] })).generate({ format: "iife", name });
+  return (await transform(output[0].code, { minifyWhitespace: true, minifySyntax: true, target: "es2023" })).code;
+}
+
 /** Loads the guest API into QuickJS now, so that no runner has to. */
 async function bootGuest() {
-  const api = await rollup({ input: "./guest-api/index.ts", plugins: [typescript] });
-  const { output } = await api.generate({ format: "iife", name: "boot" });
-  // QuickJS keeps the text of every function, and each run copies that.
-  const { code } = await transform(output[0].code, { minifyWhitespace: true, minifySyntax: true, target: "es2023" });
+  const code = await guestScript("./guest-api/index.ts", "boot");
   const input = { boot: "./sandbox/boot.ts", operations: "./host/bridge/operations/index.ts" };
   const dir = "dist/booting";
   await (await rollup({ input, external, plugins: [typescript] })).write({ dir });
@@ -45,6 +48,8 @@ const VIRTUAL = {
     build.emitFile({ type: "asset", fileName: "guest.snapshot", source: snapshot.bytes });
     return `export const roots = ${JSON.stringify(roots)}, layout = ${JSON.stringify(snapshot.layout)};`;
   },
+  "virtual:guest-fetch": async () =>
+    `export default ${JSON.stringify(await guestScript("./guest-api/fetch/index.ts"))};`,
   "virtual:validators"(build) {
     const ajv = new Ajv({ code: { source: true, esm: true }, verbose: true, strictTypes: false });
     for (const [name, path] of Object.entries(SCHEMAS)) {

@@ -14,11 +14,12 @@ export function stackOfCall(): string | undefined {
   return stack.slice(0, STACK_CHARACTERS);
 }
 
-export function callApp(operation: "host", name: string, args: unknown[]): Promise<unknown> {
+/** `subject` is the name of a host function, or the id of a web request. */
+export function callApp(operation: string, subject: string | number, args: unknown[]): Promise<unknown> {
   return new Promise((resolve, reject) => {
     // The answer comes when the script's frames are gone, so a failure takes the stack of the call.
     const stack = stackOfCall();
     const fail = (error: Error): void => (define(error, { stack }), reject(error));
-    internal(operation, undefined, name, resolve, fail, ...args);
+    internal(operation, undefined, subject, resolve, fail, ...args);
   });
 }

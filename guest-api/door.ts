@@ -2,7 +2,14 @@
 
 export type Operation = (this: unknown, ...args: unknown[]) => unknown;
 
-export const operations: Record<string, Operation> = Object.create(null);
+/** The global that holds the operations. Nothing depends on hiding them, and tests use it to bypass the classes. */
+export const OPERATIONS = Symbol.for("fluentbox.operations");
+
+/** On an object that cannot leave the guest, this describes it. Without that it would cross as `{}`. */
+export const UNCOPYABLE_AS = Symbol.for("fluentbox.uncopyable");
+
+/** `boot` fills this. The code of `fetch` is loaded later and by itself, and finds it filled. */
+export const operations: Record<string, Operation> = Reflect.get(globalThis, OPERATIONS) ?? Object.create(null);
 
 const { apply } = Reflect;
 
@@ -22,4 +29,13 @@ export function define(target: object, members: object): void {
 /** Makes an ordinary own property, even one named `__proto__`. */
 export function setOwn(target: object, key: PropertyKey, value: unknown): void {
   Object.defineProperty(target, key, { value, writable: true, enumerable: true, configurable: true });
+}
+
+/** Packages tell the web's classes apart by their tags, and bundling may have changed their names. */
+export function nameClasses<Classes extends Record<string, { prototype: object }>>(classes: Classes): Classes {
+  for (const [name, type] of Object.entries(classes)) {
+    define(type.prototype, { [Symbol.toStringTag]: name });
+    Object.defineProperty(type, "name", { value: name });
+  }
+  return classes;
 }

@@ -6,7 +6,7 @@ import { installAliases } from "./aliases";
 import { classes } from "./classes";
 import { installCollections, namedtuple } from "./collections";
 import { installDates } from "./dates";
-import { define, internal, operations, type Operation } from "./door";
+import { define, internal, OPERATIONS, operations, type Operation } from "./door";
 import * as entryPoints from "./entry-points";
 import { errorClasses, makeError, stack } from "./errors";
 import { installIntl, Intl } from "./intl";
@@ -43,8 +43,7 @@ const globals = {
   fluset: classes.fluentset,
   namedtuple,
   fs,
-  // Not part of the API. Nothing depends on hiding the operations, and tests use this to bypass the classes.
-  [Symbol.for("fluentbox.operations")]: operations,
+  [OPERATIONS]: operations,
 };
 
 const namespaces: Record<string, object> = { ...globals, global: globals, storage };

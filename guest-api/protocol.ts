@@ -164,3 +164,38 @@ export function pathOfFunction(name: string): string[] {
   const parts = name.split(".");
   return parts.includes("") ? [name] : parts;
 }
+
+/** A request as `fetch` hands it over. Header names are in lower case. */
+export interface WebRequest {
+  url: string;
+  method: string;
+  headers: [name: string, value: string][];
+  body: Uint8Array | undefined;
+  redirect: "follow" | "manual" | "error";
+}
+
+/** What `fetch` asks of the app. The guest gives each request an id, by which it then reads or cancels the response. */
+export type NetworkCall = { id: number } & (
+  ({ action: "request" } & WebRequest) | { action: "read"; isWhole: boolean } | { action: "cancel" }
+);
+
+/** The answer to a `request`. With `isDone`, the response has no body. */
+export interface ResponseHead {
+  url: string;
+  status: number;
+  statusText: string;
+  headers: [name: string, value: string][];
+  redirected: boolean;
+  isDone: boolean;
+}
+
+/** The answer to a `read`. */
+export interface BodyPart {
+  bytes: Uint8Array;
+  isDone: boolean;
+}
+
+/** The answer to either, if the network failed. A refusal is an error instead. */
+export interface NetworkFailure {
+  failure: { code: string | undefined; message: string };
+}

@@ -1,5 +1,5 @@
 /** Takes objects apart and puts them together for the host, one level at a time. */
-import { setOwn } from "./door";
+import { setOwn, UNCOPYABLE_AS } from "./door";
 import { recordOf } from "./errors";
 import { quietly } from "./properties";
 import { Shape } from "./protocol";
@@ -36,6 +36,7 @@ function unpackSpecial(value: object): unknown[] | undefined {
     });
     return parts;
   }
+  if (UNCOPYABLE_AS in value) return [Shape.Foreign, value[UNCOPYABLE_AS]];
   for (const type of UNCOPYABLE) if (value instanceof type) return [Shape.Foreign, `a ${type.name}`];
   for (const type of PRIMITIVE_BOXES) if (value instanceof type) return [Shape.Foreign, `a boxed ${type.name}`];
   return undefined;

@@ -7,7 +7,7 @@ export type { PluginSource } from "./app/plugins/origin";
 export { typesOf } from "./app/policy/types-of";
 export type { Limits } from "./common/limits";
 export type { Access } from "./common/access";
-export type { Mount, Policy } from "./common/policy";
+export type { Mount, NetworkEntry, Policy } from "./common/policy";
 export type { HostStats, TenantStats } from "./app/pool/accounts";
 export type {
   Applied,

@@ -11,6 +11,12 @@ declare module "virtual:version" {
   export default version;
 }
 
+/** The code of `guest-api/fetch`, as one script. */
+declare module "virtual:guest-fetch" {
+  const code: string;
+  export default code;
+}
+
 /** The text of each file of `guest-api/types`, by topic. */
 declare module "virtual:guest-types" {
   const declarations: Record<string, string>;

@@ -7,6 +7,7 @@ import type { FunctionalIterator } from "./iterators";
 import type { ChainMapClass, CounterClass, DefaultDictClass, DictClass, OrderedDictClass } from "./mappings";
 import type { DequeClass, FieldsOf, ListClass, NamedTupleClass, Range, TupleClass, TupleOf } from "./sequences";
 import type { FrozenSetClass, SetClass } from "./sets";
+import "./network";
 import "./web";
 
 export type { ArchiveEntry, ArchiveOptions, CsvOptions, JsonOptions, Metadata, SheetOptions } from "./contents";

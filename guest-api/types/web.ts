@@ -89,7 +89,7 @@ interface SignalClass {
 }
 
 /** Nothing, where the DOM's types or Node's are loaded too. */
-type Own<T> = typeof globalThis extends { fetch: unknown } ? object : T;
+export type Own<T> = typeof globalThis extends { MessageChannel: unknown } ? object : T;
 
 declare global {
   /** Calls `fn` later. The run waits for it. */
@@ -157,7 +157,7 @@ declare global {
     : new () => Encoder;
   /** Bytes to text. */
   var TextDecoder: typeof globalThis extends { onmessage: unknown; TextDecoder: infer Theirs } ? Theirs : DecoderClass;
-  /** A parsed URL. It fetches nothing. */
+  /** A parsed URL. */
   var URL: typeof globalThis extends { onmessage: unknown; URL: infer Theirs } ? Theirs : UrlClass;
   /** A URL's query. */
   var URLSearchParams: typeof globalThis extends { onmessage: unknown; URLSearchParams: infer Theirs }

@@ -1,5 +1,5 @@
 /** The web platform's globals that scripts and their packages reach for. */
-import { define } from "../door";
+import { nameClasses } from "../door";
 import { structuredClone } from "./clone";
 import { console } from "./console";
 import { crypto } from "./crypto";
@@ -14,14 +14,8 @@ const classes = {
   ...{ TextDecoder, TextEncoder, URL, URLSearchParams },
 };
 
-// Packages tell these classes apart by their tags, and bundling may have changed their names.
-for (const [name, type] of Object.entries(classes)) {
-  define(type.prototype, { [Symbol.toStringTag]: name });
-  Object.defineProperty(type, "name", { value: name });
-}
-
 export const webGlobals = {
-  ...classes,
+  ...nameClasses(classes),
   ...timers,
   console,
   crypto,

@@ -27,7 +27,8 @@ function checkCapability(operation: Operation, self: HostObject | undefined, ser
     const message = `${labelOf(operation, self)} needs "${needs}" access, and no mount has it.`;
     throw Object.assign(new FluentboxError("PERMISSION_DENIED", message), { refused: { access: needs } });
   }
-  if (needs === "storage" ? services.storage : services.functions.length > 0) return;
+  const { storage, hasNetwork, functions } = services;
+  if (needs === "storage" ? storage : needs === "network" ? hasNetwork : functions.length > 0) return;
   throw new FluentboxError(
     "PERMISSION_DENIED",
     `${labelOf(operation, self)} needs ${needs}, which this run was not granted.${needs === "storage" ? ' Give the run a name for it: { storage: "name" }, or --storage NAME.' : ""}`,

@@ -5,6 +5,7 @@ import {
   type GuestObject,
   type HostObject,
   type Kind,
+  type NetworkCall,
   type Signature,
   type Value,
 } from "../../guest-api/protocol";
@@ -17,7 +18,7 @@ import type { Storage } from "../state/storage";
 import type { Check, Checked, Checks } from "./checks";
 
 /** What a run must have been granted. Access to files is checked again for each path, by the view. */
-export type Capability = "nothing" | Access | "functions" | "storage";
+export type Capability = "nothing" | Access | "functions" | "storage" | "network";
 
 /** A `tick` is one turn of an interval. A run that has its value does not wait for a `weak` one. */
 export type TimerKind = "timeout" | "tick" | "immediate" | "weak";
@@ -31,10 +32,12 @@ export interface Services {
   isWritten(file: DiskPlace): boolean;
   /** The names of the host functions that are granted. */
   readonly functions: readonly string[];
+  readonly hasNetwork: boolean;
   readonly events: {
     setTimer(kind: TimerKind, delayMs: number, callback: GuestObject, args: Value[]): number;
     clearTimer(id: number): void;
     callHost(name: string, args: Value[], resolve: GuestObject, reject: GuestObject): void;
+    callNetwork(asked: NetworkCall, resolve: GuestObject, reject: GuestObject): void;
   };
   log(level: Log["level"], text: string): void;
   /** How many of the console's groups are open. */

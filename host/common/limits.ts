@@ -27,6 +27,10 @@ export interface Limits {
   hostCalls: number;
   /** A plugin's storage for one tenant. Default: 1 MiB. */
   storageBytes: number;
+  /** Web requests, each redirect included. Default: 100. */
+  requests: number;
+  /** The bodies of those requests and of their responses, after decompression. Default: 32 MiB. */
+  networkBytes: number;
 }
 
 export const MiB = 2 ** 20;
@@ -44,6 +48,8 @@ const DEFAULTS: Omit<Limits, "cpuMs"> = {
   changes: 100_000,
   hostCalls: 10_000,
   storageBytes: MiB,
+  requests: 100,
+  networkBytes: 32 * MiB,
 };
 
 /** Later layers win. */
@@ -95,5 +101,7 @@ export function emptyUsage(): Usage {
     changes: 0,
     hostCalls: 0,
     storageBytes: 0,
+    requests: 0,
+    networkBytes: 0,
   };
 }

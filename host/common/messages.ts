@@ -1,5 +1,7 @@
 /** What an app and its runners say to each other. Both ends are trusted. */
+import type { NetworkCall } from "../../guest-api/protocol";
 import type { ErrorCode } from "./errors";
+import type { Limits } from "./limits";
 import type { ResolvedMount, ResolvedPolicy } from "./policy";
 import type { RealPath } from "./real-paths";
 import type { StateLocation } from "./state-location";
@@ -78,6 +80,8 @@ export interface Job {
   functions: string[];
   /** Those of the functions whose calls are only recorded. */
   afterCommit: string[];
+  /** Whether it has `fetch`. Only the app knows what it may fetch. */
+  hasNetwork: boolean;
   /** The name of its storage, if it has one. */
   storage?: string;
   /** As code: the JSON Schemas of those functions that have any, and that of the job's value. */
@@ -143,10 +147,13 @@ export type { Outcome };
 
 export type Answer = { value: unknown } | { code: ErrorCode; message: string };
 
+/** The app's answer to a script's call: a value, an error that the script can catch, or a limit that ends its run. */
+export type CallAnswer = Answer | { exceeded: keyof Limits };
+
 /** A host function's answer, and when it came by the shared clock. */
 export interface Arrival {
   call: number;
-  answer: Answer;
+  answer: CallAnswer;
   at: number;
 }
 
@@ -211,7 +218,7 @@ export type ToRunner =
   /** `serial` is what cancels it. With `mayDecline`, the app has another runner to try if this one answers `shut-out`. */
   | { type: "job"; serial: number; job: Job; start: Start; mayDecline: boolean }
   | { type: "task"; task: Task; mayDecline: boolean }
-  | { type: "answer"; call: number; answer: Answer }
+  | { type: "answer"; call: number; answer: CallAnswer }
   | { type: "verdict"; commit: boolean }
   | { type: "forget"; plugin: number }
   | { type: "cancel"; serial: number }
@@ -246,6 +253,7 @@ export type FromRunner =
   | { type: "audit"; event: AuditEvent }
   | { type: "progress"; usage: Usage }
   | { type: "call"; call: number; name: string; argument: unknown }
+  | { type: "network"; call: number; asked: NetworkCall }
   | { type: "warning"; text: string; isOnce?: boolean }
   | { type: "unknown-plugin" }
   /** Landlock keeps it out of a directory that the work needs, which has been replaced since the runner started. */

@@ -18,12 +18,26 @@ export interface Mount {
   deny?: string[];
 }
 
+/** Part of the web that a script may `fetch`. */
+export interface NetworkEntry {
+  /** An origin, with an optional path that is matched by whole segments. Its host may start with `*.`. */
+  url: string;
+  /** Default: GET and HEAD. `"*"` allows every method. */
+  methods?: string[];
+  /** The app adds these to each request, such as a token. The script can neither read nor replace them. */
+  headers?: Record<string, string>;
+  /** Allows an address that is not public, such as one on this machine or its network. */
+  private?: boolean;
+}
+
 /** All that a script may do. */
 export interface Policy {
   $schema?: string;
   /** The format of a policy that is stored. Default: 1. */
   formatVersion?: 1;
   mounts?: Mount[];
+  /** With at least one entry, the script has `fetch`. */
+  network?: NetworkEntry[];
   /** The guest path that relative paths start from. Default: the first mount. */
   cwd?: string;
   /** All that `~` (as `HOME`) and `$NAME` expand from. */
@@ -46,7 +60,7 @@ export interface ResolvedMount extends Required<Omit<Mount, "store">> {
   tenant?: string;
 }
 
-/** A policy that has been checked, with its defaults filled in. It shares nothing with the app's object. */
+/** A policy that has been checked, with its defaults filled in. It shares nothing with the app's object. Runners get it, so it has no `network`. */
 export interface ResolvedPolicy {
   mounts: ResolvedMount[];
   cwd: string;

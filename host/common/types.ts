@@ -30,6 +30,8 @@ export interface Usage {
   changes: number;
   hostCalls: number;
   storageBytes: number;
+  requests: number;
+  networkBytes: number;
 }
 
 /** One change that a script asked for. Paths are guest paths, with no links in them. */
@@ -113,13 +115,16 @@ export type Outcome = { usage: Usage } & (
 
 /** One thing that a script did or was refused. */
 export interface AuditEvent {
-  /** `list` a directory, `read` a file, `change` a path (staged, not yet committed), or `call` a host function. */
-  action: "list" | "read" | "change" | "call";
+  /** `list` a directory, `read` a file, `change` a path (staged, not yet committed), `call` a host function, or `fetch` a URL. */
+  action: "list" | "read" | "change" | "call" | "fetch";
   allowed: boolean;
   /** The guest path. */
   path?: string;
   /** The host function. */
   name?: string;
+  /** The URL of a request, and its method. Each redirect that is followed is a request of its own. */
+  url?: string;
+  method?: string;
 }
 
 /** What a host function or a store is told about the run that called it. */

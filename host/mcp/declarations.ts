@@ -10,6 +10,7 @@ const OVERVIEW = `Give member, with one or more names such as "edit grep File.mo
 - values: FileSize and Table
 - globals: formatDate, range, zip and the rest
 - web: console, timers, URL, crypto
+- network: fetch, where the server allows it
 - sequences, sets, mappings: lists, tuples, deques; sets; dicts and counters`;
 
 const MOST_SHOWN = 12;

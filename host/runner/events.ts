@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
-import type { GuestObject, Value } from "../../guest-api/protocol";
+import type { GuestObject, NetworkCall, Value } from "../../guest-api/protocol";
 import type { TimerKind } from "../bridge/operation";
 import { LONGEST_DELAY_MS, sharedNow } from "../common/clock";
 import { FluentboxError, quote, typeError } from "../common/errors";
 import { limitError } from "../common/limits";
-import type { Answer, Arrival } from "../common/messages";
+import type { CallAnswer, Arrival } from "../common/messages";
 import type { RecordedCall } from "../common/types";
 import { refuseResult } from "../common/validators";
 import { exportValue } from "../engine/values/export";
@@ -31,8 +31,15 @@ interface Timer {
   disarm?(): void;
 }
 
+type CallKind = "function" | "network";
+
 interface Call {
-  name: string;
+  kind: CallKind;
+  /** The name of a host function. */
+  name?: string;
+  /** The guest's id for a web request, unless it has been cancelled. */
+  request?: number;
+  /** The size of what was sent with it. */
   bytes: number;
   /** The functions that resolve and reject its promise. */
   values: Value[];
@@ -49,7 +56,10 @@ const EVENT_BYTES = 512;
 /** What a recorded call adds to a result, besides its argument. */
 const RECORD_BYTES = 64;
 
-/** The timers and host calls of a run: all that can wake a script that is waiting. */
+/** Refusals are free, so a script could flood the app with requests if it did not have to take the answers. */
+const mostUnanswered = (): number => 1000 + 3 * meter.limits.requests;
+
+/** The timers, host calls and web requests of a run: all that can wake a script that is waiting. */
 export class Events {
   readonly #timers = new Map<number, Timer>();
   readonly #calls = new Map<number, Call>();
@@ -59,7 +69,8 @@ export class Events {
   /** The calls of `afterCommit` functions. One that fails its check is taken out again. */
   #recorded = new Map<number, RecordedCall>();
   #checking = 0;
-  #bytesInFlight = 0;
+  /** The calls that have no answer yet. The app holds what was sent with them, so that is bounded. */
+  readonly #inFlight = { function: { calls: 0, bytes: 0 }, network: { calls: 0, bytes: 0 } };
   #wake: (() => void) | undefined;
 
   constructor(private readonly listener: Listener) {}
@@ -75,6 +86,11 @@ export class Events {
 
   get hasCalls(): boolean {
     return this.#calls.size > 0;
+  }
+
+  /** The web requests that the script could still get a response to. */
+  get requestCount(): number {
+    return [...this.#calls.values()].filter(({ request }) => request !== undefined).length;
   }
 
   get recorded(): RecordedCall[] {
@@ -132,16 +148,12 @@ export class Events {
     }
     if (args.length > 1) throw typeError(`host.${name} takes one argument, not ${args.length}. Pass an object.`);
     meter.charge("hostCalls", 1);
-    heap.reserve(EVENT_BYTES);
     let bytes = 0;
-    // The app holds the arguments of unanswered calls, so together they are held to the limit on output.
     const argument = exportValue(args[0], `The argument of host.${name}`, (more) => {
-      if (this.#bytesInFlight + (bytes += more) > meter.limits.outputBytes)
+      if (this.#inFlight.function.bytes + (bytes += more) > meter.limits.outputBytes)
         meter.stop(limitError("outputBytes", meter.limits));
     });
-    this.#bytesInFlight += bytes;
-    const id = ++this.#lastId;
-    this.#calls.set(id, { name, values: [resolve, reject], bytes });
+    const id = this.#begin({ name, kind: "function", values: [resolve, reject], bytes });
     this.listener.auditCall(name, true);
     if (this.listener.afterCommit.includes(name)) {
       meter.charge("outputBytes", bytes + RECORD_BYTES);
@@ -153,11 +165,36 @@ export class Events {
     else send({ type: "call", call: id, name, argument });
   }
 
-  answer(id: number, answer: Answer): void {
+  callNetwork(asked: NetworkCall, resolve: GuestObject, reject: GuestObject): void {
+    const [{ network }, { limits }] = [this.#inFlight, meter];
+    const bytes = asked.action === "request" ? (asked.body?.length ?? 0) : 0;
+    if (network.calls >= mostUnanswered()) meter.stop(limitError("requests", limits));
+    if (network.bytes + bytes > limits.networkBytes) meter.stop(limitError("networkBytes", limits));
+    if (asked.action === "cancel")
+      for (const earlier of this.#calls.values()) if (earlier.request === asked.id) earlier.request = undefined;
+    const request = asked.action === "request" ? asked.id : undefined;
+    const call = this.#begin({ request, kind: "network", values: [resolve, reject], bytes });
+    send({ type: "network", call, asked });
+  }
+
+  #begin(call: Call): number {
+    heap.reserve(EVENT_BYTES);
+    this.#calls.set(++this.#lastId, call);
+    this.#count(call, 1);
+    return this.#lastId;
+  }
+
+  #count({ kind, bytes }: Omit<Call, "values">, change: 1 | -1): void {
+    this.#inFlight[kind].calls += change;
+    this.#inFlight[kind].bytes += change * bytes;
+  }
+
+  answer(id: number, answer: CallAnswer): void {
     const call = this.#calls.get(id);
     if (!call) return;
     this.#calls.delete(id);
-    this.#bytesInFlight -= call.bytes;
+    this.#count(call, -1);
+    const { name } = call;
     const [resolve, reject] = call.values as GuestObject[];
     this.#enqueue(() => {
       const isRecorded = this.#recorded.has(id);
@@ -166,10 +203,12 @@ export class Events {
       // A result may echo the script's argument, so it too is checked on the script's time.
       const problem =
         "value" in answer &&
+        name !== undefined &&
         !isRecorded &&
-        this.listener.checks.functions.get(call.name)?.output?.(answer.value, "result");
-      if (problem) answer = refuseResult(call.name, problem, (text) => send({ type: "warning", text }));
+        this.listener.checks.functions.get(name)?.output?.(answer.value, "result");
+      if (problem) answer = refuseResult(name!, problem, (text) => send({ type: "warning", text }));
       if ("value" in answer) resolve.call(answer.value);
+      else if ("exceeded" in answer) meter.stop(limitError(answer.exceeded, meter.limits));
       else reject.call(this.listener.toGuestError(new FluentboxError(answer.code, answer.message)));
     });
   }
@@ -235,16 +274,17 @@ export class Events {
       if ("due" in rest) this.#timers.set(id, { ...rest, values });
       else {
         this.#calls.set(id, { ...rest, values });
-        this.#bytesInFlight += rest.bytes;
+        this.#count(rest, 1);
       }
     }
   }
 
   close(): void {
     for (const id of this.#timers.keys()) this.clearTimer(id);
+    for (const call of this.#calls.values()) this.#count(call, -1);
     this.#calls.clear();
     this.#ready.clear();
     this.#recorded = new Map();
-    this.#bytesInFlight = this.#checking = 0;
+    this.#checking = 0;
   }
 }

@@ -68,7 +68,11 @@ function describeThrown(session: Session, thrown: Thrown): RunError {
   if (message === "stack overflow" && session.guest.stackRanDeep) return { ...toRunError(stackLimit()), ...place };
   const code = thrown instanceof NotCompiled ? "SYNTAX_ERROR" : "SCRIPT_ERROR";
   const error = improve(session, { code, name: shorten(name), message: shorten(message), ...place });
-  return { ...error, message: prefix + error.message };
+  // As in Node, these two messages of `fetch` leave the reason to the error's cause.
+  const isOfFetch = session.hasNetwork && (message === "fetch failed" || message === "terminated");
+  const cause = isOfFetch ? session.guest.property(value, "cause") : undefined;
+  const reason = cause instanceof GuestObject ? `: ${shorten(session.guest.property(cause, "message"))}` : "";
+  return { ...error, message: prefix + error.message + reason };
 }
 
 /** Where the guest was when it was stopped, if it still can be told. No code of the script's gets to run. */

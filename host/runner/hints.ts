@@ -3,7 +3,7 @@ import type { RunError } from "../common/types";
 import type { Session } from "./session";
 
 const NETWORK =
-  "There is no network in the sandbox. Have the app give the script a host function, and call it with await host.name(argument).";
+  "A script has fetch only if its policy has a network entry, or the command has --allow-net URL. Or have the app give it a host function, and call that with await host.name(argument).";
 const MODULES = "Use import for the modules that the app provides, and the global fs for files.";
 
 const INSTEAD: Record<string, string> = {

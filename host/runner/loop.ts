@@ -100,5 +100,7 @@ export async function finish(session: Session, driver: Driver): Promise<Value> {
     await turn(session, driver);
     guest.runJobs();
   }
+  if (events.requestCount > 0)
+    session.log("warn", `Ended ${events.requestCount} request(s) that the script did not wait for. Await each fetch.`);
   return session.awaited!.subject;
 }

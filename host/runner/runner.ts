@@ -1,4 +1,5 @@
-import { Thrown } from "../../guest-api/protocol";
+import fetchApi from "virtual:guest-fetch";
+import { API_FILENAME, Thrown } from "../../guest-api/protocol";
 import type { Machine } from "../../sandbox/machine";
 import { INITIAL_BYTES } from "../../sandbox/quickjs";
 import { sharedNow } from "../common/clock";
@@ -170,6 +171,7 @@ export class Runner implements Committer {
     const sources = compiled?.sources ?? new Sources(this.#libraryOf(program, bundle), bundle);
     const session = (this.session = new Session(machine, state, sources, job, compiled?.snapshot));
     if (!compiled && functions.length > 0) session.guest.ask("grantFunctions", functions);
+    if (!compiled && job.hasNetwork) session.guest.evaluateScript(fetchApi, API_FILENAME);
     return session;
   }
 

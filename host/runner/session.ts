@@ -46,6 +46,7 @@ export class Session implements Embedder, Services, Listener {
   readonly workspace: Workspace;
   readonly functions: readonly string[];
   readonly afterCommit: readonly string[];
+  readonly hasNetwork: boolean;
   events = new Events(this);
   checks!: Checks;
   storage: Storage | undefined;
@@ -66,7 +67,7 @@ export class Session implements Embedder, Services, Listener {
     machine: Machine,
     private readonly state: StateDirectory,
     readonly sources: Sources,
-    { policy, functions, afterCommit, context }: Job,
+    { policy, functions, afterCommit, hasNetwork, context }: Job,
     snapshot?: Snapshot,
     enginePeak?: number,
   ) {
@@ -74,6 +75,7 @@ export class Session implements Embedder, Services, Listener {
     this.context = context;
     this.functions = functions;
     this.afterCommit = afterCommit;
+    this.hasNetwork = hasNetwork;
     this.workspace = new Workspace(policy, state.volumes);
     this.guest = machine.open(this, policy.limits.memoryBytes, snapshot);
   }

@@ -28,8 +28,11 @@ const table = OPERATIONS.map(({ name, needs, receiver, parameters }) => ({
   parameters: parameters.map(([parameter, { expected, arity, most }]) => ({ parameter, expected, arity, most })),
 }));
 
+/** It gives a script the network's operations. The address is private and the entry is not, so none can connect. */
+const NO_SERVER = [{ url: "http://127.0.0.1:1" }];
+
 /** Runs `body` for each operation, and gives the answers by name. */
-async function forEach(operations, body, options = writable(scratch(FILES))) {
+async function forEach(operations, body, options = writable(scratch(FILES), {}, { network: NO_SERVER })) {
   expect(operations.length).toBeGreaterThan(0);
   const source = `${PRELUDE}; input.map((operation) => { const { name } = operation; return [name, (() => { ${body} })()] })`;
   return valueOf(source, { functions: { granted() {} }, ...options, input: operations, dryRun: true });
@@ -58,7 +61,7 @@ describe("every operation in the table", () => {
     const call = `return outcome(name, receiverFor(name), [])`;
     const needing = (...wanted) => table.filter(({ needs }) => wanted.includes(needs));
     const outcomes = [
-      ...(await forEach(needing("read", "write", "functions", "storage"), call, {
+      ...(await forEach(needing("read", "write", "functions", "storage", "network"), call, {
         ...mounted(scratch(FILES), { access: "list" }),
         functions: {},
       })),
@@ -85,7 +88,7 @@ describe("every operation in the table", () => {
 
   test("refuses a wrong value for each argument that has a type, and names it", async () => {
     const body = `
-      const candidates = ["a", 1, true, () => 1, [], {}, ["a"], new Date(), Uint8Array.of(1), flist()];
+      const candidates = ["a", "follow", 1, true, () => 1, [], {}, ["a"], new Date(), Uint8Array.of(1), flist()];
       const accepted = [], self = receiverFor(name);
       return operation.parameters.flatMap(({ parameter, expected }, index) => {
         const blames = (value) => outcome(name, self, [...accepted, value]).includes('argument "' + parameter);

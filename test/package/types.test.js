@@ -16,6 +16,8 @@ const GUEST = `/// <reference types="fluentbox/guest" />
   class Stack<T> extends flist<T> { peek(): T { return this[-1]; } }
   console.log(new Stack([1]).append(2).peek().toFixed(), new TextDecoder().decode(), crypto.randomUUID(), await host.ask(input));
   setTimeout(() => {}, 1);
+  const response: Response = await fetch(new Request(new URL("https://a.example")), { method: "POST", body: new FormData() });
+  const status: number = response.status + (await response.text()).length + new Headers(response.headers).get("a")!.length;
   // @ts-expect-error -- only text files have lines
   fs.Dir(".").files.mapLineCount();
   // @ts-expect-error -- the list holds numbers

@@ -4,9 +4,18 @@ import { fileURLToPath } from "node:url";
 import ts from "typescript";
 
 export const PAGE = fileURLToPath(new URL("../../docs/reference.md", import.meta.url));
-const FILES = ["files", "contents", "iterators", "values", "index", "web", "sequences", "sets", "mappings"].map(
-  (name) => fileURLToPath(new URL(`../../guest-api/types/${name}.ts`, import.meta.url)),
-);
+const FILES = [
+  "files",
+  "contents",
+  "iterators",
+  "values",
+  "index",
+  "web",
+  "network",
+  "sequences",
+  "sets",
+  "mappings",
+].map((name) => fileURLToPath(new URL(`../../guest-api/types/${name}.ts`, import.meta.url)));
 
 const oneLine = (text) =>
   text
@@ -18,7 +27,7 @@ const code = (text) => (text.includes("`") ? `\`\` ${text} \`\`` : `\`${text}\``
 const prose = (comment) =>
   (ts.getTextOfJSDocComment(comment) ?? "").replace(/\{@link (.*?) ?\}/g, "`$1`").replace(/\s*\n\s*/g, " ");
 const link = (name) => `[${name}](#${name.toLowerCase()})`;
-const isWeb = (node) => node.getSourceFile().fileName.endsWith("web.ts");
+const isWeb = (node) => /(web|network)\.ts$/.test(node.getSourceFile().fileName);
 const docsOf = (node) => node.jsDoc?.at(-1);
 
 /** Without the conditions by which a global gives way to the app's types or the DOM's. */

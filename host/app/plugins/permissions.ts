@@ -57,6 +57,7 @@ export function narrowGrant(
   const { cwd } = offer.policy;
   return {
     tenant: offer.tenant,
+    network: [],
     functions: new Map([...offer.functions].filter(([offered]) => permissions.functions.includes(offered))),
     policy: {
       ...offer.policy,

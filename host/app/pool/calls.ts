@@ -1,5 +1,5 @@
 import { sharedNow } from "../../common/clock";
-import type { Answer, Arrival } from "../../common/messages";
+import type { CallAnswer, Arrival } from "../../common/messages";
 
 /** The host calls of one run, and the answers that no runner has taken yet. */
 export class Calls {
@@ -16,7 +16,7 @@ export class Calls {
   }
 
   /** `callHost` never rejects. */
-  start(call: number, callHost: (signal: AbortSignal) => Promise<Answer>): void {
+  start(call: number, callHost: (signal: AbortSignal) => Promise<CallAnswer>): void {
     const { signal } = (this.#controller ??= new AbortController());
     this.pending++;
     void callHost(signal).then((answer) => {

@@ -7,6 +7,7 @@ import type { FluentboxError } from "../../common/errors";
 import { emptyUsage, limitError, type Limits } from "../../common/limits";
 import { PROMPT_LINES, type FromRunner, type Job, type Outcome, type Parked, type Start } from "../../common/messages";
 import type { Ending, HostCall, Log, Usage } from "../../common/types";
+import { Network } from "../network/network";
 import type { Gate } from "../scheduling/scheduler";
 import { stageOf } from "../scheduling/states";
 import { Calls } from "./calls";
@@ -35,6 +36,7 @@ export class ScriptRun extends Run<Ending> {
   readonly #logs: Log[] = [];
   readonly #calls = new Calls(() => this.#deliverAnswers());
   readonly #clock = new RunClock();
+  #network: Network | undefined;
   /** As a runner last reported it. */
   #usage: Usage = emptyUsage();
   /** What the next runner is to start from. */
@@ -129,7 +131,7 @@ export class ScriptRun extends Run<Ending> {
         return this.reporter.notify("onAudit", observers.onAudit, message.event);
       case "progress":
         this.#usage = message.usage;
-        return this.reporter.notify("onProgress", observers.onProgress, message.usage);
+        return this.#reportProgress(message.usage);
       case "call":
         this.#setWaiting(true);
         return this.#calls.start(message.call, (signal) =>
@@ -137,6 +139,9 @@ export class ScriptRun extends Run<Ending> {
             callFunction(functions, message.name, message.argument, signal, this.reporter),
           ),
         );
+      case "network":
+        this.#setWaiting(true);
+        return this.#calls.start(message.call, () => (this.#network ??= this.#openNetwork()).answer(message.asked));
       case "waiting":
         return this.#setWaiting(true);
       case "parked":
@@ -150,6 +155,18 @@ export class ScriptRun extends Run<Ending> {
         this.leaveRunner(message.fate);
         return this.end({ logs: this.#logs, ...this.#explained(message.outcome ?? this.#carriedOut()) });
     }
+  }
+
+  #openNetwork(): Network {
+    const { network, observers } = this.submission;
+    return new Network(network, this.#limits, this.reporter.mode !== "commit", (event) =>
+      this.reporter.notify("onAudit", observers.onAudit, event),
+    );
+  }
+
+  /** A runner does not know what the run has used of the network. */
+  #reportProgress(usage: Usage): void {
+    this.reporter.notify("onProgress", this.submission.observers.onProgress, { ...usage, ...this.#network?.usage });
   }
 
   #log(log: Log): void {
@@ -194,7 +211,7 @@ export class ScriptRun extends Run<Ending> {
     if (leftMs <= 0) return this.#endParked(limitError("timeoutMs", this.#limits));
     if (dueInMs > 0) {
       return this.setTimer(Math.ceil(Math.min(dueInMs, leftMs, onProgress ? PROGRESS_MS : LONGEST_DELAY_MS)), () => {
-        this.reporter.notify("onProgress", onProgress, { ...this.#usage, wallMs: this.#clock.wallMs });
+        this.#reportProgress({ ...this.#usage, wallMs: this.#clock.wallMs });
         this.#wakeIfDue(wakeAt);
       });
     }
@@ -265,8 +282,11 @@ export class ScriptRun extends Run<Ending> {
   protected override end(result: Ending): void {
     result.usage.queuedMs = this.#clock.queuedMs;
     result.usage.sourceBytes = this.submission.sourceBytes ?? result.usage.sourceBytes;
+    // A receipt from an earlier release lacks the newer measures.
+    result.usage = { ...emptyUsage(), ...result.usage, ...this.#network?.usage };
     if (this.#verdict) this.commitMs = sharedNow() - this.#verdict.at;
     super.end(result);
     this.#calls.close();
+    this.#network?.close();
   }
 }

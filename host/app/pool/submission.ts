@@ -1,6 +1,7 @@
 /** What the executor is given for one script or one call of a plugin. */
 import type { Bundle, Job, Start } from "../../common/messages";
 import type { Observers } from "../../common/types";
+import type { Rule } from "../network/rules";
 import type { Gate } from "../scheduling/scheduler";
 import type { Functions } from "./host-functions";
 import type { KeptGuest } from "./kept-guests";
@@ -15,6 +16,7 @@ export interface Submission {
   /** The size of a script and its modules, which the app has measured. */
   sourceBytes?: number;
   functions: Functions;
+  network: Rule[];
   review?: Review;
   /** For a runner that does not have the job's plugin. */
   bundle?: Bundle;

@@ -5,6 +5,7 @@ import { limitError, type Limits } from "../../common/limits";
 import type { Job, ModuleFolder, Presentation, ScriptProgram, Unsettled } from "../../common/messages";
 import type { ResolvedPolicy } from "../../common/policy";
 import type { CallOptions, Grant, Result, ScriptOptions } from "../../common/types";
+import { resolveRules, type Rule } from "../network/rules";
 import { resolvePolicy } from "../policy/policy";
 import type { Schemas } from "../policy/schemas";
 import type { Executor } from "./executor";
@@ -38,6 +39,7 @@ export interface HostParts {
 export interface ResolvedGrant {
   policy: ResolvedPolicy;
   functions: Functions;
+  network: Rule[];
   tenant: string;
 }
 
@@ -47,14 +49,15 @@ export function resolveGrant(
 ): ResolvedGrant {
   if (executor.isClosed) throw closedError("host");
   const resolved = resolvePolicy(policy, limits);
+  const network = resolveRules(policy?.network);
   executor.pool.settings.roots?.admit(resolved.mounts);
   resolved.mounts = executor.pool.settings.stores.admit(resolved.mounts, tenant);
   if (folder) executor.pool.settings.roots?.allowCode(folder.directory);
-  return { policy: resolved, functions: compileFunctions(functions, schemas), tenant };
+  return { policy: resolved, functions: compileFunctions(functions, schemas), network, tenant };
 }
 
 export function submissionOf(
-  { policy, functions, tenant }: ResolvedGrant,
+  { policy, functions, network, tenant }: ResolvedGrant,
   program: Job["program"],
   options: CallOptions & Presented,
   extra?: Partial<Job>,
@@ -70,6 +73,7 @@ export function submissionOf(
         input.code || output.code ? [[name, { input: input.code, output: output.code }]] : [],
       ),
     ),
+    hasNetwork: network.length > 0,
     dryRun: options.dryRun ?? false,
     hold: options.hold ?? false,
     diff: options.diff ?? false,
@@ -78,7 +82,7 @@ export function submissionOf(
     unsettled: options[UNSETTLED],
     ...extra,
   };
-  return { job, observers: options, functions };
+  return { job, observers: options, functions, network };
 }
 
 /** A copy of data that the app passes in. What cannot cross is the app's mistake; only too much of it is a quota. */

@@ -12,6 +12,7 @@ import { iteratorOperations } from "./iterators";
 import { mappingOperations } from "./mappings";
 import { mistakeOperations } from "./mistakes";
 import { namedTupleOperations } from "./named-tuples";
+import { networkOperations } from "./network";
 import { pathOperations } from "./paths";
 import { sequenceOperations } from "./sequences";
 import { setOperations } from "./sets";
@@ -39,6 +40,7 @@ export const OPERATIONS: readonly Operation[] = [
   consoleOperations,
   globalOperations,
   webOperations,
+  networkOperations,
   timeOperations,
   intlOperations,
   mistakeOperations,

@@ -1,0 +1,91 @@
+/** What a request and a response share: https://fetch.spec.whatwg.org/#body-mixin */
+import { Blob, bytesIn, contentsOf } from "./blob";
+import { FormData } from "./form-data";
+import { decodeForm, encodeForm } from "./forms";
+import { decode, encode, URLSearchParams, viewOf } from "./globals";
+import type { Headers } from "./headers";
+import { BodyStream, streams } from "./stream";
+
+const isSpent = (stream: BodyStream | null): boolean => stream !== null && (stream.locked || streams.isUsed(stream));
+
+/** It throws if the body has been read, or is being read. */
+export function unread(stream: BodyStream | null): BodyStream | null {
+  if (isSpent(stream)) throw new TypeError("Body is unusable: Body has already been read");
+  return stream;
+}
+
+function bytesAndType(given: unknown): [bytes: Uint8Array, type: string] {
+  if (given instanceof FormData) return encodeForm(given);
+  if (given instanceof Blob) return [contentsOf(given), given.type];
+  if (given instanceof URLSearchParams) return [encode(`${given}`), "application/x-www-form-urlencoded;charset=UTF-8"];
+  const bytes = viewOf(given)?.slice();
+  return bytes ? [bytes, ""] : [encode(`${given}`), "text/plain;charset=UTF-8"];
+}
+
+/** The stream for what a script gave as a body. The body's type goes into `headers`, unless they have one. */
+export function streamOf(given: unknown, headers: Headers): BodyStream | null {
+  if (given === undefined || given === null) return null;
+  if (given instanceof BodyStream) return unread(given);
+  if (Symbol.asyncIterator in Object(given)) {
+    const chunks = (given as AsyncIterable<unknown>)[Symbol.asyncIterator]();
+    return new BodyStream({
+      pull: async () => {
+        const { done = false, value } = await chunks.next();
+        return { bytes: bytesIn(done ? "" : value).slice(), isDone: done };
+      },
+    });
+  }
+  const [bytes, type] = bytesAndType(given);
+  if (type && !headers.has("content-type")) headers.set("content-type", type);
+  return new BodyStream({ pull: async () => ({ bytes, isDone: true }) });
+}
+
+export abstract class Body {
+  readonly #headers: Headers;
+  readonly #stream: BodyStream | null;
+
+  constructor(headers: Headers, stream: BodyStream | null) {
+    this.#headers = headers;
+    this.#stream = stream;
+  }
+
+  get headers(): Headers {
+    return this.#headers;
+  }
+
+  get body(): BodyStream | null {
+    return this.#stream;
+  }
+
+  get bodyUsed(): boolean {
+    return this.#stream !== null && streams.isUsed(this.#stream);
+  }
+
+  async #read(): Promise<Uint8Array<ArrayBuffer>> {
+    return unread(this.#stream) ? streams.readAll(this.#stream!) : new Uint8Array();
+  }
+
+  bytes(): Promise<Uint8Array> {
+    return this.#read();
+  }
+
+  async arrayBuffer(): Promise<ArrayBuffer> {
+    return (await this.#read()).buffer;
+  }
+
+  async text(): Promise<string> {
+    return decode(await this.#read());
+  }
+
+  async json(): Promise<unknown> {
+    return JSON.parse(decode(await this.#read()));
+  }
+
+  async blob(): Promise<Blob> {
+    return new Blob([await this.#read()], { type: this.#headers.get("content-type")?.replace(/\s*;\s*/g, ";") });
+  }
+
+  async formData(): Promise<FormData> {
+    return decodeForm(await this.#read(), this.#headers.get("content-type") ?? "");
+  }
+}

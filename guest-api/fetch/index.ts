@@ -1,0 +1,67 @@
+/**
+ * `fetch` and its classes. Most scripts have no network, so this is not in the snapshot that every run copies: a runner
+ * evaluates it for a guest that has one. Like the rest of the guest API, it guards nothing. The app's process checks and
+ * makes each request.
+ */
+import { callApp, stackOfCall } from "../calls";
+import { define, nameClasses, UNCOPYABLE_AS } from "../door";
+import type { BodyPart, NetworkFailure, ResponseHead } from "../protocol";
+import { Blob, File } from "./blob";
+import { FormData } from "./form-data";
+import type { AbortSignal } from "./globals";
+import { freeze, Headers } from "./headers";
+import { Request, type RequestOptions } from "./request";
+import { Response, responseOf } from "./response";
+import { BodyStream } from "./stream";
+
+let lastId = 0;
+
+/** One request, as the app knows it by its id. */
+class Exchange {
+  readonly #id = ++lastId;
+  /** A failure comes when the script's frames are gone, so it takes the stack of the call of `fetch`. */
+  readonly #stack = stackOfCall();
+
+  constructor(readonly signal: AbortSignal) {}
+
+  cancel = (): void => void callApp("cancelRequest", this.#id, []);
+
+  /** `failure` is the message of Node's error for when the network fails at this step. */
+  ask<Answer extends ResponseHead | BodyPart>(operation: string, args: unknown[], failure: string): Promise<Answer> {
+    const { signal } = this;
+    return new Promise((resolve, reject) => {
+      signal.throwIfAborted();
+      const abort = (): void => reject(signal.reason);
+      const fail = (error: Error): void => (define(error, { stack: this.#stack }), reject(error));
+      signal.addEventListener("abort", abort);
+      signal.addEventListener("abort", this.cancel);
+      (callApp(operation, this.#id, args) as Promise<Answer | NetworkFailure>)
+        .then((answer) => {
+          if ("failure" in answer || answer.isDone) signal.removeEventListener("abort", this.cancel);
+          if (!("failure" in answer)) return resolve(answer);
+          const { message, code } = answer.failure;
+          fail(new TypeError(failure, { cause: Object.assign(new Error(message), code && { code }) }));
+        }, fail)
+        .finally(() => signal.removeEventListener("abort", abort));
+    });
+  }
+
+  pull = (isWhole: boolean): Promise<BodyPart> => this.ask("readResponse", [isWhole], "terminated");
+}
+
+async function fetch(input: unknown, options?: RequestOptions): Promise<Response> {
+  const request = new Request(input, options);
+  const { url, method, headers, redirect } = request;
+  if (request.integrity) throw new TypeError("fetch cannot check integrity. Use crypto.subtle.digest on the body.");
+  const exchange = new Exchange(request.signal);
+  const body = request.body ? await request.bytes() : undefined;
+  const args = [url, method, [...headers.keys()], [...headers.values()], redirect, body];
+  const head = await exchange.ask<ResponseHead>("request", args, "fetch failed");
+  const stream = head.isDone ? null : new BodyStream(exchange);
+  return responseOf({ ...head, type: "basic" }, freeze(new Headers(head.headers)), stream);
+}
+
+for (const [name, { prototype }] of Object.entries({ Blob, Request, Response }))
+  define(prototype, { [UNCOPYABLE_AS]: `a ${name} (read it first, as with its text method)` });
+
+define(globalThis, { fetch, ...nameClasses({ Blob, File, FormData, Headers, Request, Response }) });

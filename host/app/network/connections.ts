@@ -1,0 +1,61 @@
+/**
+ * The connections of one run. A name is looked up once, its addresses are checked, and undici is then given those very
+ * addresses. So a name server cannot answer one way for the check and another for the connection.
+ */
+import dns, { type LookupAddress } from "node:dns";
+import { isIP, type LookupFunction } from "node:net";
+import { promisify } from "node:util";
+import type * as Undici from "undici";
+import { requirePackage } from "../../common/packages";
+import { addressIn, isPublicAddress } from "./addresses";
+import { Slots } from "./slots";
+
+/** Those of a name's addresses that a rule may connect to. */
+export const usableAddresses = (found: LookupAddress[], allowsPrivate: boolean): LookupAddress[] =>
+  found.filter(({ address }) => allowsPrivate || isPublicAddress(address));
+
+export class Connections {
+  readonly #pools = new Map<string, Promise<Undici.Pool | undefined>>();
+  /** A look-up holds one of the few threads that Node has for them, so one run's are made one at a time. */
+  readonly #lookups = new Slots(1);
+
+  /** `ended` fires when the run ends, and closes every connection. */
+  constructor(private readonly ended: AbortSignal) {}
+
+  /** The connections to a URL's origin, or `undefined` if it has only addresses that are not allowed. */
+  to(url: URL, allowsPrivate: boolean): Promise<Undici.Pool | undefined> {
+    const key = `${url.origin} ${allowsPrivate}`;
+    let pool = this.#pools.get(key);
+    if (!pool) {
+      this.#pools.set(key, (pool = this.#open(url, allowsPrivate)));
+      // A script may try again after a look-up has failed.
+      pool.catch(() => this.#pools.delete(key));
+    }
+    return pool;
+  }
+
+  async #addressesOf(hostname: string): Promise<LookupAddress[]> {
+    const address = addressIn(hostname);
+    if (address) return [{ address, family: isIP(address) }];
+    const release = await this.#lookups.take();
+    try {
+      this.ended.throwIfAborted();
+      return await promisify(dns.lookup)(hostname, { all: true });
+    } finally {
+      release();
+    }
+  }
+
+  async #open({ origin, hostname }: URL, allowsPrivate: boolean): Promise<Undici.Pool | undefined> {
+    const addresses = usableAddresses(await this.#addressesOf(hostname), allowsPrivate);
+    if (addresses.length === 0) return undefined;
+    this.ended.throwIfAborted();
+    const lookup: LookupFunction = (_name, { all }, answer) =>
+      process.nextTick(() => (all ? answer(null, addresses) : answer(null, addresses[0].address, addresses[0].family)));
+    const { Pool } = requirePackage<typeof Undici>("undici");
+    // The run's deadline is the only time limit on an answer.
+    const pool = new Pool(origin, { headersTimeout: 0, bodyTimeout: 0, connect: { lookup, signal: this.ended } });
+    this.ended.addEventListener("abort", () => pool.destroy(() => {}));
+    return pool;
+  }
+}

@@ -1,0 +1,195 @@
+/**
+ * The web requests of one run, made in the app's process. A script's `fetch` is a `request`, which is answered with the
+ * head of the response, and then as many `read`s of its body as the script wants. Every request, each redirect included,
+ * is checked, audited and charged here.
+ */
+import { setMaxListeners } from "node:events";
+import type { Dispatcher } from "undici";
+import type { BodyPart, NetworkCall, NetworkFailure, ResponseHead, WebRequest } from "../../../guest-api/protocol";
+import { FluentboxError } from "../../common/errors";
+import { MiB, type Limits } from "../../common/limits";
+import type { CallAnswer } from "../../common/messages";
+import type { AuditEvent } from "../../common/types";
+import { decodedBody, type Decoding } from "./bodies";
+import { Connections } from "./connections";
+import { REDIRECT_STATUSES, redirected } from "./redirects";
+import { headersFor, refusal, ruleFor, type Header, type Hop, type Rule } from "./rules";
+import { Slots } from "./slots";
+
+const MOST_REDIRECTS = 20;
+const BODILESS_STATUSES = [101, 204, 205, 304];
+/** A read gives no more than about this, so that handing it over never holds up the app's other work. */
+const MOST_IN_A_PART = { bytes: MiB, chunks: 1024 };
+
+type NetworkLimit = "requests" | "networkBytes";
+
+class LimitExceeded extends Error {
+  constructor(readonly limit: NetworkLimit) {
+    super(limit);
+  }
+}
+
+/** A request that is under way, or whose body has not been read to its end. */
+interface Exchange {
+  controller: AbortController;
+  body?: AsyncGenerator<Buffer, void>;
+}
+
+/** What Node's fetch sends unless it is told otherwise. */
+function withDefaults(headers: Header[], { protocol }: URL): Header[] {
+  const has = (name: string): boolean => headers.some(([given]) => given === name);
+  const codings = has("range") ? "identity" : `${protocol === "https:" ? "br, " : ""}gzip, deflate`;
+  const defaults: Header[] = [
+    ["accept", "*/*"],
+    ["accept-language", "*"],
+    ["sec-fetch-mode", "cors"],
+    ["user-agent", "node"],
+    ["accept-encoding", codings],
+  ];
+  return [...headers, ...defaults.filter(([name]) => !has(name))];
+}
+
+/** A name with several addresses fails with one error for each, and no message of its own. */
+function failureOf(error: unknown): NetworkFailure {
+  const { code, message } = (error instanceof AggregateError ? error.errors[0] : error) as NodeJS.ErrnoException;
+  return { failure: { code, message } };
+}
+
+/** A small Buffer shares its memory with others, the app's headers among them, and all of that would be sent along. */
+const joined = (chunks: Buffer[]): Uint8Array => new Uint8Array(Buffer.concat(chunks));
+
+/** Resolves as `work` does, but rejects as soon as the signal fires. A look-up or a connection cannot be interrupted. */
+function until<T>(signal: AbortSignal, work: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const stop = (): void => reject(signal.reason);
+    signal.addEventListener("abort", stop);
+    work.then(resolve, reject).finally(() => signal.removeEventListener("abort", stop));
+  });
+}
+
+export class Network {
+  readonly usage = { requests: 0, networkBytes: 0 };
+  readonly #ended = new AbortController();
+  readonly #connections = new Connections(this.#ended.signal);
+  /** By the ids that the guest has given them. */
+  readonly #exchanges = new Map<number, Exchange>();
+  #encodedBytes = 0;
+  readonly #decoding: Decoding = {
+    brotliSlots: new Slots(2),
+    countEncoded: (bytes) => {
+      if ((this.#encodedBytes += bytes) > 2 * this.limits.networkBytes + MiB) throw new LimitExceeded("networkBytes");
+    },
+  };
+
+  constructor(
+    private readonly rules: Rule[],
+    private readonly limits: Limits,
+    private readonly isPreview: boolean,
+    private readonly audit: (event: AuditEvent) => void,
+  ) {
+    setMaxListeners(0, this.#ended.signal);
+  }
+
+  /** It never rejects. */
+  async answer(call: NetworkCall): Promise<CallAnswer> {
+    if (call.action !== "read") this.#drop(call.id);
+    if (call.action === "cancel") return { value: undefined };
+    if (call.action === "request") this.#exchanges.set(call.id, { controller: new AbortController() });
+    const exchange = this.#exchanges.get(call.id);
+    try {
+      if (!exchange) throw new Error("A response's body must be read in the run that fetched it.");
+      const work = call.action === "request" ? this.#request(call, exchange) : this.#read(exchange, call.isWhole);
+      const value = await until<ResponseHead | BodyPart>(exchange.controller.signal, work);
+      if (value.isDone) this.#exchanges.delete(call.id);
+      return { value };
+    } catch (error) {
+      if (this.#exchanges.get(call.id) === exchange) this.#drop(call.id);
+      if (error instanceof LimitExceeded) return { exceeded: error.limit };
+      return error instanceof FluentboxError
+        ? { code: error.code, message: error.message }
+        : { value: failureOf(error) };
+    }
+  }
+
+  close(): void {
+    for (const id of this.#exchanges.keys()) this.#drop(id);
+    this.#ended.abort();
+  }
+
+  #drop(id: number): void {
+    const exchange = this.#exchanges.get(id);
+    this.#exchanges.delete(id);
+    exchange?.controller.abort();
+    exchange?.body?.return().catch(() => {});
+  }
+
+  #charge(limit: NetworkLimit, amount: number): void {
+    if (this.usage[limit] + amount > this.limits[limit]) throw new LimitExceeded(limit);
+    this.usage[limit] += amount;
+  }
+
+  async #send(hop: Hop, signal: AbortSignal): Promise<Dispatcher.ResponseData> {
+    const { url, method, body } = hop;
+    const audit = (allowed: boolean): void => this.audit({ action: "fetch", allowed, method, url: url.href });
+    let rule: Rule;
+    let pool: Dispatcher | undefined;
+    try {
+      rule = ruleFor(this.rules, hop, this.isPreview);
+      this.#charge("requests", 1);
+      this.#charge("networkBytes", body?.length ?? 0);
+      pool = await until(signal, this.#connections.to(url, rule.allowsPrivate));
+      if (!pool) throw refusal(hop, 'Its address is not public. To allow that, give its entry "private": true.');
+    } catch (error) {
+      // A name that was looked up has left the machine, even if that failed.
+      audit(!(error instanceof FluentboxError || error instanceof LimitExceeded));
+      throw error;
+    }
+    audit(true);
+    const headers = withDefaults(headersFor(rule, hop), url).flat();
+    const path = url.pathname + url.search;
+    const response = await pool.request({ path, method, headers, body, signal, responseHeaders: "raw" });
+    // A body that nobody is reading may fail too. Whoever reads it later hears of that.
+    response.body.on("error", () => {});
+    return response;
+  }
+
+  async #request(request: WebRequest, exchange: Exchange): Promise<ResponseHead> {
+    const { method, headers: given, body, redirect } = request;
+    let hop: Hop = { url: new URL(request.url), method, headers: given, body };
+    for (let redirects = 0; ; redirects++) {
+      hop.url.hash = "";
+      const response = await this.#send(hop, exchange.controller.signal);
+      const { statusCode: status, statusText } = response;
+      const raw = response.headers as unknown as string[];
+      const headers = raw.flatMap((name, at): Header[] => (at % 2 ? [] : [[name.toLowerCase(), raw[at + 1]]]));
+      const valuesOf = (wanted: string): string[] => headers.flatMap(([name, value]) => (name === wanted ? value : []));
+      const [location] = valuesOf("location");
+      const isRedirect = REDIRECT_STATUSES.includes(status);
+      if (isRedirect && redirect === "error") throw new Error("unexpected redirect");
+      if (!isRedirect || redirect === "manual" || location === undefined) {
+        const isDone = hop.method === "HEAD" || BODILESS_STATUSES.includes(status);
+        if (isDone) response.body.destroy();
+        else exchange.body = decodedBody(response.body, valuesOf("content-encoding").join(), this.#decoding);
+        return { url: hop.url.href, status, statusText, headers, redirected: redirects > 0, isDone };
+      }
+      response.body.destroy();
+      if (redirects === MOST_REDIRECTS) throw new Error("redirect count exceeded");
+      hop = redirected(hop, status, location);
+    }
+  }
+
+  /** A script that wants the whole body gets it in large parts. One that streams gets each chunk as it comes. */
+  async #read({ body }: Exchange, isWhole: boolean): Promise<BodyPart> {
+    if (!body) throw new Error("The response has not arrived.");
+    const chunks: Buffer[] = [];
+    let size = 0;
+    do {
+      const { done, value } = await body.next();
+      if (done) return { bytes: joined(chunks), isDone: true };
+      this.#charge("networkBytes", value.length);
+      chunks.push(value);
+      size += value.length;
+    } while (isWhole && size < MOST_IN_A_PART.bytes && chunks.length < MOST_IN_A_PART.chunks);
+    return { bytes: joined(chunks), isDone: false };
+  }
+}
