@@ -18,7 +18,8 @@ export function addressIn(hostname: string): string | undefined {
 export function isPublicAddress(text: string): boolean {
   ipaddr ??= requirePackage<typeof Ipaddr>("ipaddr.js");
   if (!isIP(text) || text.includes("%") || !ipaddr.isValid(text)) return false;
-  const address = ipaddr.parse(text);
+  // ipaddr.js reads ::8.8.8.8 as ::ffff:8.8.8.8, which the system does not. The URL parser spells it without the dots.
+  const address = ipaddr.parse(isIP(text) === 6 ? addressIn(new URL(`http://[${text}]`).hostname)! : text);
   const isIn = (cidr: string): boolean => address.match(ipaddr.parseCIDR(cidr));
   const range = address.range();
   if (address.kind() === "ipv4") return range === "unicast" && text !== AZURE_PLATFORM;
