@@ -2,6 +2,8 @@
 import { realpathSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { InvalidArgumentError, Option, type Command } from "commander";
+import { isPrivateOutright } from "../app/network/addresses";
+import { parseScope } from "../app/network/scopes";
 import { checkPolicy } from "../app/policy/policy";
 import { MODULE_FOLDER, type Presented } from "../app/pool/submissions";
 import type { Access } from "../common/access";
@@ -9,7 +11,7 @@ import { attempt } from "../common/attempt";
 import { quote } from "../common/errors";
 import { parseJson } from "../common/json";
 import { isWithin, joinPath, pathFrom } from "../common/paths";
-import type { Mount, Policy } from "../common/policy";
+import type { Mount, NetworkEntry, Policy } from "../common/policy";
 import { parseDuration, parseSize } from "../common/quantities";
 import { asReal } from "../common/real-paths";
 import { readSavedJson } from "./read-file";
@@ -26,6 +28,7 @@ export interface Flags extends StateFlags {
   /** `--list`, `--read` and `--write`, in the order given. */
   mounts?: Mount[];
   deny?: string[];
+  allowNet?: NetworkEntry[];
   env?: [string, string][];
   input?: { value: unknown };
   policy?: string;
@@ -62,6 +65,11 @@ export const json = (text: string): { value: unknown } => ({
 function variable(text: string, earlier: [string, string][] = []): [string, string][] {
   const [, name, value] = parsed(/^([^=]+)=(.*)$/s.exec(text) ?? undefined, "Write it as NAME=VALUE.");
   return [...earlier, [name, value]];
+}
+
+function reachable(url: string, earlier: NetworkEntry[] = []): NetworkEntry[] {
+  const { hostname } = parseScope(url, "--allow-net");
+  return [...earlier, { url, methods: ["*"], private: isPrivateOutright(hostname) }];
 }
 
 export const isDirectory = (path: string): boolean => attempt(() => statSync(path).isDirectory()) ?? false;
@@ -112,6 +120,7 @@ export function withGrantFlags(command: Command): Command {
       ...earlier,
       glob,
     ])
+    .option("--allow-net <URL>", "fetch from URL and beneath it, with any method", reachable)
     .option("--env <NAME=VALUE>", "a variable for paths; HOME is what ~ means", variable)
     .option("--policy <FILE>", "a policy in JSON, which the other flags add to")
     .option("--timeout <TIME>", "the time limit, such as 500ms or 5m (default: 30s)", duration)
@@ -121,7 +130,7 @@ export function withGrantFlags(command: Command): Command {
     .optionsGroup("Options:")
     .option("--input <JSON>", "the script's input", json)
     .option("--dry-run", "show the changes, and make none")
-    .option("--audit", "show each path that is listed, read, changed or refused");
+    .option("--audit", "show each path and URL that is used or refused");
   return withStateFlags(command).addHelpText(
     "after",
     "\nMounts can be repeated. DIR appears at its own absolute path, or elsewhere as DIR::/guest/path.\nThe first mount is the script's working directory.",
@@ -189,6 +198,7 @@ export async function policyFrom(flags: Flags): Promise<Policy> {
   return {
     ...stored,
     mounts,
+    network: [...(stored.network ?? []), ...(flags.allowNet ?? [])],
     env: { ...stored.env, ...Object.fromEntries(flags.env ?? []) },
     limits: { ...stored.limits, timeoutMs, memoryBytes },
   };

@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { resolveRules } from "../app/network/rules";
 import { resolvePolicy } from "../app/policy/policy";
 import { hasCode } from "../common/errors";
 import { escapeText } from "../common/escape";
@@ -26,6 +27,7 @@ export async function mcpCommand(flags: Flags): Promise<void> {
   const [{ serve }, policy] = [await loadServer(), await policyFrom(flags)];
   // A bad policy is the operator's to hear of, now.
   resolvePolicy(policy, undefined);
+  resolveRules(policy.network);
   await withHost({ ...holdingTo([policy], flags), runners: 2 }, async (host, signal) => {
     const server = serve({
       host,

@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { readManifest, type Manifest } from "../app/plugins/manifest";
+import { formatScope } from "../app/network/scopes";
+import { readManifest, scopesAskedBy, type Manifest } from "../app/plugins/manifest";
 import { failure } from "../app/pool/outcomes";
 import { BUNDLE_FILE, SOURCE_MAP_COMMENT } from "../common/bundles";
 import { FluentboxError } from "../common/errors";
@@ -20,10 +21,15 @@ const ACCESS = {
   write: "read, write, move and delete the files in",
 };
 
-function describe({ name, version, description, permissions, config }: Manifest): string[] {
+/** As they are matched, so that a name which only looks like another shows as what it is. */
+const urlsOf = (manifest: Manifest): string[] => scopesAskedBy(manifest).map(formatScope);
+
+function describe(manifest: Manifest): string[] {
+  const { name, version, description, permissions, config } = manifest;
   const asks = [
     ...Object.entries(permissions.mounts).map(([path, access]) => `${ACCESS[access]} ${path}`),
     ...permissions.functions.map((wanted) => `call the app's function ${wanted}`),
+    ...urlsOf(manifest).map((url) => `send requests to ${url}, with anything that it can read or is given`),
     ...(permissions.storage ? ["keep data of its own between calls (storage)"] : []),
   ];
   const settings = Object.entries(config?.properties ?? {}).map(([key, schema]) => {
@@ -97,6 +103,7 @@ export async function callPlugin(
     } catch (error) {
       if (!(error instanceof FluentboxError) || error.code === "INVALID_POLICY") throw error;
       const wanted = Object.entries(manifest.permissions.mounts).map(([path, access]) => `--${access} DIR::${path}`);
+      wanted.push(...urlsOf(manifest).map((url) => `--allow-net ${url}`));
       error.message = error.message.replace(/Offer that in .*$/, `Offer it with: ${wanted.join(" ")}`);
       const { filename, line, column } = error as Partial<RunError>;
       result = failure(error);

@@ -8,8 +8,8 @@ import type { Flags, StateFlags } from "./flags";
 import { formatError, formatJson, formatValue } from "./format";
 import { print, shellWord, startProgress, tell } from "./terminal";
 
-export const showAudit = ({ action, allowed, path, name }: AuditEvent): void =>
-  tell(escapeLine(`audit: ${allowed ? "" : "refused "}${action} ${path ?? name}`));
+export const showAudit = ({ action, allowed, path, name, method, url }: AuditEvent): void =>
+  tell(escapeLine(`audit: ${allowed ? "" : "refused "}${action} ${path ?? name ?? `${method} ${url}`}`));
 
 /** The engine's own warnings are held back, to be shown beside the plan. */
 const isOurs = ({ level, text }: Log): boolean => level === "warn" && /^(Warning|Skipped): /.test(text);

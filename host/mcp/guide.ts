@@ -5,11 +5,12 @@
 import type { Policy } from "../common/policy";
 
 const MOST_CHARACTERS = 2048;
+const MOST_FOR_URLS = 100;
 
 const OPENING =
   "Runs JavaScript over the user's files. The last expression is the value. Changes come back as a planId: call `apply`.";
 
-const PRIMER = `All is synchronous; no import, Node or network. Iterators are lazy and single-use: .filter .map .slice .sortAsc(key) .topN(n,key) .countBy(key) .sum() .len() .list()
+const PRIMER = `Iterators are lazy and single-use: .filter .map .slice .sortAsc(key) .topN(n,key) .countBy(key) .sum() .len() .list()
 With f = fs.File(path), t = f.t():
 Read: t.content; t.lines.slice(9,20) is lines 10-20; t.json() .yaml() .frontMatter(); f.t("auto").csv()
 Edit: t.edit(old,new) is exact text, found once (or {all:true}); t.setValue(["a","b"],v) in JSON, YAML, front matter; t.replace(/re/g,s) .append(s) .write(s) .setLineEnds("lf")
@@ -53,5 +54,14 @@ function mountsText({ mounts = [], cwd = mounts[0]?.path ?? "/" }: Policy, room:
   return "fs.mounts() lists the folders. Relative paths start at fs.currentPath().";
 }
 
-export const runDescription = (policy: Policy): string =>
-  [OPENING, mountsText(policy, MOST_CHARACTERS - OPENING.length - PRIMER.length - 2), PRIMER].join("\n");
+/** Each run is held, so it can only GET. A refusal lists the URLs that there is no room for here. */
+function networkText({ network = [] }: Policy): string {
+  if (network.length === 0) return "All is synchronous; no import, Node or network.";
+  const urls = network.map(({ url }) => url).join(" ");
+  return `All is synchronous but await fetch(url), which can GET ${urls.length <= MOST_FOR_URLS ? urls : "some sites"}; no import or Node.`;
+}
+
+export function runDescription(policy: Policy): string {
+  const primer = `${networkText(policy)} ${PRIMER}`;
+  return [OPENING, mountsText(policy, MOST_CHARACTERS - OPENING.length - primer.length - 2), primer].join("\n");
+}

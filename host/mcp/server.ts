@@ -193,9 +193,15 @@ function serverOf(tools: Tools, policy: Policy): McpServer {
   const server = new McpServer({ name: "fluentbox", version }, { instructions: INSTRUCTIONS });
   const reading = { readOnlyHint: true, openWorldHint: false };
   const changing = { readOnlyHint: false, destructiveHint: true, idempotentHint: true, openWorldHint: false };
+  // Even a GET can carry a file's contents away, so a client must not take such a run as harmless.
+  const fetching = { readOnlyHint: false, destructiveHint: false, openWorldHint: true };
   server.registerTool(
     "run",
-    { description: runDescription(policy), inputSchema: taking("source", "The script"), annotations: reading },
+    {
+      description: runDescription(policy),
+      inputSchema: taking("source", "The script"),
+      annotations: policy.network?.length ? fetching : reading,
+    },
     ({ source }, context) => orRefusal(tools.run(source, context)),
   );
   server.registerTool(

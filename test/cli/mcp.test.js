@@ -4,6 +4,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { SAMPLES } from "../support/archives.js";
 import { CLI, cli } from "../support/processes.js";
 import { contents, fill, scratch } from "../support/scratch.js";
+import { serve } from "../support/web.js";
 
 const FILES = { "a.md": "colour\nTODO\n", "b.pdf": "%", ".env": "secret" };
 const EDIT = { source: `fs.File("a.md").t().replace("colour", "color")` };
@@ -12,7 +13,7 @@ describe.each([
   ["legacy", "legacy"],
   ["modern", { pin: "2026-07-28" }],
 ])("a %s client", (era, mode) => {
-  async function connect({ answer, stateDir = scratch() } = {}) {
+  async function connect({ answer, stateDir = scratch(), flags = [] } = {}) {
     const root = scratch(FILES);
     const client = new Client(
       { name: "test", version: "1" },
@@ -20,13 +21,26 @@ describe.each([
     );
     if (answer) client.setRequestHandler("elicitation/create", ({ params }) => answer(params));
     const args = [CLI, "mcp", "--write", `${root}::/m`, "--deny", ".env", "--timeout", "10m", "--state-dir", stateDir];
-    await client.connect(new StdioClientTransport({ command: process.execPath, args }));
+    await client.connect(new StdioClientTransport({ command: process.execPath, args: [...args, ...flags] }));
     onTestFinished(() => client.close());
     expect(client.getProtocolEra()).toBe(era);
     const call = async (name, given, options) =>
       (await client.callTool({ name, arguments: given }, options)).structuredContent;
     return { root, client, call };
   }
+
+  test("with --allow-net, is told that run reaches the web, where it can only GET", async () => {
+    const { url } = await serve();
+    const { client, call } = await connect({ flags: ["--allow-net", url] });
+    const { annotations, description } = (await client.listTools()).tools.find(({ name }) => name === "run");
+    expect(annotations).toMatchObject({ readOnlyHint: false, openWorldHint: true });
+    expect(description).toContain(`can GET ${url};`);
+    expect(description.length).toBeLessThanOrEqual(2048);
+    expect(await call("run", { source: `(await fetch("${url}")).text()` })).toMatchObject({ value: "ok" });
+    expect(await call("run", { source: `fetch("${url}", { method: "PUT" })` })).toMatchObject({
+      error: { code: "PERMISSION_DENIED" },
+    });
+  });
 
   test("is told the mounts and the API, and each example works", async () => {
     const { root, client, call } = await connect();

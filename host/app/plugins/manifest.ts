@@ -9,6 +9,7 @@ import { FluentboxError, hasCode, invalidPolicy, quote } from "../../common/erro
 import { parseJson } from "../../common/json";
 import { decodeSaved } from "../../common/saved-text";
 import { explainSchemaError } from "../../common/schema-errors";
+import { parseScope, type Scope } from "../network/scopes";
 
 /** A plugin's `plugin.json`. */
 export interface Manifest {
@@ -23,8 +24,8 @@ export interface Manifest {
   homepage?: string;
   /** The module whose exported functions can be called. */
   main: string;
-  /** What it asks for. `readManifest` fills in what the file leaves out. */
-  permissions: { mounts: Record<string, Access>; functions: string[]; storage: boolean };
+  /** What it asks for. `readManifest` fills in what the file leaves out, but for `network`. */
+  permissions: { mounts: Record<string, Access>; functions: string[]; storage: boolean; network?: string[] };
   /** A schema for its settings, in a small subset of JSON Schema. */
   config?: ConfigSchema;
 }
@@ -101,6 +102,9 @@ function checkConfigSchema(root: ConfigSchema): void {
   }
 }
 
+export const scopesAskedBy = ({ permissions }: WrittenManifest): Scope[] =>
+  (permissions?.network ?? []).map((url, index) => parseScope(url, `${FILE}: permissions.network[${index}]`));
+
 function parseManifest(text: string): Manifest {
   const parsed = parseJson(text, (reason) => invalidPolicy(`${FILE} is not valid JSON: ${reason}.`));
   checkDepth(parsed, "the manifest", 0);
@@ -109,6 +113,7 @@ function parseManifest(text: string): Manifest {
   }
   const manifest = parsed as WrittenManifest;
   if (manifest.config) checkConfigSchema(manifest.config);
+  scopesAskedBy(manifest);
   return { ...manifest, permissions: { mounts: {}, functions: [], storage: false, ...manifest.permissions } };
 }
 

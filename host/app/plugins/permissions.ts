@@ -4,9 +4,11 @@ import { isWithin } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
 import { toRealPath } from "../../common/real-paths";
 import { inStore } from "../../common/stores";
+import type { Rule } from "../network/rules";
+import { covers, formatScope, intersect, type Scope } from "../network/scopes";
 import { isRealDirectory, normalizeGuestPath } from "../policy/policy";
 import type { ResolvedGrant } from "../pool/submissions";
-import type { Manifest } from "./manifest";
+import { scopesAskedBy, type Manifest } from "./manifest";
 
 /** Of things with a path, the innermost that holds `path`. */
 function innermost<T extends { path: string }>(candidates: T[], path: string): T | undefined {
@@ -21,12 +23,15 @@ function narrowed(mount: ResolvedMount, path: string, access: Access): ResolvedM
   return { ...mount, path, access, source, spelledSource: toRealPath(path, { ...mount, source: mount.spelledSource }) };
 }
 
+/** The part of an offered rule that is within a scope, if any is. It keeps the rule's methods and headers. */
+function narrowedRule(rule: Rule, asked: Scope): Rule[] {
+  const scope = intersect(rule.scope, asked);
+  return scope ? [{ ...rule, scope }] : [];
+}
+
 /** What a plugin asks for out of what the app offers, and no more. It throws if anything is missing. */
-export function narrowGrant(
-  { name, permissions }: Manifest,
-  offer: ResolvedGrant,
-  offersStorage: boolean,
-): ResolvedGrant {
+export function narrowGrant(manifest: Manifest, offer: ResolvedGrant, offersStorage: boolean): ResolvedGrant {
+  const { name, permissions } = manifest;
   const asked = Object.entries(permissions.mounts).map(([path, access]) => ({
     path: normalizeGuestPath(path),
     access,
@@ -47,6 +52,9 @@ export function narrowGrant(
   }
   for (const wanted of permissions.functions)
     if (!offer.functions.has(wanted)) missing.push(`the function ${quote(wanted)}`);
+  const scopes = scopesAskedBy(manifest);
+  for (const scope of scopes)
+    if (!offer.network.some((rule) => covers(rule.scope, scope))) missing.push(`the URL ${quote(formatScope(scope))}`);
   if (permissions.storage && !offersStorage) missing.push("storage");
   if (missing.length > 0) {
     throw new FluentboxError(
@@ -57,7 +65,7 @@ export function narrowGrant(
   const { cwd } = offer.policy;
   return {
     tenant: offer.tenant,
-    network: [],
+    network: offer.network.flatMap((rule) => scopes.flatMap((scope) => narrowedRule(rule, scope))),
     functions: new Map([...offer.functions].filter(([offered]) => permissions.functions.includes(offered))),
     policy: {
       ...offer.policy,
