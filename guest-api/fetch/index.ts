@@ -16,6 +16,15 @@ import { BodyStream } from "./stream";
 
 let lastId = 0;
 
+function unlessAborted<T>(signal: AbortSignal, work: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    if (signal.aborted) abort();
+    signal.addEventListener("abort", abort);
+    work.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
+  });
+}
+
 /** One request, as the app knows it by its id. */
 class Exchange {
   readonly #id = ++lastId;
@@ -27,23 +36,24 @@ class Exchange {
   cancel = (): void => void callApp("cancelRequest", this.#id, []);
 
   /** `failure` is the message of Node's error for when the network fails at this step. */
-  ask<Answer extends ResponseHead | BodyPart>(operation: string, args: unknown[], failure: string): Promise<Answer> {
+  async ask<Answer extends ResponseHead | BodyPart>(
+    operation: string,
+    args: unknown[],
+    failure: string,
+  ): Promise<Answer> {
     const { signal } = this;
-    return new Promise((resolve, reject) => {
-      signal.throwIfAborted();
-      const abort = (): void => reject(signal.reason);
-      const fail = (error: Error): void => (define(error, { stack: this.#stack }), reject(error));
-      signal.addEventListener("abort", abort);
-      signal.addEventListener("abort", this.cancel);
-      (callApp(operation, this.#id, args) as Promise<Answer | NetworkFailure>)
-        .then((answer) => {
-          if ("failure" in answer || answer.isDone) signal.removeEventListener("abort", this.cancel);
-          if (!("failure" in answer)) return resolve(answer);
-          const { message, code } = answer.failure;
-          fail(new TypeError(failure, { cause: Object.assign(new Error(message), code && { code }) }));
-        }, fail)
-        .finally(() => signal.removeEventListener("abort", abort));
-    });
+    const fail = (error: Error): never => {
+      define(error, { stack: this.#stack });
+      throw error;
+    };
+    signal.throwIfAborted();
+    signal.addEventListener("abort", this.cancel);
+    const answer = (await unlessAborted(signal, callApp(operation, this.#id, args).catch(fail))) as
+      Answer | NetworkFailure;
+    if ("failure" in answer || answer.isDone) signal.removeEventListener("abort", this.cancel);
+    if (!("failure" in answer)) return answer;
+    const { message, code } = answer.failure;
+    return fail(new TypeError(failure, { cause: Object.assign(new Error(message), code && { code }) }));
   }
 
   pull = (isWhole: boolean): Promise<BodyPart> => this.ask("readResponse", [isWhole], "terminated");
@@ -54,7 +64,7 @@ async function fetch(input: unknown, options?: RequestOptions): Promise<Response
   const { url, method, headers, redirect } = request;
   if (request.integrity) throw new TypeError("fetch cannot check integrity. Use crypto.subtle.digest on the body.");
   const exchange = new Exchange(request.signal);
-  const body = request.body ? await request.bytes() : undefined;
+  const body = request.body ? await unlessAborted(request.signal, request.bytes()) : undefined;
   const args = [url, method, [...headers.keys()], [...headers.values()], redirect, body];
   const head = await exchange.ask<ResponseHead>("request", args, "fetch failed");
   const stream = head.isDone ? null : new BodyStream(exchange);
@@ -62,6 +72,6 @@ async function fetch(input: unknown, options?: RequestOptions): Promise<Response
 }
 
 for (const [name, { prototype }] of Object.entries({ Blob, Request, Response }))
-  define(prototype, { [UNCOPYABLE_AS]: `a ${name} (read it first, as with its text method)` });
+  define(prototype, { [UNCOPYABLE_AS]: `a ${name} (read it with text())` });
 
 define(globalThis, { fetch, ...nameClasses({ Blob, File, FormData, Headers, Request, Response }) });

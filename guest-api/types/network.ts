@@ -123,9 +123,14 @@ declare global {
   var Blob: typeof globalThis extends { onmessage: unknown; Blob: infer Theirs }
     ? Theirs
     : new (parts?: Iterable<BlobPartFrom>, options?: { type?: string }) => WebBlob;
+  /** A `Blob` with a name, for a form. A file on a disk is an `fs.File`. */
+  var File: typeof globalThis extends { onmessage: unknown; File: infer Theirs }
+    ? Theirs
+    : new (parts: Iterable<BlobPartFrom>, name: string, options?: { type?: string; lastModified?: number }) => WebFile;
 
   /* eslint-disable @typescript-eslint/no-empty-object-type -- each gives its class's instances a name */
   interface Request extends Own<WebRequest> {}
+  interface RequestInit extends Own<FetchOptions> {}
   interface Response extends Own<WebResponse> {}
   interface Headers extends Own<WebHeaders> {}
   interface FormData extends Own<Form> {}

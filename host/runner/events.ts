@@ -88,7 +88,7 @@ export class Events {
     return this.#calls.size > 0;
   }
 
-  /** The web requests that the script could still get a response to. */
+  /** The web requests whose response, or more of whose body, the script has asked for. */
   get requestCount(): number {
     return [...this.#calls.values()].filter(({ request }) => request !== undefined).length;
   }
@@ -172,7 +172,7 @@ export class Events {
     if (network.bytes + bytes > limits.networkBytes) meter.stop(limitError("networkBytes", limits));
     if (asked.action === "cancel")
       for (const earlier of this.#calls.values()) if (earlier.request === asked.id) earlier.request = undefined;
-    const request = asked.action === "request" ? asked.id : undefined;
+    const request = asked.action === "cancel" ? undefined : asked.id;
     const call = this.#begin({ request, kind: "network", values: [resolve, reject], bytes });
     send({ type: "network", call, asked });
   }

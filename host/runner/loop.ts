@@ -101,6 +101,9 @@ export async function finish(session: Session, driver: Driver): Promise<Value> {
     guest.runJobs();
   }
   if (events.requestCount > 0)
-    session.log("warn", `Ended ${events.requestCount} request(s) that the script did not wait for. Await each fetch.`);
+    session.log(
+      "warn",
+      `Ended ${events.requestCount} request(s) that the script did not wait for. Await each fetch, and its body.`,
+    );
   return session.awaited!.subject;
 }

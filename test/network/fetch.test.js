@@ -110,6 +110,7 @@ describe("fetch gives what Node's does", () => {
     `(async (c) => { setTimeout(() => c.abort("mine")); return failure(() => get("/never", c)) })(new AbortController())`,
     `Promise.all([["/relative"], [input.replace("//", "//a:b@")], [input, { body: "a" }], [input, { method: "TRACE" }], [input, { method: "a b" }]].map((args) => reason(fetch(...args)).then((it) => it.slice(0, 1))))`,
     `Promise.all([{ headers: { "a b": 1 } }, { headers: { a: "1\\r\\nb: 2" } }, { headers: { a: "✓" } }, { headers: [["a"]] }, { redirect: "x" }, { signal: {} }].map((options) => failure(() => get("/echo", options))))`,
+    `failure(() => get("/echo", { method: "POST", duplex: "half", signal: AbortSignal.timeout(20), body: (async function* () { await new Promise(() => {}) })() }))`,
     `failure(async () => (await get("/echo")).headers.set("a", "b"))`,
     `(async (r) => [r.method, r.url, r.redirect, r.credentials, [...r.headers], await r.clone().text(), await (await fetch(r, { method: "PUT" })).json(), r.bodyUsed, await failure(() => fetch(r))])(new Request(input + "/echo#a", { method: "post", body: "b", credentials: "omit" }))`,
     `Promise.all([new Response(), new Response("a", { status: 404, statusText: "No" }), Response.json({ a: 1 }), Response.error(), Response.redirect(input, 301)].map(async (r) => [await facts(r), [...r.headers]]))`,
@@ -122,6 +123,18 @@ describe("fetch gives what Node's does", () => {
     expect(await valueOf(source, reaching(entry(web.url)))).toEqual(expected);
   });
 });
+
+test.each([65_535, 65_536, 70_000, 131_072, 300_000])(
+  "a body of %i bytes is whole though its server has since hung up",
+  async (size) => {
+    const closing = await serve(({ socket }) =>
+      socket.end(`HTTP/1.1 200 OK\r\ncontent-length: ${size}\r\n\r\n${"a".repeat(size)}`),
+    );
+    const source =
+      "const response = await fetch(input); await new Promise((go) => setTimeout(go, 30)); (await response.text()).length";
+    expect(await valueOf(source, reaching(entry(closing.url)))).toBe(size);
+  },
+);
 
 test("without a network entry, fetch and its classes are absent", async () => {
   const source = "[typeof fetch, typeof Request, typeof Response, typeof Headers, typeof FormData, typeof Blob]";
@@ -141,7 +154,7 @@ test("a failure that is not caught gives its reason and the line of the fetch", 
 
 test("a response is refused as a value, where it would be an empty object", async () => {
   expect((await errorOf(`fetch(input + "/echo")`, reaching(entry(web.url)))).message).toMatch(
-    /a Response \(read it first/,
+    /a Response \(read it with text\(\)\), which/,
   );
 });
 

@@ -88,11 +88,36 @@ test("a body that is not read costs nothing, and its connection ends with the ru
   await until(() => web.open === 0);
 });
 
-test("Brotli bodies that are cancelled make room for the next", async () => {
+test("any number of Brotli bodies can be half read at once", async () => {
   const body = zlib.brotliCompressSync(Buffer.alloc(MiB), { params: { [zlib.constants.BROTLI_PARAM_QUALITY]: 1 } });
-  const web = await serve((_request, response) => response.writeHead(200, { "content-encoding": "br" }).write(body));
-  const source = "for (let i = 0; i < 6; i++) for await (const chunk of (await fetch(input)).body) break;";
+  const web = await serve((_request, response) => response.writeHead(200, { "content-encoding": "br" }).end(body));
+  const source = "for (let i = 0; i < 6; i++) await (await fetch(input)).body.getReader().read();";
   expect(succeeded(await run(web, source)).usage.requests).toBe(6);
+});
+
+const CHUNKED = "HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n";
+test.each([
+  [
+    "interim responses",
+    "",
+    "HTTP/1.1 103 Hints\r\n\r\n",
+    { name: "TypeError", message: expect.stringContaining("interim") },
+  ],
+  ["blank lines", "", "\r\n", past("networkBytes")],
+  ["a reason phrase", "HTTP/1.1 200 ", "a", past("networkBytes")],
+  ["a chunk's extension", `${CHUNKED}1;`, "a", past("networkBytes")],
+  ["tiny chunks", CHUNKED, "1\r\na\r\n", past("networkBytes")],
+])("a server that sends %s without end is cut off before the deadline", async (_what, start, piece, error) => {
+  const web = await serve(({ socket }) => {
+    const pour = () => {
+      while (socket.write(piece.repeat(10_000)));
+    };
+    socket.on("drain", pour).write(start);
+    pour();
+  });
+  const result = await run(web, "(await fetch(input)).text()", { networkBytes: MiB });
+  expect(failed(result)).toMatchObject(error);
+  expect(result.usage.networkBytes).toBeLessThan(MiB / 10);
 });
 
 describe("a request that is never answered", () => {
@@ -130,7 +155,7 @@ describe("a request that is never answered", () => {
   test("ends with a run that does not wait for it, which is told so", async () => {
     const source = "fetch(input); await fetch(input, { signal: AbortSignal.timeout(1) }).catch(() => {})";
     expect(succeeded(await run(await silent(), source)).logs).toEqual([
-      { level: "warn", text: "Ended 1 request(s) that the script did not wait for. Await each fetch." },
+      { level: "warn", text: "Ended 1 request(s) that the script did not wait for. Await each fetch, and its body." },
     ]);
   });
 });

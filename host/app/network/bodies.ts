@@ -8,10 +8,10 @@ import type { Slots } from "./slots";
 
 type Chunks = AsyncGenerator<Buffer, void>;
 
+/** The two counters may throw, which ends the body. */
 export interface Decoding {
-  /** Hears of bytes that are yet to be decompressed. Some inflate to nothing, so they need a limit of their own. */
   countEncoded(bytes: number): void;
-  /** A Brotli decoder takes up to 16 MiB before it gives a byte, so a run has only a few at once. */
+  countDecoded(bytes: number): void;
   brotliSlots: Slots;
 }
 
@@ -27,33 +27,38 @@ const DECODERS = new Map<string, (start: Buffer) => Transform>([
   ["br", () => zlib.createBrotliDecompress({ finishFlush: zlib.constants.BROTLI_OPERATION_FLUSH })],
 ]);
 
-async function* decode(encoded: Chunks, coding: string, { countEncoded, brotliSlots }: Decoding): Chunks {
-  const first = await encoded.next();
-  if (first.done) return;
-  async function* counted(start: Buffer): Chunks {
-    for (let chunk: Buffer | void = start; chunk; chunk = (await encoded.next()).value) {
-      countEncoded(chunk.length);
-      yield chunk;
-    }
-  }
-  const release = coding === "br" ? await brotliSlots.take() : undefined;
+async function* counted(chunks: Chunks, count: (bytes: number) => void, first?: Buffer): Chunks {
+  if (first) yield (count(first.length), first);
+  for await (const chunk of chunks) yield (count(chunk.length), chunk);
+}
+
+async function* decode(encoded: Chunks, coding: string, { countEncoded }: Decoding): Chunks {
+  const { done, value: first } = await encoded.next();
+  // A failure on either side of the pipeline destroys the decoder, and so is thrown by reading it.
+  if (!done) yield* pipeline(counted(encoded, countEncoded, first), DECODERS.get(coding)!(first), () => {});
+}
+
+/**
+ * A Brotli decoder takes up to 16 MiB before it gives a byte, so a run has only a few at once. Each is run to the end of its
+ * body, since a script that stopped reading would otherwise keep the others waiting.
+ */
+async function* allAtOnce(chunks: Chunks, slots: Slots): Chunks {
+  const [release, all] = [await slots.take(), [] as Buffer[]];
   try {
-    // A failure on either side of the pipeline destroys the decoder, and so is thrown by reading it.
-    yield* pipeline(counted(first.value), DECODERS.get(coding)!(first.value), () => {});
+    for await (const chunk of chunks) all.push(chunk);
   } finally {
-    release?.();
-    encoded.return().catch(() => {});
+    release();
   }
+  yield* all;
 }
 
 /** With a coding that is not known, the bytes are given as they came. */
-export async function* decodedBody(raw: AsyncIterable<Buffer>, contentEncoding: string, decoding: Decoding): Chunks {
-  const codings = contentEncoding.split(",").map((coding) => coding.trim().toLowerCase());
-  if (codings.length > MOST_CODINGS || codings.indexOf("br") !== codings.lastIndexOf("br"))
+export async function* decodedBody(raw: Chunks, contentEncoding: string, decoding: Decoding): Chunks {
+  const named = contentEncoding.split(",").map((coding) => coding.trim().toLowerCase());
+  if (named.length > MOST_CODINGS || named.indexOf("br") !== named.lastIndexOf("br"))
     throw new Error("The response is compressed too many times over.");
-  if (!codings.every((coding) => DECODERS.has(coding))) return yield* raw;
-  yield* codings.reduceRight(
-    (chunks, coding) => decode(chunks, coding, decoding),
-    raw[Symbol.asyncIterator]() as Chunks,
-  );
+  const codings = named.every((coding) => DECODERS.has(coding)) ? named : [];
+  const decoded = codings.reduceRight((chunks, coding) => decode(chunks, coding, decoding), raw);
+  const chunks = counted(decoded, decoding.countDecoded);
+  yield* codings.includes("br") ? allAtOnce(chunks, decoding.brotliSlots) : chunks;
 }

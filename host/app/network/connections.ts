@@ -3,7 +3,7 @@
  * addresses. So a name server cannot answer one way for the check and another for the connection.
  */
 import dns, { type LookupAddress } from "node:dns";
-import { isIP, type LookupFunction } from "node:net";
+import { isIP, type LookupFunction, type Socket } from "node:net";
 import { promisify } from "node:util";
 import type * as Undici from "undici";
 import { requirePackage } from "../../common/packages";
@@ -19,8 +19,11 @@ export class Connections {
   /** A look-up holds one of the few threads that Node has for them, so one run's are made one at a time. */
   readonly #lookups = new Slots(1);
 
-  /** `ended` fires when the run ends, and closes every connection. */
-  constructor(private readonly ended: AbortSignal) {}
+  /** `ended` fires when the run ends, and closes every connection. If `countReceived` throws, that connection is closed. */
+  constructor(
+    private readonly ended: AbortSignal,
+    private readonly countReceived: (bytes: number) => void,
+  ) {}
 
   /** The connections to a URL's origin, or `undefined` if it has only addresses that are not allowed. */
   to(url: URL, allowsPrivate: boolean): Promise<Undici.Pool | undefined> {
@@ -46,15 +49,33 @@ export class Connections {
     }
   }
 
+  #meter(socket: Socket): void {
+    let counted = 0;
+    socket.on("readable", () => {
+      try {
+        this.countReceived(socket.bytesRead - counted);
+        counted = socket.bytesRead;
+      } catch (error) {
+        socket.destroy(error as Error);
+      }
+    });
+  }
+
   async #open({ origin, hostname }: URL, allowsPrivate: boolean): Promise<Undici.Pool | undefined> {
     const addresses = usableAddresses(await this.#addressesOf(hostname), allowsPrivate);
     if (addresses.length === 0) return undefined;
     this.ended.throwIfAborted();
     const lookup: LookupFunction = (_name, { all }, answer) =>
       process.nextTick(() => (all ? answer(null, addresses) : answer(null, addresses[0].address, addresses[0].family)));
-    const { Pool } = requirePackage<typeof Undici>("undici");
+    const { buildConnector, Pool } = requirePackage<typeof Undici>("undici");
+    const connector = buildConnector({ lookup, signal: this.ended });
+    const connect: typeof connector = (options, done) =>
+      connector(options, (...outcome) => {
+        done(...outcome);
+        if (outcome[1]) this.#meter(outcome[1]);
+      });
     // The run's deadline is the only time limit on an answer.
-    const pool = new Pool(origin, { headersTimeout: 0, bodyTimeout: 0, connect: { lookup, signal: this.ended } });
+    const pool = new Pool(origin, { headersTimeout: 0, bodyTimeout: 0, connect });
     this.ended.addEventListener("abort", () => pool.destroy(() => {}));
     return pool;
   }

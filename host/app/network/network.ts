@@ -15,11 +15,15 @@ import { Connections } from "./connections";
 import { REDIRECT_STATUSES, redirected } from "./redirects";
 import { headersFor, refusal, ruleFor, type Header, type Hop, type Rule } from "./rules";
 import { Slots } from "./slots";
+import { transfer, type Reply } from "./transfer";
 
 const MOST_REDIRECTS = 20;
 const BODILESS_STATUSES = [101, 204, 205, 304];
 /** A read gives no more than about this, so that handing it over never holds up the app's other work. */
 const MOST_IN_A_PART = { bytes: MiB, chunks: 1024 };
+
+/** Its headers, and what the buffers hold of a body that is never read. */
+const WORK_FOR_A_REQUEST = MiB / 2;
 
 type NetworkLimit = "requests" | "networkBytes";
 
@@ -35,16 +39,15 @@ interface Exchange {
   body?: AsyncGenerator<Buffer, void>;
 }
 
-/** What Node's fetch sends unless it is told otherwise. */
-function withDefaults(headers: Header[], { protocol }: URL): Header[] {
+/** What Node's fetch sends unless it is told otherwise, except that Brotli is not asked for: see `bodies.ts`. */
+function withDefaults(headers: Header[]): Header[] {
   const has = (name: string): boolean => headers.some(([given]) => given === name);
-  const codings = has("range") ? "identity" : `${protocol === "https:" ? "br, " : ""}gzip, deflate`;
   const defaults: Header[] = [
     ["accept", "*/*"],
     ["accept-language", "*"],
     ["sec-fetch-mode", "cors"],
     ["user-agent", "node"],
-    ["accept-encoding", codings],
+    ["accept-encoding", has("range") ? "identity" : "gzip, deflate"],
   ];
   return [...headers, ...defaults.filter(([name]) => !has(name))];
 }
@@ -70,15 +73,22 @@ function until<T>(signal: AbortSignal, work: Promise<T>): Promise<T> {
 export class Network {
   readonly usage = { requests: 0, networkBytes: 0 };
   readonly #ended = new AbortController();
-  readonly #connections = new Connections(this.#ended.signal);
   /** By the ids that the guest has given them. */
   readonly #exchanges = new Map<number, Exchange>();
-  #encodedBytes = 0;
+  #work = 0;
+  /**
+   * A server can keep the app busy with bytes that never become a body: padding in the protocol, tiny chunks, or compressed
+   * data that inflates to nothing. So all of that has a limit too, far above what honest responses need.
+   */
+  readonly #countWork = (bytes: number): void => {
+    if ((this.#work += bytes) > 3 * this.limits.networkBytes + this.usage.requests * WORK_FOR_A_REQUEST)
+      throw new LimitExceeded("networkBytes");
+  };
+  readonly #connections = new Connections(this.#ended.signal, this.#countWork);
   readonly #decoding: Decoding = {
     brotliSlots: new Slots(2),
-    countEncoded: (bytes) => {
-      if ((this.#encodedBytes += bytes) > 2 * this.limits.networkBytes + MiB) throw new LimitExceeded("networkBytes");
-    },
+    countEncoded: this.#countWork,
+    countDecoded: (bytes) => this.#charge("networkBytes", bytes),
   };
 
   constructor(
@@ -128,7 +138,7 @@ export class Network {
     this.usage[limit] += amount;
   }
 
-  async #send(hop: Hop, signal: AbortSignal): Promise<Dispatcher.ResponseData> {
+  async #send(hop: Hop, signal: AbortSignal): Promise<Reply> {
     const { url, method, body } = hop;
     const audit = (allowed: boolean): void => this.audit({ action: "fetch", allowed, method, url: url.href });
     let rule: Rule;
@@ -145,12 +155,9 @@ export class Network {
       throw error;
     }
     audit(true);
-    const headers = withDefaults(headersFor(rule, hop), url).flat();
+    const headers = withDefaults(headersFor(rule, hop)).flat();
     const path = url.pathname + url.search;
-    const response = await pool.request({ path, method, headers, body, signal, responseHeaders: "raw" });
-    // A body that nobody is reading may fail too. Whoever reads it later hears of that.
-    response.body.on("error", () => {});
-    return response;
+    return transfer(pool, { path, method, headers, body }, signal, this.#countWork);
   }
 
   async #request(request: WebRequest, exchange: Exchange): Promise<ResponseHead> {
@@ -159,20 +166,18 @@ export class Network {
     for (let redirects = 0; ; redirects++) {
       hop.url.hash = "";
       const response = await this.#send(hop, exchange.controller.signal);
-      const { statusCode: status, statusText } = response;
-      const raw = response.headers as unknown as string[];
-      const headers = raw.flatMap((name, at): Header[] => (at % 2 ? [] : [[name.toLowerCase(), raw[at + 1]]]));
+      const { status, statusText, headers } = response;
       const valuesOf = (wanted: string): string[] => headers.flatMap(([name, value]) => (name === wanted ? value : []));
       const [location] = valuesOf("location");
       const isRedirect = REDIRECT_STATUSES.includes(status);
       if (isRedirect && redirect === "error") throw new Error("unexpected redirect");
       if (!isRedirect || redirect === "manual" || location === undefined) {
         const isDone = hop.method === "HEAD" || BODILESS_STATUSES.includes(status);
-        if (isDone) response.body.destroy();
+        if (isDone) response.discard();
         else exchange.body = decodedBody(response.body, valuesOf("content-encoding").join(), this.#decoding);
         return { url: hop.url.href, status, statusText, headers, redirected: redirects > 0, isDone };
       }
-      response.body.destroy();
+      response.discard();
       if (redirects === MOST_REDIRECTS) throw new Error("redirect count exceeded");
       hop = redirected(hop, status, location);
     }
@@ -186,7 +191,6 @@ export class Network {
     do {
       const { done, value } = await body.next();
       if (done) return { bytes: joined(chunks), isDone: true };
-      this.#charge("networkBytes", value.length);
       chunks.push(value);
       size += value.length;
     } while (isWhole && size < MOST_IN_A_PART.bytes && chunks.length < MOST_IN_A_PART.chunks);

@@ -87,7 +87,7 @@ export function ruleFor(rules: Rule[], hop: Hop, isPreview: boolean): Rule {
   if (isPreview && !wanted.every((method) => READING_METHODS.includes(method)))
     throw refusal(
       hop,
-      "A request cannot be previewed or undone, so a dry run or a held run may use only GET and HEAD.",
+      "A request cannot be previewed or undone, so only GET and HEAD may be used in a dry run, in a held run, or while a stateless plugin loads.",
     );
   return rule;
 }
