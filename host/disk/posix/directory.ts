@@ -1,8 +1,7 @@
-/** A directory as a descriptor. Each is opened from its parent, before anything in it is touched. */
+/** A directory as a descriptor. */
 import fs from "node:fs";
-import { constants } from "node:os";
 import { joinReal, type RealPath } from "../../common/real-paths";
-import { systemError, unlessRefused } from "../os-errors";
+import { HeldDirectory } from "../held-directory";
 import type { Listed, Stat, Times } from "../stat";
 import type { Directory, DiskPlace, OpenMode } from "../volume";
 import { PosixFile } from "./file";
@@ -17,25 +16,15 @@ const FLAGS: Record<OpenMode, number> = {
   create: O_WRONLY | O_CREAT | O_EXCL,
   directory: O_RDONLY | O_DIRECTORY,
 };
-const MOST_OPEN = 64;
 
-/** Descriptors are a cache, oldest first: a closed directory is opened again from its parent. */
-const open = new Set<PosixDirectory>();
-/** What is in here must stay open while another one is opened. */
-const pinned = new Set<PosixDirectory>();
-
-export class PosixDirectory implements Directory, OpenDirectory {
-  #fd = -1;
-
+export class PosixDirectory extends HeldDirectory implements Directory, OpenDirectory {
   constructor(
     readonly volume: PosixVolume,
-    readonly realPath: RealPath,
-    readonly name: string,
+    realPath: RealPath,
+    name: string,
     readonly parent: PosixDirectory | undefined,
-  ) {}
-
-  static closeAll(): void {
-    for (const directory of open) directory.close();
+  ) {
+    super(realPath, name);
   }
 
   get #system(): System {
@@ -43,42 +32,15 @@ export class PosixDirectory implements Directory, OpenDirectory {
   }
 
   get fd(): number {
-    this.#ensureOpen();
-    return this.#fd;
+    return this.handle;
   }
 
-  #ensureOpen(): void {
-    if (this.#fd >= 0) return;
-    const closed: PosixDirectory[] = [this];
-    for (let at = this.parent; at && at.#fd < 0; at = at.parent) closed.push(at);
-    for (const directory of closed.reverse()) directory.#open();
+  protected acquire(): number {
+    return this.parent ? this.#system.openDirectory(this.parent, this.name) : this.#system.openRoot(this.realPath);
   }
 
-  #open(): void {
-    this.#fd = this.parent ? this.#system.openDirectory(this.parent, this.name) : this.#system.openRoot(this.realPath);
-    open.add(this);
-    if (open.size <= MOST_OPEN) return;
-    const [oldest, next] = open;
-    (pinned.has(oldest) ? next : oldest).close();
-  }
-
-  /** Leaves this directory and the other both open, which asking each for its descriptor need not do. */
-  #openWith({ holder }: DiskPlace): PosixDirectory {
-    if (!(holder instanceof PosixDirectory)) throw systemError(constants.errno.EXDEV);
-    pinned.add(this);
-    try {
-      this.#ensureOpen();
-      holder.#ensureOpen();
-      return holder;
-    } finally {
-      pinned.clear();
-    }
-  }
-
-  /** It is closed even if its disk has gone, and that is no later run's concern. */
-  close(): void {
-    if (open.delete(this)) unlessRefused(() => fs.closeSync(this.#fd));
-    this.#fd = -1;
+  protected release(fd: number): void {
+    fs.closeSync(fd);
   }
 
   child(name: string): PosixDirectory {
@@ -131,15 +93,15 @@ export class PosixDirectory implements Directory, OpenDirectory {
   }
 
   hardLink(name: string, to: DiskPlace): void {
-    this.#system.hardLink(this, name, this.#openWith(to), to.name);
+    this.#system.hardLink(this, name, this.openWith(to), to.name);
   }
 
   renameOver(name: string, to: DiskPlace): void {
-    this.#system.rename(this, name, this.#openWith(to), to.name);
+    this.#system.rename(this, name, this.openWith(to), to.name);
   }
 
   renameIfFree(name: string, to: DiskPlace): boolean {
-    return this.#system.renameIfFree(this, name, this.#openWith(to), to.name);
+    return this.#system.renameIfFree(this, name, this.openWith(to), to.name);
   }
 
   setLinkTimes(name: string, times: Times): void {

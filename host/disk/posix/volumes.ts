@@ -1,8 +1,8 @@
 /** The volumes of a POSIX system: each mount is a directory on one of its disks. */
 import type { RealPath } from "../../common/real-paths";
+import { HeldDirectory } from "../held-directory";
 import type { Volumes } from "../volume";
 import { chooseSystem } from "./choice";
-import { PosixDirectory } from "./directory";
 import type { System } from "./system";
 import { PosixVolume } from "./volume";
 
@@ -35,7 +35,7 @@ export class PosixVolumes implements Volumes {
   }
 
   closeAll(): void {
-    PosixDirectory.closeAll();
+    HeldDirectory.closeAll();
     this.#system?.release();
   }
 
