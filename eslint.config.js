@@ -16,7 +16,8 @@ const LAYERS = [
   ["common", "parsers"],
 ];
 /** Within `disk`, only a back end and those who choose one may know of it. */
-const BACK_END = { folder: "disk/posix", users: ["disk/posix", "state", "runner"] };
+const BACK_ENDS = ["disk/posix", "disk/windows"];
+const CHOOSERS = ["state", "runner"];
 
 const within = (path, folder) => `${path}/`.startsWith(`${folder}/`);
 const layerOf = (path) => LAYERS.flat().find((layer) => within(path, layer));
@@ -32,7 +33,8 @@ const importsGoDown = {
       const goesDown = LAYERS.some((layers) => layers.includes(to) && layers.indexOf(to) <= layers.indexOf(from));
       if (from && to && !goesDown)
         context.report({ node: source, message: `${from} may not import ${to}: imports go only down.` });
-      if (within(target, BACK_END.folder) && !BACK_END.users.some((folder) => within(file, folder)))
+      const backEnd = BACK_ENDS.find((folder) => within(target, folder));
+      if (backEnd && ![backEnd, ...CHOOSERS].some((folder) => within(file, folder)))
         context.report({ node: source, message: "Reach storage through disk/volume.ts." });
     }
     return { ImportDeclaration: check, ImportExpression: check, ExportNamedDeclaration: check };

@@ -27,6 +27,17 @@ const ON_A_STORE = files(
   "contents/*",
   "changes/{commit,diff,edits,exact-edits,folders,pages,plans,reliance,set-value,shown,staging}",
 );
+const ON_WINDOWS = files(
+  "windows/*",
+  "confinement/{bridge,globs,paths}",
+  "changes/{adjustments,commit,edits,exact-edits,faults,folders,model,others,pages,plans,reliance,shown,staging}",
+  "cli/{modules,plans,plugin,run}",
+  "contents/archives",
+  "rules/{check,memory,watch}",
+  "stores/changes",
+);
+const TIMED_ON_WINDOWS = files("running/limits");
+const onWindows = { setupFiles: "test/windows/skipped.js" };
 const portable = { env: { FLUENTBOX_TEST_SYSTEM: "portable" } };
 
 export default defineConfig({
@@ -34,7 +45,7 @@ export default defineConfig({
     projects: [
       project("main", files("**/*"), {
         ...parallel,
-        exclude: ["test/{queue,disks,s3,bench}", ...TIMED, ...SWEEPS, ...TIMED_SWEEPS],
+        exclude: ["test/{queue,disks,s3,bench,windows}", ...TIMED, ...SWEEPS, ...TIMED_SWEEPS],
       }),
       project("main-timed", TIMED, alone),
       project("long", SWEEPS, parallel),
@@ -46,6 +57,8 @@ export default defineConfig({
         env: { FLUENTBOX_TEST_SYSTEM: "store" },
         setupFiles: "test/support/unstorable.js",
       }),
+      project("windows", ON_WINDOWS, { ...parallel, ...onWindows }),
+      project("windows-timed", TIMED_ON_WINDOWS, { ...alone, ...onWindows }),
       project("disks", files("disks/*"), { ...alone, globalSetup: "test/disks/release.js" }),
       project("s3", files("s3/*"), alone),
       project("queue", files("queue/*"), alone),

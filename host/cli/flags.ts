@@ -9,12 +9,14 @@ import { MODULE_FOLDER, type Presented } from "../app/pool/submissions";
 import type { Access } from "../common/access";
 import { attempt } from "../common/attempt";
 import { quote } from "../common/errors";
+import { escapeLine } from "../common/escape";
 import { parseJson } from "../common/json";
-import { isWithin, joinPath, pathFrom } from "../common/paths";
+import { isWithin, joinPath } from "../common/paths";
 import type { Mount, NetworkEntry, Policy } from "../common/policy";
 import { parseDuration, parseSize } from "../common/quantities";
-import { asReal } from "../common/real-paths";
+import { asReal, realPathFrom, slashed } from "../common/real-paths";
 import { readSavedJson } from "./read-file";
+import { tell } from "./terminal";
 import { UsageError } from "./usage-error";
 
 export interface StateFlags {
@@ -89,13 +91,16 @@ export const modulesFrom = ({ modules, deny = [] }: Flags): Presented => ({
   [MODULE_FOLDER]:
     modules === undefined
       ? undefined
-      : { directory: asReal(realpathSync(modules)), spelled: modules, cwd: process.cwd(), deny },
+      : { directory: asReal(realpathSync.native(modules)), spelled: modules, cwd: process.cwd(), deny },
 });
+
+/** Where a directory is mounted if no guest path is given. */
+export const ownPlaceOf = (directory: string): string => slashed(asReal(resolve(directory)));
 
 function mountOf(text: string, access: Access): Mount {
   const split = text.lastIndexOf("::");
   const [directory, path] =
-    split < 0 || isDirectory(text) ? [text, resolve(text)] : [text.slice(0, split), text.slice(split + 2)];
+    split < 0 || isDirectory(text) ? [text, ownPlaceOf(text)] : [text.slice(0, split), text.slice(split + 2)];
   if (!isDirectory(directory))
     throw new UsageError(`--${access} ${quote(directory)}: there is no such directory. Name a directory, not a file.`);
   if (!path.startsWith("/"))
@@ -133,7 +138,7 @@ export function withGrantFlags(command: Command): Command {
     .option("--audit", "show each path and URL that is used or refused");
   return withStateFlags(command).addHelpText(
     "after",
-    "\nMounts can be repeated. DIR appears at its own absolute path, or elsewhere as DIR::/guest/path.\nThe first mount is the script's working directory.",
+    "\nMounts can be repeated. DIR appears at its own absolute path (C:\\a at /c/a), or elsewhere as DIR::/guest/path.\nThe first mount is the script's working directory.",
   );
 }
 
@@ -176,8 +181,8 @@ function otherReadings({ path, source }: Mount, mounts: Mount[], globs: string[]
     .flatMap((glob) => {
       const anchored = /\/./.test(glob) ? glob.replace(/^\.\//, "") : `**/${glob}`;
       const inherited = around.map((outer) => joinPath(outer.path.replace(/[\\*?[\]{}()!+@|]/g, "\\$&"), anchored));
-      const isCompleted = resolve(glob) !== source && isWithin(resolve(glob), source);
-      return isCompleted ? [...inherited, `./${pathFrom(source, resolve(glob))}`] : inherited;
+      const completed = realPathFrom(asReal(source), asReal(resolve(glob)));
+      return completed ? [...inherited, `./${completed}`] : inherited;
     });
 }
 
@@ -194,6 +199,8 @@ export async function policyFrom(flags: Flags): Promise<Policy> {
     else mounts.push({ ...mount, deny: [...(mount.deny ?? []), ...(flags.deny ?? [])] });
   }
   for (const mount of mounts) mount.deny!.push(...otherReadings(mount, mounts, flags.deny ?? []));
+  for (const { source, path } of flags.json ? [] : (flags.mounts ?? []))
+    if (path !== source && path === ownPlaceOf(source)) tell(escapeLine(`${source} is mounted at ${path}`));
   const { timeout: timeoutMs = stored.limits?.timeoutMs, memory: memoryBytes = stored.limits?.memoryBytes } = flags;
   return {
     ...stored,

@@ -6,6 +6,7 @@ import { jsonForm } from "../common/json";
 import { innermostMount } from "../common/paths";
 import type { Mount } from "../common/policy";
 import type { RunError } from "../common/types";
+import { ownPlaceOf } from "./flags";
 import { shellWord } from "./terminal";
 
 const WIDEST_SOURCE = 120;
@@ -70,7 +71,7 @@ function remedyFor({ code, message, refused }: RunError, mounts: Mount[]): strin
   if (mounts.length === 0) return `No directory is mounted. To allow it, add ${flag} DIR, as in: ${flag} .`;
   if (!mount) return `To allow it, add ${flag} with a directory that holds ${shellWord(path)}`;
   if (/needs "\w+" access/.test(message)) {
-    return `To allow it, add: ${flag} ${shellWord(mount.source === mount.path ? mount.source : `${mount.source}::${mount.path}`)}`;
+    return `To allow it, add: ${flag} ${shellWord(ownPlaceOf(mount.source) === mount.path ? mount.source : `${mount.source}::${mount.path}`)}`;
   }
   return `To allow it, drop the --deny rule that matches it; or, if it is a link, use ${flag} on a directory that holds its target too. The state directory is never allowed.`;
 }

@@ -1,4 +1,5 @@
 /** How a bundle's imports of Node's own modules are resolved, and its author's files are read. */
+import { isAbsolute } from "node:path";
 import { readFileSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import type { OnResolveArgs, OnResolveResult, Plugin, PluginBuild } from "esbuild";
@@ -30,7 +31,7 @@ async function resolveBuiltin(
   for (const port of [name, `${name}-browserify`]) {
     const found = await build.resolve(port, { importer, resolveDir, kind, pluginData: ASKED_AGAIN });
     // A package's `browser` field can say that it does without the module, which leaves no path.
-    if (found.errors.length === 0) return found.path.startsWith("/") ? found : standIn;
+    if (found.errors.length === 0) return isAbsolute(found.path) ? found : standIn;
   }
   const remedy = /^fs\b/.test(name)
     ? "Use the global fs for files."

@@ -1,11 +1,11 @@
 import { existsSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { join, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Host } from "../app/host";
 import type { Presented } from "../app/pool/submissions";
 import { escapeLine } from "../common/escape";
-import { isWithin } from "../common/paths";
 import type { Policy } from "../common/policy";
+import { asReal, isWithinReal } from "../common/real-paths";
 import type { Result } from "../common/types";
 import { confirm } from "./confirm";
 import { modulesFrom, policyFrom, type Flags } from "./flags";
@@ -18,7 +18,9 @@ export interface Script {
   filename: string;
 }
 
-export async function readScript(path: string): Promise<Script> {
+export async function readScript(given: string): Promise<Script> {
+  // Imports are resolved from a script's name, by its slashes.
+  const path = given.replaceAll(sep, "/");
   // The manual's commands name the examples, which come with the package.
   const packaged = join(fileURLToPath(new URL("..", import.meta.url)), path);
   const isExample = /^examples(\/[\w-]+)+\.js$/.test(path) && !existsSync(path) && existsSync(packaged);
@@ -31,7 +33,8 @@ export async function readScript(path: string): Promise<Script> {
 /** Of the file that an error is in. A source map can name any, so only a module's is read. */
 async function sourceOf(name: string | undefined, script: Script, { modules }: Flags): Promise<string | undefined> {
   if (name === script.filename) return script.source;
-  const isModule = name !== undefined && modules !== undefined && isWithin(resolve(name), resolve(modules));
+  const isModule =
+    name !== undefined && modules !== undefined && isWithinReal(asReal(resolve(name)), asReal(resolve(modules)));
   return isModule ? readSaved(name, "module").catch(() => undefined) : undefined;
 }
 

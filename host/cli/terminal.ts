@@ -1,4 +1,5 @@
 /** Standard output and standard error. What is passed here must have been escaped already. */
+import { IS_WINDOWS } from "../common/platform";
 import type { Usage } from "../common/types";
 
 const QUIET_MS = 500;
@@ -18,9 +19,11 @@ export const tell = (text: string): void => writeLine(process.stderr, text);
 export const plural = (count: number, noun: string, nouns = `${noun}s`): string =>
   `${count} ${count === 1 ? noun : nouns}`;
 
-/** A word that a shell takes as it is. */
-export const shellWord = (word: string): string =>
-  /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+/** A word that a shell takes as it is. On Windows, cmd and PowerShell share only double quotes, which no path there has. */
+export function shellWord(word: string): string {
+  if (IS_WINDOWS) return /^[\w+:.\\/-]+$/.test(word) ? word : `"${word}"`;
+  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}
 
 /** One line on a terminal that shows how far a long run has come. Anywhere else it shows nothing. */
 export function startProgress(): { update(usage: Usage): void; stop(): void } {

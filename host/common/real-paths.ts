@@ -24,11 +24,19 @@ export function joinReal(directory: RealPath, name: string): RealPath {
 /** The names that lead from `directory` to `path`, with "/" between them. `undefined` if `path` is not within `directory`. */
 export function realPathFrom(directory: RealPath, path: RealPath): string | undefined {
   const prefix = joinReal(directory, "");
-  return path === directory
-    ? ""
-    : path.startsWith(prefix)
-      ? path.slice(prefix.length).replaceAll(separatorIn(path), "/")
-      : undefined;
+  if (separatorIn(path) === "/")
+    return path === directory ? "" : path.startsWith(prefix) ? path.slice(prefix.length) : undefined;
+  // Windows ignores letter case.
+  const isWithin = joinReal(path, "").slice(0, prefix.length).toUpperCase() === prefix.toUpperCase();
+  return isWithin ? path.slice(prefix.length).replaceAll("\\", "/") : undefined;
+}
+
+/** A path in the form of a guest path. On Windows, `C:\a` is `/c/a`, and `\\server\share` is `/unc/server/share`. */
+export function slashed(path: RealPath): GuestPath {
+  if (separatorIn(path) === "/") return path as string;
+  const bare = path.replace(/^\\\\[?.]\\(UNC\\)?/i, (_, unc) => (unc ? "\\\\" : ""));
+  const rooted = bare.replace(/^\\\\/, "/unc/").replace(/^([a-z]):/i, (_, drive: string) => `/${drive.toLowerCase()}`);
+  return rooted.replaceAll("\\", "/").replace(/\/$/, "");
 }
 
 export const isWithinReal = (path: RealPath, directory: RealPath): boolean =>

@@ -1,8 +1,9 @@
-import { realpathSync } from "node:fs";
+import { existsSync, mkdirSync, realpathSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, dirname, isAbsolute, join, resolve } from "node:path";
 import { attempt } from "./attempt";
 import { invalidPolicy } from "./errors";
+import { IS_WINDOWS } from "./platform";
 import { asReal, joinReal, type RealPath } from "./real-paths";
 
 /** Where a host keeps what outlives a run. `docs/rules.md` gives the layout. */
@@ -15,15 +16,28 @@ export interface StateLocation {
   privateDirectories: RealPath[];
 }
 
+/** Where the platform has programs keep one user's data that is not to roam. */
+function dataDirectory(): string | undefined {
+  const { LOCALAPPDATA } = process.env;
+  if (IS_WINDOWS && LOCALAPPDATA && isAbsolute(LOCALAPPDATA)) return LOCALAPPDATA;
+  const home = attempt(homedir);
+  const within = IS_WINDOWS
+    ? "AppData/Local"
+    : process.platform === "darwin"
+      ? "Library/Application Support"
+      : ".local/state";
+  return home && isAbsolute(home) ? join(home, within) : undefined;
+}
+
 function defaultDirectory(): string {
   const { XDG_STATE_HOME } = process.env;
   if (XDG_STATE_HOME && isAbsolute(XDG_STATE_HOME)) return join(XDG_STATE_HOME, "fluentbox");
-  const home = attempt(homedir);
-  if (!home || !isAbsolute(home))
+  const base = dataDirectory();
+  if (!base)
     throw invalidPolicy(
       "This user has no home directory, so there is no default place for journals and storage. Give stateDir to createHost (or --state-dir to the command), or set XDG_STATE_HOME.",
     );
-  return join(home, process.platform === "darwin" ? "Library/Application Support" : ".local/state", "fluentbox");
+  return join(base, "fluentbox");
 }
 
 /** The real path of something that may not exist yet. */
@@ -34,9 +48,19 @@ export function realPath(path: string): RealPath {
     : joinReal(realPath(dirname(path)), basename(path));
 }
 
+/** Makes a directory for this user alone, and any that are missing above it. It gives those that were missing, innermost first. */
+export function makeDirectories(path: string): string[] {
+  const missing: string[] = [];
+  for (let at = path; !existsSync(at) && at !== dirname(at); at = dirname(at)) missing.push(at);
+  if (missing.length > 0) mkdirSync(path, { recursive: true, mode: 0o700 });
+  return missing;
+}
+
 export function locateState(stateDir = defaultDirectory()): StateLocation {
   const directory = realPath(resolve(stateDir));
-  const sharedLocks = joinReal(realPath("/tmp"), `.fluentbox-locks-${process.geteuid?.()}`);
+  const sharedLocks = IS_WINDOWS
+    ? realPath(join(dataDirectory() ?? directory, "fluentbox-locks"))
+    : joinReal(realPath("/tmp"), `.fluentbox-locks-${process.geteuid?.()}`);
   return {
     directory,
     sharedLocks,

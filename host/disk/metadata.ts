@@ -7,14 +7,32 @@ export interface Metadata extends Times, Pick<Stat, "uid" | "gid" | "mode"> {
   attributes: Record<string, string>;
 }
 
-export type Loss = "owner" | "permissions" | "ACL" | "extended attributes" | "exact time";
+export type Loss =
+  "owner" | "permissions" | "ACL" | "inherited ACL" | "extended attributes" | "attributes" | "streams" | "exact time";
 
-export const ACLS = ["system.posix_acl_access", "system.posix_acl_default"];
+/** The names under which a Windows volume gives what a file has there. A stream's own name follows its prefix. */
+export const WINDOWS = {
+  acl: "windows.acl",
+  inheritedAcl: "windows.inherited-acl",
+  owner: "windows.owner",
+  attributes: "windows.attributes",
+  stream: "windows.stream:",
+};
+
+export const ACLS = ["system.posix_acl_access", "system.posix_acl_default", WINDOWS.acl];
 /** Every file has a label, which the system chooses. */
 const LABEL = "security.selinux";
 /** These vouch for the old contents. */
 const TIED_TO_CONTENTS = /^security\.(capability|ima|evm)$/;
 const SET_ID_BITS = 0o6000;
+
+/** What is lost with an attribute that cannot be set. */
+function lossOf(name: string): Loss {
+  if (ACLS.includes(name)) return "ACL";
+  if (name.startsWith(WINDOWS.stream)) return "streams";
+  if (name === WINDOWS.inheritedAcl) return "inherited ACL";
+  return name === WINDOWS.owner ? "owner" : name === WINDOWS.attributes ? "attributes" : "extended attributes";
+}
 
 /** Without `file`, it has no attributes. */
 export function metadataOf({ uid, gid, mode, atimeMs, mtimeMs, mtimeNanos }: Stat, file?: OpenFile): Metadata {
@@ -44,7 +62,9 @@ function keepsAccess(file: Metadata, { uid, gid }: Pick<Stat, "uid" | "gid">): b
 
 /** Whether this process could make such a file again in a directory. */
 export function canRemake(removed: Metadata, directory: Stat): boolean {
-  const uid = process.geteuid!();
+  // Windows has no user ids. There, it is the ACL that says who has access, and that can always be set again.
+  const uid = process.geteuid?.();
+  if (uid === undefined) return true;
   const inherits = (directory.mode & 0o2000) !== 0 && directory.gid === removed.gid;
   const isMember = inherits || process.getgroups!().includes(removed.gid);
   return uid === 0 || keepsAccess(removed, { uid, gid: isMember ? removed.gid : process.getegid!() });
@@ -86,7 +106,7 @@ export function imitate(file: OpenFile, like: Metadata): Imitation {
     // ext4 says that it has no room for a value of more than a block.
     const tooLong = value?.length > 1024 && !ACLS.includes(name) ? ["ENOSPC"] : [];
     if (value === inherited[name] || tryToSet(() => file.setAttribute(name, value), ...tooLong)) continue;
-    if (name !== LABEL) losses.add(ACLS.includes(name) ? "ACL" : "extended attributes");
+    if (name !== LABEL) losses.add(lossOf(name));
   }
   const mode = isOwned || kindOf(like) === "dir" ? like.mode : like.mode & ~SET_ID_BITS;
   setMode(file, mode);

@@ -2,15 +2,19 @@
 import { constants } from "node:os";
 import { getSystemErrorMap } from "node:util";
 import { FluentboxError, hasCode, quote } from "../common/errors";
+import { IS_WINDOWS } from "../common/platform";
 
 const NAMES = new Map(Object.entries(constants.errno).map(([name, errno]) => [errno, name]));
 
 /** libuv has no name for some errors, among them `ESTALE` and `EDQUOT`. */
 const nameOf = (errno: number): string => getSystemErrorMap().get(-errno)?.[0] ?? NAMES.get(errno) ?? `error ${errno}`;
 
-/** Such as "no such file or directory (ENOENT)". A store's error has its own. */
-export const reasonOf = ({ errno, reason }: NodeJS.ErrnoException & { reason?: string }): string =>
-  reason ?? `${getSystemErrorMap().get(errno!)?.[1] ?? "system error"} (${nameOf(-errno!)})`;
+/** Such as "no such file or directory (ENOENT)". A volume may give an error a `reason` of its own. */
+export function reasonOf({ errno, reason }: NodeJS.ErrnoException & { reason?: string }): string {
+  const name = nameOf(-errno!);
+  // It is found by its name, since on Windows libuv does not number errors as C does.
+  return reason ?? `${new Map(getSystemErrorMap().values()).get(name) ?? "system error"} (${name})`;
+}
 
 /** As Node makes one. `errno` is positive, as C has it. */
 export function systemError(errno: number): NodeJS.ErrnoException {
@@ -28,13 +32,23 @@ export const isAbsence = (error: unknown): boolean =>
 /** One file cannot be read, or makes no sense. A walk can be told to skip such files. */
 export class Unreadable extends FluentboxError {}
 
-export const notFound = (what: string, path: string): FluentboxError =>
-  new FluentboxError("NOT_FOUND", `There is no ${what} at ${quote(path)}.`);
+export function notFound(what: string, path: string): FluentboxError {
+  const advice =
+    IS_WINDOWS && /[\\:]/.test(path)
+      ? ' A script\'s paths have "/" between their names, and no drive. See fs.mounts().'
+      : "";
+  return new FluentboxError("NOT_FOUND", `There is no ${what} at ${quote(path)}.${advice}`);
+}
 
 /** A system error in the script's terms. Node's own message is dropped, because it can hold a real path. */
 export function ioError(error: unknown, action: string, path: string): unknown {
   if (!isSystemError(error)) return error;
   const Kind = action === "read" || action === "look at" ? Unreadable : FluentboxError;
+  if (IS_WINDOWS && hasCode(error, "EBUSY"))
+    return new Kind(
+      "CONFLICT",
+      `${quote(path)} is open in another program, or holds something that is. Close it there, then try again.`,
+    );
   return new Kind("IO_ERROR", `Cannot ${action} ${quote(path)}: ${reasonOf(error)}.`);
 }
 

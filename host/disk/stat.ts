@@ -44,6 +44,9 @@ export const createdMs = ({ birthtimeMs, mtimeMs }: Stat): number => (birthtimeM
 /** The bits of a mode that say what kind of thing it is of. */
 export const [FILE_MODE, DIRECTORY_MODE] = [0o100000, 0o040000];
 
+/** A store keeps no modes, so each of its files is shown with this one. */
+export const STORED_FILE_MODE = FILE_MODE | 0o644;
+
 /** The two fields of a time that is a whole number of milliseconds. */
 export const exactTime = (mtimeMs: number): Omit<Times, "atimeMs"> => ({
   mtimeMs,

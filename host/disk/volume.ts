@@ -62,6 +62,8 @@ export interface ReadAhead {
 export interface Volume {
   readonly root: Directory;
   readonly store?: StoreSide;
+  /** Who may use a file comes from the directory that it was made in, and no mode can change that afterwards. */
+  readonly inheritsAccess?: boolean;
   /** `stats` are those of the directory, or of something in it. */
   traitsOf(directory: Directory, stats: Stat): Traits;
   /** The same for every name of one file. It holds for this run only. */

@@ -1,10 +1,10 @@
 /** Folders that modules come from. They are read through the same resolver as a script's files. */
-import { posix } from "node:path";
+import { posix, resolve as resolveReal, sep } from "node:path";
 import { FluentboxError, hasCode, quote } from "../common/errors";
 import type { ModuleFolder, ScriptProgram } from "../common/messages";
 import { checkPath } from "../common/names";
 import { isWithin, pathFrom } from "../common/paths";
-import type { RealPath } from "../common/real-paths";
+import { asReal, slashed, type RealPath } from "../common/real-paths";
 import { decodeSaved } from "../common/saved-text";
 import { readUnmetered } from "../disk/bytes";
 import { ioError } from "../disk/os-errors";
@@ -80,20 +80,21 @@ export const pluginFolder = (directory: RealPath, volumes: Volumes): Library =>
 /** The command's `--modules`. A module is named by its path as the user would type it, like the script itself. */
 function scriptFolder({ directory, spelled, cwd, deny }: ModuleFolder, script: string, volumes: Volumes): Library {
   const inner = folderOf(directory, deny, volumes, SCRIPT);
-  const [spelledRoot, scriptRoot] = [spelled, posix.dirname(script)].map((path) => posix.resolve(cwd, path));
+  const absoluteOf = (path: string): string => slashed(asReal(resolveReal(cwd, path)));
+  const [spelledRoot, scriptRoot] = [spelled, posix.dirname(script)].map(absoluteOf);
 
   function find(path: string): string | undefined {
     if (!path.startsWith("./")) return undefined;
-    const absolute = posix.resolve(cwd, path.slice(2));
+    const absolute = absoluteOf(path.slice(2));
     // A script that is not in the folder may also import as if it were.
-    const root = [spelledRoot, directory as string, ...(isWithin(scriptRoot, spelledRoot) ? [] : [scriptRoot])].find(
+    const root = [spelledRoot, slashed(directory), ...(isWithin(scriptRoot, spelledRoot) ? [] : [scriptRoot])].find(
       (each) => isWithin(absolute, each),
     );
     const name = inner.find(`./${posix.relative(root ?? spelledRoot, absolute)}`);
-    return name && posix.join(spelled, name);
+    return name && posix.join(spelled.replaceAll(sep, "/"), name);
   }
 
-  return { ...inner, find, read: (name) => inner.read(posix.relative(spelledRoot, posix.resolve(cwd, name))) };
+  return { ...inner, find, read: (name) => inner.read(posix.relative(spelledRoot, absoluteOf(name))) };
 }
 
 export const scriptLibrary = ({ folder, filename, modules }: ScriptProgram, volumes: Volumes): Library =>

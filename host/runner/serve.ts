@@ -5,8 +5,12 @@ import { OPERATIONS } from "../bridge/operations";
 import { sweepStaging } from "../changes/retention/retention";
 import { frameReader } from "../common/frames";
 import type { Answer, Task, ToRunner } from "../common/messages";
+import { windowsKoffi } from "../common/platform";
+import type { StateLocation } from "../common/state-location";
 import { PosixVolumes } from "../disk/posix/volumes";
 import { withStores } from "../disk/store/volume";
+import type { Volumes } from "../disk/volume";
+import { windowsVolumes } from "../disk/windows/volume";
 import { StateDirectory } from "../state/directory";
 import { askForWriters, crash, die, send } from "./channel";
 import { coded } from "./failure";
@@ -24,6 +28,14 @@ function answerTask(runner: Runner, task: Task): Answer {
     const { code, message } = coded(error);
     return { code, message };
   }
+}
+
+function disksOf({ privateDirectories }: StateLocation): Volumes {
+  if (windowsKoffi()) return windowsVolumes(privateDirectories);
+  return new PosixVolumes(privateDirectories, {
+    findWriters: askForWriters,
+    warnOnce: (text) => send({ type: "warning", text, isOnce: true }),
+  });
 }
 
 const watchdog = startWatchdog();
@@ -48,11 +60,7 @@ async function work(message: ToRunner): Promise<void> {
   if (mustDecline(message)) return send({ type: "shut-out" });
   if (message.type === "configure") {
     if (isInLandlock()) rootCheck = new RootCheck(message.roots!, message.state);
-    const disks = new PosixVolumes(message.state.privateDirectories, {
-      findWriters: askForWriters,
-      warnOnce: (text) => send({ type: "warning", text, isOnce: true }),
-    });
-    const volumes = withStores(disks, storeWire(message.stores.timeoutMs));
+    const volumes = withStores(disksOf(message.state), storeWire(message.stores.timeoutMs));
     const state = new StateDirectory(message.state, volumes, (isBlocked) => send({ type: "blocked", isBlocked }));
     runner = new Runner(await machine, state, message.retention, message.roots, message.stores.names);
     try {

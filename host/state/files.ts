@@ -3,6 +3,9 @@ import fs from "node:fs";
 import { dirname, join } from "node:path";
 import { attempt } from "../common/attempt";
 import { FluentboxError, hasCode } from "../common/errors";
+import { IS_WINDOWS } from "../common/platform";
+import { makeDirectories } from "../common/state-location";
+import { patiently } from "../disk/patience";
 import { syncDescriptor } from "../disk/posix/file";
 import { libc } from "../disk/posix/libc";
 
@@ -18,7 +21,17 @@ function withDescriptor(path: string, flags: string | number, work: (fd: number)
   }
 }
 
-export const syncPath = (path: string): void => withDescriptor(path, "r", () => {});
+/** For a directory. Windows flushes only what was opened for writing, which not every directory can be. */
+export function syncPath(path: string): void {
+  try {
+    withDescriptor(path, IS_WINDOWS ? "r+" : "r", () => {});
+  } catch (error) {
+    if (!IS_WINDOWS || !hasCode(error, "EPERM", "EISDIR", "EBUSY")) throw error;
+  }
+}
+
+/** On Windows, Node gives these codes for a file that another process has open, or is deleting. */
+export const onceFree = <T>(work: () => T): T => patiently(work, "EPERM", "EBUSY");
 
 export const appendDurably = (path: string, text: string): void =>
   withDescriptor(path, "a", (fd) => fs.writeFileSync(fd, text));
@@ -39,18 +52,17 @@ export const bytesIn = (directory: string): number =>
     0,
   );
 
-export const removeTree = (path: string): void => fs.rmSync(path, { recursive: true, force: true });
+export const removeTree = (path: string): void => onceFree(() => fs.rmSync(path, { recursive: true, force: true }));
 
 /** It is not durable until both directories have been synced. */
 export function moveUnsynced(from: string, to: string): void {
   makePrivateDirectory(dirname(to));
-  fs.renameSync(from, to);
+  onceFree(() => fs.renameSync(from, to));
 }
 
 /** With those above it, durably. */
 export function makePrivateDirectory(path: string): void {
-  const first = fs.existsSync(path) ? undefined : fs.mkdirSync(path, { recursive: true, mode: 0o700 });
-  for (let made = path; first !== undefined && made.length >= first.length; made = dirname(made)) {
+  for (const made of makeDirectories(path)) {
     try {
       syncPath(dirname(made));
     } catch (error) {
@@ -70,7 +82,7 @@ export function namesIn(directory: string): string[] {
 
 export function readIfPresent(path: string): string | undefined {
   try {
-    return fs.readFileSync(path, "utf8");
+    return onceFree(() => fs.readFileSync(path, "utf8"));
   } catch (error) {
     if (hasCode(error, "ENOENT")) return undefined;
     throw error;

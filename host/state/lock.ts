@@ -8,9 +8,10 @@ import { constants } from "node:os";
 import { join } from "node:path";
 import { attempt } from "../common/attempt";
 import { FluentboxError, hasCode } from "../common/errors";
+import { IS_WINDOWS } from "../common/platform";
 import type { StateLocation } from "../common/state-location";
 import { systemError } from "../disk/os-errors";
-import { makePrivateDirectory, namesIn, readIfPresent } from "./files";
+import { makePrivateDirectory, namesIn, onceFree, readIfPresent } from "./files";
 import { isOwnerAlive, ownerName } from "./owner";
 import { anyOverlap, extentsOf } from "./trees";
 
@@ -30,6 +31,7 @@ interface Claim {
 
 const LEASE_MS = 20_000;
 const LONGEST_WAIT_MS = 600_000;
+const LONGEST_PAUSE_MS = 200;
 const sleeper = new Int32Array(new SharedArrayBuffer(4));
 let serial = 0;
 
@@ -53,7 +55,7 @@ function directoriesOf({ directory, sharedLocks }: LockSite): string[] {
     // `access` knows nothing of Landlock.
     fs.opendirSync(sharedLocks).closeSync();
     const stats = fs.lstatSync(sharedLocks);
-    return stats.isDirectory() && stats.uid === process.geteuid?.();
+    return stats.isDirectory() && (IS_WINDOWS || stats.uid === process.geteuid?.());
   });
   return canShare ? [own, sharedLocks] : [own];
 }
@@ -84,7 +86,7 @@ export class Lock {
         const claim = name === this.#name ? undefined : readClaim(path);
         if (!claim) return false;
         if (isOwnerAlive(path, claim.leaseMs)) return anyOverlap(claim.roots, this.#claim.roots);
-        fs.rmSync(path, { force: true });
+        onceFree(() => fs.rmSync(path, { force: true }));
         return false;
       }),
     );
@@ -95,7 +97,7 @@ export class Lock {
     this.#staked = this.#directories.filter((directory) => {
       const path = join(directory, this.#name);
       try {
-        fs.writeFileSync(path, JSON.stringify(this.#claim));
+        onceFree(() => fs.writeFileSync(path, JSON.stringify(this.#claim)));
       } catch (error) {
         if (!hasCode(error, "ENOSPC", "EDQUOT")) throw error;
       }
@@ -108,11 +110,8 @@ export class Lock {
   acquire(keepWaiting: () => boolean): boolean {
     let [held, hasWaited] = [false, false];
     try {
-      for (
-        const giveUpAt = Date.now() + LONGEST_WAIT_MS;
-        Date.now() < giveUpAt;
-        Atomics.wait(sleeper, 0, 0, 2 + 6 * Math.random())
-      ) {
+      for (const giveUpAt = Date.now() + LONGEST_WAIT_MS; Date.now() < giveUpAt;) {
+        const triedAt = performance.now();
         this.#stake();
         this.#renewAt = Date.now() + 1000;
         const rivals = this.#rivals();
@@ -120,6 +119,9 @@ export class Lock {
         if (!keepWaiting()) return false;
         if (!hasWaited) this.site.onLockWait((hasWaited = true));
         if (rivals.some((name) => name < this.#name)) this.release();
+        // Where file calls are slow, those who wait must leave the holder most of the time.
+        const pauseMs = Math.min(LONGEST_PAUSE_MS, 2 + 4 * (performance.now() - triedAt));
+        Atomics.wait(sleeper, 0, 0, pauseMs + 6 * Math.random());
       }
       throw new FluentboxError(
         "BUSY",
@@ -153,7 +155,7 @@ export class Lock {
     Lock.#held.delete(this);
     for (const directory of this.#directories) {
       try {
-        fs.rmSync(join(directory, this.#name), { force: true });
+        onceFree(() => fs.rmSync(join(directory, this.#name), { force: true }));
       } catch {
         this.site.hasStuckLock = true;
       }

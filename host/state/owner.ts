@@ -4,9 +4,12 @@ import fs from "node:fs";
 import { hostname } from "node:os";
 import { attempt } from "../common/attempt";
 import { hasCode } from "../common/errors";
+import { windowsKoffi } from "../common/platform";
+import { nt } from "../disk/windows/nt";
 
-/** The state letter and the start time, where `/proc` has them. */
+/** The state letter and the start time, where the system tells them. Without those, a new process with a dead one's id passes for it. */
 function statusOf(pid: number): [state: string | undefined, started: string] {
+  if (windowsKoffi()) return [undefined, nt().startOfProcess(pid) ?? "0"];
   const stat = attempt(() => fs.readFileSync(`/proc/${pid}/stat`, "latin1")) ?? "";
   const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
   return [fields[0], fields[19] ?? "0"];

@@ -1,10 +1,11 @@
 /** Whether two directories have files in common, by whatever mounts or spellings they are reached. */
 import fs from "node:fs";
-import { dirname } from "node:path";
+import { dirname, isAbsolute } from "node:path";
 import { attempt } from "../common/attempt";
 import { fold } from "../common/names";
 import { overlaps } from "../common/paths";
-import { asReal, isWithinReal, toGuestPath } from "../common/real-paths";
+import { IS_WINDOWS } from "../common/platform";
+import { asReal, isWithinReal, slashed, toGuestPath } from "../common/real-paths";
 import { systemMounts, type SystemMount } from "../common/system-mounts";
 
 function inodeOf(path: string): string[] {
@@ -17,7 +18,7 @@ function inodeOf(path: string): string[] {
  * device; and its inode. Letter case is folded, which at worst makes one commit wait for another.
  */
 export function extentsOf(roots: readonly string[]): string[] {
-  const paths = roots.filter((root) => root.startsWith("/")).map(asReal);
+  const paths = roots.filter((root) => isAbsolute(root)).map(asReal);
   const mounts = paths.length > 0 ? systemMounts() : [];
   const extent = ({ device }: SystemMount, path: string): string => fold(`device ${device}${path === "/" ? "" : path}`);
   const others = paths.flatMap((root) => {
@@ -31,6 +32,7 @@ export function extentsOf(roots: readonly string[]): string[] {
     return [
       ...(own ? [extent(own, toGuestPath(root, { source: own.at, path: own.root })!)] : []),
       ...inner,
+      ...(IS_WINDOWS ? [fold(slashed(root))] : []),
       ...inodeOf(root),
     ];
   });

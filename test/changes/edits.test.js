@@ -4,6 +4,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import iconv from "iconv-lite";
 import { expect, test } from "vitest";
+import { tries } from "../support/cases.js";
 import { host, succeeded, writable } from "../support/host.js";
 import { scratch } from "../support/scratch.js";
 
@@ -65,7 +66,7 @@ test("replace gives what String.replaceAll does, and the count, in any encoding"
       expect([value, bytes]).toEqual([count, saved(before.replaceAll(searched, by))]);
     },
   );
-  await fc.assert(property, { seed: 81, numRuns: 120 });
+  await fc.assert(property, { seed: 81, numRuns: tries(120) });
 });
 
 test("and keeps the second spelling that a legacy encoding has for a character", async () => {

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import iconv from "iconv-lite";
 import { expect, test } from "vitest";
+import { tries } from "../support/cases.js";
 import { failed, host, succeeded, writable } from "../support/host.js";
 import { scratch } from "../support/scratch.js";
 
@@ -67,7 +68,7 @@ test("an edit leaves every other byte, in any encoding and with any line ends", 
     const saved = (middle) => iconv.encode(before + middle + after, encoding, { addBOM });
     expect(succeeded(await run(saved("<old>"), `f.edit("<old>", "ü$$")`, { encoding })).bytes).toEqual(saved("ü$$"));
   });
-  await fc.assert(property, { seed: 71, numRuns: 60 });
+  await fc.assert(property, { seed: 71, numRuns: tries(60) });
 });
 
 test.each([

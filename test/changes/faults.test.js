@@ -2,16 +2,35 @@
 import fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { faultyRunner, leftovers } from "../support/faults.js";
+import { faultyRunner, leftovers, strideFor } from "../support/faults.js";
 import { failed, newHost, succeeded, writable } from "../support/host.js";
 import { isRunning, LIBRARY, runnersOf, runnerWith, startNode, wrappingLibc } from "../support/processes.js";
-import { age, contents, fill, link, OTHER_DEVICE, scratch, snapshot, until } from "../support/scratch.js";
+import {
+  age,
+  contents,
+  fill,
+  link,
+  OTHER_DEVICE,
+  scratch,
+  snapshot,
+  until,
+  unlessWindows,
+} from "../support/scratch.js";
 
-const TREE = { a: "A", b: "B", "d/c": "C", "d/l": link("c"), "e/f": "F" };
+const TREE = { a: "A", b: "B", "d/c": "C", ...unlessWindows({ "d/l": link("c") }), "e/f": "F" };
 const SCRIPT = `
   const t = fs.File("a").rename("t"); fs.File("b").rename("a"); t.setExecutable(true).rename("b").setModTime(5000);
   fs.File("e/f").t().append("!"); fs.Dir("e").moveTo("n/"); fs.Dir("d").copyTo("g"); fs.Dir("d").delete({ recursive: true }); "done"`;
-const AFTER = { a: "B", b: "A", "g/": "", "g/c": "C", "g/l": "-> c", "n/": "", "n/e/": "", "n/e/f": "F!" };
+const AFTER = {
+  a: "B",
+  b: "A",
+  "g/": "",
+  "g/c": "C",
+  ...unlessWindows({ "g/l": "-> c" }),
+  "n/": "",
+  "n/e/": "",
+  "n/e/f": "F!",
+};
 
 describe.each([["the same device", undefined], ...(OTHER_DEVICE ? [["another device", OTHER_DEVICE]] : [])])(
   "with the state directory on %s",
@@ -23,7 +42,7 @@ describe.each([["the same device", undefined], ...(OTHER_DEVICE ? [["another dev
         const [{ runnerPath, arm, fired }, stateDir] = [faultyRunner(), scratch({}, device)];
         const host = newHost({ runnerPath, stateDir });
         let rolledBack = 0;
-        for (let nth = 1, wasFired = true; wasFired; nth++) {
+        for (let nth = 1, wasFired = true; wasFired; nth += strideFor(how)) {
           const root = age(scratch(TREE));
           const before = snapshot(root);
           arm(nth, how);
@@ -38,7 +57,7 @@ describe.each([["the same device", undefined], ...(OTHER_DEVICE ? [["another dev
           expect(leftovers(stateDir)).toEqual([]);
           rolledBack += Number(!result.ok);
         }
-        expect(rolledBack).toBeGreaterThan(40);
+        expect(rolledBack).toBeGreaterThan(40 / strideFor(how));
       },
     );
 
@@ -48,7 +67,7 @@ describe.each([["the same device", undefined], ...(OTHER_DEVICE ? [["another dev
       async (how) => {
         const [{ runnerPath, arm, fired }, stateDir] = [faultyRunner(), scratch({}, device)];
         const host = newHost({ runnerPath, stateDir });
-        for (let nth = 1, wasFired = true; wasFired; nth += how === "kill" ? 2 : 1) {
+        for (let nth = 1, wasFired = true; wasFired; nth += strideFor(how) * (how === "kill" ? 2 : 1)) {
           const root = age(scratch(TREE));
           const before = contents(root);
           const { changeId } = succeeded(await host.run(SCRIPT, writable(root)));
@@ -77,7 +96,8 @@ describe("after an app is killed in the middle of a commit", () => {
     const { unlinkSync } = fs;
     const stopAfter = (name) => name === "0099" && Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
     fs.unlinkSync = (path) => (unlinkSync(path), void stopAfter(path));
-    ${wrappingLibc(`(name, call) => name !== "renameat2" ? call : (...args) => [call(...args), stopAfter(args[1])][0]`)}`);
+    const movedBy = { renameat2: (args) => args[1], NtSetInformationFile: (args) => args[2].toString("utf16le", 20, 28) };
+    ${wrappingLibc(`(name, call) => !movedBy[name] ? call : (...args) => [call(...args), stopAfter(movedBy[name](args))][0]`)}`);
 
   async function killedInCommit() {
     const [root, stateDir] = [scratch(FILES), scratch()];

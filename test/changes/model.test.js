@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { appendFileSync, closeSync, openSync, renameSync, rmSync, writeFileSync, writeSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
+import { tries } from "../support/cases.js";
 import { host, succeeded } from "../support/host.js";
 import { action, checkModel, SCRIPT, START, startingTree, step } from "../support/model.js";
 import { age, OTHER_DEVICE, scratch, snapshot } from "../support/scratch.js";
@@ -9,7 +10,7 @@ import { age, OTHER_DEVICE, scratch, snapshot } from "../support/scratch.js";
 const makeRoot = (mount, files) => age(scratch(files, mount === "q" ? OTHER_DEVICE : undefined));
 
 test("a script sees what the model does, its dry run equals its real run, and undo restores the tree", () =>
-  checkModel({ host, makeRoot, snapshot, numRuns: 150 }));
+  checkModel({ host, makeRoot, snapshot, numRuns: tries(150) }));
 
 /** Scripts that mostly name files which exist, since the faults worth finding need several steps on one file. */
 const known = fc.constantFrom(...Object.keys(START));
@@ -68,7 +69,7 @@ test("whatever another program does to a held plan's files, the apply is a CONFL
       }
     },
   );
-  await fc.assert(property, { seed: 62, numRuns: 600, endOnFailure: true });
+  await fc.assert(property, { seed: 62, numRuns: tries(600), endOnFailure: true });
   expect(Math.min(seen.applied, seen.refused)).toBeGreaterThan(100);
 });
 
@@ -105,5 +106,5 @@ test("a summary equals the difference between the two trees", async () => {
     const { summary } = succeeded(await host.run(SCRIPT, { input, policy }));
     expect([summary, await read()]).toEqual([difference(before, after, origins), after]);
   });
-  await fc.assert(property, { seed: 63, numRuns: 400 });
+  await fc.assert(property, { seed: 63, numRuns: tries(400) });
 });

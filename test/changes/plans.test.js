@@ -3,9 +3,15 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { failed, host, newHost, succeeded, writable } from "../support/host.js";
 import { runnerWith } from "../support/processes.js";
-import { age, contents, fill, link, scratch, sleep, snapshot } from "../support/scratch.js";
+import { age, contents, fill, link, scratch, sleep, snapshot, unlessWindows } from "../support/scratch.js";
 
-const FILES = { "a.txt": "one\n", "b.txt": "two\n", log: "x", "d/c.txt": "three\n", "d/to-c": link("c.txt") };
+const FILES = {
+  "a.txt": "one\n",
+  "b.txt": "two\n",
+  log: "x",
+  "d/c.txt": "three\n",
+  ...unlessWindows({ "d/to-c": link("c.txt") }),
+};
 const EDIT = `fs.File("a.txt").t().write("uno\\n"); fs.File("b.txt").delete(); fs.File("log").t().append("y");
   fs.Dir("d").copyTo("e"); fs.Dir("d").rename("f"); fs.Dir(".").writeFile("g/tmp", crypto.randomUUID()).rename("new");`;
 
@@ -36,7 +42,12 @@ test("a plan outlasts its host, is applied as it was shown, and is undone like a
 
   const applied = await second.apply(planId);
   expect(applied.changes).toEqual(changes);
-  expect(contents(root)).toMatchObject({ "a.txt": "uno\n", log: "xy", "e/to-c": "-> c.txt", "f/c.txt": "three\n" });
+  expect(contents(root)).toMatchObject({
+    "a.txt": "uno\n",
+    log: "xy",
+    ...unlessWindows({ "e/to-c": "-> c.txt" }),
+    "f/c.txt": "three\n",
+  });
   expect(snapshot(root)["e/c.txt"]).toBe(before["d/c.txt"]);
   expect(diff).toContain(`+${contents(root)["g/new"]}\n`);
   expect([await second.plans(), await second.diff(applied.changeId)]).toEqual([[], diff]);
@@ -90,7 +101,7 @@ test("an apply that is killed is rolled back, and can be made again", async () =
   const stateDir = scratch();
   const { root, planId } = await held(newHost({ stateDir }));
   const runnerPath = runnerWith(`import fs from "node:fs"; const { renameSync } = fs;
-    fs.renameSync = (from, to) => (to.includes("/history/") && process.kill(process.pid, "SIGKILL"), renameSync(from, to));`);
+    fs.renameSync = (from, to) => (/history.2/.test(to) && process.kill(process.pid, "SIGKILL"), renameSync(from, to));`);
   expect(await refusal(newHost({ stateDir, runnerPath }).apply(planId))).toBe("RUNNER_CRASHED");
   const next = newHost({ stateDir });
   expect(await next.plans()).toMatchObject([{ planId }]);
@@ -257,7 +268,7 @@ test("with a long history, a tenant's bytes are held to at each commit, and the 
   for (let i = 0; i < 1000; i++)
     fill(stateDir, { [`history/${first.slice(0, -6)}${String(i).padStart(6, "0")}/summary.json`]: summary });
   const runnerPath = runnerWith(`import fs from "node:fs"; const { readdirSync } = fs;
-    fs.readdirSync = (path, ...rest) => (String(path).endsWith("/history") && fs.appendFileSync("${reads}", "x"), readdirSync(path, ...rest));`);
+    fs.readdirSync = (path, ...rest) => (String(path).endsWith("history") && fs.appendFileSync(${JSON.stringify(reads)}, "x"), readdirSync(path, ...rest));`);
   const [own, ids] = [newHost({ stateDir, runnerPath, retention: { perTenant: { maxBytes: 7.5e6 } } }), []];
   for (let i = 0; i < 10; i++) ids.unshift(await run(own, "busy"));
   expect(fs.readFileSync(reads, "utf8").length).toBeLessThan(4);

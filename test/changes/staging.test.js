@@ -13,9 +13,18 @@ import {
   valueOf,
   writable,
 } from "../support/host.js";
-import { age, contents, link, OTHER_DEVICE, scratch, snapshot } from "../support/scratch.js";
+import { age, contents, link, OTHER_DEVICE, scratch, snapshot, unlessWindows } from "../support/scratch.js";
+import { ON_WINDOWS } from "../support/unix.js";
 
-const TREE = { "a.txt": "A", "b.txt": "B", "same.txt": "A", "d/": "", "d/c.txt": "C", "d/e/": "", l: link("a.txt") };
+const TREE = {
+  "a.txt": "A",
+  "b.txt": "B",
+  "same.txt": "A",
+  "d/": "",
+  "d/c.txt": "C",
+  "d/e/": "",
+  ...unlessWindows({ l: link("a.txt") }),
+};
 const PRELUDE = `const root = fs.Dir("."), a = fs.File("a.txt"), b = fs.File("b.txt"), d = fs.Dir("d");`;
 const describeChanges = ({ changes }) =>
   changes.map(({ op, path, to }) => [op, path, to].filter(Boolean).join(" ").replaceAll("/m/", "")).join("; ");
@@ -313,7 +322,7 @@ describe("saving text", () => {
       saved("le café\nà\n"),
       saved("un café\nà\n"),
     ]);
-    expect(fs.statSync(join(root, "f")).mode & 0o7777).toBe(0o751);
+    expect(fs.statSync(join(root, "f")).mode & 0o7777).toBe(ON_WINDOWS ? 0o666 : 0o751);
   });
 
   test.each([

@@ -2,21 +2,25 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { CLI, cli, startNode } from "../support/processes.js";
 import { contents, scratch, until } from "../support/scratch.js";
+import { ON_WINDOWS } from "../support/unix.js";
 
 const root = scratch({ "a.txt": "1\n2\n", "sub/b.txt": "3\n", ".env": "KEY=1", "evil\x1b[2J\n.md": "" });
+/** Where a directory is mounted, and what the command says of that. */
+const shown = (path) => (ON_WINDOWS ? `/${path[0].toLowerCase()}${path.slice(2).replaceAll("\\", "/")}` : path);
+const mountNote = (path) => (ON_WINDOWS ? `${path} is mounted at ${shown(path)}\n` : "");
 const evaluate = (source, ...args) => cli(["eval", source, ...args], { cwd: root });
 
 describe("output", () => {
   test.each([
     [`fs.Dir(".").files.filterExtension("txt").t().mapLineCount().sum()`, "3\n"],
     [`"two\\tcolumns\\n"`, "two\tcolumns\n"],
-    [`fs.Dir(".").files.filterExt("txt")`, `${root}/a.txt\n${root}/sub/b.txt\n`],
+    [`fs.Dir(".").files.filterExt("txt")`, `${shown(root)}/a.txt\n${shown(root)}/sub/b.txt\n`],
     [`fs.Table({ name: ["a"], n: [10] })`, "name   n\n----  --\na     10\n"],
     [`({ a: [1] })`, '{\n  "a": [\n    1\n  ]\n}\n'],
     [`new Map([[1n, NaN]])`, "Map(1) { 1n => NaN }\n"],
     [`undefined`, ""],
   ])("%s", async (source, stdout) =>
-    expect(await evaluate(source, "--read", ".")).toMatchObject({ status: 0, stdout, stderr: "" }),
+    expect(await evaluate(source, "--read", ".")).toMatchObject({ status: 0, stdout, stderr: mountNote(root) }),
   );
 
   test("logs and the audit go to standard error", async () => {
@@ -192,7 +196,7 @@ test("a rule is previewed, run, listed, undone and pruned", async () => {
   const [directory, state] = [scratch({ "a.pdf": "A", "b.tmp": "" }), ["--state-dir", scratch()]];
   const before = contents(directory);
   const rule = ["eval", `fs.File("a.pdf").moveTo("docs/"); fs.File("b.tmp").delete()`, "--write", directory, ...state];
-  const plan = `Changes in ${directory}:\n  mkdir   docs\n  move    a.pdf -> docs/a.pdf\n  delete  b.tmp\n`;
+  const plan = `${mountNote(directory)}Changes in ${shown(directory)}:\n  mkdir   docs\n  move    a.pdf -> docs/a.pdf\n  delete  b.tmp\n`;
   const summary = "3 changes (1 new directory, 1 move, 1 deletion)";
 
   expect((await cli([...rule, "--dry-run"])).stderr).toBe(

@@ -1,15 +1,23 @@
 import fastGlob from "fast-glob";
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { tries } from "../support/cases.js";
 import { codeOf, host, mounted, valueOf } from "../support/host.js";
 import { scratch } from "../support/scratch.js";
+import { ON_WINDOWS } from "../support/unix.js";
 
 const PUNCTUATION = [..."!\"#$%&'()*+,-.:;<=>?@[\\]^_`{|}~ \n\t\r\u2028"];
+// eslint-disable-next-line no-control-regex -- Windows allows none in a name
+const canBeInName = (character) => !ON_WINDOWS || !/[<>:"\\|?*. \0-\x1f]/.test(character);
+
 const name = fc
-  .array(fc.constantFrom(...PUNCTUATION, ..."ab1\xe9", "{a,b}", "(a)", "[a]", "{1..3}", "@(", "!("), {
-    minLength: 1,
-    maxLength: 6,
-  })
+  .array(
+    fc.constantFrom(...[...PUNCTUATION].filter(canBeInName), ..."ab1\xe9", "{a,b}", "(a)", "[a]", "{1..3}", "@(", "!("),
+    {
+      minLength: 1,
+      maxLength: 6,
+    },
+  )
   .map((parts) => parts.join(""))
   .filter((text) => text !== "." && text !== "..");
 
@@ -27,7 +35,7 @@ test("a deny rule hides any name that is written out in it", async () => {
     const source = `let code; try { fs.Dir(".").file(input).bytes } catch (error) { code = error.code }; [code, fs.Dir(".").files, fs.Dir(".").glob("**")]`;
     expect(await valueOf(source, { ...options, input: `x${folder}/id.key` })).toEqual(["PERMISSION_DENIED", [], []]);
   });
-  await fc.assert(property, { seed: 11, numRuns: 1000 });
+  await fc.assert(property, { seed: 11, numRuns: tries(1000) });
 });
 
 test("filters and Dir.glob find any name that is written out in them", async () => {
@@ -39,7 +47,7 @@ test("filters and Dir.glob find any name that is written out in them", async () 
       Array(6).fill([`/m/${path}`]),
     );
   });
-  await fc.assert(property, { seed: 12, numRuns: 500 });
+  await fc.assert(property, { seed: 12, numRuns: tries(500) });
 });
 
 test("Dir.glob finds what fast-glob does", async () => {
@@ -58,7 +66,7 @@ test("Dir.glob finds what fast-glob does", async () => {
     const expected = fastGlob.sync(input, { cwd, dot: true, suppressErrors: true }).map((path) => `/m/${path}`);
     expect((await valueOf(`fs.Dir(".").glob(input)`, { ...mounted(cwd), input })).sort()).toEqual(expected.sort());
   });
-  await fc.assert(property, { seed: 13, numRuns: 600 });
+  await fc.assert(property, { seed: 13, numRuns: tries(600) });
 });
 
 test.each([

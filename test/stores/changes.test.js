@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { leftovers } from "../support/faults.js";
 import { failed, newHost, succeeded } from "../support/host.js";
-import { runnerWith } from "../support/processes.js";
+import { runnerWith, KILLED } from "../support/processes.js";
 import { age, contents, link, PROJECT, scratch, sleep, snapshot, until } from "../support/scratch.js";
 import { hostWithStore, inStore, textsOf, treeOf } from "../support/stores.js";
 
@@ -175,7 +175,7 @@ test.each([0, 1, 3, 5, 99])(
       process.kill(process.pid, "SIGKILL");
     }
     await createHost({ stateDir: ${JSON.stringify(stateDir)}, stores: { docs: { ...memory, commit } } }).run(${JSON.stringify(BOTH)}, ${JSON.stringify(beside(root))});`;
-    expect(spawnSync(process.execPath, ["--input-type=module", "-e", app], { cwd: PROJECT }).signal).toBe("SIGKILL");
+    expect(spawnSync(process.execPath, ["--input-type=module", "-e", app], { cwd: PROJECT })).toMatchObject(KILLED);
     await newHost({ stateDir }).history();
     expect(leftovers(stateDir)).toHaveLength(1);
     const { host, memory } = hostWithStore(Object.fromEntries(JSON.parse(fs.readFileSync(saved, "utf8"))), {

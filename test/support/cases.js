@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { errorOf, valueOf } from "./host.js";
+import { UNDER_WINE } from "./unix.js";
 
 /** One test for each row of a script and the value that it must give. */
 export function givesValues(rows, options) {
@@ -14,3 +15,6 @@ export function failsWith(rows, options) {
     expect(error.message).toMatch(message);
   });
 }
+
+/** How often a property is tried. Wine is about ten times slower at file calls. */
+export const tries = (count) => (UNDER_WINE ? Math.ceil(count / 10) : count);

@@ -1,17 +1,24 @@
 import { execFileSync, spawn } from "node:child_process";
-import { writeFileSync } from "node:fs";
+import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { afterAll, onTestFinished } from "vitest";
 import { PROJECT, scratch } from "./scratch.js";
+import { ON_WINDOWS } from "./unix.js";
+import { windowsProcesses } from "./win32.js";
 
 export const CLI = join(PROJECT, "dist/cli.cjs");
 export const LIBRARY = pathToFileURL(join(PROJECT, "dist/index.js")).href;
+
+const RUNNER = "fluentbox-runner.cjs";
 
 const started = new Set();
 afterAll(() => started.forEach((child) => child.kill("SIGKILL")));
 
 const stateHome = scratch();
+
+/** How a process that was killed has ended. Windows has no signals. */
+export const KILLED = ON_WINDOWS ? { status: 1 } : { signal: "SIGKILL" };
 
 /** Starts a program. `stdout` and `stderr` fill as it runs, and `ended` resolves to it with its `status`. */
 export function start(command, args, { input, env, ...options } = {}) {
@@ -31,19 +38,25 @@ export const startNode = (args, options) => start(process.execPath, args, option
 export const cli = (args, options) => startNode([CLI, ...args], { input: "", ...options }).ended;
 
 function processes() {
+  if (ON_WINDOWS) return windowsProcesses();
   const lines = execFileSync("ps", ["-A", "-o", "pid=,ppid=,stat=,args="], { encoding: "utf8" }).trim().split("\n");
   return lines
     .map((line) => /^ *(\d+) +(\d+) +(\S+) +(.*)/.exec(line))
-    .filter((match) => match && !match[3].startsWith("Z"));
+    .filter((match) => match && !match[3].startsWith("Z"))
+    .map(([, pid, parent, , args]) => ({ pid: Number(pid), parent: Number(parent), args }));
 }
 
-/** The runners that a process has started, whose program is at `path`. */
-export const runnersOf = (parent, path = "fluentbox-runner.cjs") =>
-  processes()
-    .filter(([, , ppid, , args]) => Number(ppid) === parent && args.endsWith(path))
-    .map(([, pid]) => Number(pid));
+/** Windows does not list a process's arguments, so there each runner of `runnerWith` leaves a file that is named for it. */
+const runs = ({ pid, args }, path) =>
+  ON_WINDOWS ? args === "node.exe" && (path === RUNNER || existsSync(`${path}.${pid}`)) : args.endsWith(path);
 
-export const isRunning = (pid) => processes().some(([, other]) => Number(other) === pid);
+/** The runners that a process has started, whose program is at `path`. */
+export const runnersOf = (parent, path = RUNNER) =>
+  processes()
+    .filter((each) => each.parent === parent && runs(each, path))
+    .map(({ pid }) => pid);
+
+export const isRunning = (pid) => processes().some((each) => each.pid === pid);
 
 /** The texts of this process's warnings, from now until the test ends. */
 export function hearWarnings() {
@@ -60,7 +73,7 @@ export const IS_PORTABLE = process.env.FLUENTBOX_TEST_SYSTEM === "portable";
 const KOFFI = `(await import("node:module")).createRequire(${JSON.stringify(PROJECT)})("koffi")`;
 export const WITHOUT_KOFFI = `${KOFFI}.load = () => { throw new Error("It does not load."); };`;
 
-/** A prelude that puts `wrap(name, call, fail)` in the place of each C function. `fail(errno)` gives a failure. */
+/** A prelude that puts `wrap(name, call, fail)` in the place of each foreign function. `fail(errno)` gives a failure. */
 export const wrappingLibc = (wrap) => `{
   const koffi = ${KOFFI}, { load } = koffi, fail = (errno) => (koffi.errno(errno), -1);
   koffi.load = (path) => {
@@ -81,9 +94,10 @@ export const WITH_LIBC = `const koffi = ${KOFFI}, libc = koffi.load(null);`;
 /** A `runnerPath` for the real runner, with some code run before it. */
 export function runnerWith(prelude = "") {
   const path = join(scratch(), "runner.mjs");
+  const mark = `(await import("node:fs")).writeFileSync(${JSON.stringify(path)} + "." + process.pid, "");`;
   writeFileSync(
     path,
-    `${IS_PORTABLE ? WITHOUT_KOFFI : ""}\n${prelude}\nawait import(${JSON.stringify(pathToFileURL(join(PROJECT, "dist/fluentbox-runner.cjs")).href)});\n`,
+    `${IS_PORTABLE ? WITHOUT_KOFFI : ""}${ON_WINDOWS ? mark : ""}\n${prelude}\nawait import(${JSON.stringify(pathToFileURL(join(PROJECT, "dist/fluentbox-runner.cjs")).href)});\n`,
   );
   return path;
 }

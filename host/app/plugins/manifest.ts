@@ -1,12 +1,13 @@
 /** A manifest comes from the plugin's author, so it is untrusted input that the app's own process reads. */
 import { constants } from "node:fs";
-import { open } from "node:fs/promises";
+import { open, realpath } from "node:fs/promises";
 import { join } from "node:path";
 import { validateManifest } from "virtual:validators";
 import type { Access } from "../../common/access";
 import { attempt } from "../../common/attempt";
 import { FluentboxError, hasCode, invalidPolicy, quote } from "../../common/errors";
 import { parseJson } from "../../common/json";
+import { IS_WINDOWS } from "../../common/platform";
 import { decodeSaved } from "../../common/saved-text";
 import { explainSchemaError } from "../../common/schema-errors";
 import { parseScope, type Scope } from "../network/scopes";
@@ -53,6 +54,12 @@ const tooLarge = (): Error => invalidPolicy(`${FILE} is too large: a manifest ma
 
 async function readBounded(directory: string): Promise<Buffer> {
   try {
+    // Windows has no O_NOFOLLOW.
+    if (
+      IS_WINDOWS &&
+      (await realpath(join(directory, FILE))).toUpperCase() !== join(await realpath(directory), FILE).toUpperCase()
+    )
+      throw invalidPolicy(`${FILE} must be a regular file, not a link.`);
     const file = await open(join(directory, FILE), constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
     try {
       if (!(await file.stat()).isFile()) throw invalidPolicy(`${FILE} must be a regular file.`);

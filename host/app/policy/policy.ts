@@ -5,9 +5,9 @@ import { problemWith } from "../../common/deny";
 import { hasCode, invalidPolicy, quote } from "../../common/errors";
 import { resolveLimits, type Limits } from "../../common/limits";
 import { isWithin, overlaps, pathFrom } from "../../common/paths";
-import { refuseUnconfinedPlatform } from "../../common/platform";
+import { IS_WINDOWS, refuseUnconfinedPlatform } from "../../common/platform";
 import type { Mount, Policy, ResolvedMount, ResolvedPolicy } from "../../common/policy";
-import { asReal, type RealPath } from "../../common/real-paths";
+import { asReal, realPathFrom, type RealPath } from "../../common/real-paths";
 import { explainSchemaError } from "../../common/schema-errors";
 import { isStorableName, storeAddress } from "../../common/stores";
 import { resolveLocale } from "./locale";
@@ -43,6 +43,14 @@ function readingsOf(rule: string, mountPath: string, sources: string[]): string[
   return [rule, `./${pathFrom(source ?? "/", rule)}`];
 }
 
+/** In a glob a backslash is an escape, but whoever writes a rule on Windows may well mean a separator, or a real path. */
+function windowsReadingsOf(rule: string, sources: RealPath[]): string[] {
+  if (!IS_WINDOWS) return [];
+  const path = asReal(rule.replaceAll("/", "\\"));
+  const within = sources.flatMap((source) => realPathFrom(source, path) ?? []).map((rest) => `./${rest || "**"}`);
+  return rule.includes("\\") ? [rule.replaceAll("\\", "/"), ...within] : within;
+}
+
 /** The source with no links in it, and as it was spelled. */
 function directoryOf(source: string, index: number): [real: RealPath, spelled: RealPath] {
   const field = `policy.mounts[${index}].source`;
@@ -75,7 +83,7 @@ function resolveMount({ path, source, store, access = "read", deny = [] }: Mount
   const address = store === undefined ? undefined : addressOf(store, source, index);
   const [real, spelledSource] = address ? [address, address] : directoryOf(source, index);
   deny.forEach((rule, at) => {
-    const problem = problemWith(rule);
+    const problem = problemWith(rule) ?? windowsReadingsOf(rule, []).map(problemWith).find(Boolean);
     if (problem) throw invalidPolicy(`policy.mounts[${index}].deny[${at}]: ${problem}`);
   });
   const guestPath = normalizeGuestPath(path);
@@ -85,7 +93,9 @@ function resolveMount({ path, source, store, access = "read", deny = [] }: Mount
     spelledSource,
     denyRoot: guestPath,
     access,
-    deny: deny.flatMap((rule) => readingsOf(rule, guestPath, [real, spelledSource])),
+    deny: deny
+      .flatMap((rule) => [rule, ...windowsReadingsOf(rule, [real, spelledSource])])
+      .flatMap((rule) => readingsOf(rule, guestPath, [real, spelledSource])),
   };
 }
 

@@ -7,6 +7,7 @@ import { pathToFileURL } from "node:url";
 import { attempt } from "../../common/attempt";
 import { hasCode } from "../../common/errors";
 import { MiB } from "../../common/limits";
+import { IS_WINDOWS } from "../../common/platform";
 
 /** In KiB. QuickJS's own stack limit is reached first for plain recursion. */
 const NATIVE_STACK = 4000;
@@ -64,7 +65,9 @@ export function launch(runnerPath: string, engineMemoryBytes: number): ChildProc
     cwd: "/",
     env: { ...(TZ !== undefined && { TZ }), ...(process.versions.electron && { ELECTRON_RUN_AS_NODE: "1" }) },
     stdio: ["pipe", "ignore", "pipe", "pipe", "pipe"],
-    // Its own session, so that Ctrl-C at the app's terminal is the app's to handle.
-    detached: true,
+    // Its own session, so that Ctrl-C at the app's terminal is the app's to handle. On Windows a hidden console does that,
+    // and a child that is not detached is in Node's job object, which ends it when the app ends.
+    detached: !IS_WINDOWS,
+    windowsHide: true,
   });
 }

@@ -12,13 +12,12 @@ import { invalidPolicy, quote } from "../../common/errors";
 import type { Reach } from "../../common/messages";
 import type { ResolvedMount } from "../../common/policy";
 import { isWithinReal, type RealPath } from "../../common/real-paths";
-import { realPath, type StateLocation } from "../../common/state-location";
+import { makeDirectories, realPath, type StateLocation } from "../../common/state-location";
 import { inStore } from "../../common/stores";
 
 /** A runner could not make such a directory behind Landlock, nor sync those above it. */
 function makeDurably(path: string): void {
-  const first = fs.existsSync(path) ? undefined : fs.mkdirSync(path, { recursive: true, mode: 0o700 });
-  for (let made = path; first !== undefined && made.length >= first.length; made = dirname(made)) {
+  for (const made of makeDirectories(path)) {
     const fd = fs.openSync(dirname(made), "r");
     attempt(() => fs.fsyncSync(fd));
     fs.closeSync(fd);

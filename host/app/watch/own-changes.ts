@@ -1,8 +1,9 @@
 import { lstatSync, readdirSync } from "node:fs";
-import { join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { encodeName } from "../../common/names";
-import { baseName, innermostMount, parentPath, rebase } from "../../common/paths";
-import type { Mount } from "../../common/policy";
+import { innermostMount } from "../../common/paths";
+import type { ResolvedMount } from "../../common/policy";
+import { toRealPath } from "../../common/real-paths";
 import { realPath } from "../../common/state-location";
 import { inStore } from "../../common/stores";
 import type { Change } from "../../common/types";
@@ -17,23 +18,22 @@ export function signatureOf(path: string): string {
   }
 }
 
-export function realPathOf(guestPath: string, mounts: Mount[]): string {
+export function realPathOf(guestPath: string, mounts: ResolvedMount[]): string {
   const mount = innermostMount(mounts, guestPath)!;
-  return rebase(guestPath, mount.path, mount.source);
+  return toRealPath(guestPath, mount);
 }
 
 /** How the last run that changed anything left the files, so that `watch` can tell its own changes from others'. */
 export class OwnChanges {
   readonly #left = new Map<string, string>();
 
-  constructor(changes: Change[], mounts: Mount[]) {
+  constructor(changes: Change[], mounts: ResolvedMount[]) {
     for (const { op, path, to } of changes) {
       for (const changed of op === "copy" ? [to!] : [path, to ?? path]) {
         if (inStore(innermostMount(mounts, changed)!.source)) continue;
         const spelled = realPathOf(changed, mounts);
         // If it is a link, either the link itself or its target has changed.
-        for (const real of [join(realPath(parentPath(spelled)), baseName(spelled)), realPath(spelled)])
-          this.#note(real);
+        for (const real of [join(realPath(dirname(spelled)), basename(spelled)), realPath(spelled)]) this.#note(real);
       }
     }
   }
@@ -52,7 +52,8 @@ export class OwnChanges {
   /** Whether `path` is still as that run left it. What has gone with a directory that it removed counts too. */
   explains(path: string, signature: string): boolean {
     if (this.#left.has(path) || signature !== "") return this.#left.get(path) === signature;
-    for (let above = parentPath(path); above !== "/"; above = parentPath(above)) if (this.#left.has(above)) return true;
+    for (let above = dirname(path); above !== dirname(above); above = dirname(above))
+      if (this.#left.has(above)) return true;
     return false;
   }
 }

@@ -1,15 +1,23 @@
-/** Reports changes under some directories, with one kernel watch for each directory and none for a file. */
+/**
+ * Reports changes under some directories, with one kernel watch for each directory and none for a file. Windows has one
+ * watch for a whole tree instead: a watch holds its directory open, and nobody could then move any directory above that.
+ */
 import fs from "node:fs";
+import { basename, dirname } from "node:path";
 import { attempt } from "../../common/attempt";
 import { hasCode } from "../../common/errors";
 import { decodeName, encodeName } from "../../common/names";
-import { baseName, isWithin, joinPath, parentPath } from "../../common/paths";
+import { IS_WINDOWS, isWine } from "../../common/platform";
+import { asReal, isWithinReal, joinReal } from "../../common/real-paths";
 import { systemMounts } from "../../common/system-mounts";
 import { signatureOf } from "./own-changes";
 
 const CHECK_MS = 1000;
 /** The kernel's queue holds 16,384 events by default, and Node does not say when it has dropped some. */
 const MOST_AT_ONCE = 16_000;
+
+/** How long after a change its event may come. */
+const LATEST_EVENT_MS = 60_000;
 
 interface Watched {
   readonly identity: string;
@@ -30,7 +38,7 @@ export interface WatchListener {
 function entriesOf(directory: string): { path: string; isDirectory: boolean }[] {
   const entries = attempt(() => fs.readdirSync(encodeName(directory), { encoding: "buffer", withFileTypes: true }));
   return (entries ?? []).map((entry) => ({
-    path: joinPath(directory, decodeName(entry.name)),
+    path: joinReal(asReal(directory), decodeName(entry.name)),
     isDirectory: entry.isDirectory(),
   }));
 }
@@ -40,7 +48,8 @@ const statsOf = (path: string): fs.Stats | undefined => attempt(() => fs.lstatSy
 /** Empty if there is no directory. It changes too when a disk is mounted there. */
 function identityOf(path: string): string {
   const stats = statsOf(path);
-  return stats?.isDirectory() ? `${stats.dev} ${stats.ino} ${stats.birthtimeMs}` : "";
+  // NTFS counts how often it has reused an inode number, and makes that part of the number.
+  return stats?.isDirectory() ? `${stats.dev} ${stats.ino}${IS_WINDOWS ? "" : ` ${stats.birthtimeMs}`}` : "";
 }
 
 function changedAt(path: string): number {
@@ -94,13 +103,13 @@ export class TreeWatcher {
   }
 
   knew(path: string): boolean {
-    return this.#namesIn(parentPath(path))?.has(baseName(path)) ?? false;
+    return this.#namesIn(dirname(path))?.has(basename(path)) ?? false;
   }
 
   settled(path: string): void {
-    const names = this.#namesIn(parentPath(path));
-    if (["", "directory"].includes(signatureOf(path))) names?.delete(baseName(path));
-    else names?.add(baseName(path));
+    const names = this.#namesIn(dirname(path));
+    if (["", "directory"].includes(signatureOf(path))) names?.delete(basename(path));
+    else names?.add(basename(path));
   }
 
   #namesIn = (directory: string): Set<string> | undefined => this.#watched.get(directory)?.names;
@@ -115,10 +124,10 @@ export class TreeWatcher {
       if (this.#watched.has(directory)) continue;
       const watched: Watched = { identity: identityOf(directory), children: new Set(), names: new Set() };
       this.#watched.set(directory, watched);
-      this.#watched.get(parentPath(directory))?.children.add(directory);
+      this.#watched.get(dirname(directory))?.children.add(directory);
       this.#watch(directory, watched);
       for (const { path, isDirectory } of entriesOf(directory)) {
-        if (since > 0 && !isDirectory) watched.names.add(baseName(path));
+        if (since > 0 && !isDirectory) watched.names.add(basename(path));
         if (!(isDirectory || since < Infinity || watched.entries) || this.listener.ignores(path)) continue;
         watched.entries?.set(path, signatureOf(path));
         if (since === 0 || (since < Infinity && changedAt(path) >= since)) this.listener.changed(path);
@@ -128,14 +137,21 @@ export class TreeWatcher {
   }
 
   #watch(directory: string, watched: Watched): void {
+    // Wine reports nothing from further down in a tree.
+    if (isWine()) return this.#startPolling(watched);
+    if (IS_WINDOWS && !this.#roots.has(directory)) {
+      if (this.#watched.get(dirname(directory))?.entries) this.#startPolling(watched);
+      return;
+    }
     try {
       watched.watcher = fs
-        .watch(encodeName(directory), { encoding: "buffer" }, (type, name) => this.#hear(directory, type, name))
+        .watch(encodeName(directory), { encoding: "buffer", recursive: IS_WINDOWS }, (type, name) =>
+          this.#hear(directory, type, name),
+        )
         .on("error", () => this.#renew(directory, true));
     } catch (error) {
       // One that cannot be read now is polled too, in case it can be later.
-      watched.entries = new Map();
-      this.#polls = true;
+      this.#startPolling(watched);
       if (this.#hasRunOut || !hasCode(error, "ENOSPC", "EMFILE", "ENFILE", "ENOMEM")) return;
       this.#hasRunOut = true;
       this.listener.warn(
@@ -144,8 +160,13 @@ export class TreeWatcher {
     }
   }
 
+  #startPolling(watched: Watched): void {
+    watched.entries = new Map();
+    this.#polls = true;
+  }
+
   #drop(top: string): void {
-    this.#watched.get(parentPath(top))?.children.delete(top);
+    this.#watched.get(dirname(top))?.children.delete(top);
     const pending = [top];
     for (const directory of pending) {
       const watched = this.#watched.get(directory);
@@ -167,10 +188,11 @@ export class TreeWatcher {
   }
 
   #hear(directory: string, type: string, name: Buffer | null): void {
+    if (IS_WINDOWS) return this.#hearOnWindows(directory, type, name);
     if (this.#burst++ === 0) setImmediate(() => this.#endBurst());
-    const path = name ? joinPath(directory, decodeName(name)) : directory;
+    const path = name ? joinReal(asReal(directory), decodeName(name)) : directory;
     // An event of the directory itself comes under its own name.
-    const mayBeOwn = type === "rename" && baseName(path) === baseName(directory);
+    const mayBeOwn = type === "rename" && basename(path) === basename(directory);
     // When its disk is unmounted a watch dies, though the same directory may be back at once.
     if (mayBeOwn && this.#watched.has(directory))
       this.#renew(directory, this.#roots.has(directory) && signatureOf(path) === "");
@@ -178,6 +200,17 @@ export class TreeWatcher {
     if (this.listener.ignores(path)) return;
     if (type === "rename") this.#renew(path);
     else this.listener.changed(path);
+  }
+
+  /** `name` is a path within the root. There is none if Windows has dropped events. */
+  #hearOnWindows(root: string, type: string, name: Buffer | null): void {
+    if (!name) return this.#renew(root, true);
+    const path = joinReal(asReal(root), decodeName(name));
+    // What is in a directory that is left out, or that has gone or is not known yet, is that directory's to report.
+    if (!this.#watched.has(dirname(path)) || this.listener.ignores(path)) return;
+    if (type === "rename") this.#renew(path);
+    // Windows also reports a change of a directory whose entries have changed, and of a file that has only been read.
+    else if (changedAt(path) >= Date.now() - LATEST_EVENT_MS) this.listener.changed(path);
   }
 
   #endBurst(): void {
@@ -199,7 +232,7 @@ export class TreeWatcher {
   checkRoots(remounted: string[]): void {
     for (const at of remounted) {
       for (const path of [at, ...this.#roots.keys()])
-        if (this.#watched.has(path) && isWithin(path, at)) this.#renew(path, true);
+        if (this.#watched.has(path) && isWithinReal(asReal(path), asReal(at))) this.#renew(path, true);
     }
     for (const [root, was] of this.#roots) {
       const now = identityOf(root);

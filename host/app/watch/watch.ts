@@ -1,12 +1,11 @@
 /** Runs a rule once, and again whenever others change its files. While nothing changes, it holds no runner and no timer of its own. */
 import { existsSync, lstatSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { attempt } from "../../common/attempt";
 import { LONGEST_DELAY_MS } from "../../common/clock";
 import { DenyRules } from "../../common/deny";
 import { CHANGED_DURING_RUN, type Unsettled } from "../../common/messages";
-import { baseName } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
 import { asReal, isWithinReal, toGuestPath } from "../../common/real-paths";
 import type { StateLocation } from "../../common/state-location";
@@ -18,7 +17,7 @@ import { TreeWatcher } from "./tree-watcher";
 
 const LONGEST_RETRY_MS = 60_000;
 const REMEMBERED_CHANGES = 20;
-const OPEN_ELSEWHERE = /^(".*") is open for writing in another program/;
+const OPEN_ELSEWHERE = /^(".*") is open (?:for writing )?in another program/;
 /** Such a failure is not the script's, and may pass with no further change to a file. */
 const PASSING = ["CONFLICT", "IO_ERROR", "BUSY", "RUNNER_CRASHED"];
 
@@ -45,7 +44,7 @@ export interface Watched {
 function ignoring({ mounts, state }: Watched): (path: string) => boolean {
   const rules = mounts.map((mount) => ({ mount, deny: new DenyRules(mount) }));
   return (path) =>
-    /^\.fluentbox-(\d+|.*\.part)$/.test(baseName(path)) ||
+    /^\.fluentbox-(\d+|.*\.part)$/.test(basename(path)) ||
     state.privateDirectories.some((directory) => isWithinReal(asReal(path), directory)) ||
     rules.every(({ mount, deny }) => {
       const shown = toGuestPath(asReal(path), mount);

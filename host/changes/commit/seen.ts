@@ -2,7 +2,8 @@
  * What `unseen()` remembers of a file: its size, and its time or a store's version. A file that the run itself moves or edits
  * gets those only in the commit. So it is committed with its size alone, and the rest is filled in straight afterwards.
  */
-import { innermostMount, rebase, type GuestPath } from "../../common/paths";
+import { innermostMount, type GuestPath } from "../../common/paths";
+import { toRealPath } from "../../common/real-paths";
 import type { Stat } from "../../disk/stat";
 import { pathOf } from "../../disk/view/view";
 import { realPathAt, statAt, type DiskPlace } from "../../disk/volume";
@@ -33,7 +34,7 @@ export function takeIfUnseen({ seen }: Storage, entry: Entry, isWritten: (file: 
     file = { holder: folder.disk!, name };
     stats = folder.disk && statAt(file);
   }
-  const key = stats ? realPathAt(file) : keyOf(entry.mount!.spec, pathOf(entry.place));
+  const key = stats ? realPathAt(file) : toRealPath(pathOf(entry.place), entry.mount!.spec);
   const [recorded, state] = [seen.original(key), stats ? stateOf(file, stats) : String(entry.stats().size)];
   if (recorded === state) return false;
   heap.reserve(RECORD_BYTES + key.length);
@@ -41,10 +42,8 @@ export function takeIfUnseen({ seen }: Storage, entry: Entry, isWritten: (file: 
   return !stats || !fits(recorded, file, stats);
 }
 
-const keyOf = (mount: { path: string; source: string }, path: string): string => rebase(path, mount.path, mount.source);
-
 const keyIn = ({ view }: Tree, path: string): string =>
-  keyOf(innermostMount([...view.table.mounts.values()], path)!.spec, path);
+  toRealPath(path, innermostMount([...view.table.mounts.values()], path)!.spec);
 
 /** Takes the records of the files that a run has moved or edited along. The old ones stay, so that an undo makes nothing new. */
 export function followSeen(storage: Storage | undefined, { arrived }: NetEffect, tree: Tree): Followed {

@@ -1,4 +1,5 @@
 /** A net effect as a patch in git's format, before its commit or after. */
+import { isAbsolute } from "node:path";
 import { deletedNote } from "../../common/abridge";
 import { escapeLine } from "../../common/escape";
 import { MiB } from "../../common/limits";
@@ -7,7 +8,7 @@ import { joinPath, parentPath, type GuestPath } from "../../common/paths";
 import { compareText } from "../../common/text-order";
 import { withFile } from "../../disk/bytes";
 import { ACLS } from "../../disk/metadata";
-import { FILE_MODE, kindOf } from "../../disk/stat";
+import { FILE_MODE, kindOf, STORED_FILE_MODE } from "../../disk/stat";
 import { pathOf } from "../../disk/view/view";
 import { statAt, type OpenFile } from "../../disk/volume";
 import type { Effect } from "../steps/replay";
@@ -24,7 +25,7 @@ const MOST_MS = 10_000;
 function mayShowTarget(tree: Tree, path: string, target: string): boolean {
   const mount = tree.folder(parentPath(path)).mount!;
   let at = parentPath(path);
-  if (target.startsWith("/")) return false;
+  if (isAbsolute(target)) return false;
   for (const name of target.split("/").filter((it) => it !== "" && it !== ".")) {
     if (name === ".." && at === mount.path) return false;
     // Beyond another link, the names are those of some other place.
@@ -87,11 +88,14 @@ function* patchesOf(effect: Effect, sides: Sides): Generator<string> {
           sides.tree,
           [from],
           () => sides.old(effect),
-          sides.tree.isInStore(from) ? FILE_MODE | 0o644 : adjusted?.was.mode,
+          sides.tree.isInStore(from) ? STORED_FILE_MODE : adjusted?.was.mode,
         );
   const linkFrom = written?.made?.linkFrom;
   const paths = to === undefined ? undefined : [to, ...(linkFrom === undefined ? [] : [linkFrom])];
-  yield* patchOf(old, paths && versionAt(sides.tree, paths, () => sides.now(effect), newModeOf(effect) ?? old?.mode));
+  yield* patchOf(
+    old,
+    paths && versionAt(sides.tree, paths, () => sides.now(effect), newModeOf(effect, sides.tree) ?? old?.mode),
+  );
 }
 
 /** Git has no word for a directory, so a change in who may enter one is a note. */

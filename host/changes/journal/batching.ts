@@ -5,7 +5,7 @@
 import { fold } from "../../common/names";
 import { isWithin, parentPath } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
-import { toRealPath } from "../../common/real-paths";
+import { slashed, toRealPath } from "../../common/real-paths";
 import { kindOfStep, pathsOf } from "../steps/kinds";
 import type { Step } from "../steps/step";
 
@@ -30,7 +30,7 @@ function scheduler(mounts: readonly ResolvedMount[]): (step: Step, least: number
   const wayTo = (path: string): Name[] => {
     const mount = innermostFirst.find((it) => isWithin(path, it.path));
     let at = top;
-    return fold(mount ? toRealPath(path, mount) : path)
+    return fold(mount ? slashed(toRealPath(path, mount)) : path)
       .split("/")
       .map((name) => {
         const children = (at.children ??= new Map());

@@ -1,6 +1,6 @@
 /** Where a change lands, and what happens if something is there already. */
 import { FluentboxError, invalidArgument, quote } from "../../common/errors";
-import { encodeName, fold } from "../../common/names";
+import { fold } from "../../common/names";
 import { extensionOf, joinPath, parentPath, stemOf } from "../../common/paths";
 import { identityOf } from "../../disk/identity";
 import type { Node } from "../../disk/view/overlay";
@@ -13,13 +13,12 @@ import { warnings } from "../../engine/warnings";
 import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
 import { conflict } from "../steps/failures";
+import { LONGEST_NAME, problemWithName, sizeOfName } from "./new-names";
 import type { Series } from "./numbered-names";
 import type { Staging } from "./staging";
 
 export const ON_CONFLICT = ["error", "skip", "overwrite", "rename", "deduplicate"] as const;
 export type OnConflict = (typeof ON_CONFLICT)[number];
-
-const MAX_NAME_BYTES = 255;
 
 export interface Destination extends Resolved {
   /** Its path as the script spelled it, normalised. */
@@ -51,13 +50,9 @@ export function locate(view: View, path: string): Destination {
   view.require(found.mount, "write", shown);
   if (found.blocked)
     throw conflict(`Nothing can be made at ${quote(shown)}: part of that path is not a directory. Choose another.`);
-  for (const { name } of [...found.missing, found]) {
-    if (found.mount.volume.store && !name.isWellFormed())
-      throw invalidArgument(`The name ${quote(name)} is not UTF-8, so a store cannot hold it. Give it another.`);
-    if (name.length * 3 <= MAX_NAME_BYTES || bytesOf(name) <= MAX_NAME_BYTES) continue;
-    throw invalidArgument(
-      `The name ${quote(name)} is too long. A name may have at most ${MAX_NAME_BYTES} bytes: shorten it.`,
-    );
+  for (const { name } of found.node ? [] : [...found.missing, found]) {
+    const problem = problemWithName(name, found.mount.volume);
+    if (problem) throw invalidArgument(`The name ${quote(name)} ${problem}.`);
   }
   const slip = found.node
     ? undefined
@@ -77,16 +72,14 @@ export const fileAt = (place: Place, path = pathOf(place)): Entry => new Entry("
 const stemFor = (name: string, isDirectory: boolean): string =>
   isDirectory ? name : stemOf(name).replace(/(?<=.)\.tar$/i, "");
 
-const bytesOf = (name: string): number => Buffer.byteLength(encodeName(name));
-
 /** `day.jpg` with the number 2 is `day 2.jpg`. If that would be too long a name, the end of the stem gives way. */
 function numberedName(name: string, number: number, isDirectory: boolean): string {
   const stem = stemFor(name, isDirectory);
   const [kept, ending] = [[...stem], ` ${number}${name.slice(stem.length)}`];
-  while (kept.length > 1 && name.length * 3 + 12 > MAX_NAME_BYTES && bytesOf(kept.join("") + ending) > MAX_NAME_BYTES)
+  while (kept.length > 1 && name.length * 3 + 12 > LONGEST_NAME && sizeOfName(kept.join("") + ending) > LONGEST_NAME)
     kept.pop();
   // An extension that leaves no room is taken for part of the stem.
-  return isDirectory || bytesOf(kept.join("") + ending) <= MAX_NAME_BYTES
+  return isDirectory || sizeOfName(kept.join("") + ending) <= LONGEST_NAME
     ? kept.join("") + ending
     : numberedName(name, number, true);
 }

@@ -15,6 +15,7 @@ import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
 import { conflict } from "../steps/failures";
 import { checkConflict, locate, type Destination, type OnConflict } from "./destination";
+import { LONGEST_NAME, sizeOfName } from "./new-names";
 import type { Staging } from "./staging";
 import { makeDirectory, writeSlot } from "./writes";
 
@@ -52,7 +53,7 @@ class Extraction {
     if (
       name.includes("\0") ||
       this.root.length + name.length > 4000 ||
-      parts.some((part) => Buffer.byteLength(part) > 255)
+      parts.some((part) => sizeOfName(part) > LONGEST_NAME)
     )
       throw this.#unsafe(name, "has a name that no file can have");
     return checkPath(parts.reduce((path, part) => joinPath(path, part), this.root));
@@ -64,9 +65,12 @@ class Extraction {
     try {
       at = locate(view, path);
     } catch (error) {
-      throw hasCode(error, "PERMISSION_DENIED")
-        ? this.#unsafe(name, "would land where this script may not write")
-        : error;
+      if (hasCode(error, "PERMISSION_DENIED")) throw this.#unsafe(name, "would land where this script may not write");
+      if (!hasCode(error, "INVALID_ARGUMENT")) throw error;
+      throw new Unreadable(
+        "INVALID_ARGUMENT",
+        `${quote(this.archive.path)} was not extracted, because of its member ${quote(name)}. ${(error as Error).message}`,
+      );
     }
     if (at.followedLinks > 0) throw this.#unsafe(name, "would be written through a link");
     if (isDirectory) checkDirectory(at);

@@ -4,7 +4,7 @@ import { setTimes } from "../../disk/metadata";
 import { ioError } from "../../disk/os-errors";
 import { renameOver, tryToLink, unlink } from "../../disk/renaming";
 import { exactTime, type Stat, type Times } from "../../disk/stat";
-import type { Content } from "../../disk/view/content";
+import { Content } from "../../disk/view/content";
 import type { Node } from "../../disk/view/overlay";
 import type { Directory, DiskPlace, OpenFile } from "../../disk/volume";
 import { meter } from "../../meters/meter";
@@ -20,6 +20,12 @@ export interface Contents {
 }
 
 const chargeWrite = (bytes: number): void => meter.charge("writeBytes", bytes);
+
+/** The script may have just read the old one, and some disks on Windows cannot replace a file that is open. */
+function replaceSlot(slot: DiskPlace, old: DiskPlace): void {
+  Content.closeAll();
+  renameOver(slot, old);
+}
 
 /** The numbered files of one run: what it has written, and later what its commit removes. Only this user can read one. */
 export class Slots {
@@ -52,7 +58,7 @@ export class Slots {
 
   /** Into a new slot, or in the place of what the slot `old` holds. A failure leaves that as it was. */
   write(path: string, { copyOf, bytes, slot }: Contents, old?: Node): Node {
-    if (slot && old) this.#staging(path, () => renameOver(slot as DiskPlace, old as DiskPlace));
+    if (slot && old) this.#staging(path, () => replaceSlot(slot as DiskPlace, old as DiskPlace));
     if (slot) return { kind: "file", holder: slot.holder, name: (old ?? slot).name };
     const name = String(this.next());
     return this.#staging(path, (holder) => {
@@ -62,7 +68,7 @@ export class Slots {
         chargeWrite(bytes?.length ?? 0);
         if (bytes) opened.write(bytes, copyOf ? opened.stat().size : 0);
         else if (copyOf) setTimes(opened, copyOf.stats);
-        if (old) renameOver({ holder, name }, { holder, name: old.name });
+        if (old) replaceSlot({ holder, name }, { holder, name: old.name });
       } catch (error) {
         unlink({ holder, name });
         throw error;

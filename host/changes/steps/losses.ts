@@ -39,6 +39,16 @@ export function checkAccess(path: string, { changesAccess, losses }: Imitation, 
     throw accessWouldChange(path, "this user cannot give a file to its owner and group. Run as its owner.");
 }
 
+/** Refuses an edit that would take from a file on Windows what it has besides its contents. */
+export function checkEdit(path: string, { losses }: Imitation): void {
+  const lost = losses.find((loss) => ["inherited ACL", "attributes", "streams"].includes(loss));
+  if (lost)
+    throw new FluentboxError(
+      "IO_ERROR",
+      `Cannot change ${quote(path)} without losing its ${lost}. Write a new file instead.`,
+    );
+}
+
 /** Refuses to remove what an undo would have to make anew, and could not. */
 export function checkRestorable(path: string, removed: Metadata, { holder }: DiskPlace): void {
   if (canRemake(removed, holder.statSelf())) return;

@@ -14,7 +14,7 @@ import { kindOf, type Stat } from "../../disk/stat";
 import type { DiskPlace } from "../../disk/volume";
 import type { Fingerprint } from "./fingerprints";
 import type { Batch } from "./kind";
-import { checkAccess, checkRestorable } from "./losses";
+import { checkAccess, checkEdit, checkRestorable } from "./losses";
 import type { Making } from "./step";
 
 export interface Source {
@@ -34,6 +34,8 @@ export interface Part {
   readonly path: string;
   /** Whether it is on its way to a slot. What a slot cannot hold is in the ledger, so it is not lost. */
   readonly isKept: boolean;
+  /** Whether it is to take the place of a file that the script has edited. */
+  readonly isEdit?: boolean;
 }
 
 function metadataFor({ context }: Batch, { onDisk, stats, made }: Source, { index }: Part): Metadata | undefined {
@@ -51,7 +53,7 @@ function fill(batch: Batch, source: Source, { onDisk }: Part, like: Metadata | u
     return imitateLink(onDisk, like ?? metadataOf(source.stats));
   }
   // A slot on the same device can become the file. But only a file that is made in a directory gets what that gives.
-  if (source.made && like && tryToLink(source.onDisk, onDisk))
+  if (source.made && like && !source.onDisk.holder.volume.inheritsAccess && tryToLink(source.onDisk, onDisk))
     return batch.files.add(onDisk.holder.open(onDisk.name), (opened) => imitate(opened, like));
   return batch.files.add(
     onDisk.holder.open(onDisk.name, "create", like ? 0o600 : source.made?.isExecutable ? 0o777 : 0o666),
@@ -83,6 +85,7 @@ export function makePart(batch: Batch, source: Source, part: Part): void {
   }
   if (!isKept) {
     if (isForward) checkAccess(path, imitation, source.made);
+    if (isForward && part.isEdit) checkEdit(path, imitation);
     losses.add(path, ...imitation.losses);
     if (hasHoles(source.stats) && !hasHoles(imitation.stats)) losses.add(path, "holes");
   }

@@ -16,7 +16,7 @@ function begin(batch: Batch, step: Replace, index: number): LaterStages {
   refuseIfOpen(old, path);
   if (context.isForward && old.stats.nlink > 1) context.losses.add(path, "hard links");
   if (step.made || !tryToLink(source.onDisk, part))
-    makePart(batch, source, { onDisk: part, index, path, isKept: false });
+    makePart(batch, source, { onDisk: part, index, path, isKept: false, isEdit: true });
   const secure = beginKeeping(batch, { ...old, stats: { ...old.stats, nlink: 1 } }, keep, index, path);
   const publish = (): void => {
     checkUnchanged(context, old, path, keep);

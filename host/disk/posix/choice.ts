@@ -1,5 +1,7 @@
 /** The one place that chooses how a runner makes its system calls. */
 import { invalidPolicy } from "../../common/errors";
+import { IS_WINDOWS } from "../../common/platform";
+import { systemByPath } from "./by-path";
 import { libc } from "./libc";
 import { linuxSystem } from "./linux";
 import { portableSystem } from "./portable";
@@ -9,6 +11,7 @@ import type { System } from "./system";
 export function chooseSystem(warnOnce: (text: string) => void): System {
   const calls = libc();
   if (calls) return linuxSystem(calls);
+  if (IS_WINDOWS) return systemByPath();
   // Yarn patches Node's file calls, so that they give zip files and folders named __virtual__ a meaning.
   if (process.versions.pnp)
     throw invalidPolicy(

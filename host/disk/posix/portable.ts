@@ -20,7 +20,7 @@ function kindOfEntry(entry: Dirent): NodeKind {
 }
 
 /** `exactly` is asked only for an inode number that a float cannot hold. */
-function toStat(stats: Stats, exactly: () => { ino: bigint }): Stat {
+export function toStat(stats: Stats, exactly: () => { ino: bigint }): Stat {
   const { dev, mode, nlink, uid, gid, size, blocks, atimeMs, mtimeMs, ctimeMs, birthtimeMs } = stats;
   const ino = Number.isSafeInteger(stats.ino) ? stats.ino : String(exactly().ino);
   const mtimeNanos = Math.round((mtimeMs - Math.floor(mtimeMs / 1000) * 1000) * 1e6);

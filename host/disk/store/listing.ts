@@ -1,7 +1,7 @@
 /** One directory of a store, as it was when the store was asked. */
 import type { PackedListing } from "../../common/stores";
 import { compareText } from "../../common/text-order";
-import { DIRECTORY_MODE, exactTime, FILE_MODE, type Listed, type Stat } from "../stat";
+import { DIRECTORY_MODE, exactTime, STORED_FILE_MODE, type Listed, type Stat } from "../stat";
 
 /** No disk has this number. */
 const DEVICE = -1;
@@ -58,7 +58,7 @@ export class Listing {
     const at = 3 * index;
     if (numbers[at] < 0) return DIRECTORY_STAT;
     return statOf(
-      FILE_MODE | 0o644,
+      STORED_FILE_MODE,
       versions.slice(at === 0 ? 0 : numbers[at - 1], numbers[at + 2]),
       numbers[at],
       numbers[at + 1],

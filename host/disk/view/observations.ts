@@ -1,5 +1,6 @@
 /** Telling whether a file has changed since it was seen. */
 import { createHash } from "node:crypto";
+import { IS_WINDOWS } from "../../common/platform";
 import { meter } from "../../meters/meter";
 import { sha256Of } from "../bytes";
 import { mayInventInodes } from "../identity";
@@ -20,10 +21,10 @@ const sleeper = new Int32Array(new SharedArrayBuffer(4));
 
 /**
  * For how long another edit could leave the times as they are. The kernel's clock ticks a hundred times a second at
- * worst; FAT keeps times to two seconds, and other disks to one.
+ * worst, and Windows's 64 times; FAT keeps times to two seconds, and other disks to one.
  */
 export function blindMs({ mtimeMs, ctimeMs }: Pick<Stat, "mtimeMs" | "ctimeMs">): number {
-  const tick = mtimeMs % 10 === 0 && ctimeMs % 10 === 0 ? 2010 : 10;
+  const tick = mtimeMs % 10 === 0 && ctimeMs % 10 === 0 ? 2010 : IS_WINDOWS ? 20 : 10;
   const age = Date.now() - ctimeMs;
   return Math.abs(age) < tick ? tick - Math.max(0, age) : 0;
 }

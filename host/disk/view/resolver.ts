@@ -1,4 +1,5 @@
 /** Turns a script's path into a place in the view, one component at a time. The kernel never sees the path. */
+import { isAbsolute } from "node:path";
 import type { Access } from "../../common/access";
 import { FluentboxError, quote } from "../../common/errors";
 import { asReal, realPathFrom } from "../../common/real-paths";
@@ -89,9 +90,9 @@ export function resolve(view: View, path: string, { links, access = "list" }: Re
       }
       const mount = folder.mount!;
       const target = view.readLink(place, node);
-      const relative = target.startsWith("/") ? fromMountRoot(target, mount) : target;
+      const relative = isAbsolute(target) ? fromMountRoot(target, mount) : target;
       if (relative === undefined) throw view.refuse(path, access);
-      while (target.startsWith("/") && folder.path !== mount.path) folder = folder.parent!;
+      while (isAbsolute(target) && folder.path !== mount.path) folder = folder.parent!;
       steps.push(...stepsOf(relative, mount));
     } else if (steps.length === 0) {
       return arrive(place, node, folder.mountPoints?.has(name) ? view.descend(place).mount : folder.mount);

@@ -1,0 +1,28 @@
+/**
+ * On Windows, a program that has a file open can keep others from opening, moving or deleting it. Virus scanners and
+ * indexers do that for a moment to every new file, so whatever fails for that reason is tried again for a short while.
+ */
+import { hasCode } from "../common/errors";
+import { IS_WINDOWS } from "../common/platform";
+
+const [LONG_WAIT_MS, SHORT_WAIT_MS, PAUSE_MS] = [1000, 50, 20];
+const sleeper = new Int32Array(new SharedArrayBuffer(4));
+
+/** Just after a wait has been in vain the next is short, so that a thousand locked files do not take a thousand seconds. */
+let impatientUntil = 0;
+
+/** `codes` are those of the errors that may pass. */
+export function patiently<T>(work: () => T, ...codes: string[]): T {
+  for (let giveUpAt; ; Atomics.wait(sleeper, 0, 0, PAUSE_MS)) {
+    try {
+      return work();
+    } catch (error) {
+      if (!IS_WINDOWS || !hasCode(error, ...codes)) throw error;
+      const now = performance.now();
+      giveUpAt ??= now + (now < impatientUntil ? SHORT_WAIT_MS : LONG_WAIT_MS);
+      if (now < giveUpAt) continue;
+      impatientUntil = now + 4 * SHORT_WAIT_MS;
+      throw error;
+    }
+  }
+}
