@@ -70,7 +70,7 @@ test("whatever another program does to a held plan's files, the apply is a CONFL
     },
   );
   await fc.assert(property, { seed: 62, numRuns: tries(600), endOnFailure: true });
-  expect(Math.min(seen.applied, seen.refused)).toBeGreaterThan(100);
+  expect(Math.min(seen.applied, seen.refused)).toBeGreaterThan(tries(100));
 });
 
 /** The difference between two trees, counted as a summary counts it. */
