@@ -6,7 +6,7 @@ import { invalidPolicy } from "./errors";
 import { IS_WINDOWS } from "./platform";
 import { asReal, joinReal, type RealPath } from "./real-paths";
 
-/** Where a host keeps what outlives a run. `docs/rules.md` gives the layout. */
+/** Where a host keeps what outlives a run. `docs/formats.md` gives the layout. */
 export interface StateLocation {
   /** With no links in it. It is made when it is first written to. */
   directory: RealPath;

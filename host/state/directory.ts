@@ -1,4 +1,4 @@
-/** The state directory as a runner uses it. `docs/rules.md` gives its layout. */
+/** The state directory as a runner uses it. `docs/formats.md` gives its layout. */
 import fs from "node:fs";
 import { join } from "node:path";
 import { attempt } from "../common/attempt";

@@ -1,6 +1,6 @@
 /**
  * A change on disk: one directory with its summary, its steps, its progress and its slots. It is in `pending/` while
- * the tree may be half changed, and in `history/` once it is whole. `docs/rules.md` gives the format.
+ * the tree may be half changed, and in `history/` once it is whole. `docs/formats.md` gives the format.
  */
 import { dirname, join } from "node:path";
 import { quote } from "../../common/errors";

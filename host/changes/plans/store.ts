@@ -1,4 +1,4 @@
-/** Held plans on disk, each a directory in `plans/`. `docs/plans.md` gives the format. */
+/** Held plans on disk, each a directory in `plans/`. `docs/formats.md` gives the format. */
 import { join } from "node:path";
 import { FluentboxError, quote } from "../../common/errors";
 import { PLAN_ID } from "../../common/ids";

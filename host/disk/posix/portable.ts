@@ -1,6 +1,6 @@
 /**
  * The system with only Node's own calls. Node has no `openat`, so a directory is made the working directory, and the
- * kernel is asked whether that is where the process has really arrived. `docs/security.md` says what is weaker so.
+ * kernel is asked whether that is where the process has really arrived. `docs/security.md` says which guarantees are weaker this way.
  */
 import fs, { type Dirent, type Stats } from "node:fs";
 import { constants } from "node:os";
