@@ -94,6 +94,8 @@ export abstract class HostObject {
 
 /** An object, function or symbol that stays in the guest. Every method may run the script's code, and may throw. */
 export abstract class GuestObject {
+  /** The same for every stand-in of one object, for as long as one of them is held. */
+  abstract readonly address: number;
   abstract call(...args: Value[]): Value;
   /** Calls it, and keeps only whether the result was truthy. A promise gives `undefined`: it is not known yet. */
   abstract test(argument: Value): boolean | undefined;

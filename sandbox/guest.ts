@@ -144,7 +144,7 @@ export class Guest implements Hooks {
     } catch (error) {
       return this.#raise(error);
     } finally {
-      for (let i = 0; lent >> i !== 0; i++)
+      for (let i = 0; i < count && lent >> i !== 0; i++)
         if (lent & (1 << i) && values[i] instanceof StandIn) (values[i] as StandIn).revoke();
     }
   }

@@ -16,6 +16,10 @@ export class StandIn extends GuestObject {
     super();
   }
 
+  get address(): number {
+    return this.wire.context.quickjs.payload(this.value);
+  }
+
   /** For one that was only lent: from now on it stands for `undefined`. */
   revoke(): void {
     this.value = this.wire.context.roots.undefined;

@@ -83,6 +83,10 @@ export interface Builders<Self> {
 
 export type Declare<Self> = (builders: Builders<Self>) => Record<string, Member<Self>>;
 
+/** A rest parameter stands for every argument from `index` on. Only the first 31 arguments can be lent. */
+const lentBits = ({ isLent, arity }: Check<unknown>, index: number): number =>
+  isLent ? ((arity === "rest" ? -1 : 1) << index) & 0x7fffffff : 0;
+
 function declareAll<Self>(owner: string, receiver: Operation["receiver"], declare: Declare<Self>): Operation[] {
   const declared = declare({
     method: (needs, checks, run) => ({ isGetter: false, needs, parameters: Object.entries(checks), run }),
@@ -98,7 +102,7 @@ function declareAll<Self>(owner: string, receiver: Operation["receiver"], declar
       name: `${owner}.${member}`,
       isGetter,
       takesItems: parameters[0]?.[1].takesItems ?? false,
-      lent: parameters.reduce((bits, [, { isLent }], index) => bits | (Number(isLent ?? false) << index), 0),
+      lent: parameters.reduce((bits, [, check], index) => bits | lentBits(check, index), 0),
       receiver,
       needs,
       parameters,

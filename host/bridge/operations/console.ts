@@ -1,8 +1,8 @@
 import { formatLog, formatTable, formatValue } from "../../engine/values/print";
-import { anything, listOf, maybe, optional, rest, text } from "../checks";
+import { anything, lent, listOf, maybe, optional, rest, text } from "../checks";
 import { functions, type Define, type Member, type Services } from "../operation";
 
-const values = rest(anything);
+const values = lent(rest(anything));
 
 const logging = (define: Define, level: Parameters<Services["log"]>[0]): Member<unknown> =>
   define("nothing", { values }, (args, services) => services.log(level, formatLog(args.values)));

@@ -11,18 +11,20 @@ import { deeper, EngineObject } from "./object";
 const DEPTH = 6;
 const MOST_ITEMS = 100;
 const OPTIONS = { depth: DEPTH, breakLength: 100, maxArrayLength: MOST_ITEMS + 1 };
+/** Node prints these keys with no quotes, these strings with no escapes, and this much on one line. */
+const [PLAIN_KEY, PLAIN_TEXT, FLAT_LENGTH] = [/^[a-z]\w*$/i, /^[\w ,./:-]*$/, 60];
 const ESCAPES: Record<string, string> = { "\n": "\\n", "\r": "\\r", "\t": "\\t", "\\": "\\\\" };
 
-/** The objects that are being printed, to notice one that contains itself. */
-const printing = new Set<object>();
+/** The objects that are being printed, outermost first, to notice one that contains itself. A guest's is its address. */
+const printing: (object | number)[] = [];
 
-function within<T>(value: object, print: () => T): T {
-  deeper(printing.size);
-  printing.add(value);
+function within<T>(value: object | number, print: () => T): T {
+  deeper(printing.length);
+  printing.push(value);
   try {
     return print();
   } finally {
-    printing.delete(value);
+    printing.pop();
   }
 }
 
@@ -45,7 +47,7 @@ function reprOnce(value: Value): string {
   if (typeof value !== "object") return Object.is(value, -0) ? "-0.0" : String(value);
   if (!(value instanceof EngineObject))
     return inspect(sketch(value, 0), { ...OPTIONS, breakLength: Infinity, compact: true });
-  if (!printing.has(value)) return within(value, () => value.repr(repr));
+  if (!printing.includes(value)) return within(value, () => value.repr(repr));
   return value.kind === "fluenttuple"
     ? "(...)"
     : value.kind === "fluentlist" || value.kind === "deque"
@@ -79,9 +81,11 @@ function sketchItems(value: GuestObject, depth: number): Value[] {
   return items;
 }
 
+const primitive = (part: Value): Value => (typeof part === "object" ? "" : part);
+
 function sketchGuestObject(value: GuestObject, depth: number): Value {
-  const [shape, ...parts] = value.unpack();
-  const [first, second] = parts.slice(0, 2).map((part) => (typeof part === "object" ? "" : part));
+  const parts = value.unpack();
+  const [shape, first, second] = [parts[0], primitive(parts[1]), primitive(parts[2])];
   if (shape === Shape.Date) return new Date(Number(first));
   if (shape === Shape.Bytes) return value.copyBytes(Math.max(0, Number(first) | 0));
   if (shape === Shape.RegExp) return verbatim(`/${first}/${second}`);
@@ -95,7 +99,7 @@ function sketchGuestObject(value: GuestObject, depth: number): Value {
   if (shape === Shape.Array) return sketchItems(value, depth + 1);
   if (shape === Shape.Set) return new Set(sketchItems(value, depth + 1));
   const made = shape === Shape.Map ? new Map() : {};
-  for (let i = 0; i < parts.length; i += 2) {
+  for (let i = 1; i < parts.length; i += 2) {
     const [key, item] = [sketch(parts[i], depth + 1), sketch(parts[i + 1], depth + 1)];
     if (made instanceof Map) made.set(key, item);
     else if (typeof key === "string") setOwn(made, key, item);
@@ -109,17 +113,34 @@ function sketch(value: Value, depth: number): Value {
   heap.reserve(typeof value === "string" ? 64 + value.length : 64);
   if (value instanceof EngineObject) return verbatim(repr(value));
   if (value instanceof GuestObject) {
-    return printing.has(value) ? verbatim("[Circular]") : within(value, () => sketchGuestObject(value, depth));
+    const { address } = value;
+    return printing.includes(address) ? verbatim("[Circular]") : within(address, () => sketchGuestObject(value, depth));
   }
   if (typeof value !== "object" || value === null || value instanceof Date) return value;
   if (Array.isArray(value)) return value.map((item) => sketch(item, depth + 1));
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, sketch(item, depth + 1)]));
 }
 
+/** What Node prints for a short object of plain keys and plain values, many times sooner. `undefined` for anything else. */
+function formatFlat(likeness: Value): string | undefined {
+  if (typeof likeness !== "object" || likeness === null || Object.getPrototypeOf(likeness) !== Object.prototype)
+    return undefined;
+  let text = "";
+  for (const key in likeness) {
+    const item = (likeness as Record<string, Value>)[key];
+    const isPlainText = typeof item === "string" && PLAIN_TEXT.test(item);
+    const isPlain = typeof item === "boolean" || item === null || (typeof item === "number" && !Object.is(item, -0));
+    if (!PLAIN_KEY.test(key) || !(isPlain || isPlainText) || text.length > FLAT_LENGTH) return undefined;
+    text += `${text && ", "}${key}: ${isPlainText ? `'${item}'` : item}`;
+  }
+  return text === "" || text.length > FLAT_LENGTH ? undefined : `{ ${text} }`;
+}
+
 /** As `console.log` joins its arguments. */
 export function formatLog(values: Value[]): string {
   if (values.length === 1 && typeof values[0] === "string") return values[0];
-  return formatWithOptions(OPTIONS, ...values.map((value) => sketch(value, 0)));
+  const likenesses = values.map((value) => sketch(value, 0));
+  return (likenesses.length === 1 && formatFlat(likenesses[0])) || formatWithOptions(OPTIONS, ...likenesses);
 }
 
 /** As `console.table` draws it. The engine's objects print as they always do. */
