@@ -51,7 +51,7 @@ function open(given: string | Entry, kind: NodeKind | undefined, services: Servi
 
 function walk(directory: Entry, walkOptions: WalkOptions): Iteration {
   const walker = new Walk(directory, walkOptions);
-  return new Iteration("FileIterator", (prune) => walker.next(prune));
+  return new Iteration("FileIterator", (prune, wants) => walker.next(prune, wants));
 }
 
 const linesWhere = (file: Entry, blank: boolean): Iteration =>

@@ -36,6 +36,16 @@ const scratch = Buffer.allocUnsafeSlow(65536);
 /** Seconds and nanoseconds, of the last access and then of the last change. */
 export type Timespecs = [number, number, number, number];
 
+/**
+ * Each entry has the position of the next, and after the last one ext4 and Btrfs give the highest that there is. That saves
+ * the call which would find nothing. The numbers are offsets into `struct linux_dirent64`.
+ */
+function endsDirectory(entries: Buffer, size: number): boolean {
+  let last = 0;
+  for (let at = 0; at < size; at += entries[at + 16] + 256 * entries[at + 17]) last = at;
+  return entries.readInt32LE(last + 8) === -1 && entries.readInt32LE(last + 12) === 0x7fffffff;
+}
+
 function bind(koffi: typeof Koffi) {
   const library = koffi.load(null);
   const declare = (prototype: string): ((...args: unknown[]) => number) => library.func(prototype);
@@ -100,8 +110,9 @@ function bind(koffi: typeof Koffi) {
         if (entries.length - size < scratch.length / 2) entries = Buffer.concat([entries], 2 * entries.length);
         const room = size === 0 ? entries : entries.subarray(size);
         const added = checked(getdents(fd, room, room.length));
-        if (added === 0) return [entries, size];
+        const isAtEnd = added === 0 || endsDirectory(room, added);
         size += added;
+        if (isAtEnd) return [entries, size];
       }
     },
     lseek: (fd: number, offset: number, whence: number) => checked(lseek(fd, offset, whence)),

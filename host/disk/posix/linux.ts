@@ -55,21 +55,32 @@ function toTimespecs(times: Times): Timespecs {
 const nextEntry = (entries: Buffer, at: number): number =>
   at + entries[at + DIRENT.length] + 256 * entries[at + DIRENT.length + 1];
 
+/** Up to this many names, inserting each in its place is quicker than a call of `sort`. */
+const FEW_NAMES = 24;
+
 /** The offsets of the names, but for `.` and `..`, in the order of their bytes. */
 function sortedNames(entries: Buffer, size: number): number[] {
+  const compare = (a: number, b: number): number => {
+    for (; entries[a] === entries[b] && entries[a] !== 0; a++) b++;
+    return entries[a] - entries[b];
+  };
   const names: number[] = [];
   for (let at = 0; at < size; at = nextEntry(entries, at)) {
     const name = at + DIRENT.name;
     const dots = entries[name] !== DOT ? 0 : entries[name + 1] !== DOT ? 1 : 2;
-    if (entries[name + dots] !== 0) names.push(name);
+    if (entries[name + dots] === 0) continue;
+    let place = names.length;
+    if (place < FEW_NAMES)
+      for (; place > 0 && compare(names[place - 1], name) > 0; place--) names[place] = names[place - 1];
+    names[place] = name;
   }
-  return names.sort((a, b) => {
-    for (; entries[a] === entries[b] && entries[a] !== 0; a++) b++;
-    return entries[a] - entries[b];
-  });
+  return names.length > FEW_NAMES ? names.sort(compare) : names;
 }
 
 export function linuxSystem(libc: Libc): System {
+  /** The directory that was opened last, until it is listed. It needs no rewinding. */
+  let unread = -1;
+
   function stat({ fd }: OpenDirectory, name: string): Stat | undefined {
     const words = name === "" ? undefined : libc.statx(fd, name);
     return words && toStat(words);
@@ -78,20 +89,21 @@ export function linuxSystem(libc: Libc): System {
   /** One that may be entered but not listed is still a way to what is in it. */
   function openDirectory(fd: number, name: string): number {
     try {
-      return libc.openat(fd, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW);
+      return (unread = libc.openat(fd, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW));
     } catch (error) {
       if (!hasCode(error, "EACCES")) throw error;
       return libc.openat(fd, name, O_PATH | O_DIRECTORY | O_NOFOLLOW);
     }
   }
 
-  function readEntries(directory: OpenDirectory): [entries: Buffer, size: number] {
+  function readEntries({ fd }: OpenDirectory): [entries: Buffer, size: number] {
     try {
-      libc.lseek(directory.fd, 0, 0);
+      if (fd !== unread) libc.lseek(fd, 0, 0);
+      unread = -1;
+      return libc.getdents(fd);
     } catch (error) {
       throw hasCode(error, "EBADF") ? systemError(constants.errno.EACCES) : error;
     }
-    return libc.getdents(directory.fd);
   }
 
   /** No string is made for any other name, so this is quick even in a very large directory. */

@@ -35,6 +35,7 @@ export interface Route {
   /** Whether it can be known what the walk will give in a directory that it has not read yet. */
   isForeseeable: boolean;
   skipsName(name: string): boolean;
+  skipsFile(name: string): boolean;
   skipsDirectory(from: Position, path: string): boolean;
 }
 
@@ -98,10 +99,10 @@ export class Scout {
       view.staged({ folder, name }) === undefined;
     for (let at = position.next; at < listed.length && left.files > 0 && folder.mount!.access !== "list"; at++) {
       const { name, kind } = listed[at];
-      if (kind === "file" && this.#expectsToRead(name) && isOnRoute(name) && (selection?.matches(name) ?? true)) {
-        left.files--;
-        ahead.expect(name);
-      }
+      if (kind !== "file" || route.skipsFile(name) || !this.#expectsToRead(name)) continue;
+      if (!isOnRoute(name) || selection?.matches(name) === false) continue;
+      left.files--;
+      ahead.expect(name);
     }
     for (
       let at = Math.max(position.next, position.firstDirectory ?? 0);

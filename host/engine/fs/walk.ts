@@ -5,7 +5,7 @@ import type { Listed, NodeKind } from "../../disk/stat";
 import { folderAt, resolve } from "../../disk/view/resolver";
 import type { Folder, Place, View } from "../../disk/view/view";
 import { meter } from "../../meters/meter";
-import type { Prune } from "../values/object";
+import type { NameTest, Prune } from "../values/object";
 import { warnings } from "../warnings";
 import { Entry, ENTRY_KINDS } from "./entry";
 import { isListed, rulesAbove, rulesIn, type IgnoreRules } from "./gitignore";
@@ -52,7 +52,7 @@ export class Walk {
     this.#overlay = root.view.overlay;
   }
 
-  next(prune?: Prune): Value {
+  next(prune?: Prune, wants?: NameTest): Value {
     const { root, options } = this;
     if (this.#realRoot === undefined) {
       const folder = root.folder();
@@ -69,7 +69,7 @@ export class Walk {
       if (frame.folder.epoch !== this.#view.epoch) this.#refresh(frame);
       const ahead = frame.folder.disk?.ahead;
       if (ahead && !frame.pending)
-        (this.#scout ??= new Scout(this.#frames)).beforeListing(ahead, this.#routeWith(prune));
+        (this.#scout ??= new Scout(this.#frames)).beforeListing(ahead, this.#routeWith(prune, wants));
       const listed = (frame.pending ??= this.#read(frame))[frame.next++];
       if (!listed) {
         this.#frames.pop();
@@ -79,6 +79,7 @@ export class Walk {
       const { name, kind } = listed;
       const place = { folder: frame.folder, name };
       if (!this.#isStillThere(frame, place, kind)) continue;
+      if (kind !== "dir" && wants && !wants(name)) continue;
       const path = joinPath(frame.shown, name);
       if (kind === "dir") {
         const selection = frame.selection?.enter(name);
@@ -88,7 +89,7 @@ export class Walk {
         this.#push(folder, path, frame.rules, selection);
         if (!folder.mount || !options.kinds.includes("dir")) continue;
       } else if (ahead && this.#view.staged(place) === undefined)
-        this.#scout?.beforeGiving(ahead, name, () => this.#routeWith(prune));
+        this.#scout?.beforeGiving(ahead, name, () => this.#routeWith(prune, wants));
       const entry = new Entry(ENTRY_KINDS[kind]!, path, name, place, root.path);
       entry.skipsErrors = options.skipsErrors === true;
       entry.isWalkedInto = this.#frames.at(-1) !== frame;
@@ -101,12 +102,13 @@ export class Walk {
     return prune !== undefined && (!selection || isWithin(folder.path, this.#realRoot!)) && prune(path, this.root.path);
   }
 
-  #routeWith(prune: Prune | undefined): Route {
+  #routeWith(prune: Prune | undefined, wants: NameTest | undefined): Route {
     const { maxDepth = Infinity, gitignore, hidden = true } = this.options;
     return {
       maxDepth,
       isForeseeable: !gitignore,
       skipsName: (name) => !hidden && name.startsWith("."),
+      skipsFile: (name) => wants?.(name) === false,
       skipsDirectory: (from, path) => this.#isPruned(from, path, prune),
     };
   }

@@ -6,7 +6,7 @@ import { Entry } from "../fs/entry";
 import { describe } from "../values/describe";
 import { skipOrThrow } from "../values/errors";
 import { untilDone } from "../values/iterate";
-import type { Prune, Pull } from "../values/object";
+import type { NameTest, Prune, Pull } from "../values/object";
 import { warnings } from "../warnings";
 
 /** What a stage gives for a file that it leaves out. */
@@ -44,6 +44,8 @@ export function mapEntries(pull: Pull, transform: (entry: Entry) => Value): Pull
 /** A test of entries, and of whole directories where it can tell. */
 export interface Selector {
   matches(entry: Entry): boolean;
+  /** The same test, if it needs only the name. A walk then makes no entry for the others. */
+  matchesName?: NameTest;
   matchesAllUnder?: Prune;
   matchesNoneUnder?: Prune;
   /** Called when the files have run out. */
@@ -51,7 +53,10 @@ export interface Selector {
 }
 
 export function select(pull: Pull, selector: Selector, include = true): Pull {
-  const source = selector.end ? untilDone(pull, selector.end) : pull;
+  const { matchesName, end } = selector;
+  const wants = include ? matchesName : matchesName && ((name: string) => !matchesName(name));
+  const narrowed: Pull = wants ? (prune) => pull(prune, wants) : pull;
+  const source = end ? untilDone(narrowed, end) : narrowed;
   const selected = mapEntries(source, (entry) => (selector.matches(entry) === include ? entry : SKIP));
   const own = include ? selector.matchesNoneUnder : selector.matchesAllUnder;
   if (!own) return selected;

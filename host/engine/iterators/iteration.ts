@@ -15,8 +15,8 @@ export class Iteration extends EngineObject {
   ) {
     super();
     let hasGiven = false;
-    this.#tracked = (prune) => {
-      const item = pull(prune);
+    this.#tracked = (prune, wants) => {
+      const item = pull(prune, wants);
       if (item !== DONE) hasGiven = true;
       else this.#isUsedUp = hasGiven;
       return item;

@@ -65,7 +65,8 @@ export function byExtension(extensions: string[]): Selector {
   const mayEnd = Uint8Array.from({ length: 128 }, (_, unit) =>
     Number([...wanted].some((it) => it === "" || it.endsWith(String.fromCharCode(unit).toLowerCase()))),
   );
-  return { matches: ({ name }) => mayEnd[name.charCodeAt(name.length - 1)] !== 0 && matches(name) };
+  const matchesName = (name: string): boolean => mayEnd[name.charCodeAt(name.length - 1)] !== 0 && matches(name);
+  return { matches: ({ name }) => matchesName(name), matchesName };
 }
 
 export function byBasePath(paths: string[]): Selector {

@@ -4,8 +4,14 @@ import { FluentboxError } from "../../common/errors";
 /** Whether nothing under the directory at `path` can be wanted by whoever is pulling. `root` is where the walk began. */
 export type Prune = (path: string, root: string) => boolean;
 
-/** Gives the next item, or `DONE` from then on. Only a walk makes use of `prune`. */
-export type Pull = (prune?: Prune) => Value;
+/** Whether the stage that is pulling would keep an entry of this name. It has no effects. */
+export type NameTest = (name: string) => boolean;
+
+/**
+ * Gives the next item, or `DONE` from then on. Only a walk makes use of the arguments. Stages pass `prune` up the chain.
+ * They do not pass `wants` on, because a stage in between may have effects for the entries that are not wanted.
+ */
+export type Pull = (prune?: Prune, wants?: NameTest) => Value;
 
 const MAX_DEPTH = 1000;
 
