@@ -60,14 +60,15 @@ export class WindowsFile implements OpenFile {
   }
 
   write(bytes: Uint8Array, position?: number): void {
-    this.#isWritten = true;
-    for (let done = 0; done < bytes.length;)
+    for (let done = 0; done < bytes.length;) {
       done += nt().write(this.handle, bytes.subarray(done), position === undefined ? -1 : position + done);
+      this.#isWritten = true;
+    }
   }
 
   truncate(size: number): void {
-    this.#isWritten = true;
     nt().set(this.handle, "endOfFile", Buffer.from(BigInt64Array.of(BigInt(size)).buffer));
+    this.#isWritten = true;
   }
 
   skipHole = (position: number): number => position;
