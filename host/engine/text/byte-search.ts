@@ -1,7 +1,7 @@
 /** Searching UTF-8 as bytes, and decoding only the lines that may match. */
 import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
-import { countLineEnds, CR, LF } from "./line-ends";
+import { CR, LF } from "./line-ends";
 import type { Prefilter } from "./prefilter";
 import type { TextReader } from "./reader";
 
@@ -44,7 +44,7 @@ export function searchBytes(reader: TextReader, regex: RegExp, prefilter: Prefil
     const lines: Line[] = [];
     for (let block; lines.length === 0 && (block = nextBlock());) {
       let counted = 0;
-      const find = prefilter(block);
+      const { find, countLineEnds } = prefilter(block);
       for (let end = find(0); end >= 0; end = find(end + 1)) {
         meter.tick();
         if (block[end] === LF || block[end] === CR) continue;
@@ -54,11 +54,11 @@ export function searchBytes(reader: TextReader, regex: RegExp, prefilter: Prefil
         heap.reserve(2 * (end - start));
         const text = block.toString("utf8", start, end);
         if (!regex.test(text)) continue;
-        linesBefore += countLineEnds(block.subarray(counted, start));
+        linesBefore += countLineEnds(counted, start);
         counted = start;
         lines.push({ lineNumber: linesBefore + 1, text });
       }
-      if (!reader.isAtEnd) linesBefore += countLineEnds(block.subarray(counted));
+      if (!reader.isAtEnd) linesBefore += countLineEnds(counted, block.length);
     }
     return lines;
   };

@@ -1,12 +1,17 @@
 /** Finding, in UTF-8 that is not decoded, the places where a regular expression may match. */
 import type { AST } from "@eslint-community/regexpp";
 import { builtFile, regexpp } from "../libraries";
+import { countLineEnds } from "./line-ends";
 
-/**
- * Given a block, it gives the next offset from `from` on whose line is worth decoding, or -1. It errs only by giving too
- * many. One block is searched at a time.
- */
-export type Prefilter = (block: Buffer) => (from: number) => number;
+export interface ScannedBlock {
+  /** The next offset from `from` on whose line is worth decoding, or -1. It errs only by giving too many. */
+  find(from: number): number;
+  /** Both offsets are at the start of a line, or at the block's end. */
+  countLineEnds(from: number, to: number): number;
+}
+
+/** One block is searched at a time. */
+export type Prefilter = (block: Buffer) => ScannedBlock;
 
 const MOST_LITERALS = 32;
 /** The scanner's memory has a page more than this, for what it reads past the end. */
@@ -65,6 +70,7 @@ function probesOf(literal: Buffer, blur: number): number[] {
 interface Scanner {
   memory: WebAssembly.Memory;
   scan(from: number, end: number, blur: number, a: number, b: number, c: number): number;
+  countLineEnds(from: number, to: number): number;
 }
 
 /** `null` on a processor with no vector instructions. */
@@ -80,22 +86,30 @@ function loadScanner(): Scanner | null {
 export function prefilterFor(regex: RegExp): Prefilter | undefined {
   const literals = literalsOf(regex)?.map((literal) => Buffer.from(literal));
   if (!literals || literals.some(({ length }) => length < 2) || !(scanner ??= loadScanner())) return undefined;
-  const { scan } = scanner;
+  const { scan, countLineEnds: countInMemory } = scanner;
   const memory = new Uint8Array(scanner.memory.buffer);
   // In ASCII, this bit is all that tells the cases of a letter apart.
   const blur = regex.ignoreCase ? 0x20 : 0;
   const probes = literals.map((literal) => probesOf(literal, blur));
   return (block) => {
-    if (block.length > LONGEST_BLOCK) return (from) => (from < block.length ? from : -1);
+    if (block.length > LONGEST_BLOCK)
+      return {
+        find: (from) => (from < block.length ? from : -1),
+        countLineEnds: (from, to) => countLineEnds(block.subarray(from, to)),
+      };
     memory.set(block);
+    // A final CR must not be paired with an LF that an earlier block left here.
+    memory[block.length] = 0;
     const places = probes.map(() => -1);
-    return (from) => {
+    function find(from: number): number {
       let first = block.length;
-      probes.forEach(([a, b, c], index) => {
+      for (let index = 0; index < probes.length; index++) {
+        const [a, b, c] = probes[index];
         if (places[index] < from) places[index] = scan(from, block.length, blur, a, b, c);
         first = Math.min(first, places[index]);
-      });
+      }
       return first < block.length ? first : -1;
-    };
+    }
+    return { find, countLineEnds: countInMemory };
   };
 }

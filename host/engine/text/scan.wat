@@ -1,7 +1,8 @@
-;; Looks for three bytes at fixed distances, sixteen places at a time. The build assembles it into dist/scan.wasm.
+;; Searches a block of text, sixteen places at a time. The build assembles it into dist/scan.wasm.
 (module
   (memory (export "memory") 17)
 
+  ;; Looks for three bytes at fixed distances.
   ;; A probe is a byte in its low eight bits, and that byte's distance from the place in the rest.
   ;; Gives the first place from $at on where all three hold, once $blur is set in the text's bytes. It may give one at or
   ;; past $end, and reads up to sixteen bytes and the longest distance past it.
@@ -22,6 +23,26 @@
         (i8x16.eq (local.get $bs) (v128.or (local.get $blurs) (v128.load (i32.add (local.get $at) (local.get $b))))))
         (i8x16.eq (local.get $cs) (v128.or (local.get $blurs) (v128.load (i32.add (local.get $at) (local.get $c))))))))
       (if (local.get $hits) (then (return (i32.add (local.get $at) (i32.ctz (local.get $hits))))))
+      (local.set $at (i32.add (local.get $at) (i32.const 16)))
+      (br $next))
+    (unreachable))
+
+  ;; Counts the line ends from $at up to $end: each LF, and each CR that no LF follows. It reads up to sixteen bytes past $end.
+  (func (export "countLineEnds") (param $at i32) (param $end i32) (result i32)
+    (local $count i32) (local $ends i32) (local $bytes v128) (local $feeds v128) (local $returns v128)
+    (local.set $feeds (i8x16.splat (i32.const 10)))
+    (local.set $returns (i8x16.splat (i32.const 13)))
+    (loop $next
+      (local.set $bytes (v128.load (local.get $at)))
+      (local.set $ends (i8x16.bitmask (v128.or
+        (i8x16.eq (local.get $bytes) (local.get $feeds))
+        (v128.andnot
+          (i8x16.eq (local.get $bytes) (local.get $returns))
+          (i8x16.eq (v128.load offset=1 (local.get $at)) (local.get $feeds))))))
+      (if (i32.lt_u (i32.sub (local.get $end) (local.get $at)) (i32.const 16))
+        (then (return (i32.add (local.get $count) (i32.popcnt (i32.and (local.get $ends)
+          (i32.sub (i32.shl (i32.const 1) (i32.sub (local.get $end) (local.get $at))) (i32.const 1))))))))
+      (local.set $count (i32.add (local.get $count) (i32.popcnt (local.get $ends))))
       (local.set $at (i32.add (local.get $at) (i32.const 16)))
       (br $next))
     (unreachable)))
