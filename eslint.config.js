@@ -56,7 +56,7 @@ const FILES = {
 const BOUNDARIES = [
   ["**", SANDBOX],
   ["{meters,disk,engine,changes,bridge,parsers}/**", SANDBOX, FILES],
-  ["{disk/posix/*,parsers/pdf.ts,parsers/deflate64.ts}", SANDBOX],
+  ["{disk/posix/**,parsers/pdf.ts,parsers/deflate64.ts}", SANDBOX],
   ["runner/**", FILES],
   ["runner/{channel.ts,walls/*,check/types.ts}"],
 ];

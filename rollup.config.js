@@ -16,7 +16,11 @@ const ENTRIES = {
   s3: "./host/s3/index.ts",
   guest: "./guest-api/types/index.ts",
 };
-const PROGRAMS = { cli: "./host/cli/main.ts", "fluentbox-runner": "./host/runner/main.ts" };
+const PROGRAMS = {
+  "fluentbox-reader": "./host/disk/posix/ahead/thread.ts",
+  cli: "./host/cli/main.ts",
+  "fluentbox-runner": "./host/runner/main.ts",
+};
 
 const read = (path) => readFileSync(path, "utf8");
 const external = (id) => !id.startsWith(".") && !isAbsolute(id) && !id.startsWith("virtual:");
@@ -122,6 +126,7 @@ const traced = {
       "fluentbox-runner.cjs",
       "fluentbox-runner-serve.cjs",
       "fluentbox-parsers.js",
+      "fluentbox-reader.cjs",
       "guest.snapshot",
       "scan.wasm",
     ];
@@ -147,7 +152,7 @@ export default [
   { input: ENTRIES.index, external, plugins: [...plugins, traced], output: { file: "dist/index.cjs", format: "cjs" } },
   { input: ENTRIES, external, plugins: [dts()], output: { dir: "dist", chunkFileNames: "[name]-[hash].d.ts" } },
   { input: { "fluentbox-parsers": "./host/parsers/main.ts" }, external, plugins, output: { dir: "dist" } },
-  // The two programs are CommonJS, which Node starts sooner.
+  // The programs and the reader thread are CommonJS, which Node starts sooner.
   ...Object.entries(PROGRAMS).map(([name, path]) => ({
     input: { [name]: path },
     external,

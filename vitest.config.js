@@ -8,7 +8,7 @@ const alone = { fileParallelism: false, sequence: { groupOrder: 1 } };
 const files = (...names) => names.map((name) => `test/${name}.test.js`);
 const project = (name, include, options) => ({ test: { ...shared, name, include, ...options } });
 
-const TIMED = files("running/pool", "plugins/contexts");
+const TIMED = files("running/{pool,reading-ahead}", "plugins/contexts");
 const SWEEPS = files(
   "changes/{answers,diff,faults,model}",
   "cli/mcp",

@@ -31,6 +31,10 @@ export abstract class HeldDirectory {
   protected abstract acquire(): number;
   protected abstract release(handle: number): void;
 
+  get isOpen(): boolean {
+    return this.#handle >= 0;
+  }
+
   /** Valid until another directory is opened. */
   get handle(): number {
     this.#ensureOpen();

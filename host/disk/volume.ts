@@ -47,8 +47,15 @@ export interface StoreSide {
   commit(changes: VolumeChange[]): boolean;
 }
 
-/** For a directory whose every call is slow. None of this waits, and none of it changes what a later call gives. */
+/** What is needed to read a file. */
+export type ReadableFile = Pick<OpenFile, "stat" | "read" | "close">;
+
+/** For a directory in which work can be done before it is needed. None of this fails, and none of it changes what the directory's own calls give. */
 export interface ReadAhead {
+  /** How many directories and files are worth asking for. Asking begins again once `1 / parts` of either has been used. */
+  readonly reach: { readonly directories: number; readonly files: number; readonly parts: number };
+  /** Whether a listing is worth asking for in itself, and not only as the way to the next files. */
+  readonly listsSlowly: boolean;
   /** Its entries, if they have come. Otherwise it asks for them. */
   peek(): Listed[] | undefined;
   /** Asks for the start of a file, if its directory has been listed. */
@@ -57,6 +64,10 @@ export interface ReadAhead {
   flush(): void;
   /** How many files have been opened for reading, in all such directories. */
   readonly opened: number;
+  /** What `peek` found, if that was only a moment ago. It is given once. A store has no need of this, since `list` uses its cache. */
+  takeListing?(): Listed[] | undefined;
+  /** The same for a file that `expect` asked for, if all of it has been read. */
+  takeFile?(name: string): ReadableFile | undefined;
 }
 
 export interface Volume {
@@ -85,6 +96,8 @@ export interface Directory {
   /** It is never shown to a script. */
   readonly realPath: RealPath;
   readonly ahead?: ReadAhead;
+  /** A script reads a file here. A disk begins to read ahead once a script has read many. */
+  noteRead?(): void;
   /** How many of its entries `list` leaves out, because no file can have their names. */
   countOmitted?(): number;
 

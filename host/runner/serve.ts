@@ -35,12 +35,14 @@ function disksOf({ privateDirectories }: StateLocation): Volumes {
   return new PosixVolumes(privateDirectories, {
     findWriters: askForWriters,
     warnOnce: (text) => send({ type: "warning", text, isOnce: true }),
+    askForCore: () => send({ type: "wants-core" }),
+    hasCore: () => watchdog.hasCore(currentSerial),
   });
 }
 
 const watchdog = startWatchdog();
-let lastCancelled = 0;
-const isCancelled = (serial: number): boolean => serial === lastCancelled || watchdog.heard(serial);
+let [currentSerial, lastCancelled] = [NaN, 0];
+const isCancelled = (serial: number): boolean => serial === lastCancelled || watchdog.isCancelled(serial);
 const machine = Machine.start(OPERATIONS);
 let runner: Runner | undefined;
 let rootCheck: RootCheck | undefined;
@@ -71,6 +73,7 @@ async function work(message: ToRunner): Promise<void> {
   } else if (message.type === "job") {
     // A guest that is kept would lose its state to a kill. Any other is spared the wait.
     if (message.job.context !== undefined) await watchdog.listening;
+    currentSerial = message.serial;
     await runner!.run(message.job, message.start, () => isCancelled(message.serial));
   } else if (message.type === "task") {
     send({ type: "started" });

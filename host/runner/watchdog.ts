@@ -5,11 +5,11 @@ import { Worker } from "node:worker_threads";
 import { LIFELINE_FD } from "../common/messages";
 
 /** Runs as source text in a thread of its own, so it may use nothing from around it. */
-function watch(fs: typeof Fs, fd: number, { parentPort, workerData: cancelled }: typeof Threads): void {
-  const serial = new Int32Array(1);
+function watch(fs: typeof Fs, fd: number, { parentPort, workerData: heard }: typeof Threads): void {
+  const number = new Int32Array(1);
   try {
     parentPort!.postMessage("listening");
-    while (fs.readSync(fd, serial, 0, 4, null) > 0) Atomics.store(cancelled, 0, serial[0]);
+    while (fs.readSync(fd, number, 0, 4, null) > 0) Atomics.store(heard, number[0] > 0 ? 0 : 1, number[0]);
   } finally {
     process.kill(process.pid, "SIGKILL");
   }
@@ -18,8 +18,9 @@ function watch(fs: typeof Fs, fd: number, { parentPort, workerData: cancelled }:
 export interface Watchdog {
   /** A thread takes tens of milliseconds to start. Until then, only a kill can cancel a script that never yields. */
   listening: Promise<unknown>;
-  /** Whether the app has cancelled this job. */
-  heard(serial: number): boolean;
+  isCancelled(serial: number): boolean;
+  /** Whether the app lets this job use a second core just now. */
+  hasCore(serial: number): boolean;
 }
 
 /**
@@ -27,15 +28,20 @@ export interface Watchdog {
  * however the app ended, it kills the runner.
  */
 export function startWatchdog(): Watchdog {
-  const cancelled = new Int32Array(new SharedArrayBuffer(4));
+  // The last cancellation, and the last word about a second core.
+  const heard = new Int32Array(new SharedArrayBuffer(8));
   const source = `(${watch})(require("node:fs"), ${LIFELINE_FD}, require("node:worker_threads"))`;
   const thread = new Worker(source, {
     eval: true,
-    workerData: cancelled,
+    workerData: heard,
     stdout: true,
     stderr: true,
     execArgv: [],
     resourceLimits: { codeRangeSizeMb: 16 },
   });
-  return { listening: once(thread, "message"), heard: (serial) => Atomics.load(cancelled, 0) === serial };
+  return {
+    listening: once(thread, "message"),
+    isCancelled: (serial) => Atomics.load(heard, 0) === serial,
+    hasCore: (serial) => Atomics.load(heard, 1) === -serial,
+  };
 }

@@ -4,20 +4,14 @@ import { joinReal, type RealPath } from "../../common/real-paths";
 import { HeldDirectory } from "../held-directory";
 import type { Listed, Stat, Times } from "../stat";
 import type { Directory, DiskPlace, OpenMode } from "../volume";
-import { PosixFile } from "./file";
+import { DirectoryAhead } from "./ahead/directory";
+import { openFlags, PosixFile } from "./file";
 import type { OpenDirectory, System } from "./system";
 import type { PosixVolume } from "./volume";
 
-const { O_RDONLY, O_WRONLY, O_APPEND, O_CREAT, O_EXCL, O_DIRECTORY, O_NOFOLLOW, O_NONBLOCK, O_NOCTTY } = fs.constants;
-const FLAGS: Record<OpenMode, number> = {
-  read: O_RDONLY,
-  write: O_WRONLY,
-  append: O_WRONLY | O_APPEND,
-  create: O_WRONLY | O_CREAT | O_EXCL,
-  directory: O_RDONLY | O_DIRECTORY,
-};
-
 export class PosixDirectory extends HeldDirectory implements Directory, OpenDirectory {
+  #ahead: DirectoryAhead | undefined;
+
   constructor(
     readonly volume: PosixVolume,
     realPath: RealPath,
@@ -40,11 +34,31 @@ export class PosixDirectory extends HeldDirectory implements Directory, OpenDire
   }
 
   protected release(fd: number): void {
+    this.#ahead?.settle();
+    this.#ahead = undefined;
+    if (this.parent) this.parent.#ahead?.children.delete(this.name);
     fs.closeSync(fd);
   }
 
+  /** There is one only while the run reads many files, and may use a second core. It lasts while the directory is open. */
+  get ahead(): DirectoryAhead | undefined {
+    const { reader } = this.volume;
+    return reader.isAvailable && this.volume.isLocal ? (this.#ahead ??= new DirectoryAhead(this, reader)) : undefined;
+  }
+
+  /** Makes its parent's `child` give this very object, for as long as both are open. */
+  keepInParent(): void {
+    if (this.isOpen) this.parent?.ahead?.children.set(this.name, this);
+  }
+
+  noteRead(): void {
+    this.volume.reader.noteOpen();
+  }
+
   child(name: string): PosixDirectory {
-    return new PosixDirectory(this.volume, joinReal(this.realPath, name), name, this);
+    return (
+      this.#ahead?.children.get(name) ?? new PosixDirectory(this.volume, joinReal(this.realPath, name), name, this)
+    );
   }
 
   stat(name: string): Stat | undefined {
@@ -72,8 +86,7 @@ export class PosixDirectory extends HeldDirectory implements Directory, OpenDire
   }
 
   open(name: string, how: OpenMode = "read", permissions = 0): PosixFile {
-    const flags = FLAGS[how] | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY;
-    return new PosixFile(this.#system, this.#system.open(this, name, flags, permissions));
+    return new PosixFile(this.#system, this.#system.open(this, name, openFlags(how), permissions));
   }
 
   makeLink(name: string, target: string): void {

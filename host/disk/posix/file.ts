@@ -2,9 +2,21 @@
 import fs from "node:fs";
 import { hasCode } from "../../common/errors";
 import type { Stat, Times } from "../stat";
-import type { OpenFile } from "../volume";
+import type { OpenFile, OpenMode } from "../volume";
 import { openFileCalls } from "./libc";
 import type { System } from "./system";
+
+const { O_RDONLY, O_WRONLY, O_APPEND, O_CREAT, O_EXCL, O_DIRECTORY, O_NOFOLLOW, O_NONBLOCK, O_NOCTTY } = fs.constants;
+const FLAGS: Record<OpenMode, number> = {
+  read: O_RDONLY,
+  write: O_WRONLY,
+  append: O_WRONLY | O_APPEND,
+  create: O_WRONLY | O_CREAT | O_EXCL,
+  directory: O_RDONLY | O_DIRECTORY,
+};
+
+/** A link is never followed, a pipe never blocks, and a terminal is never adopted. */
+export const openFlags = (how: OpenMode): number => FLAGS[how] | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY;
 
 /** Some file systems cannot sync a directory, and have nothing to sync. */
 export function syncDescriptor(fd: number): void {

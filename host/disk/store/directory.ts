@@ -50,6 +50,8 @@ class StoreFile implements OpenFile {
   sync = readOnly;
 }
 
+const REACH = { directories: 192, files: 64, parts: 4 };
+
 export class StoreDirectory implements Directory, ReadAhead, Subject {
   constructor(
     readonly volume: StoreVolume,
@@ -108,6 +110,14 @@ export class StoreDirectory implements Directory, ReadAhead, Subject {
 
   get ahead(): ReadAhead {
     return this;
+  }
+
+  get reach(): ReadAhead["reach"] {
+    return REACH;
+  }
+
+  get listsSlowly(): boolean {
+    return true;
   }
 
   get opened(): number {

@@ -6,7 +6,7 @@ import { meter } from "../../meters/meter";
 import { copyBytes } from "../bytes";
 import { ioError, isAbsence, notFound, unlessRefused } from "../os-errors";
 import { kindOf, type Stat } from "../stat";
-import type { Directory, OpenFile } from "../volume";
+import type { Directory, OpenFile, ReadableFile } from "../volume";
 import type { Place } from "./view";
 
 export const CHUNK_BYTES = 1 << 18;
@@ -14,7 +14,7 @@ export const CHUNK_BYTES = 1 << 18;
 const scratch = Buffer.allocUnsafeSlow(CHUNK_BYTES);
 
 /** At most one file is open. Another reader closes it, and it is opened again if it is needed again. */
-let open: { content: Content; opened: OpenFile } | undefined;
+let open: { content: Content; opened: ReadableFile } | undefined;
 
 /** The bytes of a regular file, up to the size that it had when it was opened. A script reads in no other way. */
 export class Content {
@@ -38,7 +38,8 @@ export class Content {
     this.#holder = holder;
     this.#name = staged?.name ?? place.name;
     view.audit?.({ action: "read", allowed: true, path: file.path });
-    const stats = this.#open();
+    holder.noteRead?.();
+    const { stats } = this.#open(() => holder.ahead?.takeFile?.(this.#name) ?? this.#fromDisk());
     this.stats = view.overlay.asAdjusted(holder, this.#name, stats);
     const seen = folder.mount!.access === "write" && view.overlay.observe(holder, this.#name, stats);
     if (seen && !view.overlay.isReadingForItself) seen.wasRead = true;
@@ -50,18 +51,30 @@ export class Content {
     open = undefined;
   }
 
-  #open(): Stat {
+  #fromDisk(): OpenFile {
+    return this.#holder.open(this.#name);
+  }
+
+  #open<Opened extends ReadableFile>(how: () => Opened): { opened: Opened; stats: Stat } {
     Content.closeAll();
-    let stats: Stat;
     try {
-      open = { content: this, opened: this.#holder.open(this.#name) };
-      stats = open.opened.stat();
+      const opened = how();
+      open = { content: this, opened };
+      const stats = opened.stat();
+      if (kindOf(stats) === "file") return { opened, stats };
     } catch (error) {
       throw isAbsence(error) ? notFound("file", this.path) : ioError(error, "read", this.path);
     }
-    if (kindOf(stats) === "file") return stats;
     Content.closeAll();
     throw notFound("file", this.path);
+  }
+
+  /** Opens the file again, after another reader has closed it or for more than reading. */
+  #reopen(): OpenFile {
+    const { opened, stats } = this.#open(() => this.#fromDisk());
+    if (stats.ino === this.stats.ino) return opened;
+    Content.closeAll();
+    throw new FluentboxError("IO_ERROR", `${quote(this.path)} was replaced while it was being read. Read it again.`);
   }
 
   /** A size of 0 proves nothing: some file systems do not know one. */
@@ -73,10 +86,7 @@ export class Content {
   chunk(most = CHUNK_BYTES): Buffer | undefined {
     if (this.isAtEnd) return undefined;
     meter.poll();
-    if (open?.content !== this && this.#open().ino !== this.stats.ino) {
-      Content.closeAll();
-      throw new FluentboxError("IO_ERROR", `${quote(this.path)} was replaced while it was being read. Read it again.`);
-    }
+    if (open?.content !== this) this.#reopen();
     let size: number;
     try {
       size = open!.opened.read(
@@ -98,8 +108,8 @@ export class Content {
 
   /** Copies it to a file of the host's, and leaves its holes as holes. `onData` hears the size of each write. */
   copyTo(opened: OpenFile, onData: (bytes: number) => void): void {
-    if (open?.content !== this) this.#open();
-    copyBytes(open!.opened, this.stats, opened, (bytes) => {
+    const source = open?.content === this && "skipHole" in open.opened ? (open.opened as OpenFile) : this.#reopen();
+    copyBytes(source, this.stats, opened, (bytes) => {
       meter.poll();
       meter.charge("readBytes", bytes);
       onData(bytes);

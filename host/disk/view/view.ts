@@ -248,7 +248,9 @@ export class View {
       // If the script then deletes it for what it saw in it, the commit must know of anything that came later.
       if (disk?.parent && mount?.access === "write")
         this.overlay.observeListing(disk.parent, disk.name, disk.statSelf());
-      listed = disk?.list() ?? [];
+      // That check needs a listing which is newer than the directory's times, so one that was made ahead will not do.
+      const early = mount?.access === "write" ? undefined : disk?.ahead?.takeListing?.();
+      listed = early ?? disk?.list() ?? [];
     } catch (error) {
       throw isAbsence(error) ? notFound("directory", folder.path) : ioError(error, "list", folder.path);
     }

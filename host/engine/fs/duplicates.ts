@@ -3,6 +3,7 @@ import { hasCode } from "../../common/errors";
 import { addTo } from "../../common/groups";
 import { identityOf } from "../../disk/identity";
 import { CHUNK_BYTES, Content } from "../../disk/view/content";
+import type { DiskPlace, ReadAhead } from "../../disk/volume";
 import { heap } from "../../meters/heap";
 import { mapEntries, passOver } from "../iterators/files";
 import { zlib } from "../libraries";
@@ -12,10 +13,13 @@ import type { Entry } from "./entry";
 
 /** Most files of one size differ within this. */
 const HEAD_BYTES = 4096;
+/** Each may be in a directory of its own, and all of those must stay open. */
+const FILES_AHEAD = 32;
 const EMPTY = Buffer.alloc(0);
 
 interface Candidate {
   readonly file: Entry;
+  readonly onDisk: DiskPlace;
   readonly size: number;
   readonly mtimeMs: number;
   readonly arrival: number;
@@ -31,10 +35,11 @@ function candidatesIn(pull: Pull): Candidate[] {
     // One file is not a copy of itself, whether it is met twice, by a link, by another spelling or through another mount.
     const stats = file.stats();
     const { size, mtimeMs } = stats;
-    const real = identityOf(file.onDisk, stats);
+    const { onDisk } = file;
+    const real = identityOf(onDisk, stats);
     if (seen.has(real)) return;
     heap.reserve(500);
-    candidates.push({ file, size, mtimeMs, arrival: seen.add(real).size, content: undefined });
+    candidates.push({ file, onDisk, size, mtimeMs, arrival: seen.add(real).size, content: undefined });
   };
   each(mapEntries(pull, add), () => {});
   return candidates;
@@ -52,17 +57,39 @@ function blockOf(candidate: Candidate, offset: number, most?: number): Buffer | 
   }
 }
 
+/** Gives a function to call before the next `count` of `files` are read. It has those that follow read early, where that can be done. */
+function readingAhead(files: Candidate[]): (count: number) => void {
+  let [reached, asked] = [0, 0];
+  return (count) => {
+    asked = Math.max(asked, reached);
+    if (asked - reached < FILES_AHEAD / 2) {
+      let last: ReadAhead | undefined;
+      for (const end = Math.min(files.length, reached + FILES_AHEAD); asked < end; asked++) {
+        const { holder, name } = files[asked].onDisk;
+        const { ahead } = holder;
+        ahead?.expect(name);
+        last = ahead ?? last;
+      }
+      last?.flush();
+    }
+    reached += count;
+  };
+}
+
 /** By size and a checksum of the start. The files are read in the order of the walk, so each directory opens once. */
-function likelyGroups(candidates: Candidate[]): Iterable<Candidate[]> {
+function likelyGroups(candidates: Candidate[]): Candidate[][] {
   const counts = new Map<number, number>();
   for (const { size } of candidates) counts.set(size, (counts.get(size) ?? 0) + 1);
   const groups = new Map<number, Candidate[]>();
-  for (const candidate of candidates) {
-    const head = counts.get(candidate.size)! > 1 && blockOf(candidate, 0, HEAD_BYTES);
+  const rivals = candidates.filter(({ size }) => counts.get(size)! > 1);
+  const willRead = readingAhead(rivals);
+  for (const candidate of rivals) {
+    willRead(1);
+    const head = blockOf(candidate, 0, HEAD_BYTES);
     if (head) addTo(groups, zlib().crc32(head, candidate.size >>> 0) | 0, candidate);
     candidate.content = undefined;
   }
-  return groups.values();
+  return [...groups.values()].filter(({ length }) => length > 1);
 }
 
 /**
@@ -96,7 +123,12 @@ function equalAmong(likely: Candidate[], held: Buffer, found: Candidate[][]): vo
 export function duplicates(pull: Pull): Entry[][] {
   const found: Candidate[][] = [];
   const held = Buffer.allocUnsafeSlow(CHUNK_BYTES);
-  for (const likely of likelyGroups(candidatesIn(pull))) equalAmong(likely, held, found);
+  const groups = likelyGroups(candidatesIn(pull));
+  const willRead = readingAhead(groups.flat());
+  for (const likely of groups) {
+    willRead(likely.length);
+    equalAmong(likely, held, found);
+  }
   return found
     .sort((a, b) => a[0].arrival - b[0].arrival)
     .map((group) => group.sort((a, b) => a.mtimeMs - b.mtimeMs).map(({ file }) => file));

@@ -1,7 +1,8 @@
 /**
- * Each call of a store is slow, so a walk over one has a scout that goes ahead of it. The scout asks for the listings of the
- * next directories and, once the script has begun to read the files that it is given, for the start of the next files of such
- * kinds. It never waits, charges, audits or fails, and it passes over all that the walk will: so it changes only the time.
+ * A walk has a scout that goes ahead of it wherever work can be done early: in a store, whose every call is slow, and on a disk
+ * while the run may read on a second core. The scout asks for the listings of the next directories and, once the script has begun
+ * to read the files that it is given, for the start of the next files of such kinds. It never charges, audits or fails, and it
+ * passes over all that the walk will pass over. So it changes only the time.
  */
 import { extensionOf, joinPath } from "../../common/paths";
 import type { Listed } from "../../disk/stat";
@@ -9,9 +10,6 @@ import type { Folder } from "../../disk/view/view";
 import type { ReadAhead } from "../../disk/volume";
 import type { Selection } from "./glob";
 
-/** How far ahead it goes. It sets out again when the walk has come a part of that way. */
-const REACH = { directories: 192, files: 64 };
-const PARTS = 4;
 /** A script that reads only one file causes no other to be read. */
 const READS_BEFORE_GUESSING = 2;
 const KINDS_BEFORE_GUESSING = 3;
@@ -46,13 +44,16 @@ export class Scout {
   #reads = 0;
   /** How much of each the walk has passed since the scout last set out, and how much the scout may still ask for. */
   #passed = { directories: 0, files: 0 };
-  #left = { ...REACH };
+  #left = { directories: 0, files: 0 };
 
   constructor(private readonly positions: readonly Position[]) {}
 
   /** The walk is about to list a directory. */
-  beforeListing(ahead: ReadAhead, route: Route): void {
-    if (!ahead.peek() || ++this.#passed.directories >= REACH.directories / PARTS) this.#setOut(ahead, route);
+  beforeListing(ahead: ReadAhead, route: () => Route): void {
+    if (!ahead.listsSlowly && this.#reads < READS_BEFORE_GUESSING) return;
+    const { directories, parts } = ahead.reach;
+    if ((ahead.listsSlowly && !ahead.peek()) || ++this.#passed.directories >= directories / parts)
+      this.#setOut(ahead, route());
   }
 
   /** The walk is about to give a file. */
@@ -62,7 +63,7 @@ export class Scout {
       this.#wasRead.set(last.extension, opened > last.opened);
     if (last && opened > last.opened && ++this.#reads === READS_BEFORE_GUESSING) this.#passed.files = Infinity;
     this.#given = { extension: extensionOf(name), opened };
-    if (!this.#expectsToRead(name) || ++this.#passed.files < REACH.files / PARTS) return;
+    if (!this.#expectsToRead(name) || ++this.#passed.files < ahead.reach.files / ahead.reach.parts) return;
     this.#setOut(ahead, route());
   }
 
@@ -77,10 +78,9 @@ export class Scout {
   }
 
   #setOut(ahead: ReadAhead, route: Route): void {
-    [this.#passed, this.#left] = [
-      { directories: 0, files: 0 },
-      { ...REACH, files: this.#reads < READS_BEFORE_GUESSING ? 0 : REACH.files },
-    ];
+    const { directories, files } = ahead.reach;
+    this.#passed = { directories: 0, files: 0 };
+    this.#left = { directories, files: this.#reads < READS_BEFORE_GUESSING ? 0 : files };
     for (let depth = this.positions.length; depth > 0; depth--)
       this.#goThrough(this.positions[depth - 1], depth, route);
     ahead.flush();
@@ -90,6 +90,7 @@ export class Scout {
     const { folder, pending, selection } = position;
     const [{ view }, ahead, left] = [folder, folder.disk?.ahead, this.#left];
     if (!ahead || folder.epoch !== view.epoch) return;
+    const hasReasonToGoOn = (): boolean => left.directories > 0 && (ahead.listsSlowly || left.files > 0);
     const listed = pending ?? ahead.peek();
     if (!listed || (!pending && !route.isForeseeable)) return;
     const isOnRoute = (name: string): boolean =>
@@ -106,7 +107,7 @@ export class Scout {
     }
     for (
       let at = Math.max(position.next, position.firstDirectory ?? 0);
-      at < listed.length && left.directories > 0 && depth < route.maxDepth;
+      at < listed.length && hasReasonToGoOn() && depth < route.maxDepth;
       at++
     ) {
       const { name, kind } = listed[at];

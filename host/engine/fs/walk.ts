@@ -69,7 +69,7 @@ export class Walk {
       if (frame.folder.epoch !== this.#view.epoch) this.#refresh(frame);
       const ahead = frame.folder.disk?.ahead;
       if (ahead && !frame.pending)
-        (this.#scout ??= new Scout(this.#frames)).beforeListing(ahead, this.#routeWith(prune, wants));
+        (this.#scout ??= new Scout(this.#frames)).beforeListing(ahead, () => this.#routeWith(prune, wants));
       const listed = (frame.pending ??= this.#read(frame))[frame.next++];
       if (!listed) {
         this.#frames.pop();
