@@ -1,4 +1,5 @@
-// npm run bench [-- SECTION... FOLDER]. It prints Markdown tables. `scale` writes a million files, so it runs only if named.
+// npm run bench [-- SECTION... FOLDER]. It prints Markdown tables. Two sections run only if they are named:
+// `scale` writes a million files, and `cold` needs root.
 import fs from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 
@@ -15,13 +16,13 @@ const USUAL = [
   "rules",
   "queue",
 ];
-const ALL = [...USUAL, "scale"];
+const ALL = [...USUAL, "scale", "cold"];
 const args = process.argv.slice(2).flatMap((name) => (name === "all" ? ALL : name));
 const folder = args.find((arg) => !ALL.includes(arg) && fs.existsSync(arg));
 const named = args.filter((arg) => arg !== folder);
 
 if (named.some((name) => !ALL.includes(name))) {
-  console.error(`The sections are ${ALL.join(", ")}, or all. A folder is the tree for real-tree.`);
+  console.error(`The sections are ${ALL.join(", ")}, or all. A folder is the tree for real-tree and cold.`);
   process.exit(2);
 }
 

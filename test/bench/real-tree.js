@@ -6,7 +6,7 @@ import fastGlob from "fast-glob";
 import { mounted, withHost } from "./fixtures.js";
 import { compare, comparisons, inTurns, median, valueOf } from "./measure.js";
 
-const NODE_MODULES = fileURLToPath(new URL("../../node_modules", import.meta.url));
+export const NODE_MODULES = fileURLToPath(new URL("../../node_modules", import.meta.url));
 /** They are of the usual kinds, and must be asked about every name. The work is the same only if they hide nothing. */
 const DENY = [".env.secret", "*.keychain", "**/my-secrets/**", "private/*.{key,pem}", "id_ed25519*"];
 
@@ -19,14 +19,18 @@ function tool(cwd, names, args, answer) {
   return name && (() => answer(spawnSync(name, args, { cwd, encoding: "latin1", maxBuffer: 2 ** 30 }).stdout));
 }
 
+const findIn = (cwd, extension) => fastGlob.sync(`**/*.${extension}`, { cwd, dot: true, followSymbolicLinks: false });
+export const commonestExtension = (cwd) => (findIn(cwd, "py").length > findIn(cwd, "js").length ? "py" : "js");
+export const ripgrepIn = (cwd, extension, ...args) =>
+  tool(cwd, ["rg"], ["-uuu", "--no-filename", "--count", "--glob", `*.${extension}`, ...args, "."], sum);
+export const search = (extension, pattern) =>
+  `files.filterExtension("${extension}").t(undefined, false).grep(${pattern}).len()`;
+
 export default function realTree(folder = NODE_MODULES) {
   const cwd = fs.realpathSync(folder);
-  const find = (extension) => fastGlob.sync(`**/*.${extension}`, { cwd, dot: true, followSymbolicLinks: false });
-  const [extension] = ["py", "js"].sort((a, b) => find(b).length - find(a).length);
+  const extension = commonestExtension(cwd);
   const count = `files.filterExtension("${extension}").len()`;
-  const ripgrep = (...args) =>
-    tool(cwd, ["rg"], ["-uuu", "--no-filename", "--count", "--glob", `*.${extension}`, ...args, "."], sum);
-  const search = (pattern) => `files.filterExtension("${extension}").t(undefined, false).grep(${pattern}).len()`;
+  const ripgrep = (...args) => ripgrepIn(cwd, extension, ...args);
   const regex = extension === "py" ? String.raw`def\s+\w+_cache` : String.raw`function\s+\w+cache`;
 
   return withHost({}, async (host) => {
@@ -53,7 +57,7 @@ export default function realTree(folder = NODE_MODULES) {
     const pattern = `**/*.${extension}`;
     const times = await inTurns({
       ours: ours(`glob("${pattern}").len()`),
-      sync: () => find(extension).length,
+      sync: () => findIn(cwd, extension).length,
       async: async () => (await fastGlob(pattern, { cwd, dot: true, followSymbolicLinks: false })).length,
     });
     const faster = median(times.sync) < median(times.async) ? "sync" : "async";
@@ -63,8 +67,14 @@ export default function realTree(folder = NODE_MODULES) {
     const du = tool(cwd, ["du"], ["--summarize", "--bytes", "--count-links"], parseInt);
     await roughly("Sum sizes", ours("files.mapByteCount().sum()"), "du", du, 1.2);
     // ripgrep also searches the files that do not decode.
-    await roughly("`grep(/TODO/)`", ours(search("/TODO/")), "ripgrep", ripgrep("TODO"), 2.5);
-    await roughly(`\`grep(/${regex}/i)\``, ours(search(`/${regex}/i`)), "ripgrep", ripgrep("-i", regex), 2.5);
+    await roughly("`grep(/TODO/)`", ours(search(extension, "/TODO/")), "ripgrep", ripgrep("TODO"), 1.5);
+    await roughly(
+      `\`grep(/${regex}/i)\``,
+      ours(search(extension, `/${regex}/i`)),
+      "ripgrep",
+      ripgrep("-i", regex),
+      1.2,
+    );
     const jdupes = tool(
       cwd,
       ["jdupes"],
