@@ -89,11 +89,14 @@ export function setAttribute(handle: number, disk: Disk, name: string, value: Bu
     const [wanted, { attributes: now }] = [value.readUInt32LE(0), factsOf(handle, disk)];
     const attributes = (now & ATTRIBUTE.readOnly) | (wanted & settableFor(now));
     reopened(ACCESS.writeAttributes, (again) => nt().set(again, "basic", basicInformation({ attributes })));
-    if (wanted & ~now & COMPRESSED) reopened(ACCESS.read | ACCESS.write, nt().compress);
+    if (!(wanted & ~now & COMPRESSED)) return;
+    // A new file's own handle may compress it, and keeps any other from reading it. A directory has to be opened again.
+    if (now & ATTRIBUTE.directory) reopened(ACCESS.read | ACCESS.write, nt().compress);
+    else nt().compress(handle);
   } else if (name === WINDOWS.owner && disk.hasAcls) {
     reopened(ACCESS.writeOwner, (again) => nt().setSecurity(again, OWNER_SECURITY_INFORMATION, value));
   } else if ((name === WINDOWS.acl || name === WINDOWS.inheritedAcl) && disk.hasAcls) {
-    // Without the request, Windows would forget that the ACL follows its directory's.
+    // Without SE_DACL_AUTO_INHERIT_REQ, Windows would forget that the ACL follows its directory's.
     const control = value.readUInt16LE(2);
     if (control & SE_DACL_AUTO_INHERITED) value.writeUInt16LE(control | SE_DACL_AUTO_INHERIT_REQ, 2);
     reopened(ACCESS.writeAcl, (again) => nt().setSecurity(again, DACL_SECURITY_INFORMATION, value));

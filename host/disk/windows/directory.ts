@@ -14,7 +14,7 @@ import { entriesOf, factsOf, isReadOnly, type Facts } from "./facts";
 import { WindowsFile } from "./file";
 import { linkHandle, removeHandle, renameHandle } from "./names";
 import { ACCESS, nt, SHARE, withHandle, type Opening } from "./nt";
-import { targetIn } from "./reparse";
+import { ATTRIBUTE, IS_ELSEWHERE, targetIn } from "./reparse";
 import { windowsError } from "./status";
 import type { WindowsVolume } from "./volume";
 import { requireSamePath, underWine } from "./wine";
@@ -30,7 +30,7 @@ const OPENINGS: Record<OpenMode, Opening> = {
   directory: { access: READING },
   write: { access: WRITING },
   append: { access: WRITING },
-  create: { access: WRITING, make: "file" },
+  create: { access: READING | WRITING, make: "file" },
 };
 
 const noLinks = (): never => {
@@ -153,7 +153,8 @@ export class WindowsDirectory extends HeldDirectory implements Directory {
   open(name: string, how: OpenMode = "read", permissions = 0): WindowsFile {
     const isPrivate = how === "create" && (permissions & 0o077) === 0;
     const opening = isPrivate ? { ...OPENINGS.create, share: SHARE.write | SHARE.delete } : OPENINGS[how];
-    const [handle, facts] = this.#open(name, opening, how === "directory" ? requireDirectory : refuseLink);
+    const check = how === "directory" ? requireDirectory : how === "read" ? refuseLink : requireOwnContents;
+    const [handle, facts] = this.#open(name, opening, check);
     return new WindowsFile(handle, opening.access, this.volume.disk, facts);
   }
 
@@ -235,6 +236,13 @@ export class WindowsDirectory extends HeldDirectory implements Directory {
 
 function refuseLink(facts: Facts): void {
   if (kindOf(facts) === "link" || kindOf(facts) === "other") throw windowsError("ELOOP");
+}
+
+/** The contents of a deduplicated file or a cloud's placeholder belong to a driver, which a write in place would go around. */
+function requireOwnContents(facts: Facts): void {
+  refuseLink(facts);
+  if (facts.attributes & (ATTRIBUTE.reparsePoint | IS_ELSEWHERE))
+    throw windowsError("ENOTSUP", "a driver keeps its contents, so it cannot be changed in place");
 }
 
 function requireDirectory(facts: Facts): void {

@@ -15,8 +15,8 @@ const STATUSES: Partial<Record<Code, number[]>> = {
   // No such file, name or path; a name that is not valid; a file that is being deleted, or has been.
   ENOENT: [STATUS.NO_SUCH_FILE, 0xc0000034, 0xc000003a, 0xc0000033, 0xc0000056, 0xc0000123],
   EEXIST: [0xc0000035],
-  // Access is denied; a privilege is not held; the owner is not one that this user may set; the file is read-only.
   EACCES: [0xc0000022],
+  // A privilege is not held; the owner is not one that this user may set; the file is read-only.
   EPERM: [0xc0000061, 0xc000005a, 0xc0000121],
   // A sharing violation; a locked range of bytes; a file that is mapped into memory.
   EBUSY: [0xc0000043, 0xc0000054, 0xc0000243],
