@@ -33,7 +33,7 @@ describe("a request is refused", () => {
     expect(await errorOf(`1;\nawait fetch(input + "x?token=abc")`, reaching(entry(`${url}/api`)))).toMatchObject({
       code: "PERMISSION_DENIED",
       line: 2,
-      message: `GET "${url}/apix" is not allowed. The script may fetch only from ${url}/api. To allow more, add to network in the policy.`,
+      message: `GET "${url}/apix" is not allowed. The script may fetch only from ${url}/api. To allow more, add to network in the policy, and to a plugin's manifest too.`,
     });
   });
 

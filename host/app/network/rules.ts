@@ -74,7 +74,7 @@ export function ruleFor(rules: Rule[], hop: Hop, isPreview: boolean): Rule {
     const scopes = [...new Set(rules.map(({ scope }) => formatScope(scope)))];
     throw refusal(
       hop,
-      `The script may fetch only from ${scopes.slice(0, 20).join(", ")}. To allow more, add to network in the policy.`,
+      `The script may fetch only from ${scopes.slice(0, 20).join(", ")}. To allow more, add to network in the policy, and to a plugin's manifest too.`,
     );
   }
   if (wanted.some((method) => !/^[\w-]+$/.test(method) || FORBIDDEN_METHODS.includes(method)))
