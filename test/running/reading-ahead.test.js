@@ -46,13 +46,14 @@ describe.skipIf(availableParallelism() < 2)("reading ahead", () => {
   test.each([
     `fs.Dir(".").files.filterExtension("txt").t().grep(/line 1\\d$|long 1/).map((it) => it.file.name + ":" + it.lineNumber).list()`,
     `fs.Dir(".").files.map((file) => file.name.endsWith("1.txt") ? file.name : file.hash()).list()`,
+    `fs.Dir(".").files.filterNotGlob(["d12*/", "d2*/in"]).t().mapLineCount().list()`,
     `fs.Dir(".").files.duplicates().list()`,
   ])("changes no value, audit event or charge, and stops for another tenant: %s", async (script) => {
     async function observe() {
       const events = [];
       const options = { ...mounted(root, { deny: ["*.key"] }), onAudit: (event) => events.push(event) };
-      const { value, usage } = succeeded(await host.run(script, options));
-      return { value, events, charges: [usage.entries, usage.readBytes] };
+      const { value, usage, logs } = succeeded(await host.run(script, options));
+      return { value, events, logs, charges: [usage.entries, usage.readBytes] };
     }
     const [plain, readBesideAnother] = await besideAnother(() => readAheadDuring(observe));
     expect(readBesideAnother).toBeLessThan(1e4);
@@ -78,16 +79,9 @@ describe.skipIf(availableParallelism() < 2)("reading ahead", () => {
     expect(value).toBe(names.length);
   });
 
-  test("a script reads its own changes to files that were read ahead", async () => {
+  test("nothing is read early in a writable mount, where a commit must know which version the script saw", async () => {
     await untilReadingAhead();
-    const script = `${WARM_UP} let stale = 0;
-      const names = fs.Dir(".").files.mapPath().list();
-      for (const [i, file] of enumerate(fs.Dir(".").files.t())) {
-        const text = new TextDecoder().decode(file.read());
-        if (i > 1000 && i < 1100 && text !== "mine") stale++;
-        if (i >= 1000 && i < 1099) fs.File(names.at(i + 1)).t().write("mine");
-      }
-      stale`;
-    expect(succeeded(await host.run(script, { ...writable(root), dryRun: true })).value).toBe(0);
+    const [result, read] = await readAheadDuring(() => host.run(WARM_UP, writable(root)));
+    expect([result.ok, read < 1e4]).toEqual([true, true]);
   });
 });

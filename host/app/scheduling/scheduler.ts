@@ -53,6 +53,8 @@ export class Scheduler {
   readonly #idle = new Set<Ticket>();
   /** The runs that would use a second core, and whether each was last told that it may. */
   readonly #borrowers = new Map<Ticket, { tell: (isSpare: boolean) => void; isSpare: boolean }>();
+  /** The runs that have a turn, and those of contexts that run without one. */
+  #working = 0;
   #isDispatching = false;
   #isReviewDue = false;
 
@@ -112,8 +114,8 @@ export class Scheduler {
 
   #lendCore(): void {
     for (const [ticket, borrower] of this.#borrowers) {
-      const hasTurn = ticket.load.turns > 0;
-      const isSpare = hasTurn && this.load.turns === 1 && this.load.queued === 0;
+      const hasTurn = loadIn(ticket.state).turns > 0;
+      const isSpare = hasTurn && this.#working === 1 && !this.#queue.next();
       if (isSpare !== borrower.isSpare) borrower.tell((borrower.isSpare = isSpare));
       if (!hasTurn) this.#borrowers.delete(ticket);
     }
@@ -191,6 +193,7 @@ export class Scheduler {
   #set(ticket: Ticket, state: State): void {
     const { tenant } = ticket.run;
     const [before, after] = [ticket.load, this.#loadIn(ticket, state)];
+    this.#working += loadIn(state).turns - loadIn(ticket.state).turns;
     [ticket.state, ticket.load] = [state, after];
     if (before !== after) this.#count(tenant, before, after);
     if (state.name === "queued" || state.name === "requeued")

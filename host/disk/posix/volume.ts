@@ -54,9 +54,13 @@ export class PosixVolume implements Volume {
     return this.volumes.reader;
   }
 
-  /** Whether its root is on one of the usual local disks. On others, opening a file early may start a download, or hang. */
+  /** Whether it is all on one local disk of a usual kind. On another disk, opening a file early may start a download, or hang. */
   get isLocal(): boolean {
-    return (this.#isLocal ??= unlessRefused(() => this.traitsOf(this.root, this.root.statSelf()).keepsNames) ?? false);
+    const { root } = this;
+    const hasOtherDisks = (): boolean =>
+      systemMounts().some(({ at }) => at !== root.realPath && isWithinReal(at, root.realPath));
+    return (this.#isLocal ??=
+      unlessRefused(() => this.traitsOf(root, root.statSelf()).keepsNames && !hasOtherDisks()) ?? false);
   }
 
   get system(): System {

@@ -7,7 +7,7 @@ import { copyBytes } from "../bytes";
 import { ioError, isAbsence, notFound, unlessRefused } from "../os-errors";
 import { kindOf, type Stat } from "../stat";
 import type { Directory, OpenFile, ReadableFile } from "../volume";
-import type { Place } from "./view";
+import { aheadIn, type Place } from "./view";
 
 export const CHUNK_BYTES = 1 << 18;
 /** Every read lands here, so streaming allocates nothing. A chunk is valid until the next read of any file. */
@@ -38,8 +38,8 @@ export class Content {
     this.#holder = holder;
     this.#name = staged?.name ?? place.name;
     view.audit?.({ action: "read", allowed: true, path: file.path });
-    holder.noteRead?.();
-    const { stats } = this.#open(() => holder.ahead?.takeFile?.(this.#name) ?? this.#fromDisk());
+    if (folder.mount!.access !== "write") holder.noteRead?.();
+    const { stats } = this.#open(() => aheadIn(folder)?.takeFile?.(this.#name) ?? this.#fromDisk());
     this.stats = view.overlay.asAdjusted(holder, this.#name, stats);
     const seen = folder.mount!.access === "write" && view.overlay.observe(holder, this.#name, stats);
     if (seen && !view.overlay.isReadingForItself) seen.wasRead = true;

@@ -12,7 +12,7 @@ import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
 import { ioError, isAbsence, notFound } from "../os-errors";
 import { kindOf, type Listed, type Stat } from "../stat";
-import type { Directory, Volumes } from "../volume";
+import type { Directory, ReadAhead, Volumes } from "../volume";
 import { MountTable, type ActiveMount } from "./mounts";
 import { Overlay, type Node } from "./overlay";
 import { Spellings } from "./spellings";
@@ -46,6 +46,14 @@ const ACTIONS = { list: "list", read: "read", write: "change" } as const;
 const MOST_CACHED_FOLDERS = 4096;
 
 export const pathOf = ({ folder, name }: Place): GuestPath => joinPath(folder.path, name);
+
+/**
+ * What a disk has read early is older than the moment at which the script sees it. A commit could then miss another program's
+ * change, so in a writable mount a disk reads nothing early. A store has versions, which show such a change.
+ */
+export function aheadIn({ disk, mount }: Folder): ReadAhead | undefined {
+  return mount?.access === "write" && !disk?.volume.store ? undefined : disk?.ahead;
+}
 
 export class View {
   readonly table: MountTable;
@@ -248,9 +256,7 @@ export class View {
       // If the script then deletes it for what it saw in it, the commit must know of anything that came later.
       if (disk?.parent && mount?.access === "write")
         this.overlay.observeListing(disk.parent, disk.name, disk.statSelf());
-      // That check needs a listing which is newer than the directory's times, so one that was made ahead will not do.
-      const early = mount?.access === "write" ? undefined : disk?.ahead?.takeListing?.();
-      listed = early ?? disk?.list() ?? [];
+      listed = aheadIn(folder)?.takeListing?.() ?? disk?.list() ?? [];
     } catch (error) {
       throw isAbsence(error) ? notFound("directory", folder.path) : ioError(error, "list", folder.path);
     }

@@ -3,7 +3,8 @@ import { hasCode } from "../../common/errors";
 import { addTo } from "../../common/groups";
 import { identityOf } from "../../disk/identity";
 import { CHUNK_BYTES, Content } from "../../disk/view/content";
-import type { DiskPlace, ReadAhead } from "../../disk/volume";
+import { aheadIn, type Place } from "../../disk/view/view";
+import type { ReadAhead } from "../../disk/volume";
 import { heap } from "../../meters/heap";
 import { mapEntries, passOver } from "../iterators/files";
 import { zlib } from "../libraries";
@@ -13,13 +14,13 @@ import type { Entry } from "./entry";
 
 /** Most files of one size differ within this. */
 const HEAD_BYTES = 4096;
-/** Each may be in a directory of its own, and all of those must stay open. */
+/** How many files are asked for early. They may all be in different directories, which must all stay open. */
 const FILES_AHEAD = 32;
 const EMPTY = Buffer.alloc(0);
 
 interface Candidate {
   readonly file: Entry;
-  readonly onDisk: DiskPlace;
+  readonly place: Place;
   readonly size: number;
   readonly mtimeMs: number;
   readonly arrival: number;
@@ -35,11 +36,10 @@ function candidatesIn(pull: Pull): Candidate[] {
     // One file is not a copy of itself, whether it is met twice, by a link, by another spelling or through another mount.
     const stats = file.stats();
     const { size, mtimeMs } = stats;
-    const { onDisk } = file;
-    const real = identityOf(onDisk, stats);
+    const real = identityOf(file.onDisk, stats);
     if (seen.has(real)) return;
     heap.reserve(500);
-    candidates.push({ file, onDisk, size, mtimeMs, arrival: seen.add(real).size, content: undefined });
+    candidates.push({ file, place: file.place, size, mtimeMs, arrival: seen.add(real).size, content: undefined });
   };
   each(mapEntries(pull, add), () => {});
   return candidates;
@@ -65,9 +65,9 @@ function readingAhead(files: Candidate[]): (count: number) => void {
     if (asked - reached < FILES_AHEAD / 2) {
       let last: ReadAhead | undefined;
       for (const end = Math.min(files.length, reached + FILES_AHEAD); asked < end; asked++) {
-        const { holder, name } = files[asked].onDisk;
-        const { ahead } = holder;
-        ahead?.expect(name);
+        const { place } = files[asked];
+        const ahead = place.folder.view.staged(place) === undefined ? aheadIn(place.folder) : undefined;
+        ahead?.expect(place.name);
         last = ahead ?? last;
       }
       last?.flush();

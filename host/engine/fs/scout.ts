@@ -6,7 +6,7 @@
  */
 import { extensionOf, joinPath } from "../../common/paths";
 import type { Listed } from "../../disk/stat";
-import type { Folder } from "../../disk/view/view";
+import { aheadIn, type Folder } from "../../disk/view/view";
 import type { ReadAhead } from "../../disk/volume";
 import type { Selection } from "./glob";
 
@@ -88,7 +88,7 @@ export class Scout {
 
   #goThrough(position: Position, depth: number, route: Route): void {
     const { folder, pending, selection } = position;
-    const [{ view }, ahead, left] = [folder, folder.disk?.ahead, this.#left];
+    const [{ view }, ahead, left] = [folder, aheadIn(folder), this.#left];
     if (!ahead || folder.epoch !== view.epoch) return;
     const hasReasonToGoOn = (): boolean => left.directories > 0 && (ahead.listsSlowly || left.files > 0);
     const listed = pending ?? ahead.peek();

@@ -3,7 +3,7 @@ import { FluentboxError, hasCode, quote } from "../../common/errors";
 import { baseName, isWithin, joinPath, rebase } from "../../common/paths";
 import type { Listed, NodeKind } from "../../disk/stat";
 import { folderAt, resolve } from "../../disk/view/resolver";
-import type { Folder, Place, View } from "../../disk/view/view";
+import { aheadIn, type Folder, type Place, type View } from "../../disk/view/view";
 import { meter } from "../../meters/meter";
 import type { NameTest, Prune } from "../values/object";
 import { warnings } from "../warnings";
@@ -67,7 +67,7 @@ export class Walk {
     for (let frame = this.#frames.at(-1); frame; frame = this.#frames.at(-1)) {
       meter.tick();
       if (frame.folder.epoch !== this.#view.epoch) this.#refresh(frame);
-      const ahead = frame.folder.disk?.ahead;
+      const ahead = aheadIn(frame.folder);
       if (ahead && !frame.pending)
         (this.#scout ??= new Scout(this.#frames)).beforeListing(ahead, () => this.#routeWith(prune, wants));
       const listed = (frame.pending ??= this.#read(frame))[frame.next++];
@@ -98,8 +98,12 @@ export class Walk {
     return DONE;
   }
 
-  #isPruned({ folder, selection }: Position, path: string, prune: Prune | undefined): boolean {
-    return prune !== undefined && (!selection || isWithin(folder.path, this.#realRoot!)) && prune(path, this.root.path);
+  #isPruned({ folder, selection }: Position, path: string, prune: Prune | undefined, isEarly = false): boolean {
+    return (
+      prune !== undefined &&
+      (!selection || isWithin(folder.path, this.#realRoot!)) &&
+      prune(path, this.root.path, isEarly)
+    );
   }
 
   #routeWith(prune: Prune | undefined, wants: NameTest | undefined): Route {
@@ -109,7 +113,7 @@ export class Walk {
       isForeseeable: !gitignore,
       skipsName: (name) => !hidden && name.startsWith("."),
       skipsFile: (name) => wants?.(name) === false,
-      skipsDirectory: (from, path) => this.#isPruned(from, path, prune),
+      skipsDirectory: (from, path) => this.#isPruned(from, path, prune, true),
     };
   }
 

@@ -60,5 +60,5 @@ export function select(pull: Pull, selector: Selector, include = true): Pull {
   const selected = mapEntries(source, (entry) => (selector.matches(entry) === include ? entry : SKIP));
   const own = include ? selector.matchesNoneUnder : selector.matchesAllUnder;
   if (!own) return selected;
-  return (later) => selected(later ? (path, root) => own(path, root) || later(path, root) : own);
+  return (later) => selected(later ? (...asked) => own(...asked) || later(...asked) : own);
 }

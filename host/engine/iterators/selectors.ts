@@ -124,8 +124,8 @@ export function byGlob(given: string[], include: boolean, workspace: Workspace):
     });
   return {
     matches: (entry) => (misses.see(entry), globs.matches(entry.path, entry.root ?? cwd)),
-    matchesAllUnder: (path, root) => (seeFolder(path, root), globs.matchesAllUnder(path, root)),
-    matchesNoneUnder: (path, root) => (seeFolder(path, root), globs.matchesNoneUnder(path, root)),
+    matchesAllUnder: (path, root, isEarly) => (isEarly || seeFolder(path, root), globs.matchesAllUnder(path, root)),
+    matchesNoneUnder: (path, root, isEarly) => (isEarly || seeFolder(path, root), globs.matchesNoneUnder(path, root)),
     end: misses.end,
   };
 }

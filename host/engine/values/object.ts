@@ -1,8 +1,11 @@
 import { HostObject, type Value } from "../../../guest-api/protocol";
 import { FluentboxError } from "../../common/errors";
 
-/** Whether nothing under the directory at `path` can be wanted by whoever is pulling. `root` is where the walk began. */
-export type Prune = (path: string, root: string) => boolean;
+/**
+ * Whether nothing under the directory at `path` can be wanted by whoever is pulling. `root` is where the walk began. With
+ * `isEarly`, it is a scout that asks, and the question must have no effects.
+ */
+export type Prune = (path: string, root: string, isEarly: boolean) => boolean;
 
 /** Whether the stage that is pulling would keep an entry of this name. It has no effects. */
 export type NameTest = (name: string) => boolean;

@@ -5,7 +5,7 @@ import type { ReadableFile, ReadAhead } from "../../volume";
 import type { PosixDirectory } from "../directory";
 import { isFresh, type Reader, type Request } from "./reader";
 
-/** The files must fit in the ring's slots, and the directories stay open beside those that the walk is in. */
+/** The files must fit in the ring's slots, and the directories stay open beside those that the walk is in. The scout asks again halfway. */
 const REACH = { directories: 32, files: 56, parts: 2 };
 /** A longer listing is not kept, so that reading ahead never brings a script near its limit on memory. */
 const MOST_KEPT_ENTRIES = 1024;
@@ -44,7 +44,7 @@ export class DirectoryAhead implements ReadAhead {
   }
 
   expect(name: string): void {
-    if (this.#requests.has(name)) return;
+    if (this.#requests.get(name)?.isClosed === false) return;
     const fd = unlessRefused(() => this.directory.fd);
     const request = fd === undefined ? undefined : this.reader.ask(fd, name);
     if (!request) return;
