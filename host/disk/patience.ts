@@ -4,16 +4,16 @@
  */
 import { hasCode } from "../common/errors";
 import { IS_WINDOWS } from "../common/platform";
+import { pause } from "../common/threads";
 
 const [LONG_WAIT_MS, SHORT_WAIT_MS, PAUSE_MS] = [1000, 50, 20];
-const sleeper = new Int32Array(new SharedArrayBuffer(4));
 
 /** Just after a wait has been in vain the next is short, so that a thousand locked files do not take a thousand seconds. */
 let impatientUntil = 0;
 
 /** `codes` are those of the errors that may pass. */
 export function patiently<T>(work: () => T, ...codes: string[]): T {
-  for (let giveUpAt; ; Atomics.wait(sleeper, 0, 0, PAUSE_MS)) {
+  for (let giveUpAt; ; pause(PAUSE_MS)) {
     try {
       return work();
     } catch (error) {

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Queue } from "bullmq";
 import type { Redis } from "ioredis";
-import { checkOptions, RULES } from "../app/policy/options";
+import { checkOptions, checkSource, RULES } from "../app/policy/options";
 import { cancelled, closedError, failure } from "../app/pool/outcomes";
 import { copyInput } from "../app/pool/submissions";
 import { FluentboxError, hasCode, invalidPolicy } from "../common/errors";
@@ -233,7 +233,7 @@ class Client {
   async run(source: string, options: QueueRunOptions = {}): Promise<Result> {
     if (this.#closing) throw closedError("queue client");
     checkOptions(options, { ...REQUEST_RULES, signal: RULES.signal });
-    if (typeof source !== "string") throw invalidPolicy("source must be a string.");
+    checkSource(source);
     const { signal, ...request } = options;
     let data: JobData;
     try {

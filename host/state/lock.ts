@@ -10,6 +10,7 @@ import { attempt } from "../common/attempt";
 import { FluentboxError, hasCode } from "../common/errors";
 import { IS_WINDOWS } from "../common/platform";
 import type { StateLocation } from "../common/state-location";
+import { pause } from "../common/threads";
 import { systemError } from "../disk/os-errors";
 import { makePrivateDirectory, namesIn, onceFree, readIfPresent } from "./files";
 import { isOwnerAlive, ownerName } from "./owner";
@@ -32,7 +33,6 @@ interface Claim {
 const LEASE_MS = 20_000;
 const LONGEST_WAIT_MS = 600_000;
 const LONGEST_PAUSE_MS = 200;
-const sleeper = new Int32Array(new SharedArrayBuffer(4));
 let serial = 0;
 
 function readClaim(path: string): Claim | undefined {
@@ -121,7 +121,7 @@ export class Lock {
         if (rivals.some((name) => name < this.#name)) this.release();
         // Where file calls are slow, those who wait must leave the holder most of the time.
         const pauseMs = Math.min(LONGEST_PAUSE_MS, 2 + 4 * (performance.now() - triedAt));
-        Atomics.wait(sleeper, 0, 0, pauseMs + 6 * Math.random());
+        pause(pauseMs + 6 * Math.random());
       }
       throw new FluentboxError(
         "BUSY",

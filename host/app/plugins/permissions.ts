@@ -1,6 +1,6 @@
 import { allows, type Access } from "../../common/access";
 import { FluentboxError, quote } from "../../common/errors";
-import { isWithin } from "../../common/paths";
+import { innermostMount } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
 import { toRealPath } from "../../common/real-paths";
 import { inStore } from "../../common/stores";
@@ -9,13 +9,6 @@ import { covers, formatScope, intersect, type Scope } from "../network/scopes";
 import { isRealDirectory, normalizeGuestPath } from "../policy/policy";
 import type { ResolvedGrant } from "../pool/submissions";
 import { scopesAskedBy, type Manifest } from "./manifest";
-
-/** Of things with a path, the innermost that holds `path`. */
-function innermost<T extends { path: string }>(candidates: T[], path: string): T | undefined {
-  return candidates
-    .filter((candidate) => isWithin(path, candidate.path))
-    .sort((a, b) => b.path.length - a.path.length)[0];
-}
 
 /** Part of a mount. Its source is not resolved again, so a link there leads nowhere, and its deny rules keep their root. */
 function narrowed(mount: ResolvedMount, path: string, access: Access): ResolvedMount {
@@ -39,14 +32,14 @@ export function narrowGrant(manifest: Manifest, offer: ResolvedGrant, offersStor
   const mounts = new Map<string, ResolvedMount>();
   const missing: string[] = [];
   for (const { path, access } of asked) {
-    const mount = innermost(offer.policy.mounts, path);
+    const mount = innermostMount(offer.policy.mounts, path);
     const part = mount && allows(mount.access, access) ? narrowed(mount, path, access) : undefined;
     if (part && (inStore(part.source) || isRealDirectory(part.source))) mounts.set(path, part);
     else missing.push(`${access} access to ${quote(path)}${part ? ", which is not a directory that exists" : ""}`);
   }
   // A mount within one that is granted still decides there, or its stricter rules would be lost.
   for (const mount of offer.policy.mounts) {
-    const around = mounts.has(mount.path) ? undefined : innermost(asked, mount.path);
+    const around = mounts.has(mount.path) ? undefined : innermostMount(asked, mount.path);
     if (around)
       mounts.set(mount.path, { ...mount, access: allows(mount.access, around.access) ? around.access : mount.access });
   }
@@ -70,7 +63,7 @@ export function narrowGrant(manifest: Manifest, offer: ResolvedGrant, offersStor
     policy: {
       ...offer.policy,
       mounts: [...mounts.values()],
-      cwd: innermost(asked, cwd) ? cwd : (asked[0]?.path ?? "/"),
+      cwd: innermostMount(asked, cwd) ? cwd : (asked[0]?.path ?? "/"),
       env: {},
     },
   };

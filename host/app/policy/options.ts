@@ -82,3 +82,7 @@ export function drainIn(options: unknown): boolean {
   if (isOptions) checkOptions(options, { drain: RULES.flag });
   return isOptions && options.drain === true;
 }
+
+export function checkSource(source: unknown): asserts source is string {
+  if (typeof source !== "string") throw invalidPolicy("source must be a string. Read a script's file as text first.");
+}

@@ -6,6 +6,7 @@ import type { Job, ModuleFolder, Presentation, ScriptProgram, Unsettled } from "
 import type { ResolvedPolicy } from "../../common/policy";
 import type { CallOptions, Grant, Result, ScriptOptions } from "../../common/types";
 import { resolveRules, type Rule } from "../network/rules";
+import { checkSource } from "../policy/options";
 import { resolvePolicy } from "../policy/policy";
 import type { Schemas } from "../policy/schemas";
 import type { Executor } from "./executor";
@@ -121,7 +122,7 @@ export function programOf(
   options: ScriptOptions & Presented,
   limits: Limits,
 ): { program: ScriptProgram; sourceBytes: number } {
-  if (typeof source !== "string") throw invalidPolicy("source must be a string. Read a script's file as text first.");
+  checkSource(source);
   const modules = new Map(Object.entries(options.modules ?? {}));
   const sourceBytes = measureSources([source, ...modules.values()], limits);
   const input = options.input === undefined ? undefined : { value: copyInput(options.input, "options.input") };

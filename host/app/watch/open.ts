@@ -4,7 +4,7 @@ import { inStore } from "../../common/stores";
 import type { Result, RunOptions } from "../../common/types";
 import { warnApp } from "../../common/warn";
 import type { Host } from "../host";
-import { checkOptions, GRANT_RULES, RULES, SCRIPT_RULES } from "../policy/options";
+import { checkOptions, checkSource, GRANT_RULES, RULES, SCRIPT_RULES } from "../policy/options";
 import { Reporter } from "../pool/reporter";
 import { resolveGrant, STREAMING, UNSETTLED, type HostParts, type Presented } from "../pool/submissions";
 import { Watching, type Watched } from "./watch";
@@ -46,7 +46,7 @@ export class Watches {
       everyMs: RULES.positive,
       onResult: RULES.callback,
     });
-    if (typeof source !== "string") throw invalidPolicy("source must be a string. Read a script's file as text first.");
+    checkSource(source);
     const { executor } = this.parts;
     const {
       policy: { mounts },

@@ -3,7 +3,7 @@
  * batch no name is used twice: then the disk alone tells which of them did.
  */
 import { fold } from "../../common/names";
-import { isWithin, parentPath } from "../../common/paths";
+import { innermostMount, parentPath } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
 import { slashed, toRealPath } from "../../common/real-paths";
 import { kindOfStep, pathsOf } from "../steps/kinds";
@@ -25,10 +25,9 @@ const newName = (): Name => ({ changed: -1, beneath: -1, opens: 0 });
 /** Gives a function that gives each step in turn the earliest batch that it can be in, but none before `least`. */
 function scheduler(mounts: readonly ResolvedMount[]): (step: Step, least: number) => number {
   const top = newName();
-  const innermostFirst = mounts.toSorted((a, b) => b.path.length - a.path.length);
   /** The names on the way to a path. Two mounts, or two spellings, may lead to one. */
   const wayTo = (path: string): Name[] => {
-    const mount = innermostFirst.find((it) => isWithin(path, it.path));
+    const mount = innermostMount(mounts, path);
     let at = top;
     return fold(mount ? slashed(toRealPath(path, mount)) : path)
       .split("/")

@@ -42,7 +42,7 @@ export function checkUnchanged({ keepAlive }: StepContext, source: Source, path:
 }
 
 /** Whether `copy` holds all that `original` does, and is another entry, so that either may be removed. */
-export function isSpareOf({ keepAlive }: StepContext, copy: DiskPlace, original: DiskPlace): boolean {
+function isSpareOf({ keepAlive }: StepContext, copy: DiskPlace, original: DiskPlace): boolean {
   const [a, b] = [statAt(copy), statAt(original)];
   if (!a || !b || kindOf(a) !== kindOf(b) || isSameEntry(copy, original)) return false;
   if (a.dev === b.dev && a.ino === b.ino) return true;

@@ -21,7 +21,7 @@ import type { Tree } from "./tree";
 const ORDER: VolumeChange["op"][] = ["delete", "mkdir", "move", "rmdir", "write"];
 
 /** What one store needs, if it is to be as some edits leave it. */
-export class Reconciliation {
+class Reconciliation {
   /** The paths that are as neither side of their edit has them. */
   readonly foreign: GuestPath[] = [];
   /** Those whose edit has been made already. */

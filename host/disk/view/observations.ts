@@ -1,6 +1,7 @@
 /** Telling whether a file has changed since it was seen. */
 import { createHash } from "node:crypto";
 import { IS_WINDOWS } from "../../common/platform";
+import { pause } from "../../common/threads";
 import { meter } from "../../meters/meter";
 import { sha256Of } from "../bytes";
 import { mayInventInodes } from "../identity";
@@ -17,7 +18,6 @@ export interface Observation extends Pick<Stat, "dev" | "ino" | "mode" | "size" 
 
 /** A larger file is not read. It is quicker to wait for the clock. */
 const MOST_DIGESTED_BYTES = 1 << 23;
-const sleeper = new Int32Array(new SharedArrayBuffer(4));
 
 /**
  * For how long another edit could leave the times as they are. The kernel's clock ticks a hundred times a second at
@@ -48,7 +48,7 @@ export function observationOf(onDisk: DiskPlace, stats: Stat): Observation {
   const { dev, ino, mode, size, mtimeMs, ctimeMs } = stats;
   if (blindMs(stats) === 0) return { dev, ino, mode, size, mtimeMs, ctimeMs };
   if (size <= MOST_DIGESTED_BYTES) return { dev, ino, mode, size, mtimeMs, ctimeMs, digest: digestOf(onDisk, stats) };
-  for (; blindMs(stats) > 0; meter.poll()) Atomics.wait(sleeper, 0, 0, 10);
+  for (; blindMs(stats) > 0; meter.poll()) pause(10);
   return { dev, ino, mode, size, mtimeMs, ctimeMs };
 }
 

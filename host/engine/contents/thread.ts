@@ -2,6 +2,7 @@
 import { MessageChannel, receiveMessageOnPort, Worker, type MessagePort } from "node:worker_threads";
 import { FluentboxError, quote } from "../../common/errors";
 import { limitError, MiB } from "../../common/limits";
+import { loaderFlags } from "../../common/threads";
 import {
   ANSWER,
   CHUNK_BYTES,
@@ -50,8 +51,7 @@ class Thread {
       stderr: true,
       // By default each thread reserves hundreds of megabytes of addresses for its code, which `ulimit -v` counts.
       resourceLimits: { codeRangeSizeMb: 64 },
-      // Yarn's hooks, if the runner has them.
-      execArgv: process.execArgv.filter((flag) => /^--(require|experimental-loader)=/.test(flag)),
+      execArgv: loaderFlags(),
     });
     // Nobody would read what a library prints.
     for (const stream of [this.#worker.stdout, this.#worker.stderr]) stream.resume();

@@ -13,9 +13,9 @@ import { visit } from "./xml";
 /** A workbook, or else what writes the document's text. */
 type Document = Workbook | ((out: TextBuilder) => Promise<void>);
 
-export const isCompoundFile = (source: Source): boolean => source.startsWith("\xd0\xcf\x11\xe0");
+const isCompoundFile = (source: Source): boolean => source.startsWith("\xd0\xcf\x11\xe0");
 
-export const compoundRefusal = (): Refusal =>
+const compoundRefusal = (): Refusal =>
   new Refusal(
     "is an Office file that is locked with a password, or in the old binary format. Save it without one, as DOCX, XLSX or PPTX",
   );

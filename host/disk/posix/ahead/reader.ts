@@ -8,6 +8,7 @@ import fs from "node:fs";
 import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
 import { attempt } from "../../../common/attempt";
+import { loaderFlags } from "../../../common/threads";
 import { heap } from "../../../meters/heap";
 import type { Stat } from "../../stat";
 import type { ReadableFile } from "../../volume";
@@ -32,7 +33,7 @@ export interface SpareCore {
   hasCore(): boolean;
 }
 
-/** A thread reserves more addresses than a limit on them allows, and V8 then ends the process. It also needs descriptors. */
+/** A thread reserves much virtual memory, and V8 ends the process if `ulimit -v` refuses that. A thread also needs descriptors. */
 function hasRoomForThread(): boolean {
   const limits = attempt(() => fs.readFileSync("/proc/self/limits", "latin1")) ?? "";
   const descriptors = Number(/^Max open files +(\d+)/m.exec(limits)?.[1]);
@@ -47,8 +48,7 @@ function startThread(): Ring | undefined {
     stdout: true,
     stderr: true,
     trackUnmanagedFds: false,
-    // Yarn's hooks, if the runner has them.
-    execArgv: process.execArgv.filter((flag) => /^--(require|experimental-loader)=/.test(flag)),
+    execArgv: loaderFlags(),
   });
   thread.on("error", () => {}).unref();
   return slots.ringIn(memory);
