@@ -8,19 +8,20 @@ const alone = { fileParallelism: false, sequence: { groupOrder: 1 } };
 const files = (...names) => names.map((name) => `test/${name}.test.js`);
 const project = (name, include, options) => ({ test: { ...shared, name, include, ...options } });
 
-const TIMED = files("running/{pool,reading-ahead}", "plugins/contexts");
+const TIMED = files("running/pool", "plugins/contexts");
 const SWEEPS = files(
-  "changes/{answers,diff,faults,model}",
-  "cli/mcp",
+  "changes/{adjustments,answers,diff,faults,model,set-value}",
+  "cli/{mcp,run}",
+  "collections/semantics",
   "confinement/{bridge,globs,races,resolver,walls}",
   "files/gitignore",
-  "package/{docs,examples,install}",
+  "package/{docs,examples,install,types}",
   "plugins/build",
-  "rules/{kills,service}",
-  "running/shortage",
-  "stores/model",
+  "rules/{check,kills,service,watch}",
+  "running/{shortage,typescript}",
+  "stores/{changes,model}",
 );
-const TIMED_SWEEPS = files("confinement/corruption", "cli/{terminal,watch}", "running/{limits,waiting}");
+const TIMED_SWEEPS = files("confinement/corruption", "cli/{terminal,watch}", "running/{limits,reading-ahead,waiting}");
 const CONFINED = files("confinement/{paths,races,resolver}", "changes/*", "contents/archives");
 const ON_A_STORE = files(
   "files/*",
@@ -45,6 +46,8 @@ export default defineConfig({
     projects: [
       project("main", files("**/*"), {
         ...parallel,
+        // Extra certificates make every start of Node two or three times as slow, and these tests need none.
+        env: { NODE_EXTRA_CA_CERTS: "" },
         exclude: ["test/{queue,disks,s3,bench,windows}", ...TIMED, ...SWEEPS, ...TIMED_SWEEPS],
       }),
       project("main-timed", TIMED, alone),
