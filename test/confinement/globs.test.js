@@ -7,7 +7,6 @@ import { scratch } from "../support/scratch.js";
 import { ON_WINDOWS } from "../support/unix.js";
 
 const PUNCTUATION = [..."!\"#$%&'()*+,-.:;<=>?@[\\]^_`{|}~ \n\t\r\u2028"];
-// eslint-disable-next-line no-control-regex -- Windows allows none in a name
 const canBeInName = (character) => !ON_WINDOWS || !/[<>:"\\|?*. \0-\x1f]/.test(character);
 
 const name = fc

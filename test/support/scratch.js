@@ -27,7 +27,6 @@ export const unlessWindows = (files) => (ON_WINDOWS ? {} : files);
 /** Fills a directory from `{ path: contents }`. A path that ends in a slash is a directory. */
 export function fill(root, files) {
   for (const [name, contents] of Object.entries(files)) {
-    // eslint-disable-next-line no-control-regex -- Windows cannot hold such a name, so the tests there do without it
     if (ON_WINDOWS && /[\0-\x1f]/.test(name)) continue;
     const path = join(root, name);
     fs.mkdirSync(name.endsWith("/") ? path : dirname(path), { recursive: true });

@@ -13,7 +13,6 @@ export const sizeOfName = (name: string): number => (IS_WINDOWS ? name.length : 
  * dot, but Explorer and most programs could then neither open nor delete it.
  */
 function problemOnWindows(name: string): string | undefined {
-  // eslint-disable-next-line no-control-regex -- Windows allows none of them
   const [character] = /[<>:"\\|?*\0-\x1f]/.exec(name) ?? [];
   const [, device] = /^(con|prn|aux|nul|conin\$|conout\$|(?:com|lpt)[\d¹²³]) *(?:\.|$)/i.exec(name) ?? [];
   if (character === "\\")

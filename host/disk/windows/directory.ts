@@ -20,7 +20,6 @@ import type { WindowsVolume } from "./volume";
 import { requireSamePath, underWine } from "./wine";
 
 /** A separator, the colon of a stream, or a wildcard would make a name more than one name. */
-// eslint-disable-next-line no-control-regex -- no name can have these either
 const NOT_ONE_NAME = /[\\/:*?"<>|\0-\x1f]|^\.{0,2}$/;
 
 const READING = ACCESS.read | ACCESS.readSecurity;
