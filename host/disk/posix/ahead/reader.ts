@@ -110,7 +110,7 @@ export class Request implements ReadableFile {
 export class Reader {
   /** How many files the run has opened for reading since it last waited. */
   opened = 0;
-  /** `null` if there can be no thread. */
+  /** The thread starts with the first request, and lasts as long as the runner. `null` if there can be no thread. */
   #ring: Ring | null | undefined;
   readonly #requests: (Request | undefined)[] = [];
   #asked = 0;
@@ -122,15 +122,15 @@ export class Reader {
   }
 
   get isAvailable(): boolean {
-    if (this.opened < OPENS_BEFORE_ASKING || !this.app.hasCore()) return false;
-    if (this.#ring === undefined) this.#ring = heap.exempt(() => attempt(startThread)) ?? null;
-    return this.#ring !== null;
+    return this.opened >= OPENS_BEFORE_ASKING && this.#ring !== null && this.app.hasCore();
   }
 
   /** The caller must settle the request before it closes `fd`. The oldest request gives way, unless it is being used. */
   ask(fd: number, name: string): Request | undefined {
+    if (this.#ring === undefined) this.#ring = heap.exempt(() => attempt(startThread)) ?? null;
+    if (!this.#ring) return undefined;
     const index = this.#asked & (SLOT_COUNT - 1);
-    const [slot, oldest] = [this.#ring!.slots[index], this.#requests[index]];
+    const [slot, oldest] = [this.#ring.slots[index], this.#requests[index]];
     if (!name.isWellFormed() || 3 * name.length > slot.name.length) return undefined;
     this.#asked = (this.#asked + 1) | 0;
     if (oldest?.isInUse || oldest?.state === BUSY) return undefined;
@@ -142,8 +142,8 @@ export class Reader {
   }
 
   flush(): void {
-    const { asked } = this.#ring!;
-    if (Atomics.exchange(asked, 0, this.#asked) !== this.#asked) Atomics.notify(asked, 0);
+    const asked = this.#ring?.asked;
+    if (asked && Atomics.exchange(asked, 0, this.#asked) !== this.#asked) Atomics.notify(asked, 0);
   }
 
   /** The file, if the thread has read it. */
