@@ -9,6 +9,7 @@ import { attempt } from "../../common/attempt";
 import { encodeName } from "../../common/names";
 import { heap } from "../../meters/heap";
 import { systemError } from "../os-errors";
+import { endsDirectory, type Entries } from "./entries";
 import { numberOf, type Syscall } from "./syscalls";
 
 /** On these the constants below hold, and a variadic function is called like any other. */
@@ -36,16 +37,6 @@ const scratch = Buffer.allocUnsafeSlow(65536);
 
 /** Seconds and nanoseconds, of the last access and then of the last change. */
 export type Timespecs = [number, number, number, number];
-
-/**
- * Each entry has the position of the next, and after the last one ext4 and Btrfs give the highest that there is. That saves
- * the call which would find nothing. The numbers are offsets into `struct linux_dirent64`.
- */
-function endsDirectory(entries: Buffer, size: number): boolean {
-  let last = 0;
-  for (let at = 0; at < size; at += entries[at + 16] + 256 * entries[at + 17]) last = at;
-  return entries.readInt32LE(last + 8) === -1 && entries.readInt32LE(last + 12) === 0x7fffffff;
-}
 
 function bind(koffi: typeof Koffi) {
   const library = koffi.load(null);
@@ -107,7 +98,7 @@ function bind(koffi: typeof Koffi) {
       throw systemError(koffi.errno());
     },
     /** All entries from the position of `fd` on, and their size. They are valid until the next call. */
-    getdents(fd: number): [entries: Buffer, size: number] {
+    getdents(fd: number): Entries {
       let [entries, size] = [scratch, 0];
       for (;;) {
         if (entries.length - size < scratch.length / 2) entries = Buffer.concat([entries], 2 * entries.length);

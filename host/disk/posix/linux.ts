@@ -3,9 +3,10 @@ import fs from "node:fs";
 import { constants } from "node:os";
 import { attempt } from "../../common/attempt";
 import { hasCode } from "../../common/errors";
-import { decodeName, encodeName } from "../../common/names";
+import { decodeName } from "../../common/names";
 import { systemError } from "../os-errors";
-import { kindOf, wholeSeconds, type Listed, type Stat, type Times } from "../stat";
+import { wholeSeconds, type Stat, type Times } from "../stat";
+import { hasName, listingOf, type Entries } from "./entries";
 import type { Libc, Timespecs } from "./libc";
 import type { OpenDirectory, System } from "./system";
 
@@ -18,11 +19,6 @@ const SEEK_DATA = 3;
 const [F_RDLCK, F_UNLCK] = [0, 2];
 const FUSE_SUPER_MAGIC = 0x65735546;
 const STATX_BTIME = 0x800;
-
-/** Any other `d_type` is the top four bits of a mode. See getdents(2). */
-const DT_UNKNOWN = 0;
-const DOT = 46;
-const DIRENT = { length: 16, type: 18, name: 19 };
 
 const wide = (words: Uint32Array, at: number): number => words[at] + (words[at + 1] | 0) * 2 ** 32;
 const timeAt = (words: Uint32Array, at: number): number => wide(words, at) * 1000 + words[at + 2] / 1e6;
@@ -52,31 +48,6 @@ function toTimespecs(times: Times): Timespecs {
   return [accessed, nanos, wholeSeconds(times), times.mtimeNanos];
 }
 
-const nextEntry = (entries: Buffer, at: number): number =>
-  at + entries[at + DIRENT.length] + 256 * entries[at + DIRENT.length + 1];
-
-/** Up to this many names, inserting each in its place is quicker than a call of `sort`. */
-const FEW_NAMES = 24;
-
-/** The offsets of the names, but for `.` and `..`, in the order of their bytes. */
-function sortedNames(entries: Buffer, size: number): number[] {
-  const compare = (a: number, b: number): number => {
-    for (; entries[a] === entries[b] && entries[a] !== 0; a++) b++;
-    return entries[a] - entries[b];
-  };
-  const names: number[] = [];
-  for (let at = 0; at < size; at = nextEntry(entries, at)) {
-    const name = at + DIRENT.name;
-    const dots = entries[name] !== DOT ? 0 : entries[name + 1] !== DOT ? 1 : 2;
-    if (entries[name + dots] === 0) continue;
-    let place = names.length;
-    if (place < FEW_NAMES)
-      for (; place > 0 && compare(names[place - 1], name) > 0; place--) names[place] = names[place - 1];
-    names[place] = name;
-  }
-  return names.length > FEW_NAMES ? names.sort(compare) : names;
-}
-
 export function linuxSystem(libc: Libc): System {
   /** The directory that was opened last, until it is listed. It needs no rewinding. */
   let unread = -1;
@@ -96,7 +67,7 @@ export function linuxSystem(libc: Libc): System {
     }
   }
 
-  function readEntries({ fd }: OpenDirectory): [entries: Buffer, size: number] {
+  function readEntries({ fd }: OpenDirectory): Entries {
     try {
       if (fd !== unread) libc.lseek(fd, 0, 0);
       unread = -1;
@@ -104,34 +75,6 @@ export function linuxSystem(libc: Libc): System {
     } catch (error) {
       throw hasCode(error, "EBADF") ? systemError(constants.errno.EACCES) : error;
     }
-  }
-
-  /** No string is made for any other name, so this is quick even in a very large directory. */
-  function lists(directory: OpenDirectory, name: string): boolean {
-    const [[entries, size], wanted] = [readEntries(directory), Buffer.from(encodeName(`${name}\0`))];
-    for (let at = 0; at < size; at = nextEntry(entries, at)) {
-      let same = 0;
-      while (same < wanted.length && entries[at + DIRENT.name + same] === wanted[same]) same++;
-      if (same === wanted.length) return true;
-    }
-    return false;
-  }
-
-  function list(directory: OpenDirectory): Listed[] {
-    const [entries, size] = readEntries(directory);
-    // One string serves for all the names that are ASCII.
-    const text = entries.toString("latin1", 0, size);
-    const listed: Listed[] = [];
-    for (const start of sortedNames(entries, size)) {
-      let end = start;
-      let bits = 0;
-      while (entries[end] !== 0) bits |= entries[end++];
-      const name = bits < 128 ? text.slice(start, end) : decodeName(entries.subarray(start, end));
-      const type = entries[start - DIRENT.name + DIRENT.type];
-      const found = type === DT_UNKNOWN ? stat(directory, name) : { mode: type << 12 };
-      if (found) listed.push({ name, kind: kindOf(found) });
-    }
-    return listed;
   }
 
   function attributes(fd: number): Record<string, string> {
@@ -177,8 +120,8 @@ export function linuxSystem(libc: Libc): System {
     stat,
     refresh: ({ fd }, name) => void libc.statx(fd, name, true),
     statOpen: (fd) => toStat(libc.statx(fd, "")!),
-    list,
-    lists,
+    list: (directory) => listingOf(readEntries(directory), (name) => stat(directory, name)),
+    lists: (directory, name) => hasName(readEntries(directory), name),
     readLink: ({ fd }, name) => decodeName(libc.readlinkat(fd, name)),
     makeLink: ({ fd }, name, target) => libc.symlinkat(target, fd, name),
     makeDirectory: ({ fd }, name, mode) => libc.mkdirat(fd, name, mode),
