@@ -45,11 +45,12 @@ export abstract class HeldDirectory {
     if (this.#handle >= 0) return;
     const closed: HeldDirectory[] = [this];
     for (let at = this.parent; at && at.#handle < 0; at = at.parent) closed.push(at);
-    for (const directory of closed.reverse()) directory.#open();
+    for (const directory of closed.reverse()) directory.adopt(directory.acquire());
   }
 
-  #open(): void {
-    this.#handle = this.acquire();
+  /** Takes over a handle that has been opened from the parent. This directory must be closed. */
+  adopt(handle: number): void {
+    this.#handle = handle;
     open.add(this);
     if (open.size <= MOST_OPEN) return;
     const [oldest, next] = open;

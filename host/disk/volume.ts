@@ -48,14 +48,12 @@ export interface StoreSide {
 }
 
 /** What is needed to read a file. */
-export type ReadableFile = Pick<OpenFile, "stat" | "read" | "close">;
+export type ReadableFile = Pick<OpenFile, "stat" | "read" | "skipHole" | "close">;
 
-/** For a directory in which work can be done before it is needed. None of this fails, and none of it changes what the directory's own calls give. */
+/** Asks for a directory's listing and files before they are needed. None of these calls fails, waits, or changes what the directory's own calls give. */
 export interface ReadAhead {
   /** How many directories and files are worth asking for. Asking begins again once `1 / parts` of either has been used. */
   readonly reach: { readonly directories: number; readonly files: number; readonly parts: number };
-  /** Whether a listing is worth asking for in itself, and not only as the way to the next files. */
-  readonly listsSlowly: boolean;
   /** Its entries, if they have come. Otherwise it asks for them. */
   peek(): Listed[] | undefined;
   /** Asks for the start of a file, if its directory has been listed. */
@@ -64,10 +62,6 @@ export interface ReadAhead {
   flush(): void;
   /** How many files have been opened for reading, in all such directories. */
   readonly opened: number;
-  /** What `peek` found, if that was only a moment ago. It is given once. A store has no need of this, since `list` uses its cache. */
-  takeListing?(): Listed[] | undefined;
-  /** The same for a file that `expect` asked for, if all of it has been read. */
-  takeFile?(name: string): ReadableFile | undefined;
 }
 
 export interface Volume {
@@ -96,8 +90,12 @@ export interface Directory {
   /** It is never shown to a script. */
   readonly realPath: RealPath;
   readonly ahead?: ReadAhead;
-  /** A script reads a file here. A disk begins to read ahead once a script has read many. */
-  noteRead?(): void;
+  /**
+   * A script is about to list this directory, or to read a file in it. These two give what `ahead` has read, if that was only a moment
+   * ago. A disk also counts the calls, and begins to read ahead after many. A store needs neither, since `list` and `open` use its cache.
+   */
+  takeListing?(): Listed[] | undefined;
+  takeFile?(name: string): ReadableFile | undefined;
   /** How many of its entries `list` leaves out, because no file can have their names. */
   countOmitted?(): number;
 

@@ -79,6 +79,68 @@ describe.skipIf(availableParallelism() < 2)("reading ahead", () => {
     expect(value).toBe(names.length);
   });
 
+  describe("in many directories", () => {
+    const folders = Array.from(
+      { length: 1600 },
+      (_, i) => `d${1000 + (i >> 2)}/${["a", "b/c", "hidden", "skip"][i % 4]}`,
+    );
+    const tree = () => scratch(Object.fromEntries(folders.map((folder) => [`${folder}/é.txt`, ""])));
+    /** Listing a directory sets its time of access, so that time shows which were listed. */
+    async function listedDuring(own, work) {
+      for (const folder of folders) fs.utimesSync(join(own, folder), 0, 1);
+      const result = await work();
+      return [result, folders.filter((folder) => fs.statSync(join(own, folder)).atimeMs > 0)];
+    }
+
+    test("directories are listed early, but none that is denied or left out, and nothing else shows it", async ({
+      skip,
+    }) => {
+      const own = tree();
+      fs.symlinkSync(outside, join(own, "d1300/link"));
+      const script = `fs.Dir(".").files.filterNotGlob("skip/").mapPath().take(700).list()`;
+      async function observe() {
+        const events = [];
+        const options = { ...mounted(own, { deny: ["hidden"] }), onAudit: (event) => events.push(event) };
+        const { value, usage } = succeeded(await host.run(script, options));
+        return { value, events, entries: usage.entries };
+      }
+      const [plain, needed] = await besideAnother(() => listedDuring(own, observe));
+      skip(needed.length === 0, "This disk keeps no times of access.");
+      expect(needed).toHaveLength(700);
+      await until(async () => {
+        const [seen, listed] = await listedDuring(own, observe);
+        expect(seen).toEqual(plain);
+        expect(listed.filter((folder) => /hidden|skip/.test(folder))).toEqual([]);
+        return listed.length > needed.length;
+      });
+    });
+
+    test("a walk that is left halfway leaves no directory open", async () => {
+      const own = tree();
+      await untilReadingAhead();
+      for (let round = 0; round < 5; round++)
+        succeeded(await host.run(`fs.Dir(".").files.take(${1000 + 37 * round}).len()`, mounted(own)));
+      const open = runnersOf(process.pid).flatMap((pid) =>
+        fs.readdirSync(`/proc/${pid}/fd`).map((fd) => fs.readlinkSync(`/proc/${pid}/fd/${fd}`)),
+      );
+      expect(open.filter((path) => path.startsWith(own))).toEqual([]);
+    });
+
+    test("a script that has waited sees the directories as they are then", async () => {
+      const own = tree();
+      await untilReadingAhead();
+      const later = folders.filter((folder) => folder > "d1301" && folder < "d1310");
+      const functions = { fill: () => later.forEach((folder) => fs.writeFileSync(join(own, folder, "new"), "")) };
+      const script = `let found = 0;
+        for (const { path, name } of fs.Dir(".").files) {
+          if (path.endsWith("/d1300/skip/é.txt")) await host.fill();
+          if (name === "new") found++;
+        }
+        found`;
+      expect(succeeded(await host.run(script, { ...mounted(own), functions })).value).toBe(later.length);
+    });
+  });
+
   test("nothing is read early in a writable mount, where a commit must know which version the script saw", async () => {
     await untilReadingAhead();
     const [result, read] = await readAheadDuring(() => host.run(WARM_UP, writable(root)));

@@ -3,7 +3,7 @@ import fs from "node:fs";
 import { joinReal, type RealPath } from "../../common/real-paths";
 import { HeldDirectory } from "../held-directory";
 import type { Listed, Stat, Times } from "../stat";
-import type { Directory, DiskPlace, OpenMode } from "../volume";
+import type { Directory, DiskPlace, OpenMode, ReadableFile } from "../volume";
 import { DirectoryAhead } from "./ahead/directory";
 import { openFlags, PosixFile } from "./file";
 import type { OpenDirectory, System } from "./system";
@@ -34,31 +34,28 @@ export class PosixDirectory extends HeldDirectory implements Directory, OpenDire
   }
 
   protected release(fd: number): void {
-    this.#ahead?.settle();
-    this.#ahead = undefined;
-    if (this.parent) this.parent.#ahead?.children.delete(this.name);
+    this.#ahead?.beforeClosing();
     fs.closeSync(fd);
   }
 
-  /** There is one only while the run reads many files, and may use a second core. It lasts while the directory is open. */
+  /** There is one only while the run reads much, and may use a second core. */
   get ahead(): DirectoryAhead | undefined {
     const { reader } = this.volume;
     return reader.isAvailable && this.volume.isLocal ? (this.#ahead ??= new DirectoryAhead(this, reader)) : undefined;
   }
 
-  /** Makes its parent's `child` give this very object, for as long as both are open. */
-  keepInParent(): void {
-    if (this.isOpen) this.parent?.ahead?.children.set(this.name, this);
+  takeListing(): Listed[] | undefined {
+    this.volume.reader.count("directories");
+    return this.#ahead?.takeListing();
   }
 
-  noteRead(): void {
-    this.volume.reader.noteOpen();
+  takeFile(name: string): ReadableFile | undefined {
+    this.volume.reader.count("files");
+    return this.#ahead?.takeFile(name);
   }
 
   child(name: string): PosixDirectory {
-    return (
-      this.#ahead?.children.get(name) ?? new PosixDirectory(this.volume, joinReal(this.realPath, name), name, this)
-    );
+    return new PosixDirectory(this.volume, joinReal(this.realPath, name), name, this);
   }
 
   stat(name: string): Stat | undefined {

@@ -97,8 +97,8 @@ function bind(koffi: typeof Koffi) {
       if (koffi.errno() === ENOENT) return undefined;
       throw systemError(koffi.errno());
     },
-    /** All entries from the position of `fd` on, and their size. They are valid until the next call. */
-    getdents(fd: number): Entries {
+    /** All entries from the position of `fd` on. It stops early once they pass `most` bytes. They are valid until the next call. */
+    getdents(fd: number, most = Infinity): Entries {
       let [entries, size] = [scratch, 0];
       for (;;) {
         if (entries.length - size < scratch.length / 2) entries = Buffer.concat([entries], 2 * entries.length);
@@ -106,7 +106,7 @@ function bind(koffi: typeof Koffi) {
         const added = checked(getdents(fd, room, room.length));
         const isAtEnd = added === 0 || endsDirectory(room, added);
         size += added;
-        if (isAtEnd) return [entries, size];
+        if (isAtEnd || size > most) return [entries, size];
       }
     },
     lseek: (fd: number, offset: number, whence: number) => checked(lseek(fd, offset, whence)),

@@ -116,10 +116,6 @@ export class StoreDirectory implements Directory, ReadAhead, Subject {
     return REACH;
   }
 
-  get listsSlowly(): boolean {
-    return true;
-  }
-
   get opened(): number {
     return this.volume.cache.opened;
   }

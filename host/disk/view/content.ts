@@ -7,7 +7,7 @@ import { copyBytes } from "../bytes";
 import { ioError, isAbsence, notFound, unlessRefused } from "../os-errors";
 import { kindOf, type Stat } from "../stat";
 import type { Directory, OpenFile, ReadableFile } from "../volume";
-import { aheadIn, type Place } from "./view";
+import { readableEarly, type Place } from "./view";
 
 export const CHUNK_BYTES = 1 << 18;
 /** Every read lands here, so streaming allocates nothing. A chunk is valid until the next read of any file. */
@@ -38,8 +38,7 @@ export class Content {
     this.#holder = holder;
     this.#name = staged?.name ?? place.name;
     view.audit?.({ action: "read", allowed: true, path: file.path });
-    if (folder.mount!.access !== "write") holder.noteRead?.();
-    const { stats } = this.#open(() => aheadIn(folder)?.takeFile?.(this.#name) ?? this.#fromDisk());
+    const stats = this.#open(readableEarly(folder)?.takeFile?.(this.#name));
     this.stats = view.overlay.asAdjusted(holder, this.#name, stats);
     const seen = folder.mount!.access === "write" && view.overlay.observe(holder, this.#name, stats);
     if (seen && !view.overlay.isReadingForItself) seen.wasRead = true;
@@ -51,17 +50,12 @@ export class Content {
     open = undefined;
   }
 
-  #fromDisk(): OpenFile {
-    return this.#holder.open(this.#name);
-  }
-
-  #open<Opened extends ReadableFile>(how: () => Opened): { opened: Opened; stats: Stat } {
+  #open(readEarly?: ReadableFile): Stat {
     Content.closeAll();
     try {
-      const opened = how();
-      open = { content: this, opened };
-      const stats = opened.stat();
-      if (kindOf(stats) === "file") return { opened, stats };
+      open = { content: this, opened: readEarly ?? this.#holder.open(this.#name) };
+      const stats = open.opened.stat();
+      if (kindOf(stats) === "file") return stats;
     } catch (error) {
       throw isAbsence(error) ? notFound("file", this.path) : ioError(error, "read", this.path);
     }
@@ -69,10 +63,9 @@ export class Content {
     throw notFound("file", this.path);
   }
 
-  /** Opens the file again, after another reader has closed it or for more than reading. */
-  #reopen(): OpenFile {
-    const { opened, stats } = this.#open(() => this.#fromDisk());
-    if (stats.ino === this.stats.ino) return opened;
+  /** The open file. It is opened again if another reader has closed it. */
+  #file(): ReadableFile {
+    if (open?.content === this || this.#open().ino === this.stats.ino) return open!.opened;
     Content.closeAll();
     throw new FluentboxError("IO_ERROR", `${quote(this.path)} was replaced while it was being read. Read it again.`);
   }
@@ -86,10 +79,10 @@ export class Content {
   chunk(most = CHUNK_BYTES): Buffer | undefined {
     if (this.isAtEnd) return undefined;
     meter.poll();
-    if (open?.content !== this) this.#reopen();
+    const file = this.#file();
     let size: number;
     try {
-      size = open!.opened.read(
+      size = file.read(
         scratch,
         this.stats.size > 0 ? Math.min(most, this.stats.size - this.position) : most,
         this.position,
@@ -108,8 +101,7 @@ export class Content {
 
   /** Copies it to a file of the host's, and leaves its holes as holes. `onData` hears the size of each write. */
   copyTo(opened: OpenFile, onData: (bytes: number) => void): void {
-    const source = open?.content === this && "skipHole" in open.opened ? (open.opened as OpenFile) : this.#reopen();
-    copyBytes(source, this.stats, opened, (bytes) => {
+    copyBytes(this.#file(), this.stats, opened, (bytes) => {
       meter.poll();
       meter.charge("readBytes", bytes);
       onData(bytes);

@@ -48,12 +48,13 @@ const MOST_CACHED_FOLDERS = 4096;
 export const pathOf = ({ folder, name }: Place): GuestPath => joinPath(folder.path, name);
 
 /**
- * What a disk has read early is older than the moment at which the script sees it. A commit could then miss another program's
- * change, so in a writable mount a disk reads nothing early. A store has versions, which show such a change.
+ * A folder's directory, if it may be read early. What a disk has read early is older than the moment at which the script sees it. A commit
+ * could then miss another program's change, so a disk reads nothing early in a writable mount. A store has versions, which show such a change.
  */
-export function aheadIn({ disk, mount }: Folder): ReadAhead | undefined {
-  return mount?.access === "write" && !disk?.volume.store ? undefined : disk?.ahead;
-}
+export const readableEarly = ({ disk, mount }: Folder): Directory | undefined =>
+  mount?.access === "write" && !disk?.volume.store ? undefined : disk;
+
+export const aheadIn = (folder: Folder): ReadAhead | undefined => readableEarly(folder)?.ahead;
 
 export class View {
   readonly table: MountTable;
@@ -256,7 +257,7 @@ export class View {
       // If the script then deletes it for what it saw in it, the commit must know of anything that came later.
       if (disk?.parent && mount?.access === "write")
         this.overlay.observeListing(disk.parent, disk.name, disk.statSelf());
-      listed = aheadIn(folder)?.takeListing?.() ?? disk?.list() ?? [];
+      listed = readableEarly(folder)?.takeListing?.() ?? disk?.list() ?? [];
     } catch (error) {
       throw isAbsence(error) ? notFound("directory", folder.path) : ioError(error, "list", folder.path);
     }

@@ -1,10 +1,14 @@
 /**
  * A walk has a scout that goes ahead of it wherever work can be done early: in a store, whose every call is slow, and on a disk
  * while the run may read on a second core. The scout asks for the listings of the next directories and, once the script has begun
- * to read the files that it is given, for the start of the next files of such kinds. It never charges, audits or fails, and it
+ * to read the files that it is given, for the start of the next files of such kinds. It never charges, audits, waits or fails, and it
  * passes over all that the walk will pass over. So it changes only the time.
+ *
+ * The scout sets out again and again, each time from where the walk is. It remembers each directory that it has found as a `Position`,
+ * so that a later trip only looks at what has arrived since. When the walk reaches such a directory, it takes that position over.
  */
 import { extensionOf, joinPath } from "../../common/paths";
+import { compareText } from "../../common/text-order";
 import type { Listed } from "../../disk/stat";
 import { aheadIn, type Folder } from "../../disk/view/view";
 import type { ReadAhead } from "../../disk/volume";
@@ -13,18 +17,36 @@ import type { Selection } from "./glob";
 /** A script that reads only one file causes no other to be read. */
 const READS_BEFORE_GUESSING = 2;
 const KINDS_BEFORE_GUESSING = 3;
+const MOST_KINDS = 1000;
 
-/** Where a walk is, or will be, in one directory. */
+/** A directory that the walk is in, or will be in. */
 export interface Position {
   folder: Folder;
   /** Its path as the script sees it. */
   shown: string;
-  /** Other entries first, then directories. */
-  pending: Listed[] | undefined;
-  next: number;
-  /** The index in `pending` at which the directories begin. */
-  firstDirectory?: number;
   selection: Selection | undefined;
+  /** What the scout has found in it. */
+  findings: Findings | undefined;
+}
+
+/** A directory that the walk is in. */
+export interface Progress extends Position {
+  /** What the walk gives or enters here: other entries first, then directories. */
+  pending: Listed[] | undefined;
+  /** The index in `pending` of the next entry, and that of the first directory. */
+  next: number;
+  firstDirectory: number;
+}
+
+interface Findings {
+  /** The directories that the walk has yet to enter, in order. */
+  directories: Position[];
+  /** The listing in which they were found, how far the scout has come in it, and the last name that it has considered. */
+  listed: Listed[];
+  reached: number;
+  lastName: string;
+  /** The first files that the script is expected to read. */
+  files: string[] | undefined;
 }
 
 /** What the walk leaves out. */
@@ -37,34 +59,59 @@ export interface Route {
   skipsDirectory(from: Position, path: string): boolean;
 }
 
+/** The scout's position for the directory that the walk is entering, if it has one that still holds. */
+export function takePosition({ folder, findings }: Position, name: string): Position | undefined {
+  const directories = findings?.directories ?? [];
+  while (directories.length > 0 && compareText(directories[0].folder.name, name) <= 0) {
+    const found = directories.shift()!;
+    if (
+      found.folder.name === name &&
+      found.folder.parent === folder &&
+      folder.view.staged({ folder, name }) === undefined
+    )
+      return found;
+  }
+  return undefined;
+}
+
+function isOnRoute(folder: Folder, name: string, route: Route): boolean {
+  const [place, { view }] = [{ folder, name }, folder];
+  return (
+    !route.skipsName(name) && !folder.mountPoints?.has(name) && !view.hides(place) && view.staged(place) === undefined
+  );
+}
+
 export class Scout {
   /** By extension: whether the script read the last such file that it was given. */
   readonly #wasRead = new Map<string, boolean>();
-  #given: { extension: string; opened: number } | undefined;
+  /** The last file that the script was given, and how many files had been opened by then. */
+  #given: string | undefined;
+  #opened = 0;
   #reads = 0;
   /** How much of each the walk has passed since the scout last set out, and how much the scout may still ask for. */
   #passed = { directories: 0, files: 0 };
   #left = { directories: 0, files: 0 };
 
-  constructor(private readonly positions: readonly Position[]) {}
+  constructor(private readonly walked: readonly Progress[]) {}
 
-  /** The walk is about to list a directory. */
-  beforeListing(ahead: ReadAhead, route: () => Route): void {
-    if (!ahead.listsSlowly && this.#reads < READS_BEFORE_GUESSING) return;
+  /** The walk has listed a directory. */
+  afterListing(ahead: ReadAhead, route: () => Route): void {
+    const { findings, pending, firstDirectory } = this.walked.at(-1)!;
+    const hasUnknownDirectories = !findings && firstDirectory < pending!.length;
     const { directories, parts } = ahead.reach;
-    if ((ahead.listsSlowly && !ahead.peek()) || ++this.#passed.directories >= directories / parts)
-      this.#setOut(ahead, route());
+    if (++this.#passed.directories >= directories / parts || hasUnknownDirectories) this.#setOut(ahead, route());
   }
 
   /** The walk is about to give a file. */
   beforeGiving(ahead: ReadAhead, name: string, route: () => Route): void {
     const [last, { opened }] = [this.#given, ahead];
-    if (last && (opened > last.opened || this.#reads > 0) && this.#wasRead.size < 1000)
-      this.#wasRead.set(last.extension, opened > last.opened);
-    if (last && opened > last.opened && ++this.#reads === READS_BEFORE_GUESSING) this.#passed.files = Infinity;
-    this.#given = { extension: extensionOf(name), opened };
-    if (!this.#expectsToRead(name) || ++this.#passed.files < ahead.reach.files / ahead.reach.parts) return;
-    this.#setOut(ahead, route());
+    const wasRead = opened > this.#opened;
+    [this.#given, this.#opened] = [name, opened];
+    if (last === undefined || (!wasRead && this.#reads === 0)) return;
+    if (this.#wasRead.size < MOST_KINDS) this.#wasRead.set(extensionOf(last), wasRead);
+    if (wasRead && ++this.#reads === READS_BEFORE_GUESSING) this.#passed.files = Infinity;
+    if (this.#expectsToRead(name) && ++this.#passed.files >= ahead.reach.files / ahead.reach.parts)
+      this.#setOut(ahead, route());
   }
 
   /** A kind that it has not met yet is expected only of a script that has read every kind so far, and several. */
@@ -81,45 +128,84 @@ export class Scout {
     const { directories, files } = ahead.reach;
     this.#passed = { directories: 0, files: 0 };
     this.#left = { directories, files: this.#reads < READS_BEFORE_GUESSING ? 0 : files };
-    for (let depth = this.positions.length; depth > 0; depth--)
-      this.#goThrough(this.positions[depth - 1], depth, route);
+    for (let depth = this.walked.length; depth > 0 && this.#left.directories > 0; depth--) {
+      const progress = this.walked[depth - 1];
+      const { folder, pending, next, firstDirectory } = progress;
+      const here = folder.epoch === folder.view.epoch ? aheadIn(folder) : undefined;
+      if (!here || !pending) continue;
+      this.#askFor(here, this.#filesIn(progress, pending, next, firstDirectory, this.#left.files, route));
+      this.#goThroughDirectories(progress, pending, Math.max(next, firstDirectory), depth, route);
+    }
     ahead.flush();
   }
 
+  /** Asks for the listing of a directory that the walk has not reached. If that has come, the scout goes on into it. */
   #goThrough(position: Position, depth: number, route: Route): void {
-    const { folder, pending, selection } = position;
-    const [{ view }, ahead, left] = [folder, aheadIn(folder), this.#left];
-    if (!ahead || folder.epoch !== view.epoch) return;
-    const hasReasonToGoOn = (): boolean => left.directories > 0 && (ahead.listsSlowly || left.files > 0);
-    const listed = pending ?? ahead.peek();
-    if (!listed || (!pending && !route.isForeseeable)) return;
-    const isOnRoute = (name: string): boolean =>
-      !route.skipsName(name) &&
-      !folder.mountPoints?.has(name) &&
-      !view.hides({ folder, name }) &&
-      view.staged({ folder, name }) === undefined;
-    for (let at = position.next; at < listed.length && left.files > 0 && folder.mount!.access !== "list"; at++) {
+    const ahead = aheadIn(position.folder);
+    const listed = ahead?.peek();
+    if (!ahead || !listed || !route.isForeseeable) return;
+    const findings = findingsIn(position, listed, 0);
+    if (this.#left.files > 0)
+      this.#askFor(
+        ahead,
+        (findings.files ??= this.#filesIn(position, listed, 0, listed.length, ahead.reach.files, route)),
+      );
+    this.#goThroughDirectories(position, listed, 0, depth, route);
+  }
+
+  #filesIn(
+    { folder, selection }: Position,
+    listed: Listed[],
+    from: number,
+    to: number,
+    most: number,
+    route: Route,
+  ): string[] {
+    const names: string[] = [];
+    for (let at = from; at < to && names.length < most && folder.mount!.access !== "list"; at++) {
       const { name, kind } = listed[at];
       if (kind !== "file" || route.skipsFile(name) || !this.#expectsToRead(name)) continue;
-      if (!isOnRoute(name) || selection?.matches(name) === false) continue;
-      left.files--;
-      ahead.expect(name);
+      if (isOnRoute(folder, name, route) && selection?.matches(name) !== false) names.push(name);
     }
-    for (
-      let at = Math.max(position.next, position.firstDirectory ?? 0);
-      at < listed.length && hasReasonToGoOn() && depth < route.maxDepth;
-      at++
-    ) {
-      const { name, kind } = listed[at];
-      if (kind !== "dir" || !isOnRoute(name)) continue;
-      const [shown, inner] = [joinPath(position.shown, name), selection?.enter(name)];
-      if ((selection && !inner) || route.skipsDirectory(position, shown)) continue;
-      left.directories--;
-      this.#goThrough(
-        { folder: view.descend({ folder, name }), shown, pending: undefined, next: 0, selection: inner },
-        depth + 1,
-        route,
-      );
+    return names;
+  }
+
+  #askFor(ahead: ReadAhead, files: string[]): void {
+    for (let at = 0; at < files.length && this.#left.files > 0; at++, this.#left.files--) ahead.expect(files[at]);
+  }
+
+  #goThroughDirectories(position: Position, listed: Listed[], from: number, depth: number, route: Route): void {
+    const findings = findingsIn(position, listed, from);
+    for (let at = 0; this.#left.directories > 0 && depth < route.maxDepth; at++) {
+      const inner = findings.directories[at] ?? findDirectory(position, findings, route);
+      if (!inner) return;
+      this.#left.directories--;
+      this.#goThrough(inner, depth + 1, route);
     }
   }
+}
+
+/** The findings are kept when the scout is given another listing of the same directory, such as the walk's own. */
+function findingsIn(position: Position, listed: Listed[], from: number): Findings {
+  const findings = (position.findings ??= { directories: [], listed, reached: 0, lastName: "", files: undefined });
+  findings.reached = Math.max(findings.listed === listed ? findings.reached : 0, from);
+  findings.listed = listed;
+  return findings;
+}
+
+/** Adds to the findings the next directory that the walk will enter. */
+function findDirectory(position: Position, findings: Findings, route: Route): Position | undefined {
+  const { folder, selection } = position;
+  while (findings.reached < findings.listed.length) {
+    const { name, kind } = findings.listed[findings.reached++];
+    if (kind !== "dir" || compareText(name, findings.lastName) <= 0) continue;
+    findings.lastName = name;
+    if (!isOnRoute(folder, name, route)) continue;
+    const [shown, inner] = [joinPath(position.shown, name), selection?.enter(name)];
+    if ((selection && !inner) || route.skipsDirectory(position, shown)) continue;
+    const found = { folder: folder.view.descend({ folder, name }), shown, selection: inner, findings: undefined };
+    findings.directories.push(found);
+    return found;
+  }
+  return undefined;
 }

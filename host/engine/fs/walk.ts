@@ -10,7 +10,7 @@ import { warnings } from "../warnings";
 import { Entry, ENTRY_KINDS } from "./entry";
 import { isListed, rulesAbove, rulesIn, type IgnoreRules } from "./gitignore";
 import type { Selection } from "./glob";
-import { Scout, type Position, type Route } from "./scout";
+import { Scout, takePosition, type Position, type Progress, type Route } from "./scout";
 
 export interface WalkOptions {
   /** What to give. Directories begin with the walked one, unless `withoutRoot` is set. */
@@ -27,7 +27,7 @@ export interface WalkOptions {
 }
 
 /** A directory that the walk is in. */
-interface Frame extends Position {
+interface Frame extends Progress {
   /** The view's count of waits when it was read. */
   waits: number;
   rules: IgnoreRules | undefined;
@@ -37,12 +37,12 @@ interface Frame extends Position {
 export class Walk {
   readonly #view: View;
   readonly #frames: Frame[] = [];
+  readonly #scout = new Scout(this.#frames);
   /** The path of the walked directory with no links in it, once the walk has begun. */
   #realRoot: string | undefined;
   #overlay: View["overlay"];
   #startedAt = 0;
   #movesSeen = 0;
-  #scout: Scout | undefined;
 
   constructor(
     private readonly root: Entry,
@@ -68,9 +68,11 @@ export class Walk {
       meter.tick();
       if (frame.folder.epoch !== this.#view.epoch) this.#refresh(frame);
       const ahead = aheadIn(frame.folder);
-      if (ahead && !frame.pending)
-        (this.#scout ??= new Scout(this.#frames)).beforeListing(ahead, () => this.#routeWith(prune, wants));
-      const listed = (frame.pending ??= this.#read(frame))[frame.next++];
+      if (!frame.pending) {
+        frame.pending = this.#read(frame);
+        if (ahead) this.#scout.afterListing(ahead, () => this.#routeWith(prune, wants));
+      }
+      const listed = frame.pending[frame.next++];
       if (!listed) {
         this.#frames.pop();
         if (frame.folder.disk?.parent) frame.folder.disk.close();
@@ -85,11 +87,12 @@ export class Walk {
         const selection = frame.selection?.enter(name);
         if (frame.selection && !selection) continue;
         if (this.#isPruned(frame, path, prune)) continue;
-        const folder = this.#view.descend(place);
-        this.#push(folder, path, frame.rules, selection);
+        const scouted = takePosition(frame, name);
+        const folder = scouted?.folder ?? this.#view.descend(place);
+        this.#push(folder, path, frame.rules, selection, scouted?.findings);
         if (!folder.mount || !options.kinds.includes("dir")) continue;
       } else if (ahead && this.#view.staged(place) === undefined)
-        this.#scout?.beforeGiving(ahead, name, () => this.#routeWith(prune, wants));
+        this.#scout.beforeGiving(ahead, name, () => this.#routeWith(prune, wants));
       const entry = new Entry(ENTRY_KINDS[kind]!, path, name, place, root.path);
       entry.skipsErrors = options.skipsErrors === true;
       entry.isWalkedInto = this.#frames.at(-1) !== frame;
@@ -117,10 +120,26 @@ export class Walk {
     };
   }
 
-  #push(folder: Folder, path: string, rules: IgnoreRules | undefined, selection: Selection | undefined): void {
+  #push(
+    folder: Folder,
+    path: string,
+    rules: IgnoreRules | undefined,
+    selection: Selection | undefined,
+    findings?: Frame["findings"],
+  ): void {
     if (this.#frames.length >= (this.options.maxDepth ?? Infinity)) return;
     const shown = selection && folder.path === this.#realRoot ? this.root.path : path;
-    this.#frames.push({ folder, shown, pending: undefined, next: 0, firstDirectory: 0, waits: 0, rules, selection });
+    this.#frames.push({
+      folder,
+      shown,
+      pending: undefined,
+      next: 0,
+      firstDirectory: 0,
+      waits: 0,
+      rules,
+      selection,
+      findings,
+    });
   }
 
   #read(frame: Frame): Listed[] {
@@ -179,6 +198,7 @@ export class Walk {
     }
     this.#movesSeen = this.#overlay.moves.length;
     if (!frame.folder.mount) return;
+    frame.findings = undefined;
     const found = resolve(this.#view, frame.folder.path, { links: "none" });
     if (found.node?.kind === "dir") frame.folder = folderAt(found);
     else frame.pending = [];

@@ -1,22 +1,23 @@
-/** What has been done early in one directory of a disk. The runner lists it, and the reader thread reads its files. */
+/** What has been asked of the reader thread for one directory of a disk: its own listing, and the files and directories in it. */
 import { unlessRefused } from "../../os-errors";
 import type { Listed } from "../../stat";
 import type { ReadableFile, ReadAhead } from "../../volume";
 import type { PosixDirectory } from "../directory";
-import { isFresh, type Reader, type Request } from "./reader";
+import { listingOf } from "../entries";
+import type { Reader } from "./reader";
+import type { Request } from "./request";
+import { DIRECTORY, FILE } from "./slots";
 
-/** The files must fit in the ring's slots, and the directories stay open beside those that the walk is in. The scout asks again halfway. */
-const REACH = { directories: 32, files: 56, parts: 2 };
-/** A longer listing is not kept, so that reading ahead never brings a script near its limit on memory. */
-const MOST_KEPT_ENTRIES = 1024;
+/** All of it must fit in the ring's slots, and the directories stay open beside those that the walk is in. */
+const REACH = { directories: 32, files: 56, parts: 4 };
 
 export class DirectoryAhead implements ReadAhead {
   readonly reach = REACH;
-  readonly listsSlowly = false;
-  /** The directories in it that a scout has entered. The walk is given the same ones, with what was done in them. */
-  readonly children = new Map<string, PosixDirectory>();
-  readonly #requests = new Map<string, Request>();
-  #listing: { entries: Listed[] | undefined; madeAt: number } | undefined;
+  /** By name, the requests that use this directory's descriptor. */
+  #requests: Map<string, Request> | undefined;
+  /** The request for this directory itself, and what it brought. */
+  #own: Request | undefined;
+  #listing: Listed[] | undefined;
 
   constructor(
     private readonly directory: PosixDirectory,
@@ -24,33 +25,52 @@ export class DirectoryAhead implements ReadAhead {
   ) {}
 
   get opened(): number {
-    return this.reader.opened;
+    return this.reader.counts.files;
+  }
+
+  #ask(kind: number, name: string): Request | undefined {
+    const requests = (this.#requests ??= new Map());
+    const earlier = requests.get(name);
+    if (earlier?.isClosed === false) return earlier;
+    const fd = unlessRefused(() => this.directory.fd);
+    const request = fd === undefined ? undefined : this.reader.ask(kind, fd, name);
+    if (!request) return undefined;
+    if (requests.size >= 4 * REACH.files)
+      for (const [old, { isClosed }] of requests) if (isClosed) requests.delete(old);
+    requests.set(name, request);
+    return request;
+  }
+
+  /** If the thread has opened and listed the directory, the directory takes over the descriptor. */
+  #collect(): Listed[] | undefined {
+    const { directory } = this;
+    const answer = directory.isOpen ? undefined : this.#own?.takeDirectory();
+    if (!answer) return this.#listing;
+    directory.adopt(answer.fd);
+    return (this.#listing = unlessRefused(() => listingOf(answer.entries, (name) => directory.stat(name))));
   }
 
   peek(): Listed[] | undefined {
-    if (!this.#listing) {
-      const madeAt = performance.now();
-      const entries = unlessRefused(() => this.directory.list());
-      this.#listing = { entries: entries && entries.length <= MOST_KEPT_ENTRIES ? entries : undefined, madeAt };
-      this.directory.keepInParent();
+    const { directory } = this;
+    if (!directory.isOpen && this.#own?.isClosed !== false) {
+      const above = directory.parent?.ahead;
+      this.#own = above && above.#ask(DIRECTORY, directory.name);
     }
-    return this.#listing.entries;
+    return this.#collect();
   }
 
   takeListing(): Listed[] | undefined {
-    const listing = this.#listing;
-    this.#listing = undefined;
-    return listing && isFresh(listing.madeAt) ? listing.entries : undefined;
+    const [listing, request] = [this.#collect(), this.#own];
+    this.#own = this.#listing = undefined;
+    if (listing && request!.isFresh) return listing;
+    // The name may mean another directory by now.
+    if (listing) this.directory.close();
+    else if (request) this.reader.takeOver(request);
+    return undefined;
   }
 
   expect(name: string): void {
-    if (this.#requests.get(name)?.isClosed === false) return;
-    const fd = unlessRefused(() => this.directory.fd);
-    const request = fd === undefined ? undefined : this.reader.ask(fd, name);
-    if (!request) return;
-    if (this.#requests.size >= 4 * REACH.files)
-      for (const [old, { isClosed }] of this.#requests) if (isClosed) this.#requests.delete(old);
-    this.#requests.set(name, request);
+    this.#ask(FILE, name);
   }
 
   flush(): void {
@@ -58,14 +78,16 @@ export class DirectoryAhead implements ReadAhead {
   }
 
   takeFile(name: string): ReadableFile | undefined {
-    const request = this.#requests.get(name);
-    const file = request && this.reader.take(request);
-    if (file || request?.isClosed) this.#requests.delete(name);
+    const request = this.#requests?.get(name);
+    const file = request?.takeFile();
+    if (file) this.#requests!.delete(name);
+    else if (request) this.reader.takeOver(request);
     return file;
   }
 
   /** The directory's descriptor is about to be closed, and its number may then mean something else. */
-  settle(): void {
-    for (const request of this.#requests.values()) request.settle();
+  beforeClosing(): void {
+    this.#listing = undefined;
+    this.#requests?.forEach((request) => request.settle());
   }
 }

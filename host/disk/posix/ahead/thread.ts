@@ -1,48 +1,66 @@
-/** The reader thread. It opens a file just as the runner would: by one bare name in an open directory, following no link. */
+/** A reader thread. It opens things just as the runner would: by one bare name in an open directory, following no link. */
 import fs from "node:fs";
 import { workerData } from "node:worker_threads";
-import { closing } from "../../volume";
 import { kindOf } from "../../stat";
 import { openFlags } from "../file";
 import { libc } from "../libc";
 import { toStat } from "../linux";
-import { ASKED, BUSY, DIRECTORY_FD, FREE, NAME_LENGTH, READY, ringIn, SLOT_COUNT, STATE, type Slot } from "./slots";
+import * as ring from "./slots";
+import { ASKED, ASKED_COUNT, BUSY, FREE, READY, SLOT_COUNT, STATE, type Slot } from "./slots";
 
 /** Of a file that is too large for a slot, the disk is asked to start on this much. */
 const MOST_HINTED_BYTES = 1 << 21;
+/** About a thousand names. The runner keeps what was listed early, and that must never bring a script near its limit on memory. */
+const MOST_ENTRY_BYTES = 1 << 15;
 
 const calls = libc()!;
-const { asked, slots } = ringIn(workerData as SharedArrayBuffer);
-const readers = slots.map(({ data }) => calls.cachedReaderInto(data));
+const { words: shared, slots } = ring.ringIn(workerData as SharedArrayBuffer);
+const readers = new Map(slots.map((slot) => [slot, calls.cachedReaderInto(slot.data)]));
 
 /** Whether all of the file is in the slot. The thread does not wait for data, so a cold disk has many reads in flight. */
-function fill({ words, name, status, data }: Slot, readCached: (fd: number) => number | undefined): boolean {
-  const fd = calls.openat(words[DIRECTORY_FD], name.toString("utf8", 0, words[NAME_LENGTH]), openFlags("read"));
-  return closing({ close: () => fs.closeSync(fd) }, () => {
-    status.set(calls.statx(fd, "")!);
-    const stats = toStat(status);
-    if (kindOf(stats) !== "file" || stats.size === 0) return false;
-    const fits = stats.size <= data.length;
-    if (fits && (readCached(fd) ?? fs.readSync(fd, data, 0, data.length, 0)) === stats.size) return true;
-    calls.willNeed(fd, MOST_HINTED_BYTES);
-    return false;
-  });
+function readFile(fd: number, slot: Slot): boolean {
+  const { status, data } = slot;
+  status.set(calls.statx(fd, "")!);
+  const stats = toStat(status);
+  if (kindOf(stats) !== "file" || stats.size === 0) return false;
+  const fits = stats.size <= data.length;
+  if (fits && (readers.get(slot)!(fd) ?? fs.readSync(fd, data, 0, data.length, 0)) === stats.size) return true;
+  calls.willNeed(fd, MOST_HINTED_BYTES);
+  return false;
 }
 
-function serve(index: number): void {
-  const { words } = slots[index];
+/** Whether all of the directory's entries are in the slot. */
+function readDirectory(fd: number, { words, data }: Slot): boolean {
+  const [bytes, size] = calls.getdents(fd, MOST_ENTRY_BYTES);
+  if (size > MOST_ENTRY_BYTES) return false;
+  // Into shared memory, `set` and `copy` go a word at a time, and `fill` uses memcpy.
+  data.fill(bytes, 0, (words[ring.ENTRY_BYTES] = size));
+  // The runner must get the descriptor as if it had just been opened.
+  calls.lseek((words[ring.OPENED_FD] = fd), 0, 0);
+  return true;
+}
+
+function serve(slot: Slot): void {
+  const { words } = slot;
   if (Atomics.compareExchange(words, STATE, ASKED, BUSY) !== ASKED) return;
+  const isFile = words[ring.KIND] === ring.FILE;
   let isFilled = false;
   try {
-    isFilled = fill(slots[index], readers[index]);
+    const name = slot.name.toString("utf8", 0, words[ring.NAME_LENGTH]);
+    const fd = calls.openat(words[ring.PARENT_FD], name, openFlags(isFile ? "read" : "directory"));
+    try {
+      isFilled = isFile ? readFile(fd, slot) : readDirectory(fd, slot);
+    } finally {
+      if (isFile || !isFilled) fs.closeSync(fd);
+    }
   } catch {
-    // The runner then opens the file itself, and reports whatever is wrong with it.
+    // The runner then opens the name itself, and reports whatever is wrong with it.
   }
   Atomics.store(words, STATE, isFilled ? READY : FREE);
   Atomics.notify(words, STATE);
 }
 
 for (let next = 0; ; next = (next + 1) | 0) {
-  while (Atomics.load(asked, 0) === next) Atomics.wait(asked, 0, next);
-  serve(next & (SLOT_COUNT - 1));
+  while (Atomics.load(shared, ASKED_COUNT) === next) Atomics.wait(shared, ASKED_COUNT, next);
+  serve(slots[next & (SLOT_COUNT - 1)]);
 }
