@@ -1,6 +1,6 @@
 import { FluentboxError } from "../common/errors";
 import type { Grant, Result, ScriptOptions } from "../common/types";
-import { checkOptions, GRANT_RULES, SCRIPT_RULES } from "./policy/options";
+import { checkOptions, GRANT_RULES, SCRIPT_RULES, withDefaults } from "./policy/options";
 import type { KeptGuests } from "./pool/kept-guests";
 import { closedError } from "./pool/outcomes";
 import { resolveGrant, runScript, type HostParts } from "./pool/submissions";
@@ -28,7 +28,7 @@ export async function openContext(parts: HostParts, guests: KeptGuests, options:
     await placement.close();
     throw error;
   }
-  const defaults = { ...options, input: undefined, signal: undefined };
+  const defaults: ScriptOptions = { ...options, input: undefined, signal: undefined };
   let isClosed = false;
   return {
     async run(source, given = {}) {
@@ -36,10 +36,9 @@ export async function openContext(parts: HostParts, guests: KeptGuests, options:
       checkOptions(given, SCRIPT_RULES);
       // A context that was opened for dry runs, or to hold, never commits.
       return run(source, {
-        ...defaults,
-        ...given,
-        dryRun: options.dryRun || given.dryRun,
-        hold: options.hold || given.hold,
+        ...withDefaults(defaults, given),
+        dryRun: defaults.dryRun || given.dryRun,
+        hold: defaults.hold || given.hold,
       });
     },
     close() {

@@ -27,7 +27,16 @@ import { checkScript } from "./check";
 import { openContext, type Context, type ContextOptions } from "./context";
 import { PluginLoader, type Plugin, type PluginOptions } from "./plugins/loader";
 import type { PluginSource } from "./plugins/origin";
-import { checkOptions, drainIn, GRANT_RULES, isRecord, RULES, SCRIPT_RULES, type Rule } from "./policy/options";
+import {
+  checkOptions,
+  drainIn,
+  GRANT_RULES,
+  isRecord,
+  RULES,
+  SCRIPT_RULES,
+  withDefaults,
+  type Rule,
+} from "./policy/options";
 import { checkLimits, resolvePolicy } from "./policy/policy";
 import { Schemas } from "./policy/schemas";
 import type { HostStats } from "./pool/accounts";
@@ -250,7 +259,7 @@ export function createHost(options: HostOptions = {}): Host {
     discard: async (planId, given) => task({ kind: "discard", ...subject("planId", planId, given) }),
     async prune(given = retention) {
       checkRetention(given, "retention");
-      return task({ kind: "prune", retention: { ...retention, ...given } });
+      return task({ kind: "prune", retention: withDefaults(retention, given) });
     },
     stats: () => ({ ...executor.stats(), contexts: guests.count }),
     close: (given) => executor.close(drainIn(given)).finally(() => watches.closeAll()),

@@ -1,7 +1,7 @@
 import { FluentboxError, invalidArgument, invalidPolicy, quote } from "../../common/errors";
 import type { Bundle, PluginProgram } from "../../common/messages";
 import type { CallOptions, CloseOptions, Grant, Observers, Result, RunError } from "../../common/types";
-import { CALL_RULES, checkOptions, drainIn, GRANT_RULES, RULES } from "../policy/options";
+import { CALL_RULES, checkOptions, drainIn, GRANT_RULES, RULES, withDefaults } from "../policy/options";
 import type { KeptGuests } from "../pool/kept-guests";
 import { closedError, failure } from "../pool/outcomes";
 import type { Placement } from "../pool/submission";
@@ -149,7 +149,7 @@ export class PluginLoader {
         const submission = submissionOf(
           grant,
           { ...program, call: { name: exported, argument } },
-          { ...options, ...callOptions },
+          withDefaults<CallOptions>(options, callOptions),
           { context, storage, output: output?.code, isReviewed: review !== undefined },
         );
         return executor.execute({ ...submission, bundle, review }, { ...placement, signal: callOptions.signal });

@@ -59,6 +59,14 @@ export function checkOptions(options: unknown, rules: Record<string, Rule>, labe
   }
 }
 
+/** Lays options over their defaults. A spread alone would let an option that is `undefined` take its default away. */
+export function withDefaults<Options extends object>(defaults: Options, given: Options): Options {
+  const options = { ...defaults, ...given };
+  for (const name of Object.keys(given) as (keyof Options)[])
+    if (given[name] === undefined) options[name] = defaults[name];
+  return options;
+}
+
 export const SCHEMA_RULES = { input: RULES.anything, output: RULES.anything };
 
 /** Each in its long form. */
