@@ -12,7 +12,6 @@ import type {
   Checked,
   CheckOptions,
   CloseOptions,
-  HostFunctions,
   ErrorHandler,
   HeldPlan,
   HistoryEntry,
@@ -27,16 +26,7 @@ import { checkScript } from "./check";
 import { openContext, type Context, type ContextOptions } from "./context";
 import { PluginLoader, type Plugin, type PluginOptions } from "./plugins/loader";
 import type { PluginSource } from "./plugins/origin";
-import {
-  checkOptions,
-  drainIn,
-  GRANT_RULES,
-  isRecord,
-  RULES,
-  SCRIPT_RULES,
-  withDefaults,
-  type Rule,
-} from "./policy/options";
+import { checkOptions, drainIn, GRANT_RULES, RULES, SCRIPT_RULES, withDefaults, type Rule } from "./policy/options";
 import { checkLimits, resolvePolicy } from "./policy/policy";
 import { Schemas } from "./policy/schemas";
 import type { HostStats } from "./pool/accounts";
@@ -122,6 +112,8 @@ export interface Host {
   close(options?: CloseOptions): Promise<void>;
 }
 
+type PrivateApplyOptions = { [CURRENT_POLICY]?: Policy; [ON_UNDONE]?(notice: string): void };
+
 const CONTEXT_PROCESSES = 16;
 
 const RETENTION_RULES = {
@@ -155,16 +147,23 @@ function checkRetention(retention: Retention, label: string): void {
   checkOptions(retention.perTenant ?? {}, { maxEntries: RULES.count, maxBytes: RULES.count }, `${label}.perTenant`);
 }
 
-function tenantIn(options: TenantOptions = {}): string | undefined {
-  // `ids.map(host.undo)` passes an index.
-  if (typeof options === "number") return undefined;
-  checkOptions(options, { tenant: RULES.text });
-  return options.tenant;
+/** Checks the options of a method for plans or changes. A number counts as none, because `ids.map(host.undo)` passes an index. */
+function taskOptions<Options extends TenantOptions>(
+  given: Options | undefined,
+  rules?: Record<string, Rule>,
+): Partial<Options> {
+  if (given === undefined || typeof given === "number") return {};
+  checkOptions(given, { tenant: RULES.text, ...rules });
+  return given;
 }
 
-function subject(name: string, id: unknown, options: TenantOptions | undefined): { id: string; tenant?: string } {
+function checkedId(name: string, id: unknown): string {
   if (typeof id !== "string") throw invalidPolicy(`${name} must be a string, as a result or a listing gives it.`);
-  return { id, tenant: tenantIn(options) };
+  return id;
+}
+
+function idAndTenant(name: string, id: unknown, given: TenantOptions | undefined): { id: string; tenant?: string } {
+  return { id: checkedId(name, id), tenant: taskOptions(given).tenant };
 }
 
 /** Makes a host. Runners are started as they are needed. It throws `INVALID_POLICY` for a bad option. */
@@ -176,11 +175,12 @@ export function createHost(options: HostOptions = {}): Host {
   checkLimits(limits);
   checkRetention(retention, "options.retention");
 
+  const { engineMemoryBytes, outputBytes, timeoutMs } = resolveLimits(limits);
   const path = locateRunner(options.runnerPath);
   const state = locateState(options.stateDir);
   const stores = new Stores(options.stores, options.storeTimeoutMs);
   const settings = { path, state, retention, stores, roots: options.roots && new Roots(options.roots, state) };
-  const pool = new Pool(settings, runners, resolveLimits(limits).engineMemoryBytes);
+  const pool = new Pool(settings, runners, engineMemoryBytes);
   const executor = new Executor(pool, { runners, maxQueued, maxWaiting }, options.onError);
   const parts = { executor, schemas: new Schemas(), limits };
   const guests = new KeptGuests(executor, {
@@ -196,41 +196,30 @@ export function createHost(options: HostOptions = {}): Host {
     return (await executor.task(given, onEntry)) as Answer;
   }
 
-  async function list<Entry>(kind: "history" | "plans", given: ListOptions & Streamed<Entry> = {}): Promise<Entry[]> {
-    if (typeof given === "number") given = {};
-    checkOptions(given, { tenant: RULES.text, limit: RULES.count, before: ID_RULES[kind] });
+  async function list<Entry>(kind: "history" | "plans", given?: ListOptions & Streamed<Entry>): Promise<Entry[]> {
+    const rules = { limit: RULES.count, before: ID_RULES[kind] };
+    const { tenant, limit, before, [STREAMING]: streaming } = taskOptions(given, rules);
     const entries: Entry[] = [];
-    const [{ tenant, limit, before }, { only, each = entries.push.bind(entries) }] = [given, given[STREAMING] ?? {}];
-    await task({ kind, tenant, limit, before, only }, (entry) => each(entry as Entry));
+    const each = streaming?.each ?? ((entry: Entry) => entries.push(entry));
+    await task({ kind, tenant, limit, before, only: streaming?.only }, (entry) => each(entry as Entry));
     return entries;
   }
 
-  async function apply(
-    planId: string,
-    given?: ApplyOptions & { [CURRENT_POLICY]?: Policy; [ON_UNDONE]?(notice: string): void },
-  ): Promise<Applied> {
-    const { functions: declared = {}, ...rest } = isRecord(given) ? given : {};
-    checkOptions({ functions: declared }, { functions: RULES.record });
-    const [functions, own] = [
-      compileFunctions(declared as HostFunctions, parts.schemas),
-      subject("planId", planId, isRecord(given) ? rest : given),
-    ];
-    const policy = given?.[CURRENT_POLICY];
-    const mounts = policy && stores.admit(resolvePolicy(policy, limits).mounts, given.tenant!);
+  async function apply(planId: string, given?: ApplyOptions & PrivateApplyOptions): Promise<Applied> {
+    const id = checkedId("planId", planId);
+    const checked = taskOptions(given, { functions: RULES.record });
+    const { [CURRENT_POLICY]: policy, [ON_UNDONE]: onUndone = warnApp } = checked;
+    const functions = compileFunctions(checked.functions ?? {}, parts.schemas);
     const { notice, tenant, ...applied } = await task<AppliedPlan>({
       kind: "apply",
-      ...own,
-      mounts,
+      id,
+      tenant: checked.tenant,
+      mounts: policy && stores.admit(resolvePolicy(policy, limits).mounts, checked.tenant!),
       functions: [...functions.keys()],
     });
-    if (notice) (given?.[ON_UNDONE] ?? warnApp)(`${planId}: ${notice}`);
+    if (notice) onUndone(`${id}: ${notice}`);
     if (applied.calls.length === 0) return applied;
-    const delivery = {
-      functions,
-      reporter: new Reporter(options.onError, tenant),
-      timeoutMs: resolveLimits(limits).timeoutMs,
-      mayRepeat: true,
-    };
+    const delivery = { functions, reporter: new Reporter(options.onError, tenant), timeoutMs, mayRepeat: true };
     return { ...applied, calls: await executor.outbox.deliver(applied.calls, delivery) };
   }
 
@@ -250,19 +239,18 @@ export function createHost(options: HostOptions = {}): Host {
     watch: async (source, given = {}) => watches.open(host, source, given),
     openContext: (given = {}) => openContext(parts, guests, given),
     loadPlugin: (plugin, given = {}) => plugins.load(plugin, given),
-    undo: async (changeId, given) => task({ kind: "undo", ...subject("changeId", changeId, given) }),
+    undo: async (changeId, given) => task({ kind: "undo", ...idAndTenant("changeId", changeId, given) }),
     history: (given) => list("history", given),
     plans: (given) => list("plans", given),
-    diff: async (id, given) =>
-      task({ kind: "diff", ...subject("id", id, given), outputBytes: resolveLimits(limits).outputBytes }),
+    diff: async (id, given) => task({ kind: "diff", ...idAndTenant("id", id, given), outputBytes }),
     apply: (planId, given) => executor.track(apply(planId, given)),
-    discard: async (planId, given) => task({ kind: "discard", ...subject("planId", planId, given) }),
+    discard: async (planId, given) => task({ kind: "discard", ...idAndTenant("planId", planId, given) }),
     async prune(given = retention) {
       checkRetention(given, "retention");
       return task({ kind: "prune", retention: withDefaults(retention, given) });
     },
     stats: () => ({ ...executor.stats(), contexts: guests.count }),
-    close: (given) => executor.close(drainIn(given)).finally(() => watches.closeAll()),
+    close: async (given) => executor.close(drainIn(given)).finally(() => watches.closeAll()),
     [FOLLOW_WAITING](listener) {
       executor.scheduler.listeners.add(listener);
       return () => void executor.scheduler.listeners.delete(listener);

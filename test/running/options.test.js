@@ -26,3 +26,9 @@ test("an option that is undefined leaves the host's retention in force", async (
   for (const name of "ab") succeeded(await keeper.run(`fs.File("${name}").delete()`, writable(root)));
   expect(await newHost({ stateDir, retention: { maxEntries: 1 } }).prune({ maxEntries: undefined })).toHaveLength(1);
 });
+
+test("a misspelled option of apply is refused with all of the options that there are", () =>
+  expect(host.apply("plan", { function: {} })).rejects.toThrow("The fields are tenant, functions."));
+
+test("a bad option of close is a rejection, as it is for every other method", () =>
+  expect(host.close({ drain: 1 })).rejects.toMatchObject({ code: "INVALID_POLICY" }));
