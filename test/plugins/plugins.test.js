@@ -405,3 +405,14 @@ describe("a plugin from memory", () => {
     await expect(host.loadPlugin(source)).rejects.toMatchObject({ code, message: expect.stringMatching(message) });
   });
 });
+
+test("draining a plugin that has been closed does not bring back a cancelled call", async () => {
+  let accept;
+  const validate = (value) => new Promise((resolve) => (accept = () => resolve({ value })));
+  const plugin = await host.loadPlugin(folder(EVALUATE), { hooks: { run: { input: { "~standard": { validate } } } } });
+  const called = plugin.call("run", "1");
+  await plugin.close();
+  await plugin.close({ drain: true });
+  accept();
+  expect(failed(await called).code).toBe("ABORTED");
+});

@@ -121,7 +121,8 @@ export class PluginLoader {
     }
     const { exports, bundle } = loaded.value as { exports: string[]; bundle: Bundle };
     let closing: Promise<void> | undefined;
-    let isDraining = false;
+    /** Set by a `close` that does not drain, which may follow one that does. */
+    let cancelling: Promise<void> | undefined;
     const unanswered = new Set<Promise<Result>>();
 
     async function call(exported: string, given?: unknown, callOptions: CallOptions & Presented = {}): Promise<Result> {
@@ -140,7 +141,7 @@ export class PluginLoader {
       const parsing = parseInput?.(given, "input") ?? { value: given };
       // Nothing is awaited needlessly, so that calls keep their order.
       const parsed = parsing instanceof Promise ? await parsing : parsing;
-      if ((closing && !isDraining) || executor.isClosed) return refuse(closedError(closing ? "plugin" : "host"));
+      if (cancelling || executor.isClosed) return refuse(closedError(closing ? "plugin" : "host"));
       const review = output?.parse && reviewOf(exported, output.parse);
       return unlessOverQuota(executor, grant.tenant, () => {
         const argument = copyInput(parsed.value, "argument");
@@ -164,10 +165,8 @@ export class PluginLoader {
         return (unanswered.add(result), result);
       },
       async close(given) {
-        const wasDraining = isDraining;
-        isDraining = drainIn(given);
-        if (isDraining) return (closing ??= Promise.allSettled(unanswered).then(placement.close));
-        return wasDraining ? placement.close() : (closing ??= placement.close());
+        if (drainIn(given)) return (closing ??= Promise.allSettled(unanswered).then(placement.close));
+        return (closing = cancelling ??= placement.close());
       },
     };
   }
