@@ -91,3 +91,9 @@ test("applying an earlier plan, which makes the last one stale, brings a new one
   await until(() => results.length === 3);
   expect(results.map(({ value }) => value)).toEqual([["/m/a"], ["/m/a", "/m/b"], ["/m/b"]]);
 });
+
+test("a script's own error is not taken for a conflict that will pass, whatever it says", async () => {
+  const { results } = await watching(`throw new Error("The report is still being written")`, writable(scratch()));
+  await sleep(3000);
+  expect(results).toHaveLength(1);
+});

@@ -17,7 +17,9 @@ import { TreeWatcher } from "./tree-watcher";
 
 const LONGEST_RETRY_MS = 60_000;
 const REMEMBERED_CHANGES = 20;
+/** A result has no field that tells one `CONFLICT` from another, so these kinds are known by their messages. */
 const OPEN_ELSEWHERE = /^(".*") is open (?:for writing )?in another program/;
+const STILL_WRITTEN = /" is still being written/;
 /** Such a failure is not the script's, and may pass with no further change to a file. */
 const PASSING = ["CONFLICT", "IO_ERROR", "BUSY", "RUNNER_CRASHED"];
 
@@ -150,8 +152,9 @@ export class Watching {
     const changed = this.#settling.paths;
     const result = await this.watched.run(this.#settling.take(), signal);
     const error = result?.ok === false ? result.error : undefined;
-    if (error?.code === "CONFLICT" && error.message.endsWith(CHANGED_DURING_RUN))
-      return void (this.#dueAt = Date.now());
+    // A script can throw any message, but it cannot choose the code.
+    const conflict = error?.code === "CONFLICT" ? error.message : "";
+    if (conflict.endsWith(CHANGED_DURING_RUN)) return void (this.#dueAt = Date.now());
     this.#hasRun = true;
     this.#own = result?.ok && result.changeId ? [new OwnChanges(result.changes, mounts)] : [];
     if (result?.ok && result.changeId)
@@ -161,8 +164,8 @@ export class Watching {
       );
     // A commit that fails has no line. What its rollback touched is no reason to try again at once.
     const failedCommit = error !== undefined && !error.line && PASSING.includes(error.code);
-    const open = failedCommit ? OPEN_ELSEWHERE.exec(error.message) : null;
-    const mayPass = failedCommit || /is still being written/.test(error?.message ?? "");
+    const open = failedCommit ? OPEN_ELSEWHERE.exec(conflict) : null;
+    const mayPass = failedCommit || STILL_WRITTEN.test(conflict);
     if (open) this.#settling.holdBack(realPathOf(JSON.parse(open[1]), mounts));
     this.#retryMs = open ? settleMs : mayPass ? Math.min(LONGEST_RETRY_MS, Math.max(2 * this.#retryMs, 2000)) : 0;
     this.#quietUntil = failedCommit && !open ? Date.now() + this.#retryMs : 0;
