@@ -152,3 +152,9 @@ test("a memory store keeps its own copies", () => {
   expect([store.delete("a/b"), store.delete("a/b"), store.paths()]).toEqual([true, false, ["c"]]);
   for (const path of ["c/d", "a", "../x"]) expect(() => store.set(path, "")).toThrow(path);
 });
+
+test("removing a folder that has already gone from a memory store does not make its parents", async () => {
+  const store = memoryStore();
+  await store.commit([{ op: "rmdir", path: "a/b" }]);
+  expect(await store.list("")).toEqual([]);
+});

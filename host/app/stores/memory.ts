@@ -63,7 +63,9 @@ export function memoryStore(files: Record<string, string | Uint8Array> = {}): Me
     const node = nodeAt(path);
     if (change.op === "mkdir" || change.op === "rmdir") {
       if (node && (!(node instanceof Map) || (change.op === "rmdir" && node.size > 0))) throw stale(path);
-      return put(path, change.op === "mkdir" ? (node ?? new Map()) : undefined, undo);
+      if (change.op === "mkdir") put(path, node ?? new Map(), undo);
+      else if (node) put(path, undefined, undo);
+      return;
     }
     const { version } = change as { version?: string };
     if (node instanceof Map || node?.version !== version || (change.op === "move" && nodeAt(change.to)))
