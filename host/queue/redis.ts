@@ -2,6 +2,7 @@
 import type * as BullMQ from "bullmq";
 import type { Redis, RedisOptions } from "ioredis";
 import type { Rule } from "../app/policy/options";
+import { LONGEST_DELAY_MS } from "../common/clock";
 import { hasCode, invalidPolicy } from "../common/errors";
 import { requirePackage } from "../common/packages";
 
@@ -91,7 +92,8 @@ export class Connections {
 export function within<T>(ms: number, work: Promise<T>): Promise<T> {
   let timer: NodeJS.Timeout;
   const late = new Promise<never>(
-    (_resolve, reject) => (timer = setTimeout(() => reject(new Error(`no answer in ${ms} ms`)), ms)),
+    (_resolve, reject) =>
+      (timer = setTimeout(() => reject(new Error(`no answer in ${ms} ms`)), Math.min(ms, LONGEST_DELAY_MS))),
   );
   return Promise.race([work, late]).finally(() => clearTimeout(timer));
 }

@@ -456,3 +456,9 @@ test("a job takes storage, and the worker makes its calls once, for a plan too",
   for (let i = 0; i < 2; i++) await client.apply(planId, { tenant: "acme" });
   expect(told).toEqual(["log", "more"]);
 });
+
+test("a time limit that is longer than a timer can be does not end at once", async () => {
+  const { run, serve } = setUp(redis, { redisTimeoutMs: Number.MAX_SAFE_INTEGER });
+  serve();
+  for (const result of await Promise.all(Array.from({ length: 20 }, () => run("1")))) succeeded(result);
+});
