@@ -26,7 +26,7 @@ import { checkScript } from "./check";
 import { openContext, type Context, type ContextOptions } from "./context";
 import { PluginLoader, type Plugin, type PluginOptions } from "./plugins/loader";
 import type { PluginSource } from "./plugins/origin";
-import { checkOptions, drainIn, GRANT_RULES, RULES, SCRIPT_RULES, withDefaults, type Rule } from "./policy/options";
+import { checkOptions, drainIn, RULES, RUN_RULES, withDefaults, type Rule } from "./policy/options";
 import { checkLimits, resolvePolicy } from "./policy/policy";
 import { Schemas } from "./policy/schemas";
 import type { HostStats } from "./pool/accounts";
@@ -126,7 +126,7 @@ const ID_RULES: Record<"history" | "plans", Rule> = {
   history: ["a changeId, as history gives it", (value) => typeof value === "string" && CHANGE_ID.test(value)],
   plans: ["a planId, as plans gives it", (value) => typeof value === "string" && PLAN_ID.test(value)],
 };
-const RUN_RULES = { ...GRANT_RULES, ...SCRIPT_RULES, idempotencyKey: RULES.text, storage: RULES.name };
+const SINGLE_RUN_RULES = { ...RUN_RULES, idempotencyKey: RULES.text };
 const HOST_RULES = {
   runners: RULES.positive,
   maxQueued: RULES.count,
@@ -225,7 +225,7 @@ export function createHost(options: HostOptions = {}): Host {
 
   const host: Host & Followed = {
     async run(source, given = {}) {
-      checkOptions(given, RUN_RULES);
+      checkOptions(given, SINGLE_RUN_RULES);
       return runScript(
         executor,
         resolveGrant(parts, given),

@@ -1,6 +1,6 @@
 /** What a client and a worker put in Redis. */
 import { checkOptions, isRecord, RULES, type Rule } from "../app/policy/options";
-import { FluentboxError, invalidArgument } from "../common/errors";
+import { FluentboxError, hasCode, invalidArgument } from "../common/errors";
 import { MiB } from "../common/limits";
 import { parseTagged, stringifyTagged } from "../common/tagged-json";
 import type { RunOptions } from "../common/types";
@@ -46,11 +46,9 @@ export const REQUEST_RULES = {
   storage: RULES.name,
 };
 
-const STRING: Rule = ["a string", (value) => typeof value === "string"];
-
 const PLAN_RULES: Record<string, Rule> = {
   action: ["apply, discard or diff", (value) => ["apply", "discard", "diff"].includes(value as string)],
-  id: STRING,
+  id: RULES.prose,
   tenant: RULES.name,
 };
 
@@ -94,7 +92,7 @@ export function fromJobData(data: JobData): Request | PlanRequest {
   try {
     checkOptions(
       data,
-      { formatVersion: RULES.anything, replyTo: ["a client's id", isClientId], request: STRING },
+      { formatVersion: RULES.anything, replyTo: ["a client's id", isClientId], request: RULES.prose },
       "job",
     );
     if (data.formatVersion !== FORMAT_VERSION)
@@ -102,12 +100,12 @@ export function fromJobData(data: JobData): Request | PlanRequest {
     checkSize(data.request);
     const request = parseTagged(data.request) as Request & PlanRequest;
     const isForPlan = isRecord(request) && "action" in request;
-    checkOptions(request, isForPlan ? PLAN_RULES : { ...REQUEST_RULES, source: STRING }, "job");
+    checkOptions(request, isForPlan ? PLAN_RULES : { ...REQUEST_RULES, source: RULES.prose }, "job");
     for (const field of isForPlan ? (["action", "id"] as const) : (["source"] as const))
       if (request[field] === undefined) throw new Error(`job.${field} is required.`);
     return request;
   } catch (error) {
-    throw error instanceof FluentboxError && error.code === "QUOTA_EXCEEDED"
+    throw hasCode(error, "QUOTA_EXCEEDED")
       ? error
       : invalidArgument(`The job is not valid. ${(error as Error).message}`);
   }

@@ -1,7 +1,7 @@
 import { FluentboxError, invalidArgument, invalidPolicy, quote } from "../../common/errors";
 import type { Bundle, PluginProgram } from "../../common/messages";
 import type { CallOptions, CloseOptions, Grant, Observers, Result, RunError } from "../../common/types";
-import { CALL_RULES, checkOptions, drainIn, GRANT_RULES, RULES, withDefaults } from "../policy/options";
+import { CALL_RULES, checkOptions, drainIn, GRANT_RULES, OBSERVER_RULES, RULES, withDefaults } from "../policy/options";
 import type { KeptGuests } from "../pool/kept-guests";
 import { closedError, failure } from "../pool/outcomes";
 import type { Placement } from "../pool/submission";
@@ -40,12 +40,9 @@ export interface Plugin {
   close(options?: CloseOptions): Promise<void>;
 }
 
-const { onLog, onProgress, onAudit } = CALL_RULES;
 const PLUGIN_RULES = {
   ...GRANT_RULES,
-  onLog,
-  onProgress,
-  onAudit,
+  ...OBSERVER_RULES,
   config: RULES.anything,
   hooks: RULES.record,
   stateful: RULES.flag,

@@ -35,17 +35,18 @@ export const RULES = {
   ],
 } as const satisfies Record<string, Rule>;
 
+export const OBSERVER_RULES = { onLog: RULES.callback, onProgress: RULES.callback, onAudit: RULES.callback };
 export const CALL_RULES = {
   signal: RULES.signal,
   dryRun: RULES.flag,
   hold: RULES.flag,
   diff: RULES.flag,
-  onLog: RULES.callback,
-  onProgress: RULES.callback,
-  onAudit: RULES.callback,
+  ...OBSERVER_RULES,
 };
 export const SCRIPT_RULES = { ...CALL_RULES, input: RULES.anything, filename: RULES.name, modules: RULES.modules };
 export const GRANT_RULES = { policy: RULES.anything, functions: RULES.record, tenant: RULES.text };
+/** The options that `host.run` and `host.watch` have in common. */
+export const RUN_RULES = { ...GRANT_RULES, ...SCRIPT_RULES, storage: RULES.name };
 
 /** An option that is `undefined` counts as left out. One that is not known is refused: it may be a misspelled guard. */
 export function checkOptions(options: unknown, rules: Record<string, Rule>, label = "options"): void {

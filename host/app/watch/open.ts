@@ -4,7 +4,7 @@ import { inStore } from "../../common/stores";
 import type { Result, RunOptions } from "../../common/types";
 import { warnApp } from "../../common/warn";
 import type { Host } from "../host";
-import { checkOptions, checkSource, GRANT_RULES, RULES, SCRIPT_RULES } from "../policy/options";
+import { checkOptions, checkSource, RULES, RUN_RULES } from "../policy/options";
 import { Reporter } from "../pool/reporter";
 import { resolveGrant, STREAMING, UNSETTLED, type HostParts, type Presented } from "../pool/submissions";
 import { Watching, type Watched } from "./watch";
@@ -31,6 +31,7 @@ export type Commanded = {
 };
 
 const STORE_EVERY_MS = 60_000;
+const WATCH_RULES = { ...RUN_RULES, settleMs: RULES.count, everyMs: RULES.positive, onResult: RULES.callback };
 
 export class Watches {
   readonly #open = new Set<Watch>();
@@ -38,14 +39,7 @@ export class Watches {
   constructor(private readonly parts: HostParts) {}
 
   open(host: Host, source: string, options: WatchOptions & Commanded): Watch {
-    checkOptions(options, {
-      ...GRANT_RULES,
-      ...SCRIPT_RULES,
-      storage: RULES.name,
-      settleMs: RULES.count,
-      everyMs: RULES.positive,
-      onResult: RULES.callback,
-    });
+    checkOptions(options, WATCH_RULES);
     checkSource(source);
     const { executor } = this.parts;
     const {
