@@ -93,14 +93,23 @@ export class Executor implements RunServices {
     return this.#cancel(this.#groups.get(owner) ?? [], reason);
   }
 
+  /** A run that uses a storage, and has no gate of its own, is given that storage's gate. */
+  #makeRun(submission: Submission, placement: Placement): ScriptRun {
+    const { storage, tenant } = submission.job;
+    if (storage === undefined || placement.gate) return new ScriptRun(this, submission, placement);
+    const key = JSON.stringify([storage, tenant]);
+    const shared = this.#storageGates.get(key) ?? { gate: new Set(), runs: 0 };
+    this.#storageGates.set(key, shared);
+    shared.runs++;
+    const run = new ScriptRun(this, submission, { ...placement, gate: shared.gate });
+    void run.ended.then(() => --shared.runs === 0 && this.#storageGates.delete(key));
+    return run;
+  }
+
   /** It never rejects. */
   execute(submission: Submission, placement: Placement): Promise<Result> {
-    const { storage, tenant, program } = submission.job;
-    const key = storage === undefined || placement.gate ? undefined : JSON.stringify([storage, tenant]);
-    const shared = key === undefined ? undefined : (this.#storageGates.get(key) ?? { gate: new Set(), runs: 0 });
-    if (shared) this.#storageGates.set(key!, shared).get(key!)!.runs++;
-    const run = new ScriptRun(this, submission, shared ? { ...placement, gate: shared.gate } : placement);
-    if (shared) void run.ended.then(() => --shared.runs === 0 && this.#storageGates.delete(key!));
+    const { tenant, program } = submission.job;
+    const run = this.#makeRun(submission, placement);
     const see = (): Promise<Result> => this.#seeThrough(run, submission, placement);
     const filename = program.kind === "script" ? program.filename : program.name;
     return this.track(TRACING.tracePromise(see, { runId: run.reporter.runId, tenant, filename }) as never);
@@ -189,7 +198,7 @@ export class Executor implements RunServices {
   }
 
   /** With `drain`, the runs that it has are let finish. */
-  async close(drain = false): Promise<void> {
+  async close(drain: boolean): Promise<void> {
     this.isClosed = true;
     if (drain) await Promise.allSettled(this.#unanswered);
     while (this.#scripts.size + this.#tasks.size > 0)

@@ -21,7 +21,10 @@ export function locateRunner(given: string | undefined): string {
   ];
   for (const place of given === undefined ? places : [(): string => resolve(given)]) {
     try {
-      if (existsSync(place())) return (installedAt(place()), place());
+      const path = place();
+      if (!existsSync(path)) continue;
+      installedAt(path);
+      return path;
     } catch {
       // The next place may have it.
     }

@@ -36,15 +36,18 @@ export class TaskRun extends Run<Answer> {
 
   protected onMessage(message: FromRunner): void {
     const { task } = this;
-    if (message.type === "started" && task.kind === "check")
-      this.killIn(task.timeoutMs, () =>
-        this.fail(new FluentboxError("TIME_LIMIT", `It could not be checked within ${task.timeoutMs} ms.`)),
-      );
-    else if (message.type === "started") this.clearTimer();
-    if (message.type === "entry") this.onEntry!(message.entry);
-    if (message.type !== "task-done") return;
-    this.leaveRunner("lost");
-    this.end(message.answer);
+    switch (message.type) {
+      case "started":
+        if (task.kind !== "check") return this.clearTimer();
+        return this.killIn(task.timeoutMs, () =>
+          this.fail(new FluentboxError("TIME_LIMIT", `It could not be checked within ${task.timeoutMs} ms.`)),
+        );
+      case "entry":
+        return this.onEntry!(message.entry);
+      case "task-done":
+        this.leaveRunner("lost");
+        return this.end(message.answer);
+    }
   }
 
   protected onDeath(death: Death): void {

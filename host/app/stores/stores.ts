@@ -1,4 +1,5 @@
 /** The option `stores`: the host's stores by their names. */
+import { LONGEST_DELAY_MS } from "../../common/clock";
 import { invalidPolicy, quote } from "../../common/errors";
 import type { StoreSettings } from "../../common/messages";
 import { overlaps } from "../../common/paths";
@@ -49,7 +50,7 @@ export class Stores {
   adopt({ store, path }: StoreRequest, commit: Promise<unknown>): void {
     let timer: NodeJS.Timeout;
     const giveUp = new Promise(
-      (resolve) => (timer = setTimeout(resolve, Math.min(this.settings.timeoutMs / 2, 2 ** 30))),
+      (resolve) => (timer = setTimeout(resolve, Math.min(this.settings.timeoutMs / 2, LONGEST_DELAY_MS))),
     );
     const ended: Promise<unknown> = Promise.race([commit, giveUp]).then(
       () => (clearTimeout(timer), this.#orphans.delete(ended)),

@@ -10,7 +10,7 @@ import type { ResolvedMount } from "../../common/policy";
 import { asReal, isWithinReal, toGuestPath } from "../../common/real-paths";
 import type { StateLocation } from "../../common/state-location";
 import { inStore } from "../../common/stores";
-import type { Change, Result } from "../../common/types";
+import type { Change, Result, RunError } from "../../common/types";
 import { OwnChanges, realPathOf } from "./own-changes";
 import { Settling } from "./settling";
 import { TreeWatcher } from "./tree-watcher";
@@ -24,6 +24,10 @@ const STILL_WRITTEN = /" is still being written/;
 const PASSING = ["CONFLICT", "IO_ERROR", "BUSY", "RUNNER_CRASHED"];
 
 type Success = Result & { ok: true };
+type Commit = { changeId: string; changes: Change[] };
+
+/** The message of a `CONFLICT`, or `""` for any other error. A script can throw any message, but cannot choose the code. */
+const conflictIn = (error: RunError | undefined): string => (error?.code === "CONFLICT" ? error.message : "");
 
 /** What a watch needs of its host. None of these rejects. */
 export interface Watched {
@@ -60,7 +64,7 @@ export class Watching {
   readonly #watcher: TreeWatcher;
   readonly #ended: Promise<void>;
   /** Its latest commits, so that an undo of one is known. */
-  #commits: { changeId: string; changes: Change[] }[] = [];
+  #commits: Commit[] = [];
   /** How its last commit, and any undo since, left the files. */
   #own: OwnChanges[] = [];
   #lastHeld: Success | undefined;
@@ -148,35 +152,39 @@ export class Watching {
   }
 
   async #run(signal: AbortSignal): Promise<void> {
-    const { settleMs, everyMs, mounts } = this.watched;
     const changed = this.#settling.paths;
     const result = await this.watched.run(this.#settling.take(), signal);
     const error = result?.ok === false ? result.error : undefined;
-    // A script can throw any message, but it cannot choose the code.
-    const conflict = error?.code === "CONFLICT" ? error.message : "";
-    if (conflict.endsWith(CHANGED_DURING_RUN)) return void (this.#dueAt = Date.now());
+    if (conflictIn(error).endsWith(CHANGED_DURING_RUN)) return void (this.#dueAt = Date.now());
     this.#hasRun = true;
-    this.#own = result?.ok && result.changeId ? [new OwnChanges(result.changes, mounts)] : [];
-    if (result?.ok && result.changeId)
-      this.#commits = [{ changeId: result.changeId, changes: result.changes }, ...this.#commits].slice(
-        0,
-        REMEMBERED_CHANGES,
-      );
-    // A commit that fails has no line. What its rollback touched is no reason to try again at once.
-    const failedCommit = error !== undefined && !error.line && PASSING.includes(error.code);
-    const open = failedCommit ? OPEN_ELSEWHERE.exec(conflict) : null;
-    const mayPass = failedCommit || STILL_WRITTEN.test(conflict);
-    if (open) this.#settling.holdBack(realPathOf(JSON.parse(open[1]), mounts));
-    this.#retryMs = open ? settleMs : mayPass ? Math.min(LONGEST_RETRY_MS, Math.max(2 * this.#retryMs, 2000)) : 0;
-    this.#quietUntil = failedCommit && !open ? Date.now() + this.#retryMs : 0;
-    this.#dueAt = Date.now() + Math.min(this.#retryMs || Infinity, everyMs);
-    if (result?.ok && result.planId && (await this.#repeatsLastPlan(result, changed)))
-      return this.watched.discard(result.planId);
+    this.#own = [];
+    if (result?.ok && result.changeId) this.#noteCommit({ changeId: result.changeId, changes: result.changes });
+    this.#scheduleNextRun(error);
     if (result?.ok && result.planId) {
+      if (await this.#repeatsLastPlan(result, changed)) return this.watched.discard(result.planId);
       if (this.#lastHeld && this.watched.hasStorage) this.#earlierPlans.push(this.#lastHeld.planId!);
       this.#lastHeld = result;
     }
     if (result && !(signal.aborted && error?.code === "ABORTED")) this.watched.report(result);
+  }
+
+  #noteCommit(commit: Commit): void {
+    this.#own.push(new OwnChanges(commit.changes, this.watched.mounts));
+    this.#commits = [commit, ...this.#commits].slice(0, REMEMBERED_CHANGES);
+  }
+
+  /** Sets when the next run is due if no file changes. A failure that may pass is tried again, after ever longer delays. */
+  #scheduleNextRun(error: RunError | undefined): void {
+    const { settleMs, everyMs, mounts } = this.watched;
+    // An error with no line did not come from the script, but from its commit or its runner.
+    const failedCommit = error !== undefined && !error.line && PASSING.includes(error.code);
+    const open = failedCommit ? OPEN_ELSEWHERE.exec(conflictIn(error)) : null;
+    const mayPass = failedCommit || STILL_WRITTEN.test(conflictIn(error));
+    if (open) this.#settling.holdBack(realPathOf(JSON.parse(open[1]), mounts));
+    this.#retryMs = open ? settleMs : mayPass ? Math.min(LONGEST_RETRY_MS, Math.max(2 * this.#retryMs, 2000)) : 0;
+    // A rollback touches files, which is no reason to try again at once.
+    this.#quietUntil = failedCommit && !open ? Date.now() + this.#retryMs : 0;
+    this.#dueAt = Date.now() + Math.min(this.#retryMs || Infinity, everyMs);
   }
 
   /** Whether the last plan still waits, does the same as this one, and has had none of its files touched. */
