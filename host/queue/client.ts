@@ -1,17 +1,12 @@
-import { randomUUID } from "node:crypto";
-import { setTimeout as sleep } from "node:timers/promises";
-import type { Queue } from "bullmq";
-import type { Redis } from "ioredis";
+/** The queue's client checks an app's calls and makes jobs of them. `sender.ts` sees those through Redis. */
 import { checkOptions, checkSource, RULES } from "../app/policy/options";
-import { cancelled, closedError, failure } from "../app/pool/outcomes";
+import { closedError, failure } from "../app/pool/outcomes";
 import { copyInput } from "../app/pool/submissions";
 import { FluentboxError, hasCode, invalidPolicy } from "../common/errors";
-import { parseTagged } from "../common/tagged-json";
 import type { Applied, Result, RunOptions } from "../common/types";
-import { Backlog } from "./backlog";
-import { DEFAULT_QUEUE, KEEP_MS, keysOf, REQUEST_RULES, toJobData, type JobData, type PlanRequest } from "./jobs";
-import { bullmq, CONNECTION_RULES, Connections, within } from "./redis";
-import { takeTurn } from "./turns";
+import { DEFAULT_QUEUE, REQUEST_RULES, toJobData, type JobData, type PlanRequest } from "./jobs";
+import { CONNECTION_RULES } from "./redis";
+import { JobSender } from "./sender";
 
 export interface QueueClientOptions {
   /** A `redis://` or `rediss://` URL. */
@@ -46,264 +41,50 @@ export interface QueueClient {
   close(): Promise<void>;
 }
 
-interface Waiting {
-  tenant: string;
-  data: JobData;
-  /** Set while the job is being put in the queue. */
-  submitting: Promise<void> | undefined;
-  submissions: number;
-  /** How many audits in a row have not found the job. */
-  misses: number;
-  isCancelled: boolean;
-  answer: Promise<Result>;
-  resolve(result: Result): void;
+async function run(sender: JobSender, source: string, options: QueueRunOptions = {}): Promise<Result> {
+  if (sender.isClosed) throw closedError("queue client");
+  checkOptions(options, { ...REQUEST_RULES, signal: RULES.signal });
+  checkSource(source);
+  const { signal, ...request } = options;
+  let data: JobData;
+  try {
+    data = toJobData({ ...request, source, input: copyInput(request.input, "options.input") }, sender.id);
+  } catch (error) {
+    if (hasCode(error, "QUOTA_EXCEEDED")) return failure(error as FluentboxError);
+    throw error;
+  }
+  return sender.send(data, request.tenant, signal);
 }
 
-const AUDIT_MS = 500;
-const MOST_SUBMISSIONS = 3;
-const JOB_OPTIONS = {
-  attempts: 3,
-  backoff: { type: "fixed", delay: 1000 },
-  removeOnComplete: true,
-  removeOnFail: true,
-};
-
-class Client {
-  readonly #id = randomUUID();
-  readonly #connections: Connections;
-  readonly #redis: Redis;
-  readonly #keys: ReturnType<typeof keysOf>;
-  readonly #waiting = new Map<string, Waiting>();
-  /** Jobs whose callers were told that Redis is out of reach. They are cancelled when it is back. */
-  readonly #abandoned = new Set<string>();
-  readonly #stopped = new AbortController();
-  readonly #backlog: Backlog | undefined;
-  #queue: Queue | undefined;
-  #lastError = "no connection";
-  #closing: Promise<void> | undefined;
-
-  constructor(
-    url: string,
-    private readonly name: string,
-    private readonly timeoutMs: number,
-    maxQueued: number | undefined,
-  ) {
-    this.#keys = keysOf(name);
-    this.#connections = new Connections(
-      url,
-      (error) => (this.#lastError = (error as NodeJS.ErrnoException).code ?? error.message),
-    );
-    // Nothing is sent late: a job whose caller has been told of a failure must not turn up afterwards.
-    this.#redis = this.#connections.open({
-      enableOfflineQueue: false,
-      autoResendUnfulfilledCommands: false,
-      maxRetriesPerRequest: 0,
-    });
-    if (maxQueued !== undefined) this.#backlog = new Backlog(this.#redis, this.#keys.backlog, maxQueued, 3 * timeoutMs);
-    void this.#receive(this.#connections.open());
-    void this.#audit();
-  }
-
-  async #connected(): Promise<Queue> {
-    for (const giveUpAt = Date.now() + this.timeoutMs; this.#redis.status !== "ready"; await sleep(20)) {
-      if (Date.now() > giveUpAt || this.#closing) throw new Error(this.#lastError);
-    }
-    const options = { connection: this.#redis, skipVersionCheck: true, skipWaitingForReady: true };
-    return (this.#queue ??= new (bullmq().Queue)(this.name, options).on("error", () => {}));
-  }
-
-  #giveUp(id: string, cause: unknown): void {
-    const waiting = this.#waiting.get(id);
-    if (!waiting) return;
-    const fate = waiting.submissions === 0 ? "The script was not run." : "The script may have run, or may still.";
-    if (waiting.submissions > 0) this.#abandoned.add(id);
-    const [{ address }, reason] = [this.#connections, (cause as Error).message];
-    // Redis starts each of its own refusals with a word in capitals, such as OOM or WRONGPASS.
-    const message = /^[A-Z]{3,} /.test(reason)
-      ? `Redis at ${address} refused: ${reason} ${fate}`
-      : `Cannot reach Redis at ${address} (${reason}). ${fate} Check that Redis is running, and the redis URL.`;
-    waiting.resolve(failure(new FluentboxError("IO_ERROR", message)));
-  }
-
-  #submit(id: string, waiting: Waiting): void {
-    const submit = async (): Promise<void> => {
-      const queue = await this.#connected();
-      const [{ tenant }, waitingKey] = [waiting, queue.toKey("prioritized")];
-      // A job that Redis has lost was let in once, and is not refused now.
-      if (this.#backlog && waiting.submissions === 0)
-        await within(this.timeoutMs, this.#backlog.reserve(tenant, id, waitingKey));
-      const priority = await within(this.timeoutMs, takeTurn(this.#redis, this.#keys.turns, waitingKey, tenant));
-      if (waiting.isCancelled) return;
-      waiting.submissions++;
-      await within(this.timeoutMs, queue.add("run", waiting.data, { ...JOB_OPTIONS, jobId: id, priority }));
-      this.#backlog?.added(tenant, id);
-    };
-    waiting.misses = 0;
-    waiting.submitting = submit()
-      .catch((error) =>
-        hasCode(error, "BUSY") ? waiting.resolve(failure(error)) : waiting.isCancelled || this.#giveUp(id, error),
-      )
-      .then(() => void (waiting.submitting = undefined));
-  }
-
-  async #receive(connection: Redis): Promise<void> {
-    while (!this.#stopped.signal.aborted) {
-      try {
-        const [, reply] = (await connection.blpop(this.#keys.replies(this.#id), 5)) ?? [];
-        const split = reply?.indexOf("\n") ?? -1;
-        if (reply) this.#waiting.get(reply.slice(0, split))?.resolve(parseTagged(reply.slice(split + 1)) as Result);
-      } catch {
-        // The audit notices both a Redis that is out of reach and an answer that was lost.
-        await sleep(100, undefined, { ref: false });
-      }
-    }
-  }
-
-  /** Submits again what Redis has lost. A job's id is its idempotency key, so its changes are still made only once. */
-  async #auditOnce(): Promise<void> {
-    const queue = await this.#connected();
-    for (const id of this.#abandoned)
-      await within(this.timeoutMs, this.#withdraw(queue, id)).then(() => this.#abandoned.delete(id));
-    const jobs = [...this.#waiting].filter(([, { submitting }]) => !submitting);
-    const found = await within(this.timeoutMs, Promise.all(jobs.map(([id]) => this.#redis.exists(queue.toKey(id)))));
-    jobs.forEach(([id, waiting], index) => {
-      // A job is gone a moment before its answer has been read.
-      waiting.misses = found[index] ? 0 : waiting.misses + 1;
-      if (waiting.misses < 4 || !this.#waiting.has(id) || waiting.isCancelled) return;
-      if (waiting.submissions < MOST_SUBMISSIONS) this.#submit(id, waiting);
-      else
-        waiting.resolve(
-          failure(
-            new FluentboxError(
-              "IO_ERROR",
-              "The job keeps vanishing from Redis without an answer. Check that its maxmemory-policy is noeviction.",
-            ),
-          ),
-        );
-    });
-  }
-
-  async #audit(): Promise<void> {
-    const { signal } = this.#stopped;
-    for (let reachedAt = Date.now(); !signal.aborted; await sleep(AUDIT_MS, undefined, { signal }).catch(() => {})) {
-      try {
-        if (this.#waiting.size + this.#abandoned.size > 0) await this.#auditOnce();
-        reachedAt = Date.now();
-      } catch (error) {
-        if (Date.now() - reachedAt < this.timeoutMs) continue;
-        for (const [id, { submitting }] of this.#waiting) if (!submitting) this.#giveUp(id, error);
-      }
-    }
-  }
-
-  /** Whether the job was taken back before any worker had it. */
-  async #withdraw(queue: Queue, id: string): Promise<boolean> {
-    await this.#redis.set(this.#keys.cancelled(id), 1, "PX", KEEP_MS);
-    // The message only saves the worker from waiting for its next look at the key.
-    await this.#redis.publish(this.#keys.cancellations, id).catch(() => {});
-    const job = await queue.getJob(id);
-    return job !== undefined && !job.processedOn && (await queue.remove(id)) === 1;
-  }
-
-  /** A job that is running is answered by its worker, which may be past the point of committing. */
-  async #cancel(id: string, reason: FluentboxError): Promise<void> {
-    const waiting = this.#waiting.get(id);
-    if (!waiting || waiting.isCancelled) return;
-    waiting.isCancelled = true;
-    const withdraw = async (): Promise<unknown> => {
-      await waiting.submitting;
-      return (await this.#withdraw(this.#queue!, id)) || waiting.answer;
-    };
-    try {
-      if (waiting.submissions > 0) await within(this.timeoutMs, withdraw());
-      waiting.resolve(failure(reason));
-    } catch {
-      this.#abandoned.add(id);
-      waiting.resolve(
-        failure(
-          new FluentboxError(
-            "ABORTED",
-            `${reason.message} No worker confirmed that in time, so its changes may have been made.`,
-          ),
-        ),
-      );
-    }
-  }
-
-  async run(source: string, options: QueueRunOptions = {}): Promise<Result> {
-    if (this.#closing) throw closedError("queue client");
-    checkOptions(options, { ...REQUEST_RULES, signal: RULES.signal });
-    checkSource(source);
-    const { signal, ...request } = options;
-    let data: JobData;
-    try {
-      data = toJobData({ ...request, source, input: copyInput(request.input, "options.input") }, this.#id);
-    } catch (error) {
-      if (hasCode(error, "QUOTA_EXCEEDED")) return failure(error as FluentboxError);
-      throw error;
-    }
-    return this.#send(data, request.tenant, signal);
-  }
-
-  async ask<Answer>(action: PlanRequest["action"], id: string, options: QueuePlanOptions = {}): Promise<Answer> {
-    if (this.#closing) throw closedError("queue client");
-    checkOptions(options, { tenant: RULES.name, signal: RULES.signal });
-    if (typeof id !== "string") throw invalidPolicy("The id must be a string, as a result gives it.");
-    const { tenant, signal } = options;
-    const result = await this.#send(toJobData({ action, id, tenant }, this.#id), tenant, signal);
-    if (!result.ok) throw new FluentboxError(result.error.code, result.error.message);
-    return result.value as Answer;
-  }
-
-  async #send(data: JobData, tenant = "default", signal?: AbortSignal): Promise<Result> {
-    if (signal?.aborted) return failure(cancelled());
-    const id = randomUUID();
-    const waiting = {
-      tenant,
-      data,
-      submissions: 0,
-      misses: 0,
-      isCancelled: false,
-    } as Waiting;
-    waiting.answer = new Promise((resolve) => (waiting.resolve = resolve));
-    const onAbort = (): void => void this.#cancel(id, cancelled());
-    signal?.addEventListener("abort", onAbort);
-    this.#waiting.set(id, waiting);
-    this.#submit(id, waiting);
-    const result = await waiting.answer;
-    this.#waiting.delete(id);
-    void (waiting.submitting ?? Promise.resolve()).then(() => this.#backlog?.release(tenant, id));
-    signal?.removeEventListener("abort", onAbort);
-    return result;
-  }
-
-  close(): Promise<void> {
-    const close = async (): Promise<void> => {
-      await Promise.all(
-        [...this.#waiting].map(([id, { answer }]) => (void this.#cancel(id, closedError("queue client")), answer)),
-      );
-      this.#stopped.abort();
-      await within(1000, this.#queue?.close() ?? Promise.resolve()).catch(() => {});
-      this.#connections.close();
-    };
-    return (this.#closing ??= close());
-  }
+async function ask<Answer>(
+  sender: JobSender,
+  action: PlanRequest["action"],
+  id: string,
+  options: QueuePlanOptions = {},
+): Promise<Answer> {
+  if (sender.isClosed) throw closedError("queue client");
+  checkOptions(options, { tenant: RULES.name, signal: RULES.signal });
+  if (typeof id !== "string") throw invalidPolicy("The id must be a string, as a result gives it.");
+  const { tenant, signal } = options;
+  const result = await sender.send(toJobData({ action, id, tenant }, sender.id), tenant, signal);
+  if (!result.ok) throw new FluentboxError(result.error.code, result.error.message);
+  return result.value as Answer;
 }
 
 /** Connects to a queue that workers serve. It throws `INVALID_POLICY` for a bad option, or if BullMQ is not installed. */
 export function createQueueClient(options: QueueClientOptions): QueueClient {
   checkOptions(options, { ...CONNECTION_RULES, redisTimeoutMs: RULES.positive, maxQueued: RULES.count });
-  const client = new Client(
+  const sender = new JobSender(
     options.redis,
     options.queue ?? DEFAULT_QUEUE,
     options.redisTimeoutMs ?? 5000,
     options.maxQueued,
   );
   return {
-    run: (source, given) => client.run(source, given),
-    apply: (planId, given) => client.ask("apply", planId, given),
-    discard: (planId, given) => client.ask("discard", planId, given),
-    diff: (id, given) => client.ask("diff", id, given),
-    close: () => client.close(),
+    run: (source, given) => run(sender, source, given),
+    apply: (planId, given) => ask(sender, "apply", planId, given),
+    discard: (planId, given) => ask(sender, "discard", planId, given),
+    diff: (id, given) => ask(sender, "diff", id, given),
+    close: () => sender.close(),
   };
 }
