@@ -26,7 +26,7 @@ import { checkScript } from "./check";
 import { openContext, type Context, type ContextOptions } from "./context";
 import { PluginLoader, type Plugin, type PluginOptions } from "./plugins/loader";
 import type { PluginSource } from "./plugins/origin";
-import { checkOptions, drainIn, RULES, RUN_RULES, withDefaults, type Rule } from "./policy/options";
+import { checkOptions, drainIn, RULES, RUN_RULES, withDefaults, type OptionRule } from "./policy/options";
 import { checkLimits, resolvePolicy } from "./policy/policy";
 import { Schemas } from "./policy/schemas";
 import type { HostStats } from "./pool/accounts";
@@ -122,7 +122,7 @@ const RETENTION_RULES = {
   planAgeMs: RULES.count,
   perTenant: RULES.record,
 };
-const ID_RULES: Record<"history" | "plans", Rule> = {
+const ID_RULES: Record<"history" | "plans", OptionRule> = {
   history: ["a changeId, as history gives it", (value) => typeof value === "string" && CHANGE_ID.test(value)],
   plans: ["a planId, as plans gives it", (value) => typeof value === "string" && PLAN_ID.test(value)],
 };
@@ -150,7 +150,7 @@ function checkRetention(retention: Retention, label: string): void {
 /** Checks the options of a method for plans or changes. A number counts as none, because `ids.map(host.undo)` passes an index. */
 function taskOptions<Options extends TenantOptions>(
   given: Options | undefined,
-  rules?: Record<string, Rule>,
+  rules?: Record<string, OptionRule>,
 ): Partial<Options> {
   if (given === undefined || typeof given === "number") return {};
   checkOptions(given, { tenant: RULES.text, ...rules });

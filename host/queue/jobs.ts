@@ -1,5 +1,5 @@
 /** What a client and a worker put in Redis. */
-import { checkOptions, isRecord, RULES, type Rule } from "../app/policy/options";
+import { checkOptions, isRecord, RULES, type OptionRule } from "../app/policy/options";
 import { FluentboxError, hasCode, invalidArgument } from "../common/errors";
 import { MiB } from "../common/limits";
 import { parseTagged, stringifyTagged } from "../common/tagged-json";
@@ -46,7 +46,7 @@ export const REQUEST_RULES = {
   storage: RULES.name,
 };
 
-const PLAN_RULES: Record<string, Rule> = {
+const PLAN_RULES: Record<string, OptionRule> = {
   action: ["apply, discard or diff", (value) => ["apply", "discard", "diff"].includes(value as string)],
   id: RULES.prose,
   tenant: RULES.name,

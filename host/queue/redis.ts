@@ -1,7 +1,7 @@
 /** BullMQ and ioredis are optional peers, loaded when a client or a worker is made. */
 import type * as BullMQ from "bullmq";
 import type { Redis, RedisOptions } from "ioredis";
-import type { Rule } from "../app/policy/options";
+import type { OptionRule } from "../app/policy/options";
 import { LONGEST_DELAY_MS } from "../common/clock";
 import { hasCode, invalidPolicy } from "../common/errors";
 import { requirePackage } from "../common/packages";
@@ -25,7 +25,7 @@ export const CONNECTION_RULES = {
     "a name of letters, digits, dashes and underscores",
     (value) => typeof value === "string" && /^[\w-]{1,128}$/.test(value),
   ],
-} satisfies Record<string, Rule>;
+} satisfies Record<string, OptionRule>;
 
 function peer<Library>(name: string): Library {
   try {

@@ -16,7 +16,7 @@ import { KEEP_MS, keysOf, type JobData } from "./jobs";
 import { bullmq, Connections, within } from "./redis";
 import { takeTurn } from "./turns";
 
-interface Waiting {
+interface PendingJob {
   tenant: string;
   data: JobData;
   /** Set while the job is being put in the queue. */
@@ -44,7 +44,7 @@ export class JobSender {
   readonly #connections: Connections;
   readonly #redis: Redis;
   readonly #keys: ReturnType<typeof keysOf>;
-  readonly #waiting = new Map<string, Waiting>();
+  readonly #pending = new Map<string, PendingJob>();
   /** Jobs whose callers were told that Redis is out of reach. They are cancelled when it is back. */
   readonly #abandoned = new Set<string>();
   readonly #stopped = new AbortController();
@@ -84,37 +84,37 @@ export class JobSender {
   }
 
   #giveUp(id: string, cause: unknown): void {
-    const waiting = this.#waiting.get(id);
-    if (!waiting) return;
-    const fate = waiting.submissions === 0 ? "The script was not run." : "The script may have run, or may still.";
-    if (waiting.submissions > 0) this.#abandoned.add(id);
+    const pending = this.#pending.get(id);
+    if (!pending) return;
+    const fate = pending.submissions === 0 ? "The script was not run." : "The script may have run, or may still.";
+    if (pending.submissions > 0) this.#abandoned.add(id);
     const [{ address }, reason] = [this.#connections, (cause as Error).message];
     // Redis starts each of its own refusals with a word in capitals, such as OOM or WRONGPASS.
     const message = /^[A-Z]{3,} /.test(reason)
       ? `Redis at ${address} refused: ${reason} ${fate}`
       : `Cannot reach Redis at ${address} (${reason}). ${fate} Check that Redis is running, and the redis URL.`;
-    waiting.resolve(failure(new FluentboxError("IO_ERROR", message)));
+    pending.resolve(failure(new FluentboxError("IO_ERROR", message)));
   }
 
-  #submit(id: string, waiting: Waiting): void {
+  #submit(id: string, pending: PendingJob): void {
     const submit = async (): Promise<void> => {
       const queue = await this.#connected();
-      const [{ tenant }, waitingKey] = [waiting, queue.toKey("prioritized")];
+      const [{ tenant }, waitingKey] = [pending, queue.toKey("prioritized")];
       // A job that Redis has lost was let in once, and is not refused now.
-      if (this.#backlog && waiting.submissions === 0)
+      if (this.#backlog && pending.submissions === 0)
         await within(this.timeoutMs, this.#backlog.reserve(tenant, id, waitingKey));
       const priority = await within(this.timeoutMs, takeTurn(this.#redis, this.#keys.turns, waitingKey, tenant));
-      if (waiting.isCancelled) return;
-      waiting.submissions++;
-      await within(this.timeoutMs, queue.add("run", waiting.data, { ...JOB_OPTIONS, jobId: id, priority }));
+      if (pending.isCancelled) return;
+      pending.submissions++;
+      await within(this.timeoutMs, queue.add("run", pending.data, { ...JOB_OPTIONS, jobId: id, priority }));
       this.#backlog?.added(tenant, id);
     };
-    waiting.misses = 0;
-    waiting.submitting = submit()
+    pending.misses = 0;
+    pending.submitting = submit()
       .catch((error) =>
-        hasCode(error, "BUSY") ? waiting.resolve(failure(error)) : waiting.isCancelled || this.#giveUp(id, error),
+        hasCode(error, "BUSY") ? pending.resolve(failure(error)) : pending.isCancelled || this.#giveUp(id, error),
       )
-      .then(() => void (waiting.submitting = undefined));
+      .then(() => void (pending.submitting = undefined));
   }
 
   async #receive(connection: Redis): Promise<void> {
@@ -122,7 +122,7 @@ export class JobSender {
       try {
         const [, reply] = (await connection.blpop(this.#keys.replies(this.id), 5)) ?? [];
         const split = reply?.indexOf("\n") ?? -1;
-        if (reply) this.#waiting.get(reply.slice(0, split))?.resolve(parseTagged(reply.slice(split + 1)) as Result);
+        if (reply) this.#pending.get(reply.slice(0, split))?.resolve(parseTagged(reply.slice(split + 1)) as Result);
       } catch {
         // The audit notices both a Redis that is out of reach and an answer that was lost.
         await sleep(100, undefined, { ref: false });
@@ -135,15 +135,15 @@ export class JobSender {
     const queue = await this.#connected();
     for (const id of this.#abandoned)
       await within(this.timeoutMs, this.#withdraw(queue, id)).then(() => this.#abandoned.delete(id));
-    const jobs = [...this.#waiting].filter(([, { submitting }]) => !submitting);
+    const jobs = [...this.#pending].filter(([, { submitting }]) => !submitting);
     const found = await within(this.timeoutMs, Promise.all(jobs.map(([id]) => this.#redis.exists(queue.toKey(id)))));
-    jobs.forEach(([id, waiting], index) => {
+    jobs.forEach(([id, pending], index) => {
       // A job is gone a moment before its answer has been read.
-      waiting.misses = found[index] ? 0 : waiting.misses + 1;
-      if (waiting.misses < 4 || !this.#waiting.has(id) || waiting.isCancelled) return;
-      if (waiting.submissions < MOST_SUBMISSIONS) this.#submit(id, waiting);
+      pending.misses = found[index] ? 0 : pending.misses + 1;
+      if (pending.misses < 4 || !this.#pending.has(id) || pending.isCancelled) return;
+      if (pending.submissions < MOST_SUBMISSIONS) this.#submit(id, pending);
       else
-        waiting.resolve(
+        pending.resolve(
           failure(
             new FluentboxError(
               "IO_ERROR",
@@ -158,11 +158,11 @@ export class JobSender {
     const { signal } = this.#stopped;
     for (let reachedAt = Date.now(); !signal.aborted; await sleep(AUDIT_MS, undefined, { signal }).catch(() => {})) {
       try {
-        if (this.#waiting.size + this.#abandoned.size > 0) await this.#auditOnce();
+        if (this.#pending.size + this.#abandoned.size > 0) await this.#auditOnce();
         reachedAt = Date.now();
       } catch (error) {
         if (Date.now() - reachedAt < this.timeoutMs) continue;
-        for (const [id, { submitting }] of this.#waiting) if (!submitting) this.#giveUp(id, error);
+        for (const [id, { submitting }] of this.#pending) if (!submitting) this.#giveUp(id, error);
       }
     }
   }
@@ -178,19 +178,19 @@ export class JobSender {
 
   /** A job that is running is answered by its worker, which may be past the point of committing. */
   async #cancel(id: string, reason: FluentboxError): Promise<void> {
-    const waiting = this.#waiting.get(id);
-    if (!waiting || waiting.isCancelled) return;
-    waiting.isCancelled = true;
+    const pending = this.#pending.get(id);
+    if (!pending || pending.isCancelled) return;
+    pending.isCancelled = true;
     const withdraw = async (): Promise<unknown> => {
-      await waiting.submitting;
-      return (await this.#withdraw(this.#queue!, id)) || waiting.answer;
+      await pending.submitting;
+      return (await this.#withdraw(this.#queue!, id)) || pending.answer;
     };
     try {
-      if (waiting.submissions > 0) await within(this.timeoutMs, withdraw());
-      waiting.resolve(failure(reason));
+      if (pending.submissions > 0) await within(this.timeoutMs, withdraw());
+      pending.resolve(failure(reason));
     } catch {
       this.#abandoned.add(id);
-      waiting.resolve(
+      pending.resolve(
         failure(
           new FluentboxError(
             "ABORTED",
@@ -208,21 +208,21 @@ export class JobSender {
   async send(data: JobData, tenant = "default", signal?: AbortSignal): Promise<Result> {
     if (signal?.aborted) return failure(cancelled());
     const id = randomUUID();
-    const waiting = {
+    const pending = {
       tenant,
       data,
       submissions: 0,
       misses: 0,
       isCancelled: false,
-    } as Waiting;
-    waiting.answer = new Promise((resolve) => (waiting.resolve = resolve));
+    } as PendingJob;
+    pending.answer = new Promise((resolve) => (pending.resolve = resolve));
     const onAbort = (): void => void this.#cancel(id, cancelled());
     signal?.addEventListener("abort", onAbort);
-    this.#waiting.set(id, waiting);
-    this.#submit(id, waiting);
-    const result = await waiting.answer;
-    this.#waiting.delete(id);
-    void (waiting.submitting ?? Promise.resolve()).then(() => this.#backlog?.release(tenant, id));
+    this.#pending.set(id, pending);
+    this.#submit(id, pending);
+    const result = await pending.answer;
+    this.#pending.delete(id);
+    void (pending.submitting ?? Promise.resolve()).then(() => this.#backlog?.release(tenant, id));
     signal?.removeEventListener("abort", onAbort);
     return result;
   }
@@ -230,7 +230,7 @@ export class JobSender {
   close(): Promise<void> {
     const close = async (): Promise<void> => {
       await Promise.all(
-        [...this.#waiting].map(([id, { answer }]) => (void this.#cancel(id, closedError("queue client")), answer)),
+        [...this.#pending].map(([id, { answer }]) => (void this.#cancel(id, closedError("queue client")), answer)),
       );
       this.#stopped.abort();
       await within(1000, this.#queue?.close() ?? Promise.resolve()).catch(() => {});

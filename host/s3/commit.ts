@@ -20,7 +20,7 @@ type Headers = Pick<
 >;
 
 /** Some servers take an ETag in a condition only without its quotes. */
-export const bare = (etag: string | undefined): string => etag!.replaceAll('"', "");
+export const unquoted = (etag: string | undefined): string => etag!.replaceAll('"', "");
 
 const statusOf = (error: unknown): number | undefined => (error as S3.S3ServiceException).$metadata?.httpStatusCode;
 
@@ -117,7 +117,7 @@ export class Committer {
         if (statusOf(error) === 404) return undefined;
         throw error;
       });
-    if ((found && bare(found.ETag)) !== version) throw stale(Key);
+    if ((found && unquoted(found.ETag)) !== version) throw stale(Key);
     return found;
   }
 

@@ -3,7 +3,7 @@ import { GetObjectCommand, ListObjectsV2Command, type S3Client } from "@aws-sdk/
 import { checkOptions, RULES } from "../app/policy/options";
 import { invalidPolicy } from "../common/errors";
 import type { Store, StoreEntry } from "../common/stores";
-import { bare, Committer } from "./commit";
+import { unquoted, Committer } from "./commit";
 
 export interface S3StoreOptions {
   /** Its endpoint, keys, retries and timeouts are the app's to set. */
@@ -45,7 +45,7 @@ export function s3Store(options: S3StoreOptions): Required<Store> {
               kind: "file",
               byteCount: Size!,
               modTime: LastModified!,
-              version: bare(ETag),
+              version: unquoted(ETag),
             });
         }
         ContinuationToken = page.IsTruncated ? page.NextContinuationToken : undefined;

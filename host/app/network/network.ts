@@ -40,7 +40,7 @@ interface Exchange {
 }
 
 /** What Node's fetch sends unless it is told otherwise, except that Brotli is not asked for: see `bodies.ts`. */
-function withDefaults(headers: Header[]): Header[] {
+function withDefaultHeaders(headers: Header[]): Header[] {
   const has = (name: string): boolean => headers.some(([given]) => given === name);
   const defaults: Header[] = [
     ["accept", "*/*"],
@@ -62,7 +62,7 @@ function failureOf(error: unknown): NetworkFailure {
 const joined = (chunks: Buffer[]): Uint8Array => new Uint8Array(Buffer.concat(chunks));
 
 /** Resolves as `work` does, but rejects as soon as the signal fires. A look-up or a connection cannot be interrupted. */
-function until<T>(signal: AbortSignal, work: Promise<T>): Promise<T> {
+function unlessAborted<T>(signal: AbortSignal, work: Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     const stop = (): void => reject(signal.reason);
     signal.addEventListener("abort", stop);
@@ -109,7 +109,7 @@ export class Network {
     try {
       if (!exchange) throw new Error("A response's body must be read in the run that fetched it.");
       const work = call.action === "request" ? this.#request(call, exchange) : this.#read(exchange, call.isWhole);
-      const value = await until<ResponseHead | BodyPart>(exchange.controller.signal, work);
+      const value = await unlessAborted<ResponseHead | BodyPart>(exchange.controller.signal, work);
       if (value.isDone) this.#exchanges.delete(call.id);
       return { value };
     } catch (error) {
@@ -147,7 +147,7 @@ export class Network {
       rule = ruleFor(this.rules, hop, this.isPreview);
       this.#charge("requests", 1);
       this.#charge("networkBytes", body?.length ?? 0);
-      pool = await until(signal, this.#connections.to(url, rule.allowsPrivate));
+      pool = await unlessAborted(signal, this.#connections.to(url, rule.allowsPrivate));
       if (!pool) throw refusal(hop, 'Its address is not public. To allow that, give its entry "private": true.');
     } catch (error) {
       // A name that was looked up has left the machine, even if that failed.
@@ -155,7 +155,7 @@ export class Network {
       throw error;
     }
     audit(true);
-    const headers = withDefaults(headersFor(rule, hop)).flat();
+    const headers = withDefaultHeaders(headersFor(rule, hop)).flat();
     const path = url.pathname + url.search;
     return transfer(pool, { path, method, headers, body }, signal, this.#countWork);
   }

@@ -2,7 +2,7 @@
 import { invalidPolicy, quote } from "../../common/errors";
 import type { HostFunction, HostFunctions } from "../../common/types";
 
-export type Rule = readonly [expected: string, test: (value: unknown) => boolean];
+export type OptionRule = readonly [expected: string, test: (value: unknown) => boolean];
 
 export const isRecord = (value: unknown): value is Record<string, unknown> =>
   typeof value === "object" && value !== null && !Array.isArray(value) && !(Symbol.iterator in value);
@@ -33,7 +33,7 @@ export const RULES = {
     (value) =>
       isRecord(value) && Object.entries(value).every(([name, source]) => isName(name) && typeof source === "string"),
   ],
-} as const satisfies Record<string, Rule>;
+} as const satisfies Record<string, OptionRule>;
 
 export const OBSERVER_RULES = { onLog: RULES.callback, onProgress: RULES.callback, onAudit: RULES.callback };
 export const CALL_RULES = {
@@ -49,7 +49,7 @@ export const GRANT_RULES = { policy: RULES.anything, functions: RULES.record, te
 export const RUN_RULES = { ...GRANT_RULES, ...SCRIPT_RULES, storage: RULES.name };
 
 /** An option that is `undefined` counts as left out. One that is not known is refused: it may be a misspelled guard. */
-export function checkOptions(options: unknown, rules: Record<string, Rule>, label = "options"): void {
+export function checkOptions(options: unknown, rules: Record<string, OptionRule>, label = "options"): void {
   if (!isRecord(options)) throw invalidPolicy(`${label} must be an object.`);
   for (const [name, value] of Object.entries(options)) {
     if (!Object.hasOwn(rules, name)) {

@@ -32,7 +32,7 @@ function jsonSchemaOf(schema: Schema, side: "input" | "output"): Schema | undefi
   return standard ? attempt(() => standard.jsonSchema?.[side]({ target: "draft-2020-12", libraryOptions })) : schema;
 }
 
-function acceptsNothing(schema: Schema | undefined): boolean {
+function acceptsUndefined(schema: Schema | undefined): boolean {
   if (schema === undefined || schema === true) return true;
   try {
     const result = standardOf(schema)?.validate(undefined);
@@ -71,7 +71,7 @@ function describe({ input, output, description, afterCommit }: HostFunction, ali
       untyped.push(`// Its ${side} schema gives no JSON Schema, so it is not typed.\n`);
     return json === undefined ? undefined : new TypeText(json, aliases).of(json);
   }
-  const argument = `argument${acceptsNothing(input) ? "?" : ""}: ${typeOf(input, "input") ?? "unknown"}`;
+  const argument = `argument${acceptsUndefined(input) ? "?" : ""}: ${typeOf(input, "input") ?? "unknown"}`;
   const result = afterCommit ? "void" : (typeOf(output, "output") ?? "any");
   return { comments: untyped.join("") + docComment(description), signature: `(${argument}): Promise<${result}>` };
 }

@@ -151,7 +151,7 @@ export class KeptGuests {
       );
     }
     const guest = new KeptGuest(this, tenant, what);
-    if (executor.scheduler.capacity.maxWaiting === 0) guest.own(executor.pool.dedicated(engineMemoryBytes));
+    if (executor.scheduler.capacity.maxWaiting === 0) guest.own(executor.pool.startDedicated(engineMemoryBytes));
     this.#guests.add(guest);
     async function close(): Promise<void> {
       await executor.cancelAll(guest, closedError(what));

@@ -54,12 +54,12 @@ export class Outbox {
     if (!this.#underWay.has(id))
       this.#underWay.set(
         id,
-        this.#inTurn(calls, delivery).finally(() => this.#underWay.delete(id)),
+        this.#callInOrder(calls, delivery).finally(() => this.#underWay.delete(id)),
       );
     return this.#underWay.get(id)!;
   }
 
-  async #inTurn(calls: RecordedCall[], delivery: Delivery): Promise<RecordedCall[]> {
+  async #callInOrder(calls: RecordedCall[], delivery: Delivery): Promise<RecordedCall[]> {
     const made: RecordedCall[] = [];
     for (const call of calls) {
       const mark = delivery.mayRepeat ? join(this.stateDirectory(), "receipts", markOfCall(call)) : undefined;

@@ -41,7 +41,7 @@ export class Pool {
   }
 
   /** A runner for one context. Its owner kills it. */
-  dedicated(engineMemoryBytes: number): RunnerProcess {
+  startDedicated(engineMemoryBytes: number): RunnerProcess {
     return this.#context.runInAsyncScope(() => {
       const runner = new RunnerProcess(this.settings, engineMemoryBytes);
       this.#all.add(runner);
@@ -55,8 +55,8 @@ export class Pool {
     this.#shared.delete(runner);
   }
 
-  #start(engineMemoryBytes: number): RunnerProcess {
-    const runner = this.dedicated(engineMemoryBytes);
+  #startShared(engineMemoryBytes: number): RunnerProcess {
+    const runner = this.startDedicated(engineMemoryBytes);
     this.#shared.add(runner);
     return runner;
   }
@@ -67,7 +67,7 @@ export class Pool {
     this.#lastWalls = runner.walls ?? this.#lastWalls;
     for (const runners of [this.#all, this.#idle, this.#occupied]) runners.delete(runner);
     if (wasShared && runner.hasWorked && !this.#closed && this.#shared.size < this.size && this.#idle.size === 0)
-      this.giveBack(this.#start(runner.engineMemoryBytes));
+      this.giveBack(this.#startShared(runner.engineMemoryBytes));
   }
 
   #retire(runner: RunnerProcess): void {
@@ -84,7 +84,7 @@ export class Pool {
       this.#retire(runner);
     }
     const [oldest] = this.#occupied.keys();
-    if (!oldest || this.#shared.size < this.size) return this.#start(engineMemoryBytes);
+    if (!oldest || this.#shared.size < this.size) return this.#startShared(engineMemoryBytes);
     return this.#vacate(oldest).then(() => this.borrow(engineMemoryBytes));
   }
 

@@ -50,7 +50,7 @@ export abstract class Run<Ending> implements Claimant {
   #context: AsyncResource | undefined;
   readonly #listener: RunnerListener = {
     message: (message) => this.inContext(() => this.#hear(message)),
-    exit: (death) => this.inContext(() => this.#mourn(death)),
+    exit: (death) => this.inContext(() => this.#onRunnerExit(death)),
   };
   #resolve!: (ending: Ending) => void;
   #timer: NodeJS.Timeout | undefined;
@@ -161,7 +161,7 @@ export abstract class Run<Ending> implements Claimant {
     return this.state.name === "starting" && !this.state.inPlace;
   }
 
-  #mourn(death: Death): void {
+  #onRunnerExit(death: Death): void {
     // A runner may have died unnoticed while it was idle. A new one that dies at once would only do so again.
     const mayRetry = this.#isUntaken && this.runner!.wasIdle && !death.isOutOfMemory;
     this.leaveRunner(this.#isUntaken ? "reverted" : "lost");

@@ -7,7 +7,7 @@ import type { Host } from "../host";
 import { checkOptions, checkSource, RULES, RUN_RULES } from "../policy/options";
 import { Reporter } from "../pool/reporter";
 import { resolveGrant, STREAMING, UNSETTLED, type HostParts, type Presented } from "../pool/submissions";
-import { Watching, type Watched } from "./watch";
+import { Watching, type WatchSetup } from "./watch";
 
 /** `signal` closes the watch. */
 export interface WatchOptions extends Omit<RunOptions, "idempotencyKey"> {
@@ -27,7 +27,9 @@ export interface Watch {
 /** The command's own option: it makes each run itself, to read the script anew and to show its progress. */
 export const COMMAND = Symbol("command");
 export type Commanded = {
-  [COMMAND]?: Pick<Watched, "ignores" | "warn"> & { run(options: RunOptions & Presented): Promise<Result | undefined> };
+  [COMMAND]?: Pick<WatchSetup, "ignores" | "warn"> & {
+    run(options: RunOptions & Presented): Promise<Result | undefined>;
+  };
 };
 
 const STORE_EVERY_MS = 60_000;

@@ -19,7 +19,7 @@ const MOST_AT_ONCE = 16_000;
 /** How long after a change its event may come. */
 const LATEST_EVENT_MS = 60_000;
 
-interface Watched {
+interface WatchedDirectory {
   readonly identity: string;
   readonly children: Set<string>;
   /** The names of the files that were in it when the watch began, or that have settled since. */
@@ -85,7 +85,7 @@ function startChecking(before: Map<string, string>, delayMs: number): void {
 }
 
 export class TreeWatcher {
-  readonly #watched = new Map<string, Watched>();
+  readonly #watched = new Map<string, WatchedDirectory>();
   readonly #roots = new Map<string, string>();
   #hasRunOut = false;
   #polls = false;
@@ -122,7 +122,7 @@ export class TreeWatcher {
   #add(pending: string[], since: number): void {
     for (const directory of pending) {
       if (this.#watched.has(directory)) continue;
-      const watched: Watched = { identity: identityOf(directory), children: new Set(), names: new Set() };
+      const watched: WatchedDirectory = { identity: identityOf(directory), children: new Set(), names: new Set() };
       this.#watched.set(directory, watched);
       this.#watched.get(dirname(directory))?.children.add(directory);
       this.#watch(directory, watched);
@@ -136,7 +136,7 @@ export class TreeWatcher {
     }
   }
 
-  #watch(directory: string, watched: Watched): void {
+  #watch(directory: string, watched: WatchedDirectory): void {
     // Wine reports nothing from further down in a tree.
     if (isWine()) return this.#startPolling(watched);
     if (IS_WINDOWS && !this.#roots.has(directory)) {
@@ -160,7 +160,7 @@ export class TreeWatcher {
     }
   }
 
-  #startPolling(watched: Watched): void {
+  #startPolling(watched: WatchedDirectory): void {
     watched.entries = new Map();
     this.#polls = true;
   }
@@ -177,10 +177,10 @@ export class TreeWatcher {
   }
 
   /** A watch follows its directory when that is moved, and dies with it. So whatever has this path now is watched anew. */
-  #renew(path: string, isSure = false): void {
+  #renew(path: string, mustRenew = false): void {
     const [was, now] = [this.#watched.get(path)?.identity, identityOf(path)];
     // A change of a directory's own times or mode comes as a rename too. Without a birth time there is no telling.
-    if (was === now && !isSure && !now.endsWith(" 0")) return;
+    if (was === now && !mustRenew && !now.endsWith(" 0")) return;
     if (was !== now) this.listener.changed(path);
     const since = was === now ? Date.now() - 2 * CHECK_MS : 0;
     this.#drop(path);

@@ -30,7 +30,7 @@ type Commit = { changeId: string; changes: Change[] };
 const conflictIn = (error: RunError | undefined): string => (error?.code === "CONFLICT" ? error.message : "");
 
 /** What a watch needs of its host. None of these rejects. */
-export interface Watched {
+export interface WatchSetup {
   mounts: ResolvedMount[];
   state: StateLocation;
   settleMs: number;
@@ -47,7 +47,7 @@ export interface Watched {
 }
 
 /** Only to spare needless runs. What a script can see is decided in its runner. */
-function ignoring({ mounts, state }: Watched): (path: string) => boolean {
+function ignoring({ mounts, state }: WatchSetup): (path: string) => boolean {
   const rules = mounts.map((mount) => ({ mount, deny: new DenyRules(mount) }));
   return (path) =>
     /^\.fluentbox-(\d+|.*\.part)$/.test(basename(path)) ||
@@ -77,8 +77,8 @@ export class Watching {
   /** Set while it is idle. */
   #wake: (() => void) | undefined;
 
-  constructor(private readonly watched: Watched) {
-    const { settleMs, mounts, warn } = watched;
+  constructor(private readonly setup: WatchSetup) {
+    const { settleMs, mounts, warn } = setup;
     const began = Date.now();
     // A file that was made just before the watch began may be a download.
     const isOld = (path: string): boolean =>
@@ -90,7 +90,7 @@ export class Watching {
     });
     this.#watcher = new TreeWatcher(
       mounts.flatMap(({ source }) => (inStore(source) ? [] : source)),
-      { ignores: ignoring(watched), changed: (path) => (this.#settling.note(path), this.#wake?.()), warn },
+      { ignores: ignoring(setup), changed: (path) => (this.#settling.note(path), this.#wake?.()), warn },
     );
     // The first run waits too, to find out which files are growing.
     this.#dueAt = began + settleMs;
@@ -99,7 +99,7 @@ export class Watching {
 
   /** Until the next look is due. With nothing to look at, that is until something changes. */
   #pause(): Promise<void> {
-    const { settleMs, everyMs } = this.watched;
+    const { settleMs, everyMs } = this.setup;
     const lookMs = Math.min(Math.max(settleMs / 4, 20), 1000, everyMs);
     const isIdle = this.#settling.isEmpty && this.#earlierPlans.length === 0 && this.#dueAt > Date.now();
     const { signal } = this.#controller;
@@ -117,18 +117,18 @@ export class Watching {
   }
 
   /** It tells whether an undo is still under way. */
-  #noteUndoing(): boolean {
+  #noteUndos(): boolean {
     const isIn = (shelf: string, changeId: string): boolean =>
-      existsSync(join(this.watched.state.directory, shelf, changeId));
+      existsSync(join(this.setup.state.directory, shelf, changeId));
     if (this.#commits.some(({ changeId }) => isIn("pending", changeId))) return true;
     const undone = this.#commits.filter(({ changeId }) => isIn("undone", changeId));
     this.#commits = this.#commits.filter((commit) => !undone.includes(commit));
-    this.#own.push(...undone.map(({ changes }) => new OwnChanges(changes, this.watched.mounts)));
+    this.#own.push(...undone.map(({ changes }) => new OwnChanges(changes, this.setup.mounts)));
     return false;
   }
 
   #noteEndedPlans(): void {
-    const waits = (planId: string): boolean => existsSync(join(this.watched.state.directory, "plans", planId));
+    const waits = (planId: string): boolean => existsSync(join(this.setup.state.directory, "plans", planId));
     const waiting = this.#earlierPlans.filter(waits);
     if (waiting.length < this.#earlierPlans.length && this.#lastHeld && waits(this.#lastHeld.planId!))
       [this.#lastHeld, this.#dueAt] = [undefined, Date.now()];
@@ -138,9 +138,9 @@ export class Watching {
   async #loop(): Promise<void> {
     const { signal } = this.#controller;
     const isWanted = (path: string, signature: string): boolean =>
-      !this.#own.some((own) => own.explains(path, signature)) && !this.watched.ignores?.(path);
+      !this.#own.some((own) => own.explains(path, signature)) && !this.setup.ignores?.(path);
     for (await this.#pause(); !signal.aborted; signal.aborted || (await this.#pause())) {
-      if (this.#noteUndoing() && Date.now() < this.#dueAt) {
+      if (this.#noteUndos() && Date.now() < this.#dueAt) {
         this.#dueAt = Math.min(this.#dueAt, Date.now() + LONGEST_RETRY_MS);
         continue;
       }
@@ -153,7 +153,7 @@ export class Watching {
 
   async #run(signal: AbortSignal): Promise<void> {
     const changed = this.#settling.paths;
-    const result = await this.watched.run(this.#settling.take(), signal);
+    const result = await this.setup.run(this.#settling.take(), signal);
     const error = result?.ok === false ? result.error : undefined;
     if (conflictIn(error).endsWith(CHANGED_DURING_RUN)) return void (this.#dueAt = Date.now());
     this.#hasRun = true;
@@ -161,21 +161,21 @@ export class Watching {
     if (result?.ok && result.changeId) this.#noteCommit({ changeId: result.changeId, changes: result.changes });
     this.#scheduleNextRun(error);
     if (result?.ok && result.planId) {
-      if (await this.#repeatsLastPlan(result, changed)) return this.watched.discard(result.planId);
-      if (this.#lastHeld && this.watched.hasStorage) this.#earlierPlans.push(this.#lastHeld.planId!);
+      if (await this.#repeatsLastPlan(result, changed)) return this.setup.discard(result.planId);
+      if (this.#lastHeld && this.setup.hasStorage) this.#earlierPlans.push(this.#lastHeld.planId!);
       this.#lastHeld = result;
     }
-    if (result && !(signal.aborted && error?.code === "ABORTED")) this.watched.report(result);
+    if (result && !(signal.aborted && error?.code === "ABORTED")) this.setup.report(result);
   }
 
   #noteCommit(commit: Commit): void {
-    this.#own.push(new OwnChanges(commit.changes, this.watched.mounts));
+    this.#own.push(new OwnChanges(commit.changes, this.setup.mounts));
     this.#commits = [commit, ...this.#commits].slice(0, REMEMBERED_CHANGES);
   }
 
   /** Sets when the next run is due if no file changes. A failure that may pass is tried again, after ever longer delays. */
   #scheduleNextRun(error: RunError | undefined): void {
-    const { settleMs, everyMs, mounts } = this.watched;
+    const { settleMs, everyMs, mounts } = this.setup;
     // An error with no line did not come from the script, but from its commit or its runner.
     const failedCommit = error !== undefined && !error.line && PASSING.includes(error.code);
     const open = failedCommit ? OPEN_ELSEWHERE.exec(conflictIn(error)) : null;
@@ -189,11 +189,11 @@ export class Watching {
 
   /** Whether the last plan still waits, does the same as this one, and has had none of its files touched. */
   async #repeatsLastPlan(held: Success, changed: string[]): Promise<boolean> {
-    const [last, { mounts, diffOf }] = [this.#lastHeld, this.watched];
+    const [last, { mounts, diffOf }] = [this.#lastHeld, this.setup];
     const essence = ({ changes, calls, value }: Success): unknown => [
       changes,
       // What a plan does to storage is not shown, but its value may tell.
-      this.watched.hasStorage && value,
+      this.setup.hasStorage && value,
       calls.map(({ name, argument }) => [name, argument]),
     ];
     if (!last || !isDeepStrictEqual(essence(last), essence(held))) return false;
