@@ -54,7 +54,7 @@ export function record(account: TenantStats, { ok, usage }: Result): void {
   }
 }
 
-/** A commit is outside its run's limits, but it is the tenant's work. */
+/** A commit does not count against its run's limits, but its time is added to the tenant's totals. */
 export function recordCommit({ usage }: TenantStats, ms: number): void {
   usage.wallMs += ms;
   usage.cpuMs += ms;

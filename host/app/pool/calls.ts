@@ -5,7 +5,7 @@ import type { CallAnswer, Arrival } from "../../common/messages";
 export class Calls {
   pending = 0;
   #arrivals: Arrival[] = [];
-  /** How many of the arrivals went with the word to go on. They are kept until a runner has taken that. */
+  /** How many of the arrivals were sent along with the run. They are kept until a runner has taken it, in case that one is dead. */
   #handedOver = 0;
   #controller: AbortController | undefined;
 
@@ -27,13 +27,13 @@ export class Calls {
     });
   }
 
-  /** The answers so far, for a run that is about to go on. */
+  /** Gives the answers so far, to be sent along with a run that is about to go on. */
   handOver(): Arrival[] {
     this.#handedOver = this.#arrivals.length;
     return [...this.#arrivals];
   }
 
-  /** The answers that have come since, for a runner that can take them now. */
+  /** Gives the answers that have come since `handOver`, and forgets them all. The runner must have taken the run. */
   take(): Arrival[] {
     const later = this.#arrivals.slice(this.#handedOver);
     [this.#arrivals, this.#handedOver] = [[], 0];

@@ -32,7 +32,7 @@ export function notSpawned(error: unknown): Death {
   return { how: `it could not be started (${code})`, remedy: SPAWN_REMEDIES[code] };
 }
 
-/** The first that matches decides. `$1` is what the pattern has captured. */
+/** The first pattern that matches a runner's standard error decides. `$1` stands for what it has captured. */
 const CAUSES: [RegExp, Death][] = [
   [/heap out of memory|invalid (array length|table size|size)/i, { how: "it ran out of memory", isOutOfMemory: true }],
   [/\bE[MN]FILE\b/, { how: "it ran out of file descriptors", remedy: MORE_DESCRIPTORS }],

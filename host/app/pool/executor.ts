@@ -29,7 +29,7 @@ export class Executor implements RunServices {
   readonly nesting: Nesting;
   isClosed = false;
   readonly outbox = new Outbox(() => this.pool.settings.state.directory!);
-  /** Runs and applies, until their last `afterCommit` call has been made. */
+  /** The promises of runs and of `apply`. Each stays here until its last `afterCommit` call has been made. */
   readonly #unanswered = new Set<Promise<unknown>>();
   /** Runs that share a storage take turns here, so that none holds a runner only to wait for its lock. */
   readonly #storageGates = new Map<string, { gate: Gate; runs: number }>();
@@ -63,7 +63,7 @@ export class Executor implements RunServices {
     return result;
   }
 
-  /** Closing waits for it. */
+  /** Makes `close` wait for `work`. */
   track<T>(work: Promise<T>): Promise<T> {
     const tracked = work.finally(() => this.#unanswered.delete(tracked));
     this.#unanswered.add(tracked);
@@ -83,7 +83,7 @@ export class Executor implements RunServices {
     if (group instanceof AbortSignal) group.removeEventListener("abort", this.#onAbort);
   }
 
-  /** The newest go first, so that none of them is started in the turn that an older one gives up. */
+  /** The newest runs are cancelled first, so that none of them is started in the turn that an older one gives up. */
   #cancel(runs: Iterable<ScriptRun>, reason: FluentboxError): Promise<unknown> {
     return Promise.all([...runs].reverse().map((run) => (run.cancel(reason), run.ended)));
   }
@@ -106,7 +106,7 @@ export class Executor implements RunServices {
     return run;
   }
 
-  /** It never rejects. */
+  /** Runs a script or a plugin's call, and then makes its `afterCommit` calls. It never rejects. */
   execute(submission: Submission, placement: Placement): Promise<Result> {
     const { tenant, program } = submission.job;
     const run = this.#makeRun(submission, placement);
@@ -146,7 +146,7 @@ export class Executor implements RunServices {
     this.#tenantsById.delete(oldest);
   }
 
-  /** Closing waits for it. */
+  /** Runs a task, and gives its value or rejects with its error. `close` waits for a task, and does not cancel it. */
   async task(task: Task, onEntry?: (entry: unknown) => void): Promise<unknown> {
     const tenant = "tenant" in task ? task.tenant : undefined;
     const run = new TaskRun(
@@ -197,7 +197,7 @@ export class Executor implements RunServices {
     };
   }
 
-  /** With `drain`, the runs that it has are let finish. */
+  /** With `drain`, the runs that are queued or under way finish first. Without it, they are cancelled. */
   async close(drain: boolean): Promise<void> {
     this.isClosed = true;
     if (drain) await Promise.allSettled(this.#unanswered);

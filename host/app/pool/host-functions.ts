@@ -28,7 +28,7 @@ export function compileFunctions(functions: HostFunctions, schemas: Schemas): Fu
   );
 }
 
-/** For a script's call. An `afterCommit` function is only checked. It never rejects. */
+/** Answers a script's call, and never rejects. For an `afterCommit` function, it only checks the argument. */
 export async function callFunction(
   functions: Functions,
   name: string,

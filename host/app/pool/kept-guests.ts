@@ -1,6 +1,8 @@
 /**
- * The guests of contexts and stateful plugins. Between calls one stays in the runner that it last used, until that is
- * wanted; then the app keeps its image. One that has no image keeps the runner for good.
+ * The guests of contexts and stateful plugins. Between calls, a guest stays in the runner that it last used. When the pool
+ * wants that runner, the guest is evicted, and the app keeps its image. A guest of which no image can be made takes the
+ * runner out of the pool and owns it for good. The number of such owners is bounded. At that bound, a guest starts each run
+ * from an image, and a run that leaves it with no image that fits is reverted.
  */
 import { FluentboxError } from "../../common/errors";
 import type { Fate, Start } from "../../common/messages";
@@ -11,7 +13,7 @@ import type { Placement } from "./submission";
 
 export interface GuestBounds {
   open: number;
-  /** Of those that keep a runner for good. */
+  /** The most guests that may own a runner: in the whole host, and of one tenant. */
   processes: number;
   tenantProcesses: number;
 }
@@ -21,7 +23,7 @@ let lastId = 0;
 export class KeptGuest {
   readonly id = ++lastId;
   ownsRunner = false;
-  /** The runner that has it, if one does. Otherwise the image has it, or it has not been made yet. */
+  /** The runner that the guest is in. Without one, the guest is in `#image`, or has not been made yet. */
   #runner: RunnerProcess | undefined;
   #image: Uint8Array | undefined;
   #eviction: Promise<boolean> | undefined;
@@ -65,7 +67,7 @@ export class KeptGuest {
     }));
   }
 
-  /** Where its next run starts. Without a runner, any will do. */
+  /** Says where the guest's next run starts. If it gives no runner, any runner will do. */
   async claim(): Promise<{ runner?: RunnerProcess; start: Start }> {
     const { pool, scheduler } = this.all.executor;
     if (this.#runner) pool.reclaim(this.#runner);
@@ -86,7 +88,7 @@ export class KeptGuest {
     return { start: { image: this.#image, mostBytes } };
   }
 
-  /** Its run has gone to sleep, or has ended in its sleep and left this image. */
+  /** The guest's run has gone to sleep. Without `image`, the guest keeps the image that it had before the run. */
   leaveRunner(image = this.#image): void {
     this.#runner = undefined;
     this.#setImage(image);
@@ -96,7 +98,7 @@ export class KeptGuest {
     return this.#runner === runner;
   }
 
-  /** Takes back the runner in which its run has ended. */
+  /** Takes back the runner in which the guest's run has ended. */
   settle(runner: RunnerProcess, fate: Fate): void {
     const { pool } = this.all.executor;
     if (fate !== "reverted") this.#setImage(undefined);
@@ -107,7 +109,7 @@ export class KeptGuest {
     pool.giveBack(runner, this.#runner && (() => this.#evict(runner)));
   }
 
-  /** No run of its may be under way. */
+  /** All of the guest's runs must have ended. */
   async close(): Promise<void> {
     const { pool } = this.all.executor;
     if (this.#runner) pool.reclaim(this.#runner);

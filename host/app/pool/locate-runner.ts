@@ -8,7 +8,7 @@ import { here, installedAt } from "../../common/packages";
 /** The name is unusual on purpose: a bundled app must never start some other `runner.js` of its own. */
 const FILE = "fluentbox-runner.cjs";
 
-/** Beside this module; or, if this module has been bundled into an app, in the installed package. */
+/** Finds the runner's program beside this module or, if this module has been bundled into an app, in the installed package. */
 export function locateRunner(given: string | undefined): string {
   const other = ["bun", "deno"].find((name) => name in process.versions);
   if (other)

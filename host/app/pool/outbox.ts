@@ -14,7 +14,7 @@ export interface Delivery {
   reporter: Reporter;
   /** How long each handler may take. */
   timeoutMs: number;
-  /** Whether a receipt holds the calls. */
+  /** Whether a receipt holds the calls, so that the same key or plan can bring them again. */
   mayRepeat: boolean;
 }
 
@@ -43,7 +43,7 @@ async function callHandler(
 }
 
 export class Outbox {
-  /** By the id of their first call, so that two repeats on one host do not make the same call at once. */
+  /** The deliveries by the id of their first call, so that two repeats on one host do not make the same call at once. */
   readonly #underWay = new Map<string, Promise<RecordedCall[]>>();
 
   constructor(private readonly stateDirectory: () => string) {}

@@ -4,7 +4,7 @@ import { emptyUsage } from "../../common/limits";
 import type { Log, Result } from "../../common/types";
 import type { Death } from "./deaths";
 
-/** Its `runId` is for a run that is refused before it is made. */
+/** The result has a new `runId`, which the executor replaces if the run already has one. */
 export function failure(error: FluentboxError, usage = emptyUsage(), logs: Log[] = []): Result {
   return { runId: randomUUID(), ok: false, error: toRunError(error), logs, usage };
 }

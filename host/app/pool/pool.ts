@@ -9,9 +9,9 @@ const SPARE_MS = 1000;
 export class Pool {
   readonly #all = new Set<RunnerProcess>();
   readonly #shared = new Set<RunnerProcess>();
-  /** The longest idle comes first. It has had the most time to reset. */
+  /** The runner that has been idle longest comes first, because it has had the most time to reset. */
   readonly #idle = new Set<RunnerProcess>();
-  /** Idle, but with a context's guest in them; and how to get that out, which tells whether it worked. */
+  /** The idle runners that hold a context's guest. Each has a function that evicts the guest, and tells whether it could. */
   readonly #occupied = new Map<RunnerProcess, () => Promise<boolean>>();
   /** A runner outlives the call that starts it, so it must not keep that call's asynchronous context. */
   readonly #context = new AsyncResource("fluentbox.pool");
@@ -34,13 +34,13 @@ export class Pool {
     return [...this.#idle, ...this.#occupied.keys()].filter(({ isAlive }) => isAlive).length;
   }
 
-  /** The walls that all of its runners have. With no runner, those that the last one had. */
+  /** The walls that every runner has or, if there is no runner, those that the last one had. */
   get walls(): Wall[] {
     const [first = this.#lastWalls, ...others] = [...this.#all].flatMap(({ walls }) => (walls ? [walls] : []));
     return first.filter((wall) => others.every((walls) => walls.includes(wall)));
   }
 
-  /** A runner for one context. Its owner kills it. */
+  /** Starts a runner that is not shared, for one context. That context must kill it. */
   startDedicated(engineMemoryBytes: number): RunnerProcess {
     return this.#context.runInAsyncScope(() => {
       const runner = new RunnerProcess(this.settings, engineMemoryBytes);
@@ -50,7 +50,7 @@ export class Pool {
     });
   }
 
-  /** Makes a runner that is lent out into such a one. */
+  /** Stops sharing a runner that is lent out. The context that has it must kill it. */
   dedicate(runner: RunnerProcess): void {
     this.#shared.delete(runner);
   }
@@ -75,7 +75,7 @@ export class Pool {
     void runner.kill();
   }
 
-  /** The caller has a turn. A runner whose heap cap is too low, or whose walls are out of date, is replaced. */
+  /** Lends a runner to a run that has a turn. A runner whose heap cap is too low, or whose walls are out of date, is replaced. */
   borrow(neededBytes = 0): RunnerProcess | Promise<RunnerProcess> {
     const engineMemoryBytes = Math.max(neededBytes, this.leastEngineMemoryBytes);
     for (const runner of this.#idle) {

@@ -71,7 +71,7 @@ export class RunnerProcess {
     return this.#rootsVersion !== this.#roots?.version;
   }
 
-  /** For a runner that blocks until it has this. */
+  /** Sends a value that the runner is blocked on. It goes by the output pipe, since a blocked runner does not read its input. */
   reply(value: Replies[keyof Replies]): void {
     this.#pipes[OUTPUT_FD]?.write(toFrame({ value }));
   }
@@ -108,7 +108,7 @@ export class RunnerProcess {
 
   #reportExit(death: Death): void {
     this.isAlive = false;
-    // It may hold real paths, so it goes to the app and not into a result.
+    // Standard error may hold real paths, so it goes to the app and not into a result.
     if (this.#stderr && !death.isOutOfMemory) warnApp(`A runner ended: ${this.#stderr}`);
     this.#listener?.exit(death);
   }

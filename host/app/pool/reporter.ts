@@ -32,7 +32,7 @@ export class Reporter {
     readonly runId: string = randomUUID(),
   ) {}
 
-  /** What a handler or a store is told. */
+  /** Makes the `call` argument that a handler or a store is given. */
   callWith(signal: AbortSignal, id = `${this.runId}-${++this.#calls}`): HostCall {
     return { tenant: this.tenant, runId: this.runId, mode: this.mode, id, signal };
   }

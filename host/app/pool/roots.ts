@@ -15,7 +15,7 @@ import { isWithinReal, type RealPath } from "../../common/real-paths";
 import { makeDirectories, realPath, type StateLocation } from "../../common/state-location";
 import { inStore } from "../../common/stores";
 
-/** A runner could not make such a directory behind Landlock, nor sync those above it. */
+/** The app makes and syncs fluentbox's own directories, because Landlock keeps a runner out of those above them. */
 function makeDurably(path: string): void {
   for (const made of makeDirectories(path)) {
     const fd = fs.openSync(dirname(made), "r");
@@ -44,7 +44,7 @@ export class Roots {
       );
   }
 
-  /** For a runner that is about to start. If one of fluentbox's own directories cannot be made, whatever needs it says so. */
+  /** Lists the directories that a new runner may reach. If one of fluentbox's own cannot be made, the run that needs it fails. */
   prepareReach(): Reach {
     const { directory, sharedLocks } = this.state;
     for (const own of [directory, sharedLocks]) attempt(() => makeDurably(own));

@@ -4,7 +4,7 @@ import { sharedNow } from "../../common/clock";
 export class RunClock {
   #queuedMs = 0;
   #queuedSince: number | undefined = sharedNow();
-  /** When the run's wall time was 0, had it never queued since. */
+  /** When the run started, moved later by the time that it has spent in queues since. */
   #origin: number | undefined;
 
   get queuedMs(): number {

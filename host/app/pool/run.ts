@@ -45,7 +45,7 @@ export abstract class Run<Ending> implements Claimant {
   /** What its runner has last announced. */
   protected intent: Intent | undefined;
   readonly reporter: Reporter;
-  /** Of the runner that has the run now. */
+  /** The calls of stores that the present runner has made. */
   #storeCalls: StoreCalls | undefined;
   #context: AsyncResource | undefined;
   readonly #listener: RunnerListener = {
@@ -145,7 +145,7 @@ export abstract class Run<Ending> implements Claimant {
     });
   }
 
-  /** A new runner's walls are as good as any other's would be, and a context cannot leave a runner that it owns. */
+  /** Whether the runner may answer `shut-out`. A new one may not, since the next would be no better; nor may one that a context owns. */
   protected get mayDecline(): boolean {
     return this.runner!.wasIdle && !this.ownsRunner;
   }
@@ -206,7 +206,7 @@ export abstract class Run<Ending> implements Claimant {
     this.services.pool.giveBack(runner);
   }
 
-  /** A run has one timer. In a runner it is the time to kill that, and out of one it is the time to wake. */
+  /** A run has one timer, and this replaces it. It kills the runner of a run that is at work, or wakes a run that is parked. */
   protected setTimer(ms: number, ring: () => void): void {
     this.clearTimer();
     if (ms === Infinity) return;

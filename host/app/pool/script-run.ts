@@ -1,6 +1,10 @@
 /**
  * A script or a plugin's call, seen through on one runner after another. This passes the runner's messages on to the
  * app's callbacks, keeps the run while it sleeps, gives the verdict on its changes, and kills a runner that overstays.
+ *
+ * When the scheduler wants a waiting run's turn, the runner parks the run. It either sends an image and is free (`asleep`),
+ * or keeps the run (`aside`). The app then keeps the run's deadline and the answers to its calls. At the next answer or
+ * timer, the run queues for a turn, and is sent to a runner again with those answers.
  */
 import { LONGEST_DELAY_MS, sharedNow } from "../../common/clock";
 import type { FluentboxError } from "../../common/errors";
@@ -37,7 +41,7 @@ export class ScriptRun extends Run<Ending> {
   readonly #calls = new Calls(() => this.#deliverAnswers());
   readonly #clock = new RunClock();
   #network: Network | undefined;
-  /** As a runner last reported it. */
+  /** The run's usage, as a runner last reported it. */
   #usage: Usage = emptyUsage();
   /** What the next runner is to start from. */
   #start: Start = {};
@@ -74,7 +78,7 @@ export class ScriptRun extends Run<Ending> {
     if (!reason || stage === "committing" || stage === "recovering" || stage === "done") return;
     if (stage === "asleep" || stage === "aside" || stage === "requeued") return this.#endParked(reason);
     if (stage === "gated" || stage === "queued") return this.fail(reason);
-    // While a runner is being found there is none to tell. Sending the run to it comes back here.
+    // While a runner is being found there is none to tell. `send` calls this again once there is one.
     if (!this.runner) return;
     this.runner.cancel(this.#serial);
     this.killIn(GRACE_MS, () => this.#failSuddenly(reason));
@@ -206,7 +210,7 @@ export class ScriptRun extends Run<Ending> {
     else this.#wakeIfDue(this.#calls.hasArrivals ? 0 : wakeAt);
   }
 
-  /** Until `wakeAt` on the shared clock, it keeps the run's deadline and reports its progress. */
+  /** Wakes a parked run at `wakeAt` on the shared clock. Until then, it enforces the run's deadline and reports its progress. */
   #wakeIfDue(wakeAt: number): void {
     const { state } = this;
     const { onProgress } = this.submission.observers;
@@ -224,7 +228,7 @@ export class ScriptRun extends Run<Ending> {
     this.services.scheduler.wake(this.ticket, state);
   }
 
-  /** A run that has stayed in its runner is ended by that, which finds it cancelled or out of time as soon as it goes on. */
+  /** A run that is asleep just fails. One that is aside is resumed, so that its runner finds it cancelled or out of time and ends it. */
   #endParked(reason: FluentboxError): void {
     if (!this.runner) return this.fail(reason);
     this.moveTo({ name: "stopping" });
@@ -232,7 +236,7 @@ export class ScriptRun extends Run<Ending> {
     this.onTurn();
   }
 
-  /** The run's deadline and its cancellation still hold. */
+  /** Lets the app's schema look at the value before the verdict. Meanwhile the run can still time out or be cancelled. */
   async #review(proposed: Outcome & { ok: true }, review: Review): Promise<void> {
     const outcome = await review(proposed.value, this.reporter).then(
       (value) => ({ ...proposed, value }),
@@ -269,7 +273,7 @@ export class ScriptRun extends Run<Ending> {
     return outcome.ok && intent && "changeId" in intent ? { ...outcome, changeId: intent.changeId } : outcome;
   }
 
-  /** For a run whose runner has gone, with whatever lines it had not sent yet. */
+  /** Fails a run whose runner has gone. The later lines of a long log are sent in batches, so some may have gone with it. */
   #failSuddenly(error: FluentboxError): void {
     if (this.#logs.length >= PROMPT_LINES)
       this.#log({ level: "warn", text: "The runner ended suddenly, so the last lines of this log may be missing." });

@@ -18,7 +18,7 @@ export interface Submission {
   functions: Functions;
   network: Rule[];
   review?: Review;
-  /** For a runner that does not have the job's plugin. */
+  /** The plugin's sources, which are sent only to a runner that does not have them. */
   bundle?: Bundle;
 }
 
@@ -27,7 +27,7 @@ export interface Placement {
   signal?: AbortSignal;
   /** Stands for the context or the plugin that the run belongs to. Closing that cancels the run. */
   owner?: object;
-  /** For runs that must not overlap. */
+  /** Runs that share a gate never overlap. */
   gate?: Gate;
   /** The guest of a context or a stateful plugin. */
   guest?: KeptGuest;

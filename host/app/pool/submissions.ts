@@ -1,4 +1,4 @@
-/** From an app's options to a job. */
+/** Turns an app's options into a submission for the executor. */
 import { copyData } from "../../common/data";
 import { hasCode, invalidPolicy, type FluentboxError } from "../../common/errors";
 import { limitError, type Limits } from "../../common/limits";
@@ -14,11 +14,11 @@ import { compileFunctions, type Functions } from "./host-functions";
 import { closedError, failure } from "./outcomes";
 import type { Placement, Submission } from "./submission";
 
-/** The command line's own options, under keys that apps do not have. */
+// These symbols are the keys of options that only fluentbox's own front ends can pass. `Job` and `ScriptProgram` describe the first three.
 export const PRESENTATION = Symbol("presentation");
 export const MODULE_FOLDER = Symbol("module folder");
 export const UNSETTLED = Symbol("unsettled");
-/** The command's own option of `history` and `plans`: one id alone; and a listener that takes each entry as it comes. */
+/** An option of `history` and `plans`. `only` asks for the entry with one id, and `each` takes the entries as they come. */
 export const STREAMING = Symbol("streaming");
 export type Streamed<Entry> = { [STREAMING]?: { only?: string; each?(entry: Entry): void } };
 /** The command's own option of `apply`: it hears that the plan's change has been undone, in place of a process warning. */
@@ -109,7 +109,7 @@ export function unlessOverQuota(
   }
 }
 
-/** Their size together. It throws `QUOTA_EXCEEDED` if that is past the limit. */
+/** Gives the size of the texts together, in bytes. It throws `QUOTA_EXCEEDED` if that is past the limit. */
 export function measureSources(texts: string[], limits: Limits): number {
   const bytes = texts.reduce((total, text) => total + Buffer.byteLength(text), 0);
   if (bytes > limits.sourceBytes) throw limitError("sourceBytes", limits);

@@ -10,7 +10,7 @@ const MOST_REPEATS = 2;
 
 export class TaskRun extends Run<Answer> {
   readonly isTask = true;
-  /** The time that it has had a runner for. */
+  /** The time from the task's first turn to its end. */
   workMs = 0;
   #startedAt: number | undefined;
   #repeats = 0;

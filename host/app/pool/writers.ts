@@ -7,7 +7,7 @@ import { hasCode } from "../../common/errors";
 const WRITE_PERMISSION = 0o200;
 const LOOKS_BETWEEN_PAUSES = 500;
 
-/** Nothing, for a process that has ended or is another user's. A shortage in the app is thrown. */
+/** Gives `undefined` if the process has ended or is another user's. It throws if the app is short of descriptors or memory. */
 async function unlessOutOfSight<T>(look: () => T | Promise<T>): Promise<T | undefined> {
   try {
     return await look();

@@ -9,7 +9,7 @@ export interface Capacity {
 }
 
 export const MOST_IMAGE_BYTES = 16 * MiB;
-/** Beyond `runners`. */
+/** How many processes one tenant's runs may hold beyond `runners`. */
 const TENANT_PROCESSES = 6;
 /** A tenant whose scripts hold all of its processes can still apply or undo, which may be what they wait for. */
 export const TASK_PROCESSES = 1;

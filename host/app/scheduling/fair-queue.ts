@@ -4,7 +4,7 @@
  */
 
 interface Lanes<Item> {
-  /** These go first, and any of them may. */
+  /** These go first. One that cannot start does not hold up those behind it. */
   urgent: Set<Item>;
   /** These go in the order in which they came. */
   ordinary: Set<Item>;
@@ -34,7 +34,7 @@ export class FairQueue<Item> {
     return this.#tenants.get(tenant)?.ordinary.size ?? 0;
   }
 
-  /** For a tenant that has just taken a turn, or given one back. */
+  /** Puts a tenant behind the others, when it has just taken a turn or given one back. */
   sendToBack(tenant: string): void {
     const lanes = this.#tenants.get(tenant);
     if (this.#tenants.delete(tenant)) this.#tenants.set(tenant, lanes!);

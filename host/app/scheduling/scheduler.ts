@@ -23,9 +23,9 @@ export interface Claimant {
   /** Its context has a runner of its own, which is not one of the pool's processes. */
   readonly ownsRunner: boolean;
   readonly gate?: Gate;
-  /** It has become `starting`. */
+  /** The run has been given a turn, and is `starting`. */
   onTurn(): void;
-  /** It has become `parking`. Its image may take `mostBytes`. */
+  /** The run is to give up its turn, and is `parking`. Its image may take `mostBytes`. */
   onPark(mostBytes: number): void;
 }
 
@@ -53,7 +53,7 @@ export class Scheduler {
   readonly #idle = new Set<Ticket>();
   /** The runs that would use a second core, and whether each was last told that it may. */
   readonly #borrowers = new Map<Ticket, { tell: (isSpare: boolean) => void; isSpare: boolean }>();
-  /** The runs that have a turn, and those of contexts that run without one. */
+  /** How many runs are using a core: those that have a turn, and those of contexts that run without one. */
   #working = 0;
   #isDispatching = false;
   #isReviewDue = false;
@@ -87,7 +87,7 @@ export class Scheduler {
     else this.move(ticket, { name: isGated ? "gated" : "queued" });
   }
 
-  /** For a change that the run or its runner has decided. */
+  /** Records a change of state that the run or its runner has decided on, and hands out any turn that it frees. */
   move(ticket: Ticket, state: State): void {
     this.#set(ticket, state);
     this.#dispatch();
@@ -140,7 +140,7 @@ export class Scheduler {
     return Math.min(MOST_IMAGE_BYTES, host.bytes - this.load.bytes, share.bytes - this.loadOf(tenant).bytes);
   }
 
-  /** For the image of a context between its runs. */
+  /** Counts the image that the app keeps of a context between its runs. A negative number gives bytes back. */
   addBytes(tenant: string, bytes: number): void {
     this.#count(tenant, NO_LOAD, { ...NO_LOAD, bytes });
   }
