@@ -1,4 +1,4 @@
-/** From the options of `host.watch` to a watch. */
+/** Checks the options of `host.watch`, and connects a watch to its host. */
 import { invalidPolicy } from "../../common/errors";
 import { inStore } from "../../common/stores";
 import type { Result, RunOptions } from "../../common/types";

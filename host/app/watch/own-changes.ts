@@ -32,7 +32,7 @@ export class OwnChanges {
       for (const changed of op === "copy" ? [to!] : [path, to ?? path]) {
         if (inStore(innermostMount(mounts, changed)!.source)) continue;
         const spelled = realPathOf(changed, mounts);
-        // If it is a link, either the link itself or its target has changed.
+        // If the path is a link, either the link itself or its target has changed.
         for (const real of [join(realPath(dirname(spelled)), basename(spelled)), realPath(spelled)]) this.#note(real);
       }
     }
@@ -49,7 +49,7 @@ export class OwnChanges {
     }
   }
 
-  /** Whether `path` is still as that run left it. What has gone with a directory that it removed counts too. */
+  /** Whether `path` is still as that run left it. A missing path also counts if the run changed a directory above it. */
   explains(path: string, signature: string): boolean {
     if (this.#left.has(path) || signature !== "") return this.#left.get(path) === signature;
     for (let above = dirname(path); above !== dirname(above); above = dirname(above))

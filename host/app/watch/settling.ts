@@ -14,14 +14,14 @@ interface Changing {
   first: number;
   last: number;
   isNew: boolean;
-  /** It has gone on changing for longer than a run is put off. */
+  /** The file has gone on changing for so long that no run is put off for it. */
   isLive?: boolean;
 }
 
 export interface SettlingListener {
   /** Whether a run may have met a file of this name. */
   knew(path: string): boolean;
-  /** From now on a run may, if it is there. */
+  /** The path has stopped changing, so runs may meet it from now on. */
   settled(path: string): void;
   warn(text: string): void;
 }
@@ -50,7 +50,7 @@ export class Settling {
     });
   }
 
-  /** For a file that is still, but open for writing. It is left out of the runs of the next while, and then tried again. */
+  /** Leaves a file out of runs for `HELD_BACK_MS`, because another program has it open although it is not changing. */
   holdBack(path: string): void {
     const now = performance.now();
     this.#paths.set(path, {
@@ -69,7 +69,7 @@ export class Settling {
 
   /**
    * Looks at each path again, and forgets those that are not `isWanted`. Files tend to come together, so one that has settled
-   * waits a little for the others before a run is due.
+   * waits a little for the others before a run `isDue`. `mustWait` means that an old file is changing, which puts any run off.
    */
   review(isWanted: (path: string, signature: string) => boolean): { isDue: boolean; mustWait: boolean } {
     const now = performance.now();
@@ -93,7 +93,7 @@ export class Settling {
     return { isDue: longest >= (shortest >= this.settleMs ? 0 : 1.5 * this.settleMs), mustWait };
   }
 
-  /** For a run that starts now: forgets what has settled, and says what has not. */
+  /** Forgets the paths that have settled, and gives the others, for a run that starts now. */
   take(): Unsettled {
     const now = performance.now();
     for (const [path, { last }] of this.#paths) if (now - last >= this.settleMs) this.#forget(path);

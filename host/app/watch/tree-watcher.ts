@@ -45,7 +45,7 @@ function entriesOf(directory: string): { path: string; isDirectory: boolean }[] 
 
 const statsOf = (path: string): fs.Stats | undefined => attempt(() => fs.lstatSync(encodeName(path)));
 
-/** Empty if there is no directory. It changes too when a disk is mounted there. */
+/** Tells one directory at this path from another, or from a disk that is mounted there. It is `""` if there is no directory. */
 function identityOf(path: string): string {
   const stats = statsOf(path);
   // NTFS counts how often it has reused an inode number, and makes that part of the number.
@@ -57,7 +57,7 @@ function changedAt(path: string): number {
   return stats && !stats.isDirectory() ? stats.ctimeMs : 0;
 }
 
-/** Where each mount is, by its line. */
+/** Maps each line of the system's table of mounts to its mount point. */
 const mountTable = (): Map<string, string> => new Map(systemMounts().map(({ line, at }) => [line, at]));
 
 const WATCHERS = new Set<TreeWatcher>();
@@ -118,7 +118,10 @@ export class TreeWatcher {
     return [...this.#roots.keys()].every(identityOf);
   }
 
-  /** Each watch is set before its directory is listed, so nothing can come in between unseen. What has changed `since` is reported. */
+  /**
+   * Watches these directories and all beneath them, and reports the files that have changed `since` a time: with 0 every
+   * entry, and with `Infinity` none. Each watch is set before its directory is listed, so nothing can come in between unseen.
+   */
   #add(pending: string[], since: number): void {
     for (const directory of pending) {
       if (this.#watched.has(directory)) continue;
@@ -150,7 +153,7 @@ export class TreeWatcher {
         )
         .on("error", () => this.#renew(directory, true));
     } catch (error) {
-      // One that cannot be read now is polled too, in case it can be later.
+      // A directory that cannot be read is polled too, in case it can be read later.
       this.#startPolling(watched);
       if (this.#hasRunOut || !hasCode(error, "ENOSPC", "EMFILE", "ENFILE", "ENOMEM")) return;
       this.#hasRunOut = true;
@@ -179,7 +182,8 @@ export class TreeWatcher {
   /** A watch follows its directory when that is moved, and dies with it. So whatever has this path now is watched anew. */
   #renew(path: string, mustRenew = false): void {
     const [was, now] = [this.#watched.get(path)?.identity, identityOf(path)];
-    // A change of a directory's own times or mode comes as a rename too. Without a birth time there is no telling.
+    // A change of a directory's own times or mode comes as a rename too, and needs no new watch. But without a birth time,
+    // a new directory that has reused the inode looks the same.
     if (was === now && !mustRenew && !now.endsWith(" 0")) return;
     if (was !== now) this.listener.changed(path);
     const since = was === now ? Date.now() - 2 * CHECK_MS : 0;
@@ -206,7 +210,7 @@ export class TreeWatcher {
   #hearOnWindows(root: string, type: string, name: Buffer | null): void {
     if (!name) return this.#renew(root, true);
     const path = joinReal(asReal(root), decodeName(name));
-    // What is in a directory that is left out, or that has gone or is not known yet, is that directory's to report.
+    // If the parent is not watched, it is ignored, or it has just come or gone and has an event of its own.
     if (!this.#watched.has(dirname(path)) || this.listener.ignores(path)) return;
     if (type === "rename") this.#renew(path);
     // Windows also reports a change of a directory whose entries have changed, and of a file that has only been read.
@@ -228,7 +232,7 @@ export class TreeWatcher {
     }
   }
 
-  /** Nothing watches the place of a root, so it is looked at. `remounted` are the places where disks have come or gone. */
+  /** A root's parent is not watched, so this looks whether the root has gone or come back. `remounted` has the places where disks have. */
   checkRoots(remounted: string[]): void {
     for (const at of remounted) {
       for (const path of [at, ...this.#roots.keys()])

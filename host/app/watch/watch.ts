@@ -1,4 +1,9 @@
-/** Runs a rule once, and again whenever others change its files. While nothing changes, it holds no runner and no timer of its own. */
+/**
+ * Runs a rule once, and again whenever others change its files. `TreeWatcher` reports changed paths, `OwnChanges` rules out
+ * those that the rule changed itself, and `Settling` says when the rest have been still for long enough. One loop asks them,
+ * and makes one run at a time. A run is also due after `everyMs`, and after a failure that may pass. Between runs, a watch
+ * holds no runner.
+ */
 import { existsSync, lstatSync } from "node:fs";
 import { basename, join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
@@ -29,7 +34,7 @@ type Commit = { changeId: string; changes: Change[] };
 /** The message of a `CONFLICT`, or `""` for any other error. A script can throw any message, but cannot choose the code. */
 const conflictIn = (error: RunError | undefined): string => (error?.code === "CONFLICT" ? error.message : "");
 
-/** What a watch needs of its host. None of these rejects. */
+/** What a watch needs of its host. None of the methods rejects. */
 export interface WatchSetup {
   mounts: ResolvedMount[];
   state: StateLocation;
@@ -39,14 +44,14 @@ export interface WatchSetup {
   /** It gives nothing if the run could not be made. */
   run(unsettled: Unsettled, signal: AbortSignal): Promise<Result | undefined>;
   report(result: Result): void;
-  /** `undefined` if the plan no longer waits. */
+  /** It gives `undefined` if the plan is not waiting any more. */
   diffOf(planId: string): Promise<string | undefined>;
   discard(planId: string): Promise<void>;
   ignores?(path: string): boolean;
   warn(text: string): void;
 }
 
-/** Only to spare needless runs. What a script can see is decided in its runner. */
+/** Ignoring a path only spares needless runs. What a script can see is decided in its runner. */
 function ignoring({ mounts, state }: WatchSetup): (path: string) => boolean {
   const rules = mounts.map((mount) => ({ mount, deny: new DenyRules(mount) }));
   return (path) =>
@@ -63,18 +68,18 @@ export class Watching {
   readonly #settling: Settling;
   readonly #watcher: TreeWatcher;
   readonly #ended: Promise<void>;
-  /** Its latest commits, so that an undo of one is known. */
+  /** The rule's latest commits, which are kept so that an undo of one is recognised. */
   #commits: Commit[] = [];
-  /** How its last commit, and any undo since, left the files. */
+  /** How the last run, and any undo since, left the files. */
   #own: OwnChanges[] = [];
   #lastHeld: Success | undefined;
-  /** Its earlier plans that may still wait. Applying one makes the last one stale, and need change no file. */
+  /** The plans before `#lastHeld` that may still wait. Applying one makes the last one stale, and need change no file. */
   #earlierPlans: string[] = [];
   #hasRun = false;
   #retryMs = 0;
   #quietUntil = 0;
   #dueAt: number;
-  /** Set while it is idle. */
+  /** Ends the pause at once. It is set only while the watch is idle. */
   #wake: (() => void) | undefined;
 
   constructor(private readonly setup: WatchSetup) {
@@ -97,7 +102,7 @@ export class Watching {
     this.#ended = this.#loop();
   }
 
-  /** Until the next look is due. With nothing to look at, that is until something changes. */
+  /** Waits until the next look at the changed paths. With nothing to look at, it waits until a file changes or a run is due. */
   #pause(): Promise<void> {
     const { settleMs, everyMs } = this.setup;
     const lookMs = Math.min(Math.max(settleMs / 4, 20), 1000, everyMs);
@@ -116,7 +121,7 @@ export class Watching {
     });
   }
 
-  /** It tells whether an undo is still under way. */
+  /** Counts what undos of the rule's commits have changed as the rule's own changes. It tells whether one is still under way. */
   #noteUndos(): boolean {
     const isIn = (shelf: string, changeId: string): boolean =>
       existsSync(join(this.setup.state.directory, shelf, changeId));
@@ -203,7 +208,7 @@ export class Watching {
     return diff !== undefined && diff === (await diffOf(held.planId!));
   }
 
-  /** It cancels a run that is under way, but for its commit. */
+  /** Cancels a run that is under way. A commit that has begun is finished. */
   async close(): Promise<void> {
     this.#controller.abort();
     this.#watcher.close();
