@@ -1,4 +1,4 @@
-/** From the options of `host.check` to its task. */
+/** Turns the options of `host.check` into a task. A script that is too large or too slow to check gets a problem, not a rejection. */
 import { createRequire } from "node:module";
 import { dirname } from "node:path";
 import { attempt } from "../common/attempt";

@@ -51,7 +51,7 @@ const PLUGIN_RULES = {
 
 let lastId = 0;
 
-/** It carries the file, line and column too. */
+/** The error has the file, line and column both in its message and as fields. */
 function loadError(name: string, error: RunError): FluentboxError {
   const place = error.line ? ` (${error.filename}:${error.line}:${error.column})` : "";
   const { filename, line, column } = error;
@@ -75,7 +75,7 @@ export class PluginLoader {
     return config;
   }
 
-  /** A stateless plugin's place: the ordinary pool. */
+  /** A stateless plugin's calls run in the ordinary pool. */
   #inPool(id: number): Placement & { close(): Promise<void> } {
     const { executor } = this.parts;
     const owner = {};

@@ -22,7 +22,7 @@ function canonical(
   throw invalidPolicy(`policy.${field}: ${quote(given)} is not known. Use a name such as ${example}.`);
 }
 
-/** As ICU finds it. A runner is given none of the app's variables. */
+/** Reads the app's locale from its variables, as ICU would. A runner cannot, because it is given none of them. */
 function appLocale(): string | undefined {
   const { LC_ALL, LC_MESSAGES, LANG } = process.env;
   const [, language, region] =

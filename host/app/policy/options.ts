@@ -10,7 +10,7 @@ export const isRecord = (value: unknown): value is Record<string, unknown> =>
 const isName = (value: unknown): boolean => typeof value === "string" && /^\P{Cc}{1,4096}$/u.test(value);
 
 export const RULES = {
-  /** For what has a check of its own. */
+  /** This rule is for an option that is checked elsewhere. */
   anything: ["any value", () => true],
   flag: ["true or false", (value) => typeof value === "boolean"],
   callback: ["a function", (value) => typeof value === "function"],
@@ -70,7 +70,7 @@ export function withDefaults<Options extends object>(defaults: Options, given: O
 
 export const SCHEMA_RULES = { input: RULES.anything, output: RULES.anything };
 
-/** Each in its long form. */
+/** Checks the app's functions, and gives each as `{ handler, … }`, even if it was declared as a bare function. */
 export function declaredFunctions(functions: HostFunctions, label: string): [string, HostFunction][] {
   return Object.entries(functions).map(([name, given]) => {
     if (typeof given === "function") return [name, { handler: given }];

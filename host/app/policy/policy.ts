@@ -22,7 +22,7 @@ export function checkLimits(limits: unknown): void {
 
 export const normalizeGuestPath = (path: string): string => posix.resolve("/", path);
 
-/** Whether it is a directory, with no link on the way to it. */
+/** Whether `path` is a directory, with no link on the way to it. */
 export function isRealDirectory(path: string): boolean {
   try {
     return realpathSync.native(path) === path && statSync(path).isDirectory();
@@ -31,7 +31,10 @@ export function isRealDirectory(path: string): boolean {
   }
 }
 
-/** A rule that starts with a slash and is not about this mount would hide nothing. It is read as its author must have meant. */
+/**
+ * A deny rule that starts with a slash, and is not about this mount's guest path, would hide nothing. Its author must have meant
+ * a real path, or a path from the top of the mount. So the rule is kept, and that reading is added.
+ */
 function readingsOf(rule: string, mountPath: string, sources: string[]): string[] {
   const fixedPart = rule
     .replace(/[^/]*[*?[{(\\].*/s, "")
@@ -51,7 +54,7 @@ function windowsReadingsOf(rule: string, sources: RealPath[]): string[] {
   return rule.includes("\\") ? [rule.replaceAll("\\", "/"), ...within] : within;
 }
 
-/** The source with no links in it, and as it was spelled. */
+/** Checks a mount's source, and gives it both with its links resolved and as it was spelled. */
 function directoryOf(source: string, index: number): [real: RealPath, spelled: RealPath] {
   const field = `policy.mounts[${index}].source`;
   refuseUnconfinedPlatform(`policy.mounts[${index}]`);

@@ -25,7 +25,7 @@ const schemaText = (schema: Schema): string =>
     Math.abs(typeof value === "number" ? value : 0) === Infinity ? Math.sign(value) * Number.MAX_VALUE : value,
   );
 
-/** One or the other, or neither: the code of a JSON Schema for a runner, or a Standard Schema for the app. */
+/** A JSON Schema becomes `code`, which a runner runs. A Standard Schema becomes `parse`, which the app runs. Both may be absent. */
 export interface Guard {
   code?: string;
   parse?: Parser;
@@ -35,7 +35,7 @@ export class Schemas {
   /** The code, by the schema's text followed by that of any options. */
   readonly #compiled = new Map<string, string>();
 
-  /** One for each schema, so that no schema can refer to another, and none is kept for good. */
+  /** Each schema gets an ajv of its own, so that no schema can refer to another, and none is kept for good. */
   #ajvFor(schema: Schema, options?: AjvModule.Options): AjvModule.Ajv {
     const dialect = /draft\/(2019|2020)/.exec((schema as { $schema?: string }).$schema ?? "")?.[1];
     const library = requirePackage<typeof AjvModule>(dialect ? `ajv/dist/${dialect}` : "ajv");
@@ -45,7 +45,7 @@ export class Schemas {
       "ajv-formats/dist/formats",
     );
     for (const [name, format] of Object.entries(fullFormats)) ajv.addFormat(name, format);
-    // ajv's own asks for an exact quotient, which 19.99 and 0.01 do not have.
+    // ajv's own `multipleOf` asks for an exact quotient, which 19.99 and 0.01 do not have.
     return ajv.removeKeyword("multipleOf").addKeyword({
       keyword: "multipleOf",
       type: "number",
@@ -102,7 +102,7 @@ export class Schemas {
     return parse || schema === undefined ? { parse } : { code: this.#forRunner(schema, field) };
   }
 
-  /** For the app's own data. The code is loaded at first use. */
+  /** Makes a validator that runs in the app, for the app's own data. Its code is loaded at first use. */
   compile(schema: Schema, field: string, options?: AjvModule.Options): Validator {
     const code = this.#forRunner(schema, field, options);
     let validator: Validator | undefined;

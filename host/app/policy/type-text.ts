@@ -103,7 +103,7 @@ export class TypeText {
     return `[${[...members, ...(others === false || maxItems <= first.length ? [] : [`...${rest}`])].join(", ")}]`;
   }
 
-  /** With names, it is closed unless the schema says otherwise, so that a misspelled name is an error. */
+  /** An object with named properties is closed unless the schema says otherwise, so that a misspelled name is an error. */
   #object({ properties = {}, required = [], additionalProperties: others, patternProperties }: Keywords): string {
     const members = [...new Set([...Object.keys(properties), ...required])].map((name) => {
       const member = Object.hasOwn(properties, name) ? properties[name] : (others ?? true);

@@ -15,7 +15,7 @@ const ZOD_TYPES: Record<string, string> = {
   set: "Set<unknown>",
 };
 
-/** These cross to a script as they are, but JSON Schema has no word for them. `errorMode` is valibot's, and the rest zod's. */
+/** The types in `ZOD_TYPES` cross to a script as they are, but JSON Schema has no word for them. `errorMode` is valibot's, and the rest zod's. */
 const libraryOptions = {
   unrepresentable: "any",
   errorMode: "ignore",
@@ -26,7 +26,7 @@ const libraryOptions = {
   },
 };
 
-/** `undefined` for a Standard Schema that cannot describe itself. */
+/** It gives `undefined` for a Standard Schema that cannot describe itself. */
 function jsonSchemaOf(schema: Schema, side: "input" | "output"): Schema | undefined {
   const standard = standardOf(schema);
   return standard ? attempt(() => standard.jsonSchema?.[side]({ target: "draft-2020-12", libraryOptions })) : schema;
