@@ -22,7 +22,7 @@ const BODILESS_STATUSES = [101, 204, 205, 304];
 /** A read gives no more than about this, so that handing it over never holds up the app's other work. */
 const MOST_IN_A_PART = { bytes: MiB, chunks: 1024 };
 
-/** Its headers, and what the buffers hold of a body that is never read. */
+/** Each request adds this to the work that is allowed: enough for its headers, and for the buffered part of a body that is never read. */
 const WORK_FOR_A_REQUEST = MiB / 2;
 
 type NetworkLimit = "requests" | "networkBytes";
@@ -73,7 +73,7 @@ function unlessAborted<T>(signal: AbortSignal, work: Promise<T>): Promise<T> {
 export class Network {
   readonly usage = { requests: 0, networkBytes: 0 };
   readonly #ended = new AbortController();
-  /** By the ids that the guest has given them. */
+  /** The exchanges, by the ids that the guest has given them. */
   readonly #exchanges = new Map<number, Exchange>();
   #work = 0;
   /**

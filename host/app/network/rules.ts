@@ -11,7 +11,7 @@ export type Header = [name: string, value: string];
 /** An entry of `policy.network` that has been checked, with its defaults filled in. */
 export interface Rule {
   scope: Scope;
-  /** In capitals. `*` stands for all. */
+  /** They are in capitals, and `*` stands for all methods. */
   methods: string[];
   headers: Header[];
   allowsPrivate: boolean;
@@ -26,7 +26,7 @@ export interface Hop {
 }
 
 const READING_METHODS = ["GET", "HEAD"];
-/** The first opens a tunnel, and the others echo the app's headers back. */
+/** CONNECT opens a tunnel, and the others echo the app's headers back. */
 const FORBIDDEN_METHODS = ["CONNECT", "TRACE", "TRACK"];
 
 /** These say which site is meant, where a message ends, or what becomes of the connection. The client sets them. */
@@ -54,11 +54,11 @@ function resolveRule({ url, methods = READING_METHODS, headers = {}, ...entry }:
   };
 }
 
-/** The narrowest comes first, and the first that allows a request is the one that applies to it. */
+/** The narrowest rule comes first, and the first that allows a request is the one that applies to it. */
 export const resolveRules = (entries: NetworkEntry[] = []): Rule[] =>
   entries.map(resolveRule).sort((a, b) => narrowestFirst(a.scope, b.scope));
 
-/** It names the URL without its query, where a redirect may have put a secret. */
+/** A refusal names the URL without its query, where a redirect may have put a secret. */
 export const refusal = ({ method, url }: Hop, reason: string): FluentboxError =>
   new FluentboxError(
     "PERMISSION_DENIED",

@@ -3,7 +3,7 @@ import { invalidPolicy } from "../../common/errors";
 
 export interface Scope {
   protocol: string;
-  /** As a parsed URL has it. If it starts with `*.`, it stands for every name beneath the rest. */
+  /** It is spelled as in a parsed URL. If it starts with `*.`, it stands for every name beneath the rest. */
   hostname: string;
   port: string;
   segments: string[];

@@ -7,7 +7,7 @@ export interface Reply {
   statusText: string;
   /** Their names are in lower case. */
   headers: Header[];
-  /** As it came, still compressed. */
+  /** The body as it came, still compressed. */
   body: AsyncGenerator<Buffer, void>;
   /** Gives up what has not come of the body. */
   discard(): void;

@@ -1,7 +1,7 @@
 /**
  * The calls of stores that one runner makes for one run. The runner blocks while it waits, and this replies to it: with the
- * outcome, with a wish for more of a file that is being written, or after a moment with nothing, so that it can look at its
- * deadline. It also begins calls that it may need later, of which only so many are under way at once.
+ * outcome, with a request for more of a file that is being written, or after a moment with nothing, so that the runner can look
+ * at its deadline. The runner also asks for what it may need later. Those calls queue, and `MOST_AT_ONCE` are under way at once.
  */
 import { setMaxListeners } from "node:events";
 import { types } from "node:util";
@@ -43,7 +43,7 @@ export interface Caller {
 export class StoreCalls {
   readonly #queued = new Map<number, StoreRequest>();
   readonly #underWay = new Map<number, { request: StoreRequest; ended: Promise<void>; controller: AbortController }>();
-  /** All but commits share it. */
+  /** It aborts every call but a commit, which has a controller of its own. */
   readonly #controller = sharedController();
   readonly #pulls = new Map<number, (bytes: Uint8Array | undefined) => void>();
   #next: StoreReply = { outcomes: [], pulls: [] };

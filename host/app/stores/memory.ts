@@ -11,7 +11,7 @@ export interface MemoryStore extends Required<Store> {
   set(path: string, data: string | Uint8Array): void;
   /** Removes a file, or a directory with all that is in it. It tells whether there was one. */
   delete(path: string): boolean;
-  /** Of all the files, sorted. */
+  /** The paths of all the files, sorted. */
   paths(): string[];
 }
 
@@ -43,7 +43,7 @@ export function memoryStore(files: Record<string, string | Uint8Array> = {}): Me
     return node instanceof Map ? undefined : node;
   }
 
-  /** `undefined` removes what is there. What it has done is added to `undo`. */
+  /** Puts a node at a path or, given `undefined`, removes what is there. The inverse of each step is added to `undo`. */
   function put(path: string, node: Folder | File | undefined, undo: (() => void)[] = []): void {
     const names = namesIn(path);
     let folder = root;

@@ -9,7 +9,7 @@ import { inStore, storeAddress, type Store, type StoreRequest } from "../../comm
 export class Stores {
   readonly settings: StoreSettings;
   readonly #byName: Map<string, Store>;
-  /** The commits that are still under way although their runners have died, by the address that holds all that each changes. */
+  /** The commits that are still under way although their runners have died. Each has the address of a folder that holds all its changes. */
   readonly #orphans = new Map<Promise<unknown>, string>();
 
   constructor(given: Record<string, Store> = {}, timeoutMs = 30_000) {
@@ -46,7 +46,10 @@ export class Stores {
     });
   }
 
-  /** Nobody may look at what such a commit changes until it has ended, or a recovery would miss what it does later. */
+  /**
+   * Takes over a commit whose runner has gone. Requests for what it changes wait until it ends, or a recovery would miss what it
+   * does later. They wait for half of the store's timeout at most.
+   */
   adopt({ store, path }: StoreRequest, commit: Promise<unknown>): void {
     let timer: NodeJS.Timeout;
     const giveUp = new Promise(
