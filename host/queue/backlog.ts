@@ -1,6 +1,6 @@
 /**
- * Bounds a tenant's waiting jobs, across clients. Each has a place in a sorted set. Its score is the time until which its
- * client may still be adding it to the queue; after that, only BullMQ's own set says whether it waits.
+ * Bounds a tenant's waiting jobs, across clients. Each job has a place in a sorted set. Its score is the time until which
+ * its client may still be adding it to the queue; after that, only BullMQ's own set says whether it waits.
  */
 import type { Redis } from "ioredis";
 import { FluentboxError, quote } from "../common/errors";
@@ -36,7 +36,7 @@ export class Backlog {
     );
   }
 
-  /** The job is in the queue. If Redis does not hear of this or of `release`, the place is only freed later. */
+  /** Notes that the job is in the queue. If Redis does not hear of this or of `release`, the place is only freed later. */
   added(tenant: string, id: string): void {
     this.redis.zadd(this.keyOf(tenant), "XX", 0, id).catch(() => {});
   }

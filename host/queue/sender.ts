@@ -167,7 +167,7 @@ export class JobSender {
     }
   }
 
-  /** Whether the job was taken back before any worker had it. */
+  /** Marks the job as cancelled, and tells whether it could be taken back before any worker had it. */
   async #withdraw(queue: Queue, id: string): Promise<boolean> {
     await this.#redis.set(this.#keys.cancelled(id), 1, "PX", KEEP_MS);
     // The message only saves the worker from waiting for its next look at the key.

@@ -1,13 +1,14 @@
 /**
- * Fairness, as BullMQ priorities. A job's priority is its tenant's next turn: one after that tenant's last, but not
- * before the turn that is being served. A backlog thus spreads over many turns, and another tenant's job joins this one.
+ * Shares the queue between tenants, by BullMQ's priorities. A job's priority is its tenant's next turn: one after that
+ * tenant's last, but not before the turn that is being served. One tenant's backlog thus spreads over many turns, and another
+ * tenant's new job joins the turn that is being served.
  */
 import type { Redis } from "ioredis";
 import { KEEP_MS } from "./jobs";
 
 /** BullMQ's highest priority number. */
 const LAST_TURN = 2 ** 21 - 1;
-/** No tenant has this name. */
+/** The turn that is being served is kept among the tenants' turns, under a name that no tenant can have. */
 const SERVING = "";
 
 const TAKE_TURN = `

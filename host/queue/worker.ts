@@ -176,7 +176,7 @@ export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
       const result = await (run.result = isCancelled
         ? Promise.resolve(failure(cancelled()))
         : runRequest(request, id, signal));
-      // The host was closed under it. That is not the script's result, so BullMQ gives the job to another worker.
+      // The host was closed during the run. That is not the script's result, so BullMQ gives the job to another worker.
       if (!result.ok && result.error.code === "ABORTED" && !isCancelled && !signal.aborted)
         throw new Error(result.error.message);
       await reply(job, result);
@@ -188,7 +188,7 @@ export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
   subscriber.on("message", (_channel, id) => running.forEach((run) => run.id === id && run.controller.abort()));
   subscriber.subscribe(keys.cancellations).catch(() => {});
 
-  // A message is lost on a user with no channels, and on a subscriber that is reconnecting.
+  // Cancellations are polled for too. Their messages reach neither a Redis user with no channels nor a subscriber that is reconnecting.
   let isPolling = false;
   const polling = setInterval(async () => {
     if (isPolling) return;
@@ -206,7 +206,7 @@ export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
     stalledInterval: Math.ceil(stalledAfterMs / 6),
     maxStalledCount: 2,
     runRetryDelay: 1000,
-    // It needs INFO, which a restricted user lacks, and BullMQ would ask again without a pause.
+    // The check needs INFO, which a restricted user lacks, and BullMQ would ask again without a pause.
     skipVersionCheck: true,
   });
   worker.on("error", onError).on("failed", (job, error) => {
@@ -228,7 +228,7 @@ export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
   async function close(): Promise<void> {
     unfollow?.();
     const closed = worker.close();
-    // With Redis down, BullMQ would wait for it without end. The scripts are waited for in any case.
+    // With Redis down, BullMQ's close would never end. So this waits for every script, and then for BullMQ only for a while.
     for (let isClosed = false, waited = new Set<unknown>(); !isClosed;) {
       const results = [...running].map(({ result }) => result).filter((result) => !waited.has(result));
       await Promise.allSettled(results);

@@ -41,7 +41,7 @@ function headersOf({
 
 const typeOf = (key: string): string | undefined => mimeTypes.lookup(`/${key}`) || undefined;
 
-/** Each has `size` bytes, but for the last. */
+/** Cuts a stream into parts of `size` bytes. The last part may be shorter. */
 async function* partsOf(stream: ReadableStream<Uint8Array>, size: number): AsyncGenerator<Buffer> {
   const reader = stream.getReader();
   let [chunks, length] = [[] as Uint8Array[], 0];
@@ -109,7 +109,7 @@ export class Committer {
     return client.send(new S3.PutObjectCommand({ Bucket, Key, Body: new Uint8Array() }), this.#options);
   }
 
-  /** With no version, nothing may be there. */
+  /** Throws `CONFLICT` unless the object has this version or, with no version, unless there is no object. */
   async #expect(Key: string, version: string | undefined): Promise<S3.HeadObjectOutput | undefined> {
     const found = await this.client
       .send(new S3.HeadObjectCommand({ Bucket: this.Bucket, Key }), this.#options)
