@@ -1,4 +1,7 @@
-/** Turns the options of `host.check` into a task. A script that is too large or too slow to check gets a problem, not a rejection. */
+/**
+ * Turns the options of `host.check` into a task. A script that is too large or too slow to check gets a problem, not a
+ * rejection.
+ */
 import { createRequire } from "node:module";
 import { dirname } from "node:path";
 import { attempt } from "../common/attempt";

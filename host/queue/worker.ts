@@ -188,7 +188,8 @@ export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
   subscriber.on("message", (_channel, id) => running.forEach((run) => run.id === id && run.controller.abort()));
   subscriber.subscribe(keys.cancellations).catch(() => {});
 
-  // Cancellations are polled for too. Their messages reach neither a Redis user with no channels nor a subscriber that is reconnecting.
+  // Cancellations are polled for too. Their messages reach neither a Redis user with no channels nor a subscriber that
+  // is reconnecting.
   let isPolling = false;
   const polling = setInterval(async () => {
     if (isPolling) return;

@@ -22,7 +22,10 @@ const BODILESS_STATUSES = [101, 204, 205, 304];
 /** A read gives no more than about this, so that handing it over never holds up the app's other work. */
 const MOST_IN_A_PART = { bytes: MiB, chunks: 1024 };
 
-/** Each request adds this to the work that is allowed: enough for its headers, and for the buffered part of a body that is never read. */
+/**
+ * Each request adds this to the work that is allowed: enough for its headers, and for the buffered part of a body that
+ * is never read.
+ */
 const WORK_FOR_A_REQUEST = MiB / 2;
 
 type NetworkLimit = "requests" | "networkBytes";

@@ -10,7 +10,10 @@ import { isRealDirectory, normalizeGuestPath } from "../policy/policy";
 import type { ResolvedGrant } from "../pool/submissions";
 import { scopesAskedBy, type Manifest } from "./manifest";
 
-/** Makes a mount of part of another. Its source is not resolved again, so a link there leads nowhere, and its deny rules keep their root. */
+/**
+ * Makes a mount of part of another. Its source is not resolved again, so a link there leads nowhere, and its deny rules
+ * keep their root.
+ */
 function narrowed(mount: ResolvedMount, path: string, access: Access): ResolvedMount {
   const source = toRealPath(path, mount);
   return { ...mount, path, access, source, spelledSource: toRealPath(path, { ...mount, source: mount.spelledSource }) };

@@ -25,7 +25,10 @@ const schemaText = (schema: Schema): string =>
     Math.abs(typeof value === "number" ? value : 0) === Infinity ? Math.sign(value) * Number.MAX_VALUE : value,
   );
 
-/** A JSON Schema becomes `code`, which a runner runs. A Standard Schema becomes `parse`, which the app runs. Both may be absent. */
+/**
+ * A JSON Schema becomes `code`, which a runner runs. A Standard Schema becomes `parse`, which the app runs. Both may be
+ * absent.
+ */
 export interface Guard {
   code?: string;
   parse?: Parser;

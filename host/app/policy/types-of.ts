@@ -15,7 +15,10 @@ const ZOD_TYPES: Record<string, string> = {
   set: "Set<unknown>",
 };
 
-/** The types in `ZOD_TYPES` cross to a script as they are, but JSON Schema has no word for them. `errorMode` is valibot's, and the rest zod's. */
+/**
+ * The types in `ZOD_TYPES` cross to a script as they are, but JSON Schema has no word for them. `errorMode` is
+ * valibot's, and the rest zod's.
+ */
 const libraryOptions = {
   unrepresentable: "any",
   errorMode: "ignore",

@@ -5,7 +5,10 @@ import type { CallAnswer, Arrival } from "../../common/messages";
 export class Calls {
   pending = 0;
   #arrivals: Arrival[] = [];
-  /** How many of the arrivals were sent along with the run. They are kept until a runner has taken it, in case that one is dead. */
+  /**
+   * How many of the arrivals were sent along with the run. They are kept until a runner has taken it, in case that one
+   * is dead.
+   */
   #handedOver = 0;
   #controller: AbortController | undefined;
 

@@ -36,7 +36,10 @@ function addressSpaceFlags(): string[] {
   return ["--disable-wasm-trap-handler", `--wasm-max-mem-pages=${mostPages}`];
 }
 
-/** When a spawn runs out of descriptors halfway, Node never closes those that it had got. So this first checks that there are enough. */
+/**
+ * When a spawn runs out of descriptors halfway, Node never closes those that it had got. So this first checks that
+ * there are enough.
+ */
 function requireDescriptors(): void {
   const opened: number[] = [];
   try {

@@ -145,7 +145,10 @@ export abstract class Run<Ending> implements Claimant {
     });
   }
 
-  /** Whether the runner may answer `shut-out`. A new one may not, since the next would be no better; nor may one that a context owns. */
+  /**
+   * Whether the runner may answer `shut-out`. A new one may not, since the next would be no better; nor may one that a
+   * context owns.
+   */
   protected get mayDecline(): boolean {
     return this.runner!.wasIdle && !this.ownsRunner;
   }

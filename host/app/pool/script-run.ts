@@ -228,7 +228,10 @@ export class ScriptRun extends Run<Ending> {
     this.services.scheduler.wake(this.ticket, state);
   }
 
-  /** A run that is asleep just fails. One that is aside is resumed, so that its runner finds it cancelled or out of time and ends it. */
+  /**
+   * A run that is asleep just fails. One that is aside is resumed, so that its runner finds it cancelled or out of time
+   * and ends it.
+   */
   #endParked(reason: FluentboxError): void {
     if (!this.runner) return this.fail(reason);
     this.moveTo({ name: "stopping" });

@@ -14,7 +14,8 @@ import { compileFunctions, type Functions } from "./host-functions";
 import { closedError, failure } from "./outcomes";
 import type { Placement, Submission } from "./submission";
 
-// These symbols are the keys of options that only fluentbox's own front ends can pass. `Job` and `ScriptProgram` describe the first three.
+// These symbols are the keys of options that only fluentbox's own front ends can pass. `Job` and `ScriptProgram`
+// describe the first three.
 export const PRESENTATION = Symbol("presentation");
 export const MODULE_FOLDER = Symbol("module folder");
 export const UNSETTLED = Symbol("unsettled");

@@ -10,7 +10,10 @@ function problemWith(entry: Partial<StoreEntry> | undefined): string | undefined
   return typeof entry.version === "string" ? undefined : "a version that is no string";
 }
 
-/** A name that no file can have is left out and counted. So is a repeated name. If a file and a folder share one, the folder stays. */
+/**
+ * A name that no file can have is left out and counted. So is a repeated name. If a file and a folder share one, the
+ * folder stays.
+ */
 export function packListing(entries: StoreEntry[] | undefined): PackedListing | undefined {
   if (entries === undefined || entries === null) return undefined;
   if (!Array.isArray(entries))

@@ -9,7 +9,10 @@ import { inStore, storeAddress, type Store, type StoreRequest } from "../../comm
 export class Stores {
   readonly settings: StoreSettings;
   readonly #byName: Map<string, Store>;
-  /** The commits that are still under way although their runners have died. Each has the address of a folder that holds all its changes. */
+  /**
+   * The commits that are still under way although their runners have died. Each has the address of a folder that holds
+   * all its changes.
+   */
   readonly #orphans = new Map<Promise<unknown>, string>();
 
   constructor(given: Record<string, Store> = {}, timeoutMs = 30_000) {

@@ -232,7 +232,10 @@ export class TreeWatcher {
     }
   }
 
-  /** A root's parent is not watched, so this looks whether the root has gone or come back. `remounted` has the places where disks have. */
+  /**
+   * A root's parent is not watched, so this looks whether the root has gone or come back. `remounted` has the places
+   * where disks have.
+   */
   checkRoots(remounted: string[]): void {
     for (const at of remounted) {
       for (const path of [at, ...this.#roots.keys()])
