@@ -86,6 +86,13 @@ test.each([
   expect(contents(root)).toEqual(before);
 });
 
+test.each(["error", "rename"])("a file member named after the directory itself is refused, with %s", async (how) => {
+  const root = scratch({ a: zipOf({ ".": "x" }) });
+  const before = contents(root);
+  const source = `try { fs.File("a").extractTo("out", { onConflict: "${how}" }).path } catch (error) { error.code }`;
+  expect([await valueOf(source, writable(root)), contents(root)]).toEqual(["PERMISSION_DENIED", before]);
+});
+
 test("an archive's own links and devices are left out with a warning, and a hard link is a copy", async () => {
   const a = tarOf([
     ["way", { type: "SymbolicLink", linkpath: ".." }],

@@ -99,7 +99,11 @@ class Extraction {
         new Error(`${quote(name)} in ${quote(this.archive.path)} is a ${what}, and none is made.`),
       );
     }
-    if (kind === "dir" && path === this.root) return;
+    if (path === this.root) {
+      if (kind === "dir") return;
+      // A file cannot take the directory's own name, and a numbered name would be outside the directory.
+      throw this.#unsafe(name, "has a name that no file can have");
+    }
     this.#check(name, path, kind === "dir");
     heap.reserve(MEMBER_BYTES + path.length);
     // Staging charges for each. This stops an archive with too many before they have all been inflated.
