@@ -13,17 +13,20 @@ export interface HeldTable {
 
 export class Table {
   readonly #found = new Map<string, string | null>();
-  readonly #written = new Map<string, string | null>();
+  readonly #removed = new Set<string>();
+  /** The values that the run has set, and has not removed since. */
+  readonly #assigned = new Map<string, string>();
   #isListed = false;
 
   constructor(readonly entries: Map<string, string>) {}
 
+  /** Removals come first. A key that was removed and set again is listed twice, so that a replay also moves it to the end. */
   get written(): Pairs {
-    return [...this.#written];
+    return [...[...this.#removed].map((key): Pairs[number] => [key, null]), ...this.#assigned];
   }
 
   get isChanged(): boolean {
-    return this.#written.size > 0;
+    return this.#removed.size + this.#assigned.size > 0;
   }
 
   /** As it was before the run. The run does not rely on it. */
@@ -43,11 +46,14 @@ export class Table {
 
   set(key: string, value: string | null): void {
     this.get(key);
-    if (value === null) this.entries.delete(key);
-    else this.entries.set(key, value);
-    // In the order of `entries`, in which a key that is removed and set again comes last.
-    if (value === null) this.#written.delete(key);
-    this.#written.set(key, value);
+    if (value === null) {
+      this.entries.delete(key);
+      this.#assigned.delete(key);
+      this.#removed.add(key);
+    } else {
+      this.entries.set(key, value);
+      this.#assigned.set(key, value);
+    }
   }
 
   #originalKeys(): string[] {

@@ -208,6 +208,15 @@ describe("a plugin's storage", () => {
   });
 });
 
+test("an applied plan leaves a storage's keys in the order that its script saw", async () => {
+  const options = { storage: "order", tenant: scratch() };
+  succeeded(await host.run(`storage.set("a", 1); storage.set("b", 1)`, options));
+  const source = `storage.delete("a"); storage.set("c", 1); storage.set("a", 2); storage.keys()`;
+  const { planId, value } = succeeded(await host.run(source, { ...options, hold: true }));
+  await host.apply(planId);
+  expect([value, succeeded(await host.run("storage.keys()", options)).value]).toEqual([["b", "c", "a"], value]);
+});
+
 test("a commit whose only directory someone else has made meanwhile ends, and its undo leaves that", async () => {
   const { root, planId } = await held(host, {}, `fs.Dir(".").makeDir("made")`);
   fill(root, { "made/": "" });
