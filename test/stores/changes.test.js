@@ -145,6 +145,15 @@ test("a commit that hangs ends at storeTimeoutMs, and can no longer read its con
   expect(textsOf(memory)).toEqual(FILES);
 });
 
+test("only a commit that has timed out is said to be one that the store may yet make", async () => {
+  const { host, wrap } = hostWithStore(FILES, { storeTimeoutMs: 300 });
+  const write = async (name) => failed(await host.run(`fs.Dir(".").writeFile("${name}", "")`, inStore())).message;
+  wrap.commit = () => Promise.reject(new Error("down"));
+  expect(await write("(storeTimeoutMs)")).toMatch(/Nothing was changed\.$/);
+  wrap.commit = () => new Promise(() => {});
+  expect(await write("plain")).toContain("the store may yet make its part");
+});
+
 test("when a runner dies, the commit that it had begun is waited for and put back", async () => {
   const pidFile = join(scratch(), "pid");
   const runnerPath = runnerWith(

@@ -40,13 +40,12 @@ function takeBack(access: StateAccess, journal: Journal, error: unknown, notBegu
   try {
     // The commit may have failed for want of descriptors.
     access.state.volumes.closeAll();
+    const storeStep = journal.body.steps.find((step) => step.op === "store");
     // A store that has failed may yet carry the commit out, so the bytes that it would lose are kept for a while.
-    const isLive =
-      journal.body.shown === undefined ||
-      (hasCode(error, "CONFLICT") && !journal.body.steps.some((step) => step.op === "store" && step.outrunIn));
+    const isLive = !storeStep || (hasCode(error, "CONFLICT") && !storeStep.outrunIn);
     const isWhole = rollBack(access, journal, { isLive, notBegun });
     const inPart = `The commit was rolled back but for files that others changed during it. See kept/${journal.summary.changeId} in the state directory.`;
-    const whole = /\(storeTimeoutMs\)/.test((error as Error).message)
+    const whole = storeStep?.hasTimedOut
       ? `Nothing was changed so far, but the store may yet make its part. What it would lose is in undone/${journal.summary.changeId} in the state directory.`
       : "Nothing was changed.";
     return withOutcome(error, [isWhole ? whole : inPart, ...journal.lostOnTheWayBack].join(" "));

@@ -160,10 +160,13 @@ export function firstObstacle(tree: Tree, edits: StoreEdit[], keepAlive: () => v
 function goForward({ tree, keepAlive }: StepContext, store: StoreSide, edits: StoreEdit[], step: StoreStep): void {
   const { foreign, changes } = new Reconciliation(tree, edits, keepAlive);
   if (foreign.length > 0) throw changedSince(foreign[0]);
-  step.failedIn = store.name;
-  const isMade = changes.length === 0 || store.commit(changes);
-  step.failedIn = undefined;
-  if (isMade) return;
+  try {
+    if (changes.length === 0 || store.commit(changes)) return;
+  } catch (error) {
+    step.failedIn = store.name;
+    step.hasTimedOut = hasCode(error, "ETIMEDOUT");
+    throw error;
+  }
   // A store that had made all the changes would not have refused them. So they are another writer's, and must stay.
   const now = attempt(() => new Reconciliation(tree, edits, keepAlive));
   if (now?.foreign.length === 0 && now.changes.length === 0) step.outrunIn = store.name;

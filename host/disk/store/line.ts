@@ -26,8 +26,10 @@ export interface Ticket<Op extends keyof StoreAnswers = keyof StoreAnswers> {
 }
 
 /** As a disk's failure is, with the cause in `reason`. What the store threw is the app's business, and never reaches a script. */
-export const storeError = (store: string, what: string): Error =>
-  Object.assign(systemError(constants.errno.EIO), { reason: `the store ${quote(store)} ${what}` });
+const storeError = (code: "EIO" | "ETIMEDOUT", store: string, what: string): Error =>
+  Object.assign(systemError(constants.errno[code]), { reason: `the store ${quote(store)} ${what}` });
+
+export const storeFailed = (store: string): Error => storeError("EIO", store, "failed, and the app has been told why");
 
 export class StoreLine {
   readonly #open = new Map<number, Ticket>();
@@ -80,7 +82,7 @@ export class StoreLine {
     for (let heardAt = performance.now(); !ticket.outcome;) {
       meter.poll();
       if (!meter.hasDeadline && performance.now() - heardAt > patienceMs)
-        throw storeError(request.store, `did not answer within ${patienceMs} ms (storeTimeoutMs)`);
+        throw storeError("ETIMEDOUT", request.store, `did not answer within ${patienceMs} ms (storeTimeoutMs)`);
       this.#send(ticket.id);
       const { outcomes, pulls } = this.wire.receive();
       for (const [id, outcome] of outcomes) {
@@ -99,6 +101,6 @@ export class StoreLine {
     const outcome = this.wait(ticket);
     if ("value" in outcome) return outcome.value as StoreAnswers[Op];
     if (ticket.request.isGuess) return this.valueOf(this.begin<Op>({ ...ticket.request, isGuess: false }));
-    throw storeError(ticket.request.store, "failed, and the app has been told why");
+    throw storeFailed(ticket.request.store);
   }
 }

@@ -17,7 +17,7 @@ import {
 } from "../volume";
 import { StoreCache } from "./cache";
 import { StoreDirectory } from "./directory";
-import { storeError, StoreLine, type StoreWire } from "./line";
+import { storeFailed, StoreLine, type StoreWire } from "./line";
 
 const TRAITS: Traits = { inventsInodes: false, keepsNames: true };
 
@@ -85,8 +85,7 @@ export class StoreVolume implements Volume, StoreSide {
       cache.line.begin({ op: "commit", store: name, tenant, path: holderOf(changes), changes }),
       read,
     );
-    if ("failure" in outcome && outcome.failure === "failed")
-      throw storeError(name, "failed, and the app has been told why");
+    if ("failure" in outcome && outcome.failure === "failed") throw storeFailed(name);
     return "value" in outcome;
   }
 }
