@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { leftovers } from "../support/faults.js";
 import { failed, newHost, succeeded } from "../support/host.js";
-import { runnerWith, KILLED } from "../support/processes.js";
+import { runnerWith, wrappingLibc, KILLED } from "../support/processes.js";
 import { age, contents, link, PROJECT, scratch, sleep, snapshot, until } from "../support/scratch.js";
 import { hostWithStore, inStore, textsOf, treeOf } from "../support/stores.js";
 
@@ -153,6 +153,20 @@ test("only a commit that has timed out is said to be one that the store may yet 
   wrap.commit = () => new Promise(() => {});
   expect(await write("plain")).toContain("the store may yet make its part");
 });
+
+test.runIf(process.platform === "linux")(
+  "the diff still shows a store's files after a disk has refused to rename a directory",
+  async () => {
+    const refusing = wrappingLibc(`(name, call, fail) => (...args) =>
+      name.startsWith("renameat") && String(args[1]).startsWith("lower") ? fail(18) : call(...args)`);
+    const { host } = hostWithStore(FILES, { runnerPath: runnerWith(refusing) });
+    const root = scratch({ "lower/f": "F\n" });
+    const source = `fs.File("a").t().write("new"); fs.Dir("/m/lower").rename("upper"); 0`;
+    const diff = await host.diff(succeeded(await host.run(source, beside(root))).changeId);
+    expect(diff).toContain("rename to m/upper/f");
+    expect(diff).toContain("+++ b/s/a");
+  },
+);
 
 test("when a runner dies, the commit that it had begun is waited for and put back", async () => {
   const pidFile = join(scratch(), "pid");

@@ -58,6 +58,7 @@ export function amended(journal: Journal, refused: Numbered[], left: Numbered[])
   for (const { index } of [...refused, ...left]) steps[index] = { op: "nothing" };
   const end = body.batches[batch];
   return {
+    ...body,
     steps: [...steps.slice(0, end), ...added.steps, ...steps.slice(end)],
     batches: [
       ...body.batches.slice(0, batch + 1),
