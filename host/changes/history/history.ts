@@ -7,20 +7,13 @@ import type { Listing } from "../../common/messages";
 import type { RealPath } from "../../common/real-paths";
 import type { Change, ChangeSummary, HistoryEntry } from "../../common/types";
 import type { StateDirectory } from "../../state/directory";
-import { namesIn, readIfPresent } from "../../state/files";
+import { readIfPresent } from "../../state/files";
 import { diffOf } from "../diff/diff";
 import { summaryOf, summaryOfList } from "../diff/summary";
 import { readSummary, type JournalSummary } from "../journal/journal";
 import { requireReach, type StateAccess } from "../journal/recovery";
 import { committedEffect } from "./committed-sides";
-import { pageOf, unlessUnreadable } from "./pages";
-
-/** Newest first. */
-export const changeIds = (state: StateDirectory, shelf: "history" | "undone"): string[] =>
-  namesIn(state.pathOf(shelf))
-    .filter((name) => CHANGE_ID.test(name))
-    .sort()
-    .reverse();
+import { idsOn, pageOf, unlessUnreadable } from "./pages";
 
 /** Another tenant's is no more there than one that never was. */
 export function findChange(
@@ -74,7 +67,7 @@ export function committedDiff(
 }
 
 export function history(state: StateDirectory, listing: Listing): Iterable<HistoryEntry> {
-  return pageOf(changeIds(state, "history"), listing, (changeId) => {
+  return pageOf(idsOn(state, "history"), listing, (changeId) => {
     const directory = state.pathOf("history", changeId);
     const summary = readSummary(directory, changeId);
     if (!summary || summary.tenant !== (listing.tenant ?? summary.tenant)) return undefined;

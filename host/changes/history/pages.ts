@@ -1,6 +1,16 @@
 /** How the history and the waiting plans are listed: a page at a time, newest first. */
 import { hasCode } from "../../common/errors";
+import { CHANGE_ID, PLAN_ID } from "../../common/ids";
 import type { Listing } from "../../common/messages";
+import type { StateDirectory } from "../../state/directory";
+import { namesIn } from "../../state/files";
+
+/** The ids of the changes or plans on a shelf, newest first. */
+export const idsOn = (state: StateDirectory, shelf: "history" | "undone" | "plans"): string[] =>
+  namesIn(state.pathOf(shelf))
+    .filter((name) => (shelf === "plans" ? PLAN_ID : CHANGE_ID).test(name))
+    .sort()
+    .reverse();
 
 /** A plan or a journal that this release cannot read is passed over. Applying or undoing it says why. */
 export function unlessUnreadable<T>(read: () => T): T | undefined {

@@ -8,13 +8,13 @@ import type { RealPath } from "../../common/real-paths";
 import { parseTagged } from "../../common/tagged-json";
 import type { Applied, ChangeSummary, Ending, HeldPlan, RecordedCall, Retention } from "../../common/types";
 import type { StateDirectory } from "../../state/directory";
-import { exists, namesIn, parseStored, readIfPresent } from "../../state/files";
+import { exists, parseStored, readIfPresent } from "../../state/files";
 import type { HeldStorage } from "../../state/storage";
 import { netEffectOf } from "../diff/net-effect";
 import { stagedSides } from "../diff/sides";
 import { summaryOf } from "../diff/summary";
 import { receiptOfPlan } from "../history/earlier";
-import { pageOf, unlessUnreadable } from "../history/pages";
+import { idsOn, pageOf, unlessUnreadable } from "../history/pages";
 import { readReceipt } from "../journal/receipts";
 import type { Staged } from "../steps/staged";
 import { Tree } from "../steps/tree";
@@ -42,13 +42,6 @@ export const callsOf = ({ calls }: PlanBody): RecordedCall[] => (calls ? (parseT
 export const PLAN_VERSION = 1.1;
 
 export const planPath = (state: StateDirectory, planId: string): RealPath => state.pathOf("plans", planId);
-
-/** Newest first. */
-export const planIds = (state: StateDirectory): string[] =>
-  namesIn(state.pathOf("plans"))
-    .filter((name) => PLAN_ID.test(name))
-    .sort()
-    .reverse();
 
 export const noSuchPlan = (planId: string): FluentboxError =>
   new FluentboxError(
@@ -93,7 +86,7 @@ export function planSummaryOf(state: StateDirectory, planId: string, { staged }:
 }
 
 export function listPlans(state: StateDirectory, listing: Listing): Iterable<HeldPlan> {
-  return pageOf(planIds(state), listing, (planId) => {
+  return pageOf(idsOn(state, "plans"), listing, (planId) => {
     const summary = findPlan(state, planId, listing.tenant);
     const body = summary && readPlanBody(state, planId);
     if (!body || appliedAs(state, planId)) return undefined;

@@ -5,11 +5,11 @@ import type { Retention } from "../../common/types";
 import type { StateDirectory } from "../../state/directory";
 import { exists, modifiedAt, moveDurably, namesIn, removeTree } from "../../state/files";
 import { isOwnerAlive } from "../../state/owner";
-import { changeIds } from "../history/history";
+import { idsOn } from "../history/pages";
 import { readBody } from "../journal/journal";
 import { RECEIPT_LIFE_MS } from "../journal/receipts";
 import type { StateAccess } from "../journal/recovery";
-import { planIds, stalePlansOf } from "../plans/store";
+import { stalePlansOf } from "../plans/store";
 import { keptBy } from "../steps/kinds";
 import { pastOwnBytes, pastTenantLimits } from "./tenant-limits";
 
@@ -30,18 +30,18 @@ export function prune(state: StateDirectory, retention: Retention): string[] {
     ({ shelf, id }) => state.discard(shelf, id) && shelf !== "undone",
   );
   // Before the receipts, which say that a plan has been applied.
-  const plans = planIds(state);
+  const plans = idsOn(state, "plans");
   const stalePlans = stalePlansOf(state, plans, retention).filter((id) => state.discard("plans", id));
   for (const name of namesIn(state.pathOf("receipts"))) {
     const path = state.pathOf("receipts", name);
     if (ageOf(path) > RECEIPT_LIFE_MS) removeTree(path);
   }
   // What an undo has removed is as old as the undo, which last wrote the progress.
-  const undone = changeIds(state, "undone")
+  const undone = idsOn(state, "undone")
     .map((id) => ({ id, age: ageOf(state.pathOf("undone", id, "progress")) }))
     .sort((a, b) => a.age - b.age);
   undone.forEach(({ id, age }, index) => (index >= maxEntries || age >= maxAgeMs) && state.discard("undone", id));
-  const ids = changeIds(state, "history");
+  const ids = idsOn(state, "history");
   const expired = ids.filter((id, index) => index >= maxEntries || now - timeOfId(id) >= maxAgeMs);
   const oldest = ids[ids.length - expired.length - 1];
   next.commits = Math.floor((ids.length + undone.length + plans.length) / 100);

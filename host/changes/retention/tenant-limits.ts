@@ -1,14 +1,13 @@
 /** `retention.perTenant`: what each tenant keeps in the state directory, and what of it is past the tenant's share. */
-import { hasCode } from "../../common/errors";
 import { addTo } from "../../common/groups";
 import { PLAN_ID } from "../../common/ids";
 import { compareText } from "../../common/text-order";
 import type { Retention } from "../../common/types";
 import type { StateDirectory } from "../../state/directory";
 import { bytesIn, exists } from "../../state/files";
-import { changeIds } from "../history/history";
+import { idsOn, unlessUnreadable } from "../history/pages";
 import { readSummary } from "../journal/journal";
-import { planIds, readPlanSummary } from "../plans/store";
+import { readPlanSummary } from "../plans/store";
 
 type Shelf = "history" | "undone" | "plans";
 
@@ -26,23 +25,11 @@ let known = new Map<string, Holding | undefined>();
 /** What each tenant had when all shelves were last read, and what this runner has added since. The newest come first. */
 let byTenant = new Map<string, Holding[]>();
 
+/** An entry that this release cannot read counts against no tenant. */
 function measure(state: StateDirectory, shelf: Shelf, id: string): Holding | undefined {
   const directory = state.pathOf(shelf, id);
-  try {
-    const summary = shelf === "plans" ? readPlanSummary(state, id) : readSummary(directory, id);
-    return (
-      summary && {
-        shelf,
-        id,
-        tenant: summary.tenant,
-        bytes: bytesIn(directory),
-      }
-    );
-  } catch (error) {
-    // What this release cannot read is nobody's.
-    if (hasCode(error, "IO_ERROR")) return undefined;
-    throw error;
-  }
+  const summary = unlessUnreadable(() => (shelf === "plans" ? readPlanSummary(state, id) : readSummary(directory, id)));
+  return summary && { shelf, id, tenant: summary.tenant, bytes: bytesIn(directory) };
 }
 
 /**
@@ -74,7 +61,7 @@ function takeSurplus(holdings: Holding[], { maxEntries = Infinity, maxBytes = In
 
 /** Of every tenant. It reads all the shelves. */
 export function pastTenantLimits(state: StateDirectory, limits: Limits): Holding[] {
-  const ids = { history: changeIds(state, "history"), undone: changeIds(state, "undone"), plans: planIds(state) };
+  const ids = { history: idsOn(state, "history"), undone: idsOn(state, "undone"), plans: idsOn(state, "plans") };
   const earlier = known;
   [known, byTenant] = [new Map(), new Map()];
   for (const shelf of ["history", "undone", "plans"] as const)
