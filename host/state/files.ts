@@ -130,12 +130,7 @@ export function parseStored<Stored>(
   latest = FORMAT_VERSION,
   parse: (text: string) => unknown = JSON.parse,
 ): Stored {
-  let stored: { formatVersion?: unknown } | undefined;
-  try {
-    stored = parse(text) as typeof stored;
-  } catch {
-    // Reported below.
-  }
+  const stored = attempt(() => parse(text)) as { formatVersion?: unknown } | undefined;
   const version = stored?.formatVersion;
   if (typeof version !== "number") throw new Damaged(what);
   if (version >= 1 && version <= latest) return stored as Stored;

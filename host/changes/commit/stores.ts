@@ -8,7 +8,7 @@ import { copyBytes, withFile } from "../../disk/bytes";
 import { metadataAt, setTimes } from "../../disk/metadata";
 import { ioError } from "../../disk/os-errors";
 import { SyncGroup } from "../../disk/sync";
-import { statAt, type DiskPlace } from "../../disk/volume";
+import { closing, statAt, type DiskPlace } from "../../disk/volume";
 import { changedSince } from "../steps/failures";
 import { refuseIfOpen } from "../steps/keeping";
 import { kindOfStep, pathsOf, touchesOf } from "../steps/kinds";
@@ -164,14 +164,11 @@ export function partSteps(tree: Tree, steps: Step[], keepAlive: () => void): { e
   parting.fillSlots(keepAlive);
   const obstacle = firstObstacle(tree, edits, keepAlive);
   if (obstacle !== undefined) throw changedSince(obstacle);
-  const synced = new SyncGroup();
-  try {
+  closing(new SyncGroup(), (synced) => {
     for (const edit of edits)
       for (const side of edit.op === "file" ? [edit.was, edit.is] : [])
         if (side) synced.add(tree.slots.open(String(side.slot)), keepAlive);
     synced.sync();
-  } finally {
-    synced.close();
-  }
+  });
   return { edits, diskSteps: parting.diskSteps };
 }

@@ -2,6 +2,7 @@
 import { join } from "node:path";
 import { FluentboxError } from "../../common/errors";
 import type { Intent, Standing } from "../../common/messages";
+import { closing } from "../../disk/volume";
 import { exists, syncPath } from "../../state/files";
 import { Storage } from "../../state/storage";
 import { recover, type StateAccess } from "./recovery";
@@ -28,13 +29,9 @@ export function inquire(access: StateAccess, intent: Intent): Standing {
     case "hold":
     case "discard":
       return doneIf(isIn("plans", intent.planId) === (intent.kind === "hold"));
-    case "store": {
-      const storage = new Storage(state, intent.plugin, intent.tenant, 0);
-      try {
-        return doneIf(isIn("storage") && storage.hasCommitted(intent.commitId));
-      } finally {
-        storage.close();
-      }
-    }
+    case "store":
+      return closing(new Storage(state, intent.plugin, intent.tenant, 0), (storage) =>
+        doneIf(isIn("storage") && storage.hasCommitted(intent.commitId)),
+      );
   }
 }

@@ -1,6 +1,7 @@
 /** What can be done with a held plan: show it, commit it once, or give it up. */
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
+import { attempt } from "../../common/attempt";
 import { FluentboxError, invalidPolicy, quote } from "../../common/errors";
 import { emptyUsage } from "../../common/limits";
 import type { AppliedPlan } from "../../common/messages";
@@ -10,7 +11,7 @@ import { copyBytes, sha256Of, withFile } from "../../disk/bytes";
 import { setTimes } from "../../disk/metadata";
 import { tryToLink } from "../../disk/renaming";
 import { kindOf, type Stat } from "../../disk/stat";
-import type { Directory, DiskPlace } from "../../disk/volume";
+import { closing, type Directory, type DiskPlace } from "../../disk/volume";
 import { Damaged, exists, overwriteDurably, readIfPresent, removeTree, syncPath } from "../../state/files";
 import { Lock } from "../../state/lock";
 import { Storage } from "../../state/storage";
@@ -52,14 +53,11 @@ function copySlots(from: Directory, to: Directory, { steps }: Staged, planId: st
       to.makeLink(name, from.readLink(name));
       to.setLinkTimes(name, stats);
     } else if (!copies.has(stats.ino) || !tryToLink(copies.get(stats.ino)!, copy)) {
-      const opened = to.open(name, "create", 0o600);
-      try {
+      closing(to.open(name, "create", 0o600), (opened) => {
         withFile(source, (original) => copyBytes(original, stats, opened, keepAlive));
         // What a script wrote is new when it arrives, which tools that go by times must see. A copy keeps its time.
         if ("made" in step && (step.made?.isCopy || step.made?.keepsTime)) setTimes(opened, stats);
-      } finally {
-        opened.close();
-      }
+      });
       copies.set(stats.ino, copy);
     }
     Object.assign(is, fingerprintOf(to.stat(name)!, is.id));
@@ -173,11 +171,8 @@ export function applyPlan(
       return commitPlan(access, summary, body, lock);
     },
   );
-  try {
-    access.state.discard("plans", planId);
-  } catch {
-    // Its receipt says that it has been applied, and pruning removes it.
-  }
+  // If this fails, the plan's receipt still says that it has been applied, and pruning removes it.
+  attempt(() => access.state.discard("plans", planId));
   const answer = {
     ...applied,
     tenant: String((readReceipt(access.state, receiptOfPlan(planId)) as { value?: string })?.value),

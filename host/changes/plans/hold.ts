@@ -1,7 +1,7 @@
 /** Storing what a run has staged, in place of committing it. */
 import type { RealPath } from "../../common/real-paths";
 import { SyncGroup } from "../../disk/sync";
-import type { Directory } from "../../disk/volume";
+import { closing, type Directory } from "../../disk/volume";
 import { moveDurably, syncPath, writeAllDurably } from "../../state/files";
 import type { Commit, Committed } from "../commit/commit";
 import { unlessRepeated, type StagedFiles } from "../commit/with-storage";
@@ -13,13 +13,10 @@ const DAY_MS = 86_400_000;
 const LATEST_TIME = 8.64e15;
 
 function syncSlots(holder: Directory): void {
-  const synced = new SyncGroup();
-  try {
+  closing(new SyncGroup(), (synced) => {
     for (const { name, kind } of holder.list()) if (kind === "file") synced.add(holder.open(name), () => {});
     synced.sync();
-  } finally {
-    synced.close();
-  }
+  });
 }
 
 type Names = Commit & { planId: string };

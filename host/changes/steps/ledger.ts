@@ -1,4 +1,5 @@
 /** What a commit learns only as it goes: what the disks have really stored. It is the journal's file `ledger`. */
+import { attempt } from "../../common/attempt";
 import { addTo } from "../../common/groups";
 import type { Metadata } from "../../disk/metadata";
 import type { Stat } from "../../disk/stat";
@@ -26,11 +27,7 @@ export class Ledger {
   /** A line that a crash cut short, or left as zeros, is passed over. Nothing had been done that relied on it. */
   constructor(text = "") {
     for (const line of text.split(/[\n\0]+/)) {
-      try {
-        if (line) this.#index(JSON.parse(line));
-      } catch {
-        continue;
-      }
+      if (line) attempt(() => this.#index(JSON.parse(line)));
     }
   }
 
