@@ -27,8 +27,9 @@ export function earlierResult({ state }: StateAccess, name: string): Ending | un
   if (!applied?.ok && !(Date.parse(expires) > Date.now())) return undefined;
   const changeId = applied?.ok ? applied.changeId : undefined;
   // An earlier release stored no calls. Nobody is to be told of a change that has been undone.
-  const calls = isUndone(state, changeId) ? [] : (result.calls ?? []);
-  if (isUndone(state, changeId)) result.logs.push({ level: "warn", text: `Warning: ${undoneNotice(changeId!)}` });
+  const wasUndone = isUndone(state, changeId);
+  const calls = wasUndone ? [] : (result.calls ?? []);
+  if (wasUndone) result.logs.push({ level: "warn", text: `Warning: ${undoneNotice(changeId!)}` });
   // An earlier release stored no summary.
   const journal = !result.summary && changeId && readSummary(state.pathOf("history", changeId), changeId);
   return {

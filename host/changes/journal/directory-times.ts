@@ -4,6 +4,7 @@ import { unlessRefused } from "../../disk/os-errors";
 import { SyncGroup } from "../../disk/sync";
 import type { OpenFile } from "../../disk/volume";
 import { modifiedAt } from "../../state/files";
+import { TIME_TOLERANCE_MS } from "../steps/fingerprints";
 import { timesOf } from "../steps/step";
 import type { Journal } from "./journal";
 
@@ -20,7 +21,8 @@ export function noteDirectoryTimes(journal: Journal): void {
 export function changedByOthers(journal: Journal): Set<string> {
   const left = new Map(journal.ledger.about().times);
   const committedAt = modifiedAt(journal.pathOf("progress")) ?? 0;
-  const isLater = (path: string): boolean => (timeOf(journal, path) ?? 0) > (left.get(path) ?? committedAt) + 0.005;
+  const isLater = (path: string): boolean =>
+    (timeOf(journal, path) ?? 0) > (left.get(path) ?? committedAt) + TIME_TOLERANCE_MS;
   return new Set(journal.body.directories.map(({ path }) => path).filter(isLater));
 }
 

@@ -6,7 +6,6 @@ import { dirname, join } from "node:path";
 import { quote } from "../../common/errors";
 import type { ResolvedMount } from "../../common/policy";
 import type { RealPath } from "../../common/real-paths";
-import type { Metadata } from "../../disk/metadata";
 import { isSystemError } from "../../disk/os-errors";
 import { closing, type DiskPlace } from "../../disk/volume";
 import type { StateDirectory } from "../../state/directory";
@@ -89,7 +88,7 @@ export class Journal implements StepContext {
   readonly tree: Tree;
   readonly ledger: Ledger;
   readonly losses = new Losses();
-  readonly remade = new Map<string, Metadata>();
+  readonly remade = new Set<string>();
   readonly parted = new Set<string>();
   phase: Phase = "commit";
   isForward = true;
@@ -148,7 +147,7 @@ export class Journal implements StepContext {
     if (this.isForward) this.ledger.save(this.pathOf("ledger"));
   }
 
-  stepsOf(batch: number): Numbered[] {
+  #stepsOf(batch: number): Numbered[] {
     const { steps, batches } = this.body;
     const start = batches[batch - 1] ?? 0;
     return steps.slice(start, batches[batch]).map((step, offset) => ({ step, index: start + offset }));
@@ -187,7 +186,7 @@ export class Journal implements StepContext {
   run(direction: "forward" | "back", onFailure: OnFailure, select = (steps: Numbered[]): Numbered[] => steps): void {
     this.isForward = direction === "forward";
     for (;;) {
-      const chosen = select(this.stepsOf(this.batch));
+      const chosen = select(this.#stepsOf(this.batch));
       const steps = this.isForward
         ? chosen
         : chosen.reverse().map(({ step, index }) => ({ step: inverse(step), index }));

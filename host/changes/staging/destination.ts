@@ -50,17 +50,13 @@ export function locate(view: View, path: string): Destination {
   view.require(found.mount, "write", shown);
   if (found.blocked)
     throw conflict(`Nothing can be made at ${quote(shown)}: part of that path is not a directory. Choose another.`);
-  for (const { name } of found.node ? [] : [...found.missing, found]) {
+  const newNames = found.node ? [] : [...found.missing, found].map(({ name }) => name);
+  for (const name of newNames) {
     const problem = problemWithName(name, found.mount.volume);
     if (problem) throw invalidArgument(`The name ${quote(name)} ${problem}.`);
   }
-  const slip = found.node
-    ? undefined
-    : [...found.missing, found].find(({ name }) =>
-        /(^|[^a-zA-Z])(undefined|NaN|Invalid Date)($|[^a-zA-Z])|^null$/.test(name),
-      );
-  if (slip)
-    warnings.once("missing value", `The name ${quote(slip.name)} seems to be made from a value that is missing.`);
+  const slip = newNames.find((name) => /(^|[^a-zA-Z])(undefined|NaN|Invalid Date)($|[^a-zA-Z])|^null$/.test(name));
+  if (slip) warnings.once("missing value", `The name ${quote(slip)} seems to be made from a value that is missing.`);
   const holder = found.missing[0]?.parent ?? found.folder;
   // A directory that is shown only because it leads to a mount is not on any disk.
   if (!found.node && !holder.disk && holder.mountPoints) throw view.refuse(shown, "write");
@@ -141,8 +137,8 @@ function findCopy(
     if (at.node?.kind !== "file") continue;
     const { size } = fileAt(at).stats();
     heap.reserve(240);
-    if (!series.bySize.get(size)?.unread.push(series.indexed))
-      series.bySize.set(size, { unread: [series.indexed], byHash: new Map() });
+    if (!series.bySize.has(size)) series.bySize.set(size, { unread: [], byHash: new Map() });
+    series.bySize.get(size)!.unread.push(series.indexed);
   }
   const { unread = [], byHash } = series.bySize.get(contents.size) ?? {};
   if (!byHash) return undefined;

@@ -81,7 +81,8 @@ class Extraction {
       above = parentPath(above)
     ) {
       if (this.#members.get(above)?.slot) throw this.#unsafe(name, "is inside another that is a file");
-      if (this.#directories.size === this.#directories.add(above).size) break;
+      if (this.#directories.has(above)) break;
+      this.#directories.add(above);
       heap.reserve(MEMBER_BYTES + above.length);
     }
     if (!isDirectory && this.#directories.has(path)) throw this.#unsafe(name, "is both a file and a directory");

@@ -230,21 +230,18 @@ export class Staging {
     // A slot itself is private to this user, whatever it is to become.
     if (node.kind === "file") this.view.overlay.adjust(node as DiskPlace, { mode: modeFor(made) });
     if (old) this.view.overlay.set(place.folder.path, place.name, node, old.arrived ?? 0);
-    return this.#written
-      .set(node.name, {
-        made,
-        is,
-        replaces,
-        isInStore: place.folder.mount!.volume.store !== undefined,
-        step: this.steps.at(-1)!,
-      })
-      .get(node.name)!;
+    const isInStore = place.folder.mount!.volume.store !== undefined;
+    const written = { made, is, replaces, isInStore, step: this.steps.at(-1)! };
+    this.#written.set(node.name, written);
+    return written;
   }
 
   /** Two mounts or two spellings show one file, and neither shows what has been staged through the other. */
   #refuseSecondWrite(place: Place, was: Fingerprint, { nlink }: Stat): void {
-    if (nlink > 1 || this.#rewritten.size < this.#rewritten.add(was.id!).size) return;
-    throw conflict(`${quote(pathOf(place))} has already been written under another path. Use one path for it.`);
+    if (nlink > 1) return;
+    if (this.#rewritten.has(was.id!))
+      throw conflict(`${quote(pathOf(place))} has already been written under another path. Use one path for it.`);
+    this.#rewritten.add(was.id!);
   }
 
   /** For a real file, which is changed in place. */

@@ -35,7 +35,7 @@ function make(batch: Batch, onDisk: DiskPlace, step: Mkdir): void {
     if (isForward) checkAccess(path, imitation, step);
     losses.add(path, ...imitation.losses);
   });
-  if (!isForward) batch.context.remade.set(identityOf(onDisk, statAt(onDisk)!), like);
+  if (!isForward) batch.context.remade.add(identityOf(onDisk, statAt(onDisk)!));
 }
 
 /** Moved to a slot, it comes back as the very same directory, whoever owns it. */

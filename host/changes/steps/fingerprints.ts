@@ -18,7 +18,7 @@ export const fingerprintOf = ({ mode, size, mtimeMs }: Fingerprint, id?: string)
 });
 
 /** A time that Node has set is exact only to the microsecond, and before 1970 to the millisecond. */
-const TIME_TOLERANCE_MS = 0.005;
+export const TIME_TOLERANCE_MS = 0.005;
 /** FAT keeps times to two seconds, and has no modes. */
 export const COARSEST_TIME_MS = 2000;
 

@@ -1,5 +1,5 @@
 /** What each kind of step must be able to do, and what it is given to do that with. */
-import type { Imitation, Metadata } from "../../disk/metadata";
+import type { Imitation } from "../../disk/metadata";
 import type { SyncGroup } from "../../disk/sync";
 import type { DiskPlace } from "../../disk/volume";
 import type { Fingerprint } from "./fingerprints";
@@ -15,8 +15,8 @@ export interface StepContext {
   readonly tree: Tree;
   readonly ledger: Ledger;
   readonly losses: Losses;
-  /** The directories that have been made anew on the way back, by their identities, and what they were like. */
-  readonly remade: Map<string, Metadata>;
+  /** The identities of the directories that have been made anew on the way back. */
+  readonly remade: Set<string>;
   /** The files with other hard links that have been removed after they were copied. */
   readonly parted: Set<string>;
   /** Going back, nothing is refused for what it would lose, and nothing needs room in the state directory. */

@@ -9,11 +9,11 @@ import { kindOf } from "../../disk/stat";
 import type { Node } from "../../disk/view/overlay";
 import { pathOf, type Place } from "../../disk/view/view";
 import { realPathAt, statAt, type DiskPlace } from "../../disk/volume";
-import { isSameDirectory, type Fingerprint, type Listing } from "../steps/fingerprints";
-import type { Tree } from "../steps/tree";
+import { isSameDirectory, type Fingerprint, type Listing } from "./fingerprints";
 import { refuseIfOpen } from "./keeping";
 import type { StepContext } from "./kind";
 import type { Location } from "./step";
+import type { Tree } from "./tree";
 
 export class Rehearsal {
   /** Files that the undo will have given their old contents, whatever the disk says of them now. */
