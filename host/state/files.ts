@@ -11,7 +11,7 @@ import { libc } from "../disk/posix/libc";
 
 export const FORMAT_VERSION = 1;
 
-function withDescriptor(path: string, flags: string | number, work: (fd: number) => void): void {
+function withFileThenSync(path: string, flags: string | number, work: (fd: number) => void): void {
   const fd = fs.openSync(path, flags, 0o600);
   try {
     work(fd);
@@ -24,7 +24,7 @@ function withDescriptor(path: string, flags: string | number, work: (fd: number)
 /** For a directory. Windows flushes only what was opened for writing, which not every directory can be. */
 export function syncPath(path: string): void {
   try {
-    withDescriptor(path, IS_WINDOWS ? "r+" : "r", () => {});
+    withFileThenSync(path, IS_WINDOWS ? "r+" : "r", () => {});
   } catch (error) {
     if (!IS_WINDOWS || !hasCode(error, "EPERM", "EISDIR", "EBUSY")) throw error;
   }
@@ -34,11 +34,11 @@ export function syncPath(path: string): void {
 export const onceFree = <T>(work: () => T): T => patiently(work, "EPERM", "EBUSY");
 
 export const appendDurably = (path: string, text: string): void =>
-  withDescriptor(path, "a", (fd) => fs.writeFileSync(fd, text));
+  withFileThenSync(path, "a", (fd) => fs.writeFileSync(fd, text));
 
 /** Over the start of a file, in one write. If the file is as long already, this needs no room on the disk. */
 export const overwriteDurably = (path: string, text: string): void =>
-  withDescriptor(path, fs.constants.O_WRONLY | fs.constants.O_CREAT, (fd) => fs.writeSync(fd, text, 0));
+  withFileThenSync(path, fs.constants.O_WRONLY | fs.constants.O_CREAT, (fd) => fs.writeSync(fd, text, 0));
 
 export const exists = (path: string): boolean =>
   attempt(() => fs.lstatSync(path, { throwIfNoEntry: false })) !== undefined;

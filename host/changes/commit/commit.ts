@@ -42,8 +42,8 @@ function takeBack(access: StateAccess, journal: Journal, error: unknown, notBegu
     access.state.volumes.closeAll();
     const storeStep = journal.body.steps.find((step) => step.op === "store");
     // A store that has failed may yet carry the commit out, so the bytes that it would lose are kept for a while.
-    const isLive = !storeStep || (hasCode(error, "CONFLICT") && !storeStep.outrunIn);
-    const isWhole = rollBack(access, journal, { isLive, notBegun });
+    const mayDiscard = !storeStep || (hasCode(error, "CONFLICT") && !storeStep.outrunIn);
+    const isWhole = rollBack(access, journal, { mayDiscard, notBegun });
     const inPart = `The commit was rolled back but for files that others changed during it. See kept/${journal.summary.changeId} in the state directory.`;
     const whole = storeStep?.hasTimedOut
       ? `Nothing was changed so far, but the store may yet make its part. What it would lose is in undone/${journal.summary.changeId} in the state directory.`

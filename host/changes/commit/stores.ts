@@ -23,7 +23,7 @@ const FILES_AHEAD = 32;
 /** What is at a path of a store at some point of the steps: a file that the store had at `origin`, or the contents of a slot. */
 type Held = { origin: GuestPath } | { slot: number; made?: Making };
 
-class Parting {
+class StoreSplit {
   readonly diskSteps: Step[] = [];
   /** `undefined` marks a path that has been vacated. */
   readonly #files = new Map<GuestPath, Held | undefined>();
@@ -158,10 +158,14 @@ class Parting {
 }
 
 /** Gives the edits of stores, whose slots are then full and durable, and the steps that are left. */
-export function partSteps(tree: Tree, steps: Step[], keepAlive: () => void): { edits: StoreEdit[]; diskSteps: Step[] } {
-  const parting = new Parting(tree, steps);
-  const edits = parting.edits();
-  parting.fillSlots(keepAlive);
+export function splitOffStores(
+  tree: Tree,
+  steps: Step[],
+  keepAlive: () => void,
+): { edits: StoreEdit[]; diskSteps: Step[] } {
+  const split = new StoreSplit(tree, steps);
+  const edits = split.edits();
+  split.fillSlots(keepAlive);
   const obstacle = firstObstacle(tree, edits, keepAlive);
   if (obstacle !== undefined) throw changedSince(obstacle);
   closing(new SyncGroup(), (synced) => {
@@ -170,5 +174,5 @@ export function partSteps(tree: Tree, steps: Step[], keepAlive: () => void): { e
         if (side) synced.add(tree.slots.open(String(side.slot)), keepAlive);
     synced.sync();
   });
-  return { edits, diskSteps: parting.diskSteps };
+  return { edits, diskSteps: split.diskSteps };
 }

@@ -15,7 +15,7 @@ import type { Mkdir, Replace, Step } from "../steps/step";
 import type { Tree } from "../steps/tree";
 import { appendInPlace, hasOnlyGrown } from "./appends";
 import { refuseClashes } from "./clashes";
-import { partSteps } from "./stores";
+import { splitOffStores } from "./stores";
 
 /** Where something that the plan relies on is now. No step has moved it yet. */
 function placeOf(tree: Tree, { path }: Expectation): DiskPlace {
@@ -24,7 +24,7 @@ function placeOf(tree: Tree, { path }: Expectation): DiskPlace {
   return { holder: folder.disk, name };
 }
 
-function holds(tree: Tree, expectation: Expectation, { wasRolledBack }: Staged, keepAlive: () => void): boolean {
+function isMet(tree: Tree, expectation: Expectation, { wasRolledBack }: Staged, keepAlive: () => void): boolean {
   const [onDisk, { seen }] = [placeOf(tree, expectation), expectation];
   const now = statAt(onDisk);
   if (!now || expectation.isOnlyPresent) return now !== undefined && kindOf(now) === kindOf(seen);
@@ -73,7 +73,7 @@ export function verify(tree: Tree, staged: Staged, keepAlive: () => void): Body 
   for (const [path, mark] of Object.entries(staged.rootMarks ?? {}))
     if (!looking(path, () => hasRoot(tree, path, mark))) throw changedSince(path);
   for (const expectation of staged.expectations) {
-    if (!looking(expectation.path, () => holds(tree, expectation, staged, keepAlive)))
+    if (!looking(expectation.path, () => isMet(tree, expectation, staged, keepAlive)))
       throw changedSince(expectation.path);
   }
   const hasStores = staged.roots.some(inStore);
@@ -86,7 +86,7 @@ export function verify(tree: Tree, staged: Staged, keepAlive: () => void): Body 
     });
   const appends = new Map(staged.expectations.flatMap((it) => (it.appending ? [[it.appending.slot, it]] : [])));
   const asked = looking(pathsOf(staged.steps[0])[0], () => withoutMadeDirectories(tree, staged.steps));
-  const { edits, diskSteps } = hasStores ? partSteps(tree, asked, keepAlive) : { edits: [], diskSteps: asked };
+  const { edits, diskSteps } = hasStores ? splitOffStores(tree, asked, keepAlive) : { edits: [], diskSteps: asked };
   const steps = diskSteps.map((step) => {
     const appended = appends.size > 0 ? appends.get(writtenBy(step)?.slot ?? -1) : undefined;
     if (!appended) return step;

@@ -23,7 +23,7 @@ interface Name {
 const newName = (): Name => ({ changed: -1, beneath: -1, opens: 0 });
 
 /** Gives a function that gives each step in turn the earliest batch that it can be in, but none before `least`. */
-function scheduler(mounts: readonly ResolvedMount[]): (step: Step, least: number) => number {
+function batchAssigner(mounts: readonly ResolvedMount[]): (step: Step, least: number) => number {
   const top = newName();
   /** The names on the way to a path. Two mounts, or two spellings, may lead to one. */
   const wayTo = (path: string): Name[] => {
@@ -59,7 +59,7 @@ function scheduler(mounts: readonly ResolvedMount[]): (step: Step, least: number
 
 /** The steps in as few batches as can be, and the number of steps up to the end of each. */
 export function inBatches(steps: Step[], mounts: readonly ResolvedMount[]): { steps: Step[]; batches: number[] } {
-  const batchOf = scheduler(mounts);
+  const batchOf = batchAssigner(mounts);
   const groups: Step[][] = [];
   // An append to a log cannot be taken back once more has been written, so it comes last if nothing has to follow it.
   const last = new Set<Step>();
@@ -78,7 +78,7 @@ export function inBatches(steps: Step[], mounts: readonly ResolvedMount[]): { st
 
 /** The same for the steps of a version 1 journal, which must stay in their order. */
 export function batchesInOrder(steps: Step[], mounts: readonly ResolvedMount[]): number[] {
-  const batchOf = scheduler(mounts);
+  const batchOf = batchAssigner(mounts);
   const ends: number[] = [];
   steps.forEach((step, index) => (ends[batchOf(step, Math.max(0, ends.length - 1))] = index + 1));
   return ends;

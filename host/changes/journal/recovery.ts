@@ -50,12 +50,12 @@ function keepAside({ warn }: StateAccess, journal: Journal, conflicts: number): 
 
 /**
  * Undoes every step that was done, and tells whether that was possible. If others have changed files meanwhile, theirs
- * are left, and ours are kept aside. `isLive` says that the failure has only just happened, in this process.
+ * are left, and ours are kept aside. `mayDiscard` says that the failure has only just happened, in this process.
  */
 export function rollBack(
   access: StateAccess,
   journal: Journal,
-  { isLive, notBegun }: { isLive: boolean; notBegun?: number },
+  { mayDiscard, notBegun }: { mayDiscard: boolean; notBegun?: number },
 ): boolean {
   const { changeId, receipt } = journal.summary;
   let conflicts = 0;
@@ -76,7 +76,7 @@ export function rollBack(
   if (receipt && journal.phase === "commit") removeDurably(receiptPath(access.state, receipt));
   if (conflicts > 0 || journal.setAside.length > 0) return (keepAside(access, journal, conflicts), false);
   // Only what the script wrote is left. But since a crash, that may have become the last copy of something.
-  if (isLive) access.state.discard("pending", changeId);
+  if (mayDiscard) access.state.discard("pending", changeId);
   else journal.shelve("undone");
   return true;
 }
@@ -188,7 +188,7 @@ function recoverOne(access: StateAccess, lock: Lock, summary: JournalSummary): v
   }
   foreign.delete(summary.changeId);
   journal.readProgress();
-  rollBack(access, journal, { isLive: false });
+  rollBack(access, journal, { mayDiscard: false });
 }
 
 /**

@@ -30,7 +30,7 @@ import {
   findPlan,
   noSuchPlan,
   planPath,
-  planSummaryOf,
+  changeSummaryOfPlan,
   readPlanBody,
   type PlanBody,
   type PlanSummary,
@@ -106,7 +106,7 @@ function commitPlan(
       throw conflict(
         `The storage ${quote(held.plugin)} has changed since the plan was made. Run the script or call the plugin again. Nothing was changed.`,
       );
-    const [changes, summary, calls] = [staged?.changes ?? [], planSummaryOf(state, planId, body), callsOf(body)];
+    const [changes, summary, calls] = [staged?.changes ?? [], changeSummaryOfPlan(state, planId, body), callsOf(body)];
     const receipt = {
       name: receiptOfPlan(planId),
       result: { ok: true as const, value: tenant, changes, summary, calls, logs: [], usage: emptyUsage() },

@@ -21,7 +21,7 @@ function syncSlots(holder: Directory): void {
 
 type Names = Commit & { planId: string };
 
-function store(
+function writePlan(
   { state, retention }: StateAccess,
   directory: RealPath,
   body: PlanBody,
@@ -53,7 +53,7 @@ export function hold(
   return unlessRepeated(access, receipt, () => {
     const directory = files?.slots ?? state.makeStaging().realPath;
     access.announce({ kind: "hold", planId: names.planId });
-    store(access, directory, { staged: files?.staged, ...rest }, names);
+    writePlan(access, directory, { staged: files?.staged, ...rest }, names);
     if (receipt) writeReceipt(state, receipt.name, receipt.result);
   });
 }

@@ -79,7 +79,7 @@ export function appliedAs(state: StateDirectory, planId: string, tenant?: string
 }
 
 /** A plan of format 1 has none stored, so it is worked out from its steps. */
-export function planSummaryOf(state: StateDirectory, planId: string, { staged }: PlanBody): ChangeSummary {
+export function changeSummaryOfPlan(state: StateDirectory, planId: string, { staged }: PlanBody): ChangeSummary {
   if (!staged || staged.summary) return staged?.summary ?? noChanges().summary;
   const sides = stagedSides(new Tree(staged.mounts, state.volumes, state.open(planPath(state, planId))));
   return summaryOf(netEffectOf(staged.steps, sides), sides);
@@ -99,7 +99,7 @@ export function listPlans(state: StateDirectory, listing: Listing): Iterable<Hel
       tenant,
       filename,
       changes,
-      summary: planSummaryOf(state, planId, body),
+      summary: changeSummaryOfPlan(state, planId, body),
       calls: callsOf(body),
     };
   });

@@ -19,7 +19,7 @@ const PRUNE_EVERY_MS = 60_000;
 const ageOf = (path: string): number => Math.max(0, Date.now() - (modifiedAt(path) ?? Infinity));
 
 /** When pruning is next worth its cost, which grows with the history. */
-const next = { at: -Infinity, commits: 0 };
+const nextPruning = { at: -Infinity, commits: 0 };
 
 /** Gives the ids of the changes that can no longer be undone, and of the plans that have gone. */
 export function prune(state: StateDirectory, retention: Retention): string[] {
@@ -44,8 +44,8 @@ export function prune(state: StateDirectory, retention: Retention): string[] {
   const ids = idsOn(state, "history");
   const expired = ids.filter((id, index) => index >= maxEntries || now - timeOfId(id) >= maxAgeMs);
   const oldest = ids[ids.length - expired.length - 1];
-  next.commits = Math.floor((ids.length + undone.length + plans.length) / 100);
-  next.at = Math.min(
+  nextPruning.commits = Math.floor((ids.length + undone.length + plans.length) / 100);
+  nextPruning.at = Math.min(
     now + PRUNE_EVERY_MS,
     maxEntries < Infinity || perTenant ? now : (oldest ? timeOfId(oldest) : now) + maxAgeMs,
   );
@@ -59,7 +59,7 @@ export function prune(state: StateDirectory, retention: Retention): string[] {
 export function pruneIfDue({ state, warn, retention }: StateAccess, id: string | undefined): void {
   const maxBytes = retention.perTenant?.maxBytes;
   try {
-    if (next.commits-- <= 0 && Date.now() >= next.at) prune(state, retention);
+    if (nextPruning.commits-- <= 0 && Date.now() >= nextPruning.at) prune(state, retention);
     else if (maxBytes !== undefined && id !== undefined)
       for (const surplus of pastOwnBytes(state, maxBytes, id)) state.discard(surplus.shelf, surplus.id);
   } catch (error) {

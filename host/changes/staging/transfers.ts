@@ -84,7 +84,7 @@ function leadsTo(link: Place, target: Place): boolean {
   }
 }
 
-function clear(staging: Staging, at: Destination): void {
+function makeRoomAt(staging: Staging, at: Destination): void {
   makeParents(staging, at);
   if (at.node) {
     staging.charge();
@@ -178,7 +178,7 @@ export function move(staging: Staging, entry: Entry, path: string, onConflict: O
   for (const member of isOneRename ? directories : members) staging.rely(member.from, member.node, "sameness");
   const likes = directoriesOf(staging, isOneRename ? [] : members);
   staging.charge(isOneRename ? 1 : members.length);
-  clear(staging, at);
+  makeRoomAt(staging, at);
   const first = staging.steps.length;
   if (isOneRename) staging.move(from, node, at);
   else {
@@ -244,7 +244,7 @@ export function copy(
       .map((member) => [member, copyToSlot(staging, member, linked)]),
   );
   const likes = directoriesOf(staging, members);
-  clear(staging, at);
+  makeRoomAt(staging, at);
   const first = staging.steps.length;
   rebuild(staging, members, likes, true, (member) => staging.put(member.to!, ...copies.get(member)!));
   staging.report("copy", { step: staging.steps[first], source: pathOf(from) });
