@@ -52,7 +52,10 @@ export function setModTime(staging: Staging, file: Entry, time: number): void {
   staging.report("touch", { step });
 }
 
-/** Whoever may read it may then run it. Set-user-id and its kin go, since running the file would bring them to life. */
+/**
+ * Whoever may read the file may then run it. The set-user-id and set-group-id bits are cleared, since they would take
+ * effect once the file can be run.
+ */
 export function setExecutable(staging: Staging, file: Entry, isExecutable: boolean): void {
   const node = nodeOf(staging, file);
   const { mode, nlink } = file.stats();

@@ -25,13 +25,13 @@ export interface Destination extends Resolved {
   readonly shown: string;
 }
 
-/** What is on its way. */
+/** The file or directory that is to land at a destination. */
 export interface Arrival {
   isDirectory: boolean;
   /** Where it is now, if it is moved or copied. */
   from?: Place;
   isMoved?: boolean;
-  /** For a regular file. */
+  /** Set for a regular file. */
   contents?: { size: number; sha256(): string };
 }
 
@@ -80,7 +80,9 @@ function numberedName(name: string, number: number, isDirectory: boolean): strin
     : numberedName(name, number, true);
 }
 
-/** `day 2.jpg` on its way to `day.jpg` has been given its number by an earlier run. */
+/**
+ * Whether a source is a numbered form of its destination, as `day 2.jpg` is of `day.jpg`. An earlier run numbered it.
+ */
 function isNumberedAs(from: Place, { folder, name }: Destination, isDirectory: boolean): boolean {
   const ending = name.length - stemFor(name, isDirectory).length;
   const [, number] = / ([2-9]|[1-9]\d+)$/.exec(from.name.slice(0, from.name.length - ending)) ?? [];
@@ -91,7 +93,7 @@ function isNumberedAs(from: Place, { folder, name }: Destination, isDirectory: b
   );
 }
 
-/** `a.pdf` on its way to `PDFs`. */
+/** Whether a new name looks like a folder's, as when `a.pdf` is moved to `PDFs`. */
 export const seemsMeantAsFolder = (name: string, newName: string): boolean =>
   extensionOf(name) !== "" &&
   extensionOf(newName) === "" &&
@@ -124,7 +126,7 @@ function checkReplaceable(view: View, at: Destination, node: Node, { isDirectory
   }
 }
 
-/** The file among a name and its numbered successors that has these contents. Each is read once at most. */
+/** Finds the file with these contents among a name and its numbered successors. Each file is read once at most. */
 function findCopy(
   staging: Staging,
   wanted: Destination,
@@ -148,7 +150,7 @@ function findCopy(
   }
   const at = byHash.has(contents.sha256()) ? member(byHash.get(contents.sha256())!) : undefined;
   if (!at?.node) return undefined;
-  // One that the run has deleted under another spelling, or through another mount, is no copy.
+  // A file that the run has deleted under another spelling, or through another mount, does not count as a copy.
   const isGone =
     !staging.slots.holds(at.node) &&
     fileAt(at).stats().nlink === 1 &&
@@ -169,7 +171,10 @@ export function checkConflict(
     settleConflict(staging, wanted, { isDirectory }, onConflict);
 }
 
-/** Decides, records what the decision rests on, and stages nothing. If the outcome is `place` and `at.node` is set, that is to be overwritten. */
+/**
+ * Decides where an arrival lands, and records what that decision relies on. It stages nothing. If the outcome is
+ * `place` and `at.node` is set, that node is to be overwritten.
+ */
 export function settleConflict(
   staging: Staging,
   wanted: Destination,

@@ -27,7 +27,7 @@ function checkDirectory({ node, shown }: Destination): void {
 }
 
 class Extraction {
-  /** By guest path. A directory has no slot. */
+  /** The members so far, by the guest paths where they will land. A directory has no slot. */
   readonly #members = new Map<string, { slot?: Node; mtimeMs?: number }>();
   readonly #directories = new Set<string>();
   #filling: { path: string; slot: Node } | undefined;
@@ -35,7 +35,7 @@ class Extraction {
   constructor(
     private readonly staging: Staging,
     private readonly archive: Entry,
-    /** It has no links in it. */
+    /** The guest path of the directory to extract to, with no links in it. */
     private readonly root: string,
     private readonly onConflict: OnConflict,
   ) {}
@@ -107,7 +107,7 @@ class Extraction {
     }
     this.#check(name, path, kind === "dir");
     heap.reserve(MEMBER_BYTES + path.length);
-    // Staging charges for each. This stops an archive with too many before they have all been inflated.
+    // Each member is charged when it is staged. This stops an archive with too many before they have all been inflated.
     if (meter.usage.changes + this.#members.size > meter.limits.changes) this.staging.charge(this.#members.size);
     if (kind === "dir") return void this.#members.set(path, {});
     const original = sameAs === undefined ? undefined : this.#members.get(this.#pathOf(sameAs))?.slot;

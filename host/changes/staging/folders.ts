@@ -14,8 +14,8 @@ import { copy, isSameNode, move, refuseNesting, remove, sourceOf } from "./trans
 const isEmpty = (view: View, directory: Entry): boolean => view.listUnchecked(folderAt(directory.place)).length === 0;
 
 /**
- * Moves or copies what is in a directory into one that exists, and gives that. It gives `undefined`, with nothing done,
- * if there is nothing to merge with. Conflicts are found before anything is staged.
+ * Moves or copies the contents of a directory into one that exists, and gives the latter. It gives `undefined`, with
+ * nothing done, if there is no directory to merge with. Conflicts are found before anything is staged.
  */
 export function merge(
   staging: Staging,
@@ -60,11 +60,14 @@ export function merge(
 /** Other programs' own folders, in which an empty directory has a meaning: without `refs`, git no longer knows a repository. */
 const KEPT_AS_IT_IS = /^(\.(git|hg|svn|bzr|jj|pijul|sl|fossil|repo|stfolder|stversions)|_darcs|CVS)$/i;
 
-/** It is one even if some of it is denied. */
+/** Denied names count too, so that a deny rule cannot keep a repository from being recognised. */
 const isBareRepository = (folder: Folder): boolean =>
   folder.mount !== undefined && ["refs", "objects", "HEAD"].every((name) => folder.view.lookUp({ folder, name }));
 
-/** Beneath `root`, deepest first. One that holds something denied is not empty. A mount stays, and so does all in a repository's own folder. */
+/**
+ * Deletes the empty directories beneath `root`, deepest first, and gives their number. A directory that holds something
+ * denied is not empty. Mount points stay, and so does everything in a repository's own folder.
+ */
 export function deleteEmptyDirectories(staging: Staging, root: Entry): number {
   const { view } = staging;
   root.require("write");

@@ -1,20 +1,23 @@
-/** `a.txt`, `a 2.txt`, `a 3.txt`… What is known of such a series, so that each arrival need not go through all of it. */
+/**
+ * A series is a name and its numbered successors: `a.txt`, `a 2.txt`, `a 3.txt` and so on. What is known of each series
+ * is kept, so that each new file need not go through all of it.
+ */
 import { joinPath } from "../../common/paths";
 import type { NodeKind } from "../../disk/stat";
 import { pathOf, type Place } from "../../disk/view/view";
 import { heap } from "../../meters/heap";
 
 export interface Series {
-  /** All up to this number are taken. The first has no number in its name. */
+  /** All names up to this number are taken. The first name has no number in it. */
   taken: number;
-  /** Up to which number `bySize` is filled. */
+  /** The highest number that has been entered in `bySize`. */
   indexed: number;
-  /** The numbers of the files of each size, and of those that have been read, by their hashes. */
+  /** For each size, the numbers of the files that have not been read, and of those that have, by their hashes. */
   readonly bySize: Map<number, { unread: number[]; byHash: Map<string, number> }>;
 }
 
 export class SeriesIndex {
-  /** By the path of the first. */
+  /** Each series, by the path of its first name. */
   readonly #series = new Map<string, Series>();
 
   of(path: string): Series {
@@ -25,7 +28,7 @@ export class SeriesIndex {
     return this.#series.get(path)!;
   }
 
-  /** After what is at a place has gone or changed. */
+  /** Forgets every series that a place may belong to, after what was there has gone or changed. */
   forget(place: Place, kind: NodeKind): void {
     if (this.#series.size === 0) return;
     // A very long name may have had its stem shortened, and so does not say which series it is in.

@@ -23,7 +23,7 @@ interface Relied {
 export class Reliance {
   readonly #files = new Map<Observation, Relied>();
 
-  /** `path` gives the guest path that it had before the run. */
+  /** `path` gives the guest path that the file had before the run. */
   add(seen: Observation, need: Need, path: () => GuestPath): void {
     const known = this.#files.get(seen);
     if (!known) this.#files.set(seen, { path: path(), need });

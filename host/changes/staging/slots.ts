@@ -11,17 +11,17 @@ import { meter } from "../../meters/meter";
 import type { StateDirectory } from "../../state/directory";
 import { removeTree } from "../../state/files";
 
-/** The start of a slot's contents, and then the rest. */
+/** What a slot is to hold: a copy of `copyOf`, followed by `bytes`. */
 export interface Contents {
   copyOf?: Content;
   bytes?: Uint8Array;
-  /** In place of both: a slot that has been filled already. */
+  /** A slot that has been filled already, given in place of the other two. */
   slot?: Node;
 }
 
 const chargeWrite = (bytes: number): void => meter.charge("writeBytes", bytes);
 
-/** The script may have just read the old one, and some disks on Windows cannot replace a file that is open. */
+/** The script may have just read the old slot, and some disks on Windows cannot replace a file that is open. */
 function replaceSlot(slot: DiskPlace, old: DiskPlace): void {
   Content.closeAll();
   renameOver(slot, old);
@@ -34,7 +34,7 @@ export class Slots {
 
   constructor(private readonly state: StateDirectory) {}
 
-  /** It is made at first use. */
+  /** The directory of the slots, which is made at first use. */
   get directory(): Directory {
     return (this.#directory ??= this.state.makeStaging());
   }
@@ -47,7 +47,7 @@ export class Slots {
     return this.#directory !== undefined && node.holder === this.#directory;
   }
 
-  /** `path` is the guest path, for errors. */
+  /** Does `work` in the directory of the slots. A failure names the guest path `path`. */
   #staging<T>(path: string, work: (holder: Directory) => T): T {
     try {
       return work(this.directory);
@@ -56,7 +56,7 @@ export class Slots {
     }
   }
 
-  /** Into a new slot, or in the place of what the slot `old` holds. A failure leaves that as it was. */
+  /** Writes to a new slot, or replaces the contents of the slot `old`. A failure leaves `old` as it was. */
   write(path: string, { copyOf, bytes, slot }: Contents, old?: Node): Node {
     if (slot && old) this.#staging(path, () => replaceSlot(slot as DiskPlace, old as DiskPlace));
     if (slot) return { kind: "file", holder: slot.holder, name: (old ?? slot).name };
@@ -97,7 +97,7 @@ export class Slots {
     this.#staging(path, () => withFile(slot as DiskPlace, (opened) => setTimes(opened, times)));
   }
 
-  /** For one that is not needed after all. */
+  /** Removes a slot that is not needed after all. */
   remove(path: string, slot: Node): void {
     this.#staging(path, () => unlink(slot as DiskPlace));
   }
@@ -128,7 +128,7 @@ export class Slots {
     });
   }
 
-  /** If a commit has taken the directory over, there is nothing left to remove. */
+  /** Removes all the slots. If a commit has taken their directory over, there is nothing left to remove. */
   discard(): void {
     if (this.#directory) removeTree(this.#directory.realPath);
   }

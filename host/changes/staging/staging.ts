@@ -49,17 +49,22 @@ export interface Written {
   readonly made: Making;
   /** The step that puts it in place. */
   readonly step: Step;
-  /** It is filled in at the end, when the contents are final. */
+  /** The slot's fingerprint. `finish` fills it in, when the contents are final. */
   readonly is: Fingerprint;
   /** Whether it has been reported as written. */
   isReported?: boolean;
-  /** So that each append need not read the file again. */
+  /**
+   * The file's text format, and the encoding that the script named, so that each append need not read the file again.
+   */
   text?: { named: string | undefined; format: TextFormat };
   /** The real file that it takes the place of, as the script first saw that. */
   readonly replaces?: Observation;
-  /** Set while it is that file's first so many bytes with only more after them, which the commit may append in place. */
+  /**
+   * The size of the replaced file, while the slot holds only that file and additions to it. The commit may then append
+   * in place.
+   */
   appendsAt?: number;
-  /** A store takes only whole files. */
+  /** A store takes only whole files, so nothing is appended in place there. */
   readonly isInStore: boolean;
 }
 
@@ -71,7 +76,7 @@ export class Staging {
   readonly removed = new Set<string>();
   /** The guest paths that files have been moved or copied to, and are still at. */
   readonly arrivals = new Set<string>();
-  /** What the app is told of the steps that each of the script's calls began or ended with. */
+  /** The lines of the change list, each under the step that a call of the script began or ended with. */
   readonly #reports = new Map<Step, Report[]>();
   readonly #reliance = new Reliance();
   /** The identities of the real files that have been given new contents. */
@@ -91,7 +96,9 @@ export class Staging {
     this.slots = new Slots(state);
   }
 
-  /** `count` is how many files and directories it makes or removes. It is charged before anything is staged. */
+  /**
+   * Charges for a change that makes or removes `count` files and directories. It must come before anything is staged.
+   */
   charge(count = 1): void {
     meter.charge("changes", count);
   }
@@ -147,7 +154,7 @@ export class Staging {
     return fingerprintOf(this.view.overlay.asAdjusted(holder, name, seen), identityOf(node as DiskPlace, stats));
   }
 
-  /** The same, for a file that the script only looks at. */
+  /** As `rely`, for a file that the script only looks at. */
   relyOn({ place }: Entry, need: Need): void {
     const node = this.view.lookUp(place);
     if (node) this.rely(place, node, need);
@@ -198,7 +205,10 @@ export class Staging {
     this.view.stage(node, from, to);
   }
 
-  /** It is kept in a slot, for undo. A directory must have been emptied. */
+  /**
+   * Stages a removal. The commit keeps what it removes in a slot, for an undo. A directory must have been emptied
+   * first.
+   */
   remove(place: Place, node: Node): void {
     const is = this.rely(place, node, "contents");
     const path = pathOf(place);
@@ -211,7 +221,7 @@ export class Staging {
     this.view.stage(node, place, undefined);
   }
 
-  /** `node` is in a slot. If it takes the place of `old`, a walk that is under way still meets it. */
+  /** Stages putting the slot `node` at a place. If it replaces `old`, a walk that is under way still meets it. */
   put(place: Place, node: Node, made: Making, old?: Node): Written {
     const [path, from, is] = [pathOf(place), Number(node.name), { mode: 0, size: 0, mtimeMs: 0 }];
     let replaces: Observation | undefined;
@@ -236,7 +246,7 @@ export class Staging {
     return written;
   }
 
-  /** Two mounts or two spellings show one file, and neither shows what has been staged through the other. */
+  /** Two mounts or two spellings can show one file, and neither shows what has been staged through the other. */
   #refuseSecondWrite(place: Place, was: Fingerprint, { nlink }: Stat): void {
     if (nlink > 1) return;
     if (this.#rewritten.has(was.id!))
@@ -244,7 +254,7 @@ export class Staging {
     this.#rewritten.add(was.id!);
   }
 
-  /** For a real file, which is changed in place. */
+  /** Stages a new mode or time for a real file, which the commit changes in place. */
   adjust(place: Place, node: Node, change: { mode: number } | Omit<Times, "atimeMs">): void {
     const [was, { stats }] = [this.rely(place, node, "sameness"), this.#observe(place, node)];
     const { atimeMs, mtimeMs, mtimeNanos } = stats;
@@ -256,7 +266,7 @@ export class Staging {
     this.view.overlay.adjust(node as DiskPlace, change);
   }
 
-  /** With `movedFrom`, it takes the place of that directory, whose entries are moved into it one by one. */
+  /** With `movedFrom`, the new directory replaces that one, whose entries are moved into it one by one. */
   makeDirectory(place: Place, made: Making & { movedFrom?: GuestPath } = {}): void {
     const name = made.like ? String(this.slots.next()) : "";
     if (made.like) this.#rebuilt.set(name, made.like);

@@ -15,7 +15,7 @@ export interface Member {
   readonly to: Place | undefined;
 }
 
-/** It may be mounted at some other guest path, with other rules. */
+/** Whether a directory is also the source of another mount, which may have other rules. */
 function isAnotherMount({ view, mount, disk }: Folder): boolean {
   return [...view.table.mounts.values()].some((other) => other !== mount && other.spec.source === disk?.realPath);
 }

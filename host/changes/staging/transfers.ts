@@ -106,7 +106,7 @@ function canRename(from: Folder, to: Folder): boolean {
   }
 }
 
-/** What each directory of a tree is like. It is asked before anything is staged, since it can fail. */
+/** The metadata of each directory of a tree. Reading it can fail, so it is read before anything is staged. */
 function directoriesOf(staging: Staging, members: Member[]): Map<Member, Metadata | undefined> {
   return new Map(
     members.filter(({ node }) => node.kind === "dir").map((it) => [it, staging.metadataOf(it.from, it.node)]),
@@ -130,13 +130,16 @@ function rebuild(
   for (const [{ to }, like] of [...directories].reverse()) if (like) staging.seal(to!, like);
 }
 
-/** A walk that is in a directory goes on in it after a move, and meets what it held, even if it had to be made again. */
+/** Lets a walk that is inside a moved directory go on there and meet its entries, even if it had to be rebuilt. */
 function showAsOneMove(view: View, [top, ...inner]: Member[]): void {
   view.overlay.moves.push([pathOf(top.from), pathOf(top.to!)]);
   for (const { to, node } of inner) view.overlay.set(to!.folder.path, to!.name, view.staged(to!)!, node.arrived ?? 0);
 }
 
-/** Where a file system ignores letter case, the new name finds the file itself. It goes by way of a third name. */
+/**
+ * Renames a file to another spelling of its name, and gives false if the new name is not one. Where letter case is
+ * ignored, the new name finds the file itself, so the rename goes by way of a third name.
+ */
 function renameCase(staging: Staging, from: Place, node: Node, to: Destination): boolean {
   const { view } = staging;
   if (from.folder.path !== to.folder.path || fold(from.name) !== fold(to.name)) return false;
@@ -190,7 +193,7 @@ export function move(staging: Staging, entry: Entry, path: string, onConflict: O
   return entryLike(entry, at, entry.isAlias);
 }
 
-/** `linked` has the slots of the files with several names that this copy has met. */
+/** `linked` has the slot of each hard-linked file that this copy has met, so that their copies are linked too. */
 function copyToSlot(staging: Staging, { from, node }: Member, linked: Map<string, Node>): [Node, Making] {
   const path = pathOf(from);
   if (node.kind === "other")
@@ -251,7 +254,7 @@ export function copy(
   return { copy: entryLike(entry, at), made: true };
 }
 
-/** Walks leave such a file out, so the script may well take its directory for empty. */
+/** Walks leave out a file that is still being written, so the script may well take its directory for empty. */
 const stillChanging = (place: Place): FluentboxError =>
   conflict(`${quote(pathOf(place))} is still being written, so its directory cannot be deleted yet.`);
 
@@ -264,6 +267,7 @@ export function remove(staging: Staging, entry: Entry, recursive: boolean): void
   for (const { from, node } of members.slice(1))
     if (node.kind === "file" && staging.view.isUnsettled(from)) throw stillChanging(from);
   if (members.length > 1) for (const { from, node } of members) staging.rely(from, node, "contents");
+  // If a directory's metadata cannot be read, this throws before anything is staged.
   directoriesOf(staging, members);
   staging.charge(members.length);
   for (const { from, node } of members.reverse()) staging.remove(from, node);

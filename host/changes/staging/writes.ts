@@ -28,7 +28,7 @@ import {
 import type { Contents } from "./slots";
 import type { Staging, Written } from "./staging";
 
-/** One that is there already is given as it is. */
+/** Makes a directory and its parents. A directory that is there already is given as it is. */
 export function makeDirectory(staging: Staging, path: string): Entry {
   const at = locate(staging.view, path);
   if (at.node?.kind === "dir" || at.node?.kind === "link") return entryAt(staging.view, path, "dir");
@@ -40,7 +40,9 @@ export function makeDirectory(staging: Staging, path: string): Entry {
   return new Entry("Dir", at.shown, at.name, at);
 }
 
-/** New contents for `old`, with all else as it was. Writing again to what the run has written is no new change. */
+/**
+ * Gives `old` new contents, and keeps its metadata. Writing again to what the run has written counts as no new change.
+ */
 function replace(staging: Staging, place: Place, old: Node, path: string, contents: Contents): Written {
   let written = old.kind === "file" ? staging.written(old) : undefined;
   const like = old.kind === "file" ? staging.metadataOf(place, old) : undefined;
@@ -54,7 +56,9 @@ function replace(staging: Staging, place: Place, old: Node, path: string, conten
   return noteWrite(staging, written, place);
 }
 
-/** Writing what is there already is no change. But the plan then relies on its being there. */
+/**
+ * Whether a file has just these bytes, in which case writing them is no change. The plan then relies on its contents.
+ */
 function holdsAlready(staging: Staging, file: Entry, bytes: Uint8Array): boolean {
   if (file.stats().size !== bytes.length) return false;
   try {
@@ -70,7 +74,7 @@ function holdsAlready(staging: Staging, file: Entry, bytes: Uint8Array): boolean
   }
 }
 
-/** A copy that is then written to shows as both. */
+/** Reports a slot as written, once. A copy that is then written to is listed both as a copy and as a write. */
 function noteWrite(staging: Staging, written: Written, place: Place): Written {
   if (!written.isReported) {
     staging.report("write", { step: written.step });
@@ -148,7 +152,7 @@ export function writeStreamed(
   return writeSlot(staging, path, slot, onConflict, made);
 }
 
-/** What is there, and how its text was saved. */
+/** The node of a text file that is to be changed, and the format in which its text was saved. */
 function openText(file: Entry, staging: Staging): { old: Node; format: TextFormat } {
   file.require("write");
   const old = staging.view.lookUp(file.place);
@@ -176,7 +180,10 @@ export function writeText(file: Entry, staging: Staging, text: string): void {
   );
 }
 
-/** The file is read, to learn its format and to stage a copy. The script learns nothing by that, so others may append too. */
+/**
+ * The file is read to learn its format and to stage a copy. The script learns nothing from that, so other programs may
+ * still append to the file before the commit.
+ */
 export function appendText(file: Entry, staging: Staging, text: string): void {
   const { overlay } = staging.view;
   overlay.isReadingForItself = true;

@@ -29,7 +29,10 @@ const tooLarge = (path: string): Error =>
     `${quote(path)} would have more than 65,534 members or 4 GiB, which zipTo cannot write. Make several.`,
   );
 
-/** Its path from where its walk began, or else from the working directory, or else its name. */
+/**
+ * An entry's name in the archive: its path from where its walk began, or else from the working directory, or else its
+ * bare name.
+ */
 function memberName({ root, path, name }: Entry, cwd: string): string {
   const base = root ?? cwd;
   return path === base ? "" : isWithin(path, base) ? pathFrom(base, path) : name;
@@ -66,7 +69,10 @@ function exactTimeOf(mtimeMs: number): Record<number, Uint8Array> | undefined {
   return { 0x5455: field };
 }
 
-/** The library's own class would keep each member's compressor until the archive ends. Without `content` it is a directory. */
+/**
+ * Adds a file, or without `content` a directory. fflate's own class for a member would keep each member's compressor
+ * until the archive ends.
+ */
 function addMember(archive: Zip, name: string, content: Content | undefined): void {
   const { mode = 0o40755, mtimeMs = Date.now() } = content?.stats ?? {};
   const member: ZipInputFile = {

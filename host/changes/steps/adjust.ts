@@ -9,7 +9,10 @@ import { COARSEST_TIME_MS, matches } from "./fingerprints";
 import type { Batch, StepContext, StepKind } from "./kind";
 import type { Adjust } from "./step";
 
-/** A crash may have come before the ledger learned how the disk had rounded the new time. */
+/**
+ * Whether this is the step's file, before or after the step. A rounded time counts, since a crash may have come before
+ * the ledger learned how the disk rounds.
+ */
 function isTheFile({ ledger }: StepContext, stats: Stat | undefined, { was, is, times }: Adjust): stats is Stat {
   if (!stats || kindOf(stats) !== "file") return false;
   const isRounded = (mtimeMs: number): boolean =>
@@ -24,7 +27,7 @@ function begin({ context, files }: Batch, step: Adjust): void {
   const { holder, name } = context.tree.onDisk(path);
   files.add(holder.open(name), (opened) => {
     const before = opened.stat();
-    // With a second name, it could be a file outside the grant.
+    // A file with a second hard link may also lie outside the grant.
     if (!isTheFile(context, before, step) || (before.nlink > 1 && context.isForward)) throw changedSince(path);
     if (times && !matches(before, { ...is, mode: before.mode }))
       opened.setTimes({ ...times.is, atimeMs: before.atimeMs });

@@ -29,14 +29,16 @@ function appendedSoFar(
     : undefined;
 }
 
-/** In place, so that the file keeps its owner and its ACL, and whoever else has it open goes on writing to it. */
+/**
+ * The file is changed in place, so that it keeps its owner and its ACL, and whoever has it open goes on writing to it.
+ */
 function begin(batch: Batch, step: Append): void {
   const { context } = batch;
   const [file, slot] = [context.tree.onDisk(step.path), context.tree.onDisk(step.from)];
   if (step.op === "truncate" && appendedSoFar(context, file, slot, step) === undefined) throw changedSince(step.path);
   batch.files.add(file.holder.open(file.name, "append"), (opened) => {
     const stats = opened.stat();
-    // With a second name, it could be a file outside the grant.
+    // A file with a second hard link may also lie outside the grant.
     if (kindOf(stats) !== "file" || stats.nlink > 1) throw changedSince(step.path);
     if (step.op === "append") {
       const hasGrown = step.isShared && stats.size >= step.at && identityOf(file, stats) === step.was.id;
@@ -57,7 +59,7 @@ function examine(context: StepContext, step: Append): Standing {
   if (context.ledger.knows(statAt(file), step.was)) return "undone";
   const appended = appendedSoFar(context, file, tree.onDisk(step.from), step);
   if (appended === undefined) return "changed";
-  // Going back, one that was only cut to length still needs its time again.
+  // Going back, a file that has been cut to length still needs its old time, so the append counts as done.
   return context.isForward && appended === 0 ? "undone" : "done";
 }
 
@@ -90,5 +92,5 @@ export const APPEND: StepKind<Append> = {
   },
 };
 
-/** It is never stored, but only taken as the inverse of an append. */
+/** A truncation is never stored in a journal. It is only taken as the inverse of an append. */
 export const TRUNCATE: StepKind<Append> = { ...APPEND, inverse: (step) => ({ ...step, op: "append" }) };

@@ -27,7 +27,7 @@ function make(batch: Batch, onDisk: DiskPlace, step: Mkdir): void {
     return batch.touch(tree.onDisk(keep));
   }
   onDisk.holder.makeDirectory(onDisk.name, like || mode !== undefined ? OWNER_BITS : 0o777);
-  // It stays writable until it is sealed, or until the end of an undo or a rollback.
+  // The directory stays writable until it is sealed, or until the end of an undo or a rollback.
   if (mode !== undefined) withDirectory(batch, onDisk, (opened) => setMode(opened, mode | OWNER_BITS));
   if (!like) return;
   withDirectory(batch, onDisk, (opened) => {
@@ -38,7 +38,10 @@ function make(batch: Batch, onDisk: DiskPlace, step: Mkdir): void {
   if (!isForward) batch.context.remade.add(identityOf(onDisk, statAt(onDisk)!));
 }
 
-/** Moved to a slot, it comes back as the very same directory, whoever owns it. */
+/**
+ * Moves an empty directory to a slot, from which an undo brings back the very same directory, whoever owns it. Gives
+ * false, with nothing done, if the move is refused.
+ */
 function tryToKeep(batch: Batch, onDisk: DiskPlace, slot: DiskPlace): boolean {
   const isEmpty = (at: DiskPlace): boolean =>
     closing(at.holder.child(at.name), (directory) => directory.list().length === 0);

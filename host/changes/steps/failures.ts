@@ -7,7 +7,7 @@ export const conflict = (message: string): FluentboxError => new FluentboxError(
 export const changedSince = (path: string): Error =>
   conflict(`${quote(path)} was changed by something else in the meantime. Look at it, then try again.`);
 
-/** A failure in the state directory, without its real path. */
+/** Words a failure in the state directory without its real path. An error of any other kind is given back as it is. */
 export function stateError(error: unknown): unknown {
   if (hasCode(error, "EMFILE", "ENFILE"))
     return new FluentboxError(

@@ -6,7 +6,7 @@ import type { DiskPlace } from "../../disk/volume";
 export interface Fingerprint extends Pick<Stat, "mode" | "size" | "mtimeMs"> {
   /** Names the file within one change: its identity when it was planned for. Format version 1 has none. */
   id?: string;
-  /** Of contents that the script wrote. */
+  /** Set for contents that the script wrote, unless they are mostly holes. */
   sha256?: string;
 }
 
@@ -19,9 +19,10 @@ export const fingerprintOf = ({ mode, size, mtimeMs }: Fingerprint, id?: string)
 
 /** A time that Node has set is exact only to the microsecond, and before 1970 to the millisecond. */
 export const TIME_TOLERANCE_MS = 0.005;
-/** FAT keeps times to two seconds, and has no modes. */
+/** FAT keeps times only to two seconds. */
 export const COARSEST_TIME_MS = 2000;
 
+/** Whether a file has the kind, size, time and mode that were recorded. A directory is matched by its kind alone. */
 export function matches(stats: Stat, known: Fingerprint): boolean {
   const kind = kindOf(stats);
   if (kind !== kindOf(known)) return false;
@@ -75,7 +76,11 @@ export function directoryPrintOf({ ino, birthtimeMs, mtimeMs }: Stat, listing: L
   return { ino, birthtimeMs, mtimeMs, entries: names.length, sample };
 }
 
-/** The very one, whatever is in it now; or one that an undo or a new mount has made of it, with nothing else changed. */
+/**
+ * Whether a directory is the one that was recorded. It is if it has the same inode and birth time, whatever it holds by
+ * now; without a birth time, one sampled entry must still be there. An undo or a new mount may have given it another
+ * inode, so it also is if its entries are all as they were.
+ */
 export function isSameDirectory(stats: Stat, listing: Listing, known: DirectoryPrint): boolean {
   const isStillThere = ([name, state]: [string, string]): boolean => stateOf(listing.stat(name)) === state;
   const { sample } = known;

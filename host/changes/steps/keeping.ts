@@ -1,4 +1,4 @@
-/** What the steps that take a file's name away share. No name is taken until the file is known to be safe somewhere else. */
+/** Helpers for the steps that take a file's name away. No name is taken until the file is safe somewhere else. */
 import { quote } from "../../common/errors";
 import { haveSameBytes } from "../../disk/bytes";
 import { isSameEntry } from "../../disk/identity";
@@ -13,7 +13,10 @@ import type { Batch, StepContext } from "./kind";
 import { makePart, type Source } from "./parts";
 import type { Location } from "./step";
 
-/** Nobody else can reach a slot, so whatever is in one is right, even if it has been written to through a descriptor. */
+/**
+ * Finds the file that a step acts on, and throws if it has changed. Nobody else can reach a slot, so the file in a slot
+ * is always accepted, even if a program has written to it through an open descriptor.
+ */
 export function findSource({ tree, ledger }: StepContext, location: Location, is: Fingerprint, path: string): Source {
   const onDisk = tree.onDisk(location);
   const stats = statAt(onDisk);
@@ -32,7 +35,10 @@ export function refuseIfOpen({ onDisk, stats }: Pick<Source, "onDisk" | "stats">
   );
 }
 
-/** For a file that is about to lose its name for good. `copy` is compared with it if its times might not show an edit. */
+/**
+ * Throws if a file that is about to lose its name for good has been changed. If it is so new that its times might not
+ * show an edit, its bytes are compared with `copy`.
+ */
 export function checkUnchanged({ keepAlive }: StepContext, source: Source, path: string, copy: DiskPlace): void {
   const { onDisk, stats } = source;
   const now = statAt(onDisk);
@@ -50,7 +56,11 @@ function isSpareOf({ keepAlive }: StepContext, copy: DiskPlace, original: DiskPl
   return kindOf(a) === "file" && a.size === b.size && haveSameBytes(copy, original, keepAlive);
 }
 
-/** Gets a file into a slot while it keeps its name. The result finishes that, once what was copied has been synced. */
+/**
+ * Links or copies a file to a part beside its slot, and leaves the file its name. The function that is returned renames
+ * the part into the slot, and must be called only after the part has been synced. None is returned if the slot holds
+ * the file already.
+ */
 export function beginKeeping(
   batch: Batch,
   source: Source,
@@ -67,7 +77,10 @@ export function beginKeeping(
   return () => ((context.isForward ? rename : renameOver)(part, slot), batch.touch(slot));
 }
 
-/** After a slot's file is in place. */
+/**
+ * Empties a slot once its file is in place at `to`. If the script wrote the file and it went to another device, the
+ * slot keeps its copy, so that an undo needs no room in the state directory.
+ */
 export function releaseSlot(batch: Batch, { onDisk, stats, made }: Source, to: DiskPlace): void {
   if (made && to.holder.statSelf().dev !== stats.dev) return;
   unlink(onDisk);

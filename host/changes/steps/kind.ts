@@ -21,10 +21,13 @@ export interface StepContext {
   readonly parted: Set<string>;
   /** Going back, nothing is refused for what it would lose, and nothing needs room in the state directory. */
   readonly isForward: boolean;
-  /** Where a step's file is made, before it gets the name `spot`. In version 1 all steps had one such name, with no index. */
+  /**
+   * Where a step's file is made, before it gets the name `onDisk`. In version 1 all steps shared one such name, with no
+   * index.
+   */
   partBeside(onDisk: DiskPlace, index: number | undefined): DiskPlace;
   saveLedger(): void;
-  /** Called at least once a second. */
+  /** Renews the lock. Long work must call it at least once a second. */
   keepAlive(): void;
 }
 
@@ -33,7 +36,7 @@ export interface Batch {
   readonly context: StepContext;
   /** Files that are synced before any later stage begins. */
   readonly files: SyncGroup;
-  /** The copies that are not in place yet, by file and device, so that hard links stay that. */
+  /** The copies that are not in place yet, by file and device, so that two hard links to one file share one copy. */
   readonly copies: Map<string, { part: DiskPlace; path: string; imitation: Imitation; namesLeft: number }>;
   /** Notes that the directories of these names must be synced. */
   touch(...places: DiskPlace[]): void;
@@ -64,20 +67,27 @@ export type Touch = [at: Location, before: Fingerprint | undefined, after: Finge
 export interface StepKind<Own extends Step> {
   /** A batch first makes directories, then changes what is in them, and last seals or removes them. */
   readonly order: "first" | "middle" | "last";
-  /** It may make a copy beside its destination first. */
+  /** Whether the step may first make a part: a copy under a temporary name beside its destination. */
   readonly makesParts?: boolean;
-  /** It changes only a directory's metadata, so it can share a batch with the step that made the directory. */
+  /**
+   * Whether the step changes only a directory's metadata, and so can share a batch with the step that made the
+   * directory.
+   */
   readonly keepsEntries?: boolean;
-  /** Another program can make it impossible to take back, so it is put off to the end of a commit if it can be. */
+  /**
+   * Whether the step is put off to the end of a commit where possible, because another program can make it
+   * irreversible.
+   */
   readonly isPutOff?: boolean;
-  /** The path that is named when the step fails comes first. */
+  /** The paths and slots that the step uses. The first path is the one that is named if the step fails. */
   touches(step: Own): Touch[];
   inverse(step: Own): Step;
   /** Checks that it acts on what it was planned for, and does the step, or its first stage. */
   begin(batch: Batch, step: Own, index: number): LaterStages | void;
   /**
-   * For a step that a failure, a kill or a loss of power may have cut short, in either direction. Only the disks are asked.
-   * A step that is half done is left done or undone, and only ever by removing a proven spare copy.
+   * Finds out from the disks alone whether a step was done, after a failure, a kill or a loss of power in either
+   * direction. A step that is half done is made either done or undone, and only ever by removing a copy that is proven
+   * to be spare.
    */
   examine(context: StepContext, step: Own, index: number): Standing;
   /** Does the step in an overlay, as part of an undo. It gives the path that stands in the way, if one does. */

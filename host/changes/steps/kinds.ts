@@ -45,7 +45,7 @@ export const inverse = (step: Step): Step => kindOfStep(step).inverse(step);
 
 export const touchesOf = (step: Step): Touch[] => kindOfStep(step).touches(step);
 
-/** The first is the one to name when the step fails. */
+/** The guest paths that a step uses. The first is the one to name if the step fails. */
 export function pathsOf(step: Step): GuestPath[] {
   const paths: GuestPath[] = [];
   for (const [at] of touchesOf(step)) if (typeof at === "string") paths.push(at);
@@ -62,7 +62,7 @@ export function writtenBy(step: Step): { slot: number; is: Fingerprint } | undef
   return is && { slot: slot as number, is };
 }
 
-/** Whatever a step has made and not yet named. Each is a copy of something that is still there. */
+/** Removes the parts that a step has made and not yet named. Each is a copy of something that is still there. */
 export function removeParts(context: StepContext, { step, index }: Numbered): void {
   for (const [at, before, after] of kindOfStep(step).makesParts ? touchesOf(step) : []) {
     for (const each of (before ?? after)!.id === undefined ? [index, undefined] : [index])

@@ -7,13 +7,13 @@ import { appendDurably } from "../../state/files";
 import { fingerprintOf, matches, type DirectoryPrint, type Fingerprint } from "./fingerprints";
 
 interface Note {
-  /** The index of the step that it is about. */
+  /** The index of the step that the note is about. */
   step?: number;
   /** A state that a file has been in. */
   file?: Fingerprint;
   /** The file's metadata before the step, if its new disk could not hold all of that. */
   left?: Metadata;
-  /** Of a directory that was renamed. */
+  /** How to recognise a directory that the step renamed. */
   directory?: DirectoryPrint;
   /** The times that the commit left its directories with. */
   times?: [path: string, mtimeMs: number][];
@@ -24,7 +24,7 @@ export class Ledger {
   readonly #byFile = new Map<string | undefined, Fingerprint[]>();
   #unsaved: Note[] = [];
 
-  /** A line that a crash cut short, or left as zeros, is passed over. Nothing had been done that relied on it. */
+  /** A line that a crash cut short, or left as zeros, is passed over. No step had yet relied on it. */
   constructor(text = "") {
     for (const line of text.split(/[\n\0]+/)) {
       if (line) attempt(() => this.#index(JSON.parse(line)));

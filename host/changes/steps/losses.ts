@@ -1,4 +1,4 @@
-/** What a change could not keep. One warning for each kind, however many files it is true of. */
+/** What a change could not keep. There is one warning for each kind of loss, however many files it affects. */
 import { FluentboxError, quote } from "../../common/errors";
 import { canRemake, type Imitation, type Loss, type Metadata } from "../../disk/metadata";
 import type { DiskPlace } from "../../disk/volume";

@@ -18,7 +18,7 @@ import type { Move } from "./step";
 
 const pathsIn = ({ from, to }: Move): GuestPath[] => [from, to].filter((at) => typeof at === "string");
 
-/** Its entries are noted first, so that an undo can tell it from another directory that has been put in its place. */
+/** The directory's entries are noted first, so that an undo can tell it from another that has been put in its place. */
 function beginDirectoryMove(batch: Batch, { onDisk, stats }: Source, to: DiskPlace, index: number): LaterStages {
   const { ledger, tree, isForward } = batch.context;
   if (isForward) ledger.add({ step: index, directory: directoryPrintOf(stats, listingAt(onDisk)) });
@@ -87,7 +87,7 @@ function replay(net: Replay, { from, to, is, made }: Move): void {
   if (typeof from === "string") net.put(from, null);
   if (typeof to === "string") net.put(to, branch);
   else if (branch.from) {
-    // What was appended to before it was removed has its old contents at its start.
+    // A file that was appended to and then removed has its old contents at its start.
     const { kept } = branch;
     net.removed.push({
       from: branch.from,

@@ -1,4 +1,7 @@
-/** Making a file beside its destination, with all that it is to have there. */
+/**
+ * A part is a file under a temporary name beside its destination. It is given all its contents and metadata there, so
+ * that one rename can put it in place.
+ */
 import { copyBytes, hasHoles, withFile } from "../../disk/bytes";
 import {
   imitate,
@@ -32,7 +35,9 @@ export interface Part {
   readonly index: number;
   /** The guest path to name in a warning or an error. */
   readonly path: string;
-  /** Whether it is on its way to a slot. What a slot cannot hold is in the ledger, so it is not lost. */
+  /**
+   * Whether the part is on its way to a slot. Metadata that a slot cannot hold goes to the ledger, so it is not lost.
+   */
   readonly isKept: boolean;
   /** Whether it is to take the place of a file that the script has edited. */
   readonly isEdit?: boolean;
@@ -52,7 +57,8 @@ function fill(batch: Batch, source: Source, { onDisk }: Part, like: Metadata | u
     onDisk.holder.makeLink(onDisk.name, source.onDisk.holder.readLink(source.onDisk.name));
     return imitateLink(onDisk, like ?? metadataOf(source.stats));
   }
-  // A slot on the same device can become the file. But only a file that is made in a directory gets what that gives.
+  // A slot on the same device can become the file, by a hard link. A new file is made afresh instead, as is any file on
+  // a volume where access is inherited, because only a file that is made in a directory inherits from it.
   if (source.made && like && !source.onDisk.holder.volume.inheritsAccess && tryToLink(source.onDisk, onDisk))
     return batch.files.add(onDisk.holder.open(onDisk.name), (opened) => imitate(opened, like));
   return batch.files.add(

@@ -21,7 +21,7 @@ export class Rehearsal {
 
   constructor(
     readonly context: StepContext,
-    /** The rehearsal's own, since its overlay is changed. */
+    /** A tree of the rehearsal's own, since the rehearsal changes its overlay. */
     readonly tree: Tree,
   ) {}
 
@@ -61,7 +61,7 @@ export class Rehearsal {
     return isSameDirectory(stats, listing, directory);
   }
 
-  /** For a step that changes a file in place. It gives the path, if that is not as the step left it. */
+  /** Rehearses a change in place. It gives the path if the file is not as the step left it. */
   adjust(path: GuestPath, is: Fingerprint, index: number): string | undefined {
     const node = this.tree.view.lookUp(this.tree.place(path));
     if (node?.kind !== "file" || !this.isAsLeft(path, node, is, index)) return path;
@@ -70,7 +70,7 @@ export class Rehearsal {
     return undefined;
   }
 
-  /** It gives the path that stands in the way, if one does. */
+  /** Rehearses a move. It gives the path that stands in the way, if one does. */
   move(source: Location, target: Location, is: Fingerprint, index: number): string | undefined {
     const subject = (typeof source === "string" ? source : target) as GuestPath;
     const { tree } = this;

@@ -9,7 +9,10 @@ export interface Effect {
   from?: string;
   /** Its guest path after the run, unless the run removed it. */
   to?: string;
-  /** The slot in which a commit keeps its old contents. With `length`, they are only the start of that. With no slot, they are the start of its new contents. */
+  /**
+   * The slot in which a commit keeps the file's old contents. With `length`, they are only the first so many bytes of
+   * the slot. With no slot, they are the start of the file's new contents.
+   */
   kept?: { slot: number | undefined; was: Fingerprint; length?: number };
   /** Its new contents, if it has any. */
   written?: { slot: number; is: Fingerprint; made?: Making; isAppend?: boolean };
@@ -22,7 +25,7 @@ export interface Branch extends Effect {
   children?: Map<string, Branch | null>;
   /** Set for a directory that a step has moved or made. */
   isDirectory?: boolean;
-  /** For a directory that a step has made. All that is in it is in `children`. */
+  /** Set for a directory that a step has made. All its entries are in `children`. */
   made?: Making;
   /** Another directory has been made to take this one's place, so removing this one is part of a move. */
   hasSuccessor?: boolean;
@@ -31,7 +34,7 @@ export interface Branch extends Effect {
 export class Replay {
   readonly root: Branch = { from: "/" };
   readonly removed: Effect[] = [];
-  /** By the path that each had before the run, with what it was like if that was recorded. */
+  /** The directories that were removed, by their paths before the run, each with its metadata if that was recorded. */
   readonly removedDirectories = new Map<GuestPath, Metadata | undefined>();
 
   /** The directories that have been looked up, since most steps are in the same few. */

@@ -9,7 +9,7 @@ import type { Step } from "./step";
 /** Something that the plan relies on, by the guest path that it had before the run. */
 export interface Expectation {
   readonly path: GuestPath;
-  /** It must still be just as the script first saw it, unless one of the fields below allows more. */
+  /** The state in which the script first saw it. It must still be in that state, unless a field below allows more. */
   readonly seen: Observation;
   /** The plan relies only on something of that kind being there. */
   readonly isOnlyPresent?: boolean;
@@ -20,8 +20,9 @@ export interface Expectation {
 }
 
 /**
- * When others may have added to a file that the script appends to. `always` is for a script that knows nothing of what is in
- * it, and `never` for one that has also copied, compared or removed it. The default is for a log that never stands still.
+ * When other programs may have added to a file that the script appends to. `always` is for a script that knows nothing
+ * of the file's contents, and `never` for one that has also copied, compared or removed the file.
+ * `while it has a writer` is the default, and allows for a log that never stands still.
  */
 export type Growth = "always" | "while it has a writer" | "never";
 
@@ -36,9 +37,9 @@ export interface Staged {
   readonly expectations: Expectation[];
   /** The directories whose entries change, by the guest paths that they had before the run. */
   readonly directories: string[];
-  /** As the app is told. */
+  /** The list of changes that the app is given. */
   readonly changes: Change[];
-  /** A plan of format 1 has none. */
+  /** A plan of format 1 has no summary. */
   readonly summary?: ChangeSummary;
   /** For a plan that is held: the directory that each mount's source was, by its guest path. */
   readonly rootMarks?: Record<string, string>;

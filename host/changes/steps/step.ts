@@ -26,7 +26,7 @@ export interface Making {
   linkFrom?: GuestPath;
 }
 
-/** The mode of a file that is made so. A default ACL of its directory may give it another. */
+/** The mode that a file gets from its `Making`. A default ACL of its directory may give it another. */
 export const modeFor = ({ like, isExecutable }: Making): number =>
   like?.mode ?? FILE_MODE | ((isExecutable ? 0o777 : 0o666) & ~process.umask());
 
@@ -64,7 +64,10 @@ export type Adjust = {
   is: Fingerprint;
   times?: { was: Times; is: Times };
 };
-/** A removed directory goes to the slot `keep` if it can. Version 1 gives only a `mode`. `movedFrom` is the directory that a new one takes the place of, in a move that no rename can make. */
+/**
+ * Makes or removes a directory. A removed one goes to the slot `keep` if it can. Version 1 has `mode` in place of
+ * `like`. `movedFrom` is the directory that the new one replaces, in a move that no rename can make.
+ */
 export type Mkdir = {
   op: "mkdir" | "rmdir";
   path: string;
@@ -95,12 +98,12 @@ export type StoreStep = {
   outrunIn?: string;
 };
 
-/** It stands where a commit has taken a step out of its journal, so that the others keep their numbers. */
+/** A placeholder for a step that a commit has taken out of its journal, so that the others keep their numbers. */
 export type Nothing = { op: "nothing" };
 
 export type Step = Move | Replace | Append | Adjust | Mkdir | Seal | StoreStep | Nothing;
 
-/** For a directory, whose time version 1 kept only as a float. */
+/** The times to give a directory. Version 1 kept only `mtimeMs`, so the nanoseconds may have to be worked out. */
 export const timesOf = ({ mtimeMs, mtimeNanos }: { mtimeMs: number; mtimeNanos?: number }): Times => ({
   atimeMs: Date.now(),
   mtimeMs,

@@ -17,14 +17,14 @@ import type { Batch, StepContext, StepKind } from "./kind";
 import type { StoredFile, StoreEdit, StoreStep } from "./step";
 import type { Tree } from "./tree";
 
-/** With the edits that a commit makes, this order always works. */
+/** The order in which a store is given its changes. It suits every set of edits that a commit can make. */
 const ORDER: VolumeChange["op"][] = ["delete", "mkdir", "move", "rmdir", "write"];
 
-/** What one store needs, if it is to be as some edits leave it. */
+/** Compares some edits with what one store holds, and works out the changes that are still to be made. */
 class Reconciliation {
   /** The paths that are as neither side of their edit has them. */
   readonly foreign: GuestPath[] = [];
-  /** Those whose edit has been made already. */
+  /** The paths whose edits have been made already. */
   readonly done: GuestPath[] = [];
   readonly #changes: VolumeChange[] = [];
   /** The paths that the changes vacate, and the directories that they make. */
@@ -72,7 +72,10 @@ class Reconciliation {
     return this.#vacated.has(path) || !statAt(this.tree.onDisk(path));
   }
 
-  /** A store such as S3 has a directory only while something is in it. So whatever is missing is made. False if a file is in the way. */
+  /**
+   * Makes a directory and any that are missing above it, since a store such as S3 has a directory only while something
+   * is in it. Gives false if a file is in the way.
+   */
   #makeDirectory(path: GuestPath): boolean {
     if (this.#made.has(path)) return true;
     const mount = this.tree.view.table.mounts.get(path);
@@ -118,7 +121,10 @@ class Reconciliation {
     else this.foreign.push(path);
   }
 
-  /** A move may give a file another version, and its bytes are not kept. So it is known by its size, and is never removed unseen. */
+  /**
+   * A move may give a file another version, and no slot keeps its bytes. So the file is known by its size, and is
+   * removed only if the same bytes are at its destination.
+   */
   #move({ path, to, size }: StoreEdit & { op: "move" }): void {
     const [source, target] = [this.tree.onDisk(path), this.tree.onDisk(to)];
     const [here, there] = [this.#fileAt(path), this.#fileAt(to)];
@@ -135,7 +141,7 @@ class Reconciliation {
   }
 }
 
-/** Each store gets one call, however many mounts it has. */
+/** Groups edits by store, so that each store gets one call however many mounts it has. */
 function byStore(tree: Tree, edits: StoreEdit[]): [StoreSide, StoreEdit[]][] {
   const mountOf = ({ path }: StoreEdit): ActiveMount => tree.place(path).folder.mount!;
   const groups = new Map<string, StoreEdit[]>();
@@ -173,7 +179,10 @@ function goForward({ tree, keepAlive }: StepContext, store: StoreSide, edits: St
   throw refusal(store, edits);
 }
 
-/** All that can be is put back. What is as neither side has it is a conflict only if this change may have reached the store. */
+/**
+ * Puts back all that can be put back. A path that matches neither side of its edit is a conflict only if this change
+ * may have reached the store.
+ */
 function goBack({ tree, keepAlive }: StepContext, store: StoreSide, edits: StoreEdit[], step: StoreStep): void {
   if (step.outrunIn === store.name) return;
   const { foreign, changes } = new Reconciliation(tree, edits, keepAlive);
@@ -213,9 +222,9 @@ export const STORE: StepKind<StoreStep> = {
   touches: ({ edits }) => [[edits[0].path, undefined, undefined]],
   inverse: (step) => ({ ...step, edits: step.edits.map(inverseOf) }),
   begin,
-  // Taking it again is harmless, since it does only what is still to be done.
+  // Taking the step again is harmless, since it does only what is still to be done.
   examine: ({ isForward }) => (isForward ? "undone" : "done"),
   rehearse: ({ context }, { edits }) => firstObstacle(context.tree, edits, context.keepAlive),
-  // The steps that the script staged are what is shown.
+  // The diff is made from the steps as the script staged them, which the journal keeps as `shown`.
   replay() {},
 };

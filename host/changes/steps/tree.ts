@@ -32,7 +32,10 @@ export class Tree {
     return this.view.descend(place);
   }
 
-  /** After an empty directory has been made or removed; with no path, after one has been moved. */
+  /**
+   * Forgets a cached folder, after an empty directory has been made or removed. With no path it forgets them all, as it
+   * must after a directory has been moved.
+   */
   forget(path?: string): void {
     if (path === undefined) return this.#folders.clear();
     const folder = this.#folders.get(path);
@@ -53,7 +56,7 @@ export class Tree {
     return place;
   }
 
-  /** Nothing is looked at. */
+  /** This goes by the mounts alone, and asks no store or disk. */
   isInStore(path: GuestPath): boolean {
     return innermostMount([...this.view.table.mounts.values()], path)?.volume.store !== undefined;
   }
