@@ -15,8 +15,9 @@ import type { Append, Replace, Step } from "../steps/step";
 import type { Tree } from "../steps/tree";
 
 /**
- * Set-user-id never goes with a script's contents, and a file is never written through a hard link. The file is opened as
- * it would be to take the append off again, which an append-only file refuses.
+ * A file that is set-user-id, or whose attributes vouch for its contents, must not keep that with a script's bytes in
+ * it, and no file is written through a hard link. The file is opened as it would be to take the append off again, which
+ * an append-only file refuses.
  */
 function canAppendInPlace(file: DiskPlace, { nlink, mode }: Stat): boolean {
   const isPlain = (opened: OpenFile): boolean => !vouchesForContents(opened.attributes());
@@ -37,7 +38,7 @@ export function hasOnlyGrown(
   return haveSameBytes(file, tree.onDisk(appending.slot), keepAlive, { length: appending.at });
 }
 
-/** Leaves in a slot only what comes after its first `at` bytes. `onChunk` hears those bytes. */
+/** Cuts a slot's first `at` bytes off, and gives the size of the rest. `onChunk` is given the bytes that are left. */
 function cutToTail(slot: DiskPlace, at: number, onChunk: (chunk: Buffer) => void): number {
   const tail = { holder: slot.holder, name: `${slot.name}.tail` };
   const size = closing(tail.holder.open(tail.name, "create", 0o600), (file) => {

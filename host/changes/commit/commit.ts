@@ -22,7 +22,7 @@ import { verify } from "./verify";
 export interface Commit extends Pick<JournalSummary, "tenant" | "filename"> {
   /** The name of the run's receipt, and what it is to say. */
   receipt?: { name: string; result: Ending & { ok: true } };
-  /** It is kept with the journal. */
+  /** The run's diff, which is kept with the journal. */
   diff?: string;
   /** Called once the tree is known to be as expected, before it is touched. */
   onVerified?(changeId: string): void;
@@ -36,6 +36,7 @@ export interface Committed {
   warnings: string[];
 }
 
+/** Rolls a failed commit back, and gives the error to throw, which says what became of the tree. */
 function takeBack(access: StateAccess, journal: Journal, error: unknown, notBegun: number | undefined): unknown {
   try {
     // The commit may have failed for want of descriptors.

@@ -25,7 +25,7 @@ const stateOf = ({ holder }: DiskPlace, { size, mtimeMs, ino }: Stat): string =>
 const fits = (recorded: string | undefined, file: DiskPlace, stats: Stat): boolean =>
   recorded === stateOf(file, stats) || recorded === String(stats.size);
 
-/** Whether an earlier run was not given the file as it is now. If so, this run has been given it. */
+/** Whether a file is new or changed since an earlier run was given it. If so, it is recorded as given to this run. */
 export function takeIfUnseen({ seen }: Storage, entry: Entry, isWritten: (file: DiskPlace) => boolean): boolean {
   let [file, stats]: [DiskPlace, Stat | undefined] = [entry.onDisk, entry.stats()];
   // What this run has written counts as the file that was there before it.
@@ -45,7 +45,10 @@ export function takeIfUnseen({ seen }: Storage, entry: Entry, isWritten: (file: 
 const keyIn = ({ view }: Tree, path: string): string =>
   toRealPath(path, innermostMount([...view.table.mounts.values()], path)!.spec);
 
-/** Takes the records of the files that a run has moved or edited along. The old ones stay, so that an undo makes nothing new. */
+/**
+ * Copies the records of the files that a run has moved or edited to their new paths. The old records stay, so that the
+ * files do not seem new after an undo.
+ */
 export function followSeen(storage: Storage | undefined, { arrived }: NetEffect, tree: Tree): Followed {
   const followed: Followed = [];
   if (!storage?.mayHaveSeen) return followed;
@@ -62,7 +65,10 @@ export function followSeen(storage: Storage | undefined, { arrived }: NetEffect,
   return followed;
 }
 
-/** After the commit. If it fails, the records keep their sizes alone until the next `unseen()` meets the files. */
+/**
+ * Completes the records after the commit. If this fails, they keep their sizes alone until the next `unseen()` meets
+ * the files.
+ */
 export function completeSeen(storage: Storage, followed: Followed, tree: Tree): void {
   for (const [path, size] of followed) {
     const file = unlessUnreachable(() => tree.onDisk(path));

@@ -1,7 +1,8 @@
 /**
- * A script stages the same steps on a store as on a disk. A store cannot take them one by one, so the commit parts them here
- * into the net effect on each store and the steps that are left for the disks. A move between the two becomes a removal on
- * one side and a new file on the other. Whatever a store is to lose is first fetched into a slot, for an undo.
+ * A script stages the same steps on a store as on a disk. A store cannot take them one by one, so the commit splits
+ * them here into the net effect on each store and the steps that are left for the disks. A move between the two becomes
+ * a removal on one side and a new file on the other. Whatever a store is to lose is first fetched into a slot, for an
+ * undo.
  */
 import { parentPath, type GuestPath } from "../../common/paths";
 import { copyBytes, withFile } from "../../disk/bytes";
@@ -25,9 +26,9 @@ type Held = { origin: GuestPath } | { slot: number; made?: Making };
 
 class StoreSplit {
   readonly diskSteps: Step[] = [];
-  /** `undefined` marks a path that has been vacated. */
+  /** What the steps so far have left at each path of a store. `undefined` marks a path that has been vacated. */
   readonly #files = new Map<GuestPath, Held | undefined>();
-  /** Whether each was there before the steps, and whether it is there after them. */
+  /** For each directory of a store, whether it was there before the steps, and whether it is there after them. */
   readonly #directories = new Map<GuestPath, { was: boolean; is: boolean }>();
   /** The paths whose files the steps have taken away, each with the slot that is to keep it, if a step names one. */
   readonly #taken = new Map<GuestPath, number | undefined>();
@@ -73,7 +74,10 @@ class StoreSplit {
     return held;
   }
 
-  /** The store's part comes first, so it gets a copy of the file as the steps so far would have left it. */
+  /**
+   * Handles a move from a disk to a store. Stores are changed before disks, so the store gets a copy of the file as the
+   * steps so far would have left it.
+   */
   #leaveDisk({ from, is }: Move): Held {
     const { from: origin, written } = this.#replay.at(from as GuestPath);
     this.diskSteps.push({ op: "move", from, to: ++this.#lastSlot, is });
@@ -134,7 +138,7 @@ class StoreSplit {
     return edits;
   }
 
-  /** A file of a store that two slots need is fetched once. */
+  /** Makes the copies. A file of a store that two slots need is fetched only once. */
   fillSlots(keepAlive: () => void): void {
     const { tree } = this;
     const fetched = new Map<GuestPath | number, DiskPlace>();

@@ -15,7 +15,10 @@ import { keptBy, kindOfStep } from "../steps/kinds";
 import { Replay } from "../steps/replay";
 import type { Staged } from "../steps/staged";
 
-/** By a listing, since the kernel goes on finding a name for a while after it has gone by another way. */
+/**
+ * Names are looked for in a listing, since the kernel goes on finding a name for a while after it has been removed
+ * through another path.
+ */
 function listedIn({ disk }: Folder): (name: string) => boolean {
   const names = unlessRefused(() => new Set(disk?.list().map(({ name }) => fold(name))));
   return (name) => (names ? names.has(fold(name)) : statAt({ holder: disk!, name }) !== undefined);

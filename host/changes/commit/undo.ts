@@ -11,7 +11,9 @@ import { examine, inverse, kindOfStep } from "../steps/kinds";
 import { Rehearsal } from "../steps/rehearsal";
 import { Tree } from "../steps/tree";
 
-/** After an undo has failed part of the way. If this fails too, the next run finishes the undo instead. */
+/**
+ * Takes the steps forward again after an undo has failed halfway. If this fails too, the next run finishes the undo.
+ */
 function redo(journal: Journal): void {
   journal.tree.view.volumes.closeAll();
   journal.run("forward", throwing, (steps) => steps.filter((step) => examine(journal, step) === "undone"));
@@ -59,7 +61,7 @@ export function undo(access: StateAccess, changeId: string, tenant?: string): vo
       throw withOutcome(error, "Nothing was undone.");
     }
     restoreDirectories(journal, theirs);
-    // What it has removed may be the last copy of something, so that is kept until it is pruned.
+    // What the undo has removed may be the last copy of something, so it is kept until it is pruned.
     journal.shelve("undone");
     for (const warning of journal.losses.warnings) access.warn(`${warning} (undoing ${changeId})`);
   });

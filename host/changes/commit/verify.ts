@@ -1,4 +1,4 @@
-/** Holds what was staged against the disk as it is now, with the lock held and before anything is changed. */
+/** Checks what was staged against the disk as it is now, with the lock held and before anything is changed. */
 import { parentPath } from "../../common/paths";
 import { inStore } from "../../common/stores";
 import { ioError, isAbsence } from "../../disk/os-errors";
@@ -28,7 +28,7 @@ function isMet(tree: Tree, expectation: Expectation, { wasRolledBack }: Staged, 
   const [onDisk, { seen }] = [placeOf(tree, expectation), expectation];
   const now = statAt(onDisk);
   if (!now || expectation.isOnlyPresent) return now !== undefined && kindOf(now) === kindOf(seen);
-  // A store's version says all, and its times need not be steady.
+  // A store's version shows every change, and its times need not be steady, so they are not compared.
   if (onDisk.holder.volume.store)
     return (
       now.mode === seen.mode &&

@@ -20,8 +20,9 @@ export interface StagedFiles {
 }
 
 /**
- * A run that changes no file needs no journal. One rename commits its storage, or if it has a receipt, writing that does.
- * `commitId` is how that is recognised after a crash. It gives the result of an earlier run with the same receipt.
+ * Commits a run that changes no file, and so needs no journal. One rename commits its storage; or if the run has a
+ * receipt, writing the receipt does. After a crash, the commit is recognised by `commitId`. If an earlier run had the
+ * same receipt, nothing is done and that run's result is given.
  */
 export function commitWithoutFiles(
   access: StateAccess,
@@ -38,7 +39,7 @@ export function commitWithoutFiles(
   });
 }
 
-/** Does `work`, unless a run with the same receipt has. */
+/** Does `work`, unless a run with the same receipt has done it already. */
 export function unlessRepeated(access: StateAccess, receipt: Commit["receipt"], work: () => void): Committed {
   const lock = receipt && new Lock(access.state, [`receipt:${receipt.name}`]);
   lock?.acquire(() => true);

@@ -13,7 +13,7 @@ import { matches } from "../steps/fingerprints";
 import type { Effect } from "../steps/replay";
 import { Tree } from "../steps/tree";
 
-/** What a later change has replaced or deleted is in its slots. They are listed by size, once they are needed. */
+/** The slots of all later changes, by size. A file that one of them has replaced or deleted is there. */
 function laterSlots(state: StateDirectory, changeId: string): Map<number, DiskPlace[]> {
   const bySize = new Map<number, DiskPlace[]>();
   for (const later of namesIn(state.pathOf("history")).filter((id) => id > changeId)) {

@@ -9,13 +9,13 @@ import { isUndone, readReceipt } from "../journal/receipts";
 import type { StateAccess } from "../journal/recovery";
 import { changeSummaryOf } from "./history";
 
-/** No run's receipt has three parts. */
+/** The name of a plan's receipt. A run's is a digest of two names, so the two cannot clash. */
 export const receiptOfPlan = (planId: string): string => digest("", "plan", planId);
 
 export const undoneNotice = (changeId: string): string =>
   `These changes were made once, as ${changeId}, and have since been undone. Nothing was changed now.`;
 
-/** It gives nothing if the run was held, and its plan has been discarded or has expired: then nothing has come of the key. */
+/** A run that was held, and whose plan has been discarded or has expired, has come to nothing and gives no result. */
 export function earlierResult({ state }: StateAccess, name: string): Ending | undefined {
   const result = readReceipt(state, name);
   if (!result?.ok) return result;

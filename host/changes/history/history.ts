@@ -15,7 +15,7 @@ import { requireReach, type StateAccess } from "../journal/recovery";
 import { committedEffect } from "./committed-sides";
 import { idsOn, pageOf, unlessUnreadable } from "./pages";
 
-/** Another tenant's is no more there than one that never was. */
+/** Throws `NOT_FOUND` alike for another tenant's change and for one that does not exist. */
 export function findChange(
   state: StateDirectory,
   changeId: string,
@@ -41,7 +41,7 @@ function changesIn(directory: string): Change[] {
   }
 }
 
-/** A journal from before format 1.2 has none stored, so it is worked out from its steps. */
+/** A journal from before format 1.2 has no stored summary of its effect, so that is worked out from its steps. */
 export function changeSummaryOf(state: StateDirectory, journal: JournalSummary): ChangeSummary {
   const stored = attempt(() => JSON.parse(readIfPresent(state.pathOf("history", journal.changeId, "effect.json"))!));
   // A change whose steps are damaged is still listed. Undoing it says what is wrong.

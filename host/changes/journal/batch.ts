@@ -11,7 +11,7 @@ import type { Batch, LaterStages, Numbered, StepContext } from "../steps/kind";
 import { kindOfStep, removeParts, stepError } from "../steps/kinds";
 import { isRefusedRename } from "./piecemeal";
 
-/** Whose step could not be done. A conflict means that it has changed nothing. */
+/** Hears of a step that could not be done. A conflict means that the step has changed nothing. */
 export type OnFailure = (error: unknown, failed: Numbered) => void;
 
 export const throwing: OnFailure = (error, { step }) => {
@@ -35,7 +35,7 @@ export class BatchRun implements Batch {
     for (const { holder } of places) this.#touched.add(holder);
   }
 
-  /** Tells whether it succeeded. */
+  /** Does one stage of a step, and tells whether that succeeded. */
   #tryStep(numbered: Numbered, work: () => void): boolean {
     this.context.keepAlive();
     try {
@@ -65,7 +65,7 @@ export class BatchRun implements Batch {
     if (later) this.#pending.push([numbered, later]);
   }
 
-  /** A failure here is no one step's, and may be any disk's. */
+  /** A failed sync cannot be blamed on one step, and may be any disk's, so its error names no path. */
   #sync(sync: () => void): void {
     try {
       sync();
@@ -99,7 +99,10 @@ export class BatchRun implements Batch {
     }
   }
 
-  /** It gives the steps that it has not begun. Those are the last ones, if a move that they follow has been refused. */
+  /**
+   * Takes the steps, and gives those that it has not begun. If a directory's rename was refused, those are the steps of
+   * the order `last`, which must wait for that move.
+   */
   run(steps: Numbered[]): Numbered[] {
     const [first, middle, last] = ["first", "middle", "last"].map((order) =>
       steps.filter(({ step }) => kindOfStep(step).order === order),

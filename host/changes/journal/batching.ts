@@ -9,20 +9,20 @@ import { slashed, toRealPath } from "../../common/real-paths";
 import { kindOfStep, pathsOf } from "../steps/kinds";
 import type { Step } from "../steps/step";
 
-/** Each number is that of a batch, or -1. */
+/** What is known of one name in the tree. Each number is that of a batch, or -1 for none. */
 interface Name {
-  /** The last that changed this name. */
+  /** The last batch that changed this name. */
   changed: number;
-  /** The last that changed anything beneath it. */
+  /** The last batch that changed anything beneath this name. */
   beneath: number;
-  /** The first that may change anything beneath it. */
+  /** The first batch that may change anything beneath this name. */
   opens: number;
   children?: Map<string, Name>;
 }
 
 const newName = (): Name => ({ changed: -1, beneath: -1, opens: 0 });
 
-/** Gives a function that gives each step in turn the earliest batch that it can be in, but none before `least`. */
+/** Makes a function that assigns each step in turn to the earliest batch that it can be in, but none before `least`. */
 function batchAssigner(mounts: readonly ResolvedMount[]): (step: Step, least: number) => number {
   const top = newName();
   /** The names on the way to a path. Two mounts, or two spellings, may lead to one. */
@@ -76,7 +76,7 @@ export function inBatches(steps: Step[], mounts: readonly ResolvedMount[]): { st
   return { steps: groups.flat(), batches: groups.map(({ length }) => (total += length)) };
 }
 
-/** The same for the steps of a version 1 journal, which must stay in their order. */
+/** The ends of the batches for a version 1 journal, whose steps must stay in their order. */
 export function batchesInOrder(steps: Step[], mounts: readonly ResolvedMount[]): number[] {
   const batchOf = batchAssigner(mounts);
   const ends: number[] = [];

@@ -11,7 +11,7 @@ import type { Journal } from "./journal";
 const timeOf = ({ tree }: Journal, path: string): number | undefined =>
   unlessRefused(() => tree.folder(path).disk?.statSelf().mtimeMs);
 
-/** At the end of a commit. */
+/** Notes the times that a commit leaves its directories with, so that an undo can tell if others have changed them. */
 export function noteDirectoryTimes(journal: Journal): void {
   const times = journal.body.directories.map(({ path }): [string, number] => [path, timeOf(journal, path) ?? 0]);
   journal.ledger.add({ times });
@@ -26,7 +26,10 @@ export function changedByOthers(journal: Journal): Set<string> {
   return new Set(journal.body.directories.map(({ path }) => path).filter(isLater));
 }
 
-/** Those that were made again get their modes too, now that they are full. */
+/**
+ * Gives the directories their old times, apart from those in `except`. Those that had to be made again also get their
+ * modes, which could not be set until they were full.
+ */
 export function restoreDirectories({ body, tree, remade }: Journal, except: ReadonlySet<string> = new Set()): void {
   const removed = new Set(body.steps.map((step) => (step.op === "rmdir" ? step.path : "")));
   const synced = new SyncGroup();

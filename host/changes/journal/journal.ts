@@ -45,7 +45,7 @@ export interface JournalSummary {
   mounts: ResolvedMount[];
   /** The sources of the mounts that are changed. */
   roots: RealPath[];
-  /** Those of them that are the top of a disk. Without the disk, an empty directory is still there. */
+  /** The roots that are the top of a disk. If that disk is not mounted, an empty directory is still at the path. */
   diskRoots?: string[];
   /** The directory that each mount's source was, by its guest path. Earlier releases did not record it. */
   rootMarks?: Record<string, string>;
@@ -115,11 +115,12 @@ export class Journal implements StepContext {
       "steps.json": JSON.stringify(this.body),
     };
     writeAllDurably(this.directory, files);
-    // Other slots are synced as they become files. These are what tells an append from someone else's edit.
+    // Other slots are synced as they become files. An append's slot is synced here, since a recovery needs it to tell
+    // the append from someone else's edit.
     for (const step of this.body.steps)
       if (!kindOfStep(step).makesParts && writtenBy(step))
         closing(this.tree.slots.open(String(writtenBy(step)!.slot)), (slot) => slot.sync());
-    // They are made now, so that an undo needs no room.
+    // These shelves are made now, so that an undo needs no room.
     for (const shelf of ["history", "undone"]) makePrivateDirectory(this.state.pathOf(shelf));
   }
 
@@ -153,7 +154,9 @@ export class Journal implements StepContext {
     return steps.slice(start, batches[batch]).map((step, offset) => ({ step, index: start + offset }));
   }
 
-  /** The line has one length, so it is replaced in one write and never needs more room. */
+  /**
+   * Records the progress. The line always has the same length, so one write replaces it and it never needs more room.
+   */
   #record(): void {
     const applied = this.body.batches[this.batch - Number(this.isForward)] ?? 0;
     overwriteDurably(
@@ -162,7 +165,7 @@ export class Journal implements StepContext {
     );
   }
 
-  /** From here until it leaves `pending/`, a crash is followed by a rollback. */
+  /** Moves the journal to `pending/`. Until it leaves there, a crash is followed by a rollback. */
   begin(phase: Phase): void {
     [this.phase, this.isForward] = [phase, phase === "commit"];
     this.batch = this.isForward ? 0 : this.body.batches.length - 1;
@@ -208,7 +211,10 @@ export class Journal implements StepContext {
     this.body = body;
   }
 
-  /** After a rollback. Files that came back from another device are copies, so their other names are not theirs now. */
+  /**
+   * What to tell the app after a rollback. A file that came back from another device is a copy, and so has been parted
+   * from its other hard links.
+   */
   get lostOnTheWayBack(): string[] {
     return this.parted.size > 0
       ? [`But ${quote([...this.parted][0])} may have been parted from its other hard links.`]

@@ -20,7 +20,10 @@ import type { Body, Journal } from "./journal";
 export const isRefusedRename = (error: unknown, step: Step): step is Move =>
   hasCode(error, "EXDEV") && step.op === "move" && kindOf(step.is) === "dir";
 
-/** It adds each directory that is to be removed to `directories`, so that an undo gives it back its mode and time. */
+/**
+ * The steps that move a tree one entry at a time. Each directory that they remove is added to `directories`, so that an
+ * undo gives it back its mode and time.
+ */
 function* stepsOfMove(
   context: StepContext,
   from: GuestPath,

@@ -12,7 +12,7 @@ export const receiptPath = (state: StateDirectory, name: string): string => stat
 export const receiptText = (result: Ending, commitId?: string): string =>
   stringifyTagged({ formatVersion: FORMAT_VERSION, result, ...(commitId && { commitId }) });
 
-/** It can be believed only while no commit is pending in the run's trees. */
+/** A receipt can be believed only while no commit is pending in the run's trees. */
 export function readReceipt(state: StateDirectory, name: string): Ending | undefined {
   const text = readIfPresent(receiptPath(state, name));
   return text === undefined
@@ -20,7 +20,10 @@ export function readReceipt(state: StateDirectory, name: string): Ending | undef
     : parseStored<{ result: Ending }>(text, "The receipt of this run", FORMAT_VERSION, parseTagged).result;
 }
 
-/** For what has no journal to carry its receipt. `commitId` ties it to a storage that it commits. */
+/**
+ * Writes the receipt of a run that has no journal to carry it. `commitId` ties the receipt to a storage that it
+ * commits.
+ */
 export function writeReceipt(state: StateDirectory, name: string, result: Ending, commitId?: string): void {
   writeAllDurably(state.pathOf("receipts"), { [`${name}.new`]: receiptText(result, commitId) });
   moveDurably(receiptPath(state, `${name}.new`), receiptPath(state, name));

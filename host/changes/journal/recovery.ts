@@ -49,8 +49,9 @@ function keepAside({ warn }: StateAccess, journal: Journal, conflicts: number): 
 }
 
 /**
- * Undoes every step that was done, and tells whether that was possible. If others have changed files meanwhile, theirs
- * are left, and ours are kept aside. `mayDiscard` says that the failure has only just happened, in this process.
+ * Undoes every step that was done, and tells whether that was possible. If others have changed files meanwhile, their
+ * versions stay, and the journal goes to `kept/` with ours. Otherwise the journal goes to `undone/`, or with
+ * `mayDiscard` it is removed. `notBegun` is the index of a step that is known to have changed nothing.
  */
 export function rollBack(
   access: StateAccess,
@@ -75,7 +76,7 @@ export function rollBack(
   restoreDirectories(journal);
   if (receipt && journal.phase === "commit") removeDurably(receiptPath(access.state, receipt));
   if (conflicts > 0 || journal.setAside.length > 0) return (keepAside(access, journal, conflicts), false);
-  // Only what the script wrote is left. But since a crash, that may have become the last copy of something.
+  // The slots hold only what the script wrote. But after a crash, that may have become the last copy of something.
   if (mayDiscard) access.state.discard("pending", changeId);
   else journal.shelve("undone");
   return true;
@@ -85,7 +86,7 @@ export const hasPending = (state: StateDirectory): boolean => namesIn(state.path
 
 const touches = (summary: JournalSummary, roots: readonly string[]): boolean => treesOverlap(summary.roots, roots);
 
-/** With no telling what it had done, all that can be done is to keep its slots and to say so. */
+/** A damaged journal cannot say what was done, so its slots are kept and the app is warned. */
 function keepDamaged({ state, warn }: StateAccess, changeId: string): void {
   try {
     moveDurably(state.pathOf("pending", changeId), state.pathOf("kept", changeId));
@@ -112,7 +113,10 @@ function pendingSummaries(access: StateAccess, onTooNew: (error: unknown) => voi
   });
 }
 
-/** A live journal that has just moved on also has no summary here, and may be back in a moment, for its undo. */
+/**
+ * Whether a directory is still in `pending/` without a readable summary. A live journal that has just moved on also
+ * seems to have no summary, and may be back in a moment for its undo.
+ */
 function hasStayed(directory: string): boolean {
   try {
     return exists(directory) && !readSummary(directory, "");
@@ -133,7 +137,7 @@ function lackFor({ roots, stores }: StateAccess, trees: readonly RealPath[]): st
     : "is about files outside this host's roots. Use a host whose roots hold them.";
 }
 
-/** `what` is a plan or a change, at the start of a sentence. */
+/** Throws if this host cannot reach the trees. `what` names the plan or the change, as the start of a sentence. */
 export function requireReach(access: StateAccess, trees: readonly RealPath[], what: string): void {
   const lack = lackFor(access, trees);
   if (lack) throw invalidPolicy(`${what} ${lack} Nothing was changed.`);
@@ -192,9 +196,9 @@ function recoverOne(access: StateAccess, lock: Lock, summary: JournalSummary): v
 }
 
 /**
- * Rolls back every change whose process has died. It waits for live commits in `roots`, and throws if it cannot make
- * those trees whole. Elsewhere it does what it can. But it asks other stores only `withStores`, since one that
- * hangs would hold up runs that have nothing to do with it.
+ * Rolls back every change whose process has died. In the trees `roots`, it waits for live commits, and throws if it
+ * cannot make a tree whole. In other trees it does what it can. It asks stores outside `roots` only with `withStores`,
+ * since a store that hangs would hold up runs that have nothing to do with it.
  */
 export function recover(
   access: StateAccess,
@@ -202,7 +206,7 @@ export function recover(
   { keepWaiting = (): boolean => true, withStores = false } = {},
 ): void {
   const tooNew = (error: unknown): void => {
-    // There is no telling which trees it has half changed.
+    // A journal in a later format cannot be read, so it may have half changed any tree.
     if (roots.length > 0) throw error;
   };
   for (const summary of pendingSummaries(access, tooNew)) {

@@ -6,13 +6,13 @@ import type { Stat } from "../../disk/stat";
 import type { View } from "../../disk/view/view";
 import type { Tree } from "../steps/tree";
 
-/** A device's number may change at a reboot, so it is no part of this. */
+/** A device's number may change at a reboot, so it is no part of a mark. */
 const markOf = ({ ino, birthtimeMs }: Stat): string => `${ino} ${birthtimeMs}`;
 
 /** With `onlyLasting`, a root is left out if its disk may give it another inode number when it is mounted again. */
 export function markRoots({ table }: View, onlyLasting = false): Record<string, string> {
   const marks = [...table.mounts.values()].flatMap(({ path, root }) => {
-    // One that cannot be opened was of no use to the script.
+    // A root that cannot be opened was of no use to the script, and needs no mark.
     const stats = unlessRefused(() => root.statSelf());
     return stats && !(onlyLasting && mayInventInodes(root, stats)) ? [[path, markOf(stats)]] : [];
   });
