@@ -35,7 +35,10 @@ function mayShowTarget(tree: Tree, path: string, target: string): boolean {
   return true;
 }
 
-/** The first of `paths` is where it is shown. A link's target is shown only if the script could follow it from each of them. */
+/**
+ * One side of a file's patch, shown at the first of `paths`. A link's target is shown only if the script could follow
+ * it from every one of them.
+ */
 function versionAt(tree: Tree, paths: GuestPath[], find: () => Side | undefined, mode?: number): Version {
   const [path] = paths;
   const onDisk = unlessUnreachable(find);
@@ -66,7 +69,7 @@ function versionAt(tree: Tree, paths: GuestPath[], find: () => Side | undefined,
   return { path, mode: mode ?? stats.mode, bytes: bytes ?? "it cannot be read" };
 }
 
-/** Git has no word for a time. */
+/** Git's format cannot show a modification time, so a new time is a note. */
 function timeNoteOf({ to, written, adjusted }: Effect): string {
   const isSet = !written && adjusted && adjusted.was.mtimeMs !== adjusted.is.mtimeMs;
   const time = isSet ? adjusted.is.mtimeMs : written?.made?.setTimeMs;
@@ -98,7 +101,7 @@ function* patchesOf(effect: Effect, sides: Sides): Generator<string> {
   );
 }
 
-/** Git has no word for a directory, so a change in who may enter one is a note. */
+/** Git's format cannot show a directory, so a change in who may enter one is a note. */
 function directoryNotesOf({ remadeDirectories }: NetEffect): string[] {
   return remadeDirectories.flatMap(({ path, was, is }) => {
     const [before, after] = [was?.mode, is?.mode ?? 0o777 & ~process.umask()].map(
@@ -115,7 +118,9 @@ function directoryNotesOf({ remadeDirectories }: NetEffect): string[] {
   });
 }
 
-/** As many whole lines as fit. It ends in a hunk that is not there, so that git refuses to apply a part. */
+/**
+ * Keeps as many whole lines as fit. The result ends in a hunk header with no lines, so that git refuses to apply it.
+ */
 function cut(text: string, mostBytes: number, reason: string): string {
   const ending = "@@ -1 +1 @@\n" + note(`The diff is cut here, ${reason}. There are more changes.`);
   const bytes = Buffer.from(text).subarray(0, Math.max(0, mostBytes - ending.length));
@@ -131,7 +136,7 @@ export function diffOf(net: NetEffect, sides: Sides, outputBytes: number): strin
   const isEdit = ({ from, written }: Effect): boolean => from !== undefined && written !== undefined;
   const patches = new Map<Effect, string>();
   let bytes = Buffer.byteLength(notes);
-  // They are made in the order in which a reader needs them, in case there is not room for all.
+  // The patches are made in the order in which a reader needs them, in case there is not room for all.
   for (const effect of [...arrived.filter(isEdit), ...arrived.filter((it) => !isEdit(it)), ...removed]) {
     for (const piece of patchesOf(effect, sides)) {
       patches.set(effect, (patches.get(effect) ?? "") + piece);

@@ -1,4 +1,6 @@
-/** The hunks between two texts. Where the shortest diff would take too long, a longer one that is as true is given. */
+/**
+ * The hunks between two texts. Where finding the shortest diff would take too long, a longer but correct one is given.
+ */
 import { diff } from "../../engine/libraries";
 
 const CONTEXT = 3;
@@ -42,7 +44,9 @@ function commonEnds(a: string, b: string): [head: number, tail: number] {
   return [head, a.length - (a.indexOf("\n", a.length - tail) + 1 || a.length)];
 }
 
-/** How many lines to pass on each side to reach the nearest that both have. It looks at no more than twice those. */
+/**
+ * How many lines to skip on each side to reach the nearest line that both have. It looks at no more than twice as many.
+ */
 function nearestMatch(old: string[], now: string[], i: number, j: number): [removed: number, added: number] {
   const [seenOld, seenNow] = [new Map<string, number>(), new Map<string, number>()];
   for (let k = 0; i + k < old.length || j + k < now.length; k++) {
@@ -57,7 +61,7 @@ function nearestMatch(old: string[], now: string[], i: number, j: number): [remo
   return [old.length - i, now.length - j];
 }
 
-/** In linear time, for more edits than the shortest diff can be found for. */
+/** Compares in linear time, for texts with too many edits to find the shortest diff. */
 function greedily(old: string[], now: string[]): Block[] {
   const blocks: Block[] = [];
   for (let [i, j] = [0, 0]; i < old.length || j < now.length;) {
@@ -85,7 +89,7 @@ function compare(before: string, after: string): Block[] {
   );
 }
 
-/** None is empty, and no two in a row have one sign. */
+/** The blocks of the two texts. No block is empty, and no two in a row have the same sign. */
 function blocksOf(before: string, after: string): Block[] {
   const [head, tail] = commonEnds(before, after);
   const middle = compare(before.slice(head, before.length - tail), after.slice(head, after.length - tail));
@@ -102,7 +106,7 @@ function blocksOf(before: string, after: string): Block[] {
   return blocks;
 }
 
-/** In pieces, so that no more is made than is used. */
+/** A block is rendered in pieces, so that little is wasted if the diff is cut short. */
 function* render({ sign, text }: Block): Generator<string> {
   for (let at = 0, end; at < text.length; at = end) {
     end = text.indexOf("\n", at + 65536) + 1 || text.length;

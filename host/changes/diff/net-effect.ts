@@ -1,4 +1,7 @@
-/** What a list of steps comes to, when the tree before them is held against the tree after. The diff and the summary show this. */
+/**
+ * The net effect of a list of steps: how the tree after them differs from the tree before. The diff and the summary
+ * show it.
+ */
 import { joinPath, type GuestPath } from "../../common/paths";
 import type { Metadata } from "../../disk/metadata";
 import type { Listed } from "../../disk/stat";
@@ -11,11 +14,11 @@ import { unlessUnreachable, type Sides } from "./sides";
 export interface NetEffect {
   /** The files and links that are gone. */
   removed: Effect[];
-  /** Those that are new, have moved, have been written, or have another mode or time. */
+  /** The files and links that are new, have moved, have been written, or have another mode or time. */
   arrived: Effect[];
   /** The directories that are gone, by the paths that they had. */
   removedDirectories: GuestPath[];
-  /** Those that were removed, and in whose place there is a new one. */
+  /** The directories that were removed and then made anew at the same path. */
   remadeDirectories: { path: GuestPath; was: Metadata | undefined; is: Metadata | undefined }[];
   /** What could not be found out. */
   doubts: string[];

@@ -26,7 +26,7 @@ export const note = (text: string): string => `# ${escapeLine(text)}\n`;
 const octal = (text: string): string =>
   [...Buffer.from(encodeName(text))].map((byte) => `\\${byte.toString(8).padStart(3, "0")}`).join("");
 
-/** As git writes it with `core.quotePath` off. */
+/** A path as git writes it with `core.quotePath` off. */
 function nameOf(path: string, prefix = ""): string {
   const name = prefix + path.slice(1);
   if (escapeLine(name) === name && !/["\\]| $/.test(name)) return name;
@@ -71,7 +71,7 @@ function modeLines(old: Version | undefined, now: Version | undefined): string {
   return modeOf(old) === modeOf(now) ? "" : `old mode ${modeOf(old)}\nnew mode ${modeOf(now)}\n`;
 }
 
-/** Git's header says only whether a file is executable. */
+/** Git's header says only whether a file is executable, so any other change of mode is a note. */
 function modeNote(path: string, old: Version | undefined, now: Version | undefined): string {
   const [was, is] = [old, now].map((version) =>
     version && kindOf(version) === "file" ? version.mode & 0o7777 : undefined,

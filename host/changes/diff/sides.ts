@@ -10,7 +10,7 @@ import type { Tree } from "../steps/tree";
 /** A file that holds one side of a change. With `length`, only that much of it does. */
 export type Side = DiskPlace & { length?: number };
 
-/** Each gives `undefined` if that side is no longer to be found. */
+/** `old` and `now` give `undefined` if that side can no longer be found. */
 export interface Sides {
   tree: Tree;
   old(effect: Effect): Side | undefined;

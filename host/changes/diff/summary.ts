@@ -59,7 +59,10 @@ export function summaryOf(net: NetEffect, sides: Sides): ChangeSummary {
   return summary;
 }
 
-/** For a result that an earlier release stored, whose steps are gone. It counts a directory as one file, and errs towards harm. */
+/**
+ * A summary for a result that an earlier release stored, whose steps are gone. It counts a directory as one file, and
+ * every write as a replacement.
+ */
 export function summaryOfList(changes: Change[]): ChangeSummary {
   const count = (op: Change["op"]): number => changes.filter((change) => change.op === op).length;
   return {

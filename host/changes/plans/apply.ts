@@ -39,7 +39,7 @@ import {
 /** How long other machines wait for an apply that has fallen silent. */
 const LEASE_MS = 600_000;
 
-/** A commit uses its slots up, even if it fails. It gets copies, so that the plan outlasts a full disk or a crash. */
+/** A commit uses its slots up, even if it fails. So it gets copies, and the plan outlasts a full disk or a crash. */
 function copySlots(from: Directory, to: Directory, { steps }: Staged, planId: string, keepAlive: () => void): void {
   const copies = new Map<Stat["ino"], DiskPlace>();
   for (const step of steps) {
@@ -64,7 +64,10 @@ function copySlots(from: Directory, to: Directory, { steps }: Staged, planId: st
   }
 }
 
-/** Nobody else applies or discards the plan meanwhile, and an apply that was cut short has been rolled back. */
+/**
+ * Does `work` with a plan locked, once any apply that was cut short has been rolled back. If the plan has been applied,
+ * it calls `ifApplied` instead.
+ */
 function withPlan<T>(
   access: StateAccess,
   planId: string,
@@ -148,7 +151,7 @@ function requireFunctions(calls: RecordedCall[], given: string[]): void {
     );
 }
 
-/** With `mounts`, the plan must have been made with the same. */
+/** If `mounts` is given, the plan must have been made with the same mounts. */
 export function applyPlan(
   access: StateAccess,
   planId: string,
@@ -195,7 +198,7 @@ export function discardPlan(access: StateAccess, planId: string, tenant: string 
   });
 }
 
-/** The one that was made when it was held, whatever has happened to the files since. */
+/** The diff that was made when the plan was held, whatever has happened to the files since. */
 export function planDiff(access: StateAccess, planId: string, tenant: string | undefined, outputBytes: number): string {
   const { state } = access;
   const diff = findPlan(state, planId, tenant) && readIfPresent(join(planPath(state, planId), "diff"));

@@ -41,7 +41,7 @@ function writePlan(
   moveDurably(directory, planPath(state, planId));
 }
 
-/** It gives the result of an earlier run with the same receipt, if there is one, and then holds nothing. */
+/** If an earlier run had the same receipt, nothing is held and that run's result is given. */
 export function hold(
   access: StateAccess,
   files: StagedFiles | undefined,

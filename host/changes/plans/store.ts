@@ -49,7 +49,7 @@ export const noSuchPlan = (planId: string): FluentboxError =>
     `There is no plan ${quote(planId)}. It may have expired or been discarded: run the script again to make another.`,
   );
 
-/** Whether or not it has expired. */
+/** Reads a plan's summary, even if the plan has expired. */
 export function readPlanSummary(state: StateDirectory, planId: string): PlanSummary | undefined {
   const text = PLAN_ID.test(planId) ? readIfPresent(join(planPath(state, planId), "plan.json")) : undefined;
   return text === undefined ? undefined : parseStored<PlanSummary>(text, `The plan ${planId}`, PLAN_VERSION);
@@ -60,7 +60,7 @@ export function readPlanBody(state: StateDirectory, planId: string): PlanBody | 
   return text === undefined ? undefined : parseStored<PlanBody>(text, `The plan ${planId}`, PLAN_VERSION);
 }
 
-/** Another tenant's, or one that has expired, is no more there than one that never was. */
+/** Gives `undefined` alike for another tenant's plan, an expired one, and one that does not exist. */
 export function findPlan(state: StateDirectory, planId: string, tenant: string | undefined): PlanSummary | undefined {
   const summary = readPlanSummary(state, planId);
   return summary && summary.tenant === (tenant ?? summary.tenant) && Date.now() < Date.parse(summary.expires)
@@ -68,7 +68,10 @@ export function findPlan(state: StateDirectory, planId: string, tenant: string |
     : undefined;
 }
 
-/** What applying a plan answered. Its receipt, whose value is the tenant, is written while the commit is still pending. */
+/**
+ * What applying a plan answered, if it has been applied. The plan's receipt has the tenant as its value. It is written
+ * while the commit is still pending, so it counts only if it is still there once the commit has left `pending/`.
+ */
 export function appliedAs(state: StateDirectory, planId: string, tenant?: string): Applied | undefined {
   const read = (): Ending | undefined => readReceipt(state, receiptOfPlan(planId));
   const result = read();
@@ -78,7 +81,7 @@ export function appliedAs(state: StateDirectory, planId: string, tenant?: string
   return exists(state.pathOf("pending", changeId)) || !read() ? undefined : { changeId, changes, calls };
 }
 
-/** A plan of format 1 has none stored, so it is worked out from its steps. */
+/** A plan of format 1 has no stored summary of its effect, so that is worked out from its steps. */
 export function changeSummaryOfPlan(state: StateDirectory, planId: string, { staged }: PlanBody): ChangeSummary {
   if (!staged || staged.summary) return staged?.summary ?? noChanges().summary;
   const sides = stagedSides(new Tree(staged.mounts, state.volumes, state.open(planPath(state, planId))));

@@ -25,11 +25,11 @@ const nextPruning = { at: -Infinity, commits: 0 };
 export function prune(state: StateDirectory, retention: Retention): string[] {
   const { maxAgeMs = 30 * DAY_MS, maxEntries = Infinity, perTenant } = retention;
   const now = Date.now();
-  // First, so that one tenant's surplus does not count against the others.
+  // Each tenant's own limits come first, so that one tenant's surplus does not count against the others.
   const surplus = (perTenant ? pastTenantLimits(state, perTenant) : []).filter(
     ({ shelf, id }) => state.discard(shelf, id) && shelf !== "undone",
   );
-  // Before the receipts, which say that a plan has been applied.
+  // Plans are pruned before receipts, since only its receipt says that a plan has been applied.
   const plans = idsOn(state, "plans");
   const stalePlans = stalePlansOf(state, plans, retention).filter((id) => state.discard("plans", id));
   for (const name of namesIn(state.pathOf("receipts"))) {
@@ -53,8 +53,9 @@ export function prune(state: StateDirectory, retention: Retention): string[] {
 }
 
 /**
- * After the change or the plan `id` has been stored. A long history is gone through only once for each hundredth that it
- * grows by, and so may overshoot its limits by that much. A tenant's bytes are held to at once.
+ * Prunes, if that is due, after the change or the plan `id` has been stored. A long history is gone through only once
+ * for each hundredth that it grows by, and so may overshoot its limits by that much. A tenant's limit on bytes is
+ * enforced at once.
  */
 export function pruneIfDue({ state, warn, retention }: StateAccess, id: string | undefined): void {
   const maxBytes = retention.perTenant?.maxBytes;
@@ -67,7 +68,10 @@ export function pruneIfDue({ state, warn, retention }: StateAccess, id: string |
   }
 }
 
-/** Version 1 did not sync its move to `pending/`. After a loss of power, a journal may be here with files in its slots. */
+/**
+ * Version 1 did not sync its move to `pending/`. So after a loss of power, a journal may be in `staging/` with the
+ * user's files in its slots.
+ */
 function holdsUsersFiles(path: string): boolean {
   if (!exists(join(path, "steps.json"))) return false;
   const steps = readBody(path, { mounts: [] })?.steps;
@@ -75,7 +79,7 @@ function holdsUsersFiles(path: string): boolean {
   return steps.some((step) => keptBy(step) !== undefined && exists(join(path, String(keptBy(step)))));
 }
 
-/** Removes what runners that have died had staged. Another machine's is given a day. */
+/** Removes what dead runners had staged. A runner on another machine is taken for dead after a day. */
 export function sweepStaging({ state, warn }: StateAccess): void {
   for (const name of namesIn(state.pathOf("staging"))) {
     const path = state.pathOf("staging", name);

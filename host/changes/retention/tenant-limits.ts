@@ -20,7 +20,10 @@ interface Holding {
 
 type Limits = NonNullable<Retention["perTenant"]>;
 
-/** By path. A journal or a plan stays as it is while it is on one shelf, so each is measured once. */
+/**
+ * The holdings, by shelf and id. A journal or a plan does not change while it is on one shelf, so each is measured
+ * once.
+ */
 let known = new Map<string, Holding | undefined>();
 /** What each tenant had when all shelves were last read, and what this runner has added since. The newest come first. */
 let byTenant = new Map<string, Holding[]>();
@@ -33,9 +36,9 @@ function measure(state: StateDirectory, shelf: Shelf, id: string): Holding | und
 }
 
 /**
- * Each shelf has `maxEntries` to itself, and all share `maxBytes`. Plans get only the room that the others leave, so a plan
- * never pushes out an undo. The latest change and the latest plan stay whatever their size. What is past the limits is
- * forgotten, and given.
+ * Gives the holdings of one tenant that are past its limits, and drops them from `byTenant`. Each shelf has
+ * `maxEntries` to itself, and all share `maxBytes`. Plans get only the room that the others leave, so a plan never
+ * pushes out an undo. The latest change and the latest plan stay whatever their size.
  */
 function takeSurplus(holdings: Holding[], { maxEntries = Infinity, maxBytes = Infinity }: Limits): Holding[] {
   const [ranks, surplus] = [{ history: 0, undone: 0, plans: 0 }, new Set<Holding>()];
@@ -59,7 +62,7 @@ function takeSurplus(holdings: Holding[], { maxEntries = Infinity, maxBytes = In
   return [...surplus];
 }
 
-/** Of every tenant. It reads all the shelves. */
+/** The surplus of every tenant. This reads all the shelves. */
 export function pastTenantLimits(state: StateDirectory, limits: Limits): Holding[] {
   const ids = { history: idsOn(state, "history"), undone: idsOn(state, "undone"), plans: idsOn(state, "plans") };
   const earlier = known;
@@ -74,7 +77,10 @@ export function pastTenantLimits(state: StateDirectory, limits: Limits): Holding
   return [...byTenant.values()].flatMap((own) => takeSurplus(own, limits));
 }
 
-/** Of the one tenant that has just added a change or a plan. It reads no shelf, so its cost does not grow with the history. */
+/**
+ * The surplus of the tenant that has just added a change or a plan. This reads no shelf, so its cost does not grow with
+ * the history.
+ */
 export function pastOwnBytes(state: StateDirectory, maxBytes: number, id: string): Holding[] {
   const shelf = PLAN_ID.test(id) ? "plans" : "history";
   const added = known.has(`${shelf}/${id}`) ? undefined : measure(state, shelf, id);
