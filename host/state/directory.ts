@@ -28,7 +28,7 @@ export class StateDirectory implements LockSite {
     return asReal(join(this.directory, ...names));
   }
 
-  /** A folder of slots, so that files can be moved between it and a mount. */
+  /** Opens a folder of slots as a volume, so that files can be moved between it and a mount. */
   open(path: RealPath): Directory {
     return this.volumes.open(path).root;
   }
@@ -41,7 +41,10 @@ export class StateDirectory implements LockSite {
     return this.open(path);
   }
 
-  /** Removes a journal or a plan. It leaves its shelf in one step, so no one ever finds half of it. False if it has just gone. */
+  /**
+   * Removes a journal or a plan. It leaves its shelf in one rename, so no one ever finds half of it. Gives false if it
+   * had gone already.
+   */
   discard(shelf: string, name: string): boolean {
     const trash = this.pathOf("staging", `trash-${name}.${ownerName()}`);
     try {

@@ -21,7 +21,7 @@ function withFileThenSync(path: string, flags: string | number, work: (fd: numbe
   }
 }
 
-/** For a directory. Windows flushes only what was opened for writing, which not every directory can be. */
+/** Syncs a directory. Windows flushes only what was opened for writing, which not every directory can be. */
 export function syncPath(path: string): void {
   try {
     withFileThenSync(path, IS_WINDOWS ? "r+" : "r", () => {});
@@ -30,13 +30,18 @@ export function syncPath(path: string): void {
   }
 }
 
-/** On Windows, Node gives these codes for a file that another process has open, or is deleting. */
+/**
+ * Tries again for a while on Windows, where Node gives these codes for a file that another process has open or is
+ * deleting.
+ */
 export const onceFree = <T>(work: () => T): T => patiently(work, "EPERM", "EBUSY");
 
 export const appendDurably = (path: string, text: string): void =>
   withFileThenSync(path, "a", (fd) => fs.writeFileSync(fd, text));
 
-/** Over the start of a file, in one write. If the file is as long already, this needs no room on the disk. */
+/**
+ * Writes over the start of a file, in one write. If the file is long enough already, this needs no room on the disk.
+ */
 export const overwriteDurably = (path: string, text: string): void =>
   withFileThenSync(path, fs.constants.O_WRONLY | fs.constants.O_CREAT, (fd) => fs.writeSync(fd, text, 0));
 
@@ -54,13 +59,13 @@ export const bytesIn = (directory: string): number =>
 
 export const removeTree = (path: string): void => onceFree(() => fs.rmSync(path, { recursive: true, force: true }));
 
-/** It is not durable until both directories have been synced. */
+/** The move is not durable until both directories have been synced. */
 export function moveUnsynced(from: string, to: string): void {
   makePrivateDirectory(dirname(to));
   onceFree(() => fs.renameSync(from, to));
 }
 
-/** With those above it, durably. */
+/** Makes a directory for this user alone, and any that are missing above it, durably. */
 export function makePrivateDirectory(path: string): void {
   for (const made of makeDirectories(path)) {
     try {
@@ -89,7 +94,7 @@ export function readIfPresent(path: string): string | undefined {
   }
 }
 
-/** The files' names are durable only once their directory has been synced. */
+/** Writes and syncs the files' contents. Their names are durable only once the caller has synced the directory. */
 export function writeAllDurably(directory: string, files: Record<string, string>): void {
   makePrivateDirectory(directory);
   const opened: number[] = [];

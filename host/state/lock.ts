@@ -40,7 +40,7 @@ function readClaim(path: string): Claim | undefined {
   try {
     return text === undefined ? undefined : (JSON.parse(text) as Claim);
   } catch {
-    // It is still being written, or had no room, so it could be for any tree.
+    // The claim is still being written, or there was no room for it, so it could be for any tree.
     return { roots: ["/"], leaseMs: LEASE_MS };
   }
 }
@@ -61,7 +61,7 @@ function directoriesOf({ directory, sharedLocks }: LockSite): string[] {
 }
 
 export class Lock {
-  /** Those that this process holds. */
+  /** The locks that this process holds. */
   static readonly #held = new Set<Lock>();
   readonly #directories: string[];
   #staked: string[] = [];
@@ -92,7 +92,10 @@ export class Lock {
     );
   }
 
-  /** On a full disk a claim stays empty, which is one for everything. If not even that fits, the other copy must serve. */
+  /**
+   * Writes the claim in each lock directory. On a full disk the file stays empty, which others read as a claim on
+   * everything. If not even an empty file fits, the copy in the other directory must serve.
+   */
   #stake(): void {
     this.#staked = this.#directories.filter((directory) => {
       const path = join(directory, this.#name);
@@ -146,7 +149,7 @@ export class Lock {
     }
   }
 
-  /** For a wait that knows nothing of locks. */
+  /** Renews every lock that is held, for code that waits without knowing of locks. */
   static renewAll(): void {
     for (const lock of Lock.#held) lock.renew();
   }

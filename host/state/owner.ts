@@ -7,7 +7,10 @@ import { hasCode } from "../common/errors";
 import { windowsKoffi } from "../common/platform";
 import { nt } from "../disk/windows/nt";
 
-/** The state letter and the start time, where the system tells them. Without those, a new process with a dead one's id passes for it. */
+/**
+ * A process's state letter and start time, where the system tells them. Without a start time, a new process that has a
+ * dead one's id passes for it.
+ */
 function statusOf(pid: number): [state: string | undefined, started: string] {
   if (windowsKoffi()) return [undefined, nt().startOfProcess(pid) ?? "0"];
   const stat = attempt(() => fs.readFileSync(`/proc/${pid}/stat`, "latin1")) ?? "";
@@ -17,7 +20,7 @@ function statusOf(pid: number): [state: string | undefined, started: string] {
 
 let machine: string | undefined;
 
-/** The same for processes that can see each other's ids. */
+/** A name that is the same for all processes that can see each other's ids. */
 function thisMachine(): string {
   const describe = (): (string | undefined)[] => [
     hostname(),

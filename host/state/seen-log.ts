@@ -8,7 +8,7 @@ import { appendDurably, Damaged, exists, removeTree, syncPath } from "./files";
 import { Table } from "./table";
 
 export interface SeenMark {
-  /** It goes up each time that the log is written anew, without its outdated records. */
+  /** The generation goes up each time that the log is written anew, without its outdated records. */
   generation: number;
   bytes: number;
   records: number;
@@ -47,7 +47,7 @@ export function writeSeen(storagePath: string, mark: SeenMark, table: Table, dir
   const from = isAnew ? { ...NOTHING_SEEN, generation: mark.generation + 1 } : mark;
   const records = isAnew ? [...table.entries] : table.written;
   const [path, line] = [logPath(storagePath, from.generation), `${JSON.stringify(records.flat())}\n`];
-  // A run that did not commit may have left more.
+  // A run that did not commit may have left bytes past the mark.
   if (from.bytes === 0) removeTree(path);
   else fs.truncateSync(path, from.bytes);
   appendDurably(path, line);

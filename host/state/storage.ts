@@ -87,7 +87,7 @@ export class Storage {
 
   get #values(): Table {
     if (this.#loaded) return this.#loaded;
-    // Not a path in any tree, so that it never waits for a commit.
+    // The lock's name is not a path in any tree, so a storage never waits for a commit of files.
     this.#lock ??= new Lock(this.state, [`storage:${this.#path}`], Math.min(meter.limits.timeoutMs, this.leaseMs));
     this.#lock.acquire(() => !meter.shouldStop());
     meter.poll();
@@ -110,12 +110,12 @@ export class Storage {
     return (this.#seen ??= readSeen(this.#path, this.#seenMark));
   }
 
-  /** It takes no lock. */
+  /** False if `unseen()` has certainly never been used with this storage. Asking takes no lock. */
   get mayHaveSeen(): boolean {
     return this.#seen !== undefined || hasSeenLog(this.#path);
   }
 
-  /** A crash can come between a commit and the publishing of the storage that belongs with it. */
+  /** Publishes contents that were prepared for a commit which succeeded, if a crash came before they were published. */
   #finishPublishing(): void {
     const text = readIfPresent(`${this.#path}.new`);
     const { changeId, receipt, commits }: Partial<Stored> = attempt(() => JSON.parse(text!)) ?? {};
@@ -151,14 +151,17 @@ export class Storage {
     return size > 0;
   }
 
-  /** `undefined` if the run has not used it. */
+  /** What a plan keeps of the storage, or `undefined` if the run has not used it. */
   toHeld(mostBytes: number): HeldStorage | undefined {
     return (
       this.#loaded && { plugin: this.plugin, values: this.#loaded.toHeld(), seen: this.#seen?.toHeld(), mostBytes }
     );
   }
 
-  /** Locks it, and takes up a plan's changes if what that relied on is unchanged, and if they still fit. */
+  /**
+   * Locks the storage and takes up a plan's changes. Gives false if what the plan relied on has changed, or if its
+   * changes no longer fit; the storage may then hold some of them, and must not be committed.
+   */
   resume(held: HeldStorage): boolean {
     const values = this.#values;
     const before = [...values.entries];
@@ -194,7 +197,7 @@ export class Storage {
     if (changeId || receipt) syncPath(directory);
   }
 
-  /** It takes the lock. */
+  /** Whether one of the latest commits had this id. Asking takes the lock. */
   hasCommitted(commitId: string): boolean {
     void this.#values;
     return this.#commits.includes(commitId);

@@ -1,4 +1,7 @@
-/** Text by key, during one run. It notes what the run relied on and what it changed, which is all that a plan holds of it. */
+/**
+ * A table of text by key, during one run. It notes what the run read and what it changed, which is all that a plan
+ * holds.
+ */
 
 /** `null` stands for no value. */
 export type Pairs = [key: string, value: string | null][];
@@ -29,7 +32,7 @@ export class Table {
     return this.#removed.size + this.#assigned.size > 0;
   }
 
-  /** As it was before the run. The run does not rely on it. */
+  /** A key's value before the run. Asking does not make the run rely on it. */
   original(key: string): string | undefined {
     return this.#found.has(key) ? (this.#found.get(key) ?? undefined) : this.entries.get(key);
   }

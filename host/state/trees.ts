@@ -14,8 +14,9 @@ function inodeOf(path: string): string[] {
 }
 
 /**
- * Paths that overlap if the trees do: each root itself; where it, and each disk that is mounted in it, lies on its
- * device; and its inode. Letter case is folded, which at worst makes one commit wait for another.
+ * The extents of some trees: path-like names that overlap if the trees do. They are each root's own path; the place on
+ * its device of the root, and of each disk that is mounted inside it; and the root's inode. Letter case is folded,
+ * which at worst makes one commit wait for another.
  */
 export function extentsOf(roots: readonly string[]): string[] {
   const paths = roots.filter((root) => isAbsolute(root)).map(asReal);

@@ -1,6 +1,9 @@
 /**
- * What a runner has asked of stores, whether or not it has come yet. Each call is slow, so a directory is listed once and a
- * file is read in blocks. All is forgotten whenever the script waits or a lock is taken, as open directories are on a disk.
+ * What a runner has asked of stores, whether or not the answer has come. Each call is slow, so a directory is listed
+ * once and a file is read in blocks. The cache is cleared whenever a disk's open directories are closed: when the
+ * script waits, and when a lock is taken.
+ *
+ * A guess is a request for something that the script is expected to need. The runner does not wait for it.
  */
 import { MiB } from "../../common/limits";
 import type { RealPath } from "../../common/real-paths";
@@ -19,7 +22,10 @@ const MOST = { entries: 50_000, bytes: 20 * MiB };
 /** What each listing and each block is taken to cost, however small it is. */
 const LEAST = { entries: 8, bytes: 4096 };
 
-/** The least lately used comes first, and goes first. The last few stay whatever they weigh. */
+/**
+ * A cache with a limit on weight, which drops the least recently used item first. The last few stay whatever they
+ * weigh.
+ */
 class Recent<Item extends { ticket: Ticket }> {
   readonly #items = new Map<string, { item: Item; weight: number }>();
   #weight = 0;
@@ -79,7 +85,7 @@ const startOf = (block: number): number => (block === 0 ? 0 : BLOCK_BYTES.first 
 
 export class StoreCache {
   opened = 0;
-  /** `null` is a directory that is not there. */
+  /** A `listing` of `null` stands for a directory that is not there. */
   readonly #listings: Recent<{ ticket: Ticket<"list">; listing?: Listing | null }>;
   readonly #blocks: Recent<{ ticket: Ticket<"read">; bytes?: Uint8Array }>;
   #lastBlock = "";

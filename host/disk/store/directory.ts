@@ -14,7 +14,7 @@ function readOnly(): never {
 
 const absent = (): Error => systemError(constants.errno.ENOENT);
 
-/** It is one version of the file, whatever happens to that later. */
+/** One version of a file, whatever happens to the file later. */
 class StoreFile implements OpenFile {
   constructor(
     private readonly cache: StoreCache,

@@ -25,7 +25,10 @@ export interface Ticket<Op extends keyof StoreAnswers = keyof StoreAnswers> {
   outcome?: StoreOutcome;
 }
 
-/** As a disk's failure is, with the cause in `reason`. What the store threw is the app's business, and never reaches a script. */
+/**
+ * A store's failure has the form of a disk's, with the cause in `reason`. What the store threw stays in the app, and
+ * never reaches a script.
+ */
 const storeError = (code: "EIO" | "ETIMEDOUT", store: string, what: string): Error =>
   Object.assign(systemError(constants.errno[code]), { reason: `the store ${quote(store)} ${what}` });
 
@@ -49,7 +52,7 @@ export class StoreLine {
     if (this.#open.delete(id)) this.#next.dropped.push(id);
   }
 
-  /** What has not been sent yet must not go with another run's requests. */
+  /** Drops every request, also those not yet sent, which must not go out with another run's. */
   dropAll(): void {
     for (const ticket of this.#open.values()) this.drop(ticket);
     this.#next.requests = [];
@@ -64,7 +67,7 @@ export class StoreLine {
     this.#next = { requests: [], dropped: [], chunks: [] };
   }
 
-  /** `read` answers the app's pulls during a commit. */
+  /** Blocks until a request has its outcome. During a commit, `read` gives the app the contents that it asks for. */
   wait(ticket: Ticket, read?: (pull: Pull) => Uint8Array | undefined): StoreOutcome {
     if (ticket.outcome) return ticket.outcome;
     try {

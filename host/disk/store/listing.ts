@@ -3,7 +3,7 @@ import type { PackedListing } from "../../common/stores";
 import { compareText } from "../../common/text-order";
 import { DIRECTORY_MODE, exactTime, STORED_FILE_MODE, type Listed, type Stat } from "../stat";
 
-/** No disk has this number. */
+/** The device number of every store. No disk has it. */
 const DEVICE = -1;
 
 const statOf = (mode: number, ino: string, size: number, mtimeMs: number): Stat => ({
@@ -39,7 +39,7 @@ export class Listing {
     return this.#names.length;
   }
 
-  /** In the order of code points, as a disk's are. It must not be changed. */
+  /** The entries in the order of code points, as a disk's are. The caller must not change the list. */
   get listed(): Listed[] {
     const { numbers } = this.packed;
     return (this.#listed ??= this.#names

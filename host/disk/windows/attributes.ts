@@ -9,7 +9,10 @@ import { ACCESS, nt, withHandle } from "./nt";
 import { ATTRIBUTE } from "./reparse";
 import { windowsError } from "./status";
 
-/** Hidden, system, temporary, not indexed, not scrubbed and pinned. The others say what state a file is in. */
+/**
+ * The attributes that are kept: hidden, system, temporary, not indexed, not scrubbed and pinned. The others say what
+ * state a file is in.
+ */
 const SETTABLE = 0x2 | 0x4 | 0x100 | 0x2000 | 0x20000 | 0x80000;
 const [COMPRESSED, ENCRYPTED] = [0x800, 0x4000];
 const MOST_STREAM_BYTES = 1 << 20;
@@ -59,7 +62,7 @@ function readStreams(handle: number): [string, Buffer][] {
 /** On a directory, read-only only tells Explorer to look for a desktop.ini. On a file it is the mode. */
 const settableFor = (attributes: number): number => SETTABLE | (attributes & ATTRIBUTE.directory && ATTRIBUTE.readOnly);
 
-/** In the order in which they must be set: an ACL may take away the right to set the others. */
+/** A file's attributes, in the order in which they must be set: an ACL may take away the right to set the others. */
 export function attributesOf(handle: number, disk: Disk): Record<string, string> {
   const { attributes } = factsOf(handle, disk);
   if (attributes & ENCRYPTED && !(attributes & ATTRIBUTE.directory))

@@ -67,7 +67,7 @@ export class WindowsDirectory extends HeldDirectory implements Directory {
     }
   }
 
-  /** For a call that acts on the name itself. `target` is the open directory in which the change ends. */
+  /** Opens an entry for a call that acts on its name. `target` is the open directory in which the change ends. */
   #withEntry(
     name: string,
     target: WindowsDirectory,
@@ -92,7 +92,7 @@ export class WindowsDirectory extends HeldDirectory implements Directory {
     try {
       return open(ACCESS.read | ACCESS.traverse);
     } catch (error) {
-      // One that may be entered but not listed is still a way to what is in it.
+      // A directory that may be entered but not listed is still a way to what is in it.
       if (hasCode(error, "EACCES")) return open(0);
       throw error;
     }
@@ -125,7 +125,7 @@ export class WindowsDirectory extends HeldDirectory implements Directory {
     return factsOf(this.handle, this.volume.disk);
   }
 
-  /** Through a handle of its own, since a handle may keep what it first listed. */
+  /** Lists the directory through a new handle, since a handle may keep what it first listed. */
   #entries(name?: string): Listed[] {
     return withHandle(nt().open(this.handle, "", { access: ACCESS.read }), (handle) => entriesOf(handle, name));
   }
@@ -175,7 +175,7 @@ export class WindowsDirectory extends HeldDirectory implements Directory {
   removeDirectory(name: string): void {
     this.#withEntry(name, this, ACCESS.delete, (handle, facts) => {
       requireDirectory(facts);
-      // While any handle to it is open, its name may stay taken.
+      // While any handle to the directory is open, its name may stay taken.
       HeldDirectory.closeAll(this);
       removeHandle(handle, facts);
     });
@@ -204,7 +204,11 @@ export class WindowsDirectory extends HeldDirectory implements Directory {
     });
   }
 
-  /** Windows says "access denied" too when another program has open what a rename would replace, or anything in what it would move. */
+  /**
+   * Finds out why a rename was denied. Windows also says "access denied" when another program has open the file that
+   * would be replaced, or anything in the directory that would be moved. If this directory itself may not be written
+   * to, the first call throws.
+   */
   #explainDenial(name: string, isDirectory: boolean, replaces: boolean): Error {
     nt().close(nt().open(this.handle, "", { access: isDirectory ? ACCESS.append : ACCESS.write }));
     const taken = replaces ? this.stat(name) : undefined;

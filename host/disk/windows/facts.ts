@@ -59,7 +59,9 @@ function idAt(data: Buffer, at: number): Stat["ino"] {
   return data.readUInt32LE(at + 4) < 2 ** 21 ? wide(data, at) : String(data.readBigUInt64LE(at));
 }
 
-/** The path of an open file within its disk. It must be read before any other query is made. */
+/**
+ * The path of an open file within its disk. Every query uses one buffer, so this must be read before the next query.
+ */
 const pathIn = (all: Buffer): string =>
   all.toString("utf16le", ALL.name + 4, ALL.name + 4 + all.readUInt32LE(ALL.name));
 
@@ -125,7 +127,7 @@ export interface Entry {
   id: Stat["ino"];
 }
 
-/** All but `.` and `..`, in no order. With a name, only that one is asked for. */
+/** A directory's entries but for `.` and `..`, in no order. With a name, only that entry is asked for. */
 export function entriesOf(handle: number, name?: string): Entry[] {
   const entries: Entry[] = [];
   for (let data = nt().readDirectory(handle, true, name); data; data = nt().readDirectory(handle, false)) {

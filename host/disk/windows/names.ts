@@ -12,7 +12,7 @@ import { windowsError } from "./status";
 const [REPLACE_IF_EXISTS, RENAME_AS_POSIX, REPLACE_READ_ONLY] = [0x1, 0x2, 0x40];
 const [DELETE, DELETE_AS_POSIX, DELETE_READ_ONLY] = [0x1, 0x2, 0x10];
 
-/** False if the disk does not know the call. */
+/** Gives false if the disk does not know the call. */
 function tryNewerCall(call: () => void): boolean {
   try {
     call();

@@ -49,9 +49,9 @@ const LONGEST_NAME_BYTES = 65_534;
 
 export interface Opening {
   access: number;
-  /** Default: all. */
+  /** What other programs may do meanwhile. The default is `SHARE.all`. */
   share?: number;
-  /** Without this, it must exist. `file` and `directory` must not. */
+  /** Without this, the name must exist. With `file` or `directory` it must not. `anew` makes a file or empties it. */
   make?: "file" | "directory" | "anew";
   /** Lets the system act on reparse points, as it does for any other program. */
   follows?: boolean;
@@ -164,7 +164,7 @@ function bind(koffi: typeof Koffi) {
       return answer.toString("utf16le", 0, 2 * length).replace(/^\\\\\?\\(UNC\\)?/, (_, unc) => (unc ? "\\\\" : ""));
     },
 
-    /** It gives 0 at the end. */
+    /** Gives the number of bytes read, which is 0 at the end of the file. */
     read(handle: number, into: Uint8Array, length: number, position: number): number {
       offset[0] = BigInt(position);
       const status = readFile(handle, null, null, null, ioStatus, into, Math.min(length, into.length), offset, null);
@@ -206,7 +206,7 @@ export type Nt = ReturnType<typeof bind>;
 
 let bound: Nt | undefined;
 
-/** Only where `windowsKoffi` gives something. */
+/** The bound calls. This may be called only where `windowsKoffi` gives a library. */
 export const nt = (): Nt => (bound ??= heap.exempt(() => bind(windowsKoffi()!)));
 
 /** Lends a handle to `work`, and closes it. */

@@ -29,12 +29,14 @@ export class WindowsVolume implements Volume {
     throw windowsError("ENOENT");
   }
 
-  /** It is first asked for while the root is open, since every directory is opened from there. */
+  /** The disk is first asked for while the root is open, since every directory is opened from there. */
   get disk(): Disk {
     return (this.#disk ??= diskOf(this.root.handle, parse(this.root.realPath).root));
   }
 
-  /** FAT numbers a file by where its entry is, so a rename changes that. */
+  /**
+   * Only NTFS is trusted to keep a file's id. FAT numbers a file by where its entry is, so a rename changes the number.
+   */
   traitsOf(): Traits {
     return { inventsInodes: !this.disk.isNtfs, keepsNames: false };
   }

@@ -37,8 +37,9 @@ export function underWine(handle: number, directory: number, name: string, dev: 
 }
 
 /**
- * Wine renames, links and deletes an open file by the path that it had when it was opened. This refuses if that path now
- * leads elsewhere. `within` is any path on its drive. A link that is swapped in between this check and the change is not caught, so Wine is weaker than Windows.
+ * Wine renames, links and deletes an open file by the path that it had when it was opened. This refuses if that path
+ * now leads elsewhere. `within` is any path on the file's drive. A link that is swapped in between this check and the
+ * change is not caught, so Wine is weaker than Windows.
  */
 export function requireSamePath(handle: number, within: RealPath): void {
   const path = pathOnDisk(handle);
