@@ -34,7 +34,7 @@ class Heap {
   /** The heap's size without this session. It is not known until the first review. */
   #baseline: number | undefined;
   #peak = 0;
-  #afterCollection: () => void = () => {};
+  #afterCollection: (() => void) | undefined;
 
   /** Starts the account of a new session. `afterCollection` releases what only the collected objects held. */
   open(afterCollection: () => void, peak = 0): void {
@@ -43,6 +43,11 @@ class Heap {
     this.#reviewAt = Math.min(meter.limits.engineMemoryBytes / 16, 4 * MiB);
     this.#baseline = undefined;
     this.#afterCollection = afterCollection;
+  }
+
+  /** Lets go of the session. Tasks reserve memory between sessions too, and must not sweep a guest that has been wiped. */
+  close(): void {
+    this.#afterCollection = undefined;
   }
 
   get peak(): number {
@@ -108,7 +113,7 @@ class Heap {
     // Releasing a guest object can drop handles, whose objects the next round collects.
     for (let round = 0; round < 3 && isOver(); round++) {
       collectGarbage();
-      this.#afterCollection();
+      this.#afterCollection?.();
       held = look();
       this.#collectAt = Math.max(2 * held, 4 * REVIEW_BYTES);
     }

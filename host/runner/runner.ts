@@ -112,6 +112,7 @@ export class Runner implements Committer {
   /** Gives the guest up, and leaves nothing of it. */
   async drop(): Promise<void> {
     const wasLarge = this.session && (this.session.guest.memoryBytes > INITIAL_BYTES || heap.peak > LARGE_RUN_BYTES);
+    this.session?.close();
     this.session = undefined;
     forgetParsed();
     await this.machine.wipe((pages) => libc()?.discard(pages) ?? false);

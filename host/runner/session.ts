@@ -12,7 +12,7 @@ import type { AuditEvent, Log } from "../common/types";
 import type { DiskPlace } from "../disk/volume";
 import { Workspace } from "../engine/fs/workspace";
 import { ErrorRecord } from "../engine/values/errors";
-import { warnings } from "../engine/warnings";
+import { warnings, type Author } from "../engine/warnings";
 import { collectGarbage, heap } from "../meters/heap";
 import { meter } from "../meters/meter";
 import type { StateDirectory } from "../state/directory";
@@ -28,6 +28,8 @@ import { locate } from "./stack";
 const LOG_BYTES = 32;
 const MOST_LOG_DEPTH = 32;
 const LEGACY_MATCH = /\.\s*(\$[1-9_]|last(Match|Paren)|(left|right)Context)\b|RegExp\s*(\[|\.\s*input)/;
+
+const NOBODY: Author = { here: () => undefined, tell() {} };
 
 const sendAudit = (event: AuditEvent): void => send({ type: "audit", event });
 
@@ -101,6 +103,14 @@ export class Session implements Embedder, Services, Listener {
     const staging = this.#staging;
     this.#staging = undefined;
     staging?.slots.discard();
+  }
+
+  /** Detaches the session from what outlives it in the runner, so that nothing calls into its guest or keeps it in memory. */
+  close(): void {
+    heap.close();
+    warnings.begin(NOBODY);
+    // An error holds on to the objects in its stack trace.
+    meter.stopped = undefined;
   }
 
   get isStrict(): boolean {

@@ -2,7 +2,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { host, newHost, valueOf } from "../support/host.js";
-import { cli } from "../support/processes.js";
+import { cli, runnerWith } from "../support/processes.js";
 import { PROJECT, scratch } from "../support/scratch.js";
 import { snippetsIn } from "../support/snippets.js";
 
@@ -76,6 +76,19 @@ test("a type that takes without end to work out meets the deadline, behind walls
     Array.from({ length: 3000 }, (_, n) => `let a${n}: \`${n}-\${D}\${D}\${D}\${D}\${0|1|2|3|4}\` = "";`).join("\n");
   expect(await problemsOf(source, { filename: "a.ts" }, own)).toEqual([expect.stringMatching(/be checked/)]);
   expect([(await own.check("1")).typeChecked, await valueOf("1")]).toEqual([true, 1]);
+});
+
+test("a check that fills the heap leaves the guest of an earlier run alone", async () => {
+  // Every look at this runner's heap finds 100 MiB more, so that each review of the charges collects.
+  const runnerPath = runnerWith(`
+    const v8 = (await import("node:v8")).default;
+    let size = 0;
+    v8.getHeapStatistics = () => ({ used_heap_size: (size += 100 * 2 ** 20) });`);
+  const own = newHost({ runnerPath });
+  expect(await own.run("1")).toMatchObject({ value: 1 });
+  expect(await problemsOf(`${"// padding\n".repeat(200_000)})`, {}, own)).toEqual([
+    expect.stringMatching(/:200001:1 /),
+  ]);
 });
 
 test("the command prints each problem, and its status tells", async () => {

@@ -178,6 +178,21 @@ describe("what the host holds", () => {
     }
   });
 
+  test.runIf(process.platform === "linux").for([
+    ["succeeds", "", undefined],
+    ["meets a limit", "for (;;) console.log(1)", "QUOTA_EXCEEDED"],
+  ])("a runner gives back the memory of a large run that %s", async ([, ending, code]) => {
+    const runnerPath = runnerWith();
+    const own = newHost({ runnerPath });
+    await own.run("1");
+    const [pid] = runnersOf(process.pid, runnerPath);
+    const resident = () => 1024 * Number(/VmRSS:\s*(\d+)/.exec(fs.readFileSync(`/proc/${pid}/status`, "utf8"))[1]);
+    const idle = resident();
+    const source = `const held = flist(); for (let i = 0; i < 2500; i++) held.append("x".repeat(1e5) + i); ${ending}; 0`;
+    expect((await own.run(source, limited({ outputBytes: 1000 }))).error?.code).toBe(code);
+    await expect.poll(resident, { timeout: 10_000 }).toBeLessThan(idle + 125 * MiB);
+  });
+
   test.runIf(process.platform === "linux")(
     "open descriptors are bounded, and none is left after the run",
     REAL_TIME,
