@@ -189,6 +189,8 @@ export class Runner implements Committer {
     if (!resumption) sendClock();
     try {
       useLocale(job.policy);
+      // Each script of a context brings its own modules.
+      if (this.session && program.kind === "script") this.session.sources.importable = this.#libraryOf(program);
       const session = this.session ?? this.#open(job, compiled, image);
       session.begin(job, checks);
       if (image) restoreImage(session, image, resumption?.wallMs);
@@ -197,9 +199,7 @@ export class Runner implements Committer {
       const plugin =
         program.kind === "plugin" ? new PluginRun(session, program, this.machine, this.plugins) : undefined;
       if (resumption) session.events.resume(resumption.arrivals);
-      else
-        session.awaited =
-          program.kind === "script" ? startScript(session, program, this.#libraryOf(program)) : plugin!.start(compiled);
+      else session.awaited = program.kind === "script" ? startScript(session, program) : plugin!.start(compiled);
       let returned = await finish(session, {
         parkIfAsked: () => (this.parkWithin === undefined ? undefined : this.#park(session, this.parkWithin)),
         afterModule: (module) => plugin!.afterModule(module),

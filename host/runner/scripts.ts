@@ -4,7 +4,6 @@ import { meter } from "../meters/meter";
 import { NotCompiled } from "./failure";
 import { MAY_NEED_REWRITING, rewrite } from "./script-form";
 import type { Awaited, Session } from "./session";
-import type { Library } from "./sources";
 
 export function compiling<T>(compile: () => T): T {
   try {
@@ -15,11 +14,10 @@ export function compiling<T>(compile: () => T): T {
 }
 
 /** Starts a script, whose value is its last expression, what it returns, or its default export. */
-export function startScript(session: Session, { source, filename, input }: ScriptProgram, library: Library): Awaited {
+export function startScript(session: Session, { source, filename, input }: ScriptProgram): Awaited {
   const { guest, sources } = session;
   if (input) guest.ask("setGlobal", "input", input.value);
   if (session.storage) guest.ask("grantStorage");
-  sources.importable = library;
   const [name, unit] = sources.addMain(filename, source);
   let evaluation: Value;
   try {
