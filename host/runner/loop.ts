@@ -24,6 +24,12 @@ export function sendClock(): void {
   send({ type: "clock", ...meter.nextDeadline() });
 }
 
+/** Stops or restarts the clock of `cpuMs`. The app is told only if that can change which deadline comes first. */
+export function setWaiting(isWaiting: boolean): void {
+  meter.setWaiting(isWaiting);
+  if (meter.limits.cpuMs < meter.limits.timeoutMs) sendClock();
+}
+
 /** Runs one event, or waits until there may be one. */
 async function turn(session: Session, driver: Driver): Promise<void> {
   const { events } = session;
@@ -32,13 +38,10 @@ async function turn(session: Session, driver: Driver): Promise<void> {
   flushLogs();
   const parked = driver.parkIfAsked();
   if (parked) return parked;
-  const tellsApp = meter.limits.cpuMs < meter.limits.timeoutMs;
-  meter.setWaiting(true);
-  if (tellsApp) sendClock();
+  setWaiting(true);
   if (!events.hasCalls && events.nextDue > sharedNow() + SHORTEST_WAIT_MS) send({ type: "waiting" });
   await events.wait(Math.min(100, meter.nextDeadline().inMs + 1));
-  meter.setWaiting(false);
-  if (tellsApp) sendClock();
+  setWaiting(false);
 }
 
 /** Logs the rejections that nothing handled. With `fail`, the first one is thrown instead. */
