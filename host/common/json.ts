@@ -20,25 +20,26 @@ function findUnexpected(text: string): number {
   return low;
 }
 
-function explain(text: string, message: string): string {
-  const at = (reason: string, offset: number): string => {
-    const before = text.slice(0, offset).split(/\r\n?|\n/);
-    return `${reason} at line ${before.length}, column ${before.at(-1)!.length + 1}`;
-  };
+/** What V8's message means, and the offset of the fault if that can be found. */
+function explain(text: string, message: string): [reason: string, offset?: number] {
   const [, reason, position] = /^([^"]*?)(?: in JSON)? at position (\d+)/.exec(message) ?? [];
-  if (position) return at(reason, Number(position));
-  if (!UNEXPECTED.test(message)) return text.trim() === "" ? "it is empty" : "it ends too soon";
-  if (text.length > LONGEST_SEARCHED) return message.replace(/\s+/g, " ").replace(/ is not valid JSON$/, "");
+  if (position) return [reason, Number(position)];
+  if (!UNEXPECTED.test(message)) return [text.trim() === "" ? "it is empty" : "it ends too soon"];
+  if (text.length > LONGEST_SEARCHED) return [message.replace(/\s+/g, " ").replace(/ is not valid JSON$/, "")];
   const offset = findUnexpected(text);
-  return at(`Unexpected ${JSON.stringify(/^(\w{1,20}|[^])/u.exec(text.slice(offset))![0])}`, offset);
+  return [`Unexpected ${JSON.stringify(/^(\w{1,20}|[^])/u.exec(text.slice(offset))![0])}`, offset];
 }
 
-/** Parses JSON, and on failure gives `fail` a reason with its line and column. */
-export function parseJson(text: string, fail: (reason: string) => Error): unknown {
+/** Parses JSON, and on failure gives `fail` a reason with its line and column, and the same place as an offset. */
+export function parseJson(text: string, fail: (reason: string, offset?: number) => Error): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
-    throw error instanceof SyntaxError ? fail(explain(text, error.message)) : error;
+    if (!(error instanceof SyntaxError)) throw error;
+    const [reason, offset] = explain(text, error.message);
+    if (offset === undefined) throw fail(reason);
+    const before = text.slice(0, offset).split(/\r\n?|\n/);
+    throw fail(`${reason} at line ${before.length}, column ${before.at(-1)!.length + 1}`, offset);
   }
 }
 

@@ -78,21 +78,15 @@ export class Unit {
     } catch (error) {
       if (!(error instanceof Error) || error instanceof RangeError) throw error;
       const { pos } = error as { pos?: number };
-      throw new SourceError(
-        error.message.replace(/ \(\d+:\d+\)$/, ""),
-        pos === undefined ? undefined : this.#atOffset(pos),
-      );
+      throw new SourceError(error.message.replace(/ \(\d+:\d+\)$/, ""), this.#atOffset(pos));
     }
   }
 
   #wrapJson(): string {
-    parseJson(this.text, (reason) => {
-      const [, line, column] = /line (\d+), column (\d+)$/.exec(reason) ?? [];
-      return new SourceError(
-        `${this.filename} is not valid JSON: ${reason}.`,
-        line ? this.#inText(Number(line), Number(column) - 1) : undefined,
-      );
-    });
+    parseJson(
+      this.text,
+      (reason, offset) => new SourceError(`${this.filename} is not valid JSON: ${reason}.`, this.#atOffset(offset)),
+    );
     return `export default JSON.parse(${JSON.stringify(this.text)});`;
   }
 
@@ -130,8 +124,8 @@ export class Unit {
     };
   }
 
-  #atOffset(offset: number): Position {
-    return this.#inText(...lineAndUnit(this.text, offset));
+  #atOffset(offset: number | undefined): Position | undefined {
+    return offset === undefined ? undefined : this.#inText(...lineAndUnit(this.text, offset));
   }
 
   /** Where a specifier is first written. */
