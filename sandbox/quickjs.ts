@@ -56,7 +56,7 @@ export type CInterface = Record<
   | "_free"
   | `_QTS_${"NewRuntime" | "NewContext" | "Eval" | "Call" | "Throw" | "ResolveException" | "ExecutePendingJob"}`
   | `_QTS_${"NewFloat64" | "NewString" | "NewArray" | "NewArrayBuffer" | "NewFunction" | "NewHostRef"}`
-  | `_QTS_Get${"Float64" | "HostRefId" | "Prop" | "PropNumber" | "Length" | "ArrayBuffer" | "ArrayBufferLength"}`
+  | `_QTS_Get${"Float64" | "HostRefId" | "Prop" | "PropNumber" | "ArrayBuffer" | "ArrayBufferLength"}`
   | `_QTS_${"DupValuePointer" | "FreeValuePointer" | "PromiseState" | "PromiseResult" | "IsJobPending"}`
   | `_QTS_Runtime${"SetMaxStackSize" | "EnableInterruptHandler" | "EnableModuleLoader"}`,
   CFunction

@@ -10,12 +10,10 @@ export function abridgeDiff(diff: string): string {
   const [edits, others, deletions]: string[][] = [[], [], []];
   for (const patch of diff.split(PATCH_START)) {
     const [, names, kind] = /(?:^|\n)diff --git ([^\n]*)\n(?:(deleted|new) file mode)?/.exec(patch) ?? [];
+    const isEdit = kind === undefined && (names === undefined || /\n(--- |Binary files )/.test(patch));
     // The header names the file twice, as "a/NAME b/NAME".
     if (kind === "deleted") deletions.push(deletedNote(names.slice(0, names.length >> 1).replace("a/", "/")));
-    else
-      (kind === undefined && (names === undefined || /\n(--- |Binary files )/.test(patch)) ? edits : others).push(
-        patch,
-      );
+    else (isEdit ? edits : others).push(patch);
   }
   return [...edits, ...others, ...deletions].join("");
 }

@@ -54,7 +54,7 @@ function missingFunction(
   { name, message, filename, line, column }: RunError,
 ): string | undefined {
   if (name !== "TypeError" || !line) return undefined;
-  const text = sources.lineAt(filename, line).slice(0, 10_000);
+  const text = sources.lineAt(filename, line);
   // For `host.notes.list()` with no `notes` at all, QuickJS names the part that it could not read.
   const unread = /^cannot read property '([\w$]+)' of undefined$/.exec(message)?.[1];
   const isUnread = (path: string[]): boolean =>
@@ -62,8 +62,10 @@ function missingFunction(
     !functions.some((granted) => `${granted}.`.startsWith(`${path.slice(0, path.indexOf(unread!, 1)).join(".")}.`));
   const wanted =
     message === "not a function"
-      ? /^host\.(.+)$/.exec(calleeAt(sources.lineAt(filename, line), column!) ?? "")?.[1]
-      : [...text.matchAll(/(?<![\w$.])host\.([\w$.]+)\s*\(/g)].find(([, path]) => isUnread(path.split(".")))?.[1];
+      ? /^host\.(.+)$/.exec(calleeAt(text, column!) ?? "")?.[1]
+      : [...text.slice(0, 10_000).matchAll(/(?<![\w$.])host\.([\w$.]+)\s*\(/g)].find(([, path]) =>
+          isUnread(path.split(".")),
+        )?.[1];
   return wanted && !functions.includes(wanted) ? wanted : undefined;
 }
 
@@ -85,24 +87,21 @@ export function improve(session: Session, error: RunError): RunError {
       message: "string too long: a string can have at most 2 ** 30 characters, and must fit in memoryBytes.",
     };
   }
-  const { lastMissing } = session;
-  if (
-    error.name === "TypeError" &&
-    / of undefined$/.test(error.message) &&
-    lastMissing &&
-    session.sources.lineAt(error.filename, error.line).includes(lastMissing.name)
-  )
+  if (error.name !== "TypeError" || !error.line) return error;
+  const { lastMissing, sources } = session;
+  const line = sources.lineAt(error.filename, error.line);
+  if (/ of undefined$/.test(error.message) && lastMissing && line.includes(lastMissing.name))
     return { ...error, message: `${error.message}: there is no ${lastMissing.name}. ${lastMissing.advice}` };
-  if (error.name !== "TypeError" || error.message !== "not a function" || !error.line) return error;
-  const callee = calleeAt(session.sources.lineAt(error.filename, error.line), error.column!);
-  if (lastMissing && callee?.split(".").at(-1) === lastMissing.name)
+  const callee = error.message === "not a function" ? calleeAt(line, error.column!) : undefined;
+  if (!callee) return error;
+  if (lastMissing && callee.split(".").at(-1) === lastMissing.name)
     return { ...error, message: `${callee} is not a function. ${lastMissing.advice}` };
-  if (callee && /(^|\.)list$/.test(callee))
+  if (/(^|\.)list$/.test(callee))
     return { ...error, message: `${callee} is not a function. If this is an array already, leave out .list().` };
-  if (callee && ITERATOR_METHOD.test(callee))
+  if (ITERATOR_METHOD.test(callee))
     return {
       ...error,
       message: `${callee} is not a function. If this is an array, such as list() gives, call it before list(), or on fs.FunctionalIterator(array).`,
     };
-  return callee ? { ...error, message: `${callee} is not a function` } : error;
+  return { ...error, message: `${callee} is not a function` };
 }

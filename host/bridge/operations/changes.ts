@@ -19,10 +19,11 @@ import { warnings } from "../../engine/warnings";
 import { bytes, callback, date, either, flag, oneOf, optional, options, path, text, type Checked } from "../checks";
 import { members, type Services } from "../operation";
 
-const conflictOptions = options({ onConflict: optional(oneOf(ON_CONFLICT), "error") });
-const extractOptions = options({ onConflict: optional(oneOf(ON_CONFLICT), "error"), encoding: optional(text) });
+const conflictChecks = { onConflict: optional(oneOf(ON_CONFLICT), "error") };
+const conflictOptions = options(conflictChecks);
+const extractOptions = options({ ...conflictChecks, encoding: optional(text) });
 const deleteOptions = options({ recursive: optional(flag, false) });
-const transferOptions = options({ onConflict: optional(oneOf(ON_CONFLICT), "error"), merge: optional(flag, false) });
+const transferOptions = options({ ...conflictChecks, merge: optional(flag, false) });
 const toOne = { destination: path, options: transferOptions };
 const toFile = { destination: path, options: conflictOptions };
 const toMany = { destination: either(path, callback), options: transferOptions };

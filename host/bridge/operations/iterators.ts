@@ -54,6 +54,12 @@ export const passes =
   (fn: GuestObject | undefined) =>
   (item: Value): boolean =>
     fn ? (fn.test(item) ?? refuseAsync()) : Boolean(item);
+
+export function firstOf(pull: Pull): Value {
+  const item = pull();
+  return item === DONE ? undefined : item;
+}
+
 const all = (self: Iterable): Value[] => collect({ pull: self.items() });
 
 /** The ends of a chain, which collections have too. */
@@ -198,10 +204,9 @@ export const iteratorOperations = [
     topN: method("nothing", { count, key }, (self, args) => {
       return self.derive(deferred(() => pullFrom(reductions.largest(self.items(), args.count, keyFunction(args.key)))));
     }),
-    first: method("nothing", { fn: now.test }, (self, { fn }) => {
-      const item = (fn ? stages.filter(self.items(), passes(fn)) : self.items())();
-      return item === DONE ? undefined : item;
-    }),
+    first: method("nothing", { fn: now.test }, (self, { fn }) =>
+      firstOf(fn ? stages.filter(self.items(), passes(fn)) : self.items()),
+    ),
     len: method("nothing", {}, (self) => reductions.count(self.items())),
     list: method("nothing", {}, all),
     toList: method("nothing", {}, (self) => listOf(all(self))),

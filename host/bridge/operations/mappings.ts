@@ -17,8 +17,9 @@ const last = optional(flag, true);
 
 /** A dict is used as it is, so that later changes to it show. */
 const mapping: Check<Mapping> = check("a dict, an object or a Map", (value) => {
-  const given = value instanceof Mapping ? undefined : pairsOfMapping(value);
-  return given ? dictOf(given) : value instanceof Mapping ? value : undefined;
+  if (value instanceof Mapping) return value;
+  const given = pairsOfMapping(value);
+  return given && dictOf(given);
 });
 
 /** Pairs of an item and how many to count: a mapping's own, or 1 for each item of any other iterable. */

@@ -27,7 +27,7 @@ import {
   type Checks,
 } from "../checks";
 import { functions, members, type Builders, type Declare, type Member, type Services } from "../operation";
-import { passes } from "./iterators";
+import { firstOf, passes } from "./iterators";
 
 const bound = optional(whole);
 const slice = { start: bound, stop: bound, step: bound };
@@ -52,11 +52,6 @@ function sought(self: Sequence, item: Value, instead: string): Value {
 function backwards(sequence: Sequence): Pull {
   let index = sequence.length;
   return () => (--index >= 0 && index < sequence.length ? sequence.at(index) : DONE);
-}
-
-function firstOf(pull: Pull): Value {
-  const item = pull();
-  return item === DONE ? undefined : item;
 }
 
 /** A list or a deque is changed in place and given back. A tuple gives a changed copy. */

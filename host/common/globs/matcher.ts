@@ -15,7 +15,7 @@ interface Part {
 
 /** What a set of globs can still match in one directory. */
 export class Matcher {
-  readonly #parts: Part[] = [];
+  readonly #parts: Part[];
   #endings: NamePattern[] | undefined;
   /** For a directory whose name no part matches, as most are. Only the `**` parts go on there. */
   #elsewhere: Matcher | undefined;
