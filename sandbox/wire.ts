@@ -12,7 +12,7 @@ import { Rows } from "./rows";
 import { StandIn } from "./stand-in";
 
 const PART_BYTES = 48;
-const LONGEST_COPIED = 64;
+const LONGEST_COPIED_ARRAY = 64;
 
 const isString = (value: unknown): value is string => typeof value === "string";
 
@@ -62,7 +62,7 @@ export class Wire {
   /** The same, but a short array is copied, which costs less than keeping track of it. */
   readItems(value: Pointer): Value {
     const length = this.context.quickjs.denseLength(value);
-    if (length < 0 || length > LONGEST_COPIED) return this.read(value);
+    if (length < 0 || length > LONGEST_COPIED_ARRAY) return this.read(value);
     const items: Value[] = [];
     for (let i = 0; i < length; i++) items.push(this.itemAt(value, i));
     return items;

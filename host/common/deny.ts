@@ -9,7 +9,7 @@ import type { ResolvedMount } from "./policy";
 const CLOSERS: Record<string, string> = { "{": "}", "[": "]", "(": ")" };
 
 /** `*.{key,pem` is a name, or more likely a slip. This is the rule as it would be with its brackets closed. */
-function closed(rule: string): string {
+function withBracketsClosed(rule: string): string {
   const open: string[] = [];
   for (const [token] of rule.matchAll(/\\.|[[\]{}()]/gs)) {
     if (token in CLOSERS) open.push(CLOSERS[token]);
@@ -21,7 +21,7 @@ function closed(rule: string): string {
 /** A trailing slash is dropped: it names a directory, and a denied directory hides all in it. */
 function readingsOf(rule: string): string[] {
   const tidy = rule.replace(/(?<=.)\/+$/s, "");
-  return [...new Set([tidy, closed(tidy)])];
+  return [...new Set([tidy, withBracketsClosed(tidy)])];
 }
 
 /** Why a rule cannot be understood, if it cannot. */

@@ -43,20 +43,20 @@ export const isWithinReal = (path: RealPath, directory: RealPath): boolean =>
   realPathFrom(directory, path) !== undefined;
 
 /** Where a directory is shown. */
-interface Shown {
+interface MountedDirectory {
   path: GuestPath;
   source: RealPath;
 }
 
 /** `path` is within the mount. */
-export function toRealPath(path: GuestPath, mount: Shown): RealPath {
+export function toRealPath(path: GuestPath, mount: MountedDirectory): RealPath {
   return path === mount.path
     ? mount.source
     : joinReal(mount.source, pathFrom(mount.path, path).replaceAll("/", separatorIn(mount.source)));
 }
 
 /** `undefined` if the mount does not show it. */
-export function toGuestPath(path: RealPath, mount: Shown): GuestPath | undefined {
+export function toGuestPath(path: RealPath, mount: MountedDirectory): GuestPath | undefined {
   const rest = realPathFrom(mount.source, path);
   return rest === undefined ? undefined : rest === "" ? mount.path : joinPath(mount.path, rest);
 }

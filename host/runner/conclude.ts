@@ -46,7 +46,7 @@ export function prepare(access: StateAccess, job: Job, keepWaiting: () => boolea
   return name === undefined ? undefined : earlierResult(access, name);
 }
 
-type Shown = Pick<Outcome & { ok: true }, "changes" | "summary" | "diff"> & { followed?: Followed };
+type DescribedChanges = Pick<Outcome & { ok: true }, "changes" | "summary" | "diff"> & { followed?: Followed };
 
 export interface Committer extends StateAccess {
   /** Asks the app, which may have cancelled the run. */
@@ -54,13 +54,13 @@ export interface Committer extends StateAccess {
 }
 
 /** What the app is shown of a run's steps. This is outside the script's limits, but the app can still cancel it. */
-function describe(
+function describeChanges(
   access: StateAccess,
   staging: Staging,
   storage: Storage | undefined,
   { policy }: Job,
   withDiff: boolean,
-): Shown {
+): DescribedChanges {
   send({ type: "clock", limit: "timeoutMs", inMs: Infinity });
   return unmetered(access, () => {
     const sides = stagedSides(new Tree(policy.mounts, access.state.volumes, staging.slots.directory));
@@ -84,8 +84,8 @@ export async function conclude(
 ): Promise<Outcome | undefined> {
   const { stagedChanges: staging, storage } = session;
   const isHeld = job.hold && !job.dryRun;
-  const { diff, followed, changes, summary }: Shown = staging
-    ? describe(committer, staging, job.dryRun ? undefined : storage, job, job.diff || isHeld)
+  const { diff, followed, changes, summary }: DescribedChanges = staging
+    ? describeChanges(committer, staging, job.dryRun ? undefined : storage, job, job.diff || isHeld)
     : noChanges();
   const { calls } = outcome;
   Object.assign(outcome, { changes, summary }, job.diff && { diff: diff ?? "" });

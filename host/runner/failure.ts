@@ -10,7 +10,7 @@ import { ErrorRecord } from "../engine/values/errors";
 import { formatLog } from "../engine/values/print";
 import { meter } from "../meters/meter";
 import { send } from "./channel";
-import { improve, improveSyntax } from "./hints";
+import { withHint, withSyntaxHint } from "./hints";
 import type { Session } from "./session";
 import { locate } from "./stack";
 import { SourceError } from "./unit";
@@ -67,7 +67,7 @@ function describeThrown(session: Session, thrown: Thrown): RunError {
   // A script can make an error with this text, but the stack shows whether it really ran deep.
   if (message === "stack overflow" && session.guest.stackRanDeep) return { ...toRunError(stackLimit()), ...place };
   const code = thrown instanceof NotCompiled ? "SYNTAX_ERROR" : "SCRIPT_ERROR";
-  const error = improve(session, { code, name: shorten(name), message: shorten(message), ...place });
+  const error = withHint(session, { code, name: shorten(name), message: shorten(message), ...place });
   // As in Node, these two messages of `fetch` leave the reason to the error's cause.
   const isOfFetch = session.hasNetwork && (message === "fetch failed" || message === "terminated");
   const cause = isOfFetch ? session.guest.property(value, "cause") : undefined;
@@ -115,5 +115,5 @@ function describe(session: Session | undefined, error: unknown): RunError {
 export function describeFailure(session: Session | undefined, error: unknown): RunError {
   const described = describe(session, error);
   const isSyntax = described.code === "SYNTAX_ERROR" || described.message.startsWith("Could not find export");
-  return session && isSyntax ? improveSyntax(session, described) : described;
+  return session && isSyntax ? withSyntaxHint(session, described) : described;
 }

@@ -43,7 +43,7 @@ function syntaxAdvice(message: string, line: string): string | undefined {
   return /\busing\s+[\w$]+\s*([=:]|of\b)/.test(line) ? `A using declaration cannot run as it is. ${BUILD}` : undefined;
 }
 
-export function improveSyntax({ sources }: Session, error: RunError): RunError {
+export function withSyntaxHint({ sources }: Session, error: RunError): RunError {
   const advice = syntaxAdvice(error.message, sources.lineAt(error.filename, error.line).slice(0, 1000));
   return advice ? { ...error, message: `${error.message}. ${advice}` } : error;
 }
@@ -69,7 +69,7 @@ function missingFunction(
   return wanted && !functions.includes(wanted) ? wanted : undefined;
 }
 
-export function improve(session: Session, error: RunError): RunError {
+export function withHint(session: Session, error: RunError): RunError {
   const wanted = missingFunction(session, error);
   if (wanted) {
     session.auditCall(wanted, false);

@@ -31,7 +31,7 @@ export function setWaiting(isWaiting: boolean): void {
 }
 
 /** Runs one event, or waits until there may be one. */
-async function turn(session: Session, driver: Driver): Promise<void> {
+async function runOrAwaitEvent(session: Session, driver: Driver): Promise<void> {
   const { events } = session;
   if (events.runNext()) return;
   session.workspace.release();
@@ -54,7 +54,7 @@ export function reportUnhandled(session: Session, fail: boolean, except?: Value)
   if (fail && reasons.length > 0) throw new Unhandled(reasons[0]);
 }
 
-async function resolved(session: Session, driver: Driver, promise: Value): Promise<Value> {
+async function runUntilSettled(session: Session, driver: Driver, promise: Value): Promise<Value> {
   const { guest } = session;
   for (;;) {
     guest.runJobs();
@@ -69,7 +69,7 @@ async function resolved(session: Session, driver: Driver, promise: Value): Promi
         "The script awaits a promise that nothing can settle: no timer or host call is pending. Resolve or reject it on every path.",
       );
     }
-    await turn(session, driver);
+    await runOrAwaitEvent(session, driver);
   }
 }
 
@@ -77,7 +77,7 @@ async function resolved(session: Session, driver: Driver, promise: Value): Promi
 async function drainTimers(session: Session, driver: Driver): Promise<void> {
   const { events, guest } = session;
   while (events.hasTimerWithin(meter.limits.timeoutMs - meter.usage.wallMs)) {
-    await turn(session, driver);
+    await runOrAwaitEvent(session, driver);
     guest.runJobs();
     meter.poll();
   }
@@ -90,7 +90,7 @@ export async function finish(session: Session, driver: Driver): Promise<Value> {
   const { guest, events } = session;
   while (session.awaited!.stage !== "timers") {
     const { stage, subject } = session.awaited!;
-    const result = await resolved(session, driver, subject);
+    const result = await runUntilSettled(session, driver, subject);
     const value = stage === "script" ? guest.property(result, "value") : result;
     if (stage === "module") session.awaited = driver.afterModule(value);
     else if (stage === "script" && value instanceof GuestObject)
@@ -100,7 +100,7 @@ export async function finish(session: Session, driver: Driver): Promise<Value> {
   if (events.timerCount > 0) await drainTimers(session, driver);
   // A recorded call counts even if the script does not await it, so its check is waited for.
   for (; events.isChecking; meter.poll()) {
-    await turn(session, driver);
+    await runOrAwaitEvent(session, driver);
     guest.runJobs();
   }
   if (events.requestCount > 0)

@@ -59,7 +59,7 @@ export class PluginRun {
     private readonly plugins: CompiledPlugins,
   ) {}
 
-  #remember(main: string): void {
+  #keepSnapshot(main: string): void {
     const { context, sources } = this.session;
     if (context !== undefined) return;
     const snapshot = this.machine.snapshot();
@@ -73,7 +73,7 @@ export class PluginRun {
     if (this.session.storage) guest.ask("grantStorage");
     const main = sources.resolve("plugin.json", `./${this.program.main}`);
     compiling(() => guest.compileModule(this.session.loadModule(main), main));
-    this.#remember(main);
+    this.#keepSnapshot(main);
     return (this.#main = main);
   }
 
@@ -86,7 +86,7 @@ export class PluginRun {
   /** Only a top level that asked nothing of the host can be in a snapshot. */
   afterModule(module: Value): Awaited {
     reportUnhandled(this.session, true);
-    if (this.#main !== undefined && meter.usage.bridgeCalls === 0) this.#remember(this.#main);
+    if (this.#main !== undefined && meter.usage.bridgeCalls === 0) this.#keepSnapshot(this.#main);
     this.session.module = module;
     return this.#call();
   }

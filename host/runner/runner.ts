@@ -219,14 +219,14 @@ export class Runner implements Committer {
     } catch (thrown) {
       if (thrown === ASLEEP) throw thrown;
       const error = describeFailure(this.session, thrown);
-      this.#tidy(thrown, job.context !== undefined);
+      this.#tidyAfterFailure(thrown, job.context !== undefined);
       meter.end();
       return { ok: false, error, usage: this.#usage() };
     }
   }
 
   /** After a failure: reports other rejections, and keeps this run's jobs out of a context's next one. */
-  #tidy(thrown: unknown, persistent: boolean): void {
+  #tidyAfterFailure(thrown: unknown, persistent: boolean): void {
     const { session } = this;
     try {
       if (!session || session.guest.trapped()) return;

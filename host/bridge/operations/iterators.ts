@@ -39,7 +39,7 @@ type Iterable = { items(): Pull };
 
 const key = optional(keyCallback);
 /** For the ends of a chain, which use their functions at once. */
-const now = { fn: lent(itemCallback), test: lent(optional(itemCallback)), key: lent(key) };
+const lentChecks = { fn: lent(itemCallback), test: lent(optional(itemCallback)), key: lent(key) };
 function refuseAsync(): never {
   throw typeError(
     "The function returned a promise, which would pass every item. To await in a test, use a for…of loop.",
@@ -64,20 +64,20 @@ const all = (self: Iterable): Value[] => collect({ pull: self.items() });
 
 /** The ends of a chain, which collections have too. */
 export const reducers: Declare<Iterable> = ({ method }) => ({
-  forEach: method("nothing", { fn: now.fn }, (self, { fn }) => each(self.items(), (item) => fn.test(item))),
+  forEach: method("nothing", { fn: lentChecks.fn }, (self, { fn }) => each(self.items(), (item) => fn.test(item))),
   reduce: method("nothing", { fn: lent(callback), start: rest(anything, 1) }, (self, { fn, start }) =>
     reductions.reduce(self.items(), fn, start),
   ),
-  some: method("nothing", { fn: now.test }, (self, { fn }) => reductions.some(self.items(), passes(fn))),
+  some: method("nothing", { fn: lentChecks.test }, (self, { fn }) => reductions.some(self.items(), passes(fn))),
   every: method(
     "nothing",
-    { fn: now.test },
+    { fn: lentChecks.test },
     (self, { fn }) => !reductions.some(self.items(), (item) => !passes(fn)(item)),
   ),
-  min: method("nothing", { key: now.key }, (self, args) =>
+  min: method("nothing", { key: lentChecks.key }, (self, args) =>
     reductions.extreme(self.items(), keyFunction(args.key), "min"),
   ),
-  max: method("nothing", { key: now.key }, (self, args) =>
+  max: method("nothing", { key: lentChecks.key }, (self, args) =>
     reductions.extreme(self.items(), keyFunction(args.key), "max"),
   ),
   sum: method("nothing", {}, (self) => reductions.sum(self.items(), "sum")),
@@ -85,7 +85,7 @@ export const reducers: Declare<Iterable> = ({ method }) => ({
   join: method("nothing", { separator: optional(text, ",") }, (self, { separator }) => {
     return reductions.joinText(stages.map(self.items(), plainText), separator);
   }),
-  table: method("nothing", { names: checks.listOf(text), rowFn: now.test }, (self, { names, rowFn }) => {
+  table: method("nothing", { names: checks.listOf(text), rowFn: lentChecks.test }, (self, { names, rowFn }) => {
     const table = new Table(names);
     each(self.items(), (item) => addRow(table, through(rowFn)(item), true));
     return table;
@@ -204,14 +204,14 @@ export const iteratorOperations = [
     topN: method("nothing", { count, key }, (self, args) => {
       return self.derive(deferred(() => pullFrom(reductions.largest(self.items(), args.count, keyFunction(args.key)))));
     }),
-    first: method("nothing", { fn: now.test }, (self, { fn }) =>
+    first: method("nothing", { fn: lentChecks.test }, (self, { fn }) =>
       firstOf(fn ? stages.filter(self.items(), passes(fn)) : self.items()),
     ),
     len: method("nothing", {}, (self) => reductions.count(self.items())),
     list: method("nothing", {}, all),
     toList: method("nothing", {}, (self) => listOf(all(self))),
-    groupBy: method("nothing", { key: now.fn }, (self, args) => groupBy(self.items(), through(args.key))),
-    countBy: method("nothing", { key: now.key }, (self, args) => {
+    groupBy: method("nothing", { key: lentChecks.fn }, (self, args) => groupBy(self.items(), through(args.key))),
+    countBy: method("nothing", { key: lentChecks.key }, (self, args) => {
       const counter = new Counter();
       each(self.items(), (item) => counter.add(through(args.key)(item), 1));
       return counter;
