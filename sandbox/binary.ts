@@ -1,4 +1,4 @@
-/** The two pieces of WebAssembly's binary format that `quickjs.ts` needs in order to reach inside its instance. */
+/** What `quickjs.ts` needs in WebAssembly's binary format: two more exports from the build, and an adapter. */
 
 function leb128(value: number): number[] {
   return value < 128 ? [value] : [(value & 127) | 128, ...leb128(value >>> 7)];

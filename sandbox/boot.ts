@@ -1,13 +1,15 @@
-/** This runs during the build, and not in a runner. */
+/** Makes the snapshot that every guest starts from. This runs during the build, and not in a runner. */
 import { API_FILENAME, HELPERS, KINDS, type Signature } from "../guest-api/protocol";
 import { Context, MAX_ARGUMENTS, TEXT_BYTES, type Roots } from "./context";
 import { QuickJS, Tag, VALUE_BYTES, type Pointer } from "./quickjs";
 import { Snapshot } from "./snapshot";
 
-/** About 6,000 plain calls. The runner's native stack is sized to hold that many. */
+/** QuickJS's stack holds about 6,000 plain calls. The runner's native stack is sized to hold as many. */
 const STACK_BYTES = 1 << 20;
 
-/** Loads the guest API into a new instance, and gives its image. `guestApi` is an expression for its `boot` function. */
+/**
+ * Loads the guest API into a new instance, and gives its snapshot. `guestApi` is an expression for its `boot` function.
+ */
 export async function boot(
   guestApi: string,
   signatures: readonly Signature[],

@@ -11,18 +11,25 @@ export interface Roots {
   runtime: Pointer;
   context: Pointer;
   undefined: Pointer;
-  /** Room for one value, for an argument list, and for a short C string. QuickJS copies all three at once. */
+  /**
+   * Scratch space for one value, an argument list and a short C string. QuickJS copies what it needs from each straight
+   * away.
+   */
   value: Pointer;
   argumentList: Pointer;
   text: Pointer;
-  /** A counter that the guest API watches while it iterates. */
+  /**
+   * A counter that the host raises to tell the guest's loops that the items they have fetched ahead are out of date.
+   */
   changes: Pointer;
   lengthKey: Pointer;
   helpers: Record<Helper, Pointer>;
   prototypes: Record<Kind, Pointer>;
 }
 
-/** For a few characters, a loop is done before a call of `Buffer.write` has begun. */
+/**
+ * Copies a short text, and tells whether it was all ASCII. For a few characters, a loop is quicker than `Buffer.write`.
+ */
 function copyShortAscii(text: string, bytes: Buffer, at: number): boolean {
   if (text.length > 32) return false;
   let bits = 0;

@@ -10,11 +10,11 @@ export interface Raised {
 }
 
 export interface Embedder {
-  /** The one door. Nothing about `receiver` or `args` has been checked. */
+  /** Carries out one operation for the guest. Nothing about `receiver` or `args` has been checked. */
   dispatch(operation: number, receiver: HostObject | undefined, args: Value[]): Value;
   /** Turns what `dispatch` or a module hook threw into an error for the guest. */
   explain(error: unknown): Raised;
-  /** Asked often. Once it is true, the guest is unwound and nothing can catch that. */
+  /** The guest asks this often. Once it is true, the guest is unwound, and no script can catch that. */
   shouldStop(): boolean;
   /** Called before the host allocates on the guest's behalf. Throws to refuse. */
   reserve(bytes: number): void;

@@ -103,7 +103,7 @@ export class Guest implements Hooks {
     this.context.free(quickjs.c._QTS_NewArray(roots.context));
   }
 
-  /** Only while no call is under way. */
+  /** Writes down what the host holds for the guest. No call into the guest may be under way. */
   save(codec: Codec, held: Value[]): SavedGuest | undefined {
     return saveGuest(this.#wire, this.rejections, codec, held);
   }
@@ -168,8 +168,8 @@ export class Guest implements Hooks {
   }
 
   /**
-   * The first interrupt leaves the guest time to reject its promise, which gives the line where it was. A promise can
-   * swallow that, so from the second on, every call and every turn of a loop is interrupted.
+   * The first interrupt leaves the guest time to reject its promise, whose error gives the line where it was. A promise
+   * can swallow that interrupt, so from the second on, every call and every turn of a loop is interrupted.
    */
   shouldInterrupt(): boolean {
     if (!this.embedder.shouldStop()) return false;
@@ -181,7 +181,9 @@ export class Guest implements Hooks {
     this.#wire.handles.drop(id);
   }
 
-  /** QuickJS cannot take a failure here, so an empty name carries it on to `loadModule`. */
+  /**
+   * QuickJS cannot take a failure from this hook. So the error is kept, and an empty name has `loadModule` throw it.
+   */
   resolveModule(importer: string, specifier: string): Pointer {
     try {
       return this.context.cString(this.embedder.resolveModule(importer, specifier));

@@ -17,7 +17,7 @@ export interface SavedHandles<T> {
  * forge. Ids are never reused, and QuickJS reports the moment that a handle is dropped.
  */
 export class Handles {
-  /** Most handles are dropped within a few calls. The latest are kept by their id's low bits, which spares a `Map` the churn. */
+  /** Most handles are dropped within a few calls, so the latest are kept in a ring, which costs less than a `Map`. */
   readonly #recent = new Array<HostObject | undefined>(RECENT).fill(undefined);
   readonly #older = new Map<number, HostObject>();
   #lastId = 0;
@@ -41,7 +41,7 @@ export class Handles {
     return this.#isRecent(id) ? this.#recent[id % RECENT] : this.#older.get(id);
   }
 
-  /** `prototype` is borrowed. */
+  /** Makes a handle for `object`, for the caller to free. `prototype` is borrowed. */
   create(object: HostObject, prototype: Pointer): Pointer {
     if (this.#lastId === LAST_ID) this.embedder.reserve(Infinity);
     this.embedder.reserve(HANDLE_BYTES);

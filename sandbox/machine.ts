@@ -16,7 +16,7 @@ export class Machine {
   #seedsLeft = 0;
   #guest: Guest | undefined;
 
-  /** `signatures` must be those that the build was given. */
+  /** `signatures` must be the same as those that the base snapshot was built with. */
   static async start(signatures: readonly Signature[]): Promise<Machine> {
     return new Machine(await QuickJS.create(), signatures);
   }
@@ -28,7 +28,7 @@ export class Machine {
     quickjs.wipeNew();
   }
 
-  /** The last guest must have been wiped. */
+  /** Starts a guest from a snapshot. The last guest must have been wiped. */
   open(embedder: Embedder, memoryLimit: number, snapshot = this.#base): Guest {
     snapshot.restore(this.quickjs);
     if (this.#seedsLeft === 0) this.#seedsLeft = randomFillSync(this.#seeds).length;
@@ -41,7 +41,7 @@ export class Machine {
     return this.quickjs.heapEnd - layout.stretches.at(-1)!;
   }
 
-  /** A snapshot that a machine of the same build has taken. */
+  /** Rebuilds a snapshot from the layout and bytes of one that a machine of the same build has taken. */
   snapshotOf(taken: Layout, bytes: Uint8Array): Snapshot {
     return new Snapshot(taken, Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length), this.#base);
   }

@@ -30,7 +30,7 @@ export const VALUE_BYTES = 8;
 export const PAGE_BYTES = 65536;
 export const INITIAL_BYTES = 256 * PAGE_BYTES;
 
-/** Offsets in 32-bit words. */
+/** `HEAP_END` and the fields of the runtime, the context and dense arrays are offsets in 32-bit words. */
 const HEAP_END = 21716;
 const RUNTIME = { collectionThreshold: 27, stackLimit: 32, rejectionTracker: 40 };
 const CONTEXT = { classPrototypes: 14, randomState: 56, interruptCounter: 58 };
@@ -46,7 +46,7 @@ const STATIC_BYTES = 2 * PAGE_BYTES;
 /** Node keeps longer strings outside the heap, where the engine's memory limit would not see them. */
 const STRING_PIECE = 1 << 18;
 
-/** Has the system replace whole pages with zeros. False if it cannot. */
+/** Has the system replace whole pages with zeros, and tells whether it could. */
 export type Discard = (pages: Uint8Array) => boolean;
 
 type CFunction = (...args: number[]) => number;
@@ -68,12 +68,12 @@ export interface Hooks {
   call(operation: number, receiver: Pointer, count: number, args: Pointer): Pointer;
   shouldInterrupt(): boolean;
   dropHandle(id: number): void;
-  /** Both give a C string, or 0 with an exception pending. */
+  /** This and `loadModule` each give a C string, or 0 with an exception pending. */
   resolveModule(importer: string, specifier: string): Pointer;
   loadModule(name: string): Pointer;
-  /** `promise` identifies it; `reason` is the bits of a borrowed value. */
+  /** `promise` is the promise's address, and `reason` is the bits of a borrowed value. */
   trackRejection(promise: number, reason: bigint, handled: boolean): void;
-  /** The most bytes that the memory may have, asked when it needs `bytes`. Less than `bytes` refuses. */
+  /** Is asked when the memory must grow to `bytes`, and gives the most that it may have. Less than `bytes` refuses. */
   allowGrowth(bytes: number): number;
 }
 
@@ -209,7 +209,10 @@ export class QuickJS {
     return pieces.join("");
   }
 
-  /** An object whose `id` scripts cannot see, and which reports its end. It is born with its prototype, which is borrowed. */
+  /**
+   * Makes an object with an `id` that scripts cannot see. `dropHandle` hears when it is freed. QuickJS takes a new
+   * object's prototype from its class, so `prototype` is lent to the class for the length of the call.
+   */
   newHostRef(context: Pointer, id: number, prototype: Pointer): Pointer {
     const slot = this.words[(context >> 2) + CONTEXT.classPrototypes] + HOST_REF_CLASS * VALUE_BYTES;
     this.setValue(slot, this.tag(prototype), this.payload(prototype));
@@ -218,7 +221,7 @@ export class QuickJS {
     return made;
   }
 
-  /** The allocator has never touched what is beyond this. It does not move back. */
+  /** The address beyond which the allocator has never written. It never moves back. */
   get heapEnd(): number {
     return Math.min(this.words[HEAP_END] >>> 0, this.bytes.length);
   }
@@ -248,7 +251,7 @@ export class QuickJS {
     this.wipeNew();
   }
 
-  /** An instance that has run nothing has only its static data, and the start of a stack that no guest wrote. */
+  /** Wipes an instance that has run no guest, in which only the static data needs it. */
   wipeNew(): void {
     this.bytes.fill(0, 0, STATIC_BYTES);
   }
@@ -262,7 +265,7 @@ export class QuickJS {
     this.words[(runtime >> 2) + RUNTIME.collectionThreshold] = 0;
   }
 
-  /** Whether the stack has come near its limit. It is all zeros after a reset. */
+  /** Whether the stack has come near its limit since the memory was last wiped, which left it all zeros. */
   stackRanDeep(runtime: Pointer): boolean {
     const limit = this.words[(runtime >> 2) + RUNTIME.stackLimit] >> 2;
     return this.words.subarray(limit, limit + PAGE_BYTES / 4).some((word) => word !== 0);

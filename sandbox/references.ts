@@ -23,7 +23,9 @@ export class References {
     private readonly makeStandIn: (value: Pointer) => GuestObject,
   ) {}
 
-  /** The same stand-in for as long as the host holds it, so that identity means the same on both sides. */
+  /**
+   * Gives one object the same stand-in for as long as the host holds that, so identity means the same on both sides.
+   */
   standInFor(borrowed: Pointer): GuestObject {
     const address = this.context.quickjs.payload(borrowed);
     const known = this.#entries.get(address)?.standIn.deref();
@@ -63,7 +65,10 @@ export class References {
     }
   }
 
-  /** Collects when the guest runs short of room. If that does not help, the next attempt waits until it is shorter. */
+  /**
+   * Runs the host's collector when the guest has less than `#headroom` bytes free, since stand-ins that are garbage may
+   * be holding its objects. If that frees too little, the headroom is lowered, so that the next attempt comes later.
+   */
   #relievePressure(): void {
     const { length } = this.context.quickjs.bytes;
     if (length !== this.#memoryBytes) [this.#memoryBytes, this.#headroom] = [length, length / 4];

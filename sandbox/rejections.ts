@@ -45,7 +45,7 @@ export class Rejections {
     ({ hasModules: this.hasModules, reasons: this.#reasons, lastTwo: this.#lastTwo } = saved);
   }
 
-  /** The first `most` reasons. All are then forgotten. */
+  /** Gives the first `most` reasons, and then forgets all of them. */
   take(most: number): Value[] {
     const reasons = [...this.#reasons.values()].slice(0, most).map((reason) => this.wire.read(reason));
     for (const promise of this.#reasons.keys()) this.#forget(promise);

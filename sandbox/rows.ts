@@ -1,4 +1,4 @@
-/** Compiling for a set of names pays only if many objects have it. */
+/** Compiling a literal pays only if this many objects in a row have the same names. */
 const LEAST_RUN = 8;
 const MOST = { names: 256, characters: 1 << 10 };
 

@@ -8,7 +8,7 @@ import type { Wire } from "./wire";
 
 /** How the embedder writes its objects down. `parts` are values, which may be other objects. */
 export interface Codec {
-  /** `undefined` if the object cannot be written down. */
+  /** Gives `undefined` if the object cannot be written down. */
   encode(object: HostObject): { data: unknown; parts?: Value[] } | undefined;
   decode(data: unknown, parts: Value[]): HostObject;
 }
@@ -17,7 +17,7 @@ export interface Codec {
 type Encoded = { guest: Pointer } | { host: number } | string | number | bigint | boolean | null | undefined;
 
 export interface SavedGuest {
-  /** Each comes after its parts. */
+  /** The host's objects. Each comes after the objects that are its parts. */
   objects: { data: unknown; parts: Encoded[]; prototype: Encoded; hasGuestState: boolean }[];
   handles: SavedHandles<Encoded>;
   references: Pointer[];
@@ -30,7 +30,7 @@ const MOST_VALUES = 50_000;
 const MOST_DEPTH = 64;
 const UNSAVEABLE = Symbol();
 
-/** `held` are the values that the embedder needs again. `undefined` if anything cannot be written down. */
+/** `held` are the values that the embedder will need again. It gives `undefined` if anything cannot be written down. */
 export function saveGuest(wire: Wire, rejections: Rejections, codec: Codec, held: Value[]): SavedGuest | undefined {
   const objects: SavedGuest["objects"] = [];
   const indexes = new Map<HostObject, number>();
@@ -67,7 +67,7 @@ export function saveGuest(wire: Wire, rejections: Rejections, codec: Codec, held
   }
 }
 
-/** The memory must have been restored. It gives the values that were held. */
+/** Undoes `saveGuest`, and gives the values that were held. The guest's memory must have been restored first. */
 export function restoreGuest(wire: Wire, rejections: Rejections, codec: Codec, saved: SavedGuest): Value[] {
   const objects: HostObject[] = [];
   function decode(value: Encoded): Value {

@@ -1,8 +1,8 @@
 import type { QuickJS } from "./quickjs";
 
-/** Running code touches counts all over the heap, so small blocks keep a snapshot small. */
+/** Running code changes reference counts all over the heap, so small blocks keep a snapshot small. */
 const BLOCK = 256;
-/** One native comparison passes over this many bytes that are the same. */
+/** A page that has not changed is passed over with one native comparison. */
 const PAGE = 4096;
 
 /** Where a snapshot's bytes go. */
@@ -25,7 +25,7 @@ export class Snapshot {
   constructor(
     readonly layout: Layout,
     readonly bytes: Buffer,
-    /** It has no base of its own. */
+    /** The snapshot that this one differs from. A base has no base of its own. */
     private readonly base?: Snapshot,
   ) {}
 
@@ -67,7 +67,7 @@ export class Snapshot {
       used += this.bytes.copy(memory, stretches[i], used, used + stretches[i + 1] - stretches[i]);
   }
 
-  /** Writes it into a memory that is all zeros. */
+  /** Writes the snapshot into a memory that is all zeros. */
   restore(quickjs: QuickJS): void {
     this.base?.restore(quickjs);
     quickjs.growTo(this.layout.memoryBytes);

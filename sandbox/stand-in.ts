@@ -20,7 +20,7 @@ export class StandIn extends GuestObject {
     return this.wire.context.quickjs.payload(this.value);
   }
 
-  /** For one that was only lent: from now on it stands for `undefined`. */
+  /** Ends a loan: a stand-in from `Wire.borrow` stands for `undefined` after this. */
   revoke(): void {
     this.value = this.wire.context.roots.undefined;
   }
@@ -65,7 +65,7 @@ export class StandIn extends GuestObject {
     return () => wire.use(wire.callHelper("step", [wire.write(iterator)]), read);
   }
 
-  /** In slices, so that the guest never needs room for a second copy. */
+  /** Copies in slices, so that the guest never needs room for a second copy of the whole. */
   copyBytes(length: number): Uint8Array {
     const { wire } = this;
     const { quickjs, roots } = wire.context;

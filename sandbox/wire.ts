@@ -59,7 +59,7 @@ export class Wire {
     }
   }
 
-  /** The same, but a short array is copied, which costs less than keeping track of it. */
+  /** Like `read`, but a short array is copied, which costs less than keeping track of it. */
   readItems(value: Pointer): Value {
     const length = this.context.quickjs.denseLength(value);
     if (length < 0 || length > LONGEST_COPIED_ARRAY) return this.read(value);
@@ -68,7 +68,7 @@ export class Wire {
     return items;
   }
 
-  /** The same, but an object is not tracked, so its stand-in must be revoked before `value` is gone. */
+  /** Like `read`, but an object is not tracked, so its stand-in must be revoked before `value` is gone. */
   borrow(value: Pointer): Value {
     const tag = this.context.quickjs.tag(value);
     return tag === Tag.Object || tag === Tag.Symbol
@@ -87,7 +87,7 @@ export class Wire {
     return object;
   }
 
-  /** The guest flattens it, so its memory cap bounds the size. */
+  /** Reads a rope, or a bigint in hex. The guest makes the flat text, so its memory cap bounds the size. */
   #readText(value: Pointer): string {
     const { quickjs } = this.context;
     return this.use(this.callHelper("toText", [this.context.copy(value)]), (text) =>
@@ -195,7 +195,7 @@ export class Wire {
     if (value instanceof Uint8Array) return this.#pack(Shape.Bytes, this.#writeBuffer(value));
     if (value instanceof Set) return this.#pack(Shape.Set, this.#writeArray([...value]));
     const fields = value instanceof Map ? undefined : Object.values(value);
-    // Only strings: writing a field that is itself an object could make the guest compile for other names.
+    // Only rows of strings qualify: writing a field that is an object could make the guest compile for other names.
     if (fields?.every(isString) && this.#rows.fits(Object.keys(value)))
       return this.callHelper("packRow", this.writeAll(fields));
     const parts: Value[] = [];

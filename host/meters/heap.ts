@@ -31,7 +31,7 @@ class Heap {
   #charged = 0;
   #reviewAt = 0;
   #collectAt = 0;
-  /** The heap's size without this session. It is not known until the first review. */
+  /** What the heap's size would be without this session. It is not known until the first review. */
   #baseline: number | undefined;
   #peak = 0;
   #afterCollection: (() => void) | undefined;
@@ -59,7 +59,7 @@ class Heap {
     this.#charged += bytes;
   }
 
-  /** For buffers that are held for a moment. A review cannot see them, so all of them are checked at once. */
+  /** For short-lived buffers outside the heap. A review cannot see those, so their total is checked and not charged. */
   reserveOutside(totalBytes: number): void {
     if (this.#charged + totalBytes > meter.limits.engineMemoryBytes) this.#review(totalBytes);
   }
@@ -99,8 +99,9 @@ class Heap {
   }
 
   /**
-   * What the session holds. It is more than `most` only straight after a full collection. Each look at the heap leaves
-   * garbage of its own, so the look that asks for no collection is also the answer.
+   * Measures what the session holds, and collects garbage only if that seems too much. The result is more than `most`
+   * only straight after a full collection. Each look at the heap leaves garbage of its own, so the heap is not looked
+   * at again once a look has passed.
    */
   #measure(most: number): number {
     const look = (): number => Math.max(0, heapBytes() - this.#baseline!);

@@ -35,7 +35,7 @@ class Meter {
     this.#nextProgress = this.#started + PROGRESS_MS;
   }
 
-  /** Goes on from `usage`, which may be another runner's. The time since then was spent waiting. */
+  /** Goes on from `usage`, which may be another runner's. What `wallMs` has gained since then counts as waiting. */
   resume(usage: Usage, wallMs: number): void {
     this.usage = { ...usage };
     this.#started = performance.now() - wallMs;
@@ -63,12 +63,12 @@ class Meter {
     this.usage[quota] += amount;
   }
 
-  /** For each cheap step of a loop. */
+  /** Call this at each cheap step of a loop. It polls once in many calls. */
   tick(): void {
     if (++this.#ticks >= TICKS_PER_POLL) this.poll();
   }
 
-  /** For each step that may take long. */
+  /** Call this at each step that may take long. It throws if the run must stop. */
   poll(): void {
     this.#ticks = 0;
     if (this.shouldStop()) throw this.stopped;
@@ -113,5 +113,4 @@ class Meter {
   }
 }
 
-/** A runner has one run at a time, so it has one meter. */
 export const meter = new Meter();
