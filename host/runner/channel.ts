@@ -1,3 +1,4 @@
+/** The runner's end of its output pipe: messages to the app, and the replies that the runner blocks for. */
 import { readSync, writeSync } from "node:fs";
 import { FluentboxError } from "../common/errors";
 import { fromFrame, toFrame } from "../common/frames";
@@ -15,19 +16,19 @@ let replyBuffer = Buffer.allocUnsafeSlow(1 << 18);
 let hasJustStarted = false;
 let batch: { levels: Log["level"][]; texts: string[]; characters: number } | undefined;
 
-/** An exit would wait for the watchdog's thread, which is blocked for good. */
+/** Ends the runner with a kill. An exit would wait for the watchdog's thread, which is blocked for good. */
 export function die(): never {
   process.kill(process.pid, "SIGKILL");
   throw new Error("Unreachable.");
 }
 
-/** For a failure that nothing has handled. The app reads why from standard error. */
+/** Ends the runner after a failure that nothing has handled. The app reads why from standard error. */
 export function crash(error: unknown): never {
   writeSync(2, `${(error as Error | undefined)?.stack ?? error}\n`);
   die();
 }
 
-/** It blocks until the app has room, so nothing piles up here, and nothing is lost if the runner is killed next. */
+/** Blocks until the app has room, so nothing piles up here, and nothing is lost if the runner is killed next. */
 export function send(message: FromRunner): void {
   if (batch) flushLogs();
   const frame = hasJustStarted ? Buffer.concat([STARTED, toFrame(message)]) : toFrame(message);
@@ -70,7 +71,7 @@ export function noteStart(): void {
   hasJustStarted = true;
 }
 
-/** For a flood of lines. They go with the next message, which during a run is at most a tenth of a second away. */
+/** Adds a line to a batch, which goes with the next message. During a run, that is at most a tenth of a second away. */
 export function sendLater(level: Log["level"], text: string): void {
   batch ??= { levels: [], texts: [], characters: 0 };
   // A level is given only where it changes.

@@ -1,4 +1,6 @@
-/** The engine's objects that a guest can hold and still sleep. Any other keeps it in its process. */
+/**
+ * Writes down the engine's objects for an image. A guest that holds any other kind of object cannot leave its process.
+ */
 import type { Codec } from "../../sandbox/saving";
 import { FluentboxError, toRunError } from "../common/errors";
 import type { RunError } from "../common/types";

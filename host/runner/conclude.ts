@@ -27,7 +27,10 @@ import { unmetered } from "./tasks";
 const receiptName = ({ idempotencyKey, tenant, dryRun }: Job): string | undefined =>
   idempotencyKey === undefined || dryRun ? undefined : digest(tenant, idempotencyKey);
 
-/** Makes the job's trees whole, outside its deadline. It gives the result of an earlier run with the same key. */
+/**
+ * Recovers any interrupted change to the job's trees, outside the job's deadline. It gives the result of an earlier run
+ * with the same idempotency key, if there was one.
+ */
 export function prepare(access: StateAccess, job: Job, keepWaiting: () => boolean): Ending | undefined {
   const name = receiptName(job);
   // A receipt is written just before its commit ends, so it is believed only if it is there after the recovery too.
@@ -49,7 +52,7 @@ export function prepare(access: StateAccess, job: Job, keepWaiting: () => boolea
 type DescribedChanges = Pick<Outcome & { ok: true }, "changes" | "summary" | "diff"> & { followed?: Followed };
 
 export interface Committer extends StateAccess {
-  /** Asks the app, which may have cancelled the run. */
+  /** Asks the app whether to commit. It says no if the run has been cancelled. */
   propose(outcome: Outcome & { ok: true }): Promise<boolean>;
 }
 

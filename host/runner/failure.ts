@@ -29,7 +29,7 @@ const stackLimit = (): FluentboxError =>
     "The script overflowed its stack, which holds a few thousand calls and cannot be raised. End the recursion sooner, or use a loop.",
   );
 
-/** Any error of the host's as one with a code, and with no real path in it. */
+/** Turns any error of the host's into one that has a code, and has no real path in its message. */
 export function coded(error: unknown): FluentboxError {
   const known = stateError(error);
   if (known instanceof FluentboxError) return known;
@@ -75,7 +75,7 @@ function describeThrown(session: Session, thrown: Thrown): RunError {
   return { ...error, message: prefix + error.message + reason };
 }
 
-/** Where the guest was when it was stopped, if it still can be told. No code of the script's gets to run. */
+/** The guest's stack trace from when it was stopped, if that can still be had. None of the script's code runs. */
 function stackAtStop(guest: Guest, error: unknown): string {
   try {
     const isObject = error instanceof Thrown && error.value instanceof GuestObject;

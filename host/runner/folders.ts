@@ -14,7 +14,7 @@ import type { Volumes } from "../disk/volume";
 import { meter } from "../meters/meter";
 import { libraryOf, type Library } from "./sources";
 
-/** No import can spell this name, so none can leave the folder and come back in. */
+/** Where the folder is mounted. No import can spell this name, so none can leave the folder and come back in. */
 const ROOT = "/\0";
 const PLUGIN = {
   folder: "the plugin's folder",

@@ -33,7 +33,7 @@ function calleeAt(line: string, column: number): string | undefined {
 const BUILD =
   "In a plugin, fluentbox plugin build compiles it. For a script, compile it first with esbuild, to an ES2022 module.";
 
-/** TypeScript is only stripped of its types, a file at a time. */
+/** Advice for syntax that needs a compiler. Here, TypeScript is only stripped of its types, a file at a time. */
 function syntaxAdvice(message: string, line: string): string | undefined {
   const [, name] = /^Could not find export '(.*?)'/.exec(message) ?? [];
   if (name === "default") return `If the module is CommonJS, it cannot be imported as it is. ${BUILD}`;

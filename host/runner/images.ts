@@ -16,12 +16,12 @@ import type { SavedSources } from "./sources";
 export interface Image {
   layout: Layout;
   memory: Uint8Array;
-  /** Its held values are the plugin's module, what the run awaits, and then those of the events. */
+  /** The guest's held values are the plugin's module, then what the run awaits, then the values of the events. */
   guest: SavedGuest;
   sources: SavedSources;
   events: SavedEvents;
   notes: Pick<Session, "lastMissing" | "logDepth" | "bornAt">;
-  /** Of a run that is under way. */
+  /** This is given if a run was under way when the image was taken. */
   run?: {
     stage: Awaited["stage"];
     usage: Usage;
@@ -31,7 +31,10 @@ export interface Image {
   };
 }
 
-/** With `usage`, the run that is under way is in it too. `undefined` if it cannot be made, or would be too large. */
+/**
+ * With `usage`, the image includes the run that is under way. It gives `undefined` if the image cannot be made, or
+ * would take more than `mostBytes`.
+ */
 export function takeImage(
   session: Session,
   machine: Machine,
@@ -43,7 +46,7 @@ export function takeImage(
   const codec = codecFor(workspace.view);
   const held: Value[] = [session.module, usage && awaited!.subject];
   const events = session.events.save(held);
-  // What stands in the way may be only in a dead cycle.
+  // An object that cannot be written down may be held only by a dead cycle, so a sweep earns a second try.
   const saved = guest.save(codec, held) ?? (guest.sweep(), guest.save(codec, held));
   if (!saved) return undefined;
   const { layout, bytes: memory } = machine.snapshot();
@@ -77,7 +80,10 @@ export function readImage(bytes: Uint8Array): Image {
   return deserializer.readValue();
 }
 
-/** Gives a session whose memory is the image's all that the host held. Without `wallMs`, a run in it is abandoned. */
+/**
+ * Restores what the host held for a session, whose guest was opened from the image's memory. With `wallMs`, the image's
+ * run goes on from that time. Without it, any run in the image is abandoned.
+ */
 export function restoreImage(session: Session, { guest, events, notes, run }: Image, wallMs?: number): void {
   const { view } = session.workspace;
   const [module, subject, ...held] = session.guest.restore(codecFor(view), guest);

@@ -14,9 +14,12 @@ const SHORTEST_WAIT_MS = 2;
 
 /** What the loop needs of its runner. */
 export interface Driver {
-  /** If the app has asked for the run's turn, gives it up. It resolves when the run is back, or throws if it has left. */
+  /**
+   * Gives up the run's turn if the app has asked for it. The promise resolves when the run has a turn again, and
+   * rejects if the run has left this runner as an image.
+   */
   parkIfAsked(): Promise<void> | undefined;
-  /** What comes after a plugin's module has loaded. */
+  /** Gives what the run awaits next, once a plugin's module has loaded. */
   afterModule(module: Value): Awaited;
 }
 
@@ -44,7 +47,9 @@ async function runOrAwaitEvent(session: Session, driver: Driver): Promise<void> 
   setWaiting(false);
 }
 
-/** Logs the rejections that nothing handled. With `fail`, the first one is thrown instead. */
+/**
+ * Logs the rejections that nothing handled, other than `except`. With `fail`, it throws the first and logs the rest.
+ */
 export function reportUnhandled(session: Session, fail: boolean, except?: Value): void {
   const reasons = [...new Set(session.guest.rejections.take(MOST_REPORTED))].filter(
     (reason) => fail || reason !== except,

@@ -20,7 +20,7 @@ export interface CompiledPlugin {
 
 const MOST_BYTES = 512 * MiB;
 
-/** The least recently used come first, and go first. */
+/** The snapshots of stateless plugins. When they take too much memory, the least recently used are dropped. */
 export class CompiledPlugins {
   readonly #plugins = new Map<number, CompiledPlugin>();
   #bytes = 0;
@@ -83,7 +83,9 @@ export class PluginRun {
     return { stage: "module", subject: this.session.guest.ask("importModule", main, false) };
   }
 
-  /** Only a top level that asked nothing of the host can be in a snapshot. */
+  /**
+   * Takes a second snapshot, with the module's top level already run, unless that top level asked anything of the host.
+   */
   afterModule(module: Value): Awaited {
     reportUnhandled(this.session, true);
     if (this.#main !== undefined && meter.usage.bridgeCalls === 0) this.#keepSnapshot(this.#main);
@@ -91,7 +93,7 @@ export class PluginRun {
     return this.#call();
   }
 
-  /** The value of a load is the plugin's module. */
+  /** Calls the export. A job that only loads the plugin has the module itself as its value. */
   #call(): Awaited {
     const { guest, module } = this.session;
     const { call } = this.program;

@@ -11,10 +11,13 @@ import { warnings } from "../engine/warnings";
 import { meter } from "../meters/meter";
 import type { Session } from "./session";
 
-/** What models accept. In base64 this is just under 5 MB. */
+/** The pictures that models accept. In base64, this size is just under 5 MB. */
 const PICTURES = { types: /^image\/(png|jpeg|gif|webp)$/, mostBytes: 3_500_000 };
 
-/** A run that has changed something gives a file only because its last call did. */
+/**
+ * The picture to show a model, if the value is one. A run with changes shows none: its value is a file only because its
+ * last call, such as `moveTo`, happened to give one.
+ */
 function pictureOf({ stagedChanges }: Session, value: Value): ValueForAgent["image"] {
   if (!(value instanceof Entry) || !value.isFile || value.mount?.access === "list" || stagedChanges) return undefined;
   const mimeType = mimeTypeOf(value);

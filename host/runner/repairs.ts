@@ -6,7 +6,7 @@ import type { AnyNode } from "acorn";
 import { acorn } from "../engine/libraries";
 import type { Insertion } from "./unit";
 
-/** For a text that may be a script or a module. */
+/** Acorn's options for a text that may be a script or a module. */
 export const LENIENT = {
   ecmaVersion: "latest",
   allowReturnOutsideFunction: true,
@@ -25,7 +25,7 @@ const childrenOf = (node: AnyNode): AnyNode[] =>
 const yields = (node: AnyNode): boolean =>
   node.type === "YieldExpression" || (!node.type.includes("Function") && childrenOf(node).some(yields));
 
-/** None if the code does not parse: QuickJS will say why. */
+/** The insertions that repair such loops. There are none if the code does not parse: QuickJS will say why. */
 export function repairsOf(code: string): Insertion[] {
   if (!code.includes("yield") || !MAY_NEED_REPAIR.test(code)) return [];
   const insertions: Insertion[] = [];
@@ -34,7 +34,7 @@ export function repairsOf(code: string): Insertion[] {
       .map((token) => code.slice(start + token.start, start + token.end))
       .join(" ");
 
-  /** `start` is where its labels begin. */
+  /** `start` is where the node begins, counting any labels before it. */
   function visit(node: AnyNode, start: number): void {
     const isBroken = node.type === "ForOfStatement" && yields(node.right);
     if (isBroken) {

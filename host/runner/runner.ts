@@ -49,7 +49,7 @@ export class Runner implements Committer {
   onVerdict: ((commit: boolean) => void) | undefined;
   /** Takes the app's word that a run which is parked here may go on. */
   onResume: ((resumption: Resumption) => void) | undefined;
-  /** Set when the app has asked the run to park: the most that its image may take. */
+  /** Once the app has asked the run to park, the most bytes that its image may take. */
   parkWithin: number | undefined;
 
   constructor(
@@ -90,7 +90,7 @@ export class Runner implements Committer {
           fate = "reverted";
           if (outcome.ok) throw noProcess();
         }
-        // A twin of this run may have committed meanwhile, and left it nothing to do, or nothing to find.
+        // Another run with the same key may have committed meanwhile, and its result then stands for this one too.
         if (job.idempotencyKey !== undefined) outcome = prepare(this, job, keepWaiting) ?? outcome;
         if (outcome.ok && !("logs" in outcome)) outcome = await conclude(this, this.session!, job, outcome);
       }
@@ -126,7 +126,7 @@ export class Runner implements Committer {
     if (image) await this.drop();
   }
 
-  /** Of the guest as it will be once the run has ended. */
+  /** Whether the guest, as it will be once the run has ended, can be written down in so many bytes. */
   #fitsIn(mostBytes: number): boolean {
     const { session } = this;
     if (!session || session.guest.trapped()) return true;
@@ -225,7 +225,7 @@ export class Runner implements Committer {
     }
   }
 
-  /** After a failure: reports other rejections, and keeps this run's jobs out of a context's next one. */
+  /** Reports the other unhandled rejections, and keeps this run's promise jobs out of a context's next run. */
   #tidyAfterFailure(thrown: unknown, persistent: boolean): void {
     const { session } = this;
     try {

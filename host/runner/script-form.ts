@@ -6,7 +6,7 @@ import { SourceError, type Insertion, type Unit } from "./unit";
 
 export const MAY_NEED_REWRITING = /\b(import|export|return)\b/;
 
-/** A module, or a script that starts with "use strict". */
+/** Whether the source seems to be a module, or a script that starts with "use strict". */
 export const looksStrict = (source: string): boolean =>
   /^(import[\s{*"']|export\s)/m.test(source) || /^(\s|\/\/.*\n)*["']use strict["']/.test(source.slice(0, 4096));
 
@@ -45,7 +45,11 @@ function expressionsIn(statement: AnyNode | null | undefined): ExpressionStateme
   }
 }
 
-/** How to make a unit compile so that its value can be had. */
+/**
+ * The insertions that make a unit compile and give its value. A module with exports needs none. Otherwise the last
+ * statement stores its value in a variable, which a module exports, and which a script returns from a wrapping
+ * function.
+ */
 export function rewrite(unit: Unit): { isModule: boolean; insertions: Insertion[] } {
   const { body } = parse(unit);
   // Functions are hoisted, so a script may well end with them.

@@ -71,7 +71,7 @@ async function work(message: ToRunner): Promise<void> {
       // Whatever needs the state directory will say what is wrong with it.
     }
   } else if (message.type === "job") {
-    // A guest that is kept would lose its state to a kill. Any other is spared the wait.
+    // Until the watchdog listens, only a kill can cancel a script, and that would cost a context its state.
     if (message.job.context !== undefined) await watchdog.listening;
     currentSerial = message.serial;
     await runner!.run(message.job, message.start, () => isCancelled(message.serial));

@@ -52,7 +52,7 @@ export class Session implements Embedder, Services, Listener {
   events = new Events(this);
   checks!: Checks;
   storage: Storage | undefined;
-  /** Kept only for a receipt. The app collects its own copy. */
+  /** The run's lines, which are kept here only for a receipt. The app collects its own copy. */
   logs: Log[] | undefined;
   /** A plugin's loaded module. */
   module: Value;
@@ -151,7 +151,7 @@ export class Session implements Embedder, Services, Listener {
     return line === undefined ? undefined : `${filename}:${line}`;
   }
 
-  /** Readies the guest for some code that it is about to compile, and gives that. */
+  /** Gives `code` back. If it seems to use `RegExp.$1` or the like, the guest first begins to track its matches. */
   prepareFor(code: string): string {
     if (LEGACY_MATCH.test(code)) this.guest.ask("trackMatches");
     return code;
@@ -184,7 +184,9 @@ export class Session implements Embedder, Services, Listener {
     return meter.shouldStop();
   }
 
-  /** Once the run has been stopped, only its last error is still made, and that must not fail. */
+  /**
+   * Once the run has been stopped, small reservations are free: its last error must still be made, and must not fail.
+   */
   reserve(bytes: number): void {
     if (!meter.stopped || bytes > 65536) heap.reserve(bytes);
   }

@@ -5,7 +5,7 @@ import { SOURCE_MAP_COMMENT } from "../common/bundles";
 import { traceMapping } from "../engine/libraries";
 
 export class SourceMap {
-  /** Only a failure needs it, so only a failure pays for it. */
+  /** The map is parsed only when a failure needs a position. */
   #parsed: TraceMap | undefined;
 
   private constructor(private readonly base64: string) {}

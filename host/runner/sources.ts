@@ -16,7 +16,7 @@ export interface Library {
   readonly remedy: string;
 }
 
-/** It has only types, so importing it gives nothing. */
+/** This module has only types, so importing it gives nothing. */
 const TYPES = "fluentbox/guest";
 const ENDINGS = ["", ".ts", ".js", ".mjs", ".mts", "/index.ts", "/index.js"];
 
@@ -34,7 +34,7 @@ export function libraryOf(modules: ReadonlyMap<string, string>, importer: "scrip
 export interface SavedSources {
   bundle: Bundle;
   isTypeScript: boolean;
-  /** A module's text is in the bundle. */
+  /** A unit has `text` only if that is not in the bundle, as a module's is. */
   units: { name: string; filename: string; text?: string; language: Language; insertions: Insertion[] }[];
 }
 
@@ -72,7 +72,7 @@ export class Sources {
     return unit;
   }
 
-  /** Gives it a name that nothing else has: a context runs many scripts under one file name. */
+  /** Adds a run's script under a name that no other unit has, since a context runs many under one file name. */
   addMain(filename: string, source: string): [name: string, unit: Unit] {
     const isTaken =
       this.units.has(filename) ||
@@ -121,7 +121,7 @@ export class Sources {
     throw new FluentboxError("NOT_FOUND", `Cannot import ${quote(specifier)}. ${this.importable.remedy}`);
   }
 
-  /** A module is read the first time. The guest's types have no unit. */
+  /** Gives a module's unit, and reads the module if this is its first use. `fluentbox/guest` has no unit. */
   unitOf(name: string): Unit | undefined {
     if (name === TYPES) return undefined;
     const { texts } = this.bundle;

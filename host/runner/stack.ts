@@ -5,7 +5,10 @@ import type { Sources } from "./sources";
 const MOST_FRAMES = 12;
 const MOST_SEARCHED = 100;
 
-/** A QuickJS stack trace in the author's own lines and columns, without the frames of the guest API. Its place is the innermost that is not in a package. */
+/**
+ * Rewrites a QuickJS stack trace in the author's own lines and columns, without the frames of the guest API. The
+ * position that comes with it is that of the innermost frame outside a package, if there is one.
+ */
 export function locate(
   { units }: Sources,
   stack: string,

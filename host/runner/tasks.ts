@@ -19,6 +19,7 @@ const UNLIMITED = resolveLimits({
   outputBytes: Infinity,
 });
 
+/** Does some work with no limit on its time, memory, entries or output, and then closes what it opened. */
 export function unmetered<T>({ state }: StateAccess, work: () => T): T {
   meter.begin(UNLIMITED, { isCancelled: () => false, progress() {} });
   try {

@@ -43,10 +43,10 @@ function withSemicolons(text: string): string {
   return result + text.slice(copied);
 }
 
-/** A fault in the text is thrown as an error with its offset in `pos`. */
+/** If the text does not parse, this throws an error with the fault's offset in `pos`. */
 export const stripTypes = (text: string): string => sucrase().transform(withSemicolons(text), STRIP).code;
 
-/** From places in the stripped text back to `text`. */
+/** A map from places in the stripped text back to `text`. */
 export function mapOfStripped(text: string): TraceMap {
   const options = { ...STRIP, filePath: "a", sourceMapOptions: { compiledFilename: "b" } };
   return new (traceMapping().TraceMap)(JSON.stringify(sucrase().transform(withSemicolons(text), options).sourceMap));

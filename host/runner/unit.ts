@@ -30,13 +30,19 @@ export type Insertion = [offset: number, text: string];
 
 export type Language = "js" | "ts" | "json";
 
-/** One script or module: the author's text, the code that is made of it, and the way back from a place in that code. */
+/**
+ * One script or module: the author's text, the code that is made of it, and the way back from a place in that code.
+ *
+ * It has three forms. `text` is the source with its line ends made uniform. `plain` is JavaScript: the text without its
+ * types, or a module that parses the JSON. `code()` is what QuickJS gets: `plain` with the insertions that repair or
+ * wrap it. A position is taken back through the same steps in reverse, and then through a bundle's source map.
+ */
 export class Unit {
   readonly text: string;
   readonly sourceMap: SourceMap | undefined;
   #plain: string | undefined;
   #repairs: Insertion[] | undefined;
-  /** Only a failure needs it, so only a failure pays for it. */
+  /** The map from `plain` back to TypeScript's `text`. It is made only when a failure needs a position. */
   #map: TraceMap | undefined;
 
   constructor(
@@ -55,7 +61,7 @@ export class Unit {
       this.text = this.text.replace(/\p{Cs}/gu, (unit) => `\\u${unit.charCodeAt(0).toString(16)}`);
   }
 
-  /** The text without types. */
+  /** The text as JavaScript. */
   get plain(): string {
     const { language } = this;
     return (this.#plain ??= language === "js" ? this.text : language === "ts" ? this.#strip() : this.#wrapJson());
@@ -71,7 +77,7 @@ export class Unit {
     );
   }
 
-  /** What `parse` makes of the text, with a fault of the stripper's placed in it. */
+  /** Gives what `parse` makes of the text. A syntax error of the stripper's becomes a {@link SourceError}. */
   #parsed<T>(parse: (text: string) => T): T {
     try {
       return parse(this.text);
@@ -97,7 +103,7 @@ export class Unit {
       : this.insertions;
   }
 
-  /** The code for QuickJS, after these insertions. They are in order. */
+  /** The code for QuickJS. The insertions must be in order, and are remembered for finding positions. */
   code(insertions = this.insertions): string {
     this.insertions = insertions;
     let code = "";
@@ -109,7 +115,7 @@ export class Unit {
     return code + this.plain.slice(copied);
   }
 
-  /** `undefined` if that file is not this one, nor one that was bundled into it. */
+  /** A line of a file, or `undefined` if that file is neither this one nor one that was bundled into it. */
   lineAt(filename: string, line: number): string | undefined {
     return filename === this.filename ? this.text.split("\n", line)[line - 1] : this.sourceMap?.lineAt(filename, line);
   }
@@ -128,7 +134,7 @@ export class Unit {
     return offset === undefined ? undefined : this.#inText(...lineAndUnit(this.text, offset));
   }
 
-  /** Where a specifier is first written. */
+  /** Where a specifier is written in quotes. */
   positionOfImport(specifier: string): Position | undefined {
     const offset = Math.max(this.text.indexOf(`"${specifier}"`), this.text.indexOf(`'${specifier}'`));
     return offset < 0 ? undefined : this.#atOffset(offset);

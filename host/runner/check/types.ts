@@ -15,7 +15,10 @@ const [GUEST, FUNCTIONS] = ["/guest.d.ts", "/functions.d.ts"];
 const LIBRARY = /^\/lib\/(lib\.(es|decorators)[\w.]*\.d\.ts)$/;
 const TOP_LEVEL_RETURN = 1108;
 
-/** What JavaScript may well do, though TypeScript takes it for a mistake. `at` is the source from the place that it names. */
+/**
+ * Whether a diagnostic is about something that JavaScript may well do, though TypeScript takes it for a mistake. `at`
+ * is the source from the diagnostic's position on.
+ */
 function isPlainJavaScript(code: number, message: string, at: string): boolean {
   const isArithmeticOnDateOrSize = [2362, 2363, 2365].includes(code);
   const givesVariableAnotherType = code === 2322 && /^[\w$]+\s*=/.test(at);
@@ -26,7 +29,7 @@ function isPlainJavaScript(code: number, message: string, at: string): boolean {
 /** Parsing the declarations takes most of a first check's time, so they are kept. */
 const parsed = new Map<string, TypeScript.SourceFile | undefined>();
 
-/** `undefined` if the compiler does not load. */
+/** Gives `undefined` if the compiler or the guest's declarations cannot be loaded. */
 export function typeProblems(
   compiler: string,
   sources: Sources,
@@ -47,7 +50,7 @@ export function typeProblems(
   }
   if (!declared(GUEST, new URL("guest.d.ts", import.meta.url))) return undefined;
 
-  /** The name that the sources know each by, under the path that the compiler does. */
+  /** Each unit's name in `sources`, by the path that the compiler knows it by. */
   const names = new Map<string, string>();
   function pathOf(name: string): string {
     const unit = sources.unitOf(name);
