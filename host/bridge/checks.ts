@@ -11,7 +11,7 @@ import type { Pull } from "../engine/values/object";
 import { warnings } from "../engine/warnings";
 
 export class Mismatch {
-  /** The option within the argument, if it is one. */
+  /** Which option of the argument is wrong, such as ".onConflict", if the argument is an object of options. */
   field = "";
 
   constructor(
@@ -27,7 +27,7 @@ export interface Check<T> {
   readonly arity?: "optional" | "rest";
   /** Whether an array is read at once and not kept. */
   readonly takesItems?: boolean;
-  /** Whether the operation is done with it when it returns. The guest can then free it at once. */
+  /** Whether the operation is done with the argument when it returns, so that the host need not keep track of it. */
   readonly isLent?: boolean;
   /** For `rest`: the most arguments. */
   readonly most?: number;
@@ -69,7 +69,9 @@ export const count = check("an integer of 0 or more", (value) =>
   typeof value === "number" && value >= 0 && Math.trunc(value) === value ? value : undefined,
 );
 export const callback = check("a function", (value) => partsOf(value, Shape.Function) && (value as GuestObject));
-/** An array's methods pass an index too. Here it would be `undefined`. */
+/**
+ * A function of one item. One with two parameters earns a warning: an array's methods pass an index, and ours do not.
+ */
 export const itemCallback = check("a function", (value) => {
   const parts = partsOf(value, Shape.Function);
   if (parts && Number(parts[2]) > 1 && parts[1] !== "parseInt")
@@ -85,7 +87,7 @@ export const keyCallback = check("a function of one item that gives its key (not
 export const lent = <T>(inner: Check<T>): Check<T> => ({ ...inner, isLent: true });
 
 export const guestObject = check("an object", (value) => (value instanceof GuestObject ? value : undefined));
-/** For an operation that may read it later, and must then see what it has become. */
+/** An iterable that the operation may read later, and must then see as it has become. So an array is never copied. */
 export const lazyIterable: Check<Items> = check("an iterable, such as an array", itemsOf);
 export const iterable: Check<Items> = { ...lazyIterable, takesItems: true };
 export const pairs: Check<Pull> = check("an object, a dict, a Map or an iterable of pairs", pairsOf);

@@ -1,4 +1,4 @@
-/** The one door. Everything that a guest asks for comes through here, and nothing about it is taken on trust. */
+/** Everything that a guest asks of the host comes through here, and nothing about it is taken on trust. */
 import type { HostObject, Value } from "../../guest-api/protocol";
 import { allows } from "../common/access";
 import { FluentboxError, typeError } from "../common/errors";

@@ -20,7 +20,7 @@ import type { Check, Checked, Checks } from "./checks";
 /** What a run must have been granted. Access to files is checked again for each path, by the view. */
 export type Capability = "nothing" | Access | "functions" | "storage" | "network";
 
-/** A `tick` is one turn of an interval. A run that has its value does not wait for a `weak` one. */
+/** A `tick` is one firing of an interval. A run that already has its value does not wait for a `weak` timer. */
 export type TimerKind = "timeout" | "tick" | "immediate" | "weak";
 
 /** All that an operation can reach. */

@@ -1,4 +1,6 @@
-/** For a look whose failure, of whatever kind, only means that there is no answer. */
+/**
+ * Gives what `look` gives, or `undefined` if it throws. Use it where any failure only means that there is no answer.
+ */
 export function attempt<T>(look: () => T): T | undefined {
   try {
     return look();

@@ -8,7 +8,7 @@ import type { ResolvedMount } from "./policy";
 
 const CLOSERS: Record<string, string> = { "{": "}", "[": "]", "(": ")" };
 
-/** `*.{key,pem` is a name, or more likely a slip. This is the rule as it would be with its brackets closed. */
+/** The rule with its open brackets closed. `*.{key,pem` could be a name, but is more likely a slip. */
 function withBracketsClosed(rule: string): string {
   const open: string[] = [];
   for (const [token] of rule.matchAll(/\\.|[[\]{}()]/gs)) {
@@ -58,7 +58,10 @@ export class DenyRules {
     return new GlobSet(rules.map(normalize).flatMap(readingsOf), { ignoreCase: true, charge: this.charge });
   }
 
-  /** Tells whether a rule names a name in this guest directory. Ask about each directory on the way to it too. */
+  /**
+   * Gives a test of whether a rule matches a name in this guest directory. It says nothing of the directories above, so
+   * the caller must test each of those too.
+   */
   within(directory: string): (name: string) => boolean {
     const asWritten = this.#asWritten.within(compose(directory), this.#root);
     const isPlain = this.#areAscii && isAscii(directory);

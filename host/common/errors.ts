@@ -75,7 +75,7 @@ export function pythonError(
   return new FluentboxError("SCRIPT_ERROR", message, name);
 }
 
-/** As a result carries it. */
+/** An error in the form that a result carries. */
 export function toRunError({ code, name, message, refused }: FluentboxError): RunError {
   return refused ? { code, name, message, refused } : { code, name, message };
 }

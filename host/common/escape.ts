@@ -22,7 +22,7 @@ export function escapeText(text: string): string {
   return text.replace(UNSAFE, (character, at: number) => (isLayout(character, at) ? character : escape(character)));
 }
 
-/** For JSON, which leaves some of them as they are. */
+/** For JSON text, in which `JSON.stringify` leaves some of the unsafe characters as they are. */
 export function escapeJson(json: string): string {
   return json.replace(UNSAFE, (unit) =>
     unit === "\n" ? unit : `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`,

@@ -9,7 +9,10 @@ function problemIn(text: string): string {
   }
 }
 
-/** V8 does not say where an unexpected token is. It ends the shortest start of the text that has one. */
+/**
+ * The offset of an unexpected token, which V8 does not give. It is found by bisecting for the shortest prefix that has
+ * one.
+ */
 function findUnexpected(text: string): number {
   let [low, high] = [0, text.length - 1];
   while (low < high) {
@@ -43,7 +46,7 @@ export function parseJson(text: string, fail: (reason: string, offset?: number) 
   }
 }
 
-/** What JSON has no form for gets the nearest one. */
+/** A replacer for `JSON.stringify`: a bigint becomes a string, and a Map, a Set or bytes become an array. */
 export function jsonForm(_key: string, value: unknown): unknown {
   if (typeof value === "bigint") return value.toString();
   return value instanceof Map || value instanceof Set || value instanceof Uint8Array ? [...value] : value;

@@ -52,7 +52,7 @@ const DEFAULTS: Omit<Limits, "cpuMs"> = {
   networkBytes: 32 * MiB,
 };
 
-/** Later layers win. */
+/** Fills in the defaults. Where several layers give a limit, the last one wins. */
 export function resolveLimits(...layers: (Partial<Limits> | undefined)[]): Limits {
   const limits: Partial<Limits> & typeof DEFAULTS = { ...DEFAULTS };
   for (const layer of layers) {

@@ -9,12 +9,13 @@ import type { StoreMessage, StoreReply } from "./stores";
 import type { Applied, AuditEvent, ListOptions, Log, Ending, Outcome, Retention, Usage, Wall } from "./types";
 
 /**
- * What to make of the script's value: data; the same, but a table as its text; the text that a prompt shows; or the
- * names of the properties of its items.
+ * How the script's value leaves the runner. `data` is a copy of it, and so is `terminal`, except that a table becomes
+ * its text. `prompt` is the text that the REPL shows, and `properties` the names that it completes. `agent` is a {@link
+ * ValueForAgent}.
  */
 export type Presentation = "data" | "terminal" | "prompt" | "properties" | "agent";
 
-/** The presentation "agent". If the value is a picture that a model can look at, its bytes come too. */
+/** The value in the presentation `agent`. If it is a picture that a model can look at, its bytes come too. */
 export interface ValueForAgent {
   value: unknown;
   image?: { mimeType: string; bytes: Uint8Array };
@@ -28,7 +29,7 @@ export interface Bundle {
 
 /** Where a script of the command's may import from. */
 export interface ModuleFolder {
-  /** Its real path, and its path as it was typed in `cwd`. */
+  /** The folder's real path. `spelled` is its path as it was typed, which is taken from `cwd`. */
   directory: RealPath;
   spelled: string;
   cwd: string;
@@ -40,22 +41,22 @@ export interface ScriptProgram {
   source: string;
   filename: string;
   modules: Map<string, string>;
-  /** In place of `modules`. */
+  /** If this is given, imports come from the folder, and `modules` is not used. */
   folder?: ModuleFolder;
-  /** Left out, a context keeps the `input` that it has. */
+  /** If this is left out, a context keeps the `input` that it has. */
   input?: { value: unknown };
 }
 
 export interface PluginProgram {
   kind: "plugin";
-  /** One for each time that a plugin is loaded. */
+  /** Each load of a plugin has an id of its own. */
   id: number;
   name: string;
-  /** A plugin from the app's memory has none. All its modules are in its bundle. */
+  /** A plugin from the app's memory has no directory. All its modules are in its bundle. */
   directory?: RealPath;
   main: string;
   config: unknown;
-  /** Without one, the plugin is loaded, and the value is its exports and its bundle. */
+  /** Without a call, the job only loads the plugin, and its value is the plugin's exports and bundle. */
   call?: { name: string; argument: unknown };
   /** Sent to load a plugin from memory, and when a runner says that it does not have the plugin. */
   bundle?: Bundle;
@@ -63,11 +64,11 @@ export interface PluginProgram {
 
 /** Files that may still be being written, by their real paths. */
 export interface Unsettled {
-  /** New ones, which walks leave out. */
+  /** Files that are new. Walks leave them out. */
   paths: Set<string>;
-  /** Older ones, which are walked as they are. */
+  /** Older files. Walks give them as they are. */
   live: Set<string>;
-  /** A walk that meets any other that has changed since this time ends the run, which is then made again. */
+  /** If a walk meets any other file that has changed since this time, the run ends, and is then made again. */
   since: number;
 }
 
@@ -84,7 +85,7 @@ export interface Job {
   hasNetwork: boolean;
   /** The name of its storage, if it has one. */
   storage?: string;
-  /** As code: the JSON Schemas of those functions that have any, and that of the job's value. */
+  /** Validators, as code, for those functions that have JSON Schemas. `output` is the one for the job's value. */
   schemas: Map<string, { input?: string; output?: string }>;
   output?: string;
   /** The app looks at the value before it gives its verdict, so even a run with no changes makes a proposal. */
@@ -170,7 +171,10 @@ export interface Start {
   image?: Uint8Array;
   /** Given if the image is of a run that is under way. */
   resumption?: Resumption;
-  /** A context for which there is no process: a job that leaves a guest with no image of this size is reverted. */
+  /**
+   * Given for a context that cannot have a process of its own. If the job leaves a guest whose image cannot be made in
+   * this many bytes, the job is reverted.
+   */
   mostBytes?: number;
 }
 
@@ -222,15 +226,18 @@ export type ToRunner =
   | { type: "verdict"; commit: boolean }
   | { type: "forget"; plugin: number }
   | { type: "cancel"; serial: number }
-  /** At the run's next wait. It sleeps if its image takes no more than `mostBytes`. */
+  /** Give up the turn at the run's next wait. The run sleeps if its image takes no more than `mostBytes`. */
   | { type: "park"; mostBytes: number }
   | { type: "resume"; resumption: Resumption }
   /** Give up the guest that was kept, if its image takes no more than `mostBytes`. */
   | { type: "evict"; mostBytes: number }
-  /** Give it up for good. */
+  /** Give up the guest that was kept, for good. */
   | { type: "drop" };
 
-/** What has become of a job's guest: the runner has it still; it is gone; or it is gone, and its last image stands. */
+/**
+ * What has become of a job's guest. `kept`: the runner still has it. `lost`: it is gone. `reverted`: it is gone, but
+ * its last image still stands.
+ */
 export type Fate = "kept" | "lost" | "reverted";
 
 export type FromRunner =
@@ -244,7 +251,7 @@ export type FromRunner =
   | { type: "log"; log: Log }
   /** A line has the level at its index, or else that of the line before. */
   | { type: "logs"; levels: Log["level"][]; texts: string[] }
-  /** The script waits for a timer alone. Of a host call, the app knows anyway. */
+  /** The script waits only for a timer. A wait for a host call needs no message, since the app has the call. */
   | { type: "waiting" }
   | ({ type: "parked" } & Parked)
   | { type: "evicted"; image?: Uint8Array }
@@ -258,7 +265,9 @@ export type FromRunner =
   | { type: "network"; call: number; asked: NetworkCall }
   | { type: "warning"; text: string; isOnce?: boolean }
   | { type: "unknown-plugin" }
-  /** Landlock keeps it out of a directory that the work needs, which has been replaced since the runner started. */
+  /**
+   * Landlock keeps the runner out of a directory that the work needs, which has been replaced since the runner started.
+   */
   | { type: "shut-out" }
   /** The script has succeeded and has something to commit. From the verdict on, the app does not kill the runner. */
   | { type: "proposal"; outcome: Outcome & { ok: true } }

@@ -37,10 +37,10 @@ export function isAscii(text: string): boolean {
   return true;
 }
 
-/** The same for composed and decomposed accents. */
+/** Gives composed and decomposed accents one spelling. */
 export const compose = (text: string): string => (isAscii(text) ? text : text.normalize("NFC"));
 
-/** The same for every letter case and Unicode form that some file system takes for one name. */
+/** Gives one spelling to every letter case and Unicode form that some file system takes for one name. */
 export function fold(text: string): string {
   if (isAscii(text)) return text.toLowerCase();
   const visible = text.normalize("NFD").replace(/[\u200c-\u200f\u202a-\u202e\u206a-\u206f\ufeff]/g, "");

@@ -92,7 +92,7 @@ export interface Setting {
 export interface Streams {
   gzip: [undefined, Uint8Array];
   gunzip: [undefined, Uint8Array];
-  /** It takes the name of a sheet. */
+  /** `rows` takes the name of a sheet. */
   rows: [string | undefined, SheetRow[]];
 }
 
@@ -109,7 +109,7 @@ export interface PieceRequest {
 export interface Requests {
   mimeType: [undefined, string];
   metadata: [undefined, RawMetadata];
-  /** It takes the most characters. */
+  /** `text` takes the most characters to give. */
   text: [number, DocumentText];
   html: [string, DocumentText];
   sheetNames: [undefined, string[]];

@@ -1,6 +1,6 @@
 /** Paths as a script sees them, which have "/" between their names on every platform. Nothing here touches a disk. */
 
-/** It is absolute and normalised. Any string can be one, but for a `RealPath`. */
+/** An absolute, normalised path. The type accepts any string except a `RealPath`. */
 export type GuestPath = string & { readonly kindOfPath?: "guest" };
 
 export const joinPath = (directory: GuestPath, name: string): GuestPath =>
@@ -28,7 +28,7 @@ export function rebase(path: GuestPath, from: GuestPath, to: GuestPath): GuestPa
   return path === from ? to : joinPath(to, pathFrom(from, path));
 }
 
-/** Without the dot. Leading dots belong to the stem: `.env` has no extension. */
+/** A name's extension, without the dot. Leading dots belong to the stem: `.env` has no extension. */
 export function extensionOf(name: string): string {
   // This runs for every name of a walk, and `lastIndexOf` is a slow call in V8.
   let [first, dot] = [0, name.length - 1];

@@ -8,7 +8,7 @@ import { joinPath, pathFrom, type GuestPath } from "./paths";
 /** It is absolute and normalised. */
 export type RealPath = string & { readonly kindOfPath: "real" };
 
-/** A path in a store starts so, and has "/" between its names on every platform. */
+/** A path in a store starts with this, and has "/" between its names on every platform. */
 export const STORE_SCHEME = "store:";
 
 const separatorIn = (path: RealPath): string => (path.startsWith(STORE_SCHEME) ? "/" : sep);
@@ -42,20 +42,20 @@ export function slashed(path: RealPath): GuestPath {
 export const isWithinReal = (path: RealPath, directory: RealPath): boolean =>
   realPathFrom(directory, path) !== undefined;
 
-/** Where a directory is shown. */
+/** A real directory, and the guest path at which a script sees it. */
 interface MountedDirectory {
   path: GuestPath;
   source: RealPath;
 }
 
-/** `path` is within the mount. */
+/** The real path of a guest path, which must be within the mount. */
 export function toRealPath(path: GuestPath, mount: MountedDirectory): RealPath {
   return path === mount.path
     ? mount.source
     : joinReal(mount.source, pathFrom(mount.path, path).replaceAll("/", separatorIn(mount.source)));
 }
 
-/** `undefined` if the mount does not show it. */
+/** The guest path of a real path, or `undefined` if the mount does not show it. */
 export function toGuestPath(path: RealPath, mount: MountedDirectory): GuestPath | undefined {
   const rest = realPathFrom(mount.source, path);
   return rest === undefined ? undefined : rest === "" ? mount.path : joinPath(mount.path, rest);

@@ -44,7 +44,7 @@ export const isStorableName = (name: string): boolean =>
 
 /** A directory's entries as a few long values, which cross a pipe far sooner than many objects do. */
 export interface PackedListing {
-  /** With "/" after each. */
+  /** The names, with "/" after each. */
   names: string;
   /** Three for each name: its size, or -1 for a directory; its time; and where its version ends in `versions`. */
   numbers: Float64Array;
@@ -95,10 +95,10 @@ export interface StoreMessage {
 }
 
 export interface StoreReply {
-  /** Of every request that has ended since the last reply. */
+  /** The outcome of every request that has ended since the last reply. */
   outcomes: [id: number, outcome: StoreOutcome][];
   pulls: Pull[];
 }
 
-/** So often, a runner that waits for a store looks at its deadline and renews its locks. */
+/** How often a runner that waits for a store looks at its deadline and renews its locks. */
 export const STORE_TICK_MS = 50;

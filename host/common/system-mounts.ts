@@ -4,7 +4,7 @@ import { attempt } from "./attempt";
 import { asReal, type RealPath } from "./real-paths";
 
 export interface SystemMount {
-  /** All that is said of it. This changes when it is mounted anew. */
+  /** The mount's whole line of the table, which changes when it is mounted anew. */
   line: string;
   device: string;
   /** The directory of the device that is shown, and where. */
@@ -15,7 +15,7 @@ export interface SystemMount {
 const unescape = (field: string): string =>
   field.replace(/\\(\d{3})/g, (_, octal) => String.fromCharCode(parseInt(octal, 8)));
 
-/** Later ones cover earlier ones. */
+/** The mounts in the table's order, in which a later one covers an earlier one. */
 export function systemMounts(): SystemMount[] {
   const table = attempt(() => fs.readFileSync("/proc/self/mountinfo", "utf8")) ?? "";
   return table

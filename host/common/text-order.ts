@@ -1,6 +1,6 @@
 const isSurrogate = (unit: number): boolean => (unit & 0xf800) === 0xd800;
 
-/** By code point, where `<` goes by UTF-16 unit. */
+/** Compares by code point, whereas `<` compares by UTF-16 unit. */
 export function compareText(a: string, b: string): number {
   const shared = Math.min(a.length, b.length);
   for (let i = 0; i < shared; i++) {

@@ -1,4 +1,4 @@
-/** The shapes that an app gives to a run and gets back from it. */
+/** The shapes of the public API: the options that an app gives to a host, and what it gets back. */
 import type { ErrorCode, Refusal } from "./errors";
 import type { Policy } from "./policy";
 

@@ -8,7 +8,7 @@ import { explainSchemaError } from "./schema-errors";
 /** Says what is wrong with a value, if anything is. `label` names the value. */
 export type Validator = (value: unknown, label: string) => string | undefined;
 
-/** ajv would take these for empty objects, whatever is in them. In their place it sees what has no JSON type. */
+/** Replaces each Map, Set and Date with a symbol, which has no JSON type. ajv would take them for empty objects. */
 function withoutNonJson(value: unknown): unknown {
   if (types.isMap(value) || types.isSet(value) || types.isDate(value)) return Symbol();
   if (typeof value !== "object" || value === null || value instanceof Uint8Array) return value;

@@ -3,7 +3,7 @@ export const warnApp = (text: string): void => process.emitWarning(text, "Fluent
 
 const given = new Set<string>();
 
-/** For what is true of the machine, and not of one run. */
+/** Gives each text only once. Use it for what is true of the machine, and not of one run. */
 export function warnAppOnce(text: string): void {
   if (given.size < given.add(text).size) warnApp(text);
 }

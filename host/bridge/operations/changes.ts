@@ -30,7 +30,7 @@ const toMany = { destination: either(path, callback), options: transferOptions }
 
 const INTO = /(^|\/)\.{0,2}$|^~$/;
 
-/** A `Dir`, or a path that can only be a directory's, means "into". */
+/** The path that an entry is to have. A `Dir`, or a path that can only be a directory's, means into that directory. */
 function targetOf(entry: Entry, given: Value, { workspace }: Services, name = entry.name): string {
   const destination = given instanceof GuestObject ? given.call(entry) : given;
   if (destination instanceof Entry)

@@ -13,7 +13,10 @@ import { anything, count, either, guestObject, instance, maybe } from "../checks
 import { functions, members } from "../operation";
 import { reducers } from "./iterators";
 
-/** JavaScript has no literal for these, so an array, a Set, or an object or a Map stands in for one of the same family. */
+/**
+ * JavaScript has no literals for collections, so an array can equal a sequence, a Set a set, and an object or a Map a
+ * dict.
+ */
 function equalsLiteral(self: Collection, other: GuestObject): boolean {
   const pairs = self instanceof Mapping ? pairsOfMapping(other) : undefined;
   if (pairs) return equal(self, dictOf(pairs));

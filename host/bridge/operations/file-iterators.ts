@@ -66,7 +66,7 @@ function checkRange(method: string, isOpen: boolean, isEmpty: boolean): void {
     warnings.once(method, `The bounds of ${method} leave nothing between them, so it keeps no file. Swap them.`);
 }
 
-/** Directories and links, which `fileLikes` gives, never pass. */
+/** Keeps the files that pass `test`. Directories and links, which `fileLikes` gives, never pass. */
 const where = (self: Iteration, test: (file: Entry) => boolean): Iteration =>
   self.derive(select(self.items(), { matches: (entry) => entry.isFile && test(entry) }));
 

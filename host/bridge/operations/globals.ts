@@ -1,4 +1,4 @@
-/** Timers, host functions and a plugin's storage. */
+/** Timers, host functions and storage. */
 import type { Value } from "../../../guest-api/protocol";
 import { sharedNow } from "../../common/clock";
 import { limitError } from "../../common/limits";
@@ -30,7 +30,7 @@ export const globalOperations = [
       typeof id === "number" ? events.clearTimer(id) : undefined,
     ),
     setWeakTimeout: setting(define, "weak"),
-    // In tenths of a millisecond, which is too coarse to time a cache.
+    // The clock moves in tenths of a millisecond, which is too coarse to time the processor's cache.
     clock: define("nothing", {}, (_args, { bornAt }) => Math.ceil(10 * (sharedNow() - bornAt)) / 10),
     host: define(
       "functions",
@@ -44,7 +44,7 @@ export const globalOperations = [
   ...functions("storage", (define) => ({
     get: define("storage", { key: text }, ({ key }, { storage }) => storage!.get(key)),
     set: define("storage", { key: text, value: anything }, ({ key, value }, { storage }) => {
-      // Only a guard against copying without end: the storage counts what it really holds.
+      // This only guards against copying without end. The storage itself counts what it really holds.
       let bytes = 0;
       const charge = (more: number): unknown =>
         (bytes += more) > 8 * meter.limits.storageBytes && meter.stop(limitError("storageBytes", meter.limits));

@@ -38,7 +38,7 @@ import { addRow } from "./tables";
 type Iterable = { items(): Pull };
 
 const key = optional(keyCallback);
-/** For the ends of a chain, which use their functions at once. */
+/** The ends of a chain are done with their functions when they return, so those can be lent. */
 const lentChecks = { fn: lent(itemCallback), test: lent(optional(itemCallback)), key: lent(key) };
 function refuseAsync(): never {
   throw typeError(

@@ -1,4 +1,7 @@
-/** What the guest API reports of a script's likely mistakes. It can only cause a warning. */
+/**
+ * What the guest API reports of a script's likely mistakes. Each gives a warning, or in strict mode an assignment
+ * throws.
+ */
 import { quote, typeError } from "../../common/errors";
 import { adviceFor, adviceOnSetting } from "../../engine/advice";
 import { warnings } from "../../engine/warnings";
@@ -6,7 +9,10 @@ import { flag, text } from "../checks";
 import { functions } from "../operation";
 
 export const mistakeOperations = functions("internal", (define) => ({
-  /** `members` is empty if it has been reported before. An object that the script has extended may lack a member on purpose. */
+  /**
+   * The script has read a member that is not there. `members` lists those that are, or is empty if this name has been
+   * reported before. `isOurs` is false for an object that the script has extended, which may lack a member on purpose.
+   */
   missing: define(
     "nothing",
     { owner: text, name: text, members: text, isOurs: flag },

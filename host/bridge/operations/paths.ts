@@ -14,11 +14,13 @@ import { functions, type Define, type Member, type Services } from "../operation
 
 const spelled = (given: string | Entry): string => (given instanceof Entry ? given.path : given);
 
-/** Absolute. The path of a file that the script already holds is never expanded. */
+/**
+ * The absolute path, with `~` and `$NAME` expanded. The path of a file that the script already holds is never expanded.
+ */
 export const expanded = (given: string | Entry, { workspace }: Services): string =>
   given instanceof Entry ? given.path : workspace.expand(given);
 
-/** The same, normalised without a look at the disk. */
+/** Like `expanded`, but also normalised, without a look at the disk. */
 export function normalized(given: string | Entry, services: Services): string {
   if (typeof given === "string" && /^~(\/|$)/.test(given) && services.workspace.unsetIn("~"))
     warnings.once(
@@ -28,7 +30,7 @@ export function normalized(given: string | Entry, services: Services): string {
   return posix.resolve(expanded(given, services));
 }
 
-/** A link is a link, whatever it points to. What is hidden is refused, not reported absent. */
+/** A link counts as a link, whatever it points to. A hidden path is refused, and not reported as absent. */
 function exists(given: string | Entry, kinds: NodeKind[], services: Services): boolean {
   try {
     const { node } = resolve(services.workspace.view, expanded(given, services), { links: "parents" });

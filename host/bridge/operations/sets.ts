@@ -16,7 +16,7 @@ const combining = <Self>({ method }: Builders<Self>, update: Update, targetOf: (
     return target;
   });
 
-/** What leaves a set as it is. A dict's keys and items have these too. */
+/** The operations that do not change the set. A dict's keys and items have these too. */
 function algebra<Self>(builders: Builders<Self>, setOf: (self: Self) => ItemSet): Record<string, Member<Self>> {
   const copyOf = (self: Self): ItemSet => setOf(self).clone();
   const testing = (test: (set: ItemSet, other: Items) => boolean): Member<Self> =>

@@ -34,7 +34,7 @@ function convertBase64(convert: (data: string) => string, data: string, problem:
 /** The most that one character of a URL becomes: three bytes, each escaped, and held in several parts. */
 const URL_GROWTH = 40;
 
-/** `undefined` if it is not a URL. */
+/** The parts of the URL that `make` builds from `texts`, or `undefined` if that is not a valid URL. */
 function partsOf(texts: (string | undefined)[], make: () => URL): string[] | undefined {
   heap.reserve(URL_GROWTH * texts.reduce((total, each = "") => total + each.length, 0));
   try {

@@ -61,7 +61,7 @@ export function expandBraces(pattern: string): string[] {
       meant *= choices.length;
       if (meant > MOST_ALTERNATIVES) throw tooMany(pattern);
       const [before, end] = [pattern.slice(from, at), ends.at(-1)! + 1];
-      // No real name has so many groups in it that their texts would more than treble the limit.
+      // The group's own text is a choice too, until that multiplies the patterns beyond what any real name needs.
       if (heads.length * choices.length <= 2 * MOST_ALTERNATIVES && heads.length <= 8 * meant)
         choices.push(escapeGlob(pattern.slice(at, end)));
       heads = heads.flatMap((head) => choices.map((choice) => head + before + choice));

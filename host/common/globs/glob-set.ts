@@ -21,7 +21,10 @@ export function splitNegated(patterns: readonly string[]): [wanted: string[], un
   return [patterns.filter((it) => !isNegated(it)), patterns.filter(isNegated).map((it) => it.slice(1))];
 }
 
-/** With the braces expanded. A backslash may be part of a name, so it is read that way too. */
+/**
+ * The patterns that this one stands for, with braces expanded. A backslash may be part of a name, so it is read that
+ * way too.
+ */
 export function alternativesOf(pattern: string, charge?: GlobOptions["charge"]): string[] {
   const readings = new Set([pattern, pattern.replaceAll("\\", "\\\\")]);
   const alternatives = new Set([...readings].flatMap(expandBraces).filter(Boolean));
@@ -36,7 +39,7 @@ export function alternativesOf(pattern: string, charge?: GlobOptions["charge"]):
 export class GlobSet {
   readonly #relative: Matcher;
   readonly #absolute: Matcher;
-  /** Those that can only be matched against a whole path. */
+  /** The patterns that cannot be taken a name at a time, and so are matched against a whole path. */
   readonly #spanning: { isAbsolute: boolean; regex: RegExp }[] = [];
   /** The directories from the last root down to the last one that was asked about. Walks ask in that order. */
   #trail: { path: string; relative: Matcher; absolute: Matcher }[] = [];

@@ -17,7 +17,9 @@ interface Part {
 export class Matcher {
   readonly #parts: Part[];
   #endings: NamePattern[] | undefined;
-  /** For a directory whose name no part matches, as most are. Only the `**` parts go on there. */
+  /**
+   * The matcher for a subdirectory whose name no part matches, which is most of them. Only the `**` parts go on there.
+   */
   #elsewhere: Matcher | undefined;
   /** Whether all that is beneath matches. */
   readonly matchesAll: boolean;
@@ -29,7 +31,7 @@ export class Matcher {
     this.matchesAll = this.#parts.some(({ pattern, next }) => !pattern && !next);
   }
 
-  /** For the directory that the globs start from. */
+  /** The matcher for the directory that the globs start from. */
   static of(globs: readonly Glob[]): Matcher {
     return new Matcher(
       globs.map(({ names, matchesOwnFolder }) =>
@@ -58,7 +60,7 @@ export class Matcher {
     return false;
   }
 
-  /** For the directory `name` in this one. */
+  /** The matcher for the directory `name` in this one. */
   enter(name: string): Matcher {
     if (this.matchesAll || this.matchesNone) return this;
     let advanced: Part[] | undefined;
@@ -69,7 +71,7 @@ export class Matcher {
     return entered;
   }
 
-  /** The same for a path of such names. */
+  /** Enters each name of a path in turn. */
   follow(path: string): Matcher {
     return path.split("/").reduce<Matcher>((matcher, name) => (name ? matcher.enter(name) : matcher), this);
   }
@@ -83,12 +85,12 @@ export interface Glob {
   readonly matchesOwnFolder: boolean;
 }
 
-/** `.` and doubled slashes are dropped. */
+/** The names of a pattern, without `.` and the empty ones that doubled slashes leave. */
 export const splitGlob = (pattern: string): string[] =>
   pattern.split("/").filter((name) => name !== "" && name !== ".");
 
 export function compileGlob(pattern: string, ignoreCase: boolean): Glob {
   const names = splitGlob(pattern).map((name) => (name === "**" ? undefined : compileName(name, ignoreCase)));
-  // As in picomatch: or else `*/**` would match every file.
+  // As in picomatch, a folder that ends in a wildcard does not match itself, or `*/**` would match every file.
   return { names, matchesOwnFolder: !/\*\/+\*\*$/.test(pattern) };
 }

@@ -28,7 +28,10 @@ function guarded(pattern: string): string {
   return tokens.join("");
 }
 
-/** As fast-glob reads a pattern; and since `(old)` is a group to it, also with such parentheses as plain text. */
+/**
+ * Reads a pattern as fast-glob does. That takes `(old)` for a group, so a second reading has such parentheses as plain
+ * text.
+ */
 export function libraryReadings(pattern: string, ignoreCase: boolean): RegExp[] {
   picomatch ??= requirePackage<typeof Picomatch>("picomatch");
   const safe = guarded(pattern);
