@@ -191,12 +191,13 @@ export async function policyFrom(flags: Flags): Promise<Policy> {
     flags.policy === undefined
       ? {}
       : anchorPolicy(await readSavedJson(flags.policy, "policy"), flags.policy, `${flags.policy}: policy`);
-  const mounts: Mount[] = [];
-  for (const mount of [...(stored.mounts ?? []), ...(flags.mounts ?? [])]) {
-    // A directory that is named again has the access given last, and keeps its deny rules.
+  const withDenyFlags = (mount: Mount): Mount => ({ ...mount, deny: [...(mount.deny ?? []), ...(flags.deny ?? [])] });
+  const mounts = (stored.mounts ?? []).map(withDenyFlags);
+  for (const mount of flags.mounts ?? []) {
+    // A flag that names a mount again changes its access. The mount keeps its deny rules.
     const same = mounts.find(({ path, source }) => path === mount.path && source === mount.source);
     if (same) same.access = mount.access;
-    else mounts.push({ ...mount, deny: [...(mount.deny ?? []), ...(flags.deny ?? [])] });
+    else mounts.push(withDenyFlags(mount));
   }
   for (const mount of mounts) mount.deny!.push(...otherReadings(mount, mounts, flags.deny ?? []));
   for (const { source, path } of flags.json ? [] : (flags.mounts ?? []))

@@ -119,6 +119,16 @@ describe("failures", () => {
     });
   });
 
+  test("a policy that mounts a directory twice is refused, so neither's deny rules are lost", async () => {
+    const mount = { path: "/m", source: root };
+    const directory = scratch({ "policy.json": JSON.stringify({ mounts: [mount, { ...mount, deny: [".env"] }] }) });
+    expect(await evaluate(`fs.File(".env").t().content`, "--policy", join(directory, "policy.json"))).toMatchObject({
+      status: 2,
+      stdout: "",
+      stderr: expect.stringContaining("mounted twice"),
+    });
+  });
+
   test("help lists the commands, and each command's flags", async () => {
     const [top, run] = await Promise.all([cli(["--help"]), cli(["run", "--help"])]);
     for (const command of ["run", "eval", "repl", "watch", "undo", "history", "prune", "plugin", "worker"])
