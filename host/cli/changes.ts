@@ -44,7 +44,7 @@ function byFolder(changes: Change[], base: string): string[] {
   const lines = groups.slice(0, MOST_LINES).map(([folder, some]) => `  ${escapeLine(folder)}/  ${summarize(some)}`);
   const rest = groups.slice(MOST_LINES).flatMap(([, some]) => some);
   if (rest.length > 0) lines.push(`  ${plural(groups.length - MOST_LINES, "more folder")}  ${summarize(rest)}`);
-  return [...lines, "  (--all lists each change.)"];
+  return lines;
 }
 
 /** What would be lost, which no grouping of a long list may hide. Every directory that goes is named. */
@@ -76,13 +76,17 @@ export function formatLosses(changes: Change[], { deleted, replaced, deletedDire
   ];
 }
 
-/** One a line, with paths from the directory that holds them all. */
-export function formatChanges(changes: Change[], all = false): string {
+/**
+ * One change a line, with paths from the directory that holds them all. Unless `all` is set, a long list is summed up by
+ * folder, and ends by naming `howToListAll`.
+ */
+export function formatChanges(changes: Change[], all = false, howToListAll = "--all"): string {
   let base = parentPath(changes[0].path);
   for (const { path, to = path } of changes)
     while (![path, to].every((each) => isWithin(parentPath(each), base))) base = parentPath(base);
   const heading = `Changes in ${escapeLine(base)}:`;
-  if (!all && changes.length > MOST_LINES) return [heading, ...byFolder(changes, base)].join("\n");
+  if (!all && changes.length > MOST_LINES)
+    return [heading, ...byFolder(changes, base), `  (${howToListAll} lists each change.)`].join("\n");
   const show = (path: string): string => escapeLine(base === "/" ? path : pathFrom(base, path));
   const lines = changes.map(
     ({ op, path, to }) => `  ${op.padEnd(6)}  ${show(path)}${to === undefined ? "" : ` -> ${show(to)}`}`,

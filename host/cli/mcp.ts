@@ -41,7 +41,7 @@ export async function mcpCommand(flags: Flags): Promise<void> {
         [
           summarize(changes),
           ...formatLosses(changes, summary),
-          formatChanges(changes).replace("--all", "fluentbox plans --all"),
+          formatChanges(changes, false, "fluentbox plans --all"),
         ].join("\n"),
       onError: ({ message }) => tell(escapeText(`fluentbox: ${message}`)),
     });

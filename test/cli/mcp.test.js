@@ -115,6 +115,17 @@ describe.each([
       expect(text).toMatch(/-colour\n\+color\n TODO\n# \/m\/a\.log is deleted\.\n/);
   });
 
+  test("is asked about files by their real names, and told how to list a long plan", async () => {
+    const messages = [];
+    const { call } = await connect({ answer: ({ message }) => (messages.push(message), { action: "decline" }) });
+    for (const count of [1, 60]) {
+      const source = `for (const n of range(${count})) fs.Dir(".").writeFile("x--all/" + n, ""); fs.File("b.pdf").delete()`;
+      await call("apply", { planId: (await call("run", { source })).planId });
+    }
+    expect(messages[0]).toContain("  mkdir   x--all\n");
+    expect(messages[1]).toMatch(/ {2}x--all\/ [^]*\(fluentbox plans --all lists each change\.\)/);
+  });
+
   test("is asked about a folder that is emptied by making it anew", async () => {
     const messages = [];
     const { call, root } = await connect({ answer: ({ message }) => (messages.push(message), { action: "decline" }) });
