@@ -87,6 +87,8 @@ describe("dicts", () => {
         4,
       ],
     ],
+    ["[defaultdict(() => 7), Counter()].map((inner) => ChainMap({}, ChainMap({}, inner), { a: 1 }).at('a'))", [7, 0]],
+    ["ChainMap(ChainMap({}), { a: 1 }).at('a')", 1],
     [
       "class Base extends dict {}; Base.prototype.kind = 1; class Settings extends Base { get theme() { return this.get('theme', 'light') } }; new Settings({ size: 1 }).theme",
       "light",

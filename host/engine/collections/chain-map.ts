@@ -4,7 +4,7 @@ import { meter } from "../../meters/meter";
 import { describe } from "../values/describe";
 import { deeper } from "../values/object";
 import type { Cursor } from "./collection";
-import { ABSENT, Dict, keyError, Mapping, type Pair, type Projection } from "./mapping";
+import { ABSENT, Dict, Mapping, type Pair, type Projection } from "./mapping";
 import { ItemSet } from "./set";
 import { listOf, type StoredSequence } from "./stored-sequence";
 
@@ -45,21 +45,19 @@ export class ChainMap extends Mapping {
     return this.#keys().length;
   }
 
-  get(key: Value): Value {
+  #firstAnswer(ask: (map: Mapping) => Value): Value {
     let value: Value = ABSENT;
-    for (let i = 0; i < this.maps.length && value === ABSENT; i++) value = this.#use(i, (map) => map.get(key));
+    for (let i = 0; i < this.maps.length && value === ABSENT; i++) value = this.#use(i, ask);
     return value;
   }
 
+  get(key: Value): Value {
+    return this.#firstAnswer((map) => map.get(key));
+  }
+
   /** A defaultdict or a Counter in the chain answers for every key that reaches it. */
-  override at(key: Value): Value {
-    const ask = (map: Mapping): Value =>
-      map instanceof Dict && (map.factory || map.kind === "Counter") ? map.at(key) : map.get(key);
-    for (let i = 0; i < this.maps.length; i++) {
-      const value = this.#use(i, ask);
-      if (value !== ABSENT) return value;
-    }
-    throw keyError(key);
+  override getOrDefault(key: Value): Value {
+    return this.#firstAnswer((map) => map.getOrDefault(key));
   }
 
   set(key: Value, value: Value): void {

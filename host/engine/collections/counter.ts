@@ -18,6 +18,10 @@ export class Counter extends Dict {
     super("Counter");
   }
 
+  override getOrDefault(key: Value): number {
+    return this.at(key);
+  }
+
   override at(key: Value): number {
     const count = this.get(key);
     return count === ABSENT ? 0 : (count as number);

@@ -31,9 +31,14 @@ export abstract class Mapping extends Collection {
   abstract project(projection: Projection): Cursor;
   abstract override clone(): Mapping;
 
+  /** As `get`, but a mapping that has a default for missing keys gives that. */
+  getOrDefault(key: Value): Value {
+    return this.get(key);
+  }
+
   /** Python's `d[key]`. */
   at(key: Value): Value {
-    const value = this.get(key);
+    const value = this.getOrDefault(key);
     if (value === ABSENT) throw keyError(key);
     return value;
   }
@@ -108,9 +113,9 @@ export class Dict extends Mapping {
     return slot ? slot.value : ABSENT;
   }
 
-  override at(key: Value): Value {
+  override getOrDefault(key: Value): Value {
     if (this.factory && !this.contains(key)) this.set(key, this.factory.call());
-    return super.at(key);
+    return this.get(key);
   }
 
   set(key: Value, value: Value): void {
