@@ -26,9 +26,9 @@ export class TextDecoder {
   readonly ignoreBOM: boolean;
   #streaming: unknown;
 
-  constructor(label = "utf-8", options: { fatal?: boolean; ignoreBOM?: boolean } = {}) {
-    this.fatal = !!options.fatal;
-    this.ignoreBOM = !!options.ignoreBOM;
+  constructor(label = "utf-8", options?: { fatal?: boolean; ignoreBOM?: boolean } | null) {
+    this.fatal = !!options?.fatal;
+    this.ignoreBOM = !!options?.ignoreBOM;
     this.encoding = /^utf-?8$/i.test(label) ? "utf-8" : (internal("decoderEncoding", this.#open(label)) as string);
   }
 
@@ -36,9 +36,9 @@ export class TextDecoder {
     return internal("newDecoder", undefined, label, this.fatal, this.ignoreBOM);
   }
 
-  decode(bytes: ArrayBuffer | ArrayBufferView = new Uint8Array(), options: { stream?: boolean } = {}): string {
+  decode(bytes: ArrayBuffer | ArrayBufferView = new Uint8Array(), options?: { stream?: boolean } | null): string {
     const decoder = this.#streaming ?? this.#open(this.encoding);
-    this.#streaming = options.stream ? decoder : undefined;
-    return internal("decodeText", decoder, bytesOf(bytes), !!options.stream) as string;
+    this.#streaming = options?.stream ? decoder : undefined;
+    return internal("decodeText", decoder, bytesOf(bytes), !!options?.stream) as string;
   }
 }

@@ -26,6 +26,7 @@ test.each([
   "await new Promise((r) => { const id = setInterval((x) => { note(x); if (seen.length === 3) r(clearInterval(id)) }, 1, 'i') }); await new Promise((r) => setTimeout(r, 9)); return seen",
   "setImmediate(note, 2); clearImmediate(setImmediate(note, 0)); queueMicrotask(() => note(1)); await new Promise((r) => setImmediate(r)); return seen",
   'return [...new Uint8Array(await crypto.subtle.digest({ name: "sha-256" }, new DataView(Uint8Array.of(1, 2, 3).buffer, 1))), await crypto.subtle.digest("MD5", new Uint8Array()).catch((e) => e.name)]',
+  'return new TextDecoder("utf-8", null).decode(Uint8Array.of(65), null)',
   'return [["YQ=="].map(atob), ["a"].map(btoa)]',
   `class Mine extends TypeError {} const e = new Mine("m", { cause: new RangeError("c") }); const c = structuredClone(e);
     return [c.constructor.name, c.message, c.cause.constructor.name, c.stack === e.stack, structuredClone(new Number(1)) + 1, failure(() => structuredClone(() => {}))]`,
