@@ -35,13 +35,17 @@ const xlsx = (rows, properties = "") =>
     ]),
     "xl/SharedStrings.xml":
       "<sst><si><t>Item</t><rPh><t>no</t></rPh></si><si><t>two_x000D_\nlines _x005F_x0041_</t></si></sst>",
-    "xl/styles.xml": `<styleSheet><numFmts><numFmt numFmtId="164" formatCode="[$-409]d\\ mmm"/><numFmt numFmtId="165" formatCode="[Red]0&quot; days&quot;"/></numFmts>
-      <cellXfs>${[0, 14, 164, 165, 21].map((id) => `<xf numFmtId="${id}"/>`).join("")}</cellXfs></styleSheet>`,
+    "xl/styles.xml": `<styleSheet><numFmts><numFmt numFmtId="164" formatCode="[$-409]d\\ mmm"/><numFmt numFmtId="165" formatCode="[Red]0&quot; days&quot;"/><numFmt numFmtId="166" formatCode="[mm]"/></numFmts>
+      <cellXfs>${[0, 14, 164, 165, 21, 166].map((id) => `<xf numFmtId="${id}"/>`).join("")}</cellXfs></styleSheet>`,
     "xl/worksheets/sheet1.xml": `<worksheet><row><c t="inlineStr"><is><t>other</t></is></c></row></worksheet>`,
     "xl/worksheets/sheet2.xml": `<worksheet><sheetData>${rows}</sheetData></worksheet>`,
   });
 const row = (...cells) =>
   `<row>${cells.map((it) => (String(it)[0] === "<" ? it : `<c${typeof it === "string" ? ' t="str"' : ""}><v>${it}</v></c>`)).join("")}</row>`;
+
+test("a duration in elapsed minutes is a time, and not a date", async () => {
+  expect(await of(xlsx(row('<c s="5"><v>0.0625</v></c>')), "sheet(null, { header: false })")).toEqual([["01:30:00"]]);
+});
 
 test.each([
   ["a tracked move", p(`<w:moveFrom>${run("A")}</w:moveFrom>`, "B", `<w:moveTo>${run("A")}</w:moveTo>`), "BA"],

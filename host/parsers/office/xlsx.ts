@@ -30,7 +30,8 @@ function formatOf(id: number, code: string | undefined): Format {
     return (id >= 14 && id <= 22) || (id >= 27 && id <= 36) || (id >= 50 && id <= 58) ? "date" : "number";
   }
   const letters = code.replace(/"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]|general|a(m?)\/p\1/gi, "");
-  return /[yd]/i.test(letters) ? "date" : /[hs]/i.test(letters) ? "time" : /m/i.test(letters) ? "date" : "number";
+  // An `m` by itself is a month. In brackets it counts elapsed minutes.
+  return /[yd]/i.test(letters) ? "date" : /[hs]|\[m/i.test(letters) ? "time" : /m/i.test(letters) ? "date" : "number";
 }
 
 async function formatsIn(styles: ZipMember | undefined): Promise<Format[]> {
