@@ -129,10 +129,6 @@ export function runResult(result: Result): CallToolResult {
         ...summary,
         deletedDirectories: cutter.list("deletedDirectories", summary.deletedDirectories),
       },
-      calls:
-        result.calls.length > 0
-          ? cutter.value(result.calls.map(({ name, argument }) => ({ name, argument })))
-          : undefined,
       diff: editsIn(diff, cutter),
       planId,
     },

@@ -25,7 +25,7 @@ import { changeResult, Cutter, refusal, runResult } from "./results";
 
 export interface Service {
   host: Host;
-  options: RunOptions & { policy: Policy };
+  options: Pick<RunOptions, "input" | "dryRun" | "onAudit"> & { policy: Policy };
   /** A plan's changes, for a person. */
   describe(plan: Pick<HeldPlan, "changes" | "summary">): string;
   onError(error: Error): void;
@@ -167,7 +167,7 @@ class Tools {
       this.#waiting.has(planId) &&
       (await unlessAgreed(context, planId, "apply", () => this.#questionAbout(planId)));
     if (objection) return objection;
-    const { changeId } = await this.service.host.apply(planId, { tenant, functions: this.service.options.functions });
+    const { changeId } = await this.service.host.apply(planId, { tenant });
     if (this.#waiting.has(planId)) this.#changes.set(changeId!, this.#waiting.get(planId)!);
     this.#waiting.delete(planId);
     this.#applied.set(planId, changeId!);
