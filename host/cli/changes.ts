@@ -1,6 +1,5 @@
 /** Plans and diffs as text that is safe on a terminal. */
-import { inspect } from "node:util";
-import { styleText } from "node:util";
+import { inspect, styleText } from "node:util";
 import { escapeLine, escapeText } from "../common/escape";
 import { addTo } from "../common/groups";
 import { isWithin, parentPath, pathFrom } from "../common/paths";
@@ -53,9 +52,10 @@ export function formatLosses(changes: Change[], { deleted, replaced, deletedDire
   const named = overwritten.slice(0, MOST_LINES).map(({ path }) => `Overwrites ${escapeLine(path)}`);
   // The summary compares the trees before and after, in both of which such a folder is.
   const gone = new Set<string>();
-  const remade = changes.filter(
-    ({ op, path }) => (op === "delete" && gone.add(path), op === "mkdir" && gone.has(path)),
-  );
+  const remade = changes.filter(({ op, path }) => {
+    if (op === "delete") gone.add(path);
+    return op === "mkdir" && gone.has(path);
+  });
   const how = changes.some(({ op }) => op === "touch" || op === "chmod")
     ? "given new contents, a new mode or a new time"
     : "overwritten with new contents";

@@ -81,7 +81,7 @@ async function sourceOf(directory: string, filename: string | undefined): Promis
   }
 }
 
-export type CallFlags = Flags & { config?: { value: unknown }; tenant?: string };
+type CallFlags = Flags & { config?: { value: unknown }; tenant?: string };
 
 export async function callPlugin(
   directory: string,

@@ -9,8 +9,7 @@ import { locateState } from "../common/state-location";
 import type { ScriptOptions } from "../common/types";
 import { Completion } from "./completion";
 import { modulesFrom, policyFrom, type Flags } from "./flags";
-import { formatError } from "./format";
-import { follow, reportChanges, reportWarnings } from "./report";
+import { follow, reportChanges, reportFailure, reportWarnings } from "./report";
 import { print, tell } from "./terminal";
 import { holdingTo, withHost } from "./with-host";
 
@@ -58,12 +57,10 @@ function historyIn(directory: string): { lines: string[]; save(lines: string[]):
   return {
     lines: attempt(() => readFileSync(path, "utf8").split("\n").filter(Boolean)) ?? [],
     save: (lines) =>
-      attempt(
-        () => (
-          mkdirSync(directory, { recursive: true, mode: 0o700 }),
-          writeFileSync(path, lines.join("\n"), { mode: 0o600 })
-        ),
-      ),
+      attempt(() => {
+        mkdirSync(directory, { recursive: true, mode: 0o700 });
+        writeFileSync(path, lines.join("\n"), { mode: 0o600 });
+      }),
   };
 }
 
@@ -124,8 +121,7 @@ export async function replCommand(flags: Flags): Promise<void> {
         completion.noteDeclarations(source);
       } else {
         // With more than one frame, the place may be in an earlier entry.
-        reportWarnings(result);
-        tell(formatError(result.error, result.error.stack?.includes("\n") ? undefined : source, policy.mounts ?? []));
+        reportFailure(result, policy, result.error.stack?.includes("\n") ? undefined : source);
       }
       if (host.stats().contexts === 0) {
         tell("The sandbox had to be killed, so its variables are lost. This is a new one.");

@@ -6,7 +6,7 @@ import type { Applied, AuditEvent, CallOptions, Change, Log, RecordedCall, Resul
 import { formatCalls, formatChanges, formatDiff, formatLosses, MOST_LINES, summarize } from "./changes";
 import type { Flags, StateFlags } from "./flags";
 import { formatError, formatJson, formatValue } from "./format";
-import { print, shellWord, startProgress, tell } from "./terminal";
+import { plural, print, shellWord, startProgress, tell } from "./terminal";
 
 export const showAudit = ({ action, allowed, path, name, method, url }: AuditEvent): void =>
   tell(escapeLine(`audit: ${allowed ? "" : "refused "}${action} ${path ?? name ?? `${method} ${url}`}`));
@@ -45,10 +45,7 @@ const commandLine = (command: string, id: string, { stateDir }: StateFlags): str
   escapeLine(`fluentbox ${command} ${id}${stateDir ? ` --state-dir ${shellWord(stateDir)}` : ""}`);
 
 export const describePlan = (changes: Change[], calls: RecordedCall[] = []): string =>
-  [
-    changes.length > 0 && summarize(changes),
-    calls.length > 0 && `${calls.length} ${calls.length === 1 ? "call" : "calls"}`,
-  ]
+  [changes.length > 0 && summarize(changes), calls.length > 0 && plural(calls.length, "call")]
     .filter(Boolean)
     .join(" and ") || "a change to storage";
 
@@ -71,15 +68,19 @@ export function reportChanges(result: Result & { ok: true }, flags: Flags): void
     );
   else if (changeId) reportMade(result, flags);
   else if (changes.length > 0) tell(`Dry run: ${summarize(changes)} would be made. Nothing was changed.`);
-  else if (flags.dryRun || flags.hold || flags.confirm)
-    tell(flags.dryRun ? "Dry run: there is nothing to change." : "There is nothing to change.");
+  else if (flags.dryRun) tell("Dry run: there is nothing to change.");
+  else if (flags.hold || flags.confirm) tell("There is nothing to change.");
 }
 
-/** `source` is that of the file in which an error lies, if it is at hand. */
+/** `source` is the text of the file that the error is in, if that is at hand. */
+export function reportFailure(result: Result & { ok: false }, policy: Policy, source: string | undefined): void {
+  reportWarnings(result);
+  tell(formatError(result.error, source, policy.mounts ?? []));
+}
+
 export function report(result: Result, flags: Flags, policy: Policy, source: string | undefined): void {
   if (flags.json) return print(formatJson(result.ok ? { ...result, value: result.value ?? null } : result));
-  if (!result.ok) reportWarnings(result);
-  if (!result.ok) return tell(formatError(result.error, source, policy.mounts ?? []));
+  if (!result.ok) return reportFailure(result, policy, source);
   const text = formatValue(result.value);
   if (text !== undefined) print(text);
   reportChanges(result, flags);

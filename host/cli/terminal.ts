@@ -6,9 +6,13 @@ const QUIET_MS = 500;
 const CLEAR_LINE = "\r\x1b[K";
 let isProgressShown = false;
 
-function writeLine(stream: NodeJS.WriteStream, text: string): void {
+function clearProgress(): void {
   if (isProgressShown) process.stderr.write(CLEAR_LINE);
   isProgressShown = false;
+}
+
+function writeLine(stream: NodeJS.WriteStream, text: string): void {
+  clearProgress();
   stream.write(text.endsWith("\n") ? text : `${text}\n`);
 }
 
@@ -38,13 +42,8 @@ export function startProgress(): { update(usage: Usage): void; stop(): void } {
       latest?.readBytes && `${(latest.readBytes / 1e6).toFixed(1)} MB read`,
       latest?.changes && plural(latest.changes, "change"),
     ];
-    process.stderr.write(
-      CLEAR_LINE +
-        parts
-          .filter(Boolean)
-          .join(", ")
-          .slice(0, (process.stderr.columns || 80) - 1),
-    );
+    const line = parts.filter(Boolean).join(", ");
+    process.stderr.write(CLEAR_LINE + line.slice(0, (process.stderr.columns || 80) - 1));
     isProgressShown = true;
   };
   const timer = process.stderr.isTTY && process.env.TERM !== "dumb" ? setInterval(draw, 100) : undefined;
@@ -52,8 +51,7 @@ export function startProgress(): { update(usage: Usage): void; stop(): void } {
     update: (usage) => (latest = usage),
     stop(): void {
       clearInterval(timer);
-      if (isProgressShown) process.stderr.write(CLEAR_LINE);
-      isProgressShown = false;
+      clearProgress();
     },
   };
 }

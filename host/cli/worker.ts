@@ -10,7 +10,7 @@ import { plural, tell } from "./terminal";
 import { UsageError } from "./usage-error";
 import { holdingTo, untilAborted, withHost } from "./with-host";
 
-export interface WorkerFlags extends StateFlags {
+interface WorkerFlags extends StateFlags {
   redis: string;
   tenants: string;
   queue?: string;
@@ -35,17 +35,10 @@ async function readTenants(file: string): Promise<Map<string, Policy>> {
   return tenants;
 }
 
-export async function workerCommand({
-  redis,
-  tenants: file,
-  queue,
-  runners,
-  maxWaiting,
-  stalledAfter,
-  stateDir,
-}: WorkerFlags): Promise<void> {
-  const tenants = await readTenants(file);
-  await withHost({ ...holdingTo([...tenants.values()], { stateDir }), runners, maxWaiting }, async (host, signal) => {
+export async function workerCommand(flags: WorkerFlags): Promise<void> {
+  const { redis, queue, runners, maxWaiting, stalledAfter } = flags;
+  const tenants = await readTenants(flags.tenants);
+  await withHost({ ...holdingTo([...tenants.values()], flags), runners, maxWaiting }, async (host, signal) => {
     const worker = createQueueWorker({
       redis,
       host,
