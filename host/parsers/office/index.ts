@@ -13,12 +13,7 @@ import { visit } from "./xml";
 /** A workbook, or else what writes the document's text. */
 type Document = Workbook | ((out: TextBuilder) => Promise<void>);
 
-const isCompoundFile = (source: Source): boolean => source.startsWith("\xd0\xcf\x11\xe0");
-
-const compoundRefusal = (): Refusal =>
-  new Refusal(
-    "is an Office file that is locked with a password, or in the old binary format. Save it without one, as DOCX, XLSX or PPTX",
-  );
+const COMPOUND_FILE = "\xd0\xcf\x11\xe0";
 
 async function openPackage(source: Source): Promise<Package> {
   const file = await Package.open(source);
@@ -41,13 +36,16 @@ async function rootElementOf(part: ZipMember | undefined): Promise<string | unde
 
 /** `undefined` for a file that is no office document. */
 async function documentIn(source: Source): Promise<Document | undefined> {
-  if (isCompoundFile(source)) throw compoundRefusal();
+  if (source.startsWith(COMPOUND_FILE))
+    throw new Refusal(
+      "is an Office file that is locked with a password, or in the old binary format. Save it without one, as DOCX, XLSX or PPTX",
+    );
   if (!source.startsWith("PK")) return undefined;
   const file = await openPackage(source);
   const usual = /^\/(word\/document\d*|xl\/workbook|ppt\/presentation)\.xml$/;
   const main = file.related(await file.relationshipsOf(), "officeDocument", usual).at(0);
   const root = await rootElementOf(main);
-  const has = (names: RegExp): boolean => !main && file.related([], "", names).length > 0;
+  const has = (names: RegExp): boolean => !main && file.named(names).length > 0;
   if (root === "document") return (out) => wordText(file, main!, out);
   if (root === "presentation" || has(/^\/ppt\/slides\//)) return (out) => slidesText(file, main, out);
   if (root === "workbook" || has(/^\/xl\/worksheets\//)) return openXlsx(file, main);

@@ -17,6 +17,9 @@ export interface Relationship {
 
 const keyOf = (name: string): string => posix.join("/", attempt(() => decodeURIComponent(name)) ?? name).toLowerCase();
 
+/** Puts `slide2.xml` before `slide10.xml`. */
+const byNumber = (a: ZipMember, b: ZipMember): number => a.name.length - b.name.length || (a.name < b.name ? -1 : 1);
+
 export class Package {
   private constructor(private readonly parts: Map<string, ZipMember>) {}
 
@@ -48,12 +51,15 @@ export class Package {
     return found;
   }
 
-  /** Those of one type, or else those with the usual names, in the order of their numbers. */
-  related(relationships: Relationship[], type: string, usual: RegExp): ZipMember[] {
+  /** The parts whose names match, in lower case and with a leading slash, in the order of their numbers. */
+  named(pattern: RegExp): ZipMember[] {
+    return [...this.parts].flatMap(([key, part]) => (pattern.test(key) ? part : [])).sort(byNumber);
+  }
+
+  /** The parts that relationships of one type lead to or, if there are none, the parts with the `usual` names. */
+  related(relationships: Relationship[], type: string, usual?: RegExp): ZipMember[] {
     const parts = relationships.flatMap((each) => (each.type === type && each.part) || []);
-    const found =
-      parts.length > 0 ? [...new Set(parts)] : [...this.parts].flatMap(([key, part]) => (usual.test(key) ? part : []));
-    return found.sort((a, b) => a.name.length - b.name.length || (a.name < b.name ? -1 : 1));
+    return parts.length === 0 && usual ? this.named(usual) : [...new Set(parts)].sort(byNumber);
   }
 }
 

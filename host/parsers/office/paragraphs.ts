@@ -7,7 +7,6 @@ import { prefixed, visit, type Visitor } from "./xml";
 /** What has been deleted or moved away with changes tracked, and the small print of a ruby. */
 const UNSEEN = /^(del|moveFrom|rt|pPrChange|rPrChange)$/;
 const IN_RUN: Record<string, string> = { tab: "\t", ptab: "\t", noBreakHyphen: "-" };
-const NOTHING = /$^/;
 
 const isOn = (value: string | undefined): boolean => !/^(0|false|off)$/.test(value ?? "");
 
@@ -51,7 +50,7 @@ function paragraphs(out: TextBuilder): Visitor {
 export async function wordText(file: Package, main: ZipMember, out: TextBuilder): Promise<void> {
   const relationships = await file.relationshipsOf(main);
   const partsOf = (type: string): ZipMember[] =>
-    file.related(relationships, type, relationships.length > 0 ? NOTHING : new RegExp(`^/word/${type}\\d*\\.xml$`));
+    file.related(relationships, type, relationships.length > 0 ? undefined : new RegExp(`^/word/${type}\\d*\\.xml$`));
   for (const part of [
     ...partsOf("header"),
     main,
@@ -70,11 +69,11 @@ export async function slidesText(file: Package, main: ZipMember | undefined, out
       if (relationship) listed.push(required(relationship));
     },
   });
-  for (const slide of listed.length > 0 ? listed : file.related([], "slide", /^\/ppt\/slides\/[^/]+\.xml$/)) {
+  for (const slide of listed.length > 0 ? listed : file.named(/^\/ppt\/slides\/[^/]+\.xml$/)) {
     out.startPage();
     const related = await file.relationshipsOf(slide);
-    for (const part of [slide, ...file.related(related, "diagramData", NOTHING)]) await visit(part, paragraphs(out));
-    for (const part of file.related(related, "notesSlide", NOTHING)) await notesText(part, out);
+    for (const part of [slide, ...file.related(related, "diagramData")]) await visit(part, paragraphs(out));
+    for (const part of file.related(related, "notesSlide")) await notesText(part, out);
   }
 }
 

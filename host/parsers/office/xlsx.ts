@@ -111,7 +111,7 @@ function rowsInto(rows: StoredRow[], tables: Tables): Visitor {
 export async function openXlsx(file: Package, main: ZipMember | undefined): Promise<Workbook> {
   const relationships = main ? await file.relationshipsOf(main) : [];
   const byId = new Map(relationships.map((each) => [each.id, each]));
-  const usual = file.related([], "worksheet", /^\/xl\/worksheets\/[^/]+\.xml$/);
+  const usual = file.named(/^\/xl\/worksheets\/[^/]+\.xml$/);
   const sheets: [name: string, part: ZipMember][] = [];
   let countsFrom1904 = false;
   await visit(main, {
