@@ -12,7 +12,6 @@ export interface Box {
 }
 
 export interface Glyph extends Box {
-  right: number;
   text: string;
   /** The white space before it. */
   gap: string;
@@ -46,16 +45,8 @@ export function glyphsOf(pdfium: Pdfium, chars: number): Glyph[] {
         continue;
       }
       pdfium._FPDFText_GetLooseCharBox(chars, index, address);
-      const [left, top, right, bottom] = new Float32Array(pdfium.HEAPU8.buffer, address, 4);
-      const glyph = {
-        text,
-        gap,
-        left,
-        top,
-        right,
-        bottom,
-        isUpright: pdfium._FPDFText_GetCharAngle(chars, index) === 0,
-      };
+      const [left, top, , bottom] = new Float32Array(pdfium.HEAPU8.buffer, address, 4);
+      const glyph = { text, gap, left, top, bottom, isUpright: pdfium._FPDFText_GetCharAngle(chars, index) === 0 };
       glyph.gap = glyphs.length > 0 ? gapBetween(glyphs.at(-1)!, glyph) : "";
       glyphs.push(glyph);
       gap = "";

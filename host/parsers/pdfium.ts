@@ -21,11 +21,8 @@ export function withKey<T>(pdfium: Pdfium, key: string, work: (address: number) 
 }
 
 /** `fill` writes UTF-16 to an address, and gives the number of bytes with the NUL at their end. With no room it only counts. */
-export function textFrom(
-  pdfium: Pdfium,
-  fill: (address: number, room: number) => number,
-  room = fill(0, 0) + 2,
-): string {
+export function textFrom(pdfium: Pdfium, fill: (address: number, room: number) => number): string {
+  const room = fill(0, 0) + 2;
   return withRoom(pdfium, room, (address) => {
     const size = Math.max(0, Math.min(room, fill(address, room)) - 2);
     return Buffer.from(pdfium.HEAPU8.buffer, address, size).toString("utf16le");

@@ -63,19 +63,16 @@ export async function setInJson(text: string, setting: Setting): Promise<Splice[
       ? []
       : [[insertion(text.length, `${/[^\n]$/.test(text) ? "\n" : ""}${style.write(nested(keys, value), "")}\n`)]];
   let isSpread = style.space !== "";
+  const replacing = (old: Node, made: Data): Splice[][] => [
+    [{ ...spanOf(old), text: style.write(made, isSpread ? indentAt(text, old.offset) : undefined) }],
+  ];
   for (const [depth, key] of keys.entries()) {
     const children: Node[] | undefined = node.children;
-    if (!children && isRemoval) return [];
-    if (!children && node.type !== "null") throw notAContainer(keys, depth);
-    if (!children)
-      return [
-        [
-          {
-            ...spanOf(node),
-            text: style.write(nested(keys.slice(depth), value), isSpread ? indentAt(text, node.offset) : undefined),
-          },
-        ],
-      ];
+    if (!children) {
+      if (isRemoval) return [];
+      if (node.type !== "null") throw notAContainer(keys, depth);
+      return replacing(node, nested(keys.slice(depth), value));
+    }
     const list = new Brackets(text, spanOf(node), children.map(spanOf), COMMENT);
     isSpread = list.isSpread ?? isSpread;
     const names: string[] | undefined =
@@ -99,5 +96,5 @@ export async function setInJson(text: string, setting: Setting): Promise<Splice[
   if (meansAlready(node, value)) return [];
   const { start, end } = spanOf(node);
   if (node.children?.length) isSpread = text.slice(start, end).includes("\n");
-  return [[{ start, end, text: style.write(value, isSpread ? indentAt(text, start) : undefined) }]];
+  return replacing(node, value);
 }

@@ -88,13 +88,10 @@ class Editor {
     const { text } = this;
     const [head, body] = [form.slice(0, lineEnd(form, 0)), form.slice(lineEnd(form, 0))];
     const rest = insertion(lineEnd(text, end), body + this.#closing(body, end));
-    const [, comment = ""] =
-      valueStart === undefined
-        ? []
-        : (/^[|>]\S*([ \t]+#.*)/.exec(text.slice(valueStart, lineEnd(text, valueStart))) ?? []);
     if (valueStart === undefined) return [insertion(opened, head), rest];
     if (lineStart(text, valueStart) > opened)
       return [insertion(opened, head), { start: lineStart(text, valueStart) - 1, end, text: body }];
+    const [, comment = ""] = /^[|>]\S*([ \t]+#.*)/.exec(text.slice(valueStart, lineEnd(text, valueStart))) ?? [];
     return [{ start: head === "" ? opened : valueStart, end, text: head.slice(1) + comment }, rest];
   }
 
@@ -235,13 +232,11 @@ export async function setInYaml(text: string, setting: Setting): Promise<Splice[
   const wanted = editor.meaningOf(document.contents);
   for (const splices of plan.ways) {
     const isRight = await yamlDocumentOf(spliced(text, splices))
-      // `toJS` fails if an alias has lost its anchor.
-      .then(
-        (result) => (
-          result?.toJS({ maxAliasCount: 10_000 }),
-          isDeepStrictEqual(editor.meaningOf(result?.contents), wanted)
-        ),
-      )
+      .then((result) => {
+        // This throws if an alias has lost its anchor.
+        result?.toJS({ maxAliasCount: 10_000 });
+        return isDeepStrictEqual(editor.meaningOf(result?.contents), wanted);
+      })
       .catch(() => false);
     if (isRight) return [splices];
   }
