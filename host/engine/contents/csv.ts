@@ -11,13 +11,10 @@ import { pieces } from "../text/reader";
 import { lineBlocks } from "../text/split";
 import { deferred, latched } from "../values/iterate";
 import type { Pull } from "../values/object";
-import { Header, TITLE_ADVICE } from "./header";
+import { Header, TITLE_ADVICE, type TableOptions } from "./header";
 
-export interface CsvOptions {
+export interface CsvOptions extends TableOptions {
   delimiter: string | undefined;
-  header: boolean;
-  skipLines: number;
-  skipLastLines: number;
 }
 
 /** The core that the library's stream and its `sync` form both wrap. It takes a chunk at a time, and never waits. */

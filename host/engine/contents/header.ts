@@ -3,6 +3,13 @@ import { setOwn } from "../../common/data";
 import { quote } from "../../common/errors";
 import { warnings } from "../warnings";
 
+/** The options that `csv()` and `sheet()` share. */
+export interface TableOptions {
+  header: boolean;
+  skipLines: number;
+  skipLastLines: number;
+}
+
 export const TITLE_ADVICE =
   "If a title is above the header, pass { skipLines }; to take rows as they are, { header: false }";
 

@@ -10,14 +10,8 @@ import type { Entry } from "../fs/entry";
 import { latched } from "../values/iterate";
 import type { Pull } from "../values/object";
 import { warnings } from "../warnings";
-import { Header, TITLE_ADVICE } from "./header";
+import { Header, TITLE_ADVICE, type TableOptions } from "./header";
 import { parse, streamOf } from "./thread";
-
-export interface SheetOptions {
-  header: boolean;
-  skipLines: number;
-  skipLastLines: number;
-}
 
 export const sheetNamesOf = (file: Entry): string[] => heap.keep(parse("sheetNames", new Content(file), undefined));
 
@@ -47,7 +41,7 @@ function rowMaker(path: string, hasHeader: boolean): (row: SheetRow) => object |
 export function sheetRows(
   file: Entry,
   name: string | undefined,
-  { header, skipLines, skipLastLines }: SheetOptions,
+  { header, skipLines, skipLastLines }: TableOptions,
 ): Pull {
   const { path } = file;
   const [next, makeRow] = [streamOf("rows", new Content(file), name), rowMaker(path, header)];
