@@ -1,6 +1,6 @@
 /** Gives exifreader the parts of a picture that hold its tags, and none of its pixels. */
 import type { ExpandedTags, MetadataBlock, MetadataBlockType } from "exifreader";
-import { withoutPixels } from "./chunks";
+import { withoutPixels } from "./image-chunks";
 import { Refusal, type Picture } from "./source";
 
 /** A segment of a JPEG file is at most two of these. */

@@ -6,17 +6,17 @@ import { workerData, type MessagePort } from "node:worker_threads";
 import { LOADED, OFFICE_TYPE, type FromParser, type Requests, type Shared, type ToParser } from "../common/parsing";
 import { legacyNamesOf, membersOf } from "./archives";
 import { audioMetadata } from "./audio";
-import { parseToml, parseYaml } from "./data";
 import { htmlText } from "./html";
 import { imageMetadata, rawPhotoMetadata } from "./images";
 import { forgetMedia, videoMetadata } from "./media";
+import { mimeType } from "./mime-type";
 import { officeMetadata, officeSheetNames, officeText } from "./office";
 import { forgetPdfs, pdfMetadata, pdfText } from "./pdf";
 import { rawPartsOf } from "./raw-photos";
+import { setValue } from "./set-value";
 import { Refusal, Source } from "./source";
 import { forgetStreams, nextPiece } from "./streams";
-import { mimeType } from "./types";
-import { setValue } from "./values";
+import { parseToml, parseYaml } from "./yaml-toml";
 
 const { port, shared } = workerData as { port: MessagePort; shared: Shared };
 

@@ -5,7 +5,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type * as Yaml from "yaml";
 import type { Key, Setting, Splice } from "../../common/parsing";
-import { yamlDocumentOf } from "../data";
+import { yamlDocumentOf } from "../yaml-toml";
 import {
   backOver,
   Brackets,
