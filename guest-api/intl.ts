@@ -51,7 +51,7 @@ const CLASSES: Record<string, Record<string, ((value: unknown) => unknown)[]>> =
   RelativeTimeFormat: { format: [Number, toText], formatToParts: [Number, toText] },
 };
 /** These can be called without `new`, and their first method is bound, so that it can be passed to `sort` or `map`. */
-const OLDEST = ["Collator", "DateTimeFormat", "NumberFormat"];
+const LEGACY_CLASSES = ["Collator", "DateTimeFormat", "NumberFormat"];
 
 function toList(items: unknown): unknown[] {
   return items === undefined ? [] : [...(items as unknown[])];
@@ -72,7 +72,7 @@ function comparer(spec: string): (a: unknown, b: unknown) => unknown {
 
 function intlClass(kind: string): object {
   const made = function (this: object, locales?: unknown, options?: unknown): object {
-    if (!new.target && !OLDEST.includes(kind)) throw new TypeError(`Constructor Intl.${kind} requires 'new'`);
+    if (!new.target && !LEGACY_CLASSES.includes(kind)) throw new TypeError(`Constructor Intl.${kind} requires 'new'`);
     const self = new.target ? this : Object.create(made.prototype);
     specs.set(self, specOf(kind, locales, options));
     ask(specFor(self), "");
@@ -95,7 +95,7 @@ function intlClass(kind: string): object {
     function get(this: object): unknown {
       return name === "compare" ? comparer(specFor(this)) : method.bind(this);
     }
-    const descriptor = index === 0 && OLDEST.includes(kind) ? { get } : { value: method, writable: true };
+    const descriptor = index === 0 && LEGACY_CLASSES.includes(kind) ? { get } : { value: method, writable: true };
     Object.defineProperty(made.prototype, name, { ...descriptor, configurable: true });
   });
   return made;

@@ -43,7 +43,7 @@ export function quietly<T>(look: () => T): T {
 }
 
 /** Tells the host of a member that is not there. `owner` names an object that is no handle. */
-function read(base: object, key: string | symbol, self: object, owner?: string): unknown {
+function readOrReport(base: object, key: string | symbol, self: object, owner?: string): unknown {
   if (typeof key === "symbol" || key in base) return Reflect.get(base, key, self);
   if (isQuiet || PROBED.has(key) || key[0] === "_") return undefined;
   const kind = owner ?? (self as Record<symbol, Kind>)[Symbol.toStringTag];
@@ -59,18 +59,18 @@ function read(base: object, key: string | symbol, self: object, owner?: string):
 /** A proxy at the end of a prototype chain sees only what no member answered, so members cost nothing extra. */
 function installProxies(): void {
   const set: ProxyHandler<object>["set"] = (_base, key, value, self) => addProperty(self, key, value);
-  const plain = new Proxy({}, { get: (base, key, self) => read(base, key, self), set });
+  const plain = new Proxy({}, { get: (base, key, self) => readOrReport(base, key, self), set });
   /** Python's `in` looks among the items. JavaScript's never does. */
   function has(base: object, key: string | symbol): boolean {
     if (typeof key === "symbol" || key in base) return key in base;
     if (!isQuiet && !PROBED.has(key)) internal("askedIn", undefined);
     return false;
   }
-  const unindexed = new Proxy({}, { get: (base, key, self) => read(base, key, self), set, has });
+  const unindexed = new Proxy({}, { get: (base, key, self) => readOrReport(base, key, self), set, has });
   const indexedBy = (at: (self: object, index: number) => unknown, handler: ProxyHandler<object>): object =>
     new Proxy(
       {},
-      { get: (base, key, self) => (isIndex(key) ? at(self, Number(key)) : read(base, key, self)), ...handler },
+      { get: (base, key, self) => (isIndex(key) ? at(self, Number(key)) : readOrReport(base, key, self)), ...handler },
     );
   const sequence = indexedBy((self, index) => itemAt.call(self, index), {
     set: (_base, key, value, self) =>
@@ -90,7 +90,7 @@ function installProxies(): void {
 /** The same for `fs` and its kin. */
 export function guardNamespaces(namespaces: Record<string, object>): void {
   for (const [name, namespace] of Object.entries(namespaces))
-    Object.setPrototypeOf(namespace, new Proxy({}, { get: (base, key, self) => read(base, key, self, name) }));
+    Object.setPrototypeOf(namespace, new Proxy({}, { get: (base, key, self) => readOrReport(base, key, self, name) }));
 }
 
 /** `length` as an array has it would otherwise give a wrong answer, and no error. */

@@ -54,7 +54,7 @@ function parsed<T>(value: T | undefined, remedy: string): T {
 export const duration = (text: string): number =>
   parsed(text === "0" ? 0 : parseDuration(text), "Give a number with a unit, such as 500ms, 30s, 5m or 30d.");
 
-export const whole = (text: string): number =>
+export const wholeNumber = (text: string): number =>
   parsed(/^\d{1,9}$/.test(text) ? Number(text) : undefined, "Give a whole number.");
 
 export const json = (text: string): { value: unknown } => ({
@@ -64,12 +64,12 @@ export const json = (text: string): { value: unknown } => ({
   ),
 });
 
-function variable(text: string, earlier: [string, string][] = []): [string, string][] {
+function addVariable(text: string, earlier: [string, string][] = []): [string, string][] {
   const [, name, value] = parsed(/^([^=]+)=(.*)$/s.exec(text) ?? undefined, "Write it as NAME=VALUE.");
   return [...earlier, [name, value]];
 }
 
-function reachable(url: string, earlier: NetworkEntry[] = []): NetworkEntry[] {
+function addNetworkEntry(url: string, earlier: NetworkEntry[] = []): NetworkEntry[] {
   const { hostname } = parseScope(url, "--allow-net");
   return [...earlier, { url, methods: ["*"], private: isPrivateOutright(hostname) }];
 }
@@ -95,12 +95,12 @@ export const modulesFrom = ({ modules, deny = [] }: Flags): Presented => ({
 });
 
 /** Where a directory is mounted if no guest path is given. */
-export const ownPlaceOf = (directory: string): string => slashed(asReal(resolve(directory)));
+export const defaultGuestPath = (directory: string): string => slashed(asReal(resolve(directory)));
 
 function mountOf(text: string, access: Access): Mount {
   const split = text.lastIndexOf("::");
   const [directory, path] =
-    split < 0 || isDirectory(text) ? [text, ownPlaceOf(text)] : [text.slice(0, split), text.slice(split + 2)];
+    split < 0 || isDirectory(text) ? [text, defaultGuestPath(text)] : [text.slice(0, split), text.slice(split + 2)];
   if (!isDirectory(directory))
     throw new UsageError(`--${access} ${quote(directory)}: there is no such directory. Name a directory, not a file.`);
   if (!path.startsWith("/"))
@@ -125,8 +125,8 @@ export function withGrantFlags(command: Command): Command {
       ...earlier,
       glob,
     ])
-    .option("--allow-net <URL>", "fetch from URL and beneath it, with any method", reachable)
-    .option("--env <NAME=VALUE>", "a variable for paths; HOME is what ~ means", variable)
+    .option("--allow-net <URL>", "fetch from URL and beneath it, with any method", addNetworkEntry)
+    .option("--env <NAME=VALUE>", "a variable for paths; HOME is what ~ means", addVariable)
     .option("--policy <FILE>", "a policy in JSON, which the other flags add to")
     .option("--timeout <TIME>", "the time limit, such as 500ms or 5m (default: 30s)", duration)
     .option("--memory <SIZE>", "the guest's memory (default: 128MiB)", (text) =>
@@ -174,7 +174,7 @@ export function anchorPolicy(policy: unknown, file: string, label: string): Poli
 }
 
 /** What else `--deny` can mean in a mount: what it means in those around it, and a path as the shell completes it. */
-function otherReadings({ path, source }: Mount, mounts: Mount[], globs: string[]): string[] {
+function impliedDenyRules({ path, source }: Mount, mounts: Mount[], globs: string[]): string[] {
   const around = mounts.filter((outer) => outer.path !== path && isWithin(path, outer.path));
   return globs
     .filter((glob) => !glob.startsWith("/"))
@@ -199,9 +199,9 @@ export async function policyFrom(flags: Flags): Promise<Policy> {
     if (same) same.access = mount.access;
     else mounts.push(withDenyFlags(mount));
   }
-  for (const mount of mounts) mount.deny!.push(...otherReadings(mount, mounts, flags.deny ?? []));
+  for (const mount of mounts) mount.deny!.push(...impliedDenyRules(mount, mounts, flags.deny ?? []));
   for (const { source, path } of flags.json ? [] : (flags.mounts ?? []))
-    if (path !== source && path === ownPlaceOf(source)) tell(escapeLine(`${source} is mounted at ${path}`));
+    if (path !== source && path === defaultGuestPath(source)) tell(escapeLine(`${source} is mounted at ${path}`));
   const { timeout: timeoutMs = stored.limits?.timeoutMs, memory: memoryBytes = stored.limits?.memoryBytes } = flags;
   return {
     ...stored,

@@ -6,7 +6,7 @@ import { jsonForm } from "../common/json";
 import { innermostMount } from "../common/paths";
 import type { Mount } from "../common/policy";
 import type { RunError } from "../common/types";
-import { ownPlaceOf } from "./flags";
+import { defaultGuestPath } from "./flags";
 import { shellWord } from "./terminal";
 
 const WIDEST_SOURCE = 120;
@@ -71,7 +71,7 @@ function remedyFor({ code, message, refused }: RunError, mounts: Mount[]): strin
   if (mounts.length === 0) return `No directory is mounted. To allow it, add ${flag} DIR, as in: ${flag} .`;
   if (!mount) return `To allow it, add ${flag} with a directory that holds ${shellWord(path)}`;
   if (/needs "\w+" access/.test(message)) {
-    return `To allow it, add: ${flag} ${shellWord(ownPlaceOf(mount.source) === mount.path ? mount.source : `${mount.source}::${mount.path}`)}`;
+    return `To allow it, add: ${flag} ${shellWord(defaultGuestPath(mount.source) === mount.path ? mount.source : `${mount.source}::${mount.path}`)}`;
   }
   return `To allow it, drop the --deny rule that matches it; or, if it is a link, use ${flag} on a directory that holds its target too. The state directory is never allowed.`;
 }
@@ -79,8 +79,8 @@ function remedyFor({ code, message, refused }: RunError, mounts: Mount[]): strin
 /** `source` is that of the file that the error is in. */
 export function formatError(error: RunError, source: string | undefined, mounts: Mount[]): string {
   const { code, name, message, filename, line, column = 1, stack } = error;
-  const isScripts = code === "SCRIPT_ERROR" && name !== "ScriptError";
-  const lines = [escapeText(`${code}: ${isScripts ? `${name}: ` : ""}${message}`)];
+  const showsName = code === "SCRIPT_ERROR" && name !== "ScriptError";
+  const lines = [escapeText(`${code}: ${showsName ? `${name}: ` : ""}${message}`)];
   if (line) lines.push(escapeText(stack ?? `    at ${filename}:${line}:${column}`));
   if (line && source !== undefined) lines.push("", ...excerpt(source, line, column));
   const remedy = remedyFor(error, mounts);

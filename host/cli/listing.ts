@@ -4,7 +4,7 @@ import { STREAMING, type Streamed } from "../app/pool/submissions";
 import { escapeLine } from "../common/escape";
 import type { Change, ListOptions, RecordedCall } from "../common/types";
 import { formatCalls, formatChanges } from "./changes";
-import { whole, type StateFlags } from "./flags";
+import { wholeNumber, type StateFlags } from "./flags";
 import { formatJson } from "./format";
 import { print, tell } from "./terminal";
 
@@ -12,7 +12,7 @@ export type ListFlags = StateFlags & Pick<ListOptions, "limit" | "before">;
 
 export const withListFlags = (command: Command): Command =>
   command
-    .option("--limit <COUNT>", "list at most this many", whole)
+    .option("--limit <COUNT>", "list at most this many", wholeNumber)
     .option("--before <ID>", "list only those older than this one");
 
 /** Prints each entry as it comes, and keeps none. */

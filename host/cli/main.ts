@@ -10,7 +10,7 @@ import {
   json,
   MODULES,
   STORAGE,
-  whole,
+  wholeNumber,
   withGrantFlags,
   withOneRunFlags,
   withRunFlags,
@@ -124,7 +124,7 @@ withStateFlags(
   program.command("prune").description("give up old plans and changes, and free the space that their undo takes"),
 )
   .option("--older-than <AGE>", "such as 7d, or 0 for all (default: 30d)", duration)
-  .option("--keep <COUNT>", "also keep no more than this many", whole)
+  .option("--keep <COUNT>", "also keep no more than this many", wholeNumber)
   .action(pruneCommand);
 
 const plugin = program.command("plugin").description("make, build, inspect or call a plugin");
@@ -172,8 +172,12 @@ withStateFlags(program.command("worker").description("serve tenants' scripts fro
   .requiredOption("--redis <URL>", "such as redis://localhost:6379")
   .requiredOption("--tenants <FILE>", "JSON of { tenant: policy }")
   .option("--queue <NAME>", "default: fluentbox")
-  .option("--runners <COUNT>", "how many scripts run at once (default: the cores)", whole)
-  .option("--max-waiting <COUNT>", "how many more may wait meanwhile (default: 1000, but none with --runners)", whole)
+  .option("--runners <COUNT>", "how many scripts run at once (default: the cores)", wholeNumber)
+  .option(
+    "--max-waiting <COUNT>",
+    "how many more may wait meanwhile (default: 1000, but none with --runners)",
+    wholeNumber,
+  )
   .option("--stalled-after <TIME>", "how soon a dead worker's job is retried (default: 30s)", duration)
   .action(async (flags) => (await import("./worker")).workerCommand(flags));
 

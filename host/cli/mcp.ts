@@ -9,7 +9,7 @@ import { policyFrom, type Flags } from "./flags";
 import { showAudit } from "./report";
 import { tell } from "./terminal";
 import { UsageError } from "./usage-error";
-import { holdingTo, untilAborted, withHost } from "./with-host";
+import { hostOptionsFor, untilAborted, withHost } from "./with-host";
 
 /** The SDK is an optional peer. */
 async function loadServer(): Promise<typeof Server> {
@@ -28,7 +28,7 @@ export async function mcpCommand(flags: Flags): Promise<void> {
   // A bad policy is the operator's to hear of, now.
   resolvePolicy(policy, undefined);
   resolveRules(policy.network);
-  await withHost({ ...holdingTo([policy], flags), runners: 2 }, async (host, signal) => {
+  await withHost({ ...hostOptionsFor([policy], flags), runners: 2 }, async (host, signal) => {
     const server = serve({
       host,
       options: {

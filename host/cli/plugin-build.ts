@@ -28,12 +28,12 @@ function loadEsbuild(directory: string): typeof Esbuild {
 
 /** Only what an earlier build wrote is replaced. */
 async function checkOut(out: string): Promise<void> {
-  const isOurs = existsSync(join(out, BUNDLE_FILE))
+  const isBuilt = existsSync(join(out, BUNDLE_FILE))
     ? readFileSync(join(out, BUNDLE_FILE), "utf8").includes(SOURCE_MAP_COMMENT)
     : undefined;
   const hasOther =
     existsSync(join(out, "plugin.json")) && (await readManifest(out).catch(() => undefined))?.main !== BUNDLE_FILE;
-  if (isOurs === false || hasOther)
+  if (isBuilt === false || hasOther)
     throw new UsageError(
       `${quote(out)} has a ${hasOther ? "plugin.json" : BUNDLE_FILE} that no build wrote, so nothing was written. Give --out another folder.`,
     );

@@ -13,7 +13,7 @@ import { formatJson } from "./format";
 import { readSaved } from "./read-file";
 import { follow, report } from "./report";
 import { print, tell } from "./terminal";
-import { holdingTo, withHost } from "./with-host";
+import { hostOptionsFor, withHost } from "./with-host";
 
 const ACCESS = {
   list: "list the names, sizes and dates of the files in",
@@ -90,7 +90,7 @@ export async function callPlugin(
   flags: CallFlags,
 ): Promise<void> {
   const [policy, manifest] = [await policyFrom(flags), await readManifest(directory)];
-  await withHost(holdingTo([policy], flags), async (host, signal) => {
+  await withHost(hostOptionsFor([policy], flags), async (host, signal) => {
     let result: Result;
     try {
       const plugin = await host.loadPlugin(directory, {

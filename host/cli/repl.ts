@@ -11,7 +11,7 @@ import { Completion } from "./completion";
 import { modulesFrom, policyFrom, type Flags } from "./flags";
 import { follow, reportChanges, reportFailure, reportWarnings } from "./report";
 import { print, tell } from "./terminal";
-import { holdingTo, withHost } from "./with-host";
+import { hostOptionsFor, withHost } from "./with-host";
 
 const HISTORY_LINES = 1000;
 const FILENAME = "(repl)";
@@ -68,7 +68,7 @@ export async function replCommand(flags: Flags): Promise<void> {
   const policy = await policyFrom(flags);
   const terminal = process.stdin.isTTY === true && process.stdout.isTTY === true;
   // With room to wait, the context can go to a new runner if a mounted directory is made anew.
-  await withHost({ ...holdingTo([policy], flags), maxWaiting: 1 }, async (host, stopped) => {
+  await withHost({ ...hostOptionsFor([policy], flags), maxWaiting: 1 }, async (host, stopped) => {
     const open = (): ReturnType<typeof host.openContext> =>
       host.openContext({
         policy,

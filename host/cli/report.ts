@@ -12,10 +12,10 @@ export const showAudit = ({ action, allowed, path, name, method, url }: AuditEve
   tell(escapeLine(`audit: ${allowed ? "" : "refused "}${action} ${path ?? name ?? `${method} ${url}`}`));
 
 /** The engine's own warnings are held back, to be shown beside the plan. */
-const isOurs = ({ level, text }: Log): boolean => level === "warn" && /^(Warning|Skipped): /.test(text);
+const isEngineWarning = ({ level, text }: Log): boolean => level === "warn" && /^(Warning|Skipped): /.test(text);
 
 export function reportWarnings({ logs }: Result): void {
-  for (const { text } of logs.filter(isOurs)) tell(escapeText(text));
+  for (const { text } of logs.filter(isEngineWarning)) tell(escapeText(text));
 }
 
 /** Calls `start` with the options that put a run's logs, audit and progress on standard error. */
@@ -31,7 +31,7 @@ export async function follow(
       dryRun: flags.dryRun,
       hold: flags.hold || flags.confirm,
       diff: flags.diff || flags.confirm,
-      onLog: flags.json ? undefined : (log) => isOurs(log) || tell(`${escapeText(log.text)}\n`),
+      onLog: flags.json ? undefined : (log) => isEngineWarning(log) || tell(`${escapeText(log.text)}\n`),
       onAudit: flags.audit ? showAudit : undefined,
       onProgress: progress.update,
       [PRESENTATION]: flags.json ? "data" : "terminal",

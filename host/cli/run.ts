@@ -11,7 +11,7 @@ import { confirm } from "./confirm";
 import { modulesFrom, policyFrom, type Flags } from "./flags";
 import { readSaved } from "./read-file";
 import { follow, report } from "./report";
-import { holdingTo, withHost } from "./with-host";
+import { hostOptionsFor, withHost } from "./with-host";
 
 export interface Script {
   source: string;
@@ -65,7 +65,7 @@ export async function reportScript(result: Result, script: Script, policy: Polic
 
 export async function runOnce(script: Script, flags: Flags): Promise<void> {
   const policy = await policyFrom(flags);
-  await withHost(holdingTo([policy], flags), async (host, signal) => {
+  await withHost(hostOptionsFor([policy], flags), async (host, signal) => {
     const result = await runScript(host, script, policy, flags, signal);
     if (flags.confirm && result.ok && result.planId) await confirm(host, result, flags, signal);
     else await reportScript(result, script, policy, flags);

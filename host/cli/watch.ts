@@ -6,7 +6,7 @@ import { policyFrom, type Flags } from "./flags";
 import { readScript, reportScript, runScript } from "./run";
 import { tell } from "./terminal";
 import { UsageError } from "./usage-error";
-import { holdingTo, untilAborted, withHost } from "./with-host";
+import { hostOptionsFor, untilAborted, withHost } from "./with-host";
 
 /** Whether the command's own output has been redirected to this file. */
 function isOwnOutput(path: string): boolean {
@@ -27,7 +27,7 @@ export async function watchCommand(path: string, flags: Flags & { settle: number
   if (flags.every === 0) throw new UsageError("--every must be more than 0, such as 10m.");
   const warn = (text: string): void => tell(escapeLine(text));
 
-  await withHost(holdingTo([policy], flags), async (host, signal) => {
+  await withHost(hostOptionsFor([policy], flags), async (host, signal) => {
     const options: WatchOptions & Commanded = {
       policy,
       storage: flags.storage,

@@ -9,7 +9,7 @@ import { isDirectory, type StateFlags } from "./flags";
 import { tell } from "./terminal";
 
 /** The options of a host that is to run scripts under these policies, and no others. */
-export function holdingTo(policies: Policy[], { stateDir }: StateFlags): HostOptions {
+export function hostOptionsFor(policies: Policy[], { stateDir }: StateFlags): HostOptions {
   // A source that is no directory is left for the policy's own check to name.
   return {
     stateDir,

@@ -8,7 +8,7 @@ import { anchorPolicy, type StateFlags } from "./flags";
 import { readSavedJson } from "./read-file";
 import { plural, tell } from "./terminal";
 import { UsageError } from "./usage-error";
-import { holdingTo, untilAborted, withHost } from "./with-host";
+import { hostOptionsFor, untilAborted, withHost } from "./with-host";
 
 interface WorkerFlags extends StateFlags {
   redis: string;
@@ -38,7 +38,7 @@ async function readTenants(file: string): Promise<Map<string, Policy>> {
 export async function workerCommand(flags: WorkerFlags): Promise<void> {
   const { redis, queue, runners, maxWaiting, stalledAfter } = flags;
   const tenants = await readTenants(flags.tenants);
-  await withHost({ ...holdingTo([...tenants.values()], flags), runners, maxWaiting }, async (host, signal) => {
+  await withHost({ ...hostOptionsFor([...tenants.values()], flags), runners, maxWaiting }, async (host, signal) => {
     const worker = createQueueWorker({
       redis,
       host,

@@ -35,7 +35,7 @@ const tenant = "mcp";
 /** Each takes room in the state directory, so older ones are discarded. */
 const MOST_WAITING_PLANS = 100;
 
-const taking = <Name extends string>(
+const oneStringSchema = <Name extends string>(
   name: Name,
   description: string,
 ): ReturnType<typeof fromJsonSchema<Record<Name, string>>> =>
@@ -199,7 +199,7 @@ function serverOf(tools: Tools, policy: Policy): McpServer {
     "run",
     {
       description: runDescription(policy),
-      inputSchema: taking("source", "The script"),
+      inputSchema: oneStringSchema("source", "The script"),
       annotations: policy.network?.length ? fetching : reading,
     },
     ({ source }, context) => orRefusal(tools.run(source, context)),
@@ -209,7 +209,7 @@ function serverOf(tools: Tools, policy: Policy): McpServer {
     {
       description:
         "Commits exactly the changes that `run` showed, all or none, and gives a changeId. If the files have changed since, it fails with CONFLICT: run the script again.",
-      inputSchema: taking("planId", "From the result of run"),
+      inputSchema: oneStringSchema("planId", "From the result of run"),
       annotations: changing,
     },
     ({ planId }, context) => orRefusal(tools.apply(planId, context, canAsk(server, context))),
@@ -218,7 +218,7 @@ function serverOf(tools: Tools, policy: Policy): McpServer {
     "undo",
     {
       description: "Restores what `apply` changed. Undo later changes first.",
-      inputSchema: taking("changeId", "From the result of apply"),
+      inputSchema: oneStringSchema("changeId", "From the result of apply"),
       annotations: changing,
     },
     ({ changeId }, context) => orRefusal(tools.undo(changeId, context, canAsk(server, context))),

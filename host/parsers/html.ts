@@ -11,7 +11,7 @@ export async function htmlText(html: string): Promise<DocumentText> {
   const text = new TextBuilder();
   let [unseen, preformatted, gap] = [0, 0, ""];
   const spans: number[] = [];
-  function edge(name: string, step: number, colspan = "1"): void {
+  function onTag(name: string, step: number, colspan = "1"): void {
     if (UNSEEN.test(name)) unseen += step;
     if (name === "pre") preformatted += step;
     if (name === "tr" || name === "table") text.endRow();
@@ -32,8 +32,8 @@ export async function htmlText(html: string): Promise<DocumentText> {
     }
   }
   new Parser({
-    onopentag: (name, { colspan }) => edge(name, 1, colspan),
-    onclosetag: (name) => edge(name, -1),
+    onopentag: (name, { colspan }) => onTag(name, 1, colspan),
+    onclosetag: (name) => onTag(name, -1),
     ontext,
   }).end(html);
   return text.finish();

@@ -4,7 +4,7 @@ import type { Picture } from "./source";
 const MOST_BYTES = 1 << 25;
 
 /** `lengthOf` is given a chunk's 8 first bytes, and says how many follow them. */
-function without(source: Picture, start: number, isPixels: RegExp, lengthOf: (head: Buffer) => number): Buffer {
+function chunksExcept(source: Picture, start: number, isPixels: RegExp, lengthOf: (head: Buffer) => number): Buffer {
   const kept = [source.fetch(0, start)];
   for (let [at, room] = [start, MOST_BYTES]; at + 8 <= source.size;) {
     const head = source.fetch(at, 8);
@@ -18,7 +18,7 @@ function without(source: Picture, start: number, isPixels: RegExp, lengthOf: (he
 
 /** A small file with the same tags and no pixels. `undefined` for a picture of another kind. */
 export function withoutPixels(source: Picture): Buffer | undefined {
-  if (source.startsWith("\x89PNG")) return without(source, 8, /(IDAT|fdAT)$/, (head) => head.readUInt32BE(0) + 4);
+  if (source.startsWith("\x89PNG")) return chunksExcept(source, 8, /(IDAT|fdAT)$/, (head) => head.readUInt32BE(0) + 4);
   if (!source.startsWith("RIFF")) return undefined;
-  return without(source, 12, /^(VP8[ L]|ALPH|ANMF)/, (head) => 2 * Math.ceil(head.readUInt32LE(4) / 2));
+  return chunksExcept(source, 12, /^(VP8[ L]|ALPH|ANMF)/, (head) => 2 * Math.ceil(head.readUInt32LE(4) / 2));
 }

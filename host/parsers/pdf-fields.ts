@@ -1,6 +1,6 @@
 /** What was typed into a form is not in a page's own text. It is put there, beside the label that is printed before it. */
 import { textOf, type Box, type Glyph } from "./pdf-lines";
-import { textFrom, withKey, withRoom, type Pdfium } from "./pdfium";
+import { textFrom, withKey, withMemory, type Pdfium } from "./pdfium";
 
 const [FREE_TEXT, WIDGET] = [3, 20];
 /** A combo box, a list and a text field. */
@@ -17,7 +17,7 @@ interface Field extends Box {
 /** Lends `work` the handle of a document's form, or 0 if it has none. */
 export function withForm<T>(pdfium: Pdfium, document: number, work: (form: number) => T): T {
   if (pdfium._FPDF_GetFormType(document) === 0) return work(0);
-  return withRoom(pdfium, FORM_INFO_BYTES, (info) => {
+  return withMemory(pdfium, FORM_INFO_BYTES, (info) => {
     pdfium.HEAPU32[info >>> 2] = 1;
     const form = pdfium._FPDFDOC_InitFormFillEnvironment(document, info);
     try {
@@ -30,7 +30,7 @@ export function withForm<T>(pdfium: Pdfium, document: number, work: (form: numbe
 
 /** The four numbers of a rectangle, which `fill` writes to an address. */
 const rectangleFrom = (pdfium: Pdfium, fill: (address: number) => void): number[] =>
-  withRoom(pdfium, 16, (address) => (fill(address), [...new Float32Array(pdfium.HEAPU8.buffer, address, 4)]));
+  withMemory(pdfium, 16, (address) => (fill(address), [...new Float32Array(pdfium.HEAPU8.buffer, address, 4)]));
 
 function valueOf(pdfium: Pdfium, form: number, annotation: number): string {
   const kind = pdfium._FPDFAnnot_GetFlags(annotation) & HIDDEN ? undefined : pdfium._FPDFAnnot_GetSubtype(annotation);

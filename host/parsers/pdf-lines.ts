@@ -2,7 +2,7 @@
  * A PDF has characters at places, and no lines. PDFium guesses where a line ends, and in a table often guesses wrong. So the
  * characters stay in the order in which they are drawn, which keeps columns of prose apart, and their places decide the line ends.
  */
-import { withRoom, type Pdfium } from "./pdfium";
+import { withMemory, type Pdfium } from "./pdfium";
 
 /** As PDF has it, `top` is the greater. */
 export interface Box {
@@ -35,7 +35,7 @@ function gapBetween(before: Glyph, glyph: Glyph): string {
 
 export function glyphsOf(pdfium: Pdfium, chars: number): Glyph[] {
   const glyphs: Glyph[] = [];
-  withRoom(pdfium, 16, (address) => {
+  withMemory(pdfium, 16, (address) => {
     let gap = "";
     for (let index = 0, count = pdfium._FPDFText_CountChars(chars); index < count; index++) {
       const point = pdfium._FPDFText_GetUnicode(chars, index);

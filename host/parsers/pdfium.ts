@@ -7,7 +7,7 @@ export type Pdfium = Record<`_${string}`, (...args: number[]) => number> & {
 };
 
 /** Lends `work` the address of so many zeroed bytes. */
-export function withRoom<T>(pdfium: Pdfium, room: number, work: (address: number) => T): T {
+export function withMemory<T>(pdfium: Pdfium, room: number, work: (address: number) => T): T {
   const address = pdfium._malloc(room) >>> 0;
   if (!address) throw new RangeError("out of memory");
   pdfium.HEAPU8.fill(0, address, address + room);
@@ -17,13 +17,13 @@ export function withRoom<T>(pdfium: Pdfium, room: number, work: (address: number
 }
 
 export function withKey<T>(pdfium: Pdfium, key: string, work: (address: number) => T): T {
-  return withRoom(pdfium, key.length + 1, (address) => (pdfium.HEAPU8.set(Buffer.from(key), address), work(address)));
+  return withMemory(pdfium, key.length + 1, (address) => (pdfium.HEAPU8.set(Buffer.from(key), address), work(address)));
 }
 
 /** `fill` writes UTF-16 to an address, and gives the number of bytes with the NUL at their end. With no room it only counts. */
 export function textFrom(pdfium: Pdfium, fill: (address: number, room: number) => number): string {
   const room = fill(0, 0) + 2;
-  return withRoom(pdfium, room, (address) => {
+  return withMemory(pdfium, room, (address) => {
     const size = Math.max(0, Math.min(room, fill(address, room)) - 2);
     return Buffer.from(pdfium.HEAPU8.buffer, address, size).toString("utf16le");
   });

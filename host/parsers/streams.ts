@@ -19,7 +19,7 @@ const paused = new Map<number, { source: Source; pieces: AsyncIterator<Piece> }>
 
 export const forgetStreams = (): void => paused.clear();
 
-async function* from(position: number, pieces: AsyncIterable<Piece>): AsyncGenerator<Piece> {
+async function* startingAt(position: number, pieces: AsyncIterable<Piece>): AsyncGenerator<Piece> {
   for await (const piece of pieces) {
     if (position < piece.length) yield position > 0 ? piece.slice(position) : piece;
     position = Math.max(0, position - piece.length);
@@ -30,7 +30,10 @@ export async function nextPiece(
   fresh: Source,
   { id, kind, argument, position }: PieceRequest,
 ): Promise<Piece | undefined> {
-  const stream = paused.get(id) ?? { source: fresh, pieces: from(position, STREAMS[kind](fresh, argument as never)) };
+  const stream = paused.get(id) ?? {
+    source: fresh,
+    pieces: startingAt(position, STREAMS[kind](fresh, argument as never)),
+  };
   paused.delete(id);
   stream.source.resume();
   try {

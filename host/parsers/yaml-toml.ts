@@ -9,7 +9,7 @@ const GROWTH = { bytes: 1 << 24, times: 20 };
 
 const expanding = (): Refusal => new Refusal("expands without end, through its aliases or its nesting. Leave it out");
 
-function plain(value: unknown, text: string): unknown {
+function toPlainData(value: unknown, text: string): unknown {
   let room = GROWTH.bytes + GROWTH.times * text.length;
   try {
     return copyData(value, "it", {
@@ -63,7 +63,10 @@ export async function parseYaml(text: string): Promise<{ value: unknown; warning
   const document = await yamlDocumentOf(text);
   if (!document) return { value: null, warnings: [] };
   try {
-    return { value: plain(document.toJS({ maxAliasCount: 10_000 }), text), warnings: document.warnings.map(firstLine) };
+    return {
+      value: toPlainData(document.toJS({ maxAliasCount: 10_000 }), text),
+      warnings: document.warnings.map(firstLine),
+    };
   } catch (failure) {
     if (failure instanceof Refusal || /alias count|call stack/.test(String(failure))) throw expanding();
     throw new Refusal(`is not valid YAML: ${firstLine(failure as Error)}`);
@@ -86,7 +89,7 @@ export async function parseToml(text: string): Promise<unknown> {
       new Date(day).getUTCDate() < 29 ? `${month}-9${day.at(-1)}` : day,
     );
     if (spoiled !== text) parse(spoiled, { integersAsBigInt: "asNeeded" });
-    return plain(withDates(parse(text, { integersAsBigInt: "asNeeded" })), text);
+    return toPlainData(withDates(parse(text, { integersAsBigInt: "asNeeded" })), text);
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;
     const reason = error.message.split("\n")[0].replace(/^Invalid TOML document: /, "");

@@ -52,16 +52,16 @@ export class Range extends Sequence {
   }
 
   /** The same for ranges with the same items. */
-  get #essence(): number[] {
+  get #canonical(): number[] {
     return [this.length, this.length > 0 ? this.start : 0, this.length > 1 ? this.step : 0];
   }
 
   override equals(other: EngineObject): boolean {
-    return other instanceof Range && this.#essence.every((part, index) => part === other.#essence[index]);
+    return other instanceof Range && this.#canonical.every((part, index) => part === other.#canonical[index]);
   }
 
   override hash(depth: number): number {
-    return this.#essence.reduce((hash, part) => mix(hash, hashOf(part, depth)), 3);
+    return this.#canonical.reduce((hash, part) => mix(hash, hashOf(part, depth)), 3);
   }
 
   override repr(): string {

@@ -83,12 +83,12 @@ class Thread {
 }
 
 let thread: Thread | undefined;
-let isUsed = false;
+let hasParsedForGuest = false;
 
 /** Makes sure that the next guest's files do not meet a library that this guest's have been through. */
 export function forgetParsed(): void {
-  if (isUsed) thread?.post({ kind: "forget" });
-  isUsed = false;
+  if (hasParsedForGuest) thread?.post({ kind: "forget" });
+  hasParsedForGuest = false;
 }
 
 /** Serves the thread until it has an outcome. Its memory is in the process's, and is measured there. */
@@ -128,7 +128,7 @@ export function parse<Kind extends keyof Requests>(
   const [path, content] = typeof from === "string" ? [from, undefined] : [from.path, from];
   let outcome: FromParser;
   try {
-    isUsed = true;
+    hasParsedForGuest = true;
     (thread ??= new Thread()).post({ kind, argument, size: content?.stats.size ?? 0 });
     outcome = serve(thread, path, content, receiver);
     // A thread remembers a module that failed to load, so the next file gets a new one.

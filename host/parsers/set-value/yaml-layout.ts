@@ -21,8 +21,8 @@ export interface Entry extends Span {
 const OLD_LINE_ENDS = /[\x85\u2028\u2029]/g;
 
 /** Whether a reader of YAML 1.1 would misread what the library writes. `Layout.flow` writes such a value so that all agree. */
-export function needsCare(value: Data): boolean {
-  if (isContainer(value)) return Object.entries(value).some((pair) => pair.some(needsCare));
+export function isMisreadByOldYaml(value: Data): boolean {
+  if (isContainer(value)) return Object.entries(value).some((pair) => pair.some(isMisreadByOldYaml));
   return typeof value === "number"
     ? /^-?\de/.test(String(value))
     : value === "=" || String(value).search(OLD_LINE_ENDS) >= 0;
@@ -92,8 +92,8 @@ export class Layout {
       return `{${Object.entries(value)
         .map(([key, item]) => `${this.flow(key)}: ${this.flow(item)}`)
         .join(", ")}}`;
-    if (needsCare(value) && typeof value === "number") return String(value).replace("e", ".0e");
-    if (needsCare(value))
+    if (isMisreadByOldYaml(value) && typeof value === "number") return String(value).replace("e", ".0e");
+    if (isMisreadByOldYaml(value))
       return JSON.stringify(value).replace(
         OLD_LINE_ENDS,
         (end) => `\\u${end.charCodeAt(0).toString(16).padStart(4, "0")}`,

@@ -28,7 +28,7 @@ import {
   toData,
   type Data,
 } from "./setting";
-import { Layout, needsCare, type Collection, type Entry } from "./yaml-layout";
+import { Layout, isMisreadByOldYaml, type Collection, type Entry } from "./yaml-layout";
 
 const TIMESTAMP = /^\d{4}-\d\d-\d\d([T ][\d:.+Z -]+)?$/;
 
@@ -67,14 +67,15 @@ class Editor {
     const layout = this.#layout;
     const forms: string[] = [];
     const type = this.yaml.isScalar(old) ? old.type : undefined;
-    if (typeof value === "string" && !value.includes("\n") && !needsCare(value)) {
+    if (typeof value === "string" && !value.includes("\n") && !isMisreadByOldYaml(value)) {
       const wasTime = type === "PLAIN" && TIMESTAMP.test(String(old));
       if (type === "QUOTE_DOUBLE") forms.push(` ${JSON.stringify(value)}`);
       else if (type === "QUOTE_SINGLE") forms.push(` '${value.replaceAll("'", "''")}'`);
       else if (TIMESTAMP.test(value) && (wasTime || this.setting.value instanceof Date)) forms.push(` ${value}`);
     }
     const staysInBrackets = isContainer(value) && this.yaml.isCollection(old) && old.flow && old.items.length > 0;
-    if (column !== undefined && !staysInBrackets && !needsCare(value)) forms.push(layout.block(value, isItem, column));
+    if (column !== undefined && !staysInBrackets && !isMisreadByOldYaml(value))
+      forms.push(layout.block(value, isItem, column));
     return [...forms, ` ${layout.flow(value)}`];
   }
 
