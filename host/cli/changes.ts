@@ -6,7 +6,7 @@ import { isWithin, parentPath, pathFrom } from "../common/paths";
 import type { Change, ChangeSummary, RecordedCall } from "../common/types";
 import { plural } from "./terminal";
 
-/** A plan with more changes is given by folder, in about as many lines. */
+/** A plan with more changes than this is summed up by folder, in at most about this many lines. */
 export const MOST_LINES = 50;
 
 const NOUNS = {
@@ -46,11 +46,14 @@ function byFolder(changes: Change[], base: string): string[] {
   return lines;
 }
 
-/** What would be lost, which no grouping of a long list may hide. Every directory that goes is named. */
+/**
+ * Lines that say what a plan would destroy, so that summing up a long list hides none of it. Every directory that is
+ * removed is named.
+ */
 export function formatLosses(changes: Change[], { deleted, replaced, deletedDirectories }: ChangeSummary): string[] {
   const overwritten = changes.filter(({ op, path }, index) => op === "delete" && changes[index + 1]?.to === path);
   const named = overwritten.slice(0, MOST_LINES).map(({ path }) => `Overwrites ${escapeLine(path)}`);
-  // The summary compares the trees before and after, in both of which such a folder is.
+  // The summary compares the trees before and after, so it misses a folder that is deleted and then made again.
   const gone = new Set<string>();
   const remade = changes.filter(({ op, path }) => {
     if (op === "delete") gone.add(path);

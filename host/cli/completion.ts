@@ -1,4 +1,7 @@
-/** Completion at the prompt. It never calls anything in the script: a call could change a file or a variable. */
+/**
+ * Completion at the prompt. It evaluates only chains of property names, and never a call, which could change a file or
+ * a variable.
+ */
 import type { Context } from "../app/context";
 import { PRESENTATION } from "../app/pool/submissions";
 import type { ScriptOptions } from "../common/types";
@@ -30,7 +33,7 @@ export class Completion {
     return result.ok ? (result.value as string[]) : [];
   }
 
-  /** As readline wants it: the candidates, and the part of the line that they complete. */
+  /** Gives what readline wants: the candidates, and the part of the line that they complete. */
   async complete(line: string): Promise<[string[], string]> {
     const [, callEnd, chain, partial] = /([)\]"'`]\.)?((?:[\w$]+\.)*)([\w$]*)$/.exec(line.slice(-500))!;
     const names = callEnd

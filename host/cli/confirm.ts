@@ -18,7 +18,7 @@ function show({ changes, summary, diff = "" }: Result & { ok: true }, all: boole
   const shown = isCut ? abridgeDiff(diff).split("\n").slice(0, -1).slice(0, MOST_DIFF_LINES) : lines;
   if (diff) tell(formatDiff(shown.join("\n"), process.stderr));
   if (shown.length < lines.length) tell(`(The diff has ${plural(lines.length - shown.length, "more line")}.)`);
-  // Last, so that it is beside the question however long the rest is.
+  // The losses come last, so that they are beside the question however long the rest is.
   for (const line of formatLosses(changes, summary)) tell(line);
 }
 

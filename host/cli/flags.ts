@@ -50,7 +50,7 @@ function parsed<T>(value: T | undefined, remedy: string): T {
   return value;
 }
 
-/** A bare number is refused, but for 0: it could be seconds or milliseconds. */
+/** A number other than 0 needs a unit, since it could mean seconds or milliseconds. */
 export const duration = (text: string): number =>
   parsed(text === "0" ? 0 : parseDuration(text), "Give a number with a unit, such as 500ms, 30s, 5m or 30d.");
 
@@ -162,7 +162,7 @@ export function withOneRunFlags(command: Command): Command {
     });
 }
 
-/** A stored policy, with its sources taken from the directory of the file that it is in. */
+/** Checks a policy that was read from `file`, and resolves its mounts' sources from that file's directory. */
 export function anchorPolicy(policy: unknown, file: string, label: string): Policy {
   checkPolicy(policy, label);
   return {
@@ -173,7 +173,10 @@ export function anchorPolicy(policy: unknown, file: string, label: string): Poli
   };
 }
 
-/** What else `--deny` can mean in a mount: what it means in those around it, and a path as the shell completes it. */
+/**
+ * The further rules that the `--deny` globs imply for one mount. A glob also applies as it does from each mount around
+ * this one, and as a path from the shell's working directory, which is how tab completion writes it.
+ */
 function impliedDenyRules({ path, source }: Mount, mounts: Mount[], globs: string[]): string[] {
   const around = mounts.filter((outer) => outer.path !== path && isWithin(path, outer.path));
   return globs

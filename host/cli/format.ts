@@ -21,7 +21,7 @@ function isJson(value: unknown): boolean {
   );
 }
 
-/** `undefined` if there is nothing to print. */
+/** A script's value as the command prints it, or `undefined` if there is nothing to print. */
 export function formatValue(value: unknown): string | undefined {
   if (value === undefined) return undefined;
   if (typeof value === "string") return escapeText(value);
@@ -53,7 +53,7 @@ function excerpt(source: string, line: number, column: number): string[] {
   ];
 }
 
-/** The flag that would have allowed what was refused, or raised the limit. */
+/** A sentence that names the flag which would have allowed what was refused, or raised the limit. */
 function remedyFor({ code, message, refused }: RunError, mounts: Mount[]): string | undefined {
   if (code === "TIME_LIMIT" && message.includes("timeoutMs"))
     return "On the command line, that is --timeout, as in: --timeout 5m";
@@ -76,7 +76,7 @@ function remedyFor({ code, message, refused }: RunError, mounts: Mount[]): strin
   return `To allow it, drop the --deny rule that matches it; or, if it is a link, use ${flag} on a directory that holds its target too. The state directory is never allowed.`;
 }
 
-/** `source` is that of the file that the error is in. */
+/** `source` is the text of the file that the error is in. */
 export function formatError(error: RunError, source: string | undefined, mounts: Mount[]): string {
   const { code, name, message, filename, line, column = 1, stack } = error;
   const showsName = code === "SCRIPT_ERROR" && name !== "ScriptError";

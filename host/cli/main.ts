@@ -181,7 +181,7 @@ withStateFlags(program.command("worker").description("serve tenants' scripts fro
   .option("--stalled-after <TIME>", "how soon a dead worker's job is retried (default: 30s)", duration)
   .action(async (flags) => (await import("./worker")).workerCommand(flags));
 
-// A reader that has seen enough, such as `head`, is no error.
+// It is no error if a reader such as `head` closes the pipe early.
 for (const stream of [process.stdout, process.stderr]) {
   stream.on("error", (error: NodeJS.ErrnoException) => {
     if (error.code !== "EPIPE") throw error;

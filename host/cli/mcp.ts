@@ -11,7 +11,7 @@ import { tell } from "./terminal";
 import { UsageError } from "./usage-error";
 import { hostOptionsFor, untilAborted, withHost } from "./with-host";
 
-/** The SDK is an optional peer. */
+/** The server is loaded on demand, because the MCP SDK is an optional peer dependency. */
 async function loadServer(): Promise<typeof Server> {
   try {
     return await import("../mcp/server");
@@ -25,7 +25,7 @@ async function loadServer(): Promise<typeof Server> {
 
 export async function mcpCommand(flags: Flags): Promise<void> {
   const [{ serve }, policy] = [await loadServer(), await policyFrom(flags)];
-  // A bad policy is the operator's to hear of, now.
+  // These throw for a bad policy, so that the operator hears of it at the start, and not the agent at its first run.
   resolvePolicy(policy, undefined);
   resolveRules(policy.network);
   await withHost({ ...hostOptionsFor([policy], flags), runners: 2 }, async (host, signal) => {

@@ -1,3 +1,7 @@
+/**
+ * `plugin build` bundles a plugin with esbuild. The bundle is one file: a prelude that defines the Node globals which
+ * the code uses, then the code, then a source map that leads errors back to the author's files.
+ */
 import { existsSync, mkdirSync, readFileSync, realpathSync, renameSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join, resolve } from "node:path";
@@ -12,7 +16,7 @@ import { shims } from "./plugin-shims";
 import { shellWord, tell } from "./terminal";
 import { UsageError } from "./usage-error";
 
-/** It is an optional peer, and may also be the plugin's own. */
+/** esbuild is an optional peer dependency. It may be installed beside fluentbox or in the plugin's folder. */
 function loadEsbuild(directory: string): typeof Esbuild {
   for (const from of [import.meta.url, join(directory, "plugin.json")]) {
     try {
@@ -26,7 +30,7 @@ function loadEsbuild(directory: string): typeof Esbuild {
   );
 }
 
-/** Only what an earlier build wrote is replaced. */
+/** Refuses an output folder in which the build would overwrite a file that no earlier build wrote. */
 async function checkOut(out: string): Promise<void> {
   const isBuilt = existsSync(join(out, BUNDLE_FILE))
     ? readFileSync(join(out, BUNDLE_FILE), "utf8").includes(SOURCE_MAP_COMMENT)
@@ -39,7 +43,7 @@ async function checkOut(out: string): Promise<void> {
     );
 }
 
-/** The path of a package outside the folder would show where the author keeps things. */
+/** Shortens the path of a package outside the plugin's folder, which would reveal the author's directories. */
 const withoutOuterPath = (path: string): string => path.replace(/^.*?\/node_modules\//, "node_modules/");
 
 async function bundle(esbuild: typeof Esbuild, directory: string, main: string): Promise<string | undefined> {
@@ -50,7 +54,7 @@ async function bundle(esbuild: typeof Esbuild, directory: string, main: string):
     const { outputFiles, warnings, metafile } = await esbuild.build({
       absWorkingDir: directory,
       entryPoints: [`./${main}`],
-      // Nothing is written there. It makes the map's paths start at the plugin's folder.
+      // Nothing is written to this file. Naming it makes the map's paths relative to the plugin's folder.
       outfile: BUNDLE_FILE,
       write: false,
       metafile: true,
@@ -78,7 +82,8 @@ async function bundle(esbuild: typeof Esbuild, directory: string, main: string):
       names: [],
       mappings: prelude.replace(/[^\n]/g, "").replaceAll("\n", ";") + mappings,
     };
-    // esbuild names each source in a comment or a key. `#!` is allowed only at the very start, where the prelude now is.
+    // `#!` is allowed only at the very start of a file, and the prelude goes there. esbuild also names each source in a
+    // comment or a key, and those paths are shortened as the map's are.
     const tidy = code
       .replace(/^#!/, "//")
       .replace(/(?<=^ *\/\/ )\.\.\/.*$|(?<=^ *")\.\.\/.*?(?="\()/gm, (path) =>

@@ -30,7 +30,10 @@ const TSCONFIG = {
   },
 };
 
-/** How the project's scripts can start this command. It is on no registry, so the project cannot depend on it. */
+/**
+ * How the new project's npm scripts can start this command. fluentbox is on no registry, so the project cannot depend
+ * on it.
+ */
 function commandFor(directory: string): string {
   const bins = (process.env.PATH ?? "").split(delimiter).filter((bin) => !bin.includes("node_modules"));
   for (let above = resolve(directory); above !== dirname(above); above = dirname(above))
@@ -71,7 +74,7 @@ export function initPlugin(directory: string): void {
     "plugin.json": `${JSON.stringify(manifest, null, 2)}\n`,
     "index.ts": MAIN,
     "tsconfig.json": `${JSON.stringify(TSCONFIG, null, 2)}\n`,
-    // A copy, so that the folder type-checks with nothing installed.
+    // The types are copied, so that the folder type-checks with nothing installed.
     "fluentbox.d.ts": readFileSync(new URL("guest.d.ts", import.meta.url), "utf8"),
   };
   const taken = Object.keys(files).find((name) => existsSync(join(directory, name)));
@@ -79,7 +82,7 @@ export function initPlugin(directory: string): void {
     throw new UsageError(
       `${quote(join(directory, taken))} already exists, so nothing was written. Name a new directory.`,
     );
-  // A project that is there already keeps its own.
+  // An existing project keeps its own package.json and .gitignore.
   for (const [name, text] of Object.entries(projectFiles(directory)))
     if (!existsSync(join(directory, name))) files[name] = text;
   try {

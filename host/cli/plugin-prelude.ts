@@ -1,8 +1,11 @@
-/** The globals that only Node has, as far as a bundle can have them. They are made of what any script can use. */
+/**
+ * Stand-ins for the globals that only Node has, which `plugin build` puts ahead of a bundle. They run in the guest, and
+ * use nothing that an ordinary script cannot.
+ */
 import { fileURLToPath } from "node:url";
 import type * as Esbuild from "esbuild";
 
-/** So that the bundle shows which of them it uses. */
+/** esbuild rewrites each free use of these names, so that `PARTS` can tell a global from a local variable. */
 export const DEFINES = {
   global: "globalThis",
   Buffer: "globalThis.Buffer",
@@ -17,7 +20,7 @@ const PROCESS = `globalThis.process = {
   emitWarning: (warning) => console.warn(warning),
 };`;
 
-/** The package reads base64url as base64 already. */
+/** The `buffer` package lacks the name base64url, although its base64 decoder accepts that alphabet. */
 const BUFFER = `const { Buffer } = require("buffer/"), { from, isEncoding, prototype: { toString } } = Buffer;
   const plain = (encoding) => (encoding === "base64url" ? "base64" : encoding);
   Buffer.from = function (value, encoding, length) { return from(value, plain(encoding), length); };
@@ -28,7 +31,10 @@ const BUFFER = `const { Buffer } = require("buffer/"), { from, isEncoding, proto
   };
   globalThis.Buffer = Buffer;`;
 
-/** A package's housekeeping calls unref(), so that no call waits for it. None waits for the timer of an AbortSignal. */
+/**
+ * Timers as Node has them. A package calls `unref()` on a housekeeping timer so that nothing waits for it. Such a timer
+ * is made with `AbortSignal.timeout`, which does not keep a run going.
+ */
 const TIMERS = `const { setTimeout, setInterval, clearTimeout } = globalThis, byId = new Map();
   let lastId = 0;
   class Timeout {
@@ -65,7 +71,10 @@ const TIMERS = `const { setTimeout, setInterval, clearTimeout } = globalThis, by
 
 const DISPOSAL = 'for (const name of ["dispose", "asyncDispose"]) Symbol[name] ??= Symbol.for("Symbol." + name);';
 
-/** Each, with the sign that a bundle uses it. A package may reach a global through another name for `globalThis`. */
+/**
+ * Each stand-in, after a pattern that finds its use in a bundle. A package may reach a global through another name for
+ * `globalThis`.
+ */
 const PARTS: [RegExp, string][] = [
   [/[dD]ispose\b/, DISPOSAL],
   [/\b(global|self|root)\w*\.process\b/, PROCESS],
@@ -73,12 +82,12 @@ const PARTS: [RegExp, string][] = [
   [/\bunref\b/, TIMERS],
 ];
 
-/** Whole lines that define what `code` uses. */
+/** The prelude that defines what `code` uses. It is whole lines, so that the source map need only be shifted down. */
 export function preludeFor(code: string, { buildSync }: typeof Esbuild): string {
   const contents = PARTS.flatMap(([sign, part]) => (sign.test(code) ? `{${part}}` : [])).join("\n");
   const stdin = { contents, resolveDir: fileURLToPath(new URL(".", import.meta.url)) };
   if (!contents) return "";
   const [{ text }] = buildSync({ stdin, bundle: true, write: false, minify: true, keepNames: true }).outputFiles;
-  // In the global scope, where no top-level name of the bundle's hides a global that it needs.
+  // An indirect eval runs in the global scope, where the bundle's top-level names cannot hide a global.
   return `(0, eval)(${JSON.stringify(text)});\n`;
 }

@@ -1,4 +1,4 @@
-/** How a bundle's imports of Node's own modules are resolved, and its author's files are read. */
+/** The esbuild plugin that resolves imports of Node's own modules, and decodes the author's files. */
 import { isAbsolute } from "node:path";
 import { readFileSync } from "node:fs";
 import { isBuiltin } from "node:module";
@@ -15,7 +15,10 @@ const MODULES: Record<string, string> = {
   process: "module.exports = process;",
 };
 
-/** A package often imports a module of Node's for a feature that is never used. It fails only if it is. */
+/**
+ * The source of a module that throws when it is used. A package often imports one of Node's modules for a feature that
+ * the plugin never reaches, so the import itself must succeed.
+ */
 const absent = (name: string): string => `
   function fail() { throw new Error(${JSON.stringify(`Node's ${quote(name)} module is not in the sandbox.`)}); }
   const members = new Proxy({}, { get: (_, key) => typeof key === "symbol" || key === "then" || key === "__esModule" ? undefined : fail });
@@ -53,7 +56,7 @@ export const shims: Plugin = {
       return isBuiltin(args.path) && args.pluginData !== ASKED_AGAIN ? resolveBuiltin(build, args) : undefined;
     });
     build.onLoad({ filter: /./, namespace: NAMESPACE }, ({ path }) => ({ contents: MODULES[path] ?? absent(path) }));
-    // esbuild reads only UTF-8, and takes other bytes without a word.
+    // esbuild takes every file for UTF-8, and silently misreads any other encoding.
     build.onLoad({ filter: /\.([cm]?[jt]s|json)$/, namespace: "file" }, ({ path }) => {
       if (isPackaged(path)) return undefined;
       try {

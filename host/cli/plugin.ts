@@ -21,7 +21,7 @@ const ACCESS = {
   write: "read, write, move and delete the files in",
 };
 
-/** As they are matched, so that a name which only looks like another shows as what it is. */
+/** The URLs in the form in which they are matched, so that a host name cannot pass for one that looks like it. */
 const urlsOf = (manifest: Manifest): string[] => scopesAskedBy(manifest).map(formatScope);
 
 function describe(manifest: Manifest): string[] {
@@ -51,7 +51,7 @@ function describe(manifest: Manifest): string[] {
   ];
 }
 
-/** None of the plugin's code runs. */
+/** Only the manifest is read. None of the plugin's code runs. */
 export async function inspectPlugin(directory: string, { json }: StateFlags): Promise<void> {
   const manifest = await readManifest(directory);
   print(json ? formatJson(manifest) : describe(manifest).map(escapeLine).join("\n"));
@@ -66,7 +66,10 @@ function standIns({ permissions }: Manifest): HostFunctions {
   return Object.fromEntries(permissions.functions.map((name) => [name, standIn(name)]));
 }
 
-/** A bundle's map names its files as it pleases, so their text comes from the map too, and never from the disk. */
+/**
+ * The text of the file that an error is in. A bundle's source map can name any path, so for a bundle the text comes
+ * from the map too, and never from the disk.
+ */
 async function sourceOf(directory: string, filename: string | undefined): Promise<string | undefined> {
   const read = (name: string): Promise<string> => readSaved(join(directory, name), "module");
   try {

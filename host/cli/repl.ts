@@ -67,7 +67,8 @@ function historyIn(directory: string): { lines: string[]; save(lines: string[]):
 export async function replCommand(flags: Flags): Promise<void> {
   const policy = await policyFrom(flags);
   const terminal = process.stdin.isTTY === true && process.stdout.isTTY === true;
-  // With room to wait, the context can go to a new runner if a mounted directory is made anew.
+  // `maxWaiting` lets the context be saved as an image, and so move to a new runner if a mounted directory is made
+  // anew.
   await withHost({ ...hostOptionsFor([policy], flags), maxWaiting: 1 }, async (host, stopped) => {
     const open = (): ReturnType<typeof host.openContext> =>
       host.openContext({
@@ -120,7 +121,7 @@ export async function replCommand(flags: Flags): Promise<void> {
         else reportWarnings(result);
         completion.noteDeclarations(source);
       } else {
-        // With more than one frame, the place may be in an earlier entry.
+        // If the stack has several frames, the error may lie in an earlier entry, so this entry's line is not shown.
         reportFailure(result, policy, result.error.stack?.includes("\n") ? undefined : source);
       }
       if (host.stats().contexts === 0) {

@@ -56,7 +56,7 @@ export function reportMade({ changes, changeId }: Applied, flags: StateFlags): v
 export function reportChanges(result: Result & { ok: true }, flags: Flags): void {
   const { changes, summary, changeId, planId, diff } = result;
   if (changes.length > 0) tell(formatChanges(changes, flags.all));
-  // A short list of changes names each, but not how much a directory holds.
+  // A short list names every change, so it needs the losses only to say how much a deleted directory holds.
   if (!changeId && (changes.length > MOST_LINES || summary.deletedDirectories.length > 0))
     for (const line of formatLosses(changes, summary)) tell(line);
   if (result.calls.length > 0) tell(formatCalls(result.calls, flags.all));

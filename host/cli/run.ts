@@ -21,7 +21,7 @@ export interface Script {
 export async function readScript(given: string): Promise<Script> {
   // Imports are resolved from a script's name, by its slashes.
   const path = given.replaceAll(sep, "/");
-  // The manual's commands name the examples, which come with the package.
+  // The manual's commands name the examples that come with the package, so those are found from any directory.
   const packaged = join(fileURLToPath(new URL("..", import.meta.url)), path);
   const isExample = /^examples(\/[\w-]+)+\.js$/.test(path) && !existsSync(path) && existsSync(packaged);
   return {
@@ -30,7 +30,10 @@ export async function readScript(given: string): Promise<Script> {
   };
 }
 
-/** Of the file that an error is in. A source map can name any, so only a module's is read. */
+/**
+ * The text of the file that an error is in. A source map can name any path, so only the script and files in the
+ * `--modules` folder are read.
+ */
 async function sourceOf(name: string | undefined, script: Script, { modules }: Flags): Promise<string | undefined> {
   if (name === script.filename) return script.source;
   const isModule =

@@ -23,7 +23,10 @@ export const tell = (text: string): void => writeLine(process.stderr, text);
 export const plural = (count: number, noun: string, nouns = `${noun}s`): string =>
   `${count} ${count === 1 ? noun : nouns}`;
 
-/** A word that a shell takes as it is. On Windows, cmd and PowerShell share only double quotes, which no path there has. */
+/**
+ * Quotes a word for a shell, if it needs that. On Windows it uses double quotes, which both cmd and PowerShell know,
+ * and which no path there contains.
+ */
 export function shellWord(word: string): string {
   if (IS_WINDOWS) return /^[\w+:.\\/-]+$/.test(word) ? word : `"${word}"`;
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;

@@ -10,29 +10,35 @@ import { tell } from "./terminal";
 
 /** The options of a host that is to run scripts under these policies, and no others. */
 export function hostOptionsFor(policies: Policy[], { stateDir }: StateFlags): HostOptions {
-  // A source that is no directory is left for the policy's own check to name.
+  // A source that is not a directory is left out here, so that the policy's own check reports it.
   return {
     stateDir,
     roots: policies.flatMap(({ mounts = [] }) => mounts.map(({ source }) => source)).filter(isDirectory),
   };
 }
 
-/** A change that an earlier command left half done may reach beyond this one's mounts. Listing the history rolls it back. */
+/**
+ * Rolls back any change that an earlier command left half done. Such a change may lie outside this command's roots, so
+ * a host without roots does it. Listing the history is enough to start the recovery.
+ */
 async function recoverAnywhere({ stateDir }: HostOptions): Promise<void> {
   if (!attempt(() => readdirSync(join(locateState(stateDir).directory, "pending")))?.length) return;
   const host = createHost({ runners: 1, stateDir });
-  // If that fails, a run on such a tree says why.
+  // If the recovery fails, a later run on the affected tree reports why.
   await host.history({ limit: 0 }).catch(() => {});
   await host.close();
 }
 
-/** Gives `work` a host, and a signal that fires at Ctrl-C or SIGTERM. A second one ends the command at once. */
+/**
+ * Gives `work` a host, and a signal that fires at Ctrl-C or SIGTERM. A second Ctrl-C or SIGTERM ends the command at
+ * once. What `work` returns is the exit status.
+ */
 export async function withHost(
   options: HostOptions,
   work: (host: Host, signal: AbortSignal) => Promise<number | void>,
 ): Promise<void> {
   const host = createHost({ runners: 1, ...options });
-  // Node would show its process id, and advice for programmers.
+  // Node's own handler would print the process id and advice for programmers with each warning.
   process.removeAllListeners("warning").on("warning", ({ message }) => tell(escapeText(message)));
   const controller = new AbortController();
   const stop = (): void => (controller.signal.aborted ? process.exit(1) : controller.abort());

@@ -1,4 +1,7 @@
-/** The tool `api`. A topic is only its signatures, which is short. A member has its comment, its example and its option types. */
+/**
+ * The tool `api`, which answers from the text of `guest-api/types/`. For a topic it gives only signatures, to stay
+ * short. For a member it gives the comment, the example and the option types too.
+ */
 import declarations from "virtual:guest-types";
 
 export const TOPICS = Object.keys(declarations);
@@ -15,7 +18,7 @@ const OVERVIEW = `Give member, with one or more names such as "edit grep File.mo
 
 const MOST_SHOWN = 12;
 
-/** These rely on the declarations being formatted: a member is indented once, and its comment is above it. */
+/** These patterns rely on Prettier's layout: a member is indented once, and its comment is above it. */
 const BLOCK = /^(?:export |declare )?(?:interface (\w+)|global)[^]*?^\}/gm;
 const MEMBER = /^( {2}\/\*\*[^]*?\*\/\n)? {2}(?:readonly |function |var )?(\w+)(?=[?(<:])[^]*?;\n(?! {4})/gm;
 

@@ -40,7 +40,7 @@ export const INSTRUCTIONS = `Work the answer out in the script, since long resul
 
 const MEANINGS = { list: "names and sizes only", read: "read only", write: "read and change" };
 
-/** As many of the mounts as there is room for. */
+/** Describes as many of the mounts as fit in `room` characters. */
 function mountsText({ mounts = [], cwd = mounts[0]?.path ?? "/" }: Policy, room: number): string {
   if (mounts.length === 0)
     return "No folder is mounted. The user can restart the server with --read DIR or --write DIR.";
@@ -54,7 +54,10 @@ function mountsText({ mounts = [], cwd = mounts[0]?.path ?? "/" }: Policy, room:
   return "fs.mounts() lists the folders. Relative paths start at fs.currentPath().";
 }
 
-/** Each run is held, so it can only GET. A refusal lists the URLs that there is no room for here. */
+/**
+ * Every run's changes are held, and such a run may only GET. URLs that do not fit here are left out, since the error
+ * for a refused request lists them.
+ */
 function networkText({ network = [] }: Policy): string {
   if (network.length === 0) return "All is synchronous; no import, Node or network.";
   const urls = network.map(({ url }) => url).join(" ");

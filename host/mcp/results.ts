@@ -1,4 +1,4 @@
-/** Results at a size that suits a model's context. Whatever is left out is said to be. */
+/** Results at a size that suits a model's context. A result's `truncated` field lists whatever was left out. */
 import type { CallToolResult } from "@modelcontextprotocol/server";
 import { abridgeDiff } from "../common/abridge";
 import { addTo } from "../common/groups";
@@ -7,7 +7,7 @@ import type { ValueForAgent } from "../common/messages";
 import { parentPath } from "../common/paths";
 import type { Change, Log, Result } from "../common/types";
 
-/** In characters of JSON. */
+/** The most that each part of a result may take, in characters of JSON. */
 const ROOM = {
   value: 12_000,
   diff: 12_000,
@@ -19,7 +19,7 @@ const ROOM = {
 };
 
 const LONGEST_LOG = 1000;
-/** A longer diff leaves out what the list of changes has said. */
+/** A diff that is longer than this leaves out what the list of changes has already said. */
 const SHORT_DIFF = 1000;
 const MOVE_PATCH = /^diff --git .*\nrename from .*\nrename to .*\n(?=diff --git |# |$(?!\n))/gm;
 
@@ -37,7 +37,7 @@ export class Cutter {
     return kept.toWellFormed();
   }
 
-  /** One that does not fit has its edits first, and one line for each deleted file. */
+  /** A diff that does not fit is rearranged before it is cut: edits come first, and a deleted file gets one line. */
   diff(diff: string): string {
     if (JSON.stringify(diff).length <= ROOM.diff + 2) return diff;
     this.notes.push(
@@ -64,7 +64,7 @@ export class Cutter {
   }
 }
 
-/** Older clients show a model only the text. */
+/** The result is given both as data and as text, because older clients show a model only the text. */
 function toolResult(content: Record<string, unknown>, { notes }: Cutter): CallToolResult {
   const structuredContent = notes.length > 0 ? { ...content, truncated: notes } : content;
   return {
@@ -96,7 +96,7 @@ function editsIn(diff: string, cutter: Cutter): string {
 
 export function runResult(result: Result): CallToolResult {
   const cutter = new Cutter();
-  // One long line is not to crowd out those after it.
+  // Each log line is shortened first, so that a long one does not crowd out those after it.
   const shorten = (log: Log): Log =>
     log.text.length > LONGEST_LOG
       ? { ...log, text: `${log.text.slice(0, LONGEST_LOG).toWellFormed()}… (cut, of ${log.text.length} characters)` }

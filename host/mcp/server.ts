@@ -26,13 +26,13 @@ import { changeResult, Cutter, refusal, runResult } from "./results";
 export interface Service {
   host: Host;
   options: Pick<RunOptions, "input" | "dryRun" | "onAudit"> & { policy: Policy };
-  /** A plan's changes, for a person. */
+  /** Describes a plan's changes for the person who is asked to approve them. */
   describe(plan: Pick<HeldPlan, "changes" | "summary">): string;
   onError(error: Error): void;
 }
 
 const tenant = "mcp";
-/** Each takes room in the state directory, so older ones are discarded. */
+/** Each waiting plan takes room in the state directory, so beyond this number the oldest is discarded. */
 const MOST_WAITING_PLANS = 100;
 
 const oneStringSchema = <Name extends string>(
@@ -55,7 +55,10 @@ async function orRefusal<T>(work: Promise<T>): Promise<T | CallToolResult> {
   }
 }
 
-/** Its value is the seconds that have passed, which always grows. */
+/**
+ * Reports a run's progress, if the client asked for that. The protocol wants a number that always grows, so it gets the
+ * seconds that have passed.
+ */
 function progressOf({ mcpReq }: ServerContext): RunOptions["onProgress"] {
   const progressToken = mcpReq._meta?.progressToken;
   if (progressToken === undefined) return undefined;
@@ -67,7 +70,10 @@ function progressOf({ mcpReq }: ServerContext): RunOptions["onProgress"] {
   };
 }
 
-/** A client of the later era sends its capabilities with each request, and one of the earlier era once. */
+/**
+ * Whether the client can show its user a form. Under the newer protocol a client sends its capabilities with each
+ * request, and under the older one only when it connects.
+ */
 function canAsk({ server }: McpServer, { mcpReq }: ServerContext): boolean {
   const sent = (mcpReq.envelope as Record<string, ClientCapabilities | undefined> | undefined)?.[
     CLIENT_CAPABILITIES_META_KEY
@@ -78,7 +84,10 @@ function canAsk({ server }: McpServer, { mcpReq }: ServerContext): boolean {
 
 const command = (words: string): string => `fluentbox ${words}, with the server's --state-dir if it has one`;
 
-/** The question for the user, or their refusal, or nothing if they have agreed. The tool is called again with each answer. */
+/**
+ * Gives the question to put to the user, or a refusal if they have declined, or `undefined` if they have agreed. After
+ * a question, the tool is called again with the answer.
+ */
 async function unlessAgreed(
   { mcpReq }: ServerContext,
   id: string,
@@ -114,13 +123,13 @@ function apiSchema(): ReturnType<typeof fromJsonSchema<Parameters<typeof api>[0]
   return { "~standard": { ...offered, validate: accepted.validate } };
 }
 
-/** It knows only the plans and changes that it has made itself. */
+/** The state behind `run`, `apply` and `undo`. An agent can name only the plans and changes that this server made. */
 class Tools {
-  /** Each with what a person is to be told of it, oldest first. */
+  /** The description of each waiting plan, by its id, oldest first. */
   readonly #waiting = new Map<string, string>();
   /** The change that each applied plan became. */
   readonly #applied = new Map<string, string>();
-  /** What a person was told of each such change. */
+  /** The description of each applied change, by its id. */
   readonly #changes = new Map<string, string>();
   readonly #undone = new Set<string | undefined>();
 
