@@ -8,7 +8,9 @@ import { ABSENT, Dict, Mapping, type Pair, type Projection } from "./mapping";
 import { ItemSet } from "./set";
 import { listOf, type StoredSequence } from "./stored-sequence";
 
-/** How many chains are being searched, one within another. A chain can be made to contain itself. */
+/**
+ * How many chains are being searched, one within another. It is limited because a chain can be made to contain itself.
+ */
 let depth = 0;
 
 /** Several mappings seen as one. Look-ups try each in turn, and changes go to the first. */

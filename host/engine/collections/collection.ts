@@ -22,7 +22,9 @@ export abstract class Collection extends EngineObject {
     return latched(() => cursor.next());
   }
 
-  /** The guest holds a batch of its items. `onChange` is called once, when that is out of date. */
+  /**
+   * Called when the guest has been given a batch of items. `onChange` is called once, at the collection's next change.
+   */
   watch(onChange: () => void): void {
     this.#onChange = onChange;
   }
@@ -42,7 +44,11 @@ export abstract class Collection extends EngineObject {
 
 const BATCH = { firstItems: 8, mostItems: 512, mostCharacters: 1 << 16 };
 
-/** Feeds a `for…of` loop in the guest. Batches grow while they are used up, and shrink when a change cuts one short. */
+/**
+ * Feeds a `for…of` loop in the guest, a batch of items at a time. If the collection changes, the guest abandons the
+ * rest of its batch, and the cursor is set back to the first item that the loop did not take. Batches grow while they
+ * are used up, and shrink when a change cuts one short.
+ */
 export class Batcher extends EngineObject {
   readonly kind = "Opaque";
   /** The cursor's position before each item of the last batch. */

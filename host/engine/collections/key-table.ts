@@ -13,14 +13,17 @@ export interface Slot {
 
 const SLOT_BYTES = 96;
 
-/** The one store behind sets and the dict family: keys in the order they were added, with constant-time steps. */
+/**
+ * The one store behind sets and the dict family. Maps find a key's slot, and the slots form a doubly linked ring in the
+ * order in which they were added, so adding, removing and moving a key all take constant time.
+ */
 export class KeyTable {
   size = 0;
   /** Primitives, and objects that are equal only to themselves. */
   readonly #plain = new Map<Value, Slot>();
   /** Keys that are equal by value, by hash. */
   #hashed: Map<number, Slot[]> | undefined;
-  /** The ring's one slot that is not an entry. */
+  /** The slot that joins the ring's two ends. It holds no key. */
   readonly #end = { key: undefined, value: undefined } as Slot;
   #version = 0;
 
@@ -38,7 +41,7 @@ export class KeyTable {
   ensure(key: Value, initial?: Value): Slot {
     const found = this.find(key);
     if (found) return found;
-    // A Map doubles when it is full.
+    // A Map doubles its storage when it is full, so that is charged at each power of two.
     heap.reserve(SLOT_BYTES + ((this.size & (this.size - 1)) === 0 ? this.size * 56 : 0));
     const slot = { key: heap.keep(key), value: initial, previous: this.#end, next: this.#end };
     const hash = valueHash(key);

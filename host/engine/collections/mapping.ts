@@ -181,7 +181,7 @@ export function pairsOfMapping(source: Value): Pull | undefined {
   return entries && pullFrom(entries);
 }
 
-/** The same, or of an iterable of pairs. */
+/** The pairs of a mapping, a Map, a plain object or an iterable of pairs. `undefined` for anything else. */
 export function pairsOf(source: Value): Pull | undefined {
   const mapped = pairsOfMapping(source);
   const items = mapped ? undefined : itemsOf(source);

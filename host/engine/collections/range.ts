@@ -51,7 +51,7 @@ export class Range extends Sequence {
     return new Range(this.start, this.stop, this.step);
   }
 
-  /** The same for ranges with the same items. */
+  /** Three numbers that are the same for any two ranges with the same items. */
   get #canonical(): number[] {
     return [this.length, this.length > 0 ? this.start : 0, this.length > 1 ? this.step : 0];
   }

@@ -1,4 +1,4 @@
-/** Changes to a stored sequence that take more than one step. Each fails before it has changed anything. */
+/** Changes to a stored sequence that take more than one step. Each checks its arguments before it changes anything. */
 import type { Value } from "../../../guest-api/protocol";
 import { pythonError } from "../../common/errors";
 import { meter } from "../../meters/meter";
@@ -15,7 +15,8 @@ export function absent(sequence: { kind: string }, item: Value): Error {
 
 export function extend(sequence: StoredSequence, items: Items, atFront = false): void {
   const push = (item: Value): void => (atFront ? sequence.pushFirst(item) : sequence.pushLast(item));
-  // A bounded deque streams. Anything else is read first, so that a sequence can be extended with itself.
+  // A bounded deque takes the items as they come, so that it never holds them all. Otherwise they are collected first,
+  // so that a sequence can be extended with itself.
   if (sequence.maxlen !== Infinity && items.source !== sequence) each(items.pull, push);
   else if (sequence.length === 0 && !atFront && sequence.maxlen === Infinity) sequence.assign(collect(items));
   else for (const item of collect(items)) push(item);
@@ -71,7 +72,7 @@ export function sort(sequence: StoredSequence, key: KeyFunction, descending: boo
   sequence.assign(items);
 }
 
-/** To the right, or to the left for a negative count. It moves only the items that wrap around. */
+/** Rotates to the right, or to the left for a negative count. It moves items whichever way round is shorter. */
 export function rotate(sequence: StoredSequence, count: number): void {
   const { length } = sequence;
   const right = length > 1 ? ((count % length) + length) % length : 0;

@@ -42,7 +42,7 @@ export class ItemSet extends Collection {
     return this.#find(item) !== undefined;
   }
 
-  /** Whether the item is new. */
+  /** Adds an item, and tells whether it is new. */
   add(item: Value): boolean {
     const before = this.length;
     this.#table.ensure(item);
@@ -50,7 +50,7 @@ export class ItemSet extends Collection {
     return this.length > before;
   }
 
-  /** Whether the item was there. */
+  /** Removes an item, and tells whether it was there. */
   discard(item: Value): boolean {
     const slot = this.#find(item);
     if (!slot) return false;
@@ -80,7 +80,7 @@ export class ItemSet extends Collection {
     for (const item of collect({ pull: this.items() })) if (!other.contains(item)) this.discard(item);
   }
 
-  /** It goes through the smaller of the two, and has that one's order. */
+  /** This goes through the smaller of the two sets, so the result has that set's order. */
   intersection(items: Items): ItemSet {
     const other = ItemSet.from(items);
     const [smaller, larger] = other.length < this.length ? [other, this] : [this, other];

@@ -16,7 +16,7 @@ export type StoredKind = "fluentlist" | "fluenttuple" | "deque";
 export class StoredSequence extends Sequence {
   /** The most items of a deque. */
   maxlen = Infinity;
-  /** The fields of a named tuple. */
+  /** The class of a named tuple, which has the names of its fields. */
   type: TupleType | undefined = undefined;
   /** Counts changes, other than assignments to one item. */
   version = 0;

@@ -11,16 +11,16 @@ import { warnings } from "../warnings";
 import { parse, type Receiver } from "./thread";
 import { encodingsOfNames } from "./zip-names";
 
-/** Without the `./` at its start and the `/` at its end. What is unsafe about it stays. */
+/** A member's name without `./` at its start or `/` at its end. An unsafe name, such as one with `..`, stays unsafe. */
 const memberPath = (name: string): string => name.replace(/^(\.\/+)+|^\.$|^\/+$/, "").replace(/(?<=[^/])\/+$/, "");
 
-/** `undefined` if no name needs one. */
+/** The code page of a ZIP archive's names, or `undefined` if they are all UTF-8. It throws if that is in doubt. */
 function detectEncoding(content: Content): string | undefined {
   const names = startsAsZip(content.chunk(4) ?? Buffer.alloc(0)) ? parse("legacyNames", content, undefined) : [];
   if (names.length === 0) return undefined;
   const encodings = encodingsOfNames(names);
   if (encodings.length === 1) return encodings[0];
-  // The format's own default stands against other code pages of the Latin script, which differ from it in a letter or two.
+  // ZIP's default, cp437, wins over the other Latin code pages, since a wrong guess costs only an accent or two.
   if (encodings[0] === "cp437" && encodings.every((name) => /^(cp(437|775|85.)|windows-1252)$/.test(name))) {
     warnings.once(
       `names ${content.path}`,

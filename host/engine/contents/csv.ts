@@ -1,4 +1,7 @@
-/** Tables as people save them. csv-parse splits the records; what they mean is decided here. */
+/**
+ * CSV as people save it. csv-parse splits the text into records. This file finds the delimiter, skips titles and
+ * footers, turns records into rows, and words the errors. The text is parsed a little at a time, as rows are asked for.
+ */
 import type { CsvError, Options } from "csv-parse";
 import { DONE } from "../../../guest-api/protocol";
 import { quote } from "../../common/errors";
@@ -17,10 +20,13 @@ export interface CsvOptions extends TableOptions {
   delimiter: string | undefined;
 }
 
-/** The core that the library's stream and its `sync` form both wrap. It takes a chunk at a time, and never waits. */
+/**
+ * csv-parse's internal parser, which its stream and its `sync` form both wrap. It takes a chunk at a time, and never
+ * waits. It is not public, so the library's version is pinned.
+ */
 interface Core {
   info: { lines: number };
-  /** `prepend` is called only to put an opening quote back, when its closing one is not at the end of the field. */
+  /** The library calls `prepend` only to put an opening quote back, when the closing one does not end the field. */
   state: { record: string[]; field: { prepend(quote: Buffer): void; toString(encoding: string): string } };
   parse(
     chunk: Buffer | undefined,
@@ -30,11 +36,13 @@ interface Core {
   ): CsvError | undefined;
 }
 
-/** Of two that fit a file equally well, the earlier is less likely to be part of the data. */
+/** If two delimiters fit a file equally well the earlier wins, since it is less likely to be part of the data. */
 const DELIMITERS = ["\t", ";", ",", "|"];
 const SAMPLE = { characters: 1 << 15, rows: 50 };
 const MOST_IN_ROW = { bytes: 16 * MiB, fields: 100_000 };
-/** So few records at a time die young, which spares the collector. */
+/**
+ * Text is parsed in pieces this small so that the records are short-lived, which is cheap for the garbage collector.
+ */
 const BITE_BYTES = 1 << 14;
 const BLANK = /^[\s\x1a]*$/;
 
@@ -61,7 +69,10 @@ function sample(text: string, options: Options): { rows: string[][]; isValid: bo
   return { rows, isValid: !coreFor({ ...options, to: SAMPLE.rows }).parse(bytes, isWhole, push, () => {}) };
 }
 
-/** The one that gives most rows the same number of fields, and more than one, and leaves no quote astray. */
+/**
+ * Picks the delimiter that splits the most rows into the same number of fields. It scores higher if it also splits the
+ * first row, and if it leaves no stray quote.
+ */
 function detectDelimiter(text: string): string {
   const fits = DELIMITERS.filter((delimiter) => text.includes(delimiter)).map((delimiter) => {
     const widths = sample(text, { delimiter }).rows.map(({ length }) => length);
@@ -75,10 +86,16 @@ function detectDelimiter(text: string): string {
   return fits.reduce((best, fit) => (fit.score > best.score ? fit : best), { delimiter: ",", score: 0 }).delimiter;
 }
 
-/** Gives a function that makes a row of a record, or `undefined` of the header. It throws what `fail` makes. */
+/**
+ * Gives a function that turns a record into a row, or into `undefined` if it is the header. For a record that does not
+ * fit the header, that function throws what `fail` makes.
+ */
 function rowMaker(path: string, fail: (problem: string) => Error): (fields: string[]) => object | undefined {
   let header: Header | undefined;
-  /** The header's fields, with any at its end that have no name. A line with one field filled is a title. */
+  /**
+   * The most filled fields that a row may have: the header's, counting unnamed ones at its end. A header with one name
+   * may really be a title, so it allows no more.
+   */
   let widest = 0;
   let advice = TITLE_ADVICE;
   return (fields) => {
@@ -116,7 +133,10 @@ function withoutLastLines(text: Pull, count: number): Pull {
   });
 }
 
-/** The text from the table's first line on, until there is enough to tell its form by, and the number of that line. */
+/**
+ * Skips `skipLines` and any `sep=` line, and reads enough of the rest to detect the delimiter. `line` is the number of
+ * the first line of `head`, and `declared` is the delimiter that `sep=` named.
+ */
 function headOf(text: Pull, { skipLines }: CsvOptions): { head: string; line: number; declared?: string } {
   let [head, line, declared] = ["", 1, undefined as string | undefined];
   for (let piece; head.length <= SAMPLE.characters && (piece = text()) !== DONE;) {
@@ -133,7 +153,7 @@ function start(file: Entry, options: CsvOptions): Pull {
   const text = options.skipLastLines > 0 ? withoutLastLines(pieces(file), options.skipLastLines) : pieces(file);
   const { head, line: firstLine, declared } = headOf(text, options);
   const delimiter = options.delimiter ?? declared ?? detectDelimiter(head);
-  // People type a space after each comma. That is so if the first row has one after every comma.
+  // Some people type a space after each comma. Such spaces are trimmed if the first row has one after every delimiter.
   const [first = []] = head.includes(`${delimiter} `) ? sample(head, { delimiter }).rows : [];
   const core = coreFor({ delimiter, ltrim: first.length > 1 && first.slice(1).every((field) => field[0] === " ") });
 
@@ -148,7 +168,7 @@ function start(file: Entry, options: CsvOptions): Pull {
   /** What is wrong with the row after the last of `records`. */
   let problem: string | undefined;
   const push = (fields: string[]): void => void (problem ?? (records.push(fields), lastLines.push(core.info.lines)));
-  // A stray quote within a line is text. One that has run over a line end would swallow rows.
+  // A stray quote within a line is taken as text. One that runs over a line end would swallow rows, so it is an error.
   const { field } = core.state;
   const prepend = field.prepend.bind(field);
   field.prepend = (mark) => (field.toString("latin1").includes("\n") && (problem ??= UNCLOSED), prepend(mark));

@@ -23,10 +23,10 @@ const TEXTUAL =
   /^(text|message)\/|[/+.-](json5?|xml|yaml|toml|sql|sh|csh|rtf|tex|latex|subrip|postscript|javascript|php)$/;
 const LONGEST_FIELD = 4096;
 
-/** A copy, since a chunk is valid only until the next read. */
+/** The next bytes of the file. They are copied, since a chunk is valid only until the next read. */
 const headOf = (content: Content): Buffer => Buffer.from(content.chunk(SAMPLE_BYTES) ?? []);
 
-/** `undefined` if it is not text. A PDF can be all text. */
+/** The MIME type of a text file, or `undefined` for any other. A PDF is never text, even if all its bytes are. */
 function textTypeOf(file: Entry, content: Content, head = headOf(content)): string | undefined {
   if (!looksLikeText(head) || startsAsPdf(head)) return undefined;
   const named = mimeTypes().types[extensionOf(file.name).toLowerCase()];
@@ -47,7 +47,7 @@ export function metadataOf(file: Entry): object {
     typeof value === "string" ? value.slice(0, LONGEST_FIELD).replace(/\0.*/s, "").trim() : value;
   const [, sign, hours, minutes] = /([+-])(\d\d):(\d\d)$/.exec(raw.takenAt ?? "") ?? [];
   const utcOffsetMinutes = sign && Number(`${sign}1`) * (60 * Number(hours) + Number(minutes)) + 0;
-  // A receiver that has found no satellite writes zeros.
+  // A camera whose GPS has found no satellite writes zeros.
   if (raw.latitude === 0 && raw.longitude === 0) raw.latitude = raw.longitude = undefined;
   const fields = Object.entries({ ...raw, utcOffsetMinutes })
     .map(([name, value]) => [name, name === "takenAt" && value ? new Date(value) : tidy(value)] as const)
@@ -56,7 +56,7 @@ export function metadataOf(file: Entry): object {
   return Object.fromEntries(fields);
 }
 
-/** The guest needs room for a text as UTF-8, and then as a string. */
+/** The longest text that may be extracted. The guest needs room for it twice: as UTF-8, and then as a string. */
 const mostCharacters = (): number => Math.floor(Math.min(meter.limits.memoryBytes, meter.limits.engineMemoryBytes) / 6);
 
 function wholeGzippedText(file: Entry): string {

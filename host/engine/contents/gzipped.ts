@@ -35,7 +35,7 @@ function encodingOf(file: Entry, head: Buffer): string {
   return likeliest;
 }
 
-/** `undefined` if what is inside is not text. */
+/** The unpacked text in pieces, or `undefined` if what is inside is not text. */
 export function gzippedText(file: Entry): Pull | undefined {
   const pieces = streamOf("gunzip", new Content(file), undefined);
   function next(): Buffer | undefined {

@@ -40,7 +40,10 @@ export class Header {
     warnings.once(`header ${this.path}`, `${text}.`);
   }
 
-  /** A column that has no name of its own gets a numbered one, so that none of its values is lost. */
+  /**
+   * Adds a column. A name that is repeated gets a number, so that no column's values are lost. The first unnamed column
+   * has the key `""`, and later ones keys such as `column 3`.
+   */
   add(name: string): void {
     const { names, path } = this;
     const column = names.length + 1;
@@ -53,7 +56,7 @@ export class Header {
     } else this.#numbers.set(name, 1);
     this.#taken.add(unique);
     names.push(unique);
-    // Programs leave the first name out, above the rows' numbers.
+    // An unnamed first column gets no warning, since programs often leave out the name above the rows' numbers.
     if (name === "" && column > 1)
       this.#warn(`Column ${column} of ${quote(path)} has no name, so its key is ${quote(unique)}. ${TITLE_ADVICE}`);
     else if (unique !== name)

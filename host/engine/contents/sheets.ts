@@ -20,7 +20,7 @@ const valueOf = (cell: Cell): unknown => (typeof cell === "object" ? new Date(fr
 const nameOf = (cell: Cell): string =>
   typeof cell === "object" ? new Date(cell.localMs).toISOString().replace(/T00:00:00.000Z|\.000Z/, "") : String(cell);
 
-/** Gives a function that makes the script's row of a sheet's, or `undefined` of the header. */
+/** Gives a function that turns a sheet's row into the script's, or into `undefined` if it is the header. */
 function rowMaker(path: string, hasHeader: boolean): (row: SheetRow) => object | undefined {
   let header: Header | undefined;
   let widest = 0;

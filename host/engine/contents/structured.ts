@@ -8,7 +8,9 @@ import { readText } from "../text/reader";
 import { warnings } from "../warnings";
 import { parse } from "./thread";
 
-/** Between two lines of `---` at the top of a file. Hugo puts TOML between lines of `+++`. */
+/**
+ * Front matter is YAML between two lines of `---` at the top of a file or, as Hugo has it, TOML between lines of `+++`.
+ */
 const FRONT_MATTER = /^(?:---[ \t]*\n([^]*?)(?<=\n)(?:---|\.\.\.)|\+\+\+[ \t]*\n([^]*?)(?<=\n)\+\+\+)[ \t]*(?:\n|$)/;
 
 function readYaml(path: string, text: string): unknown {
@@ -23,7 +25,7 @@ export const parseTomlFile = (file: Entry): unknown => parse("toml", file.path, 
 
 export function frontMatterOf(file: Entry): unknown {
   const [, yaml, toml] = FRONT_MATTER.exec(readText(file)) ?? [];
-  // The line end stands for the first line, so that an error has the file's own line number.
+  // The added line end stands for the opening fence, so that an error has the file's own line number.
   if (toml !== undefined) return parse("toml", file.path, `\n${toml}`);
   const value = yaml === undefined ? undefined : readYaml(file.path, `\n${yaml}`);
   // A paragraph between two rules is no front matter.

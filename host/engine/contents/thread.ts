@@ -1,4 +1,9 @@
-/** The runner's side of its parser thread. The runner blocks while a file is parsed, and does the reading itself. */
+/**
+ * The runner's side of its parser thread. The runner posts a request, and blocks until the outcome comes. The thread
+ * never opens the file: it asks for bytes, and the runner reads them into shared memory. Between messages the runner
+ * checks the deadline and the process's memory. If either is exceeded, or anything else throws, it ends the thread, and
+ * the next request starts a new one.
+ */
 import { MessageChannel, receiveMessageOnPort, Worker, type MessagePort } from "node:worker_threads";
 import { FluentboxError, quote } from "../../common/errors";
 import { limitError, MiB } from "../../common/limits";
@@ -22,12 +27,12 @@ import { meter } from "../../meters/meter";
 const POLL_MS = 10;
 /** The runner is blocked, so it cannot hear that the thread has failed to start. It can only stop waiting. */
 const LOAD_MS = 10_000;
-/** What the thread and its libraries take before any file is read. It is not the script's. */
+/** An allowance for the thread and its libraries, which does not count against the script's memory. */
 const LIBRARY_BYTES = 128 * MiB;
 
 export interface Receiver {
   member(member: ArchiveMember): void;
-  /** Valid until it returns. */
+  /** `bytes` is valid only until this returns. */
   data?(bytes: Uint8Array): void;
 }
 
@@ -85,13 +90,18 @@ class Thread {
 let thread: Thread | undefined;
 let hasParsedForGuest = false;
 
-/** Makes sure that the next guest's files do not meet a library that this guest's have been through. */
+/**
+ * Has the thread drop the parser instances that this guest's files went through, so that the next guest gets new ones.
+ */
 export function forgetParsed(): void {
   if (hasParsedForGuest) thread?.post({ kind: "forget" });
   hasParsedForGuest = false;
 }
 
-/** Serves the thread until it has an outcome. Its memory is in the process's, and is measured there. */
+/**
+ * Answers the thread's messages until it has an outcome. The thread's memory is measured as the growth of the whole
+ * process.
+ */
 function serve(on: Thread, path: string, content: Content | undefined, receiver: Receiver | undefined): FromParser {
   let [checkAt, before] = [performance.now() + POLL_MS, 0];
   for (;;) {
@@ -118,7 +128,10 @@ function serve(on: Thread, path: string, content: Content | undefined, receiver:
   }
 }
 
-/** `from` is the file, or only its path if `argument` is all that there is to parse. */
+/**
+ * Has the thread parse something. `from` is the file to read or, if `argument` is the text itself, only a path for
+ * messages.
+ */
 export function parse<Kind extends keyof Requests>(
   kind: Kind,
   from: Content | string,
@@ -148,7 +161,10 @@ export function parse<Kind extends keyof Requests>(
 
 let streams = 0;
 
-/** Gives a function that gives the next piece, or `undefined` at the end. Other files may be parsed between two calls. */
+/**
+ * Each call of the result gives the stream's next piece, or `undefined` at its end. Other files may be parsed between
+ * two calls.
+ */
 export function streamOf<Kind extends keyof Streams>(
   kind: Kind,
   content: Content,

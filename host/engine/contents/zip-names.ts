@@ -50,7 +50,10 @@ const LEAST_LEAD = 1.5;
 
 const beyondAscii = (text: string): number => text.replace(/[\0-\x7f]/g, "").length;
 
-/** A word in one script, with no capital in its middle. In the Latin script, accents do not come many in a row. */
+/**
+ * Whether this could be a real word: it is in one script, and has no capital in its middle. A Latin word must also not
+ * have many accented letters in a row.
+ */
 function isWord(word: string, script: RegExp): boolean {
   if (![...word].every((letter) => script.test(letter)) || /[ƒªºⁿ].|ƒ|ⁿ|\p{Ll}(?![A-Z])\p{Lu}/u.test(word))
     return false;
@@ -67,19 +70,19 @@ function shareOfEveryday({ everyday, script }: CodePage, bytes: string, text: st
   return beyondAscii(good.join("")) / beyondAscii(text);
 }
 
-/** The names read as ordinary words with an accent here and there, as no two-byte text does. */
+/** Whether the names read as words with an accent here and there. Two-byte text that is misread as Latin never does. */
 function isSparse(text: string): boolean {
   const words = (text.match(/\p{L}+/gu) ?? []).filter(beyondAscii).join("");
   return beyondAscii(words) < 0.45 * words.length || words.length === 0;
 }
 
-/** One code page, or the several that are left in doubt, or none. */
+/** The code pages that the names could be in: one, or several if that is in doubt, or none. */
 export function encodingsOfNames(names: Uint8Array[]): string[] {
   const bytes = Buffer.concat(names.flatMap((name) => [name, Buffer.from("\n")]));
   let fitting = CODE_PAGES.map((page) => ({ ...page, text: decoderFor(page.name).write(bytes) }))
     .map((page) => ({ ...page, share: shareOfEveryday(page, bytes.toString("latin1"), page.text) }))
     .filter(({ share }) => share >= LEAST_SHARE);
-  /** Keeps those that pass a test, if any does. */
+  /** Keeps only the code pages that pass a test, unless none does. */
   const prefer = (test: (page: (typeof fitting)[number]) => boolean): void => {
     if (fitting.some(test)) fitting = fitting.filter(test);
   };
