@@ -9,7 +9,8 @@ import { zipMembers } from "./zip";
 async function decoderOf(encoding: string | undefined): Promise<(name: Buffer) => string> {
   const iconv = encoding === undefined ? undefined : (await import("iconv-lite")).default;
   return (bytes) => {
-    // An archive that was added to on another system has both. Legacy bytes seldom form UTF-8's longer characters by chance.
+    // An archive that was added to on another system can have UTF-8 names among its legacy ones. A name is taken for
+    // UTF-8 if it has a sequence that legacy bytes seldom form by chance.
     const isUnicode = isUtf8(bytes) && /[\u0800-\uffff]|[a-z][À-ſ]|[À-ſ][a-z]/.test(bytes.toString());
     const name = iconv && !isUnicode ? iconv.decode(bytes, encoding!) : bytes.toString();
     if (!name.includes("\ufffd")) return name;
@@ -19,7 +20,10 @@ async function decoderOf(encoding: string | undefined): Promise<(name: Buffer) =
   };
 }
 
-/** A ZIP archive may follow a program that unpacks it, or be the last piece of a split one. A tar archive may end with one too. */
+/**
+ * Whether this is a ZIP archive that does not start as one: it follows a program that unpacks it, or is the last piece
+ * of a split archive. A tar archive whose last member is a ZIP archive does not count.
+ */
 function endsAsZip(source: Source): boolean {
   const isTar = isGzip(source) || source.read(257, 5).toString("latin1") === "ustar";
   return !isTar && source.read(Math.max(0, source.size - 22), 4).toString("latin1") === "PK\x05\x06";

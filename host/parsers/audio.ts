@@ -1,16 +1,22 @@
-/** The tags of a recording, as they were written. music-metadata reads them, and its tidying of artists is passed over. */
+/**
+ * The tags of a recording, as they were written. music-metadata reads them, but artists are taken from its raw tags,
+ * since it splits and tidies their names.
+ */
 import type { IAudioMetadata } from "music-metadata";
 import type { RawMetadata } from "../common/parsing";
 import { asUtf8IfValid, videoMetadata } from "./media";
 import type { Source } from "./source";
 
-/** The tags that hold each, in every kind of file, in capitals. */
+/** The names, in capitals, under which the various formats store the artist and the album's artist. */
 const ARTIST = /^(TPE1|TP1|ARTIST|©ART|AUTHOR|IART|AUTH|TRACK:ARTIST)$/;
 const ALBUM_ARTIST = /^(TPE2|TP2|ALBUM[ _]?ARTIST|AART|WM\/ALBUMARTIST|ALBUM:ARTIST)$/;
-/** These are cut short or lose accents, and count only if the file has nothing better. */
+/** Tags of these kinds are cut short or lose accents, so they count only if the file has nothing better. */
 const POOR_TAGS = ["exif", "AIFF", "ID3v1"];
 
-/** The text of a frame of ID3v2.2 or 2.3 at the start of a file. The library splits it at each slash, and trims the parts. */
+/**
+ * Reads the text of an ID3v2.2 or 2.3 frame at the start of a file. The library would split it at each slash, as in
+ * "AC/DC", and trim the parts.
+ */
 function wholeFrame(source: Source, id: string): string | undefined {
   const head = source.read(0, 10);
   if (!source.startsWith("ID3") || head.length < 10 || head[3] > 3 || head[5] !== 0) return undefined;
@@ -47,7 +53,7 @@ function asTagged(source: Source, { native }: IAudioMetadata, ids: RegExp): stri
   return undefined;
 }
 
-/** The library drops the top bit of each byte in an AIFF file's own tags. */
+/** Reads one of an AIFF file's own tags. The library would drop the top bit of each byte. */
 function aiffText(source: Source, id: string): string | undefined {
   for (let at = 12, head; source.startsWith("FORM") && (head = source.read(at, 8)).length === 8;) {
     const size = head.readUInt32BE(4);
@@ -72,7 +78,7 @@ export async function audioMetadata(source: Source): Promise<RawMetadata> {
     format.tagTypes.join() === "AIFF" ? aiffText(source, id) : undefined;
   const albumArtist = decoded(asTagged(source, tags, ALBUM_ARTIST) ?? common.albumartist);
   return {
-    // Where no header has the length, this library would read the whole file for it. MediaInfo samples.
+    // If no header has the length, music-metadata would read the whole file to find it. MediaInfo only takes samples.
     durationMs: format.duration ? Math.round(1000 * format.duration) : (await videoMetadata(source)).durationMs,
     title: ownText("NAME") ?? decoded(common.title),
     artist: ownText("AUTH") ?? decoded(asTagged(source, tags, ARTIST) ?? common.artist) ?? albumArtist,

@@ -1,8 +1,11 @@
-/** MP4 and QuickTime files are nested boxes, each a size and a name. Few of them say anything about the whole. */
+/**
+ * MP4 and QuickTime files are made of nested boxes, each of which starts with its size and its name. Only a few small
+ * boxes describe the recording as a whole, so those are picked out, and the rest is never read.
+ */
 import { damaged, type Source } from "./source";
 
 const CONTAINERS = new Set(["moov", "trak", "mdia", "minf", "stbl"]);
-/** The tables with an entry for each frame, which grow with the film, and padding. */
+/** Boxes that are left out of a description: padding, and the tables that have an entry for each frame. */
 const BULK = new Set(["stts", "ctts", "stss", "stsc", "stsz", "stco", "co64", "sdtp", "sbgp", "free", "skip"]);
 const MOST_BOX_BYTES = 1 << 25;
 

@@ -1,9 +1,15 @@
-/** PNG and WebP files are chunks, each a size and a name. Tags may come before the pixels or after them. */
+/**
+ * PNG and WebP files are made of chunks, each of which starts with its size and its name. Tags may come before the
+ * pixels or after them.
+ */
 import type { Picture } from "./source";
 
 const MOST_BYTES = 1 << 25;
 
-/** `lengthOf` is given a chunk's 8 first bytes, and says how many follow them. */
+/**
+ * Copies the file without the chunks whose heads match `isPixels`. A head is a chunk's first 8 bytes, and `lengthOf`
+ * says how many follow it.
+ */
 function chunksExcept(source: Picture, start: number, isPixels: RegExp, lengthOf: (head: Buffer) => number): Buffer {
   const kept = [source.fetch(0, start)];
   for (let [at, room] = [start, MOST_BYTES]; at + 8 <= source.size;) {

@@ -3,9 +3,9 @@ import type { ExpandedTags, MetadataBlock, MetadataBlockType } from "exifreader"
 import { withoutPixels } from "./image-chunks";
 import { Refusal, type Picture } from "./source";
 
-/** A segment of a JPEG file is at most two of these. */
+/** A segment of a JPEG file is at most two blocks long. */
 const BLOCK_BYTES = 1 << 15;
-/** In its segment, after the marker, the length and "Exif\0\0". */
+/** Where EXIF data starts in its segment: after the marker, the length and "Exif\0\0". */
 const EXIF_AT = 10;
 const GETTERS = [
   "getUint8",
@@ -20,9 +20,10 @@ const GETTERS = [
 const EXCLUDED = { icc: true, mpf: true, thumbnail: true, makerNotes: true, photoshop: true, composite: true } as const;
 
 /**
- * A view of the whole file that reads a block when it is first looked at. Its other pages take no memory. The library
- * takes longer values straight from the buffer, after their headers, so the next two blocks are read too. `load` reads
- * any other range, and says whether some of it was new. This rests on how exifreader reads, so its version is pinned.
+ * A view of the whole file that reads each block when it is first looked at. Blocks that are never read take no memory.
+ * The library takes longer values straight from the buffer, after their headers, so the next two blocks are read too.
+ * `load` reads any other range, and says whether some of it was new. This rests on how exifreader reads, so its version
+ * is pinned.
  */
 function lazyView(source: Picture): { view: DataView; load(start: number, end: number): boolean } {
   const bytes = new Uint8Array(Math.min(source.size, 2 ** 32 - 1));
@@ -78,7 +79,7 @@ export async function readTags(source: Picture): Promise<ExpandedTags> {
   if (small) return tagsIn(viewOf(small));
   const { view, load } = lazyView(source);
   let tags = await tagsIn(view);
-  // In a HEIC file nothing has to be looked at near the XMP, so the library may have found only zeros there.
+  // In a HEIC file the library may take the XMP from a block that was never loaded, and find only zeros there.
   const missed = blocksOf(tags, "xmp").filter(({ start, end }) => load(start, end));
   if (missed.length > 0) tags = await tagsIn(view);
   const joined = splitExif(source, blocksOf(tags, "exif"));

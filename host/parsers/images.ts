@@ -43,9 +43,9 @@ async function metadataIn(source: Picture): Promise<RawMetadata> {
   const [size, taken] = [sizeOf(tags), takenAt(tags)];
   const [width, height] = size[0] ? size : plainWebpSize(source.read(0, 30));
   const { exif, xmp, gps } = tags;
-  // Every picture says its size before its pixels. But tags that are whole are good without either.
+  // Every picture states its size before its pixels, so one with neither a size nor any usual tag is damaged.
   if (!width && !taken && !exif?.Model && !exif?.Make && !exif?.Orientation) throw damaged("a picture");
-  // No date is a wrong answer if tags that could hold one have been cut off.
+  // To say that there is no date would be wrong if tags that could hold one have been cut off.
   const dated = [...blocksOf(tags, "exif"), ...blocksOf(tags, "xmp")];
   if (!taken && dated.some(({ end }) => end > source.size)) throw damaged("a picture");
   return {
@@ -62,7 +62,10 @@ async function metadataIn(source: Picture): Promise<RawMetadata> {
   };
 }
 
-/** An animation keeps its tags as a still picture does, under a brand that the library does not know. */
+/**
+ * An animation keeps its tags as a still picture does, but the library does not know its brand. So the library is shown
+ * the still picture's brand instead.
+ */
 export function imageMetadata(source: Source): Promise<RawMetadata> {
   const head = source.read(0, 12).toString("latin1");
   const still = head.endsWith("ftypavis") ? "avif" : /ftyp(msf1|hev[cx])$/.test(head) ? "heic" : undefined;
@@ -71,7 +74,7 @@ export function imageMetadata(source: Source): Promise<RawMetadata> {
 
 export async function rawPhotoMetadata({ parts, size }: TagParts): Promise<RawMetadata> {
   const found: [string, unknown][] = [];
-  // One part may be enough, so another that has nothing to say is no damage.
+  // One part may have all the tags, so a part that cannot be read does not make the file damaged.
   for (const part of parts) found.unshift(...Object.entries(await metadataIn(part).catch(() => ({}))));
   return { ...Object.fromEntries(found.filter(([, value]) => value !== undefined && !Number.isNaN(value))), ...size };
 }

@@ -61,7 +61,7 @@ const HANDLERS: { [Kind in keyof Requests]: (source: Source, given: Requests[Kin
 function failureOf(error: unknown): FromParser {
   const { code, syscall, message = String(error), stack = message } = Object(error) as NodeJS.ErrnoException;
   if (error instanceof Refusal) return { type: "refused", problem: message, code: error.code };
-  // The thread reads no file but its own libraries, so these say nothing about the file that is being parsed.
+  // The thread opens no file but its own libraries, so such an error is no fault of the file that is being parsed.
   if (syscall || /MODULE|ENOENT|ACCESS_DENIED/.test(String(code)) || /could not allocate memory/.test(message))
     return { type: "broken", detail: stack };
   return {

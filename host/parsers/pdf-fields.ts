@@ -1,9 +1,12 @@
-/** What was typed into a form is not in a page's own text. It is put there, beside the label that is printed before it. */
+/**
+ * What was typed into a form is not part of a page's own text. This inserts it after the label that is printed before
+ * it.
+ */
 import { textOf, type Box, type Glyph } from "./pdf-lines";
 import { textFrom, withKey, withMemory, type Pdfium } from "./pdfium";
 
 const [FREE_TEXT, WIDGET] = [3, 20];
-/** A combo box, a list and a text field. */
+/** PDFium's numbers for a combo box, a list and a text field. */
 const FIELDS_WITH_TEXT = [4, 5, 6];
 const HIDDEN = 2 | 32;
 const PASSWORD = 1 << 13;

@@ -4,7 +4,7 @@
  */
 import { withMemory, type Pdfium } from "./pdfium";
 
-/** As PDF has it, `top` is the greater. */
+/** In a PDF the vertical axis points up, so `top` is greater than `bottom`. */
 export interface Box {
   left: number;
   top: number;
@@ -20,7 +20,9 @@ export interface Glyph extends Box {
 
 /** These stand for a hyphen at which a word was broken. */
 const BROKEN_WORD = /[\x02\ufffe]/;
-/** These scripts may be written downwards. */
+/**
+ * Chinese, Japanese and Korean start here. They may be written downwards, so a lower character need not start a line.
+ */
 const FIRST_OF_CJK = "\u2e80";
 
 function gapBetween(before: Glyph, glyph: Glyph): string {

@@ -10,7 +10,11 @@ import { TextBuilder } from "./text-builder";
 
 const WRONG_PASSWORD = 4;
 const UNKNOWN_SECURITY = 5;
-/** A table holds only WebAssembly functions. This module is `(func (export "f") (import "a" "f") (param i32 i32 i32 i32) (result i32))`. */
+/**
+ * PDFium reads the file through a pointer into its function table, which can hold only WebAssembly functions. This
+ * module turns a JavaScript function into one: `(func (export "f") (import "a" "f") (param i32 i32 i32 i32) (result
+ * i32))`.
+ */
 const ADAPTER = "0061736d01000000" + "01090160047f7f7f7f017f" + "020701016101660000" + "07050101660000";
 /** The table cannot grow, and this slot is the only one that is free. */
 const READER_SLOT = 0;

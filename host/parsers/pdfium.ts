@@ -6,7 +6,7 @@ export type Pdfium = Record<`_${string}`, (...args: number[]) => number> & {
   wasmExports: { __indirect_function_table: WebAssembly.Table };
 };
 
-/** Lends `work` the address of so many zeroed bytes. */
+/** Lends `work` the address of `room` zeroed bytes in PDFium's memory. */
 export function withMemory<T>(pdfium: Pdfium, room: number, work: (address: number) => T): T {
   const address = pdfium._malloc(room) >>> 0;
   if (!address) throw new RangeError("out of memory");
@@ -20,7 +20,10 @@ export function withKey<T>(pdfium: Pdfium, key: string, work: (address: number) 
   return withMemory(pdfium, key.length + 1, (address) => (pdfium.HEAPU8.set(Buffer.from(key), address), work(address)));
 }
 
-/** `fill` writes UTF-16 to an address, and gives the number of bytes with the NUL at their end. With no room it only counts. */
+/**
+ * Fetches a text from PDFium. `fill` writes UTF-16 to an address, and gives its length in bytes, counting the NUL at
+ * its end. Given no room, it only gives the length.
+ */
 export function textFrom(pdfium: Pdfium, fill: (address: number, room: number) => number): string {
   const room = fill(0, 0) + 2;
   return withMemory(pdfium, room, (address) => {

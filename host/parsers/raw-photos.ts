@@ -11,7 +11,10 @@ const MOST_NUMBERS = 8;
 
 type Size = Pick<RawMetadata, "width" | "height">;
 
-/** One directory of a TIFF file: each tag's first few numbers. For a tag of bytes, their offset and their count. */
+/**
+ * Reads one directory of a TIFF file. A numeric tag that this file uses gives its first few numbers, and any other tag
+ * gives the offset and the count of its values.
+ */
 function directoryAt(file: Picture, offset?: number): Map<number, number[]> {
   const isLittle = file.startsWith("II");
   function number(at: number, size: number): number {

@@ -16,7 +16,12 @@ export const damaged = (what: string): Refusal =>
 
 const BLOCK_BYTES = 1 << 15;
 
-/** The file of one request, and the way to report on it. Each call blocks until the runner has answered. */
+/**
+ * The file of one request, and the thread's line to the runner. Each read blocks until the runner has answered.
+ *
+ * Once its request has ended, a source is paused: it sends nothing and reads nothing, so that a library which is still
+ * at work on it cannot disturb the next request. `streams.ts` resumes a source when its next piece is asked for.
+ */
 export class Source {
   /** Set while the runner is not serving this file. A stream that reads ahead waits for it. */
   #pause: { ended: Promise<void>; end(): void } | undefined;
@@ -59,7 +64,7 @@ export class Source {
     return Atomics.load(flags, ANSWER);
   }
 
-  /** Exactly these bytes, and no more. */
+  /** Asks the runner for just these bytes, where `read` would fetch a whole block. */
   fetch(position: number, length: number): Buffer {
     const bytes = Buffer.allocUnsafeSlow(Math.max(0, Math.min(length, this.size - position)));
     let at = 0;
@@ -70,7 +75,10 @@ export class Source {
     return bytes.subarray(0, at);
   }
 
-  /** Fewer bytes at the end of the file. They must not be changed. */
+  /**
+   * Gives fewer bytes at the end of the file. The caller must not change them, since they may be part of the kept
+   * block.
+   */
   read(position: number, length: number): Buffer {
     if (!(position >= 0 && length > 0)) return Buffer.alloc(0);
     if (length > BLOCK_BYTES) return this.fetch(position, length);

@@ -1,6 +1,7 @@
 /**
- * What a script reads piece by piece. Between two pieces it may have other files parsed, so each stream is paused here. Only
- * the latest few are kept. One that has been dropped is begun again, and run up to where it was.
+ * Streams that a script reads piece by piece. Between two pieces the script may have other files parsed, so each stream
+ * waits here, paused. Only the latest few are kept. A stream that was dropped is begun again, and run up to where it
+ * was.
  */
 import type { PieceRequest, Streams } from "../common/parsing";
 import { gunzip, gzip } from "./gzip";

@@ -30,7 +30,7 @@ class Reader {
 
   constructor(private readonly chunks: AsyncIterator<Buffer>) {}
 
-  /** False if the bytes end first. */
+  /** Goes past `length` bytes, and shows them to `visit`. It gives false if the stream ends first. */
   async pass(length: number, visit?: (bytes: Buffer) => void): Promise<boolean> {
     while (length > 0) {
       if (this.#rest.length === 0) {
@@ -83,7 +83,7 @@ export async function readTar(
   for (let isFirst = true; ; isFirst = false) {
     const block = await reader.take(BLOCK);
     const header = block && attempt(() => new Header(block));
-    // Reading to the end checks gzip's sum.
+    // The stream is read to its end, so that gzip's checksum is verified.
     if (header?.nullBlock) return void (await reader.pass(Infinity));
     if (!header?.cksumValid)
       throw isFirst ? notAnArchive() : new Error(block ? "a header's checksum is wrong" : "it has no end mark");

@@ -6,7 +6,7 @@ import { Refusal } from "./source";
 class Frame {
   readonly parts: string[] = [];
   length = 0;
-  /** Of the row that is open in it. */
+  /** The cells so far of the table row that is open in this frame. */
   cells: string[] = [];
   /** What is to follow the paragraph that is open. */
   asides: string[] = [];
@@ -58,13 +58,13 @@ export class TextBuilder {
     return /^$|\s$/.test(this.#frame.parts.at(-1)?.slice(-1) ?? "");
   }
 
-  /** For a page, a slide or a sheet, even an empty one. */
+  /** Starts a page, a slide or a sheet, even if the one before is empty. */
   startPage(): void {
     this.endLine();
     this.#pageStarts.push(this.#frames[0].length);
   }
 
-  /** For running text, in which one break may be marked in several ways. */
+  /** Starts a page in running text. One break may be marked there in several ways, so this makes no empty page. */
   breakPage(): void {
     const { length } = this.#frames[0];
     if (this.#pageStarts.length === 0) this.#pageStarts.push(0);
@@ -83,7 +83,10 @@ export class TextBuilder {
     return { text: parts.join("").trim(), hasTable };
   }
 
-  /** A cell that holds another table is a page's layout, and keeps its lines. One that spans columns leaves the later ones empty. */
+  /**
+   * Ends a cell, which stands for `times` equal ones. A cell that holds another table is really the page's layout, so
+   * it keeps its lines. A cell that spans columns is followed by empty ones.
+   */
   closeCell({ times = 1, span = 1 } = {}): void {
     const { text, hasTable } = this.#close();
     this.#count((times - 1) * text.length + times);
@@ -103,7 +106,7 @@ export class TextBuilder {
     frame.hasTable = true;
   }
 
-  /** Its text comes after the paragraph in which it is anchored. */
+  /** Ends a text box or a note. Its text is put after the paragraph in which it is anchored. */
   closeAside(label = ""): void {
     const { text } = this.#close();
     if (text) this.#frame.asides.push(label + text);

@@ -1,7 +1,10 @@
 const TIME =
   /^(?:UTC )?(\d{4})[:/-](\d\d)[:/-](\d\d)(?:[ T](\d\d):(\d\d)(?::(\d\d)(\.\d+)?)?)? ?(Z|UTC|[+-]\d\d:?\d\d)?/;
 
-/** A time as EXIF, XMP or MediaInfo writes it, in ISO 8601. Cameras with no clock write zeros or blanks. */
+/**
+ * Turns a time as EXIF, XMP or MediaInfo writes it into ISO 8601. It gives `undefined` for anything else, such as the
+ * zeros or blanks of a camera with no clock.
+ */
 export function isoTime(text: unknown): string | undefined {
   const [whole, year, month, day, hour = "00", minute = "00", second = "00", fraction = "", zone = ""] =
     TIME.exec(String(text).trim()) ?? [];

@@ -4,7 +4,7 @@ import { copyData } from "../common/data";
 import { hasCode } from "../common/errors";
 import { Refusal } from "./source";
 
-/** A document may be this much larger than its text, by its aliases. */
+/** Aliases may make a document larger than its text by at most this much. */
 const GROWTH = { bytes: 1 << 24, times: 20 };
 
 const expanding = (): Refusal => new Refusal("expands without end, through its aliases or its nesting. Leave it out");
@@ -84,7 +84,8 @@ export async function parseToml(text: string): Promise<unknown> {
     return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, withDates(item)]));
   };
   try {
-    // The library takes February 30 for a day in March. Made plainly wrong, such a day fails unless it is in a string.
+    // The library takes February 30 for a day in March. So the text is first parsed with each such day made plainly
+    // invalid, which fails unless the day is inside a string.
     const spoiled = text.replace(/\b(\d{4}-\d\d)-(29|30|31)(?!\d)/g, (day, month) =>
       new Date(day).getUTCDate() < 29 ? `${month}-9${day.at(-1)}` : day,
     );

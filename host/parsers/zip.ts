@@ -17,11 +17,11 @@ const EXACT_TIMES = [0x5455, 0x000a];
 
 export interface ZipMember extends ArchiveMember {
   compressedBytes: number;
-  /** It throws at the end if the bytes are not those that were packed. */
+  /** The member's bytes, unpacked. This throws at the end if their checksum is wrong. */
   chunks(): AsyncGenerator<Buffer>;
 }
 
-/** Less any padding after its last record, which tapes and some downloads add. */
+/** Where the archive ends, without any padding after its last record, which tapes and some downloads add. */
 function endOf(source: Source): number {
   const start = Math.max(0, source.size - (1 << 16));
   const tail = source.read(start, source.size - start);
@@ -81,7 +81,7 @@ export async function* zipMembers(
   for await (const entry of zip.eachEntry()) {
     const { generalPurposeBitFlag, fileNameRaw, extraFields } = entry;
     const isStated = generalPurposeBitFlag & IS_UTF8 || extraFields.some(({ id }) => id === UNICODE_PATH);
-    // Only after decoding is a backslash known to be one, and not half of a character.
+    // Backslashes are replaced after decoding, since before it that byte may be half of a character.
     const name = isStated
       ? yauzl.getFileNameLowLevel(generalPurposeBitFlag, fileNameRaw, extraFields, false)
       : decode(fileNameRaw).replaceAll("\\", "/");

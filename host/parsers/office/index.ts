@@ -10,7 +10,7 @@ import { rowsOf, sheetNames, sheetsText, type Workbook } from "./sheets";
 import { openXlsx } from "./xlsx";
 import { visit } from "./xml";
 
-/** A workbook, or else what writes the document's text. */
+/** A workbook, or for any other document, a function that writes its text. */
 type Document = Workbook | ((out: TextBuilder) => Promise<void>);
 
 const COMPOUND_FILE = "\xd0\xcf\x11\xe0";

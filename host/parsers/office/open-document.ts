@@ -15,7 +15,7 @@ import {
 } from "./sheets";
 import { prefixed, visit, visiting, type Attributes, type Visitor } from "./xml";
 
-/** A page's number is stored as it last was on one page, and is wrong for the others. */
+/** Elements whose text is left out. A page number is among them because only one page's number is stored. */
 const UNSEEN = /^(page-number|page-count|tracked-changes|annotation|ruby-text|note-citation|binary-data|forms|object)$/;
 const ASIDES = /^(text-box|note-body|custom-shape|notes)$/;
 const CELLS = /^(covered-)?table-cell$/;
@@ -73,7 +73,7 @@ function paragraphs(out: TextBuilder): Visitor {
   };
 }
 
-/** Only what is inside the elements that `isWanted` picks. */
+/** A visitor that passes on to `inner` only the events whose paths `isWanted` accepts. */
 function within(isWanted: (path: string[]) => boolean, inner: Visitor): Visitor {
   return {
     open: (name, attributes, path) => (isWanted(path) ? inner.open!(name, attributes, path) : undefined),
@@ -82,7 +82,7 @@ function within(isWanted: (path: string[]) => boolean, inner: Visitor): Visitor 
   };
 }
 
-/** A page's header and footer belong to its style. */
+/** The header and the footer of a page are part of its style, so they come from `styles.xml`. */
 export async function openDocumentText(
   file: Package,
   content: ZipMember,

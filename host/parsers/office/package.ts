@@ -33,7 +33,7 @@ export class Package {
     return this.parts.get(keyOf(name));
   }
 
-  /** Of a part, or else of the whole file. */
+  /** The relationships of one part or, with no `owner`, of the whole file. */
   async relationshipsOf(owner?: ZipMember): Promise<Relationship[]> {
     const { dir, base } = owner ? posix.parse(keyOf(owner.name)) : { dir: "/", base: "" };
     const found: Relationship[] = [];

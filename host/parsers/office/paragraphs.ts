@@ -18,7 +18,8 @@ function paragraphs(out: TextBuilder): Visitor {
     open(name, attributes, path) {
       // A tracked change can delete the end of a paragraph, which joins it to the next.
       if (UNSEEN.test(name) && path.at(-3) === "pPr" && !name.endsWith("Change")) isJoined = true;
-      // A fallback says again, for older programs, what the choice before it has said. An emoji is only in the fallback.
+      // A fallback repeats the choice before it, for older programs. It is read only if the choice had no text, as with
+      // an emoji.
       if (UNSEEN.test(name) || (name === "Fallback" && out.length > beforeChoice)) return "skip";
       if (name === "AlternateContent" && !path.slice(0, -1).includes(name)) beforeChoice = out.length;
       else if (name === "r") isHidden = false;
@@ -77,7 +78,7 @@ export async function slidesText(file: Package, main: ZipMember | undefined, out
   }
 }
 
-/** A speaker's notes follow their slide. The one field among them is the slide's number. */
+/** A speaker's notes follow their slide. Fields are left out, since the only one there is the slide's number. */
 async function notesText(part: ZipMember, out: TextBuilder): Promise<void> {
   const inner = paragraphs(out);
   out.open();

@@ -9,7 +9,7 @@ export const MOST_ROWS = 1 << 20;
 const PIECE_CELLS = 20_000;
 
 export interface StoredRow extends SheetRow {
-  /** The same cells for a document's text. */
+  /** The same cells, as they appear in a document's text. */
   texts: string[];
   /** How many equal rows it stands for. */
   times: number;
@@ -19,7 +19,7 @@ export interface StoredRow extends SheetRow {
 export type Events = AsyncGenerator<(string | StoredRow)[]>;
 
 export interface Workbook {
-  /** It gives every sheet's name, and the rows only of those that are wanted. */
+  /** Gives every sheet's name, and the rows only of the sheets that are wanted. */
   read(isWanted: (name: string) => boolean): Events;
 }
 
@@ -41,7 +41,7 @@ export function clockTime(seconds: number): string {
   return (seconds < 0 ? "-" : "") + fields.map((field) => String(field).padStart(2, "0")).join(":");
 }
 
-/** From ISO 8601. Any offset is dropped, as spreadsheets do. */
+/** A date from its ISO 8601 text. Any offset is dropped, as spreadsheets do. */
 export function dateCell(text: string): Cell {
   const [, day, time = "T00:00"] = /^(\d{4}-\d\d-\d\d)(T[\d:.]+)?/.exec(text) ?? [];
   const localMs = Date.parse(`${day}${time}Z`);

@@ -12,7 +12,7 @@ type Format = "number" | "date" | "time";
 
 interface Tables {
   strings: string[];
-  /** By a cell's style. */
+  /** The format of each style, by the style's number. */
   formats: Format[];
   countsFrom1904: boolean;
 }
@@ -60,12 +60,13 @@ async function stringsIn(part: ZipMember | undefined): Promise<string[]> {
 function numberCell(number: number, format: Format, { countsFrom1904 }: Tables): Cell {
   if (format === "time") return clockTime(number * 86_400);
   if (format !== "date" || Math.abs(number) > 3e6) return number;
-  // Excel counts a February 29 in 1900, which had none. It has no earlier dates, and LibreOffice counts those rightly.
+  // Excel counts a February 29 in 1900, which had none, so the days before it are shifted by one. Excel has no dates
+  // before 1900, and LibreOffice counts those rightly.
   const days = countsFrom1904 ? number + 1462 : number >= 1 && number < 60 ? number + 1 : number;
   return { localMs: Date.UTC(1899, 11, 30) + Math.round(days * DAY_MS) };
 }
 
-/** From 0, for a cell such as "C2". */
+/** The column of a cell such as "C2", counted from 0. */
 function columnOf(reference: string): number {
   let column = 0;
   for (let at = 0; reference[at] >= "A" && reference[at] <= "Z"; at++)

@@ -16,7 +16,7 @@ export interface Visitor {
   close?(name: string, path: string[]): void;
 }
 
-/** An attribute that has a prefix. Each file chooses its own prefixes. */
+/** The value of the attribute `name` under any prefix, since each file chooses its own prefixes. */
 export function prefixed(attributes: Attributes, name: string): string | undefined {
   for (const key in attributes)
     if (key.endsWith(name) && key[key.length - name.length - 1] === ":") return attributes[key];
@@ -25,7 +25,7 @@ export function prefixed(attributes: Attributes, name: string): string | undefin
 
 const expanding = (how: string): Refusal => new Refusal(`expands as no real document does: ${how}. Leave it out`);
 
-/** It yields after each chunk, so that the caller can hand on what the visitor has found so far. */
+/** Shows a part to `visitor`. It yields after each chunk, so that the caller can hand on what has been found so far. */
 export async function* visiting(part: ZipMember, visitor: Visitor): AsyncGenerator<void> {
   if (part.byteCount > BOMB.bytes && part.byteCount > BOMB.ratio * part.compressedBytes)
     throw expanding(`one part inflates to ${part.byteCount} bytes`);

@@ -51,13 +51,13 @@ export class Brackets {
     return this.text[at] === "," ? at : undefined;
   }
 
-  /** On the line of the last item. */
+  /** Adds an item on the line of the last one. */
   append(item: string, separator: string): Splice[] {
     const last = this.items.at(-1);
     return [last ? insertion(last.end, separator + item) : insertion(this.whole.start + 1, item)];
   }
 
-  /** On a line of its own. `item` is given the indentation of that line. */
+  /** Adds an item on a line of its own. `item` is given the indentation of that line. */
   appendLine(item: (indent: string) => string, step: string): Splice[] {
     const { text, whole } = this;
     const last = this.items.at(-1);
@@ -72,7 +72,7 @@ export class Brackets {
     return comma === undefined ? [insertion(last.end, ","), insertion(at, line)] : [insertion(at, `${line},`)];
   }
 
-  /** It takes one comma with it, and no comment. */
+  /** Removes an item and one comma. Comments stay. */
   remove(index: number): Splice[] {
     const { text, items } = this;
     const item = items[index];

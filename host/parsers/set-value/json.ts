@@ -1,4 +1,7 @@
-/** Setting one value in JSON that may have comments. jsonc-parser finds the ranges. Its own `modify` formats the lines around an edit. */
+/**
+ * Setting one value in JSON that may have comments. jsonc-parser only finds the ranges, because its own `modify` would
+ * reformat the lines around an edit.
+ */
 import type { Node, ParseError } from "jsonc-parser";
 import type { Setting, Splice } from "../../common/parsing";
 import { Refusal } from "../source";
@@ -19,7 +22,7 @@ class Style {
     this.space = /^\s*[[{][^\n]*\s*$/.test(text) && /"\s*:\S|,\S/.test(text) && !/": /.test(text) ? "" : " ";
   }
 
-  /** With an `indent`, which is that of its first line, each item gets a line. */
+  /** Writes a value on one line or, given the `indent` of its first line, with a line for each item. */
   write(value: Data, indent?: string): string {
     if (typeof value === "number" && !Number.isFinite(value))
       throw new CannotSet(`is JSON, which has no ${value}. Give a finite number`);
@@ -78,7 +81,7 @@ export async function setInJson(text: string, setting: Setting): Promise<Splice[
     const names: string[] | undefined =
       node.type === "object" ? children.map((property) => property.children![0].value) : undefined;
     if (names && mayBePath) refuseDottedPath(String(key), names);
-    // Of two equal keys, readers take the last.
+    // If a key is repeated, readers take the last one.
     const index: number = names ? names.lastIndexOf(String(key)) : indexIn(children.length, keys, depth, isRemoval);
     if (!children[index]) {
       if (isRemoval) return [];

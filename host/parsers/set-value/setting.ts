@@ -40,7 +40,10 @@ export function indexIn(length: number, keys: Key[], depth: number, isRemoval: b
   );
 }
 
-/** A key such as "editor.fontSize" is real. But if the file has "editor" and not that, a path was surely meant. */
+/**
+ * Refuses a key with dots that was surely meant as a path. "editor.fontSize" can be a real key, but not if the file
+ * lacks it and has "editor".
+ */
 export function refuseDottedPath(key: string, names: string[]): void {
   const parts = key.split(".");
   if (names.includes(key) || !names.includes(parts[0])) return;

@@ -7,11 +7,11 @@ export type Collection = Yaml.YAMLMap<Yaml.Node, Yaml.Node | null> | Yaml.YAMLSe
 
 /** A key with its value, or an item of a list with its dash. */
 export interface Entry extends Span {
-  /** The key as a script reads it, and as it is written: `3.1` and `3.10`. */
+  /** `name` is the key as a script reads it, such as `3.1`, and `spelling` is how it is written, such as `3.10`. */
   name: string | undefined;
   spelling: string | undefined;
   node: Yaml.Node | null;
-  /** After the colon or the dash, and after any anchor or tag on that line. */
+  /** The offset after the colon or the dash, and after any anchor or tag on that line. */
   opened: number;
   /** `undefined` if the value is left out. */
   valueStart: number | undefined;
@@ -85,7 +85,7 @@ export class Layout {
   #stringify = (value: Data): string =>
     this.yaml.stringify(value, { ...this.#options, compat: "yaml-1.1", aliasDuplicateObjects: false });
 
-  /** On one line, in a form that is right anywhere. */
+  /** Writes a value on one line, in a form that is valid anywhere in a document. */
   flow(value: Data): string {
     if (Array.isArray(value)) return `[${value.map((item) => this.flow(item)).join(", ")}]`;
     if (isContainer(value))

@@ -79,7 +79,10 @@ class Editor {
     return [...forms, ` ${layout.flow(value)}`];
   }
 
-  /** At the very end of a file, a block of text needs a line end, or other readers drop its last. */
+  /**
+   * The line end to add after a block of text at the very end of a file. Without it, other readers would drop the
+   * text's own last line end.
+   */
   #closing(inserted: string, after: number): string {
     return inserted.includes("\n") && lineEnd(this.text, after) === this.text.length ? "\n" : "";
   }
@@ -153,7 +156,7 @@ class Editor {
       return { change: () => void (this.document.contents = null), ways: [[deletionOfLine(text, entry)]] };
     if (entries.length === 1) return { change, ways: [[{ start: entry.start, end: entry.end, text: empty }]] };
     if (startsLine(text, entry.start)) return { change, ways: [[deletionOfLine(text, entry)]] };
-    // It follows a dash, and the next entry takes its place there unless a comment lies between them.
+    // The entry shares its line with a dash. The next entry takes its place there, unless a comment lies between them.
     const isCommented = text.slice(entry.end, entries[1].start).includes("#");
     return {
       change,
