@@ -3,7 +3,7 @@ import type { Kind } from "./protocol";
 
 const fileIteratorAliases: Record<string, string> = { t: "textFileIterator" };
 
-/** Each filter on files, with its short form if it has one. */
+/** The name of each filter on files, followed by its short form if it has one. */
 const FILTERS = [["Extension", "Ext"], ["BasePath", "Base"], ["Glob"], ["Mime"], ["NameRegex"], ["PathRegex"]];
 
 for (const spellings of FILTERS) {

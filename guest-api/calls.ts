@@ -3,7 +3,10 @@ import { define, internal } from "./door";
 
 const { Error, Promise } = globalThis;
 
-/** A stack costs as much as it is deep. After a deep one some calls go without, so that recursion stays linear. */
+/**
+ * Taking a stack costs as much as the stack is deep. So after a deep one, the next few calls get none, which keeps a
+ * deep recursion from taking quadratic time.
+ */
 const STACK_CHARACTERS = 4096;
 let callsWithout = 0;
 

@@ -8,7 +8,10 @@ export interface GuestClass {
 
 const { setPrototypeOf } = Object;
 
-/** A class that is called with or without `new`, and can be extended. Its instances are the handles that `find()` makes. */
+/**
+ * Makes a class that is called with or without `new`, and can be extended. Its instances are handles, made by the
+ * operation that `find` gives. `find` is called at the first use, since classes are made before the operations arrive.
+ */
 export function makeClass(name: string, parent: GuestClass | undefined, find: () => Operation): GuestClass {
   let make: Operation | undefined;
   const made: GuestClass = function (...args: unknown[]): object {

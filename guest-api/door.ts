@@ -5,7 +5,10 @@ export type Operation = (this: unknown, ...args: unknown[]) => unknown;
 /** The global that holds the operations. Nothing depends on hiding them, and tests use it to bypass the classes. */
 export const OPERATIONS = Symbol.for("fluentbox.operations");
 
-/** On an object that cannot leave the guest, this describes it. Without that it would cross as `{}`. */
+/**
+ * The key under which an object that cannot leave the guest describes itself. Without it, the object would cross as
+ * `{}`.
+ */
 export const UNCOPYABLE_AS = Symbol.for("fluentbox.uncopyable");
 
 /** `boot` fills this. The code of `fetch` is loaded later and by itself, and finds it filled. */
@@ -31,7 +34,10 @@ export function setOwn(target: object, key: PropertyKey, value: unknown): void {
   Object.defineProperty(target, key, { value, writable: true, enumerable: true, configurable: true });
 }
 
-/** Packages tell the web's classes apart by their tags, and bundling may have changed their names. */
+/**
+ * Sets each class's name and tag. Packages tell the web's classes apart by them, and bundling may have changed the
+ * names.
+ */
 export function nameClasses<Classes extends Record<string, { prototype: object }>>(classes: Classes): Classes {
   for (const [name, type] of Object.entries(classes)) {
     define(type.prototype, { [Symbol.toStringTag]: name });

@@ -23,7 +23,10 @@ const builtIn: Record<string, ErrorConstructor> = {
 };
 const PlainError = Error;
 
-/** For each error that the host raised, the handle of the host's own record, which decides the result's code. */
+/**
+ * For each error that the host raised, this has a handle to the host's own record of it. The record decides the
+ * result's code, whatever the script does to the error.
+ */
 const records = new WeakMap<object, unknown>();
 export const recordOf = records.get.bind(records);
 const setRecord = records.set.bind(records);

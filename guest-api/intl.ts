@@ -50,7 +50,9 @@ const CLASSES: Record<string, Record<string, ((value: unknown) => unknown)[]>> =
   PluralRules: { select: [Number], selectRange: [Number, Number] },
   RelativeTimeFormat: { format: [Number, toText], formatToParts: [Number, toText] },
 };
-/** These can be called without `new`, and their first method is bound, so that it can be passed to `sort` or `map`. */
+/**
+ * These classes can be called without `new`. Their first method is bound, so that it can be passed to `sort` or `map`.
+ */
 const LEGACY_CLASSES = ["Collator", "DateTimeFormat", "NumberFormat"];
 
 function toList(items: unknown): unknown[] {
@@ -125,7 +127,10 @@ class Locale {
 
 export const Intl = {};
 
-/** A comparison in a sort is given the same settings each time, so they are turned into text once. */
+/**
+ * The settings of the last `localeCompare`. A sort passes the same ones each time, so they are turned into text only
+ * once.
+ */
 let lastCollation:
   { locales: unknown; options: Settings; count: number; compare: ReturnType<typeof comparer> } | undefined;
 

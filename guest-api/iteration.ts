@@ -6,7 +6,7 @@ import { done } from "./wire";
 export function installIteration(changes: Int32Array): void {
   const pull = operations["internal.next"];
 
-  // One item at a time: nothing is read, and no callback runs, ahead of the loop.
+  // An iterator gives one item at a time, so that nothing is read, and no callback runs, ahead of the loop.
   define(classes.FunctionalIterator.prototype, {
     next(): IteratorResult<unknown> {
       const value = pull.call(this);
@@ -23,7 +23,8 @@ export function installIteration(changes: Int32Array): void {
     },
   });
 
-  // In batches. The rest of a batch is given back as soon as a collection that is being iterated changes.
+  // A collection gives its items in batches. The rest of a batch is abandoned as soon as any collection that is being
+  // iterated changes, and `used` tells the host where to go on from.
   function* inBatches(cursor: unknown): Generator<unknown> {
     for (let used = 0; ;) {
       const batch = internal("batch", cursor, used) as unknown[];

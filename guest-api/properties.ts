@@ -1,4 +1,8 @@
-/** What happens to a property that no class has: `seq[i]`, a script's own additions to a handle, and a mistake. */
+/**
+ * What happens to a property that no class has: an index such as `seq[i]`, a script's own addition to a handle, or a
+ * mistaken name. Each class's prototype chain ends in a proxy, which is reached only when no member has answered, so
+ * ordinary members cost nothing extra.
+ */
 import { classes } from "./classes";
 import { define, internal, operations, setOwn } from "./door";
 import { complete } from "./entry-points";
@@ -7,12 +11,15 @@ import { extendsKind, KINDS, type Kind } from "./protocol";
 const INDEX = /^-?\d+$/;
 const isIndex = (key: string | symbol): boolean => typeof key === "string" && INDEX.test(key);
 
-/** A dropped handle is made anew when its object next crosses, so one with properties of its own is never dropped. */
+/**
+ * The handles to which the script has added properties. A handle that is freed is made anew when its object next
+ * crosses, and would lose them, so these are held.
+ */
 const kept = new Set<object>();
 
 function addProperty(self: object, key: string | symbol, value: unknown): boolean {
   const kind = (self as Record<symbol, Kind>)[Symbol.toStringTag];
-  // The host keeps the instances of subclasses, and only once a collection may hold them.
+  // A subclass's instance need not be held here. The host holds it, once a collection may contain it.
   if (Object.getPrototypeOf(self) === classes[kind].prototype && !Object.hasOwn(self, "constructor")) {
     if (extendsKind(kind, "dict"))
       throw new TypeError(`A ${kind}'s keys are not properties. Use set(key, value), get(key) and at(key).`);
@@ -28,10 +35,13 @@ const PROBED = new Set(
   toISOString cause value done writable enumerable configurable raw default _isAMomentObject`.split(/\s+/),
 );
 let isQuiet = false;
-/** By what they were read from, so that a loop does not list the members each time. */
+/**
+ * The missing names that have been reported, by the prototype or namespace that they were read from, so that a loop
+ * does not list the members each time.
+ */
 const reported = new WeakMap<object, Set<string>>();
 
-/** For the guest API's own looking. */
+/** Runs `look` without reporting missing members. The guest API uses it when it probes an object itself. */
 export function quietly<T>(look: () => T): T {
   const was = isQuiet;
   isQuiet = true;
@@ -42,7 +52,10 @@ export function quietly<T>(look: () => T): T {
   }
 }
 
-/** Tells the host of a member that is not there. `owner` names an object that is no handle. */
+/**
+ * Reads a property, and tells the host if there is no such member. `owner` names an object that is not a handle, such
+ * as `fs`.
+ */
 function readOrReport(base: object, key: string | symbol, self: object, owner?: string): unknown {
   if (typeof key === "symbol" || key in base) return Reflect.get(base, key, self);
   if (isQuiet || PROBED.has(key) || key[0] === "_") return undefined;
@@ -56,11 +69,11 @@ function readOrReport(base: object, key: string | symbol, self: object, owner?: 
   return undefined;
 }
 
-/** A proxy at the end of a prototype chain sees only what no member answered, so members cost nothing extra. */
+/** Ends each class's prototype chain with a proxy. */
 function installProxies(): void {
   const set: ProxyHandler<object>["set"] = (_base, key, value, self) => addProperty(self, key, value);
   const plain = new Proxy({}, { get: (base, key, self) => readOrReport(base, key, self), set });
-  /** Python's `in` looks among the items. JavaScript's never does. */
+  /** Python's `in` looks among a collection's items and JavaScript's does not, so using it gets a warning. */
   function has(base: object, key: string | symbol): boolean {
     if (typeof key === "symbol" || key in base) return key in base;
     if (!isQuiet && !PROBED.has(key)) internal("askedIn", undefined);
@@ -87,13 +100,13 @@ function installProxies(): void {
   Object.setPrototypeOf(classes.Sequence.prototype, shared);
 }
 
-/** The same for `fs` and its kin. */
+/** Reports the missing members of namespaces such as `fs`, as is done for handles. */
 export function guardNamespaces(namespaces: Record<string, object>): void {
   for (const [name, namespace] of Object.entries(namespaces))
     Object.setPrototypeOf(namespace, new Proxy({}, { get: (base, key, self) => readOrReport(base, key, self, name) }));
 }
 
-/** `length` as an array has it would otherwise give a wrong answer, and no error. */
+/** Makes it an error to use `length` as a number, as on an array. That would otherwise silently give a wrong answer. */
 function guardLength(): void {
   for (const name of ["Collection.length", "DictView.length"]) {
     define(operations[name], {
@@ -109,7 +122,9 @@ function guardLength(): void {
   });
 }
 
-/** `Object.entries(counter)` is empty, since a collection's items are not its properties. */
+/**
+ * Warns of `Object.entries(counter)` and the like, which are empty because a collection's items are not its properties.
+ */
 function guardListing(): void {
   for (const name of ["keys", "values", "entries"] as const) {
     const original: (target: object) => unknown[] = Object[name];

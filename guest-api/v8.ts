@@ -12,7 +12,10 @@ function captureStackTrace(target: object, above?: { name: string }): void {
 let lastMatch: RegExpExecArray | undefined;
 let isTracking = false;
 
-/** This takes every regular expression off QuickJS's fast paths. The host asks for it only if a source has `RegExp.$1` or its kin. */
+/**
+ * Starts recording each match, for `RegExp.$1` and its kin. That takes every regular expression off QuickJS's fast
+ * paths, so the host asks for it only if a source mentions one of them.
+ */
 export function trackMatches(): void {
   if (isTracking) return;
   isTracking = true;

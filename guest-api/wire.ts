@@ -5,7 +5,7 @@ import { quietly } from "./properties";
 import { Shape } from "./protocol";
 import { URL, URLSearchParams } from "./web/url";
 
-// Captured now, so that a script that shadows or patches these names still gets its values across.
+// These are captured at the start, so that a script that shadows or patches them still gets its values across.
 const { Array, ArrayBuffer, Date, Error, Map, Promise, RegExp, Set, String, Uint8Array } = globalThis;
 const { BigInt, DataView, Function, WeakMap, WeakRef, WeakSet } = globalThis;
 const { keys, getPrototypeOf, prototype: plainPrototype } = Object;
@@ -79,6 +79,9 @@ export function pack(shape: number, parts: unknown): unknown {
 
 let makeRow: (fields: string[]) => object;
 
+/**
+ * Compiles an object literal for the rows of a table, so that `packRow` needs only their values. See `sandbox/rows.ts`.
+ */
 export function defineRow(expression: string): void {
   makeRow = new Function("fields", `return ${expression}`) as typeof makeRow;
 }
@@ -99,7 +102,7 @@ export function step(iterator: Iterator<unknown>): unknown {
   return result.done ? done : result.value;
 }
 
-/** Hexadecimal for a BigInt, which takes linear time. */
+/** A BigInt is given in hexadecimal, because that conversion takes linear time. */
 export function toText(value: unknown): string {
   return typeof value === "bigint" ? bigIntToText(value, 16) : String(value);
 }
@@ -113,7 +116,7 @@ export function attribute(target: unknown, key: string): unknown[] {
   return target != null && quietly(() => key in Object(target)) ? [(target as Record<string, unknown>)[key]] : [];
 }
 
-/** Python's `__missing__`, under that name too. */
+/** Calls a dict's `missing` method, or `__missing__` as Python names it. Gives `[value]`, or `[]` if it has neither. */
 export function askMissing(dict: Record<string, (key: unknown) => unknown>, key: unknown): unknown[] {
   const name = ["missing", "__missing__"].find((each) => typeof attribute(dict, each)[0] === "function");
   return name ? [dict[name](key)] : [];

@@ -8,7 +8,7 @@ import { BodyStream, streams } from "./stream";
 
 const isSpent = (stream: BodyStream | null): boolean => stream !== null && (stream.locked || streams.isUsed(stream));
 
-/** It throws if the body has been read, or is being read. */
+/** Gives the stream back, or throws if the body has been read or is being read. */
 export function unread(stream: BodyStream | null): BodyStream | null {
   if (isSpent(stream)) throw new TypeError("Body is unusable: Body has already been read");
   return stream;

@@ -1,4 +1,7 @@
-/** What the rest of the guest API has made by the time that this folder's code runs. Importing it would make a second copy. */
+/**
+ * The classes that this folder needs from the rest of the guest API. They are taken from the global object, because
+ * this folder is bundled by itself, and importing them would make second copies.
+ */
 import type * as Events from "../web/events";
 import type * as Text from "../web/text";
 import type * as Url from "../web/url";
@@ -17,7 +20,7 @@ export function viewOf(data: unknown): Uint8Array | undefined {
   return data instanceof ArrayBuffer ? new Uint8Array(data) : undefined;
 }
 
-/** Always a copy. */
+/** The result is a copy, even of a single part. */
 export function concat(parts: Uint8Array[]): Uint8Array<ArrayBuffer> {
   const whole = new Uint8Array(parts.reduce((total, { length }) => total + length, 0));
   parts.reduce((at, part) => (whole.set(part, at), at + part.length), 0);

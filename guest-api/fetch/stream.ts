@@ -37,11 +37,11 @@ export let streams: {
 
 export class BodyStream {
   readonly #shared: { source: Source; copies: number };
-  /** `undefined` at the end. */
+  /** How far this copy has read, or `undefined` once it has ended or been cancelled. */
   #link: Link | undefined;
   #isUsed = false;
   #isLocked = false;
-  /** Reads take turns. */
+  /** Each read waits for the one before it. */
   #lastRead: Promise<unknown> = Promise.resolve();
 
   constructor(from: Source | BodyStream) {

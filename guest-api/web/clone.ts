@@ -4,7 +4,7 @@ import { DOMException } from "./exception";
 const ERRORS = [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError];
 const BOXES = [Boolean, Number, String, BigInt];
 
-/** Its cause is copied later, since that may be the error itself. */
+/** Copies an error without its cause. The caller copies that afterwards, since it may be the error itself. */
 function cloneError(error: Error): Error {
   const { name, message, stack } = error;
   const type = ERRORS.find((each) => each.name === name) ?? Error;

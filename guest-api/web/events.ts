@@ -108,7 +108,7 @@ export class EventTarget {
           if (typeof callback === "function") callback.call(this, event);
           else callback.handleEvent(event);
         } catch (error) {
-          // The other listeners still run. Then it fails the run, as it would end a Node program.
+          // The other listeners still run. The rejection then fails the run, as the error would end a Node program.
           void Promise.reject(error);
         }
       }
@@ -124,7 +124,7 @@ export class AbortSignal extends EventTarget {
   #state: { reason: unknown } | undefined;
   #handler: ((event: Event) => unknown) | null = null;
   readonly #callHandler = (event: Event): unknown => this.#handler?.call(this, event);
-  /** Those that `any` has made of it. They follow even if a listener stops the event. */
+  /** The signals that `any` has made from this one. They are aborted with it, even if a listener stops the event. */
   readonly #followers: AbortSignal[] = [];
 
   constructor(key?: symbol) {

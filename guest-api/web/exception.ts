@@ -1,6 +1,6 @@
 import { define } from "../door";
 
-/** The old numbers, which some names still have. */
+/** The legacy numeric `code` of each name that has one. */
 const CODES: Record<string, number> = {
   IndexSizeError: 1,
   InvalidCharacterError: 5,
@@ -30,5 +30,5 @@ export class DOMException extends Error {
   }
 }
 
-/** As the web platform reports what is wrong with an argument. */
+/** A TypeError with a `code`, as Node's web classes throw for a wrong argument. */
 export const coded = (code: string, message: string): Error => Object.assign(new TypeError(message), { code });

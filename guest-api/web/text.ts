@@ -19,7 +19,10 @@ export class TextEncoder {
 export const bytesOf = (data: ArrayBuffer | ArrayBufferView): ArrayBuffer | Uint8Array =>
   ArrayBuffer.isView(data) ? new Uint8Array(data.buffer, data.byteOffset, data.byteLength) : data;
 
-/** Packages make one as they load. It holds a handle only within a stream, so that their plugin can be kept and can sleep. */
+/**
+ * A decoder holds a handle only in the middle of a stream. Packages often make a decoder as they load, and a handle
+ * would stop their plugin from being saved as an image.
+ */
 export class TextDecoder {
   readonly encoding: string;
   readonly fatal: boolean;

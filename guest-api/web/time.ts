@@ -17,7 +17,10 @@ export function queueMicrotask(callback: () => void): void {
   void resolved.then(() => void callback());
 }
 
-/** An interval is a chain of timers. It is known by the id of its first, and this has that of its next. */
+/**
+ * An interval is a chain of timers, and is known by the id of the first. This maps that id to the id of the pending
+ * one.
+ */
 const intervals = new Map<unknown, unknown>();
 
 function setInterval(fn: (...args: unknown[]) => unknown, delayMs?: number, ...args: unknown[]): unknown {

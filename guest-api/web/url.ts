@@ -1,4 +1,7 @@
-/** The host parses and prints. These classes keep only text, so a script that holds one can still sleep. */
+/**
+ * The host parses and prints URLs. These classes keep only text and no handle, so a guest that holds one can still be
+ * saved as an image.
+ */
 import { internal } from "../door";
 import { URL_PARTS } from "../protocol";
 import { coded } from "./exception";
