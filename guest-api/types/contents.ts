@@ -48,7 +48,7 @@ export interface ArchiveEntry {
 
 /** How to read an archive. */
 export interface ArchiveOptions {
-  /** Of names that are not UTF-8, such as `"cp932"`. In a ZIP archive it is detected, unless that is in doubt. */
+  /** The encoding of names that are not UTF-8, such as `"cp932"`. In a ZIP archive it is detected, unless that is in doubt. */
   encoding?: string;
 }
 
@@ -58,7 +58,7 @@ export interface SheetOptions {
   header?: boolean;
   /** How many lines come before the table, such as a title. */
   skipLines?: number;
-  /** How many lines come after the table, such as a total. Blank lines at the very end are not counted, nor a sheet's blank rows. */
+  /** How many lines come after the table, such as a total. Blank lines at the very end, and a sheet's blank rows, do not count. */
   skipLastLines?: number;
 }
 

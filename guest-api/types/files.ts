@@ -117,11 +117,11 @@ export interface Dir extends FileLike {
   readonly mtime: Date;
   /** When it was made, or {@link modTime} where the file system does not say. */
   readonly createTime: Date;
-  /** The file at a path from here, which is never expanded. Throws `NOT_FOUND`. */
+  /** The file at a path from here. `~` and variables are not expanded. Throws `NOT_FOUND`. */
   file(name: string): File;
   /** The same as {@link file}. */
   File(name: string): File;
-  /** The directory at a path from here, which is never expanded. Throws `NOT_FOUND`. */
+  /** The directory at a path from here. `~` and variables are not expanded. Throws `NOT_FOUND`. */
   dir(name: string): Dir;
   /** The same as {@link dir}. */
   Dir(name: string): Dir;
@@ -141,7 +141,7 @@ export interface Dir extends FileLike {
    */
   makeDir(name: string): Dir;
   /**
-   * Deletes the directories beneath it that hold nothing but such directories, and gives their number. It leaves `.git` and its kin alone.
+   * Deletes the directories beneath it that are empty or hold only empty ones, and gives their number. It leaves `.git` and its kin alone.
    * @example fs.Dir(".").deleteEmptyDirs()
    */
   deleteEmptyDirs(): number;
@@ -239,7 +239,8 @@ export interface File extends FileLike {
    */
   extractTo(directory: PathLike, options?: ConflictOptions & ArchiveOptions): Dir;
   /**
-   * Writes it, packed with gzip, to a new file with its permissions and time, and gives that. Into a folder, it adds `.gz`.
+   * Packs it with gzip into a new file with the same permissions and time, and gives that file. If the destination is a
+   * folder, the name is its own plus `.gz`.
    * @example fs.File("notes/garden.md").gzipTo("archive/")
    */
   gzipTo(destination: PathLike, options?: ConflictOptions): File;
@@ -273,7 +274,7 @@ export interface TextFile extends File {
   readonly charCount: number;
   /** Short for {@link charCount}. */
   readonly cc: number;
-  /** What lies between white space. */
+  /** Each run of characters between white space. */
   readonly words: FunctionalIterator<string>;
   /** The number of {@link words}. */
   readonly wordCount: number;
@@ -318,7 +319,7 @@ export interface TextFile extends File {
   grep(pattern: Pattern, options?: GrepOptions): FunctionalIterator<Match>;
   /** The text, parsed as one YAML 1.2 document. */
   yaml<T = Parsed>(): T;
-  /** The YAML between two lines of `---` at its top, or `{}` if it has none. */
+  /** The YAML between two lines of `---` at its top, or the TOML between lines of `+++`, or `{}` if it has neither. */
   frontMatter<T = Record<string, Parsed>>(): T;
   /** The text, parsed as TOML. A date with an offset is a Date, and one without stays text. */
   toml<T = Parsed>(): T;
@@ -401,9 +402,9 @@ export interface Fs {
   readonly FileIterator: Class<FileIterator, [files: Iterable<File>]>;
   /** Wraps an iterable of text files. */
   readonly TextFileIterator: Class<TextFileIterator, [files: Iterable<TextFile>]>;
-  /** Whether a regular file is there. A link to one is a link. */
+  /** Whether a regular file is there. A link to one does not count. */
   fileExists(path: PathLike): boolean;
-  /** Whether a directory is there. A link to one is a link. */
+  /** Whether a directory is there. A link to one does not count. */
   dirExists(path: PathLike): boolean;
   /** Whether a symbolic link is there. */
   symlinkExists(path: PathLike): boolean;

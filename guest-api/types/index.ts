@@ -65,7 +65,7 @@ declare global {
   var host: FluentboxApp extends { host: infer Own } ? Own : Record<string, (argument?: unknown) => Promise<Given>>;
   /** A plugin's settings, with the defaults of its manifest. */
   var config: Given;
-  /** There if the run was given a `storage` name, or if a plugin's manifest asks for it. */
+  /** Data that lasts between runs. It exists if the run has a `storage` name, or a plugin's manifest asks for it. */
   var storage: PluginStorage;
 
   /** Python's list, with fluent methods. */

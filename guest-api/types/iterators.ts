@@ -16,7 +16,7 @@ import type { FileSize, Row, SizeLike, Table } from "./values";
 /** Gives what an item sorts by: a number, a string, a Date, a size, or a tuple or an array of those. */
 export type Key<T> = (item: T) => unknown;
 
-/** The ends of a chain. Iterators and collections both have them. */
+/** The methods that end a chain. Iterators and collections both have them. */
 export interface Reducible<T> extends Iterable<T> {
   /** Calls `fn` with each item. */
   forEach(fn: (item: T) => unknown): void;
@@ -207,7 +207,7 @@ export interface FileIterator<T extends FileLike = File> extends FunctionalItera
   mapName(): FunctionalIterator<string>;
   /** Each size in bytes. */
   mapByteCount(): FunctionalIterator<number>;
-  /** Keeps the files that it has not given, as they now are, to an earlier successful run with the same `storage`. */
+  /** Keeps the files that no earlier successful run with the same `storage` got from it, or that have changed since. */
   unseen(): this;
   /**
    * Groups of files with the same contents, each with the oldest first.

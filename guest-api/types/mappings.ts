@@ -8,7 +8,7 @@ export type Pair<K, V> = TupleOf<[K, V]>;
 /** A dict, or an iterable of pairs, such as a Map. */
 export type Entries<K, V> = Dict<K, V> | Iterable<readonly [K, V] | Pair<K, V>>;
 
-/** The same, or a plain object if the keys are strings. */
+/** A dict, an iterable of pairs, or a plain object if the keys are strings. */
 export type Pairs<K, V> = Entries<K, V> | (K extends string ? { [Name in K]?: V } : never);
 
 /** A live view of a dict. It has an iterator's methods, and each use starts from the beginning. */
@@ -33,7 +33,7 @@ export interface SetView<T> extends DictView<T>, Pick<FrozenSet<T>, "isSubset" |
 
 /** Python's dict. Keys keep the order in which they were added, and iterating gives the keys. */
 export interface Dict<K, V> extends Collection<K> {
-  /** Python's `d[key]`. Throws `KeyError` for a missing key, unless the class makes a value for it, as a subclass does with a method `missing(key)`. */
+  /** Python's `d[key]`. A missing key throws `KeyError`, unless the dict has a default or its subclass has a method `missing(key)`. */
   at(key: K): V;
   /**
    * The value, or `undefined`.
@@ -69,7 +69,7 @@ export interface Dict<K, V> extends Collection<K> {
   items(): SetView<Pair<K, V>>;
 }
 
-/** A dict whose order can be changed, and counts when it is compared with another such. */
+/** A dict whose order can be changed. Two OrderedDicts are equal only if their orders are too. */
 export interface OrderedDict<K, V> extends Dict<K, V> {
   /** Makes a key the newest, or the oldest if `last` is false. */
   moveToEnd(key: K, last?: boolean): this;

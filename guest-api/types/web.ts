@@ -88,7 +88,7 @@ interface SignalClass {
   [Symbol.hasInstance](value: unknown): value is Signal;
 }
 
-/** Nothing, where the DOM's types or Node's are loaded too. */
+/** `T`, or no members if the DOM's types or Node's are loaded too, since those declare their own. */
 export type Own<T> = typeof globalThis extends { MessageChannel: unknown } ? object : T;
 
 declare global {
@@ -185,7 +185,7 @@ declare global {
   var DOMException: typeof globalThis extends { onmessage: unknown; DOMException: infer Theirs }
     ? Theirs
     : new (message?: string, name?: string) => Error & { readonly code: number };
-  /** `now()` counts milliseconds since the guest began, in tenths. */
+  /** `now()` counts milliseconds since the guest began, in steps of a tenth. */
   var performance: typeof globalThis extends { onmessage: unknown; performance: infer Theirs }
     ? Theirs
     : { now(): number; readonly timeOrigin: number };

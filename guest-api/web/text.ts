@@ -20,7 +20,7 @@ export const bytesOf = (data: ArrayBuffer | ArrayBufferView): ArrayBuffer | Uint
   ArrayBuffer.isView(data) ? new Uint8Array(data.buffer, data.byteOffset, data.byteLength) : data;
 
 /**
- * A decoder holds a handle only in the middle of a stream. Packages often make a decoder as they load, and a handle
+ * A decoder holds a handle only in the middle of a stream. Packages often make a decoder as they load, and such a handle
  * would stop their plugin from being saved as an image.
  */
 export class TextDecoder {

@@ -6,7 +6,7 @@ import { UsageError } from "./usage-error";
 
 const MOST_BYTES = 64 * 2 ** 20;
 
-/** Reads a file that the user names, or standard input for `-`, in any encoding of Unicode that an editor saves. */
+/** Reads a file that the user names, or standard input for `-`, as UTF-8 or UTF-16. */
 export async function readSaved(path: string, what: string): Promise<string> {
   const name = path === "-" ? `The ${what} on standard input` : `The ${what} ${quote(path)}`;
   const chunks: Buffer[] = [];
