@@ -42,6 +42,7 @@ export function startWatchdog(): Watchdog {
   return {
     listening: once(thread, "message"),
     isCancelled: (serial) => Atomics.load(heard, 0) === serial,
-    hasCore: (serial) => Atomics.load(heard, 1) === -serial,
+    // A walk asks for every entry, and an answer that is a moment old does no harm. So this is no atomic read.
+    hasCore: (serial) => heard[1] === -serial,
   };
 }

@@ -9,7 +9,7 @@ import type { Request } from "./request";
 import { DIRECTORY, FILE } from "./slots";
 
 /** All of it must fit in the ring's slots, and the directories stay open beside those that the walk is in. */
-const REACH = { directories: 32, files: 56, parts: 4 };
+const REACH = { directories: 48, files: 56, parts: 4 };
 
 export class DirectoryAhead implements ReadAhead {
   readonly reach = REACH;
@@ -65,7 +65,7 @@ export class DirectoryAhead implements ReadAhead {
     if (listing && request!.isFresh) return listing;
     // The name may mean another directory by now.
     if (listing) this.directory.close();
-    else if (request) this.reader.takeOver(request);
+    else request?.withdraw();
     return undefined;
   }
 
@@ -81,7 +81,7 @@ export class DirectoryAhead implements ReadAhead {
     const request = this.#requests?.get(name);
     const file = request?.takeFile();
     if (file) this.#requests!.delete(name);
-    else if (request) this.reader.takeOver(request);
+    else request?.withdraw();
     return file;
   }
 

@@ -17,8 +17,6 @@ import { ASKED, ASKED_COUNT, BUSY, SLOT_COUNT, STATE, type Ring } from "./slots"
 
 /** A run asks for a core once it has read this many files, or listed this many directories, without waiting for anything. */
 const BEFORE_ASKING = { files: 256, directories: 512 };
-/** When the runner catches up with the thread, it takes this many requests over, so that the thread gains a lead. */
-const TAKEN_OVER = 3;
 const FEWEST_DESCRIPTORS = 512;
 
 /** The app lends a run a second core while no other run wants one. */
@@ -85,18 +83,12 @@ export class Reader {
     slot.words[slots.PARENT_FD] = parentFd;
     slot.words[slots.NAME_LENGTH] = slot.name.write(name);
     Atomics.store(slot.words, STATE, ASKED);
-    return (this.#requests[index] = new Request(slot, index, kind));
+    return (this.#requests[index] = new Request(slot, kind));
   }
 
   flush(): void {
     const words = this.#ring?.words;
     if (words && Atomics.exchange(words, ASKED_COUNT, this.#asked) !== this.#asked) Atomics.notify(words, ASKED_COUNT);
-  }
-
-  /** The runner needs what it asked for and has not got it, so it does that work itself. */
-  takeOver(request: Request): void {
-    if (request.state !== ASKED && request.state !== BUSY) return;
-    for (let ahead = 0; ahead <= TAKEN_OVER; ahead++) this.#requests[(request.index + ahead) % SLOT_COUNT]?.withdraw();
   }
 
   /** Forgets all that has been read, because the run waits or has ended. */

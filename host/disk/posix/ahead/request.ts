@@ -18,7 +18,6 @@ export class Request implements ReadableFile {
 
   constructor(
     private readonly slot: Slot,
-    readonly index: number,
     private readonly kind: number,
   ) {}
 

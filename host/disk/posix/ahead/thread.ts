@@ -22,7 +22,7 @@ function readFile(fd: number, slot: Slot): boolean {
   const { status, data } = slot;
   status.set(calls.statx(fd, "")!);
   const stats = toStat(status);
-  if (kindOf(stats) !== "file" || stats.size === 0) return false;
+  if (kindOf(stats) !== "file") return false;
   const fits = stats.size <= data.length;
   if (fits && (readers.get(slot)!(fd) ?? fs.readSync(fd, data, 0, data.length, 0)) === stats.size) return true;
   calls.willNeed(fd, MOST_HINTED_BYTES);
