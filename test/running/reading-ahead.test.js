@@ -13,6 +13,7 @@ const textOf = (i) => (i % 97 ? `line ${i % 400}\n`.repeat(i % 50) : `long ${i %
 const FILES = Object.fromEntries(Array.from({ length: 1500 }, (_, i) => [nameOf(i), textOf(i)]));
 const outside = scratch({ secret: "line outside\n" });
 const root = scratch({ ...FILES, "d150/x.key": "line denied\n", "d151/out.txt": link(join(outside, "secret")) });
+const EXT4 = 0xef53;
 const WARM_UP = `for (let i = 0; i < 3; i++) fs.Dir(".").files.t().mapLineCount().sum();`;
 
 /** The bytes that threads other than the main one have read, in all of this process's runners. */
@@ -139,6 +140,25 @@ describe.skipIf(availableParallelism() < 2)("reading ahead", () => {
         found`;
       expect(succeeded(await host.run(script, { ...mounted(own), functions })).value).toBe(later.length);
     });
+  });
+
+  // A disk cannot be made cold without root, but ext4 takes as long to list a large directory.
+  test.runIf(fs.statfsSync(root).type === EXT4)("slow listings get extra threads, which end afterwards", async () => {
+    const own = scratch({ "0/0": "" });
+    for (let folder = 1; folder <= 160; folder++) {
+      fs.mkdirSync(join(own, `${folder}`));
+      fs.writeFileSync(join(own, `${folder}/0`), "");
+      for (let i = 1; i < 600; i++) fs.linkSync(join(own, `${folder}/0`), join(own, `${folder}/${i}`));
+    }
+    await untilReadingAhead();
+    const threads = () => runnersOf(process.pid).flatMap((pid) => fs.readdirSync(`/proc/${pid}/task`)).length;
+    const before = threads();
+    const script = `Array.from({ length: 8 }, () => fs.Dir(".").files.filterExtension("").len())`;
+    await until(async () => {
+      expect(succeeded(await host.run(script, mounted(own))).value).toEqual(Array(8).fill(96_001));
+      return threads() > before;
+    });
+    await until(() => threads() <= before);
   });
 
   test("nothing is read early in a writable mount, where a commit must know which version the script saw", async () => {

@@ -87,7 +87,7 @@ export class DirectoryAhead implements ReadAhead {
 
   /** The directory's descriptor is about to be closed, and its number may then mean something else. */
   beforeClosing(): void {
-    this.#listing = undefined;
     this.#requests?.forEach((request) => request.settle());
+    this.#requests = this.#listing = undefined;
   }
 }

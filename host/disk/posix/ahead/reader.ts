@@ -17,6 +17,7 @@ import { ASKED, ASKED_COUNT, BUSY, SLOT_COUNT, STATE, type Ring } from "./slots"
 
 /** A run asks for a core once it has read this many files, or listed this many directories, without waiting for anything. */
 const BEFORE_ASKING = { files: 256, directories: 512 };
+const MOST_EXTRA_THREADS = 3;
 const FEWEST_DESCRIPTORS = 512;
 
 /** The app lends a run a second core while no other run wants one. */
@@ -32,18 +33,19 @@ function hasRoomForThread(): boolean {
   return /^Max address space +unlimited/m.test(limits) && descriptors >= FEWEST_DESCRIPTORS;
 }
 
-function startThread(): Ring | undefined {
-  if (!libc() || availableParallelism() < 2 || !hasRoomForThread()) return undefined;
-  const memory = slots.newRingMemory();
-  const thread = new Worker(new URL("fluentbox-reader.cjs", import.meta.url), {
-    workerData: memory,
-    stdout: true,
-    stderr: true,
-    trackUnmanagedFds: false,
-    execArgv: loaderFlags(),
-  });
-  thread.on("error", () => {}).unref();
-  return slots.ringIn(memory);
+function startThread(workerData: slots.ThreadData): Worker | undefined {
+  const options = { workerData, stdout: true, stderr: true, trackUnmanagedFds: false, execArgv: loaderFlags() };
+  const thread = heap.exempt(() =>
+    attempt(() => new Worker(new URL("fluentbox-reader.cjs", import.meta.url), options)),
+  );
+  thread?.on("error", () => {}).unref();
+  return thread;
+}
+
+function startRing(): Ring | null {
+  if (!libc() || availableParallelism() < 2 || !hasRoomForThread()) return null;
+  const ring = heap.exempt(() => slots.ringIn(slots.newRingMemory()));
+  return startThread({ memory: ring.memory, isExtra: false }) ? ring : null;
 }
 
 export class Reader {
@@ -70,7 +72,7 @@ export class Reader {
 
   /** The caller must settle the request before it closes `parentFd`. The oldest request gives way, unless it is being used. */
   ask(kind: number, parentFd: number, name: string): Request | undefined {
-    if (this.#ring === undefined) this.#ring = heap.exempt(() => attempt(startThread)) ?? null;
+    if (this.#ring === undefined) this.#ring = attempt(startRing) ?? null;
     if (!this.#ring) return undefined;
     const index = this.#asked & (SLOT_COUNT - 1);
     const [slot, oldest] = [this.#ring.slots[index], this.#requests[index]];
@@ -87,8 +89,12 @@ export class Reader {
   }
 
   flush(): void {
-    const words = this.#ring?.words;
-    if (words && Atomics.exchange(words, ASKED_COUNT, this.#asked) !== this.#asked) Atomics.notify(words, ASKED_COUNT);
+    if (!this.#ring) return;
+    const { words, memory } = this.#ring;
+    if (Atomics.exchange(words, ASKED_COUNT, this.#asked) !== this.#asked) Atomics.notify(words, ASKED_COUNT);
+    if (Atomics.exchange(words, slots.WANTS_HELP, 0) === 0 || words[slots.EXTRA_THREADS] >= MOST_EXTRA_THREADS) return;
+    Atomics.add(words, slots.EXTRA_THREADS, 1);
+    startThread({ memory, isExtra: true });
   }
 
   /** Forgets all that has been read, because the run waits or has ended. */

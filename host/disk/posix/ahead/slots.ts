@@ -15,8 +15,14 @@ const [WORD_BYTES, STATUS_BYTES, NAME_BYTES, DATA_BYTES] = [64, 256, 256, 1 << 1
 const SLOT_BYTES = WORD_BYTES + STATUS_BYTES + NAME_BYTES + DATA_BYTES;
 /** The indexes of a slot's words. The last two are the answer for a directory. */
 export const [STATE, KIND, PARENT_FD, NAME_LENGTH, OPENED_FD, ENTRY_BYTES] = [0, 1, 2, 3, 4, 5];
-/** The indexes of the ring's own words. */
-export const [ASKED_COUNT] = [0];
+/** The indexes of the ring's own words: how many slots have been asked for, whether the first thread wants help, and how many extra threads there are. */
+export const [ASKED_COUNT, WANTS_HELP, EXTRA_THREADS] = [0, 1, 2];
+
+/** What a thread is started with.  */
+export interface ThreadData {
+  memory: SharedArrayBuffer;
+  isExtra: boolean;
+}
 
 export interface Slot {
   readonly words: Int32Array;
@@ -30,6 +36,7 @@ export interface Slot {
 export interface Ring {
   /** A thread with nothing to do sleeps on `ASKED_COUNT`. */
   readonly words: Int32Array;
+  readonly memory: SharedArrayBuffer;
   readonly slots: readonly Slot[];
 }
 
@@ -44,5 +51,5 @@ export function ringIn(memory: SharedArrayBuffer): Ring {
     data: Buffer.from(memory, start + SLOT_BYTES - DATA_BYTES, DATA_BYTES),
   });
   const slots = Array.from({ length: SLOT_COUNT }, (_, index) => slotAt(WORD_BYTES + index * SLOT_BYTES));
-  return { words: wordsAt(0), slots };
+  return { words: wordsAt(0), memory, slots };
 }

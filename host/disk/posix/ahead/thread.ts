@@ -1,4 +1,10 @@
-/** A reader thread. It opens things just as the runner would: by one bare name in an open directory, following no link. */
+/**
+ * A reader thread. It opens things just as the runner would: by one bare name in an open directory, following no link.
+ *
+ * A runner has one such thread for the rest of its life. Linux can fetch a file's data in the background, but not a directory's entries,
+ * so on a cold disk that thread would wait for one directory at a time. When it finds listing slow, it asks the runner for extra
+ * threads. Those serve the same ring, and end once listing is quick again or nothing is asked for.
+ */
 import fs from "node:fs";
 import { workerData } from "node:worker_threads";
 import { kindOf } from "../../stat";
@@ -13,8 +19,15 @@ const MOST_HINTED_BYTES = 1 << 21;
 /** About a thousand names. The runner keeps what was listed early, and that must never bring a script near its limit on memory. */
 const MOST_ENTRY_BYTES = 1 << 15;
 
+/** A listing that takes longer has probably waited for the disk. */
+const SLOW_MS = 0.1;
+/** A slow listing adds the weight to a thread's score, and any other request takes 1 away. Listing is slow from the top score down to 0. */
+const SLOWNESS = { weight: 8, top: 512 };
+const EXTRA_IDLE_MS = 500;
+
 const calls = libc()!;
-const { words: shared, slots } = ring.ringIn(workerData as SharedArrayBuffer);
+const { memory, isExtra } = workerData as ring.ThreadData;
+const { words: shared, slots } = ring.ringIn(memory);
 const readers = new Map(slots.map((slot) => [slot, calls.cachedReaderInto(slot.data)]));
 
 /** Whether all of the file is in the slot. The thread does not wait for data, so a cold disk has many reads in flight. */
@@ -40,10 +53,8 @@ function readDirectory(fd: number, { words, data }: Slot): boolean {
   return true;
 }
 
-function serve(slot: Slot): void {
+function serve(slot: Slot, isFile: boolean): void {
   const { words } = slot;
-  if (Atomics.compareExchange(words, STATE, ASKED, BUSY) !== ASKED) return;
-  const isFile = words[ring.KIND] === ring.FILE;
   let isFilled = false;
   try {
     const name = slot.name.toString("utf8", 0, words[ring.NAME_LENGTH]);
@@ -60,7 +71,19 @@ function serve(slot: Slot): void {
   Atomics.notify(words, STATE);
 }
 
-for (let next = 0; ; next = (next + 1) | 0) {
-  while (Atomics.load(shared, ASKED_COUNT) === next) Atomics.wait(shared, ASKED_COUNT, next);
-  serve(slots[next & (SLOT_COUNT - 1)]);
+let slowness = isExtra ? SLOWNESS.top : 0;
+for (let next = isExtra ? Atomics.load(shared, ASKED_COUNT) : 0; !isExtra || slowness > 0;) {
+  if (Atomics.load(shared, ASKED_COUNT) === next) {
+    if (Atomics.wait(shared, ASKED_COUNT, next, isExtra ? EXTRA_IDLE_MS : Infinity) === "timed-out") break;
+    continue;
+  }
+  const slot = slots[next & (SLOT_COUNT - 1)];
+  next = (next + 1) | 0;
+  if (Atomics.compareExchange(slot.words, STATE, ASKED, BUSY) !== ASKED) continue;
+  const [isFile, started] = [slot.words[ring.KIND] === ring.FILE, performance.now()];
+  serve(slot, isFile);
+  const change = !isFile && performance.now() - started > SLOW_MS ? SLOWNESS.weight : -1;
+  slowness = Math.max(0, Math.min(SLOWNESS.top, slowness + change));
+  if (slowness === SLOWNESS.top && !isExtra) Atomics.store(shared, ring.WANTS_HELP, 1);
 }
+Atomics.sub(shared, ring.EXTRA_THREADS, 1);
