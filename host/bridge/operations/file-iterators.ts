@@ -149,7 +149,8 @@ export const fileIteratorOperations = [
       const find = (): Pull => {
         const groups = duplicates(self.items());
         // A script that deletes one file of a group relies on the others still being the same.
-        for (const group of groups) for (const file of group) services.staging.relyOn(file, "twin");
+        if (services.workspace.view.table.hasWritableMount)
+          for (const file of groups.flat()) services.staging.relyOn(file, "twin");
         return pullFrom(groups);
       };
       return iterationOf(deferred(find));

@@ -80,6 +80,10 @@ export class MountTable {
     }
   }
 
+  get hasWritableMount(): boolean {
+    return [...this.mounts.values()].some(({ access }) => access === "write");
+  }
+
   /** Whether `name` in `directory` is another spelling of a mount point, which some file systems would take for it. */
   imitatesMountPoint(directory: string, name: string): boolean {
     const folded = fold(joinPath(directory, name));
