@@ -82,9 +82,11 @@ function likelyGroups(candidates: Candidate[]): Candidate[][] {
   for (const { size } of candidates) counts.set(size, (counts.get(size) ?? 0) + 1);
   const groups = new Map<number, Candidate[]>();
   const rivals = candidates.filter(({ size }) => counts.get(size)! > 1);
-  const willRead = readingAhead(rivals);
+  // A file is read ahead whole, which is not worth it for the start of a large one.
+  const isSmall = ({ size }: Candidate): boolean => size <= 4 * HEAD_BYTES;
+  const willRead = readingAhead(rivals.filter(isSmall));
   for (const candidate of rivals) {
-    willRead(1);
+    if (isSmall(candidate)) willRead(1);
     const head = blockOf(candidate, 0, HEAD_BYTES);
     if (head) addTo(groups, zlib().crc32(head, candidate.size >>> 0) | 0, candidate);
     candidate.content = undefined;

@@ -81,7 +81,7 @@ export class DirectoryAhead implements ReadAhead {
     const request = this.#requests?.get(name);
     const file = request?.takeFile();
     if (file) this.#requests!.delete(name);
-    else request?.withdraw();
+    else if (request) this.reader.takeOver(request);
     return file;
   }
 

@@ -17,6 +17,8 @@ import { ASKED, ASKED_COUNT, BUSY, SLOT_COUNT, STATE, type Ring } from "./slots"
 
 /** A run asks for a core once it has read this many files, or listed this many directories, without waiting for anything. */
 const BEFORE_ASKING = { files: 256, directories: 512 };
+/** When the runner catches up with the thread, it takes this many more files over. Otherwise both would go on reading the same file. */
+const TAKEN_OVER = 3;
 const MOST_EXTRA_THREADS = 3;
 const FEWEST_DESCRIPTORS = 512;
 
@@ -85,7 +87,7 @@ export class Reader {
     slot.words[slots.PARENT_FD] = parentFd;
     slot.words[slots.NAME_LENGTH] = slot.name.write(name);
     Atomics.store(slot.words, STATE, ASKED);
-    return (this.#requests[index] = new Request(slot, kind));
+    return (this.#requests[index] = new Request(slot, index, kind));
   }
 
   flush(): void {
@@ -95,6 +97,15 @@ export class Reader {
     if (Atomics.exchange(words, slots.WANTS_HELP, 0) === 0 || words[slots.EXTRA_THREADS] >= MOST_EXTRA_THREADS) return;
     Atomics.add(words, slots.EXTRA_THREADS, 1);
     startThread({ memory, isExtra: true });
+  }
+
+  /** The runner needs a file that the thread has not finished. It reads that one itself, and the next few, so that the thread gains a lead. */
+  takeOver(request: Request): void {
+    if (request.state !== ASKED && request.state !== BUSY) return;
+    for (let ahead = 0; ahead <= TAKEN_OVER; ahead++) {
+      const next = this.#requests[(request.index + ahead) % SLOT_COUNT];
+      if (next?.kind === slots.FILE) next.withdraw();
+    }
   }
 
   /** Forgets all that has been read, because the run waits or has ended. */

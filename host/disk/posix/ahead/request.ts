@@ -18,7 +18,8 @@ export class Request implements ReadableFile {
 
   constructor(
     private readonly slot: Slot,
-    private readonly kind: number,
+    readonly index: number,
+    readonly kind: number,
   ) {}
 
   /** Whether a script is reading the file from the slot. */
