@@ -32,19 +32,27 @@ export const INITIAL_BYTES = 256 * PAGE_BYTES;
 
 /** `HEAP_END` and the fields of the runtime, the context and dense arrays are offsets in 32-bit words. */
 const HEAP_END = 21716;
-const RUNTIME = { collectionThreshold: 27, stackLimit: 32, rejectionTracker: 40 };
+const RUNTIME = { atoms: 14, collectionThreshold: 27, stackLimit: 32, rejectionTracker: 40 };
 const CONTEXT = { classPrototypes: 14, randomState: 56, interruptCounter: 58 };
 const STRING_HEADER_BYTES = 16;
 /** An object's class is in the upper half of its second word. */
-const ARRAY_CLASS = 2;
+const [OBJECT_CLASS, ARRAY_CLASS] = [1, 2];
 /** A flag in that word marks an array whose items lie side by side. Its first property is `length`. */
 const DENSE = { flag: 0x800, properties: 6, items: 9, count: 10 };
+/** An object's values lie side by side, and its shape has two words for each: flags in the top of one, and the atom of its name. */
+const OBJECT = { shape: 5, values: 6 };
+const SHAPE = { count: 8, prototype: 11, properties: 12, flagsShift: 26 };
+/** These flags say whether a property is enumerable, and whether it is a getter or anything else but a value. */
+const PROPERTY = { mask: 0x34, enumerableValue: 0x04 };
+/** An atom is a negative number for an index. Otherwise it leads to a string, and the top of that string's third word tells it from a symbol. */
+const ATOM = { kindShift: 30, string: 1 };
 const HOST_REF_CLASS = 62;
 /** The memory is static data up to here, then 5 MiB of stack that grows downwards, then the heap. */
 const STATIC_BYTES = 2 * PAGE_BYTES;
 
 /** Node keeps longer strings outside the heap, where the engine's memory limit would not see them. */
 const STRING_PIECE = 1 << 18;
+const LONGEST_PLAIN_KEY = 64;
 
 /** Has the system replace whole pages with zeros, and tells whether it could. */
 export type Discard = (pages: Uint8Array) => boolean;
@@ -188,6 +196,37 @@ export class QuickJS {
     return this.words[(this.payload(array) >> 2) + DENSE.items] + index * VALUE_BYTES;
   }
 
+  /**
+   * The names of a plain object's properties. It gives `undefined` for any other value, and for an object with more than `most` properties or with one that
+   * is not ordinary: a getter, a symbol, one that is hidden or deleted, or a number, which JavaScript would list first.
+   */
+  plainKeys(runtime: Pointer, context: Pointer, value: Pointer, most: number): string[] | undefined {
+    const { words } = this;
+    const object = this.payload(value) >> 2;
+    if (this.tag(value) !== Tag.Object || words[object + 1] >>> 16 !== OBJECT_CLASS) return undefined;
+    const shape = words[object + OBJECT.shape] >> 2;
+    const plain = this.payload(words[(context >> 2) + CONTEXT.classPrototypes] + OBJECT_CLASS * VALUE_BYTES);
+    const count = words[shape + SHAPE.count];
+    if (words[shape + SHAPE.prototype] !== plain || count > most) return undefined;
+    const keys: string[] = [];
+    for (let at = shape + SHAPE.properties; keys.length < count; at += 2) {
+      const atom = words[at + 1];
+      if (atom < 0 || ((words[at] >>> SHAPE.flagsShift) & PROPERTY.mask) !== PROPERTY.enumerableValue) return undefined;
+      const name = words[(words[(runtime >> 2) + RUNTIME.atoms] >> 2) + atom];
+      const isShort = (words[(name >> 2) + 1] & 0x7fffffff) <= LONGEST_PLAIN_KEY;
+      const key = isShort && words[(name >> 2) + 2] >>> ATOM.kindShift === ATOM.string ? this.#stringAt(name) : "";
+      // A name that sorts before the colon is empty or may be a number.
+      if (key < ":") return undefined;
+      keys.push(key);
+    }
+    return keys;
+  }
+
+  /** The value of one of `plainKeys`, borrowed until the guest next runs. */
+  plainValue(object: Pointer, index: number): Pointer {
+    return this.words[(this.payload(object) >> 2) + OBJECT.values] + index * VALUE_BYTES;
+  }
+
   setValue(value: Pointer, tag: number, payload: number): void {
     this.words[value >> 2] = payload;
     this.words[(value >> 2) + 1] = tag;
@@ -195,7 +234,10 @@ export class QuickJS {
 
   /** Reads a flat string unit for unit, so NUL, lone surrogates and U+FEFF survive. `account` hears its size first. */
   readString(value: Pointer, account?: { reserve(bytes: number): void }): string {
-    const address = this.payload(value);
+    return this.#stringAt(this.payload(value), account);
+  }
+
+  #stringAt(address: number, account?: { reserve(bytes: number): void }): string {
     const header = this.words[(address >> 2) + 1];
     const encoding = header < 0 ? "utf16le" : "latin1";
     const size = (header & 0x7fffffff) * (header < 0 ? 2 : 1);

@@ -1,4 +1,4 @@
-import { DONE, GuestObject, Shape, type Value } from "../guest-api/protocol";
+import { DONE, GuestObject, type Value } from "../guest-api/protocol";
 import { Tag, type Pointer } from "./quickjs";
 import type { Wire } from "./wire";
 
@@ -47,7 +47,7 @@ export class StandIn extends GuestObject {
   }
 
   unpack(): Value[] {
-    return this.wire.context.quickjs.isArray(this.value) ? [Shape.Array] : this.wire.askList("unpack", [this]);
+    return this.wire.unpack(this);
   }
 
   iterate(): () => Value {

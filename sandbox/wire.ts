@@ -13,6 +13,7 @@ import { StandIn } from "./stand-in";
 
 const PART_BYTES = 48;
 const LONGEST_COPIED_ARRAY = 64;
+const MOST_PLAIN_KEYS = 64;
 
 const isString = (value: unknown): value is string => typeof value === "string";
 
@@ -149,6 +150,23 @@ export class Wire {
         const part = this.itemAt(list, i);
         if (typeof part === "string") this.embedder.reserve(part.length);
         parts.push(part);
+      }
+      return parts;
+    });
+  }
+
+  /** What the guest's `unpack` would give. A small plain object is read in place, which takes a fraction of the time. */
+  unpack(object: StandIn): Value[] {
+    const { quickjs, roots } = this.context;
+    if (quickjs.isArray(object.value)) return [Shape.Array];
+    const keys = quickjs.plainKeys(roots.runtime, roots.context, object.value, MOST_PLAIN_KEYS);
+    if (!keys) return this.askList("unpack", [object]);
+    return this.use(this.write(object), (held) => {
+      const parts: Value[] = [Shape.Object];
+      for (let i = 0; i < keys.length; i++) {
+        const item = this.read(quickjs.plainValue(held, i));
+        this.embedder.reserve(2 * PART_BYTES + keys[i].length + (typeof item === "string" ? item.length : 0));
+        parts.push(keys[i], item);
       }
       return parts;
     });

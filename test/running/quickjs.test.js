@@ -31,6 +31,21 @@ test("only a real array is read as one", async () => {
   ]);
 });
 
+test("an object is read as JavaScript lists it, whatever its properties are like", async () => {
+  const source = `[
+    {}, { b: 1, a: 0.5, é: "é", "€": null, _: 2n ** 70n, rope: "a".repeat(9000) + "b".repeat(9000), inner: { c: [1] } },
+    { b: 1, 2: 2, 1: 1 }, { b: 1, 4294967294: 2 }, { b: 1, "": 2 }, { ["k".repeat(99)]: 1 },
+    { a: 1, get b() { return 2 } }, { a: 1, [Symbol("s")]: 2 }, { a: 1, [Symbol.for("s")]: 2 },
+    Object.defineProperty({ a: 1 }, "hidden", { value: 2 }), Object.freeze({ a: 1 }),
+    ((it) => (delete it.a, it.c = 3, it))({ a: 1, b: 2 }), new Proxy({ a: 1 }, { get: () => 2 }),
+    Object.create({ inherited: 1 }), new (class { a = 1; #b = 2 })(),
+    Object.fromEntries(Array.from({ length: 70 }, (_, i) => ["k" + i, i])),
+  ]`;
+  expect((await valueOf(source)).map(Object.entries)).toEqual(eval(source).map(Object.entries));
+  const iterables = `[{ *[Symbol.iterator]() { yield 1 } }, new (class { *[Symbol.iterator]() { yield 2 } })()]`;
+  expect(await valueOf(iterables)).toEqual([[1], [2]]);
+});
+
 test("a handle is made with its prototype, and is dropped the moment that nothing refers to it", async () => {
   const source = `for (let i = 0; i < 60; i++) flist([0]).repeat(2e5); [Object.getPrototypeOf(range(1)) === range.prototype, Object.getPrototypeOf({}) === Object.prototype]`;
   expect(await valueOf(source, limited({ engineMemoryBytes: 2 ** 23 }))).toEqual([true, true]);
