@@ -194,13 +194,12 @@ export async function policyFrom(flags: Flags): Promise<Policy> {
     flags.policy === undefined
       ? {}
       : anchorPolicy(await readSavedJson(flags.policy, "policy"), flags.policy, `${flags.policy}: policy`);
-  const withDenyFlags = (mount: Mount): Mount => ({ ...mount, deny: [...(mount.deny ?? []), ...(flags.deny ?? [])] });
-  const mounts = (stored.mounts ?? []).map(withDenyFlags);
-  for (const mount of flags.mounts ?? []) {
-    // A flag that names a mount again changes its access. The mount keeps its deny rules.
+  const mounts: Mount[] = [];
+  for (const mount of [...(stored.mounts ?? []), ...(flags.mounts ?? [])]) {
+    // A directory that is named again has the access that was given last, and every deny rule that was given for it.
     const same = mounts.find(({ path, source }) => path === mount.path && source === mount.source);
-    if (same) same.access = mount.access;
-    else mounts.push(withDenyFlags(mount));
+    if (same) Object.assign(same, { access: mount.access, deny: [...same.deny!, ...(mount.deny ?? [])] });
+    else mounts.push({ ...mount, deny: [...(mount.deny ?? []), ...(flags.deny ?? [])] });
   }
   for (const mount of mounts) mount.deny!.push(...impliedDenyRules(mount, mounts, flags.deny ?? []));
   for (const { source, path } of flags.json ? [] : (flags.mounts ?? []))

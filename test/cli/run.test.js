@@ -119,13 +119,13 @@ describe("failures", () => {
     });
   });
 
-  test("a policy that mounts a directory twice is refused, so neither's deny rules are lost", async () => {
+  test("a policy that mounts a directory twice keeps the deny rules of both", async () => {
     const mount = { path: "/m", source: root };
     const directory = scratch({ "policy.json": JSON.stringify({ mounts: [mount, { ...mount, deny: [".env"] }] }) });
     expect(await evaluate(`fs.File(".env").t().content`, "--policy", join(directory, "policy.json"))).toMatchObject({
-      status: 2,
+      status: 1,
       stdout: "",
-      stderr: expect.stringContaining("mounted twice"),
+      stderr: expect.stringContaining("PERMISSION_DENIED"),
     });
   });
 
