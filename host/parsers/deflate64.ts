@@ -7,12 +7,12 @@ const BITE_BYTES = 1024;
 
 let compiled: WebAssembly.Module | undefined;
 
-/** The library has one instance at a time, so a member must be read to its end before the next is begun. */
 export async function* inflate64(packed: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   const { DecompressionStreamZlib, setWasmExports } = await import("zlib-streams/zlib-streams.js");
   const require = createRequire(import.meta.url);
   compiled ??= new WebAssembly.Module(readFileSync(require.resolve("zlib-streams/zlib-streams.wasm")));
-  setWasmExports(new WebAssembly.Instance(compiled).exports);
+  const { exports } = new WebAssembly.Instance(compiled);
+  setWasmExports(exports);
   const { readable, writable } = new DecompressionStreamZlib("deflate64-raw");
   async function feed(writer: WritableStreamDefaultWriter<Uint8Array>): Promise<void> {
     try {
@@ -26,6 +26,9 @@ export async function* inflate64(packed: AsyncIterable<Buffer>): AsyncGenerator<
   }
   void feed(writable.getWriter());
   const reader = readable.getReader();
-  for (let piece; (piece = (await reader.read()).value);)
+  for (let piece; (piece = (await reader.read()).value);) {
     yield Buffer.from(piece.buffer, piece.byteOffset, piece.length);
+    // The library knows one instance at a time, and another member may have been read meanwhile. It inflates only during a read.
+    setWasmExports(exports);
+  }
 }

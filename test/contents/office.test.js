@@ -290,3 +290,20 @@ test.each(["HTTP/1.1 200 OK\r\n\r\n", "\0\x01junk"])(
     ]);
   },
 );
+
+test("two workbooks that are packed with Deflate64 can be read side by side", async () => {
+  // Deflate64 differs from deflate only in its longest matches, and these rows have none. So only the method's number need change.
+  function asDeflate64(zip) {
+    for (const [signature, offset] of [
+      ["PK\x03\x04", 8],
+      ["PK\x01\x02", 10],
+    ])
+      for (let at = -1; (at = zip.indexOf(signature, at + 1, "latin1")) >= 0;) zip[at + offset] = 9;
+    return zip;
+  }
+  const workbook = (step) => asDeflate64(xlsx(Array.from({ length: 30_000 }, (_, i) => row(i * step)).join("")));
+  const source = `const rows = (name) => fs.File(name).sheet(null, { header: false });
+    const others = rows("b");
+    rows("a").filter(([a]) => others.first()[0] === 7 * a).len()`;
+  expect(await ask({ a: workbook(1), b: workbook(7) }, source)).toEqual([30_000]);
+});
