@@ -2,6 +2,7 @@ import { posix } from "node:path";
 import { API_FILENAME } from "../../guest-api/protocol";
 import { FluentboxError, hasCode, quote } from "../common/errors";
 import type { Bundle } from "../common/messages";
+import { warnings } from "../engine/warnings";
 import { heap } from "../meters/heap";
 import { SourceError, Unit, type Insertion, type Language } from "./unit";
 
@@ -116,9 +117,28 @@ export class Sources {
       path.replace(/js$/, "ts"),
     ])) {
       const name = this.importable.find(candidate);
-      if (name !== undefined) return name;
+      if (name !== undefined) return this.#apartFromScripts(name);
     }
     throw new FluentboxError("NOT_FOUND", `Cannot import ${quote(specifier)}. ${this.importable.remedy}`);
+  }
+
+  /** An earlier script of a context may have taken a module's name. The module is then known by another. */
+  #apartFromScripts(name: string): string {
+    if (this.importable.isFolder || !this.units.has(name) || this.bundle.texts.has(name)) return name;
+    const other = `${name}#module`;
+    if (!this.units.has(other)) this.#add(other, name, this.importable.read(name));
+    return other;
+  }
+
+  /** A module is evaluated once in a guest's life, so a later script of a context cannot replace it. */
+  warnOfChangedModules(): void {
+    const { importable } = this;
+    for (const [name, text] of importable.isFolder ? [] : this.bundle.texts)
+      if (importable.find(name) === name && importable.read(name) !== text)
+        warnings.once(
+          `module ${name}`,
+          `The module ${quote(name)} keeps the text that it was first imported with. Give the new text another name, or open a new context.`,
+        );
   }
 
   /** Gives a module's unit, and reads the module if this is its first use. `fluentbox/guest` has no unit. */

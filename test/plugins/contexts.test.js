@@ -27,6 +27,29 @@ test("a context keeps its variables and handles, in order, and shares them with 
   await expect(context.run("1")).rejects.toThrow(/closed/);
 });
 
+test("an earlier script does not hide a module of the same name", async () => {
+  const context = await host.openContext();
+  await run(context, "globalThis.runs = (globalThis.runs ?? 0) + 1", { filename: "lib/a.js" });
+  const modules = { "lib/a.js": `export { default } from "./b.js"`, "lib/b.js": "export default 5" };
+  for (const specifier of ["./lib/a.js", "./lib/a"])
+    expect(await run(context, `[(await import("${specifier}")).default, runs]`, { modules })).toEqual([5, 1]);
+  await context.close();
+});
+
+test("a module keeps its first text, and a run that gives another is warned", async () => {
+  const context = await host.openContext();
+  async function importing(value) {
+    const result = await context.run(`(await import("m")).default`, { modules: { m: `export default ${value}` } });
+    return [result.value, ...result.logs.map(({ text }) => text)];
+  }
+  expect([await importing(1), await importing(1), await importing(2)]).toEqual([
+    [1],
+    [1],
+    [1, expect.stringMatching(/"m" keeps the text that it was first imported with/)],
+  ]);
+  await context.close();
+});
+
 test("each run commits its own changes, and sees the disk as it is then", async () => {
   const root = scratch({ "d/a": "A" });
   const context = await host.openContext(writable(root));
