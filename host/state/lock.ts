@@ -141,11 +141,14 @@ export class Lock {
     const now = Date.now();
     if (now < this.#renewAt) return;
     this.#renewAt = now + 1000;
-    try {
-      fs.utimesSync(join(this.#staked[0], this.#name), now / 1000, now / 1000);
-    } catch (error) {
-      // Another machine has taken this process for dead, and is rolling its work back. It must touch nothing more.
-      if (hasCode(error, "ENOENT")) process.kill(process.pid, "SIGKILL");
+    for (const directory of this.#staked) {
+      try {
+        fs.utimesSync(join(directory, this.#name), now / 1000, now / 1000);
+      } catch (error) {
+        // Another machine has taken this process for dead, and is rolling its work back. It must touch nothing more.
+        // Only the first copy shows that, because the one in /tmp may simply have been cleaned away.
+        if (hasCode(error, "ENOENT") && directory === this.#staked[0]) process.kill(process.pid, "SIGKILL");
+      }
     }
   }
 

@@ -283,3 +283,17 @@ test("a folder with a name that is left out is not copied as if it were whole", 
   const { host } = hostWithStore({ "d/a": "" }, { wrap: { list } });
   expect(failed(await host.run(`fs.Dir("d").copyTo("e")`, inStore())).message).toContain("as a whole");
 });
+
+test.skipIf(process.platform === "win32")("a long commit keeps every copy of its lock fresh", async () => {
+  const stateDir = scratch();
+  const directories = [join(stateDir, "locks"), `/tmp/.fluentbox-locks-${process.geteuid()}`];
+  async function commit(call) {
+    const [name] = fs.readdirSync(directories[0]);
+    const copies = directories.map((directory) => join(directory, name));
+    for (const copy of copies) fs.utimesSync(copy, 1, 1);
+    await until(() => copies.every((copy) => fs.statSync(copy).mtimeMs > 1000));
+    return call();
+  }
+  const { host } = hostWithStore(FILES, { stateDir, wrap: { commit } });
+  succeeded(await host.run(`fs.File("t/a").delete()`, inStore()));
+});
