@@ -26,6 +26,16 @@ test("a file that is being edited never drops out of a walk", async () => {
   expect(contents(root)).toHaveProperty(["cat.png"]);
 });
 
+test("a watch keeps the mounts that it was opened with", async () => {
+  const [root, other] = [scratch(), scratch()];
+  const options = writable(root);
+  const { results } = await watching(`fs.mounts().map(({ path }) => path)`, options);
+  options.policy.mounts.push({ path: "/other", source: other, access: "write" });
+  fill(root, { a: "" });
+  await until(() => results.length > 1);
+  expect(results[1].value).toEqual(["/m"]);
+});
+
 test("a live log stays in the walk, and holds up no other file", async () => {
   const root = scratch({ log: "" });
   const { results } = await watching(`${FILE_THEM}; fs.Dir(".").files.filterGlob("log").len()`, writable(root));

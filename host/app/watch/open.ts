@@ -57,6 +57,8 @@ export class Watches {
       [COMMAND]: command,
       ...runOptions
     } = options;
+    // The runs must have the mounts that are watched, whatever the app does to its policy later.
+    runOptions.policy = { ...options.policy, mounts: options.policy!.mounts!.map((mount) => ({ ...mount })) };
     const reporterOf = (runId?: string): Reporter => new Reporter(executor.onError, tenant, "commit", runId);
     const run = command?.run ?? ((given: RunOptions) => host.run(source, given));
     const isWaiting = async (only: string): Promise<boolean> =>
