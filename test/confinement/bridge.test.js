@@ -5,6 +5,7 @@ import { OPERATIONS } from "../../host/bridge/operations/index.ts";
 import { tries } from "../support/cases.js";
 import { host, limited, mounted, succeeded, valueOf, writable } from "../support/host.js";
 import { contents, link, scratch } from "../support/scratch.js";
+import { ON_WINDOWS } from "../support/unix.js";
 
 const FILES = { "dir/file.txt": "one two\n", link: link("dir/file.txt") };
 
@@ -225,7 +226,7 @@ describe("fuzzing", () => {
         [${lines.join(",\n")}]`;
       const result = await fuzz(source, ["TIME_LIMIT", "MEMORY_LIMIT", "QUOTA_EXCEEDED", "SCRIPT_ERROR"]);
       for (const outcome of result.value ?? [])
-        if (!/makes none on Windows/.test(outcome)) expect(outcome).toMatch(CODES);
+        if (!(ON_WINDOWS && /makes none on Windows/.test(outcome))) expect(outcome).toMatch(CODES);
       accepted += result.value?.filter((outcome) => outcome === "accepted").length ?? 0;
     });
     await fc.assert(property, { seed: 41, numRuns: tries(300), endOnFailure: true });
