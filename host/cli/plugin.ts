@@ -107,7 +107,7 @@ export async function callPlugin(
       if (!(error instanceof FluentboxError) || error.code === "INVALID_POLICY") throw error;
       const wanted = Object.entries(manifest.permissions.mounts).map(([path, access]) => `--${access} DIR::${path}`);
       wanted.push(...urlsOf(manifest).map((url) => `--allow-net ${url}`));
-      error.message = error.message.replace(/Offer that in .*$/, `Offer it with: ${wanted.join(" ")}`);
+      error.message = error.message.replace(/Offer that in .*$/, () => `Offer it with: ${wanted.join(" ")}`);
       const { filename, line, column } = error as Partial<RunError>;
       result = failure(error);
       if (!result.ok) Object.assign(result.error, line && { filename, line, column });

@@ -1,4 +1,5 @@
 /** Directories' times are put back by a rollback or an undo, where that can be done. Nothing depends on them. */
+import { identityOf } from "../../disk/identity";
 import { setMode, setTimes } from "../../disk/metadata";
 import { unlessRefused } from "../../disk/os-errors";
 import { SyncGroup } from "../../disk/sync";
@@ -36,8 +37,9 @@ export function restoreDirectories({ body, tree, remade }: Journal, except: Read
   for (const directory of body.directories) {
     const { path, mode } = directory;
     const restore = (opened: OpenFile): void => {
-      const { dev, ino } = opened.stat();
-      if (removed.has(path) || remade.has(`${dev}:${ino}`)) setMode(opened, mode);
+      const { parent: holder, name } = tree.folder(path).disk!;
+      if (removed.has(path) || (holder && remade.has(identityOf({ holder, name }, opened.stat()))))
+        setMode(opened, mode);
       if (!except.has(path)) setTimes(opened, timesOf(directory));
     };
     unlessRefused(() => tree.folder(path).disk && synced.add(tree.folder(path).disk!.open("."), restore));

@@ -1,4 +1,4 @@
-/** `gzipTo` and `gunzipTo`. As with the gzip command, the new file gets the old one's permissions and time. */
+/** `gzipTo` and `gunzipTo`. As with the gzip command, a new file gets its source's permissions and time. One that is overwritten keeps its own permissions. */
 import { forNewContents } from "../../disk/metadata";
 import { Content } from "../../disk/view/content";
 import { streamOf } from "../../engine/contents/thread";
