@@ -72,8 +72,6 @@ export interface Unsettled {
   since: number;
 }
 
-export const CHANGED_DURING_RUN = "has changed since the run began.";
-
 export interface Job {
   program: ScriptProgram | PluginProgram;
   policy: ResolvedPolicy;

@@ -1,6 +1,7 @@
 /** The operating system's errors: their names, their wording, and which of them mean the same thing. */
 import { constants } from "node:os";
 import { getSystemErrorMap } from "node:util";
+import { conflictMessage } from "../common/conflicts";
 import { FluentboxError, hasCode, quote } from "../common/errors";
 import { IS_WINDOWS } from "../common/platform";
 
@@ -44,11 +45,7 @@ export function notFound(what: string, path: string): FluentboxError {
 export function ioError(error: unknown, action: string, path: string): unknown {
   if (!isSystemError(error)) return error;
   const Kind = action === "read" || action === "look at" ? Unreadable : FluentboxError;
-  if (IS_WINDOWS && hasCode(error, "EBUSY"))
-    return new Kind(
-      "CONFLICT",
-      `${quote(path)} is open in another program, or holds something that is. Close it there, then try again.`,
-    );
+  if (IS_WINDOWS && hasCode(error, "EBUSY")) return new Kind("CONFLICT", conflictMessage(path, "openOnWindows"));
   return new Kind("IO_ERROR", `Cannot ${action} ${quote(path)}: ${reasonOf(error)}.`);
 }
 

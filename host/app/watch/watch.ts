@@ -9,8 +9,9 @@ import { basename, join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { attempt } from "../../common/attempt";
 import { LONGEST_DELAY_MS } from "../../common/clock";
+import { passingConflictIn } from "../../common/conflicts";
 import { DenyRules } from "../../common/deny";
-import { CHANGED_DURING_RUN, type Unsettled } from "../../common/messages";
+import type { Unsettled } from "../../common/messages";
 import type { ResolvedMount } from "../../common/policy";
 import { asReal, isWithinReal, toGuestPath } from "../../common/real-paths";
 import type { StateLocation } from "../../common/state-location";
@@ -22,17 +23,11 @@ import { TreeWatcher } from "./tree-watcher";
 
 const LONGEST_RETRY_MS = 60_000;
 const REMEMBERED_CHANGES = 20;
-/** A result has no field that tells one `CONFLICT` from another, so these kinds are known by their messages. */
-const OPEN_ELSEWHERE = /^(".*") is open (?:for writing )?in another program/;
-const STILL_WRITTEN = /" is still being written/;
 /** Such a failure is not the script's, and may pass with no further change to a file. */
 const PASSING = ["CONFLICT", "IO_ERROR", "BUSY", "RUNNER_CRASHED"];
 
 type Success = Result & { ok: true };
 type Commit = { changeId: string; changes: Change[] };
-
-/** The message of a `CONFLICT`, or `""` for any other error. A script can throw any message, but cannot choose the code. */
-const conflictIn = (error: RunError | undefined): string => (error?.code === "CONFLICT" ? error.message : "");
 
 /** What a watch needs of its host. None of the methods rejects. */
 export interface WatchSetup {
@@ -160,7 +155,7 @@ export class Watching {
     const changed = this.#settling.paths;
     const result = await this.setup.run(this.#settling.take(), signal);
     const error = result?.ok === false ? result.error : undefined;
-    if (conflictIn(error).endsWith(CHANGED_DURING_RUN)) return void (this.#dueAt = Date.now());
+    if (error && passingConflictIn(error)?.cause === "changedDuringRun") return void (this.#dueAt = Date.now());
     this.#hasRun = true;
     this.#own = [];
     if (result?.ok && result.changeId) this.#noteCommit({ changeId: result.changeId, changes: result.changes });
@@ -183,9 +178,10 @@ export class Watching {
     const { settleMs, everyMs, mounts } = this.setup;
     // An error with no line did not come from the script, but from its commit or its runner.
     const failedCommit = error !== undefined && !error.line && PASSING.includes(error.code);
-    const open = failedCommit ? OPEN_ELSEWHERE.exec(conflictIn(error)) : null;
-    const mayPass = failedCommit || STILL_WRITTEN.test(conflictIn(error));
-    if (open) this.#settling.holdBack(realPathOf(JSON.parse(open[1]), mounts));
+    const conflict = error && passingConflictIn(error);
+    const open = failedCommit && (conflict?.cause === "openForWriting" || conflict?.cause === "openOnWindows");
+    const mayPass = failedCommit || conflict?.cause === "stillWritten";
+    if (open) this.#settling.holdBack(realPathOf(conflict.path, mounts));
     this.#retryMs = open ? settleMs : mayPass ? Math.min(LONGEST_RETRY_MS, Math.max(2 * this.#retryMs, 2000)) : 0;
     // A rollback touches files, which is no reason to try again at once.
     this.#quietUntil = failedCommit && !open ? Date.now() + this.#retryMs : 0;

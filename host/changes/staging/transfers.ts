@@ -1,4 +1,5 @@
 /** Moving, copying and deleting. Each checks all that it can before it stages anything. */
+import { conflictMessage } from "../../common/conflicts";
 import { FluentboxError, hasCode, invalidArgument, quote } from "../../common/errors";
 import { fold } from "../../common/names";
 import { isWithin } from "../../common/paths";
@@ -255,8 +256,7 @@ export function copy(
 }
 
 /** Walks leave out a file that is still being written, so the script may well take its directory for empty. */
-const stillChanging = (place: Place): FluentboxError =>
-  conflict(`${quote(pathOf(place))} is still being written, so its directory cannot be deleted yet.`);
+const stillChanging = (place: Place): FluentboxError => conflict(conflictMessage(pathOf(place), "stillWritten"));
 
 export function remove(staging: Staging, entry: Entry, recursive: boolean): void {
   const place = entry.ownPlace;

@@ -1,5 +1,5 @@
 /** Helpers for the steps that take a file's name away. No name is taken until the file is safe somewhere else. */
-import { quote } from "../../common/errors";
+import { conflictMessage } from "../../common/conflicts";
 import { haveSameBytes } from "../../disk/bytes";
 import { isSameEntry } from "../../disk/identity";
 import { rename, renameOver, tryToLink, unlink } from "../../disk/renaming";
@@ -30,9 +30,7 @@ export function findSource({ tree, ledger }: StepContext, location: Location, is
 
 export function refuseIfOpen({ onDisk, stats }: Pick<Source, "onDisk" | "stats">, path: string): void {
   if (kindOf(stats) !== "file" || !onDisk.holder.volume.hasWriter(onDisk)) return;
-  throw conflict(
-    `${quote(path)} is open for writing in another program, which would lose what it writes next. Try again when that has closed it.`,
-  );
+  throw conflict(conflictMessage(path, "openForWriting"));
 }
 
 /**

@@ -1,7 +1,8 @@
 /** The tree that a script sees: its mounts, less what they deny, with its own changes laid over them. */
 import { allows, type Access } from "../../common/access";
+import { conflictMessage } from "../../common/conflicts";
 import { FluentboxError, quote } from "../../common/errors";
-import { CHANGED_DURING_RUN, type Unsettled } from "../../common/messages";
+import type { Unsettled } from "../../common/messages";
 import { checkPath } from "../../common/names";
 import { joinPath, type GuestPath } from "../../common/paths";
 import type { ResolvedMount } from "../../common/policy";
@@ -179,7 +180,7 @@ export class View {
     const changedAt = this.#onDisk(place)?.stats!.ctimeMs ?? 0;
     // A time far in the future comes from another clock, and would never settle.
     if (changedAt > unsettled.since && changedAt < Date.now() + 2000)
-      meter.stop(new FluentboxError("CONFLICT", `${quote(pathOf(place))} ${CHANGED_DURING_RUN}`));
+      meter.stop(new FluentboxError("CONFLICT", conflictMessage(pathOf(place), "changedDuringRun")));
     return false;
   }
 
