@@ -11,7 +11,8 @@ import { asReal } from "../common/real-paths";
 import type { Checked, CheckOptions } from "../common/types";
 import { checkOptions, RULES } from "./policy/options";
 import { typesOf } from "./policy/types-of";
-import { programOf, resolveGrant, type HostParts, type Presented } from "./pool/submissions";
+import { programOf, resolveGrant, type HostParts } from "./pool/submit";
+import type { Presented } from "./private-options";
 
 /** Nothing can cancel a check, so it has a deadline even on a host that has none. */
 const LONGEST_MS = 30_000;

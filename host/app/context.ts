@@ -3,7 +3,7 @@ import type { Grant, Result, ScriptOptions } from "../common/types";
 import { checkOptions, GRANT_RULES, SCRIPT_RULES, withDefaults } from "./policy/options";
 import type { KeptGuests } from "./pool/kept-guests";
 import { closedError } from "./pool/outcomes";
-import { resolveGrant, runScript, type HostParts } from "./pool/submissions";
+import { resolveGrant, runScript, type HostParts } from "./pool/submit";
 
 /** The options of a script are defaults for each run, but for `input`, which is set once, and `signal`, which is for the opening. */
 export interface ContextOptions extends Grant, ScriptOptions {}

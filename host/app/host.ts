@@ -38,16 +38,8 @@ import { closedError } from "./pool/outcomes";
 import { Pool } from "./pool/pool";
 import { Reporter } from "./pool/reporter";
 import { Roots } from "./pool/roots";
-import {
-  CURRENT_POLICY,
-  FOLLOW_WAITING,
-  ON_UNDONE,
-  resolveGrant,
-  runScript,
-  STREAMING,
-  type Followed,
-  type Streamed,
-} from "./pool/submissions";
+import { resolveGrant, runScript } from "./pool/submit";
+import { CURRENT_POLICY, FOLLOW_WAITING, ON_UNDONE, STREAMING, type Followed, type Streamed } from "./private-options";
 import { Stores } from "./stores/stores";
 import { Watches, type Watch, type WatchOptions } from "./watch/open";
 

@@ -3,7 +3,7 @@
  * a variable.
  */
 import type { Context } from "../app/context";
-import { PRESENTATION } from "../app/pool/submissions";
+import { PRESENTATION } from "../app/private-options";
 import type { ScriptOptions } from "../common/types";
 
 /** After a call, the type is not known, so every member of the guest API is offered. */

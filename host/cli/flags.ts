@@ -5,7 +5,7 @@ import { InvalidArgumentError, Option, type Command } from "commander";
 import { isPrivateOutright } from "../app/network/addresses";
 import { parseScope } from "../app/network/scopes";
 import { checkPolicy } from "../app/policy/policy";
-import { MODULE_FOLDER, type Presented } from "../app/pool/submissions";
+import { MODULE_FOLDER, type Presented } from "../app/private-options";
 import type { Access } from "../common/access";
 import { attempt } from "../common/attempt";
 import { quote } from "../common/errors";

@@ -1,4 +1,4 @@
-import { STREAMING } from "../app/pool/submissions";
+import { STREAMING } from "../app/private-options";
 import { FluentboxError } from "../common/errors";
 import type { HistoryEntry } from "../common/types";
 import { formatChanges, summarize } from "./changes";

@@ -1,6 +1,6 @@
 /** What `history` and `plans` share. */
 import type { Command } from "commander";
-import { STREAMING, type Streamed } from "../app/pool/submissions";
+import { STREAMING, type Streamed } from "../app/private-options";
 import { escapeLine } from "../common/escape";
 import type { Change, ListOptions, RecordedCall } from "../common/types";
 import { formatCalls, formatChanges } from "./changes";

@@ -1,4 +1,4 @@
-import { ON_UNDONE } from "../app/pool/submissions";
+import { ON_UNDONE } from "../app/private-options";
 import { FluentboxError } from "../common/errors";
 import type { HeldPlan, TenantOptions } from "../common/types";
 import { formatChanges, formatDiff } from "./changes";

@@ -2,7 +2,7 @@ import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { createInterface } from "node:readline/promises";
 import { parse } from "acorn";
-import { PRESENTATION } from "../app/pool/submissions";
+import { PRESENTATION } from "../app/private-options";
 import { attempt } from "../common/attempt";
 import { escapeText } from "../common/escape";
 import { locateState } from "../common/state-location";

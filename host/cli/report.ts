@@ -1,5 +1,5 @@
 /** Follows a run on the terminal, and prints how it ended. */
-import { PRESENTATION, type Presented } from "../app/pool/submissions";
+import { PRESENTATION, type Presented } from "../app/private-options";
 import { escapeLine, escapeText } from "../common/escape";
 import type { Policy } from "../common/policy";
 import type { Applied, AuditEvent, CallOptions, Change, Log, RecordedCall, Result } from "../common/types";

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { join, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Host } from "../app/host";
-import type { Presented } from "../app/pool/submissions";
+import type { Presented } from "../app/private-options";
 import { escapeLine } from "../common/escape";
 import type { Policy } from "../common/policy";
 import { asReal, isWithinReal } from "../common/real-paths";

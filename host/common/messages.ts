@@ -277,7 +277,7 @@ export type FromRunner =
   | { type: "task-done"; answer: Answer };
 
 /** A run's lines after this many are sent in batches. */
-export const PROMPT_LINES = 2000;
+export const UNBATCHED_LINES = 2000;
 
 /** The runner's descriptors. It reads messages from standard input. */
 export const OUTPUT_FD = 3;

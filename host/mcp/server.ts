@@ -13,7 +13,7 @@ import {
 import { serveStdio } from "@modelcontextprotocol/server/stdio";
 import version from "virtual:version";
 import type { Host } from "../app/host";
-import { PRESENTATION, type Presented } from "../app/pool/submissions";
+import { PRESENTATION, type Presented } from "../app/private-options";
 import { FluentboxError, quote } from "../common/errors";
 import { escapeText } from "../common/escape";
 import { CHANGE_ID } from "../common/ids";

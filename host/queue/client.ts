@@ -1,7 +1,7 @@
 /** The queue's client checks an app's calls and makes jobs of them. `sender.ts` sees those through Redis. */
 import { checkOptions, checkSource, RULES } from "../app/policy/options";
 import { closedError, failure } from "../app/pool/outcomes";
-import { copyInput } from "../app/pool/submissions";
+import { copyInput } from "../app/pool/submit";
 import { FluentboxError, hasCode, invalidPolicy } from "../common/errors";
 import type { Applied, Result, RunOptions } from "../common/types";
 import { DEFAULT_QUEUE, REQUEST_RULES, toJobData, type JobData, type PlanRequest } from "./jobs";

@@ -3,7 +3,7 @@ import type { Job } from "bullmq";
 import type { Host } from "../app/host";
 import { checkOptions, RULES } from "../app/policy/options";
 import { cancelled, failure } from "../app/pool/outcomes";
-import { CURRENT_POLICY, FOLLOW_WAITING, type Followed } from "../app/pool/submissions";
+import { CURRENT_POLICY, FOLLOW_WAITING, type Followed } from "../app/private-options";
 import { FluentboxError, hasCode, invalidPolicy, quote } from "../common/errors";
 import { emptyUsage } from "../common/limits";
 import { noChanges } from "../common/no-changes";

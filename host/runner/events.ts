@@ -11,7 +11,7 @@ import { exportValue } from "../engine/values/export";
 import { heap } from "../meters/heap";
 import { meter } from "../meters/meter";
 import { send } from "./channel";
-import type { Checks } from "./checks";
+import type { Checks } from "./schemas";
 
 /** What the events of a run need from its session. */
 export interface Listener {

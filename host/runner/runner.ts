@@ -17,7 +17,7 @@ import { collectGarbage, heap } from "../meters/heap";
 import { meter } from "../meters/meter";
 import type { StateDirectory } from "../state/directory";
 import { noteStart, send } from "./channel";
-import { checksOf } from "./checks";
+import { checksOf } from "./schemas";
 import { conclude, prepare, type Committer } from "./conclude";
 import { coded, describeFailure } from "./failure";
 import { pluginFolder, scriptLibrary } from "./folders";

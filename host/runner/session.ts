@@ -7,7 +7,7 @@ import { dispatch } from "../bridge/dispatch";
 import type { Services } from "../bridge/operation";
 import { Staging } from "../changes/staging/staging";
 import { sharedNow } from "../common/clock";
-import { PROMPT_LINES, type Job } from "../common/messages";
+import { UNBATCHED_LINES, type Job } from "../common/messages";
 import type { AuditEvent, Log } from "../common/types";
 import type { DiskPlace } from "../disk/volume";
 import { Workspace } from "../engine/fs/workspace";
@@ -18,7 +18,7 @@ import { meter } from "../meters/meter";
 import type { StateDirectory } from "../state/directory";
 import { Storage } from "../state/storage";
 import { send, sendLater } from "./channel";
-import type { Checks } from "./checks";
+import type { Checks } from "./schemas";
 import { Events, type Listener } from "./events";
 import { coded } from "./failure";
 import { looksStrict } from "./script-form";
@@ -137,7 +137,7 @@ export class Session implements Embedder, Services, Listener {
     if (this.logDepth > 0) text = text.replace(/^/gm, "  ".repeat(Math.min(this.logDepth, MOST_LOG_DEPTH)));
     meter.charge("outputBytes", Buffer.byteLength(text) + LOG_BYTES);
     this.logs?.push({ level, text });
-    if (++this.#lines > PROMPT_LINES) sendLater(level, text);
+    if (++this.#lines > UNBATCHED_LINES) sendLater(level, text);
     else send({ type: "log", log: { level, text } });
   }
 

@@ -5,14 +5,8 @@ import { CALL_RULES, checkOptions, drainIn, GRANT_RULES, OBSERVER_RULES, RULES, 
 import type { KeptGuests } from "../pool/kept-guests";
 import { closedError, failure } from "../pool/outcomes";
 import type { Placement } from "../pool/submission";
-import {
-  copyInput,
-  resolveGrant,
-  submissionOf,
-  unlessOverQuota,
-  type HostParts,
-  type Presented,
-} from "../pool/submissions";
+import { copyInput, resolveGrant, submissionOf, unlessOverQuota, type HostParts } from "../pool/submit";
+import type { Presented } from "../private-options";
 import { compileHooks, reviewOf, type Hooks } from "./hooks";
 import type { Manifest } from "./manifest";
 import { originOf, type PluginSource } from "./origin";

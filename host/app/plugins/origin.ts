@@ -6,7 +6,7 @@ import type { Bundle } from "../../common/messages";
 import { refuseUnconfinedPlatform } from "../../common/platform";
 import { asReal, type RealPath } from "../../common/real-paths";
 import { checkOptions, isRecord, RULES } from "../policy/options";
-import { measureSources } from "../pool/submissions";
+import { measureSources } from "../pool/submit";
 import { copyManifest, readManifest, type Manifest, type WrittenManifest } from "./manifest";
 
 /** A plugin that is not on a disk, such as one from a database. */

@@ -7,7 +7,7 @@ import { inStore } from "../../common/stores";
 import type { Rule } from "../network/rules";
 import { covers, formatScope, intersect, type Scope } from "../network/scopes";
 import { isRealDirectory, normalizeGuestPath } from "../policy/policy";
-import type { ResolvedGrant } from "../pool/submissions";
+import type { ResolvedGrant } from "../pool/submit";
 import { scopesAskedBy, type Manifest } from "./manifest";
 
 /**

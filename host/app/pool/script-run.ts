@@ -9,7 +9,14 @@
 import { LONGEST_DELAY_MS, sharedNow } from "../../common/clock";
 import type { FluentboxError } from "../../common/errors";
 import { emptyUsage, limitError, type Limits } from "../../common/limits";
-import { PROMPT_LINES, type FromRunner, type Job, type Outcome, type Parked, type Start } from "../../common/messages";
+import {
+  UNBATCHED_LINES,
+  type FromRunner,
+  type Job,
+  type Outcome,
+  type Parked,
+  type Start,
+} from "../../common/messages";
 import type { Ending, HostCall, Log, Usage } from "../../common/types";
 import { Network } from "../network/network";
 import type { Gate } from "../scheduling/scheduler";
@@ -278,7 +285,7 @@ export class ScriptRun extends Run<Ending> {
 
   /** Fails a run whose runner has gone. The later lines of a long log are sent in batches, so some may have gone with it. */
   #failSuddenly(error: FluentboxError): void {
-    if (this.#logs.length >= PROMPT_LINES)
+    if (this.#logs.length >= UNBATCHED_LINES)
       this.#log({ level: "warn", text: "The runner ended suddenly, so the last lines of this log may be missing." });
     this.fail(error);
   }

@@ -6,7 +6,8 @@ import { warnApp } from "../../common/warn";
 import type { Host } from "../host";
 import { checkOptions, checkSource, RULES, RUN_RULES } from "../policy/options";
 import { Reporter } from "../pool/reporter";
-import { resolveGrant, STREAMING, UNSETTLED, type HostParts, type Presented } from "../pool/submissions";
+import { resolveGrant, type HostParts } from "../pool/submit";
+import { STREAMING, UNSETTLED, type Presented } from "../private-options";
 import { Watching, type WatchSetup } from "./watch";
 
 /** `signal` closes the watch. */

@@ -2,34 +2,18 @@
 import { copyData } from "../../common/data";
 import { hasCode, invalidPolicy, type FluentboxError } from "../../common/errors";
 import { limitError, type Limits } from "../../common/limits";
-import type { Job, ModuleFolder, Presentation, ScriptProgram, Unsettled } from "../../common/messages";
+import type { Job, ScriptProgram } from "../../common/messages";
 import type { ResolvedPolicy } from "../../common/policy";
 import type { CallOptions, Grant, Result, ScriptOptions } from "../../common/types";
 import { resolveRules, type Rule } from "../network/rules";
 import { checkSource } from "../policy/options";
 import { resolvePolicy } from "../policy/policy";
 import type { Schemas } from "../policy/schemas";
+import { MODULE_FOLDER, PRESENTATION, UNSETTLED, type Presented } from "../private-options";
 import type { Executor } from "./executor";
 import { compileFunctions, type Functions } from "./host-functions";
 import { closedError, failure } from "./outcomes";
 import type { Placement, Submission } from "./submission";
-
-// These symbols are the keys of options that only fluentbox's own front ends can pass. `Job` and `ScriptProgram`
-// describe the first three.
-export const PRESENTATION = Symbol("presentation");
-export const MODULE_FOLDER = Symbol("module folder");
-export const UNSETTLED = Symbol("unsettled");
-/** An option of `history` and `plans`. `only` asks for the entry with one id, and `each` takes the entries as they come. */
-export const STREAMING = Symbol("streaming");
-export type Streamed<Entry> = { [STREAMING]?: { only?: string; each?(entry: Entry): void } };
-/** The command's own option of `apply`: it hears that the plan's change has been undone, in place of a process warning. */
-export const ON_UNDONE = Symbol("on undone");
-/** A queue worker's own option of `apply`: the tenant's policy as it is now. */
-export const CURRENT_POLICY = Symbol("current policy");
-/** A host's own method for a queue worker: it follows how many runs are waiting, and gives the way to stop. */
-export const FOLLOW_WAITING = Symbol("follow waiting");
-export type Followed = { [FOLLOW_WAITING]?(listener: (waiting: number) => void): () => void };
-export type Presented = { [PRESENTATION]?: Presentation; [UNSETTLED]?: Unsettled; [MODULE_FOLDER]?: ModuleFolder };
 
 /** What a host's runs, contexts and plugins share. */
 export interface HostParts {
