@@ -23,14 +23,14 @@ export function withFile<T>({ holder, name }: DiskPlace, work: (file: OpenFile, 
 const readAt = (file: ReadableFile, position: number, into: Buffer, most = into.length): Buffer =>
   into.subarray(0, file.read(into, Math.min(most, into.length), position));
 
-/** Of the bytes from `from` up to `to`. A chunk is valid until `visit` returns. */
+/** Visits the bytes from `from` up to `to` in chunks. A chunk is valid until `visit` returns. */
 export function readUnmetered(place: DiskPlace, visit: (chunk: Buffer) => void, from = 0, to = Infinity): void {
   withFile(place, (file) => {
     for (let chunk; (chunk = readAt(file, from, first, to - from)).length > 0; from += chunk.length) visit(chunk);
   });
 }
 
-/** Of a file's first `length` bytes. More can be added to it. */
+/** Hashes a file's first `length` bytes. The caller can add more to the hash. */
 export function startHash(file: DiskPlace, onChunk: () => void, length = Infinity): Hash {
   const hash = createHash("sha256");
   readUnmetered(file, (chunk) => (onChunk(), hash.update(chunk)), 0, length);
@@ -75,7 +75,7 @@ function* dataIn(chunk: Buffer): Generator<[start: number, end: number]> {
   }
 }
 
-/** Into an empty file, up to the size in `stats`. Holes stay holes. `onData` hears the size of each write before it. */
+/** Copies into an empty file, up to the size in `stats`. Holes stay holes. `onData` is given the size of each write before it is made. */
 export function copyBytes(from: ReadableFile, stats: Stat, to: OpenFile, onData: (bytes: number) => void): void {
   const isSparse = hasHoles(stats);
   // A size of 0 proves nothing: some file systems do not know one.

@@ -9,7 +9,7 @@ import type { DiskPlace } from "./volume";
 
 const MOST_OPEN = 64;
 
-/** Oldest first. */
+/** The directories that are open, oldest first. */
 const open = new Set<HeldDirectory>();
 /** This one must stay open while another is opened. */
 let pinned: HeldDirectory | undefined;
@@ -27,7 +27,7 @@ export abstract class HeldDirectory {
     for (const directory of open) if (!except.includes(directory)) directory.close();
   }
 
-  /** Its parent, if it has one, is open. */
+  /** Opens this directory. Its parent, if it has one, is open already. */
   protected abstract acquire(): number;
   protected abstract release(handle: number): void;
 
@@ -35,7 +35,7 @@ export abstract class HeldDirectory {
     return this.#handle >= 0;
   }
 
-  /** Valid until another directory is opened. */
+  /** Opens the directory if need be. The handle is valid until another directory is opened. */
   get handle(): number {
     this.#ensureOpen();
     return this.#handle;
@@ -71,7 +71,7 @@ export abstract class HeldDirectory {
     }
   }
 
-  /** It is closed even if its disk has gone, and that is no later run's concern. */
+  /** Never fails, even if the disk has gone, so that no later run meets the error. */
   close(): void {
     if (open.delete(this)) unlessRefused(() => this.release(this.#handle));
     this.#handle = -1;

@@ -22,7 +22,7 @@ export const WINDOWS = {
 export const ACLS = ["system.posix_acl_access", "system.posix_acl_default", WINDOWS.acl];
 /** Every file has a label, which the system chooses. */
 const LABEL = "security.selinux";
-/** These vouch for the old contents. */
+/** These attributes vouch for a file's contents, so new contents must not inherit them. */
 const TIED_TO_CONTENTS = /^security\.(capability|ima|evm)$/;
 const SET_ID_BITS = 0o6000;
 
@@ -34,7 +34,7 @@ function lossOf(name: string): Loss {
   return name === WINDOWS.owner ? "owner" : name === WINDOWS.attributes ? "attributes" : "extended attributes";
 }
 
-/** Without `file`, it has no attributes. */
+/** Extended attributes are included only if the open `file` is given. */
 export function metadataOf({ uid, gid, mode, atimeMs, mtimeMs, mtimeNanos }: Stat, file?: OpenFile): Metadata {
   return { uid, gid, mode, atimeMs, mtimeMs, mtimeNanos, attributes: file === undefined ? {} : file.attributes() };
 }
@@ -70,7 +70,7 @@ export function canRemake(removed: Metadata, directory: Stat): boolean {
   return uid === 0 || keepsAccess(removed, { uid, gid: isMember ? removed.gid : process.getegid!() });
 }
 
-/** False if the disk or this user cannot do it. */
+/** Makes a change to metadata, and gives false if the disk or this user cannot make it. */
 function tryToSet(change: () => void, ...alsoCannot: string[]): boolean {
   try {
     change();

@@ -10,14 +10,14 @@ const NAMES = new Map(Object.entries(constants.errno).map(([name, errno]) => [er
 /** libuv has no name for some errors, among them `ESTALE` and `EDQUOT`. */
 const nameOf = (errno: number): string => getSystemErrorMap().get(-errno)?.[0] ?? NAMES.get(errno) ?? `error ${errno}`;
 
-/** Such as "no such file or directory (ENOENT)". A volume may give an error a `reason` of its own. */
+/** Words an error, as in "no such file or directory (ENOENT)". A volume may give an error a `reason` of its own. */
 export function reasonOf({ errno, reason }: NodeJS.ErrnoException & { reason?: string }): string {
   const name = nameOf(-errno!);
   // It is found by its name, since on Windows libuv does not number errors as C does.
   return reason ?? `${new Map(getSystemErrorMap().values()).get(name) ?? "system error"} (${name})`;
 }
 
-/** As Node makes one. `errno` is positive, as C has it. */
+/** Makes an error as Node would. `errno` is positive, as C has it. */
 export function systemError(errno: number): NodeJS.ErrnoException {
   const code = nameOf(errno);
   return Object.assign(new Error(code), { code, errno: -errno });
@@ -26,7 +26,7 @@ export function systemError(errno: number): NodeJS.ErrnoException {
 export const isSystemError = (error: unknown): error is NodeJS.ErrnoException =>
   error instanceof Error && typeof (error as NodeJS.ErrnoException).errno === "number";
 
-/** Nothing is there; or a link is, where none is followed; or it is a socket. */
+/** Whether an error means that no file is there. A link that is not followed, and a socket, count as no file. */
 export const isAbsence = (error: unknown): boolean =>
   hasCode(error, "ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "ENXIO");
 
@@ -49,7 +49,7 @@ export function ioError(error: unknown, action: string, path: string): unknown {
   return new Kind("IO_ERROR", `Cannot ${action} ${quote(path)}: ${reasonOf(error)}.`);
 }
 
-/** `undefined` if the system refuses. Any other error is thrown. */
+/** Gives what `work` gives, or `undefined` if a system call in it fails. Any other error is thrown. */
 export function unlessRefused<T>(work: () => T): T | undefined {
   try {
     return work();

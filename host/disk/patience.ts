@@ -8,10 +8,10 @@ import { pause } from "../common/threads";
 
 const [LONG_WAIT_MS, SHORT_WAIT_MS, PAUSE_MS] = [1000, 50, 20];
 
-/** Just after a wait has been in vain the next is short, so that a thousand locked files do not take a thousand seconds. */
+/** After a wait that was in vain, the next wait is short, so that a thousand locked files do not take a thousand seconds. */
 let impatientUntil = 0;
 
-/** `codes` are those of the errors that may pass. */
+/** Tries `work` again while it fails with one of these error codes. */
 export function patiently<T>(work: () => T, ...codes: string[]): T {
   for (let giveUpAt; ; pause(PAUSE_MS)) {
     try {

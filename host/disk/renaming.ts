@@ -6,7 +6,7 @@ import { mayInventInodes } from "./identity";
 import { isAbsence, systemError } from "./os-errors";
 import { statAt, type DiskPlace } from "./volume";
 
-/** If nothing is there, that is as good, even on a disk that has gone read-only. */
+/** Removes a file. A file that is already gone is no failure, even on a disk that has become read-only. */
 export function unlink(onDisk: DiskPlace): void {
   try {
     onDisk.holder.remove(onDisk.name);
@@ -15,7 +15,7 @@ export function unlink(onDisk: DiskPlace): void {
   }
 }
 
-/** False across devices, and where there are no hard links. */
+/** Makes a hard link. It gives false across devices, and on a disk that has no hard links. */
 export function tryToLink(from: DiskPlace, to: DiskPlace): boolean {
   try {
     from.holder.hardLink(from.name, to);
@@ -38,7 +38,7 @@ export function isTaken(onDisk: DiskPlace): boolean {
   return onDisk.holder.list().some(({ name }) => bare(name) === bare(onDisk.name));
 }
 
-/** If that fails, the new name goes instead, so that the rename can be tried again. */
+/** Ends a rename that began with a link. If the old name cannot be removed, the new one is, so that the rename can be tried again. */
 function giveUpOldName(from: DiskPlace, to: DiskPlace): void {
   try {
     unlink(from);
@@ -50,7 +50,7 @@ function giveUpOldName(from: DiskPlace, to: DiskPlace): void {
   }
 }
 
-/** Never replaces what is there: that is `EEXIST`. Without `renameat2`, a link refuses to as well, and atomically. */
+/** Fails with `EEXIST` rather than replace anything. On a disk without `renameat2`, a hard link gives the same atomic refusal. */
 export function rename(from: DiskPlace, to: DiskPlace, isDirectory = false): void {
   try {
     if (from.holder.renameIfFree(from.name, to)) return;
@@ -62,7 +62,7 @@ export function rename(from: DiskPlace, to: DiskPlace, isDirectory = false): voi
   renameOver(from, to);
 }
 
-/** False, with nothing done, across devices and across mounts of one device. */
+/** Renames, unless the two places are on different devices or mounts. Then it does nothing and gives false. */
 export function tryToRename(from: DiskPlace, to: DiskPlace, isDirectory = false): boolean {
   try {
     rename(from, to, isDirectory);

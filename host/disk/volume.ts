@@ -43,7 +43,7 @@ export interface StoreSide {
   readonly name: string;
   /** The root of a mount is shown as empty if the store has no such directory yet. */
   hasRoot(): boolean;
-  /** False if the store has found something stale. It may fail halfway. */
+  /** Gives false if the store has found a version stale. A commit that throws may have been made in part. */
   commit(changes: VolumeChange[]): boolean;
 }
 
@@ -54,7 +54,7 @@ export type ReadableFile = Pick<OpenFile, "stat" | "read" | "skipHole" | "close"
 export interface ReadAhead {
   /** How many directories and files are worth asking for. Asking begins again once `1 / parts` of either has been used. */
   readonly reach: { readonly directories: number; readonly files: number; readonly parts: number };
-  /** Its entries, if they have come. Otherwise it asks for them. */
+  /** Gives the directory's entries if they have arrived, and otherwise asks for them. */
   peek(): Listed[] | undefined;
   /** Asks for the start of a file, if its directory has been listed. */
   expect(name: string): void;
@@ -71,7 +71,7 @@ export interface Volume {
   readonly inheritsAccess?: boolean;
   /** `stats` are those of the directory, or of something in it. */
   traitsOf(directory: Directory, stats: Stat): Traits;
-  /** The same for every name of one file. It holds for this run only. */
+  /** An id that is the same for every name of one file. It holds for this run only. */
   identityOf(place: DiskPlace, stats: Stat): string;
   /** False if a rename from one of its directories to another directory is sure to fail. */
   mayRename(from: Directory, to: Directory): boolean;
@@ -87,7 +87,7 @@ export interface Directory {
   /** The volume's root has none. */
   readonly parent: Directory | undefined;
   readonly name: string;
-  /** It is never shown to a script. */
+  /** The real path is never shown to a script. */
   readonly realPath: RealPath;
   readonly ahead?: ReadAhead;
   /**
@@ -105,7 +105,7 @@ export interface Directory {
   /** Makes the next `stat` of a name true, on a disk whose answers the kernel keeps for a while. */
   refresh(name: string): void;
   statSelf(): Stat;
-  /** In the order of the names' bytes. For UTF-8, that is the order of code points. */
+  /** The entries, in the order of the names' bytes. For UTF-8, that is the order of code points. */
   list(): Listed[];
   /** Whether `list` would give this very name. */
   lists(name: string): boolean;
@@ -130,9 +130,9 @@ export interface Directory {
 /** A file or a directory that is open. Whoever opened it closes it. */
 export interface OpenFile {
   stat(): Stat;
-  /** Into the start of `buffer`. It gives the number of bytes, which is 0 at the end. */
+  /** Reads into the start of `buffer`. It gives the number of bytes, which is 0 at the end. */
   read(buffer: Uint8Array, length: number, position: number): number;
-  /** All of them. Without a position, at the end of a file that was opened to append. */
+  /** Writes all of the bytes. A file that was opened to append needs no position. */
   write(bytes: Uint8Array, position?: number): void;
   truncate(size: number): void;
   /** Where the hole at `position` ends: `position` if there is none or no telling, `Infinity` if no data follows. */

@@ -40,7 +40,7 @@ export function useLocale({ timeZone, locale, appLocale }: Settings): void {
   settings = { timeZone, locale, appLocale };
 }
 
-/** The one that the policy names, if it does. */
+/** The locale that the policy names, if it names one. */
 export const chosenLocale = (): string | undefined => settings.locale;
 
 const bound = (target: object, names: string[]): Formatter =>

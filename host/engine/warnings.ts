@@ -1,4 +1,4 @@
-/** For what a working program could mean, but seldom does. The result stands, and the author is told once. */
+/** Warnings are for things that a script may do, but seldom means to. The result stands, and the script's author is told once. */
 import { heap } from "../meters/heap";
 
 const MOST_WARNINGS = 50;
@@ -10,9 +10,9 @@ export interface Author {
 }
 
 class Warnings {
-  /** The keys of those that have been given or withdrawn. */
+  /** The keys of the warnings that have been given or withdrawn. */
   given = new Set<string>();
-  /** Those that are given only when the script ends, by their keys. */
+  /** The warnings that are given only when the script ends, by their keys. */
   deferred = new Map<string, { text: string; where: string | undefined; times: number }>();
   count = 0;
   #author: Author | undefined;
@@ -41,7 +41,7 @@ class Warnings {
     this.deferred.set(key, { text: textFor(times), times, where: earlier ? earlier.where : this.#author?.here() });
   }
 
-  /** What was to be said under this key has turned out not to be so. */
+  /** Cancels the deferred warning with this key, and any later one, because it has turned out to be untrue. */
   withdraw(key: string): void {
     this.deferred.delete(key);
     if (this.given.size < this.given.add(key).size) heap.reserve(64 + 2 * key.length);
@@ -58,7 +58,7 @@ class Warnings {
     return (key, text) => this.once(key, text, where);
   }
 
-  /** What was left out of an answer. Each is told. */
+  /** Tells the author of a file that was left out of an answer. These are neither merged nor limited. */
   skipped(error: Error): void {
     this.#author?.tell(`Skipped: ${error.message}`);
   }

@@ -24,7 +24,7 @@ export interface Listener {
 
 interface Timer {
   kind: TimerKind;
-  /** By the shared clock. */
+  /** When the timer rings, by the clock that the app and its runners share. */
   due: number;
   /** The callback, then its arguments. */
   values: Value[];
@@ -45,7 +45,7 @@ interface Call {
   values: Value[];
 }
 
-/** In place of its values, each has their number. They are saved with the guest, in this order. */
+/** Each pending timer or call has the `count` of its guest values. The values themselves are saved with the guest, in the same order. */
 export interface SavedEvents {
   lastId: number;
   recorded: Map<number, RecordedCall>;
@@ -64,7 +64,7 @@ export class Events {
   readonly #timers = new Map<number, Timer>();
   readonly #calls = new Map<number, Call>();
   readonly #ready = new Set<() => void>();
-  /** Never reused by one guest, so that a late answer or a stale timer id finds nothing. */
+  /** One guest never gets an id twice, so that a late answer or a stale timer id finds nothing. */
   #lastId = 0;
   /** The calls of `afterCommit` functions. One that fails its check is taken out again. */
   #recorded = new Map<number, RecordedCall>();
@@ -79,7 +79,7 @@ export class Events {
     return this.#timers.size === 0 && this.#calls.size === 0 && this.#ready.size === 0;
   }
 
-  /** Of those that a run waits for. */
+  /** How many timers the run would wait for. A weak timer keeps no run alive. */
   get timerCount(): number {
     return [...this.#timers.values()].filter(({ kind }) => kind !== "weak").length;
   }
@@ -238,12 +238,12 @@ export class Events {
     clearTimeout(timeout);
   }
 
-  /** No timer rings until `resume`. No event may be ready. */
+  /** Keeps every timer from ringing until `resume`. It must not be called while an event is ready. */
   suspend(): void {
     for (const { disarm } of this.#timers.values()) disarm?.();
   }
 
-  /** What has happened meanwhile becomes ready, in the order in which it happened. */
+  /** Makes ready the answers and timers that came due while the run was suspended, in the order of their times. */
   resume(arrivals: Arrival[]): void {
     const now = sharedNow();
     const past = arrivals.map(({ at, call, answer }) => ({ at, happen: () => this.answer(call, answer) }));
@@ -254,7 +254,7 @@ export class Events {
     for (const { happen } of past.sort((a, b) => a.at - b.at)) happen();
   }
 
-  /** It adds the guest's values to `held`. */
+  /** Describes the pending events, and adds their guest values to `held`. */
   save(held: Value[]): SavedEvents {
     const pending = [...this.#timers, ...this.#calls].map(([id, { values, ...rest }]) => {
       held.push(...values);
@@ -263,7 +263,7 @@ export class Events {
     return { lastId: this.#lastId, recorded: this.#recorded, pending };
   }
 
-  /** They are suspended. */
+  /** Takes back what `save` gave. The timers stay suspended until `resume`. */
   restore({ lastId, recorded, pending }: SavedEvents, held: Value[]): void {
     heap.reserve(pending.length * EVENT_BYTES);
     [this.#lastId, this.#recorded] = [lastId, recorded];

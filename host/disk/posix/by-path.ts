@@ -4,9 +4,9 @@
  */
 import fs from "node:fs";
 import { joinReal } from "../../common/real-paths";
+import { kindOf } from "../stat";
 import { portableSystem, toStat } from "./portable";
 import type { OpenDirectory, System } from "./system";
-import { kindOf } from "../stat";
 
 const { O_RDWR, O_WRONLY } = fs.constants;
 

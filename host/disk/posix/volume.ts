@@ -16,7 +16,7 @@ import type { PosixFile } from "./file";
 import type { System } from "./system";
 import type { PosixVolumes } from "./volumes";
 
-/** From statfs(2). A disk that is in none of these lists gets the more careful treatment, but for its inodes. */
+/** The types of disk, from statfs(2). A disk of any other type is trusted with its inode numbers, but not to keep names as they are given. */
 const [FUSE, NFS, CIFS, SMB2] = [0x65735546, 0x6969, 0xff534d42, 0xfe534d42];
 const [EXT4, XFS, BTRFS, TMPFS, OVERLAY, ZFS, F2FS] = [
   0xef53, 0x58465342, 0x9123683e, 0x01021994, 0x794c7630, 0x2fc12fc1, 0xf2f52010,

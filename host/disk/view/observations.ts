@@ -10,7 +10,7 @@ import { kindOf, type Stat } from "../stat";
 import type { DiskPlace } from "../volume";
 
 export interface Observation extends Pick<Stat, "dev" | "ino" | "mode" | "size" | "mtimeMs" | "ctimeMs"> {
-  /** Of its contents or its names, if it could change without its times showing that. A store's directories always can. */
+  /** A hash of its contents or names. It is taken only if they could change without the times showing it, as a store's directories always can. */
   digest?: string;
   /** The script has read it, and so may have decided something by what is in it. */
   wasRead?: boolean;
@@ -29,7 +29,7 @@ export function blindMs({ mtimeMs, ctimeMs }: Pick<Stat, "mtimeMs" | "ctimeMs">)
   return Math.abs(age) < tick ? tick - Math.max(0, age) : 0;
 }
 
-/** Empty if it cannot be read. */
+/** A hash of a file's contents, a directory's names or a link's target. It is empty if those cannot be read. */
 export function digestOf(onDisk: DiskPlace, stats: Stat): string {
   const directory = onDisk.holder.child(onDisk.name);
   try {

@@ -11,7 +11,7 @@ export interface Node {
   readonly kind: NodeKind;
   /** `undefined` for a directory that exists only in the script's view. */
   readonly holder: Directory | undefined;
-  /** For such a directory, whatever its maker knows it by. */
+  /** Its name in `holder`. A directory with no holder has whatever id the staging gave it. */
   readonly name: string;
   /** Its metadata, if it was only just looked up. */
   readonly stats?: Stat;
@@ -30,7 +30,7 @@ export class Overlay {
   readonly #directories = new Map<string, { edits: Map<string, Node | null>; children: Set<string> }>();
   observations = new Map<string, Observation>();
 
-  /** The modes and times that files are to have, where those on disk are others. */
+  /** The modes and times that the script has given to files, and that the commit has yet to set. */
   readonly #adjustments = new Map<RealPath, Partial<Stat>>();
 
   /** Set while the engine reads a file for its own ends, and gives the script nothing of it. */
@@ -97,7 +97,7 @@ export class Overlay {
     return observation;
   }
 
-  /** The same for a directory that is listed. One in a store has no times, so it is known by its names. */
+  /** Observes a directory that is being listed. A directory in a store has no times, so it is known by the names in it. */
   observeListing(holder: Directory, name: string, stats: Stat): void {
     const observation = this.observe(holder, name, stats);
     if (holder.volume.store) observation.digest ??= digestOf({ holder, name }, stats);

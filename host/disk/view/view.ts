@@ -75,7 +75,7 @@ export class View {
     this.table = new MountTable(mounts, volumes);
   }
 
-  /** What holds `/`. */
+  /** The folder above the root, whose only entry is `/`. */
   get top(): Folder {
     return this.#folder(undefined, "", undefined, undefined);
   }
@@ -116,7 +116,7 @@ export class View {
     return folder.mount.hidesAnything && (folder.denies ??= folder.mount.deniesIn(folder.path))(name);
   }
 
-  /** The same for a name from anywhere else, which the disk may take for another. */
+  /** Whether a name that did not come from a listing is hidden. The disk may take such a name for another spelling of a hidden one. */
   refuses(place: Place): boolean {
     const { folder, name } = place;
     if (this.hides(place)) return true;

@@ -12,7 +12,7 @@ import { each } from "../values/iterate";
 import type { Pull } from "../values/object";
 import type { Entry } from "./entry";
 
-/** Most files of one size differ within this. */
+/** Most files of one size differ within this many bytes of their start. */
 const HEAD_BYTES = 4096;
 /** How many files are asked for early. They may all be in different directories, which must all stay open. */
 const FILES_AHEAD = 32;
@@ -45,7 +45,7 @@ function candidatesIn(pull: Pull): Candidate[] {
   return candidates;
 }
 
-/** Valid until the next read. `undefined` if the file has vanished, or is skipped. */
+/** Reads a block of a file, which is valid until the next read. It gives `undefined` if the file has vanished or is skipped. */
 function blockOf(candidate: Candidate, offset: number, most?: number): Buffer | undefined {
   try {
     const content = (candidate.content ??= new Content(candidate.file));
@@ -76,7 +76,7 @@ function readingAhead(files: Candidate[]): (count: number) => void {
   };
 }
 
-/** By size and a checksum of the start. The files are read in the order of the walk, so each directory opens once. */
+/** Groups the files by their size and a checksum of their start. The files are read in the order of the walk, so each directory opens once. */
 function likelyGroups(candidates: Candidate[]): Candidate[][] {
   const counts = new Map<number, number>();
   for (const { size } of candidates) counts.set(size, (counts.get(size) ?? 0) + 1);

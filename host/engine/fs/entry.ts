@@ -17,7 +17,7 @@ export type EntryKind = "File" | "TextFile" | "Dir" | "SymLink";
 
 /** How a text file is read. */
 export interface TextOptions {
-  /** As the script named it; `undefined` for UTF-8 or what a mark says. */
+  /** The encoding as the script named it. `undefined` means the one that the file's byte-order mark gives, or else UTF-8. */
   readonly encoding: string | undefined;
   /** Read a file that does not decode as empty. */
   readonly lenient: boolean;
@@ -63,7 +63,7 @@ export class Entry extends EngineObject {
     return this.kind === "File" || this.kind === "TextFile";
   }
 
-  /** Where it is, with every link followed. */
+  /** Where the entry is in the view, with every link followed. */
   get place(): Place {
     if (this.resolved.folder.epoch !== this.view.epoch) {
       const found = resolve(this.view, this.path, { links: this.kind === "SymLink" ? "parents" : "all" });

@@ -22,7 +22,7 @@ function* pathsIn(index: Buffer, hashBytes: number): Generator<string> {
   }
 }
 
-/** As bytes, with the directories above them. An index that cannot be read has none. */
+/** The tracked paths and the directories above them, with one character for each byte. An index that cannot be read gives no paths. */
 export function trackedPaths(index: Buffer | undefined): Set<string> {
   // The index does not say whether its hashes are SHA-1 or SHA-256.
   for (const hashBytes of index?.toString("latin1", 0, 4) === "DIRC" ? [20, 32] : []) {

@@ -19,7 +19,7 @@ interface Rule {
 /** The rules that apply in one directory. Paths are from the top of the repository, and end in a slash. */
 export interface IgnoreRules {
   readonly path: string;
-  /** Innermost first, and in each the last rule first, which is the order in which they decide. */
+  /** The ignore files, innermost first, each with its last rule first. The first rule that matches decides. */
   readonly files: readonly { path: string; rules: Rule[] }[];
   /** What the index has, and the directories above that. No rule applies to those. */
   readonly tracked: ReadonlySet<string>;
@@ -89,7 +89,7 @@ function parse(text: string): Rule[] {
     });
 }
 
-/** It is read as a script would, so a mount without read access refuses, and a denied file has no effect. */
+/** Reads a file as a script would. So a mount without read access refuses, and a denied file counts as absent. */
 function bytesAt(folder: Folder, path: string): Buffer | undefined {
   const { view } = folder;
   const [name, ...rest] = path.split("/");
@@ -125,7 +125,7 @@ function ignores({ path, files }: IgnoreRules, name: string, isDirectory: boolea
 const isRepository = (folder: Folder): boolean =>
   !folder.view.hides({ folder, name: ".git" }) && folder.view.lookUp({ folder, name: ".git" }) !== undefined;
 
-/** `outer` is that of the directory above. A repository within another has only its own rules. */
+/** The rules in a folder, given those of the folder above it. A repository within another has only its own rules. */
 export function rulesIn(folder: Folder, outer: IgnoreRules | undefined): IgnoreRules {
   const own = rulesAt(folder, ".gitignore");
   if (!outer || isRepository(folder)) {
@@ -138,7 +138,7 @@ export function rulesIn(folder: Folder, outer: IgnoreRules | undefined): IgnoreR
   return { ...outer, path, files, isIgnored: outer.isIgnored || ignores(outer, name, true) };
 }
 
-/** Of the directory above `folder`, with those above that, up to the top of its repository or its mount. */
+/** The rules in the parent of `folder`. They are gathered from the top of its repository or its mount downwards. */
 export function rulesAbove(folder: Folder): IgnoreRules | undefined {
   if (folder.path === folder.mount?.path || isRepository(folder)) return undefined;
   return rulesIn(folder.parent!, rulesAbove(folder.parent!));

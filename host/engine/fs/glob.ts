@@ -18,7 +18,7 @@ export class FilterGlobs {
   readonly #unwanted: GlobSet;
   #last: ({ directory: string; root: string } & Record<"wanted" | "unwanted", (name: string) => boolean>) | undefined;
 
-  /** A trailing slash means all that is in such a directory. So does a name with no wildcard, in what leaves files out. */
+  /** A pattern that ends in a slash matches everything in such a directory. In an exclusion, so does one whose last name has no wildcard. */
   constructor(patterns: readonly string[], isExclusion = false, ignoreCase = false) {
     const inside = (pattern: string): string => pattern.replace(/^([^/]+)\/$/, "**/$1/").replace(/\/$/, "/**");
     const widen = (side: string[], leavesOut: boolean): string[] =>
@@ -63,7 +63,7 @@ function negatingFolder(pattern: string): NamePattern {
   return { test: (name) => name === pattern || readings.some((reading) => reading.test(`${name}/x`)) };
 }
 
-/** From the root of the view. `..` takes the name before it away, so no link is ever followed. */
+/** Compiles a pattern as one that starts at the root of the view. `..` takes the name before it away, so no link is ever followed. */
 function fromRoot(pattern: string, directory: string, isFolder = false): Glob {
   const names: Glob["names"][number][] = pattern.startsWith("/") ? [] : splitGlob(directory).map((it) => exactly(it));
   const given = splitGlob(pattern);
@@ -124,7 +124,7 @@ export class Selection {
     return this.wanted.matches(name) && !this.unwanted.matches(name);
   }
 
-  /** For the directory `name`; `undefined` if nothing in it can match. */
+  /** The selection within the directory `name`, or `undefined` if nothing in it can match. */
   enter(name: string): Selection | undefined {
     const [wanted, unwanted] = [this.wanted.enter(name), this.unwanted.enter(name)];
     const isInFixedStart = this.isInFixedStart && this.names !== undefined;

@@ -3,7 +3,7 @@ import { invalidArgument, quote } from "../../common/errors";
 import { Content } from "../../disk/view/content";
 import type { Entry } from "./entry";
 
-/** In hexadecimal. */
+/** The hash of a file's bytes, in hexadecimal. */
 export function hashFile(file: Entry, algorithm = "sha256"): string {
   const name = algorithm.toLowerCase().replace(/^sha-(?=\d+$)/, "sha");
   if (name !== "sha256" && !getHashes().includes(name)) {

@@ -13,14 +13,14 @@ import type { Selection } from "./glob";
 import { Scout, takePosition, type Position, type Progress, type Route } from "./scout";
 
 export interface WalkOptions {
-  /** What to give. Directories begin with the walked one, unless `withoutRoot` is set. */
+  /** The kinds of entry to give. If directories are among them, the walked one comes first, unless `withoutRoot` is set. */
   kinds: readonly NodeKind[];
   withoutRoot?: boolean;
   /** 1 is the directory's own entries. */
   maxDepth?: number;
   gitignore?: boolean;
   hidden?: boolean;
-  /** With one, the walk starts at the root of the view and goes only where something may be selected. */
+  /** With a selection, the walk starts at the root of the view and goes only where something may be selected. */
   selection?: Selection;
   /** Go on, with a warning, past a directory that cannot be listed, and a file that the chain cannot read. */
   skipsErrors?: boolean;
@@ -28,12 +28,12 @@ export interface WalkOptions {
 
 /** A directory that the walk is in. */
 interface Frame extends Progress {
-  /** The view's count of waits when it was read. */
+  /** How often the run had waited when this directory was listed. */
   waits: number;
   rules: IgnoreRules | undefined;
 }
 
-/** Depth first, holding only the listings of the directories that it is in. Links are never followed. */
+/** Walks a tree depth first, and holds only the listings of the directories that it is in. It never follows a link. */
 export class Walk {
   readonly #view: View;
   readonly #frames: Frame[] = [];
@@ -188,7 +188,7 @@ export class Walk {
     return staged?.kind === kind && (this.#overlay !== this.#view.overlay || staged.arrived! <= this.#startedAt);
   }
 
-  /** After a directory has changed. If the script has moved one that the walk is in, the walk goes on in it. */
+  /** Finds a frame's directory again, after any directory has changed. If the script has moved it, the walk goes on at its new path. */
   #refresh(frame: Frame): void {
     for (const [from, to] of this.#overlay.moves.slice(this.#movesSeen)) {
       for (const moved of this.#frames.filter(({ folder }) => isWithin(folder.path, from))) {

@@ -1,4 +1,4 @@
-/** Ends of a chain. Each holds no more than its answer. */
+/** The operations that end a chain, such as `sum` and `max`. None of them holds more items than its answer needs. */
 import { DONE, type GuestObject, type Value } from "../../../guest-api/protocol";
 import { pythonError, typeError } from "../../common/errors";
 import { heap } from "../../meters/heap";
@@ -27,7 +27,7 @@ export function reduce(pull: Pull, reducer: GuestObject, start: Value[]): Value 
   return total;
 }
 
-/** A FileSize if any item is one, and a BigInt if any item is one. */
+/** The total is a FileSize if any item is a FileSize, and otherwise a BigInt if any item is a BigInt. */
 export function sum(pull: Pull, method: string): number | bigint | FileSize {
   let total = 0;
   let big: bigint | undefined;

@@ -1,4 +1,4 @@
-/** The filters that need only a path. Each says when it is likely to have been misunderstood. */
+/** The filters that need only a file's path. Each warns the script's author when it has probably been misunderstood. */
 import { invalidArgument, quote } from "../../common/errors";
 import { splitNegated } from "../../common/globs/glob-set";
 import { compose, fold } from "../../common/names";

@@ -32,7 +32,7 @@ ALPHABETS["iso-8859-2"] = ALPHABETS["windows-1250"];
 
 export const LATIN_CODE_PAGES = Object.keys(ALPHABETS);
 
-/** By language. Western texts are left out, since they so often have names from each other's languages. */
+/** The alphabets of Eastern Europe, by language. Western ones are left out, since those texts so often have names from each other's languages. */
 export const EASTERN_ALPHABETS: Record<string, string | undefined> = {
   ...ALPHABETS["windows-1250"],
   ...ALPHABETS["windows-1257"],
@@ -47,7 +47,7 @@ export function isOneLanguage(text: string, codePage: string): boolean {
   );
 }
 
-/** Those in which a locale's language is written. */
+/** The code pages in which a locale's language is written. */
 export function codePagesOf(locale: string | undefined): string[] {
   const language = locale?.split("-")[0].toLowerCase() ?? "";
   return LATIN_CODE_PAGES.filter((name) => Object.hasOwn(ALPHABETS[name], language));

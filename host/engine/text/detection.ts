@@ -42,7 +42,7 @@ function declaredEncoding(head: Buffer, sample: Buffer): string | undefined {
   return names.find((name) => !/^(utf|ucs|unicode)/.test(name) && strictly(sample, name) !== undefined);
 }
 
-/** These use only ASCII's bytes, and shift to other characters by escapes. */
+/** Recognises the encodings that use only ASCII's bytes, and shift to other characters by escapes. */
 export function escapedEncoding(head: Buffer): string | undefined {
   const bytes = head.includes(0x1b) || head.includes("~{") ? head.toString("latin1") : "";
   if (/\x1b\$(\(?[@B]|\([DOPQ])[!-~]{2}/.test(bytes)) return "iso-2022-jp";
@@ -84,7 +84,7 @@ const COMMON =
 interface Reading {
   name: string;
   text: string;
-  /** The detector's own. */
+  /** The detector's own figure, from which the score is made. */
   confidence: number;
   score: number;
 }
@@ -122,9 +122,9 @@ function shortCjk(sample: Buffer): string | undefined {
 }
 
 export interface Guess {
-  /** `undefined` if there is no telling at all. */
+  /** `undefined` if no encoding fits the bytes. */
   likeliest?: string;
-  /** Set if the text would be another in an encoding that is about as likely. */
+  /** Another encoding that is about as likely, and in which the text would read differently. */
   rival?: string;
 }
 

@@ -19,17 +19,17 @@ export const LINE_END = /\r\n?|\n/g;
 
 export const withFeeds = (text: string): string => text.replace(/\r\n?/g, "\n");
 
-/** With its line ends as they are. */
+/** A file's text, with its line ends as they are on disk. */
 export function rawText(file: Entry): string {
   const reader = new TextReader(file.asText({ encoding: file.text?.encoding, lenient: false }));
   return joinText(() => reader.next() ?? DONE, "");
 }
 
 export class Draft {
-  /** As `content` gives it. */
+  /** The text as a script reads it from `content`. */
   text: string;
   bytes: Buffer;
-  /** Decoded, with the file's own line ends. */
+  /** The same text with the file's own line ends. */
   #raw: string;
   readonly path: string;
 
@@ -47,7 +47,7 @@ export class Draft {
     return encodeText(text, { ...this.format, lineEnd: undefined }, this.path, atStart);
   }
 
-  /** `splices` are in order, and do not overlap. New lines take the ends of those that they replace. It gives their number. */
+  /** Makes the edits, which must be in order and must not overlap, and gives their number. New lines take the line ends of those that they replace. */
   splice(splices: Iterable<Splice>): number {
     const { text, bytes, format, path } = this;
     const raw = this.#raw;

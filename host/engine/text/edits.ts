@@ -8,7 +8,7 @@ import { compilePattern, type Pattern } from "./patterns";
 
 export interface Replacement {
   pattern: Pattern;
-  /** Given what `String.replaceAll` gives its function. */
+  /** Gives the text that takes the place of one match. */
   by: (match: RegExpExecArray) => string;
 }
 
@@ -37,7 +37,7 @@ export function* replacementsIn(text: string, { pattern, by }: Replacement): Gen
     yield { start: match.index, end: match.index + match[0].length, text: by(match) };
 }
 
-/** For a file with several kinds of line end. Each line that is kept, or edited in its place, keeps its own. */
+/** Gives `text` the line ends of `raw`, which has several kinds. A line that is kept, or edited in its place, keeps its own line end. */
 export function withOldLineEnds(text: string, raw: string, usual: string): string {
   const [before, after] = [raw.split(LINE_END), text.split(LINE_END)];
   const ends = raw.match(LINE_END) ?? [];

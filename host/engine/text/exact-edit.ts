@@ -40,7 +40,7 @@ function mostLike(text: string, wanted: string): number | undefined {
   return best.offset;
 }
 
-/** If the first lines of `old` are there, the place at which the file goes on otherwise. */
+/** If the file has the first lines of `old` exactly once, this gives the offset at which the two begin to differ. */
 function partingOf(text: string, old: string): number | undefined {
   let [low, high] = [0, old.length];
   while (low < high) {

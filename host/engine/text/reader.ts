@@ -30,7 +30,7 @@ import { DOCUMENT_NAME } from "./unsearched";
 const EMPTY = Buffer.alloc(0);
 const LONE_SURROGATE = /\p{Cs}/u;
 
-/** From an even offset, to keep UTF-16 in step. What comes before `offset` is ASCII, or nearly. */
+/** The bytes by which to guess an encoding. They begin at an even offset, to keep UTF-16 in step. What comes before `offset` is ASCII, or nearly. */
 const sampleAround = (chunk: Buffer, offset: number): Buffer => chunk.subarray(Math.max(0, offset - 256) & ~1);
 
 export class Undecodable extends Unreadable {
@@ -78,7 +78,7 @@ export class TextReader {
     this.#first = this.markBytes > 0 ? head.subarray(this.markBytes) : head;
   }
 
-  /** UTF-8 if the file starts as that and stays so. From where it stops, what it declares or a guess that is not in doubt. */
+  /** Gives UTF-8 if the first bytes beyond ASCII are UTF-8. Otherwise it gives what the file declares, or a guess that is not in doubt. */
   #detect(head: Buffer): string {
     const start = Buffer.from(head.subarray(0, SAMPLE_BYTES));
     const escaped = isAscii(head) ? escapedEncoding(head) : undefined;
@@ -234,7 +234,7 @@ export function withFeedsOnly(next: () => string | undefined): Pull {
   });
 }
 
-/** A file's text in such pieces. */
+/** A file's text in pieces as `withFeedsOnly` gives them. Bytes that do not decode are an error. */
 export const strictPieces = (file: Entry, reader?: TextReader): Pull =>
   withFeedsOnly(() => (reader ??= new TextReader(file)).next());
 
@@ -267,7 +267,7 @@ export function readText(file: Entry): string {
 
 export const isText = (file: Entry): boolean => looksLikeText(new Content(file).chunk(SAMPLE_BYTES) ?? EMPTY);
 
-/** The one that was named, or else the one that the file is read with. That is content, and needs read access. */
+/** The encoding that the script named, or else the one that the file is read with. Finding that out needs read access. */
 export function encodingOf(file: Entry): string {
   const named = file.text?.encoding;
   if (named === undefined)

@@ -23,7 +23,7 @@ const MAY_SPAN_LINES = /[\0-\n]|\[\^|\[[^\]]*\\[^wd]|\(\?(?!:)|\\[nsWDpPxuc0-9]/
 
 const staysInLine = ({ source, flags = "" }: Pattern): boolean => !flags.includes("s") && !MAY_SPAN_LINES.test(source);
 
-/** Text that does not decode, as the encoding that it is likeliest to be in. `undefined` for a binary file. */
+/** After a file has failed to decode, this gives it again in its likeliest encoding. It gives `undefined` for a binary file. */
 function secondChance(file: Entry, error: unknown, wantsDocuments = false): Entry | undefined {
   if (!(error instanceof Undecodable)) throw error;
   if (!isText(file) || DOCUMENT_NAME.test(file.name)) return void noteUnsearched(file, wantsDocuments);
@@ -38,7 +38,7 @@ function secondChance(file: Entry, error: unknown, wantsDocuments = false): Entr
   return file.asText({ encoding, lenient: false, lossy: true });
 }
 
-/** `undefined` for a binary file, and for a lenient one that does not decode. */
+/** Opens a file for a search. It gives `undefined` for a binary file, and for a lenient one that does not decode. */
 function openForSearch(file: Entry, wantsDocuments = false): TextReader | undefined {
   const reader = openChecked(file);
   if (!reader) return void noteUnsearched(file, wantsDocuments);

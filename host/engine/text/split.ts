@@ -1,4 +1,4 @@
-/** Lines and words from pieces of text, in constant memory but for the longest one. */
+/** Splits pieces of text into lines or words. It needs only as much memory as the longest of those. */
 import { DONE } from "../../../guest-api/protocol";
 import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
@@ -20,7 +20,7 @@ export function countCodePoints(text: string): number {
   return text.length - (text.match(/[\udc00-\udfff]/g)?.length ?? 0);
 }
 
-/** Regroups pieces so that each ends where `boundary` says. It gives the length of a piece's finished part. */
+/** Regroups pieces of text so that none ends within a line or a word. `boundary` gives how much of a piece is finished. */
 function regroup(pieces: Pull, boundary: (piece: string) => number): Pull {
   let rest = "";
   return () => {

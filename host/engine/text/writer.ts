@@ -17,7 +17,7 @@ export interface TextFormat {
 
 const LINE_END_NAMES: Record<string, string> = { "\n": "lf", "\r\n": "crlf", "\r": "cr" };
 
-/** It reads the whole file strictly: writing to one that does not decode would mix or change its encoding. */
+/** The format in which to write to a file. The whole file must decode, because writing would otherwise mix or change its encoding. */
 export function formatOf(file: Entry): TextFormat {
   const format = readFormat(file);
   if (!isStateful(format.encoding)) return format;
@@ -54,7 +54,7 @@ function refuse(character: string, encoding: string, path: string): never {
   );
 }
 
-/** The mark is written only `atStart`. */
+/** Encodes text in a file's format. A byte-order mark is written only if the text is `atStart` of the file. */
 export function encodeText(
   text: string,
   { encoding, marked, lineEnd }: TextFormat,

@@ -9,7 +9,7 @@ import { EngineObject, type Pull } from "./object";
 export interface Items {
   readonly source: Value;
   readonly pull: Pull;
-  /** Known if the host holds the items already. */
+  /** The number of items, if the host holds them already. */
   readonly length?: number;
 }
 

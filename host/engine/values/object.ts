@@ -30,22 +30,22 @@ export function deeper(depth: number): number {
 
 /** Something that the engine holds for a script. By default it is equal only to itself, and has no order. */
 export abstract class EngineObject extends HostObject {
-  /** How it prints. `show` prints what it holds. */
+  /** The object as text. `show` gives the text of a value that it holds. */
   repr(_show: (value: Value) => string): string {
     return `<${this.kind}>`;
   }
 
-  /** Called only with another object than this one. */
+  /** Whether the two are equal. `other` is never this very object. */
   equals(_other: EngineObject, _depth: number): boolean {
     return false;
   }
 
-  /** Whether it can be a key. */
+  /** Whether the object can be a key of a dict, or an item of a set. */
   get isHashable(): boolean {
     return true;
   }
 
-  /** The same for equal objects, or `undefined` if it is equal only to itself. */
+  /** Equal objects have the same hash. An object that is equal only to itself gives `undefined`. */
   hash(_depth: number): number | undefined {
     return undefined;
   }
@@ -55,7 +55,7 @@ export abstract class EngineObject extends HostObject {
     return undefined;
   }
 
-  /** What it sorts by. */
+  /** The value by which the object is sorted. */
   orderKey(): Value {
     return this;
   }
@@ -65,7 +65,7 @@ export abstract class EngineObject extends HostObject {
     return undefined;
   }
 
-  /** What it becomes on the way out, one level deep. `undefined` means an array of its items. */
+  /** What the object becomes in a result, one level deep. `undefined` means an array of its items. */
   toData(): Value {
     return undefined;
   }

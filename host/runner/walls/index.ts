@@ -25,7 +25,7 @@ const hasRing = (): boolean =>
     (fd) => attempt(() => fs.readlinkSync(`/proc/self/fd/${fd}`)) === "anon_inode:[io_uring]",
   );
 
-/** It comes back only if that has failed. */
+/** Replaces this process with a new Node. The function returns only if that has failed. */
 function restart(calls: Libc, name: string): void {
   // Node has marked the pipes to the app to be closed by a new program.
   for (let fd = 0; fd <= LIFELINE_FD; fd++) calls.fcntl(fd, "F_SETFD", 0);

@@ -14,7 +14,7 @@ const O_PATH = 0o10000000;
 /** Version 1 would refuse every move from one directory to another. */
 const FIRST_USABLE_VERSION = 2;
 
-/** False, with nothing done, if the kernel has no Landlock that will do. */
+/** Gives false, and restricts nothing, if the kernel has no usable Landlock. */
 export function restrictTo(libc: Libc, { writable, readable }: Reach): boolean {
   const version = attempt(libc.landlockVersion) ?? 0;
   const node = nodeFiles();

@@ -10,7 +10,7 @@ import { ASKED, BUSY, DIRECTORY, ENTRY_BYTES, FILE, FREE, OPENED_FD, READY, STAT
 /** What was read longer ago than this is read again, so that a slow script sees other programs' changes as it would otherwise. */
 const FRESH_MS = 100;
 
-/** It holds its slot until it is closed. */
+/** A request holds its slot until it is closed. A file that has been taken is then read straight from the slot. */
 export class Request implements ReadableFile {
   readonly #askedAt = performance.now();
   #stats: Stat | undefined;
