@@ -18,6 +18,7 @@ import type { Selection } from "./glob";
 const READS_BEFORE_GUESSING = 2;
 const KINDS_BEFORE_GUESSING = 3;
 const MOST_KINDS = 1000;
+const NOTHING_NEW: Listed[] = [];
 
 /** A directory that the walk is in, or will be in. */
 export interface Position {
@@ -38,13 +39,13 @@ export interface Progress extends Position {
   firstDirectory: number;
 }
 
+/** They never hold a listing, so they take little memory however large the directories are. */
 interface Findings {
   /** The directories that the walk has yet to enter, in order. */
   directories: Position[];
-  /** The listing in which they were found, how far the scout has come in it, and the last name that it has considered. */
-  listed: Listed[];
-  reached: number;
+  /** The name of the last directory that the scout has considered, and whether that was the last of all. */
   lastName: string;
+  isComplete: boolean;
   /** The first files that the script is expected to read. */
   files: string[] | undefined;
 }
@@ -142,14 +143,12 @@ export class Scout {
   /** Asks for the listing of a directory that the walk has not reached. If that has come, the scout goes on into it. */
   #goThrough(position: Position, depth: number, route: Route): void {
     const ahead = aheadIn(position.folder);
-    const listed = ahead?.peek();
+    const lacksFiles = this.#left.files > 0 && !position.findings?.files;
+    const listed = position.findings?.isComplete && !lacksFiles ? NOTHING_NEW : ahead?.peek();
     if (!ahead || !listed || !route.isForeseeable) return;
-    const findings = findingsIn(position, listed, 0);
-    if (this.#left.files > 0)
-      this.#askFor(
-        ahead,
-        (findings.files ??= this.#filesIn(position, listed, 0, listed.length, ahead.reach.files, route)),
-      );
+    const findings = findingsOf(position);
+    if (lacksFiles) findings.files = this.#filesIn(position, listed, 0, listed.length, ahead.reach.files, route);
+    if (findings.files) this.#askFor(ahead, findings.files);
     this.#goThroughDirectories(position, listed, 0, depth, route);
   }
 
@@ -175,37 +174,33 @@ export class Scout {
   }
 
   #goThroughDirectories(position: Position, listed: Listed[], from: number, depth: number, route: Route): void {
-    const findings = findingsIn(position, listed, from);
-    for (let at = 0; this.#left.directories > 0 && depth < route.maxDepth; at++) {
-      const inner = findings.directories[at] ?? findDirectory(position, findings, route);
-      if (!inner) return;
-      this.#left.directories--;
-      this.#goThrough(inner, depth + 1, route);
+    const [findings, left] = [findingsOf(position), this.#left];
+    for (let at = 0; left.directories > 0 && depth < route.maxDepth; at++) {
+      if (at === findings.directories.length && !findings.isComplete)
+        findDirectories(position, listed, from, at + left.directories, route);
+      if (at === findings.directories.length) return;
+      left.directories--;
+      this.#goThrough(findings.directories[at], depth + 1, route);
     }
   }
 }
 
-/** The findings are kept when the scout is given another listing of the same directory, such as the walk's own. */
-function findingsIn(position: Position, listed: Listed[], from: number): Findings {
-  const findings = (position.findings ??= { directories: [], listed, reached: 0, lastName: "", files: undefined });
-  findings.reached = Math.max(findings.listed === listed ? findings.reached : 0, from);
-  findings.listed = listed;
-  return findings;
-}
+const findingsOf = (position: Position): Findings =>
+  (position.findings ??= { directories: [], lastName: "", isComplete: false, files: undefined });
 
-/** Adds to the findings the next directory that the walk will enter. */
-function findDirectory(position: Position, findings: Findings, route: Route): Position | undefined {
-  const { folder, selection } = position;
-  while (findings.reached < findings.listed.length) {
-    const { name, kind } = findings.listed[findings.reached++];
+/** Adds the next directories that the walk will enter to the findings, until those have `most`. */
+function findDirectories(position: Position, listed: Listed[], from: number, most: number, route: Route): void {
+  const [{ folder, selection }, findings] = [position, findingsOf(position)];
+  for (let at = from; at < listed.length; at++) {
+    const { name, kind } = listed[at];
     if (kind !== "dir" || compareText(name, findings.lastName) <= 0) continue;
+    if (findings.directories.length === most) return;
     findings.lastName = name;
     if (!isOnRoute(folder, name, route)) continue;
     const [shown, inner] = [joinPath(position.shown, name), selection?.enter(name)];
     if ((selection && !inner) || route.skipsDirectory(position, shown)) continue;
-    const found = { folder: folder.view.descend({ folder, name }), shown, selection: inner, findings: undefined };
-    findings.directories.push(found);
-    return found;
+    const found = folder.view.descend({ folder, name });
+    findings.directories.push({ folder: found, shown, selection: inner, findings: undefined });
   }
-  return undefined;
+  findings.isComplete = true;
 }
