@@ -205,21 +205,32 @@ export class QuickJS {
     const object = this.payload(value) >> 2;
     if (this.tag(value) !== Tag.Object || words[object + 1] >>> 16 !== OBJECT_CLASS) return undefined;
     const shape = words[object + OBJECT.shape] >> 2;
-    const plain = this.payload(words[(context >> 2) + CONTEXT.classPrototypes] + OBJECT_CLASS * VALUE_BYTES);
+    const prototype = this.payload(words[(context >> 2) + CONTEXT.classPrototypes] + OBJECT_CLASS * VALUE_BYTES);
     const count = words[shape + SHAPE.count];
-    if (words[shape + SHAPE.prototype] !== plain || count > most) return undefined;
+    if (words[shape + SHAPE.prototype] !== prototype || count > most) return undefined;
+    const inherited = words[(prototype >> 2) + OBJECT.shape] >> 2;
+    // A script may have given every object a `Symbol.iterator`.
+    for (let index = 0; index < words[inherited + SHAPE.count]; index++)
+      if (index > most || !this.#nameIn(runtime, inherited, index)) return undefined;
     const keys: string[] = [];
-    for (let at = shape + SHAPE.properties; keys.length < count; at += 2) {
-      const atom = words[at + 1];
-      if (atom < 0 || ((words[at] >>> SHAPE.flagsShift) & PROPERTY.mask) !== PROPERTY.enumerableValue) return undefined;
-      const name = words[(words[(runtime >> 2) + RUNTIME.atoms] >> 2) + atom];
-      const isShort = (words[(name >> 2) + 1] & 0x7fffffff) <= LONGEST_PLAIN_KEY;
-      const key = isShort && words[(name >> 2) + 2] >>> ATOM.kindShift === ATOM.string ? this.#stringAt(name) : "";
-      // A name that sorts before the colon is empty or may be a number.
-      if (key < ":") return undefined;
-      keys.push(key);
+    for (let index = 0; index < count; index++) {
+      const flags = words[shape + SHAPE.properties + 2 * index] >>> SHAPE.flagsShift;
+      const name = this.#nameIn(runtime, shape, index);
+      if (!name || (flags & PROPERTY.mask) !== PROPERTY.enumerableValue) return undefined;
+      keys.push(this.#stringAt(name));
+      // Digits sort before the colon, so this rejects every name that may be a number.
+      if (keys[index] < ":") return undefined;
     }
     return keys;
+  }
+
+  /** The address of the name of a shape's property, or 0 if that name is no short string. */
+  #nameIn(runtime: Pointer, shape: number, index: number): number {
+    const { words } = this;
+    const atom = words[shape + SHAPE.properties + 2 * index + 1];
+    const name = atom < 0 ? 0 : words[(words[(runtime >> 2) + RUNTIME.atoms] >> 2) + atom];
+    const isShort = (words[(name >> 2) + 1] & 0x7fffffff) <= LONGEST_PLAIN_KEY;
+    return isShort && words[(name >> 2) + 2] >>> ATOM.kindShift === ATOM.string ? name : 0;
   }
 
   /** The value of one of `plainKeys`, borrowed until the guest next runs. */

@@ -44,6 +44,7 @@ test("an object is read as JavaScript lists it, whatever its properties are like
   expect((await valueOf(source)).map(Object.entries)).toEqual(eval(source).map(Object.entries));
   const iterables = `[{ *[Symbol.iterator]() { yield 1 } }, new (class { *[Symbol.iterator]() { yield 2 } })()]`;
   expect(await valueOf(iterables)).toEqual([[1], [2]]);
+  expect(await valueOf(`Object.prototype[Symbol.iterator] = function* () { yield 3 }; ({ a: 1 })`)).toEqual([3]);
 });
 
 test("a handle is made with its prototype, and is dropped the moment that nothing refers to it", async () => {
