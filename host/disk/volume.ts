@@ -50,11 +50,14 @@ export interface StoreSide {
 /** What is needed to read a file. */
 export type ReadableFile = Pick<OpenFile, "stat" | "read" | "skipHole" | "close">;
 
+/** What was opened or read early is used only for this long, so that a slow script sees other programs' changes as it would otherwise. */
+export const FRESH_MS = 100;
+
 /** Asks for a directory's listing and files before they are needed. None of these calls fails, waits, or changes what the directory's own calls give. */
 export interface ReadAhead {
   /** How many directories and files are worth asking for. Asking begins again once `1 / parts` of either has been used. */
   readonly reach: { readonly directories: number; readonly files: number; readonly parts: number };
-  /** Gives the directory's entries if they have arrived, and otherwise asks for them. */
+  /** Gives the directory's entries if they have arrived, and otherwise asks for them. It may leave the directory open. */
   peek(): Listed[] | undefined;
   /** Asks for the start of a file, if its directory has been listed. */
   expect(name: string): void;

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { mounted, newHost, succeeded, writable } from "../support/host.js";
 import { runnersOf } from "../support/processes.js";
-import { link, scratch, until } from "../support/scratch.js";
+import { fill, link, scratch, until } from "../support/scratch.js";
 
 const nameOf = (i) =>
   `d${String(Math.floor(i / 7)).padStart(3, "0")}/${i % 3 ? "" : "in/"}${i}.${i % 5 ? "txt" : "md"}`;
@@ -127,6 +127,28 @@ describe.skipIf(availableParallelism() < 2)("reading ahead", () => {
       expect(open.filter((path) => path.startsWith(own))).toEqual([]);
     });
 
+    test.each([`files`, `glob("*/skip/*")`])("a slow script sees directories that were replaced: %s", async (walk) => {
+      const [own, gone] = [tree(), scratch()];
+      await untilReadingAhead();
+      const later = Array.from({ length: 30 }, (_, i) => `d${1301 + i}`);
+      function replace() {
+        for (const name of later) fs.renameSync(join(own, name), join(gone, name));
+        fill(own, Object.fromEntries(later.map((name) => [`${name}/skip/é.txt`, "new"])));
+        fill(own, { replaced: "" });
+      }
+      // The script never awaits, so only the passing of time can make its runner drop what it has opened early.
+      const script = `${WARM_UP} const sizes = [];
+        for (const file of fs.Dir(".").${walk}) {
+          if (file.path >= "/m/d1301" && file.path < "/m/d1331") sizes.push(file.byteCount);
+          if (!file.path.endsWith("/d1300/skip/é.txt")) continue;
+          console.log();
+          for (const until = Date.now() + 150; Date.now() < until || !fs.fileExists("replaced"); );
+        }
+        sizes`;
+      const { value } = succeeded(await host.run(script, { ...mounted(own), onLog: replace }));
+      expect(value).toEqual(later.map(() => 3));
+    });
+
     test("a script that has waited sees the directories as they are then", async () => {
       const own = tree();
       await untilReadingAhead();
@@ -140,6 +162,19 @@ describe.skipIf(availableParallelism() < 2)("reading ahead", () => {
         found`;
       expect(succeeded(await host.run(script, { ...mounted(own), functions })).value).toBe(later.length);
     });
+  });
+
+  test("what is listed early does not bring a script to a low limit on memory", async () => {
+    const own = scratch({ file: "" });
+    for (let i = 0; i < 600; i++) fs.mkdirSync(join(own, `a${i}`));
+    for (let folder = 0; folder < 60; folder++) {
+      fs.mkdirSync(join(own, `b${folder}`));
+      for (let i = 0; i < 1000; i++) fs.linkSync(join(own, "file"), join(own, `b${folder}/${i}`));
+    }
+    await untilReadingAhead();
+    const options = mounted(own, {}, { limits: { engineMemoryBytes: 2 ** 20 } });
+    const script = `let count = 0; for (const file of fs.Dir(".").files) count++; count`;
+    expect(succeeded(await host.run(script, options)).value).toBe(60_001);
   });
 
   // A disk cannot be made cold without root, but ext4 takes as long to list a large directory.

@@ -57,7 +57,7 @@ function blockOf(candidate: Candidate, offset: number, most?: number): Buffer | 
   }
 }
 
-/** Gives a function to call before the next `count` of `files` are read. It has those that follow read early, where that can be done. */
+/** Gives a function to call before reading the next `count` files. It asks for the files after them to be read ahead. */
 function readingAhead(files: Candidate[]): (count: number) => void {
   let [reached, asked] = [0, 0];
   return (count) => {

@@ -1,8 +1,8 @@
 /**
  * A walk has a scout that goes ahead of it wherever work can be done early: in a store, whose every call is slow, and on a disk
  * while the run may read on a second core. The scout asks for the listings of the next directories and, once the script has begun
- * to read the files that it is given, for the start of the next files of such kinds. It never charges, audits, waits or fails, and it
- * passes over all that the walk will pass over. So it changes only the time.
+ * to read the files that it is given, for the start of the next files with such extensions. It never charges, audits or fails. It passes over
+ * whatever is denied, and the directories that the walk leaves out. So it changes only the time.
  *
  * The scout sets out again and again, each time from where the walk is. It remembers each directory that it has found as a `Position`,
  * so that a later trip only looks at what has arrived since. When the walk reaches such a directory, it takes that position over.
@@ -11,13 +11,13 @@ import { extensionOf, joinPath } from "../../common/paths";
 import { compareText } from "../../common/text-order";
 import type { Listed } from "../../disk/stat";
 import { aheadIn, type Folder } from "../../disk/view/view";
-import type { ReadAhead } from "../../disk/volume";
+import { FRESH_MS, type ReadAhead } from "../../disk/volume";
 import type { Selection } from "./glob";
 
 /** A script that reads only one file causes no other to be read. */
 const READS_BEFORE_GUESSING = 2;
-const KINDS_BEFORE_GUESSING = 3;
-const MOST_KINDS = 1000;
+const EXTENSIONS_BEFORE_GUESSING = 3;
+const MOST_EXTENSIONS = 1000;
 const NOTHING_NEW: Listed[] = [];
 
 /** A directory that the walk is in, or will be in. */
@@ -39,10 +39,10 @@ export interface Progress extends Position {
   firstDirectory: number;
 }
 
-/** They never hold a listing, so they take little memory however large the directories are. */
+/** What the scout keeps about a directory. It holds no listing, so it is small however large the directory is. */
 interface Findings {
   /** The directories that the walk has yet to enter, in order. */
-  directories: Position[];
+  directories: (Position & { foundAt: number })[];
   /** The name of the last directory that the scout has considered, and whether that was the last of all. */
   lastName: string;
   isComplete: boolean;
@@ -60,17 +60,18 @@ export interface Route {
   skipsDirectory(from: Position, path: string): boolean;
 }
 
-/** The scout's position for the directory that the walk is entering, if it has one that still holds. */
+/**
+ * The scout's position for the directory that the walk is entering, if it has one that still holds. An old one is dropped with all that was
+ * found in it, because another program may have replaced the directory that the scout has opened.
+ */
 export function takePosition({ folder, findings }: Position, name: string): Position | undefined {
   const directories = findings?.directories ?? [];
   while (directories.length > 0 && compareText(directories[0].folder.name, name) <= 0) {
     const found = directories.shift()!;
-    if (
-      found.folder.name === name &&
-      found.folder.parent === folder &&
-      folder.view.staged({ folder, name }) === undefined
-    )
+    const isSame = found.folder.name === name && found.folder.parent === folder;
+    if (isSame && performance.now() - found.foundAt < FRESH_MS && folder.view.staged({ folder, name }) === undefined)
       return found;
+    found.folder.disk?.close();
   }
   return undefined;
 }
@@ -109,19 +110,19 @@ export class Scout {
     const wasRead = opened > this.#opened;
     [this.#given, this.#opened] = [name, opened];
     if (last === undefined || (!wasRead && this.#reads === 0)) return;
-    if (this.#wasRead.size < MOST_KINDS) this.#wasRead.set(extensionOf(last), wasRead);
+    if (this.#wasRead.size < MOST_EXTENSIONS) this.#wasRead.set(extensionOf(last), wasRead);
     if (wasRead && ++this.#reads === READS_BEFORE_GUESSING) this.#passed.files = Infinity;
     if (this.#expectsToRead(name) && ++this.#passed.files >= ahead.reach.files / ahead.reach.parts)
       this.#setOut(ahead, route());
   }
 
-  /** A kind that it has not met yet is expected only of a script that has read every kind so far, and several. */
+  /** An extension that has not come up before is expected only if the script has met several extensions, and read them all. */
   #expectsToRead(name: string): boolean {
     if (this.#reads < READS_BEFORE_GUESSING) return false;
     const wasRead = this.#wasRead;
     return (
       wasRead.get(extensionOf(name)) ??
-      (wasRead.size >= KINDS_BEFORE_GUESSING && ![...wasRead.values()].includes(false))
+      (wasRead.size >= EXTENSIONS_BEFORE_GUESSING && ![...wasRead.values()].includes(false))
     );
   }
 
@@ -200,7 +201,13 @@ function findDirectories(position: Position, listed: Listed[], from: number, mos
     const [shown, inner] = [joinPath(position.shown, name), selection?.enter(name)];
     if ((selection && !inner) || route.skipsDirectory(position, shown)) continue;
     const found = folder.view.descend({ folder, name });
-    findings.directories.push({ folder: found, shown, selection: inner, findings: undefined });
+    findings.directories.push({
+      folder: found,
+      shown,
+      selection: inner,
+      findings: undefined,
+      foundAt: performance.now(),
+    });
   }
   findings.isComplete = true;
 }

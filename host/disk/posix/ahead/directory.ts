@@ -8,7 +8,7 @@ import type { Reader } from "./reader";
 import type { Request } from "./request";
 import { DIRECTORY, FILE } from "./slots";
 
-/** All of it must fit in the ring's slots, and the directories stay open beside those that the walk is in. */
+/** The requests must all fit in the ring's slots. The directories count towards the 64 that stay open, along with those that the walk is in. */
 const REACH = { directories: 48, files: 56, parts: 4 };
 
 export class DirectoryAhead implements ReadAhead {
@@ -62,10 +62,10 @@ export class DirectoryAhead implements ReadAhead {
   takeListing(): Listed[] | undefined {
     const [listing, request] = [this.#collect(), this.#own];
     this.#own = this.#listing = undefined;
-    if (listing && request!.isFresh) return listing;
+    request?.withdraw();
+    if (!request || request.isFresh) return listing;
     // The name may mean another directory by now.
-    if (listing) this.directory.close();
-    else request?.withdraw();
+    this.directory.close();
     return undefined;
   }
 

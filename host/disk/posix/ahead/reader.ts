@@ -72,7 +72,7 @@ export class Reader {
     return this.#wantsCore && this.#ring !== null && this.app.hasCore();
   }
 
-  /** The caller must settle the request before it closes `parentFd`. The oldest request gives way, unless it is being used. */
+  /** The caller must settle the request before it closes `parentFd`. This reuses the oldest slot, and gives `undefined` if that is in use. */
   ask(kind: number, parentFd: number, name: string): Request | undefined {
     if (this.#ring === undefined) this.#ring = attempt(startRing) ?? null;
     if (!this.#ring) return undefined;
@@ -95,6 +95,7 @@ export class Reader {
     const { words, memory } = this.#ring;
     if (Atomics.exchange(words, ASKED_COUNT, this.#asked) !== this.#asked) Atomics.notify(words, ASKED_COUNT);
     if (Atomics.exchange(words, slots.WANTS_HELP, 0) === 0 || words[slots.EXTRA_THREADS] >= MOST_EXTRA_THREADS) return;
+    // A thread that fails to start stays counted, so that it is not tried for ever.
     Atomics.add(words, slots.EXTRA_THREADS, 1);
     startThread({ memory, isExtra: true });
   }

@@ -2,13 +2,10 @@
 import fs from "node:fs";
 import { unlessRefused } from "../../os-errors";
 import type { Stat } from "../../stat";
-import type { ReadableFile } from "../../volume";
+import { FRESH_MS, type ReadableFile } from "../../volume";
 import type { Entries } from "../entries";
 import { toStat } from "../linux";
 import { ASKED, BUSY, DIRECTORY, ENTRY_BYTES, FILE, FREE, OPENED_FD, READY, STATE, type Slot } from "./slots";
-
-/** What was read longer ago than this is read again, so that a slow script sees other programs' changes as it would otherwise. */
-const FRESH_MS = 100;
 
 /** A request holds its slot until it is closed. A file that has been taken is then read straight from the slot. */
 export class Request implements ReadableFile {

@@ -2,8 +2,8 @@
  * The memory that a runner shares with its reader threads: a ring of slots, each for one file or one directory.
  *
  * The runner fills a slot in and makes it ASKED. A thread makes it BUSY, reads, and makes it READY, or FREE if it could not read
- * all that was asked for. Only the runner changes a slot that is FREE or READY, and only one thread a slot that is BUSY. Any of them
- * may take an ASKED slot, by an atomic exchange.
+ * all that was asked for. Only the runner changes a FREE or READY slot, and only the thread that made a slot BUSY changes that. The
+ * runner or any thread may claim an ASKED slot, by compare-and-exchange.
  */
 export const [FREE, ASKED, BUSY, READY] = [0, 1, 2, 3];
 export const SLOT_COUNT = 128;

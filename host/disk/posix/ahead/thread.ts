@@ -16,12 +16,15 @@ import { ASKED, ASKED_COUNT, BUSY, FREE, READY, SLOT_COUNT, STATE, type Slot } f
 
 /** Of a file that is too large for a slot, the disk is asked to start on this much. */
 const MOST_HINTED_BYTES = 1 << 21;
-/** About a thousand names. The runner keeps what was listed early, and that must never bring a script near its limit on memory. */
-const MOST_ENTRY_BYTES = 1 << 15;
+/** About 250 names. A larger directory is left to the runner, since early listings count towards the script's memory. */
+const MOST_ENTRY_BYTES = 1 << 13;
 
 /** A listing that takes longer has probably waited for the disk. */
 const SLOW_MS = 0.1;
-/** A slow listing adds the weight to a thread's score, and any other request takes 1 away. Listing is slow from the top score down to 0. */
+/**
+ * A slow listing adds `weight` to a thread's score, and any other request subtracts 1. The first thread asks for help at `top`. An extra thread
+ * starts at `top`, and ends at 0.
+ */
 const SLOWNESS = { weight: 8, top: 512 };
 const EXTRA_IDLE_MS = 500;
 
