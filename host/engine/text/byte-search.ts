@@ -36,6 +36,19 @@ function byteBlocks(reader: TextReader): () => Buffer | undefined {
   };
 }
 
+/** Without a CR in the block, Node's own search finds the ends of a line. That matters in minified code, whose lines are very long. */
+function lineStart(block: Buffer, at: number, hasReturns: boolean): number {
+  if (!hasReturns) return block.lastIndexOf(LF, at) + 1;
+  while (at > 0 && block[at - 1] !== LF && block[at - 1] !== CR) at--;
+  return at;
+}
+
+function lineEnd(block: Buffer, at: number, hasReturns: boolean): number {
+  if (!hasReturns) return block.includes(LF, at) ? block.indexOf(LF, at) : block.length;
+  while (at < block.length && block[at] !== LF && block[at] !== CR) at++;
+  return at;
+}
+
 /** Gives the matching lines of the next block that has any, or none at the end of the file. */
 export function searchBytes(reader: TextReader, regex: RegExp, prefilter: Prefilter): () => Line[] {
   const nextBlock = byteBlocks(reader);
@@ -44,13 +57,13 @@ export function searchBytes(reader: TextReader, regex: RegExp, prefilter: Prefil
     const lines: Line[] = [];
     for (let block; lines.length === 0 && (block = nextBlock());) {
       let counted = 0;
+      let hasReturns: boolean | undefined;
       const { find, countLineEnds } = prefilter(block);
       for (let end = find(0); end >= 0; end = find(end + 1)) {
         meter.tick();
         if (block[end] === LF || block[end] === CR) continue;
-        let start = end;
-        while (start > 0 && block[start - 1] !== LF && block[start - 1] !== CR) start--;
-        while (end < block.length && block[end] !== LF && block[end] !== CR) end++;
+        const start = lineStart(block, end, (hasReturns ??= block.includes(CR)));
+        end = lineEnd(block, end, hasReturns);
         heap.reserve(2 * (end - start));
         const text = block.toString("utf8", start, end);
         if (!regex.test(text)) continue;
