@@ -20,6 +20,8 @@ const BEFORE_ASKING = { files: 256, directories: 512 };
 /** When the runner catches up with the thread, it takes this many more files over. Otherwise both would go on reading the same file. */
 const TAKEN_OVER = 3;
 const MOST_EXTRA_THREADS = 3;
+/** A thread keeps nothing, but V8 would still let its space for new objects grow to tens of megabytes. */
+const THREAD_HEAP = { maxYoungGenerationSizeMb: 3 };
 const FEWEST_DESCRIPTORS = 512;
 
 /** The app lends a run a second core while no other run wants one. */
@@ -36,7 +38,14 @@ function hasRoomForThread(): boolean {
 }
 
 function startThread(workerData: slots.ThreadData): Worker | undefined {
-  const options = { workerData, stdout: true, stderr: true, trackUnmanagedFds: false, execArgv: loaderFlags() };
+  const options = {
+    workerData,
+    stdout: true,
+    stderr: true,
+    trackUnmanagedFds: false,
+    execArgv: loaderFlags(),
+    resourceLimits: THREAD_HEAP,
+  };
   const thread = heap.exempt(() =>
     attempt(() => new Worker(new URL("fluentbox-reader.cjs", import.meta.url), options)),
   );
