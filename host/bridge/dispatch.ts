@@ -1,6 +1,5 @@
 /** Everything that a guest asks of the host comes through here, and nothing about it is taken on trust. */
 import type { HostObject, Value } from "../../guest-api/protocol";
-import { allows } from "../common/access";
 import { FluentboxError, typeError } from "../common/errors";
 import { Entry } from "../engine/fs/entry";
 import { describe } from "../engine/values/describe";
@@ -21,7 +20,7 @@ function checkCapability(operation: Operation, self: HostObject | undefined, ser
   if (needs === "list") return;
   if (needs === "read" || needs === "write") {
     const { view, cwd } = services.workspace;
-    for (const mount of view.table.mounts.values()) if (allows(mount.access, needs)) return;
+    if (view.table.grants(needs)) return;
     if (self instanceof Entry) self.require(needs);
     view.audit?.({ action: needs === "read" ? "read" : "change", allowed: false, path: cwd });
     const message = `${labelOf(operation, self)} needs "${needs}" access, and no mount has it.`;

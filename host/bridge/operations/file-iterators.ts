@@ -149,7 +149,7 @@ export const fileIteratorOperations = [
       const find = (): Pull => {
         const groups = duplicates(self.items());
         // A script that deletes one file of a group relies on the others still being the same.
-        if (services.workspace.view.table.hasWritableMount)
+        if (services.workspace.view.table.grants("write"))
           for (const file of groups.flat()) services.staging.relyOn(file, "twin");
         return pullFrom(groups);
       };

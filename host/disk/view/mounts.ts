@@ -1,5 +1,5 @@
 /** A run's mounts: which volume each guest path is on, what access it has, and which names it hides. */
-import type { Access } from "../../common/access";
+import { allows, type Access } from "../../common/access";
 import { DenyRules } from "../../common/deny";
 import { fold } from "../../common/names";
 import { baseName, isWithin, joinPath, parentPath, type GuestPath } from "../../common/paths";
@@ -80,8 +80,10 @@ export class MountTable {
     }
   }
 
-  get hasWritableMount(): boolean {
-    return [...this.mounts.values()].some(({ access }) => access === "write");
+  /** Whether any mount has this access. */
+  grants(needed: Access): boolean {
+    for (const { access } of this.mounts.values()) if (allows(access, needed)) return true;
+    return false;
   }
 
   /** Whether `name` in `directory` is another spelling of a mount point, which some file systems would take for it. */
