@@ -44,7 +44,10 @@ function lineStart(block: Buffer, at: number, hasReturns: boolean): number {
 }
 
 function lineEnd(block: Buffer, at: number, hasReturns: boolean): number {
-  if (!hasReturns) return block.includes(LF, at) ? block.indexOf(LF, at) : block.length;
+  if (!hasReturns) {
+    const feed = block.indexOf(LF, at);
+    return feed < 0 ? block.length : feed;
+  }
   while (at < block.length && block[at] !== LF && block[at] !== CR) at++;
   return at;
 }
