@@ -38,7 +38,7 @@ const STRING_HEADER_BYTES = 16;
 /** An object's class is in the upper half of its second word. */
 const [OBJECT_CLASS, ARRAY_CLASS] = [1, 2];
 /** A flag in that word marks an array whose items lie side by side. Its first property is `length`. */
-const DENSE = { flag: 0x800, properties: 6, items: 9, count: 10 };
+const DENSE = { flag: 0x800, items: 9, count: 10 };
 /** An object's values lie side by side, and its shape has two words for each: flags in the top of one, and the atom of its name. */
 const OBJECT = { shape: 5, values: 6 };
 const SHAPE = { count: 8, prototype: 11, properties: 12, flagsShift: 26 };
@@ -179,14 +179,18 @@ export class QuickJS {
 
   /** A plain array, not a proxy for one. */
   isArray(value: Pointer): boolean {
-    return this.tag(value) === Tag.Object && this.words[(this.payload(value) >> 2) + 1] >>> 16 === ARRAY_CLASS;
+    return this.#hasClass(value, ARRAY_CLASS);
+  }
+
+  #hasClass(value: Pointer, id: number): boolean {
+    return this.tag(value) === Tag.Object && this.words[(this.payload(value) >> 2) + 1] >>> 16 === id;
   }
 
   /** The length of an array with no holes or getters, or -1 for any other value. */
   denseLength(value: Pointer): number {
     const object = this.payload(value) >> 2;
     if (!this.isArray(value) || !(this.words[object + 1] & DENSE.flag)) return -1;
-    const length = this.words[object + DENSE.properties];
+    const length = this.propertyValue(value, 0);
     const count = this.words[object + DENSE.count];
     return this.tag(length) === Tag.Int && this.payload(length) === count ? count : -1;
   }
@@ -203,7 +207,7 @@ export class QuickJS {
   plainKeys(runtime: Pointer, context: Pointer, value: Pointer, most: number): string[] | undefined {
     const { words } = this;
     const object = this.payload(value) >> 2;
-    if (this.tag(value) !== Tag.Object || words[object + 1] >>> 16 !== OBJECT_CLASS) return undefined;
+    if (!this.#hasClass(value, OBJECT_CLASS)) return undefined;
     const shape = words[object + OBJECT.shape] >> 2;
     const prototype = this.payload(words[(context >> 2) + CONTEXT.classPrototypes] + OBJECT_CLASS * VALUE_BYTES);
     const count = words[shape + SHAPE.count];
@@ -233,8 +237,8 @@ export class QuickJS {
     return isShort && words[(name >> 2) + 2] >>> ATOM.kindShift === ATOM.string ? name : 0;
   }
 
-  /** The value of one of `plainKeys`, borrowed until the guest next runs. */
-  plainValue(object: Pointer, index: number): Pointer {
+  /** The value of an object's property by its index, as in `plainKeys`. It is borrowed until the guest next runs. */
+  propertyValue(object: Pointer, index: number): Pointer {
     return this.words[(this.payload(object) >> 2) + OBJECT.values] + index * VALUE_BYTES;
   }
 

@@ -164,7 +164,7 @@ export class Wire {
     return this.use(this.write(object), (held) => {
       const parts: Value[] = [Shape.Object];
       for (let i = 0; i < keys.length; i++) {
-        const item = this.read(quickjs.plainValue(held, i));
+        const item = this.read(quickjs.propertyValue(held, i));
         this.embedder.reserve(2 * PART_BYTES + keys[i].length + (typeof item === "string" ? item.length : 0));
         parts.push(keys[i], item);
       }
