@@ -46,3 +46,6 @@ export function fold(text: string): string {
   const visible = text.normalize("NFD").replace(/[\u200c-\u200f\u202a-\u202e\u206a-\u206f\ufeff]/g, "");
   return visible.toLowerCase().toUpperCase().toLowerCase().replaceAll("ς", "σ").normalize("NFC");
 }
+
+/** As `fold`, and without the dots and spaces that FAT drops from the end of a name. */
+export const foldAsFat = (name: string): string => fold(name).replace(/[. ]+$/, "");

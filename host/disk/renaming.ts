@@ -1,7 +1,7 @@
 /** Giving a file another name on its own device, and taking one away. Errors are Node's own. */
 import { constants } from "node:os";
 import { hasCode } from "../common/errors";
-import { fold } from "../common/names";
+import { foldAsFat } from "../common/names";
 import { mayInventInodes } from "./identity";
 import { isAbsence, systemError } from "./os-errors";
 import { statAt, type DiskPlace } from "./volume";
@@ -34,8 +34,7 @@ export const renameOver = (from: DiskPlace, to: DiskPlace): void => from.holder.
 export function isTaken(onDisk: DiskPlace): boolean {
   const stats = statAt(onDisk);
   if (!stats || !mayInventInodes(onDisk.holder, stats)) return stats !== undefined;
-  const bare = (name: string): string => fold(name).replace(/[. ]+$/, "");
-  return onDisk.holder.list().some(({ name }) => bare(name) === bare(onDisk.name));
+  return onDisk.holder.list().some(({ name }) => foldAsFat(name) === foldAsFat(onDisk.name));
 }
 
 /** Ends a rename that began with a link. If the old name cannot be removed, the new one is, so that the rename can be tried again. */

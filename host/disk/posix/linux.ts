@@ -8,10 +8,10 @@ import { systemError } from "../os-errors";
 import { wholeSeconds, type Stat, type Times } from "../stat";
 import { hasName, listingOf, type Entries } from "./entries";
 import type { Libc, Timespecs } from "./libc";
+import { O_PATH } from "./syscalls";
 import type { OpenDirectory, System } from "./system";
 
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;
-const O_PATH = 0o10000000;
 const AT_FDCWD = -100;
 const AT_REMOVEDIR = 0x200;
 const RENAME_NOREPLACE = 1;

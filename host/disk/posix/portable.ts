@@ -8,10 +8,10 @@ import { decodeName, encodeName } from "../../common/names";
 import { joinReal } from "../../common/real-paths";
 import { systemError } from "../os-errors";
 import { kindOf, type NodeKind, type Stat } from "../stat";
+import { O_PATH } from "./syscalls";
 import type { OpenDirectory, System } from "./system";
 
 const { O_RDONLY, O_DIRECTORY, O_NOFOLLOW } = fs.constants;
-const O_PATH = 0o10000000;
 
 const gone = (): Error => systemError(constants.errno.ENOENT);
 

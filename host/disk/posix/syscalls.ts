@@ -1,4 +1,7 @@
-/** The numbers of Linux's system calls, from the kernel's `unistd.h`. */
+/** The numbers of Linux's system calls, from the kernel's `unistd.h`, and one of their flags. */
+
+/** Opens a path only as a place to start from, which needs no permission to read it. Node has no name for this flag. */
+export const O_PATH = 0o10000000;
 
 /** On x64, and then on arm64 if that has the call. Calls from 424 on have one number on every processor. */
 const NUMBERS = {

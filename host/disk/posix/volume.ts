@@ -2,7 +2,7 @@
 import fs from "node:fs";
 import { basename, dirname } from "node:path";
 import { attempt } from "../../common/attempt";
-import { encodeName, fold } from "../../common/names";
+import { encodeName, fold, foldAsFat } from "../../common/names";
 import { asReal, isWithinReal, type RealPath } from "../../common/real-paths";
 import { systemMounts, type SystemMount } from "../../common/system-mounts";
 import { heap } from "../../meters/heap";
@@ -101,8 +101,7 @@ export class PosixVolume implements Volume {
       ]);
       this.#spellings.set(holder, (known = { holder: own ? own.holder.child(own.name) : holder, names }));
     }
-    // FAT drops dots and spaces from the end of a name.
-    const folded = `/${fold(name).replace(/[. ]+$/, "")}`;
+    const folded = `/${foldAsFat(name)}`;
     return {
       holder: known.holder,
       name: known.names.get(name) ?? known.names.get(`/${fold(name)}`) ?? known.names.get(folded) ?? name,

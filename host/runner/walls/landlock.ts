@@ -3,13 +3,13 @@ import fs from "node:fs";
 import { attempt } from "../../common/attempt";
 import type { Reach } from "../../common/messages";
 import type { Libc } from "../../disk/posix/libc";
+import { O_PATH } from "../../disk/posix/syscalls";
 import { nodeFiles, packageFiles } from "./needs";
 
 const [EXECUTE, WRITE_FILE, READ_FILE, READ_DIR, TRUNCATE] = [1, 2, 4, 8, 1 << 14];
 /** A rule about anything but a directory may give only these. */
 const FILE_RIGHTS = EXECUTE | WRITE_FILE | READ_FILE | TRUNCATE;
 const [SCOPE_ABSTRACT_UNIX_SOCKET, SCOPE_SIGNAL] = [1, 2];
-const O_PATH = 0o10000000;
 
 /** Version 1 would refuse every move from one directory to another. */
 const FIRST_USABLE_VERSION = 2;

@@ -18,7 +18,7 @@ export const [STATE, KIND, PARENT_FD, NAME_LENGTH, OPENED_FD, ENTRY_BYTES] = [0,
 /** The indexes of the ring's own words: how many slots have been asked for, whether the first thread wants help, and how many extra threads there are. */
 export const [ASKED_COUNT, WANTS_HELP, EXTRA_THREADS] = [0, 1, 2];
 
-/** What a thread is started with.  */
+/** What a thread is started with. */
 export interface ThreadData {
   memory: SharedArrayBuffer;
   isExtra: boolean;
