@@ -74,6 +74,7 @@ export type StoreRequest = {
   | { op: "commit"; changes: SentChange[] }
 );
 
+/** A `conflict` means that a version in the request is no longer the file's. */
 export type StoreOutcome = { value: StoreAnswers[keyof StoreAnswers] } | { failure: "failed" | "conflict" };
 
 /** The app wants the contents of one write of the commit that is under way, from `position` on. */

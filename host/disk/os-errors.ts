@@ -33,6 +33,13 @@ export const isAbsence = (error: unknown): boolean =>
 /** One file cannot be read, or makes no sense. A walk can be told to skip such files. */
 export class Unreadable extends FluentboxError {}
 
+/** A store no longer has the version of a file that it listed, because another writer has changed or removed the file. */
+export class Outdated extends Error {
+  readonly code = "EIO";
+  readonly errno = -constants.errno.EIO;
+  readonly reason = "a file was changed by something else while it was being read";
+}
+
 export function notFound(what: string, path: string): FluentboxError {
   const advice =
     IS_WINDOWS && /[\\:]/.test(path)
@@ -45,6 +52,7 @@ export function notFound(what: string, path: string): FluentboxError {
 export function ioError(error: unknown, action: string, path: string): unknown {
   if (!isSystemError(error)) return error;
   const Kind = action === "read" || action === "look at" ? Unreadable : FluentboxError;
+  if (error instanceof Outdated) return new Kind("CONFLICT", conflictMessage(path, "changedDuringRun"));
   if (IS_WINDOWS && hasCode(error, "EBUSY")) return new Kind("CONFLICT", conflictMessage(path, "openOnWindows"));
   return new Kind("IO_ERROR", `Cannot ${action} ${quote(path)}: ${reasonOf(error)}.`);
 }

@@ -99,6 +99,8 @@ export interface Directory {
    */
   takeListing?(): Listed[] | undefined;
   takeFile?(name: string): ReadableFile | undefined;
+  /** A store's `open` gives the version of a file that was listed, which may be gone. This gives the present one, as a disk's `open` does. */
+  openLatest?(name: string): ReadableFile;
   /** How many of its entries `list` leaves out, because no file can have their names. */
   countOmitted?(): number;
 

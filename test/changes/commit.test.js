@@ -102,7 +102,7 @@ test("commits on one tree do not interleave, even from hosts with different stat
   }
   const committed = results.filter(({ ok }) => ok).length;
   expect(committed).toBeGreaterThanOrEqual(10);
-  for (const { error } of results) if (error) expect(error.code).toBe("CONFLICT");
+  for (const { error } of results) if (error) expect(error.code, error.message).toBe("CONFLICT");
   expect(contents(root)).toEqual(Object.fromEntries(names.map((name) => [name, String(committed)])));
 });
 

@@ -169,6 +169,20 @@ test("a write is conditional even if the object changes after it was looked at",
   ]);
 });
 
+test("an object that is replaced or deleted after it was listed is read as it is now", async () => {
+  const { host, client, direct, Bucket, put, errors } = await bucketOf({ a: "A", b: "B" });
+  const changes = {
+    a: () => put("a", "theirs"),
+    b: () => direct.send(new S3.DeleteObjectCommand({ Bucket, Key: "b" })),
+  };
+  client.middlewareStack.add(
+    (next, { commandName }) =>
+      async (args) => (commandName === "GetObjectCommand" && (await changes[args.input.Key]()), next(args)),
+  );
+  const source = `fs.Dir(".").files.t().grep(/./).map((match) => match.text).list()`;
+  expect([succeeded(await host.run(source, inStore())).value, errors]).toEqual([["theirs"], []]);
+});
+
 test.each([1, 2, 3, 4, 5, 6])(
   "a server that stops at change %i leaves nothing half done, once it is back",
   async (count) => {

@@ -2,11 +2,11 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { createHash, randomBytes } from "node:crypto";
 import { createHost, memoryStore } from "fluentbox";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { SAMPLES } from "../support/archives.js";
 import { failed, newHost, succeeded } from "../support/host.js";
 import { scratch, sleep, until } from "../support/scratch.js";
-import { hostWithStore, inStore } from "../support/stores.js";
+import { hostWithStore, inStore, textsOf } from "../support/stores.js";
 
 const FILES = {
   "acme/in/a.txt": "one\n",
@@ -87,6 +87,73 @@ test.each([
     expect.stringMatching(/^Cannot \w+( at)? "\/s\/a.txt": the store "docs" failed/),
     [["docs", expect.stringMatching(cause)]],
   ]);
+});
+
+describe("a file that another writer changes after its directory was listed", () => {
+  /** Lets the other writer act just before the reads that `isDue` picks. The store's own error says nothing of versions. */
+  function withOtherWriter(files, act, isDue = (count) => count === 1) {
+    const made = hostWithStore(files);
+    let count = 0;
+    made.wrap.read = (call, path, range) => {
+      if (isDue(++count, range)) act(made.memory, path);
+      return call().catch(() => Promise.reject(new Error("no such row")));
+    };
+    return made;
+  }
+  const rewrite = (memory, path) => memory.set(path, "rewritten");
+  const remove = (memory, path) => memory.delete(path);
+
+  test("is read as it is now, and the app hears of no failure", async () => {
+    const { host, errors } = withOtherWriter({ a: "old" }, rewrite);
+    const { value } = succeeded(await host.run(`fs.File("a").t().content`, inStore()));
+    expect([value, errors]).toEqual(["rewritten", []]);
+  });
+
+  test("is not found if it was deleted, and a walk passes over it", async () => {
+    const one = withOtherWriter({ a: "A" }, remove);
+    expect(failed(await one.host.run(`fs.File("a").bytes`, inStore())).code).toBe("NOT_FOUND");
+    const { host, errors } = withOtherWriter({ a: "A", b: "B" }, remove);
+    const { value } = succeeded(
+      await host.run(`fs.Dir(".").files.t().grep(/./).map((it) => it.text).list()`, inStore()),
+    );
+    expect([value, errors]).toEqual([["B"], []]);
+  });
+
+  test("is a CONFLICT once a part has been read, and can then be read again", async () => {
+    const { host, errors } = withOtherWriter({ a: "x".repeat(3e5) }, rewrite, (_count, { start }) => start > 0);
+    const source = `let seen; try { fs.File("a").bytes } catch ({ code, message }) { seen = [code, message] }
+      [...seen, fs.File("a").t().content]`;
+    const { value } = succeeded(await host.run(source, inStore()));
+    expect([value, errors]).toEqual([["CONFLICT", `"/s/a" has changed since the run began.`, "rewritten"], []]);
+  });
+
+  test("is a CONFLICT if it never stays as it is", async () => {
+    const { host, errors } = withOtherWriter({ a: "old" }, rewrite, () => true);
+    expect([failed(await host.run(`fs.File("a").bytes`, inStore())).code, errors]).toEqual(["CONFLICT", []]);
+  });
+
+  test("is a CONFLICT for a commit that is fetching its copy for the undo", async () => {
+    const { host, memory, errors } = withOtherWriter({ a: "old" }, rewrite);
+    const { code } = failed(await host.run(`fs.File("a").delete()`, inStore()));
+    expect([code, textsOf(memory), errors]).toEqual(["CONFLICT", { a: "rewritten" }, []]);
+  });
+
+  test("does not keep a rollback from putting the other files back", async () => {
+    let hasFailed = false;
+    const rewriteOnce = (memory) => ((hasFailed = false), rewrite(memory, "a"));
+    const { host, memory, wrap } = withOtherWriter({ a: "A", b: "B" }, rewriteOnce, () => hasFailed);
+    wrap.commit = async (call) => {
+      delete wrap.commit;
+      await call();
+      hasFailed = true;
+      throw new Error("the answer was lost");
+    };
+    const { message } = failed(await host.run(`for (const it of "ab") fs.File(it).t().write("new")`, inStore()));
+    expect([message, textsOf(memory)]).toEqual([
+      expect.stringContaining("rolled back but for files that others changed"),
+      { a: "rewritten", b: "B" },
+    ]);
+  });
 });
 
 test("a store that hangs ends at the deadline or the signal, and its call is told", async () => {

@@ -6,6 +6,7 @@
 import { setMaxListeners } from "node:events";
 import { types } from "node:util";
 import { attempt } from "../../common/attempt";
+import { baseName } from "../../common/paths";
 import {
   STORE_TICK_MS,
   type SentChange,
@@ -103,15 +104,32 @@ export class StoreCalls {
   async #outcomeOf(request: StoreRequest, signal: AbortSignal): Promise<StoreOutcome> {
     const { reporter } = this.caller;
     const { store, tenant, isGuess } = request;
+    const callOf = (): HostCall => ({ ...reporter.callWith(signal), tenant });
     try {
       const orphans = this.stores.orphansAt(request);
       if (orphans) await orphans;
-      return { value: await this.caller.callApp(() => this.#call(request, { ...reporter.callWith(signal), tenant })) };
+      return { value: await this.caller.callApp(() => this.#call(request, callOf())) };
     } catch (error) {
       if (request.op === "commit" && attempt(() => (error as NodeJS.ErrnoException).code === "CONFLICT"))
         return { failure: "conflict" };
-      if (!isGuess && !signal.aborted) reporter.report(error, store, tenant);
+      if (isGuess || signal.aborted) return { failure: "failed" };
+      if (request.op === "read" && (await this.#isOutdated(request, callOf()))) return { failure: "conflict" };
+      reporter.report(error, store, tenant);
       return { failure: "failed" };
+    }
+  }
+
+  /**
+   * Whether a read has failed because another writer has changed or removed the file. Each store has its own error for that, so the
+   * directory is listed again to find out.
+   */
+  async #isOutdated({ store, path, version }: StoreRequest & { op: "read" }, call: HostCall): Promise<boolean> {
+    const [directory, name] = [path.slice(0, Math.max(0, path.lastIndexOf("/"))), baseName(path)];
+    try {
+      const entries = await this.caller.callApp(() => this.stores.get(store).list(directory, call));
+      return !entries?.some((entry) => entry.name === name && entry.kind === "file" && entry.version === version);
+    } catch {
+      return false;
     }
   }
 

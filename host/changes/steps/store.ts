@@ -8,7 +8,7 @@ import { hasCode, quote } from "../../common/errors";
 import { addTo } from "../../common/groups";
 import { parentPath, type GuestPath } from "../../common/paths";
 import { haveSameBytes } from "../../disk/bytes";
-import { ioError } from "../../disk/os-errors";
+import { ioError, Outdated } from "../../disk/os-errors";
 import { kindOf, type Stat } from "../../disk/stat";
 import type { ActiveMount } from "../../disk/view/mounts";
 import { realPathAt, statAt, type DiskPlace, type StoreSide, type VolumeChange } from "../../disk/volume";
@@ -101,8 +101,15 @@ class Reconciliation {
     this.#vacated.add(path);
   }
 
+  /** A file that changes while it is compared counts as different. To throw would keep a rollback from putting the others back. */
   #haveSameBytes(file: DiskPlace, other: DiskPlace): boolean {
-    return statAt(file)!.size === statAt(other)?.size && haveSameBytes(file, other, this.keepAlive);
+    const size = statAt(file)?.size;
+    try {
+      return size !== undefined && size === statAt(other)?.size && haveSameBytes(file, other, this.keepAlive);
+    } catch (error) {
+      if (error instanceof Outdated) return false;
+      throw error;
+    }
   }
 
   #file({ path, was, is }: StoreEdit & { op: "file" }): void {

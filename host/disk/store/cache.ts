@@ -125,6 +125,10 @@ export class StoreCache {
     return this.#listings.set(key, { ticket, listing }, LEAST.entries + (listing?.length ?? 0)).listing;
   }
 
+  forgetListing(directory: Subject): void {
+    this.#listings.delete(directory.realPath);
+  }
+
   #block(
     file: Subject,
     { ino, size }: Stat,

@@ -1,10 +1,10 @@
 /** The directories and files of a store, as the view reads them. A name is found only in its directory's listing. */
 import { constants } from "node:os";
 import { joinReal, type RealPath } from "../../common/real-paths";
-import { systemError } from "../os-errors";
+import { Outdated, systemError } from "../os-errors";
 import { kindOf, type Listed, type Stat } from "../stat";
 import type { Directory, OpenFile, OpenMode, ReadAhead } from "../volume";
-import type { StoreCache, Subject } from "./cache";
+import type { Subject } from "./cache";
 import { DIRECTORY_STAT, type Listing } from "./listing";
 import type { StoreVolume } from "./volume";
 
@@ -14,10 +14,10 @@ function readOnly(): never {
 
 const absent = (): Error => systemError(constants.errno.ENOENT);
 
-/** One version of a file, whatever happens to the file later. */
+/** One version of a file. A read throws `Outdated` if it needs bytes from the store, and the store has another version by now. */
 class StoreFile implements OpenFile {
   constructor(
-    private readonly cache: StoreCache,
+    private readonly holder: StoreDirectory,
     private readonly subject: Subject,
     private readonly stats: Stat,
   ) {}
@@ -26,10 +26,20 @@ class StoreFile implements OpenFile {
     return this.stats;
   }
 
+  bytesAt(position: number): Uint8Array {
+    const { cache } = this.holder.volume;
+    try {
+      return cache.bytesAt(this.subject, this.stats, position);
+    } catch (error) {
+      if (error instanceof Outdated) cache.forgetListing(this.holder);
+      throw error;
+    }
+  }
+
   read(buffer: Uint8Array, length: number, position: number): number {
     let done = 0;
     while (done < length && position + done < this.stats.size) {
-      const bytes = this.cache.bytesAt(this.subject, this.stats, position + done).subarray(0, length - done);
+      const bytes = this.bytesAt(position + done).subarray(0, length - done);
       buffer.set(bytes, done);
       done += bytes.length;
     }
@@ -50,6 +60,8 @@ class StoreFile implements OpenFile {
   sync = readOnly;
 }
 
+/** How many times a file that keeps changing is opened before the script is told of a conflict. */
+const MOST_TRIES = 4;
 const REACH = { directories: 192, files: 64, parts: 4 };
 
 export class StoreDirectory implements Directory, ReadAhead, Subject {
@@ -100,12 +112,25 @@ export class StoreDirectory implements Directory, ReadAhead, Subject {
     return this.stat(name) !== undefined;
   }
 
-  open(name: string, how: OpenMode = "read"): OpenFile {
+  open(name: string, how: OpenMode = "read"): StoreFile {
     if (how !== "read") readOnly();
     const stats = name === "." ? this.statSelf() : this.stat(name);
     if (!stats) throw absent();
     this.volume.cache.opened++;
-    return new StoreFile(this.volume.cache, this.#subject(name), stats);
+    return new StoreFile(this, this.#subject(name), stats);
+  }
+
+  /** A listing can be old, so the file's first block is fetched to see whether its version still holds. If not, it is listed again. */
+  openLatest(name: string): OpenFile {
+    for (let tries = 1; ; tries++) {
+      const file = this.open(name);
+      try {
+        if (file.stat().size > 0) file.bytesAt(0);
+        return file;
+      } catch (error) {
+        if (!(error instanceof Outdated) || tries === MOST_TRIES) throw error;
+      }
+    }
   }
 
   get ahead(): ReadAhead {

@@ -3,7 +3,7 @@ import { constants } from "node:os";
 import { quote } from "../../common/errors";
 import type { Pull, StoreAnswers, StoreMessage, StoreOutcome, StoreReply, StoreRequest } from "../../common/stores";
 import { meter } from "../../meters/meter";
-import { systemError } from "../os-errors";
+import { Outdated, systemError } from "../os-errors";
 
 /** A large commit gets this much longer for each of its changes. */
 const MS_PER_CHANGE = 100;
@@ -104,6 +104,6 @@ export class StoreLine {
     const outcome = this.wait(ticket);
     if ("value" in outcome) return outcome.value as StoreAnswers[Op];
     if (ticket.request.isGuess) return this.valueOf(this.begin<Op>({ ...ticket.request, isGuess: false }));
-    throw storeFailed(ticket.request.store);
+    throw outcome.failure === "conflict" ? new Outdated() : storeFailed(ticket.request.store);
   }
 }

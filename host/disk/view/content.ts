@@ -38,7 +38,7 @@ export class Content {
     this.#holder = holder;
     this.#name = staged?.name ?? place.name;
     view.audit?.({ action: "read", allowed: true, path: file.path });
-    const stats = this.#open(readableEarly(folder)?.takeFile?.(this.#name));
+    const stats = this.#open(readableEarly(folder)?.takeFile?.(this.#name), true);
     this.stats = view.overlay.asAdjusted(holder, this.#name, stats);
     const seen = folder.mount!.access === "write" && view.overlay.observe(holder, this.#name, stats);
     if (seen && !view.overlay.isReadingForItself) seen.wasRead = true;
@@ -50,10 +50,11 @@ export class Content {
     open = undefined;
   }
 
-  #open(readEarly?: ReadableFile): Stat {
+  #open(readEarly?: ReadableFile, isFirst = false): Stat {
     Content.closeAll();
     try {
-      open = { content: this, opened: readEarly ?? this.#holder.open(this.#name) };
+      const latest = readEarly ?? (isFirst ? this.#holder.openLatest?.(this.#name) : undefined);
+      open = { content: this, opened: latest ?? this.#holder.open(this.#name) };
       const stats = open.opened.stat();
       if (kindOf(stats) === "file") return stats;
     } catch (error) {
