@@ -95,6 +95,28 @@ describe.each([
   );
 });
 
+test.each(
+  [`t().write("new")`, "delete()", `moveTo("/m/")`, `rename("z")`].flatMap((it) => [
+    [it, 2],
+    [it, 3],
+  ]),
+)("%s is a CONFLICT if the file changes just before a large commit's listing %i of its folder", async (change, nth) => {
+  const folders = [..."123456"];
+  const files = { "t/in/a": "mine", ...Object.fromEntries(folders.map((name) => [`t/${name}/f`, ""])) };
+  const { host, memory, wrap } = hostWithStore(files);
+  const source = `fs.File("in/a").${change}; for (const it of "${folders.join("")}") fs.File(it + "/f").delete()`;
+  const { planId } = succeeded(await host.run(source, { ...beside(scratch()), hold: true }));
+  // The folders hold more than a runner remembers, so the commit lists the first file's folder several times.
+  const others = Array.from({ length: 12_000 }, (_, index) => ({ name: `d${index}`, kind: "dir" }));
+  let listings = 0;
+  wrap.list = async (call, path) => {
+    if (path === "t/in" && ++listings === nth) memory.set("t/in/a", "them");
+    return /\d$/.test(path) ? [...(await call()), ...others] : call();
+  };
+  await expect(host.apply(planId)).rejects.toMatchObject(CONFLICT);
+  expect(textsOf(memory)).toEqual({ ...files, "t/in/a": "them" });
+});
+
 test("a folder that has gained a file, or has one that cannot be shown, is not deleted", async () => {
   const { host, memory, wrap } = hostWithStore(FILES);
   const options = { ...inStore({ source: "t" }), hold: true };

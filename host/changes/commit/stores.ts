@@ -8,12 +8,14 @@ import { parentPath, type GuestPath } from "../../common/paths";
 import { copyBytes, withFile } from "../../disk/bytes";
 import { metadataAt, setTimes } from "../../disk/metadata";
 import { ioError } from "../../disk/os-errors";
+import type { Stat } from "../../disk/stat";
 import { SyncGroup } from "../../disk/sync";
 import { closing, statAt, type DiskPlace } from "../../disk/volume";
 import { changedSince } from "../steps/failures";
 import { refuseIfOpen } from "../steps/keeping";
 import { kindOfStep, pathsOf, touchesOf } from "../steps/kinds";
 import { Replay } from "../steps/replay";
+import type { Expectation } from "../steps/staged";
 import type { Making, Move, Step, StoredFile, StoreEdit } from "../steps/step";
 import { firstObstacle } from "../steps/store";
 import type { Tree } from "../steps/tree";
@@ -34,13 +36,17 @@ class StoreSplit {
   readonly #taken = new Map<GuestPath, number | undefined>();
   /** The slots that are to be filled, and from where. */
   readonly #copies: [slot: number, from: GuestPath | number][] = [];
+  /** The version of each file that the commit has checked. */
+  readonly #versions = new Map<GuestPath, Stat["ino"]>();
   readonly #replay = new Replay();
   #lastSlot = -1;
 
   constructor(
     private readonly tree: Tree,
     steps: Step[],
+    expectations: Expectation[],
   ) {
+    for (const { path, seen, isOnlyPresent } of expectations) if (!isOnlyPresent) this.#versions.set(path, seen.ino);
     const named = steps.flatMap((step) => [
       ...touchesOf(step).map(([at]) => at),
       "keep" in step ? step.keep : undefined,
@@ -110,21 +116,22 @@ class StoreSplit {
     return !isReused && !this.#taken.has(to) && !this.#directories.get(to)?.was && storeOf(origin) === storeOf(to);
   }
 
+  /** A large commit lists a directory more than once, so a file that it has checked may be another by now. */
+  #asChecked(path: GuestPath, stats = statAt(this.tree.onDisk(path))): { version: string; size: number } {
+    if (!stats || stats.ino !== (this.#versions.get(path) ?? stats.ino)) throw changedSince(path);
+    return { version: String(stats.ino), size: stats.size };
+  }
+
   edits(): StoreEdit[] {
-    const statOf = (path: GuestPath): { ino: string | number; size: number } => {
-      const stats = statAt(this.tree.onDisk(path));
-      if (!stats) throw changedSince(path);
-      return stats;
-    };
     const kept = (path: GuestPath): StoredFile => ({
       slot: this.#copyOf(path, this.#taken.get(path)),
-      version: String(statOf(path).ino),
+      version: this.#asChecked(path).version,
     });
     const edits: StoreEdit[] = [];
     const settled = new Set<GuestPath>();
     for (const [to, held] of this.#files) {
       if (!held || !("origin" in held) || !(held.origin === to || this.#canMove(held.origin, to))) continue;
-      if (held.origin !== to) edits.push({ op: "move", path: held.origin, to, size: statOf(held.origin).size });
+      if (held.origin !== to) edits.push({ op: "move", path: held.origin, to, ...this.#asChecked(held.origin) });
       settled.add(held.origin).add(to);
     }
     for (const [path, held] of this.#files) {
@@ -150,7 +157,11 @@ class StoreSplit {
       const [source, copy] = [fetched.get(from) ?? tree.onDisk(from), tree.onDisk(slot)];
       const opened = copy.holder.open(copy.name, "create", 0o600);
       try {
-        withFile(source, (file, stats) => (copyBytes(file, stats, opened, keepAlive), setTimes(opened, stats)));
+        withFile(source, (file, stats) => {
+          if (source.holder.volume.store) this.#asChecked(from as GuestPath, stats);
+          copyBytes(file, stats, opened, keepAlive);
+          setTimes(opened, stats);
+        });
       } catch (error) {
         throw typeof from === "string" ? ioError(error, "keep a copy of", from) : error;
       } finally {
@@ -165,9 +176,10 @@ class StoreSplit {
 export function splitOffStores(
   tree: Tree,
   steps: Step[],
+  expectations: Expectation[],
   keepAlive: () => void,
 ): { edits: StoreEdit[]; diskSteps: Step[] } {
-  const split = new StoreSplit(tree, steps);
+  const split = new StoreSplit(tree, steps, expectations);
   const edits = split.edits();
   split.fillSlots(keepAlive);
   const obstacle = firstObstacle(tree, edits, keepAlive);

@@ -86,7 +86,9 @@ export function verify(tree: Tree, staged: Staged, keepAlive: () => void): Body 
     });
   const appends = new Map(staged.expectations.flatMap((it) => (it.appending ? [[it.appending.slot, it]] : [])));
   const asked = looking(pathsOf(staged.steps[0])[0], () => withoutMadeDirectories(tree, staged.steps));
-  const { edits, diskSteps } = hasStores ? splitOffStores(tree, asked, keepAlive) : { edits: [], diskSteps: asked };
+  const { edits, diskSteps } = hasStores
+    ? splitOffStores(tree, asked, staged.expectations, keepAlive)
+    : { edits: [], diskSteps: asked };
   const steps = diskSteps.map((step) => {
     const appended = appends.size > 0 ? appends.get(writtenBy(step)?.slot ?? -1) : undefined;
     if (!appended) return step;

@@ -84,7 +84,8 @@ export type StoredFile = { slot: number; version?: string };
 export type StoreEdit =
   /** A side is left out if there is no file on it. */
   | { op: "file"; path: GuestPath; was?: StoredFile; is?: StoredFile }
-  | { op: "move"; path: GuestPath; to: GuestPath; size: number }
+  /** `version` is the file's before the move. The inverse has none, since a move may give a file another. */
+  | { op: "move"; path: GuestPath; to: GuestPath; size: number; version?: string }
   | { op: "mkdir" | "rmdir"; path: GuestPath };
 /** All that a commit does to stores. The commit makes it out of the steps that the script staged on them. */
 export type StoreStep = {

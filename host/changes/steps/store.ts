@@ -129,14 +129,15 @@ class Reconciliation {
   }
 
   /**
-   * A move may give a file another version, and no slot keeps its bytes. So the file is known by its size, and is
+   * A move may give a file another version, and no slot keeps its bytes. So on the way back the file is known by its size, and is
    * removed only if the same bytes are at its destination.
    */
-  #move({ path, to, size }: StoreEdit & { op: "move" }): void {
+  #move({ path, to, size, version: expected }: StoreEdit & { op: "move" }): void {
     const [source, target] = [this.tree.onDisk(path), this.tree.onDisk(to)];
     const [here, there] = [this.#fileAt(path), this.#fileAt(to)];
     if (!here) return void (there ? this.done : this.foreign).push(path);
     const [from, version] = [realPathAt(source), String(here.ino)];
+    if (version !== (expected ?? version)) return void this.foreign.push(path);
     if (here.size === size && this.#isFree(to) && this.#makeRoomFor(to))
       this.#changes.push({ op: "move", path: from, to: realPathAt(target), version });
     // A store that moves by copying has stopped halfway.
@@ -220,7 +221,7 @@ function begin({ context }: Batch, step: StoreStep): void {
 function inverseOf(edit: StoreEdit): StoreEdit {
   if (edit.op === "file") return { ...edit, was: edit.is, is: edit.was };
   return edit.op === "move"
-    ? { ...edit, path: edit.to, to: edit.path }
+    ? { op: "move", path: edit.to, to: edit.path, size: edit.size }
     : { ...edit, op: edit.op === "mkdir" ? "rmdir" : "mkdir" };
 }
 
