@@ -75,7 +75,7 @@ describe.each([
   ["a file that it makes", `fs.Dir(".").writeFile("z", "new")`, (memory) => memory.set("t/z", "theirs")],
   ["a folder that it deletes", `fs.Dir("d").delete({ recursive: true })`, (memory) => memory.set("t/d/c", "theirs")],
 ])("when another program changes %s", (_what, source, interfere) => {
-  test.each(["before the apply", "during the commit", "before the undo"])(
+  test.each(["before the apply", "during the commit", "before the undo", "during the undo"])(
     "%s, it is a CONFLICT and theirs stays",
     async (when) => {
       const stateDir = scratch();
@@ -83,9 +83,9 @@ describe.each([
       const { planId } = succeeded(await host.run(source, { ...inStore({ source: "t" }), hold: true }));
       let theirs;
       const change = () => (interfere(memory), (theirs = textsOf(memory)));
-      if (when === "during the commit") wrap.commit = (call) => (change(), call());
-      const applied = when === "before the undo" && (await host.apply(planId));
-      if (when !== "during the commit") change();
+      const applied = when.endsWith("undo") && (await host.apply(planId));
+      if (when.startsWith("during")) wrap.commit = (call) => (change(), call());
+      else change();
       await expect(applied ? host.undo(applied.changeId) : host.apply(planId)).rejects.toMatchObject({
         ...CONFLICT,
         message: expect.stringMatching(/nothing was/i),
@@ -115,6 +115,30 @@ test.each(
   };
   await expect(host.apply(planId)).rejects.toMatchObject(CONFLICT);
   expect(textsOf(memory)).toEqual({ ...files, "t/in/a": "them" });
+});
+
+test("an undo that another writer stops halfway is taken back, even where a move has given a new version", async () => {
+  const stateDir = scratch();
+  const { host, memory, wrap } = hostWithStore(FILES, { stateDir });
+  const source = `fs.File("a").rename("z"); fs.File("b").t().write("new")`;
+  const { changeId } = succeeded(await host.run(source, inStore({ source: "t" })));
+  const after = textsOf(memory);
+  wrap.commit = (call) => {
+    delete wrap.commit;
+    memory.delete("t/z");
+    memory.set("t/a", FILES["t/a"]);
+    memory.set("t/b", "theirs");
+    return call();
+  };
+  await expect(host.undo(changeId)).rejects.toThrow("Nothing was undone.");
+  expect([textsOf(memory), leftovers(stateDir)]).toEqual([{ ...after, "t/b": "theirs" }, []]);
+});
+
+test("an undo in which the store leaves a file half written is not said to have changed nothing", async () => {
+  const { host, memory, wrap } = hostWithStore(FILES);
+  const { changeId } = succeeded(await host.run(`fs.File("a").t().write("new")`, inStore({ source: "t" })));
+  wrap.commit = () => (delete wrap.commit, memory.set("t/a", "A"), Promise.reject(new Error("down")));
+  await expect(host.undo(changeId)).rejects.toThrow("The undo is half done.");
 });
 
 test("a folder that has gained a file, or has one that cannot be shown, is not deleted", async () => {

@@ -64,7 +64,7 @@ export interface Body {
 }
 
 export type Shelf = "pending" | "history" | "undone" | "kept";
-type Phase = "commit" | "undo";
+type Phase = StepContext["phase"];
 
 export function readSummary(directory: string, changeId: string): JournalSummary | undefined {
   const text = readIfPresent(join(directory, "summary.json"));
@@ -90,6 +90,7 @@ export class Journal implements StepContext {
   readonly losses = new Losses();
   readonly remade = new Set<string>();
   readonly parted = new Set<string>();
+  readonly failedStores = new Set<string>();
   phase: Phase = "commit";
   isForward = true;
   /** The batch that may be half done. All before it are done, and none after it. */

@@ -19,6 +19,9 @@ export interface StepContext {
   readonly remade: Set<string>;
   /** The files with other hard links that have been removed after they were copied. */
   readonly parted: Set<string>;
+  /** The stores whose commit has failed, and so may have left a file half changed. */
+  readonly failedStores: Set<string>;
+  readonly phase: "commit" | "undo";
   /** Going back, nothing is refused for what it would lose, and nothing needs room in the state directory. */
   readonly isForward: boolean;
   /**

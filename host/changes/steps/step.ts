@@ -91,9 +91,7 @@ export type StoreEdit =
 export type StoreStep = {
   op: "store";
   edits: StoreEdit[];
-  /** The store whose commit failed, and so may have left a file half changed. This field and those below are never stored. */
-  failedIn?: string;
-  /** That store did not answer in time, so it may still carry the commit out. */
+  /** A store did not answer in time, so it may still carry the commit out. This field and the next are never stored. */
   hasTimedOut?: boolean;
   /** The store in which another writer made the very same changes first. */
   outrunIn?: string;

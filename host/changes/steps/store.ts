@@ -170,17 +170,23 @@ export function firstObstacle(tree: Tree, edits: StoreEdit[], keepAlive: () => v
   return undefined;
 }
 
-/** Nothing is handed over if anything is in the way. What a failure means for the rollback is noted in the step. */
-function goForward({ tree, keepAlive }: StepContext, store: StoreSide, edits: StoreEdit[], step: StoreStep): void {
-  const { foreign, changes } = new Reconciliation(tree, edits, keepAlive);
-  if (foreign.length > 0) throw changedSince(foreign[0]);
+/** Gives false if the store has refused the changes. If it fails, that is noted for whatever takes them back. */
+function handOver({ failedStores }: StepContext, store: StoreSide, changes: VolumeChange[], step: StoreStep): boolean {
   try {
-    if (changes.length === 0 || store.commit(changes)) return;
+    return changes.length === 0 || store.commit(changes);
   } catch (error) {
-    step.failedIn = store.name;
+    failedStores.add(store.name);
     step.hasTimedOut = hasCode(error, "ETIMEDOUT");
     throw error;
   }
+}
+
+/** Nothing is handed over if anything is in the way. */
+function goForward(context: StepContext, store: StoreSide, edits: StoreEdit[], step: StoreStep): void {
+  const { tree, keepAlive } = context;
+  const { foreign, changes } = new Reconciliation(tree, edits, keepAlive);
+  if (foreign.length > 0) throw changedSince(foreign[0]);
+  if (handOver(context, store, changes, step)) return;
   // A store that had made all the changes would not have refused them. So they are another writer's, and must stay.
   const now = attempt(() => new Reconciliation(tree, edits, keepAlive));
   if (now?.foreign.length === 0 && now.changes.length === 0) step.outrunIn = store.name;
@@ -191,11 +197,23 @@ function goForward({ tree, keepAlive }: StepContext, store: StoreSide, edits: St
  * Puts back all that can be put back. A path that matches neither side of its edit is a conflict only if this change
  * may have reached the store.
  */
-function goBack({ tree, keepAlive }: StepContext, store: StoreSide, edits: StoreEdit[], step: StoreStep): void {
+function goBack(context: StepContext, store: StoreSide, edits: StoreEdit[], step: StoreStep): void {
   if (step.outrunIn === store.name) return;
-  const { foreign, changes } = new Reconciliation(tree, edits, keepAlive);
-  if (changes.length > 0 && !store.commit(changes)) throw refusal(store, edits);
-  if (foreign.length > 0 && (changes.length > 0 || step.failedIn === store.name)) throw changedSince(foreign[0]);
+  const { foreign, changes } = new Reconciliation(context.tree, edits, context.keepAlive);
+  if (!handOver(context, store, changes, step)) throw refusal(store, edits);
+  if (foreign.length > 0 && (changes.length > 0 || context.failedStores.has(store.name)))
+    throw changedSince(foreign[0]);
+}
+
+/**
+ * Takes back an undo that has failed. A file that another writer has changed stays as it is. But if the store itself has
+ * failed, such a file may be one that the undo has left half written.
+ */
+function goForwardAgain(context: StepContext, store: StoreSide, edits: StoreEdit[], step: StoreStep): void {
+  const ofAnyVersion = edits.map((edit) => (edit.op === "move" ? { ...edit, version: undefined } : edit));
+  const { foreign, changes } = new Reconciliation(context.tree, ofAnyVersion, context.keepAlive);
+  if (!handOver(context, store, changes, step)) throw refusal(store, edits);
+  if (foreign.length > 0 && context.failedStores.has(store.name)) throw changedSince(foreign[0]);
 }
 
 const refusal = (store: StoreSide, edits: StoreEdit[]): Error =>
@@ -204,14 +222,15 @@ const refusal = (store: StoreSide, edits: StoreEdit[]): Error =>
   );
 
 function begin({ context }: Batch, step: StoreStep): void {
+  const go = !context.isForward ? goBack : context.phase === "undo" ? goForwardAgain : goForward;
   const failures: unknown[] = [];
   for (const [store, own] of byStore(context.tree, step.edits)) {
     try {
-      (context.isForward ? goForward : goBack)(context, store, own, step);
+      go(context, store, own, step);
     } catch (error) {
       // One store that is down must not keep the others from being put back.
       failures.push(ioError(error, "change", own[0].path));
-      if (context.isForward) break;
+      if (go === goForward) break;
     }
   }
   // A conflict lets a rollback go on, so any other failure comes first.
