@@ -18,20 +18,24 @@ function wholeLines(chunk: Buffer): number {
   return (feed >= 0 || chunk.length < 2 ? feed : chunk.lastIndexOf(CR, -2)) + 1;
 }
 
-/** The next whole lines, valid until any file is read again. */
-function byteBlocks(reader: TextReader): () => Buffer | undefined {
-  let rest: Buffer[] = [];
+/**
+ * The next blocks of whole lines, valid until any file is read again. There are none at the end of the file. Only a line that
+ * began in an earlier chunk is copied, since a new buffer for every chunk would keep V8 collecting garbage.
+ */
+function byteBlocks(reader: TextReader): () => Buffer[] {
+  const rest: Buffer[] = [];
   return () => {
     for (;;) {
       const chunk = reader.nextBytes();
-      if (!chunk) return rest.length > 0 ? Buffer.concat(rest.splice(0)) : undefined;
+      if (!chunk) return rest.length > 0 ? [Buffer.concat(rest.splice(0))] : [];
       const end = reader.isAtEnd ? chunk.length : wholeLines(chunk);
-      if (rest.length === 0 && end === chunk.length) return chunk;
+      if (rest.length === 0 && end === chunk.length) return [chunk];
       heap.reserveOutside(rest.reduce((total, { length }) => total + 2 * length, chunk.length));
-      const block = end > 0 ? Buffer.concat([...rest, chunk.subarray(0, end)]) : undefined;
-      if (block) rest = [];
+      const start = rest.length > 0 ? chunk.indexOf(LF) + 1 || end : 0;
+      const blocks: Buffer[] = start > 0 ? [Buffer.concat([...rest.splice(0), chunk.subarray(0, start)])] : [];
+      if (start < end) blocks.push(chunk.subarray(start, end));
       if (end < chunk.length) rest.push(Buffer.from(chunk.subarray(end)));
-      if (block) return block;
+      if (blocks.length > 0) return blocks;
     }
   };
 }
@@ -52,30 +56,34 @@ function lineEnd(block: Buffer, at: number, hasReturns: boolean): number {
   return at;
 }
 
-/** Gives the matching lines of the next block that has any, or none at the end of the file. */
+/** Gives the matching lines of the next chunk that has any, or none at the end of the file. */
 export function searchBytes(reader: TextReader, regex: RegExp, prefilter: Prefilter): () => Line[] {
-  const nextBlock = byteBlocks(reader);
+  const nextBlocks = byteBlocks(reader);
   let linesBefore = 0;
+
+  function searchBlock(block: Buffer, isLast: boolean, lines: Line[]): void {
+    let counted = 0;
+    let hasReturns: boolean | undefined;
+    const { find, countLineEnds } = prefilter(block);
+    for (let end = find(0); end >= 0; end = find(end + 1)) {
+      meter.tick();
+      if (block[end] === LF || block[end] === CR) continue;
+      const start = lineStart(block, end, (hasReturns ??= block.includes(CR)));
+      end = lineEnd(block, end, hasReturns);
+      heap.reserve(2 * (end - start));
+      const text = block.toString("utf8", start, end);
+      if (!regex.test(text)) continue;
+      linesBefore += countLineEnds(counted, start);
+      counted = start;
+      lines.push({ lineNumber: linesBefore + 1, text });
+    }
+    if (!isLast) linesBefore += countLineEnds(counted, block.length);
+  }
+
   return () => {
     const lines: Line[] = [];
-    for (let block; lines.length === 0 && (block = nextBlock());) {
-      let counted = 0;
-      let hasReturns: boolean | undefined;
-      const { find, countLineEnds } = prefilter(block);
-      for (let end = find(0); end >= 0; end = find(end + 1)) {
-        meter.tick();
-        if (block[end] === LF || block[end] === CR) continue;
-        const start = lineStart(block, end, (hasReturns ??= block.includes(CR)));
-        end = lineEnd(block, end, hasReturns);
-        heap.reserve(2 * (end - start));
-        const text = block.toString("utf8", start, end);
-        if (!regex.test(text)) continue;
-        linesBefore += countLineEnds(counted, start);
-        counted = start;
-        lines.push({ lineNumber: linesBefore + 1, text });
-      }
-      if (!reader.isAtEnd) linesBefore += countLineEnds(counted, block.length);
-    }
+    for (let blocks; lines.length === 0 && (blocks = nextBlocks()).length > 0;)
+      for (const block of blocks) searchBlock(block, reader.isAtEnd && block === blocks.at(-1), lines);
     return lines;
   };
 }
