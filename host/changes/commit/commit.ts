@@ -41,12 +41,13 @@ function takeBack(access: StateAccess, journal: Journal, error: unknown, notBegu
   try {
     // The commit may have failed for want of descriptors.
     access.state.volumes.closeAll();
-    const storeStep = journal.body.steps.find((step) => step.op === "store");
+    const fates = [...journal.storeFates.values()];
+    const hasStores = journal.body.steps.some((step) => step.op === "store");
     // A store that has failed may yet carry the commit out, so the bytes that it would lose are kept for a while.
-    const mayDiscard = !storeStep || (hasCode(error, "CONFLICT") && !storeStep.outrunIn);
+    const mayDiscard = !hasStores || (hasCode(error, "CONFLICT") && !fates.includes("outrun"));
     const isWhole = rollBack(access, journal, { mayDiscard, notBegun });
     const inPart = `The commit was rolled back but for files that others changed during it. See kept/${journal.summary.changeId} in the state directory.`;
-    const whole = storeStep?.hasTimedOut
+    const whole = fates.includes("timed out")
       ? `Nothing was changed so far, but the store may yet make its part. What it would lose is in undone/${journal.summary.changeId} in the state directory.`
       : "Nothing was changed.";
     return withOutcome(error, [isWhole ? whole : inPart, ...journal.lostOnTheWayBack].join(" "));

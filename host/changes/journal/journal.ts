@@ -20,7 +20,7 @@ import {
   writeAllDurably,
 } from "../../state/files";
 import type { Lock } from "../../state/lock";
-import type { Numbered, StepContext } from "../steps/kind";
+import type { Numbered, StepContext, StoreFate } from "../steps/kind";
 import { inverse, keptBy, kindOfStep, pathsOf, writtenBy } from "../steps/kinds";
 import { Ledger } from "../steps/ledger";
 import { Losses } from "../steps/losses";
@@ -64,7 +64,7 @@ export interface Body {
 }
 
 export type Shelf = "pending" | "history" | "undone" | "kept";
-type Phase = StepContext["phase"];
+type Phase = "commit" | "undo";
 
 export function readSummary(directory: string, changeId: string): JournalSummary | undefined {
   const text = readIfPresent(join(directory, "summary.json"));
@@ -90,9 +90,10 @@ export class Journal implements StepContext {
   readonly losses = new Losses();
   readonly remade = new Set<string>();
   readonly parted = new Set<string>();
-  readonly failedStores = new Set<string>();
+  readonly storeFates = new Map<string, StoreFate>();
   phase: Phase = "commit";
   isForward = true;
+  isRepair = false;
   /** The batch that may be half done. All before it are done, and none after it. */
   batch = 0;
 
@@ -186,11 +187,13 @@ export class Journal implements StepContext {
       markUndone(this.state, this.summary.changeId);
   }
 
-  /** Goes through the batches from the current one to an end. `select` leaves out the steps that need nothing done. */
-  run(direction: "forward" | "back", onFailure: OnFailure, select = (steps: Numbered[]): Numbered[] => steps): void {
+  /** Goes through the batches from the current one to an end. A repair has `select`, to leave out the steps that need nothing done. */
+  run(direction: "forward" | "back", onFailure: OnFailure, select?: (steps: Numbered[]) => Numbered[]): void {
     this.isForward = direction === "forward";
+    this.isRepair = select !== undefined;
     for (;;) {
-      const chosen = select(this.#stepsOf(this.batch));
+      const all = this.#stepsOf(this.batch);
+      const chosen = select?.(all) ?? all;
       const steps = this.isForward
         ? chosen
         : chosen.reverse().map(({ step, index }) => ({ step: inverse(step), index }));

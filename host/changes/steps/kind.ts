@@ -10,6 +10,14 @@ import type { Replay } from "./replay";
 import type { Location, Step } from "./step";
 import type { Tree } from "./tree";
 
+/**
+ * - `untouched`: the store has not been given the changes.
+ * - `outrun`: it refused them, because another writer had made the very same ones first.
+ * - `failed`: it may have left a file half changed.
+ * - `timed out`: it has not answered, and may still carry the changes out.
+ */
+export type StoreFate = "untouched" | "outrun" | "failed" | "timed out";
+
 /** What the steps of one change share. */
 export interface StepContext {
   readonly tree: Tree;
@@ -19,9 +27,10 @@ export interface StepContext {
   readonly remade: Set<string>;
   /** The files with other hard links that have been removed after they were copied. */
   readonly parted: Set<string>;
-  /** The stores whose commit has failed, and so may have left a file half changed. */
-  readonly failedStores: Set<string>;
-  readonly phase: "commit" | "undo";
+  /** What is known of each store's part, by the store's name. A recovery knows nothing. */
+  readonly storeFates: Map<string, StoreFate>;
+  /** Whether the steps are taken to mend a commit or an undo that has failed. */
+  readonly isRepair: boolean;
   /** Going back, nothing is refused for what it would lose, and nothing needs room in the state directory. */
   readonly isForward: boolean;
   /**

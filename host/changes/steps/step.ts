@@ -88,14 +88,7 @@ export type StoreEdit =
   | { op: "move"; path: GuestPath; to: GuestPath; size: number; version?: string }
   | { op: "mkdir" | "rmdir"; path: GuestPath };
 /** All that a commit does to stores. The commit makes it out of the steps that the script staged on them. */
-export type StoreStep = {
-  op: "store";
-  edits: StoreEdit[];
-  /** A store did not answer in time, so it may still carry the commit out. This field and the next are never stored. */
-  hasTimedOut?: boolean;
-  /** The store in which another writer made the very same changes first. */
-  outrunIn?: string;
-};
+export type StoreStep = { op: "store"; edits: StoreEdit[] };
 
 /** A placeholder for a step that a commit has taken out of its journal, so that the others keep their numbers. */
 export type Nothing = { op: "nothing" };

@@ -1,7 +1,7 @@
 /**
- * The step that changes stores. A store cannot be asked how far a failed commit came, so every use of this step is the same:
- * it looks at what the store now holds, and hands it the edits that are still to be made. Its inverse has the sides of each
- * edit swapped. So a commit, a rollback, a recovery and an undo are one routine here too.
+ * The step that changes stores. A store cannot be asked how far a failed commit came, so this step always looks at what the
+ * store now holds, and hands it the edits that are still to be made. Its inverse has the sides of each edit swapped. A commit
+ * or an undo makes all of its edits or none. The repair of one that has failed makes as many as it can.
  */
 import { attempt } from "../../common/attempt";
 import { hasCode, quote } from "../../common/errors";
@@ -129,8 +129,8 @@ class Reconciliation {
   }
 
   /**
-   * A move may give a file another version, and no slot keeps its bytes. So on the way back the file is known by its size, and is
-   * removed only if the same bytes are at its destination.
+   * A move may give a file another version, and no slot keeps its bytes. So an undo or a repair knows the file by its size, and
+   * removes it only if the same bytes are at its destination.
    */
   #move({ path, to, size, version: expected }: StoreEdit & { op: "move" }): void {
     const [source, target] = [this.tree.onDisk(path), this.tree.onDisk(to)];
@@ -170,50 +170,49 @@ export function firstObstacle(tree: Tree, edits: StoreEdit[], keepAlive: () => v
   return undefined;
 }
 
-/** Gives false if the store has refused the changes. If it fails, that is noted for whatever takes them back. */
-function handOver({ failedStores }: StepContext, store: StoreSide, changes: VolumeChange[], step: StoreStep): boolean {
+/** Gives false if the store has refused the changes. */
+function handOver({ storeFates }: StepContext, store: StoreSide, changes: VolumeChange[]): boolean {
+  if (changes.length === 0) return true;
+  storeFates.delete(store.name);
   try {
-    return changes.length === 0 || store.commit(changes);
+    return store.commit(changes);
   } catch (error) {
-    failedStores.add(store.name);
-    step.hasTimedOut = hasCode(error, "ETIMEDOUT");
+    storeFates.set(store.name, hasCode(error, "ETIMEDOUT") ? "timed out" : "failed");
     throw error;
   }
 }
 
-/** Nothing is handed over if anything is in the way. */
-function goForward(context: StepContext, store: StoreSide, edits: StoreEdit[], step: StoreStep): void {
+/** A commit or an undo hands nothing over if anything is in the way. */
+function makeAll(context: StepContext, store: StoreSide, edits: StoreEdit[]): void {
   const { tree, keepAlive } = context;
   const { foreign, changes } = new Reconciliation(tree, edits, keepAlive);
   if (foreign.length > 0) throw changedSince(foreign[0]);
-  if (handOver(context, store, changes, step)) return;
+  if (handOver(context, store, changes)) return;
   // A store that had made all the changes would not have refused them. So they are another writer's, and must stay.
   const now = attempt(() => new Reconciliation(tree, edits, keepAlive));
-  if (now?.foreign.length === 0 && now.changes.length === 0) step.outrunIn = store.name;
+  if (now?.foreign.length === 0 && now.changes.length === 0) context.storeFates.set(store.name, "outrun");
   throw refusal(store, edits);
 }
 
 /**
- * Puts back all that can be put back. A path that matches neither side of its edit is a conflict only if this change
- * may have reached the store.
+ * Puts back all that can be put back. A path that matches neither side of its edit is a conflict only if what is being
+ * repaired may have reached the store.
  */
-function goBack(context: StepContext, store: StoreSide, edits: StoreEdit[], step: StoreStep): void {
-  if (step.outrunIn === store.name) return;
-  const { foreign, changes } = new Reconciliation(context.tree, edits, context.keepAlive);
-  if (!handOver(context, store, changes, step)) throw refusal(store, edits);
-  if (foreign.length > 0 && (changes.length > 0 || context.failedStores.has(store.name)))
+function repair(context: StepContext, store: StoreSide, edits: StoreEdit[]): void {
+  const reconciled = (own: StoreEdit[]): Reconciliation => new Reconciliation(context.tree, own, context.keepAlive);
+  const fate = context.storeFates.get(store.name);
+  if (fate === "untouched" || fate === "outrun") return;
+  // A file that has been moved may have another version by now.
+  const { foreign, changes } = reconciled(edits.map((it) => (it.op === "move" ? { ...it, version: undefined } : it)));
+  // With another writer at work, what looks undone may be that writer's doing. Such an undo is not taken back, but finished later.
+  if (
+    context.isForward &&
+    foreign.length > 0 &&
+    (changes.length > 0 || reconciled(edits.map(inverseOf)).done.length > 0)
+  )
     throw changedSince(foreign[0]);
-}
-
-/**
- * Takes back an undo that has failed. A file that another writer has changed stays as it is. But if the store itself has
- * failed, such a file may be one that the undo has left half written.
- */
-function goForwardAgain(context: StepContext, store: StoreSide, edits: StoreEdit[], step: StoreStep): void {
-  const ofAnyVersion = edits.map((edit) => (edit.op === "move" ? { ...edit, version: undefined } : edit));
-  const { foreign, changes } = new Reconciliation(context.tree, ofAnyVersion, context.keepAlive);
-  if (!handOver(context, store, changes, step)) throw refusal(store, edits);
-  if (foreign.length > 0 && context.failedStores.has(store.name)) throw changedSince(foreign[0]);
+  if (!handOver(context, store, changes)) throw refusal(store, edits);
+  if (foreign.length > 0 && (changes.length > 0 || fate !== undefined)) throw changedSince(foreign[0]);
 }
 
 const refusal = (store: StoreSide, edits: StoreEdit[]): Error =>
@@ -222,15 +221,16 @@ const refusal = (store: StoreSide, edits: StoreEdit[]): Error =>
   );
 
 function begin({ context }: Batch, step: StoreStep): void {
-  const go = !context.isForward ? goBack : context.phase === "undo" ? goForwardAgain : goForward;
+  const stores = byStore(context.tree, step.edits);
+  if (!context.isRepair) for (const [{ name }] of stores) context.storeFates.set(name, "untouched");
   const failures: unknown[] = [];
-  for (const [store, own] of byStore(context.tree, step.edits)) {
+  for (const [store, own] of stores) {
     try {
-      go(context, store, own, step);
+      (context.isRepair ? repair : makeAll)(context, store, own);
     } catch (error) {
       // One store that is down must not keep the others from being put back.
       failures.push(ioError(error, "change", own[0].path));
-      if (go === goForward) break;
+      if (!context.isRepair) break;
     }
   }
   // A conflict lets a rollback go on, so any other failure comes first.
