@@ -127,6 +127,13 @@ describe("a file that another writer changes after its directory was listed", ()
     expect([value, errors]).toEqual([["CONFLICT", `"/s/a" has changed since the run began.`, "rewritten"], []]);
   });
 
+  test("is a CONFLICT too if the reading of another file has brought the change to light", async () => {
+    const rewriteBoth = (memory) => ["a", "b"].forEach((path) => rewrite(memory, path));
+    const { host } = withOtherWriter({ a: "line\n".repeat(1e5), b: "B" }, rewriteBoth, (count) => count === 2);
+    const source = `let count = 0; for (const line of fs.File("a").t().lines) if (count++ === 0) fs.File("b").bytes`;
+    expect(failed(await host.run(source, inStore())).code).toBe("CONFLICT");
+  });
+
   test("is a CONFLICT if it never stays as it is", async () => {
     const { host, errors } = withOtherWriter({ a: "old" }, rewrite, () => true);
     expect([failed(await host.run(`fs.File("a").bytes`, inStore())).code, errors]).toEqual(["CONFLICT", []]);
@@ -155,6 +162,27 @@ describe("a file that another writer changes after its directory was listed", ()
     ]);
   });
 });
+
+test("a folder of files that cannot be read is not listed again for each", async () => {
+  const { host, wrap, calls } = hostWithStore({ a: "A", b: "B", c: "C", d: "D" });
+  wrap.read = () => Promise.reject(new Error("access denied"));
+  const source = `[..."abcd"].map((name) => { try { fs.File(name).bytes } catch ({ code }) { return code } })`;
+  expect(succeeded(await host.run(source, inStore())).value).toEqual(Array(4).fill("IO_ERROR"));
+  expect(calls.filter(([method]) => method === "list")).toHaveLength(2);
+});
+
+test.each(["IO_ERROR", "ABORTED"])(
+  "the app hears why a read failed, though the store then hangs until %s",
+  async (code) => {
+    const { host, wrap, errors } = hostWithStore({ a: "A" });
+    const controller = new AbortController();
+    const hang = () => new Promise(() => code === "ABORTED" && controller.abort());
+    wrap.read = () => ((wrap.list = hang), Promise.reject(new Error("down")));
+    expect(failed(await host.run(`fs.File("a").bytes`, { ...inStore(), signal: controller.signal })).code).toBe(code);
+    await until(() => errors.length > 0);
+    expect(errors).toEqual([["docs", "down"]]);
+  },
+);
 
 test("a store that hangs ends at the deadline or the signal, and its call is told", async () => {
   const signals = [];

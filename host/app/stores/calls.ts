@@ -6,7 +6,6 @@
 import { setMaxListeners } from "node:events";
 import { types } from "node:util";
 import { attempt } from "../../common/attempt";
-import { baseName } from "../../common/paths";
 import {
   STORE_TICK_MS,
   type SentChange,
@@ -20,6 +19,7 @@ import {
 import type { HostCall } from "../../common/types";
 import type { Reporter } from "../pool/reporter";
 import { packListing } from "./listing";
+import { OutdatedReads, type List } from "./outdated";
 import type { Stores } from "./stores";
 
 const MOST_AT_ONCE = 32;
@@ -47,6 +47,7 @@ export class StoreCalls {
   /** It aborts every call but a commit, which has a controller of its own. */
   readonly #controller = sharedController();
   readonly #pulls = new Map<number, (bytes: Uint8Array | undefined) => void>();
+  readonly #outdated = new OutdatedReads();
   #next: StoreReply = { outcomes: [], pulls: [] };
   #lastPull = 0;
   #waitedFor: number | undefined;
@@ -113,23 +114,11 @@ export class StoreCalls {
       if (request.op === "commit" && attempt(() => (error as NodeJS.ErrnoException).code === "CONFLICT"))
         return { failure: "conflict" };
       if (isGuess || signal.aborted) return { failure: "failed" };
-      if (request.op === "read" && (await this.#isOutdated(request, callOf()))) return { failure: "conflict" };
+      const list: List = (directory) => this.caller.callApp(() => this.stores.get(store).list(directory, callOf()));
+      if (request.op === "read" && (await this.#outdated.includes(request, list, signal)))
+        return { failure: "conflict" };
       reporter.report(error, store, tenant);
       return { failure: "failed" };
-    }
-  }
-
-  /**
-   * Whether a read has failed because another writer has changed or removed the file. Each store has its own error for that, so the
-   * directory is listed again to find out.
-   */
-  async #isOutdated({ store, path, version }: StoreRequest & { op: "read" }, call: HostCall): Promise<boolean> {
-    const [directory, name] = [path.slice(0, Math.max(0, path.lastIndexOf("/"))), baseName(path)];
-    try {
-      const entries = await this.caller.callApp(() => this.stores.get(store).list(directory, call));
-      return !entries?.some((entry) => entry.name === name && entry.kind === "file" && entry.version === version);
-    } catch {
-      return false;
     }
   }
 

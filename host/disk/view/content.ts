@@ -4,7 +4,7 @@ import type { GuestPath } from "../../common/paths";
 import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
 import { copyBytes } from "../bytes";
-import { ioError, isAbsence, notFound, unlessRefused } from "../os-errors";
+import { ioError, isAbsence, notFound, Outdated, unlessRefused } from "../os-errors";
 import { kindOf, type Stat } from "../stat";
 import type { Directory, OpenFile, ReadableFile } from "../volume";
 import { readableEarly, type Place } from "./view";
@@ -68,6 +68,7 @@ export class Content {
   #file(): ReadableFile {
     if (open?.content === this || this.#open().ino === this.stats.ino) return open!.opened;
     Content.closeAll();
+    if (this.#holder.volume.store) throw ioError(new Outdated(), "read", this.path);
     throw new FluentboxError("IO_ERROR", `${quote(this.path)} was replaced while it was being read. Read it again.`);
   }
 
