@@ -19,7 +19,7 @@ const SWEEPS = files(
   "plugins/build",
   "rules/{check,kills,service,watch}",
   "running/{shortage,typescript}",
-  "stores/{changes,model}",
+  "stores/{changes,model,other-writers}",
 );
 const TIMED_SWEEPS = files("confinement/corruption", "cli/{terminal,watch}", "running/{limits,reading-ahead,waiting}");
 const CONFINED = files("confinement/{paths,races,resolver}", "changes/*", "contents/archives");

@@ -37,3 +37,8 @@ export async function treeOf(store, directory = "", prefix = "") {
   }
   return tree;
 }
+
+export const FILES = { "t/a": "A\n", "t/b": "B\n", "t/d/c": "C\n", "u/x": "X" };
+/** Options that mount the directory `t` of such files at /s, and `root` at /m. */
+export const beside = (root, mount, policy) =>
+  inStore({ source: "t", ...mount }, [{ path: "/m", source: root, access: "write" }], policy);
