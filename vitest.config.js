@@ -6,7 +6,11 @@ const parallel = { maxWorkers: "100%" };
 const alone = { fileParallelism: false, sequence: { groupOrder: 1 } };
 
 const files = (...names) => names.map((name) => `test/${name}.test.js`);
-const project = (name, include, options) => ({ test: { ...shared, name, include, ...options } });
+/** Extra certificates make every start of Node two or three times as slow. Only the tests that run npm may need them. */
+const env = { NODE_EXTRA_CA_CERTS: "" };
+const project = (name, include, options) => ({
+  test: { ...shared, name, include, ...options, env: { ...env, ...options.env } },
+});
 
 const TIMED = files("running/pool", "plugins/contexts");
 const SWEEPS = files(
@@ -15,12 +19,13 @@ const SWEEPS = files(
   "collections/semantics",
   "confinement/{bridge,globs,races,resolver,walls}",
   "files/gitignore",
-  "package/{docs,examples,install,types}",
+  "package/{docs,types}",
   "plugins/build",
   "rules/{check,kills,service,watch}",
   "running/{shortage,typescript}",
   "stores/{changes,model,other-writers}",
 );
+const WITH_NPM = files("package/{examples,install}");
 const TIMED_SWEEPS = files("confinement/corruption", "cli/{terminal,watch}", "running/{limits,reading-ahead,waiting}");
 const CONFINED = files("confinement/{paths,races,resolver}", "changes/*", "contents/archives");
 const ON_A_STORE = files(
@@ -46,11 +51,13 @@ export default defineConfig({
     projects: [
       project("main", files("**/*"), {
         ...parallel,
-        // Extra certificates make every start of Node two or three times as slow, and these tests need none.
-        env: { NODE_EXTRA_CA_CERTS: "" },
-        exclude: ["test/{queue,disks,s3,bench,windows}", ...TIMED, ...SWEEPS, ...TIMED_SWEEPS],
+        exclude: ["test/{queue,disks,s3,bench,windows}", ...TIMED, ...SWEEPS, ...WITH_NPM, ...TIMED_SWEEPS],
       }),
       project("main-timed", TIMED, alone),
+      project("long-npm", WITH_NPM, {
+        ...parallel,
+        env: { NODE_EXTRA_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS ?? "" },
+      }),
       project("long", SWEEPS, parallel),
       project("long-timed", TIMED_SWEEPS, alone),
       project("long-portable", CONFINED, { ...parallel, ...portable }),
