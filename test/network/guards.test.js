@@ -2,7 +2,7 @@ import dns from "node:dns";
 import fs from "node:fs";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { errorOf, failed, host, newHost, succeeded, valueOf, writable } from "../support/host.js";
-import { runnersOf, runnerWith } from "../support/processes.js";
+import { runnersOf, runnerWith, whileStopped } from "../support/processes.js";
 import { contents, scratch } from "../support/scratch.js";
 import { entry, reaching, serve } from "../support/web.js";
 
@@ -196,7 +196,8 @@ describe("the app's headers", () => {
       expect(web.seen[0].headers.authorization).toBe(secret);
       expect(JSON.stringify([result, events, await own.plans(), contents(stateDir)])).not.toContain(secret);
       const [runner] = runnersOf(process.pid, runnerPath);
-      expect([holds(runner, "public-answer"), holds(runner, secret)]).toEqual([true, false]);
+      const held = whileStopped(runner, () => [holds(runner, "public-answer"), holds(runner, secret)]);
+      expect(held).toEqual([true, false]);
     },
   );
 });

@@ -4,7 +4,7 @@ import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { mounted, newHost, succeeded, writable } from "../support/host.js";
-import { runnersOf } from "../support/processes.js";
+import { runnersOf, whileStopped } from "../support/processes.js";
 import { fill, link, scratch, until } from "../support/scratch.js";
 
 const nameOf = (i) =>
@@ -16,13 +16,17 @@ const root = scratch({ ...FILES, "d150/x.key": "line denied\n", "d151/out.txt": 
 const EXT4 = 0xef53;
 const WARM_UP = `for (let i = 0; i < 3; i++) fs.Dir(".").files.t().mapLineCount().sum();`;
 
-/** The bytes that threads other than the main one have read, in all of this process's runners. */
+/** What `look` finds in the folder of /proc for each of this process's runners. */
+const inRunners = (look) => runnersOf(process.pid).flatMap((pid) => whileStopped(pid, () => look(`/proc/${pid}`, pid)));
+
+/** The bytes that threads other than the main one have read. */
 const readByOtherThreads = () =>
-  runnersOf(process.pid)
-    .flatMap((pid) =>
-      fs.readdirSync(`/proc/${pid}/task`).flatMap((tid) => (tid === `${pid}` ? [] : `/proc/${pid}/task/${tid}/io`)),
-    )
-    .reduce((total, path) => total + Number(/rchar: (\d+)/.exec(fs.readFileSync(path, "utf8"))[1]), 0);
+  inRunners((proc, pid) =>
+    fs
+      .readdirSync(`${proc}/task`)
+      .filter((thread) => thread !== `${pid}`)
+      .map((thread) => Number(/rchar: (\d+)/.exec(fs.readFileSync(`${proc}/task/${thread}/io`, "utf8"))[1])),
+  ).reduce((total, bytes) => total + bytes, 0);
 
 async function readAheadDuring(work) {
   const before = readByOtherThreads();
@@ -121,9 +125,7 @@ describe.skipIf(availableParallelism() < 2)("reading ahead", () => {
       await untilReadingAhead();
       for (let round = 0; round < 5; round++)
         succeeded(await host.run(`fs.Dir(".").files.take(${1000 + 37 * round}).len()`, mounted(own)));
-      const open = runnersOf(process.pid).flatMap((pid) =>
-        fs.readdirSync(`/proc/${pid}/fd`).map((fd) => fs.readlinkSync(`/proc/${pid}/fd/${fd}`)),
-      );
+      const open = inRunners((proc) => fs.readdirSync(`${proc}/fd`).map((fd) => fs.readlinkSync(`${proc}/fd/${fd}`)));
       expect(open.filter((path) => path.startsWith(own))).toEqual([]);
     });
 

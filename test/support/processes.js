@@ -1,5 +1,5 @@
 import { execFileSync, spawn } from "node:child_process";
-import { existsSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { afterAll, onTestFinished } from "vitest";
@@ -57,6 +57,29 @@ export const runnersOf = (parent, path = RUNNER) =>
     .map(({ pid }) => pid);
 
 export const isRunning = (pid) => processes().some((each) => each.pid === pid);
+
+function isStopped(pid) {
+  const state = (thread) => /^State:\s*(\S)/m.exec(readFileSync(`/proc/${pid}/task/${thread}/status`, "latin1"))[1];
+  try {
+    return readdirSync(`/proc/${pid}/task`).every((thread) => state(thread) === "T");
+  } catch (error) {
+    // A thread may end before the signal reaches it.
+    if (isRunning(pid)) return false;
+    throw error;
+  }
+}
+
+/** Stops a runner while `look` reads about it in /proc. Even an idle runner's memory, threads and descriptors come and go. */
+export function whileStopped(pid, look) {
+  process.kill(pid, "SIGSTOP");
+  try {
+    for (const giveUpAt = Date.now() + 30_000; !isStopped(pid);)
+      if (Date.now() > giveUpAt) throw new Error(`Process ${pid} did not stop.`);
+    return look(pid);
+  } finally {
+    process.kill(pid, "SIGCONT");
+  }
+}
 
 /** The texts of this process's warnings, from now until the test ends. */
 export function hearWarnings() {
