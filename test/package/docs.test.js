@@ -8,15 +8,7 @@ import { host, valueOf, writable } from "../support/host.js";
 import { CLI, cli, start, startNode } from "../support/processes.js";
 import { PAGE, reference } from "../support/reference.js";
 import { fill, link, PROJECT, scratch } from "../support/scratch.js";
-import { snippetsIn } from "../support/snippets.js";
-
-const PAGES = [
-  "README.md",
-  ...fs
-    .readdirSync(join(PROJECT, "docs"))
-    .filter((name) => name.endsWith(".md"))
-    .map((name) => `docs/${name}`),
-];
+import { PAGES, snippetsIn } from "../support/snippets.js";
 
 function workplace() {
   const root = scratch({

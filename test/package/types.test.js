@@ -1,8 +1,9 @@
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import ts from "typescript";
 import { expect, test } from "vitest";
 import { valueOf } from "../support/host.js";
 import { link, PROJECT, scratch } from "../support/scratch.js";
+import { PAGES, snippetsIn } from "../support/snippets.js";
 
 const GUEST = `/// <reference types="fluentbox/guest" />
   import type { File, FluentList } from "fluentbox/guest";
@@ -37,8 +38,14 @@ const HOST = `import { createHost, HostError, type Policy } from "fluentbox";
   // @ts-expect-error -- a job has no policy
   createQueueClient({ redis: "" }).run("1", { policy });`;
 
-function compile(source, lib, types = []) {
-  const directory = scratch({ "a.mts": source, "node_modules/fluentbox": link(PROJECT) });
+/** `sources` is the text of one module, or of several by their names. */
+function compile(sources, lib, types = [], overrides = {}) {
+  const modules = typeof sources === "string" ? { "a.mts": sources } : sources;
+  const directory = scratch({
+    ...modules,
+    "node_modules/fluentbox": link(PROJECT),
+    "node_modules/zod": link(join(PROJECT, "node_modules/zod")),
+  });
   const options = {
     strict: true,
     noEmit: true,
@@ -47,12 +54,18 @@ function compile(source, lib, types = []) {
     lib,
     types,
     typeRoots: [join(PROJECT, "node_modules/@types")],
+    ...overrides,
   };
-  const program = ts.createProgram([join(directory, "a.mts")], options);
+  const program = ts.createProgram(
+    Object.keys(modules).map((name) => join(directory, name)),
+    options,
+  );
   const ours = program.getSourceFiles().filter(({ fileName }) => !/node_modules/.test(fileName));
   const errors = ours
     .flatMap((file) => program.getSemanticDiagnostics(file))
-    .map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, "\n"));
+    .map(
+      ({ file, messageText }) => `${basename(file.fileName)}: ${ts.flattenDiagnosticMessageText(messageText, "\n")}`,
+    );
   return { program, errors };
 }
 
@@ -65,6 +78,14 @@ test.each([
 );
 
 test("and so do the host's", () => expect(compile(HOST, ["lib.es2023.d.ts"], ["node"]).errors).toEqual([]));
+
+test("the manual's apps compile in strict mode, once their parameters are given types", () => {
+  // The SQLite store would need a type for each row.
+  const apps = PAGES.flatMap(snippetsIn).filter(({ language, code }) => language === "ts" && !code.includes("sqlite"));
+  const sources = Object.fromEntries(apps.map(({ page, line, code }) => [`${basename(page)}-${line}.mts`, code]));
+  expect(apps.length).toBeGreaterThan(10);
+  expect(compile(sources, ["lib.es2023.d.ts"], ["node"], { noImplicitAny: false }).errors).toEqual([]);
+});
 
 test("every member that is declared exists, and has editor help", async () => {
   const samples = [
