@@ -3,12 +3,13 @@
   (memory (export "memory") 17)
 
   ;; Looks for three bytes at fixed distances.
-  ;; A probe is a byte in its low eight bits, and that byte's distance from the place in the rest.
+  ;; A probe is a byte in its low eight bits, and that byte's distance from the place in the rest. $a and $b are the rarest.
   ;; Gives the first place from $at on where all three hold, once $blur is set in the text's bytes. It may give one at or
-  ;; past $end, and reads up to sixteen bytes and the longest distance past it.
+  ;; past $end, and reads up to 64 bytes and the longest distance past it.
   (func (export "scan") (param $at i32) (param $end i32) (param $blur i32) (param $a i32) (param $b i32) (param $c i32)
     (result i32)
-    (local $hits i32) (local $blurs v128) (local $as v128) (local $bs v128) (local $cs v128)
+    (local $atA i32) (local $atB i32) (local $stop i32) (local $hits i32)
+    (local $blurs v128) (local $as v128) (local $bs v128) (local $cs v128)
     (local.set $blurs (i8x16.splat (local.get $blur)))
     (local.set $as (i8x16.splat (local.get $a)))
     (local.set $bs (i8x16.splat (local.get $b)))
@@ -16,15 +17,31 @@
     (local.set $a (i32.shr_u (local.get $a) (i32.const 8)))
     (local.set $b (i32.shr_u (local.get $b) (i32.const 8)))
     (local.set $c (i32.shr_u (local.get $c) (i32.const 8)))
-    (loop $next
+    (loop $stretch
       (if (i32.ge_u (local.get $at) (local.get $end)) (then (return (local.get $end))))
-      (local.set $hits (i8x16.bitmask (v128.and (v128.and
-        (i8x16.eq (local.get $as) (v128.or (local.get $blurs) (v128.load (i32.add (local.get $at) (local.get $a)))))
-        (i8x16.eq (local.get $bs) (v128.or (local.get $blurs) (v128.load (i32.add (local.get $at) (local.get $b))))))
-        (i8x16.eq (local.get $cs) (v128.or (local.get $blurs) (v128.load (i32.add (local.get $at) (local.get $c))))))))
-      (if (local.get $hits) (then (return (i32.add (local.get $at) (i32.ctz (local.get $hits))))))
-      (local.set $at (i32.add (local.get $at) (i32.const 16)))
-      (br $next))
+      (local.set $atA (i32.add (local.get $at) (local.get $a)))
+      (local.set $atB (i32.add (local.get $at) (local.get $b)))
+      (local.set $stop (i32.add (local.get $at) (i32.const 64)))
+      ;; Most stretches of 64 places have none where the two rarest probes hold, and are passed over with one test.
+      (i8x16.bitmask (v128.or (v128.or (v128.or
+        (v128.and (i8x16.eq (local.get $as) (v128.or (local.get $blurs) (v128.load (local.get $atA))))
+                  (i8x16.eq (local.get $bs) (v128.or (local.get $blurs) (v128.load (local.get $atB)))))
+        (v128.and (i8x16.eq (local.get $as) (v128.or (local.get $blurs) (v128.load offset=16 (local.get $atA))))
+                  (i8x16.eq (local.get $bs) (v128.or (local.get $blurs) (v128.load offset=16 (local.get $atB))))))
+        (v128.and (i8x16.eq (local.get $as) (v128.or (local.get $blurs) (v128.load offset=32 (local.get $atA))))
+                  (i8x16.eq (local.get $bs) (v128.or (local.get $blurs) (v128.load offset=32 (local.get $atB))))))
+        (v128.and (i8x16.eq (local.get $as) (v128.or (local.get $blurs) (v128.load offset=48 (local.get $atA))))
+                  (i8x16.eq (local.get $bs) (v128.or (local.get $blurs) (v128.load offset=48 (local.get $atB)))))))
+      (if (then (loop $part
+        (local.set $hits (i8x16.bitmask (v128.and (v128.and
+          (i8x16.eq (local.get $as) (v128.or (local.get $blurs) (v128.load (i32.add (local.get $at) (local.get $a)))))
+          (i8x16.eq (local.get $bs) (v128.or (local.get $blurs) (v128.load (i32.add (local.get $at) (local.get $b))))))
+          (i8x16.eq (local.get $cs) (v128.or (local.get $blurs) (v128.load (i32.add (local.get $at) (local.get $c))))))))
+        (if (local.get $hits) (then (return (i32.add (local.get $at) (i32.ctz (local.get $hits))))))
+        (local.set $at (i32.add (local.get $at) (i32.const 16)))
+        (br_if $part (i32.lt_u (local.get $at) (local.get $stop))))))
+      (local.set $at (local.get $stop))
+      (br $stretch))
     (unreachable))
 
   ;; Counts the line ends from $at up to $end: each LF, and each CR that no LF follows. It reads up to sixteen bytes past $end.
