@@ -1,7 +1,7 @@
 /** The quick ways to search and to find duplicates, against the plain ones. */
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { mounted, valueOf } from "../support/host.js";
+import { host, mounted, valueOf } from "../support/host.js";
 import { scratch } from "../support/scratch.js";
 
 const WORDS = [
@@ -76,6 +76,21 @@ test("and does wherever a chunk of the file ends", async () => {
     expect(found).toEqual(input.map((each) => plainSearch(content, each)));
   });
   await fc.assert(property, { seed: 22, numRuns: 60 });
+});
+
+test("a large file that is read leniently has matches only if all of it decodes", async () => {
+  // The filler's characters of three bytes are cut by the ends of chunks.
+  const part = `needle\n${"\u20ac".repeat(99)}\n${"\u20ac\u20ac\n".repeat(50_000)}`;
+  const root = scratch({ good: part.repeat(3), bad: Buffer.concat([Buffer.from(part.repeat(3)), Buffer.of(0xff)]) });
+  const search = (word) =>
+    host.run(
+      `fs.Dir(".").files.t(undefined, false).grep(/${word}/).map((it) => it.file.name + it.lineNumber).list()`,
+      mounted(root),
+    );
+  expect((await search("needle")).value).toEqual(["good1", "good50003", "good100005"]);
+  const { value, usage } = await search("absent");
+  expect(value).toEqual([]);
+  expect(usage.readBytes).toBeLessThan(6.1 * Buffer.byteLength(part));
 });
 
 test("duplicates groups exactly the files whose bytes are equal, wherever the others differ", async () => {

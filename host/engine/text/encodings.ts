@@ -77,10 +77,13 @@ function fitsUtf16(sample: Buffer, high: 0 | 1): boolean {
   return plausible >= 0.35 * sample.length || (wholeFeeds >= 2 && wholeFeeds >= 0.8 * feeds);
 }
 
+/** The offset of the first NUL byte in a file's sample, or -1. */
+export const firstZeroIn = (head: Buffer): number =>
+  (head.length > SAMPLE_BYTES ? head.subarray(0, SAMPLE_BYTES) : head).indexOf(0);
+
 /** UTF-16 or UTF-32 with no mark, which is often valid UTF-8 as well. Spaces and line ends give it zeros. */
 export function unmarkedEncoding(head: Buffer): string | undefined {
-  const firstZero = head.indexOf(0);
-  if (firstZero < 0 || firstZero >= SAMPLE_BYTES || head.length < 4 || head.length % 2 === 1) return undefined;
+  if (firstZeroIn(head) < 0 || head.length < 4 || head.length % 2 === 1) return undefined;
   const sample = head.subarray(0, SAMPLE_BYTES);
   const bytes = sample.toString("latin1");
   if (/^(?:[\t-\r -\xff]\0\0\0|.[^\0][\0\x01]\0){2,}$/s.test(bytes)) return "utf-32le";

@@ -208,6 +208,13 @@ export class TextReader {
   validate(): void {
     while ((this.encoding === "utf-8" ? this.nextBytes() : this.next()) !== undefined);
   }
+
+  /** For UTF-8 only, after the first read: as `validate`, but the next read then goes on from where the last one ended. */
+  validateRest(): void {
+    const { position } = this.#content;
+    this.validate();
+    this.#content.position = position;
+  }
 }
 
 /** Gives `empty` in place of a decoding error, if the file was opened that way. */
@@ -240,12 +247,13 @@ export const strictPieces = (file: Entry, reader?: TextReader): Pull =>
 
 /**
  * For a caller that hands text on before it has seen the end: a lenient file is checked first, and gives `undefined` if
- * it does not decode. One that fits in a chunk is checked by the caller's first read, which must be `orEmpty`.
+ * it does not decode. One that fits in a chunk is checked by the caller's first read, which must be `orEmpty`. A caller
+ * that says `checksUtf8` gets any UTF-8 unchecked, and must call `validateRest` before it hands anything on.
  */
-export function openChecked(file: Entry): TextReader | undefined {
+export function openChecked(file: Entry, checksUtf8 = false): TextReader | undefined {
   return orEmpty(file, undefined, () => {
     const reader = new TextReader(file);
-    if (!file.text?.lenient || (reader.isAtEnd && reader.encoding === "utf-8")) return reader;
+    if (!file.text?.lenient || (reader.encoding === "utf-8" && (reader.isAtEnd || checksUtf8))) return reader;
     reader.validate();
     return new TextReader(file);
   });

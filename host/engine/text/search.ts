@@ -11,7 +11,7 @@ import { joinText } from "../iterators/reductions";
 import type { Pull } from "../values/object";
 import { warnings } from "../warnings";
 import { searchBytes, type Line } from "./byte-search";
-import { canonicalEncoding, markedEncoding, SAMPLE_BYTES } from "./encodings";
+import { canonicalEncoding, firstZeroIn, markedEncoding } from "./encodings";
 import { compilePattern, needsReturn, warnOfReturn, type Pattern } from "./patterns";
 import { prefilterFor } from "./prefilter";
 import { isText, openChecked, orEmpty, piecesFrom, Undecodable, type TextReader } from "./reader";
@@ -39,11 +39,11 @@ function secondChance(file: Entry, error: unknown, wantsDocuments = false): Entr
 }
 
 /** Opens a file for a search. It gives `undefined` for a binary file, and for a lenient one that does not decode. */
-function openForSearch(file: Entry, wantsDocuments = false): TextReader | undefined {
-  const reader = openChecked(file);
+function openForSearch(file: Entry, wantsDocuments = false, checksUtf8 = false): TextReader | undefined {
+  const reader = openChecked(file, checksUtf8);
   if (!reader) return void noteUnsearched(file, wantsDocuments);
-  const zero = !/^utf-(16|32)/.test(reader.encoding) ? reader.head.indexOf(0) : -1;
-  if (zero < 0 || zero >= SAMPLE_BYTES) {
+  const zero = !/^utf-(16|32)/.test(reader.encoding) ? firstZeroIn(reader.head) : -1;
+  if (zero < 0) {
     // A PDF can be all text. Its source is then searched, which need not have the words that it shows.
     if (file.name.endsWith(".pdf") && startsAsPdf(reader.head)) noteUnsearched(file, wantsDocuments);
     return reader;
@@ -130,6 +130,18 @@ function searchWithContext(text: Pull, regex: RegExp, context: number): () => Li
   };
 }
 
+/** A lenient file has no matches unless all of it decodes. The rest is checked at the first match, so a file with none is read only once. */
+function onlyIfAllDecodes(file: Entry, reader: TextReader, next: () => Line[]): () => Line[] {
+  let isChecked = false;
+  function nextChecked(): Line[] {
+    const lines = next();
+    if (!isChecked) reader.validateRest();
+    isChecked = true;
+    return lines;
+  }
+  return () => orEmpty(file, [], nextChecked);
+}
+
 export interface GrepOptions {
   /** How many lines before and after each match to give with it. */
   context?: number;
@@ -146,12 +158,13 @@ export function lineMatcher(pattern: Pattern, { context, documents }: GrepOption
 
   function search(file: Entry): () => Line[] {
     const document = documents?.(file);
-    const reader = document ? undefined : openForSearch(file, documents !== undefined);
+    const asBytes = context === undefined && prefilter !== undefined && !file.text?.lossy;
+    const reader = document ? undefined : openForSearch(file, documents !== undefined, asBytes);
     if (context !== undefined) return searchWithContext(document ?? piecesFrom(file, reader), regex, context);
-    if (!prefilter || reader?.encoding !== "utf-8" || file.text?.lossy)
+    if (!asBytes || reader?.encoding !== "utf-8")
       return searchText(document ?? piecesFrom(file, reader), regex, finder);
     const next = searchBytes(reader, regex, prefilter);
-    return () => orEmpty(file, [], next);
+    return file.text?.lenient ? onlyIfAllDecodes(file, reader, next) : next;
   }
 
   return (file) => {
