@@ -93,6 +93,13 @@ test("a large file that is read leniently has matches only if all of it decodes"
   expect(usage.readBytes).toBeLessThan(6.1 * Buffer.byteLength(part));
 });
 
+test("a lenient file that does not decode is passed over, however long its first line is", async () => {
+  const root = scratch({ bad: Buffer.concat([Buffer.alloc(16 << 20, "abc "), Buffer.of(0xff)]) });
+  const { policy } = mounted(root);
+  const options = { policy: { ...policy, limits: { engineMemoryBytes: 8 << 20 } } };
+  expect(await valueOf(`fs.Dir(".").files.t(undefined, false).grep(/needle/).len()`, options)).toBe(0);
+});
+
 test("duplicates groups exactly the files whose bytes are equal, wherever the others differ", async () => {
   const file = fc.tuple(
     fc.constantFrom(0, 5, 4096, 262_144, 262_145, 600_000),

@@ -5,6 +5,8 @@ import { CR, LF } from "./line-ends";
 import type { Prefilter } from "./prefilter";
 import type { TextReader } from "./reader";
 
+const MOST_UNVALIDATED_CHUNKS = 4;
+
 export interface Line {
   lineNumber: number;
   text: string;
@@ -26,6 +28,8 @@ function byteBlocks(reader: TextReader): () => Buffer[] {
   const rest: Buffer[] = [];
   return () => {
     for (;;) {
+      // A lenient file that does not decode must not meet the limit on memory with one long line.
+      if (rest.length > MOST_UNVALIDATED_CHUNKS) reader.validateIfLenient();
       const chunk = reader.nextBytes();
       if (!chunk) return rest.length > 0 ? [Buffer.concat(rest.splice(0))] : [];
       const end = reader.isAtEnd ? chunk.length : wholeLines(chunk);
@@ -56,7 +60,10 @@ function lineEnd(block: Buffer, at: number, hasReturns: boolean): number {
   return at;
 }
 
-/** Gives the matching lines of the next chunk that has any, or none at the end of the file. */
+/**
+ * Gives the matching lines of the next chunk that has any, or none at the end of the file. A lenient file has no matches unless all
+ * of it decodes. That is checked at the first match, so a file without one is read only once.
+ */
 export function searchBytes(reader: TextReader, regex: RegExp, prefilter: Prefilter): () => Line[] {
   const nextBlocks = byteBlocks(reader);
   let linesBefore = 0;
@@ -84,6 +91,7 @@ export function searchBytes(reader: TextReader, regex: RegExp, prefilter: Prefil
     const lines: Line[] = [];
     for (let blocks; lines.length === 0 && (blocks = nextBlocks()).length > 0;)
       for (const block of blocks) searchBlock(block, reader.isAtEnd && block === blocks.at(-1), lines);
+    reader.validateIfLenient();
     return lines;
   };
 }

@@ -51,6 +51,7 @@ export class TextReader {
   readonly #options: TextOptions | undefined;
   #first: Buffer | undefined;
   #legacy: Decoder | undefined;
+  #isValidated = false;
 
   constructor(file: Entry) {
     const named = file.text?.encoding === undefined ? undefined : canonicalEncoding(file.text.encoding);
@@ -209,8 +210,13 @@ export class TextReader {
     while ((this.encoding === "utf-8" ? this.nextBytes() : this.next()) !== undefined);
   }
 
-  /** For UTF-8 only, after the first read: as `validate`, but the next read then goes on from where the last one ended. */
-  validateRest(): void {
+  /**
+   * For UTF-8 only, after the first read: makes sure that the rest of a lenient file decodes. The next read goes on from where the
+   * last one ended. Only the first call does any work.
+   */
+  validateIfLenient(): void {
+    if (this.#isValidated || !this.#options?.lenient) return;
+    this.#isValidated = true;
     const { position } = this.#content;
     this.validate();
     this.#content.position = position;
@@ -247,13 +253,13 @@ export const strictPieces = (file: Entry, reader?: TextReader): Pull =>
 
 /**
  * For a caller that hands text on before it has seen the end: a lenient file is checked first, and gives `undefined` if
- * it does not decode. One that fits in a chunk is checked by the caller's first read, which must be `orEmpty`. A caller
- * that says `checksUtf8` gets any UTF-8 unchecked, and must call `validateRest` before it hands anything on.
+ * it does not decode. One that fits in a chunk is checked by the caller's first read, which must be `orEmpty`. With
+ * `callerValidates`, a UTF-8 file is not checked here, and the caller must use `validateIfLenient` before it hands anything on.
  */
-export function openChecked(file: Entry, checksUtf8 = false): TextReader | undefined {
+export function openChecked(file: Entry, callerValidates = false): TextReader | undefined {
   return orEmpty(file, undefined, () => {
     const reader = new TextReader(file);
-    if (!file.text?.lenient || (reader.encoding === "utf-8" && (reader.isAtEnd || checksUtf8))) return reader;
+    if (!file.text?.lenient || (reader.encoding === "utf-8" && (reader.isAtEnd || callerValidates))) return reader;
     reader.validate();
     return new TextReader(file);
   });

@@ -1,4 +1,4 @@
-;; Searches a block of text, sixteen places at a time. The build assembles it into dist/scan.wasm.
+;; Searches a block of text, with vector instructions. The build assembles it into dist/scan.wasm.
 (module
   (memory (export "memory") 17)
 

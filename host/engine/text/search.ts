@@ -39,8 +39,8 @@ function secondChance(file: Entry, error: unknown, wantsDocuments = false): Entr
 }
 
 /** Opens a file for a search. It gives `undefined` for a binary file, and for a lenient one that does not decode. */
-function openForSearch(file: Entry, wantsDocuments = false, checksUtf8 = false): TextReader | undefined {
-  const reader = openChecked(file, checksUtf8);
+function openForSearch(file: Entry, wantsDocuments = false, callerValidates = false): TextReader | undefined {
+  const reader = openChecked(file, callerValidates);
   if (!reader) return void noteUnsearched(file, wantsDocuments);
   const zero = !/^utf-(16|32)/.test(reader.encoding) ? firstZeroIn(reader.head) : -1;
   if (zero < 0) {
@@ -130,18 +130,6 @@ function searchWithContext(text: Pull, regex: RegExp, context: number): () => Li
   };
 }
 
-/** A lenient file has no matches unless all of it decodes. The rest is checked at the first match, so a file with none is read only once. */
-function onlyIfAllDecodes(file: Entry, reader: TextReader, next: () => Line[]): () => Line[] {
-  let isChecked = false;
-  function nextChecked(): Line[] {
-    const lines = next();
-    if (!isChecked) reader.validateRest();
-    isChecked = true;
-    return lines;
-  }
-  return () => orEmpty(file, [], nextChecked);
-}
-
 export interface GrepOptions {
   /** How many lines before and after each match to give with it. */
   context?: number;
@@ -164,7 +152,7 @@ export function lineMatcher(pattern: Pattern, { context, documents }: GrepOption
     if (!asBytes || reader?.encoding !== "utf-8")
       return searchText(document ?? piecesFrom(file, reader), regex, finder);
     const next = searchBytes(reader, regex, prefilter);
-    return file.text?.lenient ? onlyIfAllDecodes(file, reader, next) : next;
+    return () => orEmpty(file, [], next);
   }
 
   return (file) => {
