@@ -61,10 +61,12 @@ export interface ReadAhead {
   peek(): Listed[] | undefined;
   /** Asks for the start of a file, if its directory has been listed. */
   expect(name: string): void;
+  /** Asks for the metadata of files, given in the order of the listing. A store lacks this, since its listings have the metadata. */
+  expectStats?(names: readonly string[]): void;
   /** Sends what has been asked for. */
   flush(): void;
-  /** How many files have been opened for reading, in all such directories. */
-  readonly opened: number;
+  /** In all such directories: how many files have been opened for reading, and how often metadata has been looked up. */
+  readonly used: { readonly files: number; readonly stats: number };
 }
 
 export interface Volume {
@@ -94,11 +96,12 @@ export interface Directory {
   readonly realPath: RealPath;
   readonly ahead?: ReadAhead;
   /**
-   * A script is about to list this directory, or to read a file in it. These two give what `ahead` has read, if that was only a moment
-   * ago. A disk also counts the calls, and begins to read ahead after many. A store needs neither, since `list` and `open` use its cache.
+   * A script is about to list this directory, to read a file in it, or to look up a file's metadata. These three give what `ahead` has read, if that was only a
+   * moment ago. A disk also counts the calls, and begins to read ahead after many. A store needs none, since its own calls use its cache.
    */
   takeListing?(): Listed[] | undefined;
   takeFile?(name: string): ReadableFile | undefined;
+  takeStat?(name: string): Stat | undefined;
   /** A store's `open` gives the version of a file that was listed, which may be gone. This gives the present one, as a disk's `open` does. */
   openLatest?(name: string): ReadableFile;
   /** How many of its entries `list` leaves out, because no file can have their names. */

@@ -4,7 +4,7 @@ import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { mounted, newHost, succeeded, writable } from "../support/host.js";
-import { runnersOf, whileStopped } from "../support/processes.js";
+import { runnersOf, runnerWith, whileStopped, wrappingLibc } from "../support/processes.js";
 import { fill, link, scratch, until } from "../support/scratch.js";
 
 const nameOf = (i) =>
@@ -163,6 +163,96 @@ describe.skipIf(availableParallelism() < 2)("reading ahead", () => {
         }
         found`;
       expect(succeeded(await host.run(script, { ...mounted(own), functions })).value).toBe(later.length);
+    });
+  });
+
+  describe("metadata", () => {
+    // One directory needs many batches, and is too large to be listed early.
+    const names = Array.from(
+      { length: 4000 },
+      (_, i) => `${i < 1000 ? "large" : `small${1000 + (i >> 4)}`}/${1000 + i}`,
+    );
+    const tree = () => scratch(Object.fromEntries(names.map((name, i) => [name, "x".repeat(i % 251)])));
+    const LOOK = `for (let i = 0; i < 3; i++) fs.Dir(".").files.mapByteCount().sum();`;
+
+    /** Gives a function that runs a script, and also tells which names the runner's own thread has looked up. */
+    function countingLookUps() {
+      const tally = join(scratch({ tally: "" }), "tally");
+      const prelude = `const { openSync, writeSync } = await import("node:fs"), tally = openSync(${JSON.stringify(tally)}, "a");
+        ${wrappingLibc(`(name, call) => name !== "statx" ? call : (...args) => (writeSync(tally, args[1] + "/"), call(...args))`)}`;
+      const own = newHost({ runners: 2, runnerPath: runnerWith(prelude) });
+      async function run(script, options) {
+        fs.truncateSync(tally);
+        const result = succeeded(await own.run(script, options));
+        const lookedUp = fs.readFileSync(tally, "utf8").split("/").slice(0, -1);
+        return { ...result, lookedUp, lookUps: lookedUp.length };
+      }
+      return Object.assign(run, { host: own });
+    }
+
+    test.each([
+      ["file.byteCount", names.map((_, i) => i % 251)],
+      ["file.byteCount + file.byteCount", names.map((_, i) => 2 * (i % 251))],
+      [`file.name.endsWith("00") ? 0 : file.byteCount`, names.map((_, i) => i % 100 && i % 251)],
+    ])("is looked up early, and each file gets its own: %s", async (each, expected) => {
+      const [run, own] = [countingLookUps(), tree()];
+      const script = `${LOOK} fs.Dir(".").files.map((file) => ${each}).list()`;
+      await until(async () => {
+        const { value, lookUps } = await run(script, mounted(own));
+        expect(value).toEqual(expected);
+        return lookUps < 3 * names.length;
+      });
+      expect((await run(script, writable(own))).lookUps).toBeGreaterThan(4 * names.length);
+    });
+
+    test("is no longer looked up early once another tenant runs, even in the middle of a directory", async () => {
+      const run = countingLookUps();
+      const own = scratch(Object.fromEntries(Array.from({ length: 6000 }, (_, i) => [`in/${1000 + i}`, ""])));
+      const script = (pause) =>
+        `for (const file of fs.Dir("in").files) { file.byteCount; if (file.name === "5000") { ${pause} } }`;
+      const lateOnes = ({ lookedUp }) => lookedUp.filter((name) => name >= "6000" && name < "7000").length;
+      await until(async () => lateOnes(await run(script(""), mounted(own))) < 1000);
+
+      const abort = new AbortController();
+      const other = { tenant: "other", signal: abort.signal, onLog: () => fill(own, { started: "" }) };
+      const onLog = () =>
+        void run.host.run(`console.log(); await new Promise((done) => setTimeout(done, 25000))`, other);
+      const pause = `console.log(); for (const until = Date.now() + 300; Date.now() < until || !fs.fileExists("started"); );`;
+      expect(lateOnes(await run(script(pause), { ...mounted(own), onLog }))).toBe(1000);
+      abort.abort();
+    });
+
+    test("a name that is not UTF-8 is not taken for the one with U+FFFD", async () => {
+      const [run, own] = [countingLookUps(), tree()];
+      fs.writeFileSync(join(own, "small1200/\ufffd"), "1");
+      fs.writeFileSync(Buffer.concat([Buffer.from(join(own, "small1200/")), Buffer.of(0xff)]), "x".repeat(1000));
+      const total = names.reduce((sum, _, i) => sum + (i % 251), 1001);
+      await until(async () => {
+        const { value, lookUps } = await run(`${LOOK} fs.Dir(".").files.mapByteCount().sum()`, mounted(own));
+        expect(value).toBe(total);
+        return lookUps < 3 * names.length;
+      });
+    });
+
+    test.each([
+      ["has waited", "await host.grow()"],
+      [
+        "is slow",
+        `{ console.log(); for (const until = Date.now() + 150; Date.now() < until || !fs.fileExists("grown"); ); }`,
+      ],
+    ])("a script that %s sees the sizes as they are then", async (_, pause) => {
+      const [run, own] = [countingLookUps(), tree()];
+      await until(async () => (await run(LOOK, mounted(own))).lookUps < 2 * names.length);
+      const later = names.slice(2001, 2200);
+      const grow = () =>
+        void fill(own, { ...Object.fromEntries(later.map((name) => [name, "x".repeat(999)])), grown: "" });
+      const script = `${LOOK} let grown = 0;
+        for (const file of fs.Dir(".").files) {
+          if (file.byteCount === 999) grown++;
+          if (file.path.endsWith("${names[2000]}")) ${pause}
+        }
+        grown`;
+      expect((await run(script, { ...mounted(own), functions: { grow }, onLog: grow })).value).toBe(later.length);
     });
   });
 

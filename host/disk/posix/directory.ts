@@ -54,6 +54,11 @@ export class PosixDirectory extends HeldDirectory implements Directory, OpenDire
     return this.#ahead?.takeFile(name);
   }
 
+  takeStat(name: string): Stat | undefined {
+    this.volume.reader.count("stats");
+    return this.#ahead?.takeStat(name);
+  }
+
   child(name: string): PosixDirectory {
     return new PosixDirectory(this.volume, joinReal(this.realPath, name), name, this);
   }

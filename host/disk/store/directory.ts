@@ -116,7 +116,7 @@ export class StoreDirectory implements Directory, ReadAhead, Subject {
     if (how !== "read") readOnly();
     const stats = name === "." ? this.statSelf() : this.stat(name);
     if (!stats) throw absent();
-    this.volume.cache.opened++;
+    this.volume.cache.used.files++;
     return new StoreFile(this, this.#subject(name), stats);
   }
 
@@ -141,8 +141,8 @@ export class StoreDirectory implements Directory, ReadAhead, Subject {
     return REACH;
   }
 
-  get opened(): number {
-    return this.volume.cache.opened;
+  get used(): ReadAhead["used"] {
+    return this.volume.cache.used;
   }
 
   peek(): Listed[] | undefined {

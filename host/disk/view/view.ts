@@ -161,7 +161,9 @@ export class View {
   #lstat(folder: Folder, holder: Directory, name: string, shownName: string): Stat | undefined {
     meter.tick();
     try {
-      const stats = holder.stat(name);
+      // A watch's run must see each file as it is now, to tell whether the file has settled.
+      const mayBeEarly = holder === readableEarly(folder) && !this.unsettled;
+      const stats = (mayBeEarly ? holder.takeStat?.(name) : undefined) ?? holder.stat(name);
       if (stats && folder.mount?.access === "write") this.overlay.observe(holder, name, stats);
       return stats && this.overlay.asAdjusted(holder, name, stats);
     } catch (error) {

@@ -1,8 +1,9 @@
 /**
  * A walk has a scout that goes ahead of it wherever work can be done early: in a store, whose every call is slow, and on a disk
  * while the run may read on a second core. The scout asks for the listings of the next directories and, once the script has begun
- * to read the files that it is given, for the start of the next files with such extensions. It never charges, audits or fails. It passes over
- * whatever is denied, and the directories that the walk leaves out. So it changes only the time.
+ * to read the files that it is given, for the start of the next files with such extensions. While the script looks at the metadata of every
+ * file, the scout asks for that too. It never charges, audits or fails. It passes over whatever is denied, and the directories that the
+ * walk leaves out. So it changes only the time.
  *
  * The scout sets out again and again, each time from where the walk is. It remembers each directory that it has found as a `Position`,
  * so that a later trip only looks at what has arrived since. When the walk reaches such a directory, it takes that position over.
@@ -17,6 +18,9 @@ import type { Selection } from "./glob";
 /** A script that reads only one file causes no other to be read. */
 const READS_BEFORE_GUESSING = 2;
 const EXTENSIONS_BEFORE_GUESSING = 3;
+const LOOKS_BEFORE_GUESSING = 16;
+/** If fewer files are left in the directory that the walk is in, asking for their metadata would cost more than it saves. */
+const FEWEST_FILES_LEFT = 32;
 const MOST_EXTENSIONS = 1000;
 const NOTHING_NEW: Listed[] = [];
 
@@ -48,6 +52,7 @@ interface Findings {
   isComplete: boolean;
   /** The first files that the script is expected to read. */
   files: string[] | undefined;
+  hasAskedForStats: boolean;
 }
 
 /** What the walk leaves out. */
@@ -83,13 +88,20 @@ function isOnRoute(folder: Folder, name: string, route: Route): boolean {
   );
 }
 
+const willGive = ({ folder, selection }: Position, { name, kind }: Listed, route: Route): boolean =>
+  kind === "file" && !route.skipsFile(name) && isOnRoute(folder, name, route) && selection?.matches(name) !== false;
+
 export class Scout {
   /** By extension: whether the script read the last such file that it was given. */
   readonly #wasRead = new Map<string, boolean>();
-  /** The last file that the script was given, and how many files had been opened by then. */
+  /** The last file that the script was given, and what `ReadAhead.used` was then. */
   #given: string | undefined;
-  #opened = 0;
+  readonly #used = { files: 0, stats: 0 };
   #reads = 0;
+  /** The script has looked up the metadata of this many files in a row. */
+  #looks = 0;
+  /** The last directory whose metadata was asked for while the walk was in it. Its findings may be dropped, and it is not asked for again. */
+  #askedInside: Progress | undefined;
   /** How much of each the walk has passed since the scout last set out, and how much the scout may still ask for. */
   #passed = { directories: 0, files: 0 };
   #left = { directories: 0, files: 0 };
@@ -106,9 +118,13 @@ export class Scout {
 
   /** The walk is about to give a file. */
   beforeGiving(ahead: ReadAhead, name: string, route: () => Route): void {
-    const [last, { opened }] = [this.#given, ahead];
-    const wasRead = opened > this.#opened;
-    [this.#given, this.#opened] = [name, opened];
+    const [last, before, { files, stats }] = [this.#given, this.#used, ahead.used];
+    const wasRead = files > before.files;
+    this.#looks = stats > before.stats ? this.#looks + 1 : 0;
+    [this.#given, before.files, before.stats] = [name, files, stats];
+    const here = this.walked.at(-1)!;
+    if (this.#lacksStats(here) && here !== this.#askedInside && here.firstDirectory - here.next >= FEWEST_FILES_LEFT)
+      this.#askForStats(ahead, (this.#askedInside = here), here.pending!.slice(here.next), route());
     if (last === undefined || (!wasRead && this.#reads === 0)) return;
     if (this.#wasRead.size < MOST_EXTENSIONS) this.#wasRead.set(extensionOf(last), wasRead);
     if (wasRead && ++this.#reads === READS_BEFORE_GUESSING) this.#passed.files = Infinity;
@@ -145,29 +161,32 @@ export class Scout {
   #goThrough(position: Position, depth: number, route: Route): void {
     const ahead = aheadIn(position.folder);
     const lacksFiles = this.#left.files > 0 && !position.findings?.files;
-    const listed = position.findings?.isComplete && !lacksFiles ? NOTHING_NEW : ahead?.peek();
+    const lacksStats = this.#lacksStats(position);
+    const listed = position.findings?.isComplete && !lacksFiles && !lacksStats ? NOTHING_NEW : ahead?.peek();
     if (!ahead || !listed || !route.isForeseeable) return;
     const findings = findingsOf(position);
+    if (lacksStats) this.#askForStats(ahead, position, listed, route);
     if (lacksFiles) findings.files = this.#filesIn(position, listed, 0, listed.length, ahead.reach.files, route);
     if (findings.files) this.#askFor(ahead, findings.files);
     this.#goThroughDirectories(position, listed, 0, depth, route);
   }
 
-  #filesIn(
-    { folder, selection }: Position,
-    listed: Listed[],
-    from: number,
-    to: number,
-    most: number,
-    route: Route,
-  ): string[] {
+  #filesIn(position: Position, listed: Listed[], from: number, to: number, most: number, route: Route): string[] {
     const names: string[] = [];
-    for (let at = from; at < to && names.length < most && folder.mount!.access !== "list"; at++) {
-      const { name, kind } = listed[at];
-      if (kind !== "file" || route.skipsFile(name) || !this.#expectsToRead(name)) continue;
-      if (isOnRoute(folder, name, route) && selection?.matches(name) !== false) names.push(name);
-    }
+    for (let at = from; at < to && names.length < most && position.folder.mount!.access !== "list"; at++)
+      if (willGive(position, listed[at], route) && this.#expectsToRead(listed[at].name)) names.push(listed[at].name);
     return names;
+  }
+
+  #lacksStats({ findings }: Position): boolean {
+    return this.#looks >= LOOKS_BEFORE_GUESSING && !findings?.hasAskedForStats;
+  }
+
+  #askForStats(ahead: ReadAhead, position: Position, listed: Listed[], route: Route): void {
+    findingsOf(position).hasAskedForStats = true;
+    const names: string[] = [];
+    for (const entry of listed) if (willGive(position, entry, route)) names.push(entry.name);
+    ahead.expectStats?.(names);
   }
 
   #askFor(ahead: ReadAhead, files: string[]): void {
@@ -187,7 +206,13 @@ export class Scout {
 }
 
 const findingsOf = (position: Position): Findings =>
-  (position.findings ??= { directories: [], lastName: "", isComplete: false, files: undefined });
+  (position.findings ??= {
+    directories: [],
+    lastName: "",
+    isComplete: false,
+    files: undefined,
+    hasAskedForStats: false,
+  });
 
 /** Adds the next directories that the walk will enter to the findings, until those have `most`. */
 function findDirectories(position: Position, listed: Listed[], from: number, most: number, route: Route): void {

@@ -1,14 +1,18 @@
 /** What has been asked of the reader thread for one directory of a disk: its own listing, and the files and directories in it. */
 import { unlessRefused } from "../../os-errors";
-import type { Listed } from "../../stat";
+import type { Listed, Stat } from "../../stat";
 import type { ReadableFile, ReadAhead } from "../../volume";
 import type { PosixDirectory } from "../directory";
 import { listingOf } from "../entries";
 import type { Reader } from "./reader";
 import type { Request } from "./request";
-import { DIRECTORY, FILE } from "./slots";
+import { DIRECTORY, FILE, STATS } from "./slots";
+import { StatsAhead } from "./stats";
 
-/** The requests must all fit in the ring's slots. The directories count towards the 64 that stay open, along with those that the walk is in. */
+/**
+ * A request is lost if its slot in the ring is needed again before it is used, so there are fewer directories and files than slots. The
+ * directories count towards the 64 that stay open, along with those that the walk is in.
+ */
 const REACH = { directories: 48, files: 56, parts: 4 };
 
 export class DirectoryAhead implements ReadAhead {
@@ -18,22 +22,27 @@ export class DirectoryAhead implements ReadAhead {
   /** The request for this directory itself, and what it brought. */
   #own: Request | undefined;
   #listing: Listed[] | undefined;
+  #stats: StatsAhead | undefined;
 
   constructor(
     private readonly directory: PosixDirectory,
     private readonly reader: Reader,
   ) {}
 
-  get opened(): number {
-    return this.reader.counts.files;
+  get used(): ReadAhead["used"] {
+    return this.reader.counts;
+  }
+
+  #send(kind: number, name: string): Request | undefined {
+    const fd = this.reader.isAvailable ? unlessRefused(() => this.directory.fd) : undefined;
+    return fd === undefined ? undefined : this.reader.ask(kind, fd, name);
   }
 
   #ask(kind: number, name: string): Request | undefined {
     const requests = (this.#requests ??= new Map());
     const earlier = requests.get(name);
     if (earlier?.isClosed === false) return earlier;
-    const fd = unlessRefused(() => this.directory.fd);
-    const request = fd === undefined ? undefined : this.reader.ask(kind, fd, name);
+    const request = this.#send(kind, name);
     if (!request) return undefined;
     if (requests.size >= 4 * REACH.files)
       for (const [old, { isClosed }] of requests) if (isClosed) requests.delete(old);
@@ -73,6 +82,11 @@ export class DirectoryAhead implements ReadAhead {
     this.#ask(FILE, name);
   }
 
+  expectStats(names: readonly string[]): void {
+    this.#stats?.close();
+    this.#stats = new StatsAhead(names, (batch) => this.#send(STATS, batch));
+  }
+
   flush(): void {
     this.reader.flush();
   }
@@ -85,9 +99,16 @@ export class DirectoryAhead implements ReadAhead {
     return file;
   }
 
+  takeStat(name: string): Stat | undefined {
+    const stats = this.#stats?.take(name);
+    if (this.#stats) this.reader.flush();
+    return stats;
+  }
+
   /** The directory's descriptor is about to be closed, and its number may then mean something else. */
   beforeClosing(): void {
     this.#requests?.forEach((request) => request.settle());
-    this.#requests = this.#listing = undefined;
+    this.#stats?.close();
+    this.#requests = this.#listing = this.#stats = undefined;
   }
 }

@@ -1,5 +1,5 @@
 /**
- * Listing directories and reading files on a second core, before a script asks for them. This is the runner's side of the ring in `slots.ts`.
+ * Listing directories, reading files and looking up their metadata on a second core, before a script asks for them. This is the runner's side of the ring in `slots.ts`.
  *
  * Nothing depends on the thread. The runner does the work itself whenever the thread has not finished it, has failed, or has not
  * even started. What the thread has read is used only for a moment, and never after the script has waited for anything.
@@ -15,8 +15,8 @@ import { Request } from "./request";
 import * as slots from "./slots";
 import { ASKED, ASKED_COUNT, BUSY, SLOT_COUNT, STATE, type Ring } from "./slots";
 
-/** A run asks for a core once it has read this many files, or listed this many directories, without waiting for anything. */
-const BEFORE_ASKING = { files: 256, directories: 512 };
+/** A run asks for a core once it has read this many files or directories, or looked up this many names, without waiting for anything. */
+const BEFORE_ASKING = { files: 256, directories: 512, stats: 2048 };
 /** When the runner catches up with the thread, it takes this many more files over. Otherwise both would go on reading the same file. */
 const TAKEN_OVER = 3;
 const MOST_EXTRA_THREADS = 3;
@@ -61,7 +61,7 @@ function startRing(): Ring | null {
 
 export class Reader {
   /** How many of each the script has read since it last waited. */
-  readonly counts = { files: 0, directories: 0 };
+  readonly counts = { files: 0, directories: 0, stats: 0 };
   #wantsCore = false;
   /** The thread starts with the first request, and lasts as long as the runner. `null` if there can be no thread. */
   #ring: Ring | null | undefined;
@@ -71,7 +71,7 @@ export class Reader {
 
   constructor(private readonly app: SpareCore) {}
 
-  count(what: "files" | "directories"): void {
+  count(what: keyof typeof BEFORE_ASKING): void {
     if (++this.counts[what] < BEFORE_ASKING[what] || this.#wantsCore || this.#ring === null) return;
     this.#wantsCore = true;
     this.app.askForCore();
@@ -95,14 +95,18 @@ export class Reader {
     slot.words[slots.KIND] = kind;
     slot.words[slots.PARENT_FD] = parentFd;
     slot.words[slots.NAME_LENGTH] = slot.name.write(name);
+    slot.words[slots.FIRST_WANTED] = 0;
+    slot.words[slots.FIRST_ANSWERED] = slots.PAST_ALL_NAMES;
     Atomics.store(slot.words, STATE, ASKED);
     return (this.#requests[index] = new Request(slot, index, kind));
   }
 
   flush(): void {
-    if (!this.#ring) return;
+    // Only the runner writes this word.
+    if (!this.#ring || this.#ring.words[ASKED_COUNT] === this.#asked) return;
     const { words, memory } = this.#ring;
-    if (Atomics.exchange(words, ASKED_COUNT, this.#asked) !== this.#asked) Atomics.notify(words, ASKED_COUNT);
+    Atomics.store(words, ASKED_COUNT, this.#asked);
+    Atomics.notify(words, ASKED_COUNT);
     if (Atomics.exchange(words, slots.WANTS_HELP, 0) === 0 || words[slots.EXTRA_THREADS] >= MOST_EXTRA_THREADS) return;
     // A thread that fails to start stays counted, so that it is not tried for ever.
     Atomics.add(words, slots.EXTRA_THREADS, 1);
@@ -120,7 +124,7 @@ export class Reader {
 
   /** Forgets all that has been read, because the run waits or has ended. */
   reset(): void {
-    this.counts.files = this.counts.directories = 0;
+    this.counts.files = this.counts.directories = this.counts.stats = 0;
     this.#wantsCore = false;
     for (const request of this.#requests) if (!request?.isInUse) request?.close();
   }

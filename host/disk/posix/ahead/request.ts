@@ -1,11 +1,12 @@
-/** One file or directory that a reader thread has been asked for, as the runner sees it. */
+/** What a reader thread has been asked for in one slot, as the runner sees it. */
 import fs from "node:fs";
 import { unlessRefused } from "../../os-errors";
 import type { Stat } from "../../stat";
 import { FRESH_MS, type ReadableFile } from "../../volume";
 import type { Entries } from "../entries";
 import { toStat } from "../linux";
-import { ASKED, BUSY, DIRECTORY, ENTRY_BYTES, FILE, FREE, OPENED_FD, READY, STATE, type Slot } from "./slots";
+import * as slots from "./slots";
+import { ASKED, BUSY, DIRECTORY, FILE, FREE, READY, STATE, STATUS_WORDS, type Slot } from "./slots";
 
 /** A request holds its slot until it is closed. A file that has been taken is then read straight from the slot. */
 export class Request implements ReadableFile {
@@ -42,7 +43,16 @@ export class Request implements ReadableFile {
     if (this.kind !== DIRECTORY || this.state !== READY) return undefined;
     const { words, data } = this.slot;
     this.isClosed = true;
-    return { fd: words[OPENED_FD], entries: [data, words[ENTRY_BYTES]] };
+    return { fd: words[slots.OPENED_FD], entries: [data, words[slots.ENTRY_BYTES]] };
+  }
+
+  /** The metadata for the name at `index`, if the thread has come to it. This also tells the thread to stop before that name. */
+  takeStat(index: number): Stat | undefined {
+    if (this.isClosed) return undefined;
+    const { words, statuses } = this.slot;
+    words[slots.FIRST_WANTED] = index + 1;
+    if (index < Atomics.load(words, slots.FIRST_ANSWERED) || !this.isFresh) return undefined;
+    return toStat(statuses.subarray(index * STATUS_WORDS, (index + 1) * STATUS_WORDS));
   }
 
   /** Takes the request back, unless a thread has begun. */
@@ -53,6 +63,7 @@ export class Request implements ReadableFile {
   /** Afterwards no thread is using the parent's descriptor for this request, and none will. */
   settle(): void {
     this.withdraw();
+    if (!this.isClosed) this.slot.words[slots.FIRST_WANTED] = slots.PAST_ALL_NAMES;
     while (this.state === BUSY) Atomics.wait(this.slot.words, STATE, BUSY);
   }
 

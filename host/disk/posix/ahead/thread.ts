@@ -7,6 +7,7 @@
  */
 import fs from "node:fs";
 import { workerData } from "node:worker_threads";
+import { attempt } from "../../../common/attempt";
 import { kindOf } from "../../stat";
 import { openFlags } from "../file";
 import { libc } from "../libc";
@@ -56,22 +57,34 @@ function readDirectory(fd: number, { words, data }: Slot): boolean {
   return true;
 }
 
-function serve(slot: Slot, isFile: boolean): void {
-  const { words } = slot;
+/** Looks up the names from the last to the first, until it meets the runner. If a file has gone, the runner must look up the rest itself. */
+function readStats(parentFd: number, names: string[], { words, statuses }: Slot): void {
+  for (let index = names.length - 1; index >= Atomics.load(words, ring.FIRST_WANTED); index--) {
+    const status = calls.statx(parentFd, names[index]);
+    if (!status) return;
+    statuses.set(status, index * ring.STATUS_WORDS);
+    Atomics.store(words, ring.FIRST_ANSWERED, index);
+  }
+}
+
+/** Whether the slot is READY afterwards. */
+function fill(slot: Slot, kind: number): boolean {
+  const [parentFd, name] = [slot.words[ring.PARENT_FD], slot.name.toString("utf8", 0, slot.words[ring.NAME_LENGTH])];
+  if (kind === ring.STATS) return (readStats(parentFd, name.split("/"), slot), true);
+  const isFile = kind === ring.FILE;
+  const fd = calls.openat(parentFd, name, openFlags(isFile ? "read" : "directory"));
   let isFilled = false;
   try {
-    const name = slot.name.toString("utf8", 0, words[ring.NAME_LENGTH]);
-    const fd = calls.openat(words[ring.PARENT_FD], name, openFlags(isFile ? "read" : "directory"));
-    try {
-      isFilled = isFile ? readFile(fd, slot) : readDirectory(fd, slot);
-    } finally {
-      if (isFile || !isFilled) fs.closeSync(fd);
-    }
-  } catch {
-    // The runner then opens the name itself, and reports whatever is wrong with it.
+    return (isFilled = isFile ? readFile(fd, slot) : readDirectory(fd, slot));
+  } finally {
+    if (isFile || !isFilled) fs.closeSync(fd);
   }
-  Atomics.store(words, STATE, isFilled ? READY : FREE);
-  Atomics.notify(words, STATE);
+}
+
+function serve(slot: Slot, kind: number): void {
+  // After a failure, the runner tries the name itself, and reports whatever is wrong with it.
+  Atomics.store(slot.words, STATE, attempt(() => fill(slot, kind)) ? READY : FREE);
+  Atomics.notify(slot.words, STATE);
 }
 
 let slowness = isExtra ? SLOWNESS.top : 0;
@@ -83,9 +96,9 @@ for (let next = isExtra ? Atomics.load(shared, ASKED_COUNT) : 0; !isExtra || slo
   const slot = slots[next & (SLOT_COUNT - 1)];
   next = (next + 1) | 0;
   if (Atomics.compareExchange(slot.words, STATE, ASKED, BUSY) !== ASKED) continue;
-  const [isFile, started] = [slot.words[ring.KIND] === ring.FILE, performance.now()];
-  serve(slot, isFile);
-  const change = !isFile && performance.now() - started > SLOW_MS ? SLOWNESS.weight : -1;
+  const [kind, started] = [slot.words[ring.KIND], performance.now()];
+  serve(slot, kind);
+  const change = kind === ring.DIRECTORY && performance.now() - started > SLOW_MS ? SLOWNESS.weight : -1;
   slowness = Math.max(0, Math.min(SLOWNESS.top, slowness + change));
   if (slowness === SLOWNESS.top && !isExtra) Atomics.store(shared, ring.WANTS_HELP, 1);
 }
