@@ -12,21 +12,26 @@ const project = (name, include, options) => ({
   test: { ...shared, name, include, ...options, env: { ...env, ...options.env } },
 });
 
-const TIMED = files("running/pool", "plugins/contexts");
-const SWEEPS = files(
+const SLOW = files(
   "changes/{adjustments,answers,diff,faults,model,set-value}",
-  "cli/{mcp,run}",
+  "cli/{mcp,modules,plugin,run}",
   "collections/semantics",
   "confinement/{bridge,globs,races,resolver,walls}",
-  "files/gitignore",
+  "contents/{office,tables}",
+  "files/{gitignore,search}",
   "package/{docs,types}",
-  "plugins/build",
+  "plugins/{build,schemas}",
   "rules/{check,kills,service,watch}",
   "running/{shortage,typescript}",
-  "stores/{changes,model,other-writers}",
+  "stores/{changes,model,other-writers,reading}",
 );
 const WITH_NPM = files("package/{examples,install}");
-const TIMED_SWEEPS = files("confinement/corruption", "cli/{terminal,watch}", "running/{limits,reading-ahead,waiting}");
+const TIMED = files(
+  "confinement/corruption",
+  "cli/{terminal,watch}",
+  "plugins/contexts",
+  "running/{limits,pool,reading-ahead,waiting}",
+);
 const CONFINED = files("confinement/{paths,races,resolver}", "changes/*", "contents/archives");
 const ON_A_STORE = files(
   "files/*",
@@ -51,15 +56,14 @@ export default defineConfig({
     projects: [
       project("main", files("**/*"), {
         ...parallel,
-        exclude: ["test/{queue,disks,s3,bench,windows}", ...TIMED, ...SWEEPS, ...WITH_NPM, ...TIMED_SWEEPS],
+        exclude: ["test/{queue,disks,s3,bench,windows}", ...SLOW, ...WITH_NPM, ...TIMED],
       }),
-      project("main-timed", TIMED, alone),
       project("long-npm", WITH_NPM, {
         ...parallel,
         env: { NODE_EXTRA_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS ?? "" },
       }),
-      project("long", SWEEPS, parallel),
-      project("long-timed", TIMED_SWEEPS, alone),
+      project("long", SLOW, parallel),
+      project("long-timed", TIMED, alone),
       project("long-portable", CONFINED, { ...parallel, ...portable }),
       project("long-portable-timed", files("confinement/corruption"), { ...alone, ...portable }),
       project("long-store", ON_A_STORE, {
