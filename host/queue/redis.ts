@@ -2,7 +2,6 @@
 import type * as BullMQ from "bullmq";
 import type { Redis, RedisOptions } from "ioredis";
 import type { OptionRule } from "../app/policy/options";
-import { LONGEST_DELAY_MS } from "../common/clock";
 import { hasCode, invalidPolicy } from "../common/errors";
 import { requirePackage } from "../common/packages";
 
@@ -86,14 +85,4 @@ export class Connections {
     this.#isClosed = true;
     for (const connection of this.#open) connection.disconnect();
   }
-}
-
-/** Rejects if `work` takes longer than `ms`. */
-export function within<T>(ms: number, work: Promise<T>): Promise<T> {
-  let timer: NodeJS.Timeout;
-  const late = new Promise<never>(
-    (_resolve, reject) =>
-      (timer = setTimeout(() => reject(new Error(`no answer in ${ms} ms`)), Math.min(ms, LONGEST_DELAY_MS))),
-  );
-  return Promise.race([work, late]).finally(() => clearTimeout(timer));
 }

@@ -8,12 +8,13 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Queue } from "bullmq";
 import type { Redis } from "ioredis";
 import { cancelled, closedError, failure } from "../app/pool/outcomes";
+import { within } from "../common/clock";
 import { FluentboxError, hasCode } from "../common/errors";
 import { parseTagged } from "../common/tagged-json";
 import type { Result } from "../common/types";
 import { Backlog } from "./backlog";
 import { KEEP_MS, keysOf, type JobData } from "./jobs";
-import { bullmq, Connections, within } from "./redis";
+import { bullmq, Connections } from "./redis";
 import { takeTurn } from "./turns";
 
 interface PendingJob {

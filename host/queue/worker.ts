@@ -4,6 +4,7 @@ import type { Host } from "../app/host";
 import { checkOptions, RULES } from "../app/policy/options";
 import { cancelled, failure } from "../app/pool/outcomes";
 import { CURRENT_POLICY, FOLLOW_WAITING, type Followed } from "../app/private-options";
+import { within } from "../common/clock";
 import { FluentboxError, hasCode, invalidPolicy, quote } from "../common/errors";
 import { emptyUsage } from "../common/limits";
 import { noChanges } from "../common/no-changes";
@@ -20,7 +21,7 @@ import {
   type PlanRequest,
   type Request,
 } from "./jobs";
-import { bullmq, CONNECTION_RULES, Connections, within } from "./redis";
+import { bullmq, CONNECTION_RULES, Connections } from "./redis";
 import { serveTurn } from "./turns";
 
 /** What a tenant's scripts may do on this worker, and the worker's own callbacks for them. */

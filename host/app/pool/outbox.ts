@@ -4,7 +4,7 @@
  */
 import fs from "node:fs/promises";
 import { join } from "node:path";
-import { LONGEST_DELAY_MS } from "../../common/clock";
+import { within } from "../../common/clock";
 import type { RecordedCall } from "../../common/types";
 import type { Functions } from "./host-functions";
 import type { Reporter } from "./reporter";
@@ -26,11 +26,6 @@ async function callHandler(
   { functions, reporter, timeoutMs }: Delivery,
 ): Promise<void> {
   const controller = new AbortController();
-  let timer: NodeJS.Timeout | undefined;
-  const late = new Promise<never>((_resolve, reject) => {
-    const error = (): Error => new Error(`The handler did not end within ${timeoutMs} ms (timeoutMs).`);
-    timer = setTimeout(() => reject(error()), Math.min(timeoutMs, LONGEST_DELAY_MS));
-  });
   async function call(): Promise<void> {
     const declared = functions.get(name);
     if (!declared) throw new Error("The call is still to be made, and this function was not given.");
@@ -39,7 +34,8 @@ async function callHandler(
     if (problem) throw new Error(problem);
     await declared.handler(value, reporter.callWith(controller.signal, id));
   }
-  await Promise.race([call(), late]).finally(() => (clearTimeout(timer), controller.abort()));
+  const ifLate = `The handler did not end within ${timeoutMs} ms (timeoutMs).`;
+  await within(timeoutMs, call(), ifLate).finally(() => controller.abort());
 }
 
 export class Outbox {
