@@ -1,6 +1,6 @@
 /** How a runner's process is started: with none of the app's environment or flags, but for what it cannot load without. */
 import { spawn, type ChildProcess } from "node:child_process";
-import { closeSync, existsSync, openSync, readFileSync } from "node:fs";
+import { closeSync, existsSync, openSync } from "node:fs";
 import { createRequire } from "node:module";
 import { devNull } from "node:os";
 import { pathToFileURL } from "node:url";
@@ -8,6 +8,7 @@ import { attempt } from "../../common/attempt";
 import { hasCode } from "../../common/errors";
 import { MiB } from "../../common/limits";
 import { IS_WINDOWS } from "../../common/platform";
+import { processLimit } from "../../common/process-limits";
 
 /** In KiB. QuickJS's own stack limit is reached first for plain recursion. */
 const NATIVE_STACK = 4000;
@@ -28,9 +29,8 @@ function yarnFlags(runnerPath: string): string[] {
 
 /** V8 reserves 10 GiB of addresses for each WebAssembly memory, unless it is told to check bounds in code instead. */
 function addressSpaceFlags(): string[] {
-  const limits = attempt(() => readFileSync("/proc/self/limits", "latin1")) ?? "";
-  const bytes = Number(/^Max address space +(\d+)/m.exec(limits)?.[1]);
-  if (!bytes) return [];
+  const bytes = processLimit("address space");
+  if (!bytes || bytes === Infinity) return [];
   // Without a cap, the first memory takes all the room that it can get, and leaves none for the next.
   const mostPages = Math.min(32768, Math.floor(bytes / 8 / WASM_PAGE_BYTES));
   return ["--disable-wasm-trap-handler", `--wasm-max-mem-pages=${mostPages}`];

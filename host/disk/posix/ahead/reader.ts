@@ -4,10 +4,10 @@
  * Nothing depends on the thread. The runner does the work itself whenever the thread has not finished it, has failed, or has not
  * even started. What the thread has read is used only for a moment, and never after the script has waited for anything.
  */
-import fs from "node:fs";
 import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
 import { attempt } from "../../../common/attempt";
+import { processLimit } from "../../../common/process-limits";
 import { loaderFlags } from "../../../common/threads";
 import { heap } from "../../../meters/heap";
 import { libc } from "../libc";
@@ -32,9 +32,7 @@ export interface SpareCore {
 
 /** A thread reserves much virtual memory, and V8 ends the process if `ulimit -v` refuses that. A thread also needs descriptors. */
 function hasRoomForThread(): boolean {
-  const limits = attempt(() => fs.readFileSync("/proc/self/limits", "latin1")) ?? "";
-  const descriptors = Number(/^Max open files +(\d+)/m.exec(limits)?.[1]);
-  return /^Max address space +unlimited/m.test(limits) && descriptors >= FEWEST_DESCRIPTORS;
+  return processLimit("address space") === Infinity && (processLimit("open files") ?? 0) >= FEWEST_DESCRIPTORS;
 }
 
 function startThread(workerData: slots.ThreadData): Worker | undefined {
