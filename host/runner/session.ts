@@ -122,7 +122,7 @@ export class Session implements Embedder, Services, Listener {
     return (this.#staging ??= new Staging(this.workspace.view, this.state));
   }
 
-  isWritten = (file: DiskPlace): boolean => file.holder === this.#staging?.slots.directory;
+  isWritten = (file: DiskPlace): boolean => this.#staging?.slots.holds(file) ?? false;
 
   get stagedChanges(): Staging | undefined {
     return this.#staging?.steps.length ? this.#staging : undefined;

@@ -43,7 +43,7 @@ export class Slots {
     return this.#count++;
   }
 
-  holds(node: Node): boolean {
+  holds(node: Pick<Node, "holder">): boolean {
     return this.#directory !== undefined && node.holder === this.#directory;
   }
 
