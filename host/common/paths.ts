@@ -10,6 +10,9 @@ export const baseName = (path: GuestPath): string => path.slice(path.lastIndexOf
 
 export const parentPath = (path: GuestPath): GuestPath => path.slice(0, path.lastIndexOf("/")) || "/";
 
+/** The parent of a path with no leading slash, such as one in a store. At the top it is `""`. */
+export const relativeParent = (path: string): string => path.slice(0, Math.max(0, path.lastIndexOf("/")));
+
 /** Whether `path` is `directory` or lies beneath it. */
 export function isWithin(path: GuestPath, directory: GuestPath): boolean {
   return (

@@ -1,4 +1,5 @@
 /** A store holds files that are not on a disk. It lives in the app's process, and a runner asks for what it needs of it. */
+import { FluentboxError, quote } from "./errors";
 import { asReal, STORE_SCHEME, type RealPath } from "./real-paths";
 import type { HostCall } from "./types";
 
@@ -26,6 +27,10 @@ export interface Store {
    */
   commit?(changes: StoreChange[], call: HostCall): Promise<void>;
 }
+
+/** What our own stores throw for a file that no longer has the version that a run saw. */
+export const stale = (path: string): Error =>
+  new FluentboxError("CONFLICT", `${quote(path)} is not as the run saw it.`);
 
 /** Where a path of a store is, in the form that locks and journals use for every mount: `store:docs/acme/inbox`. */
 export const storeAddress = (store: string, path: string): RealPath =>

@@ -4,9 +4,8 @@
  */
 import * as S3 from "@aws-sdk/client-s3";
 import mimeTypes from "mime-types";
-import { FluentboxError, quote } from "../common/errors";
 import { MiB } from "../common/limits";
-import type { StoreChange } from "../common/stores";
+import { stale, type StoreChange } from "../common/stores";
 
 const MOST_AT_ONCE = 8;
 /** S3 takes at most 10,000 parts, and copies at most 5 GB in one request. */
@@ -23,8 +22,6 @@ type Headers = Pick<
 export const unquoted = (etag: string | undefined): string => etag!.replaceAll('"', "");
 
 const statusOf = (error: unknown): number | undefined => (error as S3.S3ServiceException).$metadata?.httpStatusCode;
-
-const stale = (key: string): Error => new FluentboxError("CONFLICT", `${quote(key)} is not as the run saw it.`);
 
 const conditionFor = (version: string | undefined): { IfMatch: string } | { IfNoneMatch: string } =>
   version === undefined ? { IfNoneMatch: "*" } : { IfMatch: version };

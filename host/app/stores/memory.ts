@@ -1,8 +1,8 @@
 /** A store in the app's memory, for tests and for files that need not outlast the app. Its commits are atomic. */
 import { buffer } from "node:stream/consumers";
 import { types } from "node:util";
-import { FluentboxError, invalidArgument, quote } from "../../common/errors";
-import { isStorableName, type Store, type StoreChange, type StoreEntry } from "../../common/stores";
+import { invalidArgument, quote } from "../../common/errors";
+import { isStorableName, stale, type Store, type StoreChange, type StoreEntry } from "../../common/stores";
 
 export interface MemoryStore extends Required<Store> {
   /** A copy of a file's bytes, or `undefined` if there is no such file. */
@@ -24,8 +24,6 @@ interface File {
 type Folder = Map<string, Folder | File>;
 
 const namesIn = (path: string): string[] => path.split("/").filter(Boolean);
-
-const stale = (path: string): Error => new FluentboxError("CONFLICT", `${quote(path)} is not as the run saw it.`);
 
 /** Makes a store with these files in it. A path that ends in `/` is an empty directory. */
 export function memoryStore(files: Record<string, string | Uint8Array> = {}): MemoryStore {

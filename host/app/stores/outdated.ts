@@ -3,7 +3,7 @@
  * that, so the file's directory is listed again.
  */
 import { setTimeout as delay } from "node:timers/promises";
-import { baseName } from "../../common/paths";
+import { baseName, relativeParent } from "../../common/paths";
 import type { Store, StoreRequest } from "../../common/stores";
 
 /** The read's error is held back for as long as the listing takes, and a store that has just failed may hang. */
@@ -22,7 +22,7 @@ export class OutdatedReads {
     list: List,
     signal: AbortSignal,
   ): Promise<boolean> {
-    const [directory, name] = [path.slice(0, Math.max(0, path.lastIndexOf("/"))), baseName(path)];
+    const [directory, name] = [relativeParent(path), baseName(path)];
     const key = `${store}\0${directory}`;
     if (this.#failing.has(key)) return false;
     const hasChanged = async (): Promise<boolean> =>

@@ -1,6 +1,6 @@
 /** The volume of a mount of a store, and the choice between that and a disk. */
 import { MiB } from "../../common/limits";
-import { baseName } from "../../common/paths";
+import { baseName, relativeParent } from "../../common/paths";
 import type { RealPath } from "../../common/real-paths";
 import { inStore, type Pull, type SentChange } from "../../common/stores";
 import { withFile } from "../bytes";
@@ -36,8 +36,7 @@ function holderOf(changes: SentChange[]): string {
   let holder = changes[0].path;
   for (const change of changes) {
     for (const path of change.op === "move" ? [change.path, change.to] : [change.path])
-      while (holder !== "" && !`${path}/`.startsWith(`${holder}/`))
-        holder = holder.slice(0, Math.max(0, holder.lastIndexOf("/")));
+      while (holder !== "" && !`${path}/`.startsWith(`${holder}/`)) holder = relativeParent(holder);
   }
   return holder;
 }

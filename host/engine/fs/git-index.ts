@@ -1,4 +1,5 @@
 /** The paths in git's index. See gitformat-index(5). */
+import { relativeParent } from "../../common/paths";
 import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
 
@@ -30,8 +31,7 @@ export function trackedPaths(index: Buffer | undefined): Set<string> {
     try {
       for (let path of pathsIn(index!, hashBytes)) {
         meter.tick();
-        for (; path !== "" && !tracked.has(path); path = path.slice(0, Math.max(0, path.lastIndexOf("/"))))
-          tracked.add(heap.keep(path));
+        for (; path !== "" && !tracked.has(path); path = relativeParent(path)) tracked.add(heap.keep(path));
       }
       return tracked;
     } catch (error) {
