@@ -2,7 +2,7 @@
 import fs from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { restoreFixture } from "../support/fixtures.js";
+import { rebindPlan, restoreFixture } from "../support/fixtures.js";
 import { succeeded, writable } from "../support/host.js";
 import { contents, scratch } from "../support/scratch.js";
 
@@ -49,29 +49,9 @@ test.each(["killed-in-a-swap", "killed-in-an-append", "killed-in-an-undo"])("%s 
   expect([await start().history(), contents(root), fs.existsSync(join(stateDir, "kept"))]).toEqual([[], BEFORE, false]);
 });
 
-/** A plan knows files by their inodes and change times, which a restored tree cannot have. Only those are put right. */
-function restorePlan() {
-  const restored = restore("held");
-  const { root, journal } = restored;
-  const body = JSON.parse(fs.readFileSync(join(journal, "body.json"), "utf8"));
-  const statOf = (path) => {
-    const stats = fs.lstatSync(path.replace("/m", root), { bigint: true });
-    const ms = (ns) => Number(ns / 10n ** 9n) * 1000 + Number(ns % 10n ** 9n) / 1e6;
-    return {
-      ino: Number(stats.ino),
-      mtimeMs: ms(stats.mtimeNs),
-      ctimeMs: ms(stats.ctimeNs),
-      birthtimeMs: ms(stats.birthtimeNs),
-    };
-  };
-  for (const { path, seen } of body.staged.expectations) Object.assign(seen, statOf(path));
-  body.staged.rootMarks["/m"] = `${statOf("/m").ino} ${statOf("/m").birthtimeMs}`;
-  fs.writeFileSync(join(journal, "body.json"), JSON.stringify(body));
-  return restored;
-}
-
 test("a plan is listed, applied with its plugin's storage, and undone", async () => {
-  const { root, changeId: planId, start } = restorePlan();
+  const { root, changeId: planId, start, journal } = restore("held");
+  rebindPlan(root, journal);
   const host = start();
   const plugin = await host.loadPlugin(
     scratch({

@@ -27,3 +27,21 @@ export function restoreFixture(name) {
   const start = () => newHost({ stateDir, retention: { maxAgeMs: Infinity } });
   return { root, stateDir, changeId, journal: join(stateDir, shelf, changeId), start };
 }
+
+/** A plan knows files by their inodes and change times, which a restored tree cannot have. Only those are put right. */
+export function rebindPlan(root, plan) {
+  const body = JSON.parse(fs.readFileSync(join(plan, "body.json"), "utf8"));
+  const statOf = (path) => {
+    const stats = fs.lstatSync(path.replace("/m", root), { bigint: true });
+    const ms = (ns) => Number(ns / 10n ** 9n) * 1000 + Number(ns % 10n ** 9n) / 1e6;
+    return {
+      ino: Number(stats.ino),
+      mtimeMs: ms(stats.mtimeNs),
+      ctimeMs: ms(stats.ctimeNs),
+      birthtimeMs: ms(stats.birthtimeNs),
+    };
+  };
+  for (const { path, seen } of body.staged.expectations) Object.assign(seen, statOf(path));
+  body.staged.rootMarks["/m"] = `${statOf("/m").ino} ${statOf("/m").birthtimeMs}`;
+  fs.writeFileSync(join(plan, "body.json"), JSON.stringify(body));
+}
