@@ -3,7 +3,7 @@ import { invalidPolicy } from "../common/errors";
 import { CHANGE_ID, PLAN_ID } from "../common/ids";
 import { resolveLimits, type Limits } from "../common/limits";
 import type { AppliedPlan, Task } from "../common/messages";
-import type { Policy } from "../common/policy";
+import { DEFAULT_TENANT, type Policy } from "../common/policy";
 import { locateState } from "../common/state-location";
 import type { Store } from "../common/stores";
 import type {
@@ -21,7 +21,6 @@ import type {
   RunOptions,
   TenantOptions,
 } from "../common/types";
-import { warnApp } from "../common/warn";
 import { checkScript } from "./check";
 import { openContext, type Context, type ContextOptions } from "./context";
 import { PluginLoader, type Plugin, type PluginOptions } from "./plugins/loader";
@@ -39,7 +38,7 @@ import { Pool } from "./pool/pool";
 import { Reporter } from "./pool/reporter";
 import { Roots } from "./pool/roots";
 import { resolveGrant, runScript } from "./pool/submit";
-import { CURRENT_POLICY, FOLLOW_WAITING, ON_UNDONE, STREAMING, type Followed, type Streamed } from "./private-options";
+import { CURRENT_POLICY, FOLLOW_WAITING, STREAMING, type Followed, type Streamed } from "./private-options";
 import { Stores } from "./stores/stores";
 import { Watches, type Watch, type WatchOptions } from "./watch/open";
 
@@ -93,18 +92,21 @@ export interface Host {
   plans(options?: ListOptions): Promise<HeldPlan[]>;
   /** The diff of a `planId` or a `changeId`, in git's unified format. */
   diff(id: string, options?: TenantOptions): Promise<string>;
-  /** Commits exactly what was held, or rejects with `CONFLICT` and changes nothing. Applying again gives the same answer. */
+  /** Commits exactly what was held, or rejects with `CONFLICT` and changes nothing. Applying again gives the same answer, or `CONFLICT` once the change has been undone. */
   apply(planId: string, options?: ApplyOptions): Promise<Applied>;
   /** Gives a plan up. */
   discard(planId: string, options?: TenantOptions): Promise<void>;
-  /** Gives up old plans and changes, and the files that were kept for them. It resolves to their ids. Default: the host's retention. */
-  prune(retention?: Retention): Promise<string[]>;
+  /**
+   * Gives up old plans and changes, and the files that were kept for them. It resolves to their ids. `retention` defaults to the
+   * host's. Without `options` it prunes for all tenants, and with them only for the one that they name.
+   */
+  prune(retention?: Retention, options?: TenantOptions): Promise<string[]>;
   stats(): HostStats;
   /** Cancels what is waiting or running unless told to `drain`, lets commits finish, and ends every runner. */
   close(options?: CloseOptions): Promise<void>;
 }
 
-type PrivateApplyOptions = { [CURRENT_POLICY]?: Policy; [ON_UNDONE]?(notice: string): void };
+type PrivateApplyOptions = { [CURRENT_POLICY]?: Policy };
 
 const CONTEXT_PROCESSES = 16;
 
@@ -139,14 +141,19 @@ function checkRetention(retention: Retention, label: string): void {
   checkOptions(retention.perTenant ?? {}, { maxEntries: RULES.count, maxBytes: RULES.count }, `${label}.perTenant`);
 }
 
-/** Checks the options of a method for plans or changes. A number counts as none, because `ids.map(host.undo)` passes an index. */
+/**
+ * Checks the options of a method for plans or changes. In what it gives, `tenant` is `undefined` only if all tenants were asked
+ * for. A number counts as no options, because `ids.map(host.undo)` passes an index.
+ */
 function taskOptions<Options extends TenantOptions>(
   given: Options | undefined,
   rules?: Record<string, OptionRule>,
 ): Partial<Options> {
-  if (given === undefined || typeof given === "number") return {};
-  checkOptions(given, { tenant: RULES.text, ...rules });
-  return given;
+  const options: Partial<Options> = given === undefined || typeof given === "number" ? {} : given;
+  checkOptions(options, { tenant: RULES.text, allTenants: RULES.flag, ...rules });
+  if (!options.allTenants) return { ...options, tenant: options.tenant ?? DEFAULT_TENANT };
+  if (options.tenant !== undefined) throw invalidPolicy("options has both tenant and allTenants. Give one of them.");
+  return options;
 }
 
 function checkedId(name: string, id: unknown): string {
@@ -200,16 +207,16 @@ export function createHost(options: HostOptions = {}): Host {
   async function apply(planId: string, given?: ApplyOptions & PrivateApplyOptions): Promise<Applied> {
     const id = checkedId("planId", planId);
     const checked = taskOptions(given, { functions: RULES.record });
-    const { [CURRENT_POLICY]: policy, [ON_UNDONE]: onUndone = warnApp } = checked;
+    const policy = checked[CURRENT_POLICY];
     const functions = compileFunctions(checked.functions ?? {}, parts.schemas);
-    const { notice, tenant, ...applied } = await task<AppliedPlan>({
+    const { tenant, ...applied } = await task<AppliedPlan>({
       kind: "apply",
       id,
       tenant: checked.tenant,
       mounts: policy && stores.admit(resolvePolicy(policy, limits).mounts, checked.tenant!),
       functions: [...functions.keys()],
     });
-    if (notice) onUndone(`${id}: ${notice}`);
+
     if (applied.calls.length === 0) return applied;
     const delivery = { functions, reporter: new Reporter(options.onError, tenant), timeoutMs, mayRepeat: true };
     return { ...applied, calls: await executor.outbox.deliver(applied.calls, delivery) };
@@ -237,9 +244,9 @@ export function createHost(options: HostOptions = {}): Host {
     diff: async (id, given) => task({ kind: "diff", ...idAndTenant("id", id, given), outputBytes }),
     apply: (planId, given) => executor.track(apply(planId, given)),
     discard: async (planId, given) => task({ kind: "discard", ...idAndTenant("planId", planId, given) }),
-    async prune(given = retention) {
+    async prune(given = retention, whose = { allTenants: true }) {
       checkRetention(given, "retention");
-      return task({ kind: "prune", retention: withDefaults(retention, given) });
+      return task({ kind: "prune", retention: withDefaults(retention, given), tenant: taskOptions(whose).tenant });
     },
     stats: () => ({ ...executor.stats(), contexts: guests.count }),
     close: async (given) => executor.close(drainIn(given)).finally(() => watches.closeAll()),

@@ -8,8 +8,7 @@ export const UNSETTLED = Symbol("unsettled");
 /** An option of `history` and `plans`. `only` asks for the entry with one id, and `each` takes the entries as they come. */
 export const STREAMING = Symbol("streaming");
 export type Streamed<Entry> = { [STREAMING]?: { only?: string; each?(entry: Entry): void } };
-/** The command's own option of `apply`: it hears that the plan's change has been undone, in place of a process warning. */
-export const ON_UNDONE = Symbol("on undone");
+
 /** A queue worker's own option of `apply`: the tenant's policy as it is now. */
 export const CURRENT_POLICY = Symbol("current policy");
 /** A host's own method for a queue worker: it follows how many runs are waiting, and gives the way to stop. */

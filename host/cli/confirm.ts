@@ -4,7 +4,7 @@ import type { Host } from "../app/host";
 import { abridgeDiff } from "../common/abridge";
 import type { Result } from "../common/types";
 import { formatChanges, formatDiff, formatLosses } from "./changes";
-import type { Flags } from "./flags";
+import { tenantFrom, type Flags } from "./flags";
 import { formatJson, formatValue } from "./format";
 import { describePlan, reportMade, reportWarnings } from "./report";
 import { plural, print, tell } from "./terminal";
@@ -51,10 +51,10 @@ export async function confirm(
   if (value !== undefined) print(value);
   show(result, flags.all ?? false, flags.all || flags.diff || false);
   reportWarnings(result);
-  const applied = (await ask(result, signal)) ? await host.apply(planId!) : undefined;
+  const applied = (await ask(result, signal)) ? await host.apply(planId!, tenantFrom(flags)) : undefined;
   if (applied) reportMade(applied, flags);
   else {
-    await host.discard(planId!);
+    await host.discard(planId!, tenantFrom(flags));
     tell("Nothing was changed.");
   }
   if (flags.json) print(formatJson({ ...rest, value: rest.value ?? null, ...applied }));

@@ -18,9 +18,12 @@ import { asReal, realPathFrom, slashed } from "../common/real-paths";
 import { readSavedJson } from "./read-file";
 import { tell } from "./terminal";
 import { UsageError } from "./usage-error";
+import type { TenantOptions } from "../common/types";
 
 export interface StateFlags {
   stateDir?: string;
+  tenant?: string;
+  allTenants?: boolean;
   json?: boolean;
   /** List every change of a long plan. */
   all?: boolean;
@@ -112,6 +115,15 @@ export function withStateFlags(command: Command): Command {
   return command.option("--state-dir <DIR>", "where undo journals and plugin storage are kept");
 }
 
+/** For a command that acts on plans and changes. */
+export function withTenantFlags(command: Command): Command {
+  return withStateFlags(command)
+    .option("--tenant <NAME>", 'whose plans and changes to reach (default: the tenant "default")')
+    .addOption(new Option("--all-tenants", "reach those of every tenant").conflicts("tenant"));
+}
+
+export const tenantFrom = ({ tenant, allTenants }: StateFlags): TenantOptions => ({ tenant, allTenants });
+
 export function withGrantFlags(command: Command): Command {
   const ACCESS = { list: "names and metadata in DIR", read: "contents too", write: "changes too" } as const;
   command.optionsGroup("What the script may do (nothing, unless it is given here):");
@@ -147,6 +159,7 @@ export const ALL = ["--all", "list every change of a long plan, and not only its
 /** For a command that shows its runs to a person. */
 export function withRunFlags(command: Command): Command {
   return withGrantFlags(command)
+    .option("--tenant <NAME>", 'whose storage, plans and changes these are (default: the tenant "default")')
     .option("--diff", "show what the changes do to the files' contents")
     .addOption(new Option("--hold", 'keep the changes as a plan, for "fluentbox apply"').conflicts("dryRun"))
     .option(...ALL);

@@ -2,7 +2,7 @@ import { STREAMING } from "../app/private-options";
 import { FluentboxError } from "../common/errors";
 import type { HistoryEntry } from "../common/types";
 import { formatChanges, summarize } from "./changes";
-import type { StateFlags } from "./flags";
+import { tenantFrom, type StateFlags } from "./flags";
 import { formatJson } from "./format";
 import { showListing, type ListFlags } from "./listing";
 import { plural, print, tell } from "./terminal";
@@ -11,17 +11,18 @@ import { withHost } from "./with-host";
 export const localTime = (time: Date): string =>
   new Date(time.getTime() - time.getTimezoneOffset() * 60_000).toISOString().slice(0, 19).replace("T", " ");
 
-export function undoCommand(id: string | undefined, { stateDir, json, all }: StateFlags): Promise<void> {
+export function undoCommand(id: string | undefined, flags: StateFlags): Promise<void> {
+  const { stateDir, json, all } = flags;
   return withHost({ stateDir }, async (host) => {
-    const wanted = { limit: 1, [STREAMING]: { only: id } };
+    const wanted = { ...tenantFrom(flags), limit: 1, [STREAMING]: { only: id } };
     const entry = (await host.history(wanted)).at(0);
     const changeId = id ?? entry?.changeId;
     if (changeId === undefined)
       throw new FluentboxError(
         "NOT_FOUND",
-        "There is nothing to undo. If the run had a --state-dir, give the same one here.",
+        "There is nothing to undo. If the run had a --state-dir or a --tenant, give the same one here.",
       );
-    await host.undo(changeId);
+    await host.undo(changeId, tenantFrom(flags));
     if (json) print(formatJson({ ok: true, ...entry }));
     else
       tell(
@@ -42,11 +43,15 @@ export function historyCommand(flags: ListFlags): Promise<void> {
 
 export function pruneCommand({
   stateDir,
+  tenant,
   olderThan,
   keep,
 }: StateFlags & { olderThan?: number; keep?: number }): Promise<void> {
   return withHost({ stateDir }, async (host) => {
-    const pruned = await host.prune({ maxAgeMs: olderThan, maxEntries: keep });
+    const pruned = await host.prune(
+      { maxAgeMs: olderThan, maxEntries: keep },
+      { tenant, allTenants: tenant === undefined },
+    );
     tell(`Pruned ${plural(pruned.length, "run")}, with the files that were kept for undo.`);
   });
 }

@@ -4,7 +4,7 @@ import { STREAMING, type Streamed } from "../app/private-options";
 import { escapeLine } from "../common/escape";
 import type { Change, ListOptions, RecordedCall } from "../common/types";
 import { formatCalls, formatChanges } from "./changes";
-import { wholeNumber, type StateFlags } from "./flags";
+import { tenantFrom, wholeNumber, type StateFlags } from "./flags";
 import { formatJson } from "./format";
 import { print, tell } from "./terminal";
 
@@ -18,11 +18,13 @@ export const withListFlags = (command: Command): Command =>
 /** Prints each entry as it comes, and keeps none. */
 export async function showListing<Entry extends { changes: Change[]; calls?: RecordedCall[] }>(
   list: (options: ListOptions & Streamed<Entry>) => Promise<Entry[]>,
-  { limit, before, json, all }: ListFlags,
+  flags: ListFlags,
   lineOf: (entry: Entry) => string,
   ifNone: string,
 ): Promise<void> {
-  if (json) return print(formatJson(await list({ limit, before })));
+  const { limit, before, json, all } = flags;
+  const page = { ...tenantFrom(flags), limit, before };
+  if (json) return print(formatJson(await list(page)));
   let count = 0;
   function each(entry: Entry): void {
     count++;
@@ -30,6 +32,6 @@ export async function showListing<Entry extends { changes: Change[]; calls?: Rec
     if (all && entry.changes.length > 0) print(formatChanges(entry.changes, true));
     if (all && entry.calls?.length) print(formatCalls(entry.calls, true));
   }
-  await list({ limit, before, [STREAMING]: { each } });
+  await list({ ...page, [STREAMING]: { each } });
   if (count === 0 && limit !== 0) tell(before === undefined ? ifNone : "There is none that is older.");
 }

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 /** The `fluentbox` command. What only some commands need is loaded by them, so that `run` and `eval` start quickly. */
-import { Command, CommanderError } from "commander";
+import { Command, CommanderError, Option } from "commander";
 import version from "virtual:version";
 import { FluentboxError } from "../common/errors";
 import { escapeText } from "../common/escape";
@@ -15,6 +15,7 @@ import {
   withOneRunFlags,
   withRunFlags,
   withStateFlags,
+  withTenantFlags,
 } from "./flags";
 import { historyCommand, pruneCommand, undoCommand } from "./history";
 import { withListFlags } from "./listing";
@@ -89,33 +90,33 @@ withRunFlags(
   .option("--every <TIME>", "also run when this long has passed, such as 10m", duration)
   .action(async (path, flags) => (await import("./watch")).watchCommand(path, { settle: 1000, ...flags }));
 
-withStateFlags(
+withTenantFlags(
   program.command("undo").description("restore what a run changed").argument("[ID]", "default: the latest"),
 )
   .option(...JSON_OUTPUT)
   .option(...ALL)
   .action(undoCommand);
 
-withStateFlags(withListFlags(program.command("plans").description("list the plans that wait, newest first")))
+withTenantFlags(withListFlags(program.command("plans").description("list the plans that wait, newest first")))
   .option(...JSON_OUTPUT)
   .option("--all", "list their changes too")
   .action(plansCommand);
 
-withStateFlags(program.command("diff").description("print the diff of a plan or a change").argument("<ID>"))
+withTenantFlags(program.command("diff").description("print the diff of a plan or a change").argument("<ID>"))
   .option(...JSON_OUTPUT)
   .option("--raw", "leave control characters as they are, for git apply")
   .action(diffCommand);
 
-withStateFlags(program.command("apply").description("commit a plan, exactly as it was shown").argument("<ID>"))
+withTenantFlags(program.command("apply").description("commit a plan, exactly as it was shown").argument("<ID>"))
   .option(...JSON_OUTPUT)
   .option(...ALL)
   .action(applyCommand);
 
-withStateFlags(program.command("discard").description("give a plan up").argument("<ID>"))
+withTenantFlags(program.command("discard").description("give a plan up").argument("<ID>"))
   .option(...JSON_OUTPUT)
   .action(discardCommand);
 
-withStateFlags(withListFlags(program.command("history").description("list what can be undone, newest first")))
+withTenantFlags(withListFlags(program.command("history").description("list what can be undone, newest first")))
   .option(...JSON_OUTPUT)
   .option("--all", "list their changes too")
   .action(historyCommand);
@@ -123,6 +124,8 @@ withStateFlags(withListFlags(program.command("history").description("list what c
 withStateFlags(
   program.command("prune").description("give up old plans and changes, and free the space that their undo takes"),
 )
+  .option("--tenant <NAME>", "prune only this tenant's")
+  .addOption(new Option("--all-tenants", "prune every tenant's (the default)").conflicts("tenant"))
   .option("--older-than <AGE>", "such as 7d, or 0 for all (default: 30d)", duration)
   .option("--keep <COUNT>", "also keep no more than this many", wholeNumber)
   .action(pruneCommand);
@@ -158,7 +161,7 @@ withOneRunFlags(
 )
   .argument("[JSON]", "the argument, as with --input", json)
   .option("--config <JSON>", "the plugin's settings", json)
-  .option("--tenant <NAME>", "whose storage to use")
+
   .option(...JSON_RESULT)
   .action(async (directory, name, argument, flags) =>
     (await import("./plugin")).callPlugin(directory, name, argument, flags),

@@ -1,8 +1,6 @@
-import { ON_UNDONE } from "../app/private-options";
-import { FluentboxError } from "../common/errors";
-import type { HeldPlan, TenantOptions } from "../common/types";
+import type { HeldPlan } from "../common/types";
 import { formatChanges, formatDiff } from "./changes";
-import type { StateFlags } from "./flags";
+import { tenantFrom, type StateFlags } from "./flags";
 import { formatJson } from "./format";
 import { localTime } from "./history";
 import { showListing, type ListFlags } from "./listing";
@@ -18,9 +16,10 @@ export function plansCommand(flags: ListFlags): Promise<void> {
   );
 }
 
-export function diffCommand(id: string, { stateDir, json, raw }: StateFlags & { raw?: boolean }): Promise<void> {
+export function diffCommand(id: string, flags: StateFlags & { raw?: boolean }): Promise<void> {
+  const { stateDir, json, raw } = flags;
   return withHost({ stateDir }, async (host) => {
-    const diff = await host.diff(id);
+    const diff = await host.diff(id, tenantFrom(flags));
     if (json) return print(formatJson({ diff }));
     if (diff === "") return tell("No file's name or contents change.");
     const isPiped = !process.stdout.isTTY;
@@ -33,19 +32,17 @@ export function diffCommand(id: string, { stateDir, json, raw }: StateFlags & { 
 
 export function applyCommand(planId: string, flags: StateFlags): Promise<void> {
   return withHost({ stateDir: flags.stateDir }, async (host) => {
-    const refuse = (notice: string): never => {
-      throw new FluentboxError("CONFLICT", `${notice} To make them again, run the script again.`);
-    };
-    const applied = await host.apply(planId, { [ON_UNDONE]: refuse } as TenantOptions);
+    const applied = await host.apply(planId, tenantFrom(flags));
     if (flags.json) return print(formatJson({ ok: true, ...applied }));
     if (applied.changes.length > 0) tell(formatChanges(applied.changes, flags.all));
     reportMade(applied, flags);
   });
 }
 
-export function discardCommand(planId: string, { stateDir, json }: StateFlags): Promise<void> {
+export function discardCommand(planId: string, flags: StateFlags): Promise<void> {
+  const { stateDir, json } = flags;
   return withHost({ stateDir }, async (host) => {
-    await host.discard(planId);
+    await host.discard(planId, tenantFrom(flags));
     if (json) print(formatJson({ ok: true, planId }));
     else tell(`Discarded ${planId}. Nothing was changed.`);
   });

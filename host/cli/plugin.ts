@@ -84,7 +84,7 @@ async function sourceOf(directory: string, filename: string | undefined): Promis
   }
 }
 
-type CallFlags = Flags & { config?: { value: unknown }; tenant?: string };
+type CallFlags = Flags & { config?: { value: unknown } };
 
 export async function callPlugin(
   directory: string,

@@ -73,6 +73,7 @@ export async function replCommand(flags: Flags): Promise<void> {
     const open = (): ReturnType<typeof host.openContext> =>
       host.openContext({
         policy,
+        tenant: flags.tenant,
         input: flags.input?.value,
         filename: FILENAME,
         dryRun: flags.dryRun,

@@ -41,8 +41,14 @@ export async function follow(
   }
 }
 
-const commandLine = (command: string, id: string, { stateDir }: StateFlags): string =>
-  escapeLine(`fluentbox ${command} ${id}${stateDir ? ` --state-dir ${shellWord(stateDir)}` : ""}`);
+/** A command that reaches the plan or the change `id` as this one has. */
+function commandLine(command: string, id: string, { stateDir, tenant, allTenants }: StateFlags): string {
+  const words = ["fluentbox", command, id];
+  if (tenant) words.push("--tenant", shellWord(tenant));
+  if (allTenants) words.push("--all-tenants");
+  if (stateDir) words.push("--state-dir", shellWord(stateDir));
+  return escapeLine(words.join(" "));
+}
 
 export const describePlan = (changes: Change[], calls: RecordedCall[] = []): string =>
   [changes.length > 0 && summarize(changes), calls.length > 0 && plural(calls.length, "call")]

@@ -56,6 +56,7 @@ export function runScript(
       ...modulesFrom(flags),
       policy,
       filename,
+      tenant: flags.tenant,
       storage: flags.storage,
       input: flags.input?.value,
     }),

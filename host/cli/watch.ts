@@ -30,6 +30,7 @@ export async function watchCommand(path: string, flags: Flags & { settle: number
   await withHost(hostOptionsFor([policy], flags), async (host, signal) => {
     const options: WatchOptions & Commanded = {
       policy,
+      tenant: flags.tenant,
       storage: flags.storage,
       settleMs: Math.ceil(flags.settle),
       everyMs: flags.every && Math.ceil(flags.every),

@@ -25,7 +25,7 @@ async function recoverAnywhere({ stateDir }: HostOptions): Promise<void> {
   if (!attempt(() => readdirSync(join(locateState(stateDir).directory, "pending")))?.length) return;
   const host = createHost({ runners: 1, stateDir });
   // If the recovery fails, a later run on the affected tree reports why.
-  await host.history({ limit: 0 }).catch(() => {});
+  await host.history({ allTenants: true, limit: 0 }).catch(() => {});
   await host.close();
 }
 

@@ -80,4 +80,8 @@ export function toRunError({ code, name, message, refused }: FluentboxError): Ru
   return refused ? { code, name, message, refused } : { code, name, message };
 }
 
+/** Ends the error for an id that was not found. It is the same whether or not another tenant has that id. */
+export const OTHER_TENANT_ADVICE =
+  "If it is another tenant's, give { tenant } or { allTenants: true }; to the command, --tenant NAME or --all-tenants.";
+
 export const invalidPolicy = (message: string): FluentboxError => new FluentboxError("INVALID_POLICY", message);

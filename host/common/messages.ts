@@ -100,10 +100,9 @@ export interface Job {
 }
 
 /** Which entries of the history or the plans are wanted. With `only`, it is the one with that id. */
-export type Listing = ListOptions & { only?: string };
+export type Listing = Omit<ListOptions, "allTenants"> & { only?: string };
 
-/** With `notice`, the plan was applied before, and that change has since been undone. */
-export type AppliedPlan = Applied & { tenant: string; notice?: string };
+export type AppliedPlan = Applied & { tenant: string };
 
 /** A script that is to be checked, and not run. */
 export interface CheckTask {
@@ -117,7 +116,7 @@ export interface CheckTask {
   declarations: string | undefined;
 }
 
-/** Work that runs no script. Most of it is on the state directory. */
+/** Work that runs no script. Most of it is on the state directory. With no `tenant`, it reaches every tenant. */
 export type Task =
   | CheckTask
   /** It is answered with one `entry` message for each. */
@@ -126,7 +125,7 @@ export type Task =
   /** With `mounts`, the plan must have been made with the same. */
   | { kind: "apply"; id: string; tenant?: string; mounts?: ResolvedMount[]; functions: string[] }
   | { kind: "diff"; id: string; tenant?: string; outputBytes: number }
-  | { kind: "prune"; retention: Retention }
+  | { kind: "prune"; retention: Retention; tenant?: string }
   /** Recovers after a runner's death, and gives the `Standing` of what that was doing. */
   | { kind: "inquire"; intent: Intent };
 

@@ -4,6 +4,9 @@ import type { Limits } from "./limits";
 import type { GuestPath } from "./paths";
 import type { RealPath } from "./real-paths";
 
+/** The tenant of whatever names none. */
+export const DEFAULT_TENANT = "default";
+
 /** A real directory, or a directory of a store, as a script sees it. */
 export interface Mount {
   /** Where the script sees it: an absolute guest path. Mounts may nest, and the innermost decides. */

@@ -287,8 +287,10 @@ export interface CloseOptions {
 }
 
 export interface TenantOptions {
-  /** Only this tenant's plans and changes are found. Default: every tenant's. */
+  /** Only this tenant's plans and changes are found. Default: `"default"`, as for a run. */
   tenant?: string;
+  /** Reaches the plans and changes of every tenant. It is for the app's operator, and cannot be given with `tenant`. */
+  allTenants?: boolean;
 }
 
 /** One of the kernel's walls around a runner. `docs/security.md` says what each adds. */

@@ -16,6 +16,7 @@ import { Backlog } from "./backlog";
 import { KEEP_MS, keysOf, type JobData } from "./jobs";
 import { bullmq, Connections } from "./redis";
 import { takeTurn } from "./turns";
+import { DEFAULT_TENANT } from "../common/policy";
 
 interface PendingJob {
   tenant: string;
@@ -206,7 +207,7 @@ export class JobSender {
     return this.#closing !== undefined;
   }
 
-  async send(data: JobData, tenant = "default", signal?: AbortSignal): Promise<Result> {
+  async send(data: JobData, tenant = DEFAULT_TENANT, signal?: AbortSignal): Promise<Result> {
     if (signal?.aborted) return failure(cancelled());
     const id = randomUUID();
     const pending = {

@@ -23,6 +23,7 @@ import {
 } from "./jobs";
 import { bullmq, CONNECTION_RULES, Connections } from "./redis";
 import { serveTurn } from "./turns";
+import { DEFAULT_TENANT } from "../common/policy";
 
 /** What a tenant's scripts may do on this worker, and the worker's own callbacks for them. */
 export interface TenantGrant extends Omit<Grant, "tenant">, Observers {}
@@ -109,7 +110,7 @@ export function createQueueWorker(options: QueueWorkerOptions): QueueWorker {
   const running = new Set<{ id: string; controller: AbortController; result: Promise<unknown> }>();
 
   async function runRequest(given: Request | PlanRequest, id: string, signal: AbortSignal): Promise<Ending> {
-    const { tenant = "default" } = given;
+    const { tenant = DEFAULT_TENANT } = given;
     try {
       const grant = await within(stalledAfterMs, Promise.resolve(resolveTenant(tenant)));
       if (!grant)

@@ -11,6 +11,7 @@ import type { Task } from "../common/messages";
 import { meter } from "../meters/meter";
 import { check } from "./check/syntax";
 import { send } from "./channel";
+import { DEFAULT_TENANT } from "../common/policy";
 
 const UNLIMITED = resolveLimits({
   timeoutMs: Infinity,
@@ -29,13 +30,16 @@ export function unmetered<T>({ state }: StateAccess, work: () => T): T {
   }
 }
 
+/** A store that is down must not hold up a tenant's listing. So only the app's own calls recover changes to stores. */
+function mayWaitForStores(task: Task): boolean {
+  if (task.kind !== "prune" && task.kind !== "history") return false;
+  return task.tenant === undefined || task.tenant === DEFAULT_TENANT;
+}
+
 export function doTask(access: StateAccess, task: Task): unknown {
   const { state } = access;
   if (task.kind === "check") return check(task, state.volumes);
-  if (task.kind !== "inquire")
-    recover(access, [], {
-      withStores: task.kind === "prune" || (task.kind === "history" && task.tenant === undefined),
-    });
+  if (task.kind !== "inquire") recover(access, [], { withStores: mayWaitForStores(task) });
   switch (task.kind) {
     case "inquire":
       return inquire(access, task.intent);
@@ -46,7 +50,7 @@ export function doTask(access: StateAccess, task: Task): unknown {
     case "undo":
       return undo(access, task.id, task.tenant);
     case "prune":
-      return prune(state, task.retention);
+      return prune(state, task.retention, task.tenant);
     case "apply": {
       const applied = applyPlan(access, task.id, task.tenant, task.functions, task.mounts);
       return (pruneIfDue(access, applied.changeId), applied);

@@ -18,7 +18,9 @@ describe.each([
       const options = { ...writable(root), tenant: "ab"[i % 2], hold };
       ids.unshift(succeeded(await host.run(`fs.Dir(".").makeDir("d${i}")`, options))[key]);
     }
-    return { host, stateDir, ids, list: async (options) => (await host[kind](options)).map((entry) => entry[key]) };
+    const list = async (options) =>
+      (await host[kind]({ allTenants: !options?.tenant, ...options })).map((entry) => entry[key]);
+    return { host, stateDir, ids, list };
   }
 
   test("comes in pages, of all tenants or of one", async () => {
@@ -26,7 +28,7 @@ describe.each([
     expect([await list(), await list({ limit: 0 }), await list({ limit: 3 })]).toEqual([ids, [], ids.slice(0, 3)]);
     expect(await list({ limit: 3, before: ids[2] })).toEqual(ids.slice(3, 6));
     expect(await list({ limit: 2, before: ids[0], tenant: "a" })).toEqual([ids[2], ids[4]]);
-    await host[hold ? "discard" : "undo"](ids[5]);
+    await host[hold ? "discard" : "undo"](ids[5], { allTenants: true });
     expect(await list({ before: ids[5] })).toEqual([ids[6]]);
     for (const options of [{ limit: -1 }, { limit: "3" }, { before: "yesterday" }, { after: ids[0] }])
       await expect(list(options)).rejects.toMatchObject({ code: "INVALID_POLICY" });
@@ -40,8 +42,11 @@ describe.each([
       execFileSync("mkfifo", [join(stateDir, kind, id, largeFile)]);
     }
     expect(await list({ limit: 2, before: ids[1] })).toEqual(ids.slice(2, 4));
-    const { stdout } = await cli([kind, "--limit", "2", "--before", ids[1], "--state-dir", stateDir]);
+    const { stdout } = await cli([kind, "--limit", "2", "--before", ids[1], "--all-tenants", "--state-dir", stateDir]);
     expect(stdout.match(/^\S+/gm)).toEqual(ids.slice(2, 4));
-    if (!hold) expect((await cli(["undo", ids[3], "--state-dir", stateDir])).stderr).toContain("1 new directory");
+    if (!hold)
+      expect((await cli(["undo", ids[3], "--all-tenants", "--state-dir", stateDir])).stderr).toContain(
+        "1 new directory",
+      );
   });
 });

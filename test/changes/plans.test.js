@@ -52,8 +52,9 @@ test("a plan outlasts its host, is applied as it was shown, and is undone like a
   expect(diff).toContain(`+${contents(root)["g/new"]}\n`);
   expect([await second.plans(), await second.diff(applied.changeId)]).toEqual([[], diff]);
   expect(await refusal(second.discard(planId))).toBe("NOT_FOUND");
-  await second.undo(applied.changeId);
   expect(await second.apply(planId)).toEqual(applied);
+  await second.undo(applied.changeId);
+  expect(await refusal(second.apply(planId))).toBe("CONFLICT");
   expect(snapshot(root)).toEqual(before);
 });
 
@@ -194,7 +195,7 @@ describe("a plugin's storage", () => {
     ]) {
       const planId = await hold(plugin, name);
       expect((await plugin.call("peek")).value).toBe(before);
-      expect(await host.apply(planId)).toEqual(await host.apply(planId));
+      expect(await host.apply(planId, { tenant: root })).toEqual(await host.apply(planId, { tenant: root }));
       expect([(await plugin.call("peek")).value, contents(root)]).toEqual([before + 1, { n1: "" }]);
     }
   });
@@ -204,7 +205,7 @@ describe("a plugin's storage", () => {
     const plugin = await load(root);
     const planId = await hold(plugin, name);
     succeeded(await plugin.call("count"));
-    expect([await refusal(host.apply(planId)), contents(root)]).toEqual(["CONFLICT", {}]);
+    expect([await refusal(host.apply(planId, { tenant: root })), contents(root)]).toEqual(["CONFLICT", {}]);
   });
 });
 
@@ -213,7 +214,7 @@ test("an applied plan leaves a storage's keys in the order that its script saw",
   succeeded(await host.run(`storage.set("a", 1); storage.set("b", 1)`, options));
   const source = `storage.delete("a"); storage.set("c", 1); storage.set("a", 2); storage.keys()`;
   const { planId, value } = succeeded(await host.run(source, { ...options, hold: true }));
-  await host.apply(planId);
+  await host.apply(planId, { tenant: options.tenant });
   expect([value, succeeded(await host.run("storage.keys()", options)).value]).toEqual([["b", "c", "a"], value]);
 });
 
@@ -236,8 +237,12 @@ test.each([{ maxEntries: 2 }, { maxBytes: 2_500_000 }])(
       ids.unshift((await run("busy", `fs.File("big").delete()`)).changeId);
       await run("planner", `fs.Dir(".").writeFile("new", new Uint8Array(1e6))`, true);
     }
-    expect((await own.history()).map(({ changeId }) => changeId)).toEqual([ids[0], ids[1], kept.changeId]);
-    expect(await own.plans()).toHaveLength(2);
+    expect((await own.history({ allTenants: true })).map(({ changeId }) => changeId)).toEqual([
+      ids[0],
+      ids[1],
+      kept.changeId,
+    ]);
+    expect(await own.plans({ allTenants: true })).toHaveLength(2);
   },
 );
 

@@ -129,15 +129,14 @@ describe("a key or a plan whose changes are not there", () => {
   });
 
   test("says so if it was undone", async () => {
-    const [root, stateDir, warnings] = [scratch({ a: "" }), scratch(), hearWarnings()];
+    const [root, stateDir] = [scratch({ a: "" }), scratch()];
     const [own, options] = [newHost({ stateDir }), { ...writable(root), idempotencyKey: "k", hold: true }];
     const { planId } = succeeded(await own.run(source, options));
     await own.undo((await own.apply(planId)).changeId);
     await own.prune({ maxAgeMs: 0 });
     const [again, command] = [await own.run(source, options), await cli(["apply", planId, "--state-dir", stateDir])];
-    await own.apply(planId);
-    await sleep(0);
-    for (const text of [again.logs[0].text, command.stderr, warnings.at(-1)])
+    const refusal = await own.apply(planId).catch((error) => error);
+    for (const text of [again.logs[0].text, command.stderr, refusal.message])
       expect(text).toContain("have since been undone");
     expect([command.status, command.stderr.includes("Made"), contents(root)]).toEqual([1, false, { a: "" }]);
   });

@@ -8,6 +8,7 @@ import { contents, scratch, sleep, until } from "../support/scratch.js";
 
 const [stateDir, errors] = [scratch(), []];
 const host = newHost({ stateDir, maxWaiting: 10, onError: (error, { name }) => errors.push([name, error.message]) });
+const acme = { tenant: "acme" };
 const RULE = `fs.File("a").moveTo("b"); host.notify(1); [await host.notify(2)]`;
 
 function setUp(declared = {}) {
@@ -25,7 +26,7 @@ test("the handler runs in order, after the commit, and never for a run that does
   const { run, told } = setUp();
   failed(await run(`${RULE}; throw 1`));
   const [dry, held] = [await run(RULE, { dryRun: true }), await run(RULE, { hold: true })];
-  await host.discard(held.planId);
+  await host.discard(held.planId, acme);
   expect([told, dry.calls]).toEqual([
     [],
     [1, 2].map((argument) => ({ id: expect.any(String), name: "notify", argument })),
@@ -62,14 +63,16 @@ test.each([RULE, `host.notify(1); host.notify(2)`])(
   async (source) => {
     const { run, root, functions, failing, told, heard } = setUp();
     const { planId, calls } = succeeded(await run(source, { hold: true }));
-    expect((await host.plans()).find((plan) => plan.planId === planId).calls).toEqual(calls);
-    expect((await cli(["plans", "--all", "--state-dir", stateDir])).stdout).toMatch(/2 calls[^]*notify\(2\)/);
-    await expect(host.apply(planId)).rejects.toMatchObject({ code: "INVALID_POLICY" });
+    expect((await host.plans(acme)).find((plan) => plan.planId === planId).calls).toEqual(calls);
+    expect((await cli(["plans", "--all", "--tenant", "acme", "--state-dir", stateDir])).stdout).toMatch(
+      /2 calls[^]*notify\(2\)/,
+    );
+    await expect(host.apply(planId, acme)).rejects.toMatchObject({ code: "INVALID_POLICY" });
     expect(contents(root)).toEqual({ a: "" });
     failing.add(1);
-    expect((await host.apply(planId, { functions })).calls).toEqual([{ ...calls[0], failed: true }, calls[1]]);
-    const again = await Promise.all([1, 2].map(() => host.apply(planId, { functions })));
-    await newHost({ stateDir }).apply(planId, { functions });
+    expect((await host.apply(planId, { ...acme, functions })).calls).toEqual([{ ...calls[0], failed: true }, calls[1]]);
+    const again = await Promise.all([1, 2].map(() => host.apply(planId, { ...acme, functions })));
+    await newHost({ stateDir }).apply(planId, { ...acme, functions });
     expect([again[1].calls, heard(), told[1].id, told[1].tenant, errors.at(-1)]).toEqual([
       calls,
       [2, 1],
@@ -95,7 +98,7 @@ test.each([RULE, `host.notify(1); host.notify(2)`])(
 test("nobody is told of a change that has been undone", async () => {
   const { run, failing, heard } = setUp();
   failing.add(1).add(2);
-  await host.undo((await run(RULE, { idempotencyKey: "undone" })).changeId);
+  await host.undo((await run(RULE, { idempotencyKey: "undone" })).changeId, acme);
   await run(RULE, { idempotencyKey: "undone" });
   expect(heard()).toEqual([]);
 });

@@ -18,8 +18,8 @@ import type { Placement, Submission } from "./submission";
 import { TaskRun, valueOf } from "./task-run";
 
 const TRACING = tracingChannel("fluentbox.run");
-const REMEMBERED_IDS = 10_000;
-/** A task whose tenant is not known is the app's own. It takes its turns under a name that no tenant can have. */
+
+/** A task for all tenants is the app's own. It takes its turns under a name that no tenant can have. */
 const THE_APP = "";
 /** Whatever killed a runner, such as a lack of memory or descriptors, may well keep the next from starting for a while. */
 const INQUIRY_DELAYS_MS = [50, 250, 1000];
@@ -38,8 +38,7 @@ export class Executor implements RunServices {
   readonly #tasks = new Set<TaskRun>();
   /** The runs of each signal and of each owner. A signal has one listener, however many runs share it. */
   readonly #groups = new Map<object, Set<ScriptRun>>();
-  /** The tenants of the latest plans and changes, for a task that is given only an id. */
-  readonly #tenantsById = new Map<string, string>();
+
   readonly #onAbort = ({ target }: Event): void => void this.cancelAll(target!, cancelled());
 
   constructor(
@@ -125,7 +124,7 @@ export class Executor implements RunServices {
     const result = await run.ended;
     for (const group of groups) this.#leave(group, run);
     this.#scripts.delete(run);
-    if (result.ok) this.#remember(result.planId ?? result.changeId, run.tenant);
+
     recordCommit(account, run.commitMs);
     const { reporter } = run;
     if (result.ok && result.calls.length > 0 && reporter.mode === "commit" && !result.planId) {
@@ -140,22 +139,10 @@ export class Executor implements RunServices {
     return this.account(run.tenant, result, reporter.runId);
   }
 
-  #remember(id: string | undefined, tenant: string): void {
-    if (id === undefined || this.#tenantsById.set(id, tenant).size <= REMEMBERED_IDS) return;
-    const [oldest] = this.#tenantsById.keys();
-    this.#tenantsById.delete(oldest);
-  }
-
   /** Runs a task, and gives its value or rejects with its error. `close` waits for a task, and does not cancel it. */
   async task(task: Task, onEntry?: (entry: unknown) => void): Promise<unknown> {
     const tenant = "tenant" in task ? task.tenant : undefined;
-    const run = new TaskRun(
-      this,
-      task,
-      tenant ?? (("id" in task && this.#tenantsById.get(task.id)) || THE_APP),
-      this.nesting.isInHostCall,
-      onEntry,
-    );
+    const run = new TaskRun(this, task, tenant ?? THE_APP, this.nesting.isInHostCall, onEntry);
     this.#tasks.add(run);
     run.begin();
     const answer = await run.ended;

@@ -3,7 +3,7 @@ import { copyData } from "../../common/data";
 import { hasCode, invalidPolicy, type FluentboxError } from "../../common/errors";
 import { limitError, type Limits } from "../../common/limits";
 import type { Job, ScriptProgram } from "../../common/messages";
-import type { ResolvedPolicy } from "../../common/policy";
+import { DEFAULT_TENANT, type ResolvedPolicy } from "../../common/policy";
 import type { CallOptions, Grant, Result, ScriptOptions } from "../../common/types";
 import { resolveRules, type Rule } from "../network/rules";
 import { checkSource } from "../policy/options";
@@ -31,7 +31,7 @@ export interface ResolvedGrant {
 
 export function resolveGrant(
   { executor, schemas, limits }: HostParts,
-  { policy, functions = {}, tenant = "default", [MODULE_FOLDER]: folder }: Grant & Presented,
+  { policy, functions = {}, tenant = DEFAULT_TENANT, [MODULE_FOLDER]: folder }: Grant & Presented,
 ): ResolvedGrant {
   if (executor.isClosed) throw closedError("host");
   const resolved = resolvePolicy(policy, limits);

@@ -1,7 +1,7 @@
 /** What can be undone: finding a change, listing them, and showing one. */
 import { join } from "node:path";
 import { attempt } from "../../common/attempt";
-import { FluentboxError, quote } from "../../common/errors";
+import { FluentboxError, OTHER_TENANT_ADVICE, quote } from "../../common/errors";
 import { CHANGE_ID } from "../../common/ids";
 import type { Listing } from "../../common/messages";
 import type { RealPath } from "../../common/real-paths";
@@ -27,7 +27,7 @@ export function findChange(
   if (summary && summary.tenant === (tenant ?? summary.tenant)) return { directory, summary };
   throw new FluentboxError(
     "NOT_FOUND",
-    `There is no change ${quote(changeId)} to ${purpose}. It may have been undone or pruned: the history lists those that are left.`,
+    `There is no change ${quote(changeId)} to ${purpose}. It may have been undone or pruned: the history lists those that are left. ${OTHER_TENANT_ADVICE}`,
   );
 }
 

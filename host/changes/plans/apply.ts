@@ -176,13 +176,10 @@ export function applyPlan(
   );
   // If this fails, the plan's receipt still says that it has been applied, and pruning removes it.
   attempt(() => access.state.discard("plans", planId));
-  const answer = {
-    ...applied,
-    tenant: String((readReceipt(access.state, receiptOfPlan(planId)) as { value?: string })?.value),
-  };
-  return isUndone(access.state, applied.changeId)
-    ? { ...answer, calls: [], notice: undoneNotice(applied.changeId!) }
-    : answer;
+  if (isUndone(access.state, applied.changeId))
+    throw conflict(`${undoneNotice(applied.changeId!)} To make them again, run the script again.`);
+  const receipt = readReceipt(access.state, receiptOfPlan(planId)) as { value?: string } | undefined;
+  return { ...applied, tenant: String(receipt?.value) };
 }
 
 export function discardPlan(access: StateAccess, planId: string, tenant: string | undefined): void {

@@ -1,6 +1,6 @@
 /** Held plans on disk, each a directory in `plans/`. `docs/formats.md` gives the format. */
 import { join } from "node:path";
-import { FluentboxError, quote } from "../../common/errors";
+import { FluentboxError, OTHER_TENANT_ADVICE, quote } from "../../common/errors";
 import { PLAN_ID } from "../../common/ids";
 import type { Listing } from "../../common/messages";
 import { noChanges } from "../../common/no-changes";
@@ -46,7 +46,7 @@ export const planPath = (state: StateDirectory, planId: string): RealPath => sta
 export const noSuchPlan = (planId: string): FluentboxError =>
   new FluentboxError(
     "NOT_FOUND",
-    `There is no plan ${quote(planId)}. It may have expired or been discarded: run the script again to make another.`,
+    `There is no plan ${quote(planId)}. It may have expired or been discarded: run the script again to make another. ${OTHER_TENANT_ADVICE}`,
   );
 
 /** Reads a plan's summary, even if the plan has expired. */

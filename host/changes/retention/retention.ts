@@ -11,44 +11,56 @@ import { RECEIPT_LIFE_MS } from "../journal/receipts";
 import type { StateAccess } from "../journal/recovery";
 import { stalePlansOf } from "../plans/store";
 import { keptBy } from "../steps/kinds";
-import { pastOwnBytes, pastTenantLimits } from "./tenant-limits";
+import { pastOwnBytes, pastTenantLimits, tenantOf, type Shelf } from "./tenant-limits";
 
 const DAY_MS = 86_400_000;
 const PRUNE_EVERY_MS = 60_000;
 
 const ageOf = (path: string): number => Math.max(0, Date.now() - (modifiedAt(path) ?? Infinity));
 
-/** When pruning is next worth its cost, which grows with the history. */
-const nextPruning = { at: -Infinity, commits: 0 };
-
-/** Gives the ids of the changes that can no longer be undone, and of the plans that have gone. */
-export function prune(state: StateDirectory, retention: Retention): string[] {
-  const { maxAgeMs = 30 * DAY_MS, maxEntries = Infinity, perTenant } = retention;
-  const now = Date.now();
-  // Each tenant's own limits come first, so that one tenant's surplus does not count against the others.
-  const surplus = (perTenant ? pastTenantLimits(state, perTenant) : []).filter(
-    ({ shelf, id }) => state.discard(shelf, id) && shelf !== "undone",
-  );
-  // Plans are pruned before receipts, since only its receipt says that a plan has been applied.
-  const plans = idsOn(state, "plans");
-  const stalePlans = stalePlansOf(state, plans, retention).filter((id) => state.discard("plans", id));
+function pruneReceipts(state: StateDirectory): void {
   for (const name of namesIn(state.pathOf("receipts"))) {
     const path = state.pathOf("receipts", name);
     if (ageOf(path) > RECEIPT_LIFE_MS) removeTree(path);
   }
+}
+
+/** When pruning is next worth its cost, which grows with the history. */
+const nextPruning = { at: -Infinity, commits: 0 };
+
+/**
+ * Gives the ids of the changes that can no longer be undone, and of the plans that have gone. With a `tenant`, only that
+ * tenant's are counted and removed.
+ */
+export function prune(state: StateDirectory, retention: Retention, tenant?: string): string[] {
+  const idsOf = (shelf: Shelf): string[] =>
+    idsOn(state, shelf).filter((id) => tenant === undefined || tenantOf(state, shelf, id) === tenant);
+  const { maxAgeMs = 30 * DAY_MS, maxEntries = Infinity, perTenant } = retention;
+  const now = Date.now();
+  // Each tenant's own limits come first, so that one tenant's surplus does not count against the others.
+  const surplus = (perTenant ? pastTenantLimits(state, perTenant, tenant) : []).filter(
+    ({ shelf, id }) => state.discard(shelf, id) && shelf !== "undone",
+  );
+  // Plans are pruned before receipts, since only its receipt says that a plan has been applied.
+  const plans = idsOf("plans");
+  const stalePlans = stalePlansOf(state, plans, retention).filter((id) => state.discard("plans", id));
+  // Other tenants' plans are still there, and so their receipts must be.
+  if (tenant === undefined) pruneReceipts(state);
   // What an undo has removed is as old as the undo, which last wrote the progress.
-  const undone = idsOn(state, "undone")
+  const undone = idsOf("undone")
     .map((id) => ({ id, age: ageOf(state.pathOf("undone", id, "progress")) }))
     .sort((a, b) => a.age - b.age);
   undone.forEach(({ id, age }, index) => (index >= maxEntries || age >= maxAgeMs) && state.discard("undone", id));
-  const ids = idsOn(state, "history");
+  const ids = idsOf("history");
   const expired = ids.filter((id, index) => index >= maxEntries || now - timeOfId(id) >= maxAgeMs);
-  const oldest = ids[ids.length - expired.length - 1];
-  nextPruning.commits = Math.floor((ids.length + undone.length + plans.length) / 100);
-  nextPruning.at = Math.min(
-    now + PRUNE_EVERY_MS,
-    maxEntries < Infinity || perTenant ? now : (oldest ? timeOfId(oldest) : now) + maxAgeMs,
-  );
+  if (tenant === undefined) {
+    const oldest = ids[ids.length - expired.length - 1];
+    nextPruning.commits = Math.floor((ids.length + undone.length + plans.length) / 100);
+    nextPruning.at = Math.min(
+      now + PRUNE_EVERY_MS,
+      maxEntries < Infinity || perTenant ? now : (oldest ? timeOfId(oldest) : now) + maxAgeMs,
+    );
+  }
   return [...expired.filter((id) => state.discard("history", id)), ...stalePlans, ...surplus.map(({ id }) => id)];
 }
 

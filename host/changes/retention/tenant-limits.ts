@@ -9,7 +9,7 @@ import { idsOn, unlessUnreadable } from "../history/pages";
 import { readSummary } from "../journal/journal";
 import { readPlanSummary } from "../plans/store";
 
-type Shelf = "history" | "undone" | "plans";
+export type Shelf = "history" | "undone" | "plans";
 
 interface Holding {
   shelf: Shelf;
@@ -28,11 +28,16 @@ let known = new Map<string, Holding | undefined>();
 /** What each tenant had when all shelves were last read, and what this runner has added since. The newest come first. */
 let byTenant = new Map<string, Holding[]>();
 
-/** An entry that this release cannot read counts against no tenant. */
+/** An entry that this release cannot read belongs to no tenant. */
+export function tenantOf(state: StateDirectory, shelf: Shelf, id: string): string | undefined {
+  const read = (): { tenant: string } | undefined =>
+    shelf === "plans" ? readPlanSummary(state, id) : readSummary(state.pathOf(shelf, id), id);
+  return unlessUnreadable(read)?.tenant;
+}
+
 function measure(state: StateDirectory, shelf: Shelf, id: string): Holding | undefined {
-  const directory = state.pathOf(shelf, id);
-  const summary = unlessUnreadable(() => (shelf === "plans" ? readPlanSummary(state, id) : readSummary(directory, id)));
-  return summary && { shelf, id, tenant: summary.tenant, bytes: bytesIn(directory) };
+  const tenant = tenantOf(state, shelf, id);
+  return tenant === undefined ? undefined : { shelf, id, tenant, bytes: bytesIn(state.pathOf(shelf, id)) };
 }
 
 /**
@@ -62,8 +67,8 @@ function takeSurplus(holdings: Holding[], { maxEntries = Infinity, maxBytes = In
   return [...surplus];
 }
 
-/** The surplus of every tenant. This reads all the shelves. */
-export function pastTenantLimits(state: StateDirectory, limits: Limits): Holding[] {
+/** The surplus of one tenant, or of all. This reads all the shelves. */
+export function pastTenantLimits(state: StateDirectory, limits: Limits, tenant: string | undefined): Holding[] {
   const ids = { history: idsOn(state, "history"), undone: idsOn(state, "undone"), plans: idsOn(state, "plans") };
   const earlier = known;
   [known, byTenant] = [new Map(), new Map()];
@@ -74,6 +79,7 @@ export function pastTenantLimits(state: StateDirectory, limits: Limits): Holding
   const holdings = [...known.values()].filter((it) => it !== undefined);
   for (const holding of holdings.sort((a, b) => compareText(timeOf(b), timeOf(a))))
     addTo(byTenant, holding.tenant, holding);
+  if (tenant !== undefined) return takeSurplus(byTenant.get(tenant) ?? [], limits);
   return [...byTenant.values()].flatMap((own) => takeSurplus(own, limits));
 }
 
