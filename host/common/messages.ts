@@ -96,6 +96,8 @@ export interface Job {
   audits: boolean;
   presentation: Presentation;
   idempotencyKey?: string;
+  /** With a key: the digest of the script and its modules, which a repeat of the key must have too. */
+  sourceDigest?: string;
   unsettled?: Unsettled;
 }
 

@@ -109,6 +109,8 @@ export type Outcome = { usage: Usage } & (
       planId?: string;
       /** With the option `diff`: the changes in git's unified format. */
       diff?: string;
+      /** Set if an earlier run had the same `idempotencyKey`, and this is that run's result. */
+      replayed?: true;
     }
   | { ok: false; error: RunError }
 );
@@ -218,7 +220,7 @@ export interface ScriptOptions extends CallOptions {
 export interface RunOptions extends Grant, ScriptOptions {
   /**
    * Of the runs with one key, tenant and state directory, only one commits changes, and the others give its result.
-   * The key is remembered for a day.
+   * The key is remembered for a day. With another source or other modules, it is a `CONFLICT`.
    */
   idempotencyKey?: string;
   /** Gives the script `storage` and `unseen()`. Runs of one tenant that give the same name share them. */

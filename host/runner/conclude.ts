@@ -23,9 +23,23 @@ import { digest, type Storage } from "../state/storage";
 import { send } from "./channel";
 import type { Session } from "./session";
 import { unmetered } from "./tasks";
+import type { Receipt } from "../changes/journal/receipts";
+import { conflict } from "../changes/steps/failures";
+import { quote } from "../common/errors";
 
 const receiptName = ({ idempotencyKey, tenant, dryRun }: Job): string | undefined =>
   idempotencyKey === undefined || dryRun ? undefined : digest(tenant, idempotencyKey);
+
+/** What a run gives in place of its own result, because an earlier run had its key. */
+function replay(earlier: Receipt | undefined, job: Job): Ending | undefined {
+  if (!earlier?.ok) return earlier;
+  const { sourceDigest, ...result } = earlier;
+  if (sourceDigest === undefined || sourceDigest === job.sourceDigest) return { ...result, replayed: true };
+  const id = result.changeId ?? result.planId;
+  throw conflict(
+    `The idempotencyKey ${quote(job.idempotencyKey!)} was used by a run with another source, which ${id ? `made ${id}` : "changed no file"}. Nothing was changed now. Give each script a key of its own.`,
+  );
+}
 
 /**
  * Recovers any interrupted change to the job's trees, outside the job's deadline. It gives the result of an earlier run
@@ -46,7 +60,7 @@ export function prepare(access: StateAccess, job: Job, keepWaiting: () => boolea
       send({ type: "log", log: { level: "warn", text: error.message } });
     }
   } else if (!hadReceipt) return undefined;
-  return name === undefined ? undefined : earlierResult(access, name);
+  return name === undefined ? undefined : replay(earlierResult(access, name), job);
 }
 
 type DescribedChanges = Pick<Outcome & { ok: true }, "changes" | "summary" | "diff"> & { followed?: Followed };
@@ -103,14 +117,15 @@ export async function conclude(
   if (!(await committer.propose(outcome))) return undefined;
   return unmetered(committer, () => {
     const name = receiptName(job);
-    const receipt = name === undefined ? undefined : { name, result: { ...outcome, logs: session.logs! } };
+    const result = { ...outcome, logs: session.logs!, sourceDigest: job.sourceDigest };
+    const receipt = name === undefined ? undefined : { name, result };
     const filename = job.program.kind === "script" ? job.program.filename : job.program.name;
     const names = { tenant: job.tenant, filename, receipt, diff };
     const files = staging && {
       staged: { ...staging.finish(isHeld), changes, summary, followed, rootMarks },
       slots: staging.slots.directory.realPath,
     };
-    if (!files && !isHeld) return commitWithoutFiles(committer, storage, randomUUID(), receipt).earlier;
+    if (!files && !isHeld) return replay(commitWithoutFiles(committer, storage, randomUUID(), receipt).earlier, job);
     const held = (): Parameters<typeof hold>[2] => ({
       storage: storage?.toHeld(job.policy.limits.storageBytes),
       calls: stringifyTagged(calls),
@@ -120,6 +135,6 @@ export async function conclude(
       : commitAll(committer, files!, storage, names);
     pruneIfDue(committer, changeId ?? outcome.planId);
     for (const text of warnings) session.log("warn", text);
-    return earlier;
+    return replay(earlier, job);
   });
 }

@@ -44,9 +44,12 @@ export const newAccount = (): TenantStats => ({
   usage: emptyUsage(),
 });
 
-export function record(account: TenantStats, { ok, usage }: Result): void {
+/** A result that is replayed has the usage of its first run, which has been counted. */
+export function record(account: TenantStats, result: Result): void {
+  const { ok, usage } = result;
   account.runs++;
   if (!ok) account.failures++;
+  else if (result.replayed) return;
   for (const name of Object.keys(account.usage) as (keyof Usage)[]) {
     account.usage[name] = PEAKS.has(name)
       ? Math.max(account.usage[name], usage[name])

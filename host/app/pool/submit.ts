@@ -1,4 +1,5 @@
 /** Turns an app's options into a submission for the executor. */
+import { createHash } from "crypto";
 import { copyData } from "../../common/data";
 import { hasCode, invalidPolicy, type FluentboxError } from "../../common/errors";
 import { limitError, type Limits } from "../../common/limits";
@@ -115,6 +116,13 @@ export function programOf(
   return { program: { kind: "script", source, filename, modules, folder, input }, sourceBytes };
 }
 
+function digestOf({ source, modules }: ScriptProgram): string {
+  const sorted = [...modules.keys()].sort().map((name) => [name, modules.get(name)]);
+  return createHash("sha256")
+    .update(JSON.stringify([source, sorted]))
+    .digest("hex");
+}
+
 export async function runScript(
   executor: Executor,
   grant: ResolvedGrant,
@@ -125,8 +133,9 @@ export async function runScript(
 ): Promise<Result> {
   return unlessOverQuota(executor, grant.tenant, () => {
     const { program, sourceBytes } = programOf(source, options, grant.policy.limits);
+    const sourceDigest = extra?.idempotencyKey === undefined ? undefined : digestOf(program);
     return executor.execute(
-      { ...submissionOf(grant, program, options, extra), sourceBytes },
+      { ...submissionOf(grant, program, options, { ...extra, sourceDigest }), sourceBytes },
       { ...placement, signal: options.signal },
     );
   });

@@ -3,14 +3,13 @@ import { hasCode } from "../../common/errors";
 import { newChangeId } from "../../common/ids";
 import type { RealPath } from "../../common/real-paths";
 import { inStore } from "../../common/stores";
-import type { Ending } from "../../common/types";
 import { moveDurably } from "../../state/files";
 import { isTopOfDisk } from "../../state/trees";
 import { earlierResult } from "../history/earlier";
 import { throwing } from "../journal/batch";
 import { noteDirectoryTimes } from "../journal/directory-times";
 import { Journal, JOURNAL_VERSION, type JournalSummary } from "../journal/journal";
-import { receiptPath, receiptText } from "../journal/receipts";
+import { receiptPath, receiptText, type Receipt } from "../journal/receipts";
 import { rollBack, withTrees, type StateAccess } from "../journal/recovery";
 import { markRoots } from "../journal/root-marks";
 import { withOutcome } from "../steps/failures";
@@ -21,7 +20,7 @@ import { verify } from "./verify";
 
 export interface Commit extends Pick<JournalSummary, "tenant" | "filename"> {
   /** The name of the run's receipt, and what it is to say. */
-  receipt?: { name: string; result: Ending & { ok: true } };
+  receipt?: { name: string; result: Receipt & { ok: true } };
   /** The run's diff, which is kept with the journal. */
   diff?: string;
   /** Called once the tree is known to be as expected, before it is touched. */
@@ -31,7 +30,7 @@ export interface Commit extends Pick<JournalSummary, "tenant" | "filename"> {
 export interface Committed {
   changeId?: string;
   /** If a run with the same receipt has committed, nothing is done, and this is that one's result. */
-  earlier?: Ending;
+  earlier?: Receipt;
   /** What the disks could not keep. */
   warnings: string[];
 }

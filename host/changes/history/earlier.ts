@@ -1,11 +1,10 @@
 /** What a run with an idempotency key answered, if that answer still stands. */
 import { attempt } from "../../common/attempt";
-import type { Ending } from "../../common/types";
 import { readIfPresent } from "../../state/files";
 import { digest } from "../../state/storage";
 import { summaryOfList } from "../diff/summary";
 import { readSummary } from "../journal/journal";
-import { isUndone, readReceipt } from "../journal/receipts";
+import { isUndone, readReceipt, type Receipt } from "../journal/receipts";
 import type { StateAccess } from "../journal/recovery";
 import { changeSummaryOf } from "./history";
 
@@ -16,7 +15,7 @@ export const undoneNotice = (changeId: string): string =>
   `These changes were made once, as ${changeId}, and have since been undone. Nothing was changed now.`;
 
 /** A run that was held, and whose plan has been discarded or has expired, has come to nothing and gives no result. */
-export function earlierResult({ state }: StateAccess, name: string): Ending | undefined {
+export function earlierResult({ state }: StateAccess, name: string): Receipt | undefined {
   const result = readReceipt(state, name);
   if (!result?.ok) return result;
   const { planId } = result;
