@@ -29,7 +29,12 @@ await writeFile(join(notes, "soup.md"), "# Soup\n\nBeans, leeks and a bay leaf. 
 
 for (const name of await readdir(join(here, "plugins"))) {
   console.log(name);
-  const plugin = await host.loadPlugin(join(here, "plugins", name), { ...offer, config: settings[name] });
+  // Storage is named by the folder that the app installed the plugin in, which its author cannot choose.
+  const plugin = await host.loadPlugin(join(here, "plugins", name), {
+    ...offer,
+    config: settings[name],
+    storage: name,
+  });
   const result = await plugin.call("onSave", { path: "/notes/soup.md" });
   console.log(
     result.ok ? `  status: ${JSON.stringify(result.value)}` : `  failed with ${result.error.code}, and changed nothing`,

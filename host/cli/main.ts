@@ -161,6 +161,7 @@ withOneRunFlags(
 )
   .argument("[JSON]", "the argument, as with --input", json)
   .option("--config <JSON>", "the plugin's settings", json)
+  .option("--storage <NAME>", "the name of its storage (default: its folder's path)")
 
   .option(...JSON_RESULT)
   .action(async (directory, name, argument, flags) =>

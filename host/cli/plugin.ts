@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, realpathSync } from "node:fs";
 import { join } from "node:path";
 import { formatScope } from "../app/network/scopes";
 import { readManifest, scopesAskedBy, type Manifest } from "../app/plugins/manifest";
@@ -101,6 +101,7 @@ export async function callPlugin(
         functions: standIns(manifest),
         config: flags.config?.value,
         tenant: flags.tenant,
+        storage: flags.storage ?? realpathSync.native(directory),
       });
       result = await follow(flags, signal, (options) => plugin.call(name, (argument ?? flags.input)?.value, options));
     } catch (error) {

@@ -68,7 +68,7 @@ export class Storage {
 
   constructor(
     private readonly state: StateDirectory,
-    /** A plugin's name, or `script:` and the name that a run was given. */
+    /** The app's name for a plugin's storage, or `script:` and the name that a run was given. */
     readonly plugin: string,
     readonly tenant: string,
     /** How long other machines wait for it if its process dies, unless the run's deadline is sooner. */

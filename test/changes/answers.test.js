@@ -89,7 +89,7 @@ describe("whichever call the runner is killed at, the answer is true", { timeout
 
   test.each([false, true])("of a call that changes only its storage (held: %s)", (isHeld) =>
     sweep(async (host, _root, nth) => {
-      const plugin = await host.loadPlugin(counter);
+      const plugin = await host.loadPlugin(counter, { storage: "p" });
       const planId = isHeld && succeeded(await plugin.call("set", nth, { hold: true })).planId;
       const check = async (isDone) => expect(succeeded(await plugin.call("get")).value === nth).toBe(isDone);
       return { call: () => (isHeld ? host.apply(planId) : plugin.call("set", nth)), check };

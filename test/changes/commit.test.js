@@ -220,7 +220,7 @@ describe("undo", () => {
         ).changeId,
       );
     const second = newHost({ stateDir });
-    expect(await second.history()).toEqual(
+    expect(await second.history({ tenant: "t" })).toEqual(
       ids.map((changeId) => ({
         changeId,
         time: expect.any(Date),
@@ -230,10 +230,11 @@ describe("undo", () => {
         summary: { created: 0, appended: 1, replaced: 0, moved: 0, deleted: 0, deletedDirectories: [] },
       })),
     );
-    await expect(second.undo(ids[1])).rejects.toMatchObject({ code: "CONFLICT" });
-    for (const id of ids) await second.undo(id);
-    expect([snapshot(root), await second.history()]).toEqual([before, []]);
-    for (const id of [ids[0], "../history"]) await expect(second.undo(id)).rejects.toMatchObject({ code: "NOT_FOUND" });
+    await expect(second.undo(ids[1], { tenant: "t" })).rejects.toMatchObject({ code: "CONFLICT" });
+    for (const id of ids) await second.undo(id, { tenant: "t" });
+    expect([snapshot(root), await second.history({ tenant: "t" })]).toEqual([before, []]);
+    for (const id of [ids[0], "../history"])
+      await expect(second.undo(id, { tenant: "t" })).rejects.toMatchObject({ code: "NOT_FOUND" });
   });
 
   test("keeps deleted files for as long as the retention says, or until they are pruned", async () => {

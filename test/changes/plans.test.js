@@ -182,7 +182,7 @@ describe("a plugin's storage", () => {
         export const stamp = () => void fs.Dir("/m").writeFile("n" + peek(), "");
         export const both = () => (count(), stamp());`,
     });
-    return host.loadPlugin(directory, { ...writable(root), tenant: root });
+    return host.loadPlugin(directory, { ...writable(root), tenant: root, storage: "counter" });
   };
   const hold = async (plugin, name) => succeeded(await plugin.call(name, undefined, { hold: true })).planId;
 

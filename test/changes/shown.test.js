@@ -125,7 +125,7 @@ describe("a key or a plan whose changes are not there", () => {
     const { planId } = succeeded(await own.run(source, { ...writable(root), idempotencyKey, hold: true }));
     await (fate === "expired" ? sleep(5) : own.discard(planId));
     const { changeId } = succeeded(await own.run(source, { ...writable(root), idempotencyKey }));
-    expect([contents(root), (await own.run("1", { idempotencyKey })).changeId]).toEqual([{}, changeId]);
+    expect([contents(root), (await own.run(source, { idempotencyKey })).changeId]).toEqual([{}, changeId]);
   });
 
   test("says so if it was undone", async () => {

@@ -63,6 +63,7 @@ test("a plan is listed, applied with its plugin's storage, and undone", async ()
       }),
       "i.js": `export const peek = () => storage.get("n")`,
     }),
+    { storage: "counter" },
   );
   expect([await host.plans(), (await plugin.call("peek")).value]).toMatchObject([[{ planId, summary }], 1]);
   const { changeId } = await host.apply(planId);

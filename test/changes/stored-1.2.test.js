@@ -46,10 +46,13 @@ test("a rule has its storage and its seen files", async () => {
 test("a plugin has its storage", async () => {
   const plugin = await restore()
     .start()
-    .loadPlugin({
-      manifest: { name: "counter", version: "2.0.0", main: "i.js", permissions: { storage: true } },
-      modules: { "i.js": `export const peek = () => storage.get("n")` },
-    });
+    .loadPlugin(
+      {
+        manifest: { name: "counter", version: "2.0.0", main: "i.js", permissions: { storage: true } },
+        modules: { "i.js": `export const peek = () => storage.get("n")` },
+      },
+      { storage: "counter" },
+    );
   expect(succeeded(await plugin.call("peek")).value).toBe(41);
 });
 

@@ -249,7 +249,7 @@ describe("loading and calling", () => {
     const hooks = { save: { input: { type: "number" }, output: { maximum: 5 } } };
     const plugin = await newHost().loadPlugin(
       folder(source, { permissions: { mounts: { "/m": "write" }, storage: true } }),
-      { ...writable(root), hooks },
+      { ...writable(root), hooks, storage: "saved" },
     );
     await call(plugin, "save", 1);
     await call(plugin, "save", 2, { dryRun: true });
@@ -268,24 +268,25 @@ describe("loading and calling", () => {
 describe("storage", () => {
   const directory = folder(EVALUATE, { permissions: { storage: true } });
 
-  test("is per plugin and tenant, keeps any data, and outlives the host", async () => {
+  test("is per name and tenant, keeps any data, and outlives the host", async () => {
     const [outer, tenant] = [scratch(), "../../escape"];
     const stateDir = join(outer, "state");
     const data = `[undefined, NaN, -0, -5n, new Date(1), Uint8Array.of(1), new Map([[[1], new Set(["\\ud800"])]]), ["date", 1], JSON.parse('{"__proto__": 1}')]`;
     await call(
-      await newHost({ stateDir }).loadPlugin(directory, { tenant }),
+      await newHost({ stateDir }).loadPlugin(directory, { tenant, storage: "one" }),
       "run",
       `storage.set("__proto__", ${data}); storage.set("x", 1); storage.delete("x")`,
     );
     const next = newHost({ stateDir });
     const read = async (from, options) =>
-      call(await next.loadPlugin(from, options), "run", `[storage.keys(), storage.get("__proto__")]`);
+      call(
+        await next.loadPlugin(from, { storage: "one", ...options }),
+        "run",
+        `[storage.keys(), storage.get("__proto__")]`,
+      );
     expect(await read(directory, { tenant })).toEqual([["__proto__"], eval(data)]);
     expect(await read(directory, { tenant: "other" })).toEqual([[], undefined]);
-    expect(await read(folder(EVALUATE, { name: "other", permissions: { storage: true } }), { tenant })).toEqual([
-      [],
-      undefined,
-    ]);
+    expect(await read(directory, { tenant, storage: "other" })).toEqual([[], undefined]);
     expect(Object.keys(contents(outer)).filter((path) => !path.endsWith("/"))).toEqual([
       expect.stringMatching(/^state\/storage\/[0-9a-f]{64}\.json$/),
     ]);
@@ -296,7 +297,10 @@ describe("storage", () => {
     ["Array.prototype.indexOf.call({ length: 2 ** 50 }, 1)", "TIME_LIMIT"],
     [`for (let i = 0; ; i++) try { storage.set("k" + i, "x".repeat(100)) } catch {}`, "QUOTA_EXCEEDED"],
   ])("is not saved by a call that ends with %s", async (ending, code) => {
-    const plugin = await newHost().loadPlugin(directory, limited({ ...timeLimitFor(code), storageBytes: 1000 }));
+    const plugin = await newHost().loadPlugin(
+      directory,
+      limited({ ...timeLimitFor(code), storageBytes: 1000 }, { storage: "sample" }),
+    );
     await call(plugin, "run", `storage.set("n", 1)`);
     expect(failed(await plugin.call("run", `storage.set("n", 2); ${ending}`)).code).toBe(code);
     expect(await call(plugin, "run", `[storage.keys(), storage.get("n")]`)).toEqual([["n"], 1]);
@@ -304,7 +308,9 @@ describe("storage", () => {
 
   test("loses no update to concurrent calls, from one host or two", async () => {
     const stateDir = scratch();
-    const plugins = await Promise.all([1, 2].map(() => newHost({ stateDir, runners: 2 }).loadPlugin(directory)));
+    const plugins = await Promise.all(
+      [1, 2].map(() => newHost({ stateDir, runners: 2 }).loadPlugin(directory, { storage: "sample" })),
+    );
     const increment = `(async () => { const n = storage.get("n") ?? 0; await new Promise((r) => setTimeout(r, 1)); storage.set("n", n + 1) })()`;
     await Promise.all(Array.from({ length: 60 }, (_, i) => call(plugins[i % 2], "run", increment)));
     expect(await call(plugins[0], "run", `storage.get("n")`)).toBe(60);
@@ -312,21 +318,24 @@ describe("storage", () => {
 
   test("is whole after a kill in the middle of saving", async () => {
     const stateDir = scratch();
-    const plugin = await newHost({ stateDir }).loadPlugin(directory);
+    const plugin = await newHost({ stateDir }).loadPlugin(directory, { storage: "sample" });
     await call(plugin, "run", `storage.set("n", 1)`);
     const runnerPath = runnerWith(
       `import fs from "node:fs"; fs.fsyncSync = (fd) => { fs.ftruncateSync(fd, 9); process.kill(process.pid, "SIGKILL") };`,
     );
     expect(
-      failed(await (await newHost({ stateDir, runnerPath }).loadPlugin(directory)).call("run", `storage.set("n", 2)`))
-        .code,
+      failed(
+        await (
+          await newHost({ stateDir, runnerPath }).loadPlugin(directory, { storage: "sample" })
+        ).call("run", `storage.set("n", 2)`),
+      ).code,
     ).toBe("RUNNER_CRASHED");
     expect(await call(plugin, "run", `storage.get("n")`)).toBe(1);
   });
 
   test("of format 1 opens; a later or a damaged one is reported and left as it is", async () => {
     const stateDir = scratch();
-    const plugin = await newHost({ stateDir }).loadPlugin(directory);
+    const plugin = await newHost({ stateDir }).loadPlugin(directory, { storage: "sample" });
     const name = `storage/${createHash("sha256").update('["sample","default"]').digest("hex")}.json`;
     const stored = (formatVersion) =>
       JSON.stringify({ formatVersion, plugin: "sample", tenant: "default", entries: [["k", '["array",["date",5]]']] });

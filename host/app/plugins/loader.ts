@@ -20,8 +20,11 @@ export interface PluginOptions extends Grant, Observers {
   hooks?: Hooks;
   /** Keep the plugin's memory between calls. */
   stateful?: boolean;
-  /** `false` refuses a plugin that asks for storage. */
-  storage?: boolean;
+  /**
+   * Offers storage, under the app's own id for this installation. Loads with one name and tenant share it. Without a name, a
+   * plugin that asks for storage is refused.
+   */
+  storage?: string | false;
 }
 
 export interface Plugin {
@@ -40,8 +43,14 @@ const PLUGIN_RULES = {
   config: RULES.anything,
   hooks: RULES.record,
   stateful: RULES.flag,
-  storage: RULES.flag,
+  storage: [
+    "a name for the storage, such as your own id for this installation. The manifest's name opens what the plugin stored before storage had to be named",
+    (value: unknown) => value === false || RULES.name[1](value),
+  ] as const,
 };
+
+/** A script's storage is kept as `script:NAME`, which no plugin's may equal. A manifest's name has no colon. */
+const keyOfStorage = (name: string): string => (name.includes(":") ? `plugin:${name}` : name);
 
 let lastId = 0;
 
@@ -86,7 +95,7 @@ export class PluginLoader {
     const offer = resolveGrant(this.parts, options);
     const hooks = compileHooks(options.hooks ?? {}, this.parts.schemas);
     const { manifest, directory, bundle: inMemory, sourceBytes } = await originOf(plugin, offer.policy.limits);
-    const grant = narrowGrant(manifest, offer, options.storage ?? true);
+    const grant = narrowGrant(manifest, offer, Boolean(options.storage));
     const { name, main, permissions } = manifest;
     const config = this.#configOf(manifest, options.config);
     const program: PluginProgram = { kind: "plugin", id: ++lastId, name, main, config, directory };
@@ -97,7 +106,8 @@ export class PluginLoader {
     const placement = persistent
       ? this.guests.open("plugin", grant.tenant, grant.policy.limits.engineMemoryBytes)
       : this.#inPool(program.id);
-    const [context, storage] = [placement.guest?.id, permissions.storage ? name : undefined];
+    const context = placement.guest?.id;
+    const storage = permissions.storage && options.storage ? keyOfStorage(options.storage) : undefined;
     // A stateless plugin's top level is part of each call, so what it changes is committed with the calls.
     const loading = submissionOf(
       grant,

@@ -16,7 +16,7 @@ import { parseScope, type Scope } from "../network/scopes";
 export interface Manifest {
   /** Default: 1. */
   formatVersion?: 1;
-  /** With the tenant, it is the key of the plugin's storage. */
+
   name: string;
   version: string;
   description?: string;

@@ -51,11 +51,15 @@ export function narrowGrant(manifest: Manifest, offer: ResolvedGrant, offersStor
   const scopes = scopesAskedBy(manifest);
   for (const scope of scopes)
     if (!offer.network.some((rule) => covers(rule.scope, scope))) missing.push(`the URL ${quote(formatScope(scope))}`);
-  if (permissions.storage && !offersStorage) missing.push("storage");
+  const lacksStorage = permissions.storage && !offersStorage;
+  if (lacksStorage) missing.push("storage");
   if (missing.length > 0) {
+    const advice = lacksStorage
+      ? ` To offer storage, give { storage: NAME }, with your own id for this installation. The manifest's name opens what it stored before storage had to be named.`
+      : "";
     throw new FluentboxError(
       "PERMISSION_DENIED",
-      `The plugin ${quote(name)} asks for more than the app offers: ${missing.join("; ")}. Offer that in loadPlugin's options, or do not load it.`,
+      `The plugin ${quote(name)} asks for more than the app offers: ${missing.join("; ")}. Offer that in loadPlugin's options, or do not load it.${advice}`,
     );
   }
   const { cwd } = offer.policy;
