@@ -63,7 +63,7 @@ function standIns({ permissions }: Manifest): HostFunctions {
     (name: string) =>
     (argument: unknown): void =>
       tell(escapeLine(`host.${name}(${formatJson(argument ?? null).replace(/\n */g, " ")})`));
-  return Object.fromEntries(permissions.functions.map((name) => [name, standIn(name)]));
+  return Object.fromEntries(permissions.functions.map((name) => [name, { handler: standIn(name), readOnly: true }]));
 }
 
 /**

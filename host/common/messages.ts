@@ -79,6 +79,8 @@ export interface Job {
   functions: string[];
   /** Those of the functions whose calls are only recorded. */
   afterCommit: string[];
+  /** Those that it may not call, because it is a preview and they may change something. */
+  withheld: string[];
   /** Whether it has `fetch`. Only the app knows what it may fetch. */
   hasNetwork: boolean;
   /** The name of its storage, if it has one. */

@@ -134,7 +134,7 @@ export interface HostCall {
   tenant: string;
   /** The same for all calls of one run, and unique to it. */
   runId: string;
-  /** What becomes of the run's changes. A function with effects of its own can leave those out of a preview. */
+  /** What becomes of the run's changes. */
   mode: "commit" | "hold" | "dryRun";
   /** Unique to this call. An `afterCommit` call that is made again has the same. */
   id: string;
@@ -171,6 +171,8 @@ export interface HostFunction {
   description?: string;
   /** A script's call is only checked and recorded, and gives `undefined`. The handler runs once the run has been committed. */
   afterCommit?: boolean;
+  /** Says that a call changes nothing, and so may be made in a dry or a held run. Such a run may call no other function at once. */
+  readOnly?: boolean;
 }
 
 /** Functions of the app's that a script may call as `await host.name(argument)`. */

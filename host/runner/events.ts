@@ -17,6 +17,7 @@ import type { Checks } from "./schemas";
 export interface Listener {
   readonly functions: readonly string[];
   readonly afterCommit: readonly string[];
+  readonly withheld: readonly string[];
   readonly checks: Checks;
   auditCall(name: string, allowed: boolean): void;
   toGuestError(error: unknown): Value;
@@ -58,6 +59,12 @@ const RECORD_BYTES = 64;
 
 /** Refusals are free, so a script could flood the app with requests if it did not have to take the answers. */
 const mostUnanswered = (): number => 1000 + 3 * meter.limits.requests;
+
+const notInPreview = (name: string): FluentboxError =>
+  new FluentboxError(
+    "PERMISSION_DENIED",
+    `host.${name} cannot be called in a dry or a held run, because it may change something. The app can declare it with readOnly: true if it does not, or with afterCommit: true to have it called after the commit.`,
+  );
 
 /** The timers, host calls and web requests of a run: all that can wake a script that is waiting. */
 export class Events {
@@ -145,6 +152,11 @@ export class Events {
     if (!this.listener.functions.includes(name)) {
       this.listener.auditCall(name.slice(0, 200), false);
       throw new FluentboxError("PERMISSION_DENIED", `There is no host function ${quote(name)} for this script.`);
+    }
+    if (this.listener.withheld.includes(name)) {
+      this.listener.auditCall(name, false);
+      // A script that could catch this would make a plan that differs from what a real run does.
+      meter.stop(notInPreview(name));
     }
     if (args.length > 1) throw typeError(`host.${name} takes one argument, not ${args.length}. Pass an object.`);
     meter.charge("hostCalls", 1);

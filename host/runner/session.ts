@@ -51,6 +51,7 @@ export class Session implements Embedder, Services, Listener {
   readonly hasNetwork: boolean;
   events = new Events(this);
   checks!: Checks;
+  withheld: readonly string[] = [];
   storage: Storage | undefined;
   /** The run's lines, which are kept here only for a receipt. The app collects its own copy. */
   logs: Log[] | undefined;
@@ -82,7 +83,8 @@ export class Session implements Embedder, Services, Listener {
     this.guest = machine.open(this, policy.limits.memoryBytes, snapshot);
   }
 
-  begin({ audits, idempotencyKey, program, storage, tenant, unsettled }: Job, checks: Checks): void {
+  begin({ audits, idempotencyKey, program, storage, tenant, unsettled, withheld }: Job, checks: Checks): void {
+    this.withheld = withheld;
     this.checks = checks;
     this.#program = program;
     this.#lines = this.logDepth = 0;

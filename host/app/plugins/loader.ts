@@ -109,11 +109,12 @@ export class PluginLoader {
     const context = placement.guest?.id;
     const storage = permissions.storage && options.storage ? keyOfStorage(options.storage) : undefined;
     // A stateless plugin's top level is part of each call, so what it changes is committed with the calls.
+    // Loading is no preview, though, and may call any function.
     const loading = submissionOf(
       grant,
       { ...program, bundle: inMemory },
       { ...options, dryRun: !persistent },
-      { context, storage },
+      { context, storage, withheld: [] },
     );
     const loaded = await executor.execute({ ...loading, sourceBytes }, placement);
     if (!loaded.ok) {

@@ -78,7 +78,13 @@ export function declaredFunctions(functions: HostFunctions, label: string): [str
       throw invalidPolicy(`${label}.${name} must be a function, or { handler, input, output, description }.`);
     checkOptions(
       given,
-      { handler: RULES.callback, ...SCHEMA_RULES, description: RULES.prose, afterCommit: RULES.flag },
+      {
+        handler: RULES.callback,
+        ...SCHEMA_RULES,
+        description: RULES.prose,
+        afterCommit: RULES.flag,
+        readOnly: RULES.flag,
+      },
       `${label}.${name}`,
     );
     return [name, given];

@@ -9,17 +9,22 @@ import { declaredFunctions } from "../policy/options";
 import type { Guard, Schemas } from "../policy/schemas";
 import type { Reporter } from "./reporter";
 
-export type Functions = ReadonlyMap<string, { handler: Handler; input: Guard; output: Guard; afterCommit: boolean }>;
+export type Functions = ReadonlyMap<
+  string,
+  { handler: Handler; input: Guard; output: Guard; afterCommit: boolean; readOnly: boolean }
+>;
 
 export function compileFunctions(functions: HostFunctions, schemas: Schemas): Functions {
   return new Map(
-    declaredFunctions(functions, "options.functions").map(([name, { handler, input, output, afterCommit = false }]) => {
+    declaredFunctions(functions, "options.functions").map(([name, declared]) => {
+      const { handler, input, output, afterCommit = false, readOnly = false } = declared;
       const field = `options.functions.${name}`;
       return [
         name,
         {
           handler,
           afterCommit,
+          readOnly,
           input: schemas.guard(input, `${field}.input`),
           output: schemas.guard(output, `${field}.output`),
         },

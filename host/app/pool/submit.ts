@@ -43,18 +43,24 @@ export function resolveGrant(
   return { policy: resolved, functions: compileFunctions(functions, schemas), network, tenant };
 }
 
+/** The functions that are called at once, and that the app has not said are safe in a preview. */
+const withEffects = (functions: Functions): string[] =>
+  [...functions].filter(([, { readOnly, afterCommit }]) => !readOnly && !afterCommit).map(([name]) => name);
+
 export function submissionOf(
   { policy, functions, network, tenant }: ResolvedGrant,
   program: Job["program"],
   options: CallOptions & Presented,
   extra?: Partial<Job>,
 ): Submission {
+  const isPreview = options.dryRun || options.hold;
   const job: Job = {
     program,
     policy,
     tenant,
     functions: [...functions.keys()],
     afterCommit: [...functions].flatMap(([name, { afterCommit }]) => (afterCommit ? name : [])),
+    withheld: isPreview ? withEffects(functions) : [],
     schemas: new Map(
       [...functions].flatMap(([name, { input, output }]) =>
         input.code || output.code ? [[name, { input: input.code, output: output.code }]] : [],
