@@ -1,5 +1,6 @@
 /** Calls that the app's process answers later, while the script waits. */
 import { define, internal } from "./door";
+import type { Entrant } from "./races";
 
 const { Error, Promise } = globalThis;
 
@@ -18,11 +19,17 @@ export function stackOfCall(): string | undefined {
 }
 
 /** `subject` is the name of a host function, or the id of a web request. */
-export function callApp(operation: string, subject: string | number, args: unknown[]): Promise<unknown> {
+export function callApp(
+  operation: string,
+  subject: string | number,
+  args: unknown[],
+  entrant?: Entrant,
+): Promise<unknown> {
   return new Promise((resolve, reject) => {
     // The answer comes when the script's frames are gone, so a failure takes the stack of the call.
     const stack = stackOfCall();
     const fail = (error: Error): void => (define(error, { stack }), reject(error));
-    internal(operation, undefined, subject, resolve, fail, ...args);
+    const call = internal(operation, undefined, subject, resolve, fail, ...args);
+    entrant?.begin(call as number);
   });
 }

@@ -1,6 +1,6 @@
 /** How the host starts the script's code, and gives it the globals that differ from run to run. */
-import { callApp } from "./calls";
 import { define, setOwn } from "./door";
+import { callHost } from "./host-call";
 import { pathOfFunction } from "./protocol";
 
 const { Object } = globalThis;
@@ -14,7 +14,7 @@ export function setGlobal(name: string, value: unknown): void {
 /** `"notes.list"` is both `host["notes.list"]` and `host.notes.list`. `Object.keys(host)` gives only the whole names. */
 export function grantFunctions(names: string[]): void {
   const host = Object.create(null);
-  for (const name of names) setOwn(host, name, (...args: unknown[]) => callApp("host", name, args));
+  for (const name of names) setOwn(host, name, (...args: unknown[]) => callHost(name, args));
   // Shorter names come first, so that `notes.list` is a function by the time that `notes.list.all` is put on it.
   for (const name of [...names].sort()) {
     const path = pathOfFunction(name);

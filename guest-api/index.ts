@@ -13,6 +13,7 @@ import { installIntl, Intl } from "./intl";
 import { installIteration } from "./iteration";
 import { guardNamespaces, installProperties } from "./properties";
 import type { Helper, Kind, Signature } from "./protocol";
+import { installRaces } from "./races";
 import { installV8, trackMatches } from "./v8";
 import { webGlobals } from "./web";
 import * as wire from "./wire";
@@ -75,6 +76,7 @@ export default function boot(signatures: string, natives: Operation[], changes: 
   installDates();
   installIntl();
   installV8();
+  installRaces();
   define(classes.FileSize.prototype, {
     // `"" + size` and `size + 1` ask alike, so both get the number.
     [Symbol.toPrimitive](this: object, hint: string): unknown {

@@ -6,6 +6,7 @@
 import { callApp, stackOfCall } from "../calls";
 import { define, nameClasses, UNCOPYABLE_AS } from "../door";
 import type { BodyPart, NetworkFailure, ResponseHead } from "../protocol";
+import { Entrant } from "../races";
 import { Blob, File } from "./blob";
 import { FormData } from "./form-data";
 import type { AbortSignal } from "./globals";
@@ -40,6 +41,7 @@ class Exchange {
     operation: string,
     args: unknown[],
     failure: string,
+    entrant?: Entrant,
   ): Promise<Answer> {
     const { signal } = this;
     const fail = (error: Error): never => {
@@ -48,7 +50,7 @@ class Exchange {
     };
     signal.throwIfAborted();
     signal.addEventListener("abort", this.cancel);
-    const answer = (await unlessAborted(signal, callApp(operation, this.#id, args).catch(fail))) as
+    const answer = (await unlessAborted(signal, callApp(operation, this.#id, args, entrant).catch(fail))) as
       Answer | NetworkFailure;
     if ("failure" in answer || answer.isDone) signal.removeEventListener("abort", this.cancel);
     if (!("failure" in answer)) return answer;
@@ -59,16 +61,21 @@ class Exchange {
   pull = (isWhole: boolean): Promise<BodyPart> => this.ask("readResponse", [isWhole], "terminated");
 }
 
-async function fetch(input: unknown, options?: RequestOptions): Promise<Response> {
+async function send(input: unknown, options: RequestOptions | undefined, entrant: Entrant): Promise<Response> {
   const request = new Request(input, options);
   const { url, method, headers, redirect } = request;
   if (request.integrity) throw new TypeError("fetch cannot check integrity. Use crypto.subtle.digest on the body.");
   const exchange = new Exchange(request.signal);
   const body = request.body ? await unlessAborted(request.signal, request.bytes()) : undefined;
   const args = [url, method, [...headers.keys()], [...headers.values()], redirect, body];
-  const head = await exchange.ask<ResponseHead>("request", args, "fetch failed");
+  const head = await exchange.ask<ResponseHead>("request", args, "fetch failed", entrant);
   const stream = head.isDone ? null : new BodyStream(exchange);
   return responseOf({ ...head, type: "basic" }, freeze(new Headers(head.headers)), stream);
+}
+
+function fetch(input: unknown, options?: RequestOptions): Promise<Response> {
+  const entrant = new Entrant();
+  return entrant.behind(send(input, options, entrant));
 }
 
 for (const [name, { prototype }] of Object.entries({ Blob, Request, Response }))

@@ -61,8 +61,10 @@ declare global {
   var fs: Fs;
   /** The data that the app passed to this run. */
   var input: Given;
-  /** The app's functions. Each takes one argument: `await host.notify({ text })`. */
-  var host: FluentboxApp extends { host: infer Own } ? Own : Record<string, (argument?: unknown) => Promise<Given>>;
+  /** The app's functions. Each takes one argument: `await host.notify({ text })`. A `{ signal }` after it can cancel the call. */
+  var host: FluentboxApp extends { host: infer Own }
+    ? Own
+    : Record<string, (argument?: unknown, options?: { signal?: AbortSignal }) => Promise<Given>>;
   /** A plugin's settings, with the defaults of its manifest. */
   var config: Given;
   /** Data that lasts between runs. It exists if the run has a `storage` name, or a plugin's manifest asks for it. */

@@ -36,8 +36,11 @@ export interface Services {
   readonly events: {
     setTimer(kind: TimerKind, delayMs: number, callback: GuestObject, args: Value[]): number;
     clearTimer(id: number): void;
-    callHost(name: string, args: Value[], resolve: GuestObject, reject: GuestObject): void;
-    callNetwork(asked: NetworkCall, resolve: GuestObject, reject: GuestObject): void;
+    /** These two give the call's id. */
+    callHost(name: string, args: Value[], resolve: GuestObject, reject: GuestObject): number;
+    callNetwork(asked: NetworkCall, resolve: GuestObject, reject: GuestObject): number;
+    setLost(id: number, hasLost: boolean): void;
+    cancel(id: number): void;
   };
   log(level: Log["level"], text: string): void;
   /** How many of the console's groups are open. */

@@ -264,6 +264,8 @@ export type FromRunner =
   | { type: "progress"; usage: Usage }
   | { type: "call"; call: number; name: string; argument: unknown }
   | { type: "network"; call: number; asked: NetworkCall }
+  /** The script no longer wants the answer to this call of a host function, or to this request. */
+  | { type: "cancel-call"; call: number }
   | { type: "warning"; text: string; isOnce?: boolean }
   | { type: "unknown-plugin" }
   /**

@@ -138,7 +138,7 @@ export interface HostCall {
   mode: "commit" | "hold" | "dryRun";
   /** Unique to this call. An `afterCommit` call that is made again has the same. */
   id: string;
-  /** Fires when the run ends, however it ends. */
+  /** Fires when the script cancels the call, and when the run ends, however it ends. */
   signal: AbortSignal;
 }
 

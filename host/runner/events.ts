@@ -38,8 +38,11 @@ interface Call {
   kind: CallKind;
   /** The name of a host function. */
   name?: string;
-  /** The guest's id for a web request, unless it has been cancelled. */
-  request?: number;
+  /**
+   * A run that has its value waits only for calls that are `awaited`. One that is `lost` has lost a race. One that is `cancelled`
+   * is never settled, and is kept only because the app still holds what was sent with it.
+   */
+  standing: "awaited" | "lost" | "cancelled";
   /** The size of what was sent with it. */
   bytes: number;
   /** The functions that resolve and reject its promise. */
@@ -75,7 +78,8 @@ export class Events {
   #lastId = 0;
   /** The calls of `afterCommit` functions. One that fails its check is taken out again. */
   #recorded = new Map<number, RecordedCall>();
-  #checking = 0;
+  /** How many calls have each standing. */
+  readonly #standings = { awaited: 0, lost: 0, cancelled: 0 };
   /** The calls that have no answer yet. The app holds what was sent with them, so that is bounded. */
   readonly #inFlight = { function: { calls: 0, bytes: 0 }, network: { calls: 0, bytes: 0 } };
   #wake: (() => void) | undefined;
@@ -83,7 +87,12 @@ export class Events {
   constructor(private readonly listener: Listener) {}
 
   get isIdle(): boolean {
-    return this.#timers.size === 0 && this.#calls.size === 0 && this.#ready.size === 0;
+    return this.#timers.size === 0 && this.#calls.size === this.#standings.cancelled && this.#ready.size === 0;
+  }
+
+  /** Whether the script has yet to be given the answer to a call that it still wants. */
+  get awaitsAnswer(): boolean {
+    return this.#standings.awaited > 0;
   }
 
   /** How many timers the run would wait for. A weak timer keeps no run alive. */
@@ -95,18 +104,8 @@ export class Events {
     return this.#calls.size > 0;
   }
 
-  /** The web requests whose response, or more of whose body, the script has asked for. */
-  get requestCount(): number {
-    return [...this.#calls.values()].filter(({ request }) => request !== undefined).length;
-  }
-
   get recorded(): RecordedCall[] {
     return [...this.#recorded.values()];
-  }
-
-  /** Whether the script has yet to hear if a recorded call passed its check. */
-  get isChecking(): boolean {
-    return this.#checking > 0;
   }
 
   /** When the first timer is due, by the shared clock. */
@@ -148,7 +147,7 @@ export class Events {
     this.#timers.delete(id);
   }
 
-  callHost(name: string, args: Value[], resolve: GuestObject, reject: GuestObject): void {
+  callHost(name: string, args: Value[], resolve: GuestObject, reject: GuestObject): number {
     if (!this.listener.functions.includes(name)) {
       this.listener.auditCall(name.slice(0, 200), false);
       throw new FluentboxError("PERMISSION_DENIED", `There is no host function ${quote(name)} for this script.`);
@@ -158,7 +157,10 @@ export class Events {
       // A script that could catch this would make a plan that differs from what a real run does.
       meter.stop(notInPreview(name));
     }
-    if (args.length > 1) throw typeError(`host.${name} takes one argument, not ${args.length}. Pass an object.`);
+    if (args.length > 1)
+      throw typeError(
+        `host.${name} takes one argument, not ${args.length}. Pass an object. Only { signal } may follow it.`,
+      );
     meter.charge("hostCalls", 1);
     let bytes = 0;
     const argument = exportValue(args[0], `The argument of host.${name}`, (more) => {
@@ -170,59 +172,85 @@ export class Events {
     if (this.listener.afterCommit.includes(name)) {
       meter.charge("outputBytes", bytes + RECORD_BYTES);
       this.#recorded.set(id, { id: randomUUID(), name, argument });
-      this.#checking++;
     }
     const problem = this.listener.checks.functions.get(name)?.input?.(argument, "argument");
     if (problem) this.answer(id, { code: "INVALID_ARGUMENT", message: `host.${name}: ${problem}` });
     else send({ type: "call", call: id, name, argument });
+    return id;
   }
 
-  callNetwork(asked: NetworkCall, resolve: GuestObject, reject: GuestObject): void {
+  callNetwork(asked: NetworkCall, resolve: GuestObject, reject: GuestObject): number {
     const [{ network }, { limits }] = [this.#inFlight, meter];
     const bytes = asked.action === "request" ? (asked.body?.length ?? 0) : 0;
     if (network.calls >= mostUnanswered()) meter.stop(limitError("requests", limits));
     if (network.bytes + bytes > limits.networkBytes) meter.stop(limitError("networkBytes", limits));
-    if (asked.action === "cancel")
-      for (const earlier of this.#calls.values()) if (earlier.request === asked.id) earlier.request = undefined;
-    const request = asked.action === "cancel" ? undefined : asked.id;
-    const call = this.#begin({ request, kind: "network", values: [resolve, reject], bytes });
+    const call = this.#begin({ kind: "network", values: [resolve, reject], bytes });
     send({ type: "network", call, asked });
+    return call;
   }
 
-  #begin(call: Call): number {
+  #begin(given: Omit<Call, "standing">): number {
     heap.reserve(EVENT_BYTES);
+    const call: Call = { ...given, standing: "awaited" };
     this.#calls.set(++this.#lastId, call);
     this.#count(call, 1);
     return this.#lastId;
   }
 
-  #count({ kind, bytes }: Omit<Call, "values">, change: 1 | -1): void {
+  #setStanding(call: Call, standing: Call["standing"]): void {
+    this.#count(call, -1);
+    call.standing = standing;
+    this.#count(call, 1);
+  }
+
+  /** A recorded call counts even if it loses a race, so the run still waits for its check. */
+  setLost(id: number, hasLost: boolean): void {
+    const call = this.#calls.get(id);
+    if (!call || call.standing === "cancelled" || this.#recorded.has(id)) return;
+    this.#setStanding(call, hasLost ? "lost" : "awaited");
+  }
+
+  cancel(id: number): void {
+    const call = this.#calls.get(id);
+    if (!call || call.standing === "cancelled") return;
+    this.#setStanding(call, "cancelled");
+    this.#recorded.delete(id);
+    send({ type: "cancel-call", call: id });
+  }
+
+  cancelLosers(): void {
+    if (this.#standings.lost === 0) return;
+    for (const [id, { standing }] of this.#calls) if (standing === "lost") this.cancel(id);
+  }
+
+  #count({ kind, bytes, standing }: Omit<Call, "values">, change: 1 | -1): void {
+    this.#standings[standing] += change;
     this.#inFlight[kind].calls += change;
     this.#inFlight[kind].bytes += change * bytes;
   }
 
+  /** A call stays among those under way until the script is given its answer. */
   answer(id: number, answer: CallAnswer): void {
+    if (this.#calls.has(id)) this.#enqueue(() => this.#settle(id, answer));
+  }
+
+  #settle(id: number, answer: CallAnswer): void {
     const call = this.#calls.get(id);
     if (!call) return;
     this.#calls.delete(id);
     this.#count(call, -1);
+    if ("exceeded" in answer) meter.stop(limitError(answer.exceeded, meter.limits));
+    if (call.standing === "cancelled") return;
     const { name } = call;
     const [resolve, reject] = call.values as GuestObject[];
-    this.#enqueue(() => {
-      const isRecorded = this.#recorded.has(id);
-      if (isRecorded) this.#checking--;
-      if (!("value" in answer)) this.#recorded.delete(id);
+    if (!("value" in answer)) this.#recorded.delete(id);
+    else if (name !== undefined && !this.#recorded.has(id)) {
       // A result may echo the script's argument, so it too is checked on the script's time.
-      const problem =
-        "value" in answer &&
-        name !== undefined &&
-        !isRecorded &&
-        this.listener.checks.functions.get(name)?.output?.(answer.value, "result");
-      if (problem) answer = refuseResult(name!, problem, (text) => send({ type: "warning", text }));
-      if ("value" in answer) resolve.call(answer.value);
-      else if ("exceeded" in answer) meter.stop(limitError(answer.exceeded, meter.limits));
-      else reject.call(this.listener.toGuestError(new FluentboxError(answer.code, answer.message)));
-    });
+      const problem = this.listener.checks.functions.get(name)?.output?.(answer.value, "result");
+      if (problem) answer = refuseResult(name, problem, (text) => send({ type: "warning", text }));
+    }
+    if ("value" in answer) resolve.call(answer.value);
+    else if ("code" in answer) reject.call(this.listener.toGuestError(new FluentboxError(answer.code, answer.message)));
   }
 
   #enqueue(event: () => unknown): void {
@@ -279,7 +307,7 @@ export class Events {
   restore({ lastId, recorded, pending }: SavedEvents, held: Value[]): void {
     heap.reserve(pending.length * EVENT_BYTES);
     [this.#lastId, this.#recorded] = [lastId, recorded];
-    this.#checking = pending.filter(({ id }) => recorded.has(id)).length;
+
     let used = 0;
     for (const { id, count, ...rest } of pending) {
       const values = held.slice(used, (used += count));
@@ -297,6 +325,5 @@ export class Events {
     this.#calls.clear();
     this.#ready.clear();
     this.#recorded = new Map();
-    this.#checking = 0;
   }
 }

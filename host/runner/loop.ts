@@ -78,10 +78,13 @@ async function runUntilSettled(session: Session, driver: Driver, promise: Value)
   }
 }
 
-/** Lets the timers that are left fire, as Node does. Those that could not before the deadline are dropped. */
-async function drainTimers(session: Session, driver: Driver): Promise<void> {
+/**
+ * Lets the calls and the timers that are left come to their ends, as Node does. Calls that have lost a race are cancelled, and
+ * timers that could not fire before the deadline are dropped.
+ */
+async function drain(session: Session, driver: Driver): Promise<void> {
   const { events, guest } = session;
-  while (events.hasTimerWithin(meter.limits.timeoutMs - meter.usage.wallMs)) {
+  while (events.awaitsAnswer || events.hasTimerWithin(meter.limits.timeoutMs - meter.usage.wallMs)) {
     await runOrAwaitEvent(session, driver);
     guest.runJobs();
     meter.poll();
@@ -100,18 +103,11 @@ export async function finish(session: Session, driver: Driver): Promise<Value> {
     if (stage === "module") session.awaited = driver.afterModule(value);
     else if (stage === "script" && value instanceof GuestObject)
       session.awaited = { stage: "value", subject: guest.ask("settle", value) };
-    else session.awaited = { stage: "timers", subject: value };
+    else {
+      session.awaited = { stage: "timers", subject: value };
+      events.cancelLosers();
+    }
   }
-  if (events.timerCount > 0) await drainTimers(session, driver);
-  // A recorded call counts even if the script does not await it, so its check is waited for.
-  for (; events.isChecking; meter.poll()) {
-    await runOrAwaitEvent(session, driver);
-    guest.runJobs();
-  }
-  if (events.requestCount > 0)
-    session.log(
-      "warn",
-      `Ended ${events.requestCount} request(s) that the script did not wait for. Await each fetch, and its body.`,
-    );
+  if (!events.isIdle) await drain(session, driver);
   return session.awaited!.subject;
 }

@@ -152,11 +152,9 @@ describe("a request that is never answered", () => {
     expect(succeeded(await run(web, source, {}, { functions })).value).toBe("AbortError");
   });
 
-  test("ends with a run that does not wait for it, which is told so", async () => {
-    const source = "fetch(input); await fetch(input, { signal: AbortSignal.timeout(1) }).catch(() => {})";
-    expect(succeeded(await run(await silent(), source)).logs).toEqual([
-      { level: "warn", text: "Ended 1 request(s) that the script did not wait for. Await each fetch, and its body." },
-    ]);
+  test("ends with a run in which it has lost a race", async () => {
+    const source = "await Promise.race([fetch(input), new Promise((done) => setTimeout(done, 20))])";
+    expect(succeeded(await run(await silent(), source)).logs).toEqual([]);
   });
 });
 

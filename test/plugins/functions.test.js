@@ -63,7 +63,7 @@ describe("host functions", () => {
     const [signals, answers] = [[], []];
     const late = (_argument, { signal }) => (signals.push(signal), new Promise((answer) => answers.push(answer)));
     failed(await host.run("await host.late()", limited({ timeoutMs: 1000 }, { functions: { late } })));
-    succeeded(await host.run("host.late(); 1", { functions: { late } }));
+    succeeded(await host.run("await Promise.race([host.late(), 1])", { functions: { late } }));
     expect(signals.map(({ aborted }) => aborted)).toEqual([true, true]);
     const afterTheOthers = () => (answers.forEach((answer) => answer("late")), sleep(50).then(() => "mine"));
     expect(await valueOf("await host.late()", { functions: { late: afterTheOthers } })).toBe("mine");

@@ -120,7 +120,7 @@ test("an ordinary handler is told the mode, and a tracer hears of each run", asy
   const { runId } = await host.run(`host.mode()`, {
     hold: true,
     filename: "a.js",
-    functions: { mode: (_, { mode }) => mode },
+    functions: { mode: { readOnly: true, handler: (_, { mode }) => mode } },
   });
   channel.unsubscribe(tracer);
   expect(heard).toEqual([runId, ["default", "a.js", "hold"]]);

@@ -76,7 +76,10 @@ function describe({ input, output, description, afterCommit }: HostFunction, ali
   }
   const argument = `argument${acceptsUndefined(input) ? "?" : ""}: ${typeOf(input, "input") ?? "unknown"}`;
   const result = afterCommit ? "void" : (typeOf(output, "output") ?? "any");
-  return { comments: untyped.join("") + docComment(description), signature: `(${argument}): Promise<${result}>` };
+  return {
+    comments: untyped.join("") + docComment(description),
+    signature: `(${argument}, options?: { signal?: AbortSignal }): Promise<${result}>`,
+  };
 }
 
 /**

@@ -8,6 +8,7 @@ import { warnApp } from "../../common/warn";
 import { declaredFunctions } from "../policy/options";
 import type { Guard, Schemas } from "../policy/schemas";
 import type { Reporter } from "./reporter";
+import type { Cancellation } from "./calls";
 
 export type Functions = ReadonlyMap<
   string,
@@ -38,11 +39,12 @@ export async function callFunction(
   functions: Functions,
   name: string,
   argument: unknown,
-  signal: AbortSignal,
+  cancellation: Cancellation,
   reporter: Reporter,
 ): Promise<Answer> {
   function failed(error: unknown): Answer {
-    // A handler that gives up because its run has ended is doing as it was asked.
+    const { signal } = cancellation;
+    // A handler that gives up because its call was cancelled, or its run has ended, is doing as it was asked.
     const isAbort = signal.aborted && attempt(() => error === signal.reason || (error as Error).name === "AbortError");
     if (!isAbort) reporter.report(error, name);
     const message = attempt(() => (error instanceof HostError ? String(error.message) : undefined));
@@ -54,7 +56,7 @@ export async function callFunction(
     const given = input.parse ? await input.parse(argument, "argument") : { value: argument };
     if (given.problem) return { code: "INVALID_ARGUMENT", message: `host.${name}: ${given.problem}` };
     if (afterCommit) return { value: undefined };
-    returned = await handler(given.value, reporter.callWith(signal));
+    returned = await handler(given.value, reporter.callWith(cancellation));
     if (output.parse) {
       const { value, problem } = await output.parse(returned, "result");
       if (problem) return refuseResult(name, problem, warnApp);

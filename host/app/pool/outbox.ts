@@ -32,7 +32,7 @@ async function callHandler(
     const copy = structuredClone(argument);
     const { value, problem } = (await declared.input.parse?.(copy, "argument")) ?? { value: copy };
     if (problem) throw new Error(problem);
-    await declared.handler(value, reporter.callWith(controller.signal, id));
+    await declared.handler(value, reporter.callWith(controller, id));
   }
   const ifLate = `The handler did not end within ${timeoutMs} ms (timeoutMs).`;
   await within(timeoutMs, call(), ifLate).finally(() => controller.abort());

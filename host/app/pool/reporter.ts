@@ -33,8 +33,16 @@ export class Reporter {
   ) {}
 
   /** Makes the `call` argument that a handler or a store is given. */
-  callWith(signal: AbortSignal, id = `${this.runId}-${++this.#calls}`): HostCall {
-    return { tenant: this.tenant, runId: this.runId, mode: this.mode, id, signal };
+  callWith(source: { signal: AbortSignal }, id = `${this.runId}-${++this.#calls}`): HostCall {
+    return {
+      tenant: this.tenant,
+      runId: this.runId,
+      mode: this.mode,
+      id,
+      get signal(): AbortSignal {
+        return source.signal;
+      },
+    };
   }
 
   /** `name` is that of the host function, the hook or the callback that threw, or of the store. */

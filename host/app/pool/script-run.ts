@@ -6,11 +6,13 @@
  * or keeps the run (`aside`). The app then keeps the run's deadline and the answers to its calls. At the next answer or
  * timer, the run queues for a turn, and is sent to a runner again with those answers.
  */
+import type { NetworkCall } from "../../../guest-api/protocol";
 import { LONGEST_DELAY_MS, sharedNow } from "../../common/clock";
 import type { FluentboxError } from "../../common/errors";
 import { emptyUsage, limitError, type Limits } from "../../common/limits";
 import {
   UNBATCHED_LINES,
+  type CallAnswer,
   type FromRunner,
   type Job,
   type Outcome,
@@ -21,7 +23,7 @@ import type { Ending, HostCall, Log, Usage } from "../../common/types";
 import { Network } from "../network/network";
 import type { Gate } from "../scheduling/scheduler";
 import { stageOf } from "../scheduling/states";
-import { Calls } from "./calls";
+import { Calls, Cancellation } from "./calls";
 import type { Death } from "./deaths";
 import { callFunction } from "./host-functions";
 import { crashed, failure } from "./outcomes";
@@ -33,6 +35,8 @@ import { jobFor, type Placement, type Review, type Submission } from "./submissi
 /** How long a runner has to stop a script by itself. */
 const GRACE_MS = 120;
 const PROGRESS_MS = 100;
+const STILL_CALLING =
+  " A host call or a request had no answer yet. A run waits for those even if the script does not await them; cancel one with { signal }.";
 
 const modeOf = ({ dryRun, hold }: Job): HostCall["mode"] => (dryRun ? "dryRun" : hold ? "hold" : "commit");
 
@@ -149,14 +153,16 @@ export class ScriptRun extends Run<Ending> {
         return this.#reportProgress(message.usage);
       case "call":
         this.#setWaiting(true);
-        return this.#calls.start(message.call, (signal) =>
+        return this.#calls.start(message.call, (cancellation) =>
           this.services.nesting.callHostFunction(this.tenant, () =>
-            callFunction(functions, message.name, message.argument, signal, this.reporter),
+            callFunction(functions, message.name, message.argument, cancellation, this.reporter),
           ),
         );
       case "network":
         this.#setWaiting(true);
-        return this.#calls.start(message.call, () => (this.#network ??= this.#openNetwork()).answer(message.asked));
+        return this.#calls.start(message.call, (cancellation) => this.#askNetwork(message.asked, cancellation));
+      case "cancel-call":
+        return this.#calls.cancel(message.call);
       case "waiting":
         return this.#setWaiting(true);
       case "parked":
@@ -170,6 +176,12 @@ export class ScriptRun extends Run<Ending> {
         this.leaveRunner(message.fate);
         return this.end({ logs: this.#logs, ...this.#explained(message.outcome ?? this.#carriedOut()) });
     }
+  }
+
+  #askNetwork(asked: NetworkCall, cancellation: Cancellation): Promise<CallAnswer> {
+    const network = (this.#network ??= this.#openNetwork());
+    cancellation.onCancel = () => void network.answer({ action: "cancel", id: asked.id });
+    return network.answer(asked);
   }
 
   #openNetwork(): Network {
@@ -298,6 +310,8 @@ export class ScriptRun extends Run<Ending> {
   }
 
   protected override end(result: Ending): void {
+    if (!result.ok && result.error.code === "TIME_LIMIT" && this.#calls.pending > 0)
+      result.error.message += STILL_CALLING;
     result.usage.queuedMs = this.#clock.queuedMs;
     result.usage.sourceBytes = this.submission.sourceBytes ?? result.usage.sourceBytes;
     // A receipt from an earlier release lacks the newer measures.

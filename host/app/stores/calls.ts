@@ -105,7 +105,7 @@ export class StoreCalls {
   async #outcomeOf(request: StoreRequest, signal: AbortSignal): Promise<StoreOutcome> {
     const { reporter } = this.caller;
     const { store, tenant, isGuess } = request;
-    const callOf = (): HostCall => ({ ...reporter.callWith(signal), tenant });
+    const callOf = (): HostCall => ({ ...reporter.callWith({ signal }), tenant });
     try {
       const orphans = this.stores.orphansAt(request);
       if (orphans) await orphans;

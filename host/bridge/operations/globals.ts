@@ -4,7 +4,7 @@ import { sharedNow } from "../../common/clock";
 import { limitError } from "../../common/limits";
 import { exportValue } from "../../engine/values/export";
 import { meter } from "../../meters/meter";
-import { anything, callback, guestObject, maybe, rest, text } from "../checks";
+import { anything, callback, flag, guestObject, integer, maybe, rest, text } from "../checks";
 import { functions, type Define, type Member, type TimerKind } from "../operation";
 
 const MOST_ARGUMENTS = 256;
@@ -35,10 +35,12 @@ export const globalOperations = [
     host: define(
       "functions",
       { name: text, resolve: guestObject, reject: guestObject, args: rest(anything) },
-      (given, { events }) => {
-        events.callHost(given.name, given.args, given.resolve, given.reject);
-      },
+      (given, { events }) => events.callHost(given.name, given.args, given.resolve, given.reject),
     ),
+    setLost: define("nothing", { id: integer, hasLost: flag }, ({ id, hasLost }, { events }) =>
+      events.setLost(id, hasLost),
+    ),
+    cancelCall: define("functions", { id: integer }, ({ id }, { events }) => events.cancel(id)),
   })),
 
   ...functions("storage", (define) => ({

@@ -42,7 +42,7 @@ export const networkOperations = functions("internal", (define) => ({
     ({ resolve, reject, names, values, ...given }, { events }) => {
       const headers = names.map((name, at): [string, string] => [name.toLowerCase(), values[at] ?? ""]);
       checkRequest({ ...given, headers });
-      events.callNetwork({ action: "request", ...given, headers }, resolve, reject);
+      return events.callNetwork({ action: "request", ...given, headers }, resolve, reject);
     },
   ),
   readResponse: define("network", { ...call, isWhole: flag }, ({ resolve, reject, ...given }, { events }) =>
