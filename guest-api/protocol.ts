@@ -73,6 +73,8 @@ export const Shape = {
   Foreign: 10,
   /** class name, text: a URL or its query */
   Text: 11,
+  /** what its `toJSON` gave. Only `unpackData` gives this shape. */
+  Json: 12,
 } as const;
 
 /** A primitive, a {@link HostObject}, a {@link GuestObject}, or data that is copied when it crosses. */
@@ -101,6 +103,8 @@ export abstract class GuestObject {
   abstract test(argument: Value): boolean | undefined;
   /** Its {@link Shape}, then its parts. The guest may lie about both. */
   abstract unpack(): Value[];
+  /** As `unpack`, for a value that is leaving the guest. If it has a `toJSON`, that is called with `key`. */
+  abstract unpackData(key: string): Value[];
   /** Starts iterating. The function gives the next item or {@link DONE}. */
   abstract iterate(): () => Value;
   abstract copyBytes(length: number): Uint8Array;
@@ -114,6 +118,7 @@ export class Thrown {
 /** The functions that the guest API lends to the host. They run in the guest, so no answer of theirs is trusted. */
 export const HELPERS = [
   "unpack",
+  "unpackData",
   "pack",
   "defineRow",
   "packRow",

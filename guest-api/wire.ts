@@ -58,6 +58,16 @@ export function unpack(value: object | symbol): unknown[] {
   return parts;
 }
 
+/** These cross as what they are, whatever `toJSON` they have. */
+const KEEP_THEIR_KIND = [Date, Error, Map, Set, Uint8Array];
+
+export function unpackData(value: object | symbol, key: string): unknown[] {
+  if (typeof value !== "object") return unpack(value);
+  const { toJSON } = value as { toJSON?: unknown };
+  if (typeof toJSON !== "function" || KEEP_THEIR_KIND.some((type) => value instanceof type)) return unpack(value);
+  return [Shape.Json, toJSON.call(value, key)];
+}
+
 export function pack(shape: number, parts: unknown): unknown {
   if (shape === Shape.Date) return new Date(parts as number);
   if (shape === Shape.Bytes) return new Uint8Array(parts as ArrayBuffer);

@@ -182,6 +182,20 @@ export class QuickJS {
     return this.#hasClass(value, ARRAY_CLASS);
   }
 
+  /** Whether this is an array that is no instance of a subclass. */
+  isPlainArray(context: Pointer, value: Pointer): boolean {
+    return this.isArray(value) && this.#prototypeOf(value) === this.#classPrototype(context, ARRAY_CLASS);
+  }
+
+  #prototypeOf(value: Pointer): number {
+    const shape = this.words[(this.payload(value) >> 2) + OBJECT.shape] >> 2;
+    return this.words[shape + SHAPE.prototype];
+  }
+
+  #classPrototype(context: Pointer, id: number): number {
+    return this.payload(this.words[(context >> 2) + CONTEXT.classPrototypes] + id * VALUE_BYTES);
+  }
+
   #hasClass(value: Pointer, id: number): boolean {
     return this.tag(value) === Tag.Object && this.words[(this.payload(value) >> 2) + 1] >>> 16 === id;
   }
@@ -209,9 +223,9 @@ export class QuickJS {
     const object = this.payload(value) >> 2;
     if (!this.#hasClass(value, OBJECT_CLASS)) return undefined;
     const shape = words[object + OBJECT.shape] >> 2;
-    const prototype = this.payload(words[(context >> 2) + CONTEXT.classPrototypes] + OBJECT_CLASS * VALUE_BYTES);
+    const prototype = this.#classPrototype(context, OBJECT_CLASS);
     const count = words[shape + SHAPE.count];
-    if (words[shape + SHAPE.prototype] !== prototype || count > most) return undefined;
+    if (this.#prototypeOf(value) !== prototype || count > most) return undefined;
     const inherited = words[(prototype >> 2) + OBJECT.shape] >> 2;
     // A script may have given every object a `Symbol.iterator`.
     for (let index = 0; index < words[inherited + SHAPE.count]; index++)

@@ -50,6 +50,10 @@ export class StandIn extends GuestObject {
     return this.wire.unpack(this);
   }
 
+  unpackData(key: string): Value[] {
+    return this.wire.unpackData(this, key);
+  }
+
   iterate(): () => Value {
     const { wire } = this;
     const { quickjs, roots } = wire.context;

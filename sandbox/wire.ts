@@ -157,10 +157,22 @@ export class Wire {
 
   /** What the guest's `unpack` would give. A small plain object is read in place, which takes a fraction of the time. */
   unpack(object: StandIn): Value[] {
+    if (this.context.quickjs.isArray(object.value)) return [Shape.Array];
+    return this.#unpackPlain(object) ?? this.askList("unpack", [object]);
+  }
+
+  unpackData(object: StandIn, key: string): Value[] {
     const { quickjs, roots } = this.context;
-    if (quickjs.isArray(object.value)) return [Shape.Array];
+    if (quickjs.isPlainArray(roots.context, object.value)) return [Shape.Array];
+    const parts = this.#unpackPlain(object);
+    return parts && !parts.includes("toJSON") ? parts : this.askList("unpackData", [object, key]);
+  }
+
+  /** The parts of a small plain object, which are read in place. */
+  #unpackPlain(object: StandIn): Value[] | undefined {
+    const { quickjs, roots } = this.context;
     const keys = quickjs.plainKeys(roots.runtime, roots.context, object.value, MOST_PLAIN_KEYS);
-    if (!keys) return this.askList("unpack", [object]);
+    if (!keys) return undefined;
     return this.use(this.write(object), (held) => {
       const parts: Value[] = [Shape.Object];
       for (let i = 0; i < keys.length; i++) {

@@ -7,11 +7,13 @@ import { MAX_NESTING, nestingError } from "./limits";
 export type Source =
   | { type: "array" | "set" | "object" | "map"; forEach(visit: (item: unknown, key?: unknown) => void): void }
   | { type: "instead"; value: unknown }
+  /** What the object's `toJSON` gave. */
+  | { type: "json"; value: unknown }
   | { type: "refused"; what: string };
 
 export interface CopyOptions {
-  /** Reads objects that are not plain JavaScript. */
-  open?: (value: object) => Source | undefined;
+  /** Reads objects that are not plain JavaScript. If the object's `toJSON` counts, `jsonKey` is the argument for it. */
+  open?: (value: object, jsonKey: string | undefined) => Source | undefined;
   /** Hears the size of each part, roughly as it is sent. */
   charge?: (bytes: number) => void;
 }
@@ -24,7 +26,14 @@ export function setOwn(target: object, key: string, value: unknown): void {
   else Object.defineProperty(target, key, { value, writable: true, enumerable: true, configurable: true });
 }
 
-function openPlain(value: object): Source {
+/** These cross as what they are, whatever `toJSON` they have. An error's may give its request, with the credentials. */
+const keepsItsKind = (value: object): boolean =>
+  types.isMap(value) || types.isSet(value) || types.isNativeError(value) || value instanceof Error;
+
+function openPlain(value: object, jsonKey: string | undefined): Source {
+  const { toJSON } = value as { toJSON?: unknown };
+  if (typeof toJSON === "function" && jsonKey !== undefined && !keepsItsKind(value))
+    return { type: "json", value: toJSON.call(value, jsonKey) };
   if (Array.isArray(value) || types.isSet(value)) {
     const forEach = (visit: (item: unknown) => void): void => {
       for (const item of value) visit(item);
@@ -33,7 +42,8 @@ function openPlain(value: object): Source {
   }
   if (types.isMap(value)) return { type: "map", forEach: (visit) => value.forEach((item, key) => visit(item, key)) };
   if (types.isArrayBuffer(value)) return { type: "instead", value: new Uint8Array(value) };
-  if (types.isNativeError(value)) return { type: "instead", value: { name: value.name, message: value.message } };
+  if (types.isNativeError(value) || value instanceof Error)
+    return { type: "instead", value: { name: value.name, message: value.message } };
   if (types.isTypedArray(value)) return { type: "instead", value: Array.from<unknown>(value) };
   const tag = Object.prototype.toString.call(value).slice(8, -1);
   if (tag !== "Object") return { type: "refused", what: `a ${tag}` };
@@ -45,6 +55,8 @@ function sizeOf(primitive: unknown): number {
   if (typeof primitive === "bigint") return primitive.toString(16).length / 2 + 8;
   return typeof primitive === "number" && (primitive | 0) !== primitive ? 9 : 5;
 }
+
+const keyText = (key: unknown): string => (typeof key === "string" || typeof key === "number" ? String(key) : "");
 
 function accessor(key: unknown): string {
   if (typeof key !== "string") return typeof key === "number" ? `[${key}]` : "[…]";
@@ -81,7 +93,8 @@ export function copyData(root: unknown, label: string, { open, charge }: CopyOpt
     return type === "array" ? items : type === "set" ? new Set(items) : new Map(items as [unknown, unknown][]);
   }
 
-  function copy(value: unknown): unknown {
+  /** As in JSON, what a `toJSON` has given is not asked for its own. */
+  function copy(value: unknown, asksJson = true): unknown {
     if (typeof value === "function" || typeof value === "symbol") return refuse(`a ${typeof value}`);
     if (typeof value !== "object" || value === null) {
       charge?.(sizeOf(value));
@@ -92,7 +105,9 @@ export function copyData(root: unknown, label: string, { open, charge }: CopyOpt
       return types.isDate(value) ? new Date(value) : new Uint8Array(value);
     }
     if (ancestors.has(value)) return refuse("a cycle (it contains itself)");
-    const source = open?.(value) ?? openPlain(value);
+    const jsonKey = asksJson ? keyText(keys.at(-1)) : undefined;
+    const source = open?.(value, jsonKey) ?? openPlain(value, jsonKey);
+    if (source.type === "json") return copy(source.value, false);
     if (source.type === "refused") return refuse(source.what);
     ancestors.add(value);
     const made = source.type === "instead" ? copy(source.value) : copyContainer(source);

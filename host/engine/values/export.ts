@@ -18,9 +18,10 @@ function fromParts(type: "object" | "map", parts: Value[]): Source {
   };
 }
 
-function openGuestObject(value: GuestObject): Source {
-  const parts = value.unpack();
+function openGuestObject(value: GuestObject, jsonKey: string | undefined): Source {
+  const parts = jsonKey === undefined ? value.unpack() : value.unpackData(jsonKey);
   const [shape, first, second] = parts;
+  if (shape === Shape.Json && jsonKey !== undefined) return { type: "json", value: first };
   if (shape === Shape.Object) return fromParts("object", parts);
   if (shape === Shape.Map) return fromParts("map", parts);
   if (shape === Shape.Array || shape === Shape.Iterable) return fromPull("array", latched(value.iterate()));
@@ -34,8 +35,8 @@ function openGuestObject(value: GuestObject): Source {
   return { type: "refused", what: describe(value) };
 }
 
-function open(value: object): Source | undefined {
-  if (value instanceof GuestObject) return openGuestObject(value);
+function open(value: object, jsonKey: string | undefined): Source | undefined {
+  if (value instanceof GuestObject) return openGuestObject(value, jsonKey);
   if (!(value instanceof EngineObject)) return undefined;
   const data = value.toData();
   if (data !== undefined) return { type: "instead", value: data };
