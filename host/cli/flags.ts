@@ -19,6 +19,7 @@ import { readSavedJson } from "./read-file";
 import { tell } from "./terminal";
 import { UsageError } from "./usage-error";
 import type { TenantOptions } from "../common/types";
+import { withListedRules } from "../common/deny";
 
 export interface StateFlags {
   stateDir?: string;
@@ -135,7 +136,7 @@ export function withGrantFlags(command: Command): Command {
   command
     .option("--deny <GLOB>", "hide what matches, in every mount", (glob: string, earlier: string[] = []) => [
       ...earlier,
-      glob,
+      ...withListedRules(glob),
     ])
     .option("--allow-net <URL>", "fetch from URL and beneath it, with any method", addNetworkEntry)
     .option("--env <NAME=VALUE>", "a variable for paths; HOME is what ~ means", addVariable)

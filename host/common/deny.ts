@@ -3,7 +3,7 @@ import { FluentboxError, quote } from "./errors";
 import { alternativesOf, GlobSet, type GlobOptions } from "./globs/glob-set";
 import { splitGlob } from "./globs/matcher";
 import { compose, fold, isAscii } from "./names";
-import { baseName, parentPath } from "./paths";
+import { baseName, parentPath, rebase } from "./paths";
 import type { ResolvedMount } from "./policy";
 
 const CLOSERS: Record<string, string> = { "{": "}", "[": "]", "(": ")" };
@@ -22,6 +22,24 @@ function withBracketsClosed(rule: string): string {
 function readingsOf(rule: string): string[] {
   const tidy = rule.replace(/(?<=.)\/+$/s, "");
   return [...new Set([tidy, withBracketsClosed(tidy)])];
+}
+
+/**
+ * A rule, and the rules that it lists if it is read as a list, such as `.env,*.key`. It is no list if a part of it would hide
+ * everything, as in `*,v`.
+ */
+export function withListedRules(rule: string): string[] {
+  const parts = [""];
+  let depth = 0;
+  for (const [token] of rule.matchAll(/\\.|[^]/gs)) {
+    if (token in CLOSERS) depth++;
+    else if (depth > 0 && "}])".includes(token)) depth--;
+    if (depth === 0 && (token === "," || token === ";")) parts.push("");
+    else parts[parts.length - 1] += token;
+  }
+  const listed = parts.map((part) => part.trim()).filter((part) => part !== "" && !problemWith(part));
+  if (listed.some((part) => /^[*/.]+$/.test(part))) return [rule];
+  return [...new Set([rule, ...listed])];
 }
 
 /** Why a rule cannot be understood, if it cannot. */
@@ -43,15 +61,17 @@ export class DenyRules {
   readonly #asWritten: GlobSet;
   readonly #areAscii: boolean;
   readonly #root: string;
+  readonly #inherited: { rules: DenyRules; at: string }[];
   #folded: GlobSet | undefined;
 
   constructor(
-    private readonly mount: Pick<ResolvedMount, "deny" | "denyRoot" | "path">,
+    private readonly mount: Pick<ResolvedMount, "deny" | "denyRoot" | "inherited">,
     private readonly charge?: GlobOptions["charge"],
   ) {
     this.#asWritten = this.#compile(compose);
     this.#areAscii = mount.deny.every(isAscii);
     this.#root = compose(mount.denyRoot);
+    this.#inherited = (mount.inherited ?? []).map((outer) => ({ rules: new DenyRules(outer, charge), at: outer.at }));
   }
 
   #compile(normalize: (rule: string) => string, rules = this.mount.deny): GlobSet {
@@ -63,6 +83,13 @@ export class DenyRules {
    * the caller must test each of those too.
    */
   within(directory: string): (name: string) => boolean {
+    const own = this.#ownWithin(directory);
+    if (this.#inherited.length === 0) return own;
+    const outer = this.#inherited.map(({ rules, at }) => rules.within(rebase(directory, this.mount.denyRoot, at)));
+    return (name) => own(name) || outer.some((hides) => hides(name));
+  }
+
+  #ownWithin(directory: string): (name: string) => boolean {
     const asWritten = this.#asWritten.within(compose(directory), this.#root);
     const isPlain = this.#areAscii && isAscii(directory);
     let folded: ((name: string) => boolean) | undefined;

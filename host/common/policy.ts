@@ -52,6 +52,15 @@ export interface Policy {
   limits?: Partial<Limits>;
 }
 
+/** An outer mount's deny rules, as they hold inside an inner mount of the same real tree. */
+export interface InheritedRules {
+  deny: string[];
+  /** The outer mount's guest path. */
+  denyRoot: GuestPath;
+  /** The guest path at which the outer mount would show the inner one's root. */
+  at: GuestPath;
+}
+
 export interface ResolvedMount extends Required<Omit<Mount, "store">> {
   path: GuestPath;
   source: RealPath;
@@ -59,6 +68,8 @@ export interface ResolvedMount extends Required<Omit<Mount, "store">> {
   spelledSource: RealPath;
   /** The guest path that `deny` is relative to. It is above `path` if a plugin was given only part of a mount. */
   denyRoot: GuestPath;
+  /** The deny rules of the mounts that this one is a part of. It is left out if there are none. */
+  inherited?: InheritedRules[];
   /** For a store, the tenant that it is told of, whoever later applies, undoes or recovers the change. */
   tenant?: string;
 }

@@ -1,13 +1,13 @@
 import { realpathSync, statSync } from "node:fs";
 import { posix, resolve } from "node:path";
 import { validatePolicy } from "virtual:validators";
-import { problemWith } from "../../common/deny";
+import { problemWith, withListedRules } from "../../common/deny";
 import { hasCode, invalidPolicy, quote } from "../../common/errors";
 import { resolveLimits, type Limits } from "../../common/limits";
-import { isWithin, overlaps, pathFrom } from "../../common/paths";
+import { isWithin, overlaps, pathFrom, type GuestPath } from "../../common/paths";
 import { IS_WINDOWS, refuseUnconfinedPlatform } from "../../common/platform";
 import type { Mount, Policy, ResolvedMount, ResolvedPolicy } from "../../common/policy";
-import { asReal, realPathFrom, type RealPath } from "../../common/real-paths";
+import { asReal, realPathFrom, toGuestPath, type RealPath } from "../../common/real-paths";
 import { explainSchemaError } from "../../common/schema-errors";
 import { isStorableName, storeAddress } from "../../common/stores";
 import { resolveLocale } from "./locale";
@@ -97,9 +97,27 @@ function resolveMount({ path, source, store, access = "read", deny = [] }: Mount
     denyRoot: guestPath,
     access,
     deny: deny
+      .flatMap(withListedRules)
       .flatMap((rule) => [rule, ...windowsReadingsOf(rule, [real, spelledSource])])
       .flatMap((rule) => readingsOf(rule, guestPath, [real, spelledSource])),
   };
+}
+
+/** The guest paths by which an outer mount's rules know the root of `inner`. There are none if that is no part of its tree. */
+function placesIn(outer: ResolvedMount, inner: ResolvedMount): GuestPath[] {
+  const shownAt =
+    toGuestPath(inner.source, outer) ?? toGuestPath(inner.spelledSource, { ...outer, source: outer.spelledSource });
+  if (outer === inner || shownAt === undefined) return [];
+  if (isWithin(inner.path, outer.path)) return [...new Set([shownAt, inner.path])];
+  // Of two mounts of one directory that stand side by side, neither is the outer.
+  return shownAt === outer.path ? [] : [shownAt];
+}
+
+function withOuterRules(inner: ResolvedMount, mounts: ResolvedMount[]): ResolvedMount {
+  const inherited = mounts
+    .filter(({ deny }) => deny.length > 0)
+    .flatMap((outer) => placesIn(outer, inner).map((at) => ({ deny: outer.deny, denyRoot: outer.path, at })));
+  return inherited.length === 0 ? inner : { ...inner, inherited };
 }
 
 export function resolvePolicy(policy: unknown = {}, defaults: Partial<Limits> | undefined): ResolvedPolicy {
@@ -116,7 +134,7 @@ export function resolvePolicy(policy: unknown = {}, defaults: Partial<Limits> | 
     );
   }
   return {
-    mounts,
+    mounts: mounts.map((mount) => withOuterRules(mount, mounts)),
     cwd,
     env: { ...policy.env },
     ...resolveLocale(policy),

@@ -151,6 +151,9 @@ function requireFunctions(calls: RecordedCall[], given: string[]): void {
     );
 }
 
+/** A mount without what follows from the other mounts. */
+const asGiven = (mount: ResolvedMount): ResolvedMount => ({ ...mount, inherited: undefined });
+
 /** If `mounts` is given, the plan must have been made with the same mounts. */
 export function applyPlan(
   access: StateAccess,
@@ -167,7 +170,7 @@ export function applyPlan(
     (summary, body, lock) => {
       requireFunctions(callsOf(body), functions);
       requireReach(access, body.staged?.mounts.map(({ source }) => source) ?? [], `The plan ${planId}`);
-      if (mounts && body.staged && !isDeepStrictEqual(mounts, body.staged.mounts))
+      if (mounts && body.staged && !isDeepStrictEqual(mounts.map(asGiven), body.staged.mounts.map(asGiven)))
         throw conflict(
           "The tenant's mounts have changed since the plan was made. Run the script again. Nothing was changed.",
         );
