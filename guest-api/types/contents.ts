@@ -70,6 +70,6 @@ export interface CsvOptions extends SheetOptions {
 
 /** How to read JSON. */
 export interface JsonOptions {
-  /** Gives an integer that is too large for a number as a BigInt. Without it, such an integer is rounded, with a warning. */
+  /** An integer that is too large for a number is a BigInt. `false` rounds it instead. */
   bigInt?: boolean;
 }

@@ -65,6 +65,7 @@ export const json = (text: string): { value: unknown } => ({
   value: parseJson(
     text,
     (reason) => new InvalidArgumentError(`It is not JSON: ${reason}. A string needs its own quotes: '"text"'.`),
+    { bigInt: true },
   ),
 });
 

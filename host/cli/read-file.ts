@@ -36,5 +36,6 @@ export async function readSavedJson(path: string, what: string): Promise<unknown
   return parseJson(
     await readSaved(path, what),
     (reason) => new UsageError(`The ${what} ${quote(path)} is not valid JSON: ${reason}.`),
+    { uniqueKeys: true },
   );
 }

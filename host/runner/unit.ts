@@ -1,7 +1,7 @@
 import type { TraceMap } from "@jridgewell/trace-mapping";
 import { BUNDLE_FILE } from "../common/bundles";
 import { FluentboxError, type ErrorCode } from "../common/errors";
-import { parseJson } from "../common/json";
+import { asPlainJson, parseJson } from "../common/json";
 import { traceMapping } from "../engine/libraries";
 import { repairsOf } from "./repairs";
 import { SourceMap } from "./source-map";
@@ -93,7 +93,7 @@ export class Unit {
       this.text,
       (reason, offset) => new SourceError(`${this.filename} is not valid JSON: ${reason}.`, this.#atOffset(offset)),
     );
-    return `export default JSON.parse(${JSON.stringify(this.text)});`;
+    return `export default JSON.parse(${JSON.stringify(asPlainJson(this.text))});`;
   }
 
   #added(): Insertion[] {

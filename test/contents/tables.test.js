@@ -191,7 +191,7 @@ test.each([
   ],
   ["f", '{"id":-9007199254740993}\n', "jsonLines({ bigInt: true }).list()", [{ id: -9007199254740993n }]],
   ["f", '["x 1234567890123456789", 10000000000000000]', "json().length", 2],
-  ["f", "[1234567890123456789]", "json().length", 1, expect.stringMatching(/1234567890123456789.*bigInt: true/)],
+  ["f", "[1234567890123456789]", "json()", [1234567890123456789n]],
 ])("%s with %j is read by %s", async (name, contents, call, ...expected) =>
   expect(await withWarnings(contents, call, name)).toEqual(expected),
 );

@@ -159,7 +159,7 @@ test("JSON is read through a mark, and a mistake in it is placed", async () => {
     ["a", [1]],
     ["__proto__", 2],
   ]);
-  expect((await errorOf(`fs.File("f").t().json()`, withFile('{"a": 1,\n}'))).message).toMatch(
+  expect((await errorOf(`fs.File("f").t().json()`, withFile('{"a": 1,\n:}'))).message).toMatch(
     /"\/m\/f" is not valid JSON.*line 2, column 1/,
   );
   expect((await errorOf(`fs.File("f").t().json()`, withFile("[1,\n  NaN]"))).message).toMatch(

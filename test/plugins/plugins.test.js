@@ -57,7 +57,7 @@ describe("manifests", () => {
     await expect(readManifest(scratch({ "plugin.json": link(join(folder(""), "plugin.json")) }))).rejects.toThrow(
       /not a link/,
     );
-    await expect(readManifest(scratch({ "plugin.json": '{\n"name": 1,}' }))).rejects.toThrow(/not valid JSON.*line 2/);
+    await expect(readManifest(scratch({ "plugin.json": '{\n"name": 1 2}' }))).rejects.toThrow(/not valid JSON.*line 2/);
     await expect(readManifest(scratch())).rejects.toMatchObject({ code: "NOT_FOUND" });
   });
 });

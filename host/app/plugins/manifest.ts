@@ -113,7 +113,9 @@ export const scopesAskedBy = ({ permissions }: WrittenManifest): Scope[] =>
   (permissions?.network ?? []).map((url, index) => parseScope(url, `${FILE}: permissions.network[${index}]`));
 
 function parseManifest(text: string): Manifest {
-  const parsed = parseJson(text, (reason) => invalidPolicy(`${FILE} is not valid JSON: ${reason}.`));
+  const parsed = parseJson(text, (reason) => invalidPolicy(`${FILE} is not valid JSON: ${reason}.`), {
+    uniqueKeys: true,
+  });
   checkDepth(parsed, "the manifest", 0);
   if (!validateManifest(parsed)) {
     throw invalidPolicy(`${FILE}: ${explainSchemaError("manifest", validateManifest.errors).replace("manifest.", "")}`);

@@ -28,7 +28,7 @@ const csvOptions = options({
   delimiter: optional(delimiter),
   ...tableChecks,
 });
-const jsonOptions = options({ bigInt: optional(flag, false) });
+const jsonOptions = options({ bigInt: optional(flag, true) });
 
 export const grepChecks = { pattern, options: options({ context: optional(count), documents: optional(flag, false) }) };
 
