@@ -81,11 +81,12 @@ function addNetworkEntry(url: string, earlier: NetworkEntry[] = []): NetworkEntr
 
 export const isDirectory = (path: string): boolean => attempt(() => statSync(path).isDirectory()) ?? false;
 
-export const MODULES = [
-  "--modules <DIR>",
-  "the script may import from this folder",
-  (path: string): string => parsed(isDirectory(path) ? path : undefined, "There is no such directory."),
-] as const;
+const directoryAt = (path: string): string =>
+  parsed(isDirectory(path) ? path : undefined, "There is no such directory.");
+
+export const addDirectory = (path: string, earlier: string[] = []): string[] => [...earlier, directoryAt(path)];
+
+export const MODULES = ["--modules <DIR>", "the script may import from this folder", directoryAt] as const;
 
 export const STORAGE = [
   "--storage <NAME>",

@@ -5,6 +5,7 @@ import version from "virtual:version";
 import { FluentboxError } from "../common/errors";
 import { escapeText } from "../common/escape";
 import {
+  addDirectory,
   ALL,
   duration,
   json,
@@ -143,7 +144,8 @@ plugin
   .description("bundle a plugin and its npm packages into a folder that an app can load")
   .argument("[DIR]", "its folder", ".")
   .option("--out <DIR>", "where to put it (default: dist, in its folder)")
-  .action(async (directory, flags) => (await import("./plugin-build")).buildPlugin(directory, flags.out));
+  .option("--allow <DIR>", "it may import from this folder too (can be repeated)", addDirectory)
+  .action(async (directory, flags) => (await import("./plugin-build")).buildPlugin(directory, flags));
 
 plugin
   .command("inspect")

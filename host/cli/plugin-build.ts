@@ -15,6 +15,8 @@ import { DEFINES, preludeFor } from "./plugin-prelude";
 import { shims } from "./plugin-shims";
 import { shellWord, tell } from "./terminal";
 import { UsageError } from "./usage-error";
+import { asReal } from "../common/real-paths";
+import { Reach } from "./plugin-reach";
 
 /** esbuild is an optional peer dependency. It may be installed beside fluentbox or in the plugin's folder. */
 function loadEsbuild(directory: string): typeof Esbuild {
@@ -46,7 +48,13 @@ async function checkOut(out: string): Promise<void> {
 /** Shortens the path of a package outside the plugin's folder, which would reveal the author's directories. */
 const withoutOuterPath = (path: string): string => path.replace(/^.*?\/node_modules\//, "node_modules/");
 
-async function bundle(esbuild: typeof Esbuild, directory: string, main: string): Promise<string | undefined> {
+async function bundle(
+  esbuild: typeof Esbuild,
+  directory: string,
+  main: string,
+  allowed: string[],
+): Promise<string | undefined> {
+  const reach = new Reach(asReal(directory), allowed);
   async function show(messages: Esbuild.Message[], kind: "error" | "warning"): Promise<void> {
     for (const text of await esbuild.formatMessages(messages, { kind })) tell(escapeText(text));
   }
@@ -65,7 +73,7 @@ async function bundle(esbuild: typeof Esbuild, directory: string, main: string):
       keepNames: true,
       sourcemap: "external",
       define: DEFINES,
-      plugins: [shims],
+      plugins: [reach.guard, shims],
       logLevel: "silent",
     });
     await show(warnings, "warning");
@@ -75,10 +83,13 @@ async function bundle(esbuild: typeof Esbuild, directory: string, main: string):
     const { sources, sourcesContent, mappings }: { sources: string[]; sourcesContent: string[]; mappings: string } =
       JSON.parse(mapText);
     const prelude = preludeFor(code, esbuild);
+    // esbuild follows a source's own map, and reads whichever files that names.
+    const isShown = (source: string): boolean =>
+      !isPackaged(source) && reach.includes(resolve(directory, decodeURIComponent(source)));
     const map = {
       version: 3,
       sources: sources.map((path) => withoutOuterPath(decodeURIComponent(path))),
-      sourcesContent: sourcesContent.map((text, index) => (isPackaged(sources[index]) ? null : text)),
+      sourcesContent: sourcesContent.map((text, index) => (isShown(sources[index]) ? text : null)),
       names: [],
       mappings: prelude.replace(/[^\n]/g, "").replaceAll("\n", ";") + mappings,
     };
@@ -100,12 +111,15 @@ async function bundle(esbuild: typeof Esbuild, directory: string, main: string):
   }
 }
 
-export async function buildPlugin(directory: string, out = join(directory, "dist")): Promise<void> {
+export async function buildPlugin(
+  directory: string,
+  { out = join(directory, "dist"), allow = [] }: { out?: string; allow?: string[] },
+): Promise<void> {
   const manifest = await readManifest(directory);
   if (manifest.main === BUNDLE_FILE)
     throw new UsageError(`${quote(directory)} is a plugin that has been built. Name the folder of its sources.`);
   await checkOut(out);
-  const code = await bundle(loadEsbuild(resolve(directory)), realpathSync(directory), manifest.main);
+  const code = await bundle(loadEsbuild(resolve(directory)), realpathSync.native(directory), manifest.main, allow);
   if (code === undefined) {
     process.exitCode = 1;
     return tell("The build failed, and nothing was written.");
