@@ -8,12 +8,14 @@ import type { Node } from "../../disk/view/overlay";
 import type { DiskPlace } from "../../disk/volume";
 import type { Entry } from "../../engine/fs/entry";
 import { modeFor } from "../steps/step";
+import { refuseInRepository } from "./repositories";
 import type { Staging, Written } from "./staging";
 
 const TIMES = { from: Date.UTC(1902, 0), to: Date.UTC(2200, 0) };
 
 function nodeOf(staging: Staging, file: Entry): Node {
   file.require("write");
+  refuseInRepository(file.place);
   const { store } = file.mount!.volume;
   if (store)
     throw invalidArgument(

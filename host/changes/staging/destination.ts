@@ -15,6 +15,7 @@ import { meter } from "../../meters/meter";
 import { conflict } from "../steps/failures";
 import { LONGEST_NAME, problemWithName, sizeOfName } from "./new-names";
 import type { Series } from "./numbered-names";
+import { refuseInRepository } from "./repositories";
 import type { Staging } from "./staging";
 
 export const ON_CONFLICT = ["error", "skip", "overwrite", "rename", "deduplicate"] as const;
@@ -48,6 +49,7 @@ export function locate(view: View, path: string): Destination {
   const found = resolve(view, path, { links: "parents", access: "write" });
   const shown = shownPath(path, found);
   view.require(found.mount, "write", shown);
+  refuseInRepository(found);
   if (found.blocked)
     throw conflict(`Nothing can be made at ${quote(shown)}: part of that path is not a directory. Choose another.`);
   const newNames = found.node ? [] : [...found.missing, found].map(({ name }) => name);

@@ -2,7 +2,7 @@
 import { hasCode, quote } from "../../common/errors";
 import { checkPath } from "../../common/names";
 import type { ArchiveMember } from "../../common/parsing";
-import { joinPath, parentPath } from "../../common/paths";
+import { joinPath, parentPath, pathFrom } from "../../common/paths";
 import { Unreadable } from "../../disk/os-errors";
 import type { Node } from "../../disk/view/overlay";
 import { resolve } from "../../disk/view/resolver";
@@ -16,6 +16,7 @@ import { meter } from "../../meters/meter";
 import { conflict } from "../steps/failures";
 import { checkConflict, locate, type Destination, type OnConflict } from "./destination";
 import { LONGEST_NAME, sizeOfName } from "./new-names";
+import { isRepositoryName } from "./repositories";
 import type { Staging } from "./staging";
 import { makeDirectory, writeSlot } from "./writes";
 
@@ -30,6 +31,7 @@ class Extraction {
   /** The members so far, by the guest paths where they will land. A directory has no slot. */
   readonly #members = new Map<string, { slot?: Node; mtimeMs?: number }>();
   readonly #directories = new Set<string>();
+  readonly #leftOut = new Set<string>();
   #filling: { path: string; slot: Node } | undefined;
 
   constructor(
@@ -88,12 +90,28 @@ class Extraction {
     if (!isDirectory && this.#directories.has(path)) throw this.#unsafe(name, "is both a file and a directory");
   }
 
+  /** Whether a member belongs to version control. The author is told once for each such folder. */
+  #leavesOut(path: string): boolean {
+    const names = pathFrom(this.root, path).split("/");
+    const depth = names.findIndex(isRepositoryName) + 1;
+    if (depth === 0) return false;
+    const top = names.slice(0, depth).join("/");
+    if (this.#leftOut.has(top)) return true;
+    heap.reserve(MEMBER_BYTES + top.length);
+    this.#leftOut.add(top);
+    warnings.skipped(
+      new Error(`${quote(top)} in ${quote(this.archive.path)} belongs to version control, and is not made.`),
+    );
+    return true;
+  }
+
   member({ name, kind, mtimeMs, isLocalTime, sameAs }: ArchiveMember): void {
     const { slots } = this.staging;
     this.#filling = undefined;
     // Some services list the archive's own top as a folder named "/".
     if (kind === "dir" && /^\/+$/.test(name)) return;
     const path = this.#pathOf(name);
+    if (this.#leavesOut(path)) return;
     if (kind !== "file" && kind !== "dir") {
       const what = kind === "symlink" ? "link" : "pipe or device";
       return warnings.skipped(

@@ -25,6 +25,7 @@ import {
   type Destination,
   type OnConflict,
 } from "./destination";
+import { refuseInRepository } from "./repositories";
 import type { Staging } from "./staging";
 import { refuseUnstorable, survey, type Member } from "./subtree";
 
@@ -34,6 +35,7 @@ export function sourceOf(staging: Staging, entry: Entry, place: Place, access: "
   view.require(place.folder.mountPoints?.has(place.name) ? entry.mount : place.folder.mount, access, entry.path);
   const isMount = view.table.mounts.has(pathOf(place));
   if (place.folder.mountPoints?.has(place.name) && !(isMount && access === "read")) throw refuseMount(view, entry.path);
+  if (access === "write") refuseInRepository(place);
   const node = view.lookUp(place);
   const kind = entry.isFile ? "file" : entry.kind === "Dir" ? "dir" : "link";
   if (!node || (node.kind !== kind && !(entry.isAlias && node.kind === "link"))) throw notFound(entry.noun, entry.path);

@@ -27,6 +27,7 @@ import {
 } from "./destination";
 import type { Contents } from "./slots";
 import type { Staging, Written } from "./staging";
+import { refuseInRepository } from "./repositories";
 
 /** Makes a directory and its parents. A directory that is there already is given as it is. */
 export function makeDirectory(staging: Staging, path: string): Entry {
@@ -44,6 +45,7 @@ export function makeDirectory(staging: Staging, path: string): Entry {
  * Gives `old` new contents, and keeps its metadata. Writing again to what the run has written counts as no new change.
  */
 function replace(staging: Staging, place: Place, old: Node, path: string, contents: Contents): Written {
+  refuseInRepository(place);
   let written = old.kind === "file" ? staging.written(old) : undefined;
   const like = old.kind === "file" ? staging.metadataOf(place, old) : undefined;
   if (!written) staging.charge();
@@ -200,6 +202,7 @@ function stageAppend(file: Entry, staging: Staging, text: string): void {
   const bytes = encodeText(text, format, path, false);
   let written = staging.written(old);
   if (bytes.length === 0) return;
+  refuseInRepository(place);
   if (written && file.stats().nlink === 1) {
     staging.slots.append(path, old, bytes);
     noteWrite(staging, written, place);
