@@ -59,6 +59,8 @@ export interface ArchiveMember {
   /** A time since 1970, or for ZIP, the fields of a local one as if they were UTC. */
   mtimeMs?: number;
   isLocalTime?: boolean;
+  /** Its Unix mode, if the archive has one. */
+  mode?: number;
   /** For a hard link: the earlier member whose bytes it has. */
   sameAs?: string;
 }

@@ -107,7 +107,7 @@ export async function readTar(
     const mtimeMs = fields.has("mtime") ? Math.floor(1000 * Number(fields.get("mtime"))) : header.mtime?.getTime();
     sizes.set(name, byteCount);
     fields.clear();
-    source.ask({ type: "member", member: { name, kind, byteCount, mtimeMs, sameAs } });
+    source.ask({ type: "member", member: { name, kind, byteCount, mtimeMs, sameAs, mode: header.mode } });
     await reader.pass(size, withData && kind === "file" ? (bytes) => source.emit(bytes) : undefined);
     await reader.pass(padding);
   }

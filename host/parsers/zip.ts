@@ -85,10 +85,11 @@ export async function* zipMembers(
     const name = isStated
       ? yauzl.getFileNameLowLevel(generalPurposeBitFlag, fileNameRaw, extraFields, false)
       : decode(fileNameRaw).replaceAll("\\", "/");
-    const type = entry.versionMadeBy >> 8 === UNIX ? entry.externalFileAttributes >>> 28 : 0;
+    const mode = entry.versionMadeBy >> 8 === UNIX ? entry.externalFileAttributes >>> 16 : 0;
     yield {
       name,
-      kind: name.endsWith("/") ? "dir" : (KINDS[type] ?? "file"),
+      kind: name.endsWith("/") ? "dir" : (KINDS[mode >> 12] ?? "file"),
+      mode,
       byteCount: entry.uncompressedSize,
       compressedBytes: entry.compressedSize,
       mtimeMs: entry.getLastModDate({ timezone: "UTC" }).getTime(),

@@ -26,7 +26,7 @@ describe.each([
     ]);
   });
 
-  test("is extracted with its times and without its modes, with a diff and an undo", async () => {
+  test("is extracted with its times and without its set-id bits, with a diff and an undo", async () => {
     const root = age(scratch({ a }));
     const before = snapshot(root);
     const source = `${EXTRACT}.file("top").t().content`;
@@ -34,7 +34,7 @@ describe.each([
     expect([value, inside(root)]).toEqual(["two\n", TREE]);
     expect(diff).toContain("+++ b/m/out/top\n@@ -0,0 +1 @@\n+two\n");
     const { mode, mtimeMs } = fs.statSync(join(root, "out/top"));
-    expect([mode & 0o7111, mtimeMs]).toEqual([0, 1e12]);
+    expect([mode & 0o7000, mtimeMs]).toEqual([0, 1e12]);
     await host.undo(changeId);
     expect(snapshot(root)).toEqual(before);
   });
@@ -72,14 +72,14 @@ test.each([
   ["an absolute name", tarOf([["/m/x", ""]])],
   ["a drive", zipOf({ "C:/x": "" })],
   ["a denied name", zipOf({ ok: "", "d/.env": "" })],
-  ["a denied directory", zipOf({ ".git/hooks/x": "" })],
+  ["a denied directory", zipOf({ "secrets/keys/x": "" })],
   ["a link that is there", zipOf({ "way/x": "" })],
   ["a hard link to the outside", tarOf([["x", { type: "Link", linkpath: "../elsewhere/kept" }]])],
 ])("nothing is extracted from an archive that leads out by %s", async (_, a) => {
   const root = scratch({ a, "elsewhere/kept": "1", "out/way": link("../elsewhere") });
   const before = contents(root);
   const source = `try { ${EXTRACT} } catch (error) { [error.code, error.message] }`;
-  expect(await valueOf(source, writable(root, { deny: [".env", ".git"] }))).toEqual([
+  expect(await valueOf(source, writable(root, { deny: [".env", "secrets"] }))).toEqual([
     "PERMISSION_DENIED",
     expect.stringContaining('"/m/a"'),
   ]);

@@ -33,7 +33,7 @@ import { markUndone } from "./receipts";
 import { likeliestProgress } from "./version-1";
 
 /** Each version only adds to the one before, but a release that knows only that one must not try to read it. */
-export const JOURNAL_VERSION = 1.2;
+export const JOURNAL_VERSION = 1.3;
 
 export interface JournalSummary {
   formatVersion: number;

@@ -38,8 +38,8 @@ export interface PlanBody {
 
 export const callsOf = ({ calls }: PlanBody): RecordedCall[] => (calls ? (parseTagged(calls) as RecordedCall[]) : []);
 
-/** Version 1.1 says more of what a plan relies on, and has calls. A release that knows only version 1 would miss those. */
-export const PLAN_VERSION = 1.1;
+/** Each version adds to the one before, and a release that knows only that one would miss what was added. */
+export const PLAN_VERSION = 1.2;
 
 export const planPath = (state: StateDirectory, planId: string): RealPath => state.pathOf("plans", planId);
 

@@ -71,6 +71,7 @@ export function setExecutable(staging: Staging, file: Entry, isExecutable: boole
   }
   const [slot, { made, step }] = inOwnSlot(staging, file, node);
   if (made.like) made.like = forNewContents({ ...made.like, mode: wanted(made.like.mode) });
+  else if (made.permissions !== undefined) made.permissions = wanted(made.permissions);
   else made.isExecutable = isExecutable;
   staging.view.overlay.adjust(slot as DiskPlace, { mode: modeFor(made) });
   staging.report("chmod", { step });

@@ -3,6 +3,7 @@ import { hasCode, quote } from "../../common/errors";
 import { checkPath } from "../../common/names";
 import type { ArchiveMember } from "../../common/parsing";
 import { joinPath, parentPath, pathFrom } from "../../common/paths";
+import { IS_WINDOWS } from "../../common/platform";
 import { Unreadable } from "../../disk/os-errors";
 import type { Node } from "../../disk/view/overlay";
 import { resolve } from "../../disk/view/resolver";
@@ -27,9 +28,18 @@ function checkDirectory({ node, shown }: Destination): void {
     throw conflict(`${quote(shown)} already exists, and is not a directory. Extract to another directory.`);
 }
 
+/**
+ * A member's permissions, without any set-id bit. Its owner can always read a file and fill a directory, which an undo needs.
+ * An archive that has no modes gives 0.
+ */
+function permissionsOf(kind: "file" | "dir", mode = 0): number | undefined {
+  if ((mode & 0o777) === 0 || IS_WINDOWS) return undefined;
+  return (mode & 0o777) | (kind === "dir" ? 0o700 : 0o400);
+}
+
 class Extraction {
   /** The members so far, by the guest paths where they will land. A directory has no slot. */
-  readonly #members = new Map<string, { slot?: Node; mtimeMs?: number }>();
+  readonly #members = new Map<string, { slot?: Node; mtimeMs?: number; permissions?: number }>();
   readonly #directories = new Set<string>();
   readonly #leftOut = new Set<string>();
   #filling: { path: string; slot: Node } | undefined;
@@ -105,7 +115,7 @@ class Extraction {
     return true;
   }
 
-  member({ name, kind, mtimeMs, isLocalTime, sameAs }: ArchiveMember): void {
+  member({ name, kind, mtimeMs, isLocalTime, sameAs, mode }: ArchiveMember): void {
     const { slots } = this.staging;
     this.#filling = undefined;
     // Some services list the archive's own top as a folder named "/".
@@ -127,7 +137,8 @@ class Extraction {
     heap.reserve(MEMBER_BYTES + path.length);
     // Each member is charged when it is staged. This stops an archive with too many before they have all been inflated.
     if (meter.usage.changes + this.#members.size > meter.limits.changes) this.staging.charge(this.#members.size);
-    if (kind === "dir") return void this.#members.set(path, {});
+    const permissions = permissionsOf(kind, mode);
+    if (kind === "dir") return void this.#members.set(path, { permissions });
     const original = sameAs === undefined ? undefined : this.#members.get(this.#pathOf(sameAs))?.slot;
     if (sameAs !== undefined && !original)
       throw this.#unsafe(name, "is a hard link to a file that is not in the archive");
@@ -137,7 +148,11 @@ class Extraction {
       slots.remove(path, earlier);
       warnings.skipped(new Error(`${quote(name)} is in ${quote(this.archive.path)} twice. The later one is taken.`));
     }
-    this.#members.set(path, { slot, mtimeMs: mtimeMs !== undefined && isLocalTime ? fromLocalTime(mtimeMs) : mtimeMs });
+    this.#members.set(path, {
+      slot,
+      permissions,
+      mtimeMs: mtimeMs !== undefined && isLocalTime ? fromLocalTime(mtimeMs) : mtimeMs,
+    });
     this.#filling = { path, slot };
   }
 
@@ -153,17 +168,20 @@ class Extraction {
     const { staging } = this;
     makeDirectory(staging, this.root);
     // Directories and free names come first, so that a file which is given a number takes none of theirs.
-    for (const path of [...this.#directories].sort()) makeDirectory(staging, path);
-    const files = [...this.#members].map(([path, member]) => ({
-      path,
-      ...member,
-      isTaken: locate(staging.view, path).node,
-    }));
-    for (const { path, slot, mtimeMs } of files.sort((a, b) => Number(!!a.isTaken) - Number(!!b.isTaken))) {
+    for (const path of [...this.#directories].sort())
+      makeDirectory(staging, path, { permissions: this.#members.get(path)?.permissions });
+    const files = [...this.#members].map(([path, member]) => {
+      const { node, mount } = locate(staging.view, path);
+      return { path, ...member, isTaken: node, isInStore: mount.volume.store !== undefined };
+    });
+    for (const { path, slot, mtimeMs, permissions, isInStore } of files.sort(
+      (a, b) => Number(!!a.isTaken) - Number(!!b.isTaken),
+    )) {
       if (!slot) continue;
       const keepsTime = mtimeMs !== undefined && mtimeMs >= 0 && mtimeMs < 2 ** 42;
       if (keepsTime) staging.slots.setTime(path, slot, mtimeMs);
-      writeSlot(staging, path, slot, this.onConflict, { keepsTime });
+
+      writeSlot(staging, path, slot, this.onConflict, { keepsTime, permissions: isInStore ? undefined : permissions });
     }
   }
 }

@@ -205,11 +205,12 @@ function copyToSlot(staging: Staging, { from, node }: Member, linked: Map<string
       `${quote(path)} is a pipe, socket or device, which cannot be copied. Copy the files one by one.`,
     );
   const content = node.kind === "file" ? new Content(fileAt(from)) : undefined;
-  const { isExecutable, keepsTime } = staging.written(node)?.made ?? {};
+  const { isExecutable, permissions, keepsTime } = staging.written(node)?.made ?? {};
   const made = {
     like: staging.metadataOf(from, node),
     isCopy: true,
     isExecutable,
+    permissions,
     keepsTime: keepsTime || node.holder!.volume.store !== undefined,
   };
   if (!content) {

@@ -15,7 +15,7 @@ import { orEmpty } from "../../engine/text/reader";
 import { encodeText, formatOf, type TextFormat } from "../../engine/text/writer";
 import { meter } from "../../meters/meter";
 import { conflict } from "../steps/failures";
-import type { Making } from "../steps/step";
+import { modeFor, type Making } from "../steps/step";
 import {
   checkConflict,
   fileAt,
@@ -28,15 +28,16 @@ import {
 import type { Contents } from "./slots";
 import type { Staging, Written } from "./staging";
 import { refuseInRepository } from "./repositories";
+import { FILE_MODE } from "../../disk/stat";
 
 /** Makes a directory and its parents. A directory that is there already is given as it is. */
-export function makeDirectory(staging: Staging, path: string): Entry {
+export function makeDirectory(staging: Staging, path: string, made?: Making): Entry {
   const at = locate(staging.view, path);
   if (at.node?.kind === "dir" || at.node?.kind === "link") return entryAt(staging.view, path, "dir");
   if (at.node) throw conflict(`${quote(at.shown)} already exists, and is not a directory. Choose another name.`);
   makeParents(staging, at);
   staging.charge();
-  staging.makeDirectory(at);
+  staging.makeDirectory(at, made);
   staging.report("mkdir");
   return new Entry("Dir", at.shown, at.name, at);
 }
@@ -101,8 +102,24 @@ export function writeFile(staging: Staging, path: string, data: string | Uint8Ar
   return fileAt(at, at.shown);
 }
 
+/** The mode of a file that a member of an archive overwrites. Nobody may read or write it who could not read or write both. */
+function narrowedMode(old: number, permissions: number): number {
+  const access = old & permissions & 0o666;
+  const running = permissions & 0o111 & (access >> 2);
+  return FILE_MODE | access | running;
+}
+
+function overwrite(staging: Staging, at: Destination, contents: Contents, { keepsTime, permissions }: Making): void {
+  const { made } = replace(staging, at, at.node!, at.shown, contents);
+  made.keepsTime = keepsTime;
+  if (permissions === undefined) return;
+  if (made.like) made.like = { ...made.like, mode: narrowedMode(made.like.mode, permissions) };
+  else made.permissions = permissions;
+  staging.view.overlay.adjust(staging.view.staged(at) as DiskPlace, { mode: modeFor(made) });
+}
+
 function putFile(staging: Staging, at: Destination, contents: Contents, made: Making = {}): void {
-  if (at.node) return void (replace(staging, at, at.node, at.shown, contents).made.keepsTime = made.keepsTime);
+  if (at.node) return overwrite(staging, at, contents, made);
   staging.charge();
   const node = staging.slots.write(at.shown, contents);
   makeParents(staging, at);

@@ -26,7 +26,7 @@ function make(batch: Batch, onDisk: DiskPlace, step: Mkdir): void {
     rename(tree.onDisk(keep), onDisk, true);
     return batch.touch(tree.onDisk(keep));
   }
-  onDisk.holder.makeDirectory(onDisk.name, like || mode !== undefined ? OWNER_BITS : 0o777);
+  onDisk.holder.makeDirectory(onDisk.name, like || mode !== undefined ? OWNER_BITS : (step.permissions ?? 0o777));
   // The directory stays writable until it is sealed, or until the end of an undo or a rollback.
   if (mode !== undefined) withDirectory(batch, onDisk, (opened) => setMode(opened, mode | OWNER_BITS));
   if (!like) return;

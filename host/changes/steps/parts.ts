@@ -18,7 +18,7 @@ import type { DiskPlace } from "../../disk/volume";
 import type { Fingerprint } from "./fingerprints";
 import type { Batch } from "./kind";
 import { checkAccess, checkEdit, checkRestorable } from "./losses";
-import type { Making } from "./step";
+import { permissionsFor, type Making } from "./step";
 
 export interface Source {
   readonly onDisk: DiskPlace;
@@ -62,7 +62,7 @@ function fill(batch: Batch, source: Source, { onDisk }: Part, like: Metadata | u
   if (source.made && like && !source.onDisk.holder.volume.inheritsAccess && tryToLink(source.onDisk, onDisk))
     return batch.files.add(onDisk.holder.open(onDisk.name), (opened) => imitate(opened, like));
   return batch.files.add(
-    onDisk.holder.open(onDisk.name, "create", like ? 0o600 : source.made?.isExecutable ? 0o777 : 0o666),
+    onDisk.holder.open(onDisk.name, "create", like ? 0o600 : permissionsFor(source.made ?? {})),
     (opened) => {
       withFile(source.onDisk, (from, stats) => copyBytes(from, stats, opened, batch.context.keepAlive));
       if (source.made?.keepsTime) setTimes(opened, source.stats);

@@ -22,13 +22,19 @@ export interface Making {
   setTimeMs?: number;
   /** With no `like`: whether it is made as a program is. */
   isExecutable?: boolean;
+  /** With no `like`: the permissions that it is made with, before the umask, if an archive gave them. */
+  permissions?: number;
   /** For the copy of a link: where the original was. A diff shows only a target that the script could follow from there. */
   linkFrom?: GuestPath;
 }
 
+/** What the system is asked for when a file with no `like` is made. */
+export const permissionsFor = ({ permissions, isExecutable }: Making): number =>
+  permissions ?? (isExecutable ? 0o777 : 0o666);
+
 /** The mode that a file gets from its `Making`. A default ACL of its directory may give it another. */
-export const modeFor = ({ like, isExecutable }: Making): number =>
-  like?.mode ?? FILE_MODE | ((isExecutable ? 0o777 : 0o666) & ~process.umask());
+export const modeFor = (made: Making): number =>
+  made.like?.mode ?? FILE_MODE | (permissionsFor(made) & ~process.umask());
 
 /** `made` is there if `from` is a slot that holds what the script wrote. */
 export type Move = { op: "move"; from: Location; to: Location; is: Fingerprint; made?: Making };
