@@ -53,6 +53,16 @@ export function forNewContents(old: Metadata): Metadata {
   return { ...old, mode: old.mode & ~SET_ID_BITS, attributes: Object.fromEntries(attributes) };
 }
 
+/**
+ * On Linux, the group's bits of a file with an ACL are the ACL's mask, which is often more than the group has. So where ACLs cannot
+ * be seen, a file that is made like another gives its group no more than everyone has.
+ */
+export function withoutUnseenMask(like: Metadata, { holder }: DiskPlace): Metadata {
+  const groupAlone = like.mode & 0o070 & ~(like.mode << 3);
+  const mayBeMask = groupAlone !== 0 && holder.volume.isBlindToAcls && process.platform === "linux";
+  return mayBeMask && kindOf(like) === "file" ? { ...like, mode: like.mode & ~groupAlone } : like;
+}
+
 /** Whether everyone could still do what they could, with this owner and group in place of the file's. */
 function keepsAccess(file: Metadata, { uid, gid }: Pick<Stat, "uid" | "gid">): boolean {
   if (kindOf(file) === "link" || (uid === file.uid && gid === file.gid)) return true;

@@ -74,6 +74,8 @@ export interface Volume {
   readonly store?: StoreSide;
   /** Who may use a file comes from the directory that it was made in, and no mode can change that afterwards. */
   readonly inheritsAccess?: boolean;
+  /** Its files may have ACLs that `attributes` does not give. */
+  readonly isBlindToAcls?: boolean;
   /** `stats` are those of the directory, or of something in it. */
   traitsOf(directory: Directory, stats: Stat): Traits;
   /** An id that is the same for every name of one file. It holds for this run only. */

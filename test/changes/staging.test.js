@@ -13,6 +13,7 @@ import {
   valueOf,
   writable,
 } from "../support/host.js";
+import { IS_PORTABLE } from "../support/processes.js";
 import { age, contents, link, OTHER_DEVICE, scratch, snapshot, unlessWindows } from "../support/scratch.js";
 import { ON_WINDOWS } from "../support/unix.js";
 
@@ -140,7 +141,8 @@ describe("each change is previewed, made and undone", () => {
 
   test.runIf(OTHER_DEVICE)("across devices, a tree keeps its modes, times and links", async () => {
     const [from, to] = [scratch({ ...TREE, "d/link": link("c.txt") }), scratch({ old: "old" }, OTHER_DEVICE)];
-    fs.chmodSync(join(from, "d/c.txt"), 0o640);
+    // Without koffi, a group's own access may be an ACL's mask, and does not go to another device.
+    fs.chmodSync(join(from, "d/c.txt"), IS_PORTABLE ? 0o600 : 0o640);
     fs.chmodSync(join(from, "d/e"), 0o750);
     const mounts = [
       { path: "/m", source: from, access: "write" },

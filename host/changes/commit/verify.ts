@@ -1,6 +1,7 @@
 /** Checks what was staged against the disk as it is now, with the lock held and before anything is changed. */
 import { parentPath } from "../../common/paths";
 import { inStore } from "../../common/stores";
+import { identityOf } from "../../disk/identity";
 import { ioError, isAbsence } from "../../disk/os-errors";
 import { kindOf } from "../../disk/stat";
 import { digestOf, isAsObserved } from "../../disk/view/observations";
@@ -15,6 +16,7 @@ import type { Mkdir, Replace, Step } from "../steps/step";
 import type { Tree } from "../steps/tree";
 import { appendInPlace, hasOnlyGrown } from "./appends";
 import { refuseClashes } from "./clashes";
+import { rewriteInPlace } from "./rewrites";
 import { splitOffStores } from "./stores";
 
 /** Where something that the plan relies on is now. No step has moved it yet. */
@@ -58,6 +60,20 @@ function withoutMadeDirectories(tree: Tree, steps: Step[]): Step[] {
   });
 }
 
+/** The files that a step replaces, and whose ACLs cannot be seen, by the ids that the steps know them by. */
+function filesWithUnseenAcls(tree: Tree, { steps, expectations }: Staged): Map<string, DiskPlace> {
+  const files = new Map<string, DiskPlace>();
+  const isBlind = [...tree.view.table.mounts.values()].some(({ volume }) => volume.isBlindToAcls);
+  if (!isBlind || !steps.some(({ op }) => op === "replace")) return files;
+  for (const expectation of expectations) {
+    const file = placeOf(tree, expectation);
+    const stats = file.holder.volume.isBlindToAcls ? statAt(file) : undefined;
+    // A commit that was rolled back may have given the file another inode.
+    if (stats) files.set(identityOf(file, { ...stats, ino: expectation.seen.ino }), file);
+  }
+  return files;
+}
+
 /** Gives the steps that are to be taken, in batches, and the state of the directories that they change. */
 export function verify(tree: Tree, staged: Staged, keepAlive: () => void): Body {
   const looking = <T>(path: string, look: () => T): T => {
@@ -89,12 +105,15 @@ export function verify(tree: Tree, staged: Staged, keepAlive: () => void): Body 
   const { edits, diskSteps } = hasStores
     ? splitOffStores(tree, asked, staged.expectations, keepAlive)
     : { edits: [], diskSteps: asked };
+  const withUnseenAcls = filesWithUnseenAcls(tree, staged);
   const steps = diskSteps.map((step) => {
     const appended = appends.size > 0 ? appends.get(writtenBy(step)?.slot ?? -1) : undefined;
-    if (!appended) return step;
-    return looking(appended.path, () =>
-      appendInPlace(tree, step as Replace, placeOf(tree, appended), appended.appending!.at, keepAlive),
-    );
+    if (appended)
+      return looking(appended.path, () =>
+        appendInPlace(tree, step as Replace, placeOf(tree, appended), appended.appending!.at, keepAlive),
+      );
+    const file = step.op === "replace" && withUnseenAcls.get(step.was.id!);
+    return file ? looking(step.path, () => rewriteInPlace(tree, step, file)) : step;
   });
   const body = { ...inBatches(steps, staged.mounts), directories };
   if (edits.length === 0) return body;

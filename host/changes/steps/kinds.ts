@@ -12,6 +12,7 @@ import type { Fingerprint } from "./fingerprints";
 import type { Numbered, Standing, StepContext, StepKind, Touch } from "./kind";
 import { MOVE } from "./move";
 import { REPLACE } from "./replace";
+import { REWRITE } from "./rewrite";
 import type { Nothing, Step } from "./step";
 import { STORE } from "./store";
 
@@ -28,6 +29,7 @@ const NOTHING: StepKind<Nothing> = {
 const KINDS: { [Op in Step["op"]]: StepKind<Step & { op: Op }> } = {
   move: MOVE,
   replace: REPLACE,
+  rewrite: REWRITE,
   append: APPEND,
   truncate: TRUNCATE,
   adjust: ADJUST,

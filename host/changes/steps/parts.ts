@@ -9,6 +9,7 @@ import {
   metadataAt,
   metadataOf,
   setTimes,
+  withoutUnseenMask,
   type Imitation,
   type Metadata,
 } from "../../disk/metadata";
@@ -85,7 +86,9 @@ export function makePart(batch: Batch, source: Source, part: Part): void {
     twin.namesLeft--;
     imitation = twin.imitation;
   } else {
-    imitation = fill(batch, source, part, like);
+    const allowed = like && !isKept ? withoutUnseenMask(like, onDisk) : like;
+    imitation = fill(batch, source, part, allowed);
+    if (allowed !== like) imitation.losses.push("permissions");
     if (!twin)
       batch.copies.set(key, { part: onDisk, path, imitation, namesLeft: isForward ? source.stats.nlink - 1 : 0 });
   }

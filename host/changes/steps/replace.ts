@@ -5,6 +5,7 @@ import { statAt } from "../../disk/volume";
 import { beginKeeping, checkUnchanged, dropIfSpare, findSource, refuseIfOpen, releaseSlot } from "./keeping";
 import type { Batch, LaterStages, Standing, StepContext, StepKind } from "./kind";
 import { makePart } from "./parts";
+import type { Replay } from "./replay";
 import type { Replace } from "./step";
 
 function begin(batch: Batch, step: Replace, index: number): LaterStages {
@@ -41,6 +42,12 @@ function examine(context: StepContext, step: Replace): Standing {
   return isStart ? (unlink(keep), "undone") : "changed";
 }
 
+export function replayReplacement(net: Replay, { path, from, is, keep, was, made }: Omit<Replace, "op">): void {
+  const branch = net.at(path);
+  branch.kept ??= { slot: keep, was };
+  branch.written = { slot: from, is, made };
+}
+
 export const REPLACE: StepKind<Replace> = {
   order: "middle",
   makesParts: true,
@@ -54,9 +61,5 @@ export const REPLACE: StepKind<Replace> = {
   examine,
   rehearse: (rehearsal, { path, from, is, keep, was }, index) =>
     rehearsal.move(path, keep, was, index) ?? rehearsal.move(from, path, is, index),
-  replay(net, { path, from, is, keep, was, made }) {
-    const branch = net.at(path);
-    branch.kept ??= { slot: keep, was };
-    branch.written = { slot: from, is, made };
-  },
+  replay: replayReplacement,
 };

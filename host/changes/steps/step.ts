@@ -48,6 +48,12 @@ export type Replace = {
   was: Fingerprint;
   made?: Making;
 };
+/** Does what a `replace` does, but in place. `before` and `after` are the file's mode and times. */
+export type Rewrite = Omit<Replace, "op"> & {
+  op: "rewrite";
+  before: Times & { mode: number };
+  after: Times & { mode: number };
+};
 /** Adds what the script appended to a file of `at` bytes, in place; or takes that off again. */
 export type Append = {
   op: "append" | "truncate";
@@ -99,7 +105,7 @@ export type StoreStep = { op: "store"; edits: StoreEdit[] };
 /** A placeholder for a step that a commit has taken out of its journal, so that the others keep their numbers. */
 export type Nothing = { op: "nothing" };
 
-export type Step = Move | Replace | Append | Adjust | Mkdir | Seal | StoreStep | Nothing;
+export type Step = Move | Replace | Rewrite | Append | Adjust | Mkdir | Seal | StoreStep | Nothing;
 
 /** The times to give a directory. Version 1 kept only `mtimeMs`, so the nanoseconds may have to be worked out. */
 export const timesOf = ({ mtimeMs, mtimeNanos }: { mtimeMs: number; mtimeNanos?: number }): Times => ({

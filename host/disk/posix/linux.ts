@@ -141,6 +141,7 @@ export function linuxSystem(libc: Libc): System {
     setTimes: (fd, times) => libc.futimens(fd, toTimespecs(times)),
     setLinkTimes: ({ fd }, name, times) => libc.lutimensat(fd, name, toTimespecs(times)),
     setLinkOwner: ({ fd }, name, uid, gid) => libc.lchownat(fd, name, uid, gid),
+    seesAttributes: true,
     attributes,
     setAttribute: (fd, name, value) =>
       value === undefined ? libc.fremovexattr(fd, name) : libc.fsetxattr(fd, name, Buffer.from(value, "base64")),

@@ -130,6 +130,7 @@ export function portableSystem(): System {
     setLinkTimes: (directory, name, { atimeMs, mtimeMs }) =>
       fs.lutimesSync(at(directory, name), toSeconds(atimeMs), toSeconds(mtimeMs)),
     setLinkOwner: (directory, name, uid, gid) => fs.lchownSync(at(directory, name), uid, gid),
+    seesAttributes: false,
     attributes: () => ({}),
     setAttribute() {
       throw systemError(constants.errno.ENOTSUP);

@@ -38,7 +38,9 @@ export interface System {
   setTimes(fd: number, times: Times): void;
   setLinkTimes(directory: OpenDirectory, name: string, times: Times): void;
   setLinkOwner(directory: OpenDirectory, name: string, uid: number, gid: number): void;
-  /** Extended attributes, with their values in base64. An ACL is one. The portable system can see none. */
+  /** The portable system can see no extended attributes. */
+  readonly seesAttributes: boolean;
+  /** Extended attributes, with their values in base64. An ACL is one. */
   attributes(fd: number): Record<string, string>;
   /** `undefined` removes it. */
   setAttribute(fd: number, name: string, value: string | undefined): void;

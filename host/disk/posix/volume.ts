@@ -63,6 +63,10 @@ export class PosixVolume implements Volume {
       unlessRefused(() => this.traitsOf(root, root.statSelf()).keepsNames && !hasOtherDisks()) ?? false);
   }
 
+  get isBlindToAcls(): boolean {
+    return !this.system.seesAttributes;
+  }
+
   get system(): System {
     return this.volumes.system;
   }
