@@ -5,6 +5,7 @@ import fc from "fast-check";
 import iconv from "iconv-lite";
 import { expect, test } from "vitest";
 import { host, succeeded, writable } from "../support/host.js";
+import { IS_PORTABLE } from "../support/processes.js";
 import { contents, link, scratch } from "../support/scratch.js";
 
 const diffOf = async (source, files, mount, policy) =>
@@ -124,7 +125,10 @@ test("a change's diff stays true after later changes, or says what it cannot kno
   const [first, second] = [await write("2\n"), await write("3\n")];
   fs.writeFileSync(join(root, "a"), "4\n");
   expect(await host.diff(first)).toContain("-1\n+2\n");
-  expect(await host.diff(second)).toContain("# /m/a is not shown: it has been changed since.");
+  // A write in place leaves its contents in the journal.
+  expect(await host.diff(second)).toContain(
+    IS_PORTABLE ? "-2\n+3\n" : "# /m/a is not shown: it has been changed since.",
+  );
 });
 
 test("many scattered edits are each shown by themselves, and git refuses a diff that is cut", async () => {

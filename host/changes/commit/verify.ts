@@ -3,13 +3,14 @@ import { parentPath } from "../../common/paths";
 import { inStore } from "../../common/stores";
 import { identityOf } from "../../disk/identity";
 import { ioError, isAbsence } from "../../disk/os-errors";
-import { kindOf } from "../../disk/stat";
-import { digestOf, isAsObserved } from "../../disk/view/observations";
+import { kindOf, type Stat } from "../../disk/stat";
+import { digestOf, isAsObserved, type Observation } from "../../disk/view/observations";
 import { statAt, type DiskPlace } from "../../disk/volume";
 import { inBatches } from "../journal/batching";
 import type { Body } from "../journal/journal";
 import { hasRoot } from "../journal/root-marks";
 import { changedSince } from "../steps/failures";
+import { TIME_TOLERANCE_MS } from "../steps/fingerprints";
 import { pathsOf, writtenBy } from "../steps/kinds";
 import type { Expectation, Staged } from "../steps/staged";
 import type { Mkdir, Replace, Step } from "../steps/step";
@@ -26,6 +27,12 @@ function placeOf(tree: Tree, { path }: Expectation): DiskPlace {
   return { holder: folder.disk, name };
 }
 
+/** A rollback may give a file another inode and change time, and sets its modification time only as exactly as it can. */
+function asRolledBack(seen: Observation, { ino, ctimeMs, mtimeMs }: Stat): Observation {
+  const isSameTime = Math.abs(mtimeMs - seen.mtimeMs) <= TIME_TOLERANCE_MS;
+  return { ...seen, ino, ctimeMs, mtimeMs: isSameTime ? mtimeMs : seen.mtimeMs };
+}
+
 function isMet(tree: Tree, expectation: Expectation, { wasRolledBack }: Staged, keepAlive: () => void): boolean {
   const [onDisk, { seen }] = [placeOf(tree, expectation), expectation];
   const now = statAt(onDisk);
@@ -38,7 +45,7 @@ function isMet(tree: Tree, expectation: Expectation, { wasRolledBack }: Staged, 
       (seen.digest === undefined || seen.digest === digestOf(onDisk, now))
     );
   return (
-    isAsObserved(onDisk, now, wasRolledBack ? { ...seen, ino: now.ino, ctimeMs: now.ctimeMs } : seen) ||
+    isAsObserved(onDisk, now, wasRolledBack ? asRolledBack(seen, now) : seen) ||
     hasOnlyGrown(tree, onDisk, now, expectation, keepAlive)
   );
 }

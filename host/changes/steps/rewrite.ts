@@ -1,14 +1,14 @@
 /**
  * The step that gives a file new contents in place. It is for a disk whose ACLs cannot be seen, and so cannot be given to a new
- * file. Both versions stay in their slots. So the step is its own inverse, and a file that is half written can be mended.
+ * file. Both versions are in slots while it is written, so a file that is half written can be mended.
  */
-import { copyBytes, haveSameBytes, sha256Of, withFile } from "../../disk/bytes";
+import { copyBytes, sha256Of, withFile } from "../../disk/bytes";
 import { setMode, setTimes } from "../../disk/metadata";
-import { rename } from "../../disk/renaming";
+import { rename, unlink } from "../../disk/renaming";
 import { kindOf } from "../../disk/stat";
 import { type DiskPlace, type OpenFile, realPathAt, statAt } from "../../disk/volume";
 import { changedSince } from "./failures";
-import { checkUnchanged, findSource, refuseIfOpen } from "./keeping";
+import { checkUnchanged, dropIfSpare, findSource, refuseIfOpen } from "./keeping";
 import type { Batch, LaterStages, Standing, StepContext, StepKind } from "./kind";
 import { makePart } from "./parts";
 import type { Rehearsal } from "./rehearsal";
@@ -67,13 +67,21 @@ function overwrite(batch: Batch, step: Rewrite): void {
   });
 }
 
+function removeSlot(batch: Batch, slot: DiskPlace): void {
+  unlink(slot);
+  batch.touch(slot);
+}
+
 function begin(batch: Batch, step: Rewrite, index: number): LaterStages | void {
   const { context } = batch;
   const { path, is, after } = step;
   const keep = context.tree.onDisk(step.keep);
   if (statAt(keep)) {
     if (!isMixture(context, step)) throw changedSince(path);
-    return overwrite(batch, step);
+    overwrite(batch, step);
+    // Once the file has its old contents again, the copy of them is spare.
+    const copy = context.tree.onDisk(step.from);
+    return context.isForward ? undefined : { release: () => removeSlot(batch, copy) };
   }
   const old = findSource(context, path, step.was, path);
   refuseIfOpen(old, path);
@@ -99,13 +107,12 @@ function examine(context: StepContext, step: Rewrite): Standing {
   const { tree, ledger } = context;
   if (!statAt(tree.onDisk(step.keep))) return "undone";
   if (!isMixture(context, step)) return "changed";
+  if (context.isForward) return "undone";
   const file = tree.onDisk(step.path);
   const stats = statAt(file)!;
-  const isOld =
-    stats.mode === step.before.mode &&
-    ledger.knows(stats, step.was) &&
-    haveSameBytes(file, tree.onDisk(step.keep), context.keepAlive);
-  return isOld || context.isForward ? "undone" : "done";
+  if (stats.mode !== step.before.mode || !ledger.knows(stats, step.was)) return "done";
+  withFile(file, (opened) => opened.sync());
+  return dropIfSpare(context, tree.onDisk(step.keep), file) ? "undone" : "done";
 }
 
 function rehearse(rehearsal: Rehearsal, { path, was }: Rewrite, index: number): string | undefined {
