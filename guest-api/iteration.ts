@@ -13,6 +13,7 @@ export function installIteration(changes: Int32Array): void {
       return value === done ? { done: true, value: undefined } : { done: false, value };
     },
     [Symbol.iterator](): unknown {
+      internal("loop", this);
       return this;
     },
   });

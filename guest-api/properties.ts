@@ -4,7 +4,7 @@
  * ordinary members cost nothing extra.
  */
 import { classes } from "./classes";
-import { define, internal, operations, setOwn } from "./door";
+import { define, internal, operations, setOwn, type Operation } from "./door";
 import { complete } from "./entry-points";
 import { extendsKind, KINDS, type Kind } from "./protocol";
 
@@ -23,6 +23,7 @@ function addProperty(self: object, key: string | symbol, value: unknown): boolea
   if (Object.getPrototypeOf(self) === classes[kind].prototype && !Object.hasOwn(self, "constructor")) {
     if (extendsKind(kind, "dict"))
       throw new TypeError(`A ${kind}'s keys are not properties. Use set(key, value), get(key) and at(key).`);
+    if (kind === "File" && key === "content") internal("assigned", undefined, key);
     kept.add(self);
   }
   setOwn(self, key, value);
@@ -35,6 +36,9 @@ const PROBED = new Set(
   toISOString cause value done writable enumerable configurable raw default _isAMomentObject`.split(/\s+/),
 );
 let isQuiet = false;
+/** The operations of a dict, once they have been installed. */
+let hasKey: Operation;
+let valueAt: Operation;
 /**
  * The missing names that have been reported, by the prototype or namespace that they were read from, so that a loop
  * does not list the members each time.
@@ -53,30 +57,40 @@ export function quietly<T>(look: () => T): T {
 }
 
 /**
- * Reads a property, and tells the host if there is no such member. `owner` names an object that is not a handle, such
+ * Reads a property, or else a dict's key. It tells the host if there is neither, and the host throws for a plain mistake.
+ * `owner` names an object that is not a handle, such
  * as `fs`.
  */
 function readOrReport(base: object, key: string | symbol, self: object, owner?: string): unknown {
   if (typeof key === "symbol" || key in base) return Reflect.get(base, key, self);
-  if (isQuiet || PROBED.has(key) || key[0] === "_") return undefined;
-  const kind = owner ?? (self as Record<symbol, Kind>)[Symbol.toStringTag];
-  if (Object.hasOwn(self, "constructor")) return undefined;
+  if (isQuiet || key === "then" || Object.hasOwn(self, "constructor")) return undefined;
+  if (self instanceof classes.dict && hasKey.call(self, key)) return valueAt.call(self, key);
+  if (PROBED.has(key) || key[0] === "_") return undefined;
   const shape = owner ? self : Object.getPrototypeOf(self);
   const known = reported.get(shape) ?? new Set();
+  if (known.has(key)) return undefined;
+  const kind = owner ?? (self as Record<symbol, Kind>)[Symbol.toStringTag];
   const isOurs = owner !== undefined || (shape === classes[kind as Kind]?.prototype && !kept.has(self));
-  internal("missing", undefined, kind, key, known.has(key) ? "" : complete([self]).join(), isOurs);
-  reported.set(shape, known.add(key));
+  internal("missing", undefined, kind, key, complete([self]).join(), !isOurs || tellsKindsApart(self, key));
+  if (!kept.has(self)) reported.set(shape, known.add(key));
   return undefined;
+}
+
+/** Whether another kind of entry has the member, as when a script asks a `Dir` for its `extension`. */
+function tellsKindsApart(self: object, key: string): boolean {
+  if (!(self instanceof classes.FileLike)) return false;
+  const others: Kind[] = self instanceof classes.File ? ["Dir", "SymLink"] : ["Dir", "SymLink", "TextFile"];
+  return others.some((kind) => key in classes[kind].prototype);
 }
 
 /** Ends each class's prototype chain with a proxy. */
 function installProxies(): void {
   const set: ProxyHandler<object>["set"] = (_base, key, value, self) => addProperty(self, key, value);
   const plain = new Proxy({}, { get: (base, key, self) => readOrReport(base, key, self), set });
-  /** Python's `in` looks among a collection's items and JavaScript's does not, so using it gets a warning. */
+  /** Python's `in` looks among a collection's items and JavaScript's does not, and this trap is not told which collection was asked. */
   function has(base: object, key: string | symbol): boolean {
     if (typeof key === "symbol" || key in base) return key in base;
-    if (!isQuiet && !PROBED.has(key)) internal("askedIn", undefined);
+    if (!isQuiet && !PROBED.has(key) && !/^[_$@][\w$@]*$/.test(key)) internal("askedIn", undefined);
     return false;
   }
   const unindexed = new Proxy({}, { get: (base, key, self) => readOrReport(base, key, self), set, has });
@@ -122,25 +136,42 @@ function guardLength(): void {
   });
 }
 
-/**
- * Warns of `Object.entries(counter)` and the like, which are empty because a collection's items are not its properties.
- */
-function guardListing(): void {
+/** A collection as the pairs that `Object.entries` would give for the object or the array that it stands for. */
+function pairsOf(collection: Iterable<unknown>): [unknown, unknown][] {
+  if (collection instanceof classes.dict) return [...collection].map((key) => [key, valueAt.call(collection, key)]);
+  const fields = quietly(() => (collection as { fields?: string[] }).fields);
+  return [...collection].map((item, index) => [fields?.[index] ?? `${index}`, item]);
+}
+
+/** A sequence has its own copy of what collections share, and so is no instance of `Collection`. */
+function isCollection(value: object): value is Iterable<unknown> {
+  const isInstance = value instanceof classes.Collection || value instanceof classes.Sequence;
+  return isInstance && !Object.hasOwn(value, "constructor");
+}
+
+const LISTINGS = {
+  keys: ([key]: unknown[]): unknown => key,
+  values: ([, value]: unknown[]): unknown => value,
+  entries: (pair: unknown[]): unknown => pair,
+};
+
+/** Makes `Object.entries(counter)` and the like list a collection's items, though those are not its properties. */
+function serveListings(): void {
   for (const name of ["keys", "values", "entries"] as const) {
     const original: (target: object) => unknown[] = Object[name];
     define(Object, {
       [name](target: object): unknown[] {
         const listed = original(target);
-        if (listed.length === 0 && !isQuiet && target instanceof classes.Collection)
-          internal("listedProperties", undefined);
-        return listed;
+        if (listed.length > 0 || isQuiet || !isCollection(target)) return listed;
+        return pairsOf(target).map(LISTINGS[name]);
       },
     });
   }
 }
 
 export function installProperties(): void {
+  ({ contains: hasKey, get: valueAt } = classes.dict.prototype as Record<string, Operation>);
   installProxies();
-  guardListing();
+  serveListings();
   guardLength();
 }

@@ -66,7 +66,7 @@ export const Shape = {
   RegExp: 6,
   /** name, message, stack, and the handle of the host's own record if the host raised it */
   Error: 7,
-  /** name, number of parameters */
+  /** name, number of parameters, and whether the second is for an index */
   Function: 8,
   Iterable: 9,
   /** A description of something that cannot be copied: a promise, a symbol, a weak collection. */
@@ -100,7 +100,7 @@ export abstract class GuestObject {
   abstract readonly address: number;
   abstract call(...args: Value[]): Value;
   /** Calls it, and keeps only whether the result was truthy. A promise gives `undefined`: it is not known yet. */
-  abstract test(argument: Value): boolean | undefined;
+  abstract test(...args: Value[]): boolean | undefined;
   /** Its {@link Shape}, then its parts. The guest may lie about both. */
   abstract unpack(): Value[];
   /** As `unpack`, for a value that is leaving the guest. If it has a `toJSON`, that is called with `key`. */

@@ -1,5 +1,5 @@
 /** What V8 adds to the language, and packages take for granted. */
-import { define, operations } from "./door";
+import { define } from "./door";
 
 const { Error, RegExp } = globalThis;
 
@@ -43,10 +43,7 @@ export function installV8(): void {
   for (const [names, read] of Object.entries(STATICS)) {
     function get(): string {
       if (!isTracking)
-        operations["console.warn"](
-          "Warning: RegExp.$1 and its kin know only matches from here on. Use the result of exec.",
-        );
-      trackMatches();
+        throw new TypeError("RegExp.$1 and its kin cannot be read by a computed name. Use the result of exec.");
       return (lastMatch && read(lastMatch)) ?? "";
     }
     for (const name of names.split(" ")) Object.defineProperty(RegExp, name, { get, configurable: true });

@@ -42,8 +42,21 @@ function unpackSpecial(value: object): unknown[] | undefined {
   return undefined;
 }
 
+const SECOND_IS_INDEX = /,\s*_?([ijn]|ix|\w*idx|\w*index|pos|position)\s*[,)]/i;
+
+/**
+ * Whether a function of an item has a second parameter for the item's index. One that is written in place can have no other use for
+ * it. A named one may be meant for other callers too, like `JSON.parse`, so its parameter's name decides.
+ */
+function takesIndex(fn: { name: string }): boolean {
+  if (fn.name === "") return true;
+  const source = Function.prototype.toString.call(fn);
+  return SECOND_IS_INDEX.test(source.slice(0, source.indexOf(")") + 1));
+}
+
 export function unpack(value: object | symbol): unknown[] {
-  if (typeof value === "function") return [Shape.Function, value.name, value.length];
+  if (typeof value === "function")
+    return [Shape.Function, value.name, value.length, value.length > 1 && takesIndex(value)];
   if (typeof value === "symbol") return [Shape.Foreign, "a symbol"];
   if (isArray(value)) return [Shape.Array];
   const special = getPrototypeOf(value) === plainPrototype ? undefined : unpackSpecial(value);

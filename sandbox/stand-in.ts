@@ -37,9 +37,9 @@ export class StandIn extends GuestObject {
     return this.wire.take(this.#invoke(args));
   }
 
-  test(argument: Value): boolean | undefined {
+  test(...args: Value[]): boolean | undefined {
     const { context } = this.wire;
-    const result = this.#invoke([argument]);
+    const result = this.#invoke(args);
     if (context.quickjs.tag(result) !== Tag.Object) return Boolean(this.wire.take(result));
     const isPromise = context.quickjs.c._QTS_PromiseState(context.roots.context, result) >= 0;
     context.free(result);

@@ -19,15 +19,15 @@ export type Key<T> = (item: T) => unknown;
 /** The methods that end a chain. Iterators and collections both have them. */
 export interface Reducible<T> extends Iterable<T> {
   /** Calls `fn` with each item. */
-  forEach(fn: (item: T) => unknown): void;
+  forEach(fn: (item: T, index: number) => unknown): void;
   /** Folds the items, starting from the first. */
   reduce(fn: (total: T, item: T) => T): T;
   /** Folds the items, starting from `start`. */
   reduce<Total>(fn: (total: Total, item: T) => Total, start: Total): Total;
   /** Whether `fn` holds for any item. It stops at the first. */
-  some(fn?: (item: T) => unknown): boolean;
+  some(fn?: (item: T, index: number) => unknown): boolean;
   /** Whether `fn` holds for every item. */
-  every(fn?: (item: T) => unknown): boolean;
+  every(fn?: (item: T, index: number) => unknown): boolean;
   /** The least item. Files compare by size. Throws `ValueError` if there is none. */
   min(key?: Key<T>): T;
   /**
@@ -51,7 +51,7 @@ export interface Reducible<T> extends Iterable<T> {
    * A table with a row for each item.
    * @example fs.Dir(".").files.table(["File", "Size"], (file) => [file.name, file.size])
    */
-  table(names: Iterable<string>, rowFn?: (item: T) => Row): Table;
+  table(names: Iterable<string>, rowFn?: (item: T, index: number) => Row): Table;
   /** The items as a plain array. */
   toArray(): T[];
 }
@@ -67,21 +67,21 @@ export interface FunctionalIterator<T> extends Reducible<T> {
   /** Counts the remaining items, and so uses them up. */
   len(): number;
   /** The next item, or the next for which `fn` holds, or `undefined`. */
-  first(fn?: (item: T) => unknown): T | undefined;
+  first(fn?: (item: T, index: number) => unknown): T | undefined;
   /**
    * Keeps the items for which `fn` holds.
    * @example fs.Dir(".").files.filter((file) => file.byteCount > 100)
    */
-  filter(fn: (item: T) => unknown): this;
+  filter(fn: (item: T, index: number) => unknown): this;
   /** Gives what `fn` makes of each item. */
-  map<U>(fn: (item: T) => U): FunctionalIterator<U>;
+  map<U>(fn: (item: T, index: number) => U): FunctionalIterator<U>;
   /** {@link map}, but the iterator keeps its class. */
-  mapSelf(fn: (item: T) => T): this;
+  mapSelf(fn: (item: T, index: number) => T): this;
   /**
    * Gives the items of each iterable that `fn` returns.
    * @example fs.Dir("notes").files.t().flatMap((file) => file.words)
    */
-  flatMap<U>(fn: (item: T) => Iterable<U>): FunctionalIterator<U>;
+  flatMap<U>(fn: (item: T, index: number) => Iterable<U>): FunctionalIterator<U>;
   /** The first `count` items. */
   take(count: number): this;
   /** All but the first `count` items. */
@@ -114,7 +114,7 @@ export interface FunctionalIterator<T> extends Reducible<T> {
    * A dict of lists, by what `key` gives.
    * @example fs.Dir(".").files.groupBy((file) => file.extension).at("md")
    */
-  groupBy<K>(key: (item: T) => K): Dict<K, FluentList<T>>;
+  groupBy<K>(key: (item: T, index: number) => K): Dict<K, FluentList<T>>;
   /**
    * Counts the items by what `key` gives.
    * @example fs.Dir(".").files.countBy((file) => file.extension).mostCommon(3)

@@ -108,7 +108,7 @@ export interface Assignable<T> {
 /** Python's list, with fluent methods. */
 export interface FluentList<T> extends Fluent<T>, Assignable<T> {
   /** A new list of what `fn` makes of each item. */
-  map<U>(fn: (item: T) => U): FluentList<U>;
+  map<U>(fn: (item: T, index: number) => U): FluentList<U>;
   /** Removes and gives the item at an index. Default: the last. */
   pop(index?: number): T;
   /** Python's `list[start:stop:step] = items`. */
@@ -121,7 +121,7 @@ export interface FluentList<T> extends Fluent<T>, Assignable<T> {
 export interface FluentTuple<T> extends Fluent<T> {
   readonly [index: number]: T;
   /** A new tuple of what `fn` makes of each item. */
-  map<U>(fn: (item: T) => U): FluentTuple<U>;
+  map<U>(fn: (item: T, index: number) => U): FluentTuple<U>;
   /** The same as `append`. */
   add(item: T): this;
 }

@@ -8,7 +8,6 @@ import { Entry } from "../engine/fs/entry";
 import type { Pattern } from "../engine/text/patterns";
 import { collect, entriesOf, itemsOf, type Items } from "../engine/values/iterate";
 import type { Pull } from "../engine/values/object";
-import { warnings } from "../engine/warnings";
 
 export class Mismatch {
   /** Which option of the argument is wrong, such as ".onConflict", if the argument is an object of options. */
@@ -69,14 +68,21 @@ export const count = check("an integer of 0 or more", (value) =>
   typeof value === "number" && value >= 0 && Math.trunc(value) === value ? value : undefined,
 );
 export const callback = check("a function", (value) => partsOf(value, Shape.Function) && (value as GuestObject));
-/**
- * A function of one item. One with two parameters earns a warning: an array's methods pass an index, and ours do not.
- */
-export const itemCallback = check("a function", (value) => {
+export interface ItemFunction {
+  call(item: Value): Value;
+  test(item: Value): boolean | undefined;
+}
+
+function withIndex(fn: GuestObject): ItemFunction {
+  let index = 0;
+  return { call: (item) => fn.call(item, index++), test: (item) => fn.test(item, index++) };
+}
+
+/** A function of one item. If it asks for the item's index too, it is given that, as by an array's methods. */
+export const itemCallback = check<ItemFunction>("a function", (value) => {
   const parts = partsOf(value, Shape.Function);
-  if (parts && Number(parts[2]) > 1 && parts[1] !== "parseInt")
-    warnings.once("index", "This function is given only the item, and no index. For one, use enumerate(items).");
-  return parts && (value as GuestObject);
+  if (!parts) return undefined;
+  return parts[3] === true ? withIndex(value as GuestObject) : (value as GuestObject);
 });
 /** `(a, b) => a - b` would give the same key for every item, and so leave them unsorted with no error. */
 export const keyCallback = check("a function of one item that gives its key (not a comparison of two)", (value) => {

@@ -45,8 +45,7 @@ export interface Services {
   log(level: Log["level"], text: string): void;
   /** How many of the console's groups are open. */
   logDepth: number;
-  /** Whether the code is in strict mode, as far as its source shows. */
-  readonly isStrict: boolean;
+
   /** When the guest began, by the shared clock. */
   readonly bornAt: number;
   /** Where the script is now, in its author's lines. */

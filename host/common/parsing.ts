@@ -115,7 +115,7 @@ export interface Requests {
   text: [number, DocumentText];
   html: [string, DocumentText];
   sheetNames: [undefined, string[]];
-  yaml: [string, { value: unknown; warnings: string[] }];
+  yaml: [string, unknown];
   toml: [string, unknown];
   /** Each round applies to the text that the one before has left. `problem` follows the file's name in a sentence. */
   setValue: [[text: string, setting: Setting], { rounds: Splice[][] } | { problem: string }];

@@ -2,6 +2,7 @@
 import { extendsKind, KINDS, type Kind } from "../../guest-api/protocol";
 import { quote } from "../common/errors";
 import { levenshtein } from "./libraries";
+import { isOneEditApart } from "./spelling";
 
 const OF_TEXT =
   `content encoding json lines words lineLens emptyLines nonEmptyLines lineCount lc charCount cc wordCount wc maxLineLen
@@ -81,14 +82,42 @@ function nearest(name: string, members: string[]): string | undefined {
   return best && best.distance <= Math.min(3, Math.floor(name.length / 4)) ? best.member : undefined;
 }
 
-export function adviceFor(owner: string, name: string, members: string[]): string | undefined {
-  const special = SPECIAL.find(([owners, names]) => owners.test(owner) && names.test(plain(name)));
-  if (special) return special[2];
-  const ofText = owner === "File" ? OF_TEXT : owner === "FileIterator" ? OF_TEXTS : [];
-  const synonyms = SYNONYMS.filter(([theirs]) => theirs.split(" ").includes(plain(name))).flatMap(([, ours]) =>
-    ours.split(" "),
+/** Libraries look for these in any object, and each is a letter away from one of our members. */
+const PROBED = ["next", "length", "type", "splice"];
+
+/** The member that `name` plainly stands for: it is misspelt by one edit, is in snake_case, or needs a `TextFile`. */
+export function memberMeant(owner: string, name: string, members: string[]): string | undefined {
+  if (PROBED.includes(name)) return undefined;
+  if (owner === "File" && OF_TEXT.includes(name)) return `t().${name}`;
+  // Any letter is one edit from `t`.
+  const isNear = (member: string): boolean => member.length > 2 && name.length > 2 && isOneEditApart(name, member);
+  return members.find((member) => plain(member) === plain(name)) ?? members.find(isNear);
+}
+
+function synonymOf(name: string, members: string[]): string | undefined {
+  const ours = SYNONYMS.filter(([theirs]) => theirs.split(" ").includes(plain(name))).flatMap(([, names]) =>
+    names.split(" "),
   );
-  const meant = synonyms.find((member) => members.includes(member)) ?? nearest(name, [...members, ...ofText]);
+  return ours.find((member) => members.includes(member));
+}
+
+const specialAdvice = (owner: string, name: string): string | undefined =>
+  SPECIAL.find(([owners, names]) => owners.test(owner) && names.test(plain(name)))?.[2];
+
+/** For what Node or Python calls a property of a file. Calling a method that is not there is an error in any case. */
+export function foreignNameAdvice(owner: string, name: string, members: string[]): string | undefined {
+  if (PROBED.includes(name) || !Object.hasOwn(KINDS, owner) || !extendsKind(owner as Kind, "FileLike"))
+    return undefined;
+  const synonym = synonymOf(name, members);
+  return specialAdvice(owner, name) ?? (synonym && `Did you mean .${synonym}?`);
+}
+
+/** For the error that may follow, when the script calls what it did not find or reads a property of it. */
+export function adviceFor(owner: string, name: string, members: string[]): string | undefined {
+  const special = specialAdvice(owner, name);
+  if (special) return special;
+  const ofText = owner === "File" ? OF_TEXT : owner === "FileIterator" ? OF_TEXTS : [];
+  const meant = synonymOf(name, members) ?? nearest(name, [...members, ...ofText]);
   const orKey =
     Object.hasOwn(KINDS, owner) && extendsKind(owner as Kind, "dict")
       ? `For a key, use get(${quote(name)}).`

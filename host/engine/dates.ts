@@ -1,6 +1,5 @@
 import { invalidArgument, quote } from "../common/errors";
 import { askIcu, chosenLocale } from "./locale";
-import { warnings } from "./warnings";
 
 const MONTHS = "January February March April May June July August September October November December".split(" ");
 const DAYS = "Sunday Monday Tuesday Wednesday Thursday Friday Saturday".split(" ");
@@ -73,28 +72,27 @@ const TOKENS = "YYYY YY MMMM MMM MM M DD D dddd ddd HH H hh h mm m ss s SSS A Z"
 
 function checkPattern(pattern: string): void {
   const isTokens = (word: string): boolean => /^(?:YYYY|YY|dddd|ddd|[MDHhmsAZTWQ]|SSS)+$/.test(word);
+  let mixed: string | undefined;
   const meant = pattern.replace(/\[[^[\]]*\]|%-?[a-zA-Z]|[a-zA-Z]+/g, (word) => {
     if (word[0] === "%") return FOREIGN[word.replace("-", "")] ?? "…";
     if (word[0] === "[" || word.length > 32 || isTokens(word)) return word;
     const ours = word.replace(/d{3,4}|y+|dd?|E+|^a$/g, (token) => FOREIGN[token] ?? token);
     const isLone = /^[ad]$/.test(word) && !/[Mmhs]/.test(pattern);
     if (isTokens(ours) && !isLone) return ours;
-    if (/[MDHhmsAZ]/.test(word) || /^Y+$/.test(word))
-      warnings.once(
-        `formatDate ${word}`,
-        `formatDate takes some letters of ${quote(word)} for parts of the date, and others for text. Put text in brackets: [${word}]. The parts are ${TOKENS}.`,
-      );
+    if (/[MDHhmsAZ]/.test(word) || /^Y+$/.test(word)) mixed ??= word;
     return word;
   });
   if (meant !== pattern)
     throw invalidArgument(
       `formatDate: ${quote(pattern)} is in another library's spelling. Write ${quote(meant)}. The parts are ${TOKENS}, and [text] is kept.`,
     );
-  if (
-    /Y[-/._ ]?mm|mm[-/._]?DD?(?!D)|D[-/._]mm|H:MM/.test(pattern) &&
-    !/HH?[-:._]?mm/i.test(pattern.replace(/H:MM/, ""))
-  )
-    warnings.once("formatDate minutes", `In ${quote(pattern)}, MM is the month and mm the minutes.`);
+  if (mixed !== undefined)
+    throw invalidArgument(
+      `formatDate would take some letters of ${quote(mixed)} for parts of the date, and others for text. Put text in brackets: [${mixed}]. The parts are ${TOKENS}.`,
+    );
+  const withoutTimes = pattern.replace(/\[[^[\]]*\]|[Hh][-:._]?mm/g, "|");
+  if (/Y[-/._ ]?mm|mm[-/._]?DD?(?!D)|D[-/._]mm|[Hh]:MM/.test(withoutTimes))
+    throw invalidArgument(`formatDate: ${quote(pattern)} mixes up MM and mm. MM is the month, and mm the minutes.`);
 }
 
 /** In English, unless the policy names a locale. Some languages decline a month beside its day. */

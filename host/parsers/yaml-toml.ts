@@ -59,14 +59,17 @@ export async function yamlDocumentOf(text: string, keepSourceTokens = false): Pr
   return document;
 }
 
-export async function parseYaml(text: string): Promise<{ value: unknown; warnings: string[] }> {
+export async function parseYaml(text: string): Promise<unknown> {
   const document = await yamlDocumentOf(text);
-  if (!document) return { value: null, warnings: [] };
+  if (!document) return null;
+  // Without its tag, `!secret name` would read as the text "name".
+  const unknownTag = document.warnings.find(({ code }) => code === "TAG_RESOLVE_FAILED");
+  if (unknownTag)
+    throw new Refusal(
+      `has a tag that only its own program can read (${firstLine(unknownTag)}). Search it with grep, or change it with setValue`,
+    );
   try {
-    return {
-      value: toPlainData(document.toJS({ maxAliasCount: 10_000 }), text),
-      warnings: document.warnings.map(firstLine),
-    };
+    return toPlainData(document.toJS({ maxAliasCount: 10_000 }), text);
   } catch (failure) {
     if (failure instanceof Refusal || /alias count|call stack/.test(String(failure))) throw expanding();
     throw new Refusal(`is not valid YAML: ${firstLine(failure as Error)}`);

@@ -12,6 +12,7 @@ import { codecFor } from "./codec";
 import type { SavedEvents } from "./events";
 import type { Awaited, Session } from "./session";
 import type { SavedSources } from "./sources";
+import { type Noted, slips } from "../engine/slips";
 
 export interface Image {
   layout: Layout;
@@ -27,6 +28,7 @@ export interface Image {
     usage: Usage;
     logs: Log[] | undefined;
     warnings: Pick<typeof warnings, "given" | "deferred" | "count">;
+    slips: Noted;
     observations: Map<string, Observation>;
   };
 }
@@ -64,6 +66,7 @@ export function takeImage(
       usage,
       logs: session.logs,
       warnings: { given, deferred, count },
+      slips: slips.noted,
       observations,
     },
   };
@@ -99,5 +102,6 @@ export function restoreImage(session: Session, { guest, events, notes, run }: Im
   meter.resume(run.usage, wallMs);
   Object.assign(session, { awaited: { stage: run.stage, subject }, logs: run.logs });
   Object.assign(warnings, run.warnings);
+  slips.noted = run.slips;
   view.overlay.observations = run.observations;
 }

@@ -28,6 +28,8 @@ import { present } from "./present";
 import { startScript } from "./scripts";
 import { Session } from "./session";
 import { libraryOf, Sources, type Library } from "./sources";
+import { refuseSlips } from "./slips";
+import { slips } from "../engine/slips";
 
 /** After a run that used this much, the memory is given back at once. */
 const LARGE_RUN_BYTES = 64 * MiB;
@@ -205,9 +207,11 @@ export class Runner implements Committer {
         afterModule: (module) => plugin!.afterModule(module),
       });
       if (program.kind === "plugin" && !program.call) returned = plugin!.exportsOf(returned);
+      slips.hasEnded = true;
       let value = present(session, returned, job.presentation);
       session.guest.runJobs();
       reportUnhandled(session, true);
+      refuseSlips(session);
       warnings.end();
       const problem = checks.output?.(value, "output");
       if (problem && program.kind === "plugin")

@@ -6,10 +6,6 @@ import { SourceError, type Insertion, type Unit } from "./unit";
 
 export const MAY_NEED_REWRITING = /\b(import|export|return)\b/;
 
-/** Whether the source seems to be a module, or a script that starts with "use strict". */
-export const looksStrict = (source: string): boolean =>
-  /^(import[\s{*"']|export\s)/m.test(source) || /^(\s|\/\/.*\n)*["']use strict["']/.test(source.slice(0, 4096));
-
 const VALUE = "$fluentboxValue";
 
 export function parse(unit: Unit): Program {

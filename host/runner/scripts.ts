@@ -18,7 +18,7 @@ export function startScript(session: Session, { source, filename, input }: Scrip
   const { guest, sources } = session;
   if (input) guest.ask("setGlobal", "input", input.value);
   if (session.storage) guest.ask("grantStorage");
-  sources.warnOfChangedModules();
+  sources.refuseChangedModules();
   const [name, unit] = sources.addMain(filename, source);
   let evaluation: Value;
   try {

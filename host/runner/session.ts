@@ -21,15 +21,15 @@ import { send, sendLater } from "./channel";
 import type { Checks } from "./schemas";
 import { Events, type Listener } from "./events";
 import { coded } from "./failure";
-import { looksStrict } from "./script-form";
 import type { Sources } from "./sources";
 import { locate } from "./stack";
+import { slips } from "../engine/slips";
 
 const LOG_BYTES = 32;
 const MOST_LOG_DEPTH = 32;
 const LEGACY_MATCH = /\.\s*(\$[1-9_]|last(Match|Paren)|(left|right)Context)\b|RegExp\s*(\[|\.\s*input)/;
 
-const NOBODY: Author = { here: () => undefined, tell() {} };
+const NOBODY: Author = { placeOf: () => undefined, tell() {} };
 
 const sendAudit = (event: AuditEvent): void => send({ type: "audit", event });
 
@@ -62,7 +62,7 @@ export class Session implements Embedder, Services, Listener {
   logDepth = 0;
   bornAt = sharedNow();
   readonly context: Job["context"];
-  #program: Job["program"] | undefined;
+
   #staging: Staging | undefined;
   #lines = 0;
 
@@ -83,13 +83,15 @@ export class Session implements Embedder, Services, Listener {
     this.guest = machine.open(this, policy.limits.memoryBytes, snapshot);
   }
 
-  begin({ audits, idempotencyKey, program, storage, tenant, unsettled, withheld }: Job, checks: Checks): void {
+  begin({ audits, idempotencyKey, storage, tenant, unsettled, withheld }: Job, checks: Checks): void {
     this.withheld = withheld;
     this.checks = checks;
-    this.#program = program;
+
     this.#lines = this.logDepth = 0;
     this.guest.resume();
-    warnings.begin({ here: () => this.#here(), tell: (text) => this.log("warn", text) });
+    const mayCommit = storage !== undefined || this.afterCommit.length > 0 || this.workspace.view.table.grants("write");
+    slips.begin(() => this.#stack(), mayCommit);
+    warnings.begin({ placeOf: (stack) => this.#placeOf(stack), tell: (text) => this.log("warn", text) });
     this.workspace.view.audit = audits ? sendAudit : undefined;
     this.workspace.view.unsettled = unsettled;
     this.logs = idempotencyKey === undefined ? undefined : [];
@@ -111,13 +113,14 @@ export class Session implements Embedder, Services, Listener {
   close(): void {
     heap.close();
     warnings.begin(NOBODY);
+    slips.begin(() => "", false);
     // An error holds on to the objects in its stack trace.
     meter.stopped = undefined;
   }
 
-  get isStrict(): boolean {
-    const program = this.#program;
-    return program?.kind !== "script" || looksStrict(program.source);
+  /** Whether the run has anything to commit or to hold. */
+  get hasEffects(): boolean {
+    return this.stagedChanges !== undefined || Boolean(this.storage?.isChanged) || this.events.recorded.length > 0;
   }
 
   get staging(): Staging {
@@ -143,13 +146,17 @@ export class Session implements Embedder, Services, Listener {
     else send({ type: "log", log: { level, text } });
   }
 
-  whereabouts(mostFrames?: number): ReturnType<typeof locate> {
+  #stack(): string {
     const stack = this.guest.ask("stack");
-    return typeof stack === "string" ? locate(this.sources, stack.slice(0, 16384), mostFrames) : {};
+    return typeof stack === "string" ? stack.slice(0, 16384) : "";
   }
 
-  #here(): string | undefined {
-    const { filename, line } = this.whereabouts(1);
+  whereabouts(mostFrames?: number): ReturnType<typeof locate> {
+    return locate(this.sources, this.#stack(), mostFrames);
+  }
+
+  #placeOf(stack = this.#stack()): string | undefined {
+    const { filename, line } = locate(this.sources, stack, 1);
     return line === undefined ? undefined : `${filename}:${line}`;
   }
 

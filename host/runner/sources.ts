@@ -1,8 +1,7 @@
 import { posix } from "node:path";
 import { API_FILENAME } from "../../guest-api/protocol";
-import { FluentboxError, hasCode, quote } from "../common/errors";
+import { FluentboxError, hasCode, invalidArgument, quote } from "../common/errors";
 import type { Bundle } from "../common/messages";
-import { warnings } from "../engine/warnings";
 import { heap } from "../meters/heap";
 import { SourceError, Unit, type Insertion, type Language } from "./unit";
 
@@ -131,13 +130,12 @@ export class Sources {
   }
 
   /** A module is evaluated once in a guest's life, so a later script of a context cannot replace it. */
-  warnOfChangedModules(): void {
+  refuseChangedModules(): void {
     const { importable } = this;
     for (const [name, text] of importable.isFolder ? [] : this.bundle.texts)
       if (importable.find(name) === name && importable.read(name) !== text)
-        warnings.once(
-          `module ${name}`,
-          `The module ${quote(name)} keeps the text that it was first imported with. Give the new text another name, or open a new context.`,
+        throw invalidArgument(
+          `The module ${quote(name)} has been imported with another text, and cannot be replaced. Give the new text another name, or open a new context.`,
         );
   }
 

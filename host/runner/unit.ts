@@ -152,11 +152,16 @@ export class Unit {
 
   /** Where a place that QuickJS names is in the author's text. */
   position(line: number, column: number): Position {
+    return this.positionOfOffset(this.offsetOf(line, column));
+  }
+
+  /** Where such a place is in {@link plain}. */
+  offsetOf(line: number, column: number): number {
     const lines = this.code().split("\n", Math.max(1, line));
     let offset = [...lines.pop()!].slice(0, Math.max(0, column - 1)).join("").length;
     for (const before of lines) offset += before.length + 1;
     for (const [at, text] of this.#added()) if (offset > at) offset = Math.max(at, offset - text.length);
-    return this.positionOfOffset(offset);
+    return offset;
   }
 }
 

@@ -1,4 +1,4 @@
-/** What a newcomer writes. It does what can only have been meant, is refused with advice, or is warned of once. */
+/** What a newcomer writes. It does what can only have been meant, is refused with advice, or gets a hint. */
 import fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
@@ -9,8 +9,8 @@ import { unprivilegedHost } from "../support/unprivileged.js";
 
 const TREE = { "a.pdf": "A", "b.pdf": "B", "C.JPG": "C", "Invoices/i.pdf": "I", "old/Invoices/j.pdf": "J" };
 const options = { ...writable(scratch(TREE), {}, { env: { HOME: "/m" } }), dryRun: true };
-const run = (source) =>
-  host.run(`const dir = fs.Dir("."), files = dir.files, f = fs.File("a.pdf");\n${source}`, options);
+const PRELUDE = `const dir = fs.Dir("."), files = dir.files, f = fs.File("a.pdf");`;
+const run = (source) => host.run(`${PRELUDE}\n${source}`, options);
 
 describe("what can mean only one thing does it, with no warning", () => {
   test.each([
@@ -47,7 +47,7 @@ describe("what is sure to be wrong is refused, with what to write", () => {
     [`formatDate(0, "yyyy-MM-dd")`, /Write "YYYY-MM-DD"/],
     [`formatDate(0, "%Y-%m-%d")`, /Write "YYYY-MM-DD"/],
     [`formatDate(0, "yyyyMMdd_HHmm a")`, /Write "YYYYMMDD_HHmm A"/],
-    [`files.filterExtention("js")`, /filterExtention is not a function\. Did you mean \.filterExtension\?/],
+    [`files.filterExtention("js")`, /Did you mean \.filterExtension\?/],
     [`files.grep("x")`, /Did you mean \.t\(\)\.grep\?/],
     [`f.content.length`, /Did you mean \.t\(\)\.content\?/],
     [`files.list().map((file) => file.byteCount).sum()`, /before list\(\)/],
@@ -64,33 +64,104 @@ describe("what is sure to be wrong is refused, with what to write", () => {
     ));
 });
 
-describe("what a working program could mean keeps its result, and is warned of once, with its line", () => {
+describe("a mistake that would lose or spoil files is an error, and nothing is committed", () => {
   test.each([
-    [`files.excludeNameRegex(/\\.pdf$/).len()`, 5, /must match a whole name/],
-    [`files.excludeBasePath("Receipts").len()`, 5, /nothing at the base path "\/m\/Receipts"/],
-    [`files.excludeGlob("Inv*").len()`, 5, /matches the folder "\/m\/Invoices", but nothing in it/],
+    [`files.filterModified({ olderThan: input?.age }).delete()`, /no bound/],
+    [`files.filterSize({}).delete()`, /no bound/],
+    [`files.excludeBase("invoices").delete()`, /but there is "\/m\/Invoices"/],
+    [`files.excludeBase(["old", "Invocies"]).delete()`, /but there is "\/m\/Invoices"/],
+    [`files.excludeBase("Old/Invoice").delete()`, /but there is "\/m\/old\/Invoices"/],
+    [`files.excludeNameRegex(/pdf/).delete()`, /matches only part of "a.pdf"/],
+    [`files.excludeNameRegex(/a.pdf|b/).delete()`, /matches only part of "b.pdf"/],
+    [`try { files.excludePathRegex("Invoices").take(4).delete() } catch {}`, /Put \^ and \$/],
+    [`files.excludeGlob("Inv*").delete()`, /matches the folder "\/m\/Invoices", but nothing in it/],
+    [`files.excludeGlob("*.jpg").delete()`, /letter case counts/],
+    [`files.filterGlob(["*", "!*.jpg"]).delete()`, /letter case counts/],
+    [`fs.Dir("old").files.excludeGlob("old/Invoices/**").delete()`, /from the walked directory/],
+    [`const keep = flist(["a.pdf"]); files.filter((file) => !(file.name in keep)).delete()`, /contains/],
+    [`const keep = dict({ a: 1 }); files.filter((file) => !(file.stem in keep)).delete()`, /contains/],
+    [`files.filter((file) => file.extention !== "pdf").delete()`, /Did you mean \.extension\?/],
+    [`try { f.naem } catch {}; files.filter((file) => file.naem !== "a.pdf").delete()`, /Did you mean \.name\?/],
+    [`files.filter((file) => !(file.byte_count > 0)).delete()`, /Did you mean \.byteCount\?/],
+    [`files.filter((file) => !file.lineCount).delete()`, /Did you mean \.t\(\)\.lineCount\?/],
+    [`files.moveTo(() => "all.txt", { onConflict: "overwrite" })`, /each overwriting the one before/],
+    [
+      `files.copyTo("backup/", { onConflict: "overwrite" }); dir.files.copyTo(() => "x.txt", { onConflict: "overwrite" })`,
+      /each overwriting/,
+    ],
+    [`for (const file of files) file.moveTo("all.txt", { onConflict: "overwrite" })`, /each overwriting/],
+    [`f.moveTo("PDFs")`, /write "PDFs\/"/],
+    [`f.copyTo("PDFs", { onConflict: "rename" })`, /write "PDFs\/"/],
+    [`files.filterExt("jpg").moveTo("sorted/Photos")`, /write "sorted\/Photos\/"/],
+    [`f.rename(input?.name + ".pdf")`, /has undefined in it/],
+    [`f.moveTo(\`\${new Date("x").getFullYear()}/\`)`, /has NaN in it/],
+    [`dir.makeDir("a/" + null)`, /has null in it/],
+    [`files.zipTo(Promise.resolve() + ".zip")`, /await a promise/],
+    [`f.t().content = "x"`, /Use write\(text\), or edit/],
+    [`f.content = "x"`, /Use write\(text\), or edit/],
+    [`f.mtime = new Date(0)`, /Use setModTime/],
+    [`files.zipTo("b.tar.gz")`, /writes a ZIP/],
+    [`dir.dirs.zipTo("b.zip")`, /only empty folders/],
+    [`f.rename(formatDate(0, "YYYY-mm-DD"))`, /MM is the month/],
+    [`f.rename(formatDate(0, "YYYY-mm-DD HH.mm"))`, /MM is the month/],
+    [`f.rename(formatDate(0, "Photos YYYY"))`, /\[Photos\]/],
+    [`f.t().replace("\\n", "\\r\\n")`, /setLineEnds/],
+    [`files.t().filterContent(/\\r$/).delete()`, /setLineEnds/],
+    [`f.t().replace("A", "cost: '$'")`, /use edit/],
+  ])("%s", async (source, message) => {
+    const root = scratch(TREE);
+    const before = contents(root);
+    const result = await host.run(`${PRELUDE}\n${source}`, writable(root));
+    expect(failed(result)).toMatchObject({ message: expect.stringMatching(message), line: 2 });
+    expect(contents(root)).toEqual(before);
+  });
+});
+
+describe("a correct program gets what it meant, with no error and no warning", () => {
+  test.each([
+    [`files.excludeExt("pdf,jpg").len()`, 0],
+    [`files.filterExt(" *.gif; .JPG ").len()`, 1],
+    [`files.excludeBase(["Receipts", "old2", "old/2024", "new/Invoices"]).len()`, 5],
+    [`dir.dir("old").makeDir("Keep").writeFile("a", ""); dir.dir("old").files.excludeBase("Keep").len()`, 1],
+    [`dir.writeFile("e\\u0301/a", ""); dir.files.excludeBase("\\u00e9").len()`, 5],
+    [`[files.excludeNameRegex(/^pdf$/).len(), dir.files.excludeNameRegex([/pdf/, /.*pdf/]).len()]`, [5, 1]],
+    [`files.excludeGlob("[A-B]*.pdf").len()`, 5],
+    [`f.t().replace("absent", "x")`, 0],
+    [`f.t().replace("A", "$$$&"); f.t().content`, "$A"],
+    [
+      `Object.entries(files.countBy((file) => file.extension))`,
+      [
+        ["JPG", 1],
+        ["pdf", 4],
+      ],
+    ],
+    [`const counts = Counter("aab"); Object.keys(counts).map((key) => counts[key])`, [2, 1]],
+    [`[Object.values(flist("ab")), Object.entries(namedtuple("P", "x")(1))]`, [["a", "b"], [["x", 1]]]],
+    [`[f.next, f.length, f.type, f.x, f.anything, flist().splice, "_private" in flist()].some(Boolean)`, false],
+    [`dir.children.filter((entry) => entry.extension === "pdf" || entry.dirs || entry.size > 9).len()`, 4],
+    [`f.tag = 1; f.nam ?? f.tag`, 1],
+    [`[f.copyTo("./plain").name, f.rename("PDFs").name]`, ["plain", "PDFs"]],
+    [`f.copyTo("x.pdf"); fs.File("b.pdf").copyTo("x.pdf", { onConflict: "overwrite" }).t().content`, "B"],
+    [`formatDate(0, "YYYY-MM-DD HHmm [mm-DD]", "UTC")`, "1970-01-01 0000 mm-DD"],
+  ])("%s", async (source, value) => expect(succeeded(await run(source))).toMatchObject({ value, logs: [] }));
+
+  test.each(["[object Object].pdf", "undefined.pdf", "NaN/a.pdf"])("with a user's file named %s", async (name) => {
+    const source = `const file = fs.File(input);
+      fs.Dir(".").writeFile("notes/" + file.relativePath + ".txt", String(fs.fileExists(file.path + ".part")));
+      file.copyTo("backup/");
+      fs.Dir(".").files.filterExt("pdf").moveTo((each) => "old/" + each.relativePath)`;
+    const result = await host.run(source, { ...writable(scratch({ [name]: "" })), input: name });
+    expect(succeeded(result)).toMatchObject({ value: 2, logs: [] });
+  });
+});
+
+describe("what can only do less than was meant keeps its result, and gets one hint with its line", () => {
+  test.each([
+    [`files.filterNameRegex(/\\.pdf$/).len()`, 0, /must match a whole name/],
     [`files.filterGlob("Invoices").len()`, 0, /matches the folder/],
-    [`files.excludeGlob("*.jpg").len()`, 5, /letter case counts/],
-    [`fs.Dir("old").files.excludeGlob("old/Invoices/**").len()`, 1, /from the walked directory/],
-    [`files.excludeExt("pdf, jpg").len()`, 5, /taken for one extension/],
-    [`files.filterModified({ olderThan: input?.age }).len()`, 5, /no bound/],
+    [`files.filterGlob("*.jpg").len()`, 0, /letter case counts/],
     [`files.filterSize({ min: "2MB", max: "1MB" }).len()`, 0, /Swap them/],
-    [`files.filter((file) => file.lineCount > 0).len()`, 0, /File has no member "lineCount".*\.t\(\)\.lineCount/],
-    [`dir.size`, undefined, /mapByteCount/],
-    [`f.byte_count`, undefined, /Did you mean \.byteCount/],
-    [`Counter("aab").a`, undefined, /get\("a"\)/],
-    [`"a" in dict({ a: 1 })`, false, /contains/],
-    [`files.map((file, index) => index).first()`, undefined, /enumerate/],
-    [`[files.len(), files.len(), files.len()]`, [5, 0, 0], /used up/],
-    [`files.filterExt("jpg").moveTo("Photos")`, 1, /end the destination with "\/"/],
-    [`files.moveTo(() => "one.pdf", { onConflict: "overwrite" })`, 5, /each overwriting the one before/],
-    [`f.t().content = "x"; f.t().content`, "A", /Use write\(text\), or edit/],
-    [`f.mtime = new Date(0); f.modTime > 0`, true, /Use setModTime/],
-    [`Object.entries(files.countBy((file) => file.extension))`, [], /items\(\)/],
-    [`files.zipTo("b.tar.gz").name`, "b.tar.gz", /writes a ZIP/],
-    [`f.moveTo(\`\${input}/\`).path`, "/m/undefined/a.pdf", /value that is missing/],
-    [`formatDate(0, "YYYY-mm-DD", "UTC")`, "1970-00-01", /MM is the month/],
-    [`formatDate(0, "Photos YYYY", "UTC")`, "P12oto0 1970", /\[Photos\]/],
+    [`files.filter((file) => file.basename === "a.pdf").len()`, 0, /Did you mean \.name/],
   ])("%s", async (source, value, warning) => {
     const result = succeeded(await run(source));
     expect([result.value, result.logs]).toEqual([value, [{ level: "warn", text: expect.stringMatching(warning) }]]);
@@ -98,14 +169,9 @@ describe("what a working program could mean keeps its result, and is warned of o
   });
 
   test("the command shows it beside the plan", async () => {
-    const { stderr } = await cli([
-      "eval",
-      `fs.Dir(".").files.excludeBase("nope").delete()`,
-      "--write",
-      scratch({ a: "" }),
-      "--dry-run",
-    ]);
-    expect(stderr).toMatch(/^Changes.*\n.*delete.*\nWarning: There is nothing at the base path[^\n]*\nDry run/);
+    const source = `fs.Dir(".").files.filterGlob(["a", "B"]).delete()`;
+    const { stderr } = await cli(["eval", source, "--write", scratch({ a: "", b: "" }), "--dry-run"]);
+    expect(stderr).toMatch(/^Changes.*\n.*delete.*\nWarning: The glob "B" matched nothing[^\n]*\nDry run/);
   });
 });
 

@@ -1,5 +1,5 @@
 /** Turns an app's options into a submission for the executor. */
-import { createHash } from "crypto";
+import { createHash } from "node:crypto";
 import { copyData } from "../../common/data";
 import { hasCode, invalidPolicy, type FluentboxError } from "../../common/errors";
 import { limitError, type Limits } from "../../common/limits";

@@ -1,6 +1,7 @@
+import { resolve } from "../../disk/view/resolver";
 import { GuestObject, type Value } from "../../../guest-api/protocol";
 import { setExecutable, setModTime } from "../../changes/staging/adjustments";
-import { notAFolder, ON_CONFLICT, seemsMeantAsFolder } from "../../changes/staging/destination";
+import { notAFolder, ON_CONFLICT, overwritingEachOther } from "../../changes/staging/destination";
 import { extract } from "../../changes/staging/extraction";
 import { deleteEmptyDirectories, merge } from "../../changes/staging/folders";
 import { gzipName, transcode } from "../../changes/staging/gzip";
@@ -9,13 +10,14 @@ import { copy, move, remove } from "../../changes/staging/transfers";
 import { makeDirectory, writeFile } from "../../changes/staging/writes";
 import { zip } from "../../changes/staging/zipping";
 import { invalidArgument, quote, typeError } from "../../common/errors";
-import { baseName, joinPath, parentPath, stemOf } from "../../common/paths";
+import { baseName, extensionOf, joinPath, parentPath, stemOf } from "../../common/paths";
 import { absolute, Entry } from "../../engine/fs/entry";
 import { mapEntries, SKIP } from "../../engine/iterators/files";
 import { Iteration } from "../../engine/iterators/iteration";
 import { count } from "../../engine/iterators/reductions";
+import { mayBeFromMissingValue, checkNewName } from "../../engine/missing-values";
 import { describe } from "../../engine/values/describe";
-import { warnings } from "../../engine/warnings";
+import { heap } from "../../meters/heap";
 import { bytes, callback, date, either, flag, oneOf, optional, options, path, text, type Checked } from "../checks";
 import { members, type Services } from "../operation";
 
@@ -30,22 +32,48 @@ const toMany = { destination: either(path, callback), options: transferOptions }
 
 const INTO = /(^|\/)\.{0,2}$|^~$/;
 
-/** The path that an entry is to have. A `Dir`, or a path that can only be a directory's, means into that directory. */
-function targetOf(entry: Entry, given: Value, { workspace }: Services, name = entry.name): string {
+/** Gives `path` back, once the names in it that are new have been checked. `source` is what is to go there. */
+function checked(path: string, source: Entry | undefined, { workspace }: Services): string {
+  if (!mayBeFromMissingValue(path)) return path;
+  const { node, missing, name } = resolve(workspace.view, path, { links: "parents", access: "write" });
+  if (!node) for (const each of [...missing.map((folder) => folder.name), name]) checkNewName(each, source?.path);
+  return path;
+}
+
+/** Where an entry is to go. `asName` is the destination as the script gave it, if that is the entry's new name and no folder. */
+interface Target {
+  path: string;
+  asName?: string;
+}
+
+/** A `Dir`, or a path that can only be a directory's, means into that directory. */
+function targetOf(entry: Entry, given: Value, services: Services, name = entry.name): Target {
   const destination = given instanceof GuestObject ? given.call(entry) : given;
   if (destination instanceof Entry)
-    return destination.kind === "Dir" ? joinPath(destination.path, name) : destination.path;
+    return { path: destination.kind === "Dir" ? joinPath(destination.path, name) : destination.path };
   if (typeof destination !== "string" || destination === "") {
     throw typeError(`The destination of ${quote(entry.path)} must be a path or a Dir, not ${describe(destination)}.`);
   }
-  const target = workspace.destination(destination);
-  return INTO.test(destination) ? `${target}/${name}` : target;
+  const path = checked(services.workspace.destination(destination), entry, services);
+  return INTO.test(destination) ? { path: `${path}/${name}` } : { path, asName: destination };
 }
 
-function sibling(entry: Entry, name: string): string {
+/** Refuses a destination that is plainly meant as a folder, because the file would lose its extension. */
+function refuseFolderAsName(entry: Entry, { asName }: Target, isOneOfMany: boolean): void {
+  if (asName === undefined || !entry.isFile || extensionOf(entry.name) === "") return;
+  const name = baseName(asName);
+  if (extensionOf(name) !== "" || name.startsWith(".")) return;
+  const isMeant = asName.includes("/") && (!isOneOfMany || name.includes(stemOf(entry.name)));
+  if (isMeant) return;
+  throw invalidArgument(
+    `${quote(entry.name)} would be named ${quote(name)}: without a "/" at its end, a destination is the file's new name. For a folder, write ${quote(`${asName}/`)}. To drop the extension, use rename.`,
+  );
+}
+
+function sibling(entry: Entry, name: string, services: Services): string {
   if (/^\.{0,2}$|\//.test(name))
     throw invalidArgument(`rename: ${quote(name)} is not a name. To change the directory, use moveTo.`);
-  return absolute(parentPath(entry.path), name);
+  return checked(absolute(parentPath(entry.path), name), entry, services);
 }
 
 type Transfer = (
@@ -68,12 +96,18 @@ const copying: Transfer = (staging, entry, target, { merge: mayMerge, onConflict
   return { entry: copied?.copy ?? entry, isChanged: copied?.made ?? false };
 };
 
-const pathIn = ({ workspace }: Services, given: string | Entry): string =>
-  typeof given === "string" ? workspace.destination(given) : given.path;
+const pathIn = (services: Services, given: string | Entry, source?: Entry): string =>
+  typeof given === "string" ? checked(services.workspace.destination(given), source, services) : given.path;
+
+function transferOne(entry: Entry, args: Checked<typeof toOne>, services: Services, transfer: Transfer): Entry {
+  const target = targetOf(entry, args.destination, services);
+  refuseFolderAsName(entry, target, false);
+  return transfer(services.staging, entry, target.path, args.options).entry;
+}
 
 function gzipping(kind: "gzip" | "gunzip", file: Entry, args: Checked<typeof toFile>, services: Services): Entry {
   const target = targetOf(file, args.destination, services, gzipName(kind, file.name));
-  return transcode(services.staging, kind, file, target, args.options.onConflict);
+  return transcode(services.staging, kind, file, target.path, args.options.onConflict);
 }
 
 /** How many entries `change` did something to. */
@@ -87,49 +121,29 @@ function transferAll(
   transfer: Transfer,
 ): number {
   const { onConflict } = given;
-  let last: string | undefined;
+  const taken = new Set<string>();
   return countChanged(self, (entry) => {
     const target = targetOf(entry, destination, services);
-    const isFixed = typeof destination === "string" && !INTO.test(destination);
-    if (
-      isFixed &&
-      target === last &&
-      (entry.isFile || !given.merge) &&
-      (onConflict === "error" || onConflict === "overwrite")
-    )
-      throw notAFolder({ shown: target, name: destination as string });
-    const changed = transfer(services.staging, entry, target, given).isChanged;
-    if (
-      changed &&
-      entry.isFile &&
-      seemsMeantAsFolder(entry.name, baseName(target)) &&
-      !baseName(target).includes(stemOf(entry.name))
-    )
-      warnings.once(
-        "folder meant",
-        `${quote(entry.name)} was given the name ${quote(baseName(target))}. To put files in a folder, end the destination with "/".`,
-      );
-    last = target;
-    return changed;
+    refuseFolderAsName(entry, target, true);
+    const { path, asName } = target;
+    if (taken.has(path) && (entry.isFile || !given.merge)) {
+      const isFixed = asName !== undefined && typeof destination === "string";
+      if (isFixed && (onConflict === "error" || onConflict === "overwrite"))
+        throw notAFolder({ shown: path, name: asName });
+      if (onConflict === "overwrite") throw overwritingEachOther(path);
+    }
+    const { isChanged } = transfer(services.staging, entry, path, given);
+    taken.add(heap.keep(path));
+    return isChanged;
   });
 }
 
 export const changeOperations = [
   ...members("FileLike", Entry, ({ method }) => ({
-    moveTo: method(
-      "write",
-      toOne,
-      (entry, args, services) =>
-        moving(services.staging, entry, targetOf(entry, args.destination, services), args.options).entry,
-    ),
-    copyTo: method(
-      "write",
-      toOne,
-      (entry, args, services) =>
-        copying(services.staging, entry, targetOf(entry, args.destination, services), args.options).entry,
-    ),
-    rename: method("write", { name: text, options: conflictOptions }, (entry, args, { staging }) => {
-      return move(staging, entry, sibling(entry, args.name), args.options.onConflict) ?? entry;
+    moveTo: method("write", toOne, (entry, args, services) => transferOne(entry, args, services, moving)),
+    copyTo: method("write", toOne, (entry, args, services) => transferOne(entry, args, services, copying)),
+    rename: method("write", { name: text, options: conflictOptions }, (entry, args, services) => {
+      return move(services.staging, entry, sibling(entry, args.name, services), args.options.onConflict) ?? entry;
     }),
     delete: method("write", { options: deleteOptions }, (entry, args, { staging }) =>
       remove(staging, entry, args.options.recursive),
@@ -138,16 +152,17 @@ export const changeOperations = [
 
   ...members("Dir", Entry, ({ method }) => ({
     deleteEmptyDirs: method("write", {}, (dir, _args, { staging }) => deleteEmptyDirectories(staging, dir)),
-    makeDir: method("write", { name: text }, (dir, { name }, { staging }) =>
-      makeDirectory(staging, absolute(dir.path, name)),
+    makeDir: method("write", { name: text }, (dir, { name }, services) =>
+      makeDirectory(services.staging, checked(absolute(dir.path, name), undefined, services)),
     ),
     writeFile: method(
       "write",
       { name: text, data: either(text, bytes), options: conflictOptions },
-      (dir, args, { staging }) => {
+      (dir, args, services) => {
         if (/(^|\/)\.{0,2}$/.test(args.name))
           throw invalidArgument(`writeFile: ${quote(args.name)} does not end in a file name.`);
-        return writeFile(staging, absolute(dir.path, args.name), args.data, args.options.onConflict);
+        const path = checked(absolute(dir.path, args.name), undefined, services);
+        return writeFile(services.staging, path, args.data, args.options.onConflict);
       },
     ),
   })),
@@ -166,7 +181,7 @@ export const changeOperations = [
     gzipTo: method("write", toFile, (file, args, services) => gzipping("gzip", file, args, services)),
     gunzipTo: method("write", toFile, (file, args, services) => gzipping("gunzip", file, args, services)),
     extractTo: method("write", { directory: path, options: extractOptions }, (file, args, services) =>
-      extract(services.staging, file, pathIn(services, args.directory), args.options),
+      extract(services.staging, file, pathIn(services, args.directory, file), args.options),
     ),
   })),
 
@@ -176,9 +191,8 @@ export const changeOperations = [
         throw invalidArgument(`zipTo: ${quote(args.path)} does not end in a file name.`);
       const { staging, workspace } = services;
       if (typeof args.path === "string" && /\.(tar|t?gz|t?bz2?|t?xz|zst|7z|rar)$/i.test(args.path))
-        warnings.once(
-          "zip name",
-          `zipTo writes a ZIP archive, whatever ${quote(args.path)} is named. End the name with .zip, or use gzipTo for one file.`,
+        throw invalidArgument(
+          `zipTo writes a ZIP archive, which ${quote(args.path)} is not named as. End the name with .zip, or use gzipTo for one file.`,
         );
       return zip(staging, self.items(), pathIn(services, args.path), workspace.cwd, args.options.onConflict);
     }),

@@ -1,15 +1,15 @@
 /** Changing the text of a file. */
 import type { GuestObject, Value } from "../../../guest-api/protocol";
 import { appendText, editText, replaceText, writeText } from "../../changes/staging/writes";
-import { quote, typeError } from "../../common/errors";
+import { invalidArgument, typeError } from "../../common/errors";
 import { setValue } from "../../engine/contents/structured";
 import { Entry } from "../../engine/fs/entry";
 import { substitution, type Replacement } from "../../engine/text/edits";
 import { editExactly } from "../../engine/text/exact-edit";
-import { needsReturn, warnOfReturn, type Pattern } from "../../engine/text/patterns";
+import { needsReturn, returnError, type Pattern } from "../../engine/text/patterns";
+import { lineEndsOf } from "../../engine/text/writer";
 import { describe } from "../../engine/values/describe";
 import { exportValue } from "../../engine/values/export";
-import { warnings } from "../../engine/warnings";
 import {
   anything,
   callback,
@@ -71,27 +71,15 @@ function editArguments(first: string | [string, string][], second: Value, third:
   }
 }
 
-/** The mistakes of someone who takes `replace` for an edit of plain text. */
-function warnOfReplacing({ source, flags }: Pattern, replacement: string | GuestObject, count: number): void {
-  const seeksReturn = flags === undefined ? source.includes("\r") : needsReturn({ source });
-  if (seeksReturn || (typeof replacement === "string" && replacement.includes("\r"))) return warnOfReturn();
-  const [special] =
-    typeof replacement === "string"
-      ? ((flags === undefined ? /\$[$&`']/ : /(?<!\$)\$\$(?!\$)|\$[`']/).exec(replacement) ?? [])
-      : [];
-  if (special && count > 0)
-    warnings.once(
-      "replace $",
-      `In a replacement, ${special} is not plain text. To write text just as it is, use edit(old, new).`,
-    );
-  // Over many files, most may have no match. It is a mistake only if none has.
-  const key = `replace ${source.slice(0, 200)}`;
-  if (count > 0) warnings.withdraw(key);
-  else
-    warnings.atEnd(
-      key,
-      () =>
-        `replace found no match for ${quote(source.slice(0, 200))}, and changed nothing. edit(old, new) fails in that case, and names the nearest line.`,
+function checkReplacing(file: Entry, { source, flags }: Pattern, replacement: string | GuestObject): void {
+  if (flags === undefined ? source.includes("\r") : needsReturn({ source })) throw returnError();
+  if (typeof replacement !== "string") return;
+  // A line end is written as the file has it, which is what was meant only if that is CRLF.
+  if (replacement.includes("\r") && (/\r(?!\n)/.test(replacement) || lineEndsOf(file) !== "crlf")) throw returnError();
+  const [special] = /\$[`']/.exec(replacement.replaceAll("$$", "")) ?? [];
+  if (special)
+    throw invalidArgument(
+      `In a replacement, ${special} stands for all of the file on one side of the match. To write text just as it is, use edit(old, new), or a function that returns it.`,
     );
 }
 
@@ -103,9 +91,8 @@ export const editOperations = members("TextFile", Entry, ({ method }) => ({
     if (pattern.flags !== undefined && !pattern.flags.includes("g"))
       throw typeError("replace changes every match, as String.replaceAll does, so a RegExp needs the g flag.");
     const by = typeof replacement === "string" ? substitution(replacement) : through(replacement);
-    const count = replaceText(file, staging, { pattern, by });
-    warnOfReplacing(pattern, replacement, count);
-    return count;
+    checkReplacing(file, pattern, replacement);
+    return replaceText(file, staging, { pattern, by });
   }),
   edit: method("write", { old: oldOrPairs, new: maybe, options: maybe }, (file, args, { staging }) => {
     const [pairs, all] = editArguments(args.old, args.new, args.options);

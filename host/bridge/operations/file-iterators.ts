@@ -1,11 +1,8 @@
 import type { Value } from "../../../guest-api/protocol";
-import { hasCode, quote } from "../../common/errors";
-import { takeIfUnseen } from "../../changes/commit/seen";
 import { createdMs, type Stat } from "../../disk/stat";
-import { resolve } from "../../disk/view/resolver";
 import { mimeTypeOf } from "../../engine/contents/documents";
 import { duplicates } from "../../engine/fs/duplicates";
-import type { Entry } from "../../engine/fs/entry";
+import { Entry } from "../../engine/fs/entry";
 import { mapEntries, select, SKIP, type Selector } from "../../engine/iterators/files";
 import { Iteration, iterationOf } from "../../engine/iterators/iteration";
 import { byBasePath, byExtension, byGlob, byRegex } from "../../engine/iterators/selectors";
@@ -21,6 +18,11 @@ import { members, type Builders, type Capability, type Member, type Services } f
 import { grepChecks, grepper } from "./contents";
 import { textChecks, textOptions } from "./files";
 import { normalized } from "./paths";
+import { uncut } from "../../engine/iterators/cuts";
+import { invalidArgument } from "../../common/errors";
+import { checkBasePath, isThere } from "../../engine/fs/base-paths";
+import { told } from "../../engine/missing-values";
+import { takeIfUnseen } from "../../changes/commit/seen";
 
 /** `filterX`, `filterNotX` and `includeOrExcludeX`. The guest API adds the `include…` and `exclude…` names. */
 function filters<T>(
@@ -32,7 +34,7 @@ function filters<T>(
 ): Record<string, Member<Iteration>> {
   const values = oneOrMany(check);
   const apply = (self: Iteration, given: T[], include: boolean, services: Services): Iteration =>
-    self.derive(select(self.items(), selectorFor(given, services, include), include));
+    self.pipe((pull) => select(pull, selectorFor(given, services, include), include));
   return {
     [`filter${name}`]: method(needs, { values }, (self, args, services) => apply(self, args.values, true, services)),
     [`filterNot${name}`]: method(needs, { values }, (self, args, services) =>
@@ -44,31 +46,33 @@ function filters<T>(
   };
 }
 
-function baseOf(given: string | Entry, services: Services): string {
-  const base = normalized(given, services);
-  const { view } = services.workspace;
-  const leadsToMount = view.table.mountPoints.has(base);
-  try {
-    if (leadsToMount || resolve(view, base, { links: "all" }).node) return base;
-  } catch (error) {
-    if (!hasCode(error, "PERMISSION_DENIED", "NOT_FOUND", "IO_ERROR")) throw error;
-  }
-  warnings.once(
-    `base ${base}`,
-    `There is nothing at the base path ${quote(base)}, so it matches nothing. It is taken from the working directory; for a folder of some name at any depth, use a glob: "name/".`,
-  );
-  return base;
+function byBases(given: (string | Entry)[], services: Services, include: boolean): Selector {
+  const { workspace } = services;
+  const fromRoot: string[] = [];
+  const bases = given.map((path) => {
+    const base = normalized(path, services);
+    if (path instanceof Entry) return base;
+    checkBasePath(workspace.view, base);
+    // If the working directory has no such folder, the author of an exclusion may well mean one in the walked directory.
+    if (!include && !path.startsWith("/") && !isThere(workspace.view, base)) fromRoot.push(path);
+    return base;
+  });
+  return byBasePath(bases, fromRoot);
 }
 
+/** Bounds that are worked out as a rule runs may leave nothing between them, so that is no error. */
 function checkRange(method: string, isOpen: boolean, isEmpty: boolean): void {
-  if (isOpen) warnings.once(method, `${method} was given no bound, so it keeps every file.`);
-  else if (isEmpty)
+  if (isOpen)
+    throw invalidArgument(
+      `${method} was given no bound, and would keep every file. If its bound may be undefined, give it a default with ??, or leave the filter out.`,
+    );
+  if (isEmpty)
     warnings.once(method, `The bounds of ${method} leave nothing between them, so it keeps no file. Swap them.`);
 }
 
 /** Keeps the files that pass `test`. Directories and links, which `fileLikes` gives, never pass. */
 const where = (self: Iteration, test: (file: Entry) => boolean): Iteration =>
-  self.derive(select(self.items(), { matches: (entry) => entry.isFile && test(entry) }));
+  self.pipe((pull) => select(pull, { matches: (entry) => entry.isFile && test(entry) }));
 
 function byAge(
   method: Builders<Iteration>["method"],
@@ -103,29 +107,27 @@ function byMime(patterns: string[]): Selector {
 }
 
 const mapping = ({ method }: Builders<Iteration>, needs: Capability, read: (file: Entry) => Value): Member<Iteration> =>
-  method(needs, {}, (self) => iterationOf(mapEntries(self.items(), read)));
+  method(needs, {}, (self) => self.pipe((pull) => mapEntries(pull, read), "FunctionalIterator"));
 
 export const fileIteratorOperations = [
   ...members("FileIterator", Iteration, (builders) => ({
     ...filters(builders, "Extension", text, byExtension),
-    ...filters(builders, "BasePath", path, (paths, services) =>
-      byBasePath(paths.map((base) => baseOf(base, services))),
-    ),
+    ...filters(builders, "BasePath", path, byBases),
     ...filters(builders, "Glob", text, (patterns, { workspace }, include) => byGlob(patterns, include, workspace)),
-    ...filters(builders, "NameRegex", pattern, (patterns) => byRegex(patterns, "name")),
-    ...filters(builders, "PathRegex", pattern, (patterns) => byRegex(patterns, "path")),
+    ...filters(builders, "NameRegex", pattern, (patterns, _services, include) => byRegex(patterns, "name", include)),
+    ...filters(builders, "PathRegex", pattern, (patterns, _services, include) => byRegex(patterns, "path", include)),
     ...filters(builders, "Mime", mimePattern, byMime, "read"),
-    mapPath: mapping(builders, "nothing", (entry) => entry.path),
-    mapName: mapping(builders, "nothing", (entry) => entry.name),
+    mapPath: mapping(builders, "nothing", (entry) => told(entry.path)),
+    mapName: mapping(builders, "nothing", (entry) => told(entry.name)),
     mapByteCount: mapping(builders, "list", (file) => (file.isFile ? file.stats().size : SKIP)),
   })),
 
   ...members("FileIterator", Iteration, ({ method }) => ({
     textFileIterator: method("nothing", textChecks, (self, args) => {
       const given = textOptions(args);
-      return new Iteration(
+      return self.pipe(
+        (pull) => mapEntries(pull, (file) => (file.isFile ? file.asText(given) : SKIP)),
         "TextFileIterator",
-        mapEntries(self.items(), (file) => (file.isFile ? file.asText(given) : SKIP)),
       );
     }),
     filterText: method("read", {}, (self) => where(self, isText)),
@@ -147,7 +149,7 @@ export const fileIteratorOperations = [
     ),
     duplicates: method("read", {}, (self, _args, services) => {
       const find = (): Pull => {
-        const groups = duplicates(self.items());
+        const groups = uncut(() => duplicates(self.items()));
         // A script that deletes one file of a group relies on the others still being the same.
         if (services.workspace.view.table.grants("write"))
           for (const file of groups.flat()) services.staging.relyOn(file, "twin");

@@ -23,6 +23,7 @@ import { equal } from "../../engine/values/equality";
 import { anything, count, flag, maybe, oneOf, oneOrMany, optional, options, path, text, type Checked } from "../checks";
 import { functions, members, type Builders, type Member, type Services } from "../operation";
 import { expanded } from "./paths";
+import { told } from "../../engine/missing-values";
 
 export const textChecks = { encoding: optional(text), raiseOnDecodeError: optional(flag, true) };
 
@@ -99,9 +100,9 @@ export const fileOperations = [
   })),
 
   ...members("FileLike", Entry, ({ method, getter }) => ({
-    path: getter("nothing", (entry) => entry.path),
-    name: getter("nothing", (entry) => entry.name),
-    relativePath: getter("nothing", (entry, { workspace }) => posix.relative(workspace.cwd, entry.path) || "."),
+    path: getter("nothing", (entry) => told(entry.path)),
+    name: getter("nothing", (entry) => told(entry.name)),
+    relativePath: getter("nothing", (entry, { workspace }) => told(posix.relative(workspace.cwd, entry.path)) || "."),
     equals: method("nothing", { other: anything }, (entry, { other }) => equal(entry, other)),
     toString: method("nothing", {}, (entry) => entry.repr()),
     toJSON: method("nothing", { key: maybe }, (entry) => entry.path),
@@ -130,7 +131,7 @@ export const fileOperations = [
 
   ...members("File", Entry, ({ method, getter }) => ({
     extension: getter("nothing", (file) => extensionOf(file.name)),
-    stem: getter("nothing", (file) => stemOf(file.name)),
+    stem: getter("nothing", (file) => told(stemOf(file.name))),
     dir: getter("list", (file) => entryAt(file.view, parentPath(file.path), "dir")),
     byteCount: getter("list", (file) => file.stats().size),
     size: getter("list", (file) => new FileSize(file.stats().size)),

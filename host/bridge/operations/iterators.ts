@@ -3,13 +3,14 @@ import { typeError } from "../../common/errors";
 import { Counter } from "../../engine/collections/counter";
 import { ABSENT, Dict } from "../../engine/collections/mapping";
 import { listOf, tupleOf, type StoredSequence } from "../../engine/collections/stored-sequence";
+import { cutting } from "../../engine/iterators/cuts";
 import { Iteration, iterationOf, type IterationKind } from "../../engine/iterators/iteration";
 import * as reductions from "../../engine/iterators/reductions";
 import * as stages from "../../engine/iterators/stages";
 import { unique } from "../../engine/iterators/unique";
 import { Table } from "../../engine/table";
 import { describe } from "../../engine/values/describe";
-import { append, collect, deferred, each, itemsOf, pullFrom } from "../../engine/values/iterate";
+import { append, collect, each, itemsOf, pullFrom } from "../../engine/values/iterate";
 import type { Pull } from "../../engine/values/object";
 import { keyFunction, sorted } from "../../engine/values/order";
 import { plainText, repr } from "../../engine/values/print";
@@ -47,11 +48,11 @@ function refuseAsync(): never {
 }
 
 const through =
-  (fn: GuestObject | undefined) =>
+  (fn: checks.ItemFunction | undefined) =>
   (item: Value): Value =>
     fn ? fn.call(item) : item;
 export const passes =
-  (fn: GuestObject | undefined) =>
+  (fn: checks.ItemFunction | undefined) =>
   (item: Value): boolean =>
     fn ? (fn.test(item) ?? refuseAsync()) : Boolean(item);
 
@@ -61,6 +62,12 @@ export function firstOf(pull: Pull): Value {
 }
 
 const all = (self: Iterable): Value[] => collect({ pull: self.items() });
+
+/** Only the item that is chosen reaches the end of an iterator's chain. */
+function extreme(self: Iterable, fn: GuestObject | undefined, method: "min" | "max"): Value {
+  const choose = (pull: Pull): Value => reductions.extreme(pull, keyFunction(fn), method);
+  return self instanceof Iteration ? self.rearrange((pull) => [choose(pull)]).items()() : choose(self.items());
+}
 
 /** The ends of a chain, which collections have too. */
 export const reducers: Declare<Iterable> = ({ method }) => ({
@@ -74,12 +81,8 @@ export const reducers: Declare<Iterable> = ({ method }) => ({
     { fn: lentChecks.test },
     (self, { fn }) => !reductions.some(self.items(), (item) => !passes(fn)(item)),
   ),
-  min: method("nothing", { key: lentChecks.key }, (self, args) =>
-    reductions.extreme(self.items(), keyFunction(args.key), "min"),
-  ),
-  max: method("nothing", { key: lentChecks.key }, (self, args) =>
-    reductions.extreme(self.items(), keyFunction(args.key), "max"),
-  ),
+  min: method("nothing", { key: lentChecks.key }, (self, args) => extreme(self, args.key, "min")),
+  max: method("nothing", { key: lentChecks.key }, (self, args) => extreme(self, args.key, "max")),
   sum: method("nothing", {}, (self) => reductions.sum(self.items(), "sum")),
   mean: method("nothing", {}, (self) => reductions.mean(self.items())),
   join: method("nothing", { separator: optional(text, ",") }, (self, { separator }) => {
@@ -93,17 +96,21 @@ export const reducers: Declare<Iterable> = ({ method }) => ({
 });
 
 function sortedLazily(self: Iteration, fn: GuestObject | undefined, descending: boolean): Iteration {
-  function sort(): Pull {
+  return self.rearrange((pull) => {
     // The keys come first, so that a file which has to be skipped for its key is not among the items.
-    const [key, items, keys] = [keyFunction(fn), [] as Value[], [] as Value[]];
-    each(pullFrom(all(self)), (item) => (keys.push(heap.keep(key(item))), items.push(item)));
+    const key = keyFunction(fn);
+    const items: Value[] = [];
+    const keys: Value[] = [];
+    each(pullFrom(collect({ pull })), (item) => {
+      keys.push(heap.keep(key(item)));
+      items.push(item);
+    });
     let next = 0;
-    return pullFrom(sorted(items, () => keys[next++], descending));
-  }
-  return self.derive(deferred(sort));
+    return sorted(items, () => keys[next++], descending);
+  });
 }
 
-function expand(fn: GuestObject, item: Value): Pull {
+function expand(fn: checks.ItemFunction, item: Value): Pull {
   const result = fn.call(item);
   const items = itemsOf(result);
   if (!items)
@@ -173,39 +180,41 @@ export const iteratorOperations = [
   ...members(
     "FunctionalIterator",
     Iteration,
-    ({ method }) => ({ next: method("nothing", {}, (self) => self.items()()) }),
+    ({ method }) => ({
+      loop: method("nothing", {}, (self) => self.beginLoop()),
+      next: method("nothing", {}, (self) => self.next()),
+    }),
     "internal",
   ),
   ...members("FunctionalIterator", Iteration, reducers),
   ...members("FunctionalIterator", Iteration, ({ method }) => ({
     filter: method("nothing", { fn: itemCallback }, (self, { fn }) =>
-      self.derive(stages.filter(self.items(), passes(fn))),
+      self.pipe((pull) => stages.filter(pull, passes(fn))),
     ),
-    map: method("nothing", { fn: itemCallback }, (self, { fn }) => iterationOf(stages.map(self.items(), through(fn)))),
+    map: method("nothing", { fn: itemCallback }, (self, { fn }) =>
+      self.pipe((pull) => stages.map(pull, through(fn)), "FunctionalIterator"),
+    ),
     mapSelf: method("nothing", { fn: itemCallback }, (self, { fn }) =>
-      self.derive(stages.map(self.items(), through(fn))),
+      self.pipe((pull) => stages.map(pull, through(fn))),
     ),
     flatMap: method("nothing", { fn: itemCallback }, (self, { fn }) =>
-      iterationOf(stages.flatMap(self.items(), (item) => expand(fn, item))),
+      self.expand((pull) => stages.flatMap(pull, (item) => expand(fn, item))),
     ),
-    take: method("nothing", { count }, (self, args) => self.derive(stages.take(self.items(), args.count))),
-    drop: method("nothing", { count }, (self, args) => self.derive(stages.drop(self.items(), args.count))),
-    slice: method("nothing", { start: optional(whole, 0), end: optional(whole, Infinity) }, (self, { start, end }) =>
-      self.derive(
-        // An index from the end needs all the items first.
-        start < 0 || end < 0
-          ? deferred(() => pullFrom(all(self).slice(start, end)))
-          : stages.drop(stages.take(self.items(), end), start),
-      ),
-    ),
-    unique: method("nothing", { key }, (self, args) => self.derive(unique(self.items(), through(args.key)))),
+    take: method("nothing", { count }, (self, args) => self.pipe((pull) => stages.take(pull, args.count))),
+    drop: method("nothing", { count }, (self, args) => self.pipe((pull) => stages.drop(pull, args.count))),
+    slice: method("nothing", { start: optional(whole, 0), end: optional(whole, Infinity) }, (self, { start, end }) => {
+      // An index from the end needs all the items first.
+      if (start < 0 || end < 0) return self.rearrange((pull) => collect({ pull }).slice(start, end));
+      return self.pipe((pull) => stages.drop(end === Infinity ? pull : stages.take(pull, end), start));
+    }),
+    unique: method("nothing", { key }, (self, args) => self.pipe((pull) => unique(pull, through(args.key)))),
     sortAsc: method("nothing", { key }, (self, args) => sortedLazily(self, args.key, false)),
     sortDesc: method("nothing", { key }, (self, args) => sortedLazily(self, args.key, true)),
     topN: method("nothing", { count, key }, (self, args) => {
-      return self.derive(deferred(() => pullFrom(reductions.largest(self.items(), args.count, keyFunction(args.key)))));
+      return self.rearrange((pull) => reductions.largest(pull, args.count, keyFunction(args.key)));
     }),
     first: method("nothing", { fn: lentChecks.test }, (self, { fn }) =>
-      firstOf(fn ? stages.filter(self.items(), passes(fn)) : self.items()),
+      firstOf(cutting((fn ? self.pipe((pull) => stages.filter(pull, passes(fn))) : self).items())),
     ),
     len: method("nothing", {}, (self) => reductions.count(self.items())),
     list: method("nothing", {}, all),

@@ -1,45 +1,33 @@
-/**
- * What the guest API reports of a script's likely mistakes. Each gives a warning, or in strict mode an assignment
- * throws.
- */
+/** What the guest API reports of a script's mistakes with properties. The host words the errors. */
 import { quote, typeError } from "../../common/errors";
-import { adviceFor, adviceOnSetting } from "../../engine/advice";
+import { adviceFor, adviceOnSetting, foreignNameAdvice, memberMeant } from "../../engine/advice";
 import { warnings } from "../../engine/warnings";
 import { flag, text } from "../checks";
 import { functions } from "../operation";
 
 export const mistakeOperations = functions("internal", (define) => ({
   /**
-   * The script has read a member that is not there. `members` lists those that are, or is empty if this name has been
-   * reported before. `isOurs` is false for an object that the script has extended, which may lack a member on purpose.
+   * The script has read a member that is not there. `members` lists those that are. `mayLack` is set if it may be absent on
+   * purpose: the script has extended the object, or is telling one kind of file from another.
    */
-  missing: define(
-    "nothing",
-    { owner: text, name: text, members: text, isOurs: flag },
-    ({ owner, name, members, isOurs }, services) => {
-      if (members === "" || owner.length + name.length > 200) return;
-      const advice = adviceFor(owner, name, members.split(",", 1000));
-      if (advice) services.lastMissing = { name, advice };
-      if (isOurs || advice)
-        warnings.once(
-          `${owner}.${name}`,
-          `${owner} has no member ${quote(name)}, so it is undefined.${advice ? ` ${advice}` : ""}`,
-        );
-    },
-  ),
-  assigned: define("nothing", { name: text }, ({ name }, { isStrict }) => {
-    const problem =
-      `${quote(name.slice(0, 100))} cannot be changed by assigning to it. ${adviceOnSetting(name)}`.trim();
-    if (isStrict) throw typeError(problem);
-    warnings.once(`assigned ${name.slice(0, 100)}`, problem);
+  missing: define("nothing", { owner: text, name: text, members: text, mayLack: flag }, (args, services) => {
+    const { owner, name, mayLack } = args;
+    if (owner.length + name.length > 200) return;
+    const members = args.members.split(",", 1000);
+    const lacks = `${owner} has no member ${quote(name)}`;
+    const meant = mayLack ? undefined : memberMeant(owner, name, members);
+    if (meant) throw typeError(`${lacks}. Did you mean .${meant}?`);
+    const advice = adviceFor(owner, name, members);
+    if (advice) services.lastMissing = { name, advice };
+    const hint = mayLack ? undefined : foreignNameAdvice(owner, name, members);
+    if (hint) warnings.once(`${owner}.${name}`, `${lacks}, so it is undefined. ${hint}`);
   }),
-  listedProperties: define("nothing", {}, () =>
-    warnings.once(
-      "properties",
-      "Object.keys, values and entries list properties, and a collection's items are not properties. Use its own items(), keys() or values(), or spread it: [...collection].",
-    ),
-  ),
-  askedIn: define("nothing", {}, () =>
-    warnings.once("in", "The in operator looks among an object's properties, never its items. Use contains(item)."),
-  ),
+  assigned: define("nothing", { name: text }, ({ name }) => {
+    throw typeError(
+      `${quote(name.slice(0, 100))} cannot be changed by assigning to it. ${adviceOnSetting(name)}`.trim(),
+    );
+  }),
+  askedIn: define("nothing", {}, () => {
+    throw typeError("The in operator looks among an object's properties, never its items. Use contains(item).");
+  }),
 }));

@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { hasCode, quote } from "../../common/errors";
+import { hasCode, invalidArgument, quote } from "../../common/errors";
 import { compose } from "../../common/names";
 import { isWithin } from "../../common/paths";
 import type { NodeKind } from "../../disk/stat";
@@ -8,7 +8,6 @@ import { Entry, entryAt } from "../../engine/fs/entry";
 import { FilterGlobs } from "../../engine/fs/glob";
 import { wholeMatcher } from "../../engine/text/patterns";
 import { isBlank } from "../../engine/text/split";
-import { warnings } from "../../engine/warnings";
 import { oneOrMany, optional, path, pattern, text } from "../checks";
 import { functions, type Define, type Member, type Services } from "../operation";
 
@@ -23,9 +22,8 @@ export const expanded = (given: string | Entry, { workspace }: Services): string
 /** Like `expanded`, but also normalised, without a look at the disk. */
 export function normalized(given: string | Entry, services: Services): string {
   if (typeof given === "string" && /^~(\/|$)/.test(given) && services.workspace.unsetIn("~"))
-    warnings.once(
-      "no home",
-      `${quote(given)} begins with ~, but the policy's env has no HOME, so it was not expanded.`,
+    throw invalidArgument(
+      `${quote(given)} begins with ~, but the policy's env has no HOME. Set it, or write ./~ for a directory of that name.`,
     );
   return posix.resolve(expanded(given, services));
 }

@@ -18,6 +18,7 @@ import {
   either,
   flag,
   integer,
+  itemCallback,
   iterable,
   keyCallback,
   lent,
@@ -108,7 +109,7 @@ const fluent: Declare<StoredSequence> = (builders) => {
       { item: anything },
       (self, { item }) => self.count(sought(self, item, "every")) === self.length,
     ),
-    map: method("nothing", { fn: lent(callback) }, (self, { fn }) =>
+    map: method("nothing", { fn: lent(itemCallback) }, (self, { fn }) =>
       from(
         self,
         stages.map(self.items(), (item) => fn.call(item)),

@@ -9,7 +9,6 @@ import { pathOf, type Place, type View } from "../../disk/view/view";
 import type { DiskPlace } from "../../disk/volume";
 import { Entry, shownPath } from "../../engine/fs/entry";
 import { hashFile } from "../../engine/fs/hash";
-import { warnings } from "../../engine/warnings";
 import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
 import { conflict } from "../steps/failures";
@@ -57,8 +56,7 @@ export function locate(view: View, path: string): Destination {
     const problem = problemWithName(name, found.mount.volume);
     if (problem) throw invalidArgument(`The name ${quote(name)} ${problem}.`);
   }
-  const slip = newNames.find((name) => /(^|[^a-zA-Z])(undefined|NaN|Invalid Date)($|[^a-zA-Z])|^null$/.test(name));
-  if (slip) warnings.once("missing value", `The name ${quote(slip)} seems to be made from a value that is missing.`);
+
   const holder = found.missing[0]?.parent ?? found.folder;
   // A directory that is shown only because it leads to a mount is not on any disk.
   if (!found.node && !holder.disk && holder.mountPoints) throw view.refuse(shown, "write");
@@ -105,6 +103,11 @@ export const seemsMeantAsFolder = (name: string, newName: string): boolean =>
 export const notAFolder = ({ shown, name }: Pick<Destination, "shown" | "name">): FluentboxError =>
   conflict(
     `${quote(shown)} already exists: without a "/" at its end, a destination is the file's new name. For a folder, write ${quote(`${name}/`)}.`,
+  );
+
+export const overwritingEachOther = (path: string): FluentboxError =>
+  conflict(
+    `Several files would go to ${quote(path)}, each overwriting the one before. To keep them all, use { onConflict: "rename" }. To keep one, delete the others.`,
   );
 
 function numbered(view: View, wanted: Destination, number: number, isDirectory: boolean): Destination {
@@ -195,11 +198,8 @@ export function settleConflict(
     arrival.from !== undefined && wanted.node.kind === "file" && staging.arrivals.has(pathOf(wanted));
   if (isForFolder && (onConflict === "error" || (onConflict === "overwrite" && hasJustArrived)))
     throw notAFolder(wanted);
-  if (onConflict === "overwrite" && hasJustArrived && arrival.isMoved)
-    warnings.once(
-      "overwritten",
-      `Several files were moved to ${quote(wanted.shown)}, each overwriting the one before. To keep them all, use { onConflict: "rename" }.`,
-    );
+  if (onConflict === "overwrite" && hasJustArrived && staging.arrivals.get(pathOf(wanted)) === "moved")
+    throw overwritingEachOther(wanted.shown);
   if (onConflict === "error") {
     const into = wanted.node.kind === "dir" ? ' To go into it, end the destination with "/".' : "";
     throw conflict(

@@ -75,7 +75,7 @@ export class Staging {
   /** The identities of the real files that are deleted or replaced. Another spelling or mount may still show them. */
   readonly removed = new Set<string>();
   /** The guest paths that files have been moved or copied to, and are still at. */
-  readonly arrivals = new Set<string>();
+  readonly arrivals = new Map<string, "moved" | "copied">();
   /** The lines of the change list, each under the step that a call of the script began or ended with. */
   readonly #reports = new Map<Step, Report[]>();
   readonly #reliance = new Reliance();

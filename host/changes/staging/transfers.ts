@@ -87,14 +87,14 @@ function leadsTo(link: Place, target: Place): boolean {
   }
 }
 
-function makeRoomAt(staging: Staging, at: Destination): void {
+function makeRoomAt(staging: Staging, at: Destination, how: "moved" | "copied"): void {
   makeParents(staging, at);
   if (at.node) {
     staging.charge();
     staging.remove(at, at.node);
     staging.report("delete");
   }
-  staging.arrivals.add(pathOf(at));
+  staging.arrivals.set(pathOf(at), how);
 }
 
 /** The folder's own directory, or the real one that it is to be made in. */
@@ -184,7 +184,7 @@ export function move(staging: Staging, entry: Entry, path: string, onConflict: O
   for (const member of isOneRename ? directories : members) staging.rely(member.from, member.node, "sameness");
   const likes = directoriesOf(staging, isOneRename ? [] : members);
   staging.charge(isOneRename ? 1 : members.length);
-  makeRoomAt(staging, at);
+  makeRoomAt(staging, at, "moved");
   const first = staging.steps.length;
   if (isOneRename) staging.move(from, node, at);
   else {
@@ -251,7 +251,7 @@ export function copy(
       .map((member) => [member, copyToSlot(staging, member, linked)]),
   );
   const likes = directoriesOf(staging, members);
-  makeRoomAt(staging, at);
+  makeRoomAt(staging, at, "copied");
   const first = staging.steps.length;
   rebuild(staging, members, likes, true, (member) => staging.put(member.to!, ...copies.get(member)!));
   staging.report("copy", { step: staging.steps[first], source: pathOf(from) });

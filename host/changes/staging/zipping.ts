@@ -133,6 +133,7 @@ function pack(
   /** The path of what each member was made from. */
   const names = new Map<string, string>();
   let hasFiles = false;
+  let hasLeftFiles = false;
   for (let item = next(); item; item = next()) {
     const [entry, name] = item;
     // A list may name a file as well as the directory that it is in.
@@ -140,6 +141,7 @@ function pack(
     if (!opened) continue;
     const { content } = opened;
     hasFiles ||= content !== undefined || !entry.isWalkedInto;
+    hasLeftFiles ||= !hasFiles && entry.view.list(entry.folder()).some(({ kind }) => kind === "file");
     if (!name.isWellFormed()) throw invalidArgument(`The name of ${quote(entry.path)} is not UTF-8. Rename it first.`);
     if (names.has(name))
       throw conflict(`Two members of ${quote(shown)} would be named ${quote(name)}. Pack them from one walk.`);
@@ -149,9 +151,8 @@ function pack(
     addMember(archive, name, content);
   }
   archive.end();
-  if (names.size > 0 && !hasFiles)
-    warnings.once(
-      "zip of folders",
-      `${quote(shown)} has only empty folders. To pack what is in them, use .children or .files.`,
+  if (hasLeftFiles && !hasFiles)
+    throw invalidArgument(
+      `${quote(shown)} would have only empty folders. To pack what is in them, use .children or .files.`,
     );
 }

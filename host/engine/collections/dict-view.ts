@@ -1,6 +1,6 @@
 import type { Value } from "../../../guest-api/protocol";
 import { typeError } from "../../common/errors";
-import { Iteration } from "../iterators/iteration";
+import { Iteration, type IterationKind } from "../iterators/iteration";
 import { some } from "../iterators/reductions";
 import { equal } from "../values/equality";
 import { collect, itemsOf, latched } from "../values/iterate";
@@ -33,13 +33,13 @@ export class DictView extends Iteration {
     return this.mapping.project(PROJECTIONS[this.part]);
   }
 
-  override items(): Pull {
+  protected override read(): Pull {
     const cursor = this.cursor();
     return latched(() => cursor.next());
   }
 
-  override derive(pull: Pull): Iteration {
-    return new Iteration("FunctionalIterator", pull);
+  protected override get derivedKind(): IterationKind {
+    return "FunctionalIterator";
   }
 
   contains(item: Value): boolean {

@@ -5,7 +5,6 @@ import { baseName, extensionOf } from "../../common/paths";
 import type { Entry } from "../fs/entry";
 import type { Draft } from "../text/draft";
 import { readText } from "../text/reader";
-import { warnings } from "../warnings";
 import { parse } from "./thread";
 
 /**
@@ -13,13 +12,7 @@ import { parse } from "./thread";
  */
 const FRONT_MATTER = /^(?:---[ \t]*\n([^]*?)(?<=\n)(?:---|\.\.\.)|\+\+\+[ \t]*\n([^]*?)(?<=\n)\+\+\+)[ \t]*(?:\n|$)/;
 
-function readYaml(path: string, text: string): unknown {
-  const { value, warnings: doubts } = parse("yaml", path, text);
-  for (const doubt of doubts) warnings.once(`yaml ${path}`, `${quote(path)}: ${doubt}.`);
-  return value;
-}
-
-export const parseYamlFile = (file: Entry): unknown => readYaml(file.path, readText(file));
+export const parseYamlFile = (file: Entry): unknown => parse("yaml", file.path, readText(file));
 
 export const parseTomlFile = (file: Entry): unknown => parse("toml", file.path, readText(file));
 
@@ -27,7 +20,7 @@ export function frontMatterOf(file: Entry): unknown {
   const [, yaml, toml] = FRONT_MATTER.exec(readText(file)) ?? [];
   // The added line end stands for the opening fence, so that an error has the file's own line number.
   if (toml !== undefined) return parse("toml", file.path, `\n${toml}`);
-  const value = yaml === undefined ? undefined : readYaml(file.path, `\n${yaml}`);
+  const value = yaml === undefined ? undefined : parse("yaml", file.path, `\n${yaml}`);
   // A paragraph between two rules is no front matter.
   return typeof value === "object" && value !== null && !Array.isArray(value) ? value : {};
 }

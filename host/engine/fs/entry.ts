@@ -157,10 +157,9 @@ export class Entry extends EngineObject {
 
 /** `path` made absolute. It is not normalised, because `..` after a link is the resolver's to handle. */
 export function absolute(base: string, path: string): string {
-  const [printed] = /\b(?:Dir|File|TextFile|SymLink)\("\/.*?"\)|\[object (?:Object|Promise)\]/s.exec(path) ?? [];
+  const [printed] = /\b(?:Dir|File|TextFile|SymLink)\("\/.*?"\)/s.exec(path) ?? [];
   if (printed === undefined) return checkPath(path.startsWith("/") ? path : joinPath(base, path));
-  const advice = printed[0] === "[" ? "Use one of its strings, and await a promise." : "Use its .path.";
-  throw invalidArgument(`The path ${quote(path)} has ${printed} in it, which is how an object prints. ${advice}`);
+  throw invalidArgument(`The path ${quote(path)} has ${printed} in it, which is how an object prints. Use its .path.`);
 }
 
 /** The path to show for what `path` resolved to. After `..`, only the resolved one is sure to be right. */

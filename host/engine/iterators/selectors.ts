@@ -1,4 +1,5 @@
-/** The filters that need only a file's path. Each warns the script's author when it has probably been misunderstood. */
+/** The filters that need only a file's path. Each notices when it has plainly been misunderstood. */
+import { posix } from "node:path";
 import { invalidArgument, quote } from "../../common/errors";
 import { splitNegated } from "../../common/globs/glob-set";
 import { compose, fold } from "../../common/names";
@@ -6,28 +7,37 @@ import { extensionOf, isWithin, overlaps } from "../../common/paths";
 import type { Entry } from "../fs/entry";
 import { FilterGlobs } from "../fs/glob";
 import type { Workspace } from "../fs/workspace";
+import { slips } from "../slips";
 import { compilePattern, wholeMatcher, type Pattern } from "../text/patterns";
 import { warnings } from "../warnings";
 import type { Selector } from "./files";
 
-/** Tells the author, once the files have run out, of a pattern that matched none of them but nearly did. */
-class NearMisses<Item> {
-  readonly #warn = warnings.fromHere();
-  readonly #unmatched: Map<Item, string | undefined>;
+/**
+ * Finds the patterns that match none of the files, but nearly do. One that leaves files out has then let through what it was to
+ * protect, so the run fails. One that keeps files has only done less, and gets a hint once the files have run out.
+ */
+class NearMisses<Item extends { excludes: boolean }> {
+  readonly #stack = slips.stack();
+  readonly #unmatched: Map<Item, { reason?: string; withdraw?: () => void }>;
 
   constructor(
     patterns: Item[],
     private readonly look: (pattern: Item, entry: Entry) => true | string | undefined,
   ) {
-    this.#unmatched = new Map(patterns.slice(0, 16).map((pattern) => [pattern, undefined]));
+    this.#unmatched = new Map(patterns.slice(0, 16).map((pattern) => [pattern, {}]));
   }
 
-  /** `look` gives true for a match, or the warning to give if there is never one. */
+  /** `look` gives true for a match, or what to say if there is never one. */
   ask(look: (pattern: Item) => true | string | undefined): void {
-    for (const [pattern, reason] of this.#unmatched) {
+    for (const [pattern, miss] of this.#unmatched) {
       const found = look(pattern);
-      if (found === true) this.#unmatched.delete(pattern);
-      else if (found && !reason) this.#unmatched.set(pattern, found);
+      if (found === true) {
+        miss.withdraw?.();
+        this.#unmatched.delete(pattern);
+      } else if (found && !miss.reason) {
+        miss.reason = found;
+        if (pattern.excludes) miss.withdraw = slips.noteNearMiss({ text: found, stack: this.#stack });
+      }
     }
   }
 
@@ -36,7 +46,8 @@ class NearMisses<Item> {
   }
 
   end = (): void => {
-    for (const reason of this.#unmatched.values()) if (reason) this.#warn(reason, reason);
+    for (const [{ excludes }, { reason }] of this.#unmatched)
+      if (reason && !excludes) warnings.once(reason, reason, this.#stack);
   };
 }
 
@@ -46,17 +57,18 @@ function extensionMeant(given: string): string {
     throw invalidArgument(
       `${quote(given)} is not an extension. Write "pdf", or a list such as ["pdf", "jpg"]; or use a glob.`,
     );
-  if (/[,;\s]/.test(extension))
-    warnings.once(
-      `extension ${given}`,
-      `${quote(given)} is taken for one extension. For several, pass a list such as ["pdf", "jpg"].`,
-    );
   return fold(extension);
+}
+
+/** `"pdf, jpg"` can only mean both. */
+function listedIn(given: string): string[] {
+  const listed = given.match(/[^,;\s]+/g);
+  return listed && !given.includes("{") ? listed : [given];
 }
 
 /** `"tar.gz"` works too, and `""` matches a name with no extension. */
 export function byExtension(extensions: string[]): Selector {
-  const wanted = new Set(extensions.map(extensionMeant));
+  const wanted = new Set(extensions.flatMap(listedIn).map(extensionMeant));
   const compound = [...wanted].filter((extension) => extension.includes(".")).map((extension) => `.${extension}`);
   const hasCompound = (name: string): boolean => compound.some((ending) => fold(name).slice(1).endsWith(ending));
   const matches = (name: string): boolean =>
@@ -69,29 +81,47 @@ export function byExtension(extensions: string[]): Selector {
   return { matches: ({ name }) => matchesName(name), matchesName };
 }
 
-export function byBasePath(paths: string[]): Selector {
+/** `relative` are further bases, which are taken from the directory where each file's walk began. */
+export function byBasePath(paths: string[], relative: string[] = []): Selector {
   const bases = paths.map(compose);
-  const isUnder = (path: string): boolean => bases.some((base) => isWithin(compose(path), base));
+  const byRoot = new Map<string | undefined, string[]>([[undefined, bases]]);
+  function basesFor(root: string | undefined): string[] {
+    if (relative.length === 0) return bases;
+    if (!byRoot.has(root)) byRoot.set(root, [...bases, ...relative.map((path) => compose(posix.resolve(root!, path)))]);
+    return byRoot.get(root)!;
+  }
+  const isUnder = (path: string, root?: string): boolean =>
+    basesFor(root).some((base) => isWithin(compose(path), base));
   return {
-    matches: ({ path }) => isUnder(path),
+    matches: ({ path, root }) => isUnder(path, root),
     matchesAllUnder: isUnder,
-    matchesNoneUnder: (path) => !bases.some((base) => overlaps(compose(path), base)),
+    matchesNoneUnder: (path, root) => !basesFor(root).some((base) => overlaps(compose(path), base)),
   };
 }
 
-export function byRegex(patterns: Pattern[], part: "name" | "path"): Selector {
+export function byRegex(patterns: Pattern[], part: "name" | "path", include: boolean): Selector {
   const matches = wholeMatcher(patterns);
-  const tests = patterns
-    .slice(0, 16)
-    .map((pattern) => ({ source: pattern.source, whole: wholeMatcher([pattern]), partly: compilePattern(pattern) }));
-  const misses = new NearMisses(tests, ({ source, whole, partly }, entry) => {
-    if (!partly.test(entry[part])) return undefined;
-    return (
-      whole(entry[part]) ||
-      `/${source}/ matched nothing: it must match a whole ${part}, and matches only part of ${quote(entry[part])}. Put .* where anything may stand.`
-    );
+  const inDoubt = patterns.filter(({ source }) => !/^\^.*\$$/s.test(source)).slice(0, 16);
+  const tests = inDoubt.map((pattern) => ({
+    source: pattern.source,
+    excludes: !include,
+    // Whoever writes `.*` at one end knows that the whole must match, so a match of one file vouches for the pattern.
+    canBeVouchedFor: include || /^\^?\.[*+]|\.[*+]\$?$/.test(pattern.source),
+    whole: wholeMatcher([pattern]),
+    partly: compilePattern(pattern),
+  }));
+  const misses = new NearMisses(tests, ({ source, whole, partly, canBeVouchedFor }, entry) => {
+    const text = entry[part];
+    if (!partly.test(text)) return undefined;
+    if (whole(text)) return canBeVouchedFor || undefined;
+    if (matches(text)) return undefined;
+    return `/${source}/ must match a whole ${part}, and matches only part of ${quote(text)}. Put ^ and $ at its ends, and .* where anything may stand.`;
   });
-  return { matches: (entry) => (misses.see(entry), matches(entry[part])), end: misses.end };
+  function seeAndMatch(entry: Entry): boolean {
+    misses.see(entry);
+    return matches(entry[part]);
+  }
+  return { matches: seeAndMatch, end: misses.end };
 }
 
 /** `cwd` stands in for the walked directory of an entry that no walk found. */
@@ -104,15 +134,19 @@ export function byGlob(given: string[], include: boolean, workspace: Workspace):
     .slice(0, 16)
     .map((pattern) => ({
       shown: quote(pattern),
+      excludes: include !== patterns.includes(pattern),
+      // Whoever writes `[A-Z]` means letter case to count.
+      mindsCase: pattern.includes("["),
       asIs: new FilterGlobs([pattern], !include || !patterns.includes(pattern)),
       anyCase: new FilterGlobs([pattern], false, true),
     }));
-  const misses = new NearMisses(variants, ({ shown, asIs, anyCase }, { path, root = cwd }) => {
+  const misses = new NearMisses(variants, ({ shown, asIs, anyCase, mindsCase }, { path, root = cwd }) => {
     if (asIs.matches(path, root)) return true;
     const why = `The glob ${shown} matched nothing`;
-    if (anyCase.matches(path, root)) return `${why}: letter case counts, and there is ${quote(path)}.`;
+    if (!mindsCase && anyCase.matches(path, root))
+      return `${why}: letter case counts, and there is ${quote(path)}. Write it as the name is spelt, or use filterExtension or excludeExtension, which ignore case.`;
     if (root !== cwd && asIs.matches(path, cwd))
-      return `${why}: it is taken from the walked directory, ${quote(root)}.`;
+      return `${why}: it is taken from the walked directory, ${quote(root)}. Write the path from there.`;
     return undefined;
   });
   const seeFolder = (path: string, root: string): void =>

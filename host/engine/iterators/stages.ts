@@ -5,6 +5,7 @@ import { tupleOf } from "../collections/stored-sequence";
 import { skipOrThrow } from "../values/errors";
 import { append, latched } from "../values/iterate";
 import type { Pull } from "../values/object";
+import { cutting } from "./cuts";
 
 export function map(pull: Pull, transform: (item: Value) => Value): Pull {
   return () => {
@@ -50,7 +51,8 @@ export function flatMap(pull: Pull, expand: (item: Value) => Pull): Pull {
 }
 
 export function take(pull: Pull, count: number): Pull {
-  return () => (count-- > 0 ? pull() : DONE);
+  const source = cutting(pull);
+  return () => (count-- > 0 ? source() : DONE);
 }
 
 export function drop(pull: Pull, count: number): Pull {

@@ -2,7 +2,6 @@
 import { invalidArgument, quote } from "../../common/errors";
 import { compose } from "../../common/names";
 import { heap } from "../../meters/heap";
-import { warnings } from "../warnings";
 
 /** The source and flags of a RegExp, or a string, which has no flags. */
 export interface Pattern {
@@ -43,8 +42,7 @@ export const needsReturn = ({ source }: Pattern): boolean =>
   !source.includes("|") &&
   /\r(?![?*])/.test(source.replace(/\\[^]/g, (escape) => (escape === "\\r" ? "\r" : "x")).replace(/\[[^\]]*\]/g, "x"));
 
-export const warnOfReturn = (): void =>
-  warnings.once(
-    "return",
-    'In a file\'s text every line end is "\\n", and "\\r" is neither found nor written. Use lineEnds to see a file\'s own, and setLineEnds to change them.',
+export const returnError = (): Error =>
+  invalidArgument(
+    'In a file\'s text every line end is "\\n", and "\\r" is neither found nor written. Write "\\n". Use lineEnds to see a file\'s own, and setLineEnds to change them.',
   );

@@ -12,7 +12,7 @@ import type { Pull } from "../values/object";
 import { warnings } from "../warnings";
 import { searchBytes, type Line } from "./byte-search";
 import { canonicalEncoding, firstZeroIn, markedEncoding } from "./encodings";
-import { compilePattern, needsReturn, warnOfReturn, type Pattern } from "./patterns";
+import { compilePattern, needsReturn, returnError, type Pattern } from "./patterns";
 import { prefilterFor } from "./prefilter";
 import { isText, openChecked, orEmpty, piecesFrom, Undecodable, type TextReader } from "./reader";
 import { lineBlocks, lines as linesOf } from "./split";
@@ -60,7 +60,7 @@ function openForSearch(file: Entry, wantsDocuments = false, callerValidates = fa
 
 /** Searches a file's whole text. In a string, `^` and `$` are the ends of a line; a RegExp keeps its own flags. */
 export function contentMatcher(pattern: Pattern): (file: Entry) => boolean {
-  if (needsReturn(pattern)) warnOfReturn();
+  if (needsReturn(pattern)) throw returnError();
   const regex = compilePattern(pattern, pattern.flags === undefined ? "m" : "");
   if (staysInLine(pattern) && !/[$^]/.test(pattern.source) && !regex.test("")) {
     const search = lineMatcher(pattern);
@@ -139,7 +139,7 @@ export interface GrepOptions {
 
 /** Gives a function that finds the matching lines of a file. */
 export function lineMatcher(pattern: Pattern, { context, documents }: GrepOptions = {}): (file: Entry) => Pull {
-  if (needsReturn(pattern)) warnOfReturn();
+  if (needsReturn(pattern)) throw returnError();
   const regex = compilePattern(pattern);
   const finder = staysInLine(pattern) ? compilePattern(pattern, "gm") : undefined;
   const prefilter = prefilterFor(regex);
