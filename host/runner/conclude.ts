@@ -1,7 +1,7 @@
 /** What follows a script that has succeeded: its changes and its storage are committed together, or held. */
 import { randomUUID } from "node:crypto";
 import type { Committed } from "../changes/commit/commit";
-import { followSeen, type Followed } from "../changes/commit/seen";
+import { followSeen } from "../changes/commit/seen";
 import { commitAll, commitWithoutFiles } from "../changes/commit/with-storage";
 import { diffOf } from "../changes/diff/diff";
 import { netEffectOf } from "../changes/diff/net-effect";
@@ -26,6 +26,7 @@ import { unmetered } from "./tasks";
 import type { Receipt } from "../changes/journal/receipts";
 import { conflict } from "../changes/steps/failures";
 import { quote } from "../common/errors";
+import type { Staged } from "../changes/steps/staged";
 
 const receiptName = ({ idempotencyKey, tenant, dryRun }: Job): string | undefined =>
   idempotencyKey === undefined || dryRun ? undefined : digest(tenant, idempotencyKey);
@@ -63,7 +64,9 @@ export function prepare(access: StateAccess, job: Job, keepWaiting: () => boolea
   return name === undefined ? undefined : replay(earlierResult(access, name), job);
 }
 
-type DescribedChanges = Pick<Outcome & { ok: true }, "changes" | "summary" | "diff"> & { followed?: Followed };
+type DescribedChanges = Pick<Outcome & { ok: true }, "changes" | "summary" | "diff"> & {
+  seen?: Pick<Staged, "followed" | "seenBefore">;
+};
 
 export interface Committer extends StateAccess {
   /** Asks the app whether to commit. It says no if the run has been cancelled. */
@@ -87,7 +90,7 @@ function describeChanges(
       changes: staging.changes,
       summary: summaryOf(effect, sides),
       diff,
-      followed: followSeen(storage, effect, sides.tree),
+      seen: followSeen(storage, effect, sides.tree),
     };
   });
 }
@@ -101,7 +104,7 @@ export async function conclude(
 ): Promise<Outcome | undefined> {
   const { stagedChanges: staging, storage } = session;
   const isHeld = job.hold && !job.dryRun;
-  const { diff, followed, changes, summary }: DescribedChanges = staging
+  const { diff, seen, changes, summary }: DescribedChanges = staging
     ? describeChanges(committer, staging, job.dryRun ? undefined : storage, job, job.diff || isHeld)
     : noChanges();
   const { calls } = outcome;
@@ -122,7 +125,7 @@ export async function conclude(
     const filename = job.program.kind === "script" ? job.program.filename : job.program.name;
     const names = { tenant: job.tenant, filename, receipt, diff };
     const files = staging && {
-      staged: { ...staging.finish(isHeld), changes, summary, followed, rootMarks },
+      staged: { ...staging.finish(isHeld), changes, summary, ...seen, rootMarks },
       slots: staging.slots.directory.realPath,
     };
     if (!files && !isHeld) return replay(commitWithoutFiles(committer, storage, randomUUID(), receipt).earlier, job);

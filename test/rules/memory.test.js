@@ -109,7 +109,7 @@ test("it follows a later run that does not ask, but does not hide what others ch
   expect(await list()).toEqual(["b"]);
 });
 
-test("a deleted file that an undo restores stays seen, unless its store gives it a new version", async () => {
+test("a deleted file that an undo restores stays seen, even if its store gives it a new version", async () => {
   const { host: own } = hostWithStore({ a: "1" });
   async function unseenAfterUndo(mount) {
     const run = async (code) => succeeded(await own.run(code, { ...mount, storage: "rule" }));
@@ -117,7 +117,7 @@ test("a deleted file that an undo restores stays seen, unless its store gives it
     return (await run(LIST)).value;
   }
   expect(await unseenAfterUndo(writable(scratch({ a: "1" })))).toEqual([]);
-  expect(await unseenAfterUndo(inStore())).toEqual(["a"]);
+  expect(await unseenAfterUndo(inStore())).toEqual([]);
 });
 
 test("of two plans that were given one file, only one applies", async () => {

@@ -4,7 +4,7 @@ import { mimeTypeOf } from "../../engine/contents/documents";
 import { duplicates } from "../../engine/fs/duplicates";
 import { Entry } from "../../engine/fs/entry";
 import { mapEntries, select, SKIP, type Selector } from "../../engine/iterators/files";
-import { Iteration, iterationOf } from "../../engine/iterators/iteration";
+import { Iteration, iterationOf, type Origin } from "../../engine/iterators/iteration";
 import { byBasePath, byExtension, byGlob, byRegex } from "../../engine/iterators/selectors";
 import { flatMap } from "../../engine/iterators/stages";
 import { isText } from "../../engine/text/reader";
@@ -22,7 +22,7 @@ import { uncut } from "../../engine/iterators/cuts";
 import { invalidArgument } from "../../common/errors";
 import { checkBasePath, isThere } from "../../engine/fs/base-paths";
 import { told } from "../../engine/missing-values";
-import { takeIfUnseen } from "../../changes/commit/seen";
+import { ifUnseen } from "../../changes/commit/seen";
 
 /** `filterX`, `filterNotX` and `includeOrExcludeX`. The guest API adds the `include…` and `exclude…` names. */
 function filters<T>(
@@ -144,9 +144,15 @@ export const fileIteratorOperations = [
     ),
     filterModified: byAge(method, "filterModified", (stats) => stats.mtimeMs),
     filterCreated: byAge(method, "filterCreated", createdMs),
-    unseen: method("storage", {}, (self, _args, { storage, isWritten }) =>
-      where(self, (file) => takeIfUnseen(storage!, file, isWritten)),
-    ),
+    unseen: method("storage", {}, (self, _args, { storage, isWritten }) => {
+      const origin: Origin = {};
+      const unseen = where(self, (file) => {
+        origin.onTaken = ifUnseen(storage!, file, isWritten);
+        return origin.onTaken !== undefined;
+      });
+      unseen.origin = origin;
+      return unseen;
+    }),
     duplicates: method("read", {}, (self, _args, services) => {
       const find = (): Pull => {
         const groups = uncut(() => duplicates(self.items()));

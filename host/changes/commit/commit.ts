@@ -90,6 +90,7 @@ export function commit(
       journal.write({
         "changes.json": JSON.stringify(staged.changes),
         "effect.json": JSON.stringify(staged.summary),
+        ...(staged.seenBefore && { "seen.json": JSON.stringify(staged.seenBefore) }),
         ...(diff !== undefined && { diff }),
         ...(receipt && { receipt: receiptText({ ...receipt.result, changeId }) }),
       });

@@ -12,6 +12,7 @@ import { heap } from "../../meters/heap";
 import type { Storage } from "../../state/storage";
 import type { NetEffect } from "../diff/net-effect";
 import { unlessUnreachable } from "../diff/sides";
+import type { Staged } from "../steps/staged";
 import type { Tree } from "../steps/tree";
 
 const RECORD_BYTES = 400;
@@ -25,8 +26,15 @@ const stateOf = ({ holder }: DiskPlace, { size, mtimeMs, ino }: Stat): string =>
 const fits = (recorded: string | undefined, file: DiskPlace, stats: Stat): boolean =>
   recorded === stateOf(file, stats) || recorded === String(stats.size);
 
-/** Whether a file is new or changed since an earlier run was given it. If so, it is recorded as given to this run. */
-export function takeIfUnseen({ seen }: Storage, entry: Entry, isWritten: (file: DiskPlace) => boolean): boolean {
+/**
+ * For a file that is new or has changed since an earlier run was given it, this gives the function that records it as given to this
+ * run. That is called only once the file has passed the rest of its chain.
+ */
+export function ifUnseen(
+  { seen }: Storage,
+  entry: Entry,
+  isWritten: (file: DiskPlace) => boolean,
+): (() => void) | undefined {
   let [file, stats]: [DiskPlace, Stat | undefined] = [entry.onDisk, entry.stats()];
   // What this run has written counts as the file that was there before it.
   if (isWritten(file)) {
@@ -35,34 +43,60 @@ export function takeIfUnseen({ seen }: Storage, entry: Entry, isWritten: (file: 
     stats = folder.disk && statAt(file);
   }
   const key = stats ? realPathAt(file) : toRealPath(pathOf(entry.place), entry.mount!.spec);
-  const [recorded, state] = [seen.original(key), stats ? stateOf(file, stats) : String(entry.stats().size)];
-  if (recorded === state) return false;
+  const recorded = seen.original(key);
+  const state = stats ? stateOf(file, stats) : String(entry.stats().size);
+  if (recorded === state) return undefined;
   heap.reserve(RECORD_BYTES + key.length);
+  if (!stats || !fits(recorded, file, stats)) return () => seen.set(key, state);
+  // The record had only the size, and is now completed.
   seen.set(key, state);
-  return !stats || !fits(recorded, file, stats);
+  return undefined;
 }
 
 const keyIn = ({ view }: Tree, path: string): string =>
   toRealPath(path, innermostMount([...view.table.mounts.values()], path)!.spec);
 
+/** What is at a path before the commit. */
+function fileAt(tree: Tree, path: string | undefined): { file: DiskPlace; stats: Stat } | undefined {
+  const file = path === undefined ? undefined : unlessUnreachable(() => tree.onDisk(path));
+  const stats = file && unlessUnreachable(() => statAt(file));
+  return stats && { file, stats };
+}
+
 /**
- * Copies the records of the files that a run has moved or edited to their new paths. The old records stay, so that the
- * files do not seem new after an undo.
+ * Copies the records of the files that a run has moved or edited to their new paths. It also gives the old paths of all the seen
+ * files that the run changes, for an undo.
  */
-export function followSeen(storage: Storage | undefined, { arrived }: NetEffect, tree: Tree): Followed {
-  const followed: Followed = [];
-  if (!storage?.mayHaveSeen) return followed;
+export function followSeen(
+  storage: Storage | undefined,
+  { arrived, removed }: NetEffect,
+  tree: Tree,
+): Pick<Staged, "followed" | "seenBefore"> {
+  if (!storage?.mayHaveSeen) return {};
   const { seen } = storage;
-  for (const { from, to, written } of arrived) {
-    const file = from === undefined ? undefined : unlessUnreachable(() => tree.onDisk(from));
-    const stats = file && unlessUnreachable(() => statAt(file));
-    const wasGiven = stats
-      ? fits(seen.entries.get(realPathAt(file)), file, stats)
-      : seen.entries.get(keyIn(tree, to!)) !== seen.original(keyIn(tree, to!));
-    if (wasGiven) followed.push([to!, (written ? statAt(tree.onDisk(written.slot)) : stats)!.size]);
+  const followed: Followed = [];
+  const paths: GuestPath[] = [];
+  for (const { from, to, written } of [...arrived, ...removed]) {
+    const old = fileAt(tree, from);
+    const wasGiven = old
+      ? fits(seen.entries.get(realPathAt(old.file)), old.file, old.stats)
+      : to !== undefined && seen.entries.get(keyIn(tree, to)) !== seen.original(keyIn(tree, to));
+    if (wasGiven && old) paths.push(from!);
+    if (wasGiven && to !== undefined)
+      followed.push([to, (written ? statAt(tree.onDisk(written.slot)) : old?.stats)!.size]);
   }
   for (const [path, size] of followed) seen.set(keyIn(tree, path), String(size));
-  return followed;
+  return { followed, seenBefore: paths.length > 0 ? { storage: storage.plugin, paths } : undefined };
+}
+
+/** Records the files that an undo has brought back as seen, so that their rule does not change them again. */
+export function seeAgain(storage: Storage, paths: GuestPath[], tree: Tree): void {
+  for (const path of paths) {
+    const restored = fileAt(tree, path);
+    if (restored) storage.seen.set(realPathAt(restored.file), stateOf(restored.file, restored.stats));
+  }
+  storage.prepare({});
+  storage.publish();
 }
 
 /**
@@ -71,10 +105,10 @@ export function followSeen(storage: Storage | undefined, { arrived }: NetEffect,
  */
 export function completeSeen(storage: Storage, followed: Followed, tree: Tree): void {
   for (const [path, size] of followed) {
-    const file = unlessUnreachable(() => tree.onDisk(path));
-    const stats = file && unlessUnreachable(() => statAt(file));
+    const found = fileAt(tree, path);
     // A file that another program has changed at once is to be given again.
-    if (stats) storage.seen.set(keyIn(tree, path), stats.size === size ? stateOf(file, stats) : "changed");
+    if (found)
+      storage.seen.set(keyIn(tree, path), found.stats.size === size ? stateOf(found.file, found.stats) : "changed");
   }
   storage.prepare({});
   storage.publish();

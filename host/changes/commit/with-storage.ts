@@ -1,16 +1,19 @@
 /** A run's files and its storage, committed together: at its end, or when its plan is applied. */
+import { join } from "node:path";
 import { attempt } from "../../common/attempt";
 import type { RealPath } from "../../common/real-paths";
-import { removeDurably } from "../../state/files";
+import { closing } from "../../disk/volume";
+import { readIfPresent, removeDurably } from "../../state/files";
 import { Lock } from "../../state/lock";
-import type { Storage } from "../../state/storage";
+import { Storage } from "../../state/storage";
 import { earlierResult } from "../history/earlier";
+import { findChange } from "../history/history";
 import { receiptPath, writeReceipt } from "../journal/receipts";
 import type { StateAccess } from "../journal/recovery";
-import type { Staged } from "../steps/staged";
+import type { SeenBefore, Staged } from "../steps/staged";
 import { Tree } from "../steps/tree";
 import { commit, type Commit, type Committed } from "./commit";
-import { completeSeen } from "./seen";
+import { completeSeen, seeAgain } from "./seen";
 import { undo } from "./undo";
 
 export interface StagedFiles {
@@ -50,6 +53,24 @@ export function unlessRepeated(access: StateAccess, receipt: Commit["receipt"], 
   } finally {
     lock?.release();
   }
+}
+
+/** How long other machines wait for the storage if an undo falls silent. */
+const UNDO_LEASE_MS = 600_000;
+
+/** Undoes a change. The files that its rule had seen stay seen, though they now have their old contents or new versions. */
+export function undoKeepingSeen(access: StateAccess, changeId: string, tenant: string | undefined): void {
+  const { state } = access;
+  const { directory, summary } = findChange(state, changeId, tenant, "undo");
+  const before = attempt<SeenBefore>(() => JSON.parse(readIfPresent(join(directory, "seen.json"))!));
+  if (!before) return undo(access, changeId, tenant);
+  closing(new Storage(state, before.storage, summary.tenant, UNDO_LEASE_MS), (storage) => {
+    // The storage is locked first, as by a run, so that no run meets the files in between. The undo goes ahead even if it is damaged.
+    attempt(() => storage.seen);
+    undo(access, changeId, tenant);
+    state.volumes.closeAll();
+    attempt(() => seeAgain(storage, before.paths, new Tree(summary.mounts, state.volumes, state.open(directory))));
+  });
 }
 
 export function commitAll(

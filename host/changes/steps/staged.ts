@@ -26,10 +26,17 @@ export interface Expectation {
  */
 export type Growth = "always" | "while it has a writer" | "never";
 
+/** The files that a change edits, moves or deletes, and that its storage has seen, by the paths that they had. */
+export interface SeenBefore {
+  storage: string;
+  paths: GuestPath[];
+}
+
 /** A plan as it is committed: plain data, and a directory of slots. */
 export interface Staged {
   /** The files that `unseen()` has given and that the steps move or edit, each with the size that it will have. */
   followed?: [path: string, size: number][];
+  seenBefore?: SeenBefore;
   readonly mounts: ResolvedMount[];
   /** The sources of the mounts that are changed. */
   readonly roots: RealPath[];
