@@ -4,7 +4,6 @@ import type * as Zlib from "node:zlib";
 import type * as Regexpp from "@eslint-community/regexpp";
 import type * as TraceMapping from "@jridgewell/trace-mapping";
 import type * as Acorn from "acorn";
-import type * as Chardet from "chardet";
 import type * as CsvParse from "csv-parse";
 import type * as Diff from "diff";
 import type * as Levenshtein from "fastest-levenshtein";
@@ -29,7 +28,6 @@ function lazy<Library>(name: string): () => Library {
 }
 
 export const acorn = lazy<typeof Acorn>("acorn");
-export const chardet = lazy<typeof Chardet>("chardet");
 export const csvParse = lazy<typeof CsvParse>("csv-parse");
 export const fflate = lazy<typeof Fflate>("fflate");
 export const mimeTypes = lazy<typeof MimeTypes>("mime-types");

@@ -58,9 +58,20 @@ const SAMPLES = [
 const withFile = (bytes) => mounted(scratch({ f: bytes }));
 const AUTO = `fs.File("f").t("auto").content`;
 
+async function expectReadOrRefused(encoding, text) {
+  const { value, error } = await host.run(AUTO, withFile(iconv.encode(text, encoding)));
+  if (error)
+    expect(error).toMatchObject({ code: "DECODE_ERROR", message: expect.stringContaining('t("windows-1252")') });
+  else expect(value).toBe(text);
+}
+
 test.each(SAMPLES.flatMap(([encodings, text]) => encodings.split(" ").map((encoding) => [encoding, text])))(
-  "auto reads %s: %s",
-  async (encoding, text) => expect(await valueOf(AUTO, withFile(iconv.encode(text, encoding)))).toBe(text),
+  "auto reads %s, or refuses it: %s",
+  (encoding, text) => expectReadOrRefused(encoding, text),
+);
+
+test.each([SAMPLES[4], SAMPLES[9], SAMPLES[14], SAMPLES[16]])("auto is sure of prose in %s", async (encodings, text) =>
+  expect(await valueOf(AUTO, withFile(iconv.encode(text, encodings.split(" ")[0])))).toBe(text),
 );
 
 test.each([
@@ -68,7 +79,7 @@ test.each([
   [`<html><meta http-equiv="Content-Type" content="text/html; charset=koi8-r">да`, "koi8-r"],
   [`#!/usr/bin/python\n# -*- coding: cp1257 -*-\nx = "ų"`, "cp1257"],
   [`<meta charset="iso-8859-1">“café”`, "windows-1252"],
-  [`<meta charset="utf-8">le café du marché`, "windows-1252"],
+  [`<meta charset="utf-8">${SAMPLES[4][1].repeat(3)}`, "windows-1252"],
   [`<meta charset="iso-8859-2">Už`, "utf-8"],
 ])("a declaration is believed if it decodes, and the file is not UTF-8: %j", async (text, encoding) =>
   expect(await valueOf(AUTO, withFile(iconv.encode(text, encoding)))).toBe(text),
@@ -89,7 +100,7 @@ test("every encoding that has a name reads and appends rightly, or is refused", 
   expect([read.length > 300, [...new Set(read)]]).toEqual([true, ["a+b\nc-d\n"]]);
 });
 
-test("a search passes over binary files, and reads other text as best it can, with a warning", async () => {
+test("a search passes over binary files, and reads other text as far as it can be sure of it", async () => {
   const objects = Array.from({ length: 200 }, (_, i) => [
     `.git/${i}`,
     zlib.deflateSync(`blob ${i}\0TODO ${"x".repeat(i % 7)}${i * 7919}`, { level: 1 }),
@@ -109,8 +120,8 @@ test("a search passes over binary files, and reads other text as best it can, wi
     [files().t().grep(/TODO/).map((hit) => hit.text), files().t().filterContent(/^TODO\\s/).mapName(), files().filterText().mapName()]`;
   const { value, logs } = succeeded(await host.run(source, mounted(root)));
   const texts = ["late", "ok.txt", "wide"];
-  expect(value).toEqual([["TODO early", "TODO café", "TODO plain", "TODO wide"], texts, texts]);
-  expect(logs.map(({ text }) => /searched as ([\w-]+)/.exec(text)[1])).toEqual(["windows-1252", "utf-16le"]);
+  expect(value).toEqual([["TODO early", "TODO caf\ufffd", "TODO plain", "TODO wide"], texts, texts]);
+  expect(logs).toEqual([]);
 });
 
 const table = (header, names) =>
@@ -122,12 +133,26 @@ test.each([
   ["windows-1254", table("Tarih;Açıklama;Tutar", ["Yılmaz", "Kira ödemesi", "Doğalgaz", "Migros"])],
   ["windows-1252", table("Date;Bénéficiaire;Montant", ["Crème", "Hôtel", "Loyer"])],
   ["windows-1252", table("Date;Name;Amount", ["José", "Müller", "Søren", "François"])],
-])("auto reads a table in %s that has few words (%#)", async (encoding, text) =>
-  expect(await valueOf(AUTO, withFile(iconv.encode(text, encoding)))).toBe(text),
-);
+  ["windows-1252", "price £5"],
+  ["windows-1252", "Raèun;1"],
+  [
+    "windows-1252",
+    "We paid the bill on Monday, and it came to £5 more than the shop had said that it would. ".repeat(20),
+  ],
+])("auto never misreads a text in %s that has few words beyond ASCII (%#)", expectReadOrRefused);
 
-test("the policy's locale breaks a tie", async () => {
-  const root = scratch({ f: iconv.encode("Raèun;1", "windows-1252") });
-  const read = (locale) => valueOf(AUTO, mounted(root, {}, { locale }));
-  expect([await read("hr-HR"), await read("fr")]).toEqual(["Račun;1", "Raèun;1"]);
+test.each(["", `"auto"`])("in a file whose encoding is in doubt, t(%s) finds only an ASCII pattern", async (named) => {
+  const bytes = iconv.encode("tea\nprice £5\n", "windows-1252");
+  const options = mounted(scratch({ f: bytes, "f.gz": zlib.gzipSync(bytes) }));
+  const search = (name, pattern) =>
+    `fs.File("${name}").t(${named}).grep(${pattern}, { documents: true }).map((hit) => hit.text)`;
+  for (const name of ["f", "f.gz"]) {
+    expect(succeeded(await host.run(search(name, "/price/"), options))).toMatchObject({
+      value: ["price \ufffd5"],
+      logs: [],
+    });
+    for (const pattern of ["/£/", "/\\xa3/", "/\\p{Sc}/u"])
+      expect((await errorOf(search(name, pattern), options)).code).toBe("DECODE_ERROR");
+    expect((await errorOf(`fs.File("${name}").extractText()`, options)).code).toBe("DECODE_ERROR");
+  }
 });

@@ -106,7 +106,7 @@ describe("a mistake that would lose or spoil files is an error, and nothing is c
     [`f.rename(formatDate(0, "YYYY-mm-DD HH.mm"))`, /MM is the month/],
     [`f.rename(formatDate(0, "Photos YYYY"))`, /\[Photos\]/],
     [`f.t().replace("\\n", "\\r\\n")`, /setLineEnds/],
-    [`files.t().filterContent(/\\r$/).delete()`, /setLineEnds/],
+    [`f.t().replace(/\\r\\n/g, "\\n")`, /setLineEnds/],
     [`f.t().replace("A", "cost: '$'")`, /use edit/],
   ])("%s", async (source, message) => {
     const root = scratch(TREE);
@@ -159,6 +159,7 @@ describe("what can only do less than was meant keeps its result, and gets one hi
   test.each([
     [`files.filterNameRegex(/\\.pdf$/).len()`, 0, /must match a whole name/],
     [`files.filterGlob("Invoices").len()`, 0, /matches the folder/],
+    [`files.t().filterContent(/\\r$/).len()`, 0, /lineEnds/],
     [`files.filterGlob("*.jpg").len()`, 0, /letter case counts/],
     [`files.filterSize({ min: "2MB", max: "1MB" }).len()`, 0, /Swap them/],
     [`files.filter((file) => file.basename === "a.pdf").len()`, 0, /Did you mean \.name/],

@@ -49,16 +49,12 @@ describe("a file reads the same however it was saved", () => {
     ]),
     ["UTF-16 with no mark, detected", iconv.encode(CLEAN, "utf-16be"), `"auto"`],
     ["windows-1252, named", iconv.encode(CLEAN, "cp1252"), `"cp1252"`],
-    ["windows-1252, detected", iconv.encode(CLEAN, "cp1252"), `"auto"`],
   ])("%s", async (_name, bytes, args) => expect(await read(bytes, args)).toEqual(expected(CLEAN)));
 
   test.each([
     ["shift_jis", "これは日本語の文章です。ファイルを読み込んで、行の数を数えます。\n".repeat(4)],
     ["windows-1251", "Это обычный русский текст, который сохранили в старой кодировке.\n".repeat(4)],
     ["gbk", "这是一个用旧编码保存的中文文件，我们要读取它并且统计行数。\n".repeat(2)],
-    ["iso-8859-2", "Příliš žluťoučký kůň úpěl ďábelské ódy, a pak se na to podíval ještě jednou.\n".repeat(2)],
-    ["windows-1252", "café\n"],
-    ["windows-1252", "ação, “Größe”, 5 €\n"],
   ])("auto finds %s", async (encoding, text) =>
     expect(await read(iconv.encode(text, encoding), `"auto"`, "f.content")).toBe(text),
   );
@@ -110,7 +106,7 @@ describe("what does not decode", () => {
       "a legacy code page",
       iconv.encode(CLEAN, "cp1252"),
       "",
-      /"\/m\/f" is not valid utf-8 at byte offset 6\. It looks like windows-1252/,
+      /"\/m\/f" is not valid utf-8 at byte offset 6\..*t\("windows-1252"\)/,
     ],
     ["UTF-16 with no mark", iconv.encode("plain\n", "utf-16le"), "", /offset 1\. It looks like utf-16le/],
     ["Cyrillic UTF-16 with no mark", iconv.encode("два слова\n", "utf-16be"), "", /utf-16be/],

@@ -6,7 +6,7 @@ import { setValue } from "../../engine/contents/structured";
 import { Entry } from "../../engine/fs/entry";
 import { substitution, type Replacement } from "../../engine/text/edits";
 import { editExactly } from "../../engine/text/exact-edit";
-import { needsReturn, returnError, type Pattern } from "../../engine/text/patterns";
+import { needsReturn, RETURN_ADVICE, type Pattern } from "../../engine/text/patterns";
 import { lineEndsOf } from "../../engine/text/writer";
 import { describe } from "../../engine/values/describe";
 import { exportValue } from "../../engine/values/export";
@@ -72,10 +72,11 @@ function editArguments(first: string | [string, string][], second: Value, third:
 }
 
 function checkReplacing(file: Entry, { source, flags }: Pattern, replacement: string | GuestObject): void {
-  if (flags === undefined ? source.includes("\r") : needsReturn({ source })) throw returnError();
+  if (flags === undefined ? source.includes("\r") : needsReturn({ source })) throw invalidArgument(RETURN_ADVICE);
   if (typeof replacement !== "string") return;
   // A line end is written as the file has it, which is what was meant only if that is CRLF.
-  if (replacement.includes("\r") && (/\r(?!\n)/.test(replacement) || lineEndsOf(file) !== "crlf")) throw returnError();
+  if (replacement.includes("\r") && (/\r(?!\n)/.test(replacement) || lineEndsOf(file) !== "crlf"))
+    throw invalidArgument(RETURN_ADVICE);
   const [special] = /\$[`']/.exec(replacement.replaceAll("$$", "")) ?? [];
   if (special)
     throw invalidArgument(

@@ -51,7 +51,7 @@ function hasAsciiRun(bytes: Buffer): boolean {
 function decode(bytes: Buffer): { text: string; encoding: string } | undefined {
   if (isUtf8(bytes) && !bytes.includes(0)) return { text: bytes.toString(), encoding: "utf-8" };
   if (!looksLikeText(bytes)) return undefined;
-  const encoding = markedEncoding(bytes) ?? unmarkedEncoding(bytes) ?? likeliestEncoding(bytes, bytes).likeliest;
+  const encoding = markedEncoding(bytes) ?? unmarkedEncoding(bytes) ?? likeliestEncoding(bytes, bytes);
   // Latin-1 has a character for each byte, so it hides no difference.
   const usable = encoding && encoding !== "utf-8" && isKnownEncoding(encoding) ? encoding : "latin1";
   if (/^utf-(16|32)/.test(usable) && hasAsciiRun(bytes)) return undefined;

@@ -64,7 +64,7 @@ function wholeGzippedText(file: Entry): string {
     throw new Unreadable("DECODE_ERROR", `${quote(file.path)} ${problem}.`);
   };
   const pieces =
-    gzippedText(file) ??
+    gzippedText(file, false) ??
     refuse("is a gzip file that holds no text. Unpack it with gunzipTo, or a tar.gz with extractTo");
   let room = mostCharacters();
   const counted = (piece: Value): Value =>
@@ -103,10 +103,10 @@ export function extractPages(file: Entry): string[] {
 }
 
 /** For `grep`: the text of a PDF, an office file or a gzip file. `undefined` for any other, which is searched as it is. */
-export function documentPieces(file: Entry): Pull | undefined {
+export function documentPieces(file: Entry, lossy: boolean): Pull | undefined {
   const content = new Content(file);
   const head = headOf(content);
-  if (isGzip(head)) return gzippedText(file);
+  if (isGzip(head)) return gzippedText(file, lossy);
   const isZip = head.toString("latin1", 0, 4) === "PK\x03\x04";
   if (textTypeOf(file, content, head) || !(isZip || head.includes("%PDF-") || DOCUMENT_NAME.test(file.name)))
     return undefined;

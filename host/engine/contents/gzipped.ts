@@ -11,7 +11,6 @@ import { likeliestEncoding } from "../text/detection";
 import {
   canonicalEncoding,
   decoderFor,
-  isKnownEncoding,
   looksLikeText,
   markedEncoding,
   unfinishedUtf8,
@@ -19,24 +18,21 @@ import {
 } from "../text/encodings";
 import { withFeedsOnly } from "../text/reader";
 import type { Pull } from "../values/object";
-import { warnings } from "../warnings";
 import { streamOf } from "./thread";
+import { Unreadable } from "../../disk/os-errors";
 
 export const isGzip = (head: Buffer): boolean => head[0] === 0x1f && head[1] === 0x8b;
 
-function encodingOf(file: Entry, head: Buffer): string {
+function encodingOf(file: Entry, head: Buffer): string | undefined {
   const named = canonicalEncoding(file.text?.encoding ?? "auto");
   const unicode = markedEncoding(head) ?? unmarkedEncoding(head);
   if (unicode || named !== "auto") return unicode ?? named;
   if (isUtf8(head.subarray(0, head.length - unfinishedUtf8(head)))) return "utf-8";
-  const { likeliest = "utf-8" } = likeliestEncoding(head, head);
-  if (likeliest === "utf-8" || !isKnownEncoding(likeliest)) return "utf-8";
-  warnings.once(`gzipped ${file.path}`, `The text in ${quote(file.path)} is not UTF-8, and was read as ${likeliest}.`);
-  return likeliest;
+  return likeliestEncoding(head, head);
 }
 
-/** The unpacked text in pieces, or `undefined` if what is inside is not text. */
-export function gzippedText(file: Entry): Pull | undefined {
+/** The unpacked text in pieces, or `undefined` if what is inside is not text. With `lossy`, what does not decode is U+FFFD. */
+export function gzippedText(file: Entry, lossy: boolean): Pull | undefined {
   const pieces = streamOf("gunzip", new Content(file), undefined);
   function next(): Buffer | undefined {
     const piece = pieces();
@@ -47,16 +43,16 @@ export function gzippedText(file: Entry): Pull | undefined {
   let head = next();
   if (!head) return () => DONE;
   if (!looksLikeText(head) || startsAsPdf(head)) return undefined;
-  const encoding = encodingOf(file, head);
+  const encoding = encodingOf(file, head) ?? "utf-8";
   const decoder = decoderFor(encoding);
   return withFeedsOnly(() => {
     const [bytes, isFirst] = [head ?? next(), head !== undefined];
     head = undefined;
     const text = bytes ? decoder.write(bytes) : decoder.end() || undefined;
-    if (text?.includes("\ufffd"))
-      warnings.once(
-        `gzipped ${file.path}`,
-        `The text in ${quote(file.path)} is not all valid ${encoding}. What is not was read as U+FFFD.`,
+    if (!lossy && text?.includes("\ufffd") && !bytes?.includes("\ufffd"))
+      throw new Unreadable(
+        "DECODE_ERROR",
+        `The text in ${quote(file.path)} is not valid ${encoding}. Name its encoding, as in t("windows-1252").`,
       );
     return isFirst ? text!.replace(/^\ufeff/, "") : text;
   });

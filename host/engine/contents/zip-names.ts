@@ -2,10 +2,11 @@
  * Windows writes a ZIP archive's names in the code page of its language, and does not say which that is. Names are too short
  * for statistics alone. So each code page is first asked whether the names are made of its everyday characters.
  */
-import { isOneLanguage } from "../text/alphabets";
-import { decoderFor } from "../text/encodings";
-import { confidencesOf } from "../text/detection";
+import { isOneLanguage } from "./alphabets";
+import { decoderFor, isKnownEncoding } from "../text/encodings";
 import { chosenLocale } from "../locale";
+import { heap } from "../../meters/heap";
+import { jschardet } from "../libraries";
 
 interface CodePage {
   name: string;
@@ -92,9 +93,12 @@ export function encodingsOfNames(names: Uint8Array[]): string[] {
   if (fitting.every(({ alphabets }) => alphabets)) prefer(({ text, alphabets }) => isOneLanguage(text, alphabets!));
   fitting = fitting.filter(({ text }, index) => fitting.findIndex((other) => other.text === text) === index);
   if (fitting.length < 2) return fitting.map(({ name }) => name);
-  const confidences = confidencesOf(bytes);
+  const guesses = heap.exempt(() => jschardet().detectAll(bytes, { minimumThreshold: 0 }));
+  const confidenceIn = (text: string): number =>
+    guesses.find(({ encoding }) => encoding && isKnownEncoding(encoding) && decoderFor(encoding).write(bytes) === text)
+      ?.confidence ?? 0;
   const [best, next] = fitting
-    .map(({ name, text }) => ({ name, score: confidences.get(text) ?? 0 }))
+    .map(({ name, text }) => ({ name, score: confidenceIn(text) }))
     .sort((a, b) => b.score - a.score);
   return best.score > LEAST_LEAD * next.score + 0.05 ? [best.name] : fitting.map(({ name }) => name);
 }

@@ -21,7 +21,7 @@ export interface TextOptions {
   readonly encoding: string | undefined;
   /** Read a file that does not decode as empty. */
   readonly lenient: boolean;
-  /** Read what does not decode as U+FFFD. Only a search does, and it warns. */
+  /** Read what does not decode as U+FFFD. Only a search does. */
   readonly lossy?: boolean;
 }
 

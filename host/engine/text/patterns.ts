@@ -1,6 +1,6 @@
 /** A script's regular expressions. They are only ever matched in a runner, under the deadline. */
 import { invalidArgument, quote } from "../../common/errors";
-import { compose } from "../../common/names";
+import { compose, isAscii } from "../../common/names";
 import { heap } from "../../meters/heap";
 
 /** The source and flags of a RegExp, or a string, which has no flags. */
@@ -37,12 +37,14 @@ export function wholeMatcher(patterns: Pattern[]): (text: string) => boolean {
   return (text) => regexes.some((regex) => regex.test(compose(text)));
 }
 
+/** Whether a pattern names no character beyond ASCII, and so finds the same lines in whichever code page a file is. */
+export const isAsciiPattern = ({ source }: Pattern): boolean =>
+  isAscii(source) && !/\\(?:[pP]\{|x[89a-f]|u(?!00[0-7])|[23][0-7]{2})/i.test(source.replaceAll("\\\\", ""));
+
 /** Whether every match would have to hold a CR, which a file's text never does. */
 export const needsReturn = ({ source }: Pattern): boolean =>
   !source.includes("|") &&
   /\r(?![?*])/.test(source.replace(/\\[^]/g, (escape) => (escape === "\\r" ? "\r" : "x")).replace(/\[[^\]]*\]/g, "x"));
 
-export const returnError = (): Error =>
-  invalidArgument(
-    'In a file\'s text every line end is "\\n", and "\\r" is neither found nor written. Write "\\n". Use lineEnds to see a file\'s own, and setLineEnds to change them.',
-  );
+export const RETURN_ADVICE =
+  'In a file\'s text every line end is "\\n", and "\\r" is neither found nor written. Write "\\n". Use lineEnds to see a file\'s own, and setLineEnds to change them.';

@@ -10,7 +10,7 @@ import { joinText } from "../iterators/reductions";
 import { iconv } from "../libraries";
 import { deferred, latched } from "../values/iterate";
 import type { Pull } from "../values/object";
-import { escapedEncoding, likeliestEncoding, type Guess } from "./detection";
+import { escapedEncoding, likeliestEncoding } from "./detection";
 import {
   canonicalEncoding,
   decoderFor,
@@ -41,6 +41,11 @@ export class Undecodable extends Unreadable {
     super("DECODE_ERROR", message);
   }
 }
+
+export const inDoubt = (path: string): Undecodable =>
+  new Undecodable(
+    `${quote(path)} is not UTF-8, and its bytes do not show which encoding it is in. Name that, as in t("windows-1252") for Western Europe or t("windows-1250") for Central Europe, or save it as UTF-8.`,
+  );
 
 /** One pass over a file. It reads at once, to find the encoding, so it must be used before any other file is read. */
 export class TextReader {
@@ -92,12 +97,9 @@ export class TextReader {
       if (isAscii(chunk)) continue;
       if (isUtf8(chunk)) break;
       const sample = sampleAround(chunk, firstInvalidUtf8(chunk));
-      const { likeliest = "utf-8", rival }: Guess = likeliestEncoding(start, sample);
-      if (!rival) return likeliest;
-      throw new Undecodable(
-        `${quote(this.#content.path)} could be ${likeliest} or ${rival}, and reads differently in each. Name its encoding: t("${likeliest}").`,
-        likeliest,
-      );
+      const likeliest = likeliestEncoding(start, sample);
+      if (likeliest) return likeliest;
+      throw inDoubt(this.#content.path);
     }
     return escaped ?? "utf-8";
   }
@@ -107,7 +109,7 @@ export class TextReader {
       ? "It is a document, which cannot be edited as text. Read it with extractText() or sheet(), or leave it out with filterText()."
       : likely && likely !== this.encoding
         ? `It looks like ${likely}: read it with t("${likely}") or t("auto"), or skip such files with t(undefined, false). If it is binary, leave it out with filterText().`
-        : "It may be damaged, binary, or in another encoding: name that in t(encoding), leave binary files out with filterText(), or read such files as empty with t(undefined, false).";
+        : 'It may be damaged, binary, or in another encoding: name that, as in t("windows-1252"), leave binary files out with filterText(), or read such files as empty with t(undefined, false).';
     return new Undecodable(
       `${quote(this.#content.path)} is not valid ${this.encoding} at byte offset ${offset}. ${remedy}`,
       likely,
@@ -121,7 +123,7 @@ export class TextReader {
     if (isUtf8(chunk) && !chunk.includes(0)) throw this.#error(offset, "utf-8");
     const sample = sampleAround(chunk, offsetInChunk);
     const start = offset === offsetInChunk ? chunk : EMPTY;
-    throw this.#error(offset, looksLikeText(chunk) ? likeliestEncoding(start, sample).likeliest : undefined);
+    throw this.#error(offset, looksLikeText(chunk) ? likeliestEncoding(start, sample) : undefined);
   }
 
   #raw(): Buffer | undefined {

@@ -12,7 +12,7 @@ import type { Pull } from "../values/object";
 import { warnings } from "../warnings";
 import { searchBytes, type Line } from "./byte-search";
 import { canonicalEncoding, firstZeroIn, markedEncoding } from "./encodings";
-import { compilePattern, needsReturn, returnError, type Pattern } from "./patterns";
+import { compilePattern, isAsciiPattern, needsReturn, RETURN_ADVICE, type Pattern } from "./patterns";
 import { prefilterFor } from "./prefilter";
 import { isText, openChecked, orEmpty, piecesFrom, Undecodable, type TextReader } from "./reader";
 import { lineBlocks, lines as linesOf } from "./split";
@@ -23,18 +23,18 @@ const MAY_SPAN_LINES = /[\0-\n]|\[\^|\[[^\]]*\\[^wd]|\(\?(?!:)|\\[nsWDpPxuc0-9]/
 
 const staysInLine = ({ source, flags = "" }: Pattern): boolean => !flags.includes("s") && !MAY_SPAN_LINES.test(source);
 
-/** After a file has failed to decode, this gives it again in its likeliest encoding. It gives `undefined` for a binary file. */
-function secondChance(file: Entry, error: unknown, wantsDocuments = false): Entry | undefined {
+/**
+ * After a file has failed to decode, this gives it again: in its own encoding if that is sure, and otherwise with U+FFFD for the
+ * bytes in doubt, in which only an ASCII pattern can be sought. It gives `undefined` for a binary file.
+ */
+function secondChance(file: Entry, error: unknown, pattern: Pattern, wantsDocuments = false): Entry | undefined {
   if (!(error instanceof Undecodable)) throw error;
   if (!isText(file) || DOCUMENT_NAME.test(file.name)) return void noteUnsearched(file, wantsDocuments);
   // An encoding that the script has named is no guess.
   if (file.text?.encoding !== undefined && canonicalEncoding(file.text.encoding) !== "auto") throw error;
+  const isSure = error.likeliest !== undefined && error.likeliest !== "utf-8";
+  if (!isSure && !isAsciiPattern(pattern)) throw error;
   const encoding = error.likeliest ?? markedEncoding(new Content(file).chunk(4)!) ?? "utf-8";
-  const how =
-    encoding === "utf-8"
-      ? "is not all valid UTF-8, and was searched as far as it is"
-      : `is not UTF-8, and was searched as ${encoding}`;
-  warnings.once(`searched ${file.path}`, `${quote(file.path)} ${how}.`);
   return file.asText({ encoding, lenient: false, lossy: true });
 }
 
@@ -60,7 +60,7 @@ function openForSearch(file: Entry, wantsDocuments = false, callerValidates = fa
 
 /** Searches a file's whole text. In a string, `^` and `$` are the ends of a line; a RegExp keeps its own flags. */
 export function contentMatcher(pattern: Pattern): (file: Entry) => boolean {
-  if (needsReturn(pattern)) throw returnError();
+  if (needsReturn(pattern)) warnings.once("return", RETURN_ADVICE);
   const regex = compilePattern(pattern, pattern.flags === undefined ? "m" : "");
   if (staysInLine(pattern) && !/[$^]/.test(pattern.source) && !regex.test("")) {
     const search = lineMatcher(pattern);
@@ -74,7 +74,7 @@ export function contentMatcher(pattern: Pattern): (file: Entry) => boolean {
     try {
       return matches(file);
     } catch (error) {
-      const again = secondChance(file, error);
+      const again = secondChance(file, error, pattern);
       return again !== undefined && matches(again);
     }
   };
@@ -133,19 +133,19 @@ function searchWithContext(text: Pull, regex: RegExp, context: number): () => Li
 export interface GrepOptions {
   /** How many lines before and after each match to give with it. */
   context?: number;
-  /** Gives the text of a file that is a document. */
-  documents?: (file: Entry) => Pull | undefined;
+  /** Gives the text of a file that is a document. With `lossy`, bytes that are in doubt are U+FFFD and no error. */
+  documents?: (file: Entry, lossy: boolean) => Pull | undefined;
 }
 
 /** Gives a function that finds the matching lines of a file. */
 export function lineMatcher(pattern: Pattern, { context, documents }: GrepOptions = {}): (file: Entry) => Pull {
-  if (needsReturn(pattern)) throw returnError();
+  if (needsReturn(pattern)) warnings.once("return", RETURN_ADVICE);
   const regex = compilePattern(pattern);
   const finder = staysInLine(pattern) ? compilePattern(pattern, "gm") : undefined;
   const prefilter = prefilterFor(regex);
 
   function search(file: Entry): () => Line[] {
-    const document = documents?.(file);
+    const document = documents?.(file, isAsciiPattern(pattern));
     const asBytes = context === undefined && prefilter !== undefined && !file.text?.lossy;
     const reader = document ? undefined : openForSearch(file, documents !== undefined, asBytes);
     if (context !== undefined) return searchWithContext(document ?? piecesFrom(file, reader), regex, context);
@@ -168,7 +168,7 @@ export function lineMatcher(pattern: Pattern, { context, documents }: GrepOption
           if (fresh.length > 0 || found.length === 0) return fresh;
         }
       } catch (error) {
-        const again = secondChance(file, error, documents !== undefined);
+        const again = secondChance(file, error, pattern, documents !== undefined);
         [file, next] = [again ?? file, undefined];
         return again ? more() : [];
       }
