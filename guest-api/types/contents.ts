@@ -54,9 +54,9 @@ export interface ArchiveOptions {
 
 /** How to read a sheet. */
 export interface SheetOptions {
-  /** With `false`, every row is an array, the first one too. */
+  /** With `false`, every row is an array, the first one too. With `true`, the first row is the header, whatever it looks like. */
   header?: boolean;
-  /** How many lines come before the table, such as a title. */
+  /** How many lines come before the table. By default, titles are found and passed over. */
   skipLines?: number;
   /** How many lines come after the table, such as a total. Blank lines at the very end, and a sheet's blank rows, do not count. */
   skipLastLines?: number;

@@ -43,12 +43,23 @@ export interface DocumentText {
 /** A date in a sheet has no zone. It is given by the fields of a local time, as if they were UTC. */
 export type Cell = string | number | boolean | { localMs: number };
 
+export interface SheetRequest {
+  /** Default: the first sheet that is not hidden. */
+  name: string | undefined;
+  /** Refuses a sheet of at most one cell if another has more, since it is then only a cover. */
+  refusesCover: boolean;
+}
+
+/** A date without its time if that is midnight. */
+export const textOfDate = ({ localMs }: { localMs: number }): string =>
+  new Date(localMs).toISOString().replace(/T00:00:00.000Z|\.000Z|Z/, "");
+
 export interface SheetRow {
   /** From 1, as the spreadsheet shows it. */
   number: number;
   cells: Cell[];
-  /** It has a formula whose result was never worked out, as programs that only write files leave it. */
-  lacksResult?: boolean;
+  /** The column, from 0, of a formula whose result was never worked out, as programs that only write files leave it. */
+  lacksResultAt?: number;
 }
 
 export interface ArchiveMember {
@@ -94,8 +105,7 @@ export interface Setting {
 export interface Streams {
   gzip: [undefined, Uint8Array];
   gunzip: [undefined, Uint8Array];
-  /** `rows` takes the name of a sheet. */
-  rows: [string | undefined, SheetRow[]];
+  rows: [SheetRequest, SheetRow[]];
 }
 
 /** Asks for a stream's next piece. It says all that is needed to begin the stream anew, so the thread is free to forget one. */

@@ -1,9 +1,10 @@
-import type { Value } from "../../guest-api/protocol";
+import { GuestObject, Shape, type Value } from "../../guest-api/protocol";
 import { setOwn } from "../common/data";
 import { invalidArgument, pythonError, quote } from "../common/errors";
 import { escapeLine } from "../common/escape";
 import { heap } from "../meters/heap";
 import { meter } from "../meters/meter";
+import { formatDate } from "./dates";
 import { FileSize } from "./file-size";
 import { joinText } from "./iterators/reductions";
 import { stringWidth } from "./libraries";
@@ -16,15 +17,31 @@ const isNumeric = (cell: Value): boolean =>
   typeof cell === "number" || typeof cell === "bigint" || cell instanceof FileSize;
 const widthOf = (text: string): number => (/^[ -~]*$/.test(text) ? text.length : stringWidth()(text));
 
+const PLAIN_NUMBER = /^ *[-+]\d+([.,]\d+)*(e[-+]?\d+)? *$/i;
+
+function timeOf(cell: Value): number | undefined {
+  if (cell instanceof Date) return cell.getTime();
+  const [shape, time] = cell instanceof GuestObject ? cell.unpack() : [];
+  return shape === Shape.Date && typeof time === "number" ? time : undefined;
+}
+
+/** A Date is shown in the policy's time zone, in which a sheet's dates are read. At midnight it is only its day. */
+function cellText(cell: Value): string {
+  const date = new Date(timeOf(cell) ?? NaN);
+  if (!(date.getFullYear() >= 0 && date.getFullYear() <= 9999)) return plainText(cell);
+  const text = formatDate(date, "YYYY-MM-DDTHH:mm:ss.SSSZ", undefined);
+  return text.replace(/T00:00:00\.000.*/, "").replace("+00:00", "Z");
+}
+
 function csvCell(cell: Value): string {
-  let text = cell instanceof FileSize ? String(cell.bytes) : plainText(cell);
+  let text = cell instanceof FileSize ? String(cell.bytes) : cellText(cell);
   // A spreadsheet would take it for a formula.
-  if (!isNumeric(cell) && /^[\t\r\n]|^\s*[=+\-@＝＋－＠]/.test(text)) text = `'${text}`;
+  if (!isNumeric(cell) && !PLAIN_NUMBER.test(text) && /^[\t\r\n]|^\s*[=+\-@＝＋－＠]/.test(text)) text = `'${text}`;
   return /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
 function markdownCell(cell: Value): string {
-  const lines = plainText(cell).split(/\r\n?|\n/);
+  const lines = cellText(cell).split(/\r\n?|\n/);
   return lines
     .map((line) => escapeLine(line.replace(/[\\|`*[\]<>&~]|(?<![a-z\d])_|_(?![a-z\d])/gi, "\\$&")))
     .join("<br>");
@@ -87,7 +104,7 @@ export class Table extends EngineObject {
 
   /** Aligned for a terminal, with columns of numbers to the right. */
   override repr(): string {
-    const cells = this.#cells((cell) => escapeLine(plainText(cell)));
+    const cells = this.#cells((cell) => escapeLine(cellText(cell)));
     const widths = this.names.map((_, i) => cells.reduce((most, row) => Math.max(most, widthOf(row[i])), 0));
     const numeric = this.names.map((_, i) => this.rows.length > 0 && this.rows.every((row) => isNumeric(row[i])));
     heap.reserve(2 * cells.length * widths.reduce((total, width) => total + width + 2));

@@ -190,11 +190,8 @@ describe("a sheet", () => {
       ),
     ).toBe(1904);
     const titled = xlsx(row("Report") + row("a", "b") + row(1, "<c><f>A3*2</f></c>"));
-    expect(await of(titled, "sheet().list()")).toMatch(/^DECODE_ERROR.*row 2.*skipLines/);
-    expect(await ask({ f: titled }, `fs.File("f").sheet(null, { skipLines: 1 }).list()`)).toEqual([
-      [{ a: 1, b: "" }],
-      expect.stringMatching(/formula.*row 3/),
-    ]);
+    expect(await of(titled, "sheet().list()")).toMatch(/^DECODE_ERROR.*no stored result in the cell B3/);
+    expect(await of(titled, "sheet(null, { skipLastLines: 1 }).list()")).toEqual([]);
     expect(await of(xlsx(row("a") + row(1) + row("Total", 1)), "sheet(null, { skipLastLines: 1 }).list()")).toEqual([
       { a: 1 },
     ]);

@@ -23,7 +23,7 @@ import { members } from "../operation";
 const delimiter = check("a short string with no quote or line end", (value) =>
   typeof value === "string" && /^[^"\r\n]{1,8}$/.test(value) ? value : undefined,
 );
-const tableChecks = { header: optional(flag, true), skipLines: optional(count, 0), skipLastLines: optional(count, 0) };
+const tableChecks = { header: optional(flag), skipLines: optional(count), skipLastLines: optional(count, 0) };
 const csvOptions = options({
   delimiter: optional(delimiter),
   ...tableChecks,

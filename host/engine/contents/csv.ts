@@ -14,7 +14,9 @@ import { pieces } from "../text/reader";
 import { lineBlocks } from "../text/split";
 import { deferred, latched } from "../values/iterate";
 import type { Pull } from "../values/object";
-import { Header, TITLE_ADVICE, type TableOptions } from "./header";
+import { findHeader, Header, lookAhead, TITLE_ADVICE, type Row, type TableOptions } from "./header";
+import { meter } from "../../meters/meter";
+import { SAMPLED_ROWS, isBlankCell, countTitles } from "./table-start";
 
 export interface CsvOptions extends TableOptions {
   delimiter: string | undefined;
@@ -38,13 +40,12 @@ interface Core {
 
 /** If two delimiters fit a file equally well the earlier wins, since it is less likely to be part of the data. */
 const DELIMITERS = ["\t", ";", ",", "|"];
-const SAMPLE = { characters: 1 << 15, rows: 50 };
+const SAMPLE = { characters: 1 << 15, rows: SAMPLED_ROWS };
 const MOST_IN_ROW = { bytes: 16 * MiB, fields: 100_000 };
 /**
  * Text is parsed in pieces this small so that the records are short-lived, which is cheap for the garbage collector.
  */
 const BITE_BYTES = 1 << 14;
-const BLANK = /^[\s\x1a]*$/;
 
 const FOOTER_ADVICE = "If it is a footer, pass { skipLastLines }; to take rows as they are, { header: false }";
 const UNCLOSED = "a quote opens in this row and is never closed. Close the quote";
@@ -52,8 +53,6 @@ const PROBLEMS: Record<string, string> = {
   CSV_QUOTE_NOT_CLOSED: UNCLOSED,
   CSV_MAX_RECORD_SIZE: "this row is longer than 16 MiB. If a quote opens in it, close the quote",
 };
-
-const isBlank = (field: string): boolean => field === "" || BLANK.test(field);
 
 function coreFor(options: Options): Core {
   const lenient = { relax_column_count: true, relax_quotes: true, record_delimiter: "\n" };
@@ -64,54 +63,86 @@ function coreFor(options: Options): Core {
 
 function sample(text: string, options: Options): { rows: string[][]; isValid: boolean } {
   const rows: string[][] = [];
-  const push = (fields: string[]): unknown => fields.every(isBlank) || rows.push(fields);
+  const push = (fields: string[]): unknown => fields.every(isBlankCell) || rows.push(fields);
   const [bytes, isWhole] = [Buffer.from(text.slice(0, SAMPLE.characters)), text.length <= SAMPLE.characters];
   return { rows, isValid: !coreFor({ ...options, to: SAMPLE.rows }).parse(bytes, isWhole, push, () => {}) };
 }
 
-/**
- * Picks the delimiter that splits the most rows into the same number of fields. It scores higher if it also splits the
- * first row, and if it leaves no stray quote.
- */
-function detectDelimiter(text: string): string {
-  const fits = DELIMITERS.filter((delimiter) => text.includes(delimiter)).map((delimiter) => {
-    const widths = sample(text, { delimiter }).rows.map(({ length }) => length);
-    const share = (width: number): number => (width > 1 ? widths.filter((each) => each === width).length : 0);
-    const width = widths.reduce((best, each) => (share(each) > share(best) ? each : best), 1);
-    const isInFirst = widths[0] > 1;
-    const isTidy = sample(text, { delimiter, relax_quotes: false, ltrim: true }).isValid;
-    const score = share(width) / widths.length + Number(isInFirst) + Number(isTidy) / 2;
-    return { delimiter, score: isInFirst || 2 * share(width) > widths.length ? score : 0 };
+/** The longest stretch of rows that all have one number of fields, if that is more than one. */
+function longestStretch(widths: number[]): { start: number; length: number } {
+  let longest = { start: 0, length: 0 };
+  let start = 0;
+  widths.forEach((width, index) => {
+    if (width !== widths[start]) start = index;
+    if (width > 1 && index - start >= longest.length) longest = { start, length: index - start + 1 };
   });
+  return longest;
+}
+
+/** How well a delimiter fits: best if it splits many rows in a row alike, and leaves no stray quote. */
+function scoreOf(text: string, delimiter: string): number {
+  const widths = sample(text, { delimiter }).rows.map(({ length }) => length);
+  const { start, length } = longestStretch(widths);
+  const isTidy = sample(text, { delimiter, relax_quotes: false, ltrim: true }).isValid;
+  // Titles may come first. But a few rows in the middle of a single column, or one at its end, only happen to have the character.
+  const isTable = widths[0] > 1 || 2 * length > widths.length || (length > 1 && start + length === widths.length);
+  if (length === 0 || !isTable) return 0;
+  return length / widths.length + Number(isTidy) / 2 + Number(start === 0) / 1000;
+}
+
+function detectDelimiter(text: string): string {
+  const fits = DELIMITERS.filter((delimiter) => text.includes(delimiter)).map((delimiter) => ({
+    delimiter,
+    score: scoreOf(text, delimiter),
+  }));
   return fits.reduce((best, fit) => (fit.score > best.score ? fit : best), { delimiter: ",", score: 0 }).delimiter;
 }
 
-/**
- * Gives a function that turns a record into a row, or into `undefined` if it is the header. For a record that does not
- * fit the header, that function throws what `fail` makes.
- */
-function rowMaker(path: string, fail: (problem: string) => Error): (fields: string[]) => object | undefined {
-  let header: Header | undefined;
-  /**
-   * The most filled fields that a row may have: the header's, counting unnamed ones at its end. A header with one name
-   * may really be a title, so it allows no more.
-   */
-  let widest = 0;
+/** Some people type a space after each comma. That is taken to be so if the header has one after every delimiter. */
+function hasSpacedFields(text: string, delimiter: string, options: CsvOptions): boolean {
+  if (!text.includes(`${delimiter} `)) return false;
+  const { rows } = sample(text, { delimiter });
+  const isSpaced = (fields: string[] = []): boolean =>
+    fields.length > 1 && fields.slice(1).every((field) => field[0] === " ");
+  const looksForTitles = options.header === undefined && options.skipLines === undefined;
+  const titles = looksForTitles ? countTitles(sample(text, { delimiter, ltrim: true }).rows, () => false) : 0;
+  return isSpaced(rows[titles]);
+}
+
+/** One field, and then lines of words with a space after each comma, may be one column of texts such as `Smith, John`. */
+const mayBeOneColumn = ([top, ...rest]: Row[]): boolean =>
+  top.cells.length === 1 && !rest[0]?.followsBlank && rest.every(({ cells }) => !/\d/.test(cells.join("")));
+
+/** The rows after the header, as objects. */
+function withHeader(
+  records: () => Row | undefined,
+  options: CsvOptions & { isSpaced: boolean },
+  fail: (line: number, problem: string) => Error,
+): Pull {
+  const { first, next } = lookAhead(records, SAMPLE.rows);
+  if (first.length === 0) return () => DONE;
+  const at =
+    options.isSpaced && mayBeOneColumn(first)
+      ? 0
+      : findHeader(first, options, ({ line }, problem) => fail(line, problem));
+  for (let passed = 0; passed <= at; passed++) next();
+  const fields = first[at].cells as string[];
+  const header = new Header(fields, first.slice(at + 1));
+  // A row may fill the header's unnamed fields too. But a header with one name may really be a title, so it allows no more.
+  const widest = header.names.length > 1 ? fields.length : 1;
   let advice = TITLE_ADVICE;
-  return (fields) => {
-    if (!header) {
-      header = new Header(path, fields);
-      widest = header.names.length > 1 ? fields.length : 1;
-      return undefined;
-    }
+  return latched(() => {
+    const record = next();
+    if (!record) return DONE;
+    const { cells, line } = record;
     const { length } = header.names;
-    const filled = fields.length > length ? fields.findLastIndex((field) => !isBlank(field)) + 1 : 0;
-    if (fields.length < length || filled > widest)
-      throw fail(`this row has ${fields.length} fields, and the header has ${length} names. ${advice}`);
+    const filled = cells.length > length ? cells.findLastIndex((cell) => !isBlankCell(cell)) + 1 : 0;
+    if (cells.length < length || filled > widest)
+      throw fail(line, `this row has ${cells.length} fields, and the header has ${length} names. ${advice}`);
     while (header.names.length < filled) header.add("");
     advice = FOOTER_ADVICE;
-    return header.rowOf(fields);
-  };
+    return header.rowOf(cells);
+  });
 }
 
 /** A text without its last lines. Blank lines at its very end go too, and are not counted. */
@@ -137,7 +168,7 @@ function withoutLastLines(text: Pull, count: number): Pull {
  * Skips `skipLines` and any `sep=` line, and reads enough of the rest to detect the delimiter. `line` is the number of
  * the first line of `head`, and `declared` is the delimiter that `sep=` named.
  */
-function headOf(text: Pull, { skipLines }: CsvOptions): { head: string; line: number; declared?: string } {
+function headOf(text: Pull, { skipLines = 0 }: CsvOptions): { head: string; line: number; declared?: string } {
   let [head, line, declared] = ["", 1, undefined as string | undefined];
   for (let piece; head.length <= SAMPLE.characters && (piece = text()) !== DONE;) {
     head += piece as string;
@@ -153,14 +184,11 @@ function start(file: Entry, options: CsvOptions): Pull {
   const text = options.skipLastLines > 0 ? withoutLastLines(pieces(file), options.skipLastLines) : pieces(file);
   const { head, line: firstLine, declared } = headOf(text, options);
   const delimiter = options.delimiter ?? declared ?? detectDelimiter(head);
-  // Some people type a space after each comma. Such spaces are trimmed if the first row has one after every delimiter.
-  const [first = []] = head.includes(`${delimiter} `) ? sample(head, { delimiter }).rows : [];
-  const core = coreFor({ delimiter, ltrim: first.length > 1 && first.slice(1).every((field) => field[0] === " ") });
-
+  const isSpaced = hasSpacedFields(head, delimiter, options);
+  const core = coreFor({ delimiter, ltrim: isSpaced });
   let line = firstLine;
-  const fail = (problem: string): Error =>
-    new Unreadable("DECODE_ERROR", `${quote(file.path)}, line ${line}: ${problem}.`);
-  const makeRow = options.header ? rowMaker(file.path, fail) : (fields: string[]): object => fields;
+  const fail = (at: number, problem: string): Error =>
+    new Unreadable("DECODE_ERROR", `${quote(file.path)}, line ${at}: ${problem}.`);
   let records: string[][] = [];
   let lastLines: number[] = [];
   let taken = 0;
@@ -174,7 +202,7 @@ function start(file: Entry, options: CsvOptions): Pull {
   field.prepend = (mark) => (field.toString("latin1").includes("\n") && (problem ??= UNCLOSED), prepend(mark));
 
   function refill(): boolean {
-    if (problem) throw fail(problem);
+    if (problem) throw fail(line, problem);
     if (!unparsed) return false;
     if (unparsed.length === 0) {
       const piece = text();
@@ -191,16 +219,18 @@ function start(file: Entry, options: CsvOptions): Pull {
     return true;
   }
 
-  return latched(() => {
-    for (;;) {
-      while (taken === records.length) if (!refill()) return DONE;
-      const fields = records[taken];
-      const lastLine = lastLines[taken++];
-      const row = fields.every(isBlank) ? undefined : makeRow(fields);
-      line = firstLine + lastLine;
-      if (row) return row;
+  function nextRecord(): Row | undefined {
+    for (let followsBlank = false; ; followsBlank = true) {
+      meter.tick();
+      while (taken === records.length) if (!refill()) return undefined;
+      const record = { cells: records[taken], line, followsBlank };
+      line = firstLine + lastLines[taken++];
+      if (!record.cells.every(isBlankCell)) return record;
     }
-  });
+  }
+  return options.header === false
+    ? latched(() => nextRecord()?.cells ?? DONE)
+    : withHeader(nextRecord, { ...options, isSpaced }, fail);
 }
 
 export const csvRows = (file: Entry, options: CsvOptions): Pull => deferred(() => start(file, options));

@@ -1,43 +1,65 @@
 /** The header of a table or a sheet, by which each later row becomes an object. */
 import { setOwn } from "../../common/data";
-import { quote } from "../../common/errors";
-import { warnings } from "../warnings";
+import { Unreadable } from "../../disk/os-errors";
+import { type Cells, countTitles, isBlankCell, isPlainlyData } from "./table-start";
 
-/** The options that `csv()` and `sheet()` share. */
+/** The options that `csv()` and `sheet()` share. Where `header` or `skipLines` is given, no title is looked for. */
 export interface TableOptions {
-  header: boolean;
-  skipLines: number;
+  header: boolean | undefined;
+  skipLines: number | undefined;
   skipLastLines: number;
+}
+
+/** A row that is not blank. `line` is where it begins in the file, from 1. */
+export interface Row {
+  cells: Cells;
+  line: number;
+  /** Whether a blank line comes before it. */
+  followsBlank: boolean;
 }
 
 export const TITLE_ADVICE =
   "If a title is above the header, pass { skipLines }; to take rows as they are, { header: false }";
 
-const DATE = /^(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d){1,2}|\d\d?[- ]\p{L}{3}[- ](\d\d){1,2})(?![\d.])/u;
-const AMOUNT = /^[-+]?\d+[.,]\d+$/;
+const NO_HEADER =
+  "this row looks like data, and not like a header. To take rows as they are, pass { header: false }; if it is the header, { header: true }";
+
+/** Gives the index of the header among a table's first rows. It throws what `fail` makes if there is none. */
+export function findHeader(rows: Row[], options: TableOptions, fail: (row: Row, problem: string) => Error): number {
+  if (options.header) return 0;
+  const cells = rows.map((row) => row.cells);
+  // Some programs put a blank line after every row.
+  const isDoubleSpaced = rows.length > 2 && rows.slice(1).every((row) => row.followsBlank);
+  const isSetApart = (at: number): boolean => rows[at + 1].followsBlank && !isDoubleSpaced;
+  const index = options.skipLines === undefined ? countTitles(cells, isSetApart) : 0;
+  if (isPlainlyData(cells.slice(index))) throw fail(rows[index], NO_HEADER);
+  return index;
+}
 
 export class Header {
+  /** A key for each column, from the file's first. */
   readonly names: string[] = [];
+  /** How many empty columns stand before the table. They are in a row only if it has something there. */
+  readonly #margin: number;
   readonly #taken: Set<string>;
   /** For each name that is repeated, the last number that it was given. */
   readonly #numbers = new Map<string, number>();
 
-  constructor(
-    private readonly path: string,
-    fields: string[],
-  ) {
+  /** `beneath` are the first rows of data. */
+  constructor(fields: string[], beneath: Row[]) {
     const given = fields.map((name) => name.trim());
     while (given.at(-1) === "") given.pop();
+    this.#margin = given.findIndex(
+      (name, column) => name !== "" || beneath.some(({ cells }) => !isBlankCell(cells[column])),
+    );
     this.#taken = new Set(given);
-    given.forEach((name) => this.add(name));
-    if (DATE.test(given[0]) || given.every((name) => AMOUNT.test(name)))
-      this.#warn(
-        `The first row of ${quote(path)} starts with ${quote(given[0].slice(0, 40))}, and was taken for the header. If it is data, pass { header: false }`,
-      );
+    this.names.push(...given.slice(0, this.#margin).map((_, column) => `margin ${column + 1}`));
+    for (const name of given.slice(this.#margin)) this.add(name);
   }
 
-  #warn(text: string): void {
-    warnings.once(`header ${this.path}`, `${text}.`);
+  /** How many of the columns the file gives a name. */
+  get namedCount(): number {
+    return [...this.#numbers.keys()].filter(Boolean).length;
   }
 
   /**
@@ -45,8 +67,7 @@ export class Header {
    * has the key `""`, and later ones keys such as `column 3`.
    */
   add(name: string): void {
-    const { names, path } = this;
-    const column = names.length + 1;
+    const column = this.names.length - this.#margin + 1;
     let unique = name;
     if (this.#numbers.has(name)) {
       let number = name === "" ? column - 1 : this.#numbers.get(name)!;
@@ -55,21 +76,35 @@ export class Header {
       this.#numbers.set(name, number);
     } else this.#numbers.set(name, 1);
     this.#taken.add(unique);
-    names.push(unique);
-    // An unnamed first column gets no warning, since programs often leave out the name above the rows' numbers.
-    if (name === "" && column > 1)
-      this.#warn(`Column ${column} of ${quote(path)} has no name, so its key is ${quote(unique)}. ${TITLE_ADVICE}`);
-    else if (unique !== name)
-      this.#warn(
-        `The header of ${quote(path)} has ${quote(name)} twice, so the key of column ${column} is ${quote(unique)}`,
-      );
+    this.names.push(unique);
   }
 
   /** A cell that is not there is `""`. */
-  rowOf(cells: unknown[]): object {
+  rowOf(cells: Cells): object {
     const { names } = this;
     const row = {};
-    for (let i = 0; i < names.length; i++) setOwn(row, names[i], cells[i] ?? "");
+    for (let i = 0; i < this.#margin; i++) if (!isBlankCell(cells[i])) setOwn(row, names[i], cells[i]);
+    for (let i = this.#margin; i < names.length; i++) setOwn(row, names[i], cells[i] ?? "");
     return row;
   }
+}
+
+/** The first rows of a table, and a function that gives them again and then the rest. An error is put off until its row's turn. */
+export function lookAhead<T>(next: () => T | undefined, count: number): { first: T[]; next(): T | undefined } {
+  const first: T[] = [];
+  let rest = next;
+  try {
+    while (first.length < count) {
+      const row = next();
+      if (row === undefined) break;
+      first.push(row);
+    }
+  } catch (error) {
+    if (first.length === 0 || !(error instanceof Unreadable)) throw error;
+    rest = () => {
+      throw error;
+    };
+  }
+  let taken = 0;
+  return { first, next: () => (taken < first.length ? first[taken++] : rest()) };
 }

@@ -1,71 +1,102 @@
 /** The rows of a spreadsheet, in the form that `csv()` gives them. They come from the parser thread a piece at a time. */
 import { DONE } from "../../../guest-api/protocol";
 import { quote } from "../../common/errors";
-import type { Cell, SheetRow } from "../../common/parsing";
+import { textOfDate, type Cell, type SheetRequest, type SheetRow } from "../../common/parsing";
 import { Unreadable } from "../../disk/os-errors";
 import { Content } from "../../disk/view/content";
 import { heap } from "../../meters/heap";
-import { fromLocalTime } from "../dates";
+import { meter } from "../../meters/meter";
+import { fromLocalTime, toLocalTime } from "../dates";
 import type { Entry } from "../fs/entry";
-import { latched } from "../values/iterate";
+import { deferred, latched } from "../values/iterate";
 import type { Pull } from "../values/object";
-import { warnings } from "../warnings";
-import { Header, TITLE_ADVICE, type TableOptions } from "./header";
+import { findHeader, Header, lookAhead, TITLE_ADVICE, type Row, type TableOptions } from "./header";
+import { isBlankCell, SAMPLED_ROWS } from "./table-start";
 import { parse, streamOf } from "./thread";
 
 export const sheetNamesOf = (file: Entry): string[] => heap.keep(parse("sheetNames", new Content(file), undefined));
 
 const valueOf = (cell: Cell): unknown => (typeof cell === "object" ? new Date(fromLocalTime(cell.localMs)) : cell);
 
-const nameOf = (cell: Cell): string =>
-  typeof cell === "object" ? new Date(cell.localMs).toISOString().replace(/T00:00:00.000Z|\.000Z/, "") : String(cell);
+/** A header's date is named by its local fields, as its sheet shows it. */
+const nameOf = (cell: unknown): string =>
+  cell instanceof Date ? textOfDate({ localMs: toLocalTime(cell.getTime()) }) : String(cell);
 
-/** Gives a function that turns a sheet's row into the script's, or into `undefined` if it is the header. */
-function rowMaker(path: string, hasHeader: boolean): (row: SheetRow) => object | undefined {
-  let header: Header | undefined;
-  let widest = 0;
-  return ({ number, cells }) => {
-    widest = Math.max(widest, cells.length);
-    if (!hasHeader) return Array.from({ length: widest }, (_, column) => valueOf(cells[column] ?? ""));
-    if (!header) return void (header = new Header(path, cells.map(nameOf)));
-    if (header.names.length < cells.length && header.names.filter(Boolean).length === 1)
-      throw new Unreadable(
-        "DECODE_ERROR",
-        `${quote(path)}, row ${number}: this row has ${cells.length} cells, and the header has one name. ${TITLE_ADVICE}.`,
-      );
-    while (header.names.length < cells.length) header.add("");
-    return header.rowOf(cells.map(valueOf));
+/** The letters of a column that is counted from 0. */
+const lettersOf = (column: number): string =>
+  (column < 26 ? "" : lettersOf(Math.floor(column / 26) - 1)) + String.fromCharCode(65 + (column % 26));
+
+type StoredRow = Row & Pick<SheetRow, "lacksResultAt">;
+
+/** The rows that are neither blank nor skipped. The first piece is read at once, so that a wrong name is an error of the call. */
+function storedRows(
+  file: Entry,
+  request: SheetRequest,
+  { skipLines = 0, skipLastLines }: TableOptions,
+): () => StoredRow | undefined {
+  const nextPiece = streamOf("rows", new Content(file), request);
+  let piece = nextPiece();
+  let taken = 0;
+  let lastLine = 0;
+  /** Rows wait here until it is known that they are not among the last. */
+  const held: StoredRow[] = [];
+  return () => {
+    while (piece && held.length <= skipLastLines) {
+      meter.tick();
+      if (taken === piece.length) {
+        piece = nextPiece();
+        taken = 0;
+        continue;
+      }
+      const { number: line, cells, lacksResultAt } = piece[taken++];
+      heap.reserve(64 * cells.length);
+      if (line <= skipLines || (lacksResultAt === undefined && cells.every(isBlankCell))) continue;
+      held.push({ cells: cells.map(valueOf), line, followsBlank: line > lastLine + 1, lacksResultAt });
+      lastLine = line;
+    }
+    return held.length > skipLastLines ? held.shift() : undefined;
   };
 }
 
-export function sheetRows(
-  file: Entry,
-  name: string | undefined,
-  { header, skipLines, skipLastLines }: TableOptions,
-): Pull {
-  const { path } = file;
-  const [next, makeRow] = [streamOf("rows", new Content(file), name), rowMaker(path, header)];
-  // The first piece is read at once, so that a wrong name is an error of the call.
-  let [piece, taken] = [next(), 0];
-  /** Rows wait here until it is known that they are not among the last. */
-  const held: SheetRow[] = [];
+/** Gives the row, unless it has a formula that would read as empty. */
+function withResults(path: string, row: StoredRow | undefined): Row | undefined {
+  if (row?.lacksResultAt === undefined) return row;
+  throw new Unreadable(
+    "DECODE_ERROR",
+    `${quote(path)} has a formula with no stored result in the cell ${lettersOf(row.lacksResultAt)}${row.line}. Open the file in a spreadsheet program, and save it.`,
+  );
+}
+
+function asArrays(path: string, next: () => StoredRow | undefined): Pull {
+  let widest = 0;
   return latched(() => {
-    while (piece) {
-      if (taken === piece.length) {
-        [piece, taken] = [next(), 0];
-        continue;
-      }
-      const row = piece[taken++];
-      heap.reserve(64 * row.cells.length);
-      if (row.lacksResult)
-        warnings.once(
-          `formula ${path}`,
-          `${quote(path)} has a formula with no stored result in row ${row.number}, which reads as "". Open and save it in a spreadsheet program.`,
-        );
-      const isBlank = row.cells.every((cell) => typeof cell === "string" && cell.trim() === "");
-      const made = row.number > skipLines && !isBlank && held.push(row) > skipLastLines && makeRow(held.shift()!);
-      if (made) return made;
-    }
-    return DONE;
+    const row = withResults(path, next());
+    if (!row) return DONE;
+    widest = Math.max(widest, row.cells.length);
+    return Array.from({ length: widest }, (_, column) => row.cells[column] ?? "");
   });
+}
+
+function asObjects(path: string, rows: () => StoredRow | undefined, options: TableOptions): Pull {
+  const fail = ({ line }: Row, problem: string): Error =>
+    new Unreadable("DECODE_ERROR", `${quote(path)}, row ${line}: ${problem}.`);
+  const { first, next } = lookAhead(rows, SAMPLED_ROWS);
+  if (first.length === 0) return () => DONE;
+  const at = findHeader(first, options, fail);
+  for (let passed = 0; passed < at; passed++) next();
+  const header = new Header(withResults(path, next())!.cells.map(nameOf), first.slice(at + 1));
+  return latched(() => {
+    const row = withResults(path, next());
+    if (!row) return DONE;
+    const { length } = row.cells;
+    if (header.names.length < length && header.namedCount === 1)
+      throw fail(row, `this row has ${length} cells, and the header has one name. ${TITLE_ADVICE}`);
+    while (header.names.length < length) header.add("");
+    return header.rowOf(row.cells);
+  });
+}
+
+export function sheetRows(file: Entry, name: string | undefined, options: TableOptions): Pull {
+  const rows = storedRows(file, { name, refusesCover: name === undefined }, options);
+  return options.header === false ? asArrays(file.path, rows) : deferred(() => asObjects(file.path, rows, options));
 }

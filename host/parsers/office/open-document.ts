@@ -10,6 +10,8 @@ import {
   MOST_ROWS,
   putCell,
   type Events,
+  type Sheet,
+  type SheetEvent,
   type StoredRow,
   type Workbook,
 } from "./sheets";
@@ -124,15 +126,19 @@ function valueOf(attributes: Attributes, shown: string): Cell {
 }
 
 /** Equal cells and equal rows are stored once, with a count. */
-function rowsInto(events: (string | StoredRow)[], isWanted: (name: string) => boolean): Visitor {
+function rowsInto(events: SheetEvent[], isWanted: (sheet: Sheet) => boolean): Visitor {
   let row: StoredRow = { number: 1, cells: [], texts: [], times: 0 };
   let [column, hasParagraph] = [0, false];
+  /** The styles of the sheets that are hidden, and the last style that was declared. */
+  const hiding = new Set<string | undefined>();
+  let style: string | undefined;
   let cell: { attributes: Attributes; depth: number; out: TextBuilder; visitor: Visitor } | undefined;
   function endCell({ attributes, out }: NonNullable<typeof cell>): void {
     const shown = out.finish().text;
     const value = valueOf(attributes, shown);
     const end = column + timesOf(attributes, "number-columns-repeated", MOST_COLUMNS);
-    if (prefixed(attributes, "formula") && !prefixed(attributes, "value-type") && !hasParagraph) row.lacksResult = true;
+    if (prefixed(attributes, "formula") && !prefixed(attributes, "value-type") && !hasParagraph)
+      row.lacksResultAt ??= column;
     for (; value !== "" && column < end; column++)
       putCell(
         row,
@@ -156,8 +162,11 @@ function rowsInto(events: (string | StoredRow)[], isWanted: (name: string) => bo
       } else if (name === "table-row") {
         const times = timesOf(attributes, "number-rows-repeated", MOST_ROWS);
         [row, column] = [{ number: row.number + row.times, cells: [], texts: [], times }, 0];
-      } else if (name === "table") {
-        const sheet = prefixed(attributes, "name") ?? "";
+      } else if (name === "style") style = prefixed(attributes, "name");
+      else if (name === "table-properties" && prefixed(attributes, "display") === "false") hiding.add(style);
+      else if (name === "table") {
+        const isHidden = hiding.size > 0 && hiding.has(prefixed(attributes, "style-name"));
+        const sheet = { name: prefixed(attributes, "name") ?? "", isHidden };
         if (path.at(-2) !== "spreadsheet") return "skip";
         events.push(sheet);
         row = { number: 1, cells: [], texts: [], times: 0 };
@@ -169,14 +178,14 @@ function rowsInto(events: (string | StoredRow)[], isWanted: (name: string) => bo
     close(name, path) {
       if (cell && path.length > cell.depth) cell.visitor.close!(name, path);
       else if (cell) endCell(cell);
-      else if (name === "table-row" && (row.cells.length > 0 || row.lacksResult)) events.push(row);
+      else if (name === "table-row" && (row.cells.length > 0 || row.lacksResultAt !== undefined)) events.push(row);
     },
   };
 }
 
 export function openOds(content: ZipMember): Workbook {
-  async function* read(isWanted: (name: string) => boolean): Events {
-    const events: (string | StoredRow)[] = [];
+  async function* read(isWanted: (sheet: Sheet) => boolean): Events {
+    const events: SheetEvent[] = [];
     for (const chunks = visiting(content, rowsInto(events, isWanted)); !(await chunks.next()).done;)
       yield events.splice(0);
   }

@@ -1,5 +1,5 @@
 /** What the readers of XLSX and ODS both give, and what is made of it: a text, or one sheet's rows. */
-import type { Cell, SheetRow } from "../../common/parsing";
+import type { Cell, SheetRequest, SheetRow } from "../../common/parsing";
 import { Refusal } from "../source";
 import { onOneLine, type TextBuilder } from "../text-builder";
 
@@ -15,12 +15,18 @@ export interface StoredRow extends SheetRow {
   times: number;
 }
 
-/** Each event is the name of a sheet that begins, or a row of that sheet that is not empty. */
-export type Events = AsyncGenerator<(string | StoredRow)[]>;
+export interface Sheet {
+  name: string;
+  isHidden: boolean;
+}
+
+/** A sheet that begins, or a row of that sheet that is not empty. */
+export type SheetEvent = Sheet | StoredRow;
+export type Events = AsyncGenerator<SheetEvent[]>;
 
 export interface Workbook {
-  /** Gives every sheet's name, and the rows only of the sheets that are wanted. */
-  read(isWanted: (name: string) => boolean): Events;
+  /** Gives every sheet, and the rows only of those that are wanted. */
+  read(isWanted: (sheet: Sheet) => boolean): Events;
 }
 
 /** Puts a cell in its column. Empty cells are not stored, so it fills the gap before it. */
@@ -51,45 +57,69 @@ export function dateCell(text: string): Cell {
 export async function sheetsText(workbook: Workbook, out: TextBuilder): Promise<void> {
   for await (const events of workbook.read(() => true)) {
     for (const event of events) {
-      if (typeof event === "string") out.startPage();
+      if ("name" in event) out.startPage();
       else for (let left = event.times; left > 0; left--) out.add(`${event.texts.map(onOneLine).join("\t")}\n`);
     }
   }
 }
 
-export async function sheetNames(workbook: Workbook): Promise<string[]> {
-  const names: string[] = [];
-  for await (const events of workbook.read(() => false)) for (const name of events) names.push(name as string);
-  return names;
+async function sheetsOf(workbook: Workbook): Promise<Sheet[]> {
+  const sheets: Sheet[] = [];
+  for await (const events of workbook.read(() => false)) for (const sheet of events) sheets.push(sheet as Sheet);
+  return sheets;
+}
+
+export const sheetNames = async (workbook: Workbook): Promise<string[]> =>
+  (await sheetsOf(workbook)).map(({ name }) => name);
+
+const listed = (names: string[]): string => JSON.stringify(names.slice(0, 50));
+const cellsIn = ({ cells, times }: StoredRow): number => times * cells.filter((cell) => cell !== "").length;
+
+async function refuseCover(workbook: Workbook, cover: string): Promise<void> {
+  let cells = 0;
+  for await (const events of workbook.read(({ name, isHidden }) => name !== cover && !isHidden)) {
+    for (const event of events) cells = "name" in event ? 0 : cells + cellsIn(event);
+    if (cells > 1 || events.some((event) => !("name" in event) && cellsIn(event) > 1)) {
+      const names = listed(await sheetNames(workbook));
+      throw new Refusal(`has no table on its first sheet, ${JSON.stringify(cover)}. Name one of its sheets: ${names}`);
+    }
+  }
 }
 
 const weightOf = ({ texts }: StoredRow): number => texts.reduce((total, { length }) => total + 1 + length / 16, 0);
 
-/** The rows of the sheet with that name, or of the first, a piece at a time. */
-export async function* rowsOf(workbook: Workbook, wanted: string | undefined): AsyncGenerator<SheetRow[]> {
+/** The rows of one sheet, a piece at a time. */
+export async function* rowsOf(workbook: Workbook, request: SheetRequest): AsyncGenerator<SheetRow[]> {
   const names: string[] = [];
+  let wanted = request.name;
   let piece: SheetRow[] = [];
   let weight = 0;
+  let cells = 0;
+  function isWanted({ name, isHidden }: Sheet): boolean {
+    if (!isHidden) wanted ??= name;
+    return name === wanted;
+  }
   const isFound = (): boolean => names.length > 0 && names.at(-1) === wanted;
-  reading: for await (const events of workbook.read((name) => name === (wanted ??= name))) {
+  reading: for await (const events of workbook.read(isWanted)) {
     for (const event of events) {
-      if (typeof event === "string") {
+      if ("name" in event) {
         if (isFound()) break reading;
-        names.push(event);
+        names.push(event.name);
         continue;
       }
+      if (cells <= 1) cells += cellsIn(event);
       for (let { number } = event; number < event.number + event.times; number++) {
-        piece.push({ number, cells: event.cells, lacksResult: event.lacksResult });
+        piece.push({ number, cells: event.cells, lacksResultAt: event.lacksResultAt });
         if ((weight += weightOf(event)) < PIECE_CELLS) continue;
         yield piece;
         [piece, weight] = [[], 0];
       }
     }
   }
-  if (!isFound())
-    throw new Refusal(
-      `has no sheet ${JSON.stringify(wanted ?? "at all")}. Its sheets are ${JSON.stringify(names.slice(0, 50))}`,
-      "NOT_FOUND",
-    );
+  if (!isFound()) {
+    const what = wanted === undefined ? "that is not hidden" : JSON.stringify(wanted);
+    throw new Refusal(`has no sheet ${what}. Its sheets are ${listed(names)}`, "NOT_FOUND");
+  }
+  if (request.refusesCover && cells <= 1) await refuseCover(workbook, wanted!);
   if (piece.length > 0) yield piece;
 }

@@ -1,8 +1,8 @@
 /** Excel's workbooks (ECMA-376, part 1, section 18). Only the shared strings and the formats are held in memory. */
-import type { Cell } from "../../common/parsing";
+import { textOfDate, type Cell } from "../../common/parsing";
 import type { ZipMember } from "../zip";
 import { required, type Package } from "./package";
-import { clockTime, dateCell, putCell, type Events, type StoredRow, type Workbook } from "./sheets";
+import { clockTime, dateCell, putCell, type Events, type Sheet, type StoredRow, type Workbook } from "./sheets";
 import { prefixed, visit, visiting, type Visitor } from "./xml";
 
 const DAY_MS = 86_400_000;
@@ -66,6 +66,12 @@ function numberCell(number: number, format: Format, { countsFrom1904 }: Tables):
   return { localMs: Date.UTC(1899, 11, 30) + Math.round(days * DAY_MS) };
 }
 
+/** A date or a time is stored as a number, which would mean nothing in a text. */
+function textOf(cell: Cell, stored: string): string {
+  if (typeof cell === "object") return textOfDate(cell).replace("T", " ");
+  return typeof cell === "string" ? cell : stored;
+}
+
 /** The column of a cell such as "C2", counted from 0. */
 function columnOf(reference: string): number {
   let column = 0;
@@ -77,14 +83,19 @@ function columnOf(reference: string): number {
 function rowsInto(rows: StoredRow[], tables: Tables): Visitor {
   let row: StoredRow = { number: 0, cells: [], texts: [], times: 1 };
   let [column, type, style, stored, hasFormula] = [-1, "n", 0, "", false];
+  /** A formula that gives text may well have stored an empty one. */
+  let hasValue = false;
   function endCell(): void {
-    if (stored === "") return void (hasFormula && type === "n" && (row.lacksResult = true));
+    if (stored === "") {
+      if (hasFormula && (type === "n" || !hasValue)) row.lacksResultAt ??= column;
+      return;
+    }
     const text = type === "s" ? tables.strings[Number(stored)] : type === "n" ? stored : unescaped(stored);
     if (text === undefined) throw new Error("a cell names a shared string that is not there");
     let cell: Cell = type === "b" ? text === "1" || text === "true" : type === "d" ? dateCell(text) : text;
     if (type === "n" && Number.isFinite(Number(text)))
       cell = numberCell(Number(text), tables.formats[style] ?? "number", tables);
-    if (text !== "") putCell(row, column, cell, text);
+    if (text !== "") putCell(row, column, cell, textOf(cell, text));
   }
   return {
     open(name, { r, t = "n", s }) {
@@ -96,7 +107,10 @@ function rowsInto(rows: StoredRow[], tables: Tables): Visitor {
           "",
           false,
         ];
-      else if (name === "f") hasFormula = true;
+      else if (name === "f") {
+        hasFormula = true;
+        hasValue = false;
+      } else if (name === "v" || name === "is") hasValue = true;
       else if (name === "row")
         [row, column] = [{ number: Number(r) || row.number + 1, cells: [], texts: [], times: 1 }, -1];
       return name === "rPh" || name === "extLst" ? "skip" : undefined;
@@ -104,7 +118,7 @@ function rowsInto(rows: StoredRow[], tables: Tables): Visitor {
     text: (text, path) => void ((path.at(-1) === "v" || path.at(-1) === "t") && (stored += text)),
     close(name) {
       if (name === "c") endCell();
-      else if (name === "row" && (row.cells.length > 0 || row.lacksResult)) rows.push(row);
+      else if (name === "row" && (row.cells.length > 0 || row.lacksResultAt !== undefined)) rows.push(row);
     },
   };
 }
@@ -113,7 +127,7 @@ export async function openXlsx(file: Package, main: ZipMember | undefined): Prom
   const relationships = main ? await file.relationshipsOf(main) : [];
   const byId = new Map(relationships.map((each) => [each.id, each]));
   const usual = file.named(/^\/xl\/worksheets\/[^/]+\.xml$/);
-  const sheets: [name: string, part: ZipMember][] = [];
+  const sheets: [sheet: Sheet, part: ZipMember][] = [];
   let countsFrom1904 = false;
   await visit(main, {
     open(element, attributes) {
@@ -124,18 +138,23 @@ export async function openXlsx(file: Package, main: ZipMember | undefined): Prom
       const part = relationship
         ? relationship.type === "worksheet" && required(relationship)
         : byId.size === 0 && usual[sheets.length];
-      if (part) sheets.push([unescaped(attributes.name ?? ""), part]);
+      if (part)
+        sheets.push([
+          { name: unescaped(attributes.name ?? ""), isHidden: /hidden/i.test(attributes.state ?? "") },
+          part,
+        ]);
     },
   });
-  if (sheets.length === 0) usual.forEach((part, index) => sheets.push([`Sheet${index + 1}`, part]));
+  if (sheets.length === 0)
+    usual.forEach((part, index) => sheets.push([{ name: `Sheet${index + 1}`, isHidden: false }, part]));
   const partOf = (type: string): ZipMember | undefined =>
     file.related(relationships, type, new RegExp(`^/xl/${type}\\.xml$`, "i"))[0];
 
-  async function* read(isWanted: (name: string) => boolean): Events {
+  async function* read(isWanted: (sheet: Sheet) => boolean): Events {
     let tables: Tables | undefined;
-    for (const [name, part] of sheets) {
-      yield [name];
-      if (!isWanted(name)) continue;
+    for (const [sheet, part] of sheets) {
+      yield [sheet];
+      if (!isWanted(sheet)) continue;
       tables ??= {
         strings: await stringsIn(partOf("sharedStrings")),
         formats: await formatsIn(partOf("styles")),
