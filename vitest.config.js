@@ -19,7 +19,7 @@ const SLOW = files(
   "confinement/{bridge,globs,races,resolver,walls}",
   "contents/{office,tables}",
   "files/{gitignore,search}",
-  "package/{docs,types}",
+  "package/{docs,repository,types}",
   "plugins/{build,schemas}",
   "rules/{check,kills,service,watch}",
   "running/{shortage,typescript}",

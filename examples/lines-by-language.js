@@ -20,7 +20,8 @@ const LANGUAGES = {
 fs.Dir(".")
   .walk({ gitignore: true })
   .filterExtension(Object.keys(LANGUAGES))
-  .t("auto")
+  // Lines count the same in any code page, and Latin-1 has a character for every byte.
+  .mapSelf((file) => (file.t(undefined, false).lineCount > 0 ? file.t() : file.t("latin1")))
   .groupBy((file) => LANGUAGES[file.extension.toLowerCase()])
   .items()
   .map(([language, files]) => [language, files.length(), files.map((file) => file.lineCount).sum()])

@@ -1,4 +1,4 @@
-import { define, internal, operations, type Operation } from "./door";
+import { internal, operations, type Operation } from "./door";
 import { KINDS, type Kind } from "./protocol";
 
 export interface GuestClass {
@@ -44,5 +44,6 @@ for (const [kind, parent] of Object.entries(KINDS) as [Kind, Kind | null][]) {
     if (!construct) throw new TypeError(`${kind} is only a base class. Use one of the classes that extend it.`);
     return UNARY.includes(kind) ? (first) => construct(first) : construct;
   });
-  define(classes[kind].prototype, { [Symbol.toStringTag]: kind });
+  // It is read-only, as on built-in classes. lodash would otherwise take a handle for a plain object, and "clone" it.
+  Object.defineProperty(classes[kind].prototype, Symbol.toStringTag, { value: kind, configurable: true });
 }

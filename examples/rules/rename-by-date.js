@@ -5,7 +5,7 @@ const renamed = fs
   .Dir(".")
   .walk({ hidden: false })
   .filterExtension(["jpg", "jpeg", "png", "heic", "mp4", "mov"])
-  .excludeNameRegex(/\d{4}-\d\d-\d\d.*/s)
+  .excludeNameRegex(/^\d{4}-\d\d-\d\d.*$/s)
   .moveTo((file) => `${file.dir.path}/${formatDate(file.modTime, "YYYY-MM-DD")} ${file.name}`, {
     onConflict: "rename",
   });

@@ -1,7 +1,9 @@
 // Totals a column of each bank export. "1.234" means one thing in London and another in Berlin, so say which mark is decimal.
 //   fluentbox run examples/rules/total-column.js --read ~/Bank --input '{"column":"Betrag","decimal":","}'
 
-const { column = "Amount", decimal = ".", skipLines = 0, skipLastLines = 0 } = input ?? {};
+// A table that is not UTF-8 does not show its code page, so say that too: "encoding".
+const { column = "Amount", decimal = ".", encoding = "windows-1252", skipLines, skipLastLines } = input ?? {};
+const TOTAL = /^\s*((grand|sub)[ -]?)?(totals?|totale|totaal|sum|summe|gesamt(summe)?|somme|suma)\s*:?\s*$/i;
 const AMOUNT = new RegExp(`^([+-]?)(\\d+|\\d{1,3}(?:[^\\d${decimal}]\\d{3})+)(?:[${decimal}](\\d\\d?))?$`);
 
 // In hundredths, which add up exactly.
@@ -17,10 +19,31 @@ function cents(file, row) {
   return Number(sign + whole.replace(/\D/g, "") + fraction.padEnd(2, "0"));
 }
 
+// A row of totals adds up the rows above it, and says so or says nothing else. A payee may be named Total too.
+function totalOf(file) {
+  let total = 0;
+  let subtotal = 0;
+  for (const row of file.csv({ skipLines, skipLastLines })) {
+    const amount = cents(file, row);
+    const words = Object.keys(row).flatMap((name) => (name !== column && /\p{L}/u.test(row[name]) ? row[name] : []));
+    const saysTotal = words.some((text) => TOTAL.test(text));
+    const isBare =
+      Object.keys(row).length > 1 && Object.keys(row).every((name) => name === column || row[name].trim() === "");
+    const addsUp = amount === total || amount === subtotal;
+    if (addsUp && (saysTotal || isBare)) subtotal = 0;
+    else if (saysTotal && words.length === 1 && Object.values(row).filter(Boolean).length === 2)
+      throw new Error(`${file.name}: its row "${words[0]}" is not the sum of the rows above it.`);
+    else {
+      total += amount;
+      subtotal += amount;
+    }
+  }
+  return total / 100;
+}
+
+// t(undefined, false) reads a file as empty unless it is UTF-8 or has a byte-order mark.
+const asText = (file) => (file.t(undefined, false).lineCount > 0 ? file.t() : file.t(encoding));
+
 fs.Dir(".")
   .files.filterExtension(["csv", "tsv"])
-  .t("auto")
-  .table(["File", "Total"], (file) => {
-    const amounts = file.csv({ skipLines, skipLastLines }).map((row) => cents(file, row));
-    return [file.relativePath, amounts.sum() / 100];
-  });
+  .table(["File", "Total"], (file) => [file.relativePath, totalOf(asText(file))]);
