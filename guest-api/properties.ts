@@ -71,8 +71,9 @@ function readOrReport(base: object, key: string | symbol, self: object, owner?: 
   if (known.has(key)) return undefined;
   const kind = owner ?? (self as Record<symbol, Kind>)[Symbol.toStringTag];
   const isOurs = owner !== undefined || (shape === classes[kind as Kind]?.prototype && !kept.has(self));
-  internal("missing", undefined, kind, key, complete([self]).join(), !isOurs || tellsKindsApart(self, key));
-  if (!kept.has(self)) reported.set(shape, known.add(key));
+  const mayLack = !isOurs || tellsKindsApart(self, key);
+  const isSettled = internal("missing", undefined, kind, key, complete([self]).join(), mayLack);
+  if (isSettled && !kept.has(self)) reported.set(shape, known.add(key));
   return undefined;
 }
 

@@ -325,7 +325,7 @@ export interface TextFile extends File {
   toml<T = Parsed>(): T;
   /**
    * The rows of a table: objects of strings by the header's names, or arrays with `header: false`.
-   * @example fs.File("data/bank.csv").t("auto").csv().map((row) => row.Payee)
+   * @example fs.File("data/bank.csv").t().csv().map((row) => row.Payee)
    */
   csv(options: CsvOptions & { header: false }): FunctionalIterator<string[]>;
   csv(options?: CsvOptions): FunctionalIterator<Record<string, string>>;

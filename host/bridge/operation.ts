@@ -50,6 +50,8 @@ export interface Services {
   readonly bornAt: number;
   /** Where the script is now, in its author's lines. */
   whereabouts(mostFrames?: number): Pick<RunError, "filename" | "line" | "stack">;
+  /** Whether the code that is running is a package's, and not the author's own. */
+  isInPackage(): boolean;
   /** Makes the guest's loops drop the items that they have fetched ahead. */
   invalidateBatches(): void;
   /** `[value]` if the guest sees such a property on `target`, or else `[]`. */

@@ -12,7 +12,7 @@ const OPENING =
 
 const PRIMER = `Iterators are lazy and single-use: .filter .map .slice .sortAsc(key) .topN(n,key) .countBy(key) .sum() .len() .list()
 With f = fs.File(path), t = f.t():
-Read: t.content; t.lines.slice(9,20) is lines 10-20; t.json() .yaml() .frontMatter(); f.t("auto").csv()
+Read: t.content; t.lines.slice(9,20) is lines 10-20; t.json() .yaml() .frontMatter(); t.csv()
 Edit: t.edit(old,new) is exact text, found once (or {all:true}); t.setValue(["a","b"],v) in JSON, YAML, front matter; t.replace(/re/g,s) .append(s) .write(s) .setLineEnds("lf")
 File: f.path .name .stem .extension .byteCount .modTime .moveTo("dir/") .copyTo() .rename() .delete() .setExecutable(true) .setModTime(d) .gzipTo()
 Inside: f.extractText() .extractPages() (an array; PDF, Office); .sheetNames .sheet(name) (rows); .metadata() (takenAt, artist…); .archiveEntries() .extractTo(dir). An image File as the value is shown.
@@ -30,9 +30,9 @@ export const INSTRUCTIONS = `Work the answer out in the script, since long resul
 - Look before you edit: t.lines.slice(from, to), or t.grep(/re/, { context: 3 }), whose matches have file, lineNumber, text, before and after.
 - Edit with t.edit(old, new) or t.edit([[old, new], …]). They keep the encoding and line ends; in a script every line end is "\\n". Use setValue for settings, and never write JSON.stringify over a file that exists. setValue(keys, undefined) removes; a list's length as the last key adds.
 - Search PDF, Office and .gz files with grep(/re/, { documents: true }). In a PDF a phrase may wrap: use \\s+.
-- Text that is not UTF-8 needs f.t("auto"). Leave binary files out with .filterText(). Office files cannot be edited.
-- csv() gives objects of strings, and takes { skipLines, skipLastLines, header: false }. sheet(name, options) gives numbers and Dates. json({ bigInt: true }) keeps long ids.
-- Narrow a walk with .filterExtension(["js", "ts"]) .filterGlob() .excludeGlob("node_modules") .filterMime("image/*") .filterSize({ min: "10MB" }) .filterModified({ olderThan: "30d" }). Then .moveTo(fn or "dir/") .copyTo() .delete() .zipTo("a.zip") act on all.
+- Text that is not UTF-8 needs f.t("auto"); if that is refused, name it: f.t("windows-1252"). Leave binary files out with .filterText(). Office files cannot be edited.
+- csv() gives objects of strings, and takes { skipLines, skipLastLines, header: false }. sheet(name, options) gives numbers and Dates.
+- Narrow a walk with .filterExtension(["js", "ts"]) .filterGlob() .excludeGlob(".git") .filterMime("image/*") .filterSize({ min: "10MB" }) .filterModified({ olderThan: "30d" }). Then .moveTo(fn or "dir/") .copyTo() .delete() .zipTo("a.zip") act on all.
 - A destination is relative to the working directory, not to the file. One that ends in "/" means into, and is made. If names may clash, pass { onConflict: "rename" } or "deduplicate".
 - countBy and groupBy give a dict, not an object: use .items(), .get(key) or .mostCommon(n). Count a group with .length(). .list() gives a plain array, with no .sum().
 - formatDate(date, "YYYY-MM-DD HH:mm") uses the user's zone. If a photo has utcOffsetMinutes, its local time is formatDate(+takenAt + 60000 * utcOffsetMinutes, pattern, "UTC"); if not, formatDate(takenAt, pattern).

@@ -22,7 +22,7 @@ import type { Checks } from "./schemas";
 import { Events, type Listener } from "./events";
 import { coded } from "./failure";
 import type { Sources } from "./sources";
-import { locate } from "./stack";
+import { framesOf, locate } from "./stack";
 import { slips } from "../engine/slips";
 
 const LOG_BYTES = 32;
@@ -153,6 +153,11 @@ export class Session implements Embedder, Services, Listener {
 
   whereabouts(mostFrames?: number): ReturnType<typeof locate> {
     return locate(this.sources, this.#stack(), mostFrames);
+  }
+
+  isInPackage(): boolean {
+    const [frame] = framesOf(this.sources, this.#stack());
+    return frame?.unit.isPackagedAt(frame.line, frame.column) ?? false;
   }
 
   #placeOf(stack = this.#stack()): string | undefined {

@@ -1,5 +1,5 @@
 import type { TraceMap } from "@jridgewell/trace-mapping";
-import { BUNDLE_FILE } from "../common/bundles";
+import { BUNDLE_FILE, isPackaged } from "../common/bundles";
 import { FluentboxError, type ErrorCode } from "../common/errors";
 import { asPlainJson, parseJson } from "../common/json";
 import { traceMapping } from "../engine/libraries";
@@ -41,6 +41,7 @@ export class Unit {
   readonly text: string;
   readonly sourceMap: SourceMap | undefined;
   #plain: string | undefined;
+  readonly #packaged = new Map<string, boolean>();
   #repairs: Insertion[] | undefined;
   /** The map from `plain` back to TypeScript's `text`. It is made only when a failure needs a position. */
   #map: TraceMap | undefined;
@@ -153,6 +154,13 @@ export class Unit {
   /** Where a place that QuickJS names is in the author's text. */
   position(line: number, column: number): Position {
     return this.positionOfOffset(this.offsetOf(line, column));
+  }
+
+  /** Whether such a place is in a package. A package may ask in a loop, and finding a position is slow, so answers are kept. */
+  isPackagedAt(line: number, column: number): boolean {
+    const key = `${line}:${column}`;
+    if (!this.#packaged.has(key)) this.#packaged.set(key, isPackaged(this.position(line, column).filename));
+    return this.#packaged.get(key)!;
   }
 
   /** Where such a place is in {@link plain}. */

@@ -73,14 +73,14 @@ test.each([
 test("lodash takes a File and a list with no error and no warning", async () => {
   const lodash = fs.readFileSync(join(PROJECT, "node_modules/lodash/lodash.js"), "utf8");
   const modules = {
-    lodash: `const module = { exports: {} }, exports = module.exports;\n${lodash}\nexport default module.exports`,
+    "node_modules/lodash/index.js": `const module = { exports: {} }, exports = module.exports;\n${lodash}\nexport default module.exports`,
   };
-  const source = `import _ from "lodash";
+  const source = `import _ from "./node_modules/lodash";
     const file = fs.File("a.txt"), list = flist([3, 1, 2]);
     const tests = Object.keys(_).filter((name) => /^is[A-Z]/.test(name));
     for (const value of [file, list]) {
       for (const name of [...tests, "clone", "cloneDeep", "keys", "size", "toArray", "toString", "castArray"]) _[name](value, value);
-      _.merge({}, { value }), _.flattenDeep([[value]]), _.uniq([value, value]), _.get(value, "a.b"), _.isEqual({ value }, { value: [] });
+      _.merge({}, { value }), _.flattenDeep([[value]]), _.uniq([value, value]), _.get(value, "a.b"), _.get(value, "names"), _.isEqual({ value }, { value: [] });
     }
     [_.map([file], "name"), _.keys(_.groupBy([file], "extension")), _.pick(file, ["name"]), _.sortBy(list), _.toArray(list), _.map(list, (n) => n + 1)]`;
   const { value, logs } = succeeded(await host.run(source, { ...writable(scratch({ "a.txt": "" })), modules }));
