@@ -46,7 +46,7 @@ export type Cell = string | number | boolean | { localMs: number };
 export interface SheetRequest {
   /** Default: the first sheet that is not hidden. */
   name: string | undefined;
-  /** Refuses a sheet of at most one cell if another has more, since it is then only a cover. */
+  /** Refuses a sheet that is only a cover, if another has a table. */
   refusesCover: boolean;
 }
 

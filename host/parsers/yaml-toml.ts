@@ -24,6 +24,18 @@ function toPlainData(value: unknown, text: string): unknown {
 
 const firstLine = ({ message }: Error): string => message.split("\n")[0].replace(/:$/, "").slice(0, 300);
 
+const noBreakSpace = (format: string, line: number): Refusal =>
+  new Refusal(`is not valid ${format}: a plain space must replace the no-break space (U+00A0) at line ${line}`);
+
+/** Text that was copied from a web page has no-break spaces, which no parser names. */
+function refusalAt(text: string, format: string, line: number, reason: string): Refusal {
+  const hasNoBreakSpace = /^[^"'#]*\u00a0/.test(text.split("\n", line)[line - 1] ?? "");
+  return hasNoBreakSpace ? noBreakSpace(format, line) : new Refusal(`is not valid ${format}: ${reason}`);
+}
+
+/** To YAML a no-break space is a letter. As an indent, or after a key or a dash, it makes a text of what was meant as structure. */
+const STRUCTURE_AS_TEXT = /^(-|[\w-]+:)?\u00a0/;
+
 /** The one document of a text, or `undefined` if it has none. */
 export async function yamlDocumentOf(text: string, keepSourceTokens = false): Promise<Document | undefined> {
   const { isScalar, LineCounter, parseAllDocuments, visit } = await import("yaml");
@@ -38,7 +50,7 @@ export async function yamlDocumentOf(text: string, keepSourceTokens = false): Pr
     logLevel: "silent",
   });
   const [error] = all.flatMap(({ errors }) => errors);
-  if (error) throw new Refusal(`is not valid YAML: ${firstLine(error)}`);
+  if (error) throw refusalAt(text, "YAML", lineCounter.linePos(error.pos[0]).line, firstLine(error));
   const documents = all.filter(({ contents }) => contents?.range && contents.range[1] > contents.range[0]);
   if (documents.length > 1)
     throw new Refusal(`has ${documents.length} YAML documents, and only one can be read. Split it at the --- lines`);
@@ -53,6 +65,11 @@ export async function yamlDocumentOf(text: string, keepSourceTokens = false): Pr
       }
     },
     Scalar(_key, node) {
+      if (node.type === "PLAIN" && STRUCTURE_AS_TEXT.test(node.source ?? "")) {
+        const [start] = node.range!;
+        const { line, col } = lineCounter.linePos(start);
+        if (/^[ -]*$/.test(text.slice(start - col + 1, start))) throw noBreakSpace("YAML", line);
+      }
       if (typeof node.value === "bigint" && Number.isSafeInteger(Number(node.value))) node.value = Number(node.value);
     },
   });
@@ -97,6 +114,6 @@ export async function parseToml(text: string): Promise<unknown> {
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;
     const reason = error.message.split("\n")[0].replace(/^Invalid TOML document: /, "");
-    throw new Refusal(`is not valid TOML: ${reason} at line ${error.line}, column ${error.column}`);
+    throw refusalAt(text, "TOML", error.line, `${reason} at line ${error.line}, column ${error.column}`);
   }
 }

@@ -43,6 +43,20 @@ test.each([
   }),
 );
 
+test.each([
+  ["yaml", "a:\n\u00a0\u00a0b: 1", /no-break space.* line 2/],
+  ["yaml", "a:\u00a01", /no-break space.* line 1/],
+  ["yaml", "a:\u00a01\nb: 2", /no-break space.* line 1/],
+  ["yaml", "a:\n  -\u00a01", /no-break space.* line 2/],
+  ["yaml", "a: 1\npassword: !secret db", /tag.*!secret at line 2/],
+  ["toml", "a = 1\nb =\u00a02", /no-break space.* line 2/],
+])("nor is the %s %j misread", async (format, text, message) =>
+  expect((await errorOf(`fs.File("a").t().${format}()`, holding(text))).message).toMatch(message),
+);
+
+test("a no-break space within a value of YAML is text", async () =>
+  expect(await valueOf(`fs.File("a").t().yaml()`, holding("a: Note:\u00a0b"))).toEqual({ a: "Note:\u00a0b" }));
+
 function withPolicy(mount) {
   const root = scratch({
     "m/.env": "",

@@ -152,10 +152,12 @@ describe("with no name, sheet()", () => {
     expect(await ask(zipOf({ "content.xml": content }), "sheet(null, { header: false })")).toEqual([["b"]]);
   });
 
-  test.each([[[["Annual report"]]], [[]]])("refuses the cover %j, and lists the sheets", async (cover) =>
-    expect(await ask(xlsx([`name="Cover"`, cover], COSTS, [`name="Empty"`, []]), "sheet()")).toMatch(
-      /^DECODE_ERROR.*\["Cover","Costs","Empty"\]/,
-    ),
+  test.each([[[["Annual report"]]], [[["Exported by the till"], ["On 1 March"]]], [[]]])(
+    "refuses the cover %j, and lists the sheets",
+    async (cover) =>
+      expect(await ask(xlsx([`name="Cover"`, cover], COSTS, [`name="Empty"`, []]), "sheet()")).toMatch(
+        /^DECODE_ERROR.*\["Cover","Costs","Empty"\]/,
+      ),
   );
 
   test("gives no rows if no sheet has any", async () =>

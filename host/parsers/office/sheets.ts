@@ -75,11 +75,25 @@ export const sheetNames = async (workbook: Workbook): Promise<string[]> =>
 const listed = (names: string[]): string => JSON.stringify(names.slice(0, 50));
 const cellsIn = ({ cells, times }: StoredRow): number => times * cells.filter((cell) => cell !== "").length;
 
+const MOST_COVER_LINES = 20;
+
+/** A cover has one title at most, or a few lines of prose. */
+function isCover(rows: StoredRow[]): boolean {
+  if (rows.length > MOST_COVER_LINES || rows.some((row) => cellsIn(row) > 1)) return false;
+  return (
+    rows.length <= 1 ||
+    rows.every(({ cells }) => typeof cells.at(-1) === "string" && /\S \S/.test(String(cells.at(-1))))
+  );
+}
+
+/** Throws if another sheet has a table, which is then what was wanted. */
 async function refuseCover(workbook: Workbook, cover: string): Promise<void> {
-  let cells = 0;
+  let rows: StoredRow[] = [];
   for await (const events of workbook.read(({ name, isHidden }) => name !== cover && !isHidden)) {
-    for (const event of events) cells = "name" in event ? 0 : cells + cellsIn(event);
-    if (cells > 1 || events.some((event) => !("name" in event) && cellsIn(event) > 1)) {
+    for (const event of events) {
+      if ("name" in event) rows = [];
+      else rows.push(event);
+      if (isCover(rows)) continue;
       const names = listed(await sheetNames(workbook));
       throw new Refusal(`has no table on its first sheet, ${JSON.stringify(cover)}. Name one of its sheets: ${names}`);
     }
@@ -94,7 +108,7 @@ export async function* rowsOf(workbook: Workbook, request: SheetRequest): AsyncG
   let wanted = request.name;
   let piece: SheetRow[] = [];
   let weight = 0;
-  let cells = 0;
+  const firstRows: StoredRow[] = [];
   function isWanted({ name, isHidden }: Sheet): boolean {
     if (!isHidden) wanted ??= name;
     return name === wanted;
@@ -107,7 +121,7 @@ export async function* rowsOf(workbook: Workbook, request: SheetRequest): AsyncG
         names.push(event.name);
         continue;
       }
-      if (cells <= 1) cells += cellsIn(event);
+      if (firstRows.length <= MOST_COVER_LINES) firstRows.push(event);
       for (let { number } = event; number < event.number + event.times; number++) {
         piece.push({ number, cells: event.cells, lacksResultAt: event.lacksResultAt });
         if ((weight += weightOf(event)) < PIECE_CELLS) continue;
@@ -120,6 +134,6 @@ export async function* rowsOf(workbook: Workbook, request: SheetRequest): AsyncG
     const what = wanted === undefined ? "that is not hidden" : JSON.stringify(wanted);
     throw new Refusal(`has no sheet ${what}. Its sheets are ${listed(names)}`, "NOT_FOUND");
   }
-  if (request.refusesCover && cells <= 1) await refuseCover(workbook, wanted!);
+  if (request.refusesCover && isCover(firstRows)) await refuseCover(workbook, wanted!);
   if (piece.length > 0) yield piece;
 }
