@@ -223,7 +223,7 @@ export interface File extends FileLike {
   /** The names of the sheets of an XLSX or ODS file, in their order. */
   readonly sheetNames: string[];
   /**
-   * The rows of a sheet of an XLSX or ODS file, or of its first: as `csv()` gives them, but with numbers, booleans and
+   * The rows of a sheet of an XLSX or ODS file, or of the first that is not hidden: as `csv()` gives them, but with numbers, booleans and
    * Dates. Blank rows are left out. An empty cell is `""`, and a time of day is text such as `"13:30:00"`.
    */
   sheet(name: string | null | undefined, options: SheetOptions & { header: false }): FunctionalIterator<Parsed[]>;
@@ -253,7 +253,7 @@ export interface File extends FileLike {
   hash(algorithm?: string): string;
   /**
    * The file as text. Nothing is read yet.
-   * @param encoding Any that iconv-lite has, or `"auto"`. Default: UTF-8, or what a byte-order mark says.
+   * @param encoding Any that iconv-lite has, or `"auto"`, which throws if it is not sure. Default: UTF-8, or what a byte-order mark says.
    * @param raiseOnDecodeError With `false`, a file that does not decode reads as empty.
    * @example fs.File("notes/garden.md").textFile("auto").content
    */

@@ -170,7 +170,7 @@ export interface FileIterator<T extends FileLike = File> extends FunctionalItera
   filterMime(types: OneOrMany<string>): this;
   /**
    * Keeps the names that a regular expression matches whole.
-   * @example fs.Dir(".").files.filterNameRegex(/invoice-\d+\.pdf/)
+   * @example fs.Dir(".").files.filterNameRegex(/^invoice-\d+\.pdf$/)
    */
   filterNameRegex(patterns: OneOrMany<Pattern>): this;
   /** Keeps the paths that a regular expression matches whole. */
@@ -207,7 +207,7 @@ export interface FileIterator<T extends FileLike = File> extends FunctionalItera
   mapName(): FunctionalIterator<string>;
   /** Each size in bytes. */
   mapByteCount(): FunctionalIterator<number>;
-  /** Keeps the files that no earlier successful run with the same `storage` got from it, or that have changed since. */
+  /** Keeps the files that no earlier successful run with the same `storage` has had, or that have changed since. A file that a later filter or `take` drops stays unseen. */
   unseen(): this;
   /**
    * Groups of files with the same contents, each with the oldest first.
