@@ -2,7 +2,7 @@
 
 interface AppFunctions {
   /** Shows the user a short notice, and tells whether they could see it. */
-  notify(argument: string, options?: { signal?: AbortSignal }): Promise<boolean>;
+  notify(argument: string, options?: { signal?: { readonly aborted: boolean } }): Promise<boolean>;
 }
 
 declare global {

@@ -9,6 +9,8 @@ import { meter } from "../meters/meter";
 export interface Slip {
   text: string;
   stack: string;
+  /** The script may have meant it, so it fails only a run that has something to commit. Any other gets a hint. */
+  mayBeMeant?: boolean;
 }
 
 /** It is plain data, so that it can go into an image. */
@@ -47,6 +49,7 @@ class Slips {
     this.noted.spent ??= {
       text: "This iterator has been used up, so it gives nothing now. Keep its items with list(), or make it again.",
       stack: this.stack(),
+      mayBeMeant: true,
     };
   }
 

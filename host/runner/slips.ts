@@ -79,12 +79,11 @@ function errorOf(sources: Sources, { text, stack }: Slip): SourceError {
   );
 }
 
-/** A spent iterator and a stage that is thrown away are what Python defines, so they fail only a run with something to commit. */
-export function refuseSlips(session: Session): void {
-  const { sources } = session;
+/** A stage that is thrown away changes no value, so it is looked for only in a run that has something to commit. */
+export function refuseSlips({ sources, hasEffects }: Session): void {
   const { nearMisses, spent } = slips.noted;
-  const [nearMiss] = nearMisses.values();
-  const slip = nearMiss ?? (session.hasEffects ? (spent ?? thrownAway(sources)) : undefined);
+  const noted = [...nearMisses.values(), ...(spent ? [spent] : [])];
+  const slip = hasEffects ? (noted[0] ?? thrownAway(sources)) : noted.find(({ mayBeMeant }) => !mayBeMeant);
   if (slip) throw errorOf(sources, slip);
-  if (spent) warnings.once("used up", spent.text, spent.stack);
+  for (const { text, stack } of noted) warnings.once(text, text, stack);
 }

@@ -98,18 +98,13 @@ test("what is appended after setLineEnds has the new line ends", async () =>
     "a\r\nb\r\nc\r\n",
   ));
 
-test.each([
-  [`f.replace("let", "echo $$HOME")`, /\$\$ is not plain text.*edit\(/],
-  [`f.replace("absent", "x")`, /no match for "absent".*edit\(.*\(script.js:1\)/],
-  [`f.replace("absent", "x"); await new Promise((done) => setTimeout(done, 5))`, /no match/],
-  [`f.replace(/\\n/g, "\\r\\n")`, /lineEnds/],
-  [`f.replace(/\\r\\n/g, "\\n")`, /setLineEnds/],
-])("%s is warned of once", async (source, warning) =>
-  expect(succeeded(await run(CODE, source)).logs.map(({ text }) => text)).toEqual([expect.stringMatching(warning)]),
-);
+test("replace refuses a search for a return, which the text never has", async () =>
+  expect((await run(CODE, `f.replace(/\\r\\n/g, "\\n")`)).error.message).toMatch(/setLineEnds/));
 
 test.each([
   `fs.Dir(".").files.t().forEach((it) => it.replace("other", "x"))`,
   `fs.Dir(".").files.t().forEach((it) => it.replace("let", "x"))`,
   `f.replace(/(let)\\r?/g, "$$$1")`,
+  `f.replace("absent", "x")`,
+  `f.replace(/\\n/g, "\\r\\n")`,
 ])("%s is not warned of", async (source) => expect(succeeded(await run(CODE, source)).logs).toEqual([]));

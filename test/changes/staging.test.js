@@ -311,7 +311,7 @@ describe("saving text", () => {
     ["utf-16be", true, "\n", ""],
     ["utf-16le", false, "\n", `"utf-16le"`],
     ["windows-1252", false, "\r", `"windows-1252"`],
-    ["windows-1252", false, "\r\n", `"auto"`],
+    ["windows-1252", false, "\r\n", `"windows-1252"`],
   ])("keeps %s (mark: %s), %j and the mode", async (encoding, addBOM, end, named) => {
     const saved = (text) => iconv.encode(text.replaceAll("\n", end), encoding, { addBOM });
     const root = scratch({ f: saved("un café\n"), g: saved("un café\n") });

@@ -19,8 +19,9 @@ const PRELUDE = `
     fset([1]), frozenset([1]), dict({ a: 1 }), defaultdict(() => 1), OrderedDict({ a: 1 }), Counter("ab"), ChainMap({ a: 1 }),
     operations["internal.cursor"](flist([1])), operations["internal.newDecoder"]("utf-8", true, false), operations["internal.namedtuple"]("T", "a", {}),
   ];
-  const outcome = (name, self, args) => { try { operations[name].apply(self, args); return "accepted" } catch (error) { return error.code + ": " + error.message } };
-  const receiverFor = (name) => handles().find((handle) => !/must be called on/.test(outcome(name, handle, Array(9))));
+  const outcome = (name, self, args) => { try { const made = operations[name].apply(self, args); return "accepted" } catch (error) { return error.code + ": " + error.message } };
+  const receiverAt = (name) => handles().findIndex((handle) => !/must be called on/.test(outcome(name, handle, Array(9))));
+const receiverFor = (name) => handles()[receiverAt(name)];
 `;
 
 const table = OPERATIONS.map(({ name, needs, receiver, parameters }) => ({
@@ -91,9 +92,9 @@ describe("every operation in the table", () => {
   test("refuses a wrong value for each argument that has a type, and names it", async () => {
     const body = `
       const candidates = ["a", "follow", 1, true, () => 1, [], {}, ["a"], new Date(), Uint8Array.of(1), flist()];
-      const accepted = [], self = receiverFor(name);
+      const accepted = [], at = receiverAt(name);
       return operation.parameters.flatMap(({ parameter, expected }, index) => {
-        const blames = (value) => outcome(name, self, [...accepted, value]).includes('argument "' + parameter);
+        const blames = (value) => outcome(name, handles()[at], [...accepted, value]).includes('argument "' + parameter);
         const wrong = expected === "any value" ? [] : [[parameter, blames(expected === "an object" ? 1 : Symbol())]];
         accepted.push(candidates.find((value) => !blames(value)));
         return wrong;
@@ -224,7 +225,15 @@ describe("fuzzing", () => {
         const choose = (kinds, pick) => { const fitting = pool.filter((item) => !kinds || kinds.includes(item?.[Symbol.toStringTag])); return fitting[pick % fitting.length] };
         const attempt = (call) => { try { const made = call(); if (typeof made === "object") pool.push(made); return "accepted" } catch (error) { return error.code + ": " + error.message } };
         [${lines.join(",\n")}]`;
-      const result = await fuzz(source, ["TIME_LIMIT", "MEMORY_LIMIT", "QUOTA_EXCEEDED", "SCRIPT_ERROR"]);
+      const result = await fuzz(source, [
+        "TIME_LIMIT",
+        "MEMORY_LIMIT",
+        "QUOTA_EXCEEDED",
+        "SCRIPT_ERROR",
+        "INVALID_ARGUMENT",
+      ]);
+      // Only a mistake that is judged at the end gets past `attempt`.
+      if (result.error?.code === "INVALID_ARGUMENT") expect(result.error.message).toMatch(/used up|match/);
       for (const outcome of result.value ?? [])
         if (!(ON_WINDOWS && /makes none on Windows/.test(outcome))) expect(outcome).toMatch(CODES);
       accepted += result.value?.filter((outcome) => outcome === "accepted").length ?? 0;

@@ -113,7 +113,7 @@ describe.each([
     const root = scratch({ "d/a.pdf": SAMPLES["invoice.pdf"], "d/t": "1" });
     const [host, before] = [walled(root), contents(root)];
     const source = `const n: number = fs.File("a.pdf").moveTo("e/").extractText().length; fs.File("t").t().write(await host.f("2")); n`;
-    const functions = { f: { input: { type: "string", format: "regex" }, handler: (text) => text } };
+    const functions = { f: { input: { type: "string", format: "regex" }, readOnly: true, handler: (text) => text } };
     const { planId, value } = succeeded(
       await host.run(source, { ...writable(join(root, "d")), functions, filename: "a.ts", hold: true }),
     );

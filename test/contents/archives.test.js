@@ -164,14 +164,18 @@ test.each([
 
 describe("zipTo", () => {
   test.each([
-    ['fs.Dir("p").children', ["a", "d/", "d/b", "d/e/", "d/e/c.key"], 0],
-    ['fs.FileIterator([fs.Dir("p/d/e"), fs.File("p/d/e/c.key")])', ["p/d/e/", "p/d/e/c.key"], 0],
-    ['fs.Dir("p").fileLikes.excludeGlob("*.key")', ["p/", "a", "d/", "d/b", "d/e/"], 0],
-    ['fs.Dir("p").dirs', ["p/", "d/", "d/e/"], 1],
-  ])("packs what is in the folders of %s, unless their walk has given that", async (entries, names, warnings) => {
+    ['fs.Dir("p").children', ["a", "d/", "d/b", "d/e/", "d/e/c.key"]],
+    ['fs.FileIterator([fs.Dir("p/d/e"), fs.File("p/d/e/c.key")])', ["p/d/e/", "p/d/e/c.key"]],
+    ['fs.Dir("p").fileLikes.excludeGlob("*.key")', ["p/", "a", "d/", "d/b", "d/e/"]],
+  ])("packs what is in the folders of %s, unless their walk has given that", async (entries, names) => {
     const root = scratch({ "p/a": "A", "p/d/b": "B", "p/d/e/c.key": "C", "p/d/.env": "" });
     const { logs } = succeeded(await host.run(`${entries}.zipTo("p.zip")`, writable(root, { deny: [".env"] })));
-    expect([Object.keys(unzipSync(fs.readFileSync(join(root, "p.zip")))), logs.length]).toEqual([names, warnings]);
+    expect([Object.keys(unzipSync(fs.readFileSync(join(root, "p.zip")))), logs]).toEqual([names, []]);
+  });
+
+  test("refuses a walk's folders without their files", async () => {
+    const { error } = await host.run(`fs.Dir("p").dirs.zipTo("p.zip")`, writable(scratch({ "p/d/b": "B" })));
+    expect(error.code).toBe("INVALID_ARGUMENT");
   });
 
   const members = (path) =>

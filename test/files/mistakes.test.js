@@ -107,7 +107,6 @@ describe("a mistake that would lose or spoil files is an error, and nothing is c
     [`f.rename(formatDate(0, "Photos YYYY"))`, /\[Photos\]/],
     [`f.t().replace("\\n", "\\r\\n")`, /setLineEnds/],
     [`f.t().replace(/\\r\\n/g, "\\n")`, /setLineEnds/],
-    [`f.t().replace("A", "cost: '$'")`, /use edit/],
   ])("%s", async (source, message) => {
     const root = scratch(TREE);
     const before = contents(root);

@@ -36,16 +36,17 @@ test("an earlier script does not hide a module of the same name", async () => {
   await context.close();
 });
 
-test("a module keeps its first text, and a run that gives another is warned", async () => {
+test("a module keeps its first text, and a run that gives another is refused", async () => {
   const context = await host.openContext();
   async function importing(value) {
     const result = await context.run(`(await import("m")).default`, { modules: { m: `export default ${value}` } });
-    return [result.value, ...result.logs.map(({ text }) => text)];
+    return result.value ?? result.error.message;
   }
-  expect([await importing(1), await importing(1), await importing(2)]).toEqual([
-    [1],
-    [1],
-    [1, expect.stringMatching(/"m" keeps the text that it was first imported with/)],
+  expect([await importing(1), await importing(1), await importing(2), await importing(1)]).toEqual([
+    1,
+    1,
+    expect.stringMatching(/"m"/),
+    1,
   ]);
   await context.close();
 });

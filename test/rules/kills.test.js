@@ -34,7 +34,7 @@ test.each([
       const options = { ...writable(root), functions, storage: "rule", tenant: `t${nth}` };
       const run = (host) => host.run(ruleThat(change), { ...options, ...given });
       const planId = given.hold && succeeded(await run(other)).planId;
-      const go = (host) => (planId ? host.apply(planId, { functions }) : run(host));
+      const go = (host) => (planId ? host.apply(planId, { functions, tenant: options.tenant }) : run(host));
       // The first time makes the state directory's folders.
       if (nth > 0) arm(nth, "kill");
       await go(doomed).catch(() => {});

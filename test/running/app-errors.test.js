@@ -39,7 +39,7 @@ test("a handler that gives up when its run has ended is no error, but one that f
     obeys: (_, { signal }) => sleep(50).then(() => signal.throwIfAborted()),
     late: () => sleep(200).then(throwing(new Error("late"))),
   };
-  succeeded(await host.run("host.obeys(); host.late(); 1", { functions }));
+  succeeded(await host.run("await Promise.race([host.obeys(), host.late(), 1])", { functions }));
   await until(() => heard.length > 0);
   expect(heard.map(([, { name }]) => name)).toEqual(["late"]);
 });

@@ -207,20 +207,14 @@ describe("the asynchronous context", () => {
   });
 });
 
-test.each([true, false])(
-  "a task takes its own tenant's turn, not one behind another's tasks (tenant given: %s)",
-  async (isGiven) => {
-    const [own, root, order] = [newHost(), scratch({ a: "A" }), []];
-    const hold = async (tenant) =>
-      succeeded(await own.run(`fs.File("a").delete()`, { ...writable(root), tenant, hold: true }));
-    const [theirs, ours] = [await hold("busy"), await hold("quiet")];
-    const diffs = Array.from({ length: 20 }, () =>
-      own.diff(theirs.planId, isGiven ? { tenant: "busy" } : {}).then(() => order.push("diff")),
-    );
-    await Promise.all([
-      ...diffs,
-      own.apply(ours.planId, isGiven ? { tenant: "quiet" } : {}).then(() => order.push("apply")),
-    ]);
-    expect(order.indexOf("apply")).toBe(1);
-  },
-);
+test("a task takes its own tenant's turn, not one behind another's tasks", async () => {
+  const [own, root, order] = [newHost(), scratch({ a: "A" }), []];
+  const hold = async (tenant) =>
+    succeeded(await own.run(`fs.File("a").delete()`, { ...writable(root), tenant, hold: true }));
+  const [theirs, ours] = [await hold("busy"), await hold("quiet")];
+  const diffs = Array.from({ length: 20 }, () =>
+    own.diff(theirs.planId, { tenant: "busy" }).then(() => order.push("diff")),
+  );
+  await Promise.all([...diffs, own.apply(ours.planId, { tenant: "quiet" }).then(() => order.push("apply"))]);
+  expect(order.indexOf("apply")).toBe(1);
+});

@@ -94,8 +94,7 @@ test("a script sleeps with all of them, and its clock goes on", async () => {
 test("RegExp.$1 works in a module, and is not silent where it could not be foreseen", async () => {
   const modules = { m: 'export default /(a)/.test("a") && RegExp.$1' };
   expect(await valueOf('(await import("m")).default', { modules })).toBe("a");
-  const { logs } = succeeded(await host.run('/(a)/.test("a"); Reflect.get(RegExp, "$" + 1)'));
-  expect(logs[0].text).toMatch(/^Warning: RegExp/);
+  expect((await errorOf('/(a)/.test("a"); Reflect.get(RegExp, "$" + 1)')).message).toMatch(/RegExp/);
 });
 
 test("recursion that calls the host meets the stack's limit, and not the memory's", async () => {

@@ -59,10 +59,11 @@ test("the diff of a change to a store is made afterwards too, and changes are un
   const ids = [
     await run(`fs.File("a").rename("z"); fs.File("b").t().write("new\\n"); fs.Dir("d").delete({ recursive: true })`),
   ];
-  expect(await host.diff(ids[0])).toMatch(/-C\n[^]*-B\n\+new\n[^]*rename from s\/a/);
+  const acme = { tenant: "acme" };
+  expect(await host.diff(ids[0], acme)).toMatch(/-C\n[^]*-B\n\+new\n[^]*rename from s\/a/);
   ids.push(await run(`fs.File("z").t().write("longer"); fs.File("b").t().write("newer")`));
-  await expect(host.undo(ids[0])).rejects.toMatchObject(CONFLICT);
-  for (const id of ids.reverse()) await host.undo(id);
+  await expect(host.undo(ids[0], acme)).rejects.toMatchObject(CONFLICT);
+  for (const id of ids.reverse()) await host.undo(id, acme);
   expect(textsOf(memory)).toEqual(FILES);
 });
 
@@ -213,7 +214,7 @@ test("a store is told the change's own tenant, whoever undoes it", async () => {
   const { changeId } = succeeded(
     await host.run(`fs.File("a").delete()`, { ...inStore({ source: "t" }), tenant: "acme" }),
   );
-  await host.undo(changeId);
+  await host.undo(changeId, { allTenants: true });
   expect([[...tenants], textsOf(memory)]).toEqual([["acme"], FILES]);
 });
 

@@ -78,7 +78,7 @@ function describe({ input, output, description, afterCommit }: HostFunction, ali
   const result = afterCommit ? "void" : (typeOf(output, "output") ?? "any");
   return {
     comments: untyped.join("") + docComment(description),
-    signature: `(${argument}, options?: { signal?: AbortSignal }): Promise<${result}>`,
+    signature: `(${argument}, options?: { signal?: { readonly aborted: boolean } }): Promise<${result}>`,
   };
 }
 

@@ -1,7 +1,13 @@
 import { resolve } from "../../disk/view/resolver";
 import { GuestObject, type Value } from "../../../guest-api/protocol";
 import { setExecutable, setModTime } from "../../changes/staging/adjustments";
-import { notAFolder, ON_CONFLICT, overwritingEachOther } from "../../changes/staging/destination";
+import {
+  locate,
+  notAFolder,
+  ON_CONFLICT,
+  type OnConflict,
+  overwritingEachOther,
+} from "../../changes/staging/destination";
 import { extract } from "../../changes/staging/extraction";
 import { deleteEmptyDirectories, merge } from "../../changes/staging/folders";
 import { gzipName, transcode } from "../../changes/staging/gzip";
@@ -20,6 +26,7 @@ import { describe } from "../../engine/values/describe";
 import { heap } from "../../meters/heap";
 import { bytes, callback, date, either, flag, oneOf, optional, options, path, text, type Checked } from "../checks";
 import { members, type Services } from "../operation";
+import { conflict } from "../../changes/steps/failures";
 
 const conflictChecks = { onConflict: optional(oneOf(ON_CONFLICT), "error") };
 const conflictOptions = options(conflictChecks);
@@ -59,13 +66,22 @@ function targetOf(entry: Entry, given: Value, services: Services, name = entry.n
 }
 
 /** Refuses a destination that is plainly meant as a folder, because the file would lose its extension. */
-function refuseFolderAsName(entry: Entry, { asName }: Target, isOneOfMany: boolean): void {
+function refuseFolderAsName(
+  { view }: Staging,
+  entry: Entry,
+  { path, asName }: Target,
+  onConflict: OnConflict,
+  isOneOfMany: boolean,
+): void {
   if (asName === undefined || !entry.isFile || extensionOf(entry.name) === "") return;
   const name = baseName(asName);
   if (extensionOf(name) !== "" || name.startsWith(".")) return;
   const isMeant = asName.includes("/") && (!isOneOfMany || name.includes(stemOf(entry.name)));
   if (isMeant) return;
-  throw invalidArgument(
+  // What is in the way gives a more exact error.
+  const { node } = locate(view, path);
+  if (node && (onConflict === "error" || (onConflict === "overwrite" && node.kind === "dir"))) return;
+  throw conflict(
     `${quote(entry.name)} would be named ${quote(name)}: without a "/" at its end, a destination is the file's new name. For a folder, write ${quote(`${asName}/`)}. To drop the extension, use rename.`,
   );
 }
@@ -101,7 +117,7 @@ const pathIn = (services: Services, given: string | Entry, source?: Entry): stri
 
 function transferOne(entry: Entry, args: Checked<typeof toOne>, services: Services, transfer: Transfer): Entry {
   const target = targetOf(entry, args.destination, services);
-  refuseFolderAsName(entry, target, false);
+  refuseFolderAsName(services.staging, entry, target, args.options.onConflict, false);
   return transfer(services.staging, entry, target.path, args.options).entry;
 }
 
@@ -124,7 +140,7 @@ function transferAll(
   const taken = new Set<string>();
   return countChanged(self, (entry) => {
     const target = targetOf(entry, destination, services);
-    refuseFolderAsName(entry, target, true);
+    refuseFolderAsName(services.staging, entry, target, onConflict, true);
     const { path, asName } = target;
     if (taken.has(path) && (entry.isFile || !given.merge)) {
       const isFixed = asName !== undefined && typeof destination === "string";

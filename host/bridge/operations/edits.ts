@@ -77,11 +77,6 @@ function checkReplacing(file: Entry, { source, flags }: Pattern, replacement: st
   // A line end is written as the file has it, which is what was meant only if that is CRLF.
   if (replacement.includes("\r") && (/\r(?!\n)/.test(replacement) || lineEndsOf(file) !== "crlf"))
     throw invalidArgument(RETURN_ADVICE);
-  const [special] = /\$[`']/.exec(replacement.replaceAll("$$", "")) ?? [];
-  if (special)
-    throw invalidArgument(
-      `In a replacement, ${special} stands for all of the file on one side of the match. To write text just as it is, use edit(old, new), or a function that returns it.`,
-    );
 }
 
 export const editOperations = members("TextFile", Entry, ({ method }) => ({

@@ -28,7 +28,7 @@ class NearMisses<Item extends { excludes: boolean }> {
   }
 
   /** `look` gives true for a match, or what to say if there is never one. */
-  ask(look: (pattern: Item) => true | string | undefined): void {
+  ask(look: (pattern: Item) => true | string | undefined, mayBeMeant = false): void {
     for (const [pattern, miss] of this.#unmatched) {
       const found = look(pattern);
       if (found === true) {
@@ -36,7 +36,7 @@ class NearMisses<Item extends { excludes: boolean }> {
         this.#unmatched.delete(pattern);
       } else if (found && !miss.reason) {
         miss.reason = found;
-        if (pattern.excludes) miss.withdraw = slips.noteNearMiss({ text: found, stack: this.#stack });
+        if (pattern.excludes) miss.withdraw = slips.noteNearMiss({ text: found, stack: this.#stack, mayBeMeant });
       }
     }
   }
@@ -155,7 +155,7 @@ export function byGlob(given: string[], include: boolean, workspace: Workspace):
       return asIs.matches(path, root)
         ? `The glob ${shown} matches the folder ${quote(path)}, but nothing in it. For that, end it with /.`
         : undefined;
-    });
+    }, true);
   return {
     matches: (entry) => (misses.see(entry), globs.matches(entry.path, entry.root ?? cwd)),
     matchesAllUnder: (path, root, isEarly) => (isEarly || seeFolder(path, root), globs.matchesAllUnder(path, root)),
