@@ -3,7 +3,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { host, newHost, succeeded, writable } from "../support/host.js";
-import { cli, hearWarnings, runnerWith } from "../support/processes.js";
+import { cli, runnerWith } from "../support/processes.js";
 import { contents, link, OTHER_DEVICE, scratch, sleep } from "../support/scratch.js";
 import { ON_WINDOWS } from "../support/unix.js";
 
