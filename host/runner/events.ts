@@ -1,7 +1,6 @@
 import { randomUUID } from "node:crypto";
 import type { GuestObject, NetworkCall, Value } from "../../guest-api/protocol";
 import type { TimerKind } from "../bridge/operation";
-import { LONGEST_DELAY_MS, sharedNow } from "../common/clock";
 import { FluentboxError, quote, typeError } from "../common/errors";
 import { limitError } from "../common/limits";
 import type { CallAnswer, Arrival } from "../common/messages";
@@ -12,6 +11,7 @@ import { heap } from "../meters/heap";
 import { meter } from "../meters/meter";
 import { send } from "./channel";
 import type { Checks } from "./schemas";
+import { type Timer, Timers } from "./timers";
 
 /** What the events of a run need from its session. */
 export interface Listener {
@@ -21,15 +21,6 @@ export interface Listener {
   readonly checks: Checks;
   auditCall(name: string, allowed: boolean): void;
   toGuestError(error: unknown): Value;
-}
-
-interface Timer {
-  kind: TimerKind;
-  /** When the timer rings, by the clock that the app and its runners share. */
-  due: number;
-  /** The callback, then its arguments. */
-  values: Value[];
-  disarm?(): void;
 }
 
 type CallKind = "function" | "network";
@@ -71,7 +62,7 @@ const notInPreview = (name: string): FluentboxError =>
 
 /** The timers, host calls and web requests of a run: all that can wake a script that is waiting. */
 export class Events {
-  readonly #timers = new Map<number, Timer>();
+  readonly timers = new Timers((event) => this.#enqueue(event));
   readonly #calls = new Map<number, Call>();
   readonly #ready = new Set<() => void>();
   /** One guest never gets an id twice, so that a late answer or a stale timer id finds nothing. */
@@ -87,17 +78,12 @@ export class Events {
   constructor(private readonly listener: Listener) {}
 
   get isIdle(): boolean {
-    return this.#timers.size === 0 && this.#calls.size === this.#standings.cancelled && this.#ready.size === 0;
+    return this.timers.pending.size === 0 && this.#calls.size === this.#standings.cancelled && this.#ready.size === 0;
   }
 
   /** Whether the script has yet to be given the answer to a call that it still wants. */
   get awaitsAnswer(): boolean {
     return this.#standings.awaited > 0;
-  }
-
-  /** How many timers the run would wait for. A weak timer keeps no run alive. */
-  get timerCount(): number {
-    return [...this.#timers.values()].filter(({ kind }) => kind !== "weak").length;
   }
 
   get hasCalls(): boolean {
@@ -108,43 +94,14 @@ export class Events {
     return [...this.#recorded.values()];
   }
 
-  /** When the first timer is due, by the shared clock. */
-  get nextDue(): number {
-    let first = Infinity;
-    for (const { due } of this.#timers.values()) first = Math.min(first, due);
-    return first;
-  }
-
-  /** An interval that is never cleared stops short of the limit, so that whether its run succeeds is no race. */
-  hasTimerWithin(ms: number): boolean {
-    const limit = sharedNow() + ms;
-    for (const { kind, due } of this.#timers.values())
-      if (kind !== "weak" && due < limit - (kind === "tick" ? Math.min(250, meter.limits.timeoutMs / 4) : 0))
-        return true;
-    return false;
-  }
-
   setTimer(kind: TimerKind, delayMs: number, callback: GuestObject, args: Value[]): number {
     heap.reserve(EVENT_BYTES);
-    const timer = { kind, due: sharedNow() + delayMs, values: [callback, ...args] };
-    this.#timers.set(++this.#lastId, timer);
-    this.#arm(this.#lastId, timer, delayMs);
+    this.timers.set(++this.#lastId, kind, delayMs, [callback, ...args]);
     return this.#lastId;
   }
 
-  #arm(id: number, timer: Timer, delayMs: number): void {
-    const ring = (): void => this.#ring(id, timer);
-    if (timer.kind === "immediate") timer.disarm = clearImmediate.bind(undefined, setImmediate(ring));
-    else timer.disarm = clearTimeout.bind(undefined, setTimeout(ring, Math.min(delayMs, LONGEST_DELAY_MS)));
-  }
-
-  #ring(id: number, { values: [callback, ...args] }: Timer): void {
-    this.#enqueue(() => this.#timers.delete(id) && (callback as GuestObject).call(...args));
-  }
-
   clearTimer(id: number): void {
-    this.#timers.get(id)?.disarm?.();
-    this.#timers.delete(id);
+    this.timers.clear(id);
   }
 
   callHost(name: string, args: Value[], resolve: GuestObject, reject: GuestObject): number {
@@ -278,25 +235,16 @@ export class Events {
     clearTimeout(timeout);
   }
 
-  /** Keeps every timer from ringing until `resume`. It must not be called while an event is ready. */
-  suspend(): void {
-    for (const { disarm } of this.#timers.values()) disarm?.();
-  }
-
   /** Makes ready the answers and timers that came due while the run was suspended, in the order of their times. */
   resume(arrivals: Arrival[]): void {
-    const now = sharedNow();
-    const past = arrivals.map(({ at, call, answer }) => ({ at, happen: () => this.answer(call, answer) }));
-    for (const [id, timer] of [...this.#timers].sort(([, a], [, b]) => a.due - b.due)) {
-      if (timer.due > now) this.#arm(id, timer, Math.ceil(timer.due - now));
-      else past.push({ at: timer.due, happen: () => this.#ring(id, timer) });
-    }
-    for (const { happen } of past.sort((a, b) => a.at - b.at)) happen();
+    const answers = arrivals.map(({ at, call, answer }) => ({ at, happen: () => this.answer(call, answer) }));
+    const overdue = [...answers, ...this.timers.resume()];
+    for (const { happen } of overdue.sort((a, b) => a.at - b.at)) happen();
   }
 
   /** Describes the pending events, and adds their guest values to `held`. */
   save(held: Value[]): SavedEvents {
-    const pending = [...this.#timers, ...this.#calls].map(([id, { values, ...rest }]) => {
+    const pending = [...this.timers.pending, ...this.#calls].map(([id, { values, ...rest }]) => {
       held.push(...values);
       return { id, count: values.length, ...rest, disarm: undefined };
     });
@@ -311,7 +259,7 @@ export class Events {
     let used = 0;
     for (const { id, count, ...rest } of pending) {
       const values = held.slice(used, (used += count));
-      if ("due" in rest) this.#timers.set(id, { ...rest, values });
+      if ("due" in rest) this.timers.pending.set(id, { ...rest, values });
       else {
         this.#calls.set(id, { ...rest, values });
         this.#count(rest, 1);
@@ -320,7 +268,7 @@ export class Events {
   }
 
   close(): void {
-    for (const id of this.#timers.keys()) this.clearTimer(id);
+    this.timers.close();
     for (const call of this.#calls.values()) this.#count(call, -1);
     this.#calls.clear();
     this.#ready.clear();

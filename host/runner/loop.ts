@@ -42,7 +42,7 @@ async function runOrAwaitEvent(session: Session, driver: Driver): Promise<void> 
   const parked = driver.parkIfAsked();
   if (parked) return parked;
   setWaiting(true);
-  if (!events.hasCalls && events.nextDue > sharedNow() + SHORTEST_WAIT_MS) send({ type: "waiting" });
+  if (!events.hasCalls && events.timers.nextDue > sharedNow() + SHORTEST_WAIT_MS) send({ type: "waiting" });
   await events.wait(Math.min(100, meter.nextDeadline().inMs + 1));
   setWaiting(false);
 }
@@ -84,13 +84,13 @@ async function runUntilSettled(session: Session, driver: Driver, promise: Value)
  */
 async function drain(session: Session, driver: Driver): Promise<void> {
   const { events, guest } = session;
-  while (events.awaitsAnswer || events.hasTimerWithin(meter.limits.timeoutMs - meter.usage.wallMs)) {
+  while (events.awaitsAnswer || events.timers.hasAnyWithin(meter.limits.timeoutMs - meter.usage.wallMs)) {
     await runOrAwaitEvent(session, driver);
     guest.runJobs();
     meter.poll();
   }
-  if (events.timerCount > 0)
-    session.log("warn", `Dropped ${events.timerCount} timer(s) that would have fired after the time limit.`);
+  if (events.timers.count > 0)
+    session.log("warn", `Dropped ${events.timers.count} timer(s) that would have fired after the time limit.`);
 }
 
 /** Goes on from `session.awaited`, and gives the run's value. */

@@ -140,10 +140,10 @@ export class Runner implements Committer {
     const { events } = session;
     this.parkWithin = undefined;
     meter.poll();
-    events.suspend();
+    events.timers.suspend();
     const [usage, at] = [this.#usage(), sharedNow()];
     const image = takeImage(session, this.machine, mostBytes, usage);
-    send({ type: "parked", usage, at, wakeAt: events.nextDue, image });
+    send({ type: "parked", usage, at, wakeAt: events.timers.nextDue, image });
     if (image) throw ASLEEP;
     const { arrivals, wallMs } = await new Promise<Resumption>((resolve) => (this.onResume = resolve));
     meter.resume(usage, wallMs);
