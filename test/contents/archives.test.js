@@ -26,7 +26,7 @@ describe.each([
     ]);
   });
 
-  test("is extracted with its times and without its set-id bits, with a diff and an undo", async () => {
+  test("is extracted with its times and no set-id mode, with a diff and an undo", async () => {
     const root = age(scratch({ a }));
     const before = snapshot(root);
     const source = `${EXTRACT}.file("top").t().content`;
