@@ -22,11 +22,14 @@ const SYSTEM_DATA = [
   "/usr/lib/node_modules",
 ];
 
-/** `code` is Node itself and the libraries that it has loaded. `undefined` if there is no telling which those are. */
+/**
+ * `code` is Node itself and the libraries that it has loaded, which may hold only data, as ICU's does.
+ * `undefined` if there is no telling which those are.
+ */
 export function nodeFiles(): { code: string[]; data: string[] } | undefined {
   const maps = attempt(() => fs.readFileSync("/proc/self/maps", "utf8"));
   if (!maps) return undefined;
-  const code = [...new Set([...maps.matchAll(/^\S+ r-x. (?:\S+ +){3}(\/.*)$/gm)].map(([, path]) => path))];
+  const code = [...new Set([...maps.matchAll(/^\S+ r..p (?:\S+ +){3}(\/.*)$/gm)].map(([, path]) => path))];
   const beside = process.versions.electron ? [dirname(process.execPath)] : [];
   return { code, data: [...SYSTEM_DATA, ...beside] };
 }
