@@ -40,6 +40,18 @@ async function triesOf({ prelude = "", hasRoots = true }) {
       program: () => execFileSync(process.execPath, ["-v"]),
       ptrace: () => checked(ptrace(0x4206, pid, 0, 0)),
       io_uring: () => checked(syscall(425, 1, Buffer.alloc(120))),
+      signal: () => process.kill(pid, "SIGCONT"),
+      threadSignal: () => checked(libc.func("int tgkill(int, int, int)")(pid, pid, 18)),
+      readySignal: () => checked(libc.func("int fcntl(int, int, long)")(fs.openSync(root + "/a"), 8, pid)),
+      limits: () => checked(libc.func("int prlimit(int, int, void *, void *)")(pid, 4, Buffer.alloc(16), null)),
+      priority: () => checked(libc.func("int setpriority(int, int, int)")(0, pid, 19)),
+      processors: () => checked(libc.func("int sched_setaffinity(int, long, void *)")(pid, 128, Buffer.alloc(128, 255))),
+      sharedMemory: () => checked(libc.func("int shmctl(int, int, void *)")(0, 3, Buffer.alloc(256))),
+      watch: () => fs.watch(root).close(),
+      truncate: () => checked(libc.func("int truncate(const char *, long)")(root + "/a", 0)),
+      truncateUnwritten: () => fs.openSync(root + "/a", fs.constants.O_RDONLY | fs.constants.O_TRUNC),
+      isAlive: () => process.kill(pid, 0),
+      ownSignal: () => process.kill(process.pid, "SIGCONT"),
       inside: () => fs.renameSync(root + "/a", root + "/b"),
       read: () => fs.readFileSync(outside + "/secret"),
       list: () => fs.readdirSync(outside),
@@ -71,6 +83,18 @@ async function triesOf({ prelude = "", hasRoots = true }) {
 
 const all = (names, result) => Object.fromEntries(names.map((name) => [name, result]));
 const CALLS = ["socket", "listen", "program", "ptrace", "io_uring"];
+const MEDDLING = [
+  "signal",
+  "threadSignal",
+  "readySignal",
+  "limits",
+  "priority",
+  "processors",
+  "sharedMemory",
+  "watch",
+  "truncate",
+  "truncateUnwritten",
+];
 const FILES = ["read", "list", "write", "pool", "thread", "memory", "remove"];
 
 describe.runIf(KERNEL_HAS.includes("seccomp"))("a runner", () => {
@@ -83,6 +107,14 @@ describe.runIf(KERNEL_HAS.includes("seccomp"))("a runner", () => {
     });
   });
 
+  test("cannot signal or slow another process, share memory, watch, or empty a file without writing to it", async () => {
+    expect(await triesOf({ hasRoots: false })).toMatchObject({
+      ...all(MEDDLING, "EPERM"),
+      isAlive: "ok",
+      ownSignal: "ok",
+    });
+  });
+
   test.runIf(KERNEL_HAS.includes("landlock"))("with roots, reaches no file outside them", async () => {
     const walled = { ...all(CALLS, "EPERM"), ...all(FILES, "EACCES") };
     expect(await triesOf({})).toMatchObject({ ...walled, inside: "ok", isolation: ["seccomp", "landlock"] });
@@ -90,7 +122,7 @@ describe.runIf(KERNEL_HAS.includes("seccomp"))("a runner", () => {
 
   test("whose kernel has no walls can do those things, and the stats say so", async () => {
     expect(await triesOf({ prelude: WITHOUT_WALLS })).toMatchObject({
-      ...all(["socket", "listen", "program", ...FILES], "ok"),
+      ...all(["socket", "listen", "program", ...MEDDLING, ...FILES], "ok"),
       isolation: [],
     });
   });

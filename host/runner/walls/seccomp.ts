@@ -7,7 +7,40 @@ import { numberOf, type Syscall } from "../../disk/posix/syscalls";
 
 const SOCKETS: Syscall[] = ["socket", "socketpair", "connect", "bind", "listen", "accept", "accept4"];
 const PROGRAMS: Syscall[] = ["execve", "execveat", "fork", "vfork"];
-const OTHER_PROCESSES: Syscall[] = ["ptrace", "process_vm_readv", "process_vm_writev", "pidfd_getfd"];
+const OTHER_PROCESSES: Syscall[] = [
+  "ptrace",
+  "process_vm_readv",
+  "process_vm_writev",
+  "pidfd_getfd",
+  "setpriority",
+  "ioprio_set",
+];
+const SIGNALS: Syscall[] = ["tkill", "rt_sigqueueinfo", "rt_tgsigqueueinfo", "pidfd_send_signal"];
+/** Their first argument is a process, or 0 for the caller. */
+const SETTINGS_OF_A_PROCESS: Syscall[] = [
+  "prlimit64",
+  "sched_setaffinity",
+  "sched_setattr",
+  "sched_setparam",
+  "sched_setscheduler",
+];
+const SHARED_WITH_OTHERS: Syscall[] = [
+  "shmget",
+  "shmat",
+  "shmctl",
+  "msgget",
+  "msgsnd",
+  "msgrcv",
+  "msgctl",
+  "semget",
+  "semop",
+  "semtimedop",
+  "semctl",
+  "mq_open",
+  "mq_unlink",
+];
+/** A watch tells of files that Landlock hides. */
+const WATCHES: Syscall[] = ["inotify_init", "inotify_init1", "fanotify_init"];
 /** A ring makes calls that no filter sees. */
 const IO_URING: Syscall[] = ["io_uring_setup", "io_uring_enter", "io_uring_register"];
 /** Ways to a file other than by its path, which Landlock would not see. */
@@ -45,15 +78,24 @@ const [NUMBER, ARCHITECTURE, FIRST_ARGUMENT] = [0, 4, 16];
 const [AUDIT_ARCH_X86_64, AUDIT_ARCH_AARCH64] = [0xc000003e, 0xc00000b7];
 const X32_SYSCALL_BIT = 0x40000000;
 const CLONE_THREAD = 0x10000;
+const [O_ACCMODE, O_TRUNC] = [3, 0o1000];
+/** These choose a process to be signalled when a descriptor is ready. */
+const [F_SETOWN, F_SETOWN_EX, FIOSETOWN, SIOCSPGRP] = [8, 15, 0x8901, 0x8902];
 const [SECCOMP_RET_ERRNO, SECCOMP_RET_ALLOW] = [0x50000, 0x7fff0000];
 
 type Instruction = [code: number, skipIfTrue: number, skipIfFalse: number, operand: number];
-const [LOAD, IF_EQUAL, IF_ANY_BIT, RETURN] = [0x20, 0x15, 0x45, 0x06];
+const [LOAD, AND, IF_EQUAL, IF_ANY_BIT, RETURN] = [0x20, 0x54, 0x15, 0x45, 0x06];
 
 const load = (offset: number): Instruction => [LOAD, 0, 0, offset];
 const fail = (errno: number): Instruction => [RETURN, 0, 0, SECCOMP_RET_ERRNO | errno];
 const ALLOW: Instruction = [RETURN, 0, 0, SECCOMP_RET_ALLOW];
 const REFUSE = fail(constants.errno.EPERM);
+
+const argument = (index: number): Instruction => load(FIRST_ARGUMENT + 8 * index);
+
+/** Gives `verdict` if what was loaded is one of the values, and otherwise goes on. */
+const ifAny = (values: number[], verdict: Instruction): Instruction[] =>
+  values.flatMap((value): Instruction[] => [[IF_EQUAL, 0, 1, value], verdict]);
 
 function onCall(name: Syscall, ...then: Instruction[]): Instruction[] {
   const number = numberOf(name);
@@ -83,14 +125,42 @@ function assemble(rules: Instruction[]): Buffer {
 
 const refusing = (names: Syscall[]): Instruction[] => names.flatMap((name) => onCall(name, REFUSE));
 
+/** A lock is checked with signal 0, which sends nothing, and a runner that must stop kills itself. */
+const leavingOthersAlone = (): Instruction[] => [
+  ...refusing([...OTHER_PROCESSES, ...SIGNALS, ...SHARED_WITH_OTHERS]),
+  ...onCall("kill", argument(1), ...ifAny([0], ALLOW), argument(0), ...ifAny([process.pid], ALLOW), REFUSE),
+  ...onCall("tgkill", argument(0), ...ifAny([process.pid], ALLOW), REFUSE),
+  ...onCall("fcntl", argument(1), ...ifAny([F_SETOWN, F_SETOWN_EX], REFUSE), ALLOW),
+  ...onCall("ioctl", argument(1), ...ifAny([FIOSETOWN, SIOCSPGRP], REFUSE), ALLOW),
+  ...SETTINGS_OF_A_PROCESS.flatMap((name) => onCall(name, argument(0), ...ifAny([0], ALLOW), REFUSE)),
+];
+
+/** Before Linux 6.2, Landlock does not see a file being emptied unless it is opened for writing. */
+function truncatingOnlyByWriting(): Instruction[] {
+  const byFlags: Instruction[] = [
+    [AND, 0, 0, O_TRUNC | O_ACCMODE],
+    ...ifAny([O_TRUNC, O_TRUNC | O_ACCMODE], REFUSE),
+    ALLOW,
+  ];
+  return [
+    ...refusing(["truncate"]),
+    ...onCall("open", argument(1), ...byFlags),
+    ...onCall("openat", argument(2), ...byFlags),
+    // A filter cannot read its flags.
+    ...onCall("openat2", fail(constants.errno.ENOSYS)),
+  ];
+}
+
 export const noNewRings = (): Buffer => assemble(refusing(["io_uring_setup"]));
 
 /** With `hasRing`, io_uring stays: Node aborts if a ring that it already has stops working. */
 export const runnerFilter = (hasRing: boolean): Buffer =>
   assemble([
-    ...refusing([...SOCKETS, ...PROGRAMS, ...OTHER_PROCESSES, ...MOUNTS_AND_DEVICES, ...THE_KERNEL_ITSELF]),
+    ...refusing([...SOCKETS, ...PROGRAMS, ...WATCHES, ...MOUNTS_AND_DEVICES, ...THE_KERNEL_ITSELF]),
+    ...leavingOthersAlone(),
+    ...truncatingOnlyByWriting(),
     ...refusing(hasRing ? [] : IO_URING),
     // A filter cannot read the flags of `clone3`. Told that there is no such call, the C library uses `clone`.
     ...onCall("clone3", fail(constants.errno.ENOSYS)),
-    ...onCall("clone", load(FIRST_ARGUMENT), [IF_ANY_BIT, 0, 1, CLONE_THREAD], ALLOW, REFUSE),
+    ...onCall("clone", argument(0), [IF_ANY_BIT, 0, 1, CLONE_THREAD], ALLOW, REFUSE),
   ]);
