@@ -45,9 +45,9 @@ class Slips {
     this.#mayCommit = mayCommit;
   }
 
-  noteSpent(): void {
+  noteSpent(problem: string): void {
     this.noted.spent ??= {
-      text: "This iterator has been used up, so it gives nothing now. Keep its items with list(), or make it again.",
+      text: `${problem} To use its items twice, keep them with list(), or make it again.`,
       stack: this.stack(),
       mayBeMeant: true,
     };

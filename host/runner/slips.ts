@@ -1,5 +1,5 @@
 /** Judges the mistakes that the engine has noted, once a script has its value and before anything is committed. */
-import type { AnyNode } from "acorn";
+import type { AnyNode, VariableDeclarator } from "acorn";
 import { type Slip, slips } from "../engine/slips";
 import { warnings } from "../engine/warnings";
 import { parse } from "./script-form";
@@ -42,11 +42,25 @@ function isForEach(node: AnyNode | undefined): boolean {
   );
 }
 
+const nodesIn = (node: AnyNode): AnyNode[] => [node, ...Object.values(node).flat().filter(isNode).flatMap(nodesIn)];
+
+const namesIn = (node: AnyNode): string[] =>
+  nodesIn(node).flatMap((each) => (each.type === "Identifier" ? [each.name] : []));
+
+/** Whether a variable that is never read holds a stage that was to put files somewhere. Any other such stage is only dead code. */
+function isForgottenTransfer({ id, init }: VariableDeclarator, program: AnyNode): boolean {
+  if (id.type !== "Identifier" || !namesIn(init!).some((name) => /^(copy|move|zip|gzip|gunzip|extract)To$/.test(name)))
+    return false;
+  return namesIn(program).filter((name) => name === id.name).length === 1;
+}
+
 /** What becomes of the value of the call with which `path` begins. */
 function fateOf(path: AnyNode[]): "thrown away" | "returned" | "kept" {
   const at = path.findIndex((node, index) => index > 0 && !passesOn(node, path[index - 1]));
   const taker = path[at]?.type;
   if (taker === "ExpressionStatement") return "thrown away";
+  if (taker === "VariableDeclarator" && isForgottenTransfer(path[at] as VariableDeclarator, path.at(-1)!))
+    return "thrown away";
   if (taker !== "ReturnStatement" && taker !== "ArrowFunctionExpression") return "kept";
   const returner = path.findIndex(({ type }) => type.includes("Function"));
   if (returner < 0) return "kept";

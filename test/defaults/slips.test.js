@@ -36,8 +36,15 @@ describe("an iterator that has been used up", () => {
     `files.slice(1).len()`,
     `files.duplicates().first()`,
     `files.some((file) => false)`,
+    `files.some((file) => true)`,
+    `files.filterText().every((file) => false)`,
+    `files.first()`,
+    `files.mapName().first((name) => name === "c.pdf")`,
     `files.len(); await new Promise((done) => setTimeout(done, 5))`,
   ])("by %s makes no empty backup", (first) => expectRefused(`${first};\nfiles.zipTo("b.zip");\n${DELETE}`, /used up/));
+
+  test("in part, by a look at it, makes no copy that lacks a file", () =>
+    expectRefused(`if (files.first())\nfiles.filterText().copyTo("backup/");\n${DELETE}`, /would lack/));
 
   test("is noticed by a chain that was made earlier, and in a callback", async () => {
     await expectRefused(
@@ -75,6 +82,7 @@ describe("a stage that is thrown away", () => {
     `[dir].forEach((each) => each.files.map((f) => f.copyTo("backup/")))`,
     `function backUp() { return files.map((f) => f.copyTo("backup/")) }; backUp()`,
     `files.excludeExtension("pdf")`,
+    `const copies = files.map((f) => f.copyTo("backup/"))`,
     `const backUp = () => fs.Dir("docs").files.map((f) => f.copyTo("backup/")); backUp()`,
     `Object.values({ dir }).forEach(function (each) { return each.files.map((f) => f.copyTo("backup/")) })`,
     `dir.files.map((f) => f.copyTo("backup/")); 1; await new Promise((done) => setTimeout(done, 5))`,
@@ -98,8 +106,13 @@ test.each([
   `for (let file; (file = files.first());) file.delete(); files.first()`,
   `for (let step; !(step = files.next()).done;) step.value.delete(); files.len()`,
   `files.delete(); files.next()`,
+  `const kept = files.first(); files.delete(); kept.delete()`,
+  `files.next(); files.copyTo("docs/c/"); dir.dir("c").delete({ recursive: true }); dir.files.delete()`,
+  `while (files.take(2).some((file) => (file.delete(), true)));`,
+  `const names = flist(["a"]), keys = dict({ a: 1 }).keys(); files.filter(() => names.some(Boolean) && keys.some(Boolean)).delete()`,
   `const none = files.filterExt("gif"); none.len(); none.delete(); dir.files.delete()`,
   `const unused = dir.files.map((file) => file.name); files.delete()`,
+  `const copies = dir.files.map((file) => file.copyTo("b/")); if (input) copies.list(); files.delete()`,
   `(() => { const names = dir.files.map((file) => file.name); if (input) names.list() })(); files.delete()`,
   `const names = () => dir.files.mapName(); const kept = names(); files.delete()`,
   `const all = [dir].map((each) => each.files.mapName()); files.delete()`,

@@ -27,6 +27,8 @@ import { heap } from "../../meters/heap";
 import { bytes, callback, date, either, flag, oneOf, optional, options, path, text, type Checked } from "../checks";
 import { members, type Services } from "../operation";
 import { conflict } from "../../changes/steps/failures";
+import type { Pull } from "../../engine/values/object";
+import { cutting } from "../../engine/iterators/cuts";
 
 const conflictChecks = { onConflict: optional(oneOf(ON_CONFLICT), "error") };
 const conflictOptions = options(conflictChecks);
@@ -127,18 +129,18 @@ function gzipping(kind: "gzip" | "gunzip", file: Entry, args: Checked<typeof toF
 }
 
 /** How many entries `change` did something to. */
-const countChanged = (self: Iteration, change: (entry: Entry) => unknown): number =>
-  count(mapEntries(self.items(), (entry) => (change(entry) ? entry : SKIP)));
+const countChanged = (entries: Pull, change: (entry: Entry) => unknown): number =>
+  count(mapEntries(entries, (entry) => (change(entry) ? entry : SKIP)));
 
 function transferAll(
-  self: Iteration,
+  entries: Pull,
   { destination, options: given }: Checked<typeof toMany>,
   services: Services,
   transfer: Transfer,
 ): number {
   const { onConflict } = given;
   const taken = new Set<string>();
-  return countChanged(self, (entry) => {
+  return countChanged(entries, (entry) => {
     const target = targetOf(entry, destination, services);
     refuseFolderAsName(services.staging, entry, target, onConflict, true);
     const { path, asName } = target;
@@ -210,12 +212,20 @@ export const changeOperations = [
         throw invalidArgument(
           `zipTo writes a ZIP archive, which ${quote(args.path)} is not named as. End the name with .zip, or use gzipTo for one file.`,
         );
-      return zip(staging, self.items(), pathIn(services, args.path), workspace.cwd, args.options.onConflict);
+      return zip(
+        staging,
+        cutting(self.items(), "copy"),
+        pathIn(services, args.path),
+        workspace.cwd,
+        args.options.onConflict,
+      );
     }),
-    moveTo: method("write", toMany, (self, args, services) => transferAll(self, args, services, moving)),
-    copyTo: method("write", toMany, (self, args, services) => transferAll(self, args, services, copying)),
+    moveTo: method("write", toMany, (self, args, services) => transferAll(self.items(), args, services, moving)),
+    copyTo: method("write", toMany, (self, args, services) =>
+      transferAll(cutting(self.items(), "copy"), args, services, copying),
+    ),
     delete: method("write", { options: deleteOptions }, (self, args, { staging }) => {
-      return countChanged(self, (entry) => (remove(staging, entry, args.options.recursive), true));
+      return countChanged(self.items(), (entry) => (remove(staging, entry, args.options.recursive), true));
     }),
   })),
 ];

@@ -75,11 +75,13 @@ export const reducers: Declare<Iterable> = ({ method }) => ({
   reduce: method("nothing", { fn: lent(callback), start: rest(anything, 1) }, (self, { fn, start }) =>
     reductions.reduce(self.items(), fn, start),
   ),
-  some: method("nothing", { fn: lentChecks.test }, (self, { fn }) => reductions.some(self.items(), passes(fn))),
+  some: method("nothing", { fn: lentChecks.test }, (self, { fn }) =>
+    reductions.some(cutting(self.items(), "question"), passes(fn)),
+  ),
   every: method(
     "nothing",
     { fn: lentChecks.test },
-    (self, { fn }) => !reductions.some(self.items(), (item) => !passes(fn)(item)),
+    (self, { fn }) => !reductions.some(cutting(self.items(), "question"), (item) => !passes(fn)(item)),
   ),
   min: method("nothing", { key: lentChecks.key }, (self, args) => extreme(self, args.key, "min")),
   max: method("nothing", { key: lentChecks.key }, (self, args) => extreme(self, args.key, "max")),
@@ -214,7 +216,7 @@ export const iteratorOperations = [
       return self.rearrange((pull) => reductions.largest(pull, args.count, keyFunction(args.key)));
     }),
     first: method("nothing", { fn: lentChecks.test }, (self, { fn }) =>
-      firstOf(cutting((fn ? self.pipe((pull) => stages.filter(pull, passes(fn))) : self).items())),
+      firstOf(cutting((fn ? self.pipe((pull) => stages.filter(pull, passes(fn))) : self).items(), "peek")),
     ),
     len: method("nothing", {}, (self) => reductions.count(self.items())),
     list: method("nothing", {}, all),

@@ -3,7 +3,7 @@ import { addTo } from "../../common/groups";
 import { slips } from "../slips";
 import { deferred, pullFrom } from "../values/iterate";
 import { EngineObject, type Pull } from "../values/object";
-import { cutting, isBeneathCut, newReader, uncut } from "./cuts";
+import { cutting, newReader, type Purpose, purposeOf, uncut } from "./cuts";
 
 export type IterationKind = "FunctionalIterator" | "FileIterator" | "TextFileIterator" | "DictView";
 
@@ -26,6 +26,8 @@ export class Iteration extends EngineObject {
   origin: Origin | undefined = undefined;
   #hasHadItems = false;
   #isUsedUp = false;
+  #wasQuestioned = false;
+  #wasPeekedAt = false;
   #onFirstUse: (() => void) | undefined;
   #loops = 0;
   #step: Pull | undefined;
@@ -57,12 +59,25 @@ export class Iteration extends EngineObject {
     const reader = newReader();
     let hasBegun = false;
     return (prune, wants) => {
-      if (!hasBegun && this.#isUsedUp) slips.noteSpent();
+      const purpose = purposeOf(reader);
+      if (!hasBegun) this.#checkWhole(purpose);
       hasBegun = true;
       const item = this.#hasHadItems ? this.pull(prune, wants) : this.#pullFirst(prune, wants);
-      if (item === DONE && this.#hasHadItems && !isBeneathCut(reader)) this.#isUsedUp = true;
+      if (item === DONE) this.#isUsedUp ||= this.#hasHadItems && purpose !== "batch" && purpose !== "peek";
+      else if (purpose === "question") this.#wasQuestioned = true;
+      else if (purpose === "peek") this.#wasPeekedAt = true;
       return item;
     };
+  }
+
+  /** Notes a new reader that will get less than it expects. */
+  #checkWhole(purpose: Purpose | undefined): void {
+    if (this.#isUsedUp) slips.noteSpent("This iterator has been used up, so it gives nothing now.");
+    else if (this.#wasQuestioned) slips.noteSpent("some or every has used up a part of this iterator.");
+    else if (this.#wasPeekedAt && purpose === "copy")
+      slips.noteSpent(
+        "first has used up an item of this iterator, so the copy would lack it. If that is meant, use next().",
+      );
   }
 
   /** The items, for what ends the chain. */
