@@ -193,3 +193,14 @@ test("toCSV leaves a plain number as it is, and still guards a formula", async (
   expect(await ask("a;b\n-800.00;x\n+1,5;x\n-1+1;x\n-A1;x", `t().csv().table(["a"]).toCSV()`)).toBe(
     `a\n-800.00\n"+1,5"\n'-1+1\n'-A1\n`,
   ));
+
+test("with header: true, a header may name only its first column", async () => {
+  const rows = [
+    { Task: "Kitchen", "": "urgent" },
+    { Task: "Garden", "": "later" },
+  ];
+  expect(await ask("Task,\nKitchen,urgent\nGarden,later\n", "t().csv({ header: true })")).toEqual(rows);
+  expect(
+    await ask(sheet([["Task"], ["Kitchen", "urgent"], ["Garden", "later"]]), "sheet(undefined, { header: true })"),
+  ).toEqual(rows);
+});

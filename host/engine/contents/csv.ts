@@ -128,8 +128,8 @@ function withHeader(
   for (let passed = 0; passed <= at; passed++) next();
   const fields = first[at].cells as string[];
   const header = new Header(fields, first.slice(at + 1));
-  // A row may fill the header's unnamed fields too. But a header with one name may really be a title, so it allows no more.
-  const widest = header.names.length > 1 ? fields.length : 1;
+  // A row may fill the header's unnamed fields too. But a header with one name may really be a title, unless the script has said that it is the header.
+  const widest = header.names.length > 1 || options.header ? fields.length : 1;
   let advice = TITLE_ADVICE;
   return latched(() => {
     const record = next();

@@ -89,7 +89,7 @@ function asObjects(path: string, rows: () => StoredRow | undefined, options: Tab
     const row = withResults(path, next());
     if (!row) return DONE;
     const { length } = row.cells;
-    if (header.names.length < length && header.namedCount === 1)
+    if (header.names.length < length && header.namedCount === 1 && !options.header)
       throw fail(row, `this row has ${length} cells, and the header has one name. ${TITLE_ADVICE}`);
     while (header.names.length < length) header.add("");
     return header.rowOf(row.cells);
