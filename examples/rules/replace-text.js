@@ -13,7 +13,8 @@ const isAscii = /^\p{ASCII}*$/u.test(input.from + input.to);
 const codePage = input.encoding ?? (isAscii ? "latin1" : undefined);
 
 let replacements = 0;
-for (const file of fs.Dir(".").walk({ gitignore: true }).filterText()) {
+const files = fs.Dir(".").walk({ gitignore: true }).excludeGlob([".hg", ".svn", ".jj"]);
+for (const file of files.filterText()) {
   try {
     replacements += replaceIn(file.t("auto"));
   } catch (error) {

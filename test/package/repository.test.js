@@ -30,6 +30,7 @@ const original = scratch({
   "data/settings.json": '{ "theme": "dark" }',
   "data/bank.csv": "Payee;Cents\nTea;350\n",
   "site.log": "old\n",
+  ".hg/hgrc": "colour\n",
 });
 for (const folder of FOLDERS.toReversed()) {
   const cwd = join(original, folder);

@@ -118,7 +118,7 @@ test("a large file goes up in parts and comes down whole, and an edit keeps an o
   ]);
   const { value, changeId } = succeeded(
     await host.run(
-      `const f = fs.File("new/l.pdf"), sum = f.hash(); f.copyTo("a", { onConflict: "overwrite" }); f.rename("m"); sum`,
+      `const f = fs.File("new/l.pdf"), sum = f.hash(); f.copyTo("./a", { onConflict: "overwrite" }); f.rename("m"); sum`,
       options,
     ),
   );
