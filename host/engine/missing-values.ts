@@ -21,7 +21,8 @@ export function checkNewName(name: string, source: string | undefined): void {
   const isReal = (word: string): boolean =>
     source === undefined ? slips.noted.toldWords.has(word) : source.includes(word);
   const word = wordsIn(name).find((each) => !isReal(each));
-  if (word === undefined) return;
+  // A name that the script spells out is meant. The bare word may be in any source.
+  if (word === undefined || (name !== word && slips.isWritten(name))) return;
   const advice = word.startsWith("[")
     ? "is how an object prints. Use one of its strings, and await a promise"
     : "is how a missing value prints. Check the values that the name is made from, or give them defaults with ??";

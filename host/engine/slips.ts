@@ -34,13 +34,16 @@ class Slips {
   noted = nothingNoted();
   /** Gives the guest's stack. */
   stack = (): string => "";
+  /** Whether the script's own source has this text. */
+  isWritten: (text: string) => boolean = () => false;
   /** Set once the script has ended, and its value is being read. */
   hasEnded = false;
   #mayCommit = false;
 
-  begin(stack: () => string, mayCommit: boolean): void {
+  begin(stack: () => string, isWritten: (text: string) => boolean, mayCommit: boolean): void {
     this.noted = nothingNoted();
     this.stack = stack;
+    this.isWritten = isWritten;
     this.hasEnded = false;
     this.#mayCommit = mayCommit;
   }

@@ -90,7 +90,9 @@ export class Session implements Embedder, Services, Listener {
     this.#lines = this.logDepth = 0;
     this.guest.resume();
     const mayCommit = storage !== undefined || this.afterCommit.length > 0 || this.workspace.view.table.grants("write");
-    slips.begin(() => this.#stack(), mayCommit);
+    const isWritten = (text: string): boolean =>
+      [...this.sources.units.values()].some((unit) => unit.text.includes(text));
+    slips.begin(() => this.#stack(), isWritten, mayCommit);
     warnings.begin({ placeOf: (stack) => this.#placeOf(stack), tell: (text) => this.log("warn", text) });
     this.workspace.view.audit = audits ? sendAudit : undefined;
     this.workspace.view.unsettled = unsettled;
@@ -113,7 +115,11 @@ export class Session implements Embedder, Services, Listener {
   close(): void {
     heap.close();
     warnings.begin(NOBODY);
-    slips.begin(() => "", false);
+    slips.begin(
+      () => "",
+      () => false,
+      false,
+    );
     // An error holds on to the objects in its stack trace.
     meter.stopped = undefined;
   }

@@ -19,7 +19,7 @@ import { grepChecks, grepper } from "./contents";
 import { textChecks, textOptions } from "./files";
 import { normalized } from "./paths";
 import { uncut } from "../../engine/iterators/cuts";
-import { invalidArgument } from "../../common/errors";
+import { invalidArgument, quote } from "../../common/errors";
 import { checkBasePath, isThere } from "../../engine/fs/base-paths";
 import { told } from "../../engine/missing-values";
 import { ifUnseen } from "../../changes/commit/seen";
@@ -46,17 +46,29 @@ function filters<T>(
   };
 }
 
+/** A name may have a comma in it, so a path is taken for a list only if it is not there and one of its parts is. */
+function refuseListOfBases(given: string, services: Services): void {
+  const exists = (path: string): boolean => isThere(services.workspace.view, normalized(path, services));
+  const parts = given
+    .split(/[,;]/, 16)
+    .map((part) => part.trim())
+    .filter(Boolean);
+  if (parts.length > 1 && !exists(given) && parts.some(exists))
+    throw invalidArgument(`There is nothing at the base path ${quote(given)}. Write ${JSON.stringify(parts)}.`);
+}
+
 function byBases(given: (string | Entry)[], services: Services, include: boolean): Selector {
   const { workspace } = services;
   const fromRoot: string[] = [];
-  const bases = given.map((path) => {
-    const base = normalized(path, services);
-    if (path instanceof Entry) return base;
-    checkBasePath(workspace.view, base);
+  const bases = given.map((path) => normalized(path, services));
+  for (const [index, path] of given.entries()) {
+    if (path instanceof Entry) continue;
+    const base = bases[index];
+    checkBasePath(workspace.view, base, bases);
+    refuseListOfBases(path, services);
     // If the working directory has no such folder, the author of an exclusion may well mean one in the walked directory.
     if (!include && !path.startsWith("/") && !isThere(workspace.view, base)) fromRoot.push(path);
-    return base;
-  });
+  }
   return byBasePath(bases, fromRoot);
 }
 

@@ -1,7 +1,7 @@
 /** Finding out whether a base path that a filter is given was misspelt. */
 import { hasCode, invalidArgument, quote } from "../../common/errors";
 import { compose, fold } from "../../common/names";
-import { baseName, joinPath, parentPath } from "../../common/paths";
+import { baseName, isWithin, joinPath, parentPath } from "../../common/paths";
 import { folderAt, resolve, type Resolved } from "../../disk/view/resolver";
 import type { View } from "../../disk/view/view";
 import { isOneEditApart } from "../spelling";
@@ -56,10 +56,10 @@ function nearestTo(view: View, path: string): string | undefined {
   return meant && joinPath(parent, meant.name);
 }
 
-/** A base path may be a folder that is not there yet. It is refused only if one that is there is spelt nearly the same. */
-export function checkBasePath(view: View, base: string): void {
+/** A base path may be a folder that is not there yet. It is refused only if one that is there is spelt nearly the same, and is not among `all` the bases. */
+export function checkBasePath(view: View, base: string, all: string[]): void {
   const meant = nearestTo(view, base);
-  if (meant === undefined || compose(meant) === compose(base)) return;
+  if (meant === undefined || all.some((other) => isWithin(compose(meant), compose(other)))) return;
   throw invalidArgument(
     `There is nothing at the base path ${quote(base)}, but there is ${quote(meant)}. Write that; or, for a folder that is not there yet, use a glob.`,
   );

@@ -11,6 +11,7 @@ import { slips } from "../slips";
 import { compilePattern, wholeMatcher, type Pattern } from "../text/patterns";
 import { warnings } from "../warnings";
 import type { Selector } from "./files";
+import { mimeTypes } from "../libraries";
 
 /**
  * Finds the patterns that match none of the files, but nearly do. One that leaves files out has then let through what it was to
@@ -124,31 +125,66 @@ export function byRegex(patterns: Pattern[], part: "name" | "path", include: boo
   return { matches: seeAndMatch, end: misses.end };
 }
 
+/** What a glob's author means who writes it as a list, as in `*.pdf,*.jpg`, or as a bare extension. */
+function globsMeant(pattern: string): string[] {
+  const listed = /[{([]/.test(pattern)
+    ? [pattern]
+    : (pattern.match(/[^,;|\s](?:[^,;|]*[^,;|\s])?/g) ?? []).slice(0, 16);
+  const meant = listed.map((part) => (/^\.\w+$/.test(part) ? `*${part}` : part));
+  return meant.length === 1 && meant[0] === pattern ? [] : meant;
+}
+
+/** `.pdf` is an extension, where `.git` is a name. */
+const isHiddenName = (pattern: string): boolean =>
+  /^\.\w+$/.test(pattern) && !Object.hasOwn(mimeTypes().types, pattern.slice(1));
+
 /** `cwd` stands in for the walked directory of an entry that no walk found. */
 export function byGlob(given: string[], include: boolean, workspace: Workspace): Selector {
   const { cwd } = workspace;
   const patterns = given.map((pattern) => workspace.expandGlob(pattern));
+  const spaced = given.find((pattern) => /\{[^{}]*, /.test(pattern.slice(0, 1000)));
+  if (spaced !== undefined)
+    throw invalidArgument(
+      `The glob ${quote(spaced)} has a space after a comma, which would be part of the name. Leave it out, or write it as [ ].`,
+    );
   const globs = new FilterGlobs(patterns, !include);
   const variants = splitNegated(patterns)
     .flat()
     .slice(0, 16)
     .map((pattern) => ({
+      pattern,
       shown: quote(pattern),
+      meant: globsMeant(pattern),
       excludes: include !== patterns.includes(pattern),
       // Whoever writes `[A-Z]` means letter case to count.
       mindsCase: pattern.includes("["),
       asIs: new FilterGlobs([pattern], !include || !patterns.includes(pattern)),
       anyCase: new FilterGlobs([pattern], false, true),
+    }))
+    .map((variant) => ({
+      ...variant,
+      asMeant: variant.meant.length > 0 ? new FilterGlobs(variant.meant, true) : undefined,
     }));
-  const misses = new NearMisses(variants, ({ shown, asIs, anyCase, mindsCase }, { path, root = cwd }) => {
-    if (asIs.matches(path, root)) return true;
+  type Variant = (typeof variants)[number];
+  const misses = new NearMisses(variants, (variant, { path, root = cwd }) => {
+    if (variant.asIs.matches(path, root)) return true;
+    const reason = whyMissed(variant, path, root);
+    // Another of the patterns may have done for this file what this one was to do.
+    return reason && (globs.matches(path, root) === include) === variant.excludes ? reason : undefined;
+  });
+  function whyMissed(
+    { pattern, shown, asIs, anyCase, mindsCase, meant, asMeant }: Variant,
+    path: string,
+    root: string,
+  ): string | undefined {
     const why = `The glob ${shown} matched nothing`;
     if (!mindsCase && anyCase.matches(path, root))
       return `${why}: letter case counts, and there is ${quote(path)}. Write it as the name is spelt, or use filterExtension or excludeExtension, which ignore case.`;
     if (root !== cwd && asIs.matches(path, cwd))
       return `${why}: it is taken from the walked directory, ${quote(root)}. Write the path from there.`;
+    if (asMeant?.matches(path, root) && !isHiddenName(pattern)) return `${why}. Write ${JSON.stringify(meant)}.`;
     return undefined;
-  });
+  }
   const seeFolder = (path: string, root: string): void =>
     misses.ask(({ shown, asIs }) => {
       if (asIs.matchesAllUnder(path, root)) return true;
