@@ -124,6 +124,11 @@ describe("fetch gives what Node's does", () => {
   });
 });
 
+test("a body in zstd is an error, and is never given as it came", async () => {
+  const source = `(await fetch(input + "/coded/zstd")).text().catch((error) => error.cause.message)`;
+  expect(await valueOf(source, reaching(entry(web.url)))).toMatch(/compressed with zstd/);
+});
+
 test.each([65_535, 65_536, 70_000, 131_072, 300_000])(
   "a body of %i bytes is whole though its server has since hung up",
   async (size) => {

@@ -57,6 +57,11 @@ export async function* decodedBody(raw: Chunks, contentEncoding: string, decodin
   const named = contentEncoding.split(",").map((coding) => coding.trim().toLowerCase());
   if (named.length > MOST_CODINGS || named.indexOf("br") !== named.lastIndexOf("br"))
     throw new Error("The response is compressed too many times over.");
+  // Node's own decoder silently drops a second frame, so it is not used even where Node has one.
+  if (named.includes("zstd"))
+    throw new Error(
+      'The response is compressed with zstd, which fluentbox does not read. Leave it out of "accept-encoding".',
+    );
   const codings = named.every((coding) => DECODERS.has(coding)) ? named : [];
   const decoded = codings.reduceRight((chunks, coding) => decode(chunks, coding, decoding), raw);
   const chunks = counted(decoded, decoding.countDecoded);
