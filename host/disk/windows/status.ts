@@ -34,8 +34,8 @@ const STATUSES: Partial<Record<Code, number[]>> = {
   EMFILE: [0xc000011f],
   ENOMEM: [0xc0000017, 0xc000009a],
   EINVAL: [0xc000000d],
-  // Not implemented; no such class of information; not a request for this device; not supported.
-  ENOTSUP: [0xc0000002, 0xc0000003, 0xc0000010, 0xc00000bb],
+  // Not implemented; no such class of information; not a request for this device; not supported; a hard link in a folder such as OneDrive's.
+  ENOTSUP: [0xc0000002, 0xc0000003, 0xc0000010, 0xc00000bb, 0xc000cf19],
 };
 
 /** `reason` takes the place of the system's own words for the code. */
