@@ -11,12 +11,23 @@ const MOST_AT_ONCE = 8;
 /** S3 takes at most 10,000 parts, and copies at most 5 GB in one request. */
 const PARTS = { most: 10_000, leastBytes: 8 * MiB, copiedBytes: 1024 * MiB };
 const MOST_COPIED_BYTES = 5e9;
+const LONGEST_KEY = 1024;
 
 type Write = StoreChange & { op: "write" };
-type Headers = Pick<
-  S3.PutObjectRequest,
-  "ContentType" | "CacheControl" | "ContentDisposition" | "ContentLanguage" | "Metadata"
->;
+/** What an object that is written anew must be told again. */
+const KEPT = [
+  "ContentType",
+  "CacheControl",
+  "ContentDisposition",
+  "ContentEncoding",
+  "ContentLanguage",
+  "Expires",
+  "Metadata",
+  "WebsiteRedirectLocation",
+] as const;
+/** A copy keeps those by itself, but would get the bucket's defaults for these. */
+const KEPT_BY_A_COPY = ["StorageClass", "ServerSideEncryption", "SSEKMSKeyId", "BucketKeyEnabled"] as const;
+type Headers = Pick<S3.PutObjectRequest, (typeof KEPT | typeof KEPT_BY_A_COPY)[number] | "Tagging">;
 
 /** Some servers take an ETag in a condition only without its quotes. */
 export const unquoted = (etag: string | undefined): string => etag!.replaceAll('"', "");
@@ -26,14 +37,34 @@ const statusOf = (error: unknown): number | undefined => (error as S3.S3ServiceE
 const conditionFor = (version: string | undefined): { IfMatch: string } | { IfNoneMatch: string } =>
   version === undefined ? { IfNoneMatch: "*" } : { IfMatch: version };
 
-function headersOf({
-  ContentType,
-  CacheControl,
-  ContentDisposition,
-  ContentLanguage,
-  Metadata,
-}: S3.HeadObjectOutput): Headers {
-  return { ContentType, CacheControl, ContentDisposition, ContentLanguage, Metadata };
+const pick = (head: S3.HeadObjectOutput, names: readonly (keyof Headers & keyof S3.HeadObjectOutput)[]): Headers =>
+  Object.fromEntries(names.map((name) => [name, head[name]]));
+
+/**
+ * Whether S3 has refused a change for its condition. 409 means that another conditional write was under way, and a copy
+ * gives its error inside a 200. A request that was sent again may have been refused for what its first try did. That is a
+ * plain failure, after which the host looks at what the bucket holds.
+ */
+function isStale(error: S3.S3ServiceException): boolean {
+  if ((error.$metadata?.attempts ?? 1) > 1) return false;
+  return (
+    [409, 412].includes(statusOf(error)!) ||
+    ["NoSuchKey", "PreconditionFailed", "ConditionalRequestConflict"].includes(error.name)
+  );
+}
+
+/** An access point is named by its ARN, which has `/object/` before a key. */
+function copySourceOf(bucket: string, key: string): string {
+  const names = bucket.startsWith("arn:") ? [...bucket.split("/"), "object"] : [bucket];
+  return [...names, ...key.split("/")].map(encodeURIComponent).join("/");
+}
+
+function checkKeyOf(change: StoreChange): void {
+  const key = change.op === "move" ? change.to : change.op === "mkdir" ? `${change.path}/` : change.path;
+  if (Buffer.byteLength(key) > LONGEST_KEY)
+    throw new Error(
+      `The key ${JSON.stringify(key)} is too long for S3, which allows ${LONGEST_KEY} bytes. Use a shorter path.`,
+    );
 }
 
 const typeOf = (key: string): string | undefined => mimeTypes.lookup(`/${key}`) || undefined;
@@ -73,15 +104,14 @@ export class Committer {
     }
     // Only a folder that stays empty needs a marker.
     const needed = changes.filter(({ op, path }) => op !== "mkdir" || !filled.has(path));
+    needed.forEach(checkKeyOf);
     const failures: unknown[] = [];
     for (let next = 0; next < needed.length && failures.length === 0;) {
       const { op } = needed[next];
       const work = async (): Promise<void> => {
         while (needed[next]?.op === op && failures.length === 0) {
           const change = needed[next++];
-          // 409 means that another conditional write was under way, and 404 that the object has gone.
-          const isStale = (error: unknown): boolean =>
-            [409, 412].includes(statusOf(error)!) || (error as Error).name === "NoSuchKey";
+
           await this.#make(change).catch((error) => failures.push(isStale(error) ? stale(change.path) : error));
         }
       };
@@ -118,11 +148,22 @@ export class Committer {
     return found;
   }
 
-  /** An object that is written to keeps its type and its metadata. */
+  /** All but the contents of an object. Tags take a request and a permission of their own, so they are asked for only if there are some. */
+  async #headersOf(Key: string, head: S3.HeadObjectOutput): Promise<Headers> {
+    const headers = pick(head, [...KEPT, ...KEPT_BY_A_COPY]);
+    if (!head.TagCount) return headers;
+    const { TagSet = [] } = await this.client.send(
+      new S3.GetObjectTaggingCommand({ Bucket: this.Bucket, Key }),
+      this.#options,
+    );
+    const tags = TagSet.map((tag) => `${encodeURIComponent(tag.Key!)}=${encodeURIComponent(tag.Value!)}`);
+    return { ...headers, Tagging: tags.join("&") };
+  }
+
   async #write({ path: Key, version, byteCount, contents }: Write): Promise<void> {
     const { client, Bucket } = this;
     const old = version === undefined ? undefined : await this.#expect(Key, version);
-    const headers = old ? headersOf(old) : { ContentType: typeOf(Key) };
+    const headers = old ? await this.#headersOf(Key, old) : { ContentType: typeOf(Key) };
     const parts = partsOf(contents(), Math.max(PARTS.leastBytes, Math.ceil(byteCount / PARTS.most)));
     if (byteCount <= PARTS.leastBytes) {
       const Body = (await parts.next()).value ?? new Uint8Array();
@@ -149,19 +190,22 @@ export class Committer {
     const copy = {
       Bucket,
       Key,
-      CopySource: [Bucket, ...from.split("/")].map(encodeURIComponent).join("/"),
+      CopySource: copySourceOf(Bucket, from),
       CopySourceIfMatch: version,
     };
     const size = source!.ContentLength!;
     if (size <= MOST_COPIED_BYTES) {
       const send = (condition?: { IfNoneMatch: string }): Promise<unknown> =>
-        client.send(new S3.CopyObjectCommand({ ...copy, ...condition }), this.#options);
+        client.send(
+          new S3.CopyObjectCommand({ ...copy, ...pick(source!, KEPT_BY_A_COPY), ...condition }),
+          this.#options,
+        );
       // A server that has no such condition for a copy may answer 501.
       return void (await send({ IfNoneMatch: "*" }).catch((error) =>
         statusOf(error) === 501 ? send() : Promise.reject(error),
       ));
     }
-    await this.#inParts(Key, undefined, headersOf(source!), async (UploadId, sent) => {
+    await this.#inParts(Key, undefined, await this.#headersOf(from, source!), async (UploadId, sent) => {
       for (let start = 0; start < size; start += PARTS.copiedBytes) {
         const CopySourceRange = `bytes=${start}-${Math.min(size, start + PARTS.copiedBytes) - 1}`;
         const PartNumber = sent.length + 1;
@@ -206,5 +250,9 @@ export class Committer {
         .catch(() => {});
       throw error;
     }
+    if (!headers.Tagging) return;
+    // Ceph drops the tags that an upload in parts was begun with.
+    const TagSet = [...new URLSearchParams(headers.Tagging)].map(([name, Value]) => ({ Key: name, Value }));
+    await client.send(new S3.PutObjectTaggingCommand({ Bucket, Key, Tagging: { TagSet } }), this.#options);
   }
 }

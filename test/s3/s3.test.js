@@ -17,14 +17,14 @@ const SERVER = join(import.meta.dirname, "s3-server");
 const directory = scratch();
 let port;
 
-const clientAt = (at) =>
+const clientAt = (at, maxAttempts = 1) =>
   new S3.S3Client({
     endpoint: `http://127.0.0.1:${at}`,
     region: "us-east-1",
     credentials: { accessKeyId: "test", secretAccessKey: "testsecret" },
     forcePathStyle: true,
     requestChecksumCalculation: "WHEN_REQUIRED",
-    maxAttempts: 1,
+    maxAttempts,
   });
 const listening = async (server, at = 0) => (
   await once(server.listen(at, "127.0.0.1"), "listening"),
@@ -46,8 +46,8 @@ afterAll(() => execFileSync(SERVER, ["stop", join(directory, "s3")]));
 let buckets = 0;
 
 /** A new bucket with these objects, and a host that has it as the store `docs`. */
-async function bucketOf(objects, { via = port, ...options } = {}) {
-  const [direct, client, Bucket, errors] = [clientAt(port), clientAt(via), `bucket-${++buckets}`, []];
+async function bucketOf(objects, { via = port, maxAttempts, ...options } = {}) {
+  const [direct, client, Bucket, errors] = [clientAt(port), clientAt(via, maxAttempts), `bucket-${++buckets}`, []];
   const put = (Key, Body, more) =>
     direct.send(new S3.PutObjectCommand({ Bucket, Key, Body: Buffer.from(Body), ...more }));
   const get = async (Key) =>
@@ -125,6 +125,87 @@ test("a large file goes up in parts and comes down whole, and an edit keeps an o
   expect([value, (await get("a")).equals(large)]).toEqual([createHash("sha256").update(large).digest("hex"), true]);
   await host.undo(changeId);
   expect([`${await get("a")}`, (await get("new/l.pdf")).equals(large)]).toEqual(["old+", true]);
+});
+
+test.each([
+  [`f.t().append("+")`, "a"],
+  [`f.t().write("x".repeat(9e6))`, "a"],
+  [`f.rename("b")`, "b"],
+])("%s keeps an object's headers and tags", async (change, Key) => {
+  const { host, put, direct, Bucket } = await bucketOf({});
+  const headers = {
+    ContentType: "text/x-mine",
+    CacheControl: "max-age=5",
+    ContentEncoding: "identity",
+    Metadata: { owner: "acme" },
+  };
+  await put("a", "old", { ...headers, Tagging: "team=a%20b&year=2027" });
+  succeeded(await host.run(`const f = fs.File("a"); ${change}; 1`, inStore()));
+  expect(await direct.send(new S3.HeadObjectCommand({ Bucket, Key }))).toMatchObject(headers);
+  const { TagSet } = await direct.send(new S3.GetObjectTaggingCommand({ Bucket, Key }));
+  expect(TagSet).toEqual([
+    { Key: "team", Value: "a b" },
+    { Key: "year", Value: "2027" },
+  ]);
+});
+
+test.each(["request", "reply"])(
+  "whichever %s is lost and tried again, the answer is true, and a key commits once",
+  async (lost) => {
+    const source = `fs.File("a").t().append("+"); fs.File("b").delete(); fs.File("c").rename("d"); fs.Dir(".").writeFile("e", "E"); 1`;
+    const [before, after] = [
+      { a: "A", b: "B", c: "C" },
+      { a: "A+", d: "C", e: "E" },
+    ];
+    for (let nth = 0, left = -1; left < 0; nth++) {
+      const { host, client, all } = await bucketOf(before, { maxAttempts: 3 });
+      left = nth;
+      const losing = (next) => async (args) => {
+        if (!/PUT|DELETE/.test(args.request.method) || left-- !== 0) return next(args);
+        if (lost === "reply") await next(args);
+        throw Object.assign(new Error("The connection was reset."), { code: "ECONNRESET" });
+      };
+      client.middlewareStack.add(losing, { step: "deserialize", priority: "high" });
+      const run = () => host.run(source, { ...inStore(), idempotencyKey: "once" });
+      const { ok } = await run();
+      expect(await all(), `request ${nth}`).toEqual(ok ? after : before);
+      succeeded(await run());
+      expect(await all(), `request ${nth}`).toEqual(after);
+      await host.close();
+    }
+  },
+);
+
+test("a key that is too long is refused before any request changes the bucket", async () => {
+  const { host, client, errors } = await bucketOf({ a: "A" });
+  const methods = new Set();
+  client.middlewareStack.add((next) => (args) => (methods.add(args.request.method), next(args)), {
+    step: "deserialize",
+  });
+  failed(
+    await host.run(
+      `fs.File("a").delete(); fs.Dir(".").writeFile(("d".repeat(200) + "/").repeat(5) + "é".repeat(10), "")`,
+      inStore(),
+    ),
+  );
+  expect([[...methods], errors[0].message]).toEqual([["GET"], expect.stringContaining("1024 bytes")]);
+});
+
+test("a copy through an access point names its object, and an error inside its 200 is a conflict", async () => {
+  const bucket = "arn:aws:s3:us-east-1:123456789012:accesspoint/docs";
+  const copies = [];
+  const failure = (name, httpStatusCode) => Object.assign(new Error(name), { name, $metadata: { httpStatusCode } });
+  async function send({ input }) {
+    if (input.Key === "a b") return { ETag: '"1"', ContentLength: 1, StorageClass: "STANDARD_IA", SSEKMSKeyId: "key" };
+    if (!input.CopySource) throw failure("NotFound", 404);
+    copies.push({ ...input, CopySource: decodeURIComponent(input.CopySource) });
+    throw failure("PreconditionFailed", 200);
+  }
+  const moving = s3Store({ client: { send }, bucket }).commit([{ op: "move", path: "a b", to: "c", version: "1" }]);
+  await expect(moving).rejects.toMatchObject({ code: "CONFLICT" });
+  expect(copies).toMatchObject([
+    { CopySource: `${bucket}/object/a b`, StorageClass: "STANDARD_IA", SSEKMSKeyId: "key" },
+  ]);
 });
 
 test("the store itself refuses each stale change", async () => {
