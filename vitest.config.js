@@ -56,7 +56,7 @@ export default defineConfig({
     projects: [
       project("main", files("**/*"), {
         ...parallel,
-        exclude: ["test/{queue,disks,s3,bench,windows}", ...SLOW, ...WITH_NPM, ...TIMED],
+        exclude: ["test/{queue,disks,s3,bench,windows,other-node}", ...SLOW, ...WITH_NPM, ...TIMED],
       }),
       project("long-npm", WITH_NPM, {
         ...parallel,
@@ -76,6 +76,7 @@ export default defineConfig({
       project("disks", files("disks/*"), { ...alone, globalSetup: "test/disks/release.js" }),
       project("s3", files("s3/*"), alone),
       project("queue", files("queue/*"), alone),
+      project("other-node", files("other-node/*"), alone),
     ],
   },
 });
