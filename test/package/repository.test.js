@@ -31,6 +31,9 @@ const original = scratch({
   "data/bank.csv": "Payee;Cents\nTea;350\n",
   "site.log": "old\n",
   ".hg/hgrc": "colour\n",
+  "notes/.jj/a.md": "colour\n",
+  "inbox/.svn/entries.txt": "color\n",
+  "Downloads/.hg/hgrc": "colour\n",
 });
 for (const folder of FOLDERS.toReversed()) {
   const cwd = join(original, folder);

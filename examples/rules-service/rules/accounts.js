@@ -1,5 +1,5 @@
 // Files each upload by its type, and drops drafts.
-for (const file of fs.Dir("inbox").files.excludeGlob(".git").unseen()) {
+for (const file of fs.Dir("inbox").files.excludeGlob(".{git,hg,svn,jj}").unseen()) {
   if (/draft/i.test(file.name)) {
     await host.notify(`Dropped ${file.name}`);
     file.delete();
