@@ -82,12 +82,17 @@ function nearest(name: string, members: string[]): string | undefined {
   return best && best.distance <= Math.min(3, Math.floor(name.length / 4)) ? best.member : undefined;
 }
 
+/** `owner` comes from the guest, and may be any text. */
+const isOfKind = (owner: string, kind: Kind): boolean =>
+  Object.hasOwn(KINDS, owner) && extendsKind(owner as Kind, kind);
+
 /** Libraries look for these in any object, and each is a letter away from one of our members. */
 const PROBED = ["next", "length", "type", "splice"];
 
 /** The member that `name` plainly stands for: it is misspelt by one edit, is in snake_case, or needs a `TextFile`. */
 export function memberMeant(owner: string, name: string, members: string[]): string | undefined {
-  if (PROBED.includes(name)) return undefined;
+  // What is asked of a dict may be any word, since its keys can be read as properties.
+  if (PROBED.includes(name) || isOfKind(owner, "dict")) return undefined;
   if (owner === "File" && OF_TEXT.includes(name)) return `t().${name}`;
   // Any letter is one edit from `t`.
   const isNear = (member: string): boolean => member.length > 2 && name.length > 2 && isOneEditApart(name, member);
@@ -106,8 +111,7 @@ const specialAdvice = (owner: string, name: string): string | undefined =>
 
 /** For what Node or Python calls a property of a file. Calling a method that is not there is an error in any case. */
 export function foreignNameAdvice(owner: string, name: string, members: string[]): string | undefined {
-  if (PROBED.includes(name) || !Object.hasOwn(KINDS, owner) || !extendsKind(owner as Kind, "FileLike"))
-    return undefined;
+  if (PROBED.includes(name) || !isOfKind(owner, "FileLike")) return undefined;
   const synonym = synonymOf(name, members);
   return specialAdvice(owner, name) ?? (synonym && `Did you mean .${synonym}?`);
 }
@@ -118,10 +122,7 @@ export function adviceFor(owner: string, name: string, members: string[]): strin
   if (special) return special;
   const ofText = owner === "File" ? OF_TEXT : owner === "FileIterator" ? OF_TEXTS : [];
   const meant = synonymOf(name, members) ?? nearest(name, [...members, ...ofText]);
-  const orKey =
-    Object.hasOwn(KINDS, owner) && extendsKind(owner as Kind, "dict")
-      ? `For a key, use get(${quote(name)}).`
-      : undefined;
+  const orKey = isOfKind(owner, "dict") ? `For a key, use get(${quote(name)}).` : undefined;
   if (meant === undefined)
     return (
       orKey ?? (/^\d+$/.test(name) && owner.endsWith("Iterator") ? "Use first(), or list() for an array." : undefined)

@@ -1,5 +1,5 @@
 /** What the guest API reports of a script's mistakes with properties. A package probes any object that it is given, so that is never one. */
-import { extendsKind, type Kind, KINDS } from "../../../guest-api/protocol";
+
 import { quote, typeError } from "../../common/errors";
 import { adviceFor, adviceOnSetting, foreignNameAdvice, memberMeant } from "../../engine/advice";
 import { warnings } from "../../engine/warnings";
@@ -16,9 +16,7 @@ export const mistakeOperations = functions("internal", (define) => ({
     if (owner.length + name.length > 200) return true;
     const members = args.members.split(",", 1000);
     const lacks = `${owner} has no member ${quote(name)}`;
-    // What is asked of a dict may be any word, since its keys can be read as properties.
-    const isDict = Object.hasOwn(KINDS, owner) && extendsKind(owner as Kind, "dict");
-    const meant = mayLack || isDict ? undefined : memberMeant(owner, name, members);
+    const meant = mayLack ? undefined : memberMeant(owner, name, members);
     if (meant && services.isInPackage()) return false;
     if (meant) throw typeError(`${lacks}. Did you mean .${meant}?`);
     const advice = adviceFor(owner, name, members);
