@@ -18,17 +18,16 @@ export interface Noted {
   /** The first time that the script began a chain on an iterator that it had used up. */
   spent?: Slip;
   /** Exclusions that have so far matched nothing, but nearly did. */
-  nearMisses: Map<number, Slip>;
+  nearMisses: Set<Slip>;
   /** How many of the stages that were made at each stack have not been used. */
   unusedStages: Map<string, number>;
   /** The words such as `undefined` that were in the paths which the script was told. */
   toldWords: Set<string>;
-  lastId: number;
 }
 
 const MOST_NOTED = 256;
 
-const nothingNoted = (): Noted => ({ nearMisses: new Map(), unusedStages: new Map(), toldWords: new Set(), lastId: 0 });
+const nothingNoted = (): Noted => ({ nearMisses: new Set(), unusedStages: new Map(), toldWords: new Set() });
 
 class Slips {
   noted = nothingNoted();
@@ -59,10 +58,10 @@ class Slips {
   /** Gives the function that withdraws it. */
   noteNearMiss(slip: Slip): () => void {
     const { nearMisses } = this.noted;
-    const id = ++this.noted.lastId;
+
     heap.reserve(128 + 2 * (slip.text.length + slip.stack.length));
-    nearMisses.set(id, slip);
-    return () => nearMisses.delete(id);
+    nearMisses.add(slip);
+    return () => nearMisses.delete(slip);
   }
 
   /** Notes a new lazy stage, and gives the function to call at its first use. Taking a stack is slow, so a run that cannot commit takes none. */

@@ -96,7 +96,7 @@ function errorOf(sources: Sources, { text, stack }: Slip): SourceError {
 /** A stage that is thrown away changes no value, so it is looked for only in a run that has something to commit. */
 export function refuseSlips({ sources, hasEffects }: Session): void {
   const { nearMisses, spent } = slips.noted;
-  const noted = [...nearMisses.values(), ...(spent ? [spent] : [])];
+  const noted = [...nearMisses, ...(spent ? [spent] : [])];
   const slip = hasEffects ? (noted[0] ?? thrownAway(sources)) : noted.find(({ mayBeMeant }) => !mayBeMeant);
   if (slip) throw errorOf(sources, slip);
   for (const { text, stack } of noted) warnings.once(text, text, stack);
