@@ -43,13 +43,6 @@ export interface DocumentText {
 /** A date in a sheet has no zone. It is given by the fields of a local time, as if they were UTC. */
 export type Cell = string | number | boolean | { localMs: number };
 
-export interface SheetRequest {
-  /** Default: the first sheet that is not hidden. */
-  name: string | undefined;
-  /** Refuses a sheet that is only a cover, if another has a table. */
-  refusesCover: boolean;
-}
-
 /** A date without its time if that is midnight. */
 export const textOfDate = ({ localMs }: { localMs: number }): string =>
   new Date(localMs).toISOString().replace(/T00:00:00.000Z|\.000Z|Z/, "");
@@ -105,7 +98,8 @@ export interface Setting {
 export interface Streams {
   gzip: [undefined, Uint8Array];
   gunzip: [undefined, Uint8Array];
-  rows: [SheetRequest, SheetRow[]];
+  /** `rows` takes the name of a sheet. With none, it reads the first that is not hidden, and refuses a cover. */
+  rows: [string | undefined, SheetRow[]];
 }
 
 /** Asks for a stream's next piece. It says all that is needed to begin the stream anew, so the thread is free to forget one. */

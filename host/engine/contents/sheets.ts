@@ -1,7 +1,7 @@
 /** The rows of a spreadsheet, in the form that `csv()` gives them. They come from the parser thread a piece at a time. */
 import { DONE } from "../../../guest-api/protocol";
 import { quote } from "../../common/errors";
-import { textOfDate, type Cell, type SheetRequest, type SheetRow } from "../../common/parsing";
+import { textOfDate, type Cell, type SheetRow } from "../../common/parsing";
 import { Unreadable } from "../../disk/os-errors";
 import { Content } from "../../disk/view/content";
 import { heap } from "../../meters/heap";
@@ -31,10 +31,10 @@ type StoredRow = Row & Pick<SheetRow, "lacksResultAt">;
 /** The rows that are neither blank nor skipped. The first piece is read at once, so that a wrong name is an error of the call. */
 function storedRows(
   file: Entry,
-  request: SheetRequest,
+  name: string | undefined,
   { skipLines = 0, skipLastLines }: TableOptions,
 ): () => StoredRow | undefined {
-  const nextPiece = streamOf("rows", new Content(file), request);
+  const nextPiece = streamOf("rows", new Content(file), name);
   let piece = nextPiece();
   let taken = 0;
   let lastLine = 0;
@@ -97,6 +97,6 @@ function asObjects(path: string, rows: () => StoredRow | undefined, options: Tab
 }
 
 export function sheetRows(file: Entry, name: string | undefined, options: TableOptions): Pull {
-  const rows = storedRows(file, { name, refusesCover: name === undefined }, options);
+  const rows = storedRows(file, name, options);
   return options.header === false ? asArrays(file.path, rows) : deferred(() => asObjects(file.path, rows, options));
 }

@@ -1,5 +1,5 @@
 /** Office files: which kind one is, and what can be asked of it. */
-import type { DocumentText, RawMetadata, SheetRequest, SheetRow } from "../../common/parsing";
+import type { DocumentText, RawMetadata, SheetRow } from "../../common/parsing";
 import { Refusal, type Source } from "../source";
 import { TextBuilder } from "../text-builder";
 import type { ZipMember } from "../zip";
@@ -70,8 +70,8 @@ async function workbookIn(source: Source): Promise<Workbook> {
 
 export const officeSheetNames = async (source: Source): Promise<string[]> => sheetNames(await workbookIn(source));
 
-export async function* officeRows(source: Source, request: SheetRequest): AsyncGenerator<SheetRow[]> {
-  yield* rowsOf(await workbookIn(source), request);
+export async function* officeRows(source: Source, name: string | undefined): AsyncGenerator<SheetRow[]> {
+  yield* rowsOf(await workbookIn(source), name);
 }
 
 export async function officeMetadata(source: Source): Promise<RawMetadata> {

@@ -1,5 +1,5 @@
 /** What the readers of XLSX and ODS both give, and what is made of it: a text, or one sheet's rows. */
-import type { Cell, SheetRequest, SheetRow } from "../../common/parsing";
+import type { Cell, SheetRow } from "../../common/parsing";
 import { Refusal } from "../source";
 import { onOneLine, type TextBuilder } from "../text-builder";
 
@@ -103,9 +103,9 @@ async function refuseCover(workbook: Workbook, cover: string): Promise<void> {
 const weightOf = ({ texts }: StoredRow): number => texts.reduce((total, { length }) => total + 1 + length / 16, 0);
 
 /** The rows of one sheet, a piece at a time. */
-export async function* rowsOf(workbook: Workbook, request: SheetRequest): AsyncGenerator<SheetRow[]> {
+export async function* rowsOf(workbook: Workbook, named: string | undefined): AsyncGenerator<SheetRow[]> {
   const names: string[] = [];
-  let wanted = request.name;
+  let wanted = named;
   let piece: SheetRow[] = [];
   let weight = 0;
   const firstRows: StoredRow[] = [];
@@ -134,6 +134,6 @@ export async function* rowsOf(workbook: Workbook, request: SheetRequest): AsyncG
     const what = wanted === undefined ? "that is not hidden" : JSON.stringify(wanted);
     throw new Refusal(`has no sheet ${what}. Its sheets are ${listed(names)}`, "NOT_FOUND");
   }
-  if (request.refusesCover && isCover(firstRows)) await refuseCover(workbook, wanted!);
+  if (named === undefined && isCover(firstRows)) await refuseCover(workbook, wanted!);
   if (piece.length > 0) yield piece;
 }
