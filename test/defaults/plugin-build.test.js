@@ -13,8 +13,8 @@ async function build(files, allowed) {
     "secret.json": `"SECRET"`,
     "node_modules/.cache/data.json": `"SECRET"`,
     "node_modules/above/index.js": `export default "PUBLIC"`,
-    "shared/package.json": `{ "name": "shared" }`,
-    "shared/index.js": `export default "PUBLIC"`,
+    "common/package.json": `{ "name": "common" }`,
+    "common/index.js": `export default "PUBLIC"`,
     "plugin/plugin.json": JSON.stringify({ name: "p", version: "1.0.0", main: "index.js" }),
     ...Object.fromEntries(Object.entries(files).map(([name, contents]) => [`plugin/${name}`, contents])),
   });
@@ -61,8 +61,8 @@ test("a source's own map brings no outside file into the bundle", async () => {
 
 test.each([
   ["a package above it", { "index.js": IMPORTS("above") }],
-  ["a linked package", { "index.js": IMPORTS("shared"), "node_modules/shared": link("../../shared") }],
-  ["a folder that is allowed", { "index.js": IMPORTS("../shared/index.js") }, "shared"],
+  ["a linked package", { "index.js": IMPORTS("common"), "node_modules/common": link("../../common") }],
+  ["a folder that is allowed", { "index.js": IMPORTS("../common/index.js") }, "common"],
 ])("%s is bundled", async (_name, files, allowed) =>
   expect(await build(files, allowed)).toMatchObject({ status: 0, bundle: expect.stringContaining("PUBLIC") }),
 );
