@@ -2,7 +2,7 @@
 import { availableParallelism } from "node:os";
 import { resolveLimits } from "../common/api/limits";
 import type { Result, RunOptions } from "../common/api/types";
-import { locateState } from "../common/system/state-location";
+import { locateState } from "../common/state/location";
 import { checkScript } from "./check";
 import { openContext } from "./context";
 import type { HostOptions, Host } from "./host-api";

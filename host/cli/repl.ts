@@ -6,7 +6,7 @@ import type { OpenContext } from "../app/context";
 import { internalsOf } from "../app/internals";
 import { escapeText } from "../common/data/escape";
 import { attempt } from "../common/system/attempt";
-import { locateState } from "../common/system/state-location";
+import { locateState } from "../common/state/location";
 import { Completion } from "./completion";
 import { mannerOf, policyFrom, type Flags } from "./flags";
 import { follow, reportChanges, reportFailure, reportWarnings } from "./report";

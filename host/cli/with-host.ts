@@ -5,7 +5,7 @@ import type { HostOptions, Host } from "../app/host-api";
 import type { Policy } from "../common/api/policy";
 import { escapeText } from "../common/data/escape";
 import { attempt } from "../common/system/attempt";
-import { locateState } from "../common/system/state-location";
+import { locateState } from "../common/state/location";
 import { isDirectory, type StateFlags } from "./flags";
 import { tell } from "./terminal";
 

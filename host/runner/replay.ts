@@ -6,7 +6,7 @@ import { conflict } from "../changes/steps/failures";
 import { quote } from "../common/api/errors";
 import type { Ending } from "../common/api/types";
 import type { Job } from "../common/protocol/jobs";
-import { digest } from "../state/digest";
+import { digest } from "../common/state/digest";
 import { send } from "./channel";
 import { stopClock } from "./loop";
 import { unmetered } from "./tasks";

@@ -17,7 +17,7 @@ import { forgetParsed } from "../engine/contents/thread";
 import { useLocale } from "../engine/locale";
 import { collectGarbage, heap } from "../meters/heap";
 import { meter, processorMs } from "../meters/meter";
-import type { StateDirectory } from "../state/directory";
+import type { State } from "../state/state";
 import { flush, post, send } from "./channel";
 import { conclude, type Committer } from "./conclude";
 import { describeFailure } from "./failure";
@@ -67,7 +67,7 @@ export class Runner implements Committer {
 
   constructor(
     private readonly machine: Machine,
-    readonly state: StateDirectory,
+    readonly state: State,
     readonly retention: Retention,
     readonly roots: RealPath[] | undefined,
     readonly stores: string[],

@@ -8,12 +8,12 @@ import { FrameReader } from "../common/protocol/frames";
 import type { JobMessage, TaskAnswer, ToRunner } from "../common/protocol/messages";
 import type { Task } from "../common/protocol/tasks";
 import { windowsKoffi } from "../common/system/platform";
-import type { StateLocation } from "../common/system/state-location";
+import type { StateLocation } from "../common/state/location";
 import { PosixVolumes } from "../disk/posix/volumes";
 import { withStores } from "../disk/store/volume";
 import type { Volumes } from "../disk/volume";
 import { windowsVolumes } from "../disk/windows/volume";
-import { StateDirectory } from "../state/directory";
+import { State } from "../state/state";
 import { askForWriters, crash, die, flush, send } from "./channel";
 import { coded } from "./coded";
 import { Runner } from "./runner";
@@ -75,7 +75,7 @@ async function work(message: ToRunner): Promise<void> {
   if (message.type === "configure") {
     if (isInLandlock()) rootCheck = new RootCheck(message.roots!, message.state);
     const volumes = withStores(disksOf(message.state), storeWire(message.stores.timeoutMs));
-    const state = new StateDirectory(message.state, volumes, (isBlocked) => send({ type: "blocked", isBlocked }));
+    const state = new State(message.state, volumes, (isBlocked) => send({ type: "blocked", isBlocked }));
     runner = new Runner(await machine, state, message.retention, message.roots, message.stores.names, message.appId);
     try {
       sweepStaging(runner);

@@ -19,7 +19,7 @@ import { ErrorRecord } from "../engine/values/errors";
 import { warnings, type Author } from "../engine/warnings";
 import { collectGarbage, heap } from "../meters/heap";
 import { meter } from "../meters/meter";
-import type { StateDirectory } from "../state/directory";
+import type { State } from "../state/state";
 import { Storage } from "../state/storage";
 import { askWatch, send, sendLater } from "./channel";
 import { coded } from "./coded";
@@ -76,7 +76,7 @@ export class Session implements Embedder, Services, Listener {
 
   constructor(
     machine: Machine,
-    private readonly state: StateDirectory,
+    private readonly state: State,
     readonly sources: Sources,
     job: Job,
     snapshot?: Snapshot,

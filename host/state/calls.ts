@@ -4,8 +4,8 @@ import { join } from "node:path";
 import type { RecordedCall } from "../common/api/types";
 import { parseTagged, stringifyTagged } from "../common/data/tagged-json";
 import type { Caller } from "../common/protocol/stored-calls";
-import { digest } from "./digest";
-import type { StateDirectory } from "./directory";
+import { digest } from "../common/state/digest";
+import type { State } from "./state";
 import { FORMAT_VERSION, namesIn, parseStored, readIfPresent, removeDurably } from "./files";
 
 export interface StoredCalls extends Caller {
@@ -25,7 +25,7 @@ export interface StoredCalls extends Caller {
 /** The claimant of a record that is still being written. */
 export const DRAFT = "new";
 
-export const callsFolder = (state: StateDirectory, tenant: string): string => state.pathOf("calls", digest(tenant));
+export const callsFolder = (state: State, tenant: string): string => state.pathOf("calls", digest(tenant));
 
 export function partsOfName(name: string): { key: string; tries: number; claimant: string } {
   const [key, tries, claimant] = name.split(".");
@@ -42,14 +42,14 @@ export function readCalls(path: string): StoredCalls | undefined {
 }
 
 /** The path of a record, whoever has claimed it. */
-export function findCalls(state: StateDirectory, tenant: string, key: string): string | undefined {
+export function findCalls(state: State, tenant: string, key: string): string | undefined {
   const folder = callsFolder(state, tenant);
   const name = namesIn(folder).find((each) => each.startsWith(`${key}.`) && partsOfName(each).claimant !== DRAFT);
   return name && join(folder, name);
 }
 
 /** A host may rename the record at any moment, so this looks until it has gone. */
-export function removeCalls(state: StateDirectory, tenant: string, key: string): void {
+export function removeCalls(state: State, tenant: string, key: string): void {
   for (let path = findCalls(state, tenant, key); path; path = findCalls(state, tenant, key)) removeDurably(path);
 }
 

@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import { FluentboxError, hasCode } from "../common/api/errors";
 import { attempt } from "../common/system/attempt";
 import { IS_WINDOWS } from "../common/system/platform";
-import { makeDirectories } from "../common/system/state-location";
+import { makeDirectories } from "../common/state/location";
 import { patiently } from "../disk/patience";
 import { syncDescriptor } from "../disk/posix/file";
 import { libc } from "../disk/posix/libc";

@@ -9,7 +9,7 @@ import { join } from "node:path";
 import { FluentboxError, hasCode } from "../common/api/errors";
 import { attempt } from "../common/system/attempt";
 import { IS_WINDOWS } from "../common/system/platform";
-import type { StateLocation } from "../common/system/state-location";
+import type { StateLocation } from "../common/state/location";
 import { pause } from "../common/system/threads";
 import { systemError } from "../disk/os-errors";
 import { meter } from "../meters/meter";

@@ -6,7 +6,7 @@ import { parseTagged, stringifyTagged } from "../common/data/tagged-json";
 import { attempt } from "../common/system/attempt";
 import { heap } from "../meters/heap";
 import { meter } from "../meters/meter";
-import type { StateDirectory } from "./directory";
+import type { State } from "./state";
 import {
   FORMAT_VERSION,
   makePrivateDirectory,
@@ -18,10 +18,10 @@ import {
   writeAllDurably,
 } from "./files";
 import { Lock } from "./lock";
-import { hasSeenLog, NOTHING_SEEN, readSeen, writeSeen, type SeenMark } from "./seen-log";
+import { hasSeenLog, NOTHING_SEEN, readSeen, writeSeen, type SeenMark } from "./seen-files";
 import { Table, type HeldTable } from "./table";
 import { findCalls } from "./calls";
-import { digest } from "./digest";
+import { digest } from "../common/state/digest";
 
 interface Stored {
   formatVersion: number;
@@ -67,7 +67,7 @@ export class Storage {
   #commits: string[] = [];
 
   constructor(
-    private readonly state: StateDirectory,
+    private readonly state: State,
     /** The app's name for a plugin's storage, or `script:` and the name that a run was given. */
     readonly plugin: string,
     readonly tenant: string,

@@ -4,7 +4,7 @@ import type { Retention, Wall } from "../../common/api/types";
 import { FrameReader } from "../../common/protocol/frames";
 import { LIFELINE_FD, OUTPUT_FD, type FromRunner, type Replies, type ToRunner } from "../../common/protocol/messages";
 
-import type { StateLocation } from "../../common/system/state-location";
+import type { StateLocation } from "../../common/state/location";
 import { warnApp, warnAppOnce } from "../../common/system/warn";
 import type { Stores } from "../stores/stores";
 import { explainDeath, notSpawned, type Death } from "./deaths";

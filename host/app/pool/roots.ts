@@ -13,7 +13,7 @@ import { inStore } from "../../common/api/stores";
 import { isWithinReal, type RealPath } from "../../common/paths/real-paths";
 import type { Reach } from "../../common/protocol/messages";
 import { attempt } from "../../common/system/attempt";
-import { makeDirectories, realPath, type StateLocation } from "../../common/system/state-location";
+import { makeDirectories, realPath, type StateLocation } from "../../common/state/location";
 
 /** The app makes and syncs fluentbox's own directories, because Landlock keeps a runner out of those above them. */
 function makeDurably(path: string): void {

@@ -3,7 +3,7 @@ import { lstatSync } from "node:fs";
 import { hasCode } from "../../common/api/errors";
 import { encodeName } from "../../common/paths/names";
 import type { FileState } from "../../common/protocol/watching";
-import { realPath } from "../../common/system/state-location";
+import { realPath } from "../../common/state/location";
 import { filesOpenForWriting } from "../pool/writers";
 
 export interface Sight {

@@ -23,7 +23,7 @@ import { asReal, isWithinReal, toGuestPath, toRealPath, type RealPath } from "..
 import type { Footprint } from "../../common/protocol/watching";
 import { LONGEST_DELAY_MS } from "../../common/system/clock";
 import { pace } from "../../common/system/slices";
-import type { StateLocation } from "../../common/system/state-location";
+import type { StateLocation } from "../../common/state/location";
 import type { WatchLink } from "../pool/submission";
 import { Settling } from "./settling";
 import { TreeWatcher } from "./tree-watcher";

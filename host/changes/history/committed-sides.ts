@@ -3,7 +3,7 @@ import { addTo } from "../../common/data/groups";
 import { sha256Of } from "../../disk/bytes";
 import { kindOf } from "../../disk/stat";
 import { statAt, type DiskPlace } from "../../disk/volume";
-import type { StateDirectory } from "../../state/directory";
+import type { State } from "../../state/state";
 import { Damaged, namesIn } from "../../state/files";
 import { MOST_FILE_BYTES } from "../diff/diff";
 import { netEffectOf, type NetEffect } from "../diff/net-effect";
@@ -14,7 +14,7 @@ import type { Effect } from "../steps/replay";
 import { Tree } from "../steps/tree";
 
 /** The slots of all later changes, by size. A file that one of them has replaced or deleted is there. */
-function laterSlots(state: StateDirectory, changeId: string): Map<number, DiskPlace[]> {
+function laterSlots(state: State, changeId: string): Map<number, DiskPlace[]> {
   const bySize = new Map<number, DiskPlace[]>();
   for (const later of namesIn(state.pathOf("history")).filter((id) => id > changeId)) {
     const holder = state.open(state.pathOf("history", later));
@@ -27,7 +27,7 @@ function laterSlots(state: StateDirectory, changeId: string): Map<number, DiskPl
 }
 
 /** What a change in the history came to, from what is left of its two sides. */
-export function committedEffect(state: StateDirectory, summary: JournalSummary): [NetEffect, Sides] {
+export function committedEffect(state: State, summary: JournalSummary): [NetEffect, Sides] {
   const { changeId } = summary;
   const directory = state.pathOf("history", changeId);
   const body = readBody(directory, summary);

@@ -1,7 +1,7 @@
 /** What a run with an idempotency key answered, if that answer still stands. */
 import { attempt } from "../../common/system/attempt";
 import { readIfPresent } from "../../state/files";
-import { digest } from "../../state/digest";
+import { digest } from "../../common/state/digest";
 import { isUndone, type Receipt } from "../journal/receipts";
 import type { StateAccess } from "../journal/recovery";
 import { readReceipt } from "./receipts";

@@ -6,7 +6,7 @@ import type { Change, ChangeSummary, HistoryEntry } from "../../common/api/types
 import type { RealPath } from "../../common/paths/real-paths";
 import type { Listing } from "../../common/protocol/tasks";
 import { attempt } from "../../common/system/attempt";
-import type { StateDirectory } from "../../state/directory";
+import type { State } from "../../state/state";
 import { readIfPresent } from "../../state/files";
 import { diffOf } from "../diff/diff";
 import { summaryOf, summaryOfList } from "../diff/summary";
@@ -17,7 +17,7 @@ import { idsOn, pageOf, unlessUnreadable } from "./pages";
 
 /** Throws `NOT_FOUND` alike for another tenant's change and for one that does not exist. */
 export function findChange(
-  state: StateDirectory,
+  state: State,
   changeId: string,
   tenant: string | undefined,
   purpose: "undo" | "show",
@@ -42,7 +42,7 @@ function changesIn(directory: string): Change[] {
 }
 
 /** A journal from before format 1.2 has no stored summary of its effect, so that is worked out from its steps. */
-export function changeSummaryOf(state: StateDirectory, journal: JournalSummary): ChangeSummary {
+export function changeSummaryOf(state: State, journal: JournalSummary): ChangeSummary {
   const stored = attempt(() => JSON.parse(readIfPresent(state.pathOf("history", journal.changeId, "effect.json"))!));
   // A change whose steps are damaged is still listed. Undoing it says what is wrong.
   return (
@@ -66,7 +66,7 @@ export function committedDiff(
   return diffOf(...committedEffect(access.state, summary), outputBytes);
 }
 
-export function history(state: StateDirectory, listing: Listing): Iterable<HistoryEntry> {
+export function history(state: State, listing: Listing): Iterable<HistoryEntry> {
   return pageOf(idsOn(state, "history"), listing, (changeId) => {
     const directory = state.pathOf("history", changeId);
     const summary = readSummary(directory, changeId);

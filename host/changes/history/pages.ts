@@ -2,11 +2,11 @@
 import { hasCode } from "../../common/api/errors";
 import { CHANGE_ID, PLAN_ID } from "../../common/api/ids";
 import type { Listing } from "../../common/protocol/tasks";
-import type { StateDirectory } from "../../state/directory";
+import type { State } from "../../state/state";
 import { namesIn } from "../../state/files";
 
 /** The ids of the changes or plans on a shelf, newest first. */
-export const idsOn = (state: StateDirectory, shelf: "history" | "undone" | "plans"): string[] =>
+export const idsOn = (state: State, shelf: "history" | "undone" | "plans"): string[] =>
   namesIn(state.pathOf(shelf))
     .filter((name) => (shelf === "plans" ? PLAN_ID : CHANGE_ID).test(name))
     .sort()

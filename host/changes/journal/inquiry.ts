@@ -8,7 +8,7 @@ import { Lock } from "../../state/lock";
 import { Storage } from "../../state/storage";
 import { recover, type StateAccess } from "./recovery";
 import { findCalls, readCalls, removeCalls } from "../../state/calls";
-import { digest } from "../../state/digest";
+import { digest } from "../../common/state/digest";
 import { receiptPath } from "./receipts";
 
 /**

@@ -8,7 +8,7 @@ import type { ResolvedMount } from "../../common/api/policy";
 import type { RealPath } from "../../common/paths/real-paths";
 import { isSystemError } from "../../disk/os-errors";
 import { closing, type DiskPlace } from "../../disk/volume";
-import type { StateDirectory } from "../../state/directory";
+import type { State } from "../../state/state";
 import {
   makePrivateDirectory,
   moveDurably,
@@ -91,7 +91,7 @@ export class Journal implements StepContext {
   batch = 0;
 
   constructor(
-    private readonly state: StateDirectory,
+    private readonly state: State,
 
     private directory: RealPath,
     readonly summary: JournalSummary,

@@ -11,7 +11,7 @@ import type { Intent } from "../../common/protocol/tasks";
 import { attempt } from "../../common/system/attempt";
 import { kindOf } from "../../disk/stat";
 import { closing, statAt } from "../../disk/volume";
-import type { StateDirectory } from "../../state/directory";
+import type { State } from "../../state/state";
 import { Damaged, exists, moveDurably, namesIn, removeDurably } from "../../state/files";
 import { Lock } from "../../state/lock";
 import { isTopOfDisk, treesOverlap } from "../../state/trees";
@@ -26,7 +26,7 @@ import { markRoots } from "./root-marks";
 
 /** The state directory, and ways to tell the app what is done there. */
 export interface StateAccess {
-  readonly state: StateDirectory;
+  readonly state: State;
   /** The host's `roots`, if it has any. Other hosts with this state directory may have other trees. */
   readonly roots: readonly RealPath[] | undefined;
   /** The names of the host's stores. */
@@ -91,7 +91,7 @@ export function rollBack(
   return true;
 }
 
-export const hasPending = (state: StateDirectory): boolean => namesIn(state.pathOf("pending")).length > 0;
+export const hasPending = (state: State): boolean => namesIn(state.pathOf("pending")).length > 0;
 
 const touches = (summary: JournalSummary, roots: readonly string[]): boolean => treesOverlap(summary.roots, roots);
 

@@ -1,5 +1,5 @@
 /** Telling whether a mount's source is still the directory that it was. */
-import { realPath } from "../../common/system/state-location";
+import { realPath } from "../../common/state/location";
 import { mayInventInodes } from "../../disk/identity";
 import { unlessRefused } from "../../disk/os-errors";
 import type { Stat } from "../../disk/stat";

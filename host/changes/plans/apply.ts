@@ -28,7 +28,7 @@ import { fingerprintOf } from "../steps/fingerprints";
 import { writtenBy } from "../steps/kinds";
 import type { Staged } from "../steps/staged";
 import { appliedAs, findPlan, noSuchPlan, planPath, readPlanBody, type PlanBody, type PlanSummary } from "./store";
-import type { StateDirectory } from "../../state/directory";
+import type { State } from "../../state/state";
 import { requireAllowed } from "../commit/allowed";
 import { recordDeclined } from "../commit/seen";
 import { netEffectOf } from "../diff/net-effect";
@@ -174,7 +174,7 @@ function requireFunctions(calls: RecordedCall[], given: string[]): void {
 const asGiven = (mount: ResolvedMount): ResolvedMount => ({ ...mount, inherited: undefined });
 
 /** The tree that a plan was made in, as it is now. */
-const treeOf = (state: StateDirectory, planId: string, { mounts }: Staged): Tree =>
+const treeOf = (state: State, planId: string, { mounts }: Staged): Tree =>
   new Tree(mounts, state.volumes, state.open(planPath(state, planId)));
 
 export function applyPlan(

@@ -8,7 +8,7 @@ import type { Applied, Ending, HeldPlan, RecordedCall, Retention } from "../../c
 import { parseTagged } from "../../common/data/tagged-json";
 import type { RealPath } from "../../common/paths/real-paths";
 import type { Listing } from "../../common/protocol/tasks";
-import type { StateDirectory } from "../../state/directory";
+import type { State } from "../../state/state";
 import { exists, parseStored, readIfPresent } from "../../state/files";
 import type { HeldStorage } from "../../state/storage";
 import { netEffectOf } from "../diff/net-effect";
@@ -50,7 +50,7 @@ interface StoredBody extends Pick<PlanBody, "storage"> {
 /** Each version adds to the one before, and a release that knows only that one would miss what was added. */
 export const PLAN_VERSION = 1.2;
 
-export const planPath = (state: StateDirectory, planId: string): RealPath => state.pathOf("plans", planId);
+export const planPath = (state: State, planId: string): RealPath => state.pathOf("plans", planId);
 
 export const noSuchPlan = (planId: string): FluentboxError =>
   new FluentboxError(
@@ -59,19 +59,19 @@ export const noSuchPlan = (planId: string): FluentboxError =>
   );
 
 /** Reads a plan's summary, even if the plan has expired. */
-export function readPlanSummary(state: StateDirectory, planId: string): PlanSummary | undefined {
+export function readPlanSummary(state: State, planId: string): PlanSummary | undefined {
   const text = PLAN_ID.test(planId) ? readIfPresent(join(planPath(state, planId), "plan.json")) : undefined;
   return text === undefined ? undefined : parseStored<PlanSummary>(text, `The plan ${planId}`, PLAN_VERSION);
 }
 
-function upgradeStaged(state: StateDirectory, planId: string, stored: NonNullable<StoredBody["staged"]>): Staged {
+function upgradeStaged(state: State, planId: string, stored: NonNullable<StoredBody["staged"]>): Staged {
   if (stored.summary) return stored as Staged;
   const sides = stagedSides(new Tree(stored.mounts, state.volumes, state.open(planPath(state, planId))));
   return { ...stored, summary: summaryOf(netEffectOf(stored.steps, sides), sides) };
 }
 
 /** Reads the body of a plan of any version as one of today's. */
-export function readPlanBody(state: StateDirectory, planId: string): PlanBody | undefined {
+export function readPlanBody(state: State, planId: string): PlanBody | undefined {
   const text = readIfPresent(join(planPath(state, planId), "body.json"));
   if (text === undefined) return undefined;
   const { staged, storage, calls } = parseStored<StoredBody>(text, `The plan ${planId}`, PLAN_VERSION);
@@ -83,7 +83,7 @@ export function readPlanBody(state: StateDirectory, planId: string): PlanBody | 
 }
 
 /** Gives `undefined` alike for another tenant's plan, an expired one, and one that does not exist. */
-export function findPlan(state: StateDirectory, planId: string, tenant: string | undefined): PlanSummary | undefined {
+export function findPlan(state: State, planId: string, tenant: string | undefined): PlanSummary | undefined {
   const summary = readPlanSummary(state, planId);
   return summary && summary.tenant === (tenant ?? summary.tenant) && Date.now() < Date.parse(summary.expires)
     ? summary
@@ -94,7 +94,7 @@ export function findPlan(state: StateDirectory, planId: string, tenant: string |
  * What applying a plan answered, if it has been applied. The plan's receipt has the tenant as its value. It is written
  * while the commit is still pending, so it counts only if it is still there once the commit has left `pending/`.
  */
-export function appliedAs(state: StateDirectory, planId: string, tenant?: string): Applied | undefined {
+export function appliedAs(state: State, planId: string, tenant?: string): Applied | undefined {
   const read = (): Ending | undefined => readReceipt(state, receiptOfPlan(planId));
   const result = read();
   if (!result?.ok || result.value !== (tenant ?? result.value)) return undefined;
@@ -103,7 +103,7 @@ export function appliedAs(state: StateDirectory, planId: string, tenant?: string
   return exists(state.pathOf("pending", changeId)) || !read() ? undefined : { changeId, changes, calls };
 }
 
-export function listPlans(state: StateDirectory, listing: Listing): Iterable<HeldPlan> {
+export function listPlans(state: State, listing: Listing): Iterable<HeldPlan> {
   return pageOf(idsOn(state, "plans"), listing, (planId) => {
     const summary = findPlan(state, planId, listing.tenant);
     const body = summary && readPlanBody(state, planId);
@@ -124,7 +124,7 @@ export function listPlans(state: StateDirectory, listing: Listing): Iterable<Hel
   });
 }
 
-export function stalePlansOf(state: StateDirectory, ids: string[], retention: Retention): string[] {
+export function stalePlansOf(state: State, ids: string[], retention: Retention): string[] {
   const { maxEntries = Infinity, maxAgeMs = Infinity, planAgeMs = maxAgeMs } = retention;
   const isStale = (planId: string, index: number): boolean => {
     const summary = findPlan(state, planId, undefined);

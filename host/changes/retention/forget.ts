@@ -4,8 +4,8 @@ import { parseTagged } from "../../common/data/tagged-json";
 import { markOfCall } from "../../common/protocol/stored-calls";
 import { attempt } from "../../common/system/attempt";
 import { callsFolder, readCalls } from "../../state/calls";
-import { digest } from "../../state/digest";
-import type { StateDirectory } from "../../state/directory";
+import { digest } from "../../common/state/digest";
+import type { State } from "../../state/state";
 import { exists, moveDurably, namesIn, readIfPresent, removeTree, syncPath, writeAllDurably } from "../../state/files";
 import { idsOn, unlessUnreadable } from "../history/pages";
 import { receiptOfPlan } from "../history/earlier";
@@ -23,7 +23,7 @@ interface Glanced {
 }
 
 /** Gives the ids of the changes and the plans that have gone. */
-function eraseShelves(state: StateDirectory, tenant: string): Set<string> {
+function eraseShelves(state: State, tenant: string): Set<string> {
   const erased = new Set<string>();
   const erase = (shelf: string, id: string, summary: { tenant: string } | undefined): void => {
     if (summary?.tenant === tenant && state.discard(shelf, id)) erased.add(id);
@@ -45,7 +45,7 @@ function eraseShelves(state: StateDirectory, tenant: string): Set<string> {
 }
 
 /** A receipt from before version 1.2 does not name its tenant. It is known by its change or its plan, or else expires within a day. */
-function eraseReceipts(state: StateDirectory, tenant: string, ids: Set<string>): void {
+function eraseReceipts(state: State, tenant: string, ids: Set<string>): void {
   for (const name of namesIn(state.pathOf("receipts"))) {
     const { tenant: owner, result = {} } =
       attempt(() => parseTagged(readIfPresent(receiptPath(state, name))!) as Glanced) ?? {};
@@ -56,7 +56,7 @@ function eraseReceipts(state: StateDirectory, tenant: string, ids: Set<string>):
   }
 }
 
-function eraseCalls(state: StateDirectory, tenant: string): void {
+function eraseCalls(state: State, tenant: string): void {
   const folder = callsFolder(state, tenant);
   for (const name of namesIn(folder))
     for (const { id } of attempt(() => readCalls(join(folder, name)))?.calls ?? [])
@@ -65,7 +65,7 @@ function eraseCalls(state: StateDirectory, tenant: string): void {
 }
 
 /** The files of one storage all begin with its digest. Those that name the tenant go last, so that this can be repeated. */
-function eraseStorage(state: StateDirectory, tenant: string): void {
+function eraseStorage(state: State, tenant: string): void {
   const names = namesIn(state.pathOf("storage"));
   const isOwn = (name: string): boolean =>
     attempt<Glanced>(() => JSON.parse(readIfPresent(state.pathOf("storage", name))!))?.tenant === tenant;
@@ -75,7 +75,7 @@ function eraseStorage(state: StateDirectory, tenant: string): void {
   for (const name of names.sort().reverse()) if (own.has(name.split(".")[0])) removeTree(state.pathOf("storage", name));
 }
 
-export function eraseTenant(state: StateDirectory, tenant: string): void {
+export function eraseTenant(state: State, tenant: string): void {
   eraseCalls(state, tenant);
   eraseReceipts(state, tenant, eraseShelves(state, tenant));
   eraseStorage(state, tenant);

@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import { timeOfId } from "../../common/api/ids";
 import type { Retention } from "../../common/api/types";
-import type { StateDirectory } from "../../state/directory";
+import type { State } from "../../state/state";
 import { exists, modifiedAt, moveDurably, namesIn, removeTree } from "../../state/files";
 import { isOwnerAlive } from "../../state/owner";
 import { idsOn } from "../history/pages";
@@ -27,14 +27,14 @@ let sweep: Sweep | undefined;
  * Gives the ids of the changes that can no longer be undone, and of the plans that have gone. With a `tenant`, only that
  * tenant's are counted and removed.
  */
-export function prune(state: StateDirectory, retention: Retention, tenant?: string): string[] {
+export function prune(state: State, retention: Retention, tenant?: string): string[] {
   const ids = pruneShelves(state, retention, tenant);
   // Other tenants' plans are still there, and so their receipts must be.
   if (tenant === undefined) new Sweep(state).goOn(Infinity);
   return ids;
 }
 
-function pruneShelves(state: StateDirectory, retention: Retention, tenant?: string): string[] {
+function pruneShelves(state: State, retention: Retention, tenant?: string): string[] {
   const idsOf = (shelf: Shelf): string[] =>
     idsOn(state, shelf).filter((id) => tenant === undefined || tenantOf(state, shelf, id) === tenant);
   const { maxAgeMs = 30 * DAY_MS, maxEntries = Infinity, perTenant } = retention;

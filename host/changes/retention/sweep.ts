@@ -1,7 +1,7 @@
 /** Removes the receipts and the records of calls that have expired. It can stop and go on, so that no commit pays for all of them. */
 import { randomInt } from "node:crypto";
 import { join } from "node:path";
-import type { StateDirectory } from "../../state/directory";
+import type { State } from "../../state/state";
 import { modifiedAt, namesIn, removeTree } from "../../state/files";
 import { RECEIPT_LIFE_MS, undoneMark } from "../journal/receipts";
 import { markOfCall } from "../../common/protocol/stored-calls";
@@ -24,7 +24,7 @@ export class Sweep {
   /** They go last. A receipt that outlived its marks would have its calls made again. */
   readonly #marks: Candidate[];
 
-  constructor(private readonly state: StateDirectory) {
+  constructor(private readonly state: State) {
     const now = Date.now();
     const within = (folder: string, lifeMs: number): Candidate[] =>
       namesIn(state.pathOf(folder)).map((name) => ({ folder, name, cutoff: now - lifeMs }));

@@ -3,7 +3,7 @@ import { PLAN_ID } from "../../common/api/ids";
 import type { Retention } from "../../common/api/types";
 import { addTo } from "../../common/data/groups";
 import { compareText } from "../../common/paths/text-order";
-import type { StateDirectory } from "../../state/directory";
+import type { State } from "../../state/state";
 import { bytesIn, exists } from "../../state/files";
 import { idsOn, unlessUnreadable } from "../history/pages";
 import { readSummary } from "../journal/journal";
@@ -29,13 +29,13 @@ let known = new Map<string, Holding | undefined>();
 let byTenant = new Map<string, Holding[]>();
 
 /** An entry that this release cannot read belongs to no tenant. */
-export function tenantOf(state: StateDirectory, shelf: Shelf, id: string): string | undefined {
+export function tenantOf(state: State, shelf: Shelf, id: string): string | undefined {
   const read = (): { tenant: string } | undefined =>
     shelf === "plans" ? readPlanSummary(state, id) : readSummary(state.pathOf(shelf, id), id);
   return unlessUnreadable(read)?.tenant;
 }
 
-function measure(state: StateDirectory, shelf: Shelf, id: string): Holding | undefined {
+function measure(state: State, shelf: Shelf, id: string): Holding | undefined {
   const tenant = tenantOf(state, shelf, id);
   return tenant === undefined ? undefined : { shelf, id, tenant, bytes: bytesIn(state.pathOf(shelf, id)) };
 }
@@ -70,7 +70,7 @@ function takeSurplus(holdings: Holding[], { maxEntries = Infinity, maxBytes = In
 }
 
 /** The surplus of one tenant, or of all. This reads all the shelves. */
-export function pastTenantLimits(state: StateDirectory, limits: Limits, tenant: string | undefined): Holding[] {
+export function pastTenantLimits(state: State, limits: Limits, tenant: string | undefined): Holding[] {
   const ids = { history: idsOn(state, "history"), undone: idsOn(state, "undone"), plans: idsOn(state, "plans") };
   const earlier = known;
   known = new Map();
@@ -90,7 +90,7 @@ export function pastTenantLimits(state: StateDirectory, limits: Limits, tenant: 
  * The surplus of the tenant that has just added a change or a plan. This reads no shelf, so its cost does not grow with
  * the history.
  */
-export function pastOwnBytes(state: StateDirectory, maxBytes: number, id: string): Holding[] {
+export function pastOwnBytes(state: State, maxBytes: number, id: string): Holding[] {
   const shelf = PLAN_ID.test(id) ? "plans" : "history";
   const added = known.has(`${shelf}/${id}`) ? undefined : measure(state, shelf, id);
   if (!added) return [];

@@ -8,7 +8,7 @@ import { Content } from "../../disk/view/content";
 import type { Node } from "../../disk/view/overlay";
 import type { Directory, DiskPlace, OpenFile } from "../../disk/volume";
 import { meter } from "../../meters/meter";
-import type { StateDirectory } from "../../state/directory";
+import type { State } from "../../state/state";
 import { removeTree } from "../../state/files";
 
 /** What a slot is to hold: a copy of `copyOf`, followed by `bytes`. */
@@ -32,7 +32,7 @@ export class Slots {
   #directory: Directory | undefined;
   #count = 0;
 
-  constructor(private readonly state: StateDirectory) {}
+  constructor(private readonly state: State) {}
 
   /** The directory of the slots, which is made at first use. */
   get directory(): Directory {

@@ -21,7 +21,7 @@ import type { Entry } from "../../engine/fs/entry";
 import type { TextFormat } from "../../engine/text/writer";
 import { heap } from "../../meters/heap";
 import { meter } from "../../meters/meter";
-import type { StateDirectory } from "../../state/directory";
+import type { State } from "../../state/state";
 import { conflict } from "../steps/failures";
 import { fingerprintOf, type Fingerprint } from "../steps/fingerprints";
 import { pathsOf } from "../steps/kinds";
@@ -89,7 +89,7 @@ export class Staging {
 
   constructor(
     readonly view: View,
-    state: StateDirectory,
+    state: State,
   ) {
     this.slots = new Slots(state);
   }

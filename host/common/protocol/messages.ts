@@ -6,7 +6,7 @@ import type { Limits, Usage } from "../api/measures";
 import type { StoreMessage, StoreReply } from "../api/stores";
 import type { AuditEvent, Log, Ending, Outcome, Retention, Wall } from "../api/types";
 import type { RealPath } from "../paths/real-paths";
-import type { StateLocation } from "../system/state-location";
+import type { StateLocation } from "../state/location";
 import type { Holds } from "./references";
 import type { Unsettled, Question, Footprint } from "./watching";
 import type { Job } from "./jobs";

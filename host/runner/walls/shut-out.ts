@@ -2,7 +2,7 @@
 import fs from "node:fs";
 import { isWithinReal, type RealPath } from "../../common/paths/real-paths";
 import type { Job } from "../../common/protocol/jobs";
-import type { StateLocation } from "../../common/system/state-location";
+import type { StateLocation } from "../../common/state/location";
 
 /** Which directory is at a path, or why it cannot be opened. A disk that was mounted again shows only in the second way. */
 function stateOf(directory: string): string {

@@ -4,13 +4,13 @@ import { join } from "node:path";
 import { hasCode } from "../common/api/errors";
 import { asReal, type RealPath } from "../common/paths/real-paths";
 import { attempt } from "../common/system/attempt";
-import type { StateLocation } from "../common/system/state-location";
+import type { StateLocation } from "../common/state/location";
 import type { Directory, Volumes } from "../disk/volume";
 import { makePrivateDirectory, moveDurably, removeTree } from "./files";
 import type { LockSite } from "./lock";
 import { ownerName } from "./owner";
 
-export class StateDirectory implements LockSite {
+export class State implements LockSite {
   readonly directory: RealPath;
   readonly sharedLocks: RealPath;
   hasStuckLock = false;

@@ -3,8 +3,8 @@ import { homedir } from "node:os";
 import { basename, dirname, isAbsolute, join, resolve } from "node:path";
 import { invalidPolicy } from "../api/errors";
 import { asReal, joinReal, type RealPath } from "../paths/real-paths";
-import { attempt } from "./attempt";
-import { IS_WINDOWS } from "./platform";
+import { attempt } from "../system/attempt";
+import { IS_WINDOWS } from "../system/platform";
 
 /** Where a host keeps what outlives a run. `docs/formats.md` gives the layout. */
 export interface StateLocation {
