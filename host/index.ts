@@ -7,6 +7,7 @@ export {
   type Refusal,
   type RunError,
 } from "./common/api/errors";
+export type { SharedState } from "./common/state/shared";
 export { createHost } from "./app/host";
 export type { Host, HostOptions } from "./app/host-api";
 export type { PluginOptions } from "./app/plugins/loader";

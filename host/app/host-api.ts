@@ -20,6 +20,7 @@ import type {
   TenantOptions,
   UndoOptions,
 } from "../common/api/types";
+import type { SharedState } from "../common/state/shared";
 import { type Context, type ContextOptions } from "./context";
 import { type PluginOptions } from "./plugins/loader";
 import type { PluginSource } from "./plugins/origin";
@@ -36,7 +37,9 @@ export interface HostOptions {
   maxWaiting?: number;
   /** The most open contexts and stateful plugins. Default: 1,000. */
   maxContexts?: number;
-  /** Where journals and plugin storage live. Default: `fluentbox` in the user's state directory. */
+  /** Where plans, history, receipts, storage and waiting calls live, for all hosts that share it: `postgresState({ pool })`. Default: in `stateDir`. */
+  state?: SharedState;
+  /** The state directory. Beside `state`, it has only what runs are writing, and the journals of disks. Default: `fluentbox` in the user's own. */
   stateDir?: string;
   /**
    * Real directories. A mount outside them is `INVALID_POLICY`, and where the kernel can, it holds runners to them, the

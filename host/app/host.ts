@@ -8,7 +8,7 @@ import { openContext } from "./context";
 import type { HostOptions, Host } from "./host-api";
 import { type Internals, withInternals } from "./internals";
 import { loadPlugin } from "./plugins/loader";
-import { checkOptions, checkSource, drainIn, RULES, RUN_RULES } from "./policy/options";
+import { checkOptions, checkSource, drainIn, RULES, RUN_RULES, type OptionRule } from "./policy/options";
 import { checkLimits } from "./policy/policy";
 import { Schemas } from "./policy/schemas";
 import { Executor } from "./pool/executor";
@@ -21,15 +21,20 @@ import { Records, checkRetention } from "./records";
 import { Stores } from "./stores/stores";
 import type { Rule } from "./watch/open";
 import { Watches } from "./watch/open";
+import type { SharedState } from "../common/state/shared";
 
 const CONTEXT_PROCESSES = 16;
 
 const SINGLE_RUN_RULES = { ...RUN_RULES, idempotencyKey: RULES.text };
-const HOST_RULES = {
+const HOST_RULES: Record<keyof HostOptions, OptionRule> = {
   runners: RULES.positive,
   maxQueued: RULES.count,
   maxWaiting: RULES.count,
   maxContexts: RULES.count,
+  state: [
+    "what postgresState from fluentbox/postgres gives",
+    (value) => typeof (value as SharedState | null)?.lease === "function",
+  ],
   stateDir: RULES.text,
   roots: RULES.paths,
   stores: RULES.record,
@@ -57,8 +62,15 @@ function assemble(options: HostOptions): Core {
 
   const path = locateRunner(options.runnerPath);
   const state = locateState(options.stateDir);
-  const stores = new Stores(options.stores, options.storeTimeoutMs);
-  const settings = { path, state, retention, stores, roots: options.roots && new Roots(options.roots, state) };
+  const stores = new Stores(options.stores, options.storeTimeoutMs, options.state);
+  const settings = {
+    path,
+    state,
+    shared: options.state,
+    retention,
+    stores,
+    roots: options.roots && new Roots(options.roots, state),
+  };
   const pool = new Pool(settings, runners, resolveLimits(limits).engineMemoryBytes);
   const executor = new Executor(pool, { runners, maxQueued, maxWaiting }, options.onError);
   const parts = { executor, schemas: new Schemas(), limits, manner: {} };

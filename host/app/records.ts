@@ -1,7 +1,5 @@
 /** A host's methods for what it has stored: the history and the plans. Each is a task in a runner. */
 import type { Claim } from "../common/protocol/stored-calls";
-import { existsSync } from "node:fs";
-import { join } from "node:path";
 import { invalidPolicy } from "../common/api/errors";
 import { CHANGE_ID, PLAN_ID } from "../common/api/ids";
 import { resolveLimits } from "../common/api/limits";
@@ -191,9 +189,8 @@ export class Records {
 
   /** The tenants that have stored calls. */
   async waitingTenants(): Promise<string[]> {
-    const { directory } = this.parts.executor.pool.settings.state;
-    // Most hosts never store a call, and need start no runner to learn that.
-    return existsSync(join(directory, "calls")) ? this.#task({ kind: "waiting tenants" }) : [];
+    // A host that has stored nothing need start no runner to learn that.
+    return this.parts.executor.state.isEmpty() ? [] : this.#task({ kind: "waiting tenants" });
   }
 
   async forget(tenant: string): Promise<void> {

@@ -46,13 +46,19 @@ export interface StoreSide {
   /** Asks what a file has besides its bytes. The function that it gives waits for the answer. */
   askToDescribe(file: RealPath): () => unknown;
   /** Gives false if the store has found a version stale. A commit that throws may have been made in part. */
-  commit(changes: VolumeChange[]): boolean;
+  commit(changes: VolumeChange[], commitId: string): boolean;
+  /** Whether `hasCommitted` can be asked. */
+  readonly remembersCommits: boolean;
+  /** After a `false`, the store refuses that id for good. */
+  hasCommitted(commitId: string): boolean;
 }
 
 /** A store's calls are slow. This asks for a directory's listing and files before they are needed. None of these calls fails, waits, or changes what the directory's own calls give. */
 export interface ReadAhead {
   /** Gives the directory's entries if they have arrived, and otherwise asks for them. */
   peek(): Listed[] | undefined;
+  /** Says that a name is going to be looked at. */
+  expectStat(name: string): void;
   /** Asks for the start of a file, if its directory has been listed. */
   expect(name: string): void;
 

@@ -1,4 +1,5 @@
 import { invalidArgument, quote } from "../common/api/errors";
+import { DAY_MS } from "../common/system/clock";
 import { askIcu, chosenLocale } from "./locale";
 
 const MONTHS = "January February March April May June July August September October November December".split(" ");
@@ -6,7 +7,7 @@ const DAYS = "Sunday Monday Tuesday Wednesday Thursday Friday Saturday".split(" 
 const TOKEN = /\[([^[\]]*)\]|YYYY|YY|M{1,4}|DD?|dddd?|HH?|hh?|mm?|ss?|SSS|A|Z/g;
 
 /** The calendar repeats after this long. It takes a year past those, 0 to 99, that `Date` reads as the 1900s. */
-const CYCLE_MS = 146_097 * 86_400_000;
+const CYCLE_MS = 146_097 * DAY_MS;
 
 /** The number that the local date and time of an instant would be in UTC. */
 export function toLocalTime(time: number): number {

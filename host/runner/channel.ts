@@ -8,6 +8,7 @@ import { OUTPUT_FD, type FromRunner, type Replies } from "../common/protocol/mes
 import type { Question, Unsettled } from "../common/protocol/watching";
 import { Packer, HEADER_BYTES } from "../common/protocol/packer";
 import { Unpacker } from "../common/protocol/unpacker";
+import type { StateLine } from "../state/remote/line";
 
 const MOST_BATCHED_CHARACTERS = 1 << 15;
 
@@ -86,6 +87,15 @@ export function askForWriters(): Set<string> {
     "The app has too few descriptors to see whether another program is writing to the file. Try again.",
   );
 }
+
+export const stateLine = (holder: string): StateLine => ({
+  holder,
+  ask(request) {
+    send({ type: "state", request });
+    return readReply<"state">();
+  },
+  tell: (request) => post({ type: "state", request }),
+});
 
 export function askWatch(question: Question): Map<string, Unsettled> {
   send({ type: "unsettled", question });

@@ -1,17 +1,15 @@
 /** What follows a script that has succeeded: its changes and its storage are committed together, or held. */
-import { type Committed, commit } from "../changes/commit/commit";
+import { commit } from "../changes/commit/commit";
 import { beginFootprint } from "../changes/commit/footprint";
 import { followSeen } from "../changes/commit/seen";
+import type { Concluded } from "../changes/commit/transaction";
 import { diffOf } from "../changes/diff/diff";
 import { netEffectOf } from "../changes/diff/net-effect";
 import { stagedSides } from "../changes/diff/sides";
 import { summaryOf } from "../changes/diff/summary";
-import { type StateAccess } from "../changes/journal/recovery";
 import { markRoots } from "../changes/journal/root-marks";
 import { hold } from "../changes/plans/hold";
-import { eraseTenant } from "../changes/retention/forget";
-import { forgottenError, isForgottenSince } from "../state/forgotten";
-import { pruneIfDue } from "../changes/retention/retention";
+import { pruneAfterCommit } from "../changes/retention/retention";
 import type { Staging } from "../changes/staging/staging";
 import type { Staged } from "../changes/steps/staged";
 import { Tree } from "../changes/steps/tree";
@@ -25,6 +23,7 @@ import { stopClock } from "./loop";
 import { receiptName, replay } from "./replay";
 import type { Session } from "./session";
 import { unmetered } from "./tasks";
+import type { StateAccess } from "../changes/journal/access";
 
 type DescribedChanges = Pick<Outcome & { ok: true }, "changes" | "summary" | "diff"> & {
   seen?: Pick<Staged, "followed" | "seenBefore">;
@@ -70,14 +69,15 @@ function carryOut(
   outcome: Success,
   described: DescribedChanges,
   rootMarks: Staged["rootMarks"],
-): Committed {
+): Concluded {
   const { stagedChanges: staging, storage } = session;
   const { planId, calls } = outcome;
   const { changes, summary, seen, diff } = described;
   const name = receiptName(job);
   const result = { ...outcome, logs: session.logs!, sourceDigest: job.sourceDigest };
-  const receipt = name === undefined ? undefined : { name, tenant: job.tenant, result };
-  const names = { tenant: job.tenant, filename: nameOf(job.program), meta: job.meta, diff };
+  const receipt = name === undefined ? undefined : { name, result };
+  const { tenant, grantedAt: since } = job;
+  const names = { tenant, filename: nameOf(job.program), meta: job.meta, diff };
   const files = staging && {
     ...names,
     staged: { ...staging.finish(planId !== undefined), changes, summary, ...seen, rootMarks },
@@ -85,13 +85,19 @@ function carryOut(
   };
   if (planId === undefined)
     return commit(access, {
+      tenant,
+      since,
       files,
       storage,
-      calls: { ...job.caller, tenant: job.tenant, calls, timeoutMs: job.policy.limits.timeoutMs },
+      calls: { ...job.caller, calls, timeoutMs: job.policy.limits.timeoutMs },
       receipt,
     });
   const heldStorage = storage?.toHeld(job.policy.limits.storageBytes);
-  return hold(access, { ...names, planId, files, storage: heldStorage, calls, caller: job.caller ?? {} }, receipt);
+  return hold(
+    access,
+    { ...names, since, planId, files, storage: heldStorage, calls, caller: job.caller ?? {} },
+    receipt,
+  );
 }
 
 /** Gives the run's outcome, or `undefined` if the one that the app settled on at its verdict stands. */
@@ -120,18 +126,10 @@ export async function conclude(
   if (!(await committer.propose(outcome))) return undefined;
 
   return unmetered(committer, () => {
-    const isForgotten = (): boolean => isForgottenSince(committer.state, job.tenant, job.grantedAt);
-    if (isForgotten()) throw forgottenError(job.tenant);
-    const { changeId, earlier, journal } = carryOut(committer, session, job, outcome, described, rootMarks);
-    // Another host has forgotten the tenant during this commit, and may have missed what it stored.
-    if (isForgotten()) {
-      eraseTenant(committer.state, job.tenant);
-      return undefined;
-    }
+    const { earlier, journal } = carryOut(committer, session, job, outcome, described, rootMarks);
     if (journal && described.endFootprint)
       send({ type: "footprint", footprint: described.endFootprint(journal.freshTree(), journal.ledger) });
-    const stored = changeId ?? outcome.planId;
-    if (stored !== undefined || job.idempotencyKey !== undefined) pruneIfDue(committer, stored);
+    pruneAfterCommit(committer, job.tenant);
     for (const text of journal?.losses.warnings ?? []) session.log("warn", text);
     return replay(earlier, job);
   });

@@ -18,7 +18,7 @@ import { useLocale } from "../engine/locale";
 import { collectGarbage, heap } from "../meters/heap";
 import { meter, processorMs } from "../meters/meter";
 import type { State } from "../state/state";
-import { flush, post, send } from "./channel";
+import { flush, post, readReply, send } from "./channel";
 import { conclude, type Committer } from "./conclude";
 import { describeFailure } from "./failure";
 import { pluginFolder, scriptLibrary } from "./folders";
@@ -31,9 +31,10 @@ import { libraryOf, Sources, withAppModules, type Library } from "./sources";
 import type { Usage } from "../common/api/measures";
 import { coded } from "./coded";
 import { refuseLateFaults, valueForApp } from "./result";
-import { recoverAndReplay } from "./replay";
+import { recoverAndReplay, replayIfKeyed } from "./replay";
 import type { EventInput } from "../common/protocol/live";
 import { loadSchemas } from "./schemas";
+import { HalfChanged } from "../changes/journal/recovery";
 
 /** After a run that used this much, the memory is given back at once. */
 const LARGE_RUN_BYTES = 64 * MiB;
@@ -54,6 +55,7 @@ const noProcess = (): FluentboxError =>
 export class Runner implements Committer {
   readonly plugins = new CompiledPlugins();
   session: Session | undefined;
+  isTenants = true;
   /** Takes the app's answer to a proposal. */
   onVerdict: ((commit: boolean) => void) | undefined;
   /** Takes the app's word that a run which is parked here may go on. */
@@ -75,9 +77,16 @@ export class Runner implements Committer {
   ) {}
 
   warn = (text: string): void => send({ type: "warning", text });
-  announce = (intent: Intent): void => send({ type: "intent", intent });
+  /** With a shared state, whatever is announced begins with a request to the app, and so can go with that. */
+  announce = (intent: Intent): void => (this.state.isRemote ? post : send)({ type: "intent", intent });
 
-  noteClaim = (claim: Claim): void => send({ type: "claim", claim });
+  noteClaim = (claim: Claim): void => (this.state.isRemote ? post : send)({ type: "claim", claim });
+
+  recoverInApp(roots: readonly string[]): void {
+    send({ type: "recover", roots });
+    const answer = readReply<"recover">();
+    if (!("value" in answer)) throw new HalfChanged("IO_ERROR", answer.message);
+  }
 
   propose(outcome: Outcome & { ok: true }): Promise<boolean> {
     send({ type: "proposal", outcome });
@@ -108,6 +117,7 @@ export class Runner implements Committer {
     }
     post({ type: "started" });
     this.#serial = message.serial;
+    this.isTenants = true;
     this.#parkWithin = undefined;
     this.#quickUntil = performance.now() + QUICK_MS;
     const keepWaiting = (): boolean => !isCancelled();
@@ -125,7 +135,7 @@ export class Runner implements Committer {
           if (outcome.ok) throw noProcess();
         }
         // Another run with the same key may have committed meanwhile, and its result then stands for this one too.
-        const earlier = job.idempotencyKey === undefined ? undefined : recoverAndReplay(this, job, keepWaiting);
+        const earlier = replayIfKeyed(this, job);
         if (earlier) outcome = earlier;
         else if (outcome.ok) outcome = await conclude(this, this.session!, job, outcome);
       }

@@ -6,7 +6,7 @@ import { sweepStaging } from "../changes/retention/retention";
 import { toRunError } from "../common/api/errors";
 import { FrameReader } from "../common/protocol/frames";
 import type { JobMessage, TaskAnswer, ToRunner } from "../common/protocol/messages";
-import type { Task } from "../common/protocol/tasks";
+import { tenantOf, type Task } from "../common/protocol/tasks";
 import { windowsKoffi } from "../common/system/platform";
 import type { StateLocation } from "../common/state/location";
 import { PosixVolumes } from "../disk/posix/volumes";
@@ -14,7 +14,7 @@ import { withStores } from "../disk/store/volume";
 import type { Volumes } from "../disk/volume";
 import { windowsVolumes } from "../disk/windows/volume";
 import { State } from "../state/state";
-import { askForWriters, crash, die, flush, send } from "./channel";
+import { askForWriters, crash, die, flush, send, stateLine } from "./channel";
 import { coded } from "./coded";
 import { Runner } from "./runner";
 import { storeWire } from "./store-wire";
@@ -23,12 +23,18 @@ import { isInLandlock } from "./walls";
 import { RootCheck } from "./walls/shut-out";
 import { startWatchdog } from "./watchdog";
 import { processorMs } from "../meters/meter";
+import { DirectoryState } from "../state/directory";
+import { ownerName } from "../state/owner";
+import { RemoteState } from "../state/remote";
 
 function answerTask(runner: Runner, task: Task): TaskAnswer {
+  runner.isTenants = tenantOf(task) !== undefined;
   try {
     return { value: unmetered(runner, () => doTask(runner, task)) };
   } catch (error) {
     return toRunError(coded(error));
+  } finally {
+    runner.state.rest();
   }
 }
 
@@ -38,6 +44,14 @@ function disksOf({ privateDirectories }: StateLocation): Volumes {
     findWriters: askForWriters,
     warnOnce: (text) => send({ type: "warning", text, isOnce: true }),
   });
+}
+
+function stateOf({ state: location, isShared, stores, appId }: ToRunner & { type: "configure" }): State {
+  const volumes = withStores(disksOf(location), storeWire(stores));
+  const onLockWait = (isBlocked: boolean): void => send({ type: "blocked", isBlocked });
+  if (!isShared) return new DirectoryState(location, volumes, onLockWait);
+  const joined = [...stores.traits].flatMap(([name, { isJoined }]) => (isJoined ? name : []));
+  return new RemoteState(location, volumes, onLockWait, stateLine(ownerName(appId)), joined);
 }
 
 const watchdog = startWatchdog();
@@ -74,9 +88,8 @@ async function work(message: ToRunner): Promise<void> {
   if (mustDecline(message)) return send({ type: "shut-out" });
   if (message.type === "configure") {
     if (isInLandlock()) rootCheck = new RootCheck(message.roots!, message.state);
-    const volumes = withStores(disksOf(message.state), storeWire(message.stores.timeoutMs));
-    const state = new State(message.state, volumes, (isBlocked) => send({ type: "blocked", isBlocked }));
-    runner = new Runner(await machine, state, message.retention, message.roots, message.stores.names, message.appId);
+    const { retention, roots, stores, appId } = message;
+    runner = new Runner(await machine, stateOf(message), retention, roots, [...stores.traits.keys()], appId);
     try {
       sweepStaging(runner);
     } catch {

@@ -5,7 +5,9 @@ import type { Machine } from "../../sandbox/machine";
 import type { Snapshot } from "../../sandbox/snapshot";
 import { dispatch } from "../bridge/dispatch";
 import type { Services } from "../bridge/operation";
+import { existenceIn } from "../changes/commit/seen";
 import { Staging } from "../changes/staging/staging";
+import { Tree } from "../changes/steps/tree";
 import type { AuditEvent, Log } from "../common/api/types";
 import type { Job } from "../common/protocol/jobs";
 import { UNBATCHED_LINES, type Ask } from "../common/protocol/messages";
@@ -20,7 +22,7 @@ import { warnings, type Author } from "../engine/warnings";
 import { collectGarbage, heap } from "../meters/heap";
 import { meter } from "../meters/meter";
 import type { State } from "../state/state";
-import { Storage } from "../state/storage";
+import { Storage, type StorageUse } from "../state/storage";
 import { askWatch, send, sendLater } from "./channel";
 import { coded } from "./coded";
 import { Events, type Listener } from "./events";
@@ -98,7 +100,7 @@ export class Session implements Embedder, Services, Listener {
   }
 
   begin(job: Job): void {
-    const { afterCommit, audits, idempotencyKey, storage, tenant, watch } = job;
+    const { afterCommit, audits, idempotencyKey, storage, watch } = job;
     this.job = job;
     this.logDepth = 0;
     this.#lines = 0;
@@ -111,7 +113,14 @@ export class Session implements Embedder, Services, Listener {
     this.workspace.view.audit = audits ? sendAudit : undefined;
     this.workspace.view.unsettled = watch && new UnsettledFiles(watch, askWatch);
     this.logs = idempotencyKey === undefined ? undefined : [];
-    this.storage = storage === undefined ? undefined : new Storage(this.state, storage, tenant);
+    this.storage = storage === undefined ? undefined : this.#openStorage(storage, job);
+  }
+
+  #openStorage(name: string, { tenant, grantedAt, dryRun, policy: { mounts } }: Job): Storage {
+    const { state } = this;
+    const existence: StorageUse["existence"] = () =>
+      existenceIn(new Tree(mounts, state.volumes, state.open(state.directory)), mounts);
+    return new Storage(state, { name, tenant, since: grantedAt, existence: dryRun ? undefined : existence });
   }
 
   /** Leaves no descriptor, lock or staged file of the run. Only a live plugin keeps its timers and its calls. */

@@ -3,18 +3,19 @@ import { claimCalls, tenantsWithCalls } from "../changes/commit/calls";
 import { undo } from "../changes/commit/undo";
 import { committedDiff, history } from "../changes/history/history";
 import { inquire } from "../changes/journal/inquiry";
-import { recover, type StateAccess } from "../changes/journal/recovery";
+import { recover } from "../changes/journal/recovery";
 import { applyPlan, discardPlan, planDiff } from "../changes/plans/apply";
 import { listPlans } from "../changes/plans/store";
-import { eraseTenant, forget } from "../changes/retention/forget";
-import { prune, pruneIfDue } from "../changes/retention/retention";
+import { forget } from "../changes/retention/forget";
+import { migrate } from "../changes/retention/migration";
+import { prune, pruneAfterCommit } from "../changes/retention/retention";
 import { resolveLimits } from "../common/api/limits";
 import { DEFAULT_TENANT } from "../common/api/policy";
 import type { Task } from "../common/protocol/tasks";
 import { meter } from "../meters/meter";
-import { isForgottenSince } from "../state/forgotten";
 import { send } from "./channel";
 import { check } from "./check/syntax";
+import type { StateAccess } from "../changes/journal/access";
 
 const UNLIMITED = resolveLimits({
   timeoutMs: Infinity,
@@ -42,8 +43,11 @@ function mayWaitForStores(task: Task): boolean {
 export function doTask(access: StateAccess, task: Task): unknown {
   const { state } = access;
   if (task.kind === "check") return check(task, state.volumes);
-  if (task.kind !== "inquire") recover(access, [], { withStores: mayWaitForStores(task) });
+  migrate(access);
+  if (task.kind !== "inquire" && task.kind !== "recover") recover(access, [], { withStores: mayWaitForStores(task) });
   switch (task.kind) {
+    case "recover":
+      return recover(access, task.roots);
     case "inquire":
       return inquire(access, task.intent);
     case "history":
@@ -61,11 +65,8 @@ export function doTask(access: StateAccess, task: Task): unknown {
     case "prune":
       return prune(state, task.retention, task.tenant);
     case "apply": {
-      const startedAt = Date.now();
       const applied = applyPlan(access, task);
-      // Another host has forgotten the tenant during this commit, and may have missed what it stored.
-      if (isForgottenSince(state, applied.tenant, startedAt)) eraseTenant(state, applied.tenant);
-      pruneIfDue(access, applied.changeId);
+      pruneAfterCommit(access, applied.tenant);
       return applied;
     }
     case "discard":

@@ -13,7 +13,7 @@ export interface S3StoreOptions {
 }
 
 /** A folder is a prefix that some key has, and a file's version is its ETag. A commit is not atomic: see docs/stores.md. */
-export function s3Store(options: S3StoreOptions): Required<Store> {
+export function s3Store(options: S3StoreOptions): Required<Omit<Store, "committed" | "stat">> {
   checkOptions(options, { client: RULES.anything, bucket: RULES.text });
   const { client, bucket: Bucket } = options;
   if (typeof client?.send !== "function" || !Bucket)

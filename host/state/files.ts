@@ -116,15 +116,22 @@ export function moveDurably(from: string, to: string): void {
   syncPath(dirname(to));
 }
 
-export function removeDurably(path: string): void {
-  if (!fs.existsSync(path)) return;
-  fs.rmSync(path, { force: true });
-  syncPath(dirname(path));
-}
+/** What is stored is damaged, or in a later format. */
+export class Unreadable extends FluentboxError {}
 
-export class Damaged extends FluentboxError {
+export class Damaged extends Unreadable {
   constructor(what: string) {
     super("IO_ERROR", `${what} is damaged. Restore it from a backup, or move it out of the state directory.`);
+  }
+}
+
+/** A record that this release cannot read is passed over. Using it says why. */
+export function unlessUnreadable<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof Unreadable) return undefined;
+    throw error;
   }
 }
 
@@ -139,7 +146,7 @@ export function parseStored<Stored>(
   const version = stored?.formatVersion;
   if (typeof version !== "number") throw new Damaged(what);
   if (version >= 1 && version <= latest) return stored as Stored;
-  throw new FluentboxError(
+  throw new Unreadable(
     "IO_ERROR",
     `${what} has format version ${version}, and this release reads up to version ${latest}. Upgrade fluentbox.`,
   );

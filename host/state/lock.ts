@@ -14,7 +14,7 @@ import { pause } from "../common/system/threads";
 import { systemError } from "../disk/os-errors";
 import { meter } from "../meters/meter";
 import { makePrivateDirectory, namesIn, onceFree, readIfPresent } from "./files";
-import { isOwnerAlive, ownerName } from "./owner";
+import { isOwnerOfFileAlive, ownerName } from "./owner";
 import { anyOverlap, extentsOf } from "./trees";
 
 /** Where locks are kept, and who hears of them. */
@@ -23,6 +23,35 @@ export interface LockSite extends Pick<StateLocation, "directory" | "sharedLocks
   onLockWait(isWaiting: boolean): void;
   /** Set if a claim could not be removed. The runner then retires, which makes the claim a dead one. */
   hasStuckLock: boolean;
+}
+
+export interface Lease {
+  /** Set if it is known that no journal was pending when the lease was taken. */
+  readonly isClear?: boolean;
+  /** Waits for as long as `keepWaiting` says, and tells whether the lease is now held. */
+  acquire(keepWaiting: () => boolean): boolean;
+  release(): void;
+}
+
+/** Leases that are taken in this order, and held or given up together. */
+export function allOf(leases: Lease[]): Lease {
+  const release = (): void => leases.toReversed().forEach((lease) => lease.release());
+  function acquire(keepWaiting: () => boolean): boolean {
+    let isHeld = false;
+    try {
+      isHeld = leases.every((lease) => lease.acquire(keepWaiting));
+      return isHeld;
+    } finally {
+      if (!isHeld) release();
+    }
+  }
+  return {
+    acquire,
+    release,
+    get isClear() {
+      return leases.at(-1)?.isClear;
+    },
+  };
 }
 
 interface Claim {
@@ -37,6 +66,32 @@ const LEASE_MS = 20_000;
 const LONGEST_WAIT_MS = 600_000;
 const LONGEST_PAUSE_MS = 200;
 let serial = 0;
+/** The names of this process's claims that could not be removed. They hold nothing any more. */
+const stuck = new Set<string>();
+
+/** Calls `take` until it succeeds, for as long as `keepWaiting` says. */
+export function keepTrying(site: LockSite, take: () => boolean, keepWaiting: () => boolean): boolean {
+  let hasWaited = false;
+  try {
+    for (const giveUpAt = Date.now() + LONGEST_WAIT_MS; Date.now() < giveUpAt;) {
+      const triedAt = performance.now();
+      if (take()) return true;
+      if (!keepWaiting()) return false;
+      if (!hasWaited) site.onLockWait(true);
+      hasWaited = true;
+      for (const lease of meter.leases) lease.renew();
+      // Where a try is slow, those who wait must leave the holder most of the time.
+      const pauseMs = Math.min(LONGEST_PAUSE_MS, 2 + 4 * (performance.now() - triedAt));
+      pause(pauseMs + 6 * Math.random());
+    }
+    throw new FluentboxError(
+      "BUSY",
+      "Another process has been committing to these files for ten minutes. Try again when it has ended.",
+    );
+  } finally {
+    if (hasWaited) site.onLockWait(false);
+  }
+}
 
 function readClaim(path: string): Claim | undefined {
   const text = readIfPresent(path);
@@ -63,7 +118,7 @@ function directoriesOf({ directory, sharedLocks }: LockSite): string[] {
   return canShare ? [own, sharedLocks] : [own];
 }
 
-export class Lock {
+export class Lock implements Lease {
   readonly #directories: string[];
   #staked: string[] = [];
   /** Names sort by age, and the younger of two contenders steps back. */
@@ -97,9 +152,9 @@ export class Lock {
     return this.#directories.flatMap((directory) =>
       namesIn(directory).filter((name) => {
         const path = join(directory, name);
-        const claim = name === this.#name ? undefined : readClaim(path);
+        const claim = name === this.#name || stuck.has(name) ? undefined : readClaim(path);
         if (!claim) return false;
-        if (isOwnerAlive(path, claim.leaseMs)) return this.#overlaps(claim, directory);
+        if (isOwnerOfFileAlive(path, claim.leaseMs)) return this.#overlaps(claim, directory);
         onceFree(() => fs.rmSync(path, { force: true }));
         return false;
       }),
@@ -123,38 +178,22 @@ export class Lock {
     if (this.#staked.length === 0) throw systemError(constants.errno.ENOSPC);
   }
 
-  /** Waits for as long as `keepWaiting` says, and tells whether the lock is now held. */
+  #take(): boolean {
+    this.#stake();
+    this.#renewAt = Date.now() + 1000;
+    const rivals = this.#rivals();
+    if (rivals.some((name) => name < this.#name)) this.release();
+    return rivals.length === 0;
+  }
+
   acquire(keepWaiting: () => boolean): boolean {
-    let held = false;
-    let hasWaited = false;
+    let isHeld = false;
     try {
-      for (const giveUpAt = Date.now() + LONGEST_WAIT_MS; Date.now() < giveUpAt;) {
-        const triedAt = performance.now();
-        this.#stake();
-        this.#renewAt = Date.now() + 1000;
-        const rivals = this.#rivals();
-        held = rivals.length === 0;
-        if (held) {
-          meter.leases.add(this);
-          return true;
-        }
-        if (!keepWaiting()) return false;
-        if (!hasWaited) {
-          hasWaited = true;
-          this.site.onLockWait(hasWaited);
-        }
-        if (rivals.some((name) => name < this.#name)) this.release();
-        // Where file calls are slow, those who wait must leave the holder most of the time.
-        const pauseMs = Math.min(LONGEST_PAUSE_MS, 2 + 4 * (performance.now() - triedAt));
-        pause(pauseMs + 6 * Math.random());
-      }
-      throw new FluentboxError(
-        "BUSY",
-        "Another process has been committing to these files for ten minutes. Try again when it has ended.",
-      );
+      isHeld = keepTrying(this.site, () => this.#take(), keepWaiting);
+      return isHeld;
     } finally {
-      if (!held) this.release();
-      if (hasWaited) this.site.onLockWait(false);
+      if (isHeld) meter.leases.add(this);
+      else this.release();
     }
   }
 
@@ -181,6 +220,7 @@ export class Lock {
         onceFree(() => fs.rmSync(join(directory, this.#name), { force: true }));
       } catch {
         this.site.hasStuckLock = true;
+        stuck.add(this.#name);
       }
     }
   }

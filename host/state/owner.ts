@@ -33,13 +33,15 @@ function thisMachine(): string {
 
 export const ownerName = (pid = process.pid): string => `${thisMachine()}-${pid}-${statusOf(pid)[1]}`;
 
-/**
- * Whether the owner of a file named `….owner` is alive. One on another machine is taken to be if it has touched the
- * file within `leaseMs`.
- */
-export function isOwnerAlive(path: string, leaseMs: number): boolean {
-  const [where, pid, started] = path.slice(path.lastIndexOf(".") + 1).split("-");
+/** Whether the owner of a file is alive. The file is named  `….owner`, and is touched to show that. */
+export function isOwnerOfFileAlive(path: string, leaseMs: number): boolean {
   const silentMs = (): number => Date.now() - (fs.statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? -Infinity);
+  return isOwnerAlive(path.slice(path.lastIndexOf(".") + 1), silentMs, leaseMs);
+}
+
+/** Whether the process of this name is alive. One on another machine is taken to be if it has been heard within `leaseMs`. */
+export function isOwnerAlive(name: string, silentMs: () => number, leaseMs: number): boolean {
+  const [where, pid, started] = name.split("-");
   if (where !== thisMachine()) return silentMs() < leaseMs;
   // With no start time to go by, as on macOS, the id of a process from before the last boot may well be in use again.
   if (started === "0" && silentMs() > 1000 * (uptime() + 1)) return false;

@@ -1,57 +1,69 @@
 /**
- * The files that `unseen()` has given, as a log beside a storage's own file. A run only appends to it. The storage's file says
- * how much of the log counts, so the one rename that commits the storage commits the log too.
+ * The files that `unseen()` has given. The latest are in their storage's own record, so that a small commit writes only that. When
+ * those have grown, they are folded into a record of the kind `seen`, which has all the others.
  */
-import fs from "node:fs";
+
+import { attempt } from "../common/system/attempt";
 import { heap } from "../meters/heap";
-import { appendDurably, Damaged, exists, removeTree, syncPath } from "./files";
-import { Table } from "./table";
+import { meter } from "../meters/meter";
+import { Damaged } from "./files";
+import type { Stored } from "./state";
+import type { Table } from "./table";
 
 export interface SeenMark {
-  /** The generation goes up each time that the log is written anew, without its outdated records. */
-  generation: number;
-  bytes: number;
-  records: number;
+  /** Each is a file's real path and its state. */
+  recent: [path: string, state: string][];
+  /** How many are in the other record. */
+  folded: number;
+  /** How many were left when the deleted files were last dropped. */
+  checked: number;
 }
 
-export const NOTHING_SEEN: SeenMark = { generation: 0, bytes: 0, records: 0 };
+export const NOTHING_SEEN: SeenMark = { recent: [], folded: 0, checked: 0 };
+
 const RECORD_BYTES = 120;
 const SPARE_RECORDS = 1000;
+const MOST_RECENT_CHARACTERS = 1 << 15;
+const RECORDS_PER_LINE = 10_000;
 
-/** Two files take turns, so that the one which counts is never written over. */
-const logPath = (storagePath: string, generation: number): string => `${storagePath}.seen-${generation % 2}`;
+/** Deleted files are looked for each time that the records have doubled, so the cost for each record is constant. */
+export const isCheckDue = ({ recent, folded, checked }: SeenMark): boolean =>
+  folded + recent.length > 2 * checked + SPARE_RECORDS;
 
-export const hasSeenLog = (storagePath: string): boolean => [0, 1].some((each) => exists(logPath(storagePath, each)));
-
-/** Each line is a JSON array of paths and states in turn. */
-export function readSeen(storagePath: string, { generation, bytes, records }: SeenMark): Table {
+/** Each line of the folded record is a JSON array of paths and states in turn. `mayExist` leaves files out. */
+export function readSeen(
+  stored: Stored | undefined,
+  mark: SeenMark,
+  mayExist?: (path: string) => boolean,
+): Map<string, string> {
   const entries = new Map<string, string>();
-  if (bytes === 0) return new Table(entries);
-  heap.reserve(2 * bytes + records * RECORD_BYTES);
-  try {
-    const log = fs.readFileSync(logPath(storagePath, generation));
-    if (log[bytes - 1] !== 10) throw new SyntaxError("It is cut short.");
-    for (const line of log.toString("utf8", 0, bytes - 1).split("\n")) {
-      const texts: string[] = JSON.parse(line);
-      for (let at = 0; at < texts.length; at += 2) entries.set(texts[at], texts[at + 1]);
-    }
-  } catch (error) {
-    throw error instanceof SyntaxError ? new Damaged("The record of the files that unseen() has given") : error;
+  function add(path: string, state: string): void {
+    meter.tick();
+    if (mayExist && !mayExist(path)) return;
+    heap.reserve(RECORD_BYTES + 2 * path.length);
+    entries.set(path, state);
   }
-  return new Table(entries);
+  const text = mark.folded > 0 ? (stored?.read() ?? "?") : "";
+  for (const [line] of text.matchAll(/[^\n]+/g)) {
+    const texts = attempt<string[]>(() => JSON.parse(line));
+    if (!texts) throw new Damaged("The record of the files that unseen() has given");
+    for (let at = 0; at < texts.length; at += 2) add(texts[at], texts[at + 1]);
+  }
+  for (const [path, state] of mark.recent) add(path, state);
+  return entries;
 }
 
-/** Makes a run's records durable, and gives the mark that will commit them. */
-export function writeSeen(storagePath: string, mark: SeenMark, table: Table, directory: string): SeenMark {
-  const isAnew = mark.records > 2 * table.entries.size + SPARE_RECORDS;
-  const from = isAnew ? { ...NOTHING_SEEN, generation: mark.generation + 1 } : mark;
-  const records = isAnew ? [...table.entries] : table.written;
-  const path = logPath(storagePath, from.generation);
-  const line = `${JSON.stringify(records.flat())}\n`;
-  // A run that did not commit may have left bytes past the mark.
-  if (from.bytes === 0) removeTree(path);
-  else fs.truncateSync(path, from.bytes);
-  appendDurably(path, line);
-  if (from.bytes === 0) syncPath(directory);
-  return { ...from, bytes: from.bytes + Buffer.byteLength(line), records: from.records + records.length };
+export function foldedText(entries: Map<string, string>): string {
+  const all = [...entries];
+  const lines: string[] = [];
+  for (let start = 0; start < all.length; start += RECORDS_PER_LINE)
+    lines.push(JSON.stringify(all.slice(start, start + RECORDS_PER_LINE).flat()));
+  return lines.join("\n");
+}
+
+/** The mark with a run's records added, or `undefined` if they are now too many for it. */
+export function withRecent(mark: SeenMark, table: Table): SeenMark | undefined {
+  const recent = [...new Map([...mark.recent, ...(table.written as SeenMark["recent"])])];
+  const characters = recent.reduce((total, [path, state]) => total + path.length + state.length, 0);
+  return characters > MOST_RECENT_CHARACTERS ? undefined : { ...mark, recent };
 }

@@ -1,41 +1,29 @@
 /** The storage of a plugin or a script, and what is committed with it. */
-import { basename, dirname } from "node:path";
 import { quote } from "../common/api/errors";
 import { limitError } from "../common/api/limits";
 import { parseTagged, stringifyTagged } from "../common/data/tagged-json";
-import { attempt } from "../common/system/attempt";
 import { heap } from "../meters/heap";
 import { meter } from "../meters/meter";
-import type { State } from "./state";
-import {
-  FORMAT_VERSION,
-  makePrivateDirectory,
-  moveDurably,
-  namesIn,
-  parseStored,
-  readIfPresent,
-  syncPath,
-  writeAllDurably,
-} from "./files";
-import { Lock } from "./lock";
-import { hasSeenLog, NOTHING_SEEN, readSeen, writeSeen, type SeenMark } from "./seen-files";
+import type { State, Write } from "./state";
+import { FORMAT_VERSION, parseStored, unlessUnreadable } from "./files";
+import { foldedText, isCheckDue, NOTHING_SEEN, readSeen, withRecent, type SeenMark } from "./seen-files";
 import { Table, type HeldTable } from "./table";
-import { findCalls } from "./calls";
 import { digest } from "../common/state/digest";
+import { type Key, keyOf, keyBeside } from "../common/state/records";
+import { DAY_MS } from "../common/system/clock";
+import type { Lease } from "./lock";
+import { refuseIfLeftBehind } from "./left-behind";
 
-interface Stored {
+/** Version 1.1 has its seen files in another form. */
+export const STORAGE_VERSION = 1.1;
+
+export interface StoredStorage {
   formatVersion: number;
   plugin: string;
   tenant: string;
-  /** The ids of its latest commits that had no files, newest first. */
+  /** The ids of its latest commits, newest first. */
   commits?: string[];
   seen?: SeenMark;
-  /** The name of the receipt that commits it, if it has no files and its run has an idempotency key. */
-  receipt?: string;
-  /** The key of the record of calls that commits it, if it has neither files nor a receipt. */
-  calls?: string;
-  /** The change that was committed together with it, if one was. */
-  changeId?: string;
   /** Each key with its value as tagged JSON. */
   entries: [string, string][];
 }
@@ -47,7 +35,6 @@ export type HeldStorage = { plugin: string } & (
   | { found: string; entries?: [string, string][] }
 );
 
-const LONGEST_LEASE_MS = 86_400_000;
 /** Other hosts may commit between a runner's death and the inquiry into it. */
 const REMEMBERED_COMMITS = 32;
 
@@ -57,75 +44,100 @@ const sizeOf = (key: string, text: string | undefined): number =>
 const sizeOfAll = (entries: [string, string][]): number =>
   entries.reduce((total, [key, text]) => total + sizeOf(key, text), 0);
 
+/** Whose storage it is, and on what terms. */
+export interface StorageUse {
+  /** The app's name for a plugin's storage, or `script:` and the name that a run was given. */
+  name: string;
+  tenant: string;
+  /** When the work began. Nothing is written if the tenant has been forgotten since. */
+  since: number;
+  /** How long other machines wait for it if its process dies, unless the run's deadline is sooner. */
+  leaseMs?: number;
+  /** Gives a test for real paths, which fails only for a file that is known to be gone. Without it, no seen file is forgotten. */
+  existence?(): (path: string) => boolean;
+}
+
+export const storageKey = (name: string, tenant: string): Key => keyOf(tenant, "storage", digest(name, tenant));
+
 /** One storage of one tenant, during one run. It is locked from its first use until the run ends. */
 export class Storage {
-  readonly #path: string;
-  #lock: Lock | undefined;
+  readonly plugin: string;
+  readonly key: Key;
+  #lease: Lease | undefined;
+  /** The record as it was last read or written. */
+  #stored: StoredStorage;
   #loaded: Table | undefined;
   #seen: Table | undefined;
-  #seenMark = NOTHING_SEEN;
-  #commits: string[] = [];
 
   constructor(
     private readonly state: State,
-    /** The app's name for a plugin's storage, or `script:` and the name that a run was given. */
-    readonly plugin: string,
-    readonly tenant: string,
-    /** How long other machines wait for it if its process dies, unless the run's deadline is sooner. */
-    private readonly leaseMs = LONGEST_LEASE_MS,
+    private readonly use: StorageUse,
   ) {
-    this.#path = state.pathOf("storage", `${digest(plugin, tenant)}.json`);
+    const { name, tenant } = use;
+    this.plugin = name;
+    this.key = storageKey(name, tenant);
+    this.#stored = { formatVersion: STORAGE_VERSION, plugin: name, tenant, entries: [] };
   }
 
   get isLocked(): boolean {
-    return this.#lock !== undefined;
+    return this.#lease !== undefined;
   }
 
   get isChanged(): boolean {
     return Boolean(this.#loaded?.isChanged || this.#seen?.isChanged);
   }
 
-  get #values(): Table {
-    if (this.#loaded) return this.#loaded;
-    const leaseMs = Math.min(meter.limits.timeoutMs, this.leaseMs);
-    this.#lock ??= Lock.onRecord(this.state, `storage:${digest(this.plugin, this.tenant)}`, leaseMs);
-    this.#lock.acquire(() => !meter.shouldStop());
+  #read(): StoredStorage | undefined {
+    const text = this.state.get(this.key)?.read();
+    const what = `The storage ${quote(this.plugin)}`;
+    refuseIfLeftBehind(this.state, `storage/${this.key.id}.json`, what, FORMAT_VERSION);
+    if (text === undefined) return undefined;
+    heap.reserve(2 * text.length);
+    return parseStored<StoredStorage>(text, what, STORAGE_VERSION);
+  }
+
+  #load(): Table {
+    const leaseMs = Math.min(meter.limits.timeoutMs, this.use.leaseMs ?? DAY_MS);
+    this.#lease ??= this.state.lease([], this.key, leaseMs);
+    this.#lease.acquire(() => !meter.shouldStop());
     meter.poll();
-    this.#finishPublishing();
-    const text = readIfPresent(this.#path);
-    heap.reserve(2 * (text?.length ?? 0));
-    const {
-      entries = [],
-      commits = [],
-      seen = NOTHING_SEEN,
-    }: Partial<Stored> = text === undefined ? {} : parseStored<Stored>(text, `The storage ${quote(this.plugin)}`);
-    this.#commits = commits;
-    this.#seenMark = seen;
-    meter.usage.storageBytes = sizeOfAll(entries);
-    this.#loaded = new Table(new Map(entries));
+    this.#stored = this.#read() ?? this.#stored;
+    meter.usage.storageBytes = sizeOfAll(this.#stored.entries);
+    return new Table(new Map(this.#stored.entries));
+  }
+
+  get #values(): Table {
+    this.#loaded ??= this.#load();
     return this.#loaded;
+  }
+
+  get #seenKey(): Key {
+    return keyBeside(this.key, "seen", this.key.id);
   }
 
   /** The state of each file that `unseen()` has given, by its real path. */
   get seen(): Table {
-    void this.#values;
-    this.#seen ??= readSeen(this.#path, this.#seenMark);
+    this.#loaded ??= this.#load();
+    this.#seen ??= new Table(this.#loadSeen());
     return this.#seen;
+  }
+
+  /** Now and then this drops the files that no longer exist. That is committed at once, whatever becomes of the run. */
+  #loadSeen(): Map<string, string> {
+    const mark = this.#stored.seen ?? NOTHING_SEEN;
+    const mayExist = isCheckDue(mark) ? this.use.existence?.() : undefined;
+    const entries = readSeen(mark.folded > 0 ? this.state.get(this.#seenKey) : undefined, mark, mayExist);
+    if (!mayExist) return entries;
+    const stored = { ...this.#stored, seen: { recent: [], folded: entries.size, checked: entries.size } };
+    this.state.commit({ writes: this.#writesOf(stored, entries), since: this.use.since });
+    this.#stored = stored;
+    return entries;
   }
 
   /** False if `unseen()` has certainly never been used with this storage. Asking takes no lock. */
   get mayHaveSeen(): boolean {
-    return this.#seen !== undefined || hasSeenLog(this.#path);
-  }
-
-  /** Publishes contents that were prepared for a commit which succeeded, if a crash came before they were published. */
-  #finishPublishing(): void {
-    const text = readIfPresent(`${this.#path}.new`);
-    const { changeId, receipt, calls, commits }: Partial<Stored> = attempt(() => JSON.parse(text!)) ?? {};
-    const isCommitted = changeId
-      ? namesIn(this.state.pathOf("history", changeId)).length > 0
-      : receipt && readIfPresent(this.state.pathOf("receipts", receipt))?.includes(commits![0]);
-    if (isCommitted || (calls && findCalls(this.state, this.tenant, calls))) this.publish();
+    if (this.#seen) return true;
+    return (this.#loaded ? this.#stored : unlessUnreadable(() => this.#read()))?.seen !== undefined;
   }
 
   get(key: string): unknown {
@@ -178,46 +190,40 @@ export class Storage {
     return true;
   }
 
-  /** Writes the new contents beside the old. `publish` then cannot fail for want of space. */
-  prepare({
-    changeId,
-    commitId,
-    receipt,
-    calls,
-  }: Pick<Stored, "changeId" | "receipt" | "calls"> & { commitId?: string }): void {
+  #writesOf(stored: StoredStorage, folded: Map<string, string> | undefined): Write[] {
+    const own: Write = { op: "put", key: this.key, text: JSON.stringify(stored) };
+    return folded ? [own, { op: "put", key: this.#seenKey, text: foldedText(folded) }] : [own];
+  }
+
+  /** The writes that commit it. If they are not committed, it must not be used again. */
+  writes(commitId?: string): Write[] {
     const entries = [...this.#values.entries];
-    const directory = dirname(this.#path);
-    makePrivateDirectory(directory);
+    const { commits = [], seen: mark = NOTHING_SEEN } = this.#stored;
+    const stored = { ...this.#stored, formatVersion: STORAGE_VERSION, entries };
+    if (commitId) stored.commits = [commitId, ...commits].slice(0, REMEMBERED_COMMITS);
+    let folded: Map<string, string> | undefined;
     if (this.#seen?.isChanged) {
-      this.#seenMark = writeSeen(this.#path, this.#seenMark, this.#seen, directory);
+      const longer = withRecent(mark, this.#seen);
+      folded = longer ? undefined : this.#seen.entries;
+      stored.seen = longer ?? { recent: [], folded: this.#seen.entries.size, checked: mark.checked };
       this.#seen = new Table(this.#seen.entries);
     }
-    const stored: Stored = {
-      formatVersion: FORMAT_VERSION,
-      plugin: this.plugin,
-      tenant: this.tenant,
-      commits: commitId ? [commitId, ...this.#commits].slice(0, REMEMBERED_COMMITS) : this.#commits,
-      seen: this.#seenMark.bytes > 0 ? this.#seenMark : undefined,
-      receipt,
-      calls,
-      changeId,
-      entries,
-    };
-    writeAllDurably(directory, { [`${basename(this.#path)}.new`]: JSON.stringify(stored) });
-    if (changeId || receipt || calls) syncPath(directory);
+    this.#stored = stored;
+    return this.#writesOf(stored, folded);
+  }
+
+  /** Commits it with nothing else. */
+  save(): void {
+    this.state.commit({ writes: this.writes(), since: this.use.since });
   }
 
   /** Whether one of the latest commits had this id. Asking takes the lock. */
   hasCommitted(commitId: string): boolean {
-    void this.#values;
-    return this.#commits.includes(commitId);
-  }
-
-  publish(): void {
-    moveDurably(`${this.#path}.new`, this.#path);
+    this.#loaded ??= this.#load();
+    return this.#stored.commits?.includes(commitId) ?? false;
   }
 
   close(): void {
-    this.#lock?.release();
+    this.#lease?.release();
   }
 }

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { failed, host, limited, mounted, newHost, succeeded, valueOf, writable } from "../support/host.js";
 import { contents, fill, OTHER_DEVICE, scratch } from "../support/scratch.js";
+import { recordsAt } from "../support/state.js";
 
 function holdOpen(root, name) {
   const fd = fs.openSync(join(root, name), "a");
@@ -95,7 +96,10 @@ test("what an undo removes is kept for the full time, however old the change was
   const own = newHost({ stateDir });
   const { changeId } = succeeded(await own.run(`fs.Dir(".").writeFile("f", "LAST COPY")`, writable(root)));
   await own.undo(changeId);
-  fs.renameSync(join(stateDir, "undone", changeId), join(stateDir, "undone", changeId.replace(/^\d{4}/, "2001")));
+  fs.renameSync(
+    recordsAt(stateDir, ["undone", changeId]),
+    recordsAt(stateDir, ["undone", changeId.replace(/^\d{4}/, "2001")]),
+  );
   await own.prune();
   expect(Object.values(contents(stateDir))).toContain("LAST COPY");
 });

@@ -5,6 +5,7 @@ import { describe, expect, test } from "vitest";
 import { newHost, succeeded, writable } from "../support/host.js";
 import { cli } from "../support/processes.js";
 import { scratch } from "../support/scratch.js";
+import { allRecords } from "../support/state.js";
 
 describe.each([
   ["history", "changeId", "changes.json", false],
@@ -38,8 +39,9 @@ describe.each([
     const { stateDir, ids, list } = await filled();
     // Reading a pipe would never end.
     for (const id of [...ids.slice(0, 2), ...ids.slice(4)]) {
-      fs.rmSync(join(stateDir, kind, id, largeFile));
-      execFileSync("mkfifo", [join(stateDir, kind, id, largeFile)]);
+      const folder = allRecords(stateDir, kind).find((path) => path.endsWith(id));
+      fs.rmSync(join(folder, largeFile));
+      execFileSync("mkfifo", [join(folder, largeFile)]);
     }
     expect(await list({ limit: 2, before: ids[1] })).toEqual(ids.slice(2, 4));
     const { stdout } = await cli([kind, "--limit", "2", "--before", ids[1], "--all-tenants", "--state-dir", stateDir]);

@@ -4,6 +4,7 @@ import { describe, expect, test } from "vitest";
 import { failed, host, newHost, succeeded, writable } from "../support/host.js";
 import { runnerWith } from "../support/processes.js";
 import { age, contents, fill, link, scratch, sleep, snapshot, unlessWindows } from "../support/scratch.js";
+import { recordsAt } from "../support/state.js";
 
 const FILES = {
   "a.txt": "one\n",
@@ -102,7 +103,7 @@ test("an apply that is killed is rolled back, and can be made again", async () =
   const stateDir = scratch();
   const { root, planId } = await held(newHost({ stateDir }));
   const runnerPath = runnerWith(`import fs from "node:fs"; const { renameSync } = fs;
-    fs.renameSync = (from, to) => (/history.2/.test(to) && process.kill(process.pid, "SIGKILL"), renameSync(from, to));`);
+    fs.renameSync = (from, to) => (/committed$/.test(to) && process.kill(process.pid, "SIGKILL"), renameSync(from, to));`);
   expect(await refusal(newHost({ stateDir, runnerPath }).apply(planId))).toBe("RUNNER_CRASHED");
   const next = newHost({ stateDir });
   expect(await next.plans()).toMatchObject([{ planId }]);
@@ -146,7 +147,7 @@ test("plans expire, and count towards retention", async () => {
   expect([await brief.plans(), await refusal(brief.apply(planId))]).toEqual([[], "NOT_FOUND"]);
   const few = newHost({ stateDir, retention: { maxEntries: 2 } });
   const ids = [(await held(few)).planId, (await held(few)).planId, (await held(few)).planId];
-  expect(fs.readdirSync(join(stateDir, "plans"))).toEqual(ids.slice(1));
+  expect(fs.readdirSync(recordsAt(stateDir, ["plans"]))).toEqual(ids.slice(1));
   expect(await few.prune({ maxAgeMs: 0 })).toEqual([ids[2], ids[1]]);
 });
 
@@ -154,7 +155,7 @@ test("a plan that is damaged, or of a later format, is reported and left alone",
   const stateDir = scratch();
   const own = newHost({ stateDir });
   const { root, before, planId } = await held(own);
-  const directory = join(stateDir, "plans", planId);
+  const directory = recordsAt(stateDir, ["plans", planId]);
   fill(directory, { 0: "UNO\n" });
   await expect(own.apply(planId)).rejects.toThrow(/is damaged/);
   fill(directory, { "plan.json": `{"formatVersion":2}` });
@@ -272,17 +273,18 @@ test("undoing a large change pushes out no other undo", async () => {
   expect(contents(root).a).toBe("A");
 });
 
-test("with a long history, a tenant's bytes are held to at each commit, and the shelves are seldom read", async () => {
+test("with a long history, a tenant's bytes are held to at each commit, and the others' shelves are seldom read", async () => {
   const [stateDir, reads] = [scratch(), join(scratch(), "reads")];
   const run = async (on, tenant) =>
     succeeded(await on.run(`fs.File("big").delete()`, { ...writable(scratch({ big: "x".repeat(1e6) })), tenant }))
       .changeId;
   const first = await run(newHost({ stateDir }), "quiet");
-  const summary = fs.readFileSync(join(stateDir, "history", first, "summary.json"));
+  const quiet = recordsAt(stateDir, ["history"], "quiet");
+  const summary = fs.readFileSync(join(quiet, first, "summary.json"));
   for (let i = 0; i < 1000; i++)
-    fill(stateDir, { [`history/${first.slice(0, -6)}${String(i).padStart(6, "0")}/summary.json`]: summary });
+    fill(quiet, { [`${first.slice(0, -6)}${String(i).padStart(6, "0")}/summary.json`]: summary });
   const runnerPath = runnerWith(`import fs from "node:fs"; const { readdirSync } = fs;
-    fs.readdirSync = (path, ...rest) => (String(path).endsWith("history") && fs.appendFileSync(${JSON.stringify(reads)}, "x"), readdirSync(path, ...rest));`);
+    fs.readdirSync = (path, ...rest) => (path === ${JSON.stringify(quiet)} && fs.appendFileSync(${JSON.stringify(reads)}, "x"), readdirSync(path, ...rest));`);
   const [own, ids] = [newHost({ stateDir, runnerPath, retention: { perTenant: { maxBytes: 7.5e6 } } }), []];
   for (let i = 0; i < 10; i++) ids.unshift(await run(own, "busy"));
   expect(fs.readFileSync(reads, "utf8").length).toBeLessThan(4);

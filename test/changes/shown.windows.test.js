@@ -6,6 +6,7 @@ import { host, newHost, succeeded, writable } from "../support/host.js";
 import { cli, runnerWith } from "../support/processes.js";
 import { contents, link, OTHER_DEVICE, scratch, sleep } from "../support/scratch.js";
 import { ON_WINDOWS } from "../support/unix.js";
+import { recordsAt } from "../support/state.js";
 
 const NOTHING = { created: 0, appended: 0, replaced: 0, moved: 0, deleted: 0, deletedDirectories: [] };
 const preview = async (source, root, mount, policy) =>
@@ -147,7 +148,7 @@ describe("a key or a plan whose changes are not there", () => {
       await newHost({ stateDir }).run(`fs.File("a").t().write("new")`, { ...writable(root), hold: true }),
     );
     const runnerPath = runnerWith(`import fs from "node:fs"; const { lstatSync, openSync } = fs;
-      const prune = (path) => String(path).endsWith("begun") && fs.rmSync(${JSON.stringify(join(stateDir, "plans", planId))}, { recursive: true, force: true });
+      const prune = (path) => String(path).endsWith("begun") && fs.rmSync(${JSON.stringify(recordsAt(stateDir, ["plans", planId]))}, { recursive: true, force: true });
       if (${moment === "begun"}) fs.openSync = (path, ...rest) => (prune(path), openSync(path, ...rest));
       else fs.lstatSync = (path, ...rest) => (prune(path), lstatSync(path, ...rest));`);
     await expect(newHost({ stateDir, runnerPath }).apply(planId)).rejects.toMatchObject({ code: "NOT_FOUND" });

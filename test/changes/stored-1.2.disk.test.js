@@ -1,26 +1,12 @@
 /** A state directory as commit f31dffc wrote it: journal 1.2, plan 1.1, receipts, storage and seen files. */
-import fs from "node:fs";
-import { join } from "node:path";
 import { expect, test } from "vitest";
-import { rebindPlan, restoreFixture } from "../support/fixtures.js";
+import { rebindPlan, restoreWhole } from "../support/fixtures.js";
 import { succeeded, writable } from "../support/host.js";
 import { contents, fill } from "../support/scratch.js";
-
-/** The log of seen files holds real paths, so its length depends on where the tree is restored. */
-function restore() {
-  const restored = restoreFixture("journals-1.2/whole");
-  const directory = join(restored.stateDir, "storage");
-  const logName = fs.readdirSync(directory).find((name) => name.endsWith(".seen-0"));
-  const log = join(directory, logName);
-  const path = log.replace(".seen-0", "");
-  const stored = JSON.parse(fs.readFileSync(path, "utf8"));
-  stored.seen.bytes = fs.statSync(log).size;
-  fs.writeFileSync(path, JSON.stringify(stored));
-  return restored;
-}
+import { recordsAt } from "../support/state.js";
 
 test("a change is listed, shown and undone, even inside .git", async () => {
-  const { root, changeId, start } = restore();
+  const { root, changeId, start } = restoreWhole();
   const host = start();
   const acme = { tenant: "acme" };
   expect(await host.history(acme)).toMatchObject([{ changeId, summary: { moved: 1, replaced: 2 } }]);
@@ -30,13 +16,13 @@ test("a change is listed, shown and undone, even inside .git", async () => {
 });
 
 test("a receipt answers its key, whatever the source", async () => {
-  const { root, changeId, start } = restore();
+  const { root, changeId, start } = restoreWhole();
   const result = await start().run("throw 1", { ...writable(root), tenant: "acme", idempotencyKey: "once" });
   expect(result).toMatchObject({ ok: true, value: 7n, changeId, calls: [{ name: "notify", argument: "filed" }] });
 });
 
 test("a rule has its storage and its seen files", async () => {
-  const { root, start } = restore();
+  const { root, start } = restoreWhole();
   fill(root, { "in/c.txt": "C" });
   const source = `[storage.get("when"), fs.Dir(".").glob("{in,done}/*").unseen().mapName()]`;
   const result = await start().run(source, { ...writable(root), tenant: "acme", storage: "rule" });
@@ -44,7 +30,7 @@ test("a rule has its storage and its seen files", async () => {
 });
 
 test("a plugin has its storage", async () => {
-  const plugin = await restore()
+  const plugin = await restoreWhole()
     .start()
     .loadPlugin(
       {
@@ -57,10 +43,10 @@ test("a plugin has its storage", async () => {
 });
 
 test("a plan is applied with its storage and its calls", async () => {
-  const { root, stateDir, start } = restore();
+  const { root, stateDir, start } = restoreWhole();
   const host = start();
   const [{ planId }] = await host.plans();
-  rebindPlan(root, join(stateDir, "plans", planId));
+  rebindPlan(root, recordsAt(stateDir, ["plans", planId]));
   const told = [];
   await host.apply(planId, { functions: { notify: { afterCommit: true, handler: (text) => told.push(text) } } });
   expect(contents(root)["final/draft.txt"]).toBe("draft");

@@ -4,12 +4,13 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { failed, limited, newHost, succeeded } from "../support/host.js";
 import { scratch, until } from "../support/scratch.js";
+import { recordsAt } from "../support/state.js";
 
 test("commits of storage alone remove expired receipts, a few at a time, and prune removes the rest", async () => {
   const stateDir = scratch();
-  const folder = join(stateDir, "receipts");
-  fs.mkdirSync(folder);
-  for (let index = 0; index < 500; index++) {
+  const folder = recordsAt(stateDir, ["receipts"]);
+  fs.mkdirSync(folder, { recursive: true });
+  for (let index = 0; index < 1000; index++) {
     fs.writeFileSync(join(folder, `old${index}`), "");
     fs.utimesSync(join(folder, `old${index}`), 1, 1);
   }
@@ -18,8 +19,8 @@ test("commits of storage alone remove expired receipts, a few at a time, and pru
     succeeded(await host.run(`storage.set("a", input)`, { storage: "s", input: key, idempotencyKey: key }));
   const old = () => fs.readdirSync(folder).filter((name) => name.startsWith("old")).length;
   for (const key of ["a", "b"]) await commit(key);
-  expect(old()).toBeLessThan(310);
-  expect(old()).toBeGreaterThan(290);
+  expect(old()).toBeLessThan(410);
+  expect(old()).toBeGreaterThan(390);
   await host.prune();
   expect([old(), (await commit("a")).replayed]).toEqual([0, true]);
 });

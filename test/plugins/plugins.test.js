@@ -288,7 +288,7 @@ describe("storage", () => {
     expect(await read(directory, { tenant: "other" })).toEqual([[], undefined]);
     expect(await read(directory, { tenant, storage: "other" })).toEqual([[], undefined]);
     expect(Object.keys(contents(outer)).filter((path) => !path.endsWith("/"))).toEqual([
-      expect.stringMatching(/^state\/storage\/[0-9a-f]{64}\.json$/),
+      expect.stringMatching(/^state\/tenants\/[0-9a-f]{64}\/storage\/[0-9a-f]{64}$/),
     ]);
   });
 

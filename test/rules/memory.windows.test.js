@@ -6,6 +6,7 @@ import { failed, host, limited, newHost, succeeded, writable } from "../support/
 import { cli } from "../support/processes.js";
 import { contents, fill, scratch } from "../support/scratch.js";
 import { hostWithStore, inStore } from "../support/stores.js";
+import { allRecords } from "../support/state.js";
 
 let names = 0;
 const NEW = `fs.Dir(".").files.unseen()`;
@@ -133,16 +134,17 @@ test("a run writes in proportion to what is new, and outdated records are droppe
     Object.fromEntries(Array.from({ length: 1100 }, (_, n) => [n, ""])),
     newHost({ stateDir }),
   );
-  const sizes = () => Object.values(contents(join(stateDir, "storage"))).map((text) => text.length);
+  const sizes = () =>
+    ["seen", "storage"].flatMap((kind) => allRecords(stateDir, kind)).map((path) => fs.statSync(path).size);
   await list();
-  const before = Math.max(...sizes());
+  const [folded, recent] = sizes();
   fill(root, { new: "" });
-  expect([await list(), Math.max(...sizes()) - before < 200]).toEqual([["new"], true]);
+  expect([await list(), sizes()[0], sizes()[1] - recent < 200]).toEqual([["new"], folded, true]);
   for (let round = 1; round <= 4; round++) {
     for (let n = 0; n < 1100; n++) fs.utimesSync(join(root, String(n)), round, round);
     expect(await list()).toHaveLength(1100);
   }
-  expect([await list(), sizes().length]).toEqual([[], 3]);
+  expect([await list(), sizes().length, sizes()[0] <= folded + 200]).toEqual([[], 2, true]);
 });
 
 test("the command takes --storage", async () => {
@@ -154,7 +156,7 @@ test.skipIf(process.platform === "win32")(
   "hosts that see one state directory at two paths count together",
   async () => {
     const [first, second] = [scratch(), scratch()];
-    for (const name of ["storage", "locks", "staging"]) {
+    for (const name of ["tenants", "locks", "staging"]) {
       fs.mkdirSync(join(first, name), 0o700);
       fs.symlinkSync(join(first, name), join(second, name));
     }

@@ -7,6 +7,7 @@ import { expect, test } from "vitest";
 import { failed, newHost, succeeded, writable } from "../support/host.js";
 import { deferred } from "../support/live.js";
 import { contents, scratch, sleep, until } from "../support/scratch.js";
+import { allRecords } from "../support/state.js";
 
 function setUp() {
   const [stateDir, root, heard, failing, errors] = [scratch(), scratch(), [], new Set(), []];
@@ -20,11 +21,7 @@ function setUp() {
     succeeded(await host.run(source, { ...writable(root), functions, ...options }));
   const deliver = async (options, by = host) =>
     (await by.deliver({ functions, ...options })).map((call) => call.argument);
-  const records = () =>
-    fs
-      .readdirSync(join(stateDir, "calls"), { recursive: true })
-      .map((name) => join(stateDir, "calls", name))
-      .filter((path) => fs.statSync(path).isFile());
+  const records = () => allRecords(stateDir, "calls");
   return { stateDir, root, heard, failing, errors, open, host, functions, run, deliver, records };
 }
 
@@ -198,7 +195,7 @@ test("a key that still answers makes no call again, however far the sweep has co
   const { run, heard, stateDir, open, functions } = setUp();
   const keys = Array.from({ length: 90 }, (_, index) => `${index}`);
   for (const idempotencyKey of keys) await run(`host.tell(1)`, { idempotencyKey });
-  for (const name of fs.readdirSync(join(stateDir, "receipts"))) fs.utimesSync(join(stateDir, "receipts", name), 1, 1);
+  for (const path of ["receipts", "marks"].flatMap((kind) => allRecords(stateDir, kind))) fs.utimesSync(path, 1, 1);
   await open().run(`host.tell(1)`, { functions, idempotencyKey: "sweep" });
   for (const idempotencyKey of keys) {
     heard.length = 0;

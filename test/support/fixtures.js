@@ -45,3 +45,16 @@ export function rebindPlan(root, plan) {
   body.staged.rootMarks["/m"] = `${statOf("/m").ino} ${statOf("/m").birthtimeMs}`;
   fs.writeFileSync(join(plan, "body.json"), JSON.stringify(body));
 }
+
+/** All that commit f31dffc stored. The log of seen files holds real paths, so its length depends on where the tree is restored. */
+export function restoreWhole() {
+  const restored = restoreFixture("journals-1.2/whole");
+  const directory = join(restored.stateDir, "storage");
+  const logName = fs.readdirSync(directory).find((name) => name.endsWith(".seen-0"));
+  const log = join(directory, logName);
+  const path = log.replace(".seen-0", "");
+  const stored = JSON.parse(fs.readFileSync(path, "utf8"));
+  stored.seen.bytes = fs.statSync(log).size;
+  fs.writeFileSync(path, JSON.stringify(stored));
+  return restored;
+}

@@ -17,6 +17,7 @@ import {
 } from "../support/processes.js";
 import { age, contents, OTHER_DEVICE, scratch, sleep, snapshot, until } from "../support/scratch.js";
 import { attributesOf, hold, setAttributes, SHARE } from "../support/win32.js";
+import { allRecords } from "../support/state.js";
 
 const EDIT = `fs.File("a.txt").t().write("new")`;
 const [READ_ONLY, HIDDEN, SYSTEM, OFFLINE] = [0x1, 0x2, 0x4, 0x1000];
@@ -212,7 +213,7 @@ test("the command takes a Windows path, says where it is mounted, and keeps its 
   for (const script of ["rules\\main.js", join(root, "rules", "main.js")]) {
     const run = await cli(["run", script, "--modules", ".\\rules", "--write", `${directory}::/files`], options);
     expect([run.status, contents(directory)], run.stderr).toEqual([0, { "a.txt": "new" }]);
-    expect(fs.readdirSync(join(LOCALAPPDATA, "fluentbox", "history"))).toHaveLength(1);
+    expect(allRecords(join(LOCALAPPDATA, "fluentbox"), "history")).toHaveLength(1);
     expect([(await cli(["undo"], options)).status, contents(directory)]).toEqual([0, { "a.txt": "old" }]);
   }
 });

@@ -7,7 +7,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { quote, FluentboxError } from "../../common/api/errors";
 import type { Ending, ErrorHandler, Result } from "../../common/api/types";
 import { nameOf } from "../../common/protocol/jobs";
-import type { Intent, Standing, Task } from "../../common/protocol/tasks";
+import { tenantOf, type Intent, type Standing, type Task } from "../../common/protocol/tasks";
 import type { Capacity } from "../scheduling/bounds";
 import { Nesting } from "../scheduling/nesting";
 import { Scheduler, type Gate } from "../scheduling/scheduler";
@@ -22,6 +22,11 @@ import { TaskRun, valueOf } from "./task-run";
 import { Pending } from "./pending";
 import { Groups } from "./groups";
 import { GRACE_MS } from "./deadline";
+import type { TaskAnswer } from "../../common/protocol/messages";
+import { pruningIntervalOf } from "../../common/state/pruning";
+import { warnApp } from "../../common/system/warn";
+import { type AppState, inShared, inDirectory } from "../state/app-state";
+import { Releases } from "../state/leases";
 
 const TRACING = tracingChannel("fluentbox.run");
 
@@ -50,10 +55,12 @@ export class Executor implements RunServices {
   readonly nesting: Nesting;
   isClosed = false;
   #isCancelling = false;
-  readonly outbox = new Outbox({
-    stateDirectory: () => this.pool.settings.state.directory,
-    claim: (claiming) => this.task({ kind: "claim", ...claiming }) as Promise<Claims>,
-  });
+  readonly state: AppState;
+  readonly outbox: Outbox;
+  readonly releases = new Releases();
+  /** The runs that have ended, and whose last word to a shared state is still on its way. */
+  readonly #leaving = new Pending();
+  #pruneAt = -Infinity;
   /** The promises of runs and of `apply`. Each stays here until its last `afterCommit` call has been made. */
   readonly unanswered = new Pending();
   /** Runs that share a storage take turns here, so that none holds a runner only to wait for its lock. */
@@ -72,6 +79,9 @@ export class Executor implements RunServices {
   ) {
     this.scheduler = new Scheduler(capacity);
     this.nesting = new Nesting(this.scheduler);
+    const { shared, state } = pool.settings;
+    this.state = shared ? inShared(shared) : inDirectory(state.directory);
+    this.outbox = new Outbox(this.state, (claiming) => this.task({ kind: "claim", ...claiming }) as Promise<Claims>);
   }
 
   #accountOf(tenant: string): TenantStats {
@@ -191,7 +201,7 @@ export class Executor implements RunServices {
 
   /** Runs a task, and gives its value or rejects with its error. `close` waits for a task, and does not cancel it. */
   async task(task: Task, { onEntry, onClaim }: TaskHearers = {}): Promise<unknown> {
-    const tenant = "tenant" in task ? task.tenant : undefined;
+    const tenant = tenantOf(task);
     const run = new TaskRun(this, task, tenant ?? THE_APP, this.nesting.isInHostCall, onEntry);
     this.#tasks.add(run);
     run.begin();
@@ -203,11 +213,32 @@ export class Executor implements RunServices {
     return valueOf(answer);
   }
 
+  /** With a shared state, a tenant's run prunes only its own. So now and then a commit is followed by a task that prunes for all. */
+  leftState(closing: Promise<unknown>, hasCommitted: boolean): void {
+    void this.#leaving.track(closing);
+    if (!hasCommitted || performance.now() < this.#pruneAt) return;
+    const retention = { ...this.pool.settings.retention, perTenant: undefined };
+    this.#pruneAt = performance.now() + Math.max(1000, pruningIntervalOf(retention));
+    const prune = (): Promise<unknown> => this.task({ kind: "prune", retention });
+    void this.#leaving.track(
+      closing.then(prune).catch((error) => warnApp(`Old changes could not be pruned: ${error.message}`)),
+    );
+  }
+
+  /** Does a task that a run of this tenant is waiting for. */
+  #taskFor(tenant: string, task: Task): Promise<TaskAnswer> {
+    const run = new TaskRun(this, task, tenant, true);
+    run.begin();
+    return run.ended;
+  }
+
+  recover(roots: readonly string[], tenant: string): Promise<TaskAnswer> {
+    return this.#leaving.track(this.#taskFor(tenant, { kind: "recover", roots }));
+  }
+
   async inquire(intent: Intent, tenant: string): Promise<Standing> {
     for (let tries = 0; ; await sleep(INQUIRY_DELAYS_MS[tries++])) {
-      const run = new TaskRun(this, { kind: "inquire", intent }, tenant, true);
-      run.begin();
-      const answer = await run.ended;
+      const answer = await this.#taskFor(tenant, { kind: "inquire", intent });
       if ("value" in answer) return answer.value as Standing;
       if (tries === INQUIRY_DELAYS_MS.length)
         throw new Error(
@@ -250,6 +281,8 @@ export class Executor implements RunServices {
       ]);
     await this.unanswered.whenNone();
     await closing;
+    await this.#leaving.whenNone();
+    await this.releases.soFar();
     await this.pool.close();
   }
 }

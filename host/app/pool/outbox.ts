@@ -1,11 +1,9 @@
 /**
  * Makes the calls of `afterCommit` functions, once their run or their plan has been committed. They are stored with that commit, so
- * each is made at least once. Each success is marked in the state directory, and a marked call is not made again.
+ * each is made at least once. Each success is marked in the state, and a marked call is not made again.
  */
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
-import fs from "node:fs/promises";
-import { dirname, join } from "node:path";
 import type { RecordedCall } from "../../common/api/types";
 import { copyInSlices } from "../../common/protocol/frames";
 import {
@@ -22,6 +20,8 @@ import { within } from "../../common/system/clock";
 import type { Functions } from "../policy/functions";
 import { Reporter } from "./reporter";
 import { attempt } from "../../common/system/attempt";
+import { type Key, keyOf } from "../../common/state/records";
+import type { AppState } from "../state/app-state";
 
 export interface Delivery {
   functions: Functions;
@@ -32,20 +32,14 @@ export interface Delivery {
   signal: AbortSignal;
 }
 
-/** What the outbox needs of its host. */
-interface Owner {
-  stateDirectory(): string;
-  claim(claiming: Claiming): Promise<Claims>;
-}
-
 /** A live plugin's call is committed before its Standard Schema has seen it. One that this refuses would never succeed. */
 class Refused extends Error {}
 
-const isThere = (path: string): Promise<boolean> =>
-  fs.access(path).then(
-    () => true,
-    () => false,
-  );
+const markOf = ({ id }: RecordedCall, { reporter }: Delivery): Key => keyOf(reporter.tenant, "marks", markOfCall(id));
+const recordOf = ({ id }: Claim, { reporter }: Delivery): Key => keyOf(reporter.tenant, "calls", id);
+
+/** If a write of the outbox is lost, a claim lapses or a call is repeated. A handler must expect that anyway. */
+const ignore = (): void => {};
 
 async function callHandler(
   { id, name, argument }: RecordedCall,
@@ -71,7 +65,15 @@ export class Outbox {
   /** The deliveries by the id of their first call, so that two repeats on one host do not make the same call at once. */
   readonly #underWay = new Map<string, { making: Promise<RecordedCall[]>; isCommitter: boolean }>();
 
-  constructor(private readonly owner: Owner) {}
+  constructor(
+    private readonly state: AppState,
+    private readonly claim: (claiming: Claiming) => Promise<Claims>,
+  ) {}
+
+  /** A record that cannot be looked at counts as missing. */
+  #has(keys: Key[]): Promise<boolean[]> {
+    return this.state.has(keys).catch(() => keys.map(() => false));
+  }
 
   /**
    * Makes the calls of a result, and gives them with `failed` on those that have not succeeded. There is a `claim` if they have just
@@ -96,13 +98,14 @@ export class Outbox {
       functions: calls.map(({ name }) => name),
       except: [],
     };
-    const claims = await this.owner.claim(claiming).catch((error) => delivery.reporter.report(error, "deliver"));
+    const claims = await this.claim(claiming).catch((error) => delivery.reporter.report(error, "deliver"));
     if (!claims) return calls.map((call) => ({ ...call, failed: true }));
     if (claims.claimed.length > 0) return this.#makeClaimed(calls, claims.claimed[0], delivery);
     if (!claims.isTaken) return (await this.#callInOrder(calls, undefined, delivery)).made;
     const own = this.#underWay.get(claiming.key);
     if (own?.isCommitter) return own.making;
-    return Promise.all(calls.map(async (call) => ((await isThere(this.#markOf(call))) ? call : asFailed(call))));
+    const marked = await this.#has(calls.map((call) => markOf(call, delivery)));
+    return calls.map((call, index) => (marked[index] ? call : asFailed(call)));
   }
 
   /** Makes the stored calls that are due, and gives those that it has tried. `forTenant` gives each record's work its tenant's delivery. */
@@ -114,7 +117,7 @@ export class Outbox {
     const tried: RecordedCall[] = [];
     const except: string[] = [];
     for (;;) {
-      const { claimed } = await this.owner.claim({ ...wanted, except });
+      const { claimed } = await this.claim({ ...wanted, except });
       if (claimed.length === 0) return tried;
       for (const { key } of claimed) except.push(key);
       const made = await Promise.all(
@@ -130,8 +133,8 @@ export class Outbox {
   }
 
   async #makeStored(record: Claimed, delivery: Delivery): Promise<RecordedCall[]> {
-    const left: RecordedCall[] = [];
-    for (const call of record.calls) if (!(await isThere(this.#markOf(call)))) left.push(call);
+    const marked = await this.#has(record.calls.map((call) => markOf(call, delivery)));
+    const left = record.calls.filter((_, index) => !marked[index]);
     if (!record.isExpired) {
       const callable = left.filter(({ name }) => delivery.functions.has(name));
       return this.#makeClaimed(callable, record, delivery, {
@@ -144,12 +147,8 @@ export class Outbox {
         new Error(`The call ${id} has not succeeded within a day of its commit, and has been dropped.`),
         name,
       );
-    await this.#remove(record, record.calls);
+    await this.#remove(record, record.calls, delivery);
     return [];
-  }
-
-  #markOf({ id }: RecordedCall): string {
-    return join(this.owner.stateDirectory(), "receipts", markOfCall(id));
   }
 
   async #makeClaimed(
@@ -158,24 +157,23 @@ export class Outbox {
     delivery: Delivery,
     { all = calls, leavesSome = false } = {},
   ): Promise<RecordedCall[]> {
-    const renew = (): Promise<void> => fs.utimes(claim.path, new Date(), new Date()).catch(() => {});
+    const record = recordOf(claim, delivery);
+    const renew = (): Promise<unknown> => this.state.move(record, record.id).catch(ignore);
     const renewing = setInterval(renew, CLAIM_MS / 6).unref();
     const { made, failures } = await this.#callInOrder(calls, claim, delivery);
     clearInterval(renewing);
-    if (failures === 0 && !leavesSome) await this.#remove(claim, all);
+    if (failures === 0 && !leavesSome) await this.#remove(claim, all, delivery);
     else {
       const tries = claim.tries + Number(failures > 0 && !delivery.signal.aborted);
-      await renew();
-      // If this fails, the claim lapses.
-      await fs.rename(claim.path, join(dirname(claim.path), recordName(claim.key, tries, UNCLAIMED))).catch(() => {});
+      await this.state.move(record, recordName(claim.key, tries, UNCLAIMED)).catch(ignore);
     }
     return made;
   }
 
-  /** The marks stay for as long as a receipt can bring the calls again. A removal that is lost costs only a repeat. */
-  async #remove({ path, mayRepeat }: Claim, calls: RecordedCall[]): Promise<void> {
-    for (const each of [path, ...(mayRepeat ? [] : calls.map((call) => this.#markOf(call)))])
-      await fs.unlink(each).catch(() => {});
+  /** The marks stay for as long as a receipt can bring the calls again.  */
+  async #remove(claim: Claim, calls: RecordedCall[], delivery: Delivery): Promise<void> {
+    const marks = claim.mayRepeat ? [] : calls.map((call) => markOf(call, delivery));
+    await this.state.remove([recordOf(claim, delivery), ...marks]).catch(ignore);
   }
 
   /** One that fails does not stop the next. `failures` counts those that are worth another try. */
@@ -187,21 +185,24 @@ export class Outbox {
     const made: RecordedCall[] = [];
     let failures = 0;
     for (const call of calls) {
-      const mark = this.#markOf(call);
+      const mark = markOf(call, delivery);
       try {
         delivery.signal.throwIfAborted();
-        if (!(await isThere(mark))) {
-          // The change has been undone, its tenant has been forgotten, or another host has taken this one for dead.
-          if (claim && !(await isThere(claim.path)))
-            return { made: [...made, ...calls.slice(made.length).map(asFailed)], failures };
+        const [isMarked, isClaimed] = await this.state
+          .has(claim ? [mark, recordOf(claim, delivery)] : [mark])
+          .catch(() => [false, false]);
+        if (!isMarked) {
+          // The change has been undone, its tenant has been forgotten, another host has taken this one for dead, or the state is out of reach.
+          if (isClaimed === false)
+            return { made: [...made, ...calls.slice(made.length).map(asFailed)], failures: failures + 1 };
           delivery.signal.throwIfAborted();
           await callHandler(call, delivery);
-          await writeMark(mark);
+          await this.state.mark(mark).catch(ignore);
         }
         made.push(call);
       } catch (error) {
         if (!delivery.signal.aborted) delivery.reporter.report(error, call.name);
-        if (attempt(() => error instanceof Refused)) await writeMark(mark);
+        if (attempt(() => error instanceof Refused)) await this.state.mark(mark).catch(ignore);
         else failures++;
         made.push(asFailed(call));
       }
@@ -211,12 +212,6 @@ export class Outbox {
 }
 
 const asFailed = (call: RecordedCall): RecordedCall => ({ ...call, failed: true });
-
-/** A mark that is lost costs only a repeat, which the handler must expect anyway. */
-async function writeMark(path: string): Promise<void> {
-  await fs.mkdir(dirname(path), { recursive: true, mode: 0o700 }).catch(() => {});
-  await fs.writeFile(path, "", { mode: 0o600 }).catch(() => {});
-}
 
 const DELIVER_EVERY_MS = 10_000;
 

@@ -15,10 +15,13 @@ import { statusOfProcess } from "../../common/system/processes";
 import { Packer } from "../../common/protocol/packer";
 import { Alarm } from "./alarm";
 import type { Reference } from "../../common/protocol/references";
+import type { SharedState } from "../../common/state/shared";
 
 export interface RunnerSettings {
   path: string;
   state: StateLocation;
+  /** Given if the records are not in the state directory. */
+  shared: SharedState | undefined;
   retention: Retention;
   roots: Roots | undefined;
   stores: Stores;
@@ -67,7 +70,7 @@ export class RunnerProcess {
   readonly alarm = new Alarm(() => this.#reader?.activity ?? 0);
 
   constructor(
-    { path, state, retention, roots, stores }: RunnerSettings,
+    { path, state, shared, retention, roots, stores }: RunnerSettings,
     readonly engineMemoryBytes: number,
   ) {
     this.#roots = roots;
@@ -84,7 +87,15 @@ export class RunnerProcess {
     this.reply(roots?.prepareReach());
     // A runner may start again behind its walls, and then remembers nothing of that reply.
     this.#replies = new Packer();
-    this.send({ type: "configure", state, retention, roots: roots?.real, stores: stores.settings, appId: process.pid });
+    this.send({
+      type: "configure",
+      state,
+      isShared: shared !== undefined,
+      retention,
+      roots: roots?.real,
+      stores: stores.settings,
+      appId: process.pid,
+    });
   }
 
   /** Whether it was started for directories that have since been replaced, or added to. */

@@ -12,18 +12,21 @@ import type { Claim } from "../../common/protocol/stored-calls";
 import { AsyncResource } from "node:async_hooks";
 import { FluentboxError } from "../../common/api/errors";
 import type { ErrorHandler, HostCall } from "../../common/api/types";
-import type { Fate, FromRunner } from "../../common/protocol/messages";
+import type { Fate, FromRunner, TaskAnswer } from "../../common/protocol/messages";
 import type { Intent, Standing } from "../../common/protocol/tasks";
 import { RunMemory, type Holding } from "../scheduling/memory";
 import type { Nesting } from "../scheduling/nesting";
 import { Ticket, type Claimant, type Scheduler } from "../scheduling/scheduler";
 import type { State } from "../scheduling/states";
-import { StoreCalls } from "../stores/calls";
+import { StoreCalls, type Caller } from "../stores/calls";
 import { SLOW_START, START_MS, type Death } from "./deaths";
 import { crashed } from "./outcomes";
 import type { Pool } from "./pool";
 import type { RunnerListener, RunnerProcess } from "./process";
 import { Reporter } from "./reporter";
+import { StateCalls } from "../state/calls";
+import type { Releases } from "../state/leases";
+import type { Scope } from "../state/scope";
 
 /** How a run leaves its runner: with its guest's fate; as an image; or before the runner has done anything with it. */
 export type Parting = Fate | "asleep" | "declined";
@@ -36,6 +39,11 @@ export interface RunServices {
   readonly onError: ErrorHandler | undefined;
   /** It rejects if no runner can tell. */
   inquire(intent: Intent, tenant: string): Promise<Standing>;
+  /** Rolls back the interrupted changes in these trees. */
+  recover(roots: readonly string[], tenant: string): Promise<TaskAnswer>;
+  readonly releases: Releases;
+  /** Hears that a run has left its runner. `closing` resolves once it can no longer reach the shared state. */
+  leftState(closing: Promise<unknown>, hasCommitted: boolean): void;
 }
 
 let lastSerial = 0;
@@ -67,6 +75,8 @@ export abstract class Run<Ending> implements Claimant, RunnerListener {
   readonly #incoming: Holding;
   /** The calls of stores that the present runner has made. */
   #storeCalls: StoreCalls | undefined;
+  /** The same for a shared state. */
+  #stateCalls: StateCalls | undefined;
   #context: AsyncResource | undefined;
 
   #resolve!: (ending: Ending) => void;
@@ -87,6 +97,7 @@ export abstract class Run<Ending> implements Claimant, RunnerListener {
     });
   }
 
+  protected abstract get scope(): Scope;
   /** Gives the runner that the run is to go to next. */
   protected abstract findRunner(): RunnerProcess | Promise<RunnerProcess>;
   /** Sends the run to `this.runner`. With `inPlace`, that has it already and is to go on. */
@@ -176,8 +187,17 @@ export abstract class Run<Ending> implements Claimant, RunnerListener {
     this.#incoming.release();
     if (message.type === "blocked") return this.services.scheduler.setBlocked(this.ticket, message.isBlocked);
     if (message.type === "store") {
-      this.#storeCalls ??= this.#openStores();
+      this.#storeCalls ??= new StoreCalls(this.services.pool.settings.stores, this.#caller());
       return this.#storeCalls.hear(message);
+    }
+    if (message.type === "state") {
+      const { shared, stores } = this.services.pool.settings;
+      this.#stateCalls ??= new StateCalls(shared!, this.services.releases, stores, this.#caller());
+      return this.#stateCalls.hear(message.request);
+    }
+    if (message.type === "recover") {
+      void this.#recoverFor(this.runner!, message.roots);
+      return;
     }
     if (message.type === "shut-out") return this.#tryNewerRunner();
     if (message.type === "intent") this.intent = message.intent;
@@ -186,15 +206,27 @@ export abstract class Run<Ending> implements Claimant, RunnerListener {
     this.onMessage(message, bytes);
   }
 
-  #openStores(): StoreCalls {
-    const { pool, scheduler, nesting } = this.services;
-    return new StoreCalls(pool.settings.stores, {
+  #caller(): Caller {
+    const { scheduler, nesting } = this.services;
+    return {
       reporter: this.reporter,
       memory: this.memory,
+      scope: this.scope,
       reply: (reply) => this.runner!.reply(reply),
+      holdsItsLeases: () => this.#stateCalls?.leases.areHeld(),
       setBlocked: (isBlocked) => scheduler.setBlocked(this.ticket, isBlocked),
       callApp: (call) => nesting.callHostFunction(this.tenant, call),
-    });
+    };
+  }
+
+  /** The runner is blocked until it has the answer. */
+  async #recoverFor(runner: RunnerProcess, roots: readonly string[]): Promise<void> {
+    const { scheduler } = this.services;
+    scheduler.setBlocked(this.ticket, true);
+    const answer = await this.services.recover(roots, this.tenant);
+    if (this.runner !== runner) return;
+    scheduler.setBlocked(this.ticket, false);
+    runner.reply(answer);
   }
 
   /**
@@ -219,30 +251,38 @@ export abstract class Run<Ending> implements Claimant, RunnerListener {
   #onRunnerExit(death: Death): void {
     // A runner may have died unnoticed while it was idle. A new one that dies at once would only do so again.
     const mayRetry = this.#isUntaken && this.runner!.wasIdle && !death.isOutOfMemory;
+    const stateCalls = this.#stateCalls;
     this.leaveRunner(this.#isUntaken ? "reverted" : "lost");
     if (mayRetry) this.#start();
-    else if (this.intent) void this.#recover(this.intent, death);
+    else if (this.intent) void this.#recover(this.intent, death, stateCalls);
     else this.onDeath(death);
   }
 
-  async #recover(intent: Intent, death: Death): Promise<void> {
+  /** What the dead runner had sent to a shared state is seen through first. */
+  async #inquire(intent: Intent, stateCalls: StateCalls | undefined): Promise<Standing> {
+    await stateCalls?.close();
+    if (stateCalls?.lastVerdict === "unknown") throw new Error("The database stopped answering during the commit.");
+    return this.services.inquire(intent, this.tenant);
+  }
+
+  async #recover(intent: Intent, death: Death, stateCalls: StateCalls | undefined): Promise<void> {
     this.moveTo({ name: "recovering" });
-    const standing = await this.services.inquire(intent, this.tenant).catch((error: Error) => error);
+    const standing = await this.#inquire(intent, stateCalls).catch((error: Error) => error);
     const id = "changeId" in intent ? intent.changeId : "";
     if (standing === "done") this.onDoneAfterAll();
     else if (standing === "not done") this.onDeath(death);
-    else if (standing === "mixed")
+    else if ("keptIn" in standing)
       this.fail(
         crashed(
           death,
-          `Files are as they were before the change ${id}, but for some that others have changed since. See kept/${id} in the state directory.`,
+          `Files are as they were before the change ${id}, but for some that others have changed since. See ${standing.keptIn}.`,
         ),
       );
     else
       this.fail(
         crashed(
           death,
-          `It was in the middle of a change, and what became of that is not known yet. ${standing.message} The next run of a host with this state directory makes the files whole.`,
+          `It was in the middle of a change, and what became of that is not known yet. ${standing.message} The next run of a host with this state makes the files whole.`,
         ),
       );
   }
@@ -254,6 +294,9 @@ export abstract class Run<Ending> implements Claimant, RunnerListener {
     this.#incoming.release();
     this.#storeCalls?.close();
     this.#storeCalls = undefined;
+    if (this.#stateCalls)
+      this.services.leftState(this.#stateCalls.close(), this.#stateCalls.lastVerdict === "committed");
+    this.#stateCalls = undefined;
     if (runner?.isAlive) runner.listen(undefined);
     if (runner) this.giveBack(runner, fate);
   }

@@ -29,6 +29,7 @@ import { Run, type Parting, type RunServices } from "./run";
 import { RunClock } from "./run-clock";
 import { RunLogs } from "./run-logs";
 import { jobFor, type EndedRun, type Placement, type Review, type Submission } from "./submission";
+import type { Scope } from "../state/scope";
 
 const PROGRESS_MS = 100;
 const NO_USAGE = emptyUsage();
@@ -86,6 +87,10 @@ export class ScriptRun extends Run<Ending> implements Follower, EndedRun {
 
   override get ownsRunner(): boolean {
     return this.placement.guest?.ownsRunner ?? false;
+  }
+
+  protected get scope(): Scope {
+    return { tenant: this.tenant, mounts: this.submission.job.policy.mounts };
   }
 
   get #limits(): Limits {

@@ -1,11 +1,12 @@
-/** A task on its way through a runner: work on the state directory, such as an undo, or a check. Only a check has a deadline, and none is cancelled. */
+/** A task on its way through a runner: work on the state, such as an undo, or a check. Only a check has a deadline, and none is cancelled. */
 import { FluentboxError, fromRunError, toRunError } from "../../common/api/errors";
 import type { FromRunner, TaskAnswer } from "../../common/protocol/messages";
-import type { Task } from "../../common/protocol/tasks";
+import { tenantOf, type Task } from "../../common/protocol/tasks";
 import type { Death } from "./deaths";
 import { crashed } from "./outcomes";
 import type { RunnerProcess } from "./process";
 import { Run, type RunServices } from "./run";
+import type { Scope } from "../state/scope";
 
 const MOST_REPEATS = 2;
 
@@ -27,6 +28,10 @@ export class TaskRun extends Run<TaskAnswer> {
 
   get isListing(): boolean {
     return this.task.kind === "history" || this.task.kind === "plans";
+  }
+
+  protected get scope(): Scope {
+    return { tenant: tenantOf(this.task), mounts: undefined };
   }
 
   protected findRunner(): RunnerProcess | Promise<RunnerProcess> {

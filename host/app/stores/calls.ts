@@ -24,6 +24,10 @@ import type { RunMemory, Holding } from "../scheduling/memory";
 import { packListing } from "./listing";
 import { OutdatedReads, type List } from "./outdated";
 import type { Stores } from "./stores";
+import { baseName } from "../../common/paths/paths";
+import type { StateReply } from "../../common/state/shared";
+import { requireChanges, requirePath } from "../state/scope";
+import type { Scope } from "../state/scope";
 
 const MOST_AT_ONCE = 32;
 
@@ -38,7 +42,10 @@ function sharedController(): AbortController {
 export interface Caller {
   readonly reporter: Reporter;
   readonly memory: RunMemory;
-  reply(reply: StoreReply): void;
+  readonly scope: Scope;
+  reply(reply: StoreReply | StateReply): void;
+  /** False if another host may have taken the run's place. */
+  holdsItsLeases(): Promise<boolean> | undefined;
   /** While it is blocked, another run may have its turn. */
   setBlocked(isBlocked: boolean): void;
   /** Calls the app's own code. */
@@ -123,12 +130,20 @@ export class StoreCalls {
 
   /** It never rejects. */
   async #outcomeOf(request: StoreRequest, signal: AbortSignal): Promise<StoreOutcome> {
-    const { reporter } = this.caller;
-    const { store, tenant, isGuess } = request;
+    const { reporter, scope } = this.caller;
+    const { store, isGuess } = request;
+    const tenant = scope.tenant ?? request.tenant;
     const callOf = (): HostCall => ({ ...reporter.callWith({ signal }), tenant });
     try {
+      if (request.op === "commit") requireChanges(scope, store, request.changes);
+      else requirePath(scope, store, request.path, "read");
       const orphans = this.stores.orphansAt(request);
       if (orphans) await orphans;
+      if (request.op === "commit" && (await this.caller.holdsItsLeases()) === false)
+        return {
+          failure: "failed",
+          reason: "it was not given the changes, because this host has lost its lease on the state",
+        };
       return { value: await this.caller.callApp(() => this.#call(request, callOf())) };
     } catch (error) {
       if (request.op === "commit" && attempt(() => (error as NodeJS.ErrnoException).code === "CONFLICT"))
@@ -148,6 +163,15 @@ export class StoreCalls {
     const { path } = request;
     call.signal.throwIfAborted();
     if (request.op === "list") return packListing(await store.list(path, call));
+    if (request.op === "stat") {
+      const entry = await store.stat!(path, call);
+      return packListing(entry ? [{ ...entry, name: baseName(`/${path}`) }] : []);
+    }
+    if (request.op === "committed") {
+      const isMade = await store.committed!(request.commitId, call);
+      if (typeof isMade !== "boolean") throw new TypeError("committed must give true or false.");
+      return isMade;
+    }
     if (request.op === "describe") return JSON.stringify(await store.describe?.(path, call));
     if (request.op === "commit") {
       const allow = (ms: number): void => {
@@ -155,7 +179,7 @@ export class StoreCalls {
       };
       await store.commit!(
         request.changes.map((change, index) => this.#withContents(change, index, call.signal)),
-        { ...call, allow },
+        { ...call, allow, commitId: request.commitId },
       );
       return undefined;
     }

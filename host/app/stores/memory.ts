@@ -1,8 +1,7 @@
 /** A store in the app's memory, for tests and for files that need not outlast the app. Its commits are atomic. */
 import type { ReadableStream as WebStream } from "node:stream/web";
-import { types } from "node:util";
-import { invalidArgument, quote } from "../../common/api/errors";
-import { isStorableName, stale, type Store, type StoreChange, type StoreEntry } from "../../common/api/stores";
+import { stale, type Store, type StoreChange, type StoreEntry } from "../../common/api/stores";
+import { namesInPath, checkSetting, bothKinds } from "./setting";
 
 export interface MemoryStore extends Store {
   commit: NonNullable<Store["commit"]>;
@@ -24,8 +23,6 @@ interface File {
 
 type Folder = Map<string, Folder | File>;
 
-const namesIn = (path: string): string[] => path.split("/").filter(Boolean);
-
 /** The bytes go straight to where they will stay, so a large file takes little more than its size. */
 async function contentsOf(change: StoreChange & { op: "write" }): Promise<Buffer> {
   const bytes = Buffer.alloc(change.byteCount);
@@ -46,7 +43,10 @@ export function memoryStore(files: Record<string, string | Uint8Array> = {}): Me
   const fileOf = (bytes: Buffer): File => ({ bytes, modTime: new Date(), version: prefix + ++versions });
 
   const nodeAt = (path: string): Folder | File | undefined =>
-    namesIn(path).reduce<Folder | File | undefined>((at, name) => (at instanceof Map ? at.get(name) : undefined), root);
+    namesInPath(path).reduce<Folder | File | undefined>(
+      (at, name) => (at instanceof Map ? at.get(name) : undefined),
+      root,
+    );
 
   function fileAt(path: string): File | undefined {
     const node = nodeAt(path);
@@ -55,7 +55,7 @@ export function memoryStore(files: Record<string, string | Uint8Array> = {}): Me
 
   /** Puts a node at a path or, given `undefined`, removes what is there. The inverse of each step is added to `undo`. */
   function put(path: string, node: Folder | File | undefined, undo: (() => void)[] = []): void {
-    const names = namesIn(path);
+    const names = namesInPath(path);
     let folder = root;
     for (const [depth, name] of names.entries()) {
       const parent = folder;
@@ -128,21 +128,16 @@ export function memoryStore(files: Record<string, string | Uint8Array> = {}): Me
       return file && Buffer.from(file.bytes);
     },
     set(path, data) {
-      const names = namesIn(path);
+      const names = namesInPath(path);
       const isFolder = path.endsWith("/");
-      if (names.length === 0 || !names.every(isStorableName))
-        throw invalidArgument(`${quote(path)} is not a path in a store. Write it as "acme/a.txt".`);
-      if (typeof data !== "string" && !types.isUint8Array(data))
-        throw invalidArgument(`The contents of ${quote(path)} must be a string or a Uint8Array.`);
+      checkSetting(path, data);
       const old = nodeAt(path);
       if (names.some((_, depth) => fileAt(names.slice(0, depth).join("/"))) || (old && isFolder !== old instanceof Map))
-        throw invalidArgument(
-          `${quote(path)} would make one name both a file and a directory. Delete what is there first.`,
-        );
+        throw bothKinds(path);
       put(path, isFolder ? (old ?? new Map()) : fileOf(Buffer.from(data)));
     },
     delete(path) {
-      const isThere = namesIn(path).length > 0 && nodeAt(path) !== undefined;
+      const isThere = namesInPath(path).length > 0 && nodeAt(path) !== undefined;
       if (isThere) put(path, undefined);
       return isThere;
     },

@@ -1,9 +1,10 @@
 /** The option `stores`: the host's stores by their names. */
 import { invalidPolicy, quote } from "../../common/api/errors";
 import type { ResolvedMount } from "../../common/api/policy";
-import { inStore, storeAddress, type Store, type StoreRequest } from "../../common/api/stores";
+import { inStore, storeAddress, type Store, type StoreRequest, type StoreTraits } from "../../common/api/stores";
 import { overlaps } from "../../common/paths/paths";
 import type { StoreSettings } from "../../common/protocol/messages";
+import type { SharedState } from "../../common/state/shared";
 import { LONGEST_DELAY_MS } from "../../common/system/clock";
 
 export class Stores {
@@ -15,9 +16,8 @@ export class Stores {
    */
   readonly #orphans = new Map<Promise<unknown>, string>();
 
-  constructor(given: Record<string, Store> = {}, timeoutMs = 30_000) {
+  constructor(given: Record<string, Store> = {}, timeoutMs = 30_000, shared?: SharedState) {
     this.#byName = new Map(Object.entries(given));
-    this.settings = { names: [...this.#byName.keys()], timeoutMs };
     for (const [name, store] of this.#byName) {
       if ([store?.list, store?.read, store?.commit ?? store?.read].every((method) => typeof method === "function"))
         continue;
@@ -25,6 +25,12 @@ export class Stores {
         `options.stores.${name} must have the methods list and read, and commit if it can be changed.`,
       );
     }
+    const traitsOf = (store: Store): StoreTraits => ({
+      hasStat: typeof store.stat === "function",
+      hasCommitted: typeof store.committed === "function",
+      isJoined: shared?.joins(store) ?? false,
+    });
+    this.settings = { traits: new Map([...this.#byName].map(([name, store]) => [name, traitsOf(store)])), timeoutMs };
   }
 
   get(name: string): Store {

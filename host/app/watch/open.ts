@@ -2,6 +2,7 @@
 import { invalidPolicy } from "../../common/api/errors";
 import { inStore } from "../../common/api/stores";
 import type { Result, RunOptions } from "../../common/api/types";
+import { keyOf } from "../../common/state/records";
 import { warnApp } from "../../common/system/warn";
 import { checkOptions, RULES, RUN_RULES } from "../policy/options";
 import { keepDelivering } from "../pool/outbox";
@@ -83,6 +84,10 @@ export class Watches {
           .then((waits) => (waits ? records.diff(planId, { tenant }) : undefined))
           .catch(() => undefined),
       discard: (planId) => records.discard(planId, { tenant }).catch(() => {}),
+      async onShelf(shelf, ids) {
+        const found = await executor.state.has(ids.map((id) => keyOf(tenant, shelf, id))).catch(() => undefined);
+        return found && new Set(ids.filter((_, index) => found[index]));
+      },
       ignores: rule.ignores,
       warn: rule.warn ?? warnApp,
     });

@@ -10,8 +10,7 @@
  * `TreeWatcher` looks at the paths that may have changed, and `Settling` keeps what it has seen. One loop makes one run at a
  * time. A run is also due after `everyMs`, and after a failure that may pass. Between runs, a watch holds no runner.
  */
-import { existsSync } from "node:fs";
-import { basename, dirname, join } from "node:path";
+import { basename, dirname } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import type { RunError } from "../../common/api/errors";
 import type { ResolvedMount } from "../../common/api/policy";
@@ -27,6 +26,7 @@ import type { StateLocation } from "../../common/state/location";
 import type { WatchLink } from "../pool/submission";
 import { Settling } from "./settling";
 import { TreeWatcher } from "./tree-watcher";
+import type { Shelf } from "../../common/state/records";
 
 const LONGEST_RETRY_MS = 60_000;
 const REMEMBERED_CHANGES = 20;
@@ -49,6 +49,8 @@ export interface WatchSetup {
   /** It gives `undefined` if the plan is not waiting any more. */
   diffOf(planId: string): Promise<string | undefined>;
   discard(planId: string): Promise<void>;
+  /** Which of these changes or plans are on a shelf. It gives `undefined` if the state is out of reach. */
+  onShelf(shelf: Shelf, ids: string[]): Promise<Set<string> | undefined>;
   ignores?(path: string): boolean;
   warn(text: string): void;
 }
@@ -142,18 +144,24 @@ export class Watching {
 
   /** Counts what undos of the rule's commits have changed as the rule's own changes. It tells whether one is still under way. */
   async #noteUndos(): Promise<boolean> {
-    const isIn = (shelf: string, changeId: string): boolean =>
-      existsSync(join(this.setup.state.directory, shelf, changeId));
-    if (this.#commits.some(({ changeId }) => isIn("pending", changeId))) return true;
-    const undone = this.#commits.filter(({ changeId }) => isIn("undone", changeId));
+    const ids = this.#commits.map(({ changeId }) => changeId);
+    const pending = await this.setup.onShelf("pending", ids);
+    if (pending?.size !== 0) return true;
+    const undoneIds = await this.setup.onShelf("undone", ids);
+    const undone = this.#commits.filter(({ changeId }) => undoneIds?.has(changeId));
     this.#commits = this.#commits.filter((commit) => !undone.includes(commit));
     for (const { footprint } of undone)
       await this.#settling.adopt({ before: footprint.after, after: footprint.before });
     return false;
   }
 
-  #noteEndedPlans(): void {
-    const waits = (planId: string): boolean => existsSync(join(this.setup.state.directory, "plans", planId));
+  async #noteEndedPlans(): Promise<void> {
+    if (this.#earlierPlans.length === 0) return;
+    const found = await this.setup.onShelf("plans", [
+      ...this.#earlierPlans,
+      ...(this.#lastHeld ? [this.#lastHeld.planId!] : []),
+    ]);
+    const waits = (planId: string): boolean => found?.has(planId) ?? true;
     const waiting = this.#earlierPlans.filter(waits);
     if (waiting.length < this.#earlierPlans.length && this.#lastHeld && waits(this.#lastHeld.planId!)) {
       this.#lastHeld = undefined;
@@ -179,7 +187,7 @@ export class Watching {
       this.#dueAt = Math.min(this.#dueAt, now + LONGEST_RETRY_MS);
       return;
     }
-    this.#noteEndedPlans();
+    await this.#noteEndedPlans();
     const { isDue, isEditing } = await this.#settling.review();
     if (isDue || now >= this.#dueAt) this.#dueSince ??= now;
     if (this.#dueSince === undefined || now < this.#quietUntil || !this.#watcher.hasAllRoots) return;

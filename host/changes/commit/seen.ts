@@ -2,8 +2,11 @@
  * What `unseen()` remembers of a file: its size, and its time or a store's version. A file that the run itself moves or edits
  * gets those only in the commit. So it is committed with its size alone, and the rest is filled in straight afterwards.
  */
-import { type GuestPath } from "../../common/paths/paths";
-import { toRealPath } from "../../common/paths/real-paths";
+import type { ResolvedMount } from "../../common/api/policy";
+import { fold } from "../../common/paths/names";
+import { baseName, innermostMount, parentPath, type GuestPath } from "../../common/paths/paths";
+import { asReal, toGuestPath, toRealPath } from "../../common/paths/real-paths";
+import { attempt } from "../../common/system/attempt";
 import type { Stat } from "../../disk/stat";
 import { pathOf } from "../../disk/view/view";
 import { realPathAt, statAt, type DiskPlace, type Volume } from "../../disk/volume";
@@ -57,6 +60,36 @@ export function ifUnseen(
   // The record had only the size, and is now completed.
   seen.set(key, state);
   return undefined;
+}
+
+/**
+ * Gives a test of whether a real path may still exist. It lists each directory once. A path that the mounts do not show, or whose
+ * directory cannot be listed, passes.
+ */
+export function existenceIn(tree: Tree, mounts: readonly ResolvedMount[]): (path: string) => boolean {
+  const listings = new Map<string, Set<string> | undefined>();
+  function namesAt(path: GuestPath): Set<string> | undefined {
+    if (!listings.has(path)) {
+      const isRoot = tree.view.table.mounts.has(path);
+      const list = (): string[] | undefined =>
+        tree
+          .folder(path)
+          .disk?.list()
+          .map(({ name }) => fold(name));
+      const names = isRoot || mayExist(path) ? attempt(list) : [];
+      // An empty root may be a disk that is not mounted.
+      listings.set(path, names && !(isRoot && names.length === 0) ? new Set(names) : undefined);
+    }
+    return listings.get(path);
+  }
+  const mayExist = (path: GuestPath): boolean => namesAt(parentPath(path))?.has(fold(baseName(path))) ?? true;
+  return (real) => {
+    for (const mount of mounts) {
+      const path = toGuestPath(asReal(real), mount);
+      if (path !== undefined && path !== mount.path && innermostMount(mounts, path) === mount) return mayExist(path);
+    }
+    return true;
+  };
 }
 
 /** What is at a path before the commit. */
@@ -121,8 +154,7 @@ export function seeAgain(storage: Storage, paths: GuestPath[], tree: Tree): void
     const restored = fileAt(tree, path);
     if (restored) storage.seen.set(realPathAt(restored.file), stateOf(restored.file, restored.stats));
   }
-  storage.prepare({});
-  storage.publish();
+  storage.save();
 }
 
 /**
@@ -136,6 +168,5 @@ export function completeSeen(storage: Storage, followed: Followed, tree: Tree): 
     if (found)
       storage.seen.set(tree.realPathOf(path), found.stats.size === size ? stateOf(found.file, found.stats) : "changed");
   }
-  storage.prepare({});
-  storage.publish();
+  storage.save();
 }

@@ -11,8 +11,7 @@ import { copyBytes, withFile } from "../../disk/bytes";
 import { metadataAt, setTimes } from "../../disk/metadata";
 import { ioError } from "../../disk/os-errors";
 import type { Stat } from "../../disk/stat";
-import { SyncGroup } from "../../disk/sync";
-import { closing, statAt, type DiskPlace } from "../../disk/volume";
+import { statAt, type DiskPlace } from "../../disk/volume";
 import { isMadeEmpty } from "../steps/directory";
 import { changedSince } from "../steps/failures";
 import { refuseIfOpen } from "../steps/keeping";
@@ -213,7 +212,7 @@ class StoreSplit {
   }
 }
 
-/** Gives the edits of stores, whose slots are then full and durable, and the steps that are left. */
+/** Gives the edits of stores, whose slots are then full, and the steps that are left. */
 export function splitOffStores(
   tree: Tree,
   steps: Step[],
@@ -226,11 +225,5 @@ export function splitOffStores(
   split.fillSlots();
   const obstacle = firstObstacle(tree, edits);
   if (obstacle !== undefined) throw changedSince(obstacle);
-  closing(new SyncGroup(), (synced) => {
-    for (const edit of edits)
-      for (const side of edit.op === "file" ? [edit.was, edit.is] : [])
-        if (side) synced.add(tree.slots.open(String(side.slot)));
-    synced.sync();
-  });
   return { edits, diskSteps: split.diskSteps };
 }

@@ -1,16 +1,15 @@
 /** Undoing a change: its steps are rehearsed backwards, and only then taken backwards, under a journal of their own. */
-import { join } from "node:path";
 import { quote } from "../../common/api/errors";
 import { attempt } from "../../common/system/attempt";
 import { closing } from "../../disk/volume";
 import { meter } from "../../meters/meter";
-import { Damaged, readIfPresent } from "../../state/files";
+import { Damaged } from "../../state/files";
 import { Storage } from "../../state/storage";
 import { findChange } from "../history/history";
 import { throwing } from "../journal/batch";
 import { changedByOthers, restoreDirectories } from "../journal/directory-times";
-import { Journal, readBody } from "../journal/journal";
-import { requireReach, withTrees, type StateAccess } from "../journal/recovery";
+import { folderOf, Journal, readBody, type JournalSummary } from "../journal/journal";
+import { requireReach, withTrees } from "../journal/recovery";
 import { conflict, withOutcome } from "../steps/failures";
 import { examine, inverse, kindOfStep } from "../steps/kinds";
 import { Rehearsal } from "../steps/rehearsal";
@@ -20,6 +19,8 @@ import { seeAgain } from "./seen";
 import type { Undoing } from "../../common/protocol/tasks";
 import { committedEffect } from "../history/committed-sides";
 import { requireAllowed } from "./allowed";
+import { idOfTenant } from "../../common/state/records";
+import type { StateAccess } from "../journal/access";
 
 /**
  * Takes the steps forward again after an undo has failed halfway. If this fails too, the next run finishes the undo.
@@ -28,7 +29,7 @@ function redo(journal: Journal): void {
   journal.tree.view.volumes.closeAll();
   journal.run("forward", throwing, (steps) => steps.filter((step) => examine(journal, step) === "undone"));
   journal.saveLedger();
-  journal.shelve("history");
+  journal.complete();
 }
 
 function refuseIfEdited({ state }: StateAccess, journal: Journal): void {
@@ -46,26 +47,26 @@ function refuseIfEdited({ state }: StateAccess, journal: Journal): void {
   }
 }
 
-function undoFiles(access: StateAccess, { id: changeId, tenant, allowedBy }: Undoing): void {
+function undoFiles(access: StateAccess, { changeId, tenant, roots }: JournalSummary, { allowedBy }: Undoing): Journal {
   const { state } = access;
-  const { roots } = findChange(state, changeId, tenant, "undo").summary;
   requireReach(access, roots, `The change ${changeId}`);
-  withTrees(access, roots, () => {
-    const { directory, summary } = findChange(state, changeId, tenant, "undo");
+  return withTrees(access, roots, undefined, () => {
+    const { stored, summary } = findChange(state, changeId, tenant, "undo");
+    const directory = folderOf(stored, `The change ${changeId}`);
     const body = readBody(directory, summary);
     if (!body) throw new Damaged(`The journal of the change ${changeId}`);
-    const journal = new Journal(state, directory, summary, body);
-    if (allowedBy) requireAllowed(committedEffect(state, summary)[0], journal.tree, allowedBy);
+    const journal = new Journal(state, directory, summary, body, "history");
+    if (allowedBy) requireAllowed(committedEffect(state, stored, summary)[0], journal.tree, allowedBy);
     refuseIfEdited(access, journal);
     const theirs = changedByOthers(journal);
     access.state.volumes.closeAll();
-    access.announce({ kind: "undo", changeId, roots });
+    access.announce({ kind: "undo", tenantId: idOfTenant(tenant), changeId, roots });
     journal.begin("undo");
     try {
       journal.run("back", throwing);
     } catch (error) {
       try {
-        redo(journal);
+        if (!journal.joined) redo(journal);
       } catch {
         throw withOutcome(error, "The undo is half done. Nothing is lost: the next run finishes it.");
       }
@@ -73,8 +74,16 @@ function undoFiles(access: StateAccess, { id: changeId, tenant, allowedBy }: Und
     }
     restoreDirectories(journal, theirs);
     // What the undo has removed may be the last copy of something, so it is kept until it is pruned.
-    journal.shelve("undone");
+    try {
+      journal.retire("undone");
+    } catch (error) {
+      throw withOutcome(
+        error,
+        journal.joined ? "Nothing was undone." : "The files have been put back. The next run finishes the undo.",
+      );
+    }
     for (const warning of journal.losses.warnings) access.warn(`${warning} (undoing ${changeId})`);
+    return journal;
   });
 }
 
@@ -84,14 +93,19 @@ const UNDO_LEASE_MS = 600_000;
 /** Undoes a change. The files that its rule had seen stay seen, though they now have their old contents or new versions. */
 export function undo(access: StateAccess, undoing: Undoing): void {
   const { state } = access;
-  const { directory, summary } = findChange(state, undoing.id, undoing.tenant, "undo");
-  const before = attempt<SeenBefore>(() => JSON.parse(readIfPresent(join(directory, "seen.json"))!));
-  if (!before) return undoFiles(access, undoing);
-  closing(new Storage(state, before.storage, summary.tenant, UNDO_LEASE_MS), (storage) => {
+  const since = Date.now();
+  const { stored, summary } = findChange(state, undoing.id, undoing.tenant, "undo");
+  const text = stored.read("seen.json");
+  const before = attempt<SeenBefore>(() => JSON.parse(text!));
+  if (!before) {
+    undoFiles(access, summary, undoing);
+    return;
+  }
+  const use = { name: before.storage, tenant: summary.tenant, since, leaseMs: UNDO_LEASE_MS };
+  closing(new Storage(state, use), (storage) => {
     // The storage is locked first, as by a run, so that no run meets the files in between. The undo goes ahead even if it is damaged.
     attempt(() => storage.seen);
-    undoFiles(access, undoing);
-    state.volumes.closeAll();
-    attempt(() => seeAgain(storage, before.paths, new Tree(summary.mounts, state.volumes, state.open(directory))));
+    const journal = undoFiles(access, summary, undoing);
+    attempt(() => seeAgain(storage, before.paths, journal.freshTree()));
   });
 }

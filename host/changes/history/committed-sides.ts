@@ -3,21 +3,25 @@ import { addTo } from "../../common/data/groups";
 import { sha256Of } from "../../disk/bytes";
 import { kindOf } from "../../disk/stat";
 import { statAt, type DiskPlace } from "../../disk/volume";
-import type { State } from "../../state/state";
+import type { State, Stored } from "../../state/state";
 import { Damaged, namesIn } from "../../state/files";
 import { MOST_FILE_BYTES } from "../diff/diff";
 import { netEffectOf, type NetEffect } from "../diff/net-effect";
 import { unlessUnreachable, type Side, type Sides } from "../diff/sides";
-import { readBody, type JournalSummary } from "../journal/journal";
+import { folderOf, readBody, type JournalSummary } from "../journal/journal";
 import { matches } from "../steps/fingerprints";
 import type { Effect } from "../steps/replay";
 import { Tree } from "../steps/tree";
+import type { Key } from "../../common/state/records";
 
 /** The slots of all later changes, by size. A file that one of them has replaced or deleted is there. */
-function laterSlots(state: State, changeId: string): Map<number, DiskPlace[]> {
+function laterSlots(state: State, { id, tenantId }: Key): Map<number, DiskPlace[]> {
   const bySize = new Map<number, DiskPlace[]>();
-  for (const later of namesIn(state.pathOf("history")).filter((id) => id > changeId)) {
-    const holder = state.open(state.pathOf("history", later));
+  // The app shows a tenant's work only that tenant's records.
+  for (const later of state.list({ kind: "history", tenantId: state.isRemote ? tenantId : undefined })) {
+    if (later.id <= id) break;
+    if (!later.localFolder) continue;
+    const holder = state.open(later.localFolder);
     for (const name of namesIn(holder.realPath).filter((it) => /^\d+$/.test(it))) {
       const size = unlessUnreachable(() => holder.stat(name))?.size ?? -1;
       addTo(bySize, size, { holder, name });
@@ -27,9 +31,9 @@ function laterSlots(state: State, changeId: string): Map<number, DiskPlace[]> {
 }
 
 /** What a change in the history came to, from what is left of its two sides. */
-export function committedEffect(state: State, summary: JournalSummary): [NetEffect, Sides] {
+export function committedEffect(state: State, stored: Stored, summary: JournalSummary): [NetEffect, Sides] {
   const { changeId } = summary;
-  const directory = state.pathOf("history", changeId);
+  const directory = folderOf(stored, `The change ${changeId}`);
   const body = readBody(directory, summary);
   if (!body) throw new Damaged(`The journal of the change ${changeId}`);
   const tree = new Tree(summary.mounts, state.volumes, state.open(directory));
@@ -54,7 +58,7 @@ export function committedEffect(state: State, summary: JournalSummary): [NetEffe
     // Only a hash shows that a slot, which may be another tenant's, holds nothing but what this run wrote.
     const found =
       firstOf([unlessUnreachable(() => tree.onDisk(to!)), tree.onDisk(slot)]) ??
-      (isHashed ? firstOf((later ??= laterSlots(state, changeId)).get(is.size)) : undefined);
+      (isHashed ? firstOf((later ??= laterSlots(state, stored)).get(is.size)) : undefined);
     return found && { ...found, length: is.size };
   }
 

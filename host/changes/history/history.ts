@@ -1,19 +1,18 @@
 /** What can be undone: finding a change, listing them, and showing one. */
-import { join } from "node:path";
-import { FluentboxError, OTHER_TENANT_ADVICE, quote } from "../../common/api/errors";
 import { CHANGE_ID } from "../../common/api/ids";
 import type { Change, ChangeSummary, HistoryEntry } from "../../common/api/types";
-import type { RealPath } from "../../common/paths/real-paths";
 import type { Listing } from "../../common/protocol/tasks";
+import { ofTenant } from "../../common/state/records";
 import { attempt } from "../../common/system/attempt";
-import type { State } from "../../state/state";
-import { readIfPresent } from "../../state/files";
+import type { State, Stored } from "../../state/state";
 import { diffOf } from "../diff/diff";
 import { summaryOf, summaryOfList } from "../diff/summary";
-import { readSummary, type JournalSummary } from "../journal/journal";
-import { requireReach, type StateAccess } from "../journal/recovery";
+import { JOURNAL_VERSION, noSuchChange, readSummary, type JournalSummary } from "../journal/journal";
+import { requireReach } from "../journal/recovery";
 import { committedEffect } from "./committed-sides";
-import { idsOn, pageOf, unlessUnreadable } from "./pages";
+import { pageOf } from "./pages";
+import type { StateAccess } from "../journal/access";
+import { refuseIfLeftBehind } from "../../state/left-behind";
 
 /** Throws `NOT_FOUND` alike for another tenant's change and for one that does not exist. */
 export function findChange(
@@ -21,20 +20,25 @@ export function findChange(
   changeId: string,
   tenant: string | undefined,
   purpose: "undo" | "show",
-): { directory: RealPath; summary: JournalSummary } {
-  const directory = state.pathOf("history", changeId);
-  const summary = CHANGE_ID.test(changeId) ? readSummary(directory, changeId) : undefined;
-  if (summary && summary.tenant === (tenant ?? summary.tenant)) return { directory, summary };
-  throw new FluentboxError(
-    "NOT_FOUND",
-    `There is no change ${quote(changeId)} to ${purpose}. It may have been undone or pruned: the history lists those that are left. ${OTHER_TENANT_ADVICE}`,
-  );
+): { stored: Stored; summary: JournalSummary } {
+  if (!CHANGE_ID.test(changeId)) throw noSuchChange(changeId, purpose);
+  const stored = state.find("history", changeId, ofTenant(tenant).tenantId);
+  if (!stored)
+    refuseIfLeftBehind(
+      state,
+      `history/${changeId}/summary.json`,
+      `The journal of the change ${changeId}`,
+      JOURNAL_VERSION,
+    );
+  const summary = readSummary(stored);
+  if (!stored || !summary) throw noSuchChange(changeId, purpose);
+  return { stored, summary };
 }
 
 /** Version 1 did not sync this list. A change can be undone without it. */
-function changesIn(directory: string): Change[] {
+function changesIn(stored: Stored): Change[] {
   try {
-    return JSON.parse(readIfPresent(join(directory, "changes.json")) ?? "");
+    return JSON.parse(stored.read("changes.json") ?? "");
   } catch (error) {
     if (error instanceof SyntaxError) return [];
     throw error;
@@ -42,13 +46,13 @@ function changesIn(directory: string): Change[] {
 }
 
 /** A journal from before format 1.2 has no stored summary of its effect, so that is worked out from its steps. */
-export function changeSummaryOf(state: State, journal: JournalSummary): ChangeSummary {
-  const stored = attempt(() => JSON.parse(readIfPresent(state.pathOf("history", journal.changeId, "effect.json"))!));
+export function changeSummaryOf(state: State, stored: Stored): ChangeSummary {
+  const text = stored.read("effect.json");
   // A change whose steps are damaged is still listed. Undoing it says what is wrong.
   return (
-    stored ??
-    unlessUnreadable(() => summaryOf(...committedEffect(state, journal))) ??
-    summaryOfList(changesIn(state.pathOf("history", journal.changeId)))
+    attempt(() => JSON.parse(text!)) ??
+    attempt(() => summaryOf(...committedEffect(state, stored, readSummary(stored)!))) ??
+    summaryOfList(changesIn(stored))
   );
 }
 
@@ -59,27 +63,26 @@ export function committedDiff(
   tenant: string | undefined,
   outputBytes: number,
 ): string {
-  const { directory, summary } = findChange(access.state, changeId, tenant, "show");
-  const stored = readIfPresent(join(directory, "diff"));
-  if (stored !== undefined) return stored;
+  const { stored, summary } = findChange(access.state, changeId, tenant, "show");
+  const diff = stored.read("diff");
+  if (diff !== undefined) return diff;
   requireReach(access, summary.roots, `The change ${changeId}`);
-  return diffOf(...committedEffect(access.state, summary), outputBytes);
+  return diffOf(...committedEffect(access.state, stored, summary), outputBytes);
 }
 
 export function history(state: State, listing: Listing): Iterable<HistoryEntry> {
-  return pageOf(idsOn(state, "history"), listing, (changeId) => {
-    const directory = state.pathOf("history", changeId);
-    const summary = readSummary(directory, changeId);
-    if (!summary || summary.tenant !== (listing.tenant ?? summary.tenant)) return undefined;
-    const { time, tenant, filename, meta } = summary;
+  return pageOf(state, "history", listing, (stored) => {
+    const summary = readSummary(stored);
+    if (!summary) return undefined;
+    const { changeId, time, tenant, filename, meta } = summary;
     return {
       changeId,
       time: new Date(time),
       tenant,
       filename,
       ...(meta !== undefined && { meta }),
-      changes: changesIn(directory),
-      summary: changeSummaryOf(state, summary),
+      changes: changesIn(stored),
+      summary: changeSummaryOf(state, stored),
     };
   });
 }

@@ -14,27 +14,28 @@ import { tryToLink } from "../../disk/renaming";
 import { kindOf, type Stat } from "../../disk/stat";
 import { closing, type Directory, type DiskPlace } from "../../disk/volume";
 import { Damaged, exists, overwriteDurably, readIfPresent, removeTree, syncPath } from "../../state/files";
-import { Lock } from "../../state/lock";
 import { Storage, type HeldStorage } from "../../state/storage";
 import { commit } from "../commit/commit";
 import type { StagedFiles } from "../commit/files";
-import { receiptOfPlan, undoneNotice } from "../history/earlier";
+import { cutNotice, receiptOfPlan, undoneNotice } from "../history/earlier";
 import { committedDiff } from "../history/history";
-import { readReceipt } from "../history/receipts";
 import { isUndone } from "../journal/receipts";
-import { recover, requireReach, type StateAccess } from "../journal/recovery";
+import { requireReach } from "../journal/recovery";
 import { conflict } from "../steps/failures";
 import { fingerprintOf } from "../steps/fingerprints";
 import { writtenBy } from "../steps/kinds";
 import type { Staged } from "../steps/staged";
-import { appliedAs, findPlan, noSuchPlan, planPath, readPlanBody, type PlanBody, type PlanSummary } from "./store";
+import { appliedAs, findPlan, noSuchPlan, readPlanBody, type Plan, type PlanBody, type PlanSummary } from "./store";
 import type { State } from "../../state/state";
 import { requireAllowed } from "../commit/allowed";
 import { recordDeclined } from "../commit/seen";
 import { netEffectOf } from "../diff/net-effect";
 import { stagedSides } from "../diff/sides";
 import { Tree } from "../steps/tree";
-import { forgottenError, isForgottenSince } from "../../state/forgotten";
+import { PLAN_ID } from "../../common/api/ids";
+import { keyOf, keyBeside } from "../../common/state/records";
+import { folderOf } from "../journal/journal";
+import type { StateAccess } from "../journal/access";
 
 /** How long other machines wait for an apply that has fallen silent. */
 const LEASE_MS = 600_000;
@@ -66,42 +67,39 @@ function copySlots(from: Directory, to: Directory, { steps }: Staged, planId: st
   }
 }
 
-/**
- * Does `work` with a plan locked, once any apply that was cut short has been rolled back. If the plan has been applied,
- * it calls `ifApplied` instead.
- */
+/** Does `work` with a plan leased. If the plan has been applied, it calls `ifApplied` instead. */
 function withPlan<T>(
-  access: StateAccess,
+  { state }: StateAccess,
   planId: string,
-  tenant: string | undefined,
-  ifApplied: (applied: Applied) => T,
-  work: (summary: PlanSummary, body: PlanBody) => T,
+  whose: string | undefined,
+  ifApplied: (applied: AppliedPlan & { isCut?: true }) => T,
+  work: (plan: Plan, body: PlanBody) => T,
 ): T {
-  const { state } = access;
-  if (!findPlan(state, planId, tenant) && !appliedAs(state, planId, tenant)) throw noSuchPlan(planId);
-  const lock = Lock.onRecord(state, `plan:${planId}`, LEASE_MS);
-  lock.acquire(() => true);
+  const tenant =
+    whose ?? findPlan(state, planId, undefined)?.summary.tenant ?? appliedAs(state, planId, undefined)?.tenant;
+  if (tenant === undefined || !PLAN_ID.test(planId)) throw noSuchPlan(planId);
+  const lease = state.lease([], keyOf(tenant, "plans", planId), LEASE_MS);
+  lease.acquire(() => true);
   try {
-    const summary = findPlan(state, planId, tenant);
-    const body = summary && readPlanBody(state, planId);
-    recover(access, body?.staged?.roots ?? []);
     const applied = appliedAs(state, planId, tenant);
     if (applied) return ifApplied(applied);
-    if (!summary || !body) throw noSuchPlan(planId);
-    return work(summary, body);
+    const plan = findPlan(state, planId, tenant);
+    const body = plan && readPlanBody(state, plan.stored);
+    if (!body) throw noSuchPlan(planId);
+    return work(plan, body);
   } finally {
-    lock.release();
+    lease.release();
   }
 }
 
 /** Gives the plan's files as a commit takes them, with copies of its slots in `slots`. */
 function filesOf(
   { state }: StateAccess,
-  { planId, tenant, filename, meta }: PlanSummary,
+  { stored, summary: { planId, tenant, filename, meta } }: Plan,
   staged: Staged,
   slots: Directory,
 ): StagedFiles {
-  const directory = planPath(state, planId);
+  const directory = folderOf(stored, `The plan ${planId}`);
   const begun = join(directory, "begun");
 
   /** Pruning takes no lock, and may remove the plan at any moment until the commit has all that it needs of it. */
@@ -120,7 +118,8 @@ function filesOf(
   const diff = readIfPresent(join(directory, "diff"));
   const wasRolledBack = exists(begun);
   unlessPruned(() => copySlots(state.open(directory), slots, staged, planId));
-  const onVerified = (): void => unlessPruned(noteBegun);
+  // Only a disk's files are known by what a rollback changes.
+  const onVerified = stored.localFolder && ((): void => unlessPruned(noteBegun));
   return { staged: { ...staged, wasRolledBack }, slots: slots.realPath, tenant, filename, meta, diff, onVerified };
 }
 
@@ -132,32 +131,34 @@ function resumeStorage(storage: Storage, held: HeldStorage, planId: string): voi
   );
 }
 
-function commitPlan(access: StateAccess, plan: PlanSummary, { staged, storage: held, calls }: PlanBody): Applied {
+const storageOf = (state: State, { tenant, time }: PlanSummary, { plugin }: HeldStorage): Storage =>
+  new Storage(state, { name: plugin, tenant, since: Date.parse(time), leaseMs: LEASE_MS });
+
+function commitPlan(access: StateAccess, plan: Plan, { staged, storage: held, calls }: PlanBody): AppliedPlan {
   const { state } = access;
-  const { planId, tenant } = plan;
+  const { planId, tenant, time, caller } = plan.summary;
   const { changes, summary } = staged ?? noChanges();
   const result = { ok: true as const, value: tenant, changes, summary, calls, logs: [], usage: emptyUsage() };
   const slots = state.makeStaging();
-  const storage = held && new Storage(state, held.plugin, tenant, LEASE_MS);
+  const storage = held && storageOf(state, plan.summary, held);
   try {
     if (storage) resumeStorage(storage, held, planId);
     const files = staged && filesOf(access, plan, staged, slots);
-    const receipt = { name: receiptOfPlan(planId), tenant, result };
-    if (isForgottenSince(state, tenant, Date.parse(plan.time))) throw forgottenError(tenant);
-    const { journal } = commit(access, {
+    const { journal, changeId } = commit(access, {
+      tenant,
+      since: Date.parse(time),
       files,
       storage,
-      calls: { ...plan.caller, tenant, calls },
-      receipt,
-      commitId: planId,
+      calls: { ...caller, calls },
+      receipt: { name: receiptOfPlan(planId), result },
+      plan: plan.stored,
     });
     for (const warning of journal?.losses.warnings ?? []) access.warn(`${warning} (applying ${planId})`);
-    // The receipt has gone if another host has just forgotten the tenant.
-    return appliedAs(state, planId) ?? { changes, calls: [] };
+    return { ...(changeId !== undefined && { changeId }), changes, calls, tenant };
   } finally {
     storage?.close();
     // If the commit has taken the folder over, there is nothing left to remove.
-    removeTree(slots.realPath);
+    attempt(() => removeTree(slots.realPath));
   }
 }
 
@@ -174,53 +175,42 @@ function requireFunctions(calls: RecordedCall[], given: string[]): void {
 const asGiven = (mount: ResolvedMount): ResolvedMount => ({ ...mount, inherited: undefined });
 
 /** The tree that a plan was made in, as it is now. */
-const treeOf = (state: State, planId: string, { mounts }: Staged): Tree =>
-  new Tree(mounts, state.volumes, state.open(planPath(state, planId)));
+const treeOf = (state: State, { stored }: Plan, { mounts }: Staged): Tree =>
+  new Tree(mounts, state.volumes, state.open(folderOf(stored, `The plan ${stored.id}`)));
 
 export function applyPlan(
   access: StateAccess,
   { id: planId, tenant, functions, mounts, allowedBy }: Applying,
 ): AppliedPlan {
-  const applied = withPlan(
-    access,
-    planId,
-    tenant,
-    (earlier) => earlier,
-    (summary, body) => {
-      requireFunctions(body.calls, functions);
-      requireReach(access, body.staged?.mounts.map(({ source }) => source) ?? [], `The plan ${planId}`);
-      if (mounts && body.staged && !isDeepStrictEqual(mounts.map(asGiven), body.staged.mounts.map(asGiven)))
-        throw conflict(
-          "The tenant's mounts have changed since the plan was made. Run the script again. Nothing was changed.",
-        );
-      if (allowedBy && body.staged) {
-        const tree = treeOf(access.state, planId, body.staged);
-        requireAllowed(netEffectOf(body.staged.steps, stagedSides(tree)), tree, allowedBy);
-      }
-      return commitPlan(access, summary, body);
-    },
-  );
-  // If this fails, the plan's receipt still says that it has been applied, and pruning removes it.
-  attempt(() => access.state.discard("plans", planId));
-  if (isUndone(access.state, applied.changeId))
-    throw conflict(`${undoneNotice(applied.changeId!)} To make them again, run the script again.`);
-  const receipt = readReceipt(access.state, receiptOfPlan(planId)) as { value?: string } | undefined;
-  return { ...applied, tenant: String(receipt?.value) };
+  function repeat(applied: AppliedPlan & { isCut?: true }): AppliedPlan {
+    if (isUndone(access.state, keyOf(applied.tenant, "plans", planId), applied.changeId))
+      throw conflict(`${undoneNotice(applied.changeId!)} To make them again, run the script again.`);
+    if (applied.isCut) throw cutNotice(applied.changeId);
+    return applied;
+  }
+  return withPlan(access, planId, tenant, repeat, (plan, body) => {
+    requireFunctions(body.calls, functions);
+    if (body.staged) folderOf(plan.stored, `The plan ${planId}`);
+    requireReach(access, body.staged?.mounts.map(({ source }) => source) ?? [], `The plan ${planId}`);
+    if (mounts && body.staged && !isDeepStrictEqual(mounts.map(asGiven), body.staged.mounts.map(asGiven)))
+      throw conflict(
+        "The tenant's mounts have changed since the plan was made. Run the script again. Nothing was changed.",
+      );
+    if (allowedBy && body.staged) {
+      const tree = treeOf(access.state, plan, body.staged);
+      requireAllowed(netEffectOf(body.staged.steps, stagedSides(tree)), tree, allowedBy);
+    }
+    return commitPlan(access, plan, body);
+  });
 }
 
 /** Commits the plan's record of seen files, as it would be if the plan had changed no file. */
-function commitSeen(
-  { state }: StateAccess,
-  { planId, tenant }: PlanSummary,
-  { staged, storage: held }: PlanBody,
-): void {
+function commitSeen({ state }: StateAccess, plan: Plan, { staged, storage: held }: PlanBody): void {
   const seen = held && "seen" in held ? held.seen : undefined;
   if (!seen) return;
-  closing(new Storage(state, held!.plugin, tenant, LEASE_MS), (storage) => {
-    recordDeclined(storage, seen, staged && { staged, tree: treeOf(state, planId, staged) });
-    if (!storage.isChanged) return;
-    storage.prepare({});
-    storage.publish();
+  closing(storageOf(state, plan.summary, held!), (storage) => {
+    recordDeclined(storage, seen, staged && { staged, tree: treeOf(state, plan, staged) });
+    if (storage.isChanged) storage.save();
   });
 }
 
@@ -231,17 +221,18 @@ export function discardPlan(access: StateAccess, planId: string, tenant: string 
       `The plan ${quote(planId)} has been applied${changeId ? `, as the change ${changeId}` : ""}, so there is nothing to discard.`,
     );
   };
-  withPlan(access, planId, tenant, tooLate, (summary, body) => {
-    if (decline) commitSeen(access, summary, body);
-    access.announce({ kind: "discard", planId });
-    access.state.discard("plans", planId);
+  withPlan(access, planId, tenant, tooLate, (plan, body) => {
+    const key = keyBeside(plan.stored, "plans", planId);
+    if (decline) commitSeen(access, plan, body);
+    access.announce({ kind: "remove", key });
+    access.state.commit({ writes: [{ op: "delete", key }] });
   });
 }
 
 /** The diff that was made when the plan was held, whatever has happened to the files since. */
 export function planDiff(access: StateAccess, planId: string, tenant: string | undefined, outputBytes: number): string {
   const { state } = access;
-  const diff = findPlan(state, planId, tenant) && readIfPresent(join(planPath(state, planId), "diff"));
+  const diff = findPlan(state, planId, tenant)?.stored.read("diff");
   if (diff !== undefined) return diff;
   const applied = appliedAs(state, planId, tenant);
   if (!applied) throw noSuchPlan(planId);

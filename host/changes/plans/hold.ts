@@ -2,18 +2,19 @@
 import type { Caller } from "../../common/protocol/stored-calls";
 import type { RecordedCall, Retention } from "../../common/api/types";
 import { stringifyTagged } from "../../common/data/tagged-json";
-import type { RealPath } from "../../common/paths/real-paths";
 import { attempt } from "../../common/system/attempt";
 import { SyncGroup } from "../../disk/sync";
 import { closing, type Directory } from "../../disk/volume";
-import { moveDurably, syncPath, writeAllDurably } from "../../state/files";
 import type { HeldStorage } from "../../state/storage";
 import type { StagedFiles } from "../commit/files";
-import { type Participant, type Transaction, type Concluded, transact } from "../commit/transaction";
-import type { StateAccess } from "../journal/recovery";
-import { PLAN_VERSION, planPath, type PlanSummary } from "./store";
+import { type Transaction, type Concluded, transact } from "../commit/transaction";
+import { PLAN_VERSION, type PlanSummary } from "./store";
+import { keyOf } from "../../common/state/records";
+import { DAY_MS } from "../../common/system/clock";
+import { removeTree } from "../../state/files";
+import type { Write } from "../../state/state";
+import type { StateAccess } from "../journal/access";
 
-const DAY_MS = 86_400_000;
 const LATEST_TIME = 8.64e15;
 
 function syncSlots(holder: Directory): void {
@@ -26,6 +27,7 @@ function syncSlots(holder: Directory): void {
 export interface Held {
   planId: string;
   tenant: string;
+  since: number;
   filename: string;
   meta: unknown;
   caller: Caller;
@@ -44,29 +46,25 @@ function summaryOf({ planId, tenant, filename, meta, caller }: Held, retention: 
 }
 
 /** A plan is made of the run's directory of slots. */
-function planPart({ state, retention, announce }: StateAccess, held: Held): Participant {
-  const { planId, files, storage, calls, diff = "" } = held;
-  let directory: RealPath;
-  return {
-    prepare() {
-      directory = files?.slots ?? state.makeStaging().realPath;
-      announce({ kind: "hold", planId });
-      syncSlots(state.open(directory));
-      const body = { formatVersion: PLAN_VERSION, staged: files?.staged, storage, calls: stringifyTagged(calls) };
-      writeAllDurably(directory, {
-        "plan.json": JSON.stringify(summaryOf(held, retention)),
-        "body.json": JSON.stringify(body),
-        diff,
-      });
-      syncPath(directory);
-    },
-    complete: () => moveDurably(directory, planPath(state, planId)),
-    takeBack() {
-      attempt(() => state.discard("plans", planId));
-    },
-  };
-}
-
 export function hold(access: StateAccess, held: Held, receipt: Transaction["receipt"]): Concluded {
-  return transact(access, { participants: [planPart(access, held)], roots: [], receipt });
+  const { state, retention } = access;
+  const { planId, tenant, since, files, storage, calls, diff = "" } = held;
+  const folder = files?.slots ?? state.makeStaging().realPath;
+  const trees = files?.staged.roots ?? [];
+  const lastsHere = state.keepsHere(trees);
+  try {
+    if (lastsHere) syncSlots(state.open(folder));
+    // Another machine has its own copy of a disk that was only read.
+    const staged = lastsHere ? files?.staged : files && { ...files.staged, rootMarks: undefined };
+    const texts = {
+      "plan.json": JSON.stringify(summaryOf(held, retention)),
+      "body.json": JSON.stringify({ formatVersion: PLAN_VERSION, staged, storage, calls: stringifyTagged(calls) }),
+      diff,
+    };
+    const key = keyOf(tenant, "plans", planId);
+    const writes = (): Write[] => [{ op: "shelve", key, folder, texts, trees }];
+    return transact(access, { tenant, since, receipt, writes, witness: { key } });
+  } finally {
+    if (!files) attempt(() => removeTree(folder));
+  }
 }

@@ -1,24 +1,25 @@
-/** Held plans on disk, each a directory in `plans/`. `docs/formats.md` gives the format. */
+/** Held plans, each a record with a folder. `docs/formats.md` gives the format. */
 import type { Caller } from "../../common/protocol/stored-calls";
-import { join } from "node:path";
 import { FluentboxError, OTHER_TENANT_ADVICE, quote } from "../../common/api/errors";
 import { PLAN_ID } from "../../common/api/ids";
 import { noChanges } from "../../common/api/no-changes";
-import type { Applied, Ending, HeldPlan, RecordedCall, Retention } from "../../common/api/types";
+import type { HeldPlan, RecordedCall, Retention } from "../../common/api/types";
 import { parseTagged } from "../../common/data/tagged-json";
-import type { RealPath } from "../../common/paths/real-paths";
-import type { Listing } from "../../common/protocol/tasks";
-import type { State } from "../../state/state";
-import { exists, parseStored, readIfPresent } from "../../state/files";
+import type { AppliedPlan, Listing } from "../../common/protocol/tasks";
+import type { State, Stored } from "../../state/state";
+import { parseStored } from "../../state/files";
 import type { HeldStorage } from "../../state/storage";
 import { netEffectOf } from "../diff/net-effect";
 import { stagedSides } from "../diff/sides";
 import { summaryOf } from "../diff/summary";
 import { receiptOfPlan } from "../history/earlier";
-import { idsOn, pageOf, unlessUnreadable } from "../history/pages";
+import { pageOf } from "../history/pages";
 import { readReceipt } from "../history/receipts";
 import type { Staged } from "../steps/staged";
 import { Tree } from "../steps/tree";
+import { ofTenant } from "../../common/state/records";
+import { unlessUnreadable } from "../../state/files";
+import { refuseIfLeftBehind } from "../../state/left-behind";
 
 export interface PlanSummary {
   formatVersion: number;
@@ -50,7 +51,10 @@ interface StoredBody extends Pick<PlanBody, "storage"> {
 /** Each version adds to the one before, and a release that knows only that one would miss what was added. */
 export const PLAN_VERSION = 1.2;
 
-export const planPath = (state: State, planId: string): RealPath => state.pathOf("plans", planId);
+export interface Plan {
+  stored: Stored;
+  summary: PlanSummary;
+}
 
 export const noSuchPlan = (planId: string): FluentboxError =>
   new FluentboxError(
@@ -59,56 +63,67 @@ export const noSuchPlan = (planId: string): FluentboxError =>
   );
 
 /** Reads a plan's summary, even if the plan has expired. */
-export function readPlanSummary(state: State, planId: string): PlanSummary | undefined {
-  const text = PLAN_ID.test(planId) ? readIfPresent(join(planPath(state, planId), "plan.json")) : undefined;
-  return text === undefined ? undefined : parseStored<PlanSummary>(text, `The plan ${planId}`, PLAN_VERSION);
-}
+export const parsePlanSummary = (text: string | undefined, planId: string): PlanSummary | undefined =>
+  text === undefined ? undefined : parseStored<PlanSummary>(text, `The plan ${planId}`, PLAN_VERSION);
 
-function upgradeStaged(state: State, planId: string, stored: NonNullable<StoredBody["staged"]>): Staged {
+function upgradeStaged(state: State, plan: Stored, stored: NonNullable<StoredBody["staged"]>): Staged {
   if (stored.summary) return stored as Staged;
-  const sides = stagedSides(new Tree(stored.mounts, state.volumes, state.open(planPath(state, planId))));
+  const sides = stagedSides(new Tree(stored.mounts, state.volumes, state.open(plan.folder()!)));
   return { ...stored, summary: summaryOf(netEffectOf(stored.steps, sides), sides) };
 }
 
 /** Reads the body of a plan of any version as one of today's. */
-export function readPlanBody(state: State, planId: string): PlanBody | undefined {
-  const text = readIfPresent(join(planPath(state, planId), "body.json"));
+export function readPlanBody(state: State, plan: Stored): PlanBody | undefined {
+  const text = plan.read("body.json");
   if (text === undefined) return undefined;
-  const { staged, storage, calls } = parseStored<StoredBody>(text, `The plan ${planId}`, PLAN_VERSION);
+  const { staged, storage, calls } = parseStored<StoredBody>(text, `The plan ${plan.id}`, PLAN_VERSION);
   return {
-    staged: staged && upgradeStaged(state, planId, staged),
+    staged: staged && upgradeStaged(state, plan, staged),
     storage,
     calls: calls === undefined ? [] : (parseTagged(calls) as RecordedCall[]),
   };
 }
 
-/** Gives `undefined` alike for another tenant's plan, an expired one, and one that does not exist. */
-export function findPlan(state: State, planId: string, tenant: string | undefined): PlanSummary | undefined {
-  const summary = readPlanSummary(state, planId);
-  return summary && summary.tenant === (tenant ?? summary.tenant) && Date.now() < Date.parse(summary.expires)
-    ? summary
-    : undefined;
+/** `undefined` if it has expired. */
+function summaryIfWaiting(stored: Stored): PlanSummary | undefined {
+  const summary = parsePlanSummary(stored.read("plan.json"), stored.id);
+  return summary && Date.now() < Date.parse(summary.expires) ? summary : undefined;
 }
 
-/**
- * What applying a plan answered, if it has been applied. The plan's receipt has the tenant as its value. It is written
- * while the commit is still pending, so it counts only if it is still there once the commit has left `pending/`.
- */
-export function appliedAs(state: State, planId: string, tenant?: string): Applied | undefined {
-  const read = (): Ending | undefined => readReceipt(state, receiptOfPlan(planId));
-  const result = read();
-  if (!result?.ok || result.value !== (tenant ?? result.value)) return undefined;
-  const { changeId, changes, calls } = result;
-  if (changeId === undefined) return { changes, calls };
-  return exists(state.pathOf("pending", changeId)) || !read() ? undefined : { changeId, changes, calls };
+/** Gives `undefined` alike for another tenant's plan, an expired one, and one that does not exist. */
+export function findPlan(state: State, planId: string, tenant: string | undefined): Plan | undefined {
+  if (!PLAN_ID.test(planId)) return undefined;
+  const stored = state.find("plans", planId, ofTenant(tenant).tenantId);
+  if (!stored) refuseIfLeftBehind(state, `plans/${planId}/plan.json`, `The plan ${planId}`, PLAN_VERSION);
+  const summary = stored && summaryIfWaiting(stored);
+  return summary && { stored, summary };
+}
+
+/** What applying a plan answered, if it has been applied. The plan's receipt has the tenant as its value. */
+export function appliedAs(
+  state: State,
+  planId: string,
+  tenant: string | undefined,
+): (AppliedPlan & { isCut?: true }) | undefined {
+  const stored = state.find("receipts", receiptOfPlan(planId), ofTenant(tenant).tenantId);
+  const result = stored && readReceipt(state, stored);
+  if (!result?.ok) return undefined;
+  const { changeId, changes, calls, value, isCut } = result;
+  return {
+    ...(changeId !== undefined && { changeId }),
+    changes,
+    calls,
+    tenant: String(value),
+    ...(isCut && { isCut }),
+  };
 }
 
 export function listPlans(state: State, listing: Listing): Iterable<HeldPlan> {
-  return pageOf(idsOn(state, "plans"), listing, (planId) => {
-    const summary = findPlan(state, planId, listing.tenant);
-    const body = summary && readPlanBody(state, planId);
-    if (!body || appliedAs(state, planId)) return undefined;
-    const { time, expires, tenant, filename, meta } = summary;
+  return pageOf(state, "plans", listing, (stored) => {
+    const summary = summaryIfWaiting(stored);
+    const body = summary && readPlanBody(state, stored);
+    if (!body) return undefined;
+    const { planId, time, expires, tenant, filename, meta } = summary;
     const effect = body.staged ?? noChanges();
     return {
       planId,
@@ -124,16 +139,11 @@ export function listPlans(state: State, listing: Listing): Iterable<HeldPlan> {
   });
 }
 
-export function stalePlansOf(state: State, ids: string[], retention: Retention): string[] {
-  const { maxEntries = Infinity, maxAgeMs = Infinity, planAgeMs = maxAgeMs } = retention;
-  const isStale = (planId: string, index: number): boolean => {
-    const summary = findPlan(state, planId, undefined);
-    return (
-      !summary ||
-      index >= maxEntries ||
-      Date.now() - Date.parse(summary.time) >= planAgeMs ||
-      appliedAs(state, planId) !== undefined
-    );
+/** A plan that cannot be read is never stale. */
+export function isStalePlan(stored: Stored, { maxAgeMs = Infinity, planAgeMs = maxAgeMs }: Retention): boolean {
+  const isStale = (): boolean => {
+    const summary = summaryIfWaiting(stored);
+    return !summary || Date.now() - Date.parse(summary.time) >= planAgeMs;
   };
-  return ids.filter((planId, index) => unlessUnreadable(() => isStale(planId, index)));
+  return PLAN_ID.test(stored.id) && (unlessUnreadable(isStale) ?? false);
 }

@@ -1,83 +1,85 @@
-/** Clearing out what is no longer needed. Nothing is ever removed from `pending/` or `kept/`. */
+/** Clearing out what is no longer needed. A journal that is pending or kept is never removed. */
 import { join } from "node:path";
-import { timeOfId } from "../../common/api/ids";
 import type { Retention } from "../../common/api/types";
-import type { State } from "../../state/state";
-import { exists, modifiedAt, moveDurably, namesIn, removeTree } from "../../state/files";
-import { isOwnerAlive } from "../../state/owner";
-import { idsOn } from "../history/pages";
+import type { State, Stored } from "../../state/state";
+import { exists, moveDurably, namesIn, removeTree, unlessUnreadable } from "../../state/files";
 import { readBody } from "../journal/journal";
-import type { StateAccess } from "../journal/recovery";
-import { stalePlansOf } from "../plans/store";
 import { keptBy } from "../steps/kinds";
 import { Sweep } from "./sweep";
-import { pastOwnBytes, pastTenantLimits, tenantOf, type Shelf } from "./tenant-limits";
+import { CHANGE_ID, PLAN_ID } from "../../common/api/ids";
+import { pruningIntervalOf } from "../../common/state/pruning";
+import { type TenantId, type Key, ofTenant, idOfTenant } from "../../common/state/records";
+import { DAY_MS } from "../../common/system/clock";
+import { isOwnerOfFileAlive } from "../../state/owner";
+import { trimTenant, trimAfterCommit } from "../commit/room";
+import { parsePlanSummary } from "../plans/store";
+import type { Shelf } from "../../common/state/records";
+import type { StateAccess } from "../journal/access";
 
-const DAY_MS = 86_400_000;
-const PRUNE_EVERY_MS = 60_000;
-const SWEPT_IN_A_COMMIT = 100;
+const SHELVES_WITH_LIMIT = ["history", "undone", "plans"] as const;
 
-const ageOf = (path: string): number => Math.max(0, Date.now() - (modifiedAt(path) ?? Infinity));
-
-/** When pruning is next worth its cost, which grows with the history. */
-const nextPruning = { at: -Infinity, commits: 0 };
+/** When pruning is next worth its cost. */
+const next = { sweepAt: -Infinity, commitsUntilCount: 0 };
 let sweep: Sweep | undefined;
 
+/** Removes all but the newest `maxEntries` of each shelf. A long history is counted once for each hundredth that it grows by. */
+function keepNewest(state: State, { maxEntries = Infinity }: Retention, tenantId?: TenantId): Key[] {
+  if (maxEntries === Infinity) return [];
+  const shelves = SHELVES_WITH_LIMIT.map((kind) =>
+    [...state.list({ tenantId, kind })].filter(({ id }) => CHANGE_ID.test(id) || PLAN_ID.test(id)),
+  );
+  // What an undo has removed is as old as the undo.
+  const ages = new Map(shelves.flat().map((stored) => [stored, stored.kind === "undone" ? stored.ageMs : 0]));
+  for (const all of shelves) all.sort((a, b) => ages.get(a)! - ages.get(b)!);
+  const foldersRead = state.isRemote || tenantId ? 0 : namesIn(state.pathOf("tenants")).length;
+  next.commitsUntilCount = Math.floor((ages.size + foldersRead) / 100);
+  return shelves.flatMap((all) => state.remove(all.slice(maxEntries).filter(isReadable)));
+}
+
+const isReadable = (stored: Stored): boolean =>
+  stored.kind !== "plans" ||
+  unlessUnreadable(() => parsePlanSummary(stored.read("plan.json"), stored.id) ?? true) !== undefined;
+
 /**
- * Gives the ids of the changes that can no longer be undone, and of the plans that have gone. With a `tenant`, only that
- * tenant's are counted and removed.
+ * Gives the ids of the changes that can no longer be undone, and of the plans that have gone. With a `tenant`, only that tenant's are
+ * counted and removed.
  */
 export function prune(state: State, retention: Retention, tenant?: string): string[] {
-  const ids = pruneShelves(state, retention, tenant);
-  // Other tenants' plans are still there, and so their receipts must be.
-  if (tenant === undefined) new Sweep(state).goOn(Infinity);
-  return ids;
-}
-
-function pruneShelves(state: State, retention: Retention, tenant?: string): string[] {
-  const idsOf = (shelf: Shelf): string[] =>
-    idsOn(state, shelf).filter((id) => tenant === undefined || tenantOf(state, shelf, id) === tenant);
-  const { maxAgeMs = 30 * DAY_MS, maxEntries = Infinity, perTenant } = retention;
-  const now = Date.now();
+  const { perTenant } = retention;
+  const { tenantId } = ofTenant(tenant);
+  const removed: Key[][] = [];
   // Each tenant's own limits come first, so that one tenant's surplus does not count against the others.
-  const surplus = (perTenant ? pastTenantLimits(state, perTenant, tenant) : []).filter(
-    ({ shelf, id }) => state.discard(shelf, id) && shelf !== "undone",
-  );
-  const plans = idsOf("plans");
-  const stalePlans = stalePlansOf(state, plans, retention).filter((id) => state.discard("plans", id));
-  // What an undo has removed is as old as the undo, which last wrote the progress.
-  const undone = idsOf("undone")
-    .map((id) => ({ id, age: ageOf(state.pathOf("undone", id, "progress")) }))
-    .sort((a, b) => a.age - b.age);
-  undone.forEach(({ id, age }, index) => (index >= maxEntries || age >= maxAgeMs) && state.discard("undone", id));
-  const ids = idsOf("history");
-  const expired = ids.filter((id, index) => index >= maxEntries || now - timeOfId(id) >= maxAgeMs);
-  if (tenant === undefined) {
-    const oldest = ids[ids.length - expired.length - 1];
-    nextPruning.commits = Math.floor((ids.length + undone.length + plans.length) / 100);
-    nextPruning.at = Math.min(
-      now + PRUNE_EVERY_MS,
-      maxEntries < Infinity || perTenant ? now : (oldest ? timeOfId(oldest) : now) + maxAgeMs,
-    );
+  if (perTenant) {
+    const all = (): TenantId[] =>
+      [...SHELVES_WITH_LIMIT, "receipts" as const].flatMap((kind) =>
+        [...state.list({ kind })].map((key) => key.tenantId),
+      );
+    for (const each of new Set(tenantId ? [tenantId] : all())) removed.push(trimTenant(state, each, perTenant));
   }
-  return [...expired.filter((id) => state.discard("history", id)), ...stalePlans, ...surplus.map(({ id }) => id)];
+  for (const whole = new Sweep(state, retention, tenantId); !whole.isDone;) removed.push(whole.goOn());
+  removed.push(keepNewest(state, retention, tenantId));
+  state.tidy(tenantId);
+  const idsOn = (shelf: Shelf): string[] => removed.flat().flatMap(({ kind, id }) => (kind === shelf ? id : []));
+  return [...idsOn("history").sort().reverse(), ...idsOn("plans").sort().reverse()];
 }
 
 /**
- * Prunes, if that is due, after the change or the plan `id` has been stored. A long history is gone through only once
- * for each hundredth that it grows by, and so may overshoot its limits by that much. A tenant's limit on bytes is
- * enforced at once.
+ * Prunes what is due after a commit. With a shared state, that is only the tenant's own. The app then prunes for all tenants by itself,
+ * since a tenant's run cannot reach the others' records.
  */
-export function pruneIfDue({ state, warn, retention }: StateAccess, id: string | undefined): void {
-  const maxBytes = retention.perTenant?.maxBytes;
+export function pruneAfterCommit({ state, warn, retention }: StateAccess, tenant: string): void {
   try {
-    if (nextPruning.commits-- <= 0 && Date.now() >= nextPruning.at) {
-      pruneShelves(state, retention);
-      if (!sweep || sweep.isDone) sweep = new Sweep(state);
-    } else if (maxBytes !== undefined && id !== undefined)
-      for (const surplus of pastOwnBytes(state, maxBytes, id)) state.discard(surplus.shelf, surplus.id);
-    sweep?.goOn(SWEPT_IN_A_COMMIT);
+    trimAfterCommit(state, retention.perTenant ?? {});
+    if (next.commitsUntilCount-- <= 0) keepNewest(state, retention, state.isRemote ? idOfTenant(tenant) : undefined);
+    if (state.isRemote) return;
+    if (Date.now() >= next.sweepAt && (sweep?.isDone ?? true)) {
+      sweep = new Sweep(state, retention);
+      next.sweepAt = Date.now() + pruningIntervalOf(retention);
+    }
+    // A small state is swept whole in this many steps.
+    for (let step = 0; step < 3; step++) sweep?.goOn();
   } catch (error) {
+    sweep = undefined;
     warn(`Old changes could not be pruned: ${(error as Error).message}`);
   }
 }
@@ -97,7 +99,7 @@ function holdsUsersFiles(path: string): boolean {
 export function sweepStaging({ state, warn }: StateAccess): void {
   for (const name of namesIn(state.pathOf("staging"))) {
     const path = state.pathOf("staging", name);
-    if (isOwnerAlive(path, DAY_MS)) continue;
+    if (isOwnerOfFileAlive(path, DAY_MS)) continue;
     if (name.startsWith("trash-") || !holdsUsersFiles(path)) removeTree(path);
     else {
       moveDurably(path, state.pathOf("kept", name));

@@ -1,53 +1,73 @@
-/** Removes the receipts and the records of calls that have expired. It can stop and go on, so that no commit pays for all of them. */
-import { randomInt } from "node:crypto";
-import { join } from "node:path";
-import type { State } from "../../state/state";
-import { modifiedAt, namesIn, removeTree } from "../../state/files";
-import { RECEIPT_LIFE_MS, undoneMark } from "../journal/receipts";
-import { markOfCall } from "../../common/protocol/stored-calls";
+/** Removes the records that have expired. It can stop and go on, so that no commit pays for all of them. */
 
-/** `deliver` drops a record of calls after a day. This is for an app that never calls it, and for what a crash has left half written. */
-const CALLS_LIFE_MS = 7 * 86_400_000;
+import { CHANGE_ID, timeOfId } from "../../common/api/ids";
+import type { Retention } from "../../common/api/types";
+import type { TenantId, Key } from "../../common/state/records";
+import { DAY_MS } from "../../common/system/clock";
+import type { Stored, State } from "../../state/state";
+import { expireUnowned } from "../history/unowned";
+import { RECEIPT_LIFE_MS } from "../journal/receipts";
+import { isStalePlan } from "../plans/store";
+import type { Kind } from "../../common/state/records";
 
-interface Candidate {
-  folder: string;
-  name: string;
-  /** It has expired if it was last written before this time. */
-  cutoff: number;
+/** `deliver` drops a record of calls after a day. This is for an app that never calls it. */
+const CALLS_LIFE_MS = 7 * DAY_MS;
+
+interface Rule {
+  kind: Kind;
+  /** No record that is younger has expired. */
+  lifeMs: number;
+  hasExpired?(stored: Stored): boolean;
 }
 
-const isMark = ({ name }: Candidate): boolean => name.startsWith(markOfCall("")) || name.startsWith(undoneMark(""));
+/** The rules of one list are followed in order. A receipt that outlived its marks would have its calls made again. */
+function rulesOf(retention: Retention): Rule[][] {
+  const { maxAgeMs = 30 * DAY_MS } = retention;
+  return [
+    [
+      {
+        kind: "history",
+        lifeMs: maxAgeMs,
+        hasExpired: ({ id }) => CHANGE_ID.test(id) && Date.now() - timeOfId(id) >= maxAgeMs,
+      },
+    ],
+    // What an undo has removed is as old as the undo.
+    [{ kind: "undone", lifeMs: maxAgeMs }],
+    [{ kind: "plans", lifeMs: 0, hasExpired: (stored) => isStalePlan(stored, retention) }],
+    [{ kind: "calls", lifeMs: CALLS_LIFE_MS }],
+    [
+      { kind: "receipts", lifeMs: RECEIPT_LIFE_MS },
+      { kind: "marks", lifeMs: RECEIPT_LIFE_MS },
+    ],
+  ];
+}
 
-/** Make one only just after the plans have been pruned, since only its receipt says that a plan has been applied. */
+/** Each step looks at one page, and gives the records that it has removed. */
+function* follow(state: State, rules: Rule[], tenantId: TenantId | undefined): Generator<Key[]> {
+  // A mark is judged as of the start, when its receipt was too.
+  const startedAt = Date.now();
+  for (const { kind, lifeMs, hasExpired } of rules) {
+    const isOld = (stored: Stored): boolean => stored.ageMs >= lifeMs + (kind === "marks" ? Date.now() - startedAt : 0);
+    for (const page of state.scan(kind, lifeMs, tenantId)) yield state.remove(page.filter(hasExpired ?? isOld));
+  }
+}
+
 export class Sweep {
-  readonly #records: Candidate[];
-  /** They go last. A receipt that outlived its marks would have its calls made again. */
-  readonly #marks: Candidate[];
+  #lists: Generator<Key[]>[];
 
-  constructor(private readonly state: State) {
-    const now = Date.now();
-    const within = (folder: string, lifeMs: number): Candidate[] =>
-      namesIn(state.pathOf(folder)).map((name) => ({ folder, name, cutoff: now - lifeMs }));
-    const calls = namesIn(state.pathOf("calls")).flatMap((tenant) => within(join("calls", tenant), CALLS_LIFE_MS));
-    const receipts = within("receipts", RECEIPT_LIFE_MS);
-    this.#records = receipts.filter((each) => !isMark(each)).concat(calls);
-    this.#marks = receipts.filter(isMark);
+  constructor(state: State, retention: Retention, tenantId?: TenantId) {
+    if (tenantId === undefined) expireUnowned(state);
+    this.#lists = rulesOf(retention).map((rules) => follow(state, rules, tenantId));
   }
 
   get isDone(): boolean {
-    return this.#records.length + this.#marks.length === 0;
+    return this.#lists.length === 0;
   }
 
-  /** It picks at random, since a command's runner lives for one commit, and would otherwise always look at the same few. */
-  goOn(most: number): void {
-    for (let count = 0; count < most && !this.isDone; count++) {
-      const left = this.#records.length > 0 ? this.#records : this.#marks;
-      const index = randomInt(left.length);
-      const { folder, name, cutoff } = left[index];
-      left[index] = left.at(-1)!;
-      left.pop();
-      const path = this.state.pathOf(folder, name);
-      if ((modifiedAt(path) ?? Infinity) < cutoff) removeTree(path);
-    }
+  /** Looks at a few records of each kind, and gives those that it has removed. */
+  goOn(): Key[] {
+    const steps = this.#lists.map((list) => list.next());
+    this.#lists = this.#lists.filter((_, index) => !steps[index].done);
+    return steps.flatMap(({ value }) => value ?? []);
   }
 }

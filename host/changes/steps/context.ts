@@ -1,7 +1,8 @@
 /** What the steps of a change are given. */
 import type { Imitation } from "../../disk/metadata";
 import type { SyncGroup } from "../../disk/sync";
-import type { DiskPlace } from "../../disk/volume";
+import type { DiskPlace, StoreSide } from "../../disk/volume";
+import type { JoinedCommit } from "../../state/state";
 import type { Ledger } from "./ledger";
 import type { Losses } from "./losses";
 import type { Tree } from "./tree";
@@ -36,6 +37,11 @@ export interface StepContext {
    */
   partBeside(onDisk: DiskPlace, index: number | undefined): DiskPlace;
   saveLedger(): void;
+  /** If this is given, the stores' changes are gathered here, to be made by the state's own commit. */
+  readonly joined: JoinedCommit[] | undefined;
+  /** The ids that a store may have been given for this commit or undo and for its repairs, if they are known. */
+  commitIdsFor(store: StoreSide): string[] | undefined;
+  nextCommitId(store: StoreSide): string;
 }
 
 /** Steps that are synced together. */

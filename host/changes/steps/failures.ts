@@ -1,6 +1,7 @@
 /** What to say when a commit or an undo fails. */
 import { FluentboxError, hasCode, quote } from "../../common/api/errors";
 import { isSystemError } from "../../disk/os-errors";
+import { Undecided } from "../../state/state";
 
 export const conflict = (message: string): FluentboxError => new FluentboxError("CONFLICT", message);
 
@@ -27,8 +28,11 @@ export function stateError(error: unknown): unknown {
   );
 }
 
+export const NOTHING_CHANGED = "Nothing was changed.";
+
 /** Adds to a failure what became of the tree. */
 export function withOutcome(error: unknown, outcome: string): unknown {
+  if (error instanceof Undecided) return error;
   const known = stateError(error);
   return known instanceof FluentboxError
     ? new FluentboxError(known.code, `${known.message} ${outcome}`).with(known)

@@ -1,11 +1,11 @@
 /**
- * The step that changes stores. A store cannot be asked how far a failed commit came, so this step always looks at what the
- * store now holds, and hands it the edits that are still to be made. Its inverse has the sides of each edit swapped. A commit
- * or an undo makes all of its edits or none. The repair of one that has failed makes as many as it can.
+ * The step that changes stores. It looks at what a store now holds, and hands it the edits that are still to be made. Its inverse has the
+ * sides of each edit swapped. A commit or an undo makes all of its edits or none. The repair of one that has failed makes as many as it
+ * can. A repair first asks a store that remembers its commits, and so never takes another writer's work for its own.
  */
 import { hasCode, quote } from "../../common/api/errors";
 import { addTo } from "../../common/data/groups";
-import { parentPath, type GuestPath } from "../../common/paths/paths";
+import { baseName, parentPath, type GuestPath } from "../../common/paths/paths";
 import { attempt } from "../../common/system/attempt";
 import { haveSameBytes } from "../../disk/bytes";
 import { ioError, Outdated } from "../../disk/os-errors";
@@ -41,7 +41,7 @@ class Reconciliation {
   ) {
     for (const edit of edits)
       for (const path of edit.op === "move" ? [edit.path, edit.to] : [edit.path])
-        this.#holderOf(path).disk?.ahead?.peek();
+        this.#holderOf(path).disk?.ahead?.expectStat(baseName(path));
     function rank(edit: StoreEdit): number {
       if (edit.op !== "file") return ORDER.indexOf(edit.op);
       return ORDER.indexOf(edit.is ? "write" : "delete");
@@ -198,11 +198,17 @@ export function firstObstacle(tree: Tree, edits: StoreEdit[]): GuestPath | undef
 }
 
 /** Gives false if the store has refused the changes. */
-function handOver({ storeFates }: StepContext, store: StoreSide, changes: VolumeChange[]): boolean {
+function handOver(context: StepContext, store: StoreSide, changes: VolumeChange[]): boolean {
+  const { storeFates, joined } = context;
   if (changes.length === 0) return true;
+  if (joined) {
+    joined.push({ store: store.name, changes });
+    return true;
+  }
+  const commitId = context.nextCommitId(store);
   storeFates.delete(store.name);
   try {
-    return store.commit(changes);
+    return store.commit(changes, commitId);
   } catch (error) {
     storeFates.set(store.name, hasCode(error, "ETIMEDOUT") ? "timed out" : "failed");
     throw error;
@@ -221,6 +227,13 @@ function makeAll(context: StepContext, store: StoreSide, edits: StoreEdit[]): vo
   throw refusal(store, edits);
 }
 
+/** Whether the change is in the store now, if the store can tell. Each of our commits that it has made has turned that around. */
+function isInStore(context: StepContext, store: StoreSide): boolean | undefined {
+  const ids = store.remembersCommits ? context.commitIdsFor(store) : undefined;
+  const turns = ids?.filter((id) => store.hasCommitted(id)).length;
+  return turns === undefined ? undefined : (turns % 2 === 1) === (context.phase === "commit");
+}
+
 /**
  * Puts back all that can be put back. A path that matches neither side of its edit is a conflict only if what is being
  * repaired may have reached the store.
@@ -229,6 +242,10 @@ function repair(context: StepContext, store: StoreSide, edits: StoreEdit[]): voi
   const reconciled = (own: StoreEdit[]): Reconciliation => new Reconciliation(context.tree, own);
   const fate = context.storeFates.get(store.name);
   if (fate === "untouched" || fate === "outrun") return;
+  const isIn = isInStore(context, store);
+  // Its answer is final, so nothing is still on its way.
+  if (isIn !== undefined) context.storeFates.delete(store.name);
+  if (isIn === context.isForward) return;
   // A file that has been moved may have another version by now.
   const { foreign, changes } = reconciled(edits.map((it) => (it.op === "move" ? { ...it, version: undefined } : it)));
   // With another writer at work, what looks undone may be that writer's doing. Such an undo is not taken back, but finished later.
@@ -239,7 +256,8 @@ function repair(context: StepContext, store: StoreSide, edits: StoreEdit[]): voi
   )
     throw changedSince(foreign[0]);
   if (!handOver(context, store, changes)) throw refusal(store, edits);
-  if (foreign.length > 0 && (changes.length > 0 || fate !== undefined)) throw changedSince(foreign[0]);
+  if (foreign.length > 0 && (changes.length > 0 || fate !== undefined || isIn !== undefined))
+    throw changedSince(foreign[0]);
 }
 
 const refusal = (store: StoreSide, edits: StoreEdit[]): Error =>

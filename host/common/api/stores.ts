@@ -24,6 +24,8 @@ export type StoreChange =
   | { op: "mkdir" | "rmdir"; path: string };
 
 export interface CommitCall extends HostCall {
+  /** Names this commit, undo or rollback. No other has the same. */
+  commitId: string;
   /** Says that the store is at work, and may be silent for `ms` from now, on top of `storeTimeoutMs`. */
   allow(ms: number): void;
 }
@@ -39,6 +41,13 @@ export interface Store {
    * If it fails halfway, the host puts back what was done. Without this method, the store is read-only.
    */
   commit?(changes: StoreChange[], call: CommitCall): Promise<void>;
+  /**
+   * Whether the commit with this id has been made. Only a store whose commits are atomic may have this. A recovery then asks, and never
+   * compares. `false` is final: from then on the store must refuse a commit with that id.
+   */
+  committed?(commitId: string, call: HostCall): Promise<boolean>;
+  /** What `list` would give for this one path, or `undefined` if nothing is there. It spares the listing of a large directory. */
+  stat?(path: string, call: HostCall): Promise<StoreEntry | undefined>;
   /** What a file has besides its bytes, such as a type or tags, as JSON. It is kept for an undo, and comes back in writes. */
   describe?(path: string, call: HostCall): Promise<unknown>;
 }
@@ -79,7 +88,10 @@ export type SentChange = Exclude<StoreChange, { op: "write" }> | Omit<StoreChang
 export interface StoreAnswers {
   list: PackedListing | undefined;
   read: Uint8Array;
+  /** As a listing of one entry, or of none. */
+  stat: PackedListing;
   commit: undefined;
+  committed: boolean;
   /** As the text of JSON. */
   describe: string | undefined;
 }
@@ -92,9 +104,11 @@ export type StoreRequest = {
   isGuess?: boolean;
 } & (
   | { op: "list" }
+  | { op: "stat" }
   | { op: "describe" }
+  | { op: "committed"; commitId: string }
   | { op: "read"; start: number; length: number; version: string }
-  | { op: "commit"; changes: SentChange[] }
+  | { op: "commit"; changes: SentChange[]; commitId: string }
 );
 
 /** A `conflict` means that a version in the request is no longer the file's. A `reason` is the message of a `HostError`. */
@@ -125,6 +139,14 @@ export interface StoreReply {
   pulls: Pull[];
   /** Given if the store has asked for more time for its commit. */
   allowedMs?: number;
+}
+
+/** What a runner knows of one of the host's stores. */
+export interface StoreTraits {
+  hasStat: boolean;
+  hasCommitted: boolean;
+  /** Its changes can be part of the state's own commits. */
+  isJoined: boolean;
 }
 
 /** How often a runner that waits for a store looks at its deadline and renews its locks. */

@@ -1,21 +1,22 @@
 /** Sizes and durations as people write them. */
 
+import { DAY_MS } from "../system/clock";
+
 const SIZES: Record<string, number> = { "": 1, b: 1 };
 ["k", "m", "g", "t"].forEach((prefix, index) => {
   for (const unit of [prefix, `${prefix}b`]) SIZES[unit] = 1000 ** (index + 1);
   SIZES[`${prefix}ib`] = 1024 ** (index + 1);
 });
 
-const DAY = 86_400_000;
 const DURATIONS: Record<string, number> = {
   ms: 1,
   s: 1000,
   m: 60_000,
   min: 60_000,
   h: 3_600_000,
-  d: DAY,
-  w: 7 * DAY,
-  y: 365 * DAY,
+  d: DAY_MS,
+  w: 7 * DAY_MS,
+  y: 365 * DAY_MS,
 };
 
 function parse(text: string, units: Record<string, number>): number | undefined {

@@ -3,7 +3,7 @@ import type { Claim } from "./stored-calls";
 import type { NetworkCall } from "../../../guest-api/protocol";
 import type { ErrorCode, RunError } from "../api/errors";
 import type { Limits, Usage } from "../api/measures";
-import type { StoreMessage, StoreReply } from "../api/stores";
+import type { StoreMessage, StoreReply, StoreTraits } from "../api/stores";
 import type { AuditEvent, Log, Ending, Outcome, Retention, Wall } from "../api/types";
 import type { RealPath } from "../paths/real-paths";
 import type { StateLocation } from "../state/location";
@@ -11,6 +11,7 @@ import type { Holds } from "./references";
 import type { Unsettled, Question, Footprint } from "./watching";
 import type { Job } from "./jobs";
 import type { Task, Intent } from "./tasks";
+import type { StateReply, StateRequest } from "../state/shared";
 
 export type { Outcome };
 
@@ -77,12 +78,14 @@ export interface Replies {
   /** The files that other processes have open for writing, as `device:inode`. Landlock hides those from a runner. `undefined` if the app could not look. */
   writers: Set<string> | undefined;
   store: StoreReply;
+  state: StateReply;
+  recover: TaskAnswer;
   unsettled: Map<string, Unsettled>;
 }
 
-/** The names of the host's stores, and how long one may be silent outside a script's own deadline. */
+/** The host's stores by their names, and how long one may be silent outside a script's own deadline. */
 export interface StoreSettings {
-  names: string[];
+  traits: Map<string, StoreTraits>;
   timeoutMs: number;
 }
 
@@ -107,6 +110,8 @@ export type ToRunner =
   | {
       type: "configure";
       state: StateLocation;
+      /** Whether the records are in a state that the app reaches for the runner. */
+      isShared: boolean;
       retention: Retention;
       roots: RealPath[] | undefined;
       stores: StoreSettings;
@@ -155,6 +160,9 @@ export type FromRunner =
   | { type: "unsettled"; question: Question }
   | { type: "footprint"; footprint: Footprint }
   | ({ type: "store" } & StoreMessage)
+  | { type: "state"; request: StateRequest }
+  /** These trees have an interrupted change that the run may not reach. */
+  | { type: "recover"; roots: readonly string[] }
   /** The runner has taken the job or the task, or has gone on with a run that was parked. It can take answers now. */
   | { type: "started" }
   /** When the app is to kill the runner, if it has heard nothing more. */

@@ -10,10 +10,15 @@ export const CLAIM_MS = 30_000;
 /** The last part of the name of a record that no host has claimed. */
 export const UNCLAIMED = "free";
 
-/** A record's name says all that changes about it, so a claim is one rename. Its key is the id of its first call. */
+/** A record's id says all that changes about it, so a claim is one move. Its key is the id of its first call. */
 export const recordName = (key: string, tries: number, claimant: string): string => `${key}.${tries}.${claimant}`;
 
-/** The name, in `receipts/`, of the empty file that says that a call has succeeded. */
+export function partsOfName(name: string): { key: string; tries: number; claimant: string } {
+  const [key, tries, claimant] = name.split(".");
+  return { key, tries: Number(tries), claimant };
+}
+
+/** The id of the mark that says that a call has succeeded. */
 export const markOfCall = (id: string): string => `called-${id}`;
 
 /** Which script or plugin has made some calls. */
@@ -25,8 +30,8 @@ export interface Caller {
 }
 
 export interface Claim {
-  /** The record's path. */
-  path: string;
+  /** The record's id, which has the claimant in it. */
+  id: string;
   key: string;
   /** How many deliveries of it have failed. */
   tries: number;

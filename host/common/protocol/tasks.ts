@@ -3,6 +3,8 @@ import type { Claiming } from "./stored-calls";
 import type { ResolvedMount } from "../api/policy";
 import type { Applied, ListOptions, Retention } from "../api/types";
 import type { ScriptProgram } from "./jobs";
+import type { TenantId } from "../state/records";
+import type { Key } from "../state/records";
 
 /** Which entries of the history or the plans are wanted. With `only`, it is the one with that id. */
 export type Listing = Omit<ListOptions, "allTenants"> & { only?: string };
@@ -35,7 +37,7 @@ export interface Applying extends Undoing {
   functions: string[];
 }
 
-/** Work that runs no script. Most of it is on the state directory. With no `tenant`, it reaches every tenant. */
+/** Work that runs no script. Most of it is on the state. With no `tenant`, it reaches every tenant. */
 export type Task =
   | CheckTask
   /** It is answered with one `entry` message for each. */
@@ -48,19 +50,22 @@ export type Task =
   | ({ kind: "claim" } & Claiming)
   | { kind: "waiting tenants" }
   | { kind: "forget"; tenant: string }
+  /** Rolls back the interrupted changes in these trees, for a tenant's run that may not reach them. */
+  | { kind: "recover"; roots: readonly string[] }
   /** Recovers after a runner's death, and gives the `Standing` of what that was doing. */
   | { kind: "inquire"; intent: Intent };
 
 /** What a runner is about to do that would outlast it. If it then dies, the app has another find out how far it came. */
 export type Intent =
-  | { kind: "commit" | "undo"; changeId: string; roots: string[] }
+  | { kind: "commit" | "undo"; tenantId: TenantId; changeId: string; roots: string[] }
   /** The commit is whole, even if pruning now removes its journal. */
   | { kind: "committed"; changeId: string }
-  | { kind: "hold" | "discard"; planId: string }
-  /** Calls, perhaps with a storage, but with no files. */
-  | { kind: "calls"; tenant: string; key: string }
-  /** A storage alone, with no files. */
-  | { kind: "storage"; plugin: string; tenant: string; commitId: string };
+  /** A commit with no files. It has been made if this record is there, and has `proof` in its text. */
+  | { kind: "write"; key: Key; proof?: string }
+  | { kind: "remove"; key: Key };
 
-/** `mixed`: it was rolled back, but for files that others had changed meanwhile. */
-export type Standing = "done" | "not done" | "mixed";
+/** `keptIn`: it was rolled back, but for files that others had changed meanwhile. This says where its journal is. */
+export type Standing = "done" | "not done" | { keptIn: string };
+
+/** The tenant whose work a task is. The app's own work, for all tenants, has none. */
+export const tenantOf = (task: Task): string | undefined => ("tenant" in task ? task.tenant : undefined);

@@ -4,6 +4,8 @@ const ORIGIN_MS = Number(process.hrtime.bigint()) / 1e6 - performance.now();
 /** Milliseconds on a clock that never jumps, and that an app and its runners share. */
 export const sharedNow = (): number => ORIGIN_MS + performance.now();
 
+export const DAY_MS = 86_400_000;
+
 /** The longest delay that Node's timers take. With a longer one, a timer fires at once. */
 export const LONGEST_DELAY_MS = 2 ** 31 - 1;
 

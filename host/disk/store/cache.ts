@@ -6,9 +6,9 @@
  * A guess is a request for something that the script is expected to need. The runner does not wait for it.
  */
 import { MiB } from "../../common/api/limits";
-import { inStore } from "../../common/api/stores";
+import { inStore, isStorableName } from "../../common/api/stores";
 import { lazyCache } from "../../common/data/caches";
-import type { RealPath } from "../../common/paths/real-paths";
+import { joinReal, type RealPath } from "../../common/paths/real-paths";
 import { collectGarbage } from "../../meters/heap";
 import type { Stat } from "../stat";
 import type { StoreLine, Ticket } from "./line";
@@ -25,6 +25,10 @@ const LEAST = { entries: 8, bytes: 4096 };
 
 /** However much one item weighs, this many stay. */
 const FEWEST_KEPT = 4;
+
+/** A store that can tell of one name is asked about so many in a directory. After that, the directory is listed. */
+const MOST_STATS = 8;
+const MOST_ASKED_DIRECTORIES = 1000;
 
 /** `weigh` gives an item's share of `most`. A request that is dropped from the cache is given up. */
 function recent<Item extends { ticket: Ticket }>(
@@ -63,6 +67,8 @@ export class StoreCache {
   readonly #listings;
   readonly #blocks;
   #lastBlock = "";
+  /** The names that have been asked about one by one, by their directories. */
+  readonly #stats = new Map<RealPath, Map<string, Ticket<"stat">>>();
 
   constructor(readonly line: StoreLine) {
     this.#listings = recent<KnownListing>(MOST.entries, line, ({ listing }) => LEAST.entries + (listing?.length ?? 0));
@@ -71,6 +77,7 @@ export class StoreCache {
 
   clear(): void {
     for (const cache of [this.#listings, this.#blocks]) if (cache.isMade) cache().clear();
+    this.#stats.clear();
     this.line.dropAll();
   }
 
@@ -96,7 +103,43 @@ export class StoreCache {
     return listing;
   }
 
+  /** Gives nothing if the name is better found in the directory's listing. */
+  #askStat(directory: Subject, name: string, isGuess: boolean): Ticket<"stat"> | undefined {
+    const { realPath, tenant } = directory;
+    const file = addressed({ realPath: joinReal(realPath, name), tenant });
+    if (!this.line.wire.traits.get(file.store)?.hasStat || this.#listings().has(realPath) || !isStorableName(name))
+      return undefined;
+    if (!this.#stats.has(realPath) && this.#stats.size < MOST_ASKED_DIRECTORIES) this.#stats.set(realPath, new Map());
+    const asked = this.#stats.get(realPath);
+    if (asked && !asked.has(name) && asked.size < MOST_STATS)
+      asked.set(name, this.line.begin<"stat">({ op: "stat", ...file, isGuess }));
+    return asked?.get(name);
+  }
+
+  /** A guess gives `undefined` for what has not come, and never waits or fails. */
+  stat(directory: Subject, name: string, isGuess = false): Stat | undefined {
+    const ticket = this.#askStat(directory, name, isGuess);
+    if (!ticket) return this.listing(directory, isGuess)?.stat(name);
+    if (isGuess && !(ticket.outcome && "value" in ticket.outcome)) return undefined;
+    try {
+      return new Listing(this.line.valueOf(ticket)).stat(name);
+    } catch (error) {
+      this.#stats.get(directory.realPath)?.delete(name);
+      throw error;
+    }
+  }
+
+  /** For the root of a mount, whose parent may not be listed. */
+  isDirectory(directory: Subject): boolean {
+    const subject = addressed(directory);
+    if (!this.line.wire.traits.get(subject.store)?.hasStat) return this.listing(directory) !== null;
+    return (
+      new Listing(this.line.valueOf(this.line.begin<"stat">({ op: "stat", ...subject }))).listed[0]?.kind === "dir"
+    );
+  }
+
   forgetListing(directory: Subject): void {
+    this.#stats.delete(directory.realPath);
     this.#listings().delete(directory.realPath);
   }
 

@@ -87,7 +87,7 @@ export class StoreDirectory implements Directory, ReadAhead, Subject {
   }
 
   stat(name: string): Stat | undefined {
-    return this.listing?.stat(name);
+    return this.volume.cache.stat(this, name);
   }
 
   statSelf(): Stat {
@@ -144,8 +144,12 @@ export class StoreDirectory implements Directory, ReadAhead, Subject {
     return listing === null ? [] : listing?.listed;
   }
 
+  expectStat(name: string): void {
+    this.volume.cache.stat(this, name, true);
+  }
+
   expect(name: string): void {
-    const stats = this.volume.cache.listing(this, true)?.stat(name);
+    const stats = this.volume.cache.stat(this, name, true);
     if (stats) this.volume.cache.expect(this.#subject(name), stats);
   }
 

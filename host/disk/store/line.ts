@@ -1,7 +1,15 @@
 /** The runner's line to the app's stores. Requests are begun without waiting, and the runner blocks only for the one that it needs. */
 import { constants } from "node:os";
 import { quote } from "../../common/api/errors";
-import type { Pull, StoreAnswers, StoreMessage, StoreOutcome, StoreReply, StoreRequest } from "../../common/api/stores";
+import type {
+  Pull,
+  StoreAnswers,
+  StoreMessage,
+  StoreOutcome,
+  StoreReply,
+  StoreRequest,
+  StoreTraits,
+} from "../../common/api/stores";
 import { meter } from "../../meters/meter";
 import { Outdated, systemError } from "../os-errors";
 
@@ -12,6 +20,7 @@ const MS_PER_CHANGE = 100;
 export interface StoreWire {
   /** How long a store may be silent when no script's deadline applies. */
   readonly timeoutMs: number;
+  readonly traits: Map<string, StoreTraits>;
   send(message: StoreMessage): void;
   /** Blocks until the app has replied. */
   receive(): StoreReply;
@@ -42,7 +51,7 @@ export class StoreLine {
   #next: StoreMessage = { requests: [], dropped: [], chunks: [] };
   #lastId = 0;
 
-  constructor(private readonly wire: StoreWire) {}
+  constructor(readonly wire: StoreWire) {}
 
   begin<Op extends keyof StoreAnswers>(request: StoreRequest & { op: Op }): Ticket<Op> {
     const ticket = { id: ++this.#lastId, request };
@@ -104,7 +113,7 @@ export class StoreLine {
   }
 
   /** A guess that has failed is asked again, so that the script meets just what it would have met without it. */
-  valueOf<Op extends "list" | "read" | "describe">(ticket: Ticket<Op>): StoreAnswers[Op] {
+  valueOf<Op extends Exclude<keyof StoreAnswers, "commit">>(ticket: Ticket<Op>): StoreAnswers[Op] {
     const outcome = this.wait(ticket);
     if ("value" in outcome) return outcome.value as StoreAnswers[Op];
     if (ticket.request.isGuess) return this.valueOf(this.begin<Op>({ ...ticket.request, isGuess: false }));

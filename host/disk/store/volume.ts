@@ -24,7 +24,7 @@ const TRAITS: Traits = { inventsInodes: false, keepsNames: true };
 
 const pathOf = (address: RealPath): string => inStore(address)!.path;
 
-function toSent(change: VolumeChange): SentChange {
+export function toSent(change: VolumeChange): SentChange {
   const path = pathOf(change.path);
   if (change.op === "move") return { ...change, path, to: pathOf(change.to) };
   if (change.op !== "write") return { ...change, path };
@@ -79,7 +79,7 @@ export class StoreVolume implements Volume, StoreSide {
   hasWriter = (): boolean => false;
 
   hasRoot(): boolean {
-    return pathOf(this.root.realPath) === "" || this.root.listing !== null;
+    return pathOf(this.root.realPath) === "" || this.cache.isDirectory(this.root);
   }
 
   askToDescribe(file: RealPath): () => unknown {
@@ -96,14 +96,27 @@ export class StoreVolume implements Volume, StoreSide {
     };
   }
 
-  commit(given: VolumeChange[]): boolean {
+  get remembersCommits(): boolean {
+    return this.cache.line.wire.traits.get(this.name)?.hasCommitted ?? false;
+  }
+
+  hasCommitted(commitId: string): boolean {
+    const { cache, name: store, tenant } = this;
+    // What was listed before this answer may be from before that commit.
+    cache.clear();
+    return cache.line.valueOf(
+      cache.line.begin<"committed">({ op: "committed", store, tenant, path: pathOf(this.root.realPath), commitId }),
+    );
+  }
+
+  commit(given: VolumeChange[], commitId: string): boolean {
     const { cache, name, tenant } = this;
     const changes = given.map(toSent);
     const read = ({ change, position }: Pull): Uint8Array | undefined =>
       chunkOf((given[change] as VolumeChange & { op: "write" }).contents, position);
     cache.clear();
     const outcome = cache.line.wait(
-      cache.line.begin({ op: "commit", store: name, tenant, path: holderOf(changes), changes }),
+      cache.line.begin({ op: "commit", store: name, tenant, path: holderOf(changes), changes, commitId }),
       read,
     );
     if ("failure" in outcome && outcome.failure === "failed") throw storeFailed(name, outcome.reason);

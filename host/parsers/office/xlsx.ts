@@ -1,11 +1,10 @@
 /** Excel's workbooks (ECMA-376, part 1, section 18). Only the shared strings and the formats are held in memory. */
 import { textOfDate, type Cell } from "../../common/protocol/parsing";
+import { DAY_MS } from "../../common/system/clock";
 import type { ZipMember } from "../zip";
 import { required, type Package } from "./package";
 import { clockTime, dateCell, putCell, type Events, type Sheet, type StoredRow, type Workbook } from "./sheets";
 import { prefixed, visit, visiting, type Visitor } from "./xml";
-
-const DAY_MS = 86_400_000;
 
 /** A date is stored as a number of days, and only its format says that it is one. */
 type Format = "number" | "date" | "time";
