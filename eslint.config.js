@@ -12,7 +12,7 @@ const forbid = (...patterns) => ({ "no-restricted-imports": ["error", { patterns
 const CHANGES = ["steps", "staging", "diff", "journal", "history", "commit", "plans", "retention"];
 const LAYERS = [
   ["common", "meters", "disk", "state", "engine", ...CHANGES.map((name) => `changes/${name}`), "bridge", "runner"],
-  ["common", "app", "s3", "queue", "mcp", "cli"],
+  ["common", "app", "s3", "postgres", "queue", "mcp", "cli"],
   ["common", "parsers"],
 ];
 /** Within `disk`, only a back end and those who choose one may know of it. */

@@ -14,6 +14,7 @@ const ENTRIES = {
   index: "./host/index.ts",
   queue: "./host/queue/index.ts",
   s3: "./host/s3/index.ts",
+  postgres: "./host/postgres/index.ts",
   guest: "./guest-api/types/index.ts",
 };
 const PROGRAMS = {
