@@ -4,11 +4,11 @@ import { mannerOf, type Flags } from "./flags";
 import { formatJson } from "./format";
 import { readScript } from "./run";
 import { print, tell } from "./terminal";
-import { withHost } from "./with-host";
+import { stateFrom, withHost } from "./with-host";
 
 export async function checkCommand(path: string, flags: Flags): Promise<void> {
   const { source, filename } = await readScript(path);
-  await withHost({ stateDir: flags.stateDir }, async (host) => {
+  await withHost(stateFrom(flags), async (host) => {
     const checked = await internalsOf(host).inManner(mannerOf(flags)).check(source, { filename });
     if (flags.json) print(formatJson(checked));
     else if (checked.ok)

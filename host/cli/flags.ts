@@ -23,6 +23,7 @@ import { UsageError } from "./usage-error";
 
 export interface StateFlags {
   stateDir?: string;
+  postgres?: string;
   tenant?: string;
   allTenants?: boolean;
   json?: boolean;
@@ -115,7 +116,9 @@ function mountOf(text: string, access: Access): Mount {
 }
 
 export function withStateFlags(command: Command): Command {
-  return command.option("--state-dir <DIR>", "where undo journals and plugin storage are kept");
+  return command
+    .option("--state-dir <DIR>", "where undo journals and plugin storage are kept")
+    .option("--postgres <URL>", "keep plans, history and storage in this database");
 }
 
 /** For a command that acts on plans and changes. */

@@ -6,21 +6,21 @@ import { tenantFrom, type StateFlags } from "./flags";
 import { formatJson } from "./format";
 import { showListing, type ListFlags } from "./listing";
 import { plural, print, tell } from "./terminal";
-import { withHost } from "./with-host";
+import { stateFrom, withHost } from "./with-host";
 
 export const localTime = (time: Date): string =>
   new Date(time.getTime() - time.getTimezoneOffset() * 60_000).toISOString().slice(0, 19).replace("T", " ");
 
 export function undoCommand(id: string | undefined, flags: StateFlags): Promise<void> {
-  const { stateDir, json, all } = flags;
-  return withHost({ stateDir }, async (host) => {
+  const { json, all } = flags;
+  return withHost(stateFrom(flags), async (host) => {
     const { records } = internalsOf(host);
     const entry = (await records.list("history", { ...tenantFrom(flags), limit: 1 }, { only: id })).at(0);
     const changeId = id ?? entry?.changeId;
     if (changeId === undefined)
       throw new FluentboxError(
         "NOT_FOUND",
-        "There is nothing to undo. If the run had a --state-dir or a --tenant, give the same one here.",
+        "There is nothing to undo. If the run had a --state-dir, a --postgres or a --tenant, give the same one here.",
       );
     await host.undo(changeId, tenantFrom(flags));
     if (json) print(formatJson({ ok: true, ...entry }));
@@ -36,18 +36,12 @@ export function undoCommand(id: string | undefined, flags: StateFlags): Promise<
 export function historyCommand(flags: ListFlags): Promise<void> {
   const lineOf = ({ changeId, time, filename, changes }: HistoryEntry): string =>
     `${changeId}  ${localTime(time)}  ${filename}  ${summarize(changes)}`;
-  return withHost({ stateDir: flags.stateDir }, (host) =>
-    showListing(host, "history", flags, lineOf, "There is nothing to undo."),
-  );
+  return withHost(stateFrom(flags), (host) => showListing(host, "history", flags, lineOf, "There is nothing to undo."));
 }
 
-export function pruneCommand({
-  stateDir,
-  tenant,
-  olderThan,
-  keep,
-}: StateFlags & { olderThan?: number; keep?: number }): Promise<void> {
-  return withHost({ stateDir }, async (host) => {
+export function pruneCommand(flags: StateFlags & { olderThan?: number; keep?: number }): Promise<void> {
+  const { olderThan, keep, tenant } = flags;
+  return withHost(stateFrom(flags), async (host) => {
     const pruned = await host.prune(
       { maxAgeMs: olderThan, maxEntries: keep },
       { tenant, allTenants: tenant === undefined },

@@ -6,19 +6,19 @@ import { localTime } from "./history";
 import { showListing, type ListFlags } from "./listing";
 import { describePlan, reportMade } from "./report";
 import { print, tell } from "./terminal";
-import { withHost } from "./with-host";
+import { stateFrom, withHost } from "./with-host";
 
 export function plansCommand(flags: ListFlags): Promise<void> {
   const lineOf = ({ planId, expires, filename, changes, calls }: HeldPlan): string =>
     `${planId}  until ${localTime(expires)}  ${filename}  ${describePlan(changes, calls)}`;
-  return withHost({ stateDir: flags.stateDir }, (host) =>
+  return withHost(stateFrom(flags), (host) =>
     showListing(host, "plans", flags, lineOf, "No plan is waiting. A run with --hold makes one."),
   );
 }
 
 export function diffCommand(id: string, flags: StateFlags & { raw?: boolean }): Promise<void> {
-  const { stateDir, json, raw } = flags;
-  return withHost({ stateDir }, async (host) => {
+  const { json, raw } = flags;
+  return withHost(stateFrom(flags), async (host) => {
     const diff = await host.diff(id, tenantFrom(flags));
     if (json) return print(formatJson({ diff }));
     if (diff === "") return tell("No file's name or contents change.");
@@ -31,7 +31,7 @@ export function diffCommand(id: string, flags: StateFlags & { raw?: boolean }): 
 }
 
 export function applyCommand(planId: string, flags: StateFlags): Promise<void> {
-  return withHost({ stateDir: flags.stateDir }, async (host) => {
+  return withHost(stateFrom(flags), async (host) => {
     const applied = await host.apply(planId, tenantFrom(flags));
     if (flags.json) return print(formatJson({ ok: true, ...applied }));
     if (applied.changes.length > 0) tell(formatChanges(applied.changes, flags.all));
@@ -40,8 +40,8 @@ export function applyCommand(planId: string, flags: StateFlags): Promise<void> {
 }
 
 export function discardCommand(planId: string, flags: StateFlags): Promise<void> {
-  const { stateDir, json } = flags;
-  return withHost({ stateDir }, async (host) => {
+  const { json } = flags;
+  return withHost(stateFrom(flags), async (host) => {
     await host.discard(planId, tenantFrom(flags));
     if (json) print(formatJson({ ok: true, planId }));
     else tell(`Discarded ${planId}. Nothing was changed.`);

@@ -40,11 +40,13 @@ export async function follow(
 }
 
 /** A command that reaches the plan or the change `id` as this one has. */
-function commandLine(command: string, id: string, { stateDir, tenant, allTenants }: StateFlags): string {
+function commandLine(command: string, id: string, { stateDir, postgres, tenant, allTenants }: StateFlags): string {
   const words = ["fluentbox", command, id];
   if (tenant) words.push("--tenant", shellWord(tenant));
   if (allTenants) words.push("--all-tenants");
   if (stateDir) words.push("--state-dir", shellWord(stateDir));
+  // The URL may have a password in it.
+  if (postgres) words.push("--postgres", "URL");
   return escapeLine(words.join(" "));
 }
 
