@@ -16,7 +16,9 @@ const project = (name, include, options) => ({
   test: { ...shared, name, include, ...options, env: { ...env, ...options.env } },
 });
 
-const OWN_SUITES = ["disks", "s3", "queue", "other-node", "windows", "bench"].map((name) => `test/${name}/**`);
+const OWN_SUITES = ["disks", "s3", "queue", "postgres", "other-node", "windows", "bench"].map(
+  (name) => `test/${name}/**`,
+);
 const [SLOW, TIMED, NPM] = ["slow", "timed", "npm"].map(withSuffix);
 
 /** The tests that match, with those that are timed after the others. */
@@ -41,6 +43,13 @@ export default defineConfig({
         exclude: [withSuffix("disk")],
         env: { FLUENTBOX_TEST_SYSTEM: "store" },
         setupFiles: "test/support/unstorable.js",
+      }),
+      project("postgres", ["postgres", "state", "changes", "rules", "stores", "defaults", "plugins"].map(inFolder), {
+        ...parallel,
+        exclude: [TIMED, withSuffix("disk")],
+        env: { FLUENTBOX_TEST_SYSTEM: "postgres" },
+        setupFiles: "test/support/directory-only.js",
+        globalSetup: "test/support/postgres-server.js",
       }),
       ...suite("windows", ["windows"], "windows", { setupFiles: "test/windows/skipped.js" }),
       project("disks", [inFolder("disks")], { ...alone, globalSetup: "test/disks/release.js" }),

@@ -1,19 +1,30 @@
 import { createHost } from "fluentbox";
+import { postgresState } from "fluentbox/postgres";
 import { afterAll, expect } from "vitest";
 import { mirroredHost } from "./mirror.js";
 import { IS_PORTABLE, runnerWith } from "./processes.js";
 import { ON_A_STORE, scratch } from "./scratch.js";
+import { ON_POSTGRES, schemaOf } from "./state.js";
 
 const hosts = [];
-afterAll(() => Promise.all(hosts.map((host) => host.close())));
+/** The pool of the suite's PostgreSQL, if it has one. */
+export const pool = ON_POSTGRES
+  ? new (await import("pg")).default.Pool({ connectionString: process.env.FLUENTBOX_TEST_POSTGRES, max: 4 })
+  : undefined;
+afterAll(async () => {
+  await Promise.all(hosts.map((host) => host.close()));
+  await pool?.end();
+});
 
 /** A host with a state directory of its own and time for a slow machine, closed when the test file ends. */
 export function newHost(options = {}) {
   const runnerPath = IS_PORTABLE ? runnerWith() : undefined;
+  const { stateDir = scratch() } = options;
   hosts.push(
     (ON_A_STORE ? mirroredHost : createHost)({
       runners: 1,
-      stateDir: scratch(),
+      stateDir,
+      state: pool && postgresState({ pool, schema: schemaOf(stateDir) }),
       runnerPath,
       limits: { timeoutMs: 150_000 },
       ...options,

@@ -1,15 +1,8 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { createServer } from "node:net";
-import { tmpdir } from "node:os";
 
-async function freePort() {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address();
-  await new Promise((resolve) => server.close(resolve));
-  return port;
-}
+import { tmpdir } from "node:os";
+import { freePort } from "./ports.js";
 
 /** A real redis-server on a free loopback port. It saves nothing, so a restart loses all that it held. */
 export async function startRedis() {

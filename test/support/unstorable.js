@@ -1,7 +1,7 @@
 /** The tests of files and changes that are not run on a store, by a part of their titles. */
-import { beforeEach } from "vitest";
+import { skipFor } from "./skipping.js";
 
-const REASONS = {
+skipFor({
   "A store has no links": [
     "link",
     `"l"`,
@@ -44,12 +44,4 @@ const REASONS = {
   ],
   "An undo keeps a copy of what it removes from a store": ["undoing a large change"],
   "Another process has no such store": ["so does the command", "an apply that is killed"],
-};
-
-beforeEach(({ task, skip }) => {
-  for (const [reason, parts] of Object.entries(REASONS))
-    skip(
-      parts.some((part) => task.name.includes(part)),
-      reason,
-    );
 });
