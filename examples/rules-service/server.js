@@ -1,51 +1,54 @@
 // A service that runs its tenants' rules over the files that they upload. It has no login, so it listens only on loopback.
-//   node examples/rules-service/server.js [PORT]
+//   [DATABASE_URL=postgres://…] node examples/rules-service/server.js [PORT]
 import fs from "node:fs";
 import { createServer } from "node:http";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
+
 import { buffer } from "node:stream/consumers";
-import { createHost, memoryStore } from "fluentbox";
+import { createHost } from "fluentbox";
+import { backend } from "./backend.js";
 
 const MOST_BYTES = 5e6;
 const MOST_DIFF_LINES = 300;
 const own = (path) => fs.readFileSync(new URL(path, import.meta.url), "utf8");
 
-const docs = memoryStore();
-const stateDir = fs.mkdtempSync(join(tmpdir(), "rules-service-"));
-const host = createHost({ stores: { docs }, stateDir, limits: { timeoutMs: 10_000 } });
-const tenants = new Map(
-  ["accounts", "newsroom"].map((name) => [
-    name,
-    { rule: own(`rules/${name}.js`), messages: [], log: [], turn: Promise.resolve() },
-  ]),
-);
+const { docs, state, stateDir } = backend;
+const host = createHost({ stores: { docs }, state, stateDir, limits: { timeoutMs: 10_000 } });
+/** Each tenant, with the end of its latest action. */
+const tenants = new Map(["accounts", "newsroom"].map((name) => [name, Promise.resolve()]));
 
-// A tenant is told only of what has really happened.
+// A tenant's files are in files/TENANT. The service's notes on it are in notes/TENANT, which no rule can reach.
+const keep = (tenant, name, value) => docs.set(`notes/${tenant}/${name}`, JSON.stringify(value));
+const recall = async (tenant, name) => JSON.parse((await docs.get(`notes/${tenant}/${name}`)) ?? "null");
+const ruleOf = async (tenant) => (await recall(tenant, "rule")) ?? own(`rules/${tenant}.js`);
+
+// A tenant is told only of what has really happened. After a crash a call may come twice, and then has the same id.
 const functions = {
   notify: {
     afterCommit: true,
     input: { type: "string", maxLength: 500 },
-    handler: (text, { tenant }) => void tenants.get(tenant).messages.unshift(text),
+    handler: (text, { tenant, id }) => keep(tenant, `messages/${id}`, text),
   },
 };
+const deliver = () => host.deliver({ functions, allTenants: true }).catch(console.error);
+const delivering = setInterval(deliver, 10_000);
 
-const policyOf = (tenant) => ({ mounts: [{ path: "/files", store: "docs", source: tenant, access: "write" }] });
+const policyOf = (tenant) => ({
+  mounts: [{ path: "/files", store: "docs", source: `files/${tenant}`, access: "write" }],
+});
 const apply = (tenant, planId) => host.apply(planId, { tenant, functions, policy: policyOf(tenant) });
 
 async function runRule(tenant) {
-  const state = tenants.get(tenant);
   // A new plan covers the files of any that still waits.
   for (const { planId } of await host.plans({ tenant })) await host.discard(planId, { tenant });
-  const result = await host.run(state.rule, {
+  const result = await host.run(await ruleOf(tenant), {
     tenant,
     policy: policyOf(tenant),
     functions,
     storage: "rule",
     hold: true,
   });
-  state.log = result.logs.map(({ text }) => text);
-  state.failure = result.ok ? undefined : { message: result.error.message, line: result.error.line };
+  const failure = result.ok ? undefined : { message: result.error.message, line: result.error.line };
+  await keep(tenant, "last-run", { log: result.logs.slice(-100).map(({ text }) => text), failure });
   const deletes = result.summary?.deleted > 0 || result.summary?.deletedDirectories.length > 0;
   if (result.planId && !deletes) await apply(tenant, result.planId);
 }
@@ -54,9 +57,11 @@ async function runRule(tenant) {
 const inTurn =
   (action) =>
   (tenant, ...rest) => {
-    const state = tenants.get(tenant);
-    const done = state.turn.then(() => action(tenant, ...rest));
-    state.turn = done.catch(() => {});
+    const done = tenants.get(tenant).then(() => backend.alone(tenant, () => action(tenant, ...rest)));
+    tenants.set(
+      tenant,
+      done.catch(() => {}),
+    );
     return done;
   };
 
@@ -68,29 +73,46 @@ async function withDiff(tenant, entry) {
   return { ...entry, changes: undefined, lines: shown, linesLeft: lines.length - shown.length };
 }
 
+async function filesIn(folder) {
+  const paths = [];
+  for (const { name, kind } of (await docs.list(folder)) ?? [])
+    paths.push(kind === "dir" ? (await filesIn(`${folder}/${name}`)).map((path) => `${name}/${path}`) : name);
+  return paths.flat().sort();
+}
+
+async function messagesOf(tenant) {
+  const entries = (await docs.list(`notes/${tenant}/messages`)) ?? [];
+  entries.sort((a, b) => b.modTime - a.modTime || b.name.localeCompare(a.name, "en", { numeric: true }));
+  return Promise.all(entries.slice(0, 100).map(({ name }) => recall(tenant, `messages/${name}`)));
+}
+
 /** Each takes the tenant, the last part of the URL and the body. */
 const ACTIONS = {
   async save(tenant, _name, body) {
     const checked = await host.check(String(body), { tenant, functions });
-    if (checked.ok) tenants.get(tenant).rule = String(body);
+    if (checked.ok) await keep(tenant, "rule", String(body));
     return checked;
   },
   upload: inTurn(async (tenant, name, body) => {
-    const path = `${tenant}/inbox/${name}`;
-    if (name.includes("/") || docs.get(path)) throw new Error("That name is taken, or cannot be used. Choose another.");
-    docs.set(path, body);
+    const path = `files/${tenant}/inbox/${name}`;
+    if (name.includes("/") || (await docs.get(path)))
+      throw new Error("That name is taken, or cannot be used. Choose another.");
+    await docs.set(path, body);
     await runRule(tenant);
   }),
   approve: inTurn(apply),
   discard: inTurn((tenant, planId) => host.discard(planId, { tenant, decline: true })),
   undo: inTurn((tenant, changeId) => host.undo(changeId, { tenant, policy: policyOf(tenant) })),
   async view(tenant) {
-    const { rule, messages, log, failure } = tenants.get(tenant);
-    const files = docs.paths().flatMap((path) => (path.startsWith(`${tenant}/`) ? path.slice(tenant.length + 1) : []));
     const withDiffs = async (listing) => Promise.all((await listing).map((entry) => withDiff(tenant, entry)));
-    const plans = await withDiffs(host.plans({ tenant }));
-    const history = await withDiffs(host.history({ tenant, limit: 10 }));
-    return { rule, messages: messages.slice(0, 100), log: log.slice(-100), failure, files, plans, history };
+    return {
+      rule: await ruleOf(tenant),
+      ...((await recall(tenant, "last-run")) ?? { log: [] }),
+      messages: await messagesOf(tenant),
+      files: await filesIn(`files/${tenant}`),
+      plans: await withDiffs(host.plans({ tenant })),
+      history: await withDiffs(host.history({ tenant, limit: 10 })),
+    };
   },
 };
 
@@ -129,12 +151,14 @@ const server = createServer(async (request, response) => {
 });
 await new Promise((resolve) => server.listen(Number(process.argv[2] ?? 3000), "127.0.0.1", resolve));
 const origin = `http://127.0.0.1:${server.address().port}`;
-console.log(`Open ${origin}. There is no login, and all is forgotten when this ends.`);
+console.log(`Open ${origin}. There is no login, and ${backend.note}.`);
 
 for (const signal of ["SIGINT", "SIGTERM"]) {
   process.once(signal, async () => {
     server.close().closeAllConnections();
+    clearInterval(delivering);
     await host.close({ drain: true });
-    fs.rmSync(stateDir, { recursive: true });
+    await backend.close();
   });
 }
+await deliver();

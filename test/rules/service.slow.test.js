@@ -3,13 +3,22 @@ import { request } from "node:http";
 import { join } from "node:path";
 import { chromium } from "playwright-core";
 import { afterAll, describe, expect, onTestFinished, test } from "vitest";
+import { pool } from "../support/host.js";
 import { deferred } from "../support/live.js";
 import { startNode } from "../support/processes.js";
 import { PROJECT, until } from "../support/scratch.js";
 
-const server = startNode([join(PROJECT, "examples/rules-service/server.js"), "0"]);
-await until(() => server.stdout.includes("Open"));
-const [origin] = /http:[\d/.:]+\d/.exec(server.stdout);
+async function startService() {
+  const env = { DATABASE_URL: (await ownDatabase) ?? "" };
+  const started = startNode([join(PROJECT, "examples/rules-service/server.js"), "0"], { env });
+  await until(() => started.stdout.includes("Open"));
+  return [started, /http:[\d/.:]+\d/.exec(started.stdout)[0]];
+}
+
+const ownDatabase = pool
+  ?.query("CREATE DATABASE rules")
+  .then(() => new URL("rules", process.env.FLUENTBOX_TEST_POSTGRES).href);
+const [server, origin] = await startService();
 // The browser can resolve no name, so it reaches nothing but the service.
 const args = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"];
 const browser = await chromium.launch({ executablePath: "/usr/bin/chromium", args });
@@ -226,4 +235,28 @@ describe("in a service of its own", () => {
     await texts("#files li").toEqual([expect.stringMatching(/^txt\/sample-/)]);
     await poll(() => tab.evaluate("document.documentElement.scrollWidth")).toBeLessThanOrEqual(320);
   });
+});
+
+test.runIf(pool)("a second instance shows the same, and uploads to both at once are each handled", async () => {
+  const [second, other] = await startService();
+  const post = async (to, path, body = "") => {
+    const response = await fetch(`${to}/newsroom/${path}`, { method: "POST", body, headers: { origin: to } });
+    expect(response.status).toBe(200);
+    return response.json();
+  };
+  await post(
+    origin,
+    "save",
+    `for (const file of fs.Dir("inbox").files.filter((file) => file.name.startsWith("both")).unseen()) host.notify(file.moveTo("both/").name);`,
+  );
+  const names = [1, 2, 3, 4, 5, 6].map((number) => `both${number}.txt`);
+  await Promise.all(names.map((name, index) => post(index % 2 ? origin : other, `upload/${name}`, "x")));
+  const view = await post(other, "view");
+  expect(view).toEqual(await post(origin, "view"));
+  expect([view.files.filter((path) => path.includes("both")), view.messages.slice(0, 6).sort()]).toEqual([
+    names.map((name) => `both/${name}`),
+    names,
+  ]);
+  second.child.kill("SIGTERM");
+  expect(await second.ended).toMatchObject({ status: 0, stderr: "" });
 });
