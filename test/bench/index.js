@@ -16,6 +16,7 @@ const USUAL = [
   "stores",
   "rules",
   "queue",
+  "scaling",
 ];
 const ALL = [...USUAL, "scale", "cold"];
 const args = process.argv.slice(2).flatMap((name) => (name === "all" ? ALL : name));

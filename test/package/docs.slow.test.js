@@ -62,7 +62,7 @@ const RUN = {
   },
 };
 
-// The queue's page is run by the queue's tests, and npm's commands by the tests of installing.
+// The page on scaling is run by the tests of the queue and of PostgreSQL, and npm's commands by the tests of installing.
 const snippets = PAGES.filter((page) => page !== "docs/scaling.md")
   .flatMap(snippetsIn)
   .filter(({ language, code }) => language !== "text" && !code.startsWith("npm "));

@@ -9,8 +9,9 @@ import { failed, newHost, pool, succeeded, writable } from "../support/host.js";
 import { inDocs, service, textsIn } from "../support/instances.js";
 import { deferred } from "../support/live.js";
 import { startPostgres } from "../support/postgres-server.js";
-import { cli, runnerWith } from "../support/processes.js";
-import { contents, scratch, sleep, until } from "../support/scratch.js";
+import { cli, runnerWith, startNode } from "../support/processes.js";
+import { contents, PROJECT, scratch, sleep, until } from "../support/scratch.js";
+import { snippetsIn } from "../support/snippets.js";
 import { schemaOf } from "../support/state.js";
 
 const url = process.env.FLUENTBOX_TEST_POSTGRES;
@@ -233,4 +234,11 @@ test("the command takes --postgres, and does not print its URL", async () => {
   expect([(await cli(["apply", planId, ...flags])).status, contents(root)]).toEqual([0, {}]);
   expect([(await cli(["undo", ...flags])).status, fs.readFileSync(join(root, "a"), "utf8")]).toEqual([0, "A"]);
   expect((await cli(["history", "--postgres", "localhost"])).stderr).toContain("takes a URL");
+});
+
+test("the manual's example runs", async () => {
+  const [{ code }] = snippetsIn("docs/scaling.md");
+  const ended = await startNode(["--input-type=module", "-e", code], { cwd: PROJECT, env: { DATABASE_URL: url } })
+    .ended;
+  expect(ended).toMatchObject({ status: 0, stdout: "[ 'acme/done/a.txt' ]\n", stderr: "" });
 });

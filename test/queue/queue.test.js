@@ -347,7 +347,7 @@ test("the multi-tenant example keeps its tenants apart", async () => {
 });
 
 test("the manual's worker and client run", async () => {
-  const [{ code }] = snippetsIn("docs/scaling.md").filter(({ language }) => language === "ts");
+  const [{ code }] = snippetsIn("docs/scaling.md").filter(({ code }) => code.includes("REDIS_URL"));
   const ended = await startNode(["--input-type=module", "-e", code], { cwd: PROJECT, env: { REDIS_URL: redis.url } })
     .ended;
   expect(ended).toMatchObject({ status: 0, stdout: "42\n", stderr: "" });

@@ -45,7 +45,7 @@ export class Leases {
     if (answer.holders.length > 0) return answer;
     if (this.#held.size === 0) this.#renewedAt = askedAt;
     this.#held.add(request.id);
-    this.#renewing ??= setInterval(() => void this.#renew(), SHARED_LEASE_MS / 5).unref();
+    this.#renewing ??= setInterval(() => this.#renew(), SHARED_LEASE_MS / 5).unref();
     return answer;
   }
 

@@ -6,7 +6,7 @@
  * Those releases did not commit their records together. One record decided, and the others counted only if that one had been made. What
  * their crashes have left is settled here, by their rules.
  */
-import fs from "node:fs";
+
 import { dirname } from "node:path";
 import { PLAN_ID, CHANGE_ID } from "../../common/api/ids";
 import type { RealPath } from "../../common/paths/real-paths";
@@ -111,7 +111,7 @@ class Migration {
       writes.push({
         op: "put",
         key: keyBeside(key, "seen", key.id),
-        text: fs.readFileSync(log).toString("utf8", 0, seen.bytes),
+        text: Buffer.from(readIfPresent(log)!).toString("utf8", 0, seen.bytes),
       });
     this.#state.commit({ writes });
     removeTree(this.#at("storage", name));
@@ -199,7 +199,7 @@ const isOfPlan = ({ value, usage }: NonNullable<Glanced["result"]>): boolean =>
   typeof value === "string" && usage?.wallMs === 0;
 
 export const isMigrationDue = (state: State): boolean =>
-  !state.isRemote && OLD_FOLDERS.some((folder) => fs.existsSync(state.pathOf(folder)));
+  !state.isRemote && OLD_FOLDERS.some((folder) => exists(state.pathOf(folder)));
 
 export function migrate(access: StateAccess): void {
   if (!isMigrationDue(access.state)) return;
