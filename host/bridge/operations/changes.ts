@@ -13,7 +13,7 @@ import { gzipName, transcode } from "../../changes/staging/gzip";
 import type { Staging } from "../../changes/staging/staging";
 import { copy, move, remove } from "../../changes/staging/transfers";
 import { makeDirectory, writeFile } from "../../changes/staging/writes";
-import { zip } from "../../changes/staging/zipping";
+import { zip } from "../../changes/staging/packing";
 import { conflict } from "../../changes/steps/failures";
 import { invalidArgument, quote, typeError } from "../../common/api/errors";
 import { baseName, extensionOf, joinPath, parentPath, stemOf } from "../../common/paths/paths";
