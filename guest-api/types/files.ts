@@ -150,6 +150,11 @@ export interface Dir extends FileLike {
    * @example fs.Dir("notes").writeFile("todo.md", "- beans\n")
    */
   writeFile(name: string, data: string | Uint8Array, options?: ConflictOptions): File;
+  /**
+   * Like {@link writeFile}, with a line for each string. It takes them one by one, so there may be any number.
+   * @example fs.Dir(".").writeLines("index.txt", fs.Dir("notes").files.mapName())
+   */
+  writeLines(name: string, lines: Iterable<string>, options?: ConflictOptions): File;
 }
 
 /** A regular file. Its properties are read anew each time. */

@@ -52,6 +52,11 @@ export interface Reducible<T> extends Iterable<T> {
    * @example fs.Dir(".").files.table(["File", "Size"], (file) => [file.name, file.size])
    */
   table(names: Iterable<string>, rowFn?: (item: T, index: number) => Row): Table;
+  /**
+   * For records: a table with a column for each key.
+   * @example fs.Dir(".").files.map(({ name, byteCount }) => ({ name, byteCount })).table()
+   */
+  table(): Table;
   /** The items as a plain array. */
   toArray(): T[];
 }
@@ -230,6 +235,11 @@ export interface FileIterator<T extends FileLike = File> extends FunctionalItera
    * @example fs.Dir("notes").files.zipTo("notes.zip")
    */
   zipTo(path: PathLike, options?: ConflictOptions): File;
+  /**
+   * Like {@link zipTo}, for a tar archive. It is gzipped if its name ends in `.gz` or `.tgz`.
+   * @example fs.Dir("notes").files.tarTo("notes.tar.gz")
+   */
+  tarTo(path: PathLike, options?: ConflictOptions): File;
   /** Deletes each, and gives how many there were. */
   delete(options?: DeleteOptions): number;
 }

@@ -12,6 +12,7 @@ import type Iconv from "iconv-lite";
 import type * as Jschardet from "jschardet";
 import type * as MimeTypes from "mime-types";
 import type * as Sucrase from "sucrase";
+import type * as Tar from "tar";
 import { heap } from "../meters/heap";
 
 interface Token {
@@ -45,6 +46,8 @@ export const sucrase = lazy<typeof Sucrase>("sucrase");
 export const sucraseParser = lazy<{
   parse(text: string, jsx: boolean, typescript: boolean, flow: boolean): { tokens: Token[] };
 }>("sucrase/dist/parser");
+export const tarHeader = lazy<Pick<typeof Tar, "Header">>("tar/header");
+export const tarPax = lazy<Pick<typeof Tar, "Pax">>("tar/pax");
 export const traceMapping = lazy<typeof TraceMapping>("@jridgewell/trace-mapping");
 
 /** A file that the build has put beside the runner. */

@@ -27,6 +27,7 @@ function timeOf(cell: Value): number | undefined {
 
 /** A Date is shown in the policy's time zone, in which a sheet's dates are read. At midnight it is only its day. */
 function cellText(cell: Value): string {
+  if (typeof cell !== "object") return plainText(cell);
   const date = new Date(timeOf(cell) ?? NaN);
   if (!(date.getFullYear() >= 0 && date.getFullYear() <= 9999)) return plainText(cell);
   const text = formatDate(date, "YYYY-MM-DDTHH:mm:ss.SSSZ", undefined);
@@ -51,9 +52,12 @@ export class Table extends EngineObject {
   readonly kind = "Table";
   readonly rows: Value[][] = [];
 
-  constructor(readonly names: readonly string[]) {
+  constructor(
+    readonly names: readonly string[],
+    mayBeEmpty = false,
+  ) {
     super();
-    if (names.length === 0) throw invalidArgument("A table needs at least one column name.");
+    if (names.length === 0 && !mayBeEmpty) throw invalidArgument("A table needs at least one column name.");
     if (new Set(names).size < names.length) throw invalidArgument("A table's column names must all differ.");
   }
 
@@ -97,11 +101,13 @@ export class Table extends EngineObject {
   }
 
   toCsv(): string {
+    if (this.names.length === 0) return "";
     // A lone empty cell is quoted, or its row would read as a blank line.
     return `${joinText(pullFrom(this.#cells(csvCell).map((row) => row.join(",") || '""')), "\n")}\n`;
   }
 
   toMarkdown(): string {
+    if (this.names.length === 0) return "";
     const [header, ...rows] = this.#cells(markdownCell);
     const lines = [header, header.map(() => "---"), ...rows].map((row) => `| ${row.join(" | ")} |`);
     return joinText(pullFrom(lines), "\n");
@@ -109,6 +115,7 @@ export class Table extends EngineObject {
 
   /** Aligned for a terminal, with columns of numbers to the right. */
   override repr(): string {
+    if (this.names.length === 0) return "";
     const cells = this.#cells((cell) => escapeLine(cellText(cell)));
     const widths = this.names.map((_, i) => cells.reduce((most, row) => Math.max(most, widthOf(row[i])), 0));
     const numeric = this.names.map((_, i) => this.rows.length > 0 && this.rows.every((row) => isNumeric(row[i])));

@@ -77,7 +77,7 @@ export async function readTar(
   withData: boolean,
   decode: (name: Buffer) => string,
 ): Promise<void> {
-  const { Header } = await import("tar");
+  const { Header } = await import("tar/header");
   const reader = new Reader(stream[Symbol.asyncIterator]());
   const sizes = new Map<string, number>();
   /** What the headers before a member have said of it. */

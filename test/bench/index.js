@@ -7,6 +7,8 @@ const USUAL = [
   "walks",
   "real-tree",
   "contents",
+  "features",
+  "interfaces",
   "runs",
   "calls",
   "waiting",

@@ -1,4 +1,4 @@
-import { GuestObject, type Value } from "../../../guest-api/protocol";
+import { DONE, GuestObject, type Value } from "../../../guest-api/protocol";
 import { setExecutable, setModTime } from "../../changes/staging/adjustments";
 import {
   locate,
@@ -10,10 +10,12 @@ import {
 import { extract } from "../../changes/staging/extraction";
 import { deleteEmptyDirectories, merge } from "../../changes/staging/folders";
 import { gzipName, transcode } from "../../changes/staging/gzip";
+import { packInto } from "../../changes/staging/packing";
 import type { Staging } from "../../changes/staging/staging";
+import { gzippedTarFormat, tarFormat } from "../../changes/staging/tar-format";
 import { copy, move, remove } from "../../changes/staging/transfers";
-import { makeDirectory, writeFile } from "../../changes/staging/writes";
-import { zip } from "../../changes/staging/packing";
+import { makeDirectory, writeFile, writeLines } from "../../changes/staging/writes";
+import { zipFormat } from "../../changes/staging/zip-format";
 import { conflict } from "../../changes/steps/failures";
 import { invalidArgument, quote, typeError } from "../../common/api/errors";
 import { baseName, extensionOf, joinPath, parentPath, stemOf } from "../../common/paths/paths";
@@ -25,9 +27,23 @@ import { Iteration } from "../../engine/iterators/iteration";
 import { count } from "../../engine/iterators/reductions";
 import { mayBeFromMissingValue, checkNewName } from "../../engine/missing-values";
 import { describe } from "../../engine/values/describe";
+import { itemsOf } from "../../engine/values/iterate";
 import type { Pull } from "../../engine/values/object";
 import { heap } from "../../meters/heap";
-import { bytes, callback, date, either, flag, oneOf, optional, options, path, text, type Checked } from "../checks";
+import {
+  bytes,
+  callback,
+  check,
+  date,
+  either,
+  flag,
+  oneOf,
+  optional,
+  options,
+  path,
+  text,
+  type Checked,
+} from "../checks";
 import { members, type Services } from "../operation";
 
 const conflictChecks = { onConflict: optional(oneOf(ON_CONFLICT), "error") };
@@ -156,6 +172,52 @@ function transferAll(
   });
 }
 
+function newFileIn(dir: Entry, name: string, label: string, services: Services): string {
+  if (/(^|\/)\.{0,2}$/.test(name)) throw invalidArgument(`${label}: ${quote(name)} does not end in a file name.`);
+  return checked(absolute(dir.path, name), undefined, services);
+}
+
+/** A string is iterable too, and would give a line for each character. */
+const notText = check("an iterable of strings, such as an array (for one text, use writeFile)", (value) =>
+  typeof value === "string" ? undefined : itemsOf(value),
+);
+
+const textsOf = (pull: Pull) => (): string | undefined => {
+  const item = pull();
+  if (item === DONE) return undefined;
+  if (typeof item === "string") return item;
+  throw typeError(`writeLines: each line must be a string, not ${describe(item)}. Map it to one first.`);
+};
+
+/** Names that would promise another format. */
+const MISNAMED = {
+  zipTo: [
+    /\.(tar|t?gz|t?bz2?|t?xz|zst|7z|rar)$/i,
+    "a ZIP archive",
+    "End the name with .zip, or use tarTo, or gzipTo for one file.",
+  ],
+  tarTo: [
+    /\.(zip|t?bz2?|t?xz|t?zst|7z|rar)$/i,
+    "a tar archive",
+    "End the name with .tar, .tar.gz or .tgz, or use zipTo.",
+  ],
+} as const;
+
+function packing(how: "zipTo" | "tarTo", files: Iteration, args: Checked<typeof toFile>, services: Services): Entry {
+  const name = typeof args.destination === "string" ? args.destination : args.destination.path;
+  const [pattern, what, remedy] = MISNAMED[how];
+  if (INTO.test(name)) throw invalidArgument(`${how}: ${quote(name)} does not end in a file name.`);
+  if (pattern.test(name))
+    throw invalidArgument(`${how} writes ${what}, which ${quote(name)} is not named as. ${remedy}`);
+  const tar = /\.t?gz$/i.test(name) ? gzippedTarFormat : tarFormat;
+  const target = {
+    path: pathIn(services, args.destination),
+    cwd: services.workspace.cwd,
+    onConflict: args.options.onConflict,
+  };
+  return packInto(services.staging, how === "zipTo" ? zipFormat : tar, cutting(files.items(), "copy"), target);
+}
+
 export const changeOperations = [
   ...members("FileLike", Entry, ({ method }) => ({
     moveTo: method("write", toOne, (entry, args, services) => transferOne(entry, args, services, moving)),
@@ -176,13 +238,18 @@ export const changeOperations = [
     writeFile: method(
       "write",
       { name: text, data: either(text, bytes), options: conflictOptions },
-      (dir, args, services) => {
-        if (/(^|\/)\.{0,2}$/.test(args.name))
-          throw invalidArgument(`writeFile: ${quote(args.name)} does not end in a file name.`);
-        const path = checked(absolute(dir.path, args.name), undefined, services);
-        return writeFile(services.staging, path, args.data, args.options.onConflict);
-      },
+      (dir, args, services) =>
+        writeFile(
+          services.staging,
+          newFileIn(dir, args.name, "writeFile", services),
+          args.data,
+          args.options.onConflict,
+        ),
     ),
+    writeLines: method("write", { name: text, lines: notText, options: conflictOptions }, (dir, args, services) => {
+      const path = newFileIn(dir, args.name, "writeLines", services);
+      return writeLines(services.staging, path, textsOf(args.lines.pull), args.options.onConflict);
+    }),
   })),
 
   ...members("File", Entry, ({ method }) => ({
@@ -202,22 +269,8 @@ export const changeOperations = [
   })),
 
   ...members("FileIterator", Iteration, ({ method }) => ({
-    zipTo: method("write", { path, options: conflictOptions }, (self, args, services) => {
-      if (typeof args.path === "string" && INTO.test(args.path))
-        throw invalidArgument(`zipTo: ${quote(args.path)} does not end in a file name.`);
-      const { staging, workspace } = services;
-      if (typeof args.path === "string" && /\.(tar|t?gz|t?bz2?|t?xz|zst|7z|rar)$/i.test(args.path))
-        throw invalidArgument(
-          `zipTo writes a ZIP archive, which ${quote(args.path)} is not named as. End the name with .zip, or use gzipTo for one file.`,
-        );
-      return zip(
-        staging,
-        cutting(self.items(), "copy"),
-        pathIn(services, args.path),
-        workspace.cwd,
-        args.options.onConflict,
-      );
-    }),
+    zipTo: method("write", toFile, (self, args, services) => packing("zipTo", self, args, services)),
+    tarTo: method("write", toFile, (self, args, services) => packing("tarTo", self, args, services)),
     moveTo: method("write", toMany, (self, args, services) => transferAll(self.items(), args, services, moving)),
     copyTo: method("write", toMany, (self, args, services) =>
       transferAll(cutting(self.items(), "copy"), args, services, copying),

@@ -34,7 +34,7 @@ import {
   whole,
 } from "../checks";
 import { functions, members, type Declare, type Define, type Member } from "../operation";
-import { addRow } from "./tables";
+import { addRow, tableOfRecords } from "./tables";
 
 type Iterable = { items(): Pull };
 
@@ -90,11 +90,16 @@ export const reducers: Declare<Iterable> = ({ method }) => ({
   join: method("nothing", { separator: optional(text, ",") }, (self, { separator }) => {
     return reductions.joinText(stages.map(self.items(), plainText), separator);
   }),
-  table: method("nothing", { names: checks.listOf(text), rowFn: lentChecks.test }, (self, { names, rowFn }) => {
-    const table = new Table(names);
-    each(self.items(), (item) => addRow(table, through(rowFn)(item), true));
-    return table;
-  }),
+  table: method(
+    "nothing",
+    { names: optional(checks.listOf(text)), rowFn: lentChecks.test },
+    (self, { names, rowFn }) => {
+      if (!names) return tableOfRecords(stages.map(self.items(), through(rowFn)));
+      const table = new Table(names);
+      each(self.items(), (item) => addRow(table, through(rowFn)(item), true));
+      return table;
+    },
+  ),
 });
 
 function sortedLazily(self: Iteration, fn: GuestObject | undefined, descending: boolean): Iteration {

@@ -1,11 +1,13 @@
 import type { Value } from "../../../guest-api/protocol";
 import { invalidArgument, quote, typeError } from "../../common/api/errors";
+import type { Pull } from "../../engine/values/object";
 import { pairsOfMapping, type Pair } from "../../engine/collections/mapping";
 import { Table } from "../../engine/table";
 import { describe } from "../../engine/values/describe";
 import { equal } from "../../engine/values/equality";
 import { collect, each, itemsOf } from "../../engine/values/iterate";
-import { repr } from "../../engine/values/print";
+import { plainText, repr } from "../../engine/values/print";
+import { heap } from "../../meters/heap";
 import { anything, check, either, flag, integer, iterable, listOf, maybe, optional, text } from "../checks";
 import { functions, members } from "../operation";
 
@@ -44,6 +46,30 @@ export function addRow(table: Table, row: Value, picks = false): void {
     );
   }
   table.addRow(table.names.map((name) => cells.get(name)));
+}
+
+/** A column for each key, in the order in which they first come. A record that lacks a key has an empty cell there. */
+export function tableOfRecords(records: Pull): Table {
+  const columns = new Map<string, number>();
+  const rows: Value[][] = [];
+  each(records, (record) => {
+    const pairs = pairsOfMapping(record);
+    if (!pairs)
+      throw typeError(
+        `table() needs records, such as { name, size }, not ${describe(record)}. For other rows, give it the column names.`,
+      );
+    const row: Value[] = [];
+    for (const [key, cell] of collect({ pull: pairs }) as Pair[]) {
+      const name = plainText(key);
+      if (!columns.has(name)) columns.set(heap.keep(name), columns.size);
+      row[columns.get(name)!] = cell;
+    }
+    heap.reserve(8 * row.length);
+    rows.push(row);
+  });
+  const table = new Table([...columns.keys()], true);
+  for (const row of rows) table.addRow(Array.from(table.names, (_, index) => row[index] ?? null));
+  return table;
 }
 
 export const tableOperations = [

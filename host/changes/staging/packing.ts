@@ -1,15 +1,13 @@
-/** Packing files into a new ZIP archive, which is staged like any other file. */
+/** Packing files into a new archive, which is staged like any other file. */
 import { posix } from "node:path";
-import type { Zip, ZipInputFile } from "fflate";
 import { DONE } from "../../../guest-api/protocol";
 import { invalidArgument, quote } from "../../common/api/errors";
 import { isWithin, pathFrom } from "../../common/paths/paths";
-import { CHUNK_BYTES, Content } from "../../disk/view/content";
+import { Content } from "../../disk/view/content";
 import { pathOf } from "../../disk/view/view";
 import { Entry } from "../../engine/fs/entry";
 import { Walk } from "../../engine/fs/walk";
 import { asEntry, passOver } from "../../engine/iterators/files";
-import { fflate, zlib } from "../../engine/libraries";
 import type { Pull } from "../../engine/values/object";
 import { warnings } from "../../engine/warnings";
 import { heap } from "../../meters/heap";
@@ -17,18 +15,16 @@ import { conflict } from "../steps/failures";
 import type { Destination, OnConflict } from "./destination";
 import type { Staging } from "./staging";
 import { writeStreamed, type Streamed } from "./writes";
+import { gathering } from "./pieces";
 
-/** The plain format counts members in 16 bits and bytes in 32, and its dates have a range. */
-const MOST = { members: 0xfffe, bytes: 0xfffffffe };
-const DATES = [new Date(1980, 0, 3).getTime(), new Date(2099, 0, 1).getTime()];
-const UNIX = 3;
-const STORE = 0;
-const DEFLATE = 8;
+export interface ArchiveWriter {
+  /** Adds a file, or without `content` a directory. */
+  add(name: string, content: Content | undefined): void;
+  end(): void;
+}
 
-const tooLarge = (path: string): Error =>
-  invalidArgument(
-    `${quote(path)} would have more than 65,534 members or 4 GiB, which zipTo cannot write. Make several.`,
-  ).with({ path });
+/** Begins an archive whose bytes go to `write`, which may keep them. `path` is the archive's, for errors. */
+export type ArchiveFormat = (write: (bytes: Uint8Array) => void, path: string) => ArchiveWriter;
 
 /**
  * An entry's name in the archive: its path from where its walk began, or else from the working directory, or else its
@@ -62,68 +58,27 @@ function withContents(entries: Pull, cwd: string): () => [Entry, string] | undef
   };
 }
 
-/** Info-ZIP's extra field, which has the time to the second and in UTC. The plain field has it to two, in no stated zone. */
-function exactTimeOf(mtimeMs: number): Record<number, Uint8Array> | undefined {
-  const seconds = Math.floor(mtimeMs / 1000);
-  if (seconds < 0 || seconds >= 2 ** 31) return undefined;
-  const field = Buffer.from([1, 0, 0, 0, 0]);
-  field.writeInt32LE(seconds, 1);
-  return { 0x5455: field };
-}
-
-/**
- * Adds a file, or without `content` a directory. fflate's own class for a member would keep each member's compressor
- * until the archive ends.
- */
-function addMember(archive: Zip, name: string, content: Content | undefined): void {
-  const { mode = 0o40755, mtimeMs = Date.now() } = content?.stats ?? {};
-  const member: ZipInputFile = {
-    filename: content ? name : `${name}/`,
-    compression: content ? DEFLATE : STORE,
-    size: 0,
-    crc: 0,
-    os: UNIX,
-    attrs: (mode & 0o170777) * 0x10000,
-    mtime: Math.min(DATES[1], Math.max(DATES[0], mtimeMs)),
-    extra: exactTimeOf(mtimeMs),
+export function packInto(
+  staging: Staging,
+  format: ArchiveFormat,
+  files: Pull,
+  { path, cwd, onConflict }: { path: string; cwd: string; onConflict: OnConflict },
+): Entry {
+  const fill: Streamed["fill"] = (write, at) => {
+    const chunks = gathering(write);
+    pack(withContents(files, cwd), format(chunks.add, at.shown), at, onConflict);
+    chunks.end();
   };
-  archive.add(member);
-  if (!content) return member.ondata!(null, new Uint8Array(), true);
-  const deflate = new (fflate().Deflate)((bytes, isLast) => member.ondata!(null, bytes, isLast));
-  content.forEachChunk((chunk) => {
-    member.size += chunk.length;
-    member.crc = zlib().crc32(chunk, member.crc);
-    deflate.push(chunk);
-  });
-  deflate.push(new Uint8Array(), true);
-}
-
-export function zip(staging: Staging, files: Pull, path: string, cwd: string, onConflict: OnConflict): Entry {
-  const fill: Streamed["fill"] = (write, at) => pack(withContents(files, cwd), write, at, onConflict);
   return writeStreamed(staging, path, onConflict, { fill });
 }
 
 function pack(
   next: () => [Entry, string] | undefined,
-  write: (bytes: Uint8Array) => void,
+  archive: ArchiveWriter,
   wanted: Destination,
   onConflict: OnConflict,
 ): void {
   const { shown } = wanted;
-  let pending: Uint8Array[] = [];
-  let pendingBytes = 0;
-  let totalBytes = 0;
-  const archive = new (fflate().Zip)((error, bytes, isLast) => {
-    if (error) throw error;
-    totalBytes += bytes.length;
-    if (totalBytes > MOST.bytes) throw tooLarge(shown);
-    pending.push(bytes);
-    pendingBytes += bytes.length;
-    if (pendingBytes < CHUNK_BYTES && !isLast) return;
-    write(Buffer.concat(pending));
-    pending = [];
-    pendingBytes = 0;
-  });
 
   /** A file that cannot be opened may be skipped. Once it has been begun, a failure is the whole archive's. */
   function open(entry: Entry): { content?: Content } | undefined {
@@ -157,10 +112,9 @@ function pack(
       throw conflict(`Two members of ${quote(shown)} would be named ${quote(name)}. Pack them from one walk.`).with({
         path: shown,
       });
-    if (names.set(name, entry.path).size > MOST.members || (content?.stats.size ?? 0) > MOST.bytes)
-      throw tooLarge(shown);
+    names.set(name, entry.path);
     heap.reserve(1024 + 2 * name.length);
-    addMember(archive, name, content);
+    archive.add(name, content);
   }
   archive.end();
   if (hasLeftFiles && !hasFiles)

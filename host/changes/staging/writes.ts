@@ -1,9 +1,9 @@
 /** Making directories and writing files. No other link to a file ever changes. */
 import { createHash } from "node:crypto";
 import { FluentboxError, quote } from "../../common/api/errors";
-import { sha256Of } from "../../disk/bytes";
+import { haveSameBytes, sha256Of } from "../../disk/bytes";
 import { forNewContents } from "../../disk/metadata";
-import { notFound, Unreadable } from "../../disk/os-errors";
+import { notFound, unlessRefused, Unreadable } from "../../disk/os-errors";
 import { FILE_MODE } from "../../disk/stat";
 import { Content } from "../../disk/view/content";
 import type { Node } from "../../disk/view/overlay";
@@ -31,6 +31,7 @@ import type { Staging, Written } from "./staging";
 import { meter } from "../../meters/meter";
 
 const MOST_APPEND_TRIES = 20;
+const PLAIN: TextFormat = { encoding: "utf-8", marked: false, lineEnd: undefined };
 
 /** Makes a directory and its parents. A directory that is there already is given as it is. */
 export function makeDirectory(staging: Staging, path: string, made?: Making): Entry {
@@ -97,8 +98,8 @@ function noteWrite(staging: Staging, written: Written, place: Place): Written {
 
 export function writeFile(staging: Staging, path: string, data: string | Uint8Array, onConflict: OnConflict): Entry {
   const wanted = locate(staging.view, path);
-  const plain = { encoding: "utf-8", marked: false, lineEnd: undefined };
-  const bytes = typeof data === "string" ? encodeText(data, plain, wanted.shown, true) : data;
+
+  const bytes = typeof data === "string" ? encodeText(data, PLAIN, wanted.shown, true) : data;
   const contents = { size: bytes.length, sha256: (): string => createHash("sha256").update(bytes).digest("hex") };
   const settled = settleConflict(staging, wanted, { isDirectory: false, contents }, onConflict);
   if (settled.outcome === "skipped") return entryAt(staging.view, path);
@@ -155,6 +156,17 @@ export interface Streamed {
   fill(write: (bytes: Uint8Array) => void, at: Destination): void;
   made?: Making;
   mtimeMs?: number;
+  /** Writing what the file already has is then no change. */
+  mayBeSame?: boolean;
+}
+
+function holdsSlot(staging: Staging, path: string, slot: Node): boolean {
+  const at = locate(staging.view, path);
+  const file = at.node?.kind === "file" ? fileAt(at, at.shown) : undefined;
+  if (!file || file.stats().size !== slot.holder!.stat(slot.name)!.size) return false;
+  if (!unlessRefused(() => haveSameBytes(file.onDisk, slot as DiskPlace))) return false;
+  staging.relyOn(file, "contents");
+  return true;
 }
 
 /** As `writeFile`, for contents that come piece by piece. A conflict is found before they are made. */
@@ -162,7 +174,7 @@ export function writeStreamed(
   staging: Staging,
   path: string,
   onConflict: OnConflict,
-  { fill, made, mtimeMs }: Streamed,
+  { fill, made, mtimeMs, mayBeSame }: Streamed,
 ): Entry {
   const { slots, view } = staging;
   const at = locate(view, path);
@@ -177,7 +189,32 @@ export function writeStreamed(
     slots.remove(at.shown, slot);
     throw error;
   }
-  return writeSlot(staging, path, slot, onConflict, made);
+  if (!(mayBeSame && onConflict === "overwrite" && holdsSlot(staging, path, slot)))
+    return writeSlot(staging, path, slot, onConflict, made);
+  slots.remove(at.shown, slot);
+  return entryAt(view, path);
+}
+
+const CHARACTERS_PER_WRITE = 1 << 17;
+
+/** As `writeFile`, with a line for each text. It needs no more memory than the longest does. */
+export function writeLines(
+  staging: Staging,
+  path: string,
+  lines: () => string | undefined,
+  onConflict: OnConflict,
+): Entry {
+  const fill: Streamed["fill"] = (write, at) => {
+    let text = "";
+    for (let line = lines(); line !== undefined; line = lines()) {
+      text += `${line}\n`;
+      if (text.length < CHARACTERS_PER_WRITE) continue;
+      write(encodeText(text, PLAIN, at.shown, false));
+      text = "";
+    }
+    write(encodeText(text, PLAIN, at.shown, false));
+  };
+  return writeStreamed(staging, path, onConflict, { fill, mayBeSame: true });
 }
 
 /** The node of a text file that is to be changed, and the format in which its text was saved. */
