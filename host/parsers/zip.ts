@@ -1,13 +1,16 @@
 /** The members of a ZIP archive, read through yauzl from its central directory. */
 import type { Readable } from "node:stream";
-import { crc32 } from "node:zlib";
+import { crc32, inflateRawSync } from "node:zlib";
 import type { Entry } from "yauzl";
 import type { ArchiveMember } from "../common/protocol/parsing";
 import { inflate64 } from "./deflate64";
 import { Refusal, type Source } from "./source";
 
 const UNIX = 3;
+const DEFLATE = 8;
 const DEFLATE64 = 9;
+/** A stream takes longer to set up than a member of this size takes to unpack at once. */
+const SMALL_BYTES = 1 << 18;
 const IS_UTF8 = 0x800;
 /** The extra field in which Info-ZIP repeats a name in UTF-8. */
 const UNICODE_PATH = 0x7075;
@@ -59,6 +62,17 @@ export async function* zipMembers(
         : error;
     });
 
+  async function unpacked(entry: Entry): Promise<Iterable<Buffer> | AsyncIterable<Buffer>> {
+    const { compressionMethod: method, compressedSize, uncompressedSize } = entry;
+    if (method === DEFLATE64) return inflate64(await zip.openReadStreamPromise(entry, { decodeFileData: false }));
+    if (method !== DEFLATE || Math.max(compressedSize, uncompressedSize) > SMALL_BYTES)
+      return zip.openReadStreamPromise(entry, {});
+    const { fileDataStart } = await zip.readLocalFileHeaderPromise(entry, { minimal: true });
+    const bytes = inflateRawSync(source.read(fileDataStart, compressedSize), { maxOutputLength: SMALL_BYTES + 1 });
+    if (bytes.length < uncompressedSize) throw new Error("a member is smaller than it says");
+    return [bytes];
+  }
+
   async function* chunksOf(entry: Entry, name: string): AsyncGenerator<Buffer> {
     if (entry.isEncrypted())
       throw new Refusal("is an archive that is locked with a password. Pack it again without one");
@@ -67,10 +81,10 @@ export async function* zipMembers(
       throw new Refusal(
         `uses compression method ${entry.compressionMethod}, which cannot be read. Pack it again with deflate`,
       );
-    const stream = await zip.openReadStreamPromise(entry, isDeflate64 ? { decodeFileData: false } : {});
+
     let sum = 0;
     let size = 0;
-    for await (const chunk of isDeflate64 ? inflate64(stream) : stream) {
+    for await (const chunk of await unpacked(entry)) {
       size += chunk.length;
       if (size > entry.uncompressedSize) throw new Error(`${JSON.stringify(name)} is larger than it says`);
       sum = crc32(chunk, sum);
