@@ -162,6 +162,19 @@ test.each([
   expect(await valueOf(`${EXTRACT}.files.mapName()`, writable(scratch({ a })))).toEqual(["x"]),
 );
 
+test.each(["p.tar", "p.tar.gz", "p.tgz"])("tarTo packs %s, which extracts to the same files", async (name) => {
+  const files = { "d/é.txt": "one\n", [`d/${"long".repeat(40)}`]: "x".repeat(1e6), empty: "" };
+  const root = scratch(Object.fromEntries(Object.entries(files).map(([path, text]) => [`p/${path}`, text])));
+  await valueOf(`void fs.Dir("p").files.tarTo("${name}").extractTo("out")`, writable(root));
+  expect(inside(root)).toEqual(contents(join(root, "p")));
+  expect(fs.readFileSync(join(root, name))[0] === 0x1f).toBe(name.endsWith("gz"));
+});
+
+test("the refusal of a hard link names the member and its target", async () => {
+  const a = tarOf([["h.txt", { type: "Link", linkpath: "../other.txt" }]]);
+  expect((await errorOf(EXTRACT, writable(scratch({ a })))).message).toMatch(/"h.txt".* link to "..\/other.txt"/);
+});
+
 describe("zipTo", () => {
   test.each([
     ['fs.Dir("p").children', ["a", "d/", "d/b", "d/e/", "d/e/c.key"]],

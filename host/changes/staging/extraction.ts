@@ -39,6 +39,8 @@ function permissionsOf(kind: "file" | "dir", mode = 0): number | undefined {
   return (mode & 0o777) | (kind === "dir" ? 0o700 : 0o400);
 }
 
+const isOutside = (name: string): boolean => /^([/\\]|[a-z]:[/\\])/i.test(name) || name.split(/[/\\]/).includes("..");
+
 class Extraction {
   /** The members so far, by the guest paths where they will land. A directory has no slot. */
   readonly #members = new Map<string, { slot?: Node; mtimeMs?: number; permissions?: number }>();
@@ -62,8 +64,7 @@ class Extraction {
 
   #pathOf(name: string): string {
     const parts = name.split("/").filter((part) => part !== "" && part !== ".");
-    if (/^([/\\]|[a-z]:[/\\])/i.test(name) || name.split(/[/\\]/).includes(".."))
-      throw this.#unsafe(name, "would land outside the directory");
+    if (isOutside(name)) throw this.#unsafe(name, "would land outside the directory");
     if (
       name.includes("\0") ||
       this.root.length + name.length > 4000 ||
@@ -144,9 +145,10 @@ class Extraction {
       this.#members.set(path, { permissions });
       return;
     }
-    const original = sameAs === undefined ? undefined : this.#members.get(this.#pathOf(sameAs))?.slot;
+    const original =
+      sameAs === undefined || isOutside(sameAs) ? undefined : this.#members.get(this.#pathOf(sameAs))?.slot;
     if (sameAs !== undefined && !original)
-      throw this.#unsafe(name, "is a hard link to a file that is not in the archive");
+      throw this.#unsafe(name, `is a hard link to ${quote(sameAs)}, a file that is not in the archive`);
     const slot = original ? slots.copy(path, original) : slots.write(path, {});
     const earlier = this.#members.get(path)?.slot;
     if (earlier) {
