@@ -74,7 +74,7 @@ export class Brackets {
     return comma === undefined ? [insertion(last.end, ","), insertion(at, line)] : [insertion(at, `${line},`)];
   }
 
-  /** Removes an item and one comma. Comments stay. */
+  /** Removes an item and one comma. If it has a line to itself, the comment at the end of that line goes too. */
   remove(index: number): Splice[] {
     const { text, items } = this;
     const item = items[index];
@@ -84,7 +84,8 @@ export class Brackets {
     const comma = isBeside ? undefined : (own ?? (index > 0 ? this.#commaAfter(items[index - 1]) : undefined));
     const afterBlanks = endOf(text, /[ \t]*/y, end);
     let cut = deletion(backOver(text, " \t", item.start), end);
-    if (startsLine(text, item.start)) cut = deletionOfLine(text, { start: item.start, end });
+    const afterComment = endOf(text, new RegExp(`(?:[ \\t]*(?:${this.comment})(?=[ \\t]*\\n))?`, "y"), end);
+    if (startsLine(text, item.start)) cut = deletionOfLine(text, { start: item.start, end: afterComment });
     else if (isBeside && text[afterBlanks] !== "\n") cut = deletion(item.start, afterBlanks);
     return comma === undefined ? [cut] : [cut, deletion(comma, comma + 1)].sort((a, b) => a.start - b.start);
   }
