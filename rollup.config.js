@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, rmSync } from "node:fs";
 import { isAbsolute } from "node:path";
-import { pathToFileURL } from "node:url";
+import { fileURLToPath, pathToFileURL } from "node:url";
 import Ajv from "ajv";
 import standalone from "ajv/dist/standalone/index.js";
 import { transform } from "esbuild";
@@ -26,9 +26,16 @@ const read = (path) => readFileSync(path, "utf8");
 const external = (id) => !id.startsWith(".") && !isAbsolute(id) && !id.startsWith("virtual:");
 const typescript = esbuild({ target: "node20" });
 
+const packages = {
+  name: "packages",
+  resolveId: (id) => (external(id) ? fileURLToPath(import.meta.resolve(id)) : null),
+};
+
 /** Code for the guest, as one script. It is minified because QuickJS keeps the text of every function, and each run copies that. */
 async function guestScript(input, name) {
-  const { output } = await (await rollup({ input, plugins: [typescript] })).generate({ format: "iife", name });
+  const { output } = await (
+    await rollup({ input, plugins: [packages, typescript] })
+  ).generate({ format: "iife", name });
   return (await transform(output[0].code, { minifyWhitespace: true, minifySyntax: true, target: "es2023" })).code;
 }
 
@@ -37,7 +44,7 @@ async function bootGuest() {
   const code = await guestScript("./guest-api/index.ts", "boot");
   const input = { boot: "./sandbox/boot.ts", operations: "./host/bridge/operations/index.ts" };
   const dir = "dist/booting";
-  await (await rollup({ input, external, plugins: [typescript] })).write({ dir });
+  await (await rollup({ input, external, plugins: [virtual, typescript] })).write({ dir });
   const [{ boot }, { OPERATIONS }] = await Promise.all(
     Object.keys(input).map((name) => import(pathToFileURL(`${dir}/${name}.js`))),
   );
@@ -54,6 +61,13 @@ const VIRTUAL = {
   },
   "virtual:guest-fetch": async () =>
     `export default ${JSON.stringify(await guestScript("./guest-api/fetch/index.ts"))};`,
+  async "virtual:guest-late"() {
+    const parts = {};
+    for (const name of readdirSync("guest-api/late"))
+      parts[name.replace(".ts", "")] =
+        `(() => { ${await guestScript(`./guest-api/late/${name}`, "part")} return part; })()`;
+    return `export default ${JSON.stringify(parts)};`;
+  },
   "virtual:validators"(build) {
     const ajv = new Ajv({ code: { source: true, esm: true }, verbose: true, strictTypes: false });
     for (const [name, path] of Object.entries(SCHEMAS)) {

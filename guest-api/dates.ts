@@ -2,7 +2,7 @@
  * Local time, as the runner's own `Date` has it. QuickJS takes the offset of the wrong moment when it turns a local time
  * into an instant, so that near a change of clocks it is an hour out.
  */
-import { define, operations } from "./door";
+import { define, operations, replace } from "./door";
 
 type Method = (this: Date, ...args: unknown[]) => number;
 
@@ -25,8 +25,11 @@ export function installDates(): void {
     if (Object(value) !== value) return value;
     if (value instanceof Native) return getTime.call(value);
     const object = value as { [Symbol.toPrimitive]?: (hint: string) => unknown };
-    const converted = object[Symbol.toPrimitive] ? object[Symbol.toPrimitive]!("default") : object.valueOf();
-    return Object(converted) === converted ? `${value}` : converted;
+    const convert = object[Symbol.toPrimitive];
+    const converted = convert == null ? (object.valueOf?.() ?? object) : convert.call(object, "default");
+    if (Object(converted) !== converted) return converted;
+    if (convert != null) throw new TypeError("Cannot convert object to primitive value");
+    return object.toString();
   }
 
   function LocalDate(...args: unknown[]): unknown {
@@ -47,21 +50,24 @@ export function installDates(): void {
   for (const unit of UNITS) {
     const get = prototype[`getUTC${unit}`];
     const set = prototype[`setUTC${unit}`];
-    define(prototype, {
+    replace(prototype, {
       [`get${unit}`](this: Date): number {
         setTime.call(scratch, toLocal(getTime.call(this)));
         return get.call(scratch);
       },
     });
     if (!set) continue;
-    define(prototype, {
+    replace(prototype, {
       [`set${unit}`](this: Date, ...args: unknown[]): number {
-        return setTime.call(this, fromLocal(apply(set, new Native(toLocal(getTime.call(this))), args)));
+        const time = getTime.call(this);
+        const local = apply(set, new Native(toLocal(time)), args);
+        // An invalid date is left alone, even if converting an argument has set it meanwhile.
+        return time !== time && unit !== "FullYear" ? NaN : setTime.call(this, fromLocal(local));
       },
     });
   }
   for (const method of ["toString", "toDateString", "toTimeString"]) {
-    define(prototype, {
+    replace(prototype, {
       [method](this: Date): string {
         return print(getTime.call(this), method);
       },

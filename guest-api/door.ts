@@ -29,6 +29,13 @@ export function define(target: object, members: object): void {
   }
 }
 
+/** Replaces methods of the language. Each keeps the `length` of the one that it replaces. */
+export function replace(target: object, methods: Record<string, object>): void {
+  for (const [name, method] of Object.entries(methods))
+    Object.defineProperty(method, "length", { value: Reflect.get(target, name).length });
+  define(target, methods);
+}
+
 /** Makes an ordinary own property, even one named `__proto__`. */
 export function setOwn(target: object, key: PropertyKey, value: unknown): void {
   Object.defineProperty(target, key, { value, writable: true, enumerable: true, configurable: true });

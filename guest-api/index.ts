@@ -14,8 +14,9 @@ import { installIteration } from "./iteration";
 import { guardNamespaces, installProperties } from "./properties";
 import type { Helper, Kind, Signature } from "./protocol";
 import { installRaces } from "./races";
+import { installStandard } from "./standard";
 import { installV8, trackMatches } from "./v8";
-import { webGlobals } from "./web";
+import { installLateGlobals, webGlobals } from "./web";
 import * as live from "./live";
 import * as references from "./references";
 import * as wire from "./wire";
@@ -84,6 +85,8 @@ export default function boot(signatures: string, natives: Operation[], changes: 
   installIntl();
   installV8();
   installRaces();
+  installStandard();
+  installLateGlobals();
   define(classes.FileSize.prototype, {
     // `"" + size` and `size + 1` ask alike, so both get the number.
     [Symbol.toPrimitive](this: object, hint: string): unknown {

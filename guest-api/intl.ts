@@ -1,5 +1,6 @@
 /** `Intl` and the locale methods. An object here holds only its settings, as text; the runner's ICU does the work. */
-import { define, operations } from "./door";
+import { define, operations, replace } from "./door";
+import { getterOfInfo, LOCALE_INFO } from "./protocol";
 
 type Settings = Record<string, unknown>;
 
@@ -28,6 +29,10 @@ function specOf(kind: string, locales: unknown, options: unknown): string {
 const toTime = (date: unknown): number => (date === undefined ? Date.now() : Number(date));
 const toNumeric = (value: unknown): unknown =>
   typeof value === "bigint" || typeof value === "string" ? value : Number(value);
+function textOfReceiver(value: unknown): string {
+  if (value === null || value === undefined) throw new TypeError(`A method of strings was called on ${value}.`);
+  return `${value}`;
+}
 const toText = (value: unknown): string => `${value}`;
 
 /** Each class's methods, with how each argument crosses. */
@@ -49,6 +54,7 @@ const CLASSES: Record<string, Record<string, ((value: unknown) => unknown)[]>> =
   },
   PluralRules: { select: [Number], selectRange: [Number, Number] },
   RelativeTimeFormat: { format: [Number, toText], formatToParts: [Number, toText] },
+  Segmenter: {},
 };
 /**
  * These classes can be called without `new`. Their first method is bound, so that it can be passed to `sort` or `map`.
@@ -67,9 +73,10 @@ function specFor(self: object): string {
   return spec;
 }
 
+let compareIn: (spec: string, a: string, b: string) => unknown;
+
 function comparer(spec: string): (a: unknown, b: unknown) => unknown {
-  const compare = operations["internal.compare"];
-  return (a, b) => compare(spec, `${a}`, `${b}`);
+  return (a, b) => compareIn(spec, `${a}`, `${b}`);
 }
 
 function intlClass(kind: string): object {
@@ -103,6 +110,42 @@ function intlClass(kind: string): object {
   return made;
 }
 
+/** The host finds all the segments at once. It gives where each ends, as a negative number if it is like a word. */
+class Segments {
+  readonly #input: string;
+  readonly #ends: number[];
+  readonly #hasWords: boolean;
+
+  constructor(spec: string, input: string) {
+    this.#input = input;
+    [this.#hasWords, this.#ends] = ask(spec, "segment", input) as [boolean, number[]];
+  }
+
+  #at(position: number): object {
+    const input = this.#input;
+    const end = this.#ends[position];
+    const index = position === 0 ? 0 : Math.abs(this.#ends[position - 1]);
+    const segment = input.slice(index, end < 0 ? -end : end);
+    return this.#hasWords ? { segment, index, input, isWordLike: end < 0 } : { segment, index, input };
+  }
+
+  containing(given?: unknown): object | undefined {
+    const index = Math.trunc(Number(given)) || 0;
+    if (index < 0 || index >= this.#input.length) return undefined;
+    let low = 0;
+    for (let high = this.#ends.length - 1; low < high;) {
+      const middle = (low + high) >> 1;
+      if (Math.abs(this.#ends[middle]) > index) high = middle;
+      else low = middle + 1;
+    }
+    return this.#at(low);
+  }
+
+  *[Symbol.iterator](): Generator<object> {
+    for (let position = 0; position < this.#ends.length; position++) yield this.#at(position);
+  }
+}
+
 class Locale {
   readonly #tag: string;
 
@@ -125,29 +168,40 @@ class Locale {
   }
 }
 
+// The standard has a method for each of these, such as `getWeekInfo`. Node 20 has a getter, and packages try either.
+for (const name of LOCALE_INFO) {
+  function get(this: Locale): unknown {
+    return ask(specOf("Locale", `${this}`, undefined), "info", name);
+  }
+  Object.defineProperty(Locale.prototype, name, { get, configurable: true });
+  define(Locale.prototype, { [getterOfInfo(name)]: get });
+}
+
 export const Intl = {};
 
 /**
  * The settings of the last `localeCompare`. A sort passes the same ones each time, so they are turned into text only
  * once.
  */
-let lastCollation:
-  { locales: unknown; options: Settings; count: number; compare: ReturnType<typeof comparer> } | undefined;
+let lastCollation: { locales: unknown; options: Settings; count: number; spec: string } | undefined;
 
-function collation(locales: unknown, options: Settings | undefined): ReturnType<typeof comparer> {
+function collation(locales: unknown, options: Settings | undefined): string {
   const last = lastCollation;
+  if (options === undefined && last?.count === 0 && last.locales === locales && typeof locales !== "object")
+    return last.spec;
   let count = 0;
   let isSame = last !== undefined && last.locales === locales && typeof locales !== "object";
   for (const name in options) {
     count++;
     isSame &&= last!.options[name] === options[name];
   }
-  if (isSame && count === last!.count) return last!.compare;
-  lastCollation = { locales, options: { ...options }, count, compare: comparer(specOf("Collator", locales, options)) };
-  return lastCollation.compare;
+  if (isSame && count === last!.count) return last!.spec;
+  lastCollation = { locales, options: { ...options }, count, spec: specOf("Collator", locales, options) };
+  return lastCollation.spec;
 }
 
 export function installIntl(): void {
+  compareIn = operations["internal.compare"];
   define(Intl, {
     ...Object.fromEntries(Object.keys(CLASSES).map((kind) => [kind, intlClass(kind)])),
     Locale,
@@ -156,9 +210,14 @@ export function installIntl(): void {
     supportedValuesOf: (key: unknown) => ask(specOf("Intl", undefined, undefined), "supportedValuesOf", `${key}`),
     [Symbol.toStringTag]: "Intl",
   });
+  define(Reflect.get(Intl, "Segmenter").prototype, {
+    segment(this: object, text: unknown): Segments {
+      return new Segments(specFor(this), `${text}`);
+    },
+  });
   const delegate = (prototype: object, kind: string, names: string[], valueOf: (self: never) => unknown): void => {
     for (const name of names) {
-      define(prototype, {
+      replace(prototype, {
         [name](this: never, locales?: unknown, options?: unknown): unknown {
           return ask(specOf(kind, locales, options), kind === "NumberFormat" ? "format" : name, valueOf(this));
         },
@@ -168,18 +227,25 @@ export function installIntl(): void {
   delegate(Date.prototype, "Date", ["toLocaleString", "toLocaleDateString", "toLocaleTimeString"], (date) =>
     getTime.call(date),
   );
-  delegate(String.prototype, "String", ["toLocaleLowerCase", "toLocaleUpperCase"], toText);
-  for (const { prototype } of [Number, BigInt])
-    delegate(prototype, "NumberFormat", ["toLocaleString"], (value: number) => value.valueOf());
-  define(String.prototype, {
+  delegate(String.prototype, "String", ["toLocaleLowerCase", "toLocaleUpperCase"], textOfReceiver);
+  for (const { prototype } of [Number, BigInt]) {
+    const valueOf: () => unknown = prototype.valueOf;
+    delegate(prototype, "NumberFormat", ["toLocaleString"], (value) => valueOf.call(value));
+  }
+  replace(String.prototype, {
     localeCompare(this: string, other: unknown, locales?: unknown, options?: Settings): unknown {
-      return collation(locales, options)(this, other);
+      const text = typeof this === "string" ? this : textOfReceiver(this);
+      return compareIn(collation(locales, options), text, `${other}`);
     },
   });
   for (const prototype of [Array.prototype, Object.getPrototypeOf(Uint8Array.prototype)]) {
-    define(prototype, {
+    const values: () => Iterable<number> = prototype.values;
+    replace(prototype, {
       toLocaleString(this: number[], locales?: string, options?: object): string {
-        return Array.from(this, (item) => item?.toLocaleString(locales, options) ?? "").join();
+        return Array.from(
+          values.call(this),
+          (item) => `${item == null ? "" : item.toLocaleString(locales, options)}`,
+        ).join();
       },
     });
   }

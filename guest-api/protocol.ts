@@ -242,3 +242,34 @@ export interface BodyPart {
 export interface NetworkFailure {
   failure: { code: string | undefined; message: string };
 }
+
+/** What `Intl.Locale` knows of a place, by the names of Node 20's getters. */
+export const LOCALE_INFO = "calendars collations hourCycles numberingSystems textInfo timeZones weekInfo".split(" ");
+export const getterOfInfo = (name: string): string => `get${name[0].toUpperCase()}${name.slice(1)}`;
+
+/** The files of `late/`, each of which is bundled by itself. */
+export const LATE_PARTS = ["streams", "subtle"] as const;
+export type LatePart = (typeof LATE_PARTS)[number];
+
+/** The methods of `crypto.subtle` that take or give a key. */
+export const SUBTLE_METHODS = [
+  ...(["encrypt", "decrypt", "sign", "verify", "deriveKey", "deriveBits"] as const),
+  ...(["generateKey", "importKey", "exportKey", "wrapKey", "unwrapKey"] as const),
+];
+export type SubtleMethod = (typeof SUBTLE_METHODS)[number];
+
+/** What a `CryptoKey` shows, and in `saved`, all that the host needs to make it again. */
+export interface KeyFacts {
+  type: string;
+  extractable: boolean;
+  algorithm: object;
+  usages: string[];
+  saved: string;
+}
+
+export type SubtleAnswer =
+  | { value: unknown }
+  | { bytes: Uint8Array }
+  | { key: KeyFacts }
+  | { pair: [publicKey: KeyFacts, privateKey: KeyFacts] }
+  | { failure: { name: string; message: string; code: string | undefined } };

@@ -17,6 +17,12 @@ declare module "virtual:guest-fetch" {
   export default code;
 }
 
+/** The code of each file of `guest-api/late`, as a script whose value is the file's exports. */
+declare module "virtual:guest-late" {
+  const code: Record<string, string>;
+  export default code;
+}
+
 /** The text of each file of `guest-api/types`, by topic. */
 declare module "virtual:guest-types" {
   const declarations: Record<string, string>;

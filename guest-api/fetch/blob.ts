@@ -1,5 +1,6 @@
 /** Bytes with a type, which a form needs for its files: https://w3c.github.io/FileAPI/ */
 import { concat, decode, encode, viewOf } from "./globals";
+import { BodyStream, type WebStream } from "./stream";
 
 /** A blob's own bytes, which must not be changed. */
 export let contentsOf: (blob: Blob) => Uint8Array;
@@ -37,6 +38,10 @@ export class Blob {
 
   async arrayBuffer(): Promise<ArrayBuffer> {
     return this.#bytes.slice().buffer;
+  }
+
+  stream(): WebStream {
+    return BodyStream.of(this.#bytes).web;
   }
 
   async text(): Promise<string> {

@@ -4,13 +4,10 @@ import { FormData } from "./form-data";
 import { decodeForm, encodeForm } from "./forms";
 import { decode, encode, URLSearchParams, viewOf } from "./globals";
 import type { Headers } from "./headers";
-import { BodyStream, streams } from "./stream";
-
-const isSpent = (stream: BodyStream | null): boolean => stream !== null && (stream.locked || streams.isUsed(stream));
-
+import { BodyStream, type WebStream } from "./stream";
 /** Gives the stream back, or throws if the body has been read or is being read. */
 export function unread(stream: BodyStream | null): BodyStream | null {
-  if (isSpent(stream)) throw new TypeError("Body is unusable: Body has already been read");
+  if (stream?.isSpent) throw new TypeError("Body is unusable: Body has already been read");
   return stream;
 }
 
@@ -33,11 +30,23 @@ export function streamOf(given: unknown, headers: Headers): BodyStream | null {
         const { done = false, value } = await chunks.next();
         return { bytes: bytesIn(done ? "" : value).slice(), isDone: done };
       },
+      cancel: () => {
+        Promise.resolve(chunks.return?.()).catch(() => {});
+      },
     });
   }
   const [bytes, type] = bytesAndType(given);
   if (type && !headers.has("content-type")) headers.set("content-type", type);
-  return new BodyStream({ pull: async () => ({ bytes, isDone: true }) });
+  return BodyStream.of(bytes);
+}
+
+/** Unlike `body`, this does not load the web's streams. */
+export let streamIn: (message: Body) => BodyStream | null;
+
+/** The stream for a clone. */
+export function copyOfStream(message: Body): BodyStream | null {
+  const stream = unread(streamIn(message));
+  return stream && new BodyStream(stream);
 }
 
 export abstract class Body {
@@ -53,16 +62,16 @@ export abstract class Body {
     return this.#headers;
   }
 
-  get body(): BodyStream | null {
-    return this.#stream;
+  get body(): WebStream | null {
+    return this.#stream?.web ?? null;
   }
 
   get bodyUsed(): boolean {
-    return this.#stream !== null && streams.isUsed(this.#stream);
+    return this.#stream?.isUsed ?? false;
   }
 
   async #read(): Promise<Uint8Array<ArrayBuffer>> {
-    return unread(this.#stream) ? streams.readAll(this.#stream!) : new Uint8Array();
+    return unread(this.#stream)?.readAll() ?? new Uint8Array();
   }
 
   bytes(): Promise<Uint8Array> {
@@ -87,5 +96,9 @@ export abstract class Body {
 
   async formData(): Promise<FormData> {
     return decodeForm(await this.#read(), this.#headers.get("content-type") ?? "");
+  }
+
+  static {
+    streamIn = (message) => message.#stream;
   }
 }

@@ -8,6 +8,7 @@ import { define, nameClasses, UNCOPYABLE_AS } from "../door";
 import type { BodyPart, NetworkFailure, ResponseHead } from "../protocol";
 import { Entrant } from "../races";
 import { Blob, File } from "./blob";
+import { streamIn } from "./body";
 import { FormData } from "./form-data";
 import type { AbortSignal } from "./globals";
 import { freeze, Headers } from "./headers";
@@ -68,7 +69,7 @@ async function send(input: unknown, options: RequestOptions | undefined, entrant
   const { url, method, headers, redirect } = request;
   if (request.integrity) throw new TypeError("fetch cannot check integrity. Use crypto.subtle.digest on the body.");
   const exchange = new Exchange(request.signal);
-  const body = request.body ? await unlessAborted(request.signal, request.bytes()) : undefined;
+  const body = streamIn(request) ? await unlessAborted(request.signal, request.bytes()) : undefined;
   const args = [url, method, [...headers.keys()], [...headers.values()], redirect, body];
   const head = await exchange.ask<ResponseHead>("request", args, "fetch failed", entrant);
   const stream = head.isDone ? null : new BodyStream(exchange);

@@ -1,9 +1,8 @@
 /** https://fetch.spec.whatwg.org/#request-class */
 import type { URL_PARTS } from "../protocol";
-import { Body, streamOf, unread } from "./body";
+import { Body, copyOfStream, streamIn, streamOf, unread } from "./body";
 import { AbortSignal, URL } from "./globals";
 import { Headers, TOKEN } from "./headers";
-import { streams } from "./stream";
 
 /** The options that a request only remembers, with their defaults. Of these, only `redirect` has an effect outside a browser. */
 const SETTINGS = {
@@ -71,9 +70,10 @@ export class Request extends Body {
       throw new TypeError('Request: redirect must be "follow", "manual" or "error".');
     const headers = new Headers(options.headers === undefined ? earlier?.headers : options.headers);
     const stream = streamOf(options.body, headers);
-    if ((stream ?? earlier?.body) && (method === "GET" || method === "HEAD"))
+    const inherited = earlier ? streamIn(earlier) : null;
+    if ((stream ?? inherited) && (method === "GET" || method === "HEAD"))
       throw new TypeError("Request with GET/HEAD method cannot have body.");
-    super(headers, stream ?? (earlier?.body ? streams.take(unread(earlier.body)!) : null));
+    super(headers, stream ?? unread(inherited)?.take() ?? null);
     this.#url = url;
     this.#method = method;
     this.#signal = AbortSignal.any(signal ? [signal] : []);
@@ -93,7 +93,7 @@ export class Request extends Body {
   }
 
   clone(): Request {
-    return new Request(this, { body: unread(this.body) && streams.copy(this.body!) });
+    return new Request(this, { body: copyOfStream(this) });
   }
 
   static {

@@ -1,8 +1,8 @@
 /** https://fetch.spec.whatwg.org/#response-class */
-import { Body, streamOf, unread } from "./body";
+import { Body, copyOfStream, streamOf } from "./body";
 import { cloneHeaders, freeze, Headers } from "./headers";
 import { parseUrl } from "./request";
-import { streams, type BodyStream } from "./stream";
+import type { BodyStream } from "./stream";
 
 interface ResponseOptions {
   status?: unknown;
@@ -72,7 +72,7 @@ export class Response extends Body {
   }
 
   clone(): Response {
-    return responseOf(this.#facts, cloneHeaders(this.headers), unread(this.body) && streams.copy(this.body!));
+    return responseOf(this.#facts, cloneHeaders(this.headers), copyOfStream(this));
   }
 
   static json(value: unknown, options?: ResponseOptions | null): Response {

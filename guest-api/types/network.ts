@@ -1,5 +1,5 @@
 /** `fetch` and its classes, which behave as Node's do. A script has them only if its policy has a `network` entry. */
-import type { Own } from "./web";
+import type { Own, WebStream } from "./web";
 
 type UrlOrRequest = string | Pick<URL, "href"> | Request;
 type HeadersFrom = Record<string, string> | Iterable<readonly string[]>;
@@ -38,6 +38,7 @@ interface WebBlob extends Readable {
   readonly size: number;
   readonly type: string;
   slice(start?: number, end?: number, type?: string): WebBlob;
+  stream(): WebStream<Uint8Array>;
 }
 
 interface WebFile extends WebBlob {
@@ -45,22 +46,10 @@ interface WebFile extends WebBlob {
   readonly lastModified: number;
 }
 
-interface BodyReader {
-  read(): Promise<{ done: false; value: Uint8Array } | { done: true; value: undefined }>;
-  cancel(): Promise<void>;
-  releaseLock(): void;
-}
-
-interface BodyStream extends AsyncIterable<Uint8Array> {
-  readonly locked: boolean;
-  getReader(): BodyReader;
-  cancel(): Promise<void>;
-}
-
 interface Message extends Readable {
   readonly url: string;
   readonly headers: WebHeaders;
-  readonly body: BodyStream | null;
+  readonly body: WebStream<Uint8Array> | null;
   readonly bodyUsed: boolean;
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- as for JSON.parse, the script knows what it expects
   json(): Promise<any>;

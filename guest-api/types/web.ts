@@ -16,10 +16,98 @@ type DecoderClass = new (encoding?: string, options?: { fatal?: boolean; ignoreB
 interface Random {
   randomUUID(): string;
   getRandomValues<T extends ArrayBufferView>(array: T): T;
-  readonly subtle: {
-    digest(algorithm: string | { name: string }, data: ArrayBuffer | ArrayBufferView): Promise<ArrayBuffer>;
+  readonly subtle: Subtle;
+}
+
+type Bytes = ArrayBuffer | ArrayBufferView;
+type Algorithm = string | { name: string; [setting: string]: unknown };
+type KeyFormat = "raw" | "spki" | "pkcs8" | "jwk";
+type KeyTerms = [algorithm: Algorithm, extractable: boolean, usages: string[]];
+
+interface Key {
+  readonly type: "secret" | "public" | "private";
+  readonly extractable: boolean;
+  readonly algorithm: { name: string };
+  readonly usages: string[];
+}
+
+interface Subtle {
+  digest(algorithm: Algorithm, data: Bytes): Promise<ArrayBuffer>;
+  sign(algorithm: Algorithm, key: Key, data: Bytes): Promise<ArrayBuffer>;
+  verify(algorithm: Algorithm, key: Key, signature: Bytes, data: Bytes): Promise<boolean>;
+  encrypt(algorithm: Algorithm, key: Key, data: Bytes): Promise<ArrayBuffer>;
+  decrypt(algorithm: Algorithm, key: Key, data: Bytes): Promise<ArrayBuffer>;
+  /** It gives a key or a pair, by the algorithm. */
+  generateKey(...terms: KeyTerms): Promise<Key & { publicKey: Key; privateKey: Key }>;
+  importKey(format: KeyFormat, data: Bytes | object, ...terms: KeyTerms): Promise<Key>;
+  exportKey(format: "jwk", key: Key): Promise<Record<string, unknown>>;
+  exportKey(format: KeyFormat, key: Key): Promise<ArrayBuffer>;
+  deriveBits(algorithm: Algorithm, key: Key, length: number | null): Promise<ArrayBuffer>;
+  deriveKey(algorithm: Algorithm, key: Key, ...terms: KeyTerms): Promise<Key>;
+  wrapKey(format: KeyFormat, key: Key, wrapping: Key, algorithm: Algorithm): Promise<ArrayBuffer>;
+  unwrapKey(format: KeyFormat, data: Bytes, wrapping: Key, algorithm: Algorithm, ...terms: KeyTerms): Promise<Key>;
+}
+
+interface Feed<T> {
+  readonly desiredSize: number | null;
+  enqueue(chunk: T): void;
+  error(reason?: unknown): void;
+}
+
+interface Strategy<T> {
+  highWaterMark?: number;
+  size?(chunk: T): number;
+}
+
+export interface WebStream<T> extends AsyncIterable<T> {
+  readonly locked: boolean;
+  getReader(): {
+    read(): Promise<{ done: false; value: T } | { done: true; value: undefined }>;
+    cancel(reason?: unknown): Promise<void>;
+    releaseLock(): void;
+  };
+  pipeThrough<Output>(pair: Pair<T, Output>, options?: { signal?: Signal }): WebStream<Output>;
+  pipeTo(destination: Writable<T>, options?: { signal?: Signal }): Promise<void>;
+  tee(): [WebStream<T>, WebStream<T>];
+  cancel(reason?: unknown): Promise<void>;
+}
+
+interface Writable<T> {
+  readonly locked: boolean;
+  getWriter(): {
+    readonly ready: Promise<void>;
+    write(chunk: T): Promise<void>;
+    close(): Promise<void>;
+    abort(reason?: unknown): Promise<void>;
+    releaseLock(): void;
   };
 }
+
+interface Pair<Input, Output> {
+  readonly writable: Writable<Input>;
+  readonly readable: WebStream<Output>;
+}
+
+interface ReadableClass {
+  new <T>(
+    source?: Partial<Record<"start" | "pull", (feed: Feed<T> & { close(): void }) => unknown>> & {
+      cancel?(reason: unknown): unknown;
+    },
+    strategy?: Strategy<T>,
+  ): WebStream<T>;
+  from<T>(items: Iterable<T> | AsyncIterable<T>): WebStream<T>;
+}
+
+type WritableClass = new <T>(
+  sink?: { start?(): unknown; write?(chunk: T): unknown; close?(): unknown; abort?(reason: unknown): unknown },
+  strategy?: Strategy<T>,
+) => Writable<T>;
+
+type TransformClass = new <Input, Output>(transformer?: {
+  start?(feed: Feed<Output>): unknown;
+  transform?(chunk: Input, feed: Feed<Output> & { terminate(): void }): unknown;
+  flush?(feed: Feed<Output>): unknown;
+}) => Pair<Input, Output>;
 
 interface Query extends Iterable<[string, string]> {
   readonly size: number;
@@ -149,7 +237,7 @@ declare global {
   /** Its lines are the run's logs. */
   var console: Console;
   // Where the DOM's types are loaded too, theirs stand, so that the two do not clash.
-  /** Random values, and `subtle.digest` for SHA-1, SHA-256, SHA-384 and SHA-512. */
+  /** Random values, and the Web Crypto API in `subtle`. */
   var crypto: typeof globalThis extends { onmessage: unknown; crypto: infer Theirs } ? Theirs : Random;
   /** Text to UTF-8. */
   var TextEncoder: typeof globalThis extends { onmessage: unknown; TextEncoder: infer Theirs }
@@ -157,6 +245,26 @@ declare global {
     : new () => Encoder;
   /** Bytes to text. */
   var TextDecoder: typeof globalThis extends { onmessage: unknown; TextDecoder: infer Theirs } ? Theirs : DecoderClass;
+  /** A stream to read, pipe or loop over with `for await`. */
+  var ReadableStream: typeof globalThis extends { onmessage: unknown; ReadableStream: infer Theirs }
+    ? Theirs
+    : ReadableClass;
+  /** A stream to write or pipe to. */
+  var WritableStream: typeof globalThis extends { onmessage: unknown; WritableStream: infer Theirs }
+    ? Theirs
+    : WritableClass;
+  /** A stream to pipe through. */
+  var TransformStream: typeof globalThis extends { onmessage: unknown; TransformStream: infer Theirs }
+    ? Theirs
+    : TransformClass;
+  /** A stream of text to UTF-8. */
+  var TextEncoderStream: typeof globalThis extends { onmessage: unknown; TextEncoderStream: infer Theirs }
+    ? Theirs
+    : new () => Pair<string, Uint8Array>;
+  /** A stream of bytes to text. */
+  var TextDecoderStream: typeof globalThis extends { onmessage: unknown; TextDecoderStream: infer Theirs }
+    ? Theirs
+    : new (...settings: ConstructorParameters<DecoderClass>) => Pair<Bytes, string>;
   /** A parsed URL. */
   var URL: typeof globalThis extends { onmessage: unknown; URL: infer Theirs } ? Theirs : UrlClass;
   /** A URL's query. */

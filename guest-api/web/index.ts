@@ -1,5 +1,6 @@
 /** The web platform's globals that scripts and their packages reach for. */
 import { nameClasses } from "../door";
+import { defineLater } from "../later";
 import { structuredClone } from "./clone";
 import { console } from "./console";
 import { crypto } from "./crypto";
@@ -13,6 +14,18 @@ const classes = {
   ...{ AbortController, AbortSignal, CustomEvent, DOMException, Event, EventTarget },
   ...{ TextDecoder, TextEncoder, URL, URLSearchParams },
 };
+
+const STREAMS = [
+  ...["ReadableStream", "WritableStream", "TransformStream", "TextEncoderStream", "TextDecoderStream"],
+  ...["ReadableStreamDefaultReader", "ReadableStreamBYOBReader", "WritableStreamDefaultWriter"],
+  ...["ByteLengthQueuingStrategy", "CountQueuingStrategy"],
+];
+
+export function installLateGlobals(): void {
+  defineLater(globalThis, "streams", STREAMS);
+  defineLater(globalThis, "subtle", ["CryptoKey", "SubtleCrypto"]);
+  defineLater(crypto, "subtle", ["subtle"]);
+}
 
 export const webGlobals = {
   ...nameClasses(classes),

@@ -20,7 +20,10 @@ export function toLocalTime(time: number): number {
 
 export function fromLocalTime(local: number): number {
   const fields = new Date(local);
-  return Number.isNaN(fields.getTime()) ? NaN : Date.parse(fields.toISOString().slice(0, -1));
+  const year = fields.getUTCFullYear();
+  if (year >= 0 && year < 100) return Date.parse(fields.toISOString().slice(0, -1));
+  const clock = ((local % DAY_MS) + DAY_MS) % DAY_MS;
+  return new Date(year, fields.getUTCMonth(), fields.getUTCDate(), 0, 0, 0, clock).getTime();
 }
 
 /** The last time zone that was named. Making a formatter costs as much as a hundred uses of it. */

@@ -1,10 +1,11 @@
 /** A run's time zone and language, and ICU's formatters for them. */
-import type { Value } from "../../guest-api/protocol";
+import { getterOfInfo, LOCALE_INFO, type Value } from "../../guest-api/protocol";
 import { FluentboxError } from "../common/api/errors";
 import type { ResolvedPolicy } from "../common/api/policy";
 import { remembering } from "../common/data/caches";
 import { heap } from "../meters/heap";
 import { meter } from "../meters/meter";
+import { endsOfSegments } from "./text/segments";
 
 type Settings = Pick<ResolvedPolicy, "timeZone" | "locale" | "appLocale">;
 // ICU's objects are reached by the names that a script gives, and these are checked against a table first.
@@ -23,6 +24,7 @@ const METHODS: Record<string, string[]> = {
   RelativeTimeFormat: FORMATS.slice(0, 2),
   PluralRules: ["select", "selectRange"],
   DisplayNames: ["of"],
+  Segmenter: [],
 };
 const LOCALE_PARTS =
   "baseName language script region calendar caseFirst collation hourCycle numberingSystem numeric".split(" ");
@@ -48,6 +50,11 @@ export const chosenLocale = (): string | undefined => settings.locale;
 const bound = (target: object, names: string[]): Formatter =>
   Object.fromEntries(names.map((name) => [name, (...args: unknown[]) => (target as Formatter)[name](...args)]));
 
+function segmenting(segmenter: Intl.Segmenter): Formatter {
+  const hasWords = segmenter.resolvedOptions().granularity === "word";
+  return { segment: (text: unknown) => [hasWords, endsOfSegments(segmenter, String(text))] };
+}
+
 function make(kind: string, asked: string[], options: object): Formatter {
   const locales = [...asked, settings.locale ?? settings.appLocale ?? "en-US"];
   if (kind === "Intl") return bound(Intl, ["getCanonicalLocales", "supportedValuesOf"]);
@@ -68,6 +75,10 @@ function make(kind: string, asked: string[], options: object): Formatter {
       parts: () => ({ ...parts, tag: `${locale}` }),
       maximize: () => `${locale.maximize()}`,
       minimize: () => `${locale.minimize()}`,
+      info: (name: string) =>
+        LOCALE_INFO.includes(name)
+          ? (Reflect.get(locale, getterOfInfo(name))?.call(locale) ?? Reflect.get(locale, name))
+          : undefined,
     };
   }
   if (!Object.hasOwn(METHODS, kind)) throw new TypeError("There is no such Intl class.");
@@ -78,6 +89,7 @@ function make(kind: string, asked: string[], options: object): Formatter {
   return {
     ...methods,
     ...(kind === "Collator" && { compare: made!.compare }),
+    ...(made instanceof Intl.Segmenter && segmenting(made)),
     "": () => undefined,
     supportedLocalesOf: Class.supportedLocalesOf,
   };

@@ -23,6 +23,7 @@ import { rawPartsOf } from "./raw-photos";
 import { setValue } from "./set-value";
 import { Refusal, Source } from "./source";
 import { forgetStreams, nextPiece } from "./streams";
+import { callSubtle, forgetKeys } from "./subtle";
 import { parseToml, parseYaml } from "./yaml-toml";
 
 const { port, shared } = workerData as { port: MessagePort; shared: Shared };
@@ -60,6 +61,7 @@ const HANDLERS: { [Kind in keyof Requests]: (source: Source, given: Requests[Kin
     yaml: (_source, text) => parseYaml(text),
     toml: (_source, text) => parseToml(text),
     setValue: (_source, given) => setValue(...given),
+    subtle: (_source, call) => callSubtle(call),
     members: membersOf,
     legacyNames: legacyNamesOf,
     piece: nextPiece,
@@ -92,6 +94,7 @@ port.on("message", (request: ToParser) => {
   if (request.kind === "forget") {
     forgetPdfs();
     forgetMedia();
+    forgetKeys();
     return forgetStreams();
   }
   current = new Source(request.size, shared, (message) => port.postMessage(message));

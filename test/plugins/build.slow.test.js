@@ -41,6 +41,20 @@ test.each([
     "31 mars 03:30 +02:00",
   ],
   [
+    "luxon's weeks",
+    'import { DateTime } from "luxon";',
+    'DateTime.fromISO("2024-03-06", { locale: "en-US" }).startOf("week", { useLocaleWeeks: true }).toISODate()',
+    "2024-03-03",
+  ],
+  [
+    "jose",
+    'import { SignJWT, jwtVerify, generateKeyPair } from "jose"; const secret = new Uint8Array(32);',
+    `await Promise.all([["HS256", { privateKey: secret, publicKey: secret }], ["ES256", await generateKeyPair("ES256")]].map(async ([alg, keys]) =>
+      (await jwtVerify(await new SignJWT({ alg }).setProtectedHeader({ alg }).sign(keys.privateKey), keys.publicKey)).payload.alg))`,
+    ["HS256", "ES256"],
+  ],
+  ["string-width", 'import width from "string-width-8";', '["a", "古池", "👩‍👩‍👧"].map((text) => width(text))', [1, 4, 2]],
+  [
     "dayjs",
     'import dayjs from "dayjs"; import utc from "dayjs/plugin/utc"; import tz from "dayjs/plugin/timezone"; dayjs.extend(utc); dayjs.extend(tz);',
     'dayjs.utc("2024-07-01T12:00").tz("Asia/Kolkata").format()',

@@ -1,14 +1,18 @@
 /** What the web platform's globals need from the host. */
 import { createHash } from "node:crypto";
-import { URL_PARTS } from "../../../guest-api/protocol";
+import lateParts from "virtual:guest-late";
+import { LATE_PARTS, SUBTLE_METHODS, URL_PARTS } from "../../../guest-api/protocol";
 import { FluentboxError, hasCode, invalidArgument, quote } from "../../common/api/errors";
+import { parse } from "../../engine/contents/thread";
 import { iconv } from "../../engine/libraries";
+import { ALPHABETS, bytesOfDigits, digitsOfBytes, ENDINGS } from "../../engine/text/digits";
 import { EngineObject } from "../../engine/values/object";
 import { heap } from "../../meters/heap";
-import { bytes, check, count, flag, oneOf, optional, text } from "../checks";
+import { bytes, check, count, flag, listOf, oneOf, optional, text } from "../checks";
 import { functions, members } from "../operation";
 
 const MOST_RANDOM_BYTES = 65536;
+const MOST_SUBTLE_TEXT = 65536;
 
 class Decoder extends EngineObject {
   readonly kind = "Opaque";
@@ -72,6 +76,28 @@ export const webOperations = [
     }),
     digest: define("nothing", { bytes, algorithm: oneOf(["SHA-1", "SHA-256", "SHA-384", "SHA-512"]) }, (args) =>
       createHash(args.algorithm.replace("-", "")).update(args.bytes).digest(),
+    ),
+    subtle: define("nothing", { method: oneOf(SUBTLE_METHODS), json: text, buffers: listOf(bytes) }, (call) => {
+      if (call.json.length > MOST_SUBTLE_TEXT)
+        throw invalidArgument(
+          `crypto.subtle.${call.method}: the keys and settings are too long. Use a key of up to 32 KiB.`,
+        );
+      // The thread gets a copy, and its answer is about as large again.
+      heap.reserve(3 * call.buffers.reduce((total, { length }) => total + length, call.json.length));
+      return parse("subtle", `crypto.subtle.${call.method}`, call);
+    }),
+    codeOf: define("nothing", { part: oneOf(LATE_PARTS) }, ({ part }) => lateParts[part]),
+    digitsOfBytes: define("nothing", { bytes, alphabet: oneOf(ALPHABETS), isPadded: flag }, (args) => {
+      heap.reserve(2 * args.bytes.length);
+      return digitsOfBytes(args.bytes, args.alphabet, args.isPadded);
+    }),
+    bytesOfDigits: define(
+      "nothing",
+      { text, alphabet: oneOf(ALPHABETS), ending: oneOf(ENDINGS), most: optional(count) },
+      (args) => {
+        heap.reserve(2 * args.text.length);
+        return bytesOfDigits(args.text, args.alphabet, args.ending, args.most);
+      },
     ),
     parseUrl: define("nothing", { text, base: optional(text) }, (args) =>
       partsOf([args.text, args.base], () => new URL(args.text, args.base)),

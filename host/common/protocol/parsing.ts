@@ -1,5 +1,6 @@
 /** What a runner and its parser thread say to each other. The thread gets bytes, and never a path. */
 
+import type { SubtleAnswer, SubtleMethod } from "../../../guest-api/protocol";
 export const CHUNK_BYTES = 1 << 18;
 /** Indexes into `flags`. The thread counts its messages in the first; the runner answers in the second. */
 export const POSTED = 0;
@@ -111,6 +112,13 @@ export interface PieceRequest {
   position: number;
 }
 
+/** A call of `crypto.subtle`. `json` has its arguments, in which `$bytes` is an index into `buffers`. */
+export interface SubtleCall {
+  method: SubtleMethod;
+  json: string;
+  buffers: Uint8Array[];
+}
+
 /** Each request, with what it takes besides the file, and what it gives. */
 export interface Requests {
   mimeType: [undefined, string];
@@ -123,6 +131,7 @@ export interface Requests {
   toml: [string, unknown];
   /** Each round applies to the text that the one before has left. `problem` follows the file's name in a sentence. */
   setValue: [[text: string, setting: Setting], { rounds: Splice[][] } | { problem: string }];
+  subtle: [SubtleCall, SubtleAnswer];
   members: [ArchiveRequest, void];
   legacyNames: [undefined, Uint8Array[]];
   /** `undefined` at the end. */
