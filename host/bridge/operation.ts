@@ -73,8 +73,8 @@ export interface Services {
 
   /** When the guest began, by the shared clock. */
   readonly bornAt: number;
-  /** Where the script is now, in its author's lines. */
-  whereabouts(mostFrames?: number): Pick<RunError, "filename" | "line" | "stack">;
+  /** Where the script is now, or was at `stack`, in its author's lines. */
+  whereabouts(mostFrames?: number, stack?: string): Pick<RunError, "filename" | "line" | "stack">;
   /** Whether the code that is running is a package's, and not the author's own. */
   isInPackage(): boolean;
   /** Makes the guest's loops drop the items that they have fetched ahead. */

@@ -11,7 +11,7 @@ export const showAudit = ({ action, allowed, path, name, method, url }: AuditEve
   tell(escapeLine(`audit: ${allowed ? "" : "refused "}${action} ${path ?? name ?? `${method} ${url}`}`));
 
 /** The engine's own warnings are held back, to be shown beside the plan. */
-const isEngineWarning = ({ level, text }: Log): boolean => level === "warn" && /^(Warning|Skipped): /.test(text);
+const isEngineWarning = ({ from }: Log): boolean => from === "fluentbox";
 
 export function reportWarnings({ logs }: Result): void {
   for (const { text } of logs.filter(isEngineWarning)) tell(escapeText(text));

@@ -130,7 +130,7 @@ export async function conclude(
     if (journal && described.endFootprint)
       send({ type: "footprint", footprint: described.endFootprint(journal.freshTree(), journal.ledger) });
     pruneAfterCommit(committer, job.tenant);
-    for (const text of journal?.losses.warnings ?? []) session.log("warn", text);
+    for (const text of journal?.losses.warnings ?? []) session.log("warn", text, "fluentbox");
     return replay(earlier, job);
   });
 }

@@ -12,6 +12,7 @@ import { withHint, withSyntaxHint } from "./hints";
 import type { Session } from "./session";
 import { locate } from "./stack";
 import { SourceError } from "./unit";
+import { locateError } from "./unplaced";
 
 const MOST_TEXT = 16384;
 
@@ -44,10 +45,22 @@ const MOST_CAUSES = 8;
 
 function causeOf(guest: Guest, error: Value, depth = 0): Pick<Cause, "cause"> {
   const cause = depth < MOST_CAUSES ? guest.property(error, "cause") : undefined;
-  if (cause === undefined) return {};
+  return cause === undefined ? {} : { cause: asCause(guest, cause, depth) };
+}
+
+function asCause(guest: Guest, cause: Value, depth: number): Cause {
   const [shape, name, message] = cause instanceof GuestObject ? cause.unpack() : [];
-  if (shape !== Shape.Error) return { cause: { name: "Error", message: shorten(formatLog([cause])) } };
-  return { cause: { name: shorten(name), message: shorten(message), ...causeOf(guest, cause, depth + 1) } };
+  if (shape !== Shape.Error) return { name: "Error", message: shorten(formatLog([cause])) };
+  return { name: shorten(name), message: shorten(message), ...causeOf(guest, cause, depth + 1) };
+}
+
+/** QuickJS gives the error of `Promise.any` no message. */
+function allRejected(guest: Guest, error: Value, prefix: string): RunError {
+  const errors = guest.property(error, "errors");
+  const first = errors instanceof GuestObject ? guest.property(errors, "0") : undefined;
+  const cause = first === undefined ? undefined : asCause(guest, first, 0);
+  const message = `${prefix}All promises were rejected${cause ? `. The first reason: ${cause.message}` : ""}`;
+  return { code: "SCRIPT_ERROR", name: "AggregateError", message, ...(cause && { cause }) };
 }
 
 function describeThrown(session: Session, thrown: Thrown): RunError {
@@ -56,13 +69,14 @@ function describeThrown(session: Session, thrown: Thrown): RunError {
   const prefix = thrown instanceof Unhandled ? "Unhandled promise rejection: " : "";
   if (shape !== Shape.Error)
     return { code: "SCRIPT_ERROR", name: "Error", message: prefix + shorten(formatLog([value])) };
-  const place = locate(session.sources, shorten(stack));
+  const place = locateError(session.sources, shorten(message), shorten(stack));
   if (record instanceof ErrorRecord) {
     const { error } = record;
     return { ...toRunError(error), ...place, ...(error instanceof SourceError && error.position) };
   }
   // A script can make an error with this text, but the stack shows whether it really ran deep.
   if (message === "stack overflow" && session.guest.stackRanDeep) return { ...toRunError(stackLimit()), ...place };
+  if (name === "AggregateError" && message === "") return { ...allRejected(session.guest, value, prefix), ...place };
   const code = thrown instanceof NotCompiled ? "SYNTAX_ERROR" : "SCRIPT_ERROR";
   const error = withHint(session, { code, name: shorten(name), message: shorten(message), ...place }, shorten(stack));
   // As in Node, these two messages of `fetch` leave the reason to the error's cause.

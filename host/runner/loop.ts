@@ -100,7 +100,11 @@ async function drain(session: Session, driver: Driver): Promise<void> {
     meter.poll();
   }
   if (events.timers.count > 0)
-    session.log("warn", `Dropped ${events.timers.count} timer(s) that would have fired after the time limit.`);
+    session.log(
+      "warn",
+      `Dropped ${events.timers.count} timer(s) that would have fired after the time limit.`,
+      "fluentbox",
+    );
 }
 
 /** Goes on from `session.awaited`, and gives the run's value. */

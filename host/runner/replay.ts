@@ -78,7 +78,7 @@ export function recoverAndReplay(access: StateAccess, job: Job, keepWaiting: () 
     } catch (error) {
       // The run may read what is there. Its commit, if it has one, tries the recovery again.
       if (!(error instanceof HalfChanged) || isKeyed) throw error;
-      send({ type: "log", log: { level: "warn", text: error.message } });
+      send({ type: "log", log: { level: "warn", text: error.message, from: "fluentbox" } });
     }
   }
   return replayIfKeyed(access, job);

@@ -34,6 +34,7 @@ import { framesOf, locate } from "./stack";
 
 const LOG_BYTES = 32;
 const MOST_LOG_DEPTH = 32;
+const MOST_STACK_TEXT = 16384;
 const LEGACY_MATCH = /\.\s*(\$[1-9_]|last(Match|Paren)|(left|right)Context)\b|RegExp\s*(\[|\.\s*input)/;
 
 const NOBODY: Author = { placeOf: () => undefined, tell() {} };
@@ -109,7 +110,7 @@ export class Session implements Embedder, Services, Listener {
     const isWritten = (text: string): boolean =>
       [...this.sources.units.values()].some((unit) => unit.text.includes(text));
     slips.begin(() => this.#stack(), isWritten, mayCommit);
-    warnings.begin({ placeOf: (stack) => this.#placeOf(stack), tell: (text) => this.log("warn", text) });
+    warnings.begin({ placeOf: (stack) => this.#placeOf(stack), tell: (text) => this.log("warn", text, "fluentbox") });
     this.workspace.view.audit = audits ? sendAudit : undefined;
     this.workspace.view.unsettled = watch && new UnsettledFiles(watch, askWatch);
     this.logs = idempotencyKey === undefined ? undefined : [];
@@ -171,21 +172,22 @@ export class Session implements Embedder, Services, Listener {
     return this.#staging !== undefined || (this.storage?.isLocked ?? false);
   }
 
-  log(level: Log["level"], text: string): void {
+  log(level: Log["level"], text: string, from?: Log["from"]): void {
     if (this.logDepth > 0) text = text.replace(/^/gm, "  ".repeat(Math.min(this.logDepth, MOST_LOG_DEPTH)));
     meter.charge("outputBytes", Buffer.byteLength(text) + LOG_BYTES);
-    this.logs?.push({ level, text });
-    if (++this.#lines > UNBATCHED_LINES) sendLater(level, text);
-    else send({ type: "log", log: { level, text } });
+    const log: Log = from ? { level, text, from } : { level, text };
+    this.logs?.push(log);
+    if (++this.#lines > UNBATCHED_LINES && !from) sendLater(level, text);
+    else send({ type: "log", log });
   }
 
   #stack(): string {
     const stack = this.guest.ask("stack");
-    return typeof stack === "string" ? stack.slice(0, 16384) : "";
+    return typeof stack === "string" ? stack.slice(0, MOST_STACK_TEXT) : "";
   }
 
-  whereabouts(mostFrames?: number): ReturnType<typeof locate> {
-    return locate(this.sources, this.#stack(), mostFrames);
+  whereabouts(mostFrames?: number, stack = this.#stack()): ReturnType<typeof locate> {
+    return locate(this.sources, stack.slice(0, MOST_STACK_TEXT), mostFrames);
   }
 
   isInPackage(): boolean {

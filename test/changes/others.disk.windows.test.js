@@ -75,7 +75,7 @@ test("two hard links are one file, and an edit that parts them says so", async (
   fs.linkSync(join(root, "a"), join(root, "b"));
   expect(await valueOf(`fs.Dir(".").files.duplicates()`, mounted(root))).toEqual([["/m/a", "/m/c"]]);
   const { logs } = succeeded(await host.run(`fs.File("a").t().append("!")`, writable(root)));
-  expect(logs).toEqual([{ level: "warn", text: expect.stringContaining(`hard links of "/m/a"`) }]);
+  expect(logs).toEqual([{ level: "warn", from: "fluentbox", text: expect.stringContaining(`hard links of "/m/a"`) }]);
 });
 
 test("a renamed folder can be undone after it has gained a file, or been deleted and restored", async () => {

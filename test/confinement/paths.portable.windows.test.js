@@ -334,7 +334,7 @@ test("an unreadable directory is an error that names it, or is skipped with a wa
   const result = await own.run(`fs.Dir(".").walk({ onError: "skip" })`, options);
   expect(result).toMatchObject({
     value: ["/m/a/f", "/m/z/f"],
-    logs: [{ level: "warn", text: expect.stringContaining("/m/locked") }],
+    logs: [{ level: "warn", from: "fluentbox", text: expect.stringContaining("/m/locked") }],
   });
   fs.chmodSync(join(root, "locked"), 0o700);
 });

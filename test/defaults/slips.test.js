@@ -68,7 +68,7 @@ describe("an iterator that has been used up", () => {
     const { value, logs } = succeeded((await run(`[files.len(), files.len(), files.len()]`)).result);
     expect([value, logs]).toEqual([
       [3, 0, 0],
-      [{ level: "warn", text: expect.stringMatching(/used up.*script\.js:2/) }],
+      [{ level: "warn", from: "fluentbox", text: expect.stringMatching(/used up.*script\.js:2/) }],
     ]);
   });
 });

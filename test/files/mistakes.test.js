@@ -181,7 +181,10 @@ describe("what can only do less than was meant keeps its result, and gets one hi
     [`files.filter((file) => file.basename === "a.pdf").len()`, 0, /Did you mean \.name/],
   ])("%s", async (source, value, warning) => {
     const result = succeeded(await run(source));
-    expect([result.value, result.logs]).toEqual([value, [{ level: "warn", text: expect.stringMatching(warning) }]]);
+    expect([result.value, result.logs]).toEqual([
+      value,
+      [{ level: "warn", from: "fluentbox", text: expect.stringMatching(warning) }],
+    ]);
     expect(result.logs[0].text).toMatch(/\(script\.js:2\)$/);
   });
 

@@ -204,7 +204,7 @@ describe("what the app is told", () => {
     );
     expect(result.logs).toEqual([
       { level: "log", text: "5% a [ 1n, 'b' ] { f: [Function: f], o: [Circular] }" },
-      { level: "warn", text: "['a'] Error: e" },
+      { level: "warn", text: expect.stringMatching(/^\['a'] Error: e\n +at script.js:1:\d+$/) },
     ]);
     expect([result.value, heard]).toEqual([2, result.logs]);
   });

@@ -68,7 +68,7 @@ test("an abort's timer keeps no run going, and an interval that is left ends sho
   const weak = succeeded(await host.run("globalThis.s = AbortSignal.timeout(100000); 1"));
   expect([weak.logs, weak.usage.wallMs < 50_000]).toEqual([[], true]);
   const { logs } = succeeded(await host.run("setInterval(() => {}, 5); 1", limited({ timeoutMs: 1200 })));
-  expect(logs).toEqual([{ level: "warn", text: expect.stringContaining("Dropped 1 timer") }]);
+  expect(logs).toEqual([{ level: "warn", from: "fluentbox", text: expect.stringContaining("Dropped 1 timer") }]);
 });
 
 test("a listener that throws fails the run, after the others have run", async () => {

@@ -69,7 +69,7 @@ test("an odd name leads nowhere, and the script is told that some are left out",
   const { value, logs } = succeeded(await host.run(`fs.Dir(".").files.mapPath().list()`, inStore(INBOX)));
   expect([value, logs]).toEqual([
     ["/s/a.txt", "/s/d/b.txt"],
-    [{ level: "warn", text: expect.stringContaining("8 of the names") }],
+    [{ level: "warn", from: "fluentbox", text: expect.stringContaining("8 of the names") }],
   ]);
 });
 

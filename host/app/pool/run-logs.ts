@@ -31,7 +31,11 @@ export class RunLogs {
   /** The later lines of a long log are sent in batches, so some may have gone with a runner that was killed. */
   noteSuddenEnd(): void {
     if (this.lines.length < UNBATCHED_LINES) return;
-    this.#keep({ level: "warn", text: "The runner ended suddenly, so the last lines of this log may be missing." });
+    this.#keep({
+      level: "warn",
+      text: "The runner ended suddenly, so the last lines of this log may be missing.",
+      from: "fluentbox",
+    });
   }
 
   #keep(log: Log): void {

@@ -1,11 +1,20 @@
-import { formatLog, formatTable, formatValue } from "../../engine/values/print";
+import { formatLog, formatTable, formatValue, type ErrorDetails } from "../../engine/values/print";
 import { anything, lent, listOf, maybe, optional, rest, text } from "../checks";
 import { functions, type Define, type Member, type Services } from "../operation";
 
 const values = lent(rest(anything));
 
+const detailsIn = (services: Services): ErrorDetails => ({
+  framesOf: (stack) => services.whereabouts(undefined, stack).stack,
+  causeOf: (error) => services.attribute(error, "cause"),
+});
+
+/** What goes to `warn` or `error` is a report of a fault, so its errors come with their stacks and causes. */
 const logging = (define: Define, level: Parameters<Services["log"]>[0]): Member<unknown> =>
-  define("nothing", { values }, (args, services) => services.log(level, formatLog(args.values)));
+  define("nothing", { values }, (args, services) => {
+    const isReport = level === "warn" || level === "error";
+    services.log(level, formatLog(args.values, isReport ? detailsIn(services) : undefined));
+  });
 
 const grouping = (define: Define): Member<unknown> =>
   define("nothing", { values }, (args, services) => {

@@ -35,6 +35,6 @@ export function earlierResult(state: State, key: Key): Receipt | undefined {
   return {
     ...result,
     calls: [],
-    logs: [...result.logs, { level: "warn", text: `Warning: ${undoneNotice(changeId!)}` }],
+    logs: [...result.logs, { level: "warn", text: `Warning: ${undoneNotice(changeId!)}`, from: "fluentbox" }],
   };
 }

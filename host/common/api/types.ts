@@ -7,6 +7,8 @@ import type { Policy } from "./policy";
 export interface Log {
   level: "log" | "info" | "warn" | "error" | "debug";
   text: string;
+  /** Only fluentbox's own warnings have this. A script cannot set it. */
+  from?: "fluentbox";
 }
 
 /** One change that a script asked for. Paths are guest paths, with no links in them. */

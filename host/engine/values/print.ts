@@ -142,10 +142,32 @@ function formatFlat(likeness: Value): string | undefined {
   return text === "" || text.length > FLAT_LENGTH ? undefined : `{ ${text} }`;
 }
 
-/** As `console.log` joins its arguments. */
-export function formatLog(values: Value[]): string {
+/** What a log can tell of an error beyond its message. */
+export interface ErrorDetails {
+  /** The frames of a guest's stack trace, in the author's lines. */
+  framesOf(stack: string): string | undefined;
+  causeOf(error: Value): Value[];
+}
+
+/** An error with its stack and its causes, or `undefined` for any other value. */
+function fullError(value: Value, details: ErrorDetails, depth = 0): string | undefined {
+  const [shape, name, message, stack] = value instanceof GuestObject ? value.unpack().map(primitive) : [];
+  if (shape !== Shape.Error) return undefined;
+  const lines = [`${name}: ${message}`, details.framesOf(String(stack))];
+  for (const cause of depth < DEPTH ? details.causeOf(value) : [])
+    lines.push(`Caused by: ${fullError(cause, details, depth + 1) ?? formatValue(cause)}`);
+  const text = lines.filter(Boolean).join("\n");
+  heap.reserve(text.length);
+  return text;
+}
+
+/** As `console.log` joins its arguments. With `details`, an argument that is an error is printed in full. */
+export function formatLog(values: Value[], details?: ErrorDetails): string {
   if (values.length === 1 && typeof values[0] === "string") return values[0];
-  const likenesses = values.map((value) => sketch(value, 0));
+  const likenesses = values.map((value) => {
+    const error = details && fullError(value, details);
+    return error === undefined ? sketch(value, 0) : verbatim(error);
+  });
   return (likenesses.length === 1 && formatFlat(likenesses[0])) || formatWithOptions(OPTIONS, ...likenesses);
 }
 
