@@ -13,7 +13,10 @@ export function defineLater(target: object, part: LatePart, names: string[]): vo
   for (const name of names) {
     defineProperty(target, name, {
       configurable: true,
-      get: () => (loaded[part] ??= evaluate(internal("codeOf", undefined, part) as string))![name],
+      get() {
+        loaded[part] ??= evaluate(internal("codeOf", undefined, part) as string);
+        return loaded[part]![name];
+      },
       set(value: unknown) {
         defineProperty(this, name, { value, writable: true, configurable: true });
       },

@@ -54,10 +54,11 @@ export function installStandard(): void {
     },
   });
   define(Array, {
-    async fromAsync(this: unknown, items: Items, ...[map, self]: unknown[]): Promise<unknown[]> {
+    async fromAsync(this: unknown, items: Items, ...rest: unknown[]): Promise<unknown[]> {
+      const [map, self] = rest;
       if (map !== undefined && typeof map !== "function") throw new TypeError("The mapper must be a function.");
       const isIterable = (items[Symbol.asyncIterator] ?? items[Symbol.iterator]) != null;
-      const source = isIterable ? (items as AsyncIterable<unknown>) : Array.prototype.values.call(items);
+      const source = isIterable ? (items as AsyncIterable<unknown>) : Array.from(items as ArrayLike<unknown>);
       const made = typeof this === "function" && this.prototype ? new (this as ArrayConstructor)() : [];
       let length = 0;
       for await (const item of source) {

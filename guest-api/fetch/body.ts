@@ -5,6 +5,11 @@ import { decodeForm, encodeForm } from "./forms";
 import { decode, encode, URLSearchParams, viewOf } from "./globals";
 import type { Headers } from "./headers";
 import { BodyStream, type WebStream } from "./stream";
+interface ChunkReader {
+  read(): Promise<{ done?: boolean; value?: unknown }>;
+  cancel(reason: unknown): Promise<unknown>;
+}
+
 /** Gives the stream back, or throws if the body has been read or is being read. */
 export function unread(stream: BodyStream | null): BodyStream | null {
   if (stream?.isSpent) throw new TypeError("Body is unusable: Body has already been read");
@@ -19,22 +24,35 @@ function bytesAndType(given: unknown): [bytes: Uint8Array, type: string] {
   return bytes ? [bytes, ""] : [encode(`${given}`), "text/plain;charset=UTF-8"];
 }
 
+function readerOf(chunks: AsyncIterable<unknown>): ChunkReader {
+  if ("getReader" in chunks) return (chunks as WebStream).getReader();
+  const iterator = chunks[Symbol.asyncIterator]();
+  return { read: () => iterator.next(), cancel: async () => iterator.return?.() };
+}
+
+/** As in Node, a web stream is locked only once the body is read. */
+function streamOfChunks(chunks: AsyncIterable<unknown> & { locked?: boolean }): BodyStream {
+  if (chunks.locked) throw new TypeError("Response body object should not be disturbed or locked");
+  let reader: ChunkReader | undefined;
+  return new BodyStream({
+    async pull() {
+      reader ??= readerOf(chunks);
+      const { done = false, value } = await reader.read();
+      return { bytes: bytesIn(done ? "" : value).slice(), isDone: done };
+    },
+    cancel(reason) {
+      if (!reader && chunks.locked) return;
+      reader ??= readerOf(chunks);
+      reader.cancel(reason).catch(() => {});
+    },
+  });
+}
+
 /** The stream for what a script gave as a body. The body's type goes into `headers`, unless they have one. */
 export function streamOf(given: unknown, headers: Headers): BodyStream | null {
   if (given === undefined || given === null) return null;
   if (given instanceof BodyStream) return unread(given);
-  if (Symbol.asyncIterator in Object(given)) {
-    const chunks = (given as AsyncIterable<unknown>)[Symbol.asyncIterator]();
-    return new BodyStream({
-      pull: async () => {
-        const { done = false, value } = await chunks.next();
-        return { bytes: bytesIn(done ? "" : value).slice(), isDone: done };
-      },
-      cancel: () => {
-        Promise.resolve(chunks.return?.()).catch(() => {});
-      },
-    });
-  }
+  if (Symbol.asyncIterator in Object(given)) return streamOfChunks(given as WebStream);
   const [bytes, type] = bytesAndType(given);
   if (type && !headers.has("content-type")) headers.set("content-type", type);
   return BodyStream.of(bytes);

@@ -11,7 +11,7 @@ export type WebStream = Streams.ReadableStream<Uint8Array>;
 export interface Source {
   /** `isWhole` says that the reader wants everything, so it may as well wait for a large part. */
   pull(isWhole: boolean): Promise<BodyPart>;
-  cancel?(): void;
+  cancel?(reason: unknown): void;
   /** Once this has fired, reading fails, even for bytes that have arrived. */
   signal?: AbortSignal;
 }
@@ -52,7 +52,7 @@ export class BodyStream {
       controller.byobRequest?.respond(0);
     };
     const { ReadableStream } = globalThis as unknown as typeof Streams;
-    this.#web = new ReadableStream({ type: "bytes", pull, cancel: () => this.#cancel() });
+    this.#web = new ReadableStream({ type: "bytes", pull, cancel: (reason) => this.#cancel(reason) });
     if (this.#isReadWhole) this.#web.getReader();
     return this.#web;
   }
@@ -70,9 +70,9 @@ export class BodyStream {
     return undefined;
   }
 
-  #cancel(): void {
+  #cancel(reason?: unknown): void {
     this.isUsed = true;
-    if (this.#link && --this.#shared.copies === 0) this.#shared.source.cancel?.();
+    if (this.#link && --this.#shared.copies === 0) this.#shared.source.cancel?.(reason);
     this.#link = undefined;
   }
 

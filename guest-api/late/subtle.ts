@@ -37,7 +37,7 @@ function ask(method: string, args: unknown[]): SubtleAnswer {
     // `value` has been through `toJSON`, which a Buffer has.
     const bytes = viewOf(this[name]);
     if (bytes) return { $bytes: buffers.push(bytes) - 1 };
-    if (value instanceof Set) return [...value];
+    if (typeof value === "object" && value && Symbol.iterator in value) return [...(value as Iterable<unknown>)];
     return value instanceof CryptoKey ? { $key: keys.get(value)?.saved } : value;
   }
   return internal("subtle", undefined, method, JSON.stringify(args, replace), buffers) as SubtleAnswer;

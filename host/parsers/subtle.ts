@@ -26,10 +26,12 @@ const ALGORITHMS_AT: Record<SubtleMethod, number[]> = {
   unwrapKey: [3, 4],
 };
 const MOST_ITERATIONS = 2_000_000;
-const MOST_BITS = 8192;
+/** The most that HKDF can give. */
+const MOST_BITS = 255 * 512;
 const MOST_MODULUS_BITS = 4096;
-/** Enough for a private RSA key of 8,192 bits. */
-const MOST_ASYMMETRIC_BYTES = 5000;
+/** Enough for a private RSA key of 4,096 bits. Even decoding one takes time that grows with the cube of its size. */
+const MOST_ASYMMETRIC_BYTES = 2600;
+const MOST_SALT_BYTES = 65536;
 const FORMATS = { secret: "raw", public: "spki", private: "pkcs8" } as const;
 
 type Algorithm = Record<string, unknown>;
@@ -47,10 +49,22 @@ function atMost(most: number, what: string, given: unknown): number {
 const algorithmOf = (given: unknown): Algorithm =>
   typeof given === "object" && given ? (given as Algorithm) : { name: given };
 
+const sizeOf = (bytes: unknown): number => (bytes instanceof Uint8Array ? bytes.length : 0);
+
+/** SHA-1 has 160 bits. */
+const bitsOfHash = ({ hash }: Algorithm): number =>
+  Number(/^SHA-(256|384|512)$/i.exec(`${algorithmOf(hash).name}`)?.[1] ?? 160);
+
+function checkEncodedKey(format: unknown, bytes: unknown): void {
+  if (!/^(raw|jwk)$/.test(`${format}`))
+    atMost(MOST_ASYMMETRIC_BYTES, "The bytes of a public or private key", sizeOf(bytes));
+}
+
 function checkBounded(method: SubtleMethod, args: unknown[]): void {
   const algorithms = ALGORITHMS_AT[method].map((at) => algorithmOf(args[at]));
   for (const { name } of algorithms) if (!ALGORITHMS.test(`${name}`)) refuse("Unrecognized algorithm name");
   const [first, derived] = algorithms;
+  if (method === "importKey" || method === "unwrapKey") checkEncodedKey(args[0], args[1]);
   if (method === "generateKey") {
     atMost(MOST_BITS, "A new key's length", first.length);
     atMost(MOST_MODULUS_BITS, "A new key's modulusLength", first.modulusLength);
@@ -59,11 +73,11 @@ function checkBounded(method: SubtleMethod, args: unknown[]): void {
   }
   if (method !== "deriveBits" && method !== "deriveKey") return;
   // An HMAC key with no length is as long as its hash's block.
-  const bits = atMost(MOST_BITS, "The length to derive", derived ? (derived.length ?? 1024) : args[2]);
-  // PBKDF2 runs all its iterations again for each block of its hash's size.
-  const blockBits = Number(/^SHA-(256|384|512)$/i.exec(`${algorithmOf(first.hash).name}`)?.[1] ?? 160);
-  const blocks = Math.max(1, Math.ceil(bits / blockBits));
+  const length = derived ? (derived.length ?? (bitsOfHash(derived) > 256 ? 1024 : 512)) : args[2];
+  // PBKDF2 hashes its salt and runs all its iterations again for each block that it gives.
+  const blocks = Math.max(1, Math.ceil(atMost(MOST_BITS, "The length to derive", length) / bitsOfHash(first)));
   atMost(Math.floor(MOST_ITERATIONS / blocks), "For this length, iterations", first.iterations);
+  atMost(MOST_SALT_BYTES, "The bytes of a salt", sizeOf(first.salt));
 }
 
 function factsOf(key: webcrypto.CryptoKey): KeyFacts {
@@ -78,7 +92,7 @@ function factsOf(key: webcrypto.CryptoKey): KeyFacts {
 function importSaved(saved: string): Promise<webcrypto.CryptoKey> {
   const [format, digits, algorithm, extractable, usages] = JSON.parse(saved);
   const bytes = Buffer.from(`${digits}`, "base64");
-  if (format !== "raw") atMost(MOST_ASYMMETRIC_BYTES, "The bytes of a public or private key", bytes.length);
+  checkEncodedKey(format, bytes);
   return subtle.importKey(format, bytes, algorithm, extractable, usages);
 }
 

@@ -10,7 +10,7 @@ import { nodesAt, nodesIn } from "./syntax";
 
 /** The kinds of node that can fail with each message. */
 const CULPRITS: [RegExp, string[]][] = [
-  [/^cannot convert to object$/, ["ObjectPattern"]],
+  [/^cannot convert to object$/, ["ObjectPattern", "WithStatement", "delete"]],
   [
     /^(value is not iterable|cannot read property 'Symbol\.(asyncI|i)terator' of \w+)$/,
     ["ArrayPattern", "ForOfStatement", "SpreadElement", "YieldExpression"],
@@ -22,12 +22,16 @@ const isFunction = ({ type }: AnyNode): boolean => type.includes("Function");
 const isLoop = ({ type }: AnyNode): boolean => /^(For|While|DoWhile)/.test(type);
 
 /** The nodes of these kinds, in the function at `offset`, that can run after the code there. */
-function suspects(program: AnyNode, offset: number, kinds: string[]): AnyNode[] {
+function suspects(program: AnyNode, offset: number, kinds: string[], caller: string | undefined): AnyNode[] {
   const path = nodesAt(program, offset);
-  const owner = path.find(isFunction) ?? program;
+  if (path.some(({ type }) => type === "ThrowStatement")) return [];
+  // Code that has had no place yet is put at its start, where another function may be declared.
+  const isOther = (node: AnyNode): boolean =>
+    node.type === "FunctionDeclaration" && node.start === offset && node.id?.name !== caller;
+  const owner = path.find((node) => isFunction(node) && !isOther(node)) ?? program;
   const from = path.slice(0, path.indexOf(owner)).findLast(isLoop)?.start ?? offset;
   return nodesIn(owner)
-    .filter((node) => kinds.includes(node.type))
+    .filter((node) => kinds.includes(node.type === "UnaryExpression" ? node.operator : node.type))
     .filter((node) => {
       const around = nodesAt(owner, node.start);
       const isOwn = (around.find((each) => isFunction(each) && each.end >= node.end) ?? owner) === owner;
@@ -46,9 +50,9 @@ export function locateError(sources: Sources, message: string, stack: string): R
   // If a built-in function threw, the place is that of its call, and is right.
   const [frame] = kinds ? framesOf(sources, stack.split("\n", 1)[0]) : [];
   if (!frame) return place;
-  const { unit, line, column } = frame;
+  const { unit, line, column, caller } = frame;
   const reported = unit.position(line, column);
-  const found = suspects(parse(unit), unit.offsetOf(line, column), kinds!).map(({ start }) =>
+  const found = suspects(parse(unit), unit.offsetOf(line, column), kinds!, caller).map(({ start }) =>
     unit.positionOfOffset(start),
   );
   if (found.length === 0) return place;

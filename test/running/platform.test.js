@@ -31,6 +31,8 @@ test.each([
     const shared = async (mine, theirs) => list(await subtle.deriveBits({ name: "ECDH", public: theirs.publicKey }, mine.privateKey, 256)).join(); return await shared(a, b) === await shared(b, a)`,
   `const kw = await subtle.importKey("raw", new Uint8Array(16), "AES-KW", false, ["wrapKey", "unwrapKey"]), key = await subtle.importKey("raw", new Uint8Array(16).fill(1), "AES-CBC", true, ["encrypt"]);
     const wrapped = await subtle.wrapKey("raw", key, kw, "AES-KW"); return [list(wrapped), facts(await subtle.unwrapKey("raw", wrapped, kw, "AES-KW", "AES-CBC", false, ["decrypt"]))]`,
+  `const base = await subtle.importKey("raw", bytes("a"), "PBKDF2", false, ["deriveKey"]), how = { name: "PBKDF2", hash: "SHA-256", salt: bytes("s"), iterations: 600000 };
+    return subtle.exportKey("jwk", await subtle.deriveKey(how, base, { name: "HMAC", hash: "SHA-256" }, true, ["sign"].values()))`,
   'return (await all(of("a\\ud83d", "\\ude00", "", "\\ud83d").pipeThrough(new TextEncoderStream()))).map(list)',
   "return all(of(Uint8Array.of(0xef, 0xbb, 0xbf, 0xc3), Uint8Array.of(0xa9, 0xc3)).pipeThrough(new TextDecoderStream()))",
   'return failure(all(of(Uint8Array.of(0xff)).pipeThrough(new TextDecoderStream("utf-8", { fatal: true }))))',
@@ -85,6 +87,7 @@ test.each([
   'subtle.deriveKey({ name: "PBKDF2", hash: "SHA-1", salt: bytes(""), iterations: 1000 }, base, { name: "HMAC", hash: "SHA-1", length: 2 ** 30 }, true, ["sign"])',
   'subtle.generateKey({ name: "RSA-PSS", hash: "SHA-256", modulusLength: 16384, publicExponent: Uint8Array.of(3) }, true, ["sign"])',
   'subtle.generateKey({ name: "RSA-PSS", hash: "SHA-256", modulusLength: 1024, publicExponent: Uint8Array.of(4) }, true, ["sign"])',
+  'subtle.importKey("pkcs8", new Uint8Array(9000), { name: "RSA-PSS", hash: "SHA-256" }, true, ["sign"])',
 ])("work that could not be stopped is refused: %s", async (call) => {
   const base = 'const base = await subtle.importKey("raw", bytes("a"), "PBKDF2", false, ["deriveBits", "deriveKey"])';
   expect(await valueOf(`${PRELUDE} ${base}; return failure(${call})`)).toBe("NotSupportedError");
@@ -107,6 +110,9 @@ describe("reports", () => {
     ["1;\nObject.keys(null);\nconst { a } = {}", 2],
     ["const o = {};\nconst { a } = o;\nconst { b } = a;", undefined],
     ['1;\nthrow "no"', undefined],
+    ["function g() {}\nfor (const a of 5) {}", 2],
+    ["const x = null;\nconsole.log(1);\ndelete x.a;\nconst { q } = {}", undefined],
+    ['throw new TypeError("value is not iterable");\nconst [a] = []', 1],
   ])("the line of %j is %s", async (source, line) => expect((await errorOf(source)).line).toBe(line));
 
   test("Promise.any says that every promise was rejected", async () => {
