@@ -48,6 +48,12 @@ interface Subtle {
   unwrapKey(format: KeyFormat, data: Bytes, wrapping: Key, algorithm: Algorithm, ...terms: KeyTerms): Promise<Key>;
 }
 
+interface Base64Options {
+  alphabet?: "base64" | "base64url";
+  omitPadding?: boolean;
+  lastChunkHandling?: "loose" | "strict" | "stop-before-partial";
+}
+
 interface Feed<T> {
   readonly desiredSize: number | null;
   enqueue(chunk: T): void;
@@ -212,6 +218,18 @@ declare global {
   interface ErrorConstructor {
     /** Gives `target` a `stack`, without the frames from `above` inwards. */
     captureStackTrace(target: object, above?: { name: string }): void;
+  }
+
+  interface Uint8ArrayConstructor {
+    fromBase64(text: string, options?: Base64Options): Uint8Array;
+    fromHex(text: string): Uint8Array;
+  }
+
+  interface Uint8Array {
+    toBase64(options?: Base64Options): string;
+    toHex(): string;
+    setFromBase64(text: string, options?: Base64Options): { read: number; written: number };
+    setFromHex(text: string): { read: number; written: number };
   }
 
   interface Console {
