@@ -35,7 +35,7 @@ rows("a.json", [
   [`{"a":[1,2]}`, ["a", 2], { b: 1 }, `{"a":[1,2,{"b":1}]}`],
   [`{\n  "a": [1, 2]\n}`, "a", [1, 2, 3], `{\n  "a": [1, 2, 3]\n}`],
   [`{\n    "a": {}\n}`, ["a", "b"], true, `{\n    "a": {\n        "b": true\n    }\n}`],
-  [`{\n  "a": 1,\n  // about b\n  "b": 2 // two\n}`, "b", undefined, `{\n  "a": 1\n  // about b\n  // two\n}`],
+  [`{\n  "a": 1,\n  // about b\n  "b": 2 // two\n}`, "b", undefined, `{\n  "a": 1\n  // about b\n}`],
   [`{\n  "a": 1,\n  "b": 2\n}`, "a", undefined, `{\n  "b": 2\n}`],
   [`[1, 2, 3]`, 1, undefined, `[1, 3]`],
   [`{"a": 1, "b": 2, "a": 3}`, "a", undefined, `{"b": 2}`],
@@ -175,7 +175,10 @@ describe("parse, set, and compare all the rest", () => {
         const { keys, expected, isLeaf, isNew } = follow(document, choices, value);
         const { text } = succeeded(await set(name, before, keys, value));
         expect(read(text)).toEqual(expected);
-        if (isLeaf) expect(text.match(/note\d+/g)).toEqual(before.match(/note\d+/g));
+        const [notes, oldNotes] = [text, before].map((each) => each.match(/note\d+/g) ?? []);
+        // A JSON value that is removed takes the comment on its line with it.
+        const gone = name === "a.json" && value === undefined && oldNotes.find((note) => !notes.includes(note));
+        if (isLeaf) expect(notes).toEqual(oldNotes.filter((note) => note !== gone));
         // When a value is added, the old text is all there, in its order.
         if (isNew)
           expect([...text].reduce((at, character) => at + Number(character === before[at]), 0)).toBe(before.length);

@@ -74,8 +74,8 @@ export class Brackets {
     return comma === undefined ? [insertion(last.end, ","), insertion(at, line)] : [insertion(at, `${line},`)];
   }
 
-  /** Removes an item and one comma. If it has a line to itself, the comment at the end of that line goes too. */
-  remove(index: number): Splice[] {
+  /** Removes an item and one comma. `withComment` also removes the comment at the end of a line that the item has to itself. */
+  remove(index: number, withComment = false): Splice[] {
     const { text, items } = this;
     const item = items[index];
     const own = this.#commaAfter(item);
@@ -85,7 +85,8 @@ export class Brackets {
     const afterBlanks = endOf(text, /[ \t]*/y, end);
     let cut = deletion(backOver(text, " \t", item.start), end);
     const afterComment = endOf(text, new RegExp(`(?:[ \\t]*(?:${this.comment})(?=[ \\t]*\\n))?`, "y"), end);
-    if (startsLine(text, item.start)) cut = deletionOfLine(text, { start: item.start, end: afterComment });
+    if (startsLine(text, item.start))
+      cut = deletionOfLine(text, { start: item.start, end: withComment ? afterComment : end });
     else if (isBeside && text[afterBlanks] !== "\n") cut = deletion(item.start, afterBlanks);
     return comma === undefined ? [cut] : [cut, deletion(comma, comma + 1)].sort((a, b) => a.start - b.start);
   }

@@ -92,7 +92,7 @@ export async function setInJson(text: string, setting: Setting): Promise<Splice[
       return [isSpread ? list.appendLine(item, style.step) : list.append(item(), `,${style.space}`)];
     }
     if (isRemoval && depth === keys.length - 1) {
-      const round = list.remove(index);
+      const round = list.remove(index, true);
       const isRepeated = names !== undefined && names.indexOf(String(key)) < index;
       return [round, ...(isRepeated ? await setInJson(spliced(text, round), setting) : [])];
     }
