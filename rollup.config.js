@@ -44,7 +44,7 @@ async function bootGuest() {
   const code = await guestScript("./guest-api/index.ts", "boot");
   const input = { boot: "./sandbox/boot.ts", operations: "./host/bridge/operations/index.ts" };
   const dir = "dist/booting";
-  await (await rollup({ input, external, plugins: [virtual, typescript] })).write({ dir });
+  await (await rollup({ input, external, plugins: [typescript] })).write({ dir });
   const [{ boot }, { OPERATIONS }] = await Promise.all(
     Object.keys(input).map((name) => import(pathToFileURL(`${dir}/${name}.js`))),
   );

@@ -45,6 +45,8 @@ export interface Services {
   /** The names of the host functions that are granted. */
   readonly functions: readonly string[];
   readonly hasNetwork: boolean;
+  /** The code of each file of `guest-api/late`. */
+  readonly lateParts: Record<string, string>;
   readonly events: {
     setTimer(kind: TimerKind, delayMs: number, callback: GuestObject, args: Value[]): number;
     clearTimer(id: number): void;

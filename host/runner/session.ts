@@ -1,3 +1,4 @@
+import lateParts from "virtual:guest-late";
 import type { Helper, HostObject, Value } from "../../guest-api/protocol";
 import type { Embedder, Raised } from "../../sandbox/embedder";
 import type { Guest } from "../../sandbox/guest";
@@ -205,6 +206,8 @@ export class Session implements Embedder, Services, Listener {
     if (LEGACY_MATCH.test(code)) this.guest.ask("trackMatches");
     return code;
   }
+
+  readonly lateParts = lateParts;
 
   invalidateBatches = (): void => this.guest.invalidateBatches();
 

@@ -104,7 +104,7 @@ describe("every operation in the table", () => {
 
   test("refuses a wrong value for each argument that has a type, and names it", async () => {
     const body = `
-      const candidates = ["a", "follow", 1, true, () => 1, [], {}, ["a"], new Date(), Uint8Array.of(1), flist()];
+      const candidates = ["a", "follow", "sign", "hex", "loose", 1, true, () => 1, [], {}, ["a"], new Date(), Uint8Array.of(1), flist()];
       const accepted = [], at = receiverAt(name);
       return operation.parameters.flatMap(({ parameter, expected }, index) => {
         const blames = (value) => outcome(name, handles()[at], [...accepted, value]).includes('argument "' + parameter);

@@ -1,6 +1,5 @@
 /** What the web platform's globals need from the host. */
 import { createHash } from "node:crypto";
-import lateParts from "virtual:guest-late";
 import { LATE_PARTS, SUBTLE_METHODS, URL_PARTS } from "../../../guest-api/protocol";
 import { FluentboxError, hasCode, invalidArgument, quote } from "../../common/api/errors";
 import { parse } from "../../engine/contents/thread";
@@ -86,7 +85,7 @@ export const webOperations = [
       heap.reserve(3 * call.buffers.reduce((total, { length }) => total + length, call.json.length));
       return parse("subtle", `crypto.subtle.${call.method}`, call);
     }),
-    codeOf: define("nothing", { part: oneOf(LATE_PARTS) }, ({ part }) => lateParts[part]),
+    codeOf: define("nothing", { part: oneOf(LATE_PARTS) }, ({ part }, services) => services.lateParts[part]),
     digitsOfBytes: define("nothing", { bytes, alphabet: oneOf(ALPHABETS), isPadded: flag }, (args) => {
       heap.reserve(2 * args.bytes.length);
       return digitsOfBytes(args.bytes, args.alphabet, args.isPadded);
