@@ -68,6 +68,8 @@ const LONGEST_PAUSE_MS = 200;
 let serial = 0;
 /** The names of this process's claims that could not be removed. They hold nothing any more. */
 const stuck = new Set<string>();
+/** This process's claims, by their names. On a full disk their files are empty, and must not keep it from a second lock. */
+const ownClaims = new Map<string, Claim>();
 
 /** Calls `take` until it succeeds, for as long as `keepWaiting` says. */
 export function keepTrying(site: LockSite, take: () => boolean, keepWaiting: () => boolean): boolean {
@@ -152,7 +154,7 @@ export class Lock implements Lease {
     return this.#directories.flatMap((directory) =>
       namesIn(directory).filter((name) => {
         const path = join(directory, name);
-        const claim = name === this.#name || stuck.has(name) ? undefined : readClaim(path);
+        const claim = name === this.#name || stuck.has(name) ? undefined : (ownClaims.get(name) ?? readClaim(path));
         if (!claim) return false;
         if (isOwnerOfFileAlive(path, claim.leaseMs)) return this.#overlaps(claim, directory);
         onceFree(() => fs.rmSync(path, { force: true }));
@@ -166,6 +168,7 @@ export class Lock implements Lease {
    * everything. If not even an empty file fits, the copy in the other directory must serve.
    */
   #stake(): void {
+    ownClaims.set(this.#name, this.#claim);
     this.#staked = this.#directories.filter((directory) => {
       const path = join(directory, this.#name);
       try {
@@ -215,6 +218,7 @@ export class Lock implements Lease {
 
   release(): void {
     meter.leases.delete(this);
+    ownClaims.delete(this.#name);
     for (const directory of this.#directories) {
       try {
         onceFree(() => fs.rmSync(join(directory, this.#name), { force: true }));
